@@ -92,7 +92,9 @@ def _advise(options: Namespace) -> str:
         # A forgotten file must not pass for a trial that has not begun.
         raise refusal("The study has no patients of its own. Name a patient list after it.")
     patients = _patients(study, options)
-    consulted = consult(study, patients, options.design, _next_patient(options))
+    consulted = consult(
+        study, patients, options.design, _next_patient(options), close_cohort=options.close_cohort
+    )
     if options.output:
         from app.report import write_dose_meeting
 

@@ -124,6 +124,9 @@ def _parser() -> argparse.ArgumentParser:
     advise.add_argument(
         "-o", "--output", metavar="FILE", help="also write a dose-meeting summary, as .docx or .pdf"
     )
+    advise.add_argument(
+        "--close-cohort", action="store_true", help="take the last cohort as complete as it is"
+    )
     pathways = add(
         "pathways",
         "show what the design would do for each outcome ahead",

@@ -8,6 +8,7 @@
 """
 
 from engine.advice import Advice, advise
+from engine.conduct.alerts import Alert
 from engine.conduct.pathways import Pathways, pathways
 from engine.conduct.retrace import Retrace, retrace
 from engine.conduct.table import recorded_patients
@@ -24,6 +25,7 @@ from engine.study.validation import parse_study
 
 __all__ = [
     "Advice",
+    "Alert",
     "InputError",
     "Measures",
     "Pathways",

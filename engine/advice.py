@@ -1,24 +1,37 @@
 """The next step in a real trial, from the function that the simulation also calls."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from engine.arrays import BY_PATIENT, NO_DOSE
+from engine.arrays import NO_DOSE
+from engine.conduct.alerts import (
+    Alert,
+    SecondOpinion,
+    about_the_cohort,
+    offered,
+    one_of_each,
+    recommended,
+)
+from engine.conduct.cohort import Cohort
+from engine.conduct.course import Course
+from engine.conduct.departures import departures
+from engine.conduct.seal import outside_edits, record_data, unnoted
+from engine.conduct.step import Step, dose_patient, next_steps
+from engine.conduct.team import Team, action_of
 from engine.designs.base import Design
 from engine.designs.building import design_named, design_names
-from engine.designs.decisions import Decisions, Stop
-from engine.designs.draws import lots_for_rows
-from engine.designs.regimen import dose_by_lot
+from engine.designs.decisions import Conclusions, Stop
+from engine.designs.reach import STUCK, is_stuck
 from engine.designs.stage import Stage
-from engine.designs.trials import Trials
-from engine.patients import Patient, PatientList, levels_of, place_of, trial_of
+from engine.patients import Patient, PatientList, place_of
 from engine.posterior.beta_priors import own_ranges
 from engine.study.doses import DoseGrid, PrintedLevel, plain
 from engine.study.model import Study
-from engine.wording import counted, listed
+from engine.study.record import LogEntry
+from engine.wording import counted
 
 
 @dataclass(frozen=True)
@@ -41,10 +54,20 @@ class Advice:
     reason: str
     warnings: list[str]
     estimates: dict[str, Any]
+    alerts: list[Alert] = field(default_factory=list)
+    """A second opinion, which never changes the dose. Show these before all else."""
+    rule_dose: PrintedLevel | None = None
+    """What the design alone would give, whatever the team has decided."""
+    team_decision: dict[str, Any] | None = None
+    """The recorded decision that this advice carries out: its time, author, action and text."""
+    empty_seats: int = 0
+    """Those of the open cohort, if the advice is to fill them."""
+    pending: list[Any] = field(default_factory=list)
+    """At each dose, the patients who are still being watched."""
 
     def to_json(self) -> dict[str, Any]:
         printed = asdict(self)
-        return printed | printed.pop("estimates")
+        return {"alerts": printed["alerts"]} | printed | printed.pop("estimates")
 
 
 @dataclass(frozen=True)
@@ -54,6 +77,15 @@ class Consultation:
     design: int
     """Its position in the study."""
     target: float
+    course: Course
+    step: Step
+    own_step: Step
+    """The design's, whatever the team has decided."""
+    opinion: SecondOpinion
+
+    @property
+    def cohort(self) -> Cohort:
+        return self.step.cohort
 
 
 def trial_design(study: Study, name: str | None) -> Design[Any]:
@@ -81,13 +113,15 @@ def advise(
     *,
     design: str | None = None,
     next_patient: Mapping[str, str] | None = None,
+    close_cohort: bool = False,
 ) -> Advice:
-    """What a design does next, given the patients so far in order of enrolment.
+    """What the trial does next, given the patients so far in order of enrolment.
 
     `design` is a design's name. Without it the trial's own is used, or else the study's first.
     `next_patient` gives that patient's level of each characteristic, for a design that uses them.
+    `close_cohort` declares the last cohort complete as it is. Decisions in the study's log hold.
     """
-    return consult(study, patients, design, next_patient or {}).advice
+    return consult(study, patients, design, next_patient or {}, close_cohort=close_cohort).advice
 
 
 def consult(
@@ -95,69 +129,118 @@ def consult(
     patients: PatientList | Sequence[Patient],
     design: str | None,
     next_patient: Mapping[str, str],
+    *,
+    close_cohort: bool = False,
 ) -> Consultation:
     (rows, warnings), rule = evaluable_rows(patients), trial_design(study, design)
-    trial = trial_of(study, rows, rule)
-    trial.lots = lots_for_rows(study.simulation.seed, trial.enrolled)
+    course = Course(study, rule, rows)
+    trial, grid = course.trial, rule.plan.grid
+    step, own = next_steps(course, Team.of(course), next_patient, closes_cohort=close_cohort)
+    decision, conclusion = step.decision, conclusion_after(course, own)
+    estimates, chosen = rule.estimate_beside(trial, decision), recommended(conclusion, grid.size)[0]
+    reason = step.reason
+    if obstacle := dose_patient(study, trial, decision, next_patient):
+        reason = obstacle if decision.cohort_size[0] == 0 else f"{reason} {obstacle}"
+    if own.decision is not decision:
+        dose_patient(study, trial, own.decision, next_patient)
+    # A dose that only the rest of its cohort will close is still the one selected on today's data.
+    closed = decision.closed[0] & ~chosen
+    opinion = SecondOpinion(rule, trial, conclusion.toxicity[0], own.decision.too_toxic[0])
     if design is None and study.trial.design is None and len(study.designs) > 1:
         warnings.append(
             f"The study has several designs. This advice is from the first, {rule.name}."
         )
-    grid, decision, conclusion = rule.plan.grid, rule.decide(trial), rule.conclude(trial)
-    obstacle = next_step(study, trial, decision, next_patient)
-    reason = rule.explain(trial, decision)
-    if obstacle:
-        reason = obstacle if obstacle.startswith("Do not") else f"{reason} {obstacle}"
     if isinstance(patients, PatientList) and patients.as_of and trial.pending[0]:
         warnings.append(f"Follow-up was counted from the dates, up to {patients.as_of}.")
-    stop, next_dose = Stop(decision.stop[0]), grid.level(max(decision.next_dose[0], NO_DOSE))
-    if stop and trial.pending[0]:
-        watched = counted(trial.pending[0], "patient")
-        warnings.append(f"An outcome is still awaited for {watched}, so the selection may change.")
-    estimates = rule.estimate(trial)
+    record_alerts, record_warnings = _about_the_record(study)
+    stop, next_dose = Stop(decision.stop[0]), grid.level(max(step.dose, NO_DOSE))
     candidates: list[Any] = (
         [next_dose] if decision.candidates is None else grid.levels(decision.candidates[0])
     )
     several = {}
     if conclusion.recommended is not None:
         several["selected_doses"] = grid.levels(conclusion.recommended[0])
-        for dose in np.flatnonzero(conclusion.recommended[0] & (trial.patients[0] == 0)):
-            warnings.append(f"{rule.label(dose)} would be recommended, although nobody has had it.")
-    # Neither what was pending at each past decision nor its particles are on record.
-    if not (rule.uses_pending or rule.remembers):
-        warnings += _departures(study, rule, trial, rows)
-    if not rule.uses_response:
-        warnings += _late_dlts(study, rows)
     advice = Advice(
         design=rule.name,
         next_dose=next_dose,
         next_cohort_size=int(decision.cohort_size[0]),
         candidates=[] if next_dose is None else candidates,
         stop=bool(stop),
-        stop_reason=stop.name.lower() if stop else None,
+        stop_reason="team" if step.is_team_stop else stop.name.lower() if stop else None,
         wait=bool(decision.wait[0]),
         selected_dose=grid.level(conclusion.selected[0]),
         toxicity=grid.shaped(conclusion.toxicity[0]),
-        excluded=grid.levels(decision.closed[0]),
+        excluded=grid.levels(closed),
         patients=grid.shaped(trial.patients[0]),
         dlts=grid.shaped(trial.dlts[0]),
         reason=reason,
-        warnings=warnings,
+        warnings=[*warnings, *record_warnings, *_warnings(course, step, conclusion)],
         estimates={
             **several,
             **{key: _levels(grid, doses[0]) for key, doses in estimates.doses.items()},
             **{key: grid.shaped(values[0]) for key, values in estimates.per_dose.items()},
             **{key: _printed(values[0]) for key, values in estimates.others.items()},
         },
+        alerts=one_of_each(
+            [
+                *record_alerts,
+                *about_the_cohort(course, step),
+                *opinion.on(offered(decision, grid.size)[0], chosen),
+                *[Alert("stuck", STUCK)] * is_stuck(design_named(study, rule.name)),
+            ]
+        ),
+        rule_dose=grid.level(max(own.dose, NO_DOSE)),
+        team_decision=_decision_data(step.decided) if step.decided else None,
+        empty_seats=step.cohort.seats * step.fills,
+        pending=grid.shaped(trial.pending_by_dose()[0]),
     )
-
-    stage = Stage.of(conclusion.toxicity[0], estimates, decision.closed[0], reason)
+    stage = Stage.of(conclusion.toxicity[0], estimates, closed, reason)
+    stage.figures["observed"] = trial.observed_rates()[0]
     if np.isnan(stage.figures.get("toxicity_lower", np.nan)).all():
         stage.figures["own_lower"], stage.figures["own_upper"] = own_ranges(
             trial.patients[0], trial.dlts[0]
         )
-    names = design_names([(each.name, each.method) for each in study.designs])
-    return Consultation(advice, stage, names.index(rule.name), rule.plan.target)
+    position = design_names([(each.name, each.method) for each in study.designs]).index(rule.name)
+    return Consultation(advice, stage, position, rule.plan.target, course, step, own, opinion)
+
+
+def conclusion_after(course: Course, own: Step) -> Conclusions:
+    """A stop for toxicity selects nothing, even where it comes before the cohort's end."""
+    conclusion = course.rule.recommend(course.trial)
+    conclusion.withdraw(own.decision.stop == Stop.TOO_TOXIC)
+    return conclusion
+
+
+def _decision_data(entry: LogEntry) -> dict[str, Any]:
+    return {"action": action_of(entry)} | entry.model_dump(include={"time", "author", "text"})
+
+
+def _about_the_record(study: Study) -> tuple[list[Alert], list[str]]:
+    if study.trial.seal is None and not study.trial.log:
+        return [], []
+    data = record_data(study)
+    fresh = unnoted(outside_edits(data), data["trial"].get("log", ()))
+    text = f"This study was changed outside Dosecraft. {' '.join(fresh)} Check it before you go on."
+    noted = [
+        f"The log notes a change made outside Dosecraft, on or before {each.time[:10]}."
+        for each in study.trial.log
+        if each.kind == "notice"
+    ]
+    return [Alert("record_edited", text)] * bool(fresh), noted[-1:]
+
+
+def _warnings(course: Course, step: Step, conclusion: Conclusions) -> list[str]:
+    rule, trial, warnings = course.rule, course.trial, []
+    if step.decision.stop[0] not in (Stop.NOT_YET, Stop.TOO_TOXIC) and trial.pending[0]:
+        watched = counted(trial.pending[0], "patient")
+        warnings.append(f"An outcome is still awaited for {watched}, so the selection may change.")
+    if conclusion.recommended is not None:
+        for dose in np.flatnonzero(conclusion.recommended[0] & (trial.patients[0] == 0)):
+            warnings.append(f"{rule.label(dose)} would be recommended, although nobody has had it.")
+    warnings += departures(course)
+    if not rule.uses_response:
+        warnings += _late_dlts(course.study, course.rows)
+    return warnings + [each.message for each in rule.standing_cautions() if each.concerns_the_trial]
 
 
 def _printed(value: Any) -> Any:
@@ -168,79 +251,6 @@ def _levels(grid: DoseGrid, doses: Any) -> Any:
     if np.ndim(doses):
         return [grid.level(dose) for dose in doses if dose != NO_DOSE]
     return grid.level(doses)
-
-
-def next_step(study: Study, trial: Trials, decision: Decisions, patient: Mapping[str, str]) -> str:
-    """Settle, in place, a dose that depends on the patient. Says what stands in the way, if any."""
-    levels = levels_of(study, patient)
-    regimen = None if decision.regimens is None else decision.regimens[0]
-    if regimen is None or decision.next_dose[0] == NO_DOSE:
-        return ""
-    for covariate, level, is_open in zip(
-        study.covariates, levels, regimen.open_levels, strict=True
-    ):
-        if level is not None and not is_open[level]:
-            decision.next_dose[0], decision.cohort_size[0] = BY_PATIENT, 0
-            return (
-                f"Do not enrol this patient: {covariate.name}: {covariate.levels[level]} is closed."
-            )
-    if decision.next_dose[0] == BY_PATIENT:
-        if unknown := [
-            study.covariates[at].name for at in regimen.strata.covariates if levels[at] is None
-        ]:
-            return f"Give their {listed(unknown)}."
-        chances = regimen.chances[
-            regimen.strata.pattern_of(np.array([each or 0 for each in levels]))
-        ]
-        decision.next_dose[0], decision.candidates = (
-            dose_by_lot(chances, trial.lot()[0]),
-            chances[None] > 0,
-        )
-        decision.cohort_size[0] = 1
-    return ""
-
-
-def _offers(decisions: Decisions, row: int, dose: int) -> bool:
-    """Another draw is no departure, even where this one would have ended the trial."""
-    drawn_from: Any = (
-        [] if decisions.candidates is None else np.flatnonzero(decisions.candidates[row])
-    )
-    is_open = decisions.stop[row] in (Stop.NOT_YET, Stop.SETTLED) and len(drawn_from) > 1
-    return bool(dose == decisions.next_dose[row] or (is_open and dose in drawn_from))
-
-
-def _departures(
-    study: Study, rule: Design[Any], trial: Trials, patients: Sequence[Patient]
-) -> list[str]:
-    """Name the first patient whose dose was neither the open cohort's nor the rule's."""
-    # What was pending at each past decision is not recorded, so outcomes are taken as they stand.
-    stages = replace(trial, history=replace(trial.history, pending=None, awaited=None)).each_stage()
-    stages.lots = lots_for_rows(study.simulation.seed, stages.enrolled)
-    # The finest integration is slow, so it is kept for rows that a rough one would query.
-    rough = study.model_copy(
-        update={"simulation": study.simulation.model_copy(update={"fineness": 0})}
-    )
-    quick = design_named(rough, rule.name).decide(stages)
-    cohort_dose, seats = NO_DOSE, 0
-    for position in np.flatnonzero([not patient.backfill for patient in patients]).tolist():
-        given, row = trial.history.dose[0, position], np.array([position])
-        if seats and given == cohort_dose:
-            seats -= 1
-            continue
-        decision = (
-            quick.take(row) if _offers(quick, position, given) else rule.decide(stages.take(row))
-        )
-        if _offers(decision, 0, given):
-            cohort_dose, seats = given, (decision.cohort_size[0] or rule.plan.cohort_size) - 1
-        else:
-            wanted = decision.next_dose[0]
-            step = "stopping" if wanted == NO_DOSE else rule.label(wanted)
-            return [
-                f"The data leave the design at {place_of(patients, position)}, who was given "
-                f"{rule.label(given)} where the design called for {step}. The advice takes the "
-                "rows as they stand."
-            ]
-    return []
 
 
 def _late_dlts(study: Study, patients: Sequence[Patient]) -> list[str]:

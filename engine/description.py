@@ -23,9 +23,9 @@ def description_of(design: Design[Any]) -> dict[str, Any]:
         "max_patients": plan.max_patients,
         "cohort_size": plan.cohort_size,
         **design.derived(),
-        "rules": design.rules_in_words(),
+        "rules": design.all_rules_in_words(),
         "remarks": design.remarks(),
-        "warnings": [str(caution) for caution in design.cautions()],
+        "warnings": [str(caution) for caution in design.standing_cautions()],
     }
 
 

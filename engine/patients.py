@@ -136,7 +136,10 @@ def trial_of(
     if design is not None and design.uses_response and not design.uses_pending:
         history.awaited = np.zeros(shape, bool)
         history.awaited[0, : len(patients)] = [each.response is None for each in patients]
-    return Trials.of(history, grid.size)
+    trial = Trials.of(history, grid.size)
+    if design is not None and design.remembers:
+        trial.memories()
+    return trial
 
 
 def _check(patient: Patient) -> None:

@@ -20,6 +20,9 @@ class Fix:
     changes: Mapping[str, Any]
 
 
+ADD_SAFETY_NET = Fix("Turn on the safety net", {"safety_net": True})
+
+
 @dataclass(frozen=True)
 class Problem:
     """A fault in an input, or a caution about it. `message` gives the remedy."""
@@ -31,6 +34,8 @@ class Problem:
     fix: Fix | None = None
     concerns_the_trial: bool = True
     """False for a caution about a planning aid, which a protocol need not repeat."""
+    is_met_by_net: bool = False
+    """True for a caution that no longer holds once the design has the safety net."""
 
     def under(self, *parents: str | int) -> "Problem":
         return replace(self, path=(*parents, *self.path))
@@ -64,4 +69,5 @@ def refusal(message: str, *path: str | int) -> InputError:
 
 
 def never_stops(key: str, cutoff: float) -> Problem:
-    return Problem((key,), NEVER_STOPS, fix=Fix("Add a safety stop", {key: cutoff}))
+    fix = Fix("Add a safety stop", {key: cutoff})
+    return Problem((key,), NEVER_STOPS, fix=fix, is_met_by_net=True)

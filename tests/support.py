@@ -106,6 +106,11 @@ def advice_for(design, outcomes, **changes):
     return engine.advise(study_of(design, **changes), patients_of(outcomes))
 
 
+def rule_for(design, outcomes, **changes):
+    """The design's answer on these counts, whatever the sizes of the cohorts were."""
+    return engine.advise(study_of(design, **changes), patients_of(outcomes), close_cohort=True)
+
+
 def result_for(design, toxicity, trials=2000, **changes):
     study = study_of(design, len(toxicity), toxicity, **changes)
     return engine.simulate(study, trials=trials).results[0]

@@ -1,57 +1,70 @@
-"""The cohort that the team last agreed, while it still has places."""
+"""The trial's last cohort: its dose, who is in it, and how many seats are empty."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
 
-from engine.patients import Patient
-from engine.problems import InputError
-from engine.study.doses import DoseGrid
-from engine.study.limits import MAX_PATIENTS
-from engine.study.model import Study
+import numpy as np
 
-
-def _counts(study: Study) -> tuple[int, int]:
-    """The patients who count towards cohorts, and all DLTs."""
-    patients = study.trial.patients
-    return sum(each.evaluable and not each.backfill for each in patients), sum(
-        bool(each.dlt) for each in patients
-    )
+from engine.arrays import NO_DOSE
+from engine.conduct.course import Course
+from engine.conduct.team import RecordedCohort
+from engine.designs.decisions import Decisions, Stop
 
 
 @dataclass(frozen=True)
-class OpenCohort:
-    dose: int
-    places: int
+class Cohort:
+    dose: int = NO_DOSE
+    members: int = 0
+    """The last so many of the patients who are not backfill."""
+    seats: int = 0
 
-    @classmethod
-    def of(cls, study: Study) -> Self | None:
-        """A DLT that comes in after the decision ends it, since the team should look again."""
-        decisions, (enrolled, dlts) = (
-            [each for each in study.trial.log if each.kind == "decision"],
-            _counts(study),
-        )
-        for each in decisions[-1:]:
-            if each.dose and (each.until or 0) > enrolled and each.dlts == dlts:
-                try:
-                    return cls(
-                        DoseGrid(study.agents).index_of(each.dose), (each.until or 0) - enrolled
-                    )
-                except InputError:
-                    break
-        return None
 
-    def as_logged(self, study: Study) -> dict[str, Any]:
-        enrolled, dlts = _counts(study)
-        return {
-            "dose": DoseGrid(study.agents).amounts(self.dose),
-            "until": min(enrolled + self.places, MAX_PATIENTS),
-            "dlts": dlts,
-        }
+def offers(decisions: Decisions, row: int, dose: int) -> bool:
+    """Another draw is no departure, even where this one would have ended the trial."""
+    drawn_from = () if decisions.candidates is None else np.flatnonzero(decisions.candidates[row])
+    if decisions.stop[row] == Stop.SETTLED and len(drawn_from) > 1:
+        return dose in drawn_from
+    is_given = dose == decisions.next_dose[row] or dose in drawn_from
+    return bool(decisions.stop[row] == Stop.NOT_YET and is_given)
 
-    def to_come(self, study: Study, traits: Mapping[str, str]) -> list[Patient]:
-        usual = {each.name: each.levels[0] for each in study.covariates}
-        level = DoseGrid(study.agents).patient_level(self.dose)
-        return [
-            Patient(level=level, dlt=False, followup=0, covariates=usual | dict(traits))
-        ] * self.places
+
+def last_cohort(course: Course, recorded: RecordedCohort | None = None) -> Cohort:
+    """Walks the last run of patients at one dose, since a change of dose begins a cohort."""
+    rule, doses = course.rule, course.cohort_doses
+    if not doses:
+        return Cohort()
+    dose, total = doses[-1], len(doses)
+    first = next((at + 1 for at in reversed(range(total)) if doses[at] != dose), 0)
+    ended = recorded.until if recorded and recorded.dose == dose else 0
+    if rule.largest_cohort == 1:
+        return Cohort(dose, 1)
+    if rule.fills_own_cohorts:
+        # Its rule asks for less than a whole cohort just when one is part filled.
+        wanted = rule.propose(course.at_best())
+        seats = int(wanted.cohort_size[0]) % rule.largest_cohort * offers(wanted, 0, dose)
+        return Cohort(dose, min(rule.largest_cohort - seats, total - first), seats)
+    if ended != total and (mixed := rule.mixed_cohort(course.trial)):
+        members, seats = mixed[0], mixed[1] - mixed[0]
+    else:
+        members = seats = 0
+        if recorded and first < ended <= total:
+            members, first = min(recorded.entry.size or rule.plan.cohort_size, ended - first), ended
+        for row in course.cohort_rows[first:].tolist():
+            if not seats and (size := _size_begun(course, row, dose, is_at_new_dose=not members)):
+                members, seats = 0, size
+            members, seats = members + 1, max(seats - 1, 0)
+    return Cohort(dose, members, max(min(seats, int(rule.room_in(course.trial)[0])), 0))
+
+
+def _size_begun(course: Course, row: int, dose: int, *, is_at_new_dose: bool) -> int:
+    """Of the cohort that a patient began. 0 for an extra one, at a dose that was to be left."""
+    rule, then = course.rule, course.before(row)
+    decisions = rule.propose(then)
+    for version in range(len(then)):
+        if offers(decisions, version, dose):
+            return int(decisions.cohort_size[version])
+    wanted = decisions.next_dose
+    # Where the dates leave it in doubt, a new cohort is the reading that raises no dose.
+    is_in_doubt = rule.uses_pending and (decisions.wait.any() or wanted.min() < dose < wanted.max())
+    if is_at_new_dose or is_in_doubt:
+        return int(rule.size_at(then, np.full(len(then), dose))[0])
+    return 0

@@ -3,17 +3,20 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from itertools import combinations_with_replacement, product
 from typing import Any
 
 import numpy as np
 
-from engine.advice import evaluable_rows, next_step, trial_design
+from engine.advice import conclusion_after, consult, evaluable_rows, trial_design
 from engine.arrays import NO_DOSE
+from engine.conduct.alerts import ALERT_NAMES, Alert, SecondOpinion, offered, recommended
+from engine.conduct.course import Course
+from engine.conduct.step import dose_patient, next_steps
+from engine.conduct.team import Team
 from engine.designs.base import Design
-from engine.designs.decisions import Stop
-from engine.designs.draws import lots_for_rows
+from engine.designs.decisions import Conclusions, Decisions, Stop
 from engine.designs.trials import Trials
 from engine.patients import Patient, PatientList, trial_of
 from engine.problems import InputError, refusal
@@ -45,10 +48,20 @@ class Branch:
     move: int = 0
     """1 for up, -1 for down."""
     branches: list["Branch"] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
+
+    @property
+    def flagged_step(self) -> str:
+        """With any alerts before it, by their short names."""
+        names = (ALERT_NAMES.get(each.code, "see the advice") for each in self.alerts)
+        return f"Alert: {listed(dict.fromkeys(names))}. {self.step}" if self.alerts else self.step
 
     def to_json(self) -> dict[str, Any]:
         own = {key: value for key, value in vars(self).items() if key not in ("patients", "move")}
-        return own | {"branches": [each.to_json() for each in self.branches]}
+        return own | {
+            "alerts": list(map(asdict, self.alerts)),
+            "branches": [each.to_json() for each in self.branches],
+        }
 
     def routes(self) -> Iterator[list["Branch"]]:
         if not self.branches:
@@ -74,7 +87,7 @@ class Pathways:
             texts = [
                 text * (repeats or not any(each is other for other in above))
                 for each in route
-                for text in (each.outcome, each.step)
+                for text in (each.outcome, each.flagged_step)
             ]
             rows.append([Cell(text) for text in (*texts, *[""] * (2 * depth - len(texts)))])
         return Table(
@@ -94,8 +107,9 @@ def pathways(
 ) -> Pathways:
     """Each branch is what `advise` gives on that history, with every outcome complete.
 
-    Patients who are still being watched join the first cohort. Future patients are all taken to
-    be like `next_patient`, or else to have each characteristic's first level.
+    The first cohort is the open one, with its pending patients and its empty seats. With no
+    patients the tree begins at the start, whatever the team has decided since. Future patients
+    are all taken to be like `next_patient`, or else to have each characteristic's first level.
     """
     if not 1 <= cohorts <= MOST_COHORTS:
         raise refusal(f"Look from 1 to {MOST_COHORTS} cohorts ahead.", "cohorts")
@@ -110,14 +124,26 @@ def pathways(
             "Future patients are taken to have "
             f"{listed(f'{name}: {level}' for name, level in traits.items())}."
         )
-    trial_of(study, rows, rule)
+    if not rows and study.trial.patients:
+        study = study.without_records()
+    today = consult(study, rows, rule.name, traits)
     root = Branch("Today" if rows else "The start", tuple(rows))
-    tips, total = [root], 0
-    _decide(study, rule, tips, traits, cancelled)
+    course, step, advice = today.course, today.step, today.advice
+    _fill_in(course, root, step.decision, conclusion_after(course, today.own_step), traits)
+    root.alerts = advice.alerts
+    if step.decided:
+        root.step = f"The team decided: {root.step[0].lower()}{root.step[1:]}"
+    is_under_way = step.fills or (advice.wait and not step.decided)
+    members = (
+        course.cohort_rows[len(course.cohort_rows) - step.cohort.members :] if is_under_way else ()
+    )
+    so_far = [rows[at].dlt for at in members if course.trial.known()[0, at]]
+    tips, total = [root] * (not step.decided or step.fills), 0
     for depth in range(cohorts):
         plans = [
             (tip, *_open_patients(rule, tip, traits)) for tip in tips if tip.next_dose or tip.wait
         ]
+        plans = [plan for plan in plans if plan[2]]
         total += sum(
             math.prod(
                 math.comb(len(places) + len(options) - 1, len(places))
@@ -132,9 +158,10 @@ def pathways(
             )
             break
         for tip, everyone, groups in plans:
-            tip.branches = list(_branches(rule, everyone, groups))
+            tip.branches = list(_branches(rule, everyone, groups, so_far * (depth == 0)))
         tips = [each for tip, *_ in plans for each in tip.branches]
-        _decide(study, rule, tips, traits, cancelled)
+        # After a wait, the cohort may still have empty seats.
+        _decide(course, tips, traits, cancelled, are_whole=depth > 0 or not advice.wait)
     return Pathways(rule.name, root, warnings)
 
 
@@ -164,7 +191,10 @@ def _open_patients(
     return [replace(each, followup=None, watched=None) for each in everyone], groups
 
 
-def _branches(rule: Design[Any], everyone: list[Patient], groups: Groups) -> Iterator[Branch]:
+def _branches(
+    rule: Design[Any], everyone: list[Patient], groups: Groups, so_far: Sequence[bool]
+) -> Iterator[Branch]:
+    """`so_far` has the outcomes that the cohort has had already."""
     choices = (
         combinations_with_replacement(options, len(places))
         for (_, _, options), places in groups.items()
@@ -177,7 +207,14 @@ def _branches(rule: Design[Any], everyone: list[Patient], groups: Groups) -> Ite
             who = "".join(f", {name}: {each}" for name, each in kind)
             where = f" at {rule.label(rule.plan.grid.index(level))}{who}" * (len(groups) > 1)
             words.append(_outcomes_in_words(outcomes, rule.uses_response) + where)
-        yield Branch("; ".join(words), tuple(patients))
+        outcome = "; ".join(words)
+        if any(so_far) and len(groups) == 1 and not rule.uses_response:
+            more, size = sum(dlt for dlt, _ in chosen[0]), len(so_far) + len(chosen[0])
+            total = f"{counted(sum(so_far) + more, 'DLT')} in {size}"
+            outcome = f"{total} ({more or 'no'} more)"
+        elif any(so_far):
+            outcome = f"The {counted(sum(so_far), 'DLT')} so far, and then: {outcome}"
+        yield Branch(outcome, tuple(patients))
 
 
 def _outcomes_in_words(outcomes: Sequence[Outcome], uses_response: bool) -> str:
@@ -195,12 +232,15 @@ def _outcomes_in_words(outcomes: Sequence[Outcome], uses_response: bool) -> str:
 
 
 def _decide(
-    study: Study,
-    rule: Design[Any],
+    today: Course,
     tips: list[Branch],
     traits: Mapping[str, str],
     cancelled: Cancelled,
+    *,
+    are_whole: bool,
 ) -> None:
+    """Histories that end on a whole cohort need only the design, which takes them in batches."""
+    study, rule = today.study, today.rule
     places, ready = max((len(each.patients) for each in tips), default=0) + 1, []
     for tip in tips:
         try:
@@ -208,47 +248,47 @@ def _decide(
         except InputError:
             # The list was sound at the root, so only a future patient's AUC can be missing.
             tip.step = "It depends on the AUCs"
-    size = 1 if rule.remembers else _BATCH
+    size = _BATCH if are_whole and not rule.remembers else 1
     for batch in (ready[first : first + size] for first in range(0, len(ready), size)):
         if cancelled():
             raise CancelledError
-        trials = Trials.joined([trial for _, trial in batch])
-        trials.lots = lots_for_rows(study.simulation.seed, trials.enrolled)
-        decisions = rule.decide(trials)
-        for row, (tip, _) in enumerate(batch):
-            _fill_in(
-                study,
-                rule,
-                tip,
-                trials.take(np.array([row])),
-                decisions.take(np.array([row])),
-                traits,
-            )
+        courses = [Course(study, rule, tip.patients) for tip, _ in batch]
+        if size == 1:
+            step, own = next_steps(courses[0], Team.of(courses[0]), traits)
+            decisions, conclusions = step.decision, conclusion_after(courses[0], own)
+        else:
+            trials = today.ready(Trials.joined([trial for _, trial in batch]))
+            decisions, conclusions = rule.decide(trials), rule.recommend(trials)
+        for row, ((tip, _), course) in enumerate(zip(batch, courses, strict=True)):
+            rows = np.array([row])
+            _fill_in(course, tip, decisions.take(rows), conclusions.take(rows), traits)
 
 
 def _fill_in(
-    study: Study,
-    rule: Design[Any],
+    course: Course,
     tip: Branch,
-    trial: Trials,
-    decision: Any,
+    decision: Decisions,
+    conclusion: Conclusions,
     traits: Mapping[str, str],
 ) -> None:
-    obstacle, grid = next_step(study, trial, decision, traits), rule.plan.grid
+    rule, trial, grid = course.rule, course.trial, course.rule.plan.grid
+    obstacle = dose_patient(course.study, trial, decision, traits)
     dose, current = max(decision.next_dose[0], NO_DOSE), trial.current[0]
     tip.next_dose, tip.next_cohort_size = grid.level(dose), int(decision.cohort_size[0])
     tip.stop, tip.wait = bool(decision.stop[0] != Stop.NOT_YET), bool(decision.wait[0])
+    tip.alerts = SecondOpinion(rule, trial, conclusion.toxicity[0], decision.too_toxic[0]).on(
+        offered(decision, grid.size)[0], recommended(conclusion, grid.size)[0]
+    )
     if tip.stop:
-        tip.selected_dose = grid.level(rule.conclude(trial).selected[0])
-        tip.step = f"Stop, and select {rule.selected_in_words(trial)}"
+        tip.selected_dose = grid.level(conclusion.selected[0])
+        is_unsafe = decision.stop[0] == Stop.TOO_TOXIC
+        tip.step = f"Stop, and select {'no dose' if is_unsafe else rule.selected_in_words(trial)}"
     elif dose == NO_DOSE:
         tip.step = obstacle or "Wait"
     else:
         is_drawn = decision.candidates is not None and decision.candidates[0].sum() > 1
         if current != NO_DOSE:
-            tip.move = int(grid.lattice.at_or_above[current, dose]) - int(
-                grid.lattice.at_or_below[current, dose]
-            )
+            tip.move = int(rule.order.above[current, dose]) - int(rule.order.below[current, dose])
         verb = "Stay at" if dose == current else ("Give", "Up to", "Down to")[tip.move]
         size = counted(tip.next_cohort_size, "patient")
         tip.step = f"{verb} {rule.label(dose)}{' by lot' * bool(is_drawn)}, {size}"

@@ -200,7 +200,7 @@ def _same_data(
             warnings.append(f"{rule.name} cannot select from the same data. {error.problems[0]}")
             continue
         trial.lots = lots_for_rows(study.simulation.seed, trial.enrolled)
-        selected[rule.name] = rule.plan.grid.level(rule.conclude(trial).selected[0])
+        selected[rule.name] = rule.plan.grid.level(rule.recommend(trial).selected[0])
     return selected
 
 

@@ -3,16 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
 from engine.arrays import BY_PATIENT, NO_DOSE, Flags, Floats, Ints
 from engine.designs.decisions import Conclusions, Decisions, Stop
+from engine.designs.hazards import Hazards
+from engine.designs.regimen import Regimen
+from engine.designs.safety_net import SafetyNet
 from engine.designs.trials import Trials
 from engine.designs.verdicts import Verdicts
 from engine.problems import Problem
 from engine.study.doses import DoseGrid
+from engine.study.lattice import Lattice
+from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Covariate, Timing
 from engine.study.settings import DesignSettings
 from engine.wording import counted, listed, percent
@@ -140,6 +146,44 @@ class Design(ABC, Generic[SettingsT]):
     def needs_dlt_days(self) -> bool:
         return False
 
+    @property
+    def order(self) -> Lattice:
+        """Which of its doses lie above which."""
+        return self.plan.grid.lattice
+
+    @property
+    def fills_own_cohorts(self) -> bool:
+        """Whether its own rule says what to do with a cohort that is only part filled."""
+        return "max_patients" in self.about.ignores
+
+    @cached_property
+    def hazards(self) -> Hazards:
+        return Hazards(self.order, self.plan.target, self.plan.timing.dlt_window, self.uses_pending)
+
+    @cached_property
+    def net(self) -> SafetyNet | None:
+        return SafetyNet(self) if self.settings.safety_net else None
+
+    def barred(self, trials: Trials) -> Flags:
+        """What the safety net rules out, for a two-drug design to choose around."""
+        return self.net.barred(trials) if self.net else np.zeros(trials.patients.shape, bool)
+
+    def size_at(self, trials: Trials, dose: Ints) -> Ints:
+        """The usual size of a cohort at a dose that the rule did not choose."""
+        return np.full(len(trials), self.plan.cohort_size)
+
+    def falls_for_toxicity(self, trials: Trials) -> Flags:
+        """Whether toxicity is the cause, if the rule goes down from an open dose."""
+        return np.ones(len(trials), bool)
+
+    def mixed_cohort(self, trial: Trials) -> tuple[int, int] | None:
+        """Where a cohort's patients may get different doses: the last one's patients and size."""
+        return None
+
+    def rest_of_mixed_cohort(self, trial: Trials, at_best: Decisions) -> Regimen | None:
+        """The doses for its empty seats, unless they are the same for everyone."""
+        return None
+
     def log_exposure(self, excess: Floats) -> Floats:
         """A virtual patient's ln AUC, from its standard deviations above the limit."""
         raise NotImplementedError
@@ -159,22 +203,37 @@ class Design(ABC, Generic[SettingsT]):
 
     def decide(self, trials: Trials) -> Decisions:
         """The one decision function: the method's rule, inside the rules that all share."""
+        return self._within_the_trial(trials, self.propose(trials))
+
+    def propose(self, trials: Trials) -> Decisions:
+        """The decision, if the trial had room for more patients and nobody to wait for."""
+        decisions = self._without_net(trials)
+        if self.net:
+            self.net.hold(trials, decisions)
+        return decisions
+
+    def _without_net(self, trials: Trials) -> Decisions:
         decisions = self.apply_rule(trials)
         opening = trials.current == NO_DOSE
         if opening.any():
             # A prior alone cannot end a trial, nor move its starting dose.
-            decisions.closed[trials.enrolled == 0] &= ~self.plan.grid.lattice.at_or_below[
-                self.start
-            ]
+            decisions.closed[trials.enrolled == 0] &= ~self.order.at_or_below[self.start]
             opening &= ~decisions.closed[:, self.start]
             decisions.next_dose[opening] = self.start
             decisions.stop[opening] = Stop.NOT_YET
             if decisions.candidates is not None:
                 decisions.candidates[opening] = np.arange(self.doses) == self.start
-        if "max_patients" not in self.about.ignores:
-            room = self.plan.max_patients - trials.enrolled
-            decisions.cohort_size = np.minimum(decisions.cohort_size, room)
-            decisions.stop[(room <= 0) & (decisions.stop != Stop.TOO_TOXIC)] = Stop.MAX_PATIENTS
+        return decisions
+
+    def room_in(self, trials: Trials) -> Ints:
+        if "max_patients" in self.about.ignores:
+            return np.full(len(trials), MAX_PATIENTS)
+        return self.plan.max_patients - trials.enrolled
+
+    def _within_the_trial(self, trials: Trials, decisions: Decisions) -> Decisions:
+        room = self.room_in(trials)
+        decisions.cohort_size = np.minimum(decisions.cohort_size, room)
+        decisions.stop[(room <= 0) & (decisions.stop != Stop.TOO_TOXIC)] = Stop.MAX_PATIENTS
         idle = (decisions.stop != Stop.NOT_YET) | (decisions.next_dose == NO_DOSE)
         if not self.uses_pending:
             idle |= trials.pending > 0
@@ -182,27 +241,51 @@ class Design(ABC, Generic[SettingsT]):
         decisions.cohort_size[idle] = 0
         return decisions
 
+    def recommend(self, trials: Trials) -> Conclusions:
+        """What the method concludes, within the safety net."""
+        conclusions = self.conclude(trials)
+        if self.net:
+            self.net.withhold(trials, conclusions)
+        return conclusions
+
     def explain(self, trial: Trials, decision: Decisions) -> str:
         """The reason for a decision, for a batch of one."""
         stop, dose = decision.stop[0], decision.next_dose[0]
         if decision.wait[0]:
+            if self.net and self.uses_pending and self._without_net(trial).next_dose[0] != NO_DOSE:
+                return f"{self.grounds(trial, decision)} Enrol nobody until more outcomes are in."
             return f"Enrol nobody yet: {self.wait_in_words(trial)}"
         if dose == BY_PATIENT:
-            return (
-                f"{self.give_reason(trial, decision)} The dose depends on who the next patient is."
-            )
+            return f"{self.grounds(trial, decision)} The dose depends on who the next patient is."
         if stop == Stop.NOT_YET:
             action = f"Treat {counted(decision.cohort_size[0], 'patient')} at {self.label(dose)}"
             if trial.current[0] == NO_DOSE and dose == self.start:
                 return f"{action}, the starting dose."
             options = 1 if decision.candidates is None else decision.candidates[0].sum()
             lot = f", drawn by lot from {options} doses" if options > 1 else ""
-            return f"{self.give_reason(trial, decision)} {action}{lot}."
+            return f"{self.grounds(trial, decision)} {action}{lot}."
         if stop == Stop.MAX_PATIENTS:
             reason = f"The trial has its {counted(self.plan.max_patients, 'patient')}."
         else:
-            reason = self.give_reason(trial, decision)
+            reason = self.grounds(trial, decision)
         return f"{reason} Stop, and select {self.selected_in_words(trial)}."
+
+    def grounds(self, trial: Trials, decision: Decisions) -> str:
+        """The method's reason, and then the safety net's if it stepped in."""
+        if self.net is None:
+            return self.give_reason(trial, decision)
+        own = self._without_net(trial)
+        wanted, closed = own.next_dose[0], self.hazards.closed(trial)[0]
+        if closed[self.usable].all():
+            return self.net.reason(trial, NO_DOSE)
+        if own.stop[0] == Stop.TOO_TOXIC:
+            return self.give_reason(trial, decision)
+        if wanted >= 0 and self.barred(trial)[0, wanted]:
+            has_words = own.stop[0] == Stop.NOT_YET and trial.current[0] != NO_DOSE
+            reason = self.give_reason(trial, own) if has_words else ""
+            return f"{reason} {self.net.reason(trial, wanted)}".strip()
+        closure = f" {self.net.reason(trial, NO_DOSE)}" if (closed & ~own.closed[0]).any() else ""
+        return self.give_reason(trial, decision) + closure
 
     def wait_in_words(self, trial: Trials) -> str:
         awaited = (
@@ -213,7 +296,7 @@ class Design(ABC, Generic[SettingsT]):
         return f"{awaited} for {counted(trial.pending[0], 'patient')}."
 
     def selected_in_words(self, trial: Trials) -> str:
-        concluded = self.conclude(trial)
+        concluded = self.recommend(trial)
         if concluded.regimens is not None and concluded.regimens[0].common is None:
             return "a dose for each subgroup"
         if concluded.selected[0] == NO_DOSE:
@@ -258,6 +341,10 @@ class Design(ABC, Generic[SettingsT]):
     def estimate(self, trials: Trials) -> Estimates:
         return Estimates({}, {}, {})
 
+    def estimate_beside(self, trial: Trials, decision: Decisions) -> Estimates:
+        """For a batch of one, where a figure repeats part of the decision and must agree."""
+        return self.estimate(trial)
+
     def derived(self) -> dict[str, Any]:
         """Defaults that depend on the study, and what follows from the settings, as JSON data."""
         return {}
@@ -280,3 +367,9 @@ class Design(ABC, Generic[SettingsT]):
 
     def cautions(self) -> list[Problem]:
         return []
+
+    def all_rules_in_words(self) -> list[str]:
+        return [*self.rules_in_words(), *([self.net.in_words()] if self.net else ())]
+
+    def standing_cautions(self) -> list[Problem]:
+        return [each for each in self.cautions() if not (self.net and each.is_met_by_net)]

@@ -41,6 +41,12 @@ class Decisions(Batch):
     """Where lots are drawn: every dose that they could give."""
     regimens: Objects | None = None
     """For each trial, the `Regimen` by which its next patients are dosed, if it has one."""
+    futile: Flags | None = None
+    """Those of the closed doses that are closed only for too few responses."""
+
+    @property
+    def too_toxic(self) -> Flags:
+        return self.closed if self.futile is None else self.closed & ~self.futile
 
     @property
     def wait(self) -> Flags:
@@ -61,6 +67,8 @@ class Conclusions(Batch):
 
     def withdraw(self, trials: Flags) -> None:
         self.selected[trials] = NO_DOSE
+        if self.recommended is not None:
+            self.recommended[trials] = False
         for row in np.flatnonzero(trials) if self.regimens is not None else ():
             assert self.regimens is not None
             self.regimens[row] = replace(self.regimens[row], chances=0 * self.regimens[row].chances)

@@ -20,6 +20,8 @@ def _is_by_hand(values: Mapping[str, Any]) -> bool:
 
 
 class EffToxSettings(DesignSettings):
+    later_switches = ("safety_net", "no_skip")
+
     min_efficacy: Annotated[
         Rate,
         Setting(
@@ -79,6 +81,15 @@ class EffToxSettings(DesignSettings):
             advanced=True,
         ),
     ] = True
+    no_skip: Annotated[
+        Flag,
+        Setting(
+            Kind.FLAG,
+            "Never pass over an untried or an unsafe dose",
+            "On the way down, the next untried dose comes first. A dose that is too toxic closes "
+            "all above it.",
+        ),
+    ] = False
     tried_only: Annotated[
         Flag,
         Setting(

@@ -7,6 +7,7 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 
 from engine.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.designs.backfill import DOWN, STAY, UP, Conflict, conflict_in
 from engine.designs.base import Design, Plan
 from engine.designs.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.elimination import FEWEST_TO_CLOSE, Elimination, chance_above
@@ -18,8 +19,6 @@ from engine.problems import Problem, never_stops, refusal
 from engine.study.settings import DesignSettings, Kind, Setting
 from engine.study.values import Flag, PatientCount, Rate, Share
 from engine.wording import counted, percent
-
-UP, STAY, DOWN = 1, 0, -1
 
 
 class IntervalSettings(DesignSettings):
@@ -150,6 +149,30 @@ class IntervalDesign(Design[IntervalSettingsT]):
         patients, dlts = trials.counts_at(trials.current)
         return self.move(np.maximum(patients, 1), dlts) * (patients > 0)
 
+    def pooled_move(self, trials: Trials, among: Flags) -> Ints:
+        patients, dlts = ((each * among).sum(axis=1) for each in (trials.patients, trials.dlts))
+        return self.move(np.maximum(patients, 1), dlts) * (patients > 0)
+
+    def conflict(self, trials: Trials) -> Conflict | None:
+        """The rule for backfill is stated for one drug only."""
+        return conflict_in(trials, self.pooled_move) if self.about.drugs == 1 else None
+
+    def conflict_in_words(self, trial: Trials) -> str:
+        if (conflict := self.conflict(trial)) is None or not conflict.exists[0]:
+            return ""
+        level, current = conflict.level[0], trial.current[0]
+        patients, dlts = (
+            each[0, level : current + 1].sum() for each in (trial.patients, trial.dlts)
+        )
+        call = ("staying", "a higher dose", "a lower dose")[
+            np.sign(conflict.next_dose[0] - current)
+        ]
+        return (
+            f"With its backfill, {self.outcomes_at(trial, level)}. So the doses from there to "
+            f"{self.label(current)} are judged together: {counted(dlts, 'DLT')} in {patients}, "
+            f"which calls for {call}."
+        )
+
     def record_in_words(self, trial: Trials) -> str:
         return self.outcomes_at(trial, trial.current[0])
 
@@ -159,12 +182,16 @@ class IntervalDesign(Design[IntervalSettingsT]):
         patients, move = at(trials.patients, trials.current), self.move_in(trials)
         size = np.full(len(trials), self.plan.cohort_size)
         may_settle = patients >= (self.settings.stop_at_patients or np.inf)
+        retreats = np.zeros(len(trials), bool)
+        if conflict := self.conflict(trials):
+            move = np.where(conflict.exists, conflict.next_dose - trials.current, move)
+            retreats = conflict.exists & (move < 0)
         if self._titrates:
-            titrating = self._is_titrating(trials)
+            titrating = self._is_titrating(trials) & ~retreats
             climbs = ~trials.dlts.any(axis=1) & (trials.current < top_open)
             fills = titrating & ~climbs & (trials.current <= top_open)
             move = np.where(titrating, climbs, move)
-            size = np.where(titrating & climbs, 1, size - patients * fills)
+            size = np.where(titrating & climbs, 1, size - self._seated(trials) * fills)
             may_settle &= ~titrating
         next_dose = np.minimum(np.maximum(trials.current + move, 0), top_open)
         stop = first_stop(
@@ -174,7 +201,10 @@ class IntervalDesign(Design[IntervalSettingsT]):
         return Decisions(next_dose, size, stop, closed)
 
     def _is_titrating(self, trials: Trials) -> Flags:
-        return highest(trials.patients >= self.plan.cohort_size) == NO_DOSE
+        return highest(trials.in_cohorts_by_dose() >= self.plan.cohort_size) == NO_DOSE
+
+    def _seated(self, trials: Trials) -> Ints:
+        return at(trials.in_cohorts_by_dose(), self.current_or_start(trials))
 
     def conclude(self, trials: Trials) -> Conclusions:
         example, place = distinct_rows(trials.patients, trials.dlts)
@@ -241,10 +271,13 @@ class IntervalDesign(Design[IntervalSettingsT]):
         if decision.stop[0] == Stop.SETTLED:
             enough = self.settings.stop_at_patients
             return f"{seen}. The design would stay at this dose, which has {enough} or more."
-        if self._titrates and self._is_titrating(trial)[0]:
+        conflict, falls = self.conflict_in_words(trial), decision.next_dose[0] < current
+        if self._titrates and self._is_titrating(trial)[0] and not falls:
             if decision.next_dose[0] > current:
                 return "Nobody has had a DLT, so single patients go on climbing."
             return f"{seen}. The run of single patients is over, so this cohort is filled."
+        if conflict:
+            return conflict
         move = self.move_in(trial)[0]
         if move == STAY:
             return f"{seen}, which calls for staying at this dose."

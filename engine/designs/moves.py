@@ -76,4 +76,4 @@ class MoveLimits:
             "Raise one drug by one level at most", {"moves": "one_above_current", "diagonal": False}
         )
         message = "This design may jump to any combination, past ones that nobody has had."
-        return [Problem(("moves",), message, fix=fix)]
+        return [Problem(("moves",), message, fix=fix, is_met_by_net=True)]

@@ -1,6 +1,7 @@
 """A one-drug design run along a fixed path through a two-drug grid."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from engine.designs.trials import Trials
 from engine.designs.verdicts import Verdicts
 from engine.problems import Problem, refusal
 from engine.study.doses import DoseGrid
+from engine.study.lattice import Lattice
 from engine.study.model import Agent
 from engine.study.settings import DesignSettings
 from engine.wording import listed
@@ -58,7 +60,8 @@ class AlongPath(Design[DesignSettings]):
         agent = Agent(doses=tuple(range(1, len(self.path) + 1)))
         steps = _Steps((agent,), tuple(map(grid.label, self.path)))
         self.inner = method(
-            settings, replace(plan, grid=steps, start=int(self._step_of[plan.start]))
+            settings.model_copy(update={"safety_net": False}),
+            replace(plan, grid=steps, start=int(self._step_of[plan.start])),
         )
         self.about = method.about  # type: ignore[misc]
         self.start = int(self.path[self.inner.start])
@@ -84,6 +87,16 @@ class AlongPath(Design[DesignSettings]):
     def needs_dlt_days(self) -> bool:
         return self.inner.needs_dlt_days
 
+    @cached_property
+    def order(self) -> Lattice:
+        return self.plan.grid.lattice.along(self.path)
+
+    def size_at(self, trials: Trials, dose: Ints) -> Ints:
+        return self.inner.size_at(self._in_steps(trials), self._step_of[dose])
+
+    def falls_for_toxicity(self, trials: Trials) -> Flags:
+        return self.inner.falls_for_toxicity(self._in_steps(trials))
+
     def verdicts(self, toxicity: Floats, efficacy: Floats | None, within: float | None) -> Verdicts:
         return self.inner.verdicts(toxicity, efficacy, within)
 
@@ -103,14 +116,12 @@ class AlongPath(Design[DesignSettings]):
         by_dose[:, self.path] = by_step
         return by_dose
 
-    def decide(self, trials: Trials) -> Decisions:
-        return self.apply_rule(trials)
-
     def apply_rule(self, trials: Trials) -> Decisions:
-        made = self.inner.decide(self._in_steps(trials))
+        made = self.inner.propose(self._in_steps(trials))
         closed = self._on_grid(made.closed, False)
         closed[made.stop == Stop.TOO_TOXIC] = True
-        return replace(made, next_dose=self._dose_of[made.next_dose], closed=closed)
+        futile = None if made.futile is None else self._on_grid(made.futile, False)
+        return replace(made, next_dose=self._dose_of[made.next_dose], closed=closed, futile=futile)
 
     def conclude(self, trials: Trials) -> Conclusions:
         reached = self.inner.conclude(self._in_steps(trials))
@@ -122,15 +133,12 @@ class AlongPath(Design[DesignSettings]):
         doses = {key: self._dose_of[steps] for key, steps in found.doses.items()}
         return Estimates(per_dose, doses, found.others)
 
-    def explain(self, trial: Trials, decision: Decisions) -> str:
-        return self.give_reason(trial, decision)
-
     def give_reason(self, trial: Trials, decision: Decisions) -> str:
         steps = self._in_steps(trial)
-        return self.inner.explain(steps, self.inner.decide(steps))
+        return self.inner.give_reason(steps, self.inner.propose(steps))
 
-    def selected_in_words(self, trial: Trials) -> str:
-        return self.inner.selected_in_words(self._in_steps(trial))
+    def wait_in_words(self, trial: Trials) -> str:
+        return self.inner.wait_in_words(self._in_steps(trial))
 
     def rules_in_words(self) -> list[str]:
         route = (

@@ -1,11 +1,12 @@
 """Doses that depend on the patient."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from engine.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.designs.draws import first_of, only
 from engine.study.indicators import OpenLevels, Strata
 
 
@@ -41,11 +42,35 @@ class Regimen:
         chances = self.chances[self.patterns]
         return chances[0] if (chances == chances[0]).all() else None
 
+    @property
+    def doses(self) -> Flags:
+        """Those that anyone who may enrol could get."""
+        return self.chances[self.patterns].sum(axis=0) > 0
+
     def chances_for(self, levels: Ints) -> Floats:
         """From [patient, covariate] to [patient, dose]."""
         return (
             self.chances[self.strata.pattern_of(levels)] * admits(self.open_levels, levels)[:, None]
         )
+
+    def chances_of(self, strata: Strata, pattern: int) -> Floats:
+        """For a pattern of other strata. All are 0 if its patients would not be dosed alike."""
+        if strata is self.strata:
+            return self.chances[pattern]
+        both = strata.with_also(self.strata).examples
+        chances = self.chances[self.strata.pattern_of(both[strata.pattern_of(both) == pattern])]
+        return chances[0] * (chances == chances[0]).all()
+
+
+def lower_of(first: Regimen, second: Regimen) -> Regimen:
+    """Each patient gets the lower of two regimens' doses. Neither may draw lots."""
+    strata = first.strata.with_also(second.strata)
+    doses = [
+        first_of(each.chances[each.strata.pattern_of(strata.examples)] > 0)
+        for each in (first, second)
+    ]
+    chances = only(np.minimum(*doses), first.chances.shape[1]).astype(float)
+    return replace(first, strata=strata, chances=chances)
 
 
 def admits(open_levels: OpenLevels, levels: Ints) -> Flags:

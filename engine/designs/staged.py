@@ -12,7 +12,7 @@ from engine.designs.decisions import Conclusions, Decisions, Stop
 from engine.designs.draws import only
 from engine.designs.lowest_dose import LowestCutoff, LowestDoseStop
 from engine.designs.methods.crm import Crm
-from engine.designs.regimen import Regimen, dose_by_lot
+from engine.designs.regimen import Regimen, dose_by_lot, lower_of
 from engine.designs.trials import Trials
 from engine.posterior.particles import Cloud, Learner, SpikeAndSlab
 from engine.problems import Problem, refusal
@@ -145,12 +145,56 @@ class StagedDesign(Design[StagedSettingsT]):
         return min(max(self.plan.cohort_size, self.stage2_cohort_size), self.most_patients)
 
     def is_in_stage2(self, trials: Trials) -> Flags:
-        return trials.enrolled >= self.settings.stage1_patients
+        return trials.in_cohorts() >= self.settings.stage1_patients
+
+    def size_at(self, trials: Trials, dose: Ints) -> Ints:
+        left = self.settings.stage1_patients - trials.in_cohorts()
+        return np.where(left > 0, np.minimum(self.plan.cohort_size, left), self.stage2_cohort_size)
+
+    def mixed_cohort(self, trial: Trials) -> tuple[int, int] | None:
+        past, size = (
+            int(trial.in_cohorts()[0]) - self.settings.stage1_patients,
+            self.stage2_cohort_size,
+        )
+        if past <= 0:
+            return None
+        members = (past - 1) % size + 1
+        doses = trial.history.dose[0, trial.cohort_rows()[0]][-members:]
+        if (doses != doses[-1]).any() and self._cohort_regimen(trial, members) is None:
+            # Everyone was to get one dose, so a change of dose began a new cohort.
+            members = int((doses[::-1] != doses[-1]).argmax())
+        return members, size
+
+    def _cohort_regimen(self, trial: Trials, members: int) -> Regimen | None:
+        """The doses that were set when the last cohort began, unless they were all the same."""
+        before = trial.first(trial.rows_through(trial.in_cohorts()[0] - members + 1) - 1)
+        before.lots = trial.lots
+        made = self.propose(before)
+        assert made.regimens is not None
+        return made.regimens[0] if made.next_dose[0] == BY_PATIENT else None
+
+    def rest_of_mixed_cohort(self, trial: Trials, at_best: Decisions) -> Regimen | None:
+        if not (members := (self.mixed_cohort(trial) or (0, 0))[0]):
+            return None
+        assert at_best.regimens is not None
+        standing, coming = self._cohort_regimen(trial, members), at_best.regimens[0]
+        has_dlt = trial.history.dlt[0, trial.cohort_rows()[0]][-members:].any()
+        if not has_dlt or (standing is None and at_best.next_dose[0] != BY_PATIENT):
+            return standing
+        return lower_of(
+            standing or self._for_everyone(trial.current[0]),
+            coming or self._for_everyone(at_best.next_dose[0]),
+        )
+
+    def _for_everyone(self, dose: Any) -> Regimen:
+        chances = only(dose, self.doses).astype(float)[None]
+        return Regimen(self.indicators.strata(), chances, self.indicators.all_open)
 
     def memories(self, trials: Trials, rows: Ints) -> list[Memory]:
         kept = trials.memories()
         if new := [row for row in rows.tolist() if kept[row] is None]:
-            first = trials.take(np.array(new)).first(self.settings.stage1_patients)
+            these = trials.take(np.array(new))
+            first = these.first(these.rows_through(self.settings.stage1_patients))
             labels = np.clip(self.crm.conclude(first).toxicity, 1e-30, 1 - 1e-9)
             for row, each in zip(new, labels, strict=True):
                 seed = [int(2**24 * trials.lot(draw)[row]) for draw in range(2)]
@@ -185,10 +229,8 @@ class StagedDesign(Design[StagedSettingsT]):
 
     def apply_rule(self, trials: Trials) -> Decisions:
         decisions, unsafe = self.crm.apply_rule(trials), self.safety.holds(trials)
-        left = self.settings.stage1_patients - trials.enrolled
-        decisions.cohort_size = np.where(
-            left > 0, np.minimum(decisions.cohort_size, left), self.stage2_cohort_size
-        )
+        left = self.settings.stage1_patients - trials.in_cohorts()
+        decisions.cohort_size = self.size_at(trials, decisions.next_dose)
         decisions.next_dose[(left <= 0) & ~self.is_in_stage2(trials)] = NO_DOSE
         decisions.stop[unsafe], decisions.closed = Stop.TOO_TOXIC, self.safety.closed(trials)
         decisions.candidates = only(decisions.next_dose, self.doses)
@@ -199,7 +241,7 @@ class StagedDesign(Design[StagedSettingsT]):
             if (regimen := review.regimen) is None:
                 continue
             decisions.regimens[row], common = regimen, regimen.common
-            decisions.candidates[row] = regimen.chances[regimen.patterns].any(axis=0)
+            decisions.candidates[row] = regimen.doses
             decisions.next_dose[row] = (
                 BY_PATIENT if common is None else dose_by_lot(common, trials.lot()[row])
             )
@@ -210,9 +252,7 @@ class StagedDesign(Design[StagedSettingsT]):
     def conclude(self, trials: Trials) -> Conclusions:
         concluded, unsafe = self.crm.conclude(trials), self.safety.holds(trials)
         concluded.selected[unsafe] = NO_DOSE
-        everyone, is_open = self.indicators.strata(), self.indicators.all_open
-        alike = only(concluded.selected, self.doses).astype(float)
-        concluded.regimens = np.array([Regimen(everyone, each[None], is_open) for each in alike])
+        concluded.regimens = np.array(list(map(self._for_everyone, concluded.selected)))
         for row, review in self._reviews(trials, ~unsafe, True).items():
             if (regimen := review.regimen) is not None:
                 concluded.regimens[row], common = regimen, regimen.common
@@ -221,6 +261,9 @@ class StagedDesign(Design[StagedSettingsT]):
 
     def estimate(self, trials: Trials) -> Estimates:
         """For a batch of one."""
+        return self.estimate_beside(trials, self.decide(trials))
+
+    def estimate_beside(self, trial: Trials, decision: Decisions) -> Estimates:
         found: dict[str, Any] = dict.fromkeys(("dose_labels", "inclusion", "effective_sample_size"))
         found |= {
             "stage": 1,
@@ -228,30 +271,30 @@ class StagedDesign(Design[StagedSettingsT]):
             "selected_indicators": [],
             "subgroups": [],
         }
-        for final in self._reviews(trials, np.ones(1, bool), True).values():
+        for final in self._reviews(trial, np.ones(1, bool), True).values():
             selected = final.regimen.strata.selected if final.regimen else ()
             found |= {
                 "stage": 2,
-                "dose_labels": plain(self.memories(trials, np.zeros(1, np.intp))[0].labels),
+                "dose_labels": plain(self.memories(trial, np.zeros(1, np.intp))[0].labels),
                 "inclusion": None
                 if final.inclusion is None
                 else plain(final.inclusion.astype(float)),
                 "effective_sample_size": final.effective_size,
                 "selected_indicators": [self.indicators.names[each] for each in selected],
-                "subgroups": self._subgroups(trials, final),
+                "subgroups": self._subgroups(trial, final, decision),
             }
         return Estimates({}, {}, {key: [value] for key, value in found.items()})
 
-    def _subgroups(self, trial: Trials, final: Review) -> list[dict[str, Any]]:
-        decision, concluded, grid = self.decide(trial), self.conclude(trial), self.plan.grid
+    def _subgroups(self, trial: Trials, final: Review, decision: Decisions) -> list[dict[str, Any]]:
+        concluded, grid = self.recommend(trial), self.plan.grid
         assert concluded.regimens is not None
-        assert decision.regimens is not None
-        recommended, coming = concluded.regimens[0], decision.regimens[0]
+        recommended = concluded.regimens[0]
+        coming = None if decision.regimens is None else decision.regimens[0]
         subgroups = []
         for pattern in recommended.patterns:
             chances = only(np.maximum(decision.next_dose, NO_DOSE), self.doses)[0].astype(float)
             if coming is not None and decision.next_dose[0] != NO_DOSE:
-                chances = coming.chances[pattern]
+                chances = coming.chances_of(recommended.strata, pattern)
             toxicity = concluded.toxicity[0] if final.toxicity is None else final.toxicity[pattern]
             subgroups.append(
                 {

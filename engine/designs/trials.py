@@ -91,6 +91,27 @@ class Trials(Batch):
             return np.zeros_like(self.patients)
         return self.history.by_dose(self.history.pending, self.patients.shape[1])
 
+    def cohort_rows(self) -> Flags:
+        """The patients who are not backfill, as [trial, patient]."""
+        filled = self.history.dose != NO_DOSE
+        return filled if self.history.backfill is None else filled & ~self.history.backfill
+
+    def in_cohorts(self) -> Ints:
+        """How many patients of each trial are not backfill."""
+        return self.enrolled if self.history.backfill is None else self.cohort_rows().sum(axis=1)
+
+    def in_cohorts_by_dose(self) -> Ints:
+        """Like `patients`, without the backfill."""
+        if self.history.backfill is None:
+            return self.patients
+        return self.history.by_dose(self.known() & self.cohort_rows(), self.patients.shape[1])
+
+    def rows_through(self, patients: int) -> Ints:
+        """The rows up to and including the last of that many patients who are not backfill."""
+        return np.minimum(
+            (self.cohort_rows().cumsum(axis=1) < patients).sum(axis=1) + 1, self.enrolled
+        )
+
     def outcomes(self) -> Ints:
         """Patients with both outcomes known, as [neither, response, DLT, both; trial, dose]."""
         history, doses = self.history, self.patients.shape[1]

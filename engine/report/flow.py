@@ -7,6 +7,8 @@ from engine.designs.base import Design
 from engine.problems import NEVER_STOPS
 from engine.wording import counted, number
 
+_NET = ("Safety net:", "give no dose that it closes, and make no rise that it forbids")
+
 
 @dataclass(frozen=True)
 class Flow:
@@ -34,7 +36,7 @@ def flow_of(design: Design[Any]) -> Flow:
     exits = [
         ("Is the lowest dose, or every dose within reach, too toxic?", "Stop. Select no dose.")
     ]
-    if any(each.message == NEVER_STOPS for each in design.cautions()):
+    if any(each.message == NEVER_STOPS for each in design.standing_cautions()):
         exits = []
     question = (
         f"Are there {counted(design.plan.max_patients, 'patient')}, or is a stopping rule met?"
@@ -46,5 +48,5 @@ def flow_of(design: Design[Any]) -> Flow:
         f"Start at {design.label(design.start)}",
         f"Treat {who}. {watch}",
         tuple(exits),
-        tuple(design.choices()),
+        (*design.choices(), *[_NET] * bool(design.net)),
     )

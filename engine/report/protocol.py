@@ -141,8 +141,8 @@ def _design(snapshot: Snapshot, rule: Design[Any]) -> Iterator[Block]:
 
 def _rules(rule: Design[Any]) -> Iterator[Block]:
     yield Heading("Rules", 2)
-    yield from map(Paragraph, rule.rules_in_words())
-    for caution in rule.cautions():
+    yield from map(Paragraph, rule.all_rules_in_words())
+    for caution in rule.standing_cautions():
         if caution.concerns_the_trial:
             yield Paragraph(f"Note: {caution.message}", "remedy this, or justify it")
     yield Figure(f"The flow of the trial under {rule.name}.", Subject.FLOW)
@@ -322,7 +322,7 @@ def _for_a_reviewer(snapshot: Snapshot, chosen: Design[Any]) -> Iterator[Block]:
     )
     for place, rule in enumerate(snapshot.rules, start=1):
         yield Heading(rule.name if rule is chosen else f"Comparator: {rule.name}", 2)
-        yield from map(Paragraph, rule.remarks() if rule is chosen else rule.rules_in_words())
+        yield from map(Paragraph, rule.remarks() if rule is chosen else rule.all_rules_in_words())
         rows = [
             [Cell(key), _setting(value)] for key, value in settings_in(description_of(rule)).items()
         ]

@@ -110,7 +110,7 @@ def _findings(
 def _stopping(design: Design[Any], toxic: Running) -> tuple[bool, str]:
     stops = float(
         (
-            (design.conclude(toxic.trials).selected == NO_DOSE) | (toxic.stop == Stop.TOO_TOXIC)
+            (design.recommend(toxic.trials).selected == NO_DOSE) | (toxic.stop == Stop.TOO_TOXIC)
         ).mean()
     )
     setting = (

@@ -141,7 +141,7 @@ class Workbench:
         design = self.designs[task.design]
         patients = self.patients(task.scenario, task.trials, places_for(design))
         ended = run_trials(design, patients, cancelled)
-        conclusions, judge = design.conclude(ended.trials), None
+        conclusions, judge = design.recommend(ended.trials), None
         if design.uses_pending:
             # Outcomes that come in after a stop for toxicity do not undo it.
             conclusions.withdraw(ended.stop == Stop.TOO_TOXIC)

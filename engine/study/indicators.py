@@ -61,7 +61,7 @@ class Strata:
     """The patterns of patient that some selected indicators tell apart."""
 
     def __init__(self, indicators: Indicators, selected: tuple[int, ...]) -> None:
-        self.selected = selected
+        self.selected, self._all = selected, indicators
         self._groups: dict[int, Ints] = {}
         for each in selected:
             at = int(indicators.covariate[each])
@@ -81,6 +81,17 @@ class Strata:
             self.indicators[:, each] = (
                 self._patterns[at] == self._groups[at][indicators.level[each]]
             )
+
+    def with_also(self, other: "Strata") -> "Strata":
+        return self._all.strata([*{*self.selected, *other.selected}])
+
+    @property
+    def examples(self) -> Ints:
+        """A patient of each pattern, as [pattern, covariate]."""
+        levels = np.zeros((self.size, len(self._all.covariates)), np.intp)
+        for at, group in self._groups.items():
+            levels[:, at] = (group == self._patterns[at][:, None]).argmax(axis=1)
+        return levels
 
     def pattern_of(self, levels: Ints) -> Ints:
         """From [..., covariate]."""

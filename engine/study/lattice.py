@@ -1,11 +1,12 @@
 """Which doses lie above which. One drug is a lattice with a single column."""
 
+import copy
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from engine.arrays import Flags
+from engine.arrays import Flags, Ints
 
 
 class Lattice:
@@ -17,17 +18,28 @@ class Lattice:
         self.row_rise = self.row - self.row[:, None]
         self.column_rise = self.column - self.column[:, None]
         self.distance = abs(self.row_rise) + abs(self.column_rise)
-        self.at_or_above = (self.row_rise >= 0) & (self.column_rise >= 0)
-        self.at_or_below = np.ascontiguousarray(self.at_or_above.T)
-        self.upper_neighbours = self.at_or_above & (self.distance == 1)
-        self.lower_neighbours = self.at_or_below & (self.distance == 1)
+        self._relate((self.row_rise >= 0) & (self.column_rise >= 0), self.distance == 1)
+
+    def _relate(self, at_or_above: Flags, adjacent: Flags) -> None:
+        self.at_or_above, self.at_or_below = at_or_above, np.ascontiguousarray(at_or_above.T)
+        self.above = self.at_or_above & (self.distance > 0)
+        self.below = self.at_or_below & (self.distance > 0)
+        self.upper_neighbours, self.lower_neighbours = self.above & adjacent, self.below & adjacent
+
+    def along(self, path: Ints) -> "Lattice":
+        """The order that a path gives its doses. Those off it are above and below no other."""
+        step = np.full(len(self.row), np.nan)
+        step[path] = np.arange(len(path))
+        rise, ordered = step - step[:, None], copy.copy(self)
+        ordered._relate((rise > 0) | (self.distance == 0), abs(rise) == 1)
+        return ordered
 
     def highest(self, chosen: Flags) -> Flags:
         """The chosen doses that no other chosen dose is above."""
-        return chosen & ~reached(chosen, self.at_or_below & (self.distance > 0))
+        return chosen & ~reached(chosen, self.below)
 
     def lowest(self, chosen: Flags) -> Flags:
-        return chosen & ~reached(chosen, self.at_or_above & (self.distance > 0))
+        return chosen & ~reached(chosen, self.above)
 
     def on_grid(self, values: Any) -> Any:
         """From [trial, dose] to [trial, row, column]."""

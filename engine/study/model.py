@@ -171,7 +171,13 @@ class Study(Frozen):
             "questions",
             "protocol_design",
         }
-        return self.model_dump(mode="json", exclude=aside | _RECORDS)
+        essence = self.model_dump(mode="json", exclude=aside | _RECORDS)
+        # Results saved before these switches existed are still those of a study with them off.
+        for entry, settings in zip(essence["designs"], self.designs, strict=True):
+            for key in settings.later_switches:
+                if not entry[key]:
+                    del entry[key]
+        return essence
 
     def without_records(self) -> "Study":
         """With no patients and no results, for a protocol, a pin or another process."""

@@ -36,14 +36,40 @@ class PatientRecord(Frozen):
     covariates: dict[ShortText, ShortText] = Field(default_factory=dict)
 
 
+Action = Literal["treat", "wait", "stop", "resume", "close"]
+"""What a decision is. "close" declares a cohort complete, and "resume" withdraws a stop or wait."""
+
+
+class Change(Frozen):
+    field: ShortText
+    old: ShortText
+    new: ShortText
+
+
 class LogEntry(Frozen):
     time: ShortText
-    kind: Literal["entry", "correction", "advice", "decision", "design"]
+    kind: Literal["entry", "correction", "advice", "decision", "design", "notice"]
     text: Text
+    author: ShortText = ""
+    reason: Text = ""
+    patient: ShortText = ""
+    changes: tuple[Change, ...] = ()
+    action: Action | None = None
     dose: Amounts | None = None
     """For a decision: what was chosen, the patients that would fill its cohort, the DLTs so far."""
     until: Tally | None = None
     dlts: Tally | None = None
+    size: Tally | None = None
+    overrules: Flag = False
+    traits: dict[ShortText, ShortText] = Field(default_factory=dict)
+    """Those of the patient for whom a dose was decided."""
+    hash: ShortText = ""
+
+
+class Seal(Frozen):
+    log: ShortText
+    patients: ShortText
+    design: ShortText
 
 
 class TrialRecord(Frozen):
@@ -52,6 +78,7 @@ class TrialRecord(Frozen):
     """Left out, it is today."""
     patients: Annotated[tuple[PatientRecord, ...], Field(max_length=limits.MAX_PATIENTS)] = ()
     log: tuple[LogEntry, ...] = ()
+    seal: Seal | None = None
 
 
 class DoseTotal(Frozen):

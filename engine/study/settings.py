@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
-from engine.study.values import Frozen, Level, Name, PatientCount, Rate, Route
+from engine.study.values import Flag, Frozen, Level, Name, PatientCount, Rate, Route
 
 
 class Kind(Enum):
@@ -58,6 +58,9 @@ class Setting:
 class DesignSettings(Frozen):
     """What every entry of a study's `designs` may hold. Each method adds its own fields."""
 
+    later_switches: ClassVar[tuple[str, ...]] = ("safety_net",)
+    """Safer settings that format 1 lacked. They are off unless stated, and the window sets them."""
+
     name: Name | None = None
     method: str
     path: Annotated[
@@ -69,6 +72,16 @@ class DesignSettings(Frozen):
             "levels.",
         ),
     ] = None
+    safety_net: Annotated[
+        Flag,
+        Setting(
+            Kind.FLAG,
+            "Safety net",
+            "Whatever the design says: closes a dose that its own patients show to be too toxic, "
+            "and never rises past a high DLT rate, past an untried dose, or before anyone has "
+            "been watched for half of the window. It is simulated, and the protocol states it.",
+        ),
+    ] = False
     start: Annotated[
         Level | None,
         Setting(
@@ -108,9 +121,10 @@ class DesignSettings(Frozen):
 
     @classmethod
     def declared(cls) -> dict[str, Setting]:
-        """Each setting by its key: the path, then the method's own, then the other shared ones."""
+        """Each setting by its key: the path and the net, the method's own, then the shared."""
         keys = sorted(
-            cls.model_fields, key=lambda key: (key != "path", key in DesignSettings.model_fields)
+            cls.model_fields,
+            key=lambda key: (key not in ("path", "safety_net"), key in DesignSettings.model_fields),
         )
         return {
             key: note

@@ -64,7 +64,7 @@ def cautions_about(study: Study) -> list[Problem]:
     cautions = [
         caution.under("designs", position)
         for position, design in enumerate(build_designs(study))
-        for caution in (*design.cautions(), *_right_doses_out_of_reach(study, design))
+        for caution in (*design.standing_cautions(), *_right_doses_out_of_reach(study, design))
     ]
     for position, covariate in enumerate(study.covariates):
         if len(covariate.levels) > 2 and covariate.shares[0] > max(covariate.shares[1:]) + 1e-9:

@@ -10,6 +10,7 @@ from typing import Any
 
 from engine.advice import advise
 from engine.conduct.retrace import prepare
+from engine.conduct.table import recorded_patients
 from engine.description import describe
 from engine.files.patient_list import likely_layouts, read
 from engine.files.sheets import sheet_of_text
@@ -23,7 +24,7 @@ from engine.study.validation import parse_study
 from resources import REFERENCE
 
 Case = dict[str, Any]
-_SETS = ("candidates", "excluded", "selected_doses")
+_SETS = ("candidates", "excluded", "selected_doses", "alerts")
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,8 @@ def _printed(case: Case, pool: WorkerPool, cancelled: Cancelled) -> dict[str, An
     if command == "describe":
         return describe(study)
     if command == "advise":
-        return advise(study, _patients(case, study)).to_json()
+        patients = _patients(case, study) if "patients" in case else recorded_patients(study)
+        return advise(study, patients).to_json()
     if command == "retrace":
         study = prepare(study, _patients(case, study)).study
     return Simulation.of(Run(study, pool, cancelled).finish(), 0).results[0].to_json()
@@ -94,6 +96,11 @@ def agrees(observed: Any, expected: Any, tolerance: float) -> bool:
     return type(observed) is type(expected) and bool(observed == expected)
 
 
+def alert_codes(alerts: list[dict[str, str]], expected: list[str]) -> list[str]:
+    """A case lists the codes that must be among those printed, or else that there is none."""
+    return [each["code"] for each in alerts if not expected or each["code"] in expected]
+
+
 def _checks(case: Case, pool: WorkerPool, cancelled: Cancelled) -> Iterator[Check]:
     try:
         printed, failure = json.loads(json.dumps(_printed(case, pool, cancelled))), "not printed"
@@ -104,6 +111,8 @@ def _checks(case: Case, pool: WorkerPool, cancelled: Cancelled) -> Iterator[Chec
         printed, failure = {}, f"{type(error).__name__}: {error}"
     for key, expected in case["expect"].items():
         observed, tolerance = printed.get(key, failure), case.get("tolerance", {}).get(key, 0)
+        if key == "alerts" and isinstance(observed, list):
+            observed = alert_codes(observed, expected)
         if key in _SETS and isinstance(observed, list):
             observed, expected = sorted(observed), sorted(expected)
         kind = "own" if key in case.get("own_keys", ()) else case["kind"]

@@ -5,11 +5,11 @@ import json
 import pytest
 
 from app.main import main
-from engine.validation.cases import patient_csv, reference_cases
+from engine.validation.cases import alert_codes, patient_csv, reference_cases
 
 CASES = reference_cases(is_full=True)
 SLOW_METHODS = ("be_crm_bayes", "dose_optimization", "efftox")
-SETS = ("candidates", "excluded", "selected_doses")
+SETS = ("candidates", "excluded", "selected_doses", "alerts")
 
 
 def assert_close(found, expected, tolerance, place):
@@ -45,6 +45,8 @@ def test_the_command_prints_what_the_source_gives(case, tmp_path, capsys):
 
     printed = json.loads(capsys.readouterr().out)
     printed = printed["results"][0] if "results" in printed else printed
+    if "alerts" in case["expect"]:
+        printed["alerts"] = alert_codes(printed["alerts"], case["expect"]["alerts"])
     for key, expected in case["expect"].items():
         order = sorted if key in SETS else lambda value: value
         tolerance = case.get("tolerance", {}).get(key, 0)

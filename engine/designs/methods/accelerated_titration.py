@@ -37,7 +37,7 @@ class AcceleratedTitration(ThreePlusThree):
     Settings: ClassVar[type[TitrationSettings]] = TitrationSettings
 
     def _climbs(self, trials: Trials) -> Flags:
-        is_single = highest((trials.dlts > 0) | (trials.patients > 1)) == NO_DOSE
+        is_single = highest((trials.dlts > 0) | (trials.in_cohorts_by_dose() > 1)) == NO_DOSE
         return is_single & (trials.current < self.doses - 1)
 
     def apply_rule(self, trials: Trials) -> Decisions:

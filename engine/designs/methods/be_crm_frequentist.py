@@ -112,8 +112,9 @@ class BeCrmFrequentist(StagedDesign[BeCrmFrequentistSettings]):
             [np.isin(np.arange(len(self.indicators)), each.selected) for each in memories]
         )
         reviewed = np.array([each.reviewed for each in memories])
+        first_stage = trials.rows_through(self.settings.stage1_patients)
         while len(self.indicators) and len(behind := np.flatnonzero(reviewed < trials.enrolled)):
-            following = np.where(reviewed > 0, reviewed + _COHORT, self.settings.stage1_patients)
+            following = np.where(reviewed > 0, reviewed + _COHORT, first_stage)
             reviewed = np.minimum(following, trials.enrolled)
             selected[behind] = self._reselect(
                 trials.take(behind), labels[behind], reviewed[behind], selected[behind]

@@ -205,6 +205,8 @@ class BlrmCombination(Design[BlrmCombinationSettings]):
         """The mean DLT rates, and the chances of being on target and of an overdose."""
         settings, current, tried = self.settings, self.current_or_start(trials), trials.patients > 0
 
+        barred = self.barred(trials)
+
         def is_close(rows: Ints, summaries: Floats, doubt: Floats) -> Flags:
             _, not_under, overdose = summaries
             on_target, excess = not_under - overdose, overdose - settings.overdose_limit
@@ -212,7 +214,9 @@ class BlrmCombination(Design[BlrmCombinationSettings]):
                 among, tolerance = tried[rows] & (excess <= doubt), ROUNDING
             else:
                 among, tolerance = (
-                    self.limits.allowed(current[rows], tried[rows], excess > doubt),
+                    self.limits.allowed(
+                        current[rows], tried[rows], (excess > doubt) | barred[rows]
+                    ),
                     _NEARLY_BEST,
                 )
             edges = abs(excess) < doubt
@@ -228,10 +232,14 @@ class BlrmCombination(Design[BlrmCombinationSettings]):
         )
         return rates, np.maximum(not_under - overdose, 0), overdose
 
+    def _allowed(self, trials: Trials, closed: Flags) -> Flags:
+        current, tried = self.current_or_start(trials), trials.patients > 0
+        return self.limits.allowed(current, tried, closed | self.barred(trials))
+
     def apply_rule(self, trials: Trials) -> Decisions:
         settings, (_, on_target, overdose) = self.settings, self._chances(trials)
         closed: Flags = overdose > settings.overdose_limit
-        allowed = self.limits.allowed(self.current_or_start(trials), trials.patients > 0, closed)
+        allowed = self._allowed(trials, closed)
         candidates = best(on_target, allowed, _NEARLY_BEST)
         dose, unsafe = drawn(candidates, trials.lot()), ~any_of(allowed)
         settled = (at(trials.patients, dose) >= (settings.stop_at_patients or np.inf)) & (

@@ -1,6 +1,5 @@
 """BOIN. Liu and Yuan, JRSS C 2015;64:507. Yuan et al., Clin Cancer Res 2016;22:4291."""
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -8,18 +7,9 @@ import numpy as np
 
 from engine.arrays import SLACK, Floats, Ints
 from engine.designs.base import About
+from engine.designs.hazards import boundary
 from engine.designs.interval import IntervalDesign, IntervalSettings
 from engine.wording import percent
-
-
-def boundary(lower: float, higher: float) -> float:
-    """The observed DLT rate that is equally likely under two true rates.
-
-    >>> round(boundary(0.18, 0.3), 4)
-    0.2365
-    """
-    odds_ratio = higher * (1 - lower) / (lower * (1 - higher))
-    return math.log((1 - lower) / (1 - higher)) / math.log(odds_ratio)
 
 
 class Boin(IntervalDesign[IntervalSettings]):

@@ -7,11 +7,12 @@ from pydantic import Field
 from scipy.special import betainc, betaincc
 
 from engine.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.designs.backfill import DOWN, STAY
 from engine.designs.base import About, Estimates, Plan
 from engine.designs.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.draws import best, first_of
 from engine.designs.elimination import FEWEST_TO_CLOSE
-from engine.designs.interval import DOWN, STAY, IntervalSettings
+from engine.designs.interval import IntervalSettings
 from engine.designs.methods.boin import Boin
 from engine.designs.safety import up_to
 from engine.designs.trials import Trials, at, highest
@@ -187,6 +188,9 @@ class Boin12(Boin):
             [lower, current + 1],
             promising,
         )
+        if conflict := self.conflict(trials):
+            capped = highest(~closed & up_to(conflict.next_dose, self.doses))
+            next_dose = np.where(conflict.exists & (next_dose > capped), capped, next_dose)
         stop = first_stop(
             (toxic[:, 0], Stop.TOO_TOXIC),
             (next_dose == NO_DOSE, Stop.FUTILE),
@@ -195,7 +199,14 @@ class Boin12(Boin):
                 Stop.SETTLED,
             ),
         )
-        return Decisions(next_dose, np.full(len(trials), self.plan.cohort_size), stop, closed)
+        size = np.full(len(trials), self.plan.cohort_size)
+        return Decisions(next_dose, size, stop, closed, futile=closed & ~toxic)
+
+    def falls_for_toxicity(self, trials: Trials) -> Flags:
+        falls = self.move_in(trials) == DOWN
+        if conflict := self.conflict(trials):
+            falls |= conflict.exists & (conflict.next_dose < trials.current)
+        return falls
 
     def conclude(self, trials: Trials) -> Conclusions:
         by_toxicity, outcomes = super().conclude(trials), trials.outcomes()
@@ -232,6 +243,8 @@ class Boin12(Boin):
         if dose == NO_DOSE:
             return f"{seen}.{futile}"
         settled = " It has enough patients." * bool(decision.stop[0] == Stop.SETTLED)
+        if conflict := self.conflict_in_words(trial):
+            return f"{conflict} The dose goes no higher than that.{settled}"
         if self._falls(trial, toxic)[0]:
             return (
                 f"{seen}, which calls for a lower "

@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import betainc
 
 from engine.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.designs.backfill import DOWN, UP
 from engine.designs.base import About, Plan
 from engine.designs.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.draws import any_of, best, drawn, first_of, only
-from engine.designs.interval import DOWN, UP, IntervalSettings
+from engine.designs.interval import IntervalSettings
 from engine.designs.methods.boin import Boin
 from engine.designs.trials import Trials, at
 from engine.posterior.distinct import at_each_dose, distinct_rows
@@ -103,7 +104,8 @@ class BoinCombination(Boin):
     def apply_rule(self, trials: Trials) -> Decisions:
         closed, current = self.closed(trials.patients, trials.dlts), self.current_or_start(trials)
         patients, dlts = trials.counts_at(current)
-        is_open = ~at(closed, current)
+        barred = self.barred(trials)
+        is_open = ~at(closed | barred, current)
         move = np.where(is_open, self.move(np.maximum(patients, 1), dlts) * (patients > 0), DOWN)
         size = np.full(len(trials), self.plan.cohort_size)
         titrating = np.zeros(len(trials), bool)
@@ -111,8 +113,8 @@ class BoinCombination(Boin):
             titrating = self._is_titrating(trials) & is_open
             climbs = titrating & ~any_of(trials.dlts > 0) & (current < self.doses - 1)
             move = np.where(titrating, UP * climbs, move)
-            size = np.where(climbs, 1, size - patients * titrating)
-        options = self._steps(trials, current, move, closed)
+            size = np.where(climbs, 1, size - self._seated(trials) * titrating)
+        options = self._steps(trials, current, move, closed | barred)
         scores = at_each_dose(self._score, trials.patients, trials.dlts, are_alike=True)
         stays = ~any_of(options)
         candidates = best(scores * ~titrating[:, None], options)

@@ -6,10 +6,11 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from engine.arrays import NO_DOSE, Flags, Ints
+from engine.designs.backfill import DOWN, UP
 from engine.designs.base import About, Estimates, Plan
 from engine.designs.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.draws import best, first_of, only
-from engine.designs.interval import UP, IntervalSettings
+from engine.designs.interval import IntervalSettings
 from engine.designs.methods.boin import Boin
 from engine.designs.methods.boin_combination import smoothed_rates
 from engine.designs.safety import with_all_above
@@ -140,6 +141,10 @@ class Waterfall(Boin):
             (closed[:, 0], Stop.TOO_TOXIC), (next_dose == NO_DOSE, Stop.RULE_COMPLETE)
         )
         return Decisions(next_dose, size, stop, closed)
+
+    def falls_for_toxicity(self, trials: Trials) -> Flags:
+        """It also goes down to begin the next subtrial."""
+        return self.move_in(trials) == DOWN
 
     def _sequel(self, ended: int, patients: Ints, dlts: Ints, closed: Flags) -> tuple[Ints, Ints]:
         """The subtrial that follows, or a negative number, and the step at which it begins."""

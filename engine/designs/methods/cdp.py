@@ -109,7 +109,7 @@ class Cdp(Design[CdpSettings]):
     def apply_rule(self, trials: Trials) -> Decisions:
         (rates, suggested), upper = self._fit(trials), self.lattice.upper_neighbours
         suggested[~any_of(suggested), self.start] = True
-        untried = trials.patients == 0
+        untried = (trials.patients == 0) & ~self.barred(trials)
         climbs = (rates < self.plan.target - SLACK) & reached(untried, upper.T)
         candidates = (suggested & ~climbs) | (reached(suggested & climbs, upper) & untried)
         dose = drawn(suggested, trials.lot())
@@ -119,6 +119,10 @@ class Cdp(Design[CdpSettings]):
         size = np.full(len(trials), self.plan.cohort_size)
         candidates |= only(next_dose, self.doses)
         return Decisions(next_dose, size, stop, self.safety.closed(trials), candidates)
+
+    def falls_for_toxicity(self, trials: Trials) -> Flags:
+        """It also goes down to a dose whose estimate is nearer the target from below."""
+        return at(self._fit(trials)[0], trials.current) > self.plan.target
 
     def conclude(self, trials: Trials) -> Conclusions:
         rates, suggested = self._fit(trials)

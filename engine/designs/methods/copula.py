@@ -169,15 +169,18 @@ class Copula(Design[CopulaSettings]):
         """`NO_DOSE` once the model has taken over."""
         if not self.starts_up:
             return np.full(len(trials), NO_DOSE)
-        lattice, tried, toxic = self.lattice, trials.patients > 0, trials.dlts > 0
+        lattice, tried, toxic = self.lattice, trials.in_cohorts_by_dose() > 0, trials.dlts > 0
         raised = lattice.row > 0
         along_row = ~any_of(toxic | (tried & raised)) & ~tried[:, lattice.columns - 1]
         spoilt = raised & (toxic | (tried & (lattice.column > 0)))
         top_row = highest(tried) // lattice.columns
         up_column = ~toxic[:, 0] & ~any_of(spoilt) & (top_row < lattice.rows - 1)
-        return np.select(
+        dose = np.select(
             [along_row, up_column], [highest(tried) + 1, (top_row + 1) * lattice.columns], NO_DOSE
         )
+        if (backfill := trials.history.backfill) is not None:
+            dose[any_of(backfill & trials.history.dlt & trials.known())] = NO_DOSE
+        return dose
 
     def _is_unsafe(self, trials: Trials, overdose: Floats) -> Flags:
         at_lowest = (trials.current == 0) & (self._start_up_dose(trials) == NO_DOSE)
@@ -218,9 +221,8 @@ class Copula(Design[CopulaSettings]):
 
     def apply_rule(self, trials: Trials) -> Decisions:
         (rates, overdose), current = self._summarise(trials), self.current_or_start(trials)
-        candidates = best(
-            -abs(rates - self.plan.target), self._options(current, rates, overdose), ROUNDING
-        )
+        options = self._options(current, rates, overdose) & ~self.barred(trials)
+        candidates = best(-abs(rates - self.plan.target), options, ROUNDING)
         fixed = self._start_up_dose(trials)
         fixed = np.where((fixed == NO_DOSE) & ~any_of(candidates), current, fixed)
         candidates = np.where((fixed == NO_DOSE)[:, None], candidates, only(fixed, self.doses))

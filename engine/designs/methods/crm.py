@@ -4,7 +4,7 @@ O'Quigley, Pepe and Fisher, Biometrics 1990;46:33. Two stages: O'Quigley and She
 1996;52:673. Coherence: Cheung, Biometrika 2005;92:863. Averaging: Yin and Yuan, JASA 2009;104:954.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ from engine.designs.safety import (
 from engine.designs.trials import Batch, Trials, at, highest
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.watching import Watching
-from engine.problems import Problem, never_stops
+from engine.problems import ADD_SAFETY_NET, Problem, never_stops
 from engine.wording import counted, listed, percent
 
 
@@ -120,7 +120,7 @@ class Crm(Design[CrmSettings]):
         size = np.full(len(trials), self.plan.cohort_size)
         if self.opening is not None:
             no_dlt = ~trials.dlts.any(axis=1)
-            planned, planned_size = self.opening.next_cohort(trials.enrolled)
+            planned, planned_size = self.opening.next_cohort(trials.in_cohorts())
             next_dose = np.where(no_dlt, highest_allowed(planned, fit.closed), next_dose)
             size = np.where(no_dlt, planned_size, size)
         return Decisions(
@@ -184,7 +184,8 @@ class Crm(Design[CrmSettings]):
             caution = never_stops("eliminate_above", 0.9)
             # The rule needs a posterior, so the two-stage design cannot be given it.
             is_bayesian = self.model.is_bayesian
-            cautions.append(caution if is_bayesian else Problem(("estimation",), caution.message))
+            by_net = replace(caution, path=("estimation",), fix=ADD_SAFETY_NET)
+            cautions.append(caution if is_bayesian else by_net)
         elif self.fit(Trials.empty(1, self.doses, 1)).closed[0, self.start]:
             message = (
                 "The prior alone closes the starting dose. The first cohort would still get it. "
@@ -199,7 +200,7 @@ class Crm(Design[CrmSettings]):
             message = (
                 "This sequence skips a level. It is followed as it stands until the first DLT."
             )
-            cautions.append(Problem(("initial_sequence",), message))
+            cautions.append(Problem(("initial_sequence",), message, is_met_by_net=True))
         if (size := self.sample_size()) and (
             unmet := calibration.outside_fitted_range(
                 self.plan.target, self.doses, settings.odds_ratio, size

@@ -123,8 +123,12 @@ class DoseOptimization(StagedDesign[OptimizationSettings]):
 
     def is_in_stage2(self, trials: Trials) -> Flags:
         """The first stage's DLT windows must close first."""
-        left = self.settings.stage1_patients - trials.enrolled
+        left = self.settings.stage1_patients - trials.in_cohorts()
         return (left < 0) | ((left == 0) & (trials.pending == 0))
+
+    def falls_for_toxicity(self, trials: Trials) -> Flags:
+        """In the second stage, response sets the dose."""
+        return trials.in_cohorts() < self.settings.stage1_patients
 
     def _nearest_target(self, rates: Floats) -> int:
         return int(nearest_target(rates, self.plan.target))
@@ -224,7 +228,7 @@ class DoseOptimization(StagedDesign[OptimizationSettings]):
 
     def _run_checks(self, trials: Trials, row: int, memory: Memory) -> None:
         """In a real trial a closure is only proposed, but futility on both sides still stops it."""
-        for check in self._check_due(trials.enrolled[row]):
+        for check in self._check_due(trials.in_cohorts()[row]):
             if check <= len(memory.earlier):
                 continue
             indicator, sides = self._futile_sides(trials, row, memory, check)
@@ -280,7 +284,7 @@ class DoseOptimization(StagedDesign[OptimizationSettings]):
         admissible = ~poor & (np.arange(self.doses) <= top)
         admissible[~admissible.any(axis=1), top] = True
         response = np.maximum(efficacy, 1e-12).astype(float) * admissible
-        patient = trials.enrolled[row] - self.settings.stage1_patients + 1
+        patient = trials.in_cohorts()[row] - self.settings.stage1_patients + 1
         if patient <= self.randomised:
             return response / response.sum(axis=1, keepdims=True)
         margin = 0.4 * (1 - 0.5 * patient / self.stage2)
@@ -311,18 +315,18 @@ class DoseOptimization(StagedDesign[OptimizationSettings]):
 
     def proposed_closure(self, trial: Trials) -> dict[str, list[str]] | None:
         for memory in self.memories(trial, np.flatnonzero(self.is_in_stage2(trial))):
-            for check in self._check_due(trial.enrolled[0]) if self.plan.is_live else ():
+            for check in self._check_due(trial.in_cohorts()[0]) if self.plan.is_live else ():
                 indicator, sides = self._futile_sides(trial, 0, memory, check)
                 if sides.sum() == 1:
                     at, futile = self._futile_levels(indicator, sides)
                     return self.indicators.named({at: futile & memory.open_levels[at]})
         return None
 
-    def estimate(self, trials: Trials) -> Estimates:
-        found = super().estimate(trials)
-        memories = self.memories(trials, np.flatnonzero(self.is_in_stage2(trials)))
+    def estimate_beside(self, trial: Trials, decision: Decisions) -> Estimates:
+        found = super().estimate_beside(trial, decision)
+        memories = self.memories(trial, np.flatnonzero(self.is_in_stage2(trial)))
         top_safe = np.array([each.top_safe for each in memories] or [NO_DOSE])
-        others = found.others | {"proposed_closure": [self.proposed_closure(trials)]}
+        others = found.others | {"proposed_closure": [self.proposed_closure(trial)]}
         return Estimates({}, {"highest_safe_dose": top_safe}, others)
 
     def give_reason(self, trial: Trials, decision: Decisions) -> str:
@@ -345,7 +349,7 @@ class DoseOptimization(StagedDesign[OptimizationSettings]):
                 f" The futility check proposes closing {when_in_words(closure)}. If you agree, "
                 "record it in the design's closed groups."
             )
-        is_randomised = trial.enrolled[0] - self.settings.stage1_patients < self.randomised
+        is_randomised = trial.in_cohorts()[0] - self.settings.stage1_patients < self.randomised
         return reason + (
             " Doses are randomised by estimated response."
             if is_randomised

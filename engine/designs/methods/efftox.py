@@ -15,9 +15,9 @@ from engine.designs.draws import any_of, best, first_of, only
 from engine.designs.efftox_prior import USUAL_SDS, outcome_prior, usual_means
 from engine.designs.efftox_settings import EffToxSettings
 from engine.designs.overdose_control import check_logistic_doses
-from engine.designs.safety import up_to
+from engine.designs.safety import up_to, with_all_above
 from engine.designs.trade_off import TradeOff
-from engine.designs.trials import Trials
+from engine.designs.trials import Trials, at, highest
 from engine.designs.verdicts import Verdicts
 from engine.posterior import joint_model
 from engine.posterior.distinct import CountsMemo, distinct_rows
@@ -169,17 +169,29 @@ class EffTox(Design[EffToxSettings]):
         """The doses that are safe, that are acceptable, and that are within reach."""
         untried = np.where(trials.enrolled == 0, self.start, trials.highest_tried() + 1)
         safe = fit.toxicity_acceptable > 1 - self.settings.eliminate_above
+        if self.settings.no_skip:
+            safe = ~with_all_above(~safe)
         active = fit.efficacy_acceptable > 1 - self.settings.futility_above
         return safe, safe & (active | only(untried, self.doses)), up_to(untried, self.doses)
 
     def apply_rule(self, trials: Trials) -> Decisions:
         fit = self.fit(trials)
         safe, acceptable, within_reach = self._standing(trials, fit)
-        dose = first_of(best(fit.utility, acceptable & within_reach))
+        options = acceptable & within_reach
+        if self.settings.no_skip:
+            lowest = first_of(trials.patients > 0) - 1
+            # If the next dose down is closed too, the highest open one is all that is left.
+            options &= ~up_to(np.minimum(lowest, highest(options)) - 1, self.doses)
+        dose = first_of(best(fit.utility, options))
         stop = first_stop(
             (~any_of(safe & within_reach), Stop.TOO_TOXIC), (dose == NO_DOSE, Stop.FUTILE)
         )
-        return Decisions(dose, np.full(len(trials), self.plan.cohort_size), stop, ~acceptable)
+        size = np.full(len(trials), self.plan.cohort_size)
+        return Decisions(dose, size, stop, ~acceptable, futile=safe & ~acceptable)
+
+    def falls_for_toxicity(self, trials: Trials) -> Flags:
+        """It also goes down for a better trade-off."""
+        return at(self.fit(trials).toxicity, trials.current) > self.plan.target
 
     def conclude(self, trials: Trials) -> Conclusions:
         fit = self.fit(trials)
@@ -310,7 +322,12 @@ class EffTox(Design[EffToxSettings]):
             f"rate is above {percent(settings.min_efficacy)} is over "
             f"{percent(1 - settings.futility_above)}. Each cohort gets the safe and active dose "
             "of highest utility, at most one level above the highest yet given. That one level "
-            "need only be safe. If there is none, the trial stops and selects no dose.",
+            "need only be safe. If there is none, the trial stops and selects no dose."
+            + (
+                " No dose above an unsafe one is safe. On the way down, no open dose that is "
+                "untried is passed over."
+            )
+            * settings.no_skip,
             f"At the end, of the {among}, the one of highest utility is selected.",
         ]
 

@@ -4,8 +4,9 @@ import numpy as np
 from scipy.special import betainc
 
 from engine.arrays import SLACK, Ints
+from engine.designs.backfill import DOWN, UP
 from engine.designs.base import About
-from engine.designs.interval import DOWN, UP, IntervalDesign, IntervalSettings
+from engine.designs.interval import IntervalDesign, IntervalSettings
 from engine.wording import percent
 
 _TIE = 1 - 1e-12

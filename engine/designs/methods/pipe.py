@@ -12,7 +12,7 @@ from engine.designs.base import About, Design, Estimates, Plan
 from engine.designs.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.draws import any_of, best, drawn, first_of
 from engine.designs.moves import Diagonal, MoveLimits, Moves
-from engine.designs.trials import Batch, Trials
+from engine.designs.trials import Batch, Trials, at
 from engine.posterior import staircases
 from engine.posterior.beta_priors import with_median
 from engine.posterior.curves import expit, logit
@@ -203,7 +203,8 @@ class Pipe(Design[PipeSettings]):
         patients = trials.patients[example]
         contour = self._contour(patients, trials.dlts[example])
         closed = contour.chance_above >= (settings.eliminate_above or np.inf)
-        allowed = self.limits.allowed(current[example], patients > 0, closed)
+        barred = self.barred(trials)[example]
+        allowed = self.limits.allowed(current[example], patients > 0, closed | barred)
         unsafe = ~any_of(allowed) | contour.lowest_is_toxic
         closed |= unsafe[:, None]
         kept, size = self._admissible(contour.above, allowed), self.prior_size + patients
@@ -219,6 +220,10 @@ class Pipe(Design[PipeSettings]):
         weights, closed, _, stop = self._judge(trials)
         size = np.full(len(trials), self.plan.cohort_size)
         return Decisions(drawn(weights, trials.lot()), size, stop, closed, weights > 0)
+
+    def falls_for_toxicity(self, trials: Trials) -> Flags:
+        """It also goes down to spread its patients along the contour."""
+        return at(self._contour(trials.patients, trials.dlts).above, trials.current)
 
     def conclude(self, trials: Trials) -> Conclusions:
         recommended = self._judge(trials)[2]

@@ -233,7 +233,9 @@ class Pocrm(Design[PocrmSettings]):
         fit, current = self.fit(trials), self.current_or_start(trials)
         likeliest, no_dlt = fit.likeliest, ~any_of(trials.dlts > 0)
         nothing = np.zeros(trials.patients.shape, bool)
-        allowed = self.limits.allowed(current, trials.patients > 0, nothing)
+        allowed = self.limits.allowed(current, trials.patients > 0, self.barred(trials))
+        # With nothing left the safety net stops the trial, so any dose will serve until then.
+        allowed[~any_of(allowed), 0] = True
         trial, ordering = np.nonzero(likeliest)
         doses = np.zeros(likeliest.shape, np.intp)
         doses[trial, ordering] = self._nearest(ordering, fit.power[trial, ordering], allowed[trial])
@@ -244,7 +246,7 @@ class Pocrm(Design[PocrmSettings]):
         candidates = nothing.copy()
         candidates[trial, doses[trial, ordering]] = True
         if self.opening is not None:
-            planned, planned_size = self.opening.next_cohort(trials.enrolled)
+            planned, planned_size = self.opening.next_cohort(trials.in_cohorts())
             next_dose, size = (
                 np.where(no_dlt, planned, next_dose),
                 np.where(no_dlt, planned_size, size),

@@ -60,6 +60,9 @@ class RollingSix(Design[DesignSettings]):
             closed=closed,
         )
 
+    def size_at(self, trials: Trials, dose: Ints) -> Ints:
+        return (at(trials.patients + trials.pending_by_dose(), dose) < 6).astype(np.intp)
+
     def conclude(self, trials: Trials) -> Conclusions:
         cleared = _cleared(trials, trials.pending_by_dose()) & ~closed_by_two(trials)
         return Conclusions(highest(cleared), trials.observed_rates())

@@ -75,6 +75,10 @@ class ThreePlusThree(Design[ThreePlusThreeSettings]):
     def _fill(patients: Ints) -> Ints:
         return np.where(patients < 6, 3 - patients % 3, 3)
 
+    def size_at(self, trials: Trials, dose: Ints) -> Ints:
+        patients = at(trials.patients, dose)
+        return self._fill(patients) * (patients < 6)
+
     def conclude(self, trials: Trials) -> Conclusions:
         return Conclusions(
             highest(_passed(trials) & ~closed_by_two(trials)), trials.observed_rates()

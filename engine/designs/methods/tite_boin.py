@@ -7,9 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from engine.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.designs.backfill import DOWN, STAY
 from engine.designs.base import About, Estimates
 from engine.designs.decisions import Conclusions, Decisions, Stop
-from engine.designs.interval import DOWN, STAY, IntervalSettings
+from engine.designs.draws import only
+from engine.designs.interval import IntervalSettings
 from engine.designs.methods.boin import Boin
 from engine.designs.trials import Trials, at
 from engine.study.settings import Kind, Setting
@@ -44,18 +46,22 @@ def _with_pending_as_clear(trials: Trials) -> Trials:
     return replace(trials, patients=trials.patients + trials.pending_by_dose())
 
 
-def _pending_here(trials: Trials) -> tuple[Ints, Any]:
-    """How many are pending at the current dose, and their days watched in all."""
+def _pending_among(trials: Trials, among: Flags) -> tuple[Ints, Any]:
+    """How many are pending at some doses, and their days watched in all."""
     history = trials.history
     if history.pending is None or history.followup is None:
         return np.zeros(len(trials), np.intp), np.zeros(len(trials))
     places = np.flatnonzero(history.pending)
     trial = places // history.pending.shape[1]
-    here = history.dose.take(places) == trials.current[trial]
+    here = among[trial, history.dose.take(places)]
     days = history.followup.take(places[here])
     return np.bincount(trial[here], minlength=len(trials)), np.bincount(
         trial[here], days, len(trials)
     )
+
+
+def _pending_here(trials: Trials) -> tuple[Ints, Any]:
+    return _pending_among(trials, only(trials.current, trials.patients.shape[1]))
 
 
 class TiteBoin(Boin):
@@ -90,20 +96,29 @@ class TiteBoin(Boin):
             _pending_here(counted_trials),
         )
         is_early = (pending > self.settings.max_pending * patients + SLACK) | (pending == patients)
-        known, watched = (
-            np.where(is_early, np.nan, patients - pending),
-            days / self.plan.timing.dlt_window,
-        )
+        return self._allowing_for(np.where(is_early, np.nan, patients), dlts, pending, days)
+
+    def _allowing_for(self, patients: Floats, dlts: Ints, pending: Ints, days: Floats) -> Floats:
+        known, watched = patients - pending, days / self.plan.timing.dlt_window
         if self.settings.pending_estimate == "effective_size":
             return dlts / (known + watched)
         risk = (dlts + self.plan.target / 2) / (known + 1)
         return (dlts + (pending - watched) * risk / (1 - risk)) / patients
 
-    def move_in(self, trials: Trials) -> Ints:
-        move, (patients, dlts) = self.move_at(self._rate(trials)), trials.counts_at(trials.current)
+    def _move_for(self, rate: Floats, patients: Ints, dlts: Ints) -> Ints:
+        move = self.move_at(rate)
         if self.settings.pending_estimate == "imputation":
             move[(move == DOWN) & (dlts <= (self.plan.target + SLACK) * patients)] = STAY
         return move
+
+    def move_in(self, trials: Trials) -> Ints:
+        return self._move_for(self._rate(trials), *trials.counts_at(trials.current))
+
+    def pooled_move(self, trials: Trials, among: Flags) -> Ints:
+        patients, dlts = ((each * among).sum(axis=1) for each in (trials.patients, trials.dlts))
+        pending, days = _pending_among(trials, among)
+        judged = np.where(patients > pending, patients, np.nan)
+        return self._move_for(self._allowing_for(judged, dlts, pending, days), patients, dlts)
 
     def _waits(self, counted_trials: Trials, closed: Flags) -> Flags:
         current, pending = counted_trials.current, _pending_here(counted_trials)[0]

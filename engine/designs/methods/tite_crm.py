@@ -105,7 +105,7 @@ class TiteCrm(Crm):
                 f"About {cohorts:.0f} cohorts arrive in one DLT window, so the dose can rise that "
                 "many levels before anyone has been watched to the end. Larger cohorts slow it."
             )
-            cautions.append(Problem(("method",), message))
+            cautions.append(Problem(("method",), message, is_met_by_net=True))
         return cautions
 
     def rules_in_words(self) -> list[str]:

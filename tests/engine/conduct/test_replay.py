@@ -1,6 +1,7 @@
 """What was simulated is what runs the trial, and what the pathways foretell."""
 
 import csv
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,10 @@ import pytest
 import engine
 from engine import advice as advising
 from engine.arrays import BY_PATIENT
+from engine.conduct import course
 from engine.designs.building import design_named
+from engine.designs.draws import LOTS
+from engine.simulation.example import example_trial
 from engine.study.doses import DoseGrid
 from tests.support import decisions_of, every_method, patients_of, study_data_for, study_of
 
@@ -61,13 +65,13 @@ def test_a_simulated_trial_replayed_through_the_patient_list_gets_the_same_decis
         for patients, decision, lots in decisions_of(study, number):
             # The same grade is the same points too: the trial's lots, and its own particles.
             monkeypatch.setattr(
-                advising,
+                course,
                 "lots_for_rows",
                 lambda seed, rows, lots=lots: (
                     None if lots is None else np.repeat(lots, len(rows), axis=0)
                 ),
             )
-            monkeypatch.setattr(advising, "trial_of", _remembering(kept))
+            monkeypatch.setattr(course, "trial_of", _remembering(kept))
             advice = engine.advise(study, through_a_file(tmp_path / "list.csv", study, patients))
             dose = decision.next_dose[0]
             assert advice.next_dose == (None if dose == BY_PATIENT else grid.level(dose))
@@ -79,6 +83,68 @@ def test_a_simulated_trial_replayed_through_the_patient_list_gets_the_same_decis
                 assert [
                     each["next_dose_chances"] for each in advice.estimates["subgroups"]
                 ] == pytest.approx(regimen.chances[regimen.patterns], abs=1e-4)
+
+
+def known_on(day, example):
+    """The patients of a simulated trial, as a list would have them that day."""
+    timing, rows = example.timing, []
+    for each in (each for each in example.patients if each.enrolled_on < day):
+        watched = day - each.enrolled_on
+        dlt, responded = (on is not None and on <= day for on in (each.dlt_on, each.response_on))
+        is_settled = responded or watched >= timing.response_window or example.overlaps
+        rows.append(
+            engine.Patient(
+                level=example.grid.patient_level(each.dose),
+                dlt=bool(dlt),
+                followup=each.dlt_on - each.enrolled_on if dlt else watched,
+                watched=watched if example.uses_response else None,
+                response=bool(responded) if is_settled else None,
+                covariates=each.characteristics,
+            )
+        )
+    return rows
+
+
+@every_method
+@pytest.mark.parametrize("net", [False, True])
+@pytest.mark.usefixtures("same_grade")
+def test_a_trial_replayed_one_patient_at_a_time_gets_each_simulated_dose(method, net, monkeypatch):
+    """The simulation treats a cohort whole. Advice leaves it only once its end is certain."""
+    data = study_data_for(method, timing={"accrual_per_day": 0.09})
+    data["designs"][0]["safety_net"] = net
+    study, same, early = engine.parse_study(data), 0, 0
+    for number in range(int(os.environ.get("DOSECRAFT_REPLAYS", "3"))):
+        example, history = example_trial(study, 0, 0, number), decisions_of(study, number)
+        lots = {len(rows): each[0] for rows, _, each in history if each is not None}
+        monkeypatch.setattr(
+            course,
+            "lots_for_rows",
+            lambda seed, rows, lots=lots: np.array([lots.get(at, [0.5] * LOTS) for at in rows]),
+        )
+        if len(study.covariates):
+            monkeypatch.setattr(course, "trial_of", _remembering({}))
+        grid, decided = example.grid, {len(rows): each for rows, each, _ in history}
+        for at, patient in enumerate(example.patients):
+            rows = known_on(patient.enrolled_on, example)
+            advice = engine.advise(study, rows, next_patient=patient.characteristics)
+            if advice.next_dose == grid.level(patient.dose):
+                same += 1
+                continue
+            early += 1
+            assert at not in decided, advice.reason
+            assert (
+                advice.next_dose is None
+                or grid.lattice.below[patient.dose, grid.index(advice.next_dose)]
+            )
+            assert any(each.dlt for each in rows)
+            if not (example.overlaps or study.covariates or "safety net" in advice.reason):
+                after = decided[min(size for size in decided if size > at)]
+                assert (
+                    after.stop[0]
+                    or after.closed[0, patient.dose]
+                    or grid.lattice.below[patient.dose, after.next_dose[0]]
+                ), advice.reason
+    assert same > 3 * early
 
 
 def _remembering(kept):

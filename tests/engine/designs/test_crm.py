@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 
 import engine
-from tests.support import SKELETON, advice_for, histories, patients_of, study_of
+from tests.support import SKELETON, advice_for, histories, patients_of, rule_for, study_of
 
 CRM = {"method": "crm", "skeleton": SKELETON}
 TWO_STAGE = CRM | {"estimation": "mle"}
@@ -23,7 +23,7 @@ def test_estimates_too_small_to_tell_apart_give_the_highest_dose():
 
 @given(outcomes=histories())
 def test_the_dose_never_skips_nor_rises_after_a_toxic_cohort(outcomes):
-    patients, advice = patients_of(outcomes), advice_for(CRM, outcomes, max_patients=40)
+    patients, advice = patients_of(outcomes), rule_for(CRM, outcomes, max_patients=40)
     if not patients:
         return
     current, cohort = patients[-1].level, []
@@ -38,7 +38,7 @@ def test_the_dose_never_skips_nor_rises_after_a_toxic_cohort(outcomes):
 
 
 def test_a_backfill_patient_does_not_hide_the_last_cohorts_dlt():
-    advice = advice_for(CRM, "1NNN 1NNN 2NNN 2NNN 2NNN 2T 1n 2NN")
+    advice = rule_for(CRM, "1NNN 1NNN 2NNN 2NNN 2NNN 2T 1n 2NN")
     assert advice.estimates["model_dose"] > 2
     assert advice.next_dose == 2
     assert "last cohort" in advice.reason

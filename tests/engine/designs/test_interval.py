@@ -10,7 +10,7 @@ from scipy.stats import beta
 import engine
 from engine.description import decision_table
 from engine.designs.elimination import Elimination
-from tests.support import advice_for, counts_of, histories, result_for, study_of
+from tests.support import advice_for, counts_of, histories, result_for, rule_for, study_of
 
 I3 = {"method": "i3plus3", "interval": [0.25, 0.35]}
 
@@ -45,7 +45,7 @@ def test_the_decision_table_is_what_advice_does(method, cutoff):
             table[key][patients - 1] for key in ("escalate", "deescalate", "eliminate")
         )
         for dlts in range(patients + 1):
-            advice = advice_for(design, "3" + "T" * dlts + "N" * (patients - dlts))
+            advice = rule_for(design, "3" + "T" * dlts + "N" * (patients - dlts))
             falls = down is not None and dlts >= down
             assert advice.next_dose == (4 if dlts <= up else 2 if falls else 3)
             assert (3 in advice.excluded) == (close is not None and dlts >= close)
@@ -89,7 +89,7 @@ def test_i3plus3_matches_its_rule_in_exact_fractions(patients, share):
     rate = Fraction(dlts, patients)
     move = 1 if rate < low else 0 if rate <= high or Fraction(dlts - 1, patients) < low else -1
     design = {"method": "i3plus3", "eliminate_above": None}
-    assert advice_for(design, "3" + "T" * dlts + "N" * (patients - dlts)).next_dose == 3 + move
+    assert rule_for(design, "3" + "T" * dlts + "N" * (patients - dlts)).next_dose == 3 + move
 
 
 @pytest.mark.parametrize(
@@ -111,7 +111,10 @@ def test_backfill_counts_as_data_but_does_not_set_the_dose():
     assert (advice.next_dose, advice.patients[0]) == (3, 4)
 
 
-def test_stopping_comes_before_waiting_and_the_selection_is_called_provisional():
+def test_a_full_trial_waits_for_its_last_outcomes_before_it_selects():
     advice = advice_for("boin", "1NNN 2NNP", max_patients=6)
-    assert (advice.stop, advice.wait) == (True, False)
-    assert "selection may change" in advice.warnings[0]
+    assert (advice.stop, advice.wait) == (False, True)
+    assert "The trial is full" in advice.reason
+    overlapping = advice_for("tite_boin", "1NNN 2NNP", max_patients=6)
+    assert overlapping.stop
+    assert "selection may change" in overlapping.warnings[0]

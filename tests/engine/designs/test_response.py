@@ -13,7 +13,7 @@ from engine.patients import trial_of
 from engine.simulation.patients import VirtualPatients
 from engine.simulation.truth import Truth
 from engine.study.model import Scenario
-from tests.support import advice_for, histories, patients_of, study_of
+from tests.support import advice_for, histories, patients_of, rule_for, study_of
 
 THALL = {
     "method": "efftox",
@@ -139,7 +139,7 @@ def boin12_by_hand(patients, target=0.25, low=0.1968, high=0.2984):
 @example(outcomes="1NNNNNNNNN 2TTT 1N")
 @example(outcomes="2EEEEEEEEE")
 def test_boin12_follows_its_rule(outcomes):
-    advice = advice_for("boin12", outcomes, max_patients=99)
+    advice = rule_for("boin12", outcomes, max_patients=99)
     assert (advice.next_dose or 0) == boin12_by_hand(patients_of(outcomes))
 
 
@@ -147,7 +147,9 @@ def test_boin12_follows_its_rule(outcomes):
 def test_a_response_still_to_come_is_waited_for_and_the_dlt_counts_meanwhile(method):
     known = patients_of("1ENE 2NB")
     advice = engine.advise(
-        study_of(method), [*known[:-1], replace(known[-1], response=None, followup=30)]
+        study_of(method),
+        [*known[:-1], replace(known[-1], response=None, followup=30)],
+        close_cohort=True,
     )
     assert (advice.wait, advice.dlts[1]) == (True, 1)
     assert advice.estimates["efficacy"][1] < advice_for(method, "1ENE 2NB").estimates["efficacy"][1]

@@ -123,7 +123,7 @@ def test_a_dose_with_binary_noise_or_a_thousands_separator_finds_its_level(read)
 def test_dates_give_the_follow_up(read, text):
     listed = read(f'level,dlt,Enrolled,First dose\n1,pending,2020-01-01,"{text}"')
     assert listed.patients[0].followup == 7
-    assert engine.advise(STUDY, listed).wait
+    assert engine.advise(STUDY, listed, close_cohort=True).wait
 
 
 def test_one_date_settles_the_others_or_else_the_user_does(read):

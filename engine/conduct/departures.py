@@ -1,0 +1,51 @@
+"""Where a trial's past doses first left its design."""
+
+import numpy as np
+
+from engine.arrays import NO_DOSE
+from engine.conduct.cohort import offers
+from engine.conduct.course import Course
+from engine.conduct.team import decisions_in
+from engine.designs.building import design_named
+from engine.patients import place_of
+
+
+def departures(course: Course) -> list[str]:
+    """Names the first patient whose dose was neither the open cohort's nor the rule's."""
+    study, rule = course.study, course.rule
+    # Neither what was pending at each past decision nor its particles are on record.
+    if rule.uses_pending or rule.remembers:
+        return []
+    stages = course.ready(course.at_best().each_stage())
+    # The finest integration is slow, so it is kept for rows that a rough one would query.
+    rough = study.model_copy(
+        update={"simulation": study.simulation.model_copy(update={"fineness": 0})}
+    )
+    quick = design_named(rough, rule.name).decide(stages)
+    closed_at = {each.until for each in decisions_in(study)}
+    cohort_dose, seats = NO_DOSE, 0
+    for count, (position, given) in enumerate(
+        zip(course.cohort_rows.tolist(), course.cohort_doses, strict=True)
+    ):
+        seats, row = seats * (count not in closed_at), np.array([position])
+        if seats and given == cohort_dose:
+            seats -= 1
+            continue
+        if seats and not rule.fills_own_cohorts and not rule.order.below[cohort_dose, given]:
+            step = f"filling the cohort at {rule.label(cohort_dose)}"
+        else:
+            is_plain = offers(quick, position, given)
+            decision = quick.take(row) if is_plain else rule.decide(stages.take(row))
+            wanted = decision.next_dose[0]
+            # A cohort that is cut short goes down by its best case, so perhaps less far.
+            is_cut_short = seats and (wanted == NO_DOSE or rule.order.below[given, wanted])
+            if offers(decision, 0, given) or (is_cut_short and not rule.fills_own_cohorts):
+                cohort_dose, seats = given, (decision.cohort_size[0] or rule.plan.cohort_size) - 1
+                continue
+            step = "stopping" if wanted == NO_DOSE else rule.label(wanted)
+        return [
+            f"The data leave the design at {place_of(course.rows, position)}, who was given "
+            f"{rule.label(given)} where the design called for {step}. The advice takes the "
+            "rows as they stand."
+        ]
+    return []

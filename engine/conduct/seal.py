@@ -1,0 +1,104 @@
+"""Hashes that chain a trial's log, so that an edit made outside the program is noticed.
+
+They use no secret. Someone who works them out afresh, or removes them all, is not noticed.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from engine.designs.building import design_names
+from engine.study.model import Study
+from engine.study.record import LogEntry, PatientRecord
+
+Data = Mapping[str, Any]
+_DESIGN_KEYS = ("target", "max_patients", "cohort_size", "start")
+
+
+def _plain(value: Any) -> Any:
+    """The same for a number whether it was typed as 10 or saved as 10.0."""
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(_plain(value), sort_keys=True).encode()).hexdigest()
+
+
+def link(previous: str, entry: Data) -> str:
+    """Keys at their defaults are left out, so that a key added in a later release breaks none."""
+    content = LogEntry.model_validate(entry).model_dump(
+        mode="json", exclude_defaults=True, exclude={"hash"}
+    )
+    return _digest([previous, content])
+
+
+def head_of(log: Sequence[Data]) -> str:
+    """The last link. Entries with no hash of their own are covered by the next that has one."""
+    last = next((at for at in reversed(range(len(log))) if log[at].get("hash")), -1)
+    head = log[last]["hash"] if last >= 0 else ""
+    for entry in log[last + 1 :]:
+        head = link(head, entry)
+    return head
+
+
+def seal_of(data: Data) -> dict[str, str]:
+    """Of a study's JSON data: its log, its patients, and the design that they are treated by."""
+    trial, designs = data.get("trial", {}), data["designs"]
+    names = design_names([(each.get("name"), each["method"]) for each in designs])
+    design = designs[names.index(trial["design"]) if trial.get("design") in names else 0]
+    patients = [
+        PatientRecord.model_validate(each).model_dump(mode="json", exclude_defaults=True)
+        for each in trial.get("patients", ())
+    ]
+    rules = [
+        {key: value for key, value in design.items() if key != "name"},
+        [each["doses"] for each in data["agents"]],
+        [data.get(key) for key in _DESIGN_KEYS],
+        [data.get("timing", {}).get(key) for key in ("dlt_window", "response_window")],
+    ]
+    return {
+        "log": head_of(trial.get("log", ())),
+        "patients": _digest([patients, trial.get("as_of")]),
+        "design": _digest(rules),
+    }
+
+
+def outside_edits(data: Data) -> list[str]:
+    """A sentence for each sign that the record was changed by something other than the window."""
+    trial = data.get("trial", {})
+    log, seal = trial.get("log", ()), trial.get("seal")
+    found = list(_broken_links(log))[:1]
+    if seal is None:
+        return found + ["The record's seal has been removed."] * any(e.get("hash") for e in log)
+    faults = {
+        "log": "The end of the log has been changed, or entries have been removed from it.",
+        "patients": "The patient table no longer matches the log.",
+        "design": "The trial's design no longer matches the log.",
+    }
+    return found + [faults[key] for key, each in seal_of(data).items() if seal[key] != each]
+
+
+def _broken_links(log: Sequence[Data]) -> Iterator[str]:
+    previous = ""
+    for entry in log:
+        previous = link(previous, entry)
+        if entry.get("hash", "") not in ("", previous):
+            previous = entry["hash"]
+            when = entry["time"][:16].replace("T", " ")
+            yield f"The log has been changed at or before its entry of {when}."
+
+
+def unnoted(edits: Sequence[str], log: Sequence[Data]) -> list[str]:
+    """Those that the log does not tell of yet. Only a broken link outlasts its own note."""
+    notes = " ".join(each["text"] for each in log if each["kind"] == "notice")
+    lasting = set(_broken_links(log)) if edits and notes else set()
+    return [each for each in edits if each not in lasting or each not in notes]
+
+
+def record_data(study: Study) -> Data:
+    return study.model_dump(mode="json", exclude_unset=True, exclude={"pins", "results"})

@@ -1,0 +1,81 @@
+"""What the team has decided, as the trial's log records it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from engine.conduct.course import Course
+from engine.problems import InputError
+from engine.study.doses import DoseGrid
+from engine.study.model import Study
+from engine.study.record import Action, LogEntry
+
+
+def action_of(entry: LogEntry) -> Action:
+    """An entry of format 1 has no `action`, and says it only by its dose and its first word."""
+    if entry.action or entry.dose:
+        return entry.action or "treat"
+    return "stop" if entry.text.lstrip().casefold().startswith("stop") else "wait"
+
+
+def decisions_in(study: Study) -> list[LogEntry]:
+    return [each for each in study.trial.log if each.kind == "decision"]
+
+
+@dataclass(frozen=True)
+class RecordedCohort:
+    entry: LogEntry
+    dose: int
+    until: int
+    """The patients, other than backfill, that the trial has once this cohort is full."""
+
+    def seats_in(self, course: Course, next_patient: Mapping[str, str]) -> int:
+        """None are left once a later patient has had a lower dose."""
+        doses, rule, size = course.cohort_doses, course.rule, self.entry.size
+        seats = min(self.until - len(doses), size or self.until, rule.room_in(course.trial)[0])
+        is_for_another = any(
+            next_patient.get(name, level) != level for name, level in self.entry.traits.items()
+        )
+        if seats <= 0 or is_for_another:
+            return 0
+        since = doses[max(self.until - (size or rule.plan.cohort_size), 0) :]
+        has_gone_down = (
+            since and rule.order.below[self.dose, since[-1]] and (size or self.dose in since)
+        )
+        return 0 if has_gone_down else int(seats)
+
+
+@dataclass(frozen=True)
+class Team:
+    """The decisions that still bear on the advice."""
+
+    stop: LogEntry | None = None
+    pause: LogEntry | None = None
+    """A wait that the design did not call for. It lasts until the next decision or patient."""
+    cohort: RecordedCohort | None = None
+
+    @classmethod
+    def of(cls, course: Course) -> Self:
+        decisions = decisions_in(course.study)
+        stop = pause = cohort = None
+        for entry in decisions:
+            action = action_of(entry)
+            stop = entry if action == "stop" else stop if action == "close" else None
+            pause = entry if action == "wait" and entry.overrules else None
+            if action in ("treat", "close"):
+                cohort = entry
+            elif stop or pause:
+                cohort = cohort if cohort and (cohort.until or 0) <= (entry.until or 0) else None
+        if pause and len(course.cohort_doses) > (pause.until or 0):
+            pause = None
+        return cls(stop, pause, _cohort_of(cohort, course))
+
+
+def _cohort_of(entry: LogEntry | None, course: Course) -> RecordedCohort | None:
+    if entry is None or entry.dose is None or entry.until is None:
+        return None
+    try:
+        dose = DoseGrid(course.study.agents).index_of(entry.dose)
+    except InputError:
+        return None
+    return RecordedCohort(entry, dose, entry.until) if course.rule.usable[dose] else None

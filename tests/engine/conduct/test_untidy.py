@@ -1,0 +1,174 @@
+"""Every registered design, through the histories that real trials have."""
+
+import json
+import math
+from functools import cache
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import beta
+
+import engine
+from engine import advice as advising
+from engine.designs import registry
+from engine.designs.building import design_named
+from tests.support import study_data_for
+
+NET_CODES = {"toxic_dose", "up_after_dlts", "skips", "thin_evidence"}
+PATH = [[1, 1], [1, 2], [2, 2], [2, 3]]
+OWN_RULES = ("three_plus_three", "accelerated_titration", "rolling_six")
+VARIANTS = {name: (name, {}) for name in registry.method_names()} | {
+    "two-stage CRM": ("crm", {"estimation": "mle"}),
+    "bold CRM": ("crm", {"no_skip": False, "coherent": False}),
+    "titrating BOIN": ("boin", {"titration": True, "eliminate_above": None, "stop_at_patients": 6}),
+    "CRM on a path": ("crm", {"path": PATH}),
+    "3+3 for a low target": ("three_plus_three", {"target": 0.1}),
+}
+
+ROWS = st.lists(
+    st.tuples(
+        st.sampled_from(["advised"] * 7 + ["same", "same", "backfill", "backfill", "anywhere"]),
+        st.sampled_from("NNNNNNEETTTPPX"),
+        st.integers(0, 59),
+    ),
+    min_size=4,
+    max_size=16,
+)
+
+
+@cache
+def untidy_study(variant, net):
+    method, own = VARIANTS[variant]
+    data = study_data_for(method, max_patients=20)
+    if "path" in own:
+        data = study_data_for("pipe", max_patients=20, designs=[{"method": method}])
+    data["designs"][0] |= own | {"safety_net": net}
+    return engine.parse_study(data)
+
+
+def cell(level):
+    return (level, 1) if isinstance(level, int) else tuple(level)
+
+
+def at_or_below(low, high):
+    return all(a <= b for a, b in zip(cell(low), cell(high), strict=True))
+
+
+def alerts_by_hand(rows, dose, selected, target):
+    """The four alerts, from their definitions."""
+    rows = [each for each in rows if each.evaluable]
+    known = [each for each in rows if each.dlt or each.followup is None]
+    counts = {
+        level: (len(own), sum(each.dlt for each in own))
+        for level in {cell(each.level) for each in known}
+        for own in [[each for each in known if cell(each.level) == level]]
+    }
+    toxic = [
+        level
+        for level, (n, y) in counts.items()
+        if n >= 3 and beta.sf(target, 1 + y, 1 + n - y) > 0.95
+    ]
+    found = {"toxic_dose" for a, b in product(toxic, (dose, *selected)) if b and at_or_below(a, b)}
+    current = next((cell(each.level) for each in reversed(rows) if not each.backfill), None)
+    if not dose or not current or at_or_below(dose, current):
+        return found
+    high = 1.4 * target
+    limit = math.log((1 - target) / (1 - high)) / math.log(
+        high * (1 - target) / target / (1 - high)
+    )
+    (row, column), tried = cell(dose), {cell(each.level) for each in rows}
+    tests = {
+        "up_after_dlts": any(
+            y / n >= limit and (n >= 3 or level == current)
+            for level, (n, y) in counts.items()
+            if at_or_below(level, dose) and level != cell(dose)
+        ),
+        "skips": not tried & {(row, column), (row - 1, column), (row, column - 1)},
+        "thin_evidence": all(
+            (each.followup or 99) < 14 for each in rows if cell(each.level) == current
+        ),
+    }
+    return found | {code for code, holds in tests.items() if holds}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _rough_posteriors():
+    """The finest grade changes no rule, and would make these tests ten times as slow."""
+    built = {}
+
+    def build(study, name, is_live=False):
+        if id(study) not in built:
+            built[id(study)] = design_named(study, name)
+        return built[id(study)]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(advising, "design_named", build)
+        yield
+
+
+@pytest.mark.parametrize("net", [False, True], ids=["bare", "net"])
+@pytest.mark.parametrize("variant", VARIANTS)
+@settings(max_examples=settings().max_examples // 6)
+@given(events=ROWS)
+def test_advice_holds_in_an_untidy_trial(variant, net, events):
+    study, rows, advice = untidy_study(variant, net), [], None
+    rule = design_named(study, None)
+    levels = [rule.plan.grid.patient_level(dose) for dose in np.flatnonzero(rule.usable)]
+    for where, outcome, draw in events:
+        traits = {each.name: each.levels[draw % 2] for each in study.covariates}
+        advice = engine.advise(study, rows, next_patient=traits)
+        check(advice, rows, rule, net)
+        leading = [each.level for each in rows if not each.backfill] or levels[:1]
+        lower = [each for each in levels if at_or_below(each, leading[-1])]
+        level = {
+            "advised": advice.next_dose or leading[-1],
+            "same": leading[-1],
+            "backfill": lower[draw % len(lower)],
+            "anywhere": levels[draw % len(levels)],
+        }[where]
+        rows.append(
+            engine.Patient(
+                level=tuple(level) if isinstance(level, list) else level,
+                dlt=outcome == "T",
+                response=None if outcome == "P" else outcome == "E",
+                followup=1 + draw % 27 if outcome == "P" else None,
+                backfill=where == "backfill",
+                evaluable=outcome != "X",
+                covariates=traits,
+            )
+        )
+
+
+def check(advice, rows, rule, net):
+    dose, codes = advice.next_dose, {each.code for each in advice.alerts}
+    selected = advice.estimates.get("selected_doses", [advice.selected_dose])
+    selected += [each["selected_dose"] for each in advice.estimates.get("subgroups", [])]
+    assert codes & NET_CODES == alerts_by_hand(rows, dose, selected, rule.plan.target), advice
+    assert not (net and codes & NET_CODES), advice
+    assert dose not in advice.excluded
+    assert advice.selected_dose not in advice.excluded
+    assert (dose is None) == (advice.stop or advice.wait) == (advice.next_cohort_size == 0)
+    assert advice.rule_dose == dose
+    assert advice.reason.endswith(".")
+    json.dumps(advice.to_json(), allow_nan=False)
+
+    counted = [each for each in rows if each.evaluable]
+    leading = [each.level for each in counted if not each.backfill]
+    is_one_dose_for_all = advice.estimates.get("stage", 1) == 1
+    if not (dose and leading and is_one_dose_for_all) or at_or_below(dose, leading[-1]):
+        return
+    assert rule.uses_pending or all(each.followup is None for each in counted), advice
+    if rule.settings.method not in OWN_RULES and not getattr(rule.settings, "titration", False):
+        # Counted with no help from the engine: a cohort is open at least until its dose has these.
+        run = next(
+            (at for at, each in enumerate(leading[::-1]) if each != leading[-1]), len(leading)
+        )
+        assert run >= rule.plan.cohort_size or is_cut_by_design(rule), advice
+
+
+def is_cut_by_design(rule):
+    """A fixed sequence, a stage or a subtrial can end in the middle of a cohort."""
+    return rule.remembers or rule.settings.method == "boin_waterfall" or getattr(rule, "opening", 0)

@@ -15,6 +15,7 @@ from engine.simulation.saved import restored, saved_results
 from engine.study.limits import MAX_FILE_BYTES
 from engine.study.model import Study
 from engine.study.validation import cautions_about, parse_study
+from ui.editing.designs import safer_settings
 from ui.editing.draft import ABSENT, Draft, value_at, with_value
 
 
@@ -135,7 +136,7 @@ class Document(QObject):
         except InputError as error:
             self.problems = list(error.problems)
         else:
-            self.cautions = cautions_about(self.study)
+            self.cautions = cautions_about(self.study) + safer_settings(self.study)
 
 
 class _Edit(QUndoCommand):

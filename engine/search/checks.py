@@ -7,22 +7,29 @@ from typing import Any
 import numpy as np
 
 from engine.arrays import NO_DOSE, SLACK
+from engine.conduct.alerts import recommended
 from engine.designs.base import Design
 from engine.designs.decisions import Decisions, Stop
 from engine.designs.draws import lots_for_rows
+from engine.designs.reach import STUCK, is_stuck
 from engine.designs.trials import Trials
 from engine.patients import Patient, trial_of
+from engine.search.alert_rates import AlertCount
 from engine.search.variants import resized
 from engine.simulation.calendar import Calendar
 from engine.simulation.loop import Cancelled, Running, never, places_for, run_trials
 from engine.simulation.tasks import Workbench
 from engine.study.doses import DoseGrid
+from engine.study.generated import stepped
 from engine.study.model import Scenario, Study
 from engine.study.scenarios import scenarios_of
 from engine.wording import listed, percent
 
 _TRIALS, _TRIALS_IF_SLOW, _MOST_SCENARIOS = 500, 10, 10
 _TOXIC_EXCESS = 0.3
+_PROBES = 3
+"""Scenarios of the check's own: all too toxic, no toxicity, and the MTD at the second level."""
+_MOST_GIVING_UP = 0.15
 _PROBE = 6
 """Patients with whom a prior is weighed."""
 
@@ -39,9 +46,10 @@ def check_designs(study: Study, cancelled: Cancelled = never) -> list[Finding]:
     steps = grid.lattice.row + grid.lattice.column
     rising = grid.shaped(0.2 + 0.7 * steps / steps.max())
     toxic = grid.shaped(np.minimum(study.target + _TOXIC_EXCESS + 0.05 * steps, 0.99))
+    mtd_second = grid.shaped(stepped(study.target, steps - 1))
     probes = (
         Scenario.model_validate({"toxicity": each, "efficacy": rising})
-        for each in (toxic, grid.shaped(0.0 * steps))
+        for each in (toxic, grid.shaped(0.0 * steps), mtd_second)
     )
     probed = study.model_copy(
         update={"scenarios": (*probes, *scenarios_of(study)[:_MOST_SCENARIOS])}
@@ -60,6 +68,8 @@ def _findings(
     trials, rash = range(workbench.study.simulation.trials), np.zeros(2, int)
     rises = design.plan.grid.lattice.at_or_above & ~np.eye(design.doses, dtype=bool)
 
+    alerts = AlertCount(design)
+
     def witness(known: Trials, decision: Decisions, calendar: Calendar) -> None:
         patients, dlts = known.last_cohort(design.largest_cohort)
         is_toxic = (
@@ -72,13 +82,15 @@ def _findings(
             is_toxic &= np.array([each is None for each in decision.regimens])
         rash[:] += (is_toxic & rises[known.current, decision.next_dose]).sum(), is_toxic.sum()
 
-    runs = [
-        run_trials(
-            design, workbench.patients(scenario, trials, places_for(design)), cancelled, witness
-        )
-        for scenario in range(len(workbench.scenarios))
-    ]
+    runs = []
+    for scenario in range(len(workbench.scenarios)):
+        patients = workbench.patients(scenario, trials, places_for(design))
+        # The probes are extreme, so alerts are counted in the study's own scenarios alone.
+        watching = witness if scenario < _PROBES else alerts.watching(witness)
+        runs.append(run_trials(design, patients, cancelled, watching))
     yield _stopping(design, runs[0])
+    yield _giving_up(design, runs[2])
+    yield from alerts.findings()
     if rash[0]:
         share = percent(rash[0] / rash[1], 1) if rash[0] * 1000 >= rash[1] else "under 0.1%"
         yield (
@@ -93,7 +105,9 @@ def _findings(
             "target.",
         )
     given = np.any([run.trials.patients.any(axis=0) for run in runs], axis=0)
-    if missed := [design.label(dose) for dose in np.flatnonzero(design.usable & ~given)]:
+    if is_stuck(design):
+        yield True, STUCK
+    elif missed := [design.label(dose) for dose in np.flatnonzero(design.usable & ~given)]:
         named = listed(
             missed if len(missed) < 6 else [*missed[:4], f"{len(missed) - 4} more"], "or"
         )
@@ -107,12 +121,28 @@ def _findings(
     yield _prior(workbench.study, design)
 
 
-def _stopping(design: Design[Any], toxic: Running) -> tuple[bool, str]:
-    stops = float(
-        (
-            (design.recommend(toxic.trials).selected == NO_DOSE) | (toxic.stop == Stop.TOO_TOXIC)
-        ).mean()
+def _selects_nothing(design: Design[Any], run: Running) -> float:
+    concluded = design.recommend(run.trials)
+    has_dose = recommended(concluded, design.doses).any(axis=1)
+    return float((~has_dose | (run.stop == Stop.TOO_TOXIC)).mean())
+
+
+def _giving_up(design: Design[Any], run: Running) -> tuple[bool, str]:
+    # A design that uses response may rightly find no dose worth having, so only its stops count.
+    share = (
+        float((run.stop == Stop.TOO_TOXIC).mean())
+        if design.uses_response
+        else _selects_nothing(design, run)
     )
+    text = (
+        f"When the second level is the MTD, it gives up on the drug in {percent(share, 0)} of "
+        "trials."
+    )
+    return share >= _MOST_GIVING_UP, text
+
+
+def _stopping(design: Design[Any], toxic: Running) -> tuple[bool, str]:
+    stops = _selects_nothing(design, toxic)
     setting = (
         "When even the lowest dose has a DLT rate of "
         f"{percent(min(design.plan.target + _TOXIC_EXCESS, 0.99), 0)}"

@@ -38,7 +38,7 @@ def generated_scenarios(
     if target + TOO_TOXIC_EXCESS < 1:
         responses = {"efficacy": _plateau(steps, steps.max())} if with_response else {}
         scenarios["All doses too toxic"] = {
-            "toxicity": _stepped(target + TOO_TOXIC_EXCESS, steps),
+            "toxicity": stepped(target + TOO_TOXIC_EXCESS, steps),
             **responses,
         }
     if not (with_response or covariates):
@@ -63,7 +63,7 @@ def _by_mtd(grid: DoseGrid, target: float) -> dict[str, Floats]:
     lattice = grid.lattice
     steps = lattice.row + lattice.column
     if min(lattice.rows, lattice.columns) == 1:
-        return {f"MTD at {grid.label(mtd)}": _stepped(target, steps - mtd) for mtd in steps}
+        return {f"MTD at {grid.label(mtd)}": stepped(target, steps - mtd) for mtd in steps}
     by_first = _STEEP * (lattice.row - lattice.rows // 2) + _SHALLOW * (
         lattice.column - (lattice.columns - 1) // 2
     )
@@ -71,11 +71,11 @@ def _by_mtd(grid: DoseGrid, target: float) -> dict[str, Floats]:
         lattice.column - lattice.columns // 2
     )
     return {
-        "MTD at the lowest doses": _stepped(target, steps),
-        "First drug drives toxicity": _stepped(target, by_first),
-        "Both drugs count alike": _stepped(target, steps - steps.max() // 2),
-        "Second drug drives toxicity": _stepped(target, by_second),
-        "MTD at the highest doses": _stepped(target, steps - steps.max()),
+        "MTD at the lowest doses": stepped(target, steps),
+        "First drug drives toxicity": stepped(target, by_first),
+        "Both drugs count alike": stepped(target, steps - steps.max() // 2),
+        "Second drug drives toxicity": stepped(target, by_second),
+        "MTD at the highest doses": stepped(target, steps - steps.max()),
     }
 
 
@@ -91,11 +91,11 @@ def _with_subgroups(steps: Any, target: float, covariate: Covariate) -> dict[str
     shift, top = 1 if covariate.toxicity_effect == "lower" else -1, int(steps.max())
     mtd = max(min(2, top), (top + 1) // 2)
     mtd = mtd if shift < 0 else top - mtd
-    base = {"toxicity": _stepped(target, steps - mtd)}
+    base = {"toxicity": stepped(target, steps - mtd)}
     scenarios: dict[str, Data] = {"No difference between patients": base}
     for levels, words in list(enumerate(("one level", "two levels"), start=1))[:top]:
         name = f"{covariate.name[:200]} {'lowers' if shift < 0 else 'raises'} the MTD {words}"
-        shifted = _stepped(target, steps - mtd - shift * levels)
+        shifted = stepped(target, steps - mtd - shift * levels)
         scenarios[name] = base | {"subgroups": _subgroup(covariate, toxicity=shifted)}
     return scenarios
 
@@ -103,7 +103,7 @@ def _with_subgroups(steps: Any, target: float, covariate: Covariate) -> dict[str
 def _with_response(steps: Any, target: float, covariates: tuple[Covariate, ...]) -> dict[str, Data]:
     top = int(steps.max())
     mtd = max(min(2, top), top - 1)
-    toxicity = {"toxicity": _stepped(target, steps - mtd)}
+    toxicity = {"toxicity": stepped(target, steps - mtd)}
     scenarios: dict[str, Data] = {
         "Response rises with dose": toxicity | {"efficacy": _plateau(steps, top)},
         "Response levels off": toxicity | {"efficacy": _plateau(steps, mtd - 1)},
@@ -137,7 +137,7 @@ def _plateau(steps: Any, first: int) -> Floats:
     return (_BEST_RESPONSE - rise * np.maximum(first - steps, 0)).round(2)
 
 
-def _stepped(anchor: float, steps: Any) -> Floats:
+def stepped(anchor: float, steps: Any) -> Floats:
     odds = anchor / (1 - anchor) * NEIGHBOUR_ODDS_RATIO**steps
     rates = np.clip(odds / (1 + odds), anchor / 25, 1 - (1 - anchor) / 15)
     return np.where(steps == 0, round(anchor, 12), _rounded(rates, min(anchor, 1 - anchor)))

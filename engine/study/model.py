@@ -172,11 +172,13 @@ class Study(Frozen):
             "protocol_design",
         }
         essence = self.model_dump(mode="json", exclude=aside | _RECORDS)
-        # Results saved before these switches existed are still those of a study with them off.
         for entry, settings in zip(essence["designs"], self.designs, strict=True):
-            for key in settings.later_switches:
-                if not entry[key]:
-                    del entry[key]
+            # Results saved before these switches existed still belong to a study with them off.
+            for key in [each for each in settings.later_switches if not entry[each]]:
+                del entry[key]
+            # Where a prior follows the doses, stating a key's usual value is not leaving it out.
+            if entry.get("prior_follows_doses"):
+                entry["stated"] = sorted(settings.model_fields_set)
         return essence
 
     def without_records(self) -> "Study":

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 from engine.study.values import Flag, Frozen, Level, Name, PatientCount, Rate, Route
 
@@ -132,6 +132,15 @@ class DesignSettings(Frozen):
             for note in cls.model_fields[key].metadata
             if isinstance(note, Setting)
         }
+
+    def filled_in(self, **values: Any) -> Self:
+        """With these values for the keys that the study leaves out."""
+        left_out = {
+            key: value
+            for key, value in values.items()
+            if key not in self.model_fields_set or getattr(self, key) is None
+        }
+        return self.model_copy(update=left_out)
 
     @classmethod
     def defaults(cls) -> dict[str, Any]:

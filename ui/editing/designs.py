@@ -6,8 +6,10 @@ from engine.designs import registry
 from engine.designs.base import Design
 from engine.designs.building import build_designs, design_names
 from engine.designs.path import usual_path
-from engine.problems import InputError, Problem
+from engine.problems import Fix, InputError, Problem
+from engine.study.model import Study
 from engine.study.validation import parse_study
+from engine.wording import listed
 from ui.editing.covariates import with_covariate_added, without_covariate
 from ui.editing.draft import Draft, unused_name, value_at, with_value
 from ui.editing.outline import Outline
@@ -68,8 +70,8 @@ def usual_path_for(draft: Draft, start: Any = None) -> list[Any]:
 
 
 def entry_for(draft: Draft, method: str) -> dict[str, Any]:
-    about = registry.method(method).about
-    entry = {"method": method, **about.suggested_settings}
+    about, switches = registry.method(method).about, registry.method(method).Settings.later_switches
+    entry = {"method": method, **dict.fromkeys(switches, True), **about.suggested_settings}
     if about.drugs < len(draft["agents"]):
         name = unused_name(f"{about.title} on a path", names_in(draft))
         entry |= {"name": name, "path": usual_path_for(draft)}
@@ -84,6 +86,21 @@ def with_fix(draft: Draft, caution: Problem) -> Draft:
     assert caution.fix is not None
     design = caution.path[:2]
     return with_value(draft, design, value_at(draft, design) | dict(caution.fix.changes))
+
+
+def safer_settings(study: Study) -> list[Problem]:
+    """An offer for each design that lacks what the window would have given it."""
+    offers = []
+    for position, design in enumerate(study.designs):
+        if off := [key for key in design.later_switches if not getattr(design, key)]:
+            names = listed(f"“{design.declared()[key].label}”" for key in off)
+            message = (
+                f"{names} {'is' if len(off) == 1 else 'are'} off. New designs have "
+                f"{'it' if len(off) == 1 else 'them'} on, which is safer, but changes the results."
+            )
+            fix = Fix("Use the safer settings", dict.fromkeys(off, True))
+            offers.append(Problem(("designs", position, off[0]), message, fix=fix))
+    return offers
 
 
 def follows_suggestions(draft: Draft) -> bool:

@@ -11,6 +11,7 @@ from engine.designs.methods.three_plus_three import (
     ThreePlusThreeSettings,
 )
 from engine.designs.trials import Trials, highest
+from engine.problems import Problem
 
 
 class TitrationSettings(ThreePlusThreeSettings):
@@ -49,6 +50,10 @@ class AcceleratedTitration(ThreePlusThree):
         if self._climbs(trial)[0]:
             return "Nobody has had a DLT, so single patients go on climbing."
         return super().give_reason(trial, decision)
+
+    def cautions(self) -> list[Problem]:
+        """With one patient at the lowest dose, it seldom gives up there."""
+        return []
 
     def choices(self) -> list[tuple[str, str]]:
         return [

@@ -6,11 +6,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from engine.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
-from engine.designs import guesses
+from engine.designs import guesses, ladder_priors
 from engine.designs.base import About, Design, Estimates, Plan
 from engine.designs.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.draws import best, first_of
 from engine.designs.guesses import Guesses
+from engine.designs.ladder_priors import FollowsDoses
 from engine.designs.overdose_control import (
     LogisticMean,
     LogisticSd,
@@ -46,6 +47,9 @@ def _by_hand(kind: Kind, label: str, help_text: str) -> Setting:
 
 
 class BlrmSettings(DesignSettings):
+    later_switches = ladder_priors.SWITCHES
+
+    prior_follows_doses: FollowsDoses = False
     toxicity_guesses: Annotated[
         Guesses | None, guesses.guesses_setting("DLT", "toxicity_prior")
     ] = None
@@ -86,7 +90,7 @@ class BlrmSettings(DesignSettings):
         Setting(
             Kind.NUMBER,
             "Reference dose",
-            "The amount at which the prior is stated. Leave empty for the middle level.",
+            "The amount at which the prior is stated. Leave empty for the one shown.",
             advanced=True,
         ),
     ] = None
@@ -150,8 +154,15 @@ class Blrm(Design[BlrmSettings]):
     Settings = BlrmSettings
 
     def __init__(self, settings: BlrmSettings, plan: Plan) -> None:
-        super().__init__(settings, plan)
         check_logistic_doses(plan.grid.agents)
+        if settings.prior_follows_doses:
+            settings = settings.filled_in(interval=ladder_priors.target_range(plan.target))
+            if not any(settings.toxicity_guesses or ()):
+                doses, reference = plan.grid.agents[0].doses, settings.reference_dose
+                settings = settings.filled_in(
+                    **ladder_priors.logistic(doses, plan.target, reference)
+                )
+        super().__init__(settings, plan)
         checked_interval(settings.interval)
         self.amounts = np.array(plan.grid.agents[0].doses)
         self.reference = settings.reference_dose or float(self.amounts[(self.doses - 1) // 2])

@@ -9,9 +9,11 @@ import numpy as np
 from pydantic import Field
 
 from engine.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.designs import ladder_priors
 from engine.designs.base import About, Design, Estimates, Plan
 from engine.designs.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.draws import any_of, best, drawn, is_near_thing
+from engine.designs.ladder_priors import FollowsDoses
 from engine.designs.moves import Diagonal, MoveLimits, Moves
 from engine.designs.overdose_control import (
     LogisticMean,
@@ -40,6 +42,9 @@ _PARAMETERS = ("Log odds at the reference", "Log slope")
 
 
 class BlrmCombinationSettings(DesignSettings):
+    later_switches = ladder_priors.SWITCHES
+
+    prior_follows_doses: FollowsDoses = False
     interval: TargetInterval = (0.2, 0.35)
     overdose_limit: OverdoseLimit = 0.25
     moves: Moves = "one_above_current"
@@ -79,7 +84,7 @@ class BlrmCombinationSettings(DesignSettings):
         Setting(
             Kind.NUMBER_PAIR,
             "Reference dose of each drug",
-            "The amounts at which the prior is stated. Leave empty for the middle levels.",
+            "The amounts at which the prior is stated. Leave empty for those shown.",
             advanced=True,
         ),
     ] = None
@@ -88,8 +93,7 @@ class BlrmCombinationSettings(DesignSettings):
         Setting(
             Kind.NUMBERS_OF_EACH_DRUG,
             "Prior means",
-            "Unless you change them, each drug alone is expected to have half the target DLT rate "
-            "at its reference dose. Log odds of -2.2 are 10%, and -2.9 are 5%.",
+            "Of each drug alone, at its reference dose. Log odds of -2.2 are 10%, and -2.9 are 5%.",
             advanced=True,
             columns=_PARAMETERS,
         ),
@@ -173,9 +177,15 @@ class BlrmCombination(Design[BlrmCombinationSettings]):
     draws = True
 
     def __init__(self, settings: BlrmCombinationSettings, plan: Plan) -> None:
-        super().__init__(settings, plan)
         agents, lattice = plan.grid.agents, plan.grid.lattice
         check_logistic_doses(agents)
+        if settings.prior_follows_doses:
+            ladders = [each.doses for each in agents]
+            settings = settings.filled_in(
+                interval=ladder_priors.target_range(plan.target),
+                **ladder_priors.two_logistics(ladders, plan.target, settings.reference_dose),
+            )
+        super().__init__(settings, plan)
         usual = tuple(agent.doses[(len(agent.doses) - 1) // 2] for agent in agents)
         self.reference = settings.reference_dose or usual
         self.means = np.array(settings.prior_mean or [[logit(plan.target / 2), 0]] * 2)

@@ -178,11 +178,10 @@ class EffTox(Design[EffToxSettings]):
         fit = self.fit(trials)
         safe, acceptable, within_reach = self._standing(trials, fit)
         options = acceptable & within_reach
-        if self.settings.no_skip:
-            lowest = first_of(trials.patients > 0) - 1
-            # If the next dose down is closed too, the highest open one is all that is left.
-            options &= ~up_to(np.minimum(lowest, highest(options)) - 1, self.doses)
         dose = first_of(best(fit.utility, options))
+        if self.settings.no_skip:
+            below_all_tried = up_to(first_of(trials.patients > 0) - 1, self.doses)
+            dose = np.where(at(below_all_tried, dose), highest(options & below_all_tried), dose)
         stop = first_stop(
             (~any_of(safe & within_reach), Stop.TOO_TOXIC), (dose == NO_DOSE, Stop.FUTILE)
         )

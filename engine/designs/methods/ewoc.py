@@ -7,10 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from engine.arrays import Floats, Ints
-from engine.designs import guesses
+from engine.designs import guesses, ladder_priors
 from engine.designs.base import About, Design, Estimates, Plan
 from engine.designs.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.guesses import Guesses
+from engine.designs.ladder_priors import FollowsDoses
 from engine.designs.lowest_dose import USUAL_CUTOFF, LowestCutoff, LowestDoseStop
 from engine.designs.safety import (
     Limit,
@@ -46,6 +47,9 @@ def _shapes_setting(label: str, help_text: str) -> Setting:
 
 
 class EwocSettings(DesignSettings):
+    later_switches = ladder_priors.SWITCHES
+
+    prior_follows_doses: FollowsDoses = False
     toxicity_guesses: Annotated[
         Guesses | None, guesses.guesses_setting("DLT", "toxicity_prior")
     ] = None
@@ -65,8 +69,8 @@ class EwocSettings(DesignSettings):
         Setting(
             Kind.NUMBER_PAIR,
             "The MTD is sure to lie between",
-            "Two amounts that take in every dose. Leave empty for the lowest dose and one step "
-            "past the highest.",
+            "Two amounts that take in every dose. Leave empty to have them worked out from "
+            "the doses.",
             advanced=True,
         ),
     ] = None
@@ -127,6 +131,12 @@ class Ewoc(Design[EwocSettings]):
     Settings = EwocSettings
 
     def __init__(self, settings: EwocSettings, plan: Plan) -> None:
+        if settings.prior_follows_doses:
+            settings = settings.filled_in(
+                dose_range=ladder_priors.mtd_range(plan.grid.agents[0].doses)
+            )
+            if not any(settings.toxicity_guesses or ()):
+                settings = settings.filled_in(lowest_toxicity_prior=(1.0, 3.0))
         super().__init__(settings, plan)
         amounts = self.amounts = np.array(plan.grid.agents[0].doses)
         self.usual_range = float(amounts[0]), float(2 * amounts[-1] - amounts[-2])

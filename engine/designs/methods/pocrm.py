@@ -10,11 +10,13 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from engine.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.designs import ladder_priors
 from engine.designs.base import About, Design, Estimates, Plan
 from engine.designs.calibration import calibrated_labels
 from engine.designs.crm_settings import USUAL_PRIOR_SD, PriorSd, prior_sd_setting
 from engine.designs.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.draws import any_of, best, drawn, first_of, only
+from engine.designs.ladder_priors import FollowsDoses
 from engine.designs.lowest_dose import LowestCutoff, LowestDoseStop, SettleAt, settling_in_words
 from engine.designs.moves import Diagonal, MoveLimits, Moves
 from engine.designs.opening import OpeningSequence
@@ -30,9 +32,13 @@ from engine.study.values import Count, Rate, Route, Skeleton, Weights
 from engine.wording import counted, percent
 
 _WIDEST_LABEL = 1e9
+_VANISHING = 1e-12
 
 
 class PocrmSettings(DesignSettings):
+    later_switches = ladder_priors.SWITCHES
+
+    prior_follows_doses: FollowsDoses = False
     eliminate_above: LowestCutoff = None
     moves: Moves = "any"
     diagonal: Diagonal = True
@@ -136,11 +142,17 @@ class Pocrm(Design[PocrmSettings]):
         ),
         drugs=2,
         suggested_for=("undecided", "model"),
+        suggested_settings={"moves": "one_above_current", "diagonal": False},
     )
     Settings = PocrmSettings
     draws = True
 
     def __init__(self, settings: PocrmSettings, plan: Plan) -> None:
+        self.prior_mtd = settings.prior_mtd or (plan.grid.size + 1) // 2
+        if settings.prior_follows_doses:
+            below = min(self.prior_mtd, plan.grid.size) - 1
+            spacing = ladder_priors.halfwidth(plan.target, below, settings.halfwidth)
+            settings = settings.filled_in(halfwidth=spacing)
         super().__init__(settings, plan)
         self.orderings = orderings_of(settings.orderings, plan.grid)
         weights = np.array(settings.ordering_weights or (1,) * len(self.orderings), float)
@@ -150,7 +162,6 @@ class Pocrm(Design[PocrmSettings]):
                 f"Give {count}, one for each ordering, and not all 0.", "ordering_weights"
             )
         self.weights = weights / weights.sum()
-        self.prior_mtd = settings.prior_mtd or (self.doses + 1) // 2
         self.labels = self._labels()
         self.skeleton = np.array(settings.skeleton or np.exp(self.labels))
         self.curve = PowerModel.of_labels(self.labels[None], settings.prior_sd)
@@ -313,7 +324,14 @@ class Pocrm(Design[PocrmSettings]):
         }
 
     def cautions(self) -> list[Problem]:
-        return self.safety.cautions() + self.limits.cautions()
+        cautions = self.safety.cautions() + self.limits.cautions()
+        if self.settings.skeleton is None and self.skeleton[0] < _VANISHING:
+            message = (
+                "Over this many combinations the skeleton's lowest rates are as good as 0, so "
+                "one DLT there would swamp the fit. Make the spacing smaller."
+            )
+            cautions.append(Problem(("halfwidth",), message))
+        return cautions
 
     def rules_in_words(self) -> list[str]:
         settings = self.settings

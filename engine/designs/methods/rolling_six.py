@@ -5,8 +5,9 @@ import numpy as np
 from engine.arrays import NO_DOSE, Flags, Ints
 from engine.designs.base import About, Design
 from engine.designs.decisions import Conclusions, Decisions, Stop, first_stop
-from engine.designs.methods.three_plus_three import closed_by_two
+from engine.designs.methods.three_plus_three import closed_by_two, gives_up_cautions
 from engine.designs.trials import Trials, at, highest
+from engine.problems import Problem
 from engine.study.settings import DesignSettings
 from engine.wording import counted
 
@@ -87,6 +88,9 @@ class RollingSix(Design[DesignSettings]):
         if decision.stop[0] == Stop.RULE_COMPLETE:
             return f"{seen}, and no higher dose is open."
         return f"{seen}, so the dose {'rises' if decision.next_dose[0] > current else 'stays'}."
+
+    def cautions(self) -> list[Problem]:
+        return gives_up_cautions(self, lambda rate: 1 - (1 - rate) ** 5 * (1 + 5 * rate))
 
     def choices(self) -> list[tuple[str, str]]:
         return [

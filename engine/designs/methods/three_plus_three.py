@@ -1,5 +1,6 @@
 """The 3+3 design. Storer, Biometrics 1989;45:925. Korn et al., Stat Med 1994;13:1799."""
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,8 +10,11 @@ from engine.designs.base import About, Design
 from engine.designs.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.safety import with_all_above
 from engine.designs.trials import Trials, at, highest
+from engine.problems import Problem
+from engine.study.generated import stepped
 from engine.study.settings import DesignSettings, Kind, Setting
 from engine.study.values import Flag
+from engine.wording import percent
 
 Deescalate = Annotated[
     Flag,
@@ -106,6 +110,11 @@ class ThreePlusThree(Design[ThreePlusThreeSettings]):
             ("2 or more had a DLT:", "close this dose and all above, and go down"),
         ]
 
+    def cautions(self) -> list[Problem]:
+        return gives_up_cautions(
+            self, lambda rate: 1 - (1 - rate) ** 3 * (1 + 3 * rate * (1 - rate) ** 2)
+        )
+
     def tuning(self) -> dict[str, list[Any]]:
         return {"deescalate": [False, True]}
 
@@ -124,6 +133,19 @@ class ThreePlusThree(Design[ThreePlusThreeSettings]):
             f"selected once it has passed. {ending}",
             "If the highest dose passes, it is selected. If the lowest is closed, none is.",
         ]
+
+
+def gives_up_cautions(
+    design: Design[Any], chance_of_failing: Callable[[float], float]
+) -> list[Problem]:
+    """These rules have no target, so they can reject a lowest dose that is well below it."""
+    rate = float(stepped(design.plan.target, np.array([-1]))[0])
+    message = (
+        f"If the lowest dose has a DLT rate of {percent(rate, 0)} and the next is the MTD, this "
+        f"design gives up on the drug in about {percent(chance_of_failing(rate), 0)} of trials."
+    )
+    is_likely = design.start == 0 and chance_of_failing(rate) >= 0.15
+    return [Problem(("method",), message, concerns_the_trial=False)] * is_likely
 
 
 def closed_by_two(trials: Trials) -> Flags:

@@ -108,9 +108,12 @@ def test_random_curves_rise_and_put_the_mtd_everywhere():
         ),
         ({"method": "crm", "eliminate_above": 0.9, "prior_sd": 0.2}, {}, "prior dominates"),
         ({"method": "boin"}, {"max_patients": 9}, "never gave 40 mg or 50 mg"),
-        ({"method": "crm", "eliminate_above": 0.9}, {}, None),
+        ({"method": "crm", "eliminate_above": 0.9, "safety_net": True}, {}, None),
+        ({"method": "ewoc"}, {}, "The safety net prevents these"),
+        ({"method": "rolling_six"}, {}, "gives up on the drug"),
+        ({"method": "blrm", "max_increase": 0.5}, {}, "never go above its starting dose"),
     ],
-    ids=range(5),
+    ids=range(8),
 )
 def test_the_design_check_finds_each_fault(design, changes, concern):
     concerns = [

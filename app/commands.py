@@ -15,6 +15,7 @@ from app.options import parse
 from engine.advice import consult
 from engine.conduct.retrace import patients_from_totals, prepare, totals_in
 from engine.conduct.table import as_of_day
+from engine.conduct.team import decisions_in
 from engine.problems import refusal
 from engine.simulation.pool import available_cores
 from engine.simulation.runner import timed_run
@@ -88,7 +89,7 @@ def _simulate(options: Namespace) -> str:
 
 def _advise(options: Namespace) -> str:
     study = engine.load_study(options.study)
-    if options.patients is None and not study.trial.patients:
+    if options.patients is None and not (study.trial.patients or decisions_in(study)):
         # A forgotten file must not pass for a trial that has not begun.
         raise refusal("The study has no patients of its own. Name a patient list after it.")
     patients = _patients(study, options)
@@ -99,16 +100,12 @@ def _advise(options: Namespace) -> str:
         from app.report import write_dose_meeting
 
         write_dose_meeting(
-            study,
             consulted,
             patients.as_of or options.as_of or as_of_day(study),
+            _next_patient(options),
             Path(options.output),
         )
-    return (
-        _json(consulted.advice.to_json())
-        if options.json
-        else text_output.advice(study, consulted.advice)
-    )
+    return _json(consulted.advice.to_json()) if options.json else text_output.advice(consulted)
 
 
 def _pathways(options: Namespace) -> str:
@@ -119,6 +116,7 @@ def _pathways(options: Namespace) -> str:
         design=options.design,
         cohorts=options.cohorts,
         next_patient=_next_patient(options),
+        close_cohort=options.close_cohort,
     )
     return _json(found.to_json()) if options.json else text_output.pathways(found)
 

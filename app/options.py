@@ -124,9 +124,6 @@ def _parser() -> argparse.ArgumentParser:
     advise.add_argument(
         "-o", "--output", metavar="FILE", help="also write a dose-meeting summary, as .docx or .pdf"
     )
-    advise.add_argument(
-        "--close-cohort", action="store_true", help="take the last cohort as complete as it is"
-    )
     pathways = add(
         "pathways",
         "show what the design would do for each outcome ahead",
@@ -169,6 +166,10 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="a .html or .pdf file (default: a dated .html file here)",
     )
+    for command in (advise, pathways):
+        command.add_argument(
+            "--close-cohort", action="store_true", help="take the last cohort as complete as it is"
+        )
     for command in (advise, describe, pathways):
         command.add_argument(
             "--design", metavar="NAME", help="default: the trial's, or else the study's first"

@@ -1,14 +1,14 @@
 """The commands that write documents. Their figures need Qt, but no display."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import cache
 from pathlib import Path
 
 from engine.advice import Consultation
 from engine.designs.building import build_designs
-from engine.files.disk import write_atomically
+from engine.files.disk import NOT_PUBLIC, write_atomically
 from engine.problems import InputError, Problem
 from engine.report.blocks import Report
 from engine.report.markup import web_page
@@ -37,9 +37,9 @@ def start_qt() -> object:
     return QApplication.instance() or QApplication([])
 
 
-def write_output(path: Path, content: bytes) -> None:
+def write_output(path: Path, content: bytes, mode: int = 0o666) -> None:
     try:
-        write_atomically(path, content)
+        write_atomically(path, content, mode=mode)
     except OSError as error:
         raise _refusal(
             f"It cannot be written ({error.strerror}), and any earlier file is as it was. Close "
@@ -58,12 +58,15 @@ def write_report(study: Study, path: Path, design_name: str | None, jobs: int) -
     write_output(path, report_file(protocol(snapshot, design), snapshot, path.suffix.lower()))
 
 
-def write_dose_meeting(study: Study, consulted: Consultation, day: date, path: Path) -> None:
+def write_dose_meeting(
+    consulted: Consultation, day: date, next_patient: Mapping[str, str], path: Path
+) -> None:
     check_output(path, (".docx", ".pdf"))
     start_qt()
-    from ui.report.files import dose_meeting_file
+    from ui.report.files import document_file, dose_meeting_pages
 
-    write_output(path, dose_meeting_file(study, consulted, day, path.suffix.lower()))
+    pages = dose_meeting_pages(consulted, day, next_patient)
+    write_output(path, document_file(*pages, path.suffix.lower()), NOT_PUBLIC)
 
 
 def write_validation(report: Report, path: Path) -> None:

@@ -5,15 +5,15 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from engine import Advice, Study
+from engine import Alert
+from engine.advice import Consultation
 from engine.conduct.pathways import Branch, Pathways
 from engine.conduct.retrace import Retracing
 from engine.description import decision_table, settings_in
-from engine.report.dose_meeting import dose_table, subgroup_table
+from engine.report.advice_words import decision_in_words, dose_table, headline, subgroup_table
 from engine.simulation.comparison import Comparison
 from engine.simulation.results import Snapshot
 from engine.simulation.subgroup_tables import SubgroupTables
-from engine.study.doses import DoseGrid
 from engine.wording import counted
 
 _WIDTH = 100
@@ -48,22 +48,33 @@ def simulation(snapshot: Snapshot, seconds: float, warnings: list[str]) -> str:
     return _page(parts, warnings)
 
 
-def advice(study: Study, given: Advice) -> str:
-    grid = DoseGrid(study.agents)
+def _alerts(alerts: Iterable[Alert]) -> list[str]:
+    return _paragraphs(*(f"ALERT: {each.text}" for each in alerts))
+
+
+def advice(consulted: Consultation) -> str:
+    given, grid = consulted.advice, consulted.course.rule.plan.grid
     tables = filter(None, (dose_table(grid, given, has_levels=True), subgroup_table(grid, given)))
+    texts = headline(grid, given), decision_in_words(consulted), f"{given.design}: {given.reason}"
     return _page(
-        [*_paragraphs(f"{given.design}: {given.reason}"), *(each.as_text() for each in tables)],
+        [
+            *_alerts(given.alerts),
+            *_paragraphs(*filter(None, texts)),
+            *(each.as_text() for each in tables),
+        ],
         given.warnings,
     )
 
 
 def pathways(found: Pathways) -> str:
     def lines(branch: Branch, depth: int) -> Iterator[str]:
-        yield f"{'    ' * depth}{branch.outcome}: {branch.step}"
+        yield f"{'    ' * depth}{branch.outcome}: {branch.flagged_step if depth else branch.step}"
         for each in branch.branches:
             yield from lines(each, depth + 1)
 
-    return _page([found.design, "\n".join(lines(found.root, 0))], found.warnings)
+    return _page(
+        [*_alerts(found.root.alerts), found.design, "\n".join(lines(found.root, 0))], found.warnings
+    )
 
 
 def retraced(ready: Retracing, snapshot: Snapshot) -> str:

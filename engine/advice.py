@@ -18,8 +18,9 @@ from engine.conduct.alerts import (
 from engine.conduct.cohort import Cohort
 from engine.conduct.course import Course
 from engine.conduct.departures import departures
+from engine.conduct.next_step import next_steps
 from engine.conduct.seal import outside_edits, record_data, unnoted
-from engine.conduct.step import Step, dose_patient, next_steps
+from engine.conduct.step import Step, dose_patient
 from engine.conduct.team import Team, action_of
 from engine.designs.base import Design
 from engine.designs.building import design_named, design_names
@@ -82,6 +83,8 @@ class Consultation:
     own_step: Step
     """The design's, whatever the team has decided."""
     opinion: SecondOpinion
+    patients: Sequence[Patient]
+    """Those who are not evaluable too."""
 
     @property
     def cohort(self) -> Cohort:
@@ -134,6 +137,7 @@ def consult(
 ) -> Consultation:
     (rows, warnings), rule = evaluable_rows(patients), trial_design(study, design)
     course = Course(study, rule, rows)
+    everyone = patients.patients if isinstance(patients, PatientList) else patients
     trial, grid = course.trial, rule.plan.grid
     step, own = next_steps(course, Team.of(course), next_patient, closes_cohort=close_cohort)
     decision, conclusion = step.decision, conclusion_after(course, own)
@@ -201,7 +205,9 @@ def consult(
             trial.patients[0], trial.dlts[0]
         )
     position = design_names([(each.name, each.method) for each in study.designs]).index(rule.name)
-    return Consultation(advice, stage, position, rule.plan.target, course, step, own, opinion)
+    return Consultation(
+        advice, stage, position, rule.plan.target, course, step, own, opinion, everyone
+    )
 
 
 def conclusion_after(course: Course, own: Step) -> Conclusions:
@@ -220,13 +226,17 @@ def _about_the_record(study: Study) -> tuple[list[Alert], list[str]]:
         return [], []
     data = record_data(study)
     fresh = unnoted(outside_edits(data), data["trial"].get("log", ()))
-    text = f"This study was changed outside Dosecraft. {' '.join(fresh)} Check it before you go on."
-    noted = [
-        f"The log notes a change made outside Dosecraft, on or before {each.time[:10]}."
-        for each in study.trial.log
-        if each.kind == "notice"
-    ]
-    return [Alert("record_edited", text)] * bool(fresh), noted[-1:]
+    text = f"Changed outside Dosecraft. {' '.join(fresh)}" * bool(fresh)
+    warnings = []
+    # What the log has noted stays an alert until the team has next decided.
+    for each in study.trial.log if not fresh else ():
+        if each.kind == "notice":
+            text = each.text
+        elif each.kind == "decision" and text:
+            text, warnings = "", ["The log notes an earlier change made outside Dosecraft."]
+    if text:
+        return [Alert("record_edited", f"{text} Check the record against its sources.")], []
+    return [], warnings
 
 
 def _warnings(course: Course, step: Step, conclusion: Conclusions) -> list[str]:

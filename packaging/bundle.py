@@ -17,8 +17,7 @@ Entry = tuple[str, str, str]
 """PyInstaller's record of a file: its name in the build, its source and its kind."""
 
 _QT_UNUSED = (
-    "Concurrent DBus Designer Help Network PrintSupport Qml Quick QuickWidgets Sql SvgWidgets "
-    "Test UiTools Xml"
+    "Concurrent DBus Designer Help Network Qml Quick QuickWidgets Sql SvgWidgets Test UiTools Xml"
 )
 LEFT_OUT = [
     *(f"PySide6.Qt{each}" for each in _QT_UNUSED.split()),
@@ -61,6 +60,7 @@ LEFT_OUT = [
 ]
 _PLUGINS_IN_USE = re.compile(
     r"q(xcb|offscreen|windows|cocoa|svg|svgicon|macstyle|modernwindowsstyle)\.|(compose|ibus)platforminputcontext"
+    r"|cupsprintersupport"
 )
 
 

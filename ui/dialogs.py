@@ -4,9 +4,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
+from PySide6.QtWidgets import QDialog, QFileDialog, QLineEdit, QListWidget, QMessageBox, QWidget
 
 from ui.preferences import usual_folder
+from ui.theme import WIDE
+from ui.widgets.basic import STRETCH, button, column, label, row
 
 
 def _box(parent: QWidget, heading: str, text: str) -> QMessageBox:
@@ -35,6 +37,48 @@ def ask(parent: QWidget, heading: str, text: str, answers: Sequence[str], safest
     clicked = box.clickedButton()
     box.deleteLater()
     return next((a for a, b in zip(answers, buttons, strict=True) if b is clicked), answers[-1])
+
+
+def ask_reason(parent: QWidget, heading: str, text: str, action: str) -> str | None:
+    """`None` if it is cancelled. It cannot be accepted with no reason."""
+    box = QDialog(parent)
+    box.setWindowTitle("Dosecraft")
+    line = QLineEdit(maxLength=1000, placeholderText="The reason, for the log")
+    line.setAccessibleName("Reason")
+    accept = button(action, box.accept, "primary")
+    accept.setDefault(True)
+    accept.setEnabled(False)
+    line.textChanged.connect(lambda typed: accept.setEnabled(bool(typed.strip())))
+    ending = row(STRETCH, button("Cancel", box.reject), accept)
+    box.setLayout(
+        column(label(heading, "lead"), label(text), line, ending, margin=WIDE, spacing=WIDE)
+    )
+    box.setMinimumWidth(480)
+    reason = line.text().strip() if box.exec() else None
+    box.deleteLater()
+    return reason
+
+
+def choose(
+    parent: QWidget, heading: str, text: str, options: Sequence[str], action: str
+) -> int | None:
+    """The position of the option that is chosen, or `None`."""
+    box, listing = QDialog(parent), QListWidget()
+    box.setWindowTitle("Dosecraft")
+    listing.setProperty("role", "contents")
+    listing.setAccessibleName(heading)
+    listing.addItems(options)
+    listing.setCurrentRow(0)
+    accept = button(action, box.accept, "primary")
+    accept.setDefault(True)
+    ending = row(STRETCH, button("Cancel", box.reject), accept)
+    box.setLayout(
+        column(label(heading, "lead"), label(text, "muted"), listing, ending, margin=WIDE)
+    )
+    box.resize(720, 380)
+    chosen = listing.currentRow() if box.exec() else None
+    box.deleteLater()
+    return chosen
 
 
 def file_to_open(parent: QWidget, title: str, kinds: str) -> Path | None:

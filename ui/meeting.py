@@ -19,6 +19,7 @@ from engine.wording import counted, percent
 from ui.document import Document
 from ui.editing import scenarios as edits
 from ui.editing.draft import ABSENT, Draft, is_number, unused_name, with_value
+from ui.editing.log import log_of
 from ui.editing.outline import Outline
 from ui.live import LiveResults, State
 from ui.plots import contents, grid_contents
@@ -142,6 +143,7 @@ class MeetingView(ResultsView):
         )
         body.setStretch(4, 1)
         self.setLayout(column(scrolling(body)))
+        self.setFocusProxy(self.patients.slider)
         document.changed.connect(self._follow_study)
         live.updated.connect(self._release, Qt.ConnectionType.QueuedConnection)
 
@@ -164,7 +166,17 @@ class MeetingView(ResultsView):
 
     def _slide(self, control: WhatIf, *_: object) -> None:
         control.say(control.value)
-        self._change(partial(self.document.set, (control.key,), control.value, control.name))
+        self._change(partial(self._set, control, control.value))
+
+    def _set(self, control: WhatIf, value: float) -> None:
+        entries = len(log_of(self.document.draft))
+        self.document.set((control.key,), value, control.name)
+        was_agreed = len(log_of(self.document.draft)) > entries
+        if was_agreed or self.document.value((control.key,)) != value:
+            # A question took the mouse, so the slider never heard of its release.
+            self._held = None
+            control.slider.setSliderDown(False)
+            self._follow_study()
 
     def _drag(self, dose: int, rate: float) -> None:
         self._change(partial(self._set_rate, dose, rate))

@@ -1,5 +1,6 @@
 """What the program remembers between runs, all in one folder of the user's own."""
 
+import getpass
 import os
 from pathlib import Path
 
@@ -43,3 +44,17 @@ def appearance() -> str:
 
 def set_appearance(name: str) -> None:
     _settings().setValue("appearance", name)
+
+
+def author() -> str:
+    """Who is entering data. Until they give a name, it is the one that they logged in with."""
+    if name := str(_settings().value("author", "")).strip():
+        return name
+    try:
+        return getpass.getuser()
+    except (ImportError, KeyError, OSError):
+        return "Unknown"
+
+
+def set_author(name: str) -> None:
+    _settings().setValue("author", name.strip())

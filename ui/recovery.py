@@ -4,13 +4,14 @@ import json
 import logging
 import uuid
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 from PySide6.QtCore import QLockFile, QObject, QTimer, Signal
 
-from engine.files.disk import write_atomically
+from engine.files.disk import PRIVATE, remove_leftovers, write_atomically
 from ui.document import Document
 from ui.editing.draft import Draft
 from ui.preferences import data_folder
@@ -21,6 +22,13 @@ _DELAY_MS = 400
 
 def _folder() -> Path:
     return data_folder() / "recovery"
+
+
+def _make_private_folder() -> None:
+    _folder().mkdir(0o700, parents=True, exist_ok=True)
+    # The first release left it open to others. Some drives have no permissions to set.
+    with suppress(PermissionError):
+        _folder().chmod(0o700)
 
 
 def _lock_of(file: Path) -> QLockFile:
@@ -54,7 +62,7 @@ class Autosave(QObject):
         document, worked = self._document, self.works
         try:
             if document.is_modified:
-                self._file.parent.mkdir(parents=True, exist_ok=True)
+                _make_private_folder()
                 if not self._lock.isLocked():
                     self._lock.tryLock(0)
                 path = document.path and str(document.path)
@@ -64,7 +72,7 @@ class Autosave(QObject):
                     "fingerprint": document.fingerprint,
                     "draft": document.draft,
                 }
-                write_atomically(self._file, json.dumps(record).encode(), sync=False)
+                write_atomically(self._file, json.dumps(record).encode(), sync=False, mode=PRIVATE)
             else:
                 self._file.unlink(missing_ok=True)
             self.works = True
@@ -100,6 +108,10 @@ class Orphan:
 
 def orphans() -> Iterator[Orphan]:
     """Each is locked while the caller considers it. A file that cannot be read is left alone."""
+    if _folder().is_dir():
+        with suppress(OSError):
+            _make_private_folder()
+        remove_leftovers(_folder())
     for file in sorted(_folder().glob("*.json")):
         lock = _lock_of(file)
         if not lock.tryLock(0):

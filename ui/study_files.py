@@ -6,7 +6,8 @@ from pathlib import Path
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
-from engine.files.disk import fingerprint_at
+from engine.files.disk import fingerprint_at, remove_leftovers
+from engine.files.earlier_saves import earlier_saves, folder_of, keep_copy
 from engine.files.study_file import SUFFIX, load_study
 from engine.problems import InputError
 from engine.study.validation import study_data
@@ -32,6 +33,7 @@ class StudyFiles(QObject):
     def __init__(self, window: QWidget, document: Document, autosave: Autosave) -> None:
         super().__init__(window)
         self._window, self._document, self._autosave = window, document, autosave
+        self._without_copies: set[Path] = set()
 
     def new(self) -> None:
         if self.may_discard():
@@ -49,6 +51,11 @@ class StudyFiles(QObject):
         if (draft := self._read(path)) is not None:
             self._show(draft, path.resolve(), at_results=True, fingerprint=fingerprint)
             preferences.remember_file(path)
+            remove_leftovers(path.resolve().parent)
+
+    def reopen(self) -> None:
+        if self._document.path is not None:
+            self.open(self._document.path)
 
     def open_example(self, path: Path) -> None:
         """It opens with no file, so that saving asks for one."""
@@ -60,6 +67,8 @@ class StudyFiles(QObject):
             return study_data(load_study(path))
         except InputError as error:
             faults = str(InputError(error.problems))
+            if earlier_saves(path):
+                faults += f"\n\nIts earlier saves are beside it, in “{folder_of(path).name}”."
             dialogs.tell(self._window, f"{path.name} cannot be opened.", faults)
             return None
 
@@ -73,6 +82,13 @@ class StudyFiles(QObject):
     ) -> None:
         self.about_to_open.emit(at_results)
         self._document.open(draft, path, is_saved=is_saved, fingerprint=fingerprint)
+        if edits := self._document.outside_edits:
+            dialogs.tell(
+                self._window,
+                "This trial's record was changed outside Dosecraft.",
+                f"{' '.join(edits)} The log now notes this. Check the patients against their "
+                "source records, or against File › Restore an earlier save.",
+            )
 
     def save(self) -> bool:
         return self._save(self._document.path)
@@ -97,9 +113,18 @@ class StudyFiles(QObject):
             return dialogs.file_to_write(self._window, "Save the study", name, {SUFFIX: _KIND})
 
         def write(chosen: Path) -> None:
-            if chosen.resolve() == document.path and document.is_changed_on_disk:
+            is_conflict = chosen.resolve() == document.path and document.check_file()
+            if is_conflict:
                 self._ask_about_conflict(chosen)
+            # A copy that fails must not block a save, unless it holds someone else's work.
+            if is_conflict:
+                keep_copy(chosen.resolve())
+            else:
+                self._try_to_keep(chosen)
             document.save(chosen)
+            if "trial" in document.draft:
+                # Whatever next changes the file may keep no copy of it.
+                self._try_to_keep(chosen)
 
         try:
             is_saved = dialogs.write_somewhere(self._window, write, choose, path)
@@ -110,12 +135,25 @@ class StudyFiles(QObject):
             self._autosave.write()
         return is_saved
 
+    def _try_to_keep(self, path: Path) -> None:
+        try:
+            keep_copy(path.resolve())
+        except OSError as error:
+            if path not in self._without_copies:
+                self._without_copies.add(path)
+                dialogs.tell(
+                    self._window,
+                    "Earlier saves of this study cannot be kept.",
+                    f"{error.strerror}. Check that you may write to “{folder_of(path).name}”. "
+                    "This does not stop the study itself being saved.",
+                )
+
     def _ask_about_conflict(self, path: Path) -> None:
         answer = dialogs.ask(
             self._window,
             f"{path.name} has been changed on disk since you opened it.",
-            "Someone else may have added patients or changed the design. Overwriting it would "
-            "lose their work.",
+            "Someone else may have added patients or changed the design. If you overwrite it, "
+            "their work is left only among its earlier saves.",
             ("Save mine as a copy", "Overwrite", "Cancel"),
         )
         if answer != "Overwrite":

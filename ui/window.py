@@ -14,6 +14,7 @@ from resources import __version__
 from ui import dialogs, preferences, theme
 from ui.conduct.guard import DesignGuard
 from ui.document import Document
+from ui.earlier_saves import restore_earlier_save
 from ui.recovery import Autosave
 from ui.start_screen import StartScreen, example_files
 from ui.study_files import StudyFiles
@@ -22,6 +23,7 @@ from ui.widgets.tab_order import order_tab_stops
 from ui.worker import Worker
 
 if TYPE_CHECKING:
+    from ui.conduct.projector import TrialMeeting
     from ui.manual import Manual
     from ui.meeting import MeetingView
     from ui.validation import ValidationDialog
@@ -78,6 +80,7 @@ class MainWindow(QMainWindow):
 
         workspace = Workspace(self.document)
         self._screens.addWidget(workspace)
+        workspace.reopen_button.clicked.connect(self.files.reopen)
         workspace.meeting_button.clicked.connect(self.toggle_meeting)
         return workspace
 
@@ -86,6 +89,15 @@ class MainWindow(QMainWindow):
         from ui.meeting import MeetingView
 
         meeting = MeetingView(self.document, self.workspace.live)
+        meeting.left.connect(self.toggle_meeting)
+        self._screens.addWidget(meeting)
+        return meeting
+
+    @cached_property
+    def trial_meeting(self) -> "TrialMeeting":
+        from ui.conduct.projector import TrialMeeting
+
+        meeting = TrialMeeting(self.document, self.workspace.live, self.workspace.conduct.adviser)
         meeting.left.connect(self.toggle_meeting)
         self._screens.addWidget(meeting)
         return meeting
@@ -123,8 +135,10 @@ class MainWindow(QMainWindow):
         self.menuBar().setVisible(is_leaving)
         if self._state_before_meeting is None:
             self._state_before_meeting = self.windowState()
-            self._screens.setCurrentWidget(self.meeting)
-            self.meeting.patients.slider.setFocus()
+            self.document.about_to_save.emit()
+            meeting = self.trial_meeting if self._is_running_trial else self.meeting
+            self._screens.setCurrentWidget(meeting)
+            meeting.setFocus()
             self.showFullScreen()
         else:
             self._screens.setCurrentWidget(self.workspace)
@@ -153,18 +167,26 @@ class MainWindow(QMainWindow):
         menu.addSeparator()
         self._add(menu, "&Save", files.save, Keys.Save, needs_study=True)
         self._add(menu, "Save &as…", files.save_as, "Ctrl+Shift+S", needs_study=True)
+        self.restore_action = self._add(
+            menu,
+            "Res&tore an earlier save…",
+            partial(restore_earlier_save, self, self.document),
+            needs_study=True,
+        )
         menu.addSeparator()
         self._add(menu, "&Quit", self.close, "Ctrl+Q")
 
         menu = bar.addMenu("&Edit")
         undo, redo = (
-            history.createUndoAction(self, "&Undo"),
-            history.createRedoAction(self, "&Redo"),
+            self._add(menu, "&Undo", self._undo, "Ctrl+Z"),
+            self._add(menu, "&Redo", self._redo, "Ctrl+Y"),
         )
         undo.setShortcuts(Keys.Undo)
         redo.setShortcuts([QKeySequence("Ctrl+Y"), QKeySequence("Ctrl+Shift+Z")])
-        menu.addActions([undo, redo])
-        self.addActions([undo, redo])
+        for action, can in ((undo, history.canUndoChanged), (redo, history.canRedoChanged)):
+            action.setEnabled(False)
+            can.connect(action.setEnabled)
+        menu.aboutToShow.connect(partial(self._name_edits, undo, redo))
 
         menu = bar.addMenu("&View")
         self._add(menu, "&Meeting view", self.toggle_meeting, "F11", needs_study=True)
@@ -206,6 +228,25 @@ class MainWindow(QMainWindow):
             action.setEnabled(False)
             self._study_actions.append(action)
         return action
+
+    @property
+    def _is_running_trial(self) -> bool:
+        return "workspace" in vars(self) and not self.workspace.page.has_undo
+
+    def _name_edits(self, undo: QAction, redo: QAction) -> None:
+        history = self.document.history
+        undo.setText(f"&Undo {without_mnemonics(history.undoText())}".strip())
+        redo.setText(f"&Redo {without_mnemonics(history.redoText())}".strip())
+
+    def _undo(self) -> None:
+        if self._is_running_trial:
+            self.workspace.conduct.today.patients.say_why_no_undo()
+        else:
+            self.document.undo()
+
+    def _redo(self) -> None:
+        if not self._is_running_trial:
+            self.document.redo()
 
     def _list_recent(self) -> None:
         self.recent_menu.clear()
@@ -265,9 +306,9 @@ class MainWindow(QMainWindow):
     def keyPressEvent(self, event: QKeyEvent) -> None:
         # Text fields claim these keys before the menu sees them, and then pass them up.
         if event.matches(Keys.Undo):
-            self.document.history.undo()
+            self._undo()
         elif event.matches(Keys.Redo):
-            self.document.history.redo()
+            self._redo()
         elif event.key() == Qt.Key.Key_Escape and self._state_before_meeting is not None:
             self.toggle_meeting()
         else:

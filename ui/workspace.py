@@ -63,6 +63,14 @@ class Workspace(QWidget):
         live = self.live = LiveResults(document, self)
         self._made: dict[type[Page], Page] = {}
         self.meeting_button = button("Meeting view")
+        self.reopen_button = button("Open the newer version", role="primary")
+        warning = label(
+            "⚠  This study's file has been changed by someone else, or by another window. What "
+            "you see here may be out of date.",
+            "error",
+        )
+        self._outdated = holder(row(warning, self.reopen_button, margin=GAP), "strip")
+        self._outdated.layout().setStretch(0, 1)  # type: ignore[union-attr]
         self.preview = Preview(document, live)
         self.status = RunStatus(document, live)
         self.status.mistake_wanted.connect(self.show_first_problem)
@@ -84,6 +92,8 @@ class Workspace(QWidget):
         document.changed.connect(self._label_steps)
         document.changed.connect(self.status.refresh)
         document.file_changed.connect(self._label_steps)
+        document.outdated.connect(self._label_steps)
+        self._outdated.hide()
         self.show_page(self.trial)
 
     def _lay_out(self) -> None:
@@ -100,7 +110,7 @@ class Workspace(QWidget):
         strip.setStretch(0, 1)
         strip.setContentsMargins(WIDE, GAP, WIDE, GAP)
         self._strip = holder(strip, "strip")
-        right = column(middle, self._strip, spacing=0)
+        right = column(middle, self._outdated, self._strip, spacing=0)
         right.setStretch(0, 1)
         self.setLayout(row(rail, right, spacing=0))
 
@@ -179,4 +189,6 @@ class Workspace(QWidget):
         name = document.name
         self._name.setText(name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…")
         saved = "Saved" if document.path else "Not saved yet"
-        self._saved.setText("Unsaved changes" if document.is_modified else saved)
+        saved = "Unsaved changes" if document.is_modified else saved
+        self._saved.setText("⚠ Changed on disk" if document.is_outdated else saved)
+        self._outdated.setVisible(document.is_outdated)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from engine.arrays import NO_DOSE, SLACK, Flags, Floats
+from engine.conduct.best_case import leaves_for_toxicity
 from engine.conduct.course import Course
-from engine.conduct.step import Step, leaves_for_toxicity
+from engine.conduct.step import Step
 from engine.designs.base import Design
 from engine.designs.decisions import Conclusions, Decisions, Stop
 from engine.designs.draws import only

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from engine.advice import conclusion_after, consult, evaluable_rows, trial_design
+from engine.advice import Consultation, conclusion_after, consult, evaluable_rows, trial_design
 from engine.arrays import NO_DOSE
 from engine.conduct.alerts import ALERT_NAMES, Alert, SecondOpinion, offered, recommended
 from engine.conduct.course import Course
-from engine.conduct.step import dose_patient, next_steps
+from engine.conduct.next_step import next_steps
+from engine.conduct.step import dose_patient
 from engine.conduct.team import Team
 from engine.designs.base import Design
 from engine.designs.decisions import Conclusions, Decisions, Stop
@@ -104,6 +105,7 @@ def pathways(
     cohorts: int = 2,
     next_patient: Mapping[str, str] | None = None,
     cancelled: Cancelled = never,
+    close_cohort: bool = False,
 ) -> Pathways:
     """Each branch is what `advise` gives on that history, with every outcome complete.
 
@@ -114,22 +116,42 @@ def pathways(
     if not 1 <= cohorts <= MOST_COHORTS:
         raise refusal(f"Look from 1 to {MOST_COHORTS} cohorts ahead.", "cohorts")
     rule, (rows, warnings) = trial_design(study, design), evaluable_rows(patients)
-    traits = {each.name: each.levels[0] for each in study.covariates if rule.uses_covariates}
-    given = {name.strip().casefold() for name in next_patient or ()}
-    traits = {
-        name: level for name, level in traits.items() if name.strip().casefold() not in given
-    } | dict(next_patient or {})
+    if not rows and study.trial.patients:
+        study = study.without_records()
+    traits = _traits(rule, next_patient or {})
+    today = consult(study, rows, rule.name, traits, close_cohort=close_cohort)
+    found = pathways_from(today, cohorts, traits, cancelled)
+    return replace(found, warnings=warnings + found.warnings)
+
+
+def _traits(rule: Design[Any], next_patient: Mapping[str, str]) -> dict[str, str]:
+    given = {name.strip().casefold() for name in next_patient}
+    return {
+        each.name: each.levels[0]
+        for each in rule.plan.covariates
+        if rule.uses_covariates and each.name.strip().casefold() not in given
+    } | dict(next_patient)
+
+
+def pathways_from(
+    today: Consultation, cohorts: int, next_patient: Mapping[str, str], cancelled: Cancelled = never
+) -> Pathways:
+    rule, rows, warnings = today.course.rule, today.course.rows, []
+    traits = _traits(rule, next_patient)
     if rule.uses_covariates and traits:
         warnings.append(
             "Future patients are taken to have "
             f"{listed(f'{name}: {level}' for name, level in traits.items())}."
         )
-    if not rows and study.trial.patients:
-        study = study.without_records()
-    today = consult(study, rows, rule.name, traits)
     root = Branch("Today" if rows else "The start", tuple(rows))
     course, step, advice = today.course, today.step, today.advice
-    _fill_in(course, root, step.decision, conclusion_after(course, today.own_step), traits)
+    _fill_in(
+        course,
+        root,
+        step.decision.take(np.zeros(1, np.intp)),
+        conclusion_after(course, today.own_step),
+        traits,
+    )
     root.alerts = advice.alerts
     if step.decided:
         root.step = f"The team decided: {root.step[0].lower()}{root.step[1:]}"
@@ -161,7 +183,13 @@ def pathways(
             tip.branches = list(_branches(rule, everyone, groups, so_far * (depth == 0)))
         tips = [each for tip, *_ in plans for each in tip.branches]
         # After a wait, the cohort may still have empty seats.
-        _decide(course, tips, traits, cancelled, are_whole=depth > 0 or not advice.wait)
+        _decide(
+            course,
+            tips,
+            traits,
+            cancelled,
+            are_whole=depth > 0 or not (advice.wait and step.cohort.seats),
+        )
     return Pathways(rule.name, root, warnings)
 
 
@@ -211,7 +239,7 @@ def _branches(
         if any(so_far) and len(groups) == 1 and not rule.uses_response:
             more, size = sum(dlt for dlt, _ in chosen[0]), len(so_far) + len(chosen[0])
             total = f"{counted(sum(so_far) + more, 'DLT')} in {size}"
-            outcome = f"{total} ({more or 'no'} more)"
+            outcome = f"{total} ({more or 'none'} new)"
         elif any(so_far):
             outcome = f"The {counted(sum(so_far), 'DLT')} so far, and then: {outcome}"
         yield Branch(outcome, tuple(patients))

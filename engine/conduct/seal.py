@@ -6,11 +6,13 @@ They use no secret. Someone who works them out afresh, or removes them all, is n
 import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 from engine.designs.building import design_names
 from engine.study.model import Study
 from engine.study.record import LogEntry, PatientRecord
+from engine.study.values import Frozen
 
 Data = Mapping[str, Any]
 _DESIGN_KEYS = ("target", "max_patients", "cohort_size", "start")
@@ -29,12 +31,22 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(_plain(value), sort_keys=True).encode()).hexdigest()
 
 
+@cache
+def _defaults(model: type[Frozen]) -> dict[str, Any]:
+    return {
+        key: _plain(field.get_default(call_default_factory=True))
+        for key, field in model.model_fields.items()
+    }
+
+
+def _stated(data: Data, model: type[Frozen]) -> Data:
+    """Keys at their defaults are left out, so that a key that is added later breaks no hash."""
+    usual = _defaults(model)
+    return {key: each for key, each in _plain(data).items() if each != usual.get(key)}
+
+
 def link(previous: str, entry: Data) -> str:
-    """Keys at their defaults are left out, so that a key added in a later release breaks none."""
-    content = LogEntry.model_validate(entry).model_dump(
-        mode="json", exclude_defaults=True, exclude={"hash"}
-    )
-    return _digest([previous, content])
+    return _digest([previous, _stated({**entry, "hash": ""}, LogEntry)])
 
 
 def head_of(log: Sequence[Data]) -> str:
@@ -51,10 +63,7 @@ def seal_of(data: Data) -> dict[str, str]:
     trial, designs = data.get("trial", {}), data["designs"]
     names = design_names([(each.get("name"), each["method"]) for each in designs])
     design = designs[names.index(trial["design"]) if trial.get("design") in names else 0]
-    patients = [
-        PatientRecord.model_validate(each).model_dump(mode="json", exclude_defaults=True)
-        for each in trial.get("patients", ())
-    ]
+    patients = [_stated(each, PatientRecord) for each in trial.get("patients", ())]
     rules = [
         {key: value for key, value in design.items() if key != "name"},
         [each["doses"] for each in data["agents"]],

@@ -10,6 +10,11 @@ from engine.study.model import Study
 from engine.study.record import PatientRecord
 from engine.wording import number, quoted
 
+OUT_OF_ORDER = (
+    "This patient started after the one in the last row, and at another dose. Put the rows in "
+    "order of enrolment, or mark the backfill."
+)
+
 
 def as_of_day(study: Study) -> date:
     return date.fromisoformat(study.trial.as_of) if study.trial.as_of else date.today()
@@ -119,8 +124,4 @@ def _out_of_order(records: Sequence[PatientRecord], rows: Sequence[int]) -> list
     if not leading or not (last := leading[-1][0]).start_date:
         return []
     latest, row = max(reversed(leading), key=lambda pair: pair[0].start_date or "")
-    message = (
-        "This patient started after the one in the last row, and at another dose. Put the rows in "
-        "order of enrolment, or mark the backfill."
-    )
-    return [] if latest.dose == last.dose else [Problem((f"row {row}", "start_date"), message)]
+    return [] if latest.dose == last.dose else [Problem((f"row {row}", "start_date"), OUT_OF_ORDER)]

@@ -3,15 +3,27 @@
 import codecs
 import hashlib
 import os
-import shutil
+import re
+import stat
+import sys
 import time
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from engine.problems import InputError, refusal
 from engine.study.limits import MAX_FILE_BYTES
 
+if sys.platform != "win32":
+    import fcntl
+
+PRIVATE, NOT_PUBLIC = 0o600, 0o660
+"""Permissions for a file that holds patients: its owner's alone, or its group's too."""
 _REPLACE_ATTEMPTS = 5
+_TEMPORARY = re.compile(r"\.(?P<ours>dosecraft-)?[0-9a-f]{12}\.tmp")
+_OPENINGS = (b'{\n  "format": "dosecraft-study"', b'{"version": 1, "path"')
+"""The first release left its name off its temporary files, so they are known by how they begin."""
 
 
 def read_bytes(path: Path) -> bytes:
@@ -68,26 +80,78 @@ def decode(content: bytes) -> str:
     return text
 
 
-def write_atomically(path: Path, content: bytes, *, sync: bool = True) -> None:
+def write_atomically(path: Path, content: bytes, *, sync: bool = True, mode: int = 0o666) -> None:
     """Raises `OSError` and leaves the old file as it was, unless the new one is complete.
 
-    Without `sync` the new file survives a killed program, but perhaps not a power cut.
+    Without `sync` the new file survives a killed program, but perhaps not a power cut. A file
+    that exists keeps its permissions. A new one has `mode`, less what the user's mask takes off.
     """
     path = path.resolve()
     if path.exists() and not os.access(path, os.W_OK):
         raise PermissionError(13, "The file is read-only", str(path))
-    temporary = path.with_name(f".{uuid.uuid4().hex[:12]}.tmp")
+    remove_leftovers(path.parent)
+    temporary = path.with_name(f".dosecraft-{uuid.uuid4().hex[:12]}.tmp")
     try:
-        with temporary.open("xb") as file:
-            file.write(content)
-            if sync:
-                file.flush()
-                os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, temporary)
-        _replace(temporary, path)
+        with _written(temporary, content, sync, mode, like=path):
+            _replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def _written(temporary: Path, content: bytes, sync: bool, mode: int, like: Path) -> Iterator[None]:
+    """Where the system allows, the file has no name until it is whole, so a kill leaves nothing."""
+    old_mode = stat.S_IMODE(like.stat().st_mode) if like.exists() else None
+    first_mode = mode if old_mode is None else PRIVATE
+    nameless = _open_nameless(temporary.parent, first_mode)
+    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+    with open(nameless or os.open(temporary, flags, first_mode), "wb") as file:  # noqa: PTH123
+        _lock(file.fileno())
+        file.write(content)
+        file.flush()
+        if sync:
+            os.fsync(file.fileno())
+        if nameless:
+            # Only with a folder's descriptor does Python ask for the link to be followed.
+            os.link(f"/proc/self/fd/{nameless}", temporary, src_dir_fd=nameless)
+        if old_mode is not None:
+            with suppress(PermissionError):
+                temporary.chmod(old_mode)
+        if sys.platform == "win32":
+            file.close()
+        yield
+
+
+def _open_nameless(folder: Path, mode: int) -> int | None:
+    if sys.platform == "linux" and Path("/proc/self/fd").is_dir():
+        with suppress(OSError):
+            return os.open(folder, os.O_TMPFILE | os.O_WRONLY, mode)
+    return None
+
+
+def _lock(descriptor: int) -> bool:
+    """Says whether no other program holds the file. Windows lets nobody remove an open one."""
+    if sys.platform != "win32":
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        except OSError:
+            pass
+    return True
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Remove the temporary files of saves that were killed. They may hold patients."""
+    for each in folder.glob(".*.tmp"):
+        if not (name := _TEMPORARY.fullmatch(each.name)):
+            continue
+        with suppress(OSError):
+            with each.open("rb") as file:
+                is_ours = name["ours"] or file.read(64).startswith(_OPENINGS)
+                is_left = _lock(file.fileno())
+            if is_ours and is_left:
+                each.unlink()
 
 
 def _replace(temporary: Path, path: Path) -> None:

@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from engine.files.disk import decode, read_bytes, write_atomically
+from engine.files.disk import NOT_PUBLIC, decode, read_bytes, write_atomically
 from engine.problems import InputError, refusal
 from engine.study.limits import MAX_FILE_BYTES
 from engine.study.model import Study
@@ -34,7 +34,8 @@ def save_study(study: Study, path: str | os.PathLike[str]) -> None:
         raise OSError(
             errno.EFBIG, "It would be too large to open again. Remove some pins or scenarios"
         )
-    write_atomically(Path(path), content)
+    has_patients = study.trial.patients or study.trial.log
+    write_atomically(Path(path), content, mode=NOT_PUBLIC if has_patients else 0o666)
 
 
 def study_bytes(study: Study) -> bytes:

@@ -25,6 +25,7 @@ class Paragraph:
     text: str
     blank: str = ""
     """What only the investigator can add, after the text."""
+    is_alert: bool = False
 
     @property
     def marked_blank(self) -> str:
@@ -42,6 +43,8 @@ class CaptionedTable:
     """Short, for a worksheet's tab."""
     caption: str
     table: Table
+    is_to_fill_in: bool = False
+    """If so, its rows have room for handwriting."""
 
 
 class Subject(Enum):

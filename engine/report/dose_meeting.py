@@ -1,122 +1,96 @@
-"""One page for a dose meeting: the data, the advice and its reason, and room for the decision."""
+"""The summary of a dose meeting: alerts, the decision or advice, the data, and what lies ahead."""
 
+from collections.abc import Iterator, Mapping
 from datetime import date
 
-import numpy as np
-
-from engine.advice import Advice
+from engine.advice import Consultation
+from engine.conduct.pathways import pathways_from
+from engine.conduct.team import decisions_in
+from engine.report.advice_words import (
+    decision_in_words,
+    dose_table,
+    entry_in_words,
+    headline,
+    patient_table,
+    standing_in_words,
+    subgroup_table,
+)
 from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Paragraph, Report, Subject
-from engine.study.doses import DoseGrid
-from engine.study.indicators import when_in_words
-from engine.study.model import Study
 from engine.tables import Cell, Table
-from engine.wording import counted, percent
+from engine.wording import counted
 from resources import __version__
 
-_MOST_ROWS, _LINES_BESIDE_A_FIGURE = 10, 13
+_MOST_DOSES, _MOST_PATHWAYS = 10, 16
+_SIGNERS = ("Principal investigator", "Statistician", "Medical monitor")
 
 
-def headline(grid: DoseGrid, advice: Advice) -> str:
-    if advice.stop or advice.wait:
-        return "Stop the trial." if advice.stop else "Wait. Enrol nobody yet."
-    if advice.next_dose is None:
-        return "The dose depends on the patient."
-    return (
-        f"Treat {counted(advice.next_cohort_size, 'patient')} at "
-        f"{grid.label(grid.index(advice.next_dose))}."
-    )
-
-
-def dose_table(
-    grid: DoseGrid, advice: Advice, most_rows: int = 64, *, has_levels: bool = False
-) -> Table:
-    """If there are too many doses, it keeps those that were tried or are named."""
-    patients, dlts, toxicity = map(np.ravel, (advice.patients, advice.dlts, advice.toxicity))
-    rows = []
-    for dose, label in enumerate(grid.labels()):
-        level, rate = grid.level(dose), toxicity[dose]
-        notes = {
-            "next": level == advice.next_dose,
-            "selected" if advice.stop else "selected if ended now": level == advice.selected_dose,
-            "closed": level in advice.excluded,
-        }
-        status = ", ".join(note for note, holds in notes.items() if holds)
-        if grid.size <= most_rows or patients[dose] or status not in ("", "closed"):
-            counts = (Cell(str(each[dose]), value=int(each[dose])) for each in (patients, dlts))
-            rows.append(
-                [
-                    Cell(label),
-                    *[Cell(str(level))] * has_levels,
-                    *counts,
-                    Cell("") if rate is None else Cell(percent(rate, 1), value=rate),
-                    Cell(status),
-                ]
-            )
-    return Table(
-        [
-            Cell(text)
-            for text in (
-                "Dose",
-                *["Level"] * has_levels,
-                "Patients",
-                "DLTs",
-                "DLT estimate",
-                "Status",
-            )
-        ],
-        rows,
-    )
-
-
-def subgroup_table(grid: DoseGrid, advice: Advice) -> Table | None:
-    rows = [
-        [
-            Cell(when_in_words(each["when"])),
-            *(
-                Cell(grid.label(each[key] - 1) if each[key] else "none")
-                for key in ("next_dose", "selected_dose")
-            ),
-        ]
-        for each in advice.estimates.get("subgroups", [])
-    ]
-    return (
-        Table([Cell("Subgroup"), Cell("Next dose"), Cell("If ended now")], rows)
-        if len(rows) > 1
-        else None
-    )
-
-
-def dose_meeting(study: Study, advice: Advice, day: date) -> Report:
-    grid = DoseGrid(study.agents)
-    table, subgroups = dose_table(grid, advice, _MOST_ROWS), subgroup_table(grid, advice)
+def dose_meeting(consulted: Consultation, day: date, next_patient: Mapping[str, str]) -> Report:
+    study, name = consulted.course.study, consulted.advice.design
     blocks: list[Block] = [
-        Paragraph(
-            f"Data as of {day}. Design: {advice.design}. Prepared with Dosecraft {__version__}."
-        ),
-        Heading(f"Advice: {headline(grid, advice)}"),
-        Paragraph(advice.reason),
-        *(Paragraph(f"Note: {each}") for each in advice.warnings),
-        CaptionedTable(
-            "Doses",
-            "Patients whose outcome is known."
-            + " Untried doses are left out." * (len(table.rows) < grid.size),
-            table,
-        ),
+        Paragraph(f"Data as of {day}. Design: {name}. Prepared with Dosecraft {__version__}."),
+        *_advice(consulted),
+        *_data(consulted),
+        *_ahead(consulted, next_patient),
+        *_signatures(consulted),
     ]
-    if subgroups:
-        blocks.append(CaptionedTable("Subgroups", "The advice for each subgroup.", subgroups))
-    if (
-        len(table.rows) + 2 * len(advice.warnings) + (len(subgroups.rows) + 3 if subgroups else 0)
-        <= _LINES_BESIDE_A_FIGURE
-    ):
-        blocks.append(Figure("The estimated DLT rate at each dose.", Subject.BELIEF))
-    decisions = [each for each in study.trial.log if each.kind == "decision"]
-    blocks += [
-        Paragraph(f"Last decision, {each.time[:10]}: {each.text[:300]}") for each in decisions[-1:]
-    ]
-    blocks.append(
-        Paragraph(
-            "The team's decision:", "the dose chosen, the reason if it differs, and who agreed"
-        )
-    )
     return Report(f"Dose meeting: {study.title.strip()[:90]}".removesuffix(": "), 0, blocks)
+
+
+def _advice(consulted: Consultation) -> Iterator[Block]:
+    advice = consulted.advice
+    if advice.alerts:
+        yield Heading("Alerts")
+        yield from (Paragraph(each.text, is_alert=True) for each in advice.alerts)
+    words = headline(consulted.course.rule.plan.grid, advice)
+    yield Heading(words if advice.team_decision else f"Advice: {words}")
+    texts = decision_in_words(consulted), standing_in_words(consulted), advice.reason
+    yield from map(Paragraph, filter(None, texts))
+    yield from (Paragraph(f"Note: {each}") for each in advice.warnings)
+
+
+def _data(consulted: Consultation) -> Iterator[Block]:
+    advice, grid = consulted.advice, consulted.course.rule.plan.grid
+    table = dose_table(grid, advice, _MOST_DOSES)
+    caption = (
+        "Known outcomes at each dose. The design's estimate draws on other doses too. “Best so "
+        "far” is what it would select if the trial ended now."
+    )
+    yield CaptionedTable(
+        "Doses", caption + " Untried doses are left out." * (len(table.rows) < grid.size), table
+    )
+    if subgroups := subgroup_table(grid, advice):
+        yield CaptionedTable("Subgroups", "The advice for each subgroup.", subgroups)
+    if consulted.patients:
+        yield Figure("The DLT rate at each dose.", Subject.BELIEF)
+        caption = f"The {counted(len(consulted.patients), 'patient')}, in order of enrolment."
+        yield CaptionedTable("Patients", caption, patient_table(consulted))
+
+
+def _ahead(consulted: Consultation, next_patient: Mapping[str, str]) -> Iterator[Block]:
+    found = pathways_from(consulted, 1, next_patient)
+    rule, branches = consulted.course.rule, len(found.root.branches)
+    if branches and branches * (rule.largest_cohort + 1) <= _MOST_PATHWAYS and rule.effort < 30:
+        found = pathways_from(consulted, 2, next_patient)
+    if branches:
+        caption = " ".join(["The pathways ahead, once each cohort is complete.", *found.warnings])
+        yield CaptionedTable("Pathways", caption, found.table(repeats=False))
+
+
+def _signatures(consulted: Consultation) -> Iterator[Block]:
+    study = consulted.course.study
+    yield Heading("Sign-off")
+    if (decided := decision_in_words(consulted)) and not consulted.step.set_aside:
+        yield Paragraph(f"The team's decision. {decided}")
+    else:
+        for each in decisions_in(study)[-1:]:
+            yield Paragraph(f"The decision before this one. {entry_in_words(each)}")
+        yield Paragraph("The team's decision:", "the dose chosen, and the reason if it differs")
+    if seal := study.trial.seal:
+        yield Paragraph(
+            f"Entries in the log: {len(study.trial.log)}. The last has the hash {seal.log[:16]}."
+        )
+    lines = [[Cell(role), *[Cell("")] * 3] for role in _SIGNERS]
+    headings = list(map(Cell, ("Role", "Name", "Signature", "Date")))
+    yield CaptionedTable(
+        "Signatures", "Those who agreed.", Table(headings, lines), is_to_fill_in=True
+    )

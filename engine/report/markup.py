@@ -28,6 +28,8 @@ td, th { font-size: 11px; border: 1px solid #C5CCD6; padding: 3px; }
 th { background-color: #EEF1F5; }
 pre { font-size: 10px; white-space: pre-wrap; }
 .caption { color: #44505F; font-size: 11px; margin-top: 10px; }
+.alert { color: #A31515; background-color: #FDECEC; font-weight: 600; }
+td.roomy { padding: 14px 3px; }
 .blank { background-color: #FFF176; }
 .note { color: #586474; font-size: 9px; }
 """
@@ -42,12 +44,14 @@ def _cell(cell: Cell, tag: str, is_centred: bool) -> str:
     return f'<{tag} align="{"center" if is_centred else "left"}">{_text(cell.text)}{note}</{tag}>'
 
 
-def _table(table: Table) -> str:
+def _table(table: Table, is_roomy: bool) -> str:
     def line(cells: list[Cell], tag: str) -> str:
         marked_up = (_cell(cell, tag, at > 0 and len(cells) > 2) for at, cell in enumerate(cells))
         return f"<tr>{''.join(marked_up)}</tr>"
 
     body = "".join(line(row, "td") for row in table.rows)
+    if is_roomy:
+        body = body.replace("<td ", f'<td width="{100 // len(table.headings)}%" class="roomy" ')
     return f'<table width="100%"><thead>{line(table.headings, "th")}</thead>{body}</table>'
 
 
@@ -73,12 +77,13 @@ def pieces_of(report: Report, images: Mapping[Figure, str]) -> Iterator[Piece]:
                 yield Piece(f"<{tag}>{_text(block.text)}</{tag}>", leads_on=True)
             case Paragraph():
                 blank = f'<span class="blank">{_text(block.marked_blank)}</span>'
-                yield Piece(f"<p>{_text(block.text)} {blank}</p>")
+                opening = '<p class="alert">' if block.is_alert else "<p>"
+                yield Piece(f"{opening}{_text(block.text)} {blank}</p>")
             case Listing():
                 yield Piece(f"<pre>{_text(block.text)}</pre>")
             case CaptionedTable():
                 yield Piece(caption("Table", block.caption), leads_on=True)
-                yield Piece(_table(block.table))
+                yield Piece(_table(block.table, block.is_to_fill_in))
             case Figure():
                 yield Piece(f"<p>{images.get(block, '')}</p>", leads_on=True)
                 yield Piece(caption("Figure", block.caption))

@@ -10,7 +10,7 @@ import docx
 from docx.enum.text import WD_ALIGN_PARAGRAPH, WD_COLOR_INDEX
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
-from docx.shared import Cm, Pt
+from docx.shared import Cm, Pt, RGBColor
 
 from engine.report.blocks import (
     CaptionedTable,
@@ -41,6 +41,8 @@ def word_file(report: Report, pictures: Mapping[Figure, bytes]) -> bytes:
                 document.add_heading(printable(block.text), block.level)
             case Paragraph():
                 paragraph = document.add_paragraph(printable(block.text) + " " * bool(block.blank))
+                for run in paragraph.runs if block.is_alert else ():
+                    run.font.bold, run.font.color.rgb = True, RGBColor(0xA3, 0x15, 0x15)
                 if block.blank:
                     paragraph.add_run(
                         block.marked_blank
@@ -53,7 +55,7 @@ def word_file(report: Report, pictures: Mapping[Figure, bytes]) -> bytes:
                     document, "Table", counts, block.caption
                 ).paragraph_format.keep_with_next = True
                 for strip in _strips_of(block.table):
-                    _add_table(document, strip)
+                    _add_table(document, strip, block.is_to_fill_in)
             case Figure():
                 picture = document.add_picture(io.BytesIO(pictures[block]), Cm(_FIGURE_WIDTH_CM))
                 picture._inline.docPr.set("descr", printable(block.caption))
@@ -88,7 +90,7 @@ def _strips_of(table: Table) -> Iterator[Table]:
         yield Table(headings, rows)
 
 
-def _add_table(document: Any, table: Table) -> None:
+def _add_table(document: Any, table: Table, is_roomy: bool) -> None:
     lines, columns = [table.headings, *table.rows], len(table.headings)
     written = document.add_table(len(lines), columns, "Table Grid")
     written.autofit = False
@@ -98,6 +100,8 @@ def _add_table(document: Any, table: Table) -> None:
     for column, width in zip(written.columns, widths, strict=True):
         column.width = width
     for line, row in zip(lines, written.rows, strict=True):
+        if is_roomy and line is not table.headings:
+            row.height = Cm(1.1)
         for at, (cell, target) in enumerate(zip(line, row.cells, strict=True)):
             target.width, paragraph = widths[at], target.paragraphs[0]
             paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER if at and columns > 2 else None

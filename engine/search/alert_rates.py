@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.arrays import Flags
 from engine.conduct.alerts import ALERT_NAMES, faults_of_doses, offered, recommended
-from engine.conduct.step import leaves_for_toxicity
+from engine.conduct.best_case import leaves_for_toxicity
 from engine.designs.base import Design
 from engine.designs.decisions import Decisions, Stop
 from engine.designs.draws import any_of

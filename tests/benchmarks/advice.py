@@ -24,9 +24,11 @@ def measure():
         seconds = []
         for number in range(3):
             patients = [each[0] for each in decisions_of(study, number) if not each[1].stop[0]][-1]
-            began = time.perf_counter()
-            engine.advise(study, patients)
-            seconds.append(time.perf_counter() - began)
+            # A part-filled cohort asks the design more than once.
+            for rows_so_far in (patients, patients[:-1]):
+                began = time.perf_counter()
+                engine.advise(study, rows_so_far)
+                seconds.append(time.perf_counter() - began)
         rows.append([key, max(seconds), 3 if method.remembers else 0.5])
     return rows
 

@@ -19,6 +19,10 @@ class Dialogs:
         assert self.answers[0] in answers
         return self.answers.pop(0)
 
+    def answer(self, parent, heading, text, *rest):
+        self.tell(parent, heading, text)
+        return self.answers.pop(0)
+
     def file(self, parent, title, *rest):
         return self.answers.pop(0)
 
@@ -34,6 +38,8 @@ def asked(monkeypatch):
     stand_in = Dialogs()
     monkeypatch.setattr(dialogs, "tell", stand_in.tell)
     monkeypatch.setattr(dialogs, "ask", stand_in.ask)
+    monkeypatch.setattr(dialogs, "ask_reason", stand_in.answer)
+    monkeypatch.setattr(dialogs, "choose", stand_in.answer)
     monkeypatch.setattr(dialogs, "file_to_open", stand_in.file)
     monkeypatch.setattr(dialogs, "file_to_write", stand_in.file)
     return stand_in

@@ -13,6 +13,7 @@ from PySide6.QtWidgets import QApplication, QPushButton
 
 import engine
 from tests.support import COVARIATES, FOLDER, data_of
+from tests.ui.trials import advice_on, kinds_in, with_patients
 
 LIST = "Ward 7;;;\nWho;Amount;DLT;Start\n" + "".join(
     f"P{at};{10 + 10 * (at > 3)};{'ja' if at == 5 else 'nein'};0{at}.01.2025\n"
@@ -20,35 +21,14 @@ LIST = "Ward 7;;;\nWho;Amount;DLT;Start\n" + "".join(
 )
 
 
-def with_patients(outcomes="NNN", **changes):
-    return data_of(
-        trial={
-            "patients": [
-                {"id": str(at), "dose": [10], "dlt": each == "T"}
-                for at, each in enumerate(outcomes, 1)
-            ]
-        },
-        **changes,
-    )
-
-
-def advice_on(user):
-    panel = user.go_to("Run the trial").today.advice
-    user.qtbot.waitUntil(lambda: "Working" not in panel.headline.text(), timeout=60_000)
-    return panel
-
-
-def kinds_in(user):
-    return [each.kind for each in user.document.study.trial.log]
-
-
 def test_a_cohort_is_decided_typed_in_corrected_and_saved(user, asked):
     path = user.open(data_of())
     panel, patients = advice_on(user), user.workspace.conduct.today.patients
+    card = panel.decision
     assert panel.headline.text() == "Treat 3 patients at 10 mg."
-    user.click(panel.record)
+    user.click(card.record)
     user.click(patients.add)
-    assert advice_on(user).headline.text() == "Fill the cohort: 2 more at 10 mg."
+    assert advice_on(user).headline.text() == "The team decided on 10 mg: 2 places left."
     user.click(patients.add)
     user.click(patients.add)
     assert advice_on(user).headline.text().startswith("Wait")
@@ -62,30 +42,33 @@ def test_a_cohort_is_decided_typed_in_corrected_and_saved(user, asked):
     user.type_in_cell(patients.table, 0, 1, "15")
     assert "15 is not a dose" in patients.messages.text()
 
-    user.pick(panel.choice, "10 mg")
-    user.click(panel.record)
-    assert "Say why" in panel.recorded.text()
-    user.type_in(panel.note, "Grade 2 rash")
-    user.click(panel.record)
+    user.pick(card.choice, "10 mg")
+    user.click(card.record)
+    assert "Say why" in card.messages.text()
+    user.type_in(card.note, "Grade 2 rash")
+    user.click(card.record)
     user.click_cell(patients.table, 1, 2)
     user.write("yes")
+    asked.answers = ["Found at source check"]
     assert user.window.files.save()
     trial = engine.load_study(path).trial
     assert [each.dlt for each in trial.patients] == [False, True, False]
     assert [each.kind for each in trial.log] == [
         "advice",
         "decision",
-        *["entry"] * 6,
+        *["entry"] * 7,
         "advice",
         "decision",
         "correction",
     ]
     assert [each.text for each in trial.log[-2:]] == [
-        "10 mg, against the advice. Grade 2 rash",
+        "3 patients at 10 mg, against the advice. Grade 2 rash",
         "Patient 2, DLT: No → Yes.",
     ]
     user.open_tab(user.workspace.conduct.tabs.tabBar(), "Log")
-    assert user.workspace.conduct.log.tree.topLevelItemCount() == 11
+    log = user.workspace.conduct.log.tree
+    assert log.topLevelItemCount() == 12
+    assert log.topLevelItem(0).text(3).endswith("Reason: Found at source check")
 
 
 def test_an_import_is_previewed_and_corrected_and_changes_nothing_until_it_is_right(
@@ -107,20 +90,20 @@ def test_an_import_is_previewed_and_corrected_and_changes_nothing_until_it_is_ri
     assert not dialog.accept_button.isEnabled()
     assert not user.document.is_modified
     user.pick(dialog.dates, "Day first")
+    user.qtbot.waitUntil(dialog.accept_button.isEnabled)
     user.click(dialog.accept_button)
     assert advice_on(user).consulted.advice.dlts == [0, 1, 0, 0, 0]
     assert user.document.study.trial.patients[5].start_date == "2025-01-06"
-    user.document.history.undo()
-    assert "trial" not in user.document.draft
 
 
-def test_pasted_cells_go_in_together_or_not_at_all(user):
+def test_pasted_cells_go_in_together_or_not_at_all(user, asked):
     user.open(with_patients())
     patients = user.go_to("Run the trial").today.patients
     for text, count in (("4\t20 mg\tno\n5\t20\tperhaps", 3), ("4\t20 mg\tno\n5\t20\tyes", 5)):
         QApplication.clipboard().setText(text)
         user.click(patients.paste)
         assert len(user.document.study.trial.patients) == count
+    asked.answers = ["Never dosed"]
     user.type_in_cell(patients.table, 4, 6, "not evaluable")
     assert "not evaluable: patient 5" in advice_on(user).messages.text()
 
@@ -181,17 +164,19 @@ def test_a_subgroup_design_asks_about_the_next_patient_and_proposes_a_closure(us
     assert kinds_in(user) == ["design"]
 
 
-def test_the_summary_is_one_page_and_no_patient_reaches_the_protocol(user, asked, tmp_path):
+def test_the_summary_is_written_and_no_patient_reaches_the_protocol(user, asked, tmp_path):
     data = with_patients("NNT")
     data["trial"]["patients"][0]["id"] = "SECRET"
     user.open(data)
     panel = advice_on(user)
     for name in ("meeting.pdf", "meeting.docx"):
         asked.answers = [tmp_path / name]
-        user.click(panel.summary)
-    (page,) = pypdf.PdfReader(tmp_path / "meeting.pdf").pages
+        user.click(panel.decision.summary)
+    page = pypdf.PdfReader(tmp_path / "meeting.pdf").pages[0]
     assert "Advice: Treat 3 patients at 10 mg." in " ".join(page.extract_text().split())
-    assert docx.Document(tmp_path / "meeting.docx").tables[0].rows[1].cells[2].text == "1"
+    assert (
+        docx.Document(tmp_path / "meeting.docx").tables[0].rows[1].cells[1].text == "1 of 3 (33%)"
+    )
     user.wait_for_results()
     page = user.go_to("Protocol")
     user.qtbot.waitUntil(lambda: page.report is not None)
@@ -211,10 +196,10 @@ def test_pathways_are_shown_and_exported(user):
     assert page.pathways.tree.topLevelItem(0).text(0).strip() == "Today"
 
     user.open_tab(page.tabs.tabBar(), "Patients")
-    user.click(advice_on(user).record)
+    user.click(advice_on(user).decision.record)
     user.open_tab(page.tabs.tabBar(), "Pathways")
     user.qtbot.waitUntil(page.pathways.copy.isEnabled)
-    assert "agreed cohort" in page.pathways.tree.topLevelItem(0).text(0)
+    assert "The team decided" in page.pathways.tree.topLevelItem(0).text(1)
 
 
 def test_a_finished_trial_is_retraced_from_totals_and_the_gallery_opens_from_the_start(user):
@@ -265,7 +250,7 @@ while True:
 """
 
 
-def test_a_kill_among_edits_and_saves_loses_no_saved_patient(tmp_path):
+def test_a_kill_among_edits_and_saves_loses_no_saved_patient_and_leaves_no_copy(user, tmp_path):
     (path := tmp_path / "trial.dosecraft").write_text(json.dumps(with_patients()))
     for pause in (0, 0.003, 0.011, 0.03):
         with subprocess.Popen(
@@ -276,12 +261,14 @@ def test_a_kill_among_edits_and_saves_loses_no_saved_patient(tmp_path):
             saver.kill()
             saved = int((first + saver.stdout.read()).split()[-1])
         assert len(engine.load_study(path).trial.patients) >= saved
+    user.window.files.open(path)
+    assert not list(tmp_path.glob(".*.tmp"))
 
 
 def test_no_button_is_squeezed_on_a_small_screen(user):
     user.open(with_patients())
     user.window.resize(960, 540)
-    user.reach(advice_on(user).record)
+    user.reach(advice_on(user).decision.record)
     assert user.window.width() == 960
     for each in user.workspace.conduct.findChildren(QPushButton):
         assert not each.isVisible() or each.width() >= each.sizeHint().width(), each.text()

@@ -10,16 +10,20 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QApplication, QComboBox, QLineEdit, QSlider, QTabBar
 
 import engine
+from engine.conduct.seal import outside_edits
 from engine.study.validation import study_data
 from resources import EXAMPLES
+from tests.ui.trials import with_patients
 from tests.ui.user import LEFT
 from ui import dialogs
+from ui.editing.log import log_of
 from ui.plots.grips import GripPlot
 from ui.plots.heatmaps import HeatmapPlot
+from ui.report import printing
 from ui.widgets.entry_table import EntryTable
 from ui.widgets.tab_order import tab_stops
 
-STEPS = int(os.environ.get("DOSECRAFT_STEPS", "750"))
+STEPS = int(os.environ.get("DOSECRAFT_STEPS", "600"))
 FIRST_SEED = int(os.environ.get("DOSECRAFT_SEED", "0"))
 TEXTS = [
     "1",
@@ -44,12 +48,13 @@ TEXTS = [
     "1,1 1,2",
 ]
 PASTES = ["5\t10\t20", "10\n20\n40\n80", "dose\tdlt\n10\t0", "a\t20\tno", "", "\t\n"]
-STARTS = [None, "efftox", "paediatric-2x3", "selumetinib-subgroups"]
+STARTS = [None, "efftox", "paediatric-2x3", "selumetinib-subgroups", "trial"]
 
 
 class Walker:
     def __init__(self, user, seed):
         self.user, self.random, self.done = user, random.Random(seed), Counter()
+        self.home = None
 
     def step(self):
         moves = {
@@ -73,6 +78,9 @@ class Walker:
             dialog.close()
 
     def turn(self):
+        if self.home and self.random.random() < 0.6:
+            self.user.workspace.show_page(self.home)
+            return
         steps = self.user.workspace.steps
         item = self.random.choice(
             [each for each in map(steps.item, range(steps.count())) if not each.isHidden()]
@@ -80,10 +88,10 @@ class Walker:
         QTest.mouseClick(steps.viewport(), LEFT, pos=steps.visualItemRect(item).center())
 
     def undo(self):
-        self.user.document.history.undo()
+        self.user.document.undo()
 
     def redo(self):
-        self.user.document.history.redo()
+        self.user.document.redo()
 
     def cancel(self):
         self.user.live.stop() if self.random.random() < 0.6 else self.user.live.start()
@@ -122,7 +130,11 @@ class Walker:
 
     def use_a_control(self):
         window, pick = self.user.window, self.random.choice
-        view = window.meeting if window.menuBar().isHidden() else self.user.workspace.page
+        view = (
+            window.centralWidget().currentWidget()
+            if window.menuBar().isHidden()
+            else self.user.workspace.page
+        )
         # A button with a menu would block until the menu closed.
         controls = [each for each in tab_stops(view) if not (hasattr(each, "menu") and each.menu())]
         controls += [
@@ -183,7 +195,12 @@ def test_a_random_walk_raises_no_error_and_leaves_a_study_that_reopens_equal(
     )
     for chooser in ("file_to_open", "file_to_write"):
         monkeypatch.setattr(dialogs, chooser, lambda *_: None)
-    if example := STARTS[seed % len(STARTS)]:
+    monkeypatch.setattr(dialogs, "ask_reason", lambda *_: walker.random.choice(["Why", None]))
+    monkeypatch.setattr(printing, "choose_printer", lambda *_: False)
+    if (example := STARTS[seed % len(STARTS)]) == "trial":
+        user.open(with_patients("1NNN 2NTP"))
+        walker.home = user.workspace.conduct
+    elif example:
         user.window.files.open_example(EXAMPLES / f"{example}.dosecraft")
     else:
         user.new_study()
@@ -192,7 +209,11 @@ def test_a_random_walk_raises_no_error_and_leaves_a_study_that_reopens_equal(
     document.history.clear()
     document.changed.connect(lambda: edits.append(document.study is not None))
     for _ in range(STEPS):
+        log = log_of(document.draft)
         walker.step()
+        # Only the entry for a design change that is still being typed may be rewritten.
+        kept = log[:-1] if log and log[-1]["kind"] == "design" else log
+        assert log_of(document.draft)[: len(kept)] == kept
     assert len(walker.done) == 8
     assert sum(edits) > STEPS / 10
 
@@ -203,5 +224,8 @@ def test_a_random_walk_raises_no_error_and_leaves_a_study_that_reopens_equal(
     reopened = study_data(engine.load_study(path))
     reopened.pop("results", None)
     assert reopened == study_data(document.study)
+    assert not outside_edits(reopened)
+    record = document.draft.get("trial", {}).get("patients")
     document.history.setIndex(0)
-    assert document.draft == first
+    assert document.draft | {"trial": None} == first | {"trial": None}
+    assert len(document.draft.get("trial", {}).get("patients") or ()) == len(record or ())

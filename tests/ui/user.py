@@ -122,7 +122,9 @@ class User:
         self.click_cell(table, row, column)
         self.write(text)
         self.press(finish)
-        QApplication.processEvents()
+        # The editor closes in the first round, and any question comes in the second.
+        for _ in range(2):
+            QApplication.processEvents()
 
     def paste_at(self, table, row, column, text):
         QApplication.clipboard().setText(text)

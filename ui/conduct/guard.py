@@ -6,10 +6,16 @@ from PySide6.QtWidgets import QWidget
 from engine.wording import counted
 from ui import dialogs
 from ui.document import Document
-from ui.editing.draft import ABSENT, Draft, value_at, with_value
-from ui.editing.log import changes_between, conduct_of, log_of, logged, with_names_followed
+from ui.editing.design_log import changes_between, conduct_of
+from ui.editing.draft import ABSENT, Draft, with_value
+from ui.editing.log import log_of, logged
+from ui.editing.patients import records_of
 
 _GO_AHEAD = "Change the design"
+
+
+def _changes_conduct(before: Draft, after: Draft) -> bool:
+    return bool(records_of(before)) and conduct_of(before) != conduct_of(after)
 
 
 class DesignGuard(QObject):
@@ -20,38 +26,37 @@ class DesignGuard(QObject):
         self._window = window
         self._agreed: tuple[dict[str, str], int] | None = None
         """The design before this run of changes, and the length of the log then."""
-        document.guard = self._review
-        document.opened.connect(self._close)
-        document.saved.connect(self._close)
+        document.permits, document.with_log_entry = self._permits, self._with_log_entry
+        for ending in (document.opened, document.saved, document.recorded):
+            ending.connect(self._close)
 
     def _close(self) -> None:
         self._agreed = None
 
-    def _review(self, before: Draft, after: Draft) -> Draft | None:
-        after, patients = (
-            with_names_followed(before, after),
-            value_at(before, ("trial", "patients")),
+    def _permits(self, before: Draft, after: Draft) -> bool:
+        if self._agreed is not None or not _changes_conduct(before, after):
+            return True
+        answer = dialogs.ask(
+            self._window,
+            f"This trial already has {counted(len(records_of(before)), 'patient')}.",
+            "A change to its design can change the advice, and may need a protocol amendment. "
+            "It will be logged. To try out an idea instead, work in a copy of the study.\n\n"
+            + changes_between(conduct_of(before), conduct_of(after))[:400],
+            (_GO_AHEAD, "Leave it as it is"),
+            safest=1,
         )
-        if not patients or (old := conduct_of(before)) == (new := conduct_of(after)):
+        return answer == _GO_AHEAD
+
+    def _with_log_entry(self, before: Draft, after: Draft, is_undo: bool) -> Draft:
+        """A value that is still being typed keeps to one entry. An undo always adds its own."""
+        if not _changes_conduct(before, after):
             return after
-        log = log_of(after)
-        if self._agreed is not None:
-            earlier, length = self._agreed
-            expected = list(filter(None, [changes_between(earlier, old)]))
-            if len(log) < length or [each["text"] for each in log[length:]] != expected:
-                self._close()
-        if self._agreed is None:
-            answer = dialogs.ask(
-                self._window,
-                f"This trial already has {counted(len(patients), 'patient')}.",
-                "A change to its design can change the advice, and may need a protocol amendment. "
-                "It will be logged. To try out an idea instead, work in a copy of the study.",
-                (_GO_AHEAD, "Leave it as it is"),
-                safest=1,
-            )
-            if answer != _GO_AHEAD:
-                return None
-            self._agreed = old, len(log)
-        earlier, length = self._agreed
-        after = with_value(after, ("trial", "log"), log[:length] or ABSENT)
-        return logged(after, "design", text) if (text := changes_between(earlier, new)) else after
+        if is_undo or self._agreed is None:
+            self._agreed = conduct_of(before), len(log_of(before))
+        (earlier, length), new = self._agreed, conduct_of(after)
+        after = with_value(after, ("trial", "log"), log_of(before)[:length] or ABSENT)
+        if text := changes_between(earlier, new):
+            after = logged(after, "design", text)
+        if is_undo:
+            self._agreed = new, len(log_of(after))
+        return after

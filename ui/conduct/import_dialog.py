@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QDialog, QTableWidget, QTableWidgetItem, QWidget
 
+from engine.conduct.merge import Merge
 from engine.conduct.table import as_of_day
 from engine.files.columns import guess_layout, roles_for, roles_of
 from engine.files.patient_list import likely_layouts, read
@@ -14,6 +14,8 @@ from engine.files.sheets import Sheet
 from engine.problems import InputError, Problem
 from engine.wording import counted
 from ui import theme
+from ui.conduct.merge_preview import MergePreview
+from ui.conduct.state import Answerer
 from ui.document import Document
 from ui.theme import WIDE
 from ui.widgets.basic import STRETCH, Picker, button, column, label, row
@@ -30,14 +32,20 @@ def _place(problem: Problem) -> str:
 
 class ImportDialog(QDialog):
     def __init__(
-        self, parent: QWidget, document: Document, sheets: list[Sheet], source: str
+        self,
+        parent: QWidget,
+        document: Document,
+        sheets: list[Sheet],
+        source: str,
+        forecaster: Answerer,
     ) -> None:
         super().__init__(parent)
         assert document.study is not None
         self._study, self._sheets, self._roles = document.study, sheets, roles_for(document.study)
         likely = likely_layouts(sheets, self._study)
         self._layout, self._rivals = likely[0], len(likely)
-        self.records: list[dict[str, Any]] = []
+        self.changes = MergePreview(document, forecaster)
+        self.merge: Merge
         self.setWindowTitle("Import patients")
         self.sheet, self.heading, self.dates = (
             Picker("Sheet"),
@@ -62,6 +70,7 @@ class ImportDialog(QDialog):
             button("Cancel", self.reject),
         )
         self.accept_button.setDefault(True)
+        self.changes.ready.connect(self.accept_button.setEnabled)
         choices = [("Sheet", self.sheet)] * (len(sheets) > 1) + [
             ("Headings", self.heading),
             ("Dates", self.dates),
@@ -82,12 +91,18 @@ class ImportDialog(QDialog):
                 ),
                 self.table,
                 self.messages,
+                self.changes,
                 ending,
                 margin=WIDE,
             )
         )
-        self.resize(parent.window().size() * 0.86)
+        self.resize(parent.window().size() * 0.92)
         self._fill()
+
+    def accept(self) -> None:
+        if merge := self.changes.confirmed():
+            self.merge = merge
+            super().accept()
 
     def _choose_sheet(self, position: int) -> None:
         self._layout, self._rivals = guess_layout(self._sheets, position, self._study), 1
@@ -150,30 +165,25 @@ class ImportDialog(QDialog):
 
     def _check(self) -> None:
         layout = replace(self._layout, day_first=list(_ORDERS)[self.dates.currentIndex()])
-        faulty, self.records = set(), []
+        faulty = set()
         try:
             reading = read(self._sheets, layout, self._study, as_of_day(self._study))
         except InputError as error:
             faulty = {each.path[0] for each in error.problems if each.path}
             self.messages.say(texts_of(error.problems, _place))
             self.summary.setText("Correct the columns here, or the cells in the file.")
+            self.changes.preview([], ())
         else:
-            self.records = [
-                each.model_dump(mode="json", exclude_unset=True) for each in reading.records
-            ]
+            records = [each.model_dump(mode="json", exclude_unset=True) for each in reading.records]
+            self.changes.preview(records, layout.roles)
             rivals = [
                 "Another sheet also looks like a patient list. Check that this is the one."
             ] * (self._rivals > 1)
             self.messages.say(cautions=rivals, note=" ".join(reading.patients.warnings))
-            dlts, old = (
-                sum(bool(each.dlt) for each in reading.records),
-                len(self._study.trial.patients),
-            )
+            dlts = sum(bool(each.dlt) for each in reading.records)
             self.summary.setText(
-                f"{counted(len(self.records), 'patient')}, {dlts} with a DLT."
-                + f" They will replace the {old} in the table." * bool(old)
+                f"The file has {counted(len(records), 'patient')}, {dlts} with a DLT."
             )
-        self.accept_button.setEnabled(bool(self.records))
         colours = theme.current()
         for line, (number, _) in enumerate(
             self._sheets[layout.sheet].rows[layout.heading_row + 1 :], start=1

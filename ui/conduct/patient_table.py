@@ -1,12 +1,15 @@
 """The table of the trial's patients, to type in, paste in or import."""
 
 from collections.abc import Callable
+from datetime import date
+from functools import partial
 from pathlib import Path
 
+from PySide6.QtCore import QTimer
 from PySide6.QtGui import QGuiApplication
-from PySide6.QtWidgets import QHeaderView, QWidget
+from PySide6.QtWidgets import QHeaderView, QLineEdit, QWidget
 
-from engine.conduct.table import as_of_day, days_watched, recorded_patients
+from engine.conduct.table import OUT_OF_ORDER, as_of_day, days_watched, recorded_patients
 from engine.files import cells
 from engine.files.columns import completeness
 from engine.files.patient_list import likely_layouts, open_sheets
@@ -14,23 +17,27 @@ from engine.files.sheets import Sheet, sheet_of_text
 from engine.problems import InputError, Problem
 from engine.study.model import Study
 from engine.wording import counted, number
-from ui import dialogs
+from ui import dialogs, preferences
+from ui.conduct.adviser import Adviser
 from ui.conduct.import_dialog import ImportDialog
-from ui.conduct.state import design_in_use
+from ui.conduct.reasons import explained
+from ui.conduct.state import Answerer, design_in_use
 from ui.document import Document
-from ui.editing.draft import ABSENT, Draft, with_value
+from ui.editing.draft import Draft, with_value
+from ui.editing.log import unexplained
 from ui.editing.pasting import cells_of
-from ui.editing.patients import PatientSheet, records_of
+from ui.editing.patients import PatientSheet, records_of, with_as_of
 from ui.editing.typed import Format, show_number
 from ui.widgets.basic import STRETCH, button, column, label, row
 from ui.widgets.editors import Binding, Line
 from ui.widgets.entry_table import Entry, EntryTable
 from ui.widgets.messages import Messages
 
+Change = Callable[[PatientSheet, Draft], Draft]
 _KINDS = "Patient lists (*.csv *.tsv *.txt *.xlsx *.xlsm)"
 _WIDTHS = {
     "patient": 70,
-    "dlt": 72,
+    "dlt": 86,
     "followup": 58,
     "start_date": 90,
     "dlt_date": 90,
@@ -39,18 +46,18 @@ _WIDTHS = {
 
 
 class PatientTable(QWidget):
-    def __init__(self, document: Document, usual_dose: Callable[[Study], list[float]]) -> None:
+    def __init__(self, document: Document, adviser: Adviser) -> None:
         super().__init__()
-        self._document, self._usual_dose = document, usual_dose
+        self._document, self._adviser, self._forecaster = document, adviser, Answerer(self)
+        self._prefilled: set[tuple[int, int]] = set()
+        """The cells that Add filled in, and that nobody has typed over since."""
+        self._unasked: Callable[[], object] | None = None
+        self._is_asking = False
         self.dialog: ImportDialog | None = None
         self.table = EntryTable(document, "Patients", most_rows=None, waits_for_enter=True)
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
         self.table.horizontalHeader().setStretchLastSection(True)
-        self.table.typed.connect(
-            lambda at, place, text: self._edit(
-                "Patient", lambda sheet, draft: sheet.with_cells(draft, [(at, place, text)])
-            )
-        )
+        self.table.typed.connect(self._type)
         self.table.pasted.connect(self._paste)
         self.table.cleared.connect(self._clear)
         self.as_of = Line(
@@ -72,12 +79,29 @@ class PatientTable(QWidget):
         )
         self.load = button("Import…", self._choose_file)
         self.load.setToolTip("From a CSV, TSV or Excel file, with a preview")
+        self.sort = button("Sort by first dose", self._sort)
+        self.author = QLineEdit(preferences.author(), maxLength=80)
+        self.author.setAccessibleName("Entered by")
+        self.author.setToolTip("The name that goes into the log with each entry")
+        self.author.textEdited.connect(preferences.set_author)
+        self.author.setMaximumWidth(200)
         self.messages, self.hint = Messages(), label(role="help")
         buttons = row(self.add, self.remove, self.paste, self.load, STRETCH)
-        foot = row(self.hint, label("As of", "strong", wraps=False), self.as_of)
-        foot.setStretch(0, 1)
-        self.setLayout(column(buttons, self.messages, self.table, foot))
+        words = [label(text, "strong", wraps=False) for text in ("Entered by", "As of")]
+        foot = row(words[0], self.author, STRETCH, words[1], self.as_of)
+        # Messages go below, since a table that moved would take a click meant for another row.
+        self.setLayout(
+            column(buttons, self.table, self.messages, row(self.sort, STRETCH), self.hint, foot)
+        )
         document.about_to_save.connect(self._set_date)
+        document.about_to_save.connect(self._ask_now)
+        document.opened.connect(self._prefilled.clear)
+
+    def say_why_no_undo(self) -> None:
+        self.messages.say(
+            note="The trial's record has no Undo. Type the right value over the wrong one, and "
+            "the log will keep both."
+        )
 
     def show_study(self, study: Study) -> None:
         sheet, day, records = (
@@ -120,13 +144,15 @@ class PatientTable(QWidget):
         if self._typed_date is None:
             self.as_of.show_value(study.trial.as_of, "Today")
         self.remove.setEnabled(bool(records))
+        self.sort.setVisible(any(each.message == OUT_OF_ORDER for each in problems))
         names = {each.key: each.heading for each in sheet.columns}
         self.messages.say(
             [
                 f"{str(each.path[0]).capitalize()}, {names.get(str(each.path[1]), '')}: "
                 f"{each.message}"
                 for each in problems
-            ]
+            ],
+            [f"The advice is as of {day}, and not today."] * (day != date.today()),
         )
         self.hint.setText(
             f"{counted(len(records), 'patient')}, in order of enrolment. Days are counted from "
@@ -136,59 +162,99 @@ class PatientTable(QWidget):
             else "No patients yet. Add them one by one, or import the hospital's own spreadsheet."
         )
 
-    def _edit(self, name: str, change: Callable[[PatientSheet, Draft], Draft]) -> bool:
-        document = self._document
-        if document.study is None:
-            return False
+    def _changed(self, change: Change) -> Draft | None:
+        if self._document.study is None:
+            return None
         try:
-            draft = change(PatientSheet(document.study), document.draft)
+            return change(PatientSheet(self._document.study), self._document.draft)
         except InputError as error:
             self.messages.say([str(error)])
-            return False
-        if draft != document.draft:
+            return None
+
+    def _edit(self, change: Change) -> bool:
+        document = self._document
+        if (draft := self._changed(change)) is None or draft == document.draft:
+            return draft is not None
+        assert document.study is not None
+        self._is_asking = True
+        try:
+            draft = explained(self, document.draft, draft)
+        finally:
+            self._is_asking = False
+        if draft is not None:
             # From the first patient on, the design stays put whatever the protocol page says.
-            document.edit(
-                with_value(draft, ("trial", "design"), design_in_use(document.study)), name
-            )
-        return True
+            document.record(with_value(draft, ("trial", "design"), design_in_use(document.study)))
+        return draft is not None
+
+    def _type(self, at: int, place: int, text: str) -> None:
+        if self._is_asking:
+            return
+
+        def typed(sheet: PatientSheet, draft: Draft) -> Draft:
+            return sheet.with_cells(draft, [(at, place, text)], self._prefilled)
+
+        draft = self._changed(typed)
+        if draft is not None and unexplained(self._document.draft, draft):
+            # A question must wait until the cell's editor has closed.
+            self._unasked = partial(self._edit, typed)
+            QTimer.singleShot(0, self, self._ask_now)
+        elif draft is not None and self._edit(typed):
+            self._prefilled.discard((at, place))
+
+    def _ask_now(self) -> None:
+        ask, self._unasked = self._unasked, None
+        if ask is not None:
+            ask()
 
     def _hold_date(self, text: str) -> None:
         self._typed_date = text
 
     def _set_date(self) -> None:
         text, self._typed_date = self._typed_date, None
-
-        def dated(_: PatientSheet, draft: Draft) -> Draft:
-            day = (
-                None
-                if not text or cells.folded(text) in ("", "today")
-                else cells.read_date(text).isoformat()
-            )
-            return with_value(draft, ("trial", "as_of"), day or ABSENT)
-
         if text is not None:
-            self._edit("As-of date", dated)
+            is_today = cells.folded(text) in ("", "today")
+            self._edit(
+                lambda _, draft: with_as_of(
+                    draft, None if is_today else cells.read_date(text).isoformat()
+                )
+            )
 
     def _add(self) -> None:
-        self.table.finish_typing()
-        if self._edit(
-            "Add patient",
-            lambda sheet, draft: sheet.with_added(
-                draft, self._usual_dose(sheet.study), as_of_day(sheet.study)
-            ),
-        ):
-            self.table.go_to(self.table.model().rowCount() - 1, 0)
+        self._document.about_to_save.emit()
+        if (study := self._document.study) is None:
+            return
+        amounts, day = self._adviser.usual_dose(study), date.today()
+        is_behind = as_of_day(study) < day
+
+        def added(sheet: PatientSheet, draft: Draft) -> Draft:
+            return sheet.with_added(with_as_of(draft, None) if is_behind else draft, amounts, day)
+
+        if self._edit(added):
+            at = self.table.model().rowCount() - 1
+            self._prefilled.update((at, place) for place in range(self.table.model().columnCount()))
+            self.table.go_to(at, 0)
             self.table.setFocus()
+            if is_behind:
+                self.messages.say(note="The new patient is dated today, so As of is now today too.")
+
+    def _rearrange(self, change: Change) -> None:
+        if self._edit(change):
+            self._prefilled.clear()
 
     def _remove(self) -> None:
+        self._document.about_to_save.emit()
         if rows := self.table.selected_rows():
-            self._edit("Remove patient", lambda sheet, draft: sheet.without(draft, rows))
+            self._rearrange(lambda sheet, draft: sheet.without(draft, rows))
         else:
             self.messages.say(note="Click the patient to remove first.")
 
+    def _sort(self) -> None:
+        self._document.about_to_save.emit()
+        self._rearrange(lambda sheet, draft: sheet.in_date_order(draft))
+
     def _clear(self) -> None:
         chosen = [(index.row(), index.column(), "") for index in self.table.selectedIndexes()]
-        self._edit("Patient", lambda sheet, draft: sheet.with_cells(draft, chosen))
+        self._edit(lambda sheet, draft: sheet.with_cells(draft, chosen, self._prefilled))
 
     def _paste(self, first: int, left: int, text: str) -> None:
         """With headings it is an import. Without, it fills cells from the selected one."""
@@ -204,9 +270,9 @@ class PatientTable(QWidget):
                 for at, line in enumerate(block, first)
                 for place, cell in enumerate([*line, *[""] * width][:width], left)
             )
-            return sheet.with_cells(draft, edits)
+            return sheet.with_cells(draft, edits, self._prefilled)
 
-        self._edit("Paste patients", pasted)
+        self._edit(pasted)
 
     def _choose_file(self) -> None:
         if path := dialogs.file_to_open(self, "Import patients", _KINDS):
@@ -223,11 +289,10 @@ class PatientTable(QWidget):
         assert self._document.study is not None
         if self.dialog is not None:
             self.dialog.deleteLater()
-        dialog = self.dialog = ImportDialog(self, self._document, sheets, source)
+        dialog = self.dialog = ImportDialog(self, self._document, sheets, source, self._forecaster)
         dialog.accepted.connect(
-            lambda: self._edit(
-                "Import patients",
-                lambda sheet, draft: sheet.with_imported(draft, dialog.records, source),
+            lambda: self._rearrange(
+                lambda sheet, draft: sheet.with_merge(draft, dialog.merge, source)
             )
         )
         dialog.open()

@@ -23,7 +23,7 @@ def design_in_use(study: Study) -> str:
 
 def question_about(study: Study, *more: object) -> tuple[object, ...]:
     """Equal for two studies that would get the same advice."""
-    return study.essence(), study.trial.patients, design_in_use(study), as_of_day(study), *more
+    return study.essence(), study.trial, design_in_use(study), as_of_day(study), *more
 
 
 class Answerer(QObject):

@@ -31,6 +31,18 @@ def _with_traits(draft: Draft, change: Callable[[str, str], tuple[str, str]]) ->
     return draft
 
 
+def with_traits_followed(before: Draft, after: Draft) -> Draft:
+    """The trial's patients keep their characteristics when a renaming is undone or redone."""
+    old, new = (
+        [(each["name"], level) for each in draft.get("covariates", ()) for level in each["levels"]]
+        for draft in (before, after)
+    )
+    if old == new or len(old) != len(new):
+        return after
+    renamed = {was: now for was, now in zip(old, new, strict=True) if was not in new}
+    return _with_traits(after, lambda *had: renamed.get(had, had))
+
+
 def _check_room(draft: Draft) -> None:
     if (
         sum(len(each["levels"]) - 1 for each in draft.get("covariates", ()))

@@ -1,118 +1,68 @@
-"""The trial's log, and the changes to its design that must go in it."""
+"""The trial's log. Entries are only ever added, and each is signed and chained as it goes in."""
 
-import json
 from datetime import datetime
+from itertools import takewhile
 from typing import Any
 
-from engine.designs import registry
-from engine.study.settings import Kind
-from engine.wording import percent
-from ui.editing.designs import names_in
-from ui.editing.draft import ABSENT, Draft, is_number, value_at, with_value
+from engine.conduct.seal import head_of, link, outside_edits, seal_of, unnoted
+from ui.editing.draft import Draft, value_at, with_value
 
+Entry = dict[str, Any]
 _LONGEST_ENTRY = 4_000
-_RATES = (
-    Kind.RATE,
-    Kind.RATE_RANGE,
-    Kind.CURVE,
-    Kind.CURVES,
-    Kind.GUESSES,
-    Kind.TRADE_OFF,
-    Kind.RATES,
-    Kind.RATE_GRID,
-)
 
 
-def log_of(draft: Draft) -> list[dict[str, Any]]:
+def log_of(draft: Draft) -> list[Entry]:
     return value_at(draft, ("trial", "log"), [])
 
 
-def logged(draft: Draft, kind: str, text: str, **more: Any) -> Draft:
+def with_entries(draft: Draft, entries: list[Entry]) -> Draft:
+    return with_value(draft, ("trial", "log"), [*log_of(draft), *entries]) if entries else draft
+
+
+def entry(kind: str, text: str, **more: Any) -> Entry:
+    """An empty `reason` marks an entry that may not go in until it has one."""
     time = datetime.now().astimezone().isoformat(timespec="seconds")
-    entry = {"time": time, "kind": kind, "text": text[:_LONGEST_ENTRY], **more}
-    return with_value(draft, ("trial", "log"), [*log_of(draft), entry])
+    return {"time": time, "kind": kind, "text": text[:_LONGEST_ENTRY], **more}
 
 
-def _trial_design(draft: Draft) -> int:
-    names, name = names_in(draft), value_at(draft, ("trial", "design"))
-    return names.index(name) if name in names else 0
+def logged(draft: Draft, kind: str, text: str, **more: Any) -> Draft:
+    return with_entries(draft, [entry(kind, text, **more)])
 
 
-def with_names_followed(before: Draft, after: Draft) -> Draft:
-    """The trial and the protocol name their design, and must keep to it when names change."""
-    old, new = names_in(before), names_in(after)
-    for path in (("trial", "design"), ("protocol_design",)) if old != new else ():
-        if (name := value_at(before, path)) not in old or value_at(after, path) != name:
-            continue
-        places = [at for at, each in enumerate(old) if each == name]
-        at = next((each for each in places if new[each : each + 1] != [name]), places[0])
-        entry, entries = before["designs"][at], after["designs"]
-        if len(old) != len(new) or entries[at]["method"] != entry["method"]:
-            at = entries.index(entry) if entry in entries else -1
-        after = with_value(after, path, new[at] if at >= 0 and new[at].strip() else ABSENT)
-    return after
+def _is_unexplained(each: Entry) -> bool:
+    return each.get("reason") == "" and "hash" not in each
 
 
-def _in_percent(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_in_percent, value))}]"
-    return percent(value) if is_number(value) else _plain(value)
+def unexplained(before: Draft, after: Draft) -> list[str]:
+    """The text of each new entry that needs a reason."""
+    return [each["text"] for each in log_of(after)[len(log_of(before)) :] if _is_unexplained(each)]
 
 
-def _plain(value: Any) -> str:
-    words = {"null": "off", "true": "yes", "false": "no"}
-    text = json.dumps(
-        json.loads(
-            json.dumps(value),
-            parse_float=lambda each: int(float(each)) if float(each).is_integer() else float(each),
-        ),
-        ensure_ascii=False,
-    )
-    return words.get(text, text)
+def with_reason(before: Draft, after: Draft, reason: str) -> Draft:
+    new = log_of(after)[len(log_of(before)) :]
+    explained = [each | {"reason": reason} if _is_unexplained(each) else each for each in new]
+    return with_value(after, ("trial", "log"), [*log_of(before), *explained])
 
 
-def conduct_of(draft: Draft) -> dict[str, str]:
-    """Everything that the advice depends on, by the name that the log gives it."""
-    entry = draft["designs"][_trial_design(draft)]
-    method = registry.method(entry["method"])
-    paths = {
-        "Most patients": ("max_patients",),
-        "Cohort size": ("cohort_size",),
-        "Starting level": ("start",),
-        "DLT window": ("timing", "dlt_window"),
-        "Response window": ("timing", "response_window"),
-        "Random seed": ("simulation", "seed"),
-    }
-    return {
-        "Design": method.about.title,
-        "Doses": " and ".join(
-            f"{_plain(each['doses'])} {each.get('unit', '')}".strip() for each in draft["agents"]
-        ),
-        "Target": _in_percent(draft.get("target")),
-        **{
-            name: _plain(value)
-            for name, path in paths.items()
-            if (value := value_at(draft, path)) is not None
-        },
-        **{
-            f"Characteristic {at}": _plain(
-                {key: value for key, value in each.items() if key != "prevalence"}
-            )
-            for at, each in enumerate(draft.get("covariates", ()), start=1)
-            if method.uses_covariates
-        },
-        **{
-            setting.label: (_in_percent if setting.kind in _RATES else _plain)(entry[key])
-            for key, setting in method.Settings.declared().items()
-            if key in entry
-        },
-    }
+def sealed(before: Draft, after: Draft, author: str) -> Draft:
+    """With each new entry signed and chained, and the seal brought up to date."""
+    pairs = zip(log_of(before), log_of(after), strict=False)
+    log = [old for old, _ in takewhile(lambda pair: pair[0] == pair[1], pairs)]
+    new = log_of(after)[len(log) :]
+    if not new and value_at(after, ("trial", "seal")) is None:
+        return after
+    head = head_of(log)
+    for each in new:
+        signed = {"author": author} | each
+        log.append(signed | {"hash": (head := link(head, signed))})
+    if new:
+        after = with_value(after, ("trial", "log"), log)
+    return with_value(after, ("trial", "seal"), seal_of(after))
 
 
-def changes_between(old: dict[str, str], new: dict[str, str]) -> str:
-    usual = "the default"
-    return " ".join(
-        f"{name}: {old.get(name, usual)} → {new.get(name, usual)}."
-        for name in old | new
-        if old.get(name) != new.get(name)
-    )
+def with_outside_edits_noted(draft: Draft) -> tuple[Draft, list[str]]:
+    """The note goes in at once, or the next edit would seal the record as if all were well."""
+    if not (edits := unnoted(outside_edits(draft), log_of(draft))):
+        return draft, []
+    noted = logged(draft, "notice", f"Changed outside Dosecraft. {' '.join(edits)}")
+    return sealed(draft, noted, "Dosecraft"), edits

@@ -1,10 +1,11 @@
 """The trial's patient table: its columns, and edits to it, each of which is logged."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+from engine.conduct.merge import Merge, Record
 from engine.files import cells
 from engine.files.columns import covariate_key, roles_for
 from engine.files.patient_list import RowReader
@@ -12,11 +13,14 @@ from engine.problems import InputError, refusal
 from engine.study.doses import amount_label
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study
-from engine.wording import counted, number
+from engine.wording import number
 from ui.editing.draft import ABSENT, Draft, value_at, with_value
-from ui.editing.log import logged
+from ui.editing.log import Entry, entry, logged, with_entries
 
-Record = dict[str, Any]
+Cells = Collection[tuple[int, int]]
+"""Each is a row and a column's place."""
+_MOVING = ("followup", "standing")
+"""These change in the ordinary course of things while an outcome is pending."""
 _OUTCOMES = {None: "Pending", False: "No", True: "Yes"}
 _STANDINGS = {"Cohort": {}, "Backfill": {"backfill": True}, "Not evaluable": {"evaluable": False}}
 
@@ -104,8 +108,13 @@ class PatientSheet:
             f"{heading} {text}" for heading, text in texts if text and text != "Cohort"
         )
 
-    def with_cells(self, draft: Draft, edits: Iterable[tuple[int, int, str]]) -> Draft:
-        """All are made, or none. Rows past the end are added, and need a dose and an outcome."""
+    def with_cells(
+        self, draft: Draft, edits: Iterable[tuple[int, int, str]], prefilled: Cells = ()
+    ) -> Draft:
+        """All are made, or none. Rows past the end are added, and need a dose and an outcome.
+
+        To type over a cell in `prefilled` is a first entry, and not a correction.
+        """
         old = records_of(draft)
         new = list(old)
         for row, place, text in edits:
@@ -123,30 +132,50 @@ class PatientSheet:
                 ) from None
         if not all({"dose", "dlt"} <= each.keys() for each in new):
             raise refusal("A new row needs its dose and its DLT outcome. Copy those too.")
-        return self._with_records(draft, new, list(zip(old, new, strict=False)))
+        return self.with_records(draft, new, list(zip(old, new, strict=False)), prefilled)
 
     def with_added(self, draft: Draft, amounts: list[float], day: date) -> Draft:
         old = records_of(draft)
         record = {"id": _next_id(old), "dose": amounts, "dlt": None, "start_date": day.isoformat()}
-        return self._with_records(draft, [*old, record], [(each, each) for each in old])
+        return self.with_records(draft, [*old, record], [(each, each) for each in old])
 
     def without(self, draft: Draft, rows: Sequence[int]) -> Draft:
         kept = [each for row, each in enumerate(records_of(draft)) if row not in rows]
-        return self._with_records(draft, kept, [(each, each) for each in kept])
+        return self.with_records(draft, kept, [(each, each) for each in kept])
 
-    def with_imported(self, draft: Draft, imported: list[Record], source: str) -> Draft:
-        """It replaces the table. Patients are matched by name, so the log shows what changed."""
-        old = {_name(each, row): each for row, each in enumerate(records_of(draft))}
-        pairs = [
-            (old[name], each)
-            for row, each in enumerate(imported)
-            if (name := _name(each, row)) in old
-        ]
-        draft = logged(draft, "entry", f"{counted(len(imported), 'patient')} read from {source}.")
-        return self._with_records(draft, imported, pairs)
+    def in_date_order(self, draft: Draft) -> Draft:
+        """A row with no date stays behind the one above it."""
+        old = records_of(draft)
+        day = ""
+        days = [day := each.get("start_date") or day for each in old]
+        new = [old[row] for row in sorted(range(len(old)), key=days.__getitem__)]
+        order = ", ".join(each.get("id") or "unnamed" for each in new)
+        draft = logged(draft, "correction", f"The rows were put in order of first dose: {order}.")
+        return with_value(draft, ("trial", "patients"), new)
 
-    def _with_records(
-        self, draft: Draft, new: list[Record], pairs: list[tuple[Record, Record]]
+    def with_merge(self, draft: Draft, merge: Merge, source: str) -> Draft:
+        if merge.records == records_of(draft):
+            return draft
+        draft = logged(draft, "entry", f"The patient list was merged with {source}.")
+        return self.with_records(draft, merge.records, merge.pairs)
+
+    def changes(self, before: Record, after: Record) -> list[tuple[int, str, str]]:
+        """Each column that differs, by its place, with its old and its new text."""
+        texts = (
+            (place, self.text(before, each), self.text(after, each))
+            for place, each in enumerate(self.columns if before != after else ())
+        )
+        return [(place, was or "blank", now or "blank") for place, was, now in texts if was != now]
+
+    def changes_in_words(self, changes: list[tuple[int, str, str]]) -> str:
+        return "; ".join(f"{self.columns[at].heading}: {was} → {now}" for at, was, now in changes)
+
+    def with_records(
+        self,
+        draft: Draft,
+        new: list[Record],
+        pairs: list[tuple[Record, Record]],
+        prefilled: Cells = (),
     ) -> Draft:
         """`pairs` has each patient who stays, before and after."""
         if len(new) > MAX_PATIENTS:
@@ -155,35 +184,69 @@ class PatientSheet:
             {id(after): before for before, after in pairs},
             {id(before) for before, _ in pairs},
         )
-        for row, record in enumerate(records_of(draft)):
-            if id(record) not in staying:
-                draft = logged(
-                    draft, "correction", f"{_name(record, row)} removed: {self.in_words(record)}."
-                )
-        for row, record in enumerate(new):
-            if (before := earlier.get(id(record))) is None:
-                draft = logged(
-                    draft, "entry", f"{_name(record, row)} added: {self.in_words(record)}."
-                )
-                continue
-            for column in self.columns if before != record else ():
-                was, now = self.text(before, column), self.text(record, column)
-                if was != now:
-                    kind = "entry" if was in ("", "Pending") else "correction"
-                    draft = logged(
-                        draft,
-                        kind,
-                        f"{_name(record, row)}, {column.heading}: {was or 'blank'} → "
-                        f"{now or 'blank'}.",
-                    )
-        return with_value(draft, ("trial", "patients"), new or ABSENT)
+        entries = [
+            _about(each, row, "correction", f" removed: {self.in_words(each)}.", reason="")
+            for row, each in enumerate(records_of(draft))
+            if id(each) not in staying
+        ]
+        for row, each in enumerate(new):
+            if (before := earlier.get(id(each))) is None:
+                entries.append(_about(each, row, "entry", f" added: {self.in_words(each)}."))
+            elif changes := self.changes(before, each):
+                entries.append(self._change_entry(before, each, row, changes, prefilled))
+        return with_value(with_entries(draft, entries), ("trial", "patients"), new or ABSENT)
+
+    def _change_entry(
+        self,
+        before: Record,
+        after: Record,
+        row: int,
+        changes: list[tuple[int, str, str]],
+        prefilled: Cells,
+    ) -> Entry:
+        is_settled = before.get("dlt") is not None
+        corrected = [
+            self.columns[place].key
+            for place, was, _ in changes
+            if was not in ("blank", "Pending")
+            and (
+                is_settled or not ((row, place) in prefilled or self.columns[place].key in _MOVING)
+            )
+        ]
+        needs_reason = any(
+            key in ("dlt", "response") or (is_settled and key in ("dose", "standing"))
+            for key in corrected
+        )
+        return _about(
+            after,
+            row,
+            "correction" if corrected else "entry",
+            f", {self.changes_in_words(changes)}.",
+            changes=[
+                {"field": self.columns[place].heading, "old": was, "new": now}
+                for place, was, now in changes
+            ],
+            **({"reason": ""} if needs_reason else {}),
+        )
+
+
+def _about(record: Record, row: int, kind: str, text: str, **more: Any) -> Entry:
+    return entry(kind, name_of(record, row) + text, patient=record.get("id", ""), **more)
+
+
+def with_as_of(draft: Draft, day: str | None) -> Draft:
+    if (old := value_at(draft, ("trial", "as_of"))) == day:
+        return draft
+    change = {"field": "As of", "old": old or "today", "new": day or "today"}
+    draft = logged(draft, "entry", f"As of: {change['old']} → {change['new']}.", changes=[change])
+    return with_value(draft, ("trial", "as_of"), day or ABSENT)
 
 
 def records_of(draft: Draft) -> list[Record]:
     return value_at(draft, ("trial", "patients"), [])
 
 
-def _name(record: Record, row: int) -> str:
+def name_of(record: Record, row: int) -> str:
     return f"Patient {record['id']}" if record.get("id") else f"Row {row + 1}"
 
 

@@ -1,8 +1,10 @@
 """The Run the trial page."""
 
 from engine.designs.building import design_names
+from ui.conduct.adviser import Adviser
+from ui.conduct.log_view import LogView
 from ui.conduct.state import design_in_use
-from ui.conduct.views import LogView, PathwaysView, Today
+from ui.conduct.views import PathwaysView, Today
 from ui.document import Document
 from ui.live import LiveResults
 from ui.pages.page import Page
@@ -12,13 +14,14 @@ from ui.widgets.basic import Picker, holder, label, row
 class ConductPage(Page):
     title = "Run the trial"
     manual_place = "running-a-trial.md"
-    has_preview = is_step = False
+    has_preview = is_step = has_undo = False
 
     def __init__(self, document: Document, live: LiveResults) -> None:
         super().__init__(document, live)
-        self.today = Today(document, live)
+        self.adviser = Adviser(self, document)
+        self.today = Today(document, live, self.adviser)
         self.pathways, self.log = (
-            PathwaysView(document, live, self.today.advice),
+            PathwaysView(document, live, self.adviser),
             LogView(document, live),
         )
         self.tabs = self.lay_out_tabs(

@@ -42,6 +42,7 @@ class Page(View):
     has_preview = True
     is_step = True
     """Whether it is one of the numbered steps of designing a trial."""
+    has_undo = True
 
     def __init__(self, document: Document, live: LiveResults) -> None:
         super().__init__(document, live)

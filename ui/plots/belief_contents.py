@@ -61,8 +61,12 @@ def estimates(grid: DoseGrid, design: int, name: str, target: float, stage: Stag
         and key == "toxicity"
     ):
         own = rates_of(stage.figures["own_lower"]), rates_of(stage.figures["own_upper"])
-        curves.append(Curve("Own patients' 90% range", Role.RANGE, (), own))
+        curves.insert(0, Curve("Its 90% range", Role.RANGE, (), own))
+    if "observed" in stage.figures and key == "toxicity":
+        curves.insert(0, Curve("DLT rate seen", Role.OBSERVED, rates_of(stage.figures["observed"])))
     title = f"{outcome} as {name} sees {'them' if outcome == 'Rates' else 'it'}"
+    if curves[0].kind is Role.OBSERVED:
+        title = f"{outcome}: seen, and as {name} estimates"
     return Curves(
         title,
         DoseAxis.all_of(grid)[0],
@@ -76,6 +80,8 @@ def estimates(grid: DoseGrid, design: int, name: str, target: float, stage: Stag
 def estimated_surface(grid: DoseGrid, name: str, target: float, stage: Stage) -> Heatmaps:
     """Under each estimate stands its 90% range, if the stage has one."""
     source = "own" if "own_lower" in stage.figures else "toxicity"
+    # A range from a dose's own patients belongs to their rate, and not to the smoothed one.
+    values = stage.figures["observed"] if source == "own" else stage.toxicity
     ends = (rates_of(stage.figures.get(f"{source}_{end}", ())) for end in ("lower", "upper"))
     notes = tuple(
         "" if low is None or high is None else f"{100 * low:.0f}–{100 * high:.0f}"
@@ -84,15 +90,13 @@ def estimated_surface(grid: DoseGrid, name: str, target: float, stage: Stage) ->
     above = stage.figures.get("contour", stage.toxicity > target)
     title = f"Estimated DLT rate (%), as {name} sees it"
     if any(notes):
-        title = "DLT rate (%), over " + (
-            "own patients' 90% range" if source == "own" else "its 90% range"
-        )
+        title = f"DLT rate {'seen' if source == 'own' else 'estimated'} (%), over its 90% range"
     return Heatmaps(
         title,
         tuple(DoseAxis.all_of(grid)),
         (
             Panel(
-                values=rates_of(stage.toxicity),
+                values=rates_of(values),
                 notes=notes if any(notes) else (),
                 closed=closed_at(stage),
             ),

@@ -54,9 +54,9 @@ class CurvePlot(GripPlot[Curves]):
         highest = 1 if content.is_full_scale else max([*drawn, 1.5 * (content.target or 0)])
         top = self.set_scale(min(highest, 1), is_share=True)
         for curve in content.curves:
-            mark = replace(
-                Mark.of(curve.kind, self.theme), style=Qt.PenStyle(1 + curve.variant % 5)
-            )
+            mark = Mark.of(curve.kind, self.theme)
+            if curve.kind is not Role.OBSERVED:
+                mark = replace(mark, style=Qt.PenStyle(1 + curve.variant % 5))
             self._add_curve(curve, mark)
             if curve.name and (curve.name, mark) not in legend:
                 legend.append((curve.name, mark))
@@ -83,9 +83,10 @@ class CurvePlot(GripPlot[Curves]):
             colour.setAlpha(45)
             lower, upper = (list(enumerate(edge)) for edge in curve.band)
             self.canvas.shape(lower + upper[::-1], colour, -8)
-        depth = 0 if curve.kind is Role.BACKGROUND else 3
+        depth = 0 if curve.kind is Role.BACKGROUND else 5 if curve.kind is Role.OBSERVED else 3
         self.canvas.line(points, mark.pen, depth)
-        self.canvas.symbols(points, mark, 11 if curve.kind is Role.EDITED else 6, depth + 1)
+        is_large = curve.kind in (Role.EDITED, Role.OBSERVED)
+        self.canvas.symbols(points, mark, 11 if is_large else 6, depth + 1)
 
     def words_at(self, point: QPointF) -> str:
         assert self.content is not None

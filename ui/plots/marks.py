@@ -32,6 +32,9 @@ class Role(Enum):
     RING = auto()
     SHUT = auto()
     RANGE = auto()
+    OBSERVED = auto()
+    PENDING = auto()
+    LEFT_OUT = auto()
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,9 @@ class Mark:
             Role.RESPONDED: cls(theme.accent, "star", style=no_line),
             Role.WATCHED: cls(theme.muted, "o", 1.4),
             Role.RANGE: cls(theme.muted, None, 1.4),
+            Role.OBSERVED: cls(theme.text, "d", style=no_line),
+            Role.PENDING: cls(theme.accent, "t2", style=no_line),
+            Role.LEFT_OUT: cls(theme.muted, "s", style=no_line, fill=theme.grid),
             Role.RULING: cls(theme.grid, None, 1),
             Role.CLOSED: cls(theme.caution_tint, None, 10),
         }[kind]

@@ -8,8 +8,6 @@ from engine.advice import Consultation
 from engine.report.blocks import Figure, Report, Subject
 from engine.report.flow import flow_of
 from engine.simulation.results import Snapshot
-from engine.study.doses import DoseGrid
-from engine.study.model import Study
 from ui import theme
 from ui.editing.outline import DoseAxis
 from ui.plots import belief_contents, contents, export, grid_contents
@@ -53,9 +51,9 @@ def picture(
     return _drawn(figure, *_plot_of(figure, snapshot, report.design), dots)
 
 
-def belief_picture(figure: Figure, study: Study, consulted: Consultation) -> QImage:
+def belief_picture(figure: Figure, consulted: Consultation) -> QImage:
     grid, rest = (
-        DoseGrid(study.agents),
+        consulted.course.rule.plan.grid,
         (consulted.advice.design, consulted.target, consulted.stage),
     )
     if len(grid.shape) == 2:

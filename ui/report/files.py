@@ -10,7 +10,6 @@ from engine.report.blocks import Figure, Report
 from engine.report.dose_meeting import dose_meeting
 from engine.report.markup import web_page
 from engine.simulation.results import Snapshot
-from engine.study.model import Study
 from ui.plots.export import png_of
 from ui.report.figures import belief_picture, picture
 from ui.report.pages import pdf_file
@@ -29,13 +28,11 @@ def report_file(report: Report, snapshot: Snapshot, suffix: str) -> bytes:
     )
 
 
-def dose_meeting_file(study: Study, consulted: Consultation, day: date, suffix: str) -> bytes:
-    report = dose_meeting(study, consulted.advice, day)
-    return document_file(
-        report,
-        {figure: belief_picture(figure, study, consulted) for figure in report.figures},
-        suffix,
-    )
+def dose_meeting_pages(
+    consulted: Consultation, day: date, next_patient: Mapping[str, str]
+) -> tuple[Report, dict[Figure, QImage]]:
+    report = dose_meeting(consulted, day, next_patient)
+    return report, {figure: belief_picture(figure, consulted) for figure in report.figures}
 
 
 def document_file(report: Report, pictures: Mapping[Figure, QImage], suffix: str) -> bytes:

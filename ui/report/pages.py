@@ -7,6 +7,7 @@ from PySide6.QtGui import (
     QAbstractTextDocumentLayout,
     QColor,
     QImage,
+    QPagedPaintDevice,
     QPageLayout,
     QPageSize,
     QPainter,
@@ -20,7 +21,8 @@ from engine.report.markup import STYLE, body_of, pieces_of
 from ui import theme
 from ui.report.pagination import Placed, paginate
 
-_FIGURE_WIDTH, _FOOTER = 540, 28
+MARGINS = QMarginsF(18, 16, 18, 12), QPageLayout.Unit.Millimeter
+_FIGURE_WIDTH, _FOOTER, _DOTS_AN_INCH = 540, 28, 96
 
 
 def _image_tags(pictures: Mapping[Figure, QImage]) -> dict[Figure, str]:
@@ -65,25 +67,37 @@ def pdf_file(report: Report, pictures: Mapping[Figure, QImage]) -> bytes:
     buffer = QBuffer()
     buffer.open(QIODevice.OpenModeFlag.WriteOnly)
     writer = QPdfWriter(buffer)
-    writer.setResolution(96)
+    writer.setResolution(_DOTS_AN_INCH)
     writer.setPageSize(QPageSize(QPageSize.PageSizeId.A4))
-    writer.setPageMargins(QMarginsF(18, 16, 18, 12), QPageLayout.Unit.Millimeter)
+    writer.setPageMargins(*MARGINS)
     writer.setTitle(printable(report.title))
     writer.setCreator("Dosecraft")
-    width, height = writer.width(), writer.height() - _FOOTER
+    paint_pages(writer, report, pictures)
+    return bytes(buffer.data().data())
+
+
+def paint_pages(
+    device: QPagedPaintDevice, report: Report, pictures: Mapping[Figure, QImage]
+) -> bool:
+    """Says whether the device could be painted on."""
+    scale = device.logicalDpiX() / _DOTS_AN_INCH
+    width, height = device.width() / scale, device.height() / scale - _FOOTER
     pieces = [
         (_set(f"<body>{each.markup}</body>", pictures), each.leads_on)
         for each in pieces_of(report, _image_tags(pictures))
     ]
     pages = paginate(pieces, width, height)
-    with QPainter(writer) as painter:
+    with QPainter() as painter:
+        if not painter.begin(device):
+            return False
+        painter.scale(scale, scale)
         painter.setRenderHint(QPainter.RenderHint.LosslessImageRendering)
         painter.setFont(theme.font(10))
         for number, page in enumerate(pages, start=1):
             if number > 1:
-                writer.newPage()
+                device.newPage()
             for placed in page:
                 _draw(painter, placed)
             footer = QRectF(0, height, width, _FOOTER)
             painter.drawText(footer, Qt.AlignmentFlag.AlignCenter, f"{number} of {len(pages)}")
-    return bytes(buffer.data().data())
+    return True

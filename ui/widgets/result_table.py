@@ -209,11 +209,11 @@ def _words_in(table: Table) -> list[str]:
     return [cell.text for line in table.rows for cell in line if cell.value is None]
 
 
-def save_csv(parent: QWidget, name: str, text: str) -> None:
+def save_csv(parent: QWidget, name: str, text: str, mode: int = 0o666) -> None:
     def choose() -> Path | None:
         return dialogs.file_to_write(parent, "Save the table", name, {".csv": "CSV"})
 
     # Excel reads a CSV file as UTF-8 only if it begins with the mark.
     dialogs.write_somewhere(
-        parent, lambda path: write_atomically(path, text.encode("utf-8-sig")), choose
+        parent, lambda path: write_atomically(path, text.encode("utf-8-sig"), mode=mode), choose
     )

@@ -1,0 +1,70 @@
+"""The one next step of a real trial: the team's while a decision holds, and else the design's."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from engine.arrays import NO_DOSE
+from engine.conduct.best_case import is_lost, leaving, own_step, within_net
+from engine.conduct.cohort import Cohort, last_cohort
+from engine.conduct.course import Course
+from engine.conduct.step import Step, giving, in_words
+from engine.conduct.team import RecordedCohort, Team
+from engine.designs.decisions import Decisions, Stop
+from engine.wording import counted
+
+
+def next_steps(
+    course: Course, team: Team, next_patient: Mapping[str, str], *, closes_cohort: bool = False
+) -> tuple[Step, Step]:
+    """The step that is advised, and the design's own, which takes no order from the team."""
+    rule, trial, cohort = course.rule, course.trial, last_cohort(course, team.cohort)
+    plain = rule.decide(trial)
+    own = own_step(course, plain, replace(cohort, seats=0) if closes_cohort else cohort)
+    if entry := team.stop or team.pause:
+        action = "stopped the trial" if team.stop else "paused enrolment"
+        reason = f"The team {action} on {entry.time[:10]}."
+        if not (own.decision.stop[0] if team.stop else own.is_idle and not own.decision.stop[0]):
+            reason += f" The design alone would {in_words(rule, own)}."
+        elif team.stop:
+            reason += f" The design agrees. {own.reason}"
+        if team.stop and not own.decision.stop[0]:
+            reason += f" On these data it selects {rule.selected_in_words(trial)}."
+        stop = Stop(own.decision.stop[0] or Stop.RULE_COMPLETE) if team.stop else Stop.NOT_YET
+        idle = replace(giving(plain, NO_DOSE, 0, stop), closed=own.decision.closed)
+        return Step(idle, reason, cohort, decided=entry, is_team_stop=bool(team.stop)), own
+    if team.cohort and not closes_cohort and (seats := team.cohort.seats_in(course, next_patient)):
+        return _recorded_step(course, plain, team.cohort, seats, own), own
+    return own, own
+
+
+def _recorded_step(
+    course: Course, plain: Decisions, recorded: RecordedCohort, seats: int, own: Step
+) -> Step:
+    rule, trial, entry, dose = course.rule, course.trial, recorded.entry, recorded.dose
+    doses, size = course.cohort_doses, entry.size or course.rule.plan.cohort_size
+    members = min(doses[max(recorded.until - size, 0) :].count(dose), max(size - seats, 0))
+    cohort, hoped = Cohort(dose, members, seats), course.at_best(dose, seats)
+    then = rule.propose(hoped)
+    # The team may overrule the net on a rise, but not on DLTs that came in after it had met.
+    is_outdated = entry.dlts is not None and trial.dlts.sum() > entry.dlts
+    barred = rule.barred(trial) if is_outdated else rule.barred(trial) & rule.hazards.closed(trial)
+    if is_lost(course, cohort, hoped, then):
+        if members and trial.current[0] == dose:
+            left = within_net(course, plain, leaving(course, plain, cohort, hoped, then))
+            return replace(left, set_aside=entry)
+        # Nobody is in it yet, so where to go is a matter for the real patients alone.
+        if own.is_idle or (own.dose >= 0 and rule.order.below[dose, own.dose]):
+            return replace(own, set_aside=entry)
+    if barred[0, dose]:
+        return replace(own, set_aside=entry)
+    decision = giving(plain, dose, seats)
+    decision.closed &= ~(rule.order.at_or_below[dose] & plain.too_toxic)
+    reason = (
+        f"On {entry.time[:10]} the team agreed a cohort at {rule.label(dose)}, which has "
+        f"{counted(seats, 'place')} left."
+    )
+    if own.dose != dose and not (own.decision.wait[0] and members):
+        reason += f" The design alone would {in_words(rule, own)}."
+    elif not members:
+        reason += " The design agrees." + f" {own.reason}" * (not own.cohort.seats)
+    return Step(decision, reason, cohort, fills=True, decided=entry)

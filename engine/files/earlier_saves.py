@@ -1,0 +1,63 @@
+"""What a study's file held before each save, in a folder beside it."""
+
+import re
+import stat
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from engine.files.disk import PRIVATE, read_bytes, write_atomically
+from engine.files.study_file import SUFFIX
+from engine.problems import InputError
+
+MOST_KEPT = 50
+_STAMP = "%Y-%m-%d %H.%M.%S.%f"
+_NAME = re.compile(r"\d{4}-\d\d-\d\d \d\d\.\d\d\.\d\d\.\d{6} UTC")
+
+
+@dataclass(frozen=True)
+class EarlierSave:
+    path: Path
+    saved: datetime
+
+
+def folder_of(study: Path) -> Path:
+    """Beside the study, so that the copies stay under whatever protects it."""
+    return study.with_name(f"{study.stem} (earlier saves)")
+
+
+def earlier_saves(study: Path) -> list[EarlierSave]:
+    """Newest first."""
+    files = (each for each in folder_of(study).glob(f"*{SUFFIX}") if _NAME.fullmatch(each.stem))
+    return [
+        EarlierSave(
+            each, datetime.strptime(each.stem[:-4], _STAMP).replace(tzinfo=UTC).astimezone()
+        )
+        for each in sorted(files, reverse=True)
+    ]
+
+
+def keep_copy(study: Path) -> None:
+    """Of the file as it is now, if there is one. Raises `OSError`."""
+    if not study.is_file():
+        return
+    try:
+        content, status = read_bytes(study), study.stat()
+    except InputError as error:
+        raise OSError(0, f"Its last version cannot be kept. {error}") from None
+    kept = earlier_saves(study)
+    if kept and kept[0].path.read_bytes() == content:
+        return
+    # Those in the study's group may read the copies, if they may read it. Nobody else may.
+    mode = stat.S_IMODE(status.st_mode) & 0o660 | PRIVATE
+    if not (folder := folder_of(study)).is_dir():
+        folder.mkdir(0o700)
+        if mode & 0o040:
+            folder.chmod(folder.stat().st_mode | mode | 0o010)
+    saved = datetime.fromtimestamp(status.st_mtime, UTC)
+    # A clock that is wrong, or too coarse, must not put this copy behind or over another.
+    while kept and saved <= kept[0].saved:
+        saved = kept[0].saved.astimezone(UTC) + datetime.resolution
+    write_atomically(folder / f"{saved:{_STAMP}} UTC{SUFFIX}", content, mode=mode)
+    for each in kept[MOST_KEPT - 1 :]:
+        each.path.unlink(missing_ok=True)

@@ -1,0 +1,167 @@
+"""Where the team records what it chose, and takes away the meeting's summary."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtWidgets import QFrame, QLineEdit
+
+from engine.advice import Consultation
+from engine.conduct.alerts import ALERT_NAMES
+from engine.conduct.table import as_of_day
+from engine.files.disk import NOT_PUBLIC, write_atomically
+from engine.wording import counted, listed
+from ui import dialogs
+from ui.conduct.adviser import Adviser
+from ui.document import Document
+from ui.editing.decisions import WORDS, Choice, objections, overrules, usual_size, with_decision
+from ui.report.files import document_file, dose_meeting_pages
+from ui.report.printing import print_report
+from ui.theme import GAP, SMALL
+from ui.widgets.basic import STRETCH, Picker, button, column, label, row
+from ui.widgets.messages import Messages
+
+_MOST_PATIENTS = 12
+
+
+class DecisionCard(QFrame):
+    def __init__(self, document: Document, adviser: Adviser) -> None:
+        super().__init__()
+        self.setProperty("role", "card")
+        self._document, self._adviser = document, adviser
+        self._offered_for: Consultation | None = None
+        self._choices: list[Choice] = []
+        self.choice, self.patients = (
+            Picker("What the team chose", 10),
+            Picker("How many patients", 8),
+        )
+        self.choice.activated.connect(self._offer_sizes)
+        self.note = QLineEdit(maxLength=1000)
+        self.note.setAccessibleName("Note on the decision")
+        self.note.setPlaceholderText("Note, needed against the advice or an alert")
+        self.record = button("Record", self._record, "primary")
+        self.summary, self.printout = (
+            button("Save the summary…", self._save_summary, "link"),
+            button("Print it…", self._print_summary, "link"),
+        )
+        self.messages = Messages()
+        self.setLayout(
+            column(
+                # Above the buttons, so that they stay put when it appears.
+                self.messages,
+                row(
+                    label("The team chose", "strong", wraps=False),
+                    self.choice,
+                    self.patients,
+                    STRETCH,
+                ),
+                row(self.note, self.record),
+                row(STRETCH, self.summary, self.printout, spacing=0),
+                spacing=SMALL + 2,
+                margin=GAP + 2,
+            )
+        )
+
+    def offer(self, consulted: Consultation | None) -> None:
+        self.setEnabled(consulted is not None)
+        if consulted is self._offered_for:
+            return
+        self._offered_for = consulted
+        self.messages.say()
+        if consulted is None:
+            return
+        rule, advised = consulted.course.rule, Choice.of(consulted.step)
+        self._choices = [
+            *(Choice("treat", dose) for dose in range(rule.doses) if rule.usable[dose]),
+            Choice("wait"),
+            Choice("stop"),
+        ]
+        if consulted.step.is_team_stop:
+            self._choices = [advised := Choice("resume")]
+        kinds, wanted = (
+            [(each.action, each.dose) for each in self._choices],
+            (advised.action, advised.dose),
+        )
+        self.choice.offer(
+            [WORDS.get(each.action) or rule.label(each.dose) for each in self._choices],
+            kinds.index(wanted) if wanted in kinds else -1,
+        )
+        self._offer_sizes()
+
+    def _offer_sizes(self) -> None:
+        at, consulted = self.choice.currentIndex(), self._offered_for
+        is_dose = at >= 0 and self._choices[at].action == "treat"
+        self.patients.setVisible(is_dose)
+        if is_dose and consulted:
+            usual = usual_size(consulted, self._choices[at].dose)
+            sizes = range(1, max(usual, _MOST_PATIENTS) + 1)
+            self.patients.offer([counted(each, "patient") for each in sizes], usual - 1)
+
+    def _current(self) -> Consultation | None:
+        """The advice on the screen, unless the file or the day has changed under it."""
+        self._document.about_to_save.emit()
+        shown = self._offered_for
+        return shown if self._adviser.ask() is shown else None
+
+    def _record(self) -> None:
+        if (consulted := self._current()) is None:
+            return
+        if (at := self.choice.currentIndex()) < 0:
+            self.messages.say(["Choose a dose."])
+            return
+        choice, note = self._choices[at], self.note.text().strip()
+        if choice.action == "treat":
+            choice = Choice("treat", choice.dose, self.patients.currentIndex() + 1)
+        if not note and (need := _need_of_a_note(consulted, choice)):
+            self.messages.say([f"{need} Say why in the note."])
+            self.note.setFocus()
+        elif self._is_confirmed(consulted, choice) and self._current():
+            draft, traits = self._document.draft, self._adviser.next_patient
+            self._document.record(with_decision(draft, consulted, choice, note, traits))
+            self.note.clear()
+
+    def _is_confirmed(self, consulted: Consultation, choice: Choice) -> bool:
+        if choice.action != "treat" or not overrules(consulted, choice):
+            return True
+        against = [each.text for each in objections(consulted, choice)]
+        is_closed, answers = consulted.stage.closed[choice.dose], ("Record it anyway", "Cancel")
+        if not (against or is_closed):
+            return True
+        name = consulted.course.rule.label(choice.dose)
+        return answers[0] == dialogs.ask(
+            self,
+            f"The design has closed {name}." if is_closed else f"An alert speaks against {name}.",
+            "\n\n".join(against) or "A rule of the design forbids this dose.",
+            answers,
+            safest=1,
+        )
+
+    def _save_summary(self) -> None:
+        if (consulted := self._current()) is None:
+            return
+        day, traits = as_of_day(consulted.course.study), self._adviser.next_patient
+
+        def write(path: Path) -> None:
+            content = document_file(
+                *dose_meeting_pages(consulted, day, traits), path.suffix.lower()
+            )
+            write_atomically(path, content, mode=NOT_PUBLIC)
+            self.messages.say(note=f"Saved as {path}")
+
+        kinds = {".pdf": "PDF", ".docx": "Word"}
+        choose = partial(
+            dialogs.file_to_write, self, "Save the summary", f"Dose meeting {day}", kinds
+        )
+        dialogs.write_somewhere(self, write, choose)
+
+    def _print_summary(self) -> None:
+        if (consulted := self._current()) is not None:
+            day, traits = as_of_day(consulted.course.study), self._adviser.next_patient
+            print_report(self, *dose_meeting_pages(consulted, day, traits))
+
+
+def _need_of_a_note(consulted: Consultation, choice: Choice) -> str:
+    if choice.action == "resume":
+        return "This would start the trial again."
+    if alerts := objections(consulted, choice):
+        return f"An alert speaks against that: {listed(ALERT_NAMES[each.code] for each in alerts)}."
+    return "That differs from the design's advice." * overrules(consulted, choice)

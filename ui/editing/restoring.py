@@ -1,0 +1,49 @@
+"""Going back to an earlier save, without taking anything out of the trial's log."""
+
+from datetime import datetime
+
+from engine.conduct.merge import merged
+from engine.study.model import Study
+from ui.editing.draft import ABSENT, Draft, value_at, with_value
+from ui.editing.log import Entry, log_of, logged, with_entries
+from ui.editing.patients import PatientSheet, records_of
+
+
+def with_design_of(earlier: Draft, draft: Draft) -> Draft:
+    design = {key: value for key, value in earlier.items() if key not in ("trial", "results")}
+    name = value_at(earlier, ("trial", "design"), ABSENT)
+    return with_value(design | {"trial": draft.get("trial", {})}, ("trial", "design"), name)
+
+
+def _content(entry: Entry) -> tuple[str, ...]:
+    return entry["time"], entry["text"]
+
+
+def _copy_of(entry: Entry, last_decision: str) -> Entry:
+    """A decision that is older than this study's latest goes in as history, and does not hold."""
+    is_superseded = entry["kind"] == "decision" and _moment(entry["time"]) < _moment(last_decision)
+    content = {key: value for key, value in entry.items() if key != "hash"}
+    return {"author": ""} | content | ({"kind": "entry"} if is_superseded else {})
+
+
+def _moment(time: str) -> float:
+    try:
+        return datetime.fromisoformat(time).timestamp()
+    except ValueError:
+        return 0
+
+
+def with_record_of(earlier: Draft, study: Study, draft: Draft, when: str) -> Draft:
+    """Its patients come back as corrections. Entries that only it has are added, as they were."""
+    table, wanted = records_of(draft), records_of(earlier)
+    known = set(map(_content, log_of(draft)))
+    last = next((each["time"] for each in log_of(draft)[::-1] if each["kind"] == "decision"), "")
+    others = [_copy_of(each, last) for each in log_of(earlier) if _content(each) not in known]
+    if table == wanted and not others:
+        return draft
+    draft = with_entries(logged(draft, "entry", f"The save of {when} was restored."), others)
+    # The merge matches the patients, and each then goes back whole.
+    marked = [{"id": each.get("id", ""), "row": row} for row, each in enumerate(wanted)]
+    matched = merged(table, marked, (), drops_missing=True).pairs
+    pairs = [(old, wanted[new["row"]]) for old, new in matched]
+    return PatientSheet(study).with_records(draft, wanted, pairs)

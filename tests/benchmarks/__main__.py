@@ -222,7 +222,7 @@ def main():
         if "grid" in wanted:
             time_a_large_grid(Path(name))
         if "advice" in wanted:
-            show_against_goals("Advice, slowest of 3", run("tests.benchmarks.advice")[0])
+            show_against_goals("Advice, slowest of 6", run("tests.benchmarks.advice")[0])
         if "window" in wanted:
             time_the_window(Path(name))
 

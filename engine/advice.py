@@ -199,7 +199,8 @@ def consult(
         pending=grid.shaped(trial.pending_by_dose()[0]),
     )
     stage = Stage.of(conclusion.toxicity[0], estimates, closed, reason)
-    stage.figures["observed"] = trial.observed_rates()[0]
+    seen: dict[str, Any] = {"patients": trial.patients[0], "dlts": trial.dlts[0]}
+    stage.figures.update(seen, observed=trial.observed_rates()[0])
     if np.isnan(stage.figures.get("toxicity_lower", np.nan)).all():
         stage.figures["own_lower"], stage.figures["own_upper"] = own_ranges(
             trial.patients[0], trial.dlts[0]

@@ -82,7 +82,9 @@ def try_out(installed: Path, work: Path) -> None:
     for suffix, mark in ((".docx", b"PK"), (".pdf", b"%PDF"), (".xlsx", b"PK")):
         run("report", STUDY, "-o", f"report{suffix}")
         expect((work / f"report{suffix}").read_bytes().startswith(mark), f"it writes {suffix}")
-    (work / "list.csv").write_bytes("Unité;\nDose;DLT\n125;non\n125;non\n125;non\n".encode("cp1252"))
+    (work / "list.csv").write_bytes(
+        "Unité;\nDose;DLT\n125;non\n125;non\n125;non\n".encode("cp1252")
+    )
     expect(
         json.loads(run("advise", STUDY, "list.csv", "--design", "BOIN", "--json"))["next_dose"]
         == 3,

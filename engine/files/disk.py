@@ -8,9 +8,9 @@ import stat
 import sys
 import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from engine.problems import InputError, refusal
 from engine.study.limits import MAX_FILE_BYTES
@@ -91,41 +91,52 @@ def write_atomically(path: Path, content: bytes, *, sync: bool = True, mode: int
         raise PermissionError(13, "The file is read-only", str(path))
     remove_leftovers(path.parent)
     temporary = path.with_name(f".dosecraft-{uuid.uuid4().hex[:12]}.tmp")
+    old_mode = stat.S_IMODE(path.stat().st_mode) if path.exists() else None
+    writing = content, sync, mode if old_mode is None else PRIVATE
     try:
-        with _written(temporary, content, sync, mode, like=path):
+        with _written_unseen(temporary, *writing) or _written(temporary, *writing) as file:
+            if old_mode is not None:
+                # Some drives have no permissions to set.
+                with suppress(PermissionError):
+                    temporary.chmod(old_mode)
+            if sys.platform == "win32":
+                file.close()
             _replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
 
 
-@contextmanager
-def _written(temporary: Path, content: bytes, sync: bool, mode: int, like: Path) -> Iterator[None]:
-    """Where the system allows, the file has no name until it is whole, so a kill leaves nothing."""
-    old_mode = stat.S_IMODE(like.stat().st_mode) if like.exists() else None
-    first_mode = mode if old_mode is None else PRIVATE
-    nameless = _open_nameless(temporary.parent, first_mode)
-    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
-    with open(nameless or os.open(temporary, flags, first_mode), "wb") as file:  # noqa: PTH123
-        _lock(file.fileno())
-        file.write(content)
-        file.flush()
+def _filled(descriptor: int, content: bytes, sync: bool) -> BinaryIO:
+    """It stays open and locked, so that no other window takes it for a leftover."""
+    file = os.fdopen(descriptor, "wb", buffering=0)
+    try:
+        _lock(descriptor)
+        rest = memoryview(content)
+        while rest:
+            rest = rest[file.write(rest) :]
         if sync:
-            os.fsync(file.fileno())
-        if nameless:
-            # Only with a folder's descriptor does Python ask for the link to be followed.
-            os.link(f"/proc/self/fd/{nameless}", temporary, src_dir_fd=nameless)
-        if old_mode is not None:
-            with suppress(PermissionError):
-                temporary.chmod(old_mode)
-        if sys.platform == "win32":
-            file.close()
-        yield
+            os.fsync(descriptor)
+    except BaseException:
+        file.close()
+        raise
+    return file
 
 
-def _open_nameless(folder: Path, mode: int) -> int | None:
-    if sys.platform == "linux" and Path("/proc/self/fd").is_dir():
-        with suppress(OSError):
-            return os.open(folder, os.O_TMPFILE | os.O_WRONLY, mode)
+def _written(temporary: Path, content: bytes, sync: bool, mode: int) -> BinaryIO:
+    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+    return _filled(os.open(temporary, flags, mode), content, sync)
+
+
+def _written_unseen(temporary: Path, content: bytes, sync: bool, mode: int) -> BinaryIO | None:
+    """Where the drive allows, the file has no name until it is whole, so a kill leaves nothing."""
+    if sys.platform == "linux":
+        with suppress(OSError), ExitStack() as cleanup:
+            descriptor = os.open(temporary.parent, os.O_TMPFILE | os.O_WRONLY, mode)
+            file = cleanup.enter_context(_filled(descriptor, content, sync))
+            # Only when it is given some descriptor does Python have the link followed.
+            os.link(f"/proc/self/fd/{descriptor}", temporary, src_dir_fd=descriptor)
+            cleanup.pop_all()
+            return file
     return None
 
 

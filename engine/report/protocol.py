@@ -54,7 +54,7 @@ def protocol(snapshot: Snapshot, design: int) -> Report:
     blocks = [
         *_design(snapshot, rule),
         *_rules(rule),
-        *_opening_pathways(snapshot.study, rule),
+        *_opening_pathways(snapshot.study.without_records(), rule),
         *_simulation(snapshot),
         *_references(snapshot),
         *_scenarios_in_detail(snapshot),

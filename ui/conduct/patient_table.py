@@ -36,11 +36,11 @@ from ui.widgets.messages import Messages
 Change = Callable[[PatientSheet, Draft], Draft]
 _KINDS = "Patient lists (*.csv *.tsv *.txt *.xlsx *.xlsm)"
 _WIDTHS = {
-    "patient": 70,
+    "patient": 62,
     "dlt": 86,
     "followup": 58,
-    "start_date": 90,
-    "dlt_date": 90,
+    "start_date": 86,
+    "dlt_date": 86,
     "standing": 96,
 }
 

@@ -59,8 +59,8 @@ class DesignsPage(Page):
         top.setStretch(0, 1)
         self.lay_out(
             "Which designs will you compare?",
-            "Each is tried on the same virtual patients, and starts with the safety net on. Add "
-            "one twice to compare its settings.",
+            "Each is tried on the same virtual patients. A new one starts with the safety net on. "
+            "Add one twice to compare its settings.",
             top,
             self.messages,
             self._stack,

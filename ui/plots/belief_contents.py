@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from engine.arrays import Floats
 from engine.designs.stage import Stage
 from engine.study.doses import DoseGrid
 from engine.study.indicators import Indicators, when_in_words
@@ -77,20 +78,28 @@ def estimates(grid: DoseGrid, design: int, name: str, target: float, stage: Stag
     )
 
 
-def estimated_surface(grid: DoseGrid, name: str, target: float, stage: Stage) -> Heatmaps:
-    """Under each estimate stands its 90% range, if the stage has one."""
-    source = "own" if "own_lower" in stage.figures else "toxicity"
-    # A range from a dose's own patients belongs to their rate, and not to the smoothed one.
-    values = stage.figures["observed"] if source == "own" else stage.toxicity
-    ends = (rates_of(stage.figures.get(f"{source}_{end}", ())) for end in ("lower", "upper"))
-    notes = tuple(
+def _ranges(lower: Floats, upper: Floats) -> tuple[str, ...]:
+    return tuple(
         "" if low is None or high is None else f"{100 * low:.0f}–{100 * high:.0f}"
-        for low, high in zip(*ends, strict=True)
+        for low, high in zip(rates_of(lower), rates_of(upper), strict=True)
     )
-    above = stage.figures.get("contour", stage.toxicity > target)
+
+
+def estimated_surface(grid: DoseGrid, name: str, target: float, stage: Stage) -> Heatmaps:
+    """A model's estimates stand over the DLTs seen. With no model, the rates seen come first."""
+    figures, values, notes = stage.figures, stage.toxicity, tuple[str, ...]()
     title = f"Estimated DLT rate (%), as {name} sees it"
-    if any(notes):
-        title = f"DLT rate {'seen' if source == 'own' else 'estimated'} (%), over its 90% range"
+    if "own_lower" in figures and np.isnan(values).any():
+        title, values = "DLT rate seen (%), over its 90% range", figures["observed"]
+        notes = _ranges(figures["own_lower"], figures["own_upper"])
+    elif "observed" in figures:
+        title = "Estimated DLT rate (%), over DLTs seen"
+        pairs = zip(figures["dlts"], figures["patients"], strict=True)
+        notes = tuple(f"{dlts} of {patients}" * bool(patients) for dlts, patients in pairs)
+    elif "toxicity_lower" in figures:
+        title = "DLT rate (%), over its 90% range"
+        notes = _ranges(figures["toxicity_lower"], figures["toxicity_upper"])
+    above = figures.get("contour", stage.toxicity > target)
     return Heatmaps(
         title,
         tuple(DoseAxis.all_of(grid)),

@@ -44,7 +44,7 @@ def test_a_save_under_way_is_private_and_is_not_swept_away(
         temporary.replace(target)
 
     if not has_nameless_files:
-        monkeypatch.setattr(disk, "_open_nameless", lambda *_: None)
+        monkeypatch.setattr(disk, "_written_unseen", lambda *_: None)
     (path := tmp_path / "trial").touch(0o600)
     monkeypatch.setattr(disk, "_replace", replace)
     disk.write_atomically(path, b"whole")

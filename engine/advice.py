@@ -85,6 +85,7 @@ class Consultation:
     opinion: SecondOpinion
     patients: Sequence[Patient]
     """Those who are not evaluable too."""
+    closes_cohort: bool
 
     @property
     def cohort(self) -> Cohort:
@@ -207,7 +208,16 @@ def consult(
         )
     position = design_names([(each.name, each.method) for each in study.designs]).index(rule.name)
     return Consultation(
-        advice, stage, position, rule.plan.target, course, step, own, opinion, everyone
+        advice,
+        stage,
+        position,
+        rule.plan.target,
+        course,
+        step,
+        own,
+        opinion,
+        everyone,
+        close_cohort,
     )
 
 

@@ -182,14 +182,9 @@ def pathways_from(
         for tip, everyone, groups in plans:
             tip.branches = list(_branches(rule, everyone, groups, so_far * (depth == 0)))
         tips = [each for tip, *_ in plans for each in tip.branches]
-        # After a wait, the cohort may still have empty seats.
-        _decide(
-            course,
-            tips,
-            traits,
-            cancelled,
-            are_whole=depth > 0 or not (advice.wait and step.cohort.seats),
-        )
+        # Outcomes that were waited for can change where the last cohort began, and so its seats.
+        are_whole = depth > 0 or today.closes_cohort or not (course.must_wait or advice.wait)
+        _decide(course, tips, traits, cancelled, are_whole=are_whole)
     return Pathways(rule.name, root, warnings)
 
 
@@ -276,6 +271,7 @@ def _decide(
         except InputError:
             # The list was sound at the root, so only a future patient's AUC can be missing.
             tip.step = "It depends on the AUCs"
+    # Where each patient has their own dose, a branch may add just one to the cohort.
     size = _BATCH if are_whole and not rule.remembers else 1
     for batch in (ready[first : first + size] for first in range(0, len(ready), size)):
         if cancelled():

@@ -114,14 +114,18 @@ def _rough_posteriors():
 @settings(max_examples=settings().max_examples // 6)
 @given(events=ROWS)
 def test_advice_holds_in_an_untidy_trial(variant, net, events):
-    study, rows, advice = untidy_study(variant, net), [], None
+    study, rows, seats = untidy_study(variant, net), [], 0
     rule = design_named(study, None)
     levels = [rule.plan.grid.patient_level(dose) for dose in np.flatnonzero(rule.usable)]
     for where, outcome, draw in events:
         traits = {each.name: each.levels[draw % 2] for each in study.covariates}
         advice = engine.advise(study, rows, next_patient=traits)
         check(advice, rows, rule, net)
-        leading = [each.level for each in rows if not each.backfill] or levels[:1]
+        leading = [each.level for each in rows if each.evaluable and not each.backfill] or levels[
+            :1
+        ]
+        if seats and advice.next_dose and advice.estimates.get("stage", 1) == 1:
+            assert at_or_below(advice.next_dose, leading[-1]), advice
         lower = [each for each in levels if at_or_below(each, leading[-1])]
         level = {
             "advised": advice.next_dose or leading[-1],
@@ -129,6 +133,14 @@ def test_advice_holds_in_an_untidy_trial(variant, net, events):
             "backfill": lower[draw % len(lower)],
             "anywhere": levels[draw % len(levels)],
         }[where]
+        # The places that were advised are counted off here, with no help from the engine.
+        if where != "backfill" and outcome != "X" and not rule.uses_pending:
+            is_advised = advice.next_dose and cell(level) == cell(advice.next_dose)
+            is_joining = seats and cell(level) == cell(leading[-1])
+            seats = seats - 1 if is_joining else advice.next_cohort_size - 1 if is_advised else 0
+        if where == "backfill" and level == leading[-1] and rule.fills_own_cohorts:
+            # Their own rules count every patient at the dose.
+            seats = 0
         rows.append(
             engine.Patient(
                 level=tuple(level) if isinstance(level, list) else level,
@@ -162,7 +174,7 @@ def check(advice, rows, rule, net):
         return
     assert rule.uses_pending or all(each.followup is None for each in counted), advice
     if rule.settings.method not in OWN_RULES and not getattr(rule.settings, "titration", False):
-        # Counted with no help from the engine: a cohort is open at least until its dose has these.
+        # Whoever chose the dose, its cohort is open at least until it has these.
         run = next(
             (at for at, each in enumerate(leading[::-1]) if each != leading[-1]), len(leading)
         )

@@ -143,6 +143,8 @@ def test_a_frozen_recovery_file_opens_and_a_damaged_one_is_left_alone(user, aske
 
 
 def test_autosave_says_once_that_it_cannot_write(user, asked, home, edited):
+    # Autosave's timer may have made the folder already.
+    shutil.rmtree(home / "recovery", ignore_errors=True)
     (home / "recovery").write_text("a file in the folder's place")
     assert not user.window.autosave.write()
     assert not user.window.autosave.write()

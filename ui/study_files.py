@@ -113,11 +113,9 @@ class StudyFiles(QObject):
             return dialogs.file_to_write(self._window, "Save the study", name, {SUFFIX: _KIND})
 
         def write(chosen: Path) -> None:
-            is_conflict = chosen.resolve() == document.path and document.check_file()
-            if is_conflict:
-                self._ask_about_conflict(chosen)
             # A copy that fails must not block a save, unless it holds someone else's work.
-            if is_conflict:
+            if chosen.resolve() == document.path and document.check_file():
+                self._ask_about_conflict(chosen)
                 keep_copy(chosen.resolve())
             else:
                 self._try_to_keep(chosen)

@@ -105,7 +105,7 @@ class SecondOpinion:
         rule, trial, hazards = self._rule, self._trial, self._rule.hazards
         name = rule.label(dose)
         if code == "toxic_dose":
-            toxic = (hazards.toxic(trial)[0] & rule.order.at_or_below[dose]).argmax()
+            toxic = hazards.first_toxic(trial, dose)
             chance = chance_above(rule.plan.target, trial.patients[0, toxic], trial.dlts[0, toxic])
             return (
                 f"{name} looks too toxic: {rule.outcomes_at(trial, toxic)}, so the chance that "
@@ -113,7 +113,7 @@ class SecondOpinion:
                 f"{percent(min(chance, 0.999), 1)}."
             )
         if code == "up_after_dlts":
-            passed = (hazards.worrying(trial)[0] & rule.order.below[dose]).argmax()
+            passed = hazards.first_worrying(trial, dose)
             return f"{name} is a rise, although {rule.outcomes_at(trial, passed)}."
         if code == "skips":
             return f"{name} skips a dose: nobody has had it, nor a dose just below it."
@@ -146,7 +146,7 @@ def about_the_cohort(course: Course, step: Step) -> Iterator[Alert]:
         )
         yield Alert("decision_unsafe", text)
     if entry is not None and step.fills and entry.dlts is not None:
-        own = course.cohort_rows[len(course.cohort_rows) - step.cohort.members :]
+        own = step.cohort.rows_in(course)
         if (late := trial.dlts.sum() - trial.history.dlt[0, own].sum() - entry.dlts) > 0:
             text = (
                 f"Since the team decided, {counted(late, 'DLT')} came in from outside this "

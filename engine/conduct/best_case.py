@@ -14,7 +14,7 @@ from engine.designs.decisions import Decisions, Stop
 from engine.designs.draws import only
 from engine.designs.regimen import dose_by_lot
 from engine.designs.safety_net import highest_below
-from engine.designs.trials import Trials
+from engine.designs.trials import Trials, at
 from engine.wording import counted
 
 
@@ -27,7 +27,7 @@ def leaves_for_toxicity(rule: Design[Any], trials: Trials, proposed: Decisions) 
     falls = options.any(axis=1) & ~(options & ~rule.order.below[current]).any(axis=1)
     if falls.any():
         falls &= rule.falls_for_toxicity(trials)
-    return falls | proposed.too_toxic[np.arange(len(trials)), current]
+    return falls | at(proposed.too_toxic, current)
 
 
 def own_step(course: Course, plain: Decisions, cohort: Cohort) -> Step:
@@ -52,7 +52,7 @@ def _open_step(course: Course, plain: Decisions, cohort: Cohort) -> Step:
         step = _filling(course, plain, cohort, then)
     else:
         step = _waiting(course, _unless_all_closed(plain, plain.closed, then), cohort)
-    return within_net(course, plain, step)
+    return within_net(course, step)
 
 
 def is_lost(course: Course, cohort: Cohort, hoped: Trials, then: Decisions) -> bool:
@@ -153,16 +153,15 @@ def leaving(
     return Step(decision, reason, cohort)
 
 
-def within_net(course: Course, plain: Decisions, step: Step) -> Step:
+def within_net(course: Course, step: Step) -> Step:
     """The safety net goes by the known outcomes, and hopes for nothing."""
     rule, trial = course.rule, course.trial
     if rule.net is None or step.is_idle:
         return step
     held = step.decision.take(np.zeros(1, np.intp))
     rule.net.hold(trial, held)
-    if step.dose == BY_PATIENT and not held.stop[0] and not held.wait[0]:
-        return replace(step, decision=held)
-    if held.next_dose[0] == step.dose:
+    is_still_by_patient = step.dose == BY_PATIENT and not held.stop[0] and not held.wait[0]
+    if is_still_by_patient or held.next_dose[0] == step.dose:
         return replace(step, decision=held)
     reason = rule.net.reason(trial, max(step.dose, NO_DOSE))
     if course.must_wait or held.wait[0]:

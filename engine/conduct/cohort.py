@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import NO_DOSE
+from engine.arrays import NO_DOSE, Ints
 from engine.conduct.course import Course
 from engine.conduct.team import RecordedCohort
 from engine.designs.decisions import Decisions, Stop
@@ -16,6 +16,9 @@ class Cohort:
     members: int = 0
     """The last so many of the patients who are not backfill."""
     seats: int = 0
+
+    def rows_in(self, course: Course) -> Ints:
+        return course.cohort_rows[len(course.cohort_rows) - self.members :]
 
 
 def offers(decisions: Decisions, row: int, dose: int) -> bool:

@@ -10,6 +10,7 @@ from engine.conduct.course import Course
 from engine.conduct.step import Step, giving, in_words
 from engine.conduct.team import RecordedCohort, Team
 from engine.designs.decisions import Decisions, Stop
+from engine.study.record import LogEntry
 from engine.wording import counted
 
 
@@ -21,20 +22,31 @@ def next_steps(
     plain = rule.decide(trial)
     own = own_step(course, plain, replace(cohort, seats=0) if closes_cohort else cohort)
     if entry := team.stop or team.pause:
-        action = "stopped the trial" if team.stop else "paused enrolment"
-        reason = f"The team {action} on {entry.time[:10]}."
-        if not (own.decision.stop[0] if team.stop else own.is_idle and not own.decision.stop[0]):
-            reason += f" The design alone would {in_words(rule, own)}."
-        elif team.stop:
-            reason += f" The design agrees. {own.reason}"
-        if team.stop and not own.decision.stop[0]:
-            reason += f" On these data it selects {rule.selected_in_words(trial)}."
-        stop = Stop(own.decision.stop[0] or Stop.RULE_COMPLETE) if team.stop else Stop.NOT_YET
+        is_stop = team.stop is not None
+        stop = Stop(own.decision.stop[0] or Stop.RULE_COMPLETE) if is_stop else Stop.NOT_YET
         idle = replace(giving(plain, NO_DOSE, 0, stop), closed=own.decision.closed)
-        return Step(idle, reason, cohort, decided=entry, is_team_stop=bool(team.stop)), own
+        reason = (_why_stopped if is_stop else _why_paused)(course, entry, own)
+        return Step(idle, reason, cohort, decided=entry, is_team_stop=is_stop), own
     if team.cohort and not closes_cohort and (seats := team.cohort.seats_in(course, next_patient)):
         return _recorded_step(course, plain, team.cohort, seats, own), own
     return own, own
+
+
+def _why_stopped(course: Course, entry: LogEntry, own: Step) -> str:
+    reason = f"The team stopped the trial on {entry.time[:10]}."
+    if own.decision.stop[0]:
+        return f"{reason} The design agrees. {own.reason}"
+    return (
+        f"{reason} The design alone would {in_words(course.rule, own)}. On these data it selects "
+        f"{course.rule.selected_in_words(course.trial)}."
+    )
+
+
+def _why_paused(course: Course, entry: LogEntry, own: Step) -> str:
+    reason = f"The team paused enrolment on {entry.time[:10]}."
+    if own.is_idle and not own.decision.stop[0]:
+        return reason
+    return f"{reason} The design alone would {in_words(course.rule, own)}."
 
 
 def _recorded_step(
@@ -50,7 +62,7 @@ def _recorded_step(
     barred = rule.barred(trial) if is_outdated else rule.barred(trial) & rule.hazards.closed(trial)
     if is_lost(course, cohort, hoped, then):
         if members and trial.current[0] == dose:
-            left = within_net(course, plain, leaving(course, plain, cohort, hoped, then))
+            left = within_net(course, leaving(course, plain, cohort, hoped, then))
             return replace(left, set_aside=entry)
         # Nobody is in it yet, so where to go is a matter for the real patients alone.
         if own.is_idle or (own.dose >= 0 and rule.order.below[dose, own.dose]):

@@ -54,7 +54,7 @@ class Branch:
     @property
     def flagged_step(self) -> str:
         """With any alerts before it, by their short names."""
-        names = (ALERT_NAMES.get(each.code, "see the advice") for each in self.alerts)
+        names = (ALERT_NAMES[each.code] for each in self.alerts)
         return f"Alert: {listed(dict.fromkeys(names))}. {self.step}" if self.alerts else self.step
 
     def to_json(self) -> dict[str, Any]:
@@ -156,9 +156,7 @@ def pathways_from(
     if step.decided:
         root.step = f"The team decided: {root.step[0].lower()}{root.step[1:]}"
     is_under_way = step.fills or (advice.wait and not step.decided)
-    members = (
-        course.cohort_rows[len(course.cohort_rows) - step.cohort.members :] if is_under_way else ()
-    )
+    members = step.cohort.rows_in(course) if is_under_way else ()
     so_far = [rows[at].dlt for at in members if course.trial.known()[0, at]]
     tips, total = [root] * (not step.decided or step.fills), 0
     for depth in range(cohorts):

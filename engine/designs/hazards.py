@@ -53,6 +53,15 @@ class Hazards:
     def past_dlts(self, trials: Trials) -> Flags:
         return reached(self.worrying(trials), self.order.above)
 
+    def first_toxic(self, trial: Trials, dose: int) -> int:
+        """For a batch of one: the dose whose own patients close this one, or any with `NO_DOSE`."""
+        among = self.order.at_or_below[dose] if dose >= 0 else True
+        return int((self.toxic(trial)[0] & among).argmax())
+
+    def first_worrying(self, trial: Trials, dose: int) -> int:
+        """For a batch of one: the dose whose DLTs speak against a rise to this one."""
+        return int((self.worrying(trial)[0] & self.order.below[dose]).argmax())
+
     def unprepared(self, trials: Trials) -> Flags:
         """Untried doses with no tried dose just below them."""
         tried = trials.patients + trials.pending_by_dose() > 0

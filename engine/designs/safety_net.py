@@ -112,8 +112,7 @@ class SafetyNet:
         design, hazards = self._design, self._hazards
         failed = {code: each[0, wanted] for code, each in hazards.by_code(trial).items()}
         if wanted < 0 or failed["toxic_dose"]:
-            below = design.order.at_or_below[wanted] if wanted >= 0 else True
-            dose = (hazards.toxic(trial)[0] & below).argmax()
+            dose = hazards.first_toxic(trial, wanted)
             chance = chance_above(hazards.target, trial.patients[0, dose], trial.dlts[0, dose])
             return (
                 f"The safety net closes {design.label(dose)} and all above it: with "
@@ -121,8 +120,7 @@ class SafetyNet:
                 f"rate is above the target is {percent(chance, 1)}."
             )
         if failed["up_after_dlts"]:
-            dose = (hazards.worrying(trial)[0] & design.order.below[wanted]).argmax()
-            cause = design.outcomes_at(trial, dose)
+            cause = design.outcomes_at(trial, hazards.first_worrying(trial, wanted))
         elif failed["skips"]:
             cause = "the dose just below it has not been tried"
         else:

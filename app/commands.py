@@ -16,11 +16,12 @@ from engine.advice import consult
 from engine.conduct.retrace import patients_from_totals, prepare, totals_in
 from engine.conduct.table import as_of_day
 from engine.conduct.team import decisions_in
+from engine.files.lists.reader import load_with_answers
 from engine.problems import refusal
 from engine.simulation.pool import available_cores
 from engine.simulation.runner import timed_run
 from engine.study.doses import DoseGrid
-from engine.study.validation import cautions_about, with_simulation
+from engine.study.validation import cautions_about, study_data, with_simulation
 
 DIFFERS, BAD_INPUT = 1, 2
 _INTERRUPTED = 130
@@ -63,12 +64,28 @@ def _sized_study(options: Namespace) -> engine.Study:
 
 
 def _patients(study: engine.Study, options: Namespace) -> engine.PatientList:
+    given = options.sheet, options.dates and options.dates == "day-first"
     if options.patients is None:
+        if options.column or options.rows or options.save_answers:
+            raise refusal("Those answers are about a patient list. Name one after the study.")
         return engine.recorded_patients(study, options.as_of)
-    day_first = options.dates and options.dates == "day-first"
-    return engine.load_patients(
-        options.patients, study, as_of=options.as_of, sheet=options.sheet, day_first=day_first
+    patients, reading = load_with_answers(
+        options.patients, study, options.as_of, *given, dict(options.column), dict(options.rows)
     )
+    if options.save_answers:
+        _save_answers(Path(options.study), reading.lasting_answers())
+    return patients
+
+
+def _save_answers(path: Path, kept: dict[str, Any]) -> None:
+    """Read afresh, since the study in hand may have been given another size or seed."""
+    from app.report import saving
+
+    data = study_data(engine.load_study(path))
+    if kept != data.get("trial", {}).get("list_answers", {}):
+        trial = data.get("trial", {}) | {"list_answers": kept}
+        with saving(path):
+            engine.save_study(engine.parse_study(data | {"trial": trial}), path)
 
 
 def _next_patient(options: Namespace) -> dict[str, str]:
@@ -80,7 +97,17 @@ def _next_patient(options: Namespace) -> dict[str, str]:
 
 def _simulate(options: Namespace) -> str:
     study = _sized_study(options)
+    if options.output:
+        from app.report import check_output, write_results
+
+        check_output(Path(options.output), (".csv", ".xlsx"))
+    elif options.by_dose:
+        raise refusal("This shapes the file that -o writes. Name one.", "--by-dose")
     snapshot, seconds = timed_run(study, options.jobs or available_cores(), options.scheduler)
+    if options.output:
+        write_results(
+            engine.Simulation.of(snapshot, seconds), Path(options.output), options.by_dose
+        )
     warnings = [str(caution) for caution in cautions_about(study)]
     if options.json:
         return _json(engine.Simulation.of(snapshot, seconds).to_json() | {"warnings": warnings})
@@ -153,6 +180,17 @@ def _report(options: Namespace) -> str:
     write_report(
         engine.load_study(options.study), Path(options.output), options.design, available_cores()
     )
+    return _written(options)
+
+
+def _sheet(options: Namespace) -> str:
+    from app.report import write_site_sheet
+
+    write_site_sheet(engine.load_study(options.study), Path(options.output))
+    return _written(options)
+
+
+def _written(options: Namespace) -> str:
     return _json({"file": options.output}) if options.json else f"Wrote {options.output}"
 
 
@@ -181,5 +219,6 @@ _COMMANDS: dict[str, Callable[[Namespace], str]] = {
     "pathways": _pathways,
     "retrace": _retrace,
     "report": _report,
+    "sheet": _sheet,
     "validate": _validate,
 }

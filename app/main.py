@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-COMMANDS = ("simulate", "advise", "describe", "pathways", "retrace", "report", "validate")
+COMMANDS = ("simulate", "advise", "describe", "pathways", "retrace", "report", "sheet", "validate")
 
 
 def limit_math_threads() -> None:

@@ -21,11 +21,14 @@ def _whole_number(least: int, most: int) -> Callable[[str], int]:
     return parse
 
 
-def _characteristic(text: str) -> tuple[str, str]:
-    name, separator, level = text.partition("=")
-    if not separator:
-        raise argparse.ArgumentTypeError("write it as NAME=LEVEL, such as Sex=Female")
-    return name, level
+def _pair(example: str, *, splits_last: bool = False) -> Callable[[str], tuple[str, str]]:
+    def parse(text: str) -> tuple[str, str]:
+        name, separator, value = text.rpartition("=") if splits_last else text.partition("=")
+        if not separator:
+            raise argparse.ArgumentTypeError(f"write it as {example}")
+        return name, value
+
+    return parse
 
 
 def _day(text: str) -> date:
@@ -67,12 +70,35 @@ def _add_patients(command: argparse.ArgumentParser) -> None:
         "patients",
         nargs="?",
         metavar="PATIENTS",
-        help="a CSV, TSV or xlsx file (default: the study's own table)",
+        help="a CSV, Excel, OpenDocument, SAS, Stata or SPSS file (default: the study's own table)",
     )
     command.add_argument(
         "--as-of", type=_day, metavar="DATE", help="the day up to which dates give follow-up"
     )
-    command.add_argument("--sheet", metavar="NAME", help="if several sheets hold patients")
+    command.add_argument(
+        "--sheet", action="append", metavar="NAME", help="a sheet to read; repeat it for several"
+    )
+    command.add_argument(
+        "--column",
+        type=_pair("HEADING=ROLE, such as Include=evaluable or Ward=ignore", splits_last=True),
+        action="append",
+        default=[],
+        metavar="HEADING=ROLE",
+        help="what a column holds, such as dlt, start_date or ignore; repeat it for each",
+    )
+    command.add_argument(
+        "--rows",
+        type=_pair("KIND=ANSWER, such as struck=skip"),
+        action="append",
+        default=[],
+        metavar="KIND=ANSWER",
+        help="what to do with doubtful rows, such as struck=skip or hidden=keep",
+    )
+    command.add_argument(
+        "--save-answers",
+        action="store_true",
+        help="keep these answers in the study, for the next list",
+    )
     command.add_argument(
         "--dates", choices=("day-first", "month-first"), help="for dates such as 03/04/2026"
     )
@@ -81,7 +107,7 @@ def _add_patients(command: argparse.ArgumentParser) -> None:
 def _add_next_patient(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--next-patient",
-        type=_characteristic,
+        type=_pair("NAME=LEVEL, such as Sex=Female"),
         action="append",
         default=[],
         metavar="NAME=LEVEL",
@@ -117,6 +143,14 @@ def _parser() -> argparse.ArgumentParser:
         metavar="ADDRESS",
         help="a Dask scheduler to work on, such as tcp://HOST:8786",
     )
+    simulate.add_argument(
+        "-o", "--output", metavar="FILE", help="also write the results, as .csv or .xlsx"
+    )
+    simulate.add_argument(
+        "--by-dose", action="store_true", help="give the .csv a row for each dose (.xlsx has both)"
+    )
+    sheet = add("sheet", "write a blank Excel sheet for a site to fill in")
+    sheet.add_argument("-o", "--output", required=True, metavar="FILE", help="a .xlsx file")
     describe = add("describe", "print a design with every default filled in")
     advise = add(
         "advise", "give the next dose for the patients so far", _add_patients, _add_next_patient

@@ -1,7 +1,8 @@
 """The commands that write documents. Their figures need Qt, but no display."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -13,6 +14,7 @@ from engine.problems import InputError, Problem
 from engine.report.blocks import Report
 from engine.report.markup import web_page
 from engine.report.protocol import protocol, protocol_design
+from engine.simulation.results import Simulation
 from engine.simulation.runner import timed_run
 from engine.study.model import Study
 from engine.wording import listed
@@ -37,15 +39,40 @@ def start_qt() -> object:
     return QApplication.instance() or QApplication([])
 
 
-def write_output(path: Path, content: bytes, mode: int = 0o666) -> None:
+@contextmanager
+def saving(path: Path) -> Iterator[None]:
     try:
-        write_atomically(path, content, mode=mode)
+        yield
     except OSError as error:
         raise _refusal(
             f"It cannot be written ({error.strerror}), and any earlier file is as it was. Close "
             "programs that use it, or choose another place.",
             path,
         ) from None
+
+
+def write_output(path: Path, content: bytes, mode: int = 0o666) -> None:
+    with saving(path):
+        write_atomically(path, content, mode=mode)
+
+
+def write_results(simulation: Simulation, path: Path, by_dose: bool) -> None:
+    from engine.report.result_files import results_csv, results_workbook
+
+    is_text = path.suffix.lower() == ".csv"
+    write_output(
+        path, results_csv(simulation, by_dose=by_dose) if is_text else results_workbook(simulation)
+    )
+
+
+def write_site_sheet(study: Study, path: Path) -> None:
+    from engine.report.site_sheet import site_sheet
+
+    check_output(path, (".xlsx",))
+    # It will hold patients, so it must not take the place of one that already does.
+    if path.exists():
+        raise _refusal("It exists already, and may hold patients. Choose another name.", path)
+    write_output(path, site_sheet(study), NOT_PUBLIC)
 
 
 def write_report(study: Study, path: Path, design_name: str | None, jobs: int) -> None:

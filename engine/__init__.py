@@ -13,7 +13,7 @@ from engine.conduct.pathways import Pathways, pathways
 from engine.conduct.retrace import Retrace, retrace
 from engine.conduct.table import recorded_patients
 from engine.description import describe
-from engine.files.patient_list import load_patients
+from engine.files.lists.reader import load_patients, taking_frames
 from engine.files.study_file import load_study, save_study
 from engine.patients import Patient, PatientList
 from engine.problems import InputError
@@ -22,6 +22,8 @@ from engine.simulation.results import Simulation
 from engine.simulation.runner import simulate
 from engine.study.model import Study
 from engine.study.validation import parse_study
+
+advise, pathways, retrace = taking_frames(advise), taking_frames(pathways), taking_frames(retrace)
 
 __all__ = [
     "Advice",

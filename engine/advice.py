@@ -65,6 +65,8 @@ class Advice:
     """Those of the open cohort, if the advice is to fill them."""
     pending: list[Any] = field(default_factory=list)
     """At each dose, the patients who are still being watched."""
+    next_label: str | list[str] | None = None
+    """The protocol's name for the level of `next_dose`, or for that of each drug."""
 
     def to_json(self) -> dict[str, Any]:
         printed = asdict(self)
@@ -121,6 +123,7 @@ def advise(
 ) -> Advice:
     """What the trial does next, given the patients so far in order of enrolment.
 
+    `patients` may be a pandas DataFrame, which is read as a file would be.
     `design` is a design's name. Without it the trial's own is used, or else the study's first.
     `next_patient` gives that patient's level of each characteristic, for a design that uses them.
     `close_cohort` declares the last cohort complete as it is. Decisions in the study's log hold.
@@ -162,6 +165,7 @@ def consult(
     candidates: list[Any] = (
         [next_dose] if decision.candidates is None else grid.levels(decision.candidates[0])
     )
+    labels = [] if next_dose is None else grid.level_labels(step.dose)
     several = {}
     if conclusion.recommended is not None:
         several["selected_doses"] = grid.levels(conclusion.recommended[0])
@@ -198,6 +202,7 @@ def consult(
         team_decision=_decision_data(step.decided) if step.decided else None,
         empty_seats=step.cohort.seats * step.fills,
         pending=grid.shaped(trial.pending_by_dose()[0]),
+        next_label=labels[0] if len(labels) == 1 else labels or None,
     )
     stage = Stage.of(conclusion.toxicity[0], estimates, closed, reason)
     seen: dict[str, Any] = {"patients": trial.patients[0], "dlts": trial.dlts[0]}

@@ -1,5 +1,6 @@
 """Numbers and lists as they read in a sentence."""
 
+import unicodedata
 from collections.abc import Iterable
 
 DAYS_A_MONTH = 365.25 / 12
@@ -46,3 +47,25 @@ def quoted(value: object) -> str:
     """A user's value, cut short and made printable for a message."""
     text = "".join(letter if letter.isprintable() else "?" for letter in str(value)[:41])
     return f'"{text[:40]}..."' if len(text) > 40 else f'"{text}"'
+
+
+def some_of(items: Iterable[object], most: int = 10, conjunction: str = "and") -> str:
+    """
+    >>> some_of(range(9), 3)
+    '0, 1, 2 and 6 more'
+    """
+    found = list(items)
+    if len(found) > most + 1:
+        found[most:] = [f"{len(found) - most} more"]
+    return listed(found, conjunction)
+
+
+def folded(text: str) -> str:
+    """Without letter case, accents or outer spaces."""
+    if text.isascii():
+        return text.strip().lower()
+    return "".join(
+        each
+        for each in unicodedata.normalize("NFKD", text.strip().casefold())
+        if not unicodedata.combining(each)
+    )

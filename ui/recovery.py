@@ -88,7 +88,9 @@ class Autosave(QObject):
         self._document.changed.disconnect(self._schedule)
         self._document.file_changed.disconnect(self._schedule)
         if self._lock.isLocked():
-            self._file.unlink(missing_ok=True)
+            # Its folder may have gone, which must not keep the window from closing.
+            with suppress(OSError):
+                self._file.unlink()
             self._lock.unlock()
 
 

@@ -52,18 +52,23 @@ def _counts_a_dlt(record: Record) -> bool:
 
 
 def _is_behind(old: Record, new: Record) -> bool:
-    return new.get("dlt") is None and old.get("dlt") is not None
+    return new.get("dlt") is None and new.get("evaluable", True) and old.get("dlt") is not None
 
 
 def _updated(old: Record, new: Record, columns: Collection[str]) -> Record:
     """What the list leaves blank, or has no column for, stays as it is in the table."""
     dropped = {field for column, field in _FLAGS.items() if column in columns}
     given = {key: value for key, value in new.items() if value is not None}
+    dropped |= set(_FLAGS.values()) if "standing" in columns else set()
+    # A list that said "NE" in place of an outcome may since have the DLT that makes it count.
+    dropped |= {"evaluable"} if new.get("dlt") and not old.get("dlt") else set()
     if _is_behind(old, new):
         given.pop("followup", None)
     elif new.get("dlt") != old.get("dlt") or ("start_date" in new and not old.get("dlt")):
         # Typed days belong to the old outcome, and would hide the list's own dates.
         dropped.add("followup")
+    if "dose" in given:
+        dropped.add("regimen")
     if given.get("dlt") is False:
         dropped.add("dlt_date")
     if "covariates" in given:

@@ -24,7 +24,7 @@ from engine.study.model import Study
 from engine.study.scenarios import any_uses_response
 from engine.study.validation import with_simulation
 from engine.tables import Cell, Table
-from engine.wording import counted, listed
+from engine.wording import counted, some_of
 
 
 def patients_from_totals(grid: DoseGrid, totals: Sequence[tuple[int, int]]) -> list[Patient]:
@@ -47,7 +47,7 @@ def totals_in(study: Study) -> list[tuple[int, int]]:
     grid = DoseGrid(study.agents)
     totals = np.zeros((grid.size, 2), int)
     for position, each in enumerate(study.finished_trial):
-        totals[grid.index_of(each.dose, "finished_trial", position)] += each.dlts, each.patients
+        totals[grid.index_of(each, "finished_trial", position)] += each.dlts, each.patients
     return [(dlts, patients) for dlts, patients in totals.tolist()]
 
 
@@ -162,9 +162,7 @@ def prepare(study: Study, patients: PatientList | Sequence[Patient]) -> Retracin
         responses = np.array([sum(bool(patient.response) for patient in each) for each in queues])
         curves["efficacy"] = _filled(grid, responses / np.where(counts, counts, np.nan))
     if untried := [grid.label(dose) for dose in np.flatnonzero(counts == 0)]:
-        named = listed(
-            untried if len(untried) < 7 else [*untried[:5], f"{len(untried) - 5} more"], "or"
-        )
+        named = some_of(untried, 5, "or")
         warnings.append(
             f"Nobody had {named}, so rates there are taken from the nearest doses that were tried."
         )

@@ -16,6 +16,7 @@ from engine.study.values import Frozen
 
 Data = Mapping[str, Any]
 _DESIGN_KEYS = ("target", "max_patients", "cohort_size", "start")
+_DOSE_NAMES = ("labels", "schedules", "recorded_as")
 
 
 def _plain(value: Any) -> Any:
@@ -70,6 +71,8 @@ def seal_of(data: Data) -> dict[str, str]:
         [data.get(key) for key in _DESIGN_KEYS],
         [data.get("timing", {}).get(key) for key in ("dlt_window", "response_window")],
     ]
+    # Only where they are stated, so that a seal from before these keys still holds.
+    rules += [each[key] for each in data["agents"] for key in _DOSE_NAMES if each.get(key)]
     return {
         "log": head_of(trial.get("log", ())),
         "patients": _digest([patients, trial.get("as_of")]),

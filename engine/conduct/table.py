@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from engine.patients import Patient, PatientList
-from engine.problems import InputError, Problem, refusal
+from engine.problems import InputError, KeyPath, Problem, refusal
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
 from engine.study.record import PatientRecord
@@ -23,27 +23,32 @@ def as_of_day(study: Study) -> date:
 def recorded_patients(study: Study, as_of: date | None = None) -> PatientList:
     """Those in the study's own table. Raises `InputError`, which names the row and the cause."""
     records = study.trial.patients
-    return patients_on(study, records, range(1, len(records) + 1), as_of or as_of_day(study))
+    places = [(row, (f"row {row}",)) for row in range(1, len(records) + 1)]
+    return patients_on(study, records, places, as_of or as_of_day(study))
 
 
 def patients_on(
-    study: Study, records: Sequence[PatientRecord], rows: Sequence[int], day: date
+    study: Study, records: Sequence[PatientRecord], places: Sequence[tuple[int, KeyPath]], day: date
 ) -> PatientList:
+    """Each record has a place: its row, and the path by which a message names it."""
     patients: list[Patient] = []
     problems: list[Problem] = []
-    first_rows: dict[str, int] = {}
-    for record, row in zip(records, rows, strict=True):
+    firsts: dict[str, KeyPath] = {}
+    grid = DoseGrid(study.agents)
+    for record, (row, path) in zip(records, places, strict=True):
         try:
-            if (name := record.id.strip().casefold()) and first_rows.setdefault(name, row) != row:
+            if (name := record.id.strip().casefold()) and firsts.setdefault(name, path) != path:
                 raise refusal(
-                    f"{quoted(record.id)} is repeated from row {first_rows[name]}. Keep one row "
-                    "for each patient.",
+                    f"{quoted(record.id)} is repeated from {', '.join(map(str, firsts[name]))}. "
+                    "Keep one row for each patient.",
                     "patient",
                 )
-            patients.append(_patient(study, record, row, day))
+            patients.append(_patient(study, grid, record, row, day))
         except InputError as error:
-            problems.extend(problem.under(f"row {row}") for problem in error.problems)
-    if problems := problems or _out_of_order(records, rows):
+            problems.extend(problem.under(*path) for problem in error.problems)
+    if not problems and (late := _out_of_order(records, patients)) is not None:
+        problems.append(Problem((*places[late][1], "start_date"), OUT_OF_ORDER))
+    if problems:
         raise InputError(problems)
     is_dated = any(each.start_date and each.followup is None for each in records)
     return PatientList(tuple(patients), as_of=day if is_dated else None)
@@ -73,7 +78,7 @@ def _dlt_day(record: PatientRecord, day: date) -> float | None:
     return record.followup if days is None else days
 
 
-def _patient(study: Study, record: PatientRecord, row: int, day: date) -> Patient:
+def _patient(study: Study, grid: DoseGrid, record: PatientRecord, row: int, day: date) -> Patient:
     if (_days_to(day, record) or 0) < 0:
         raise refusal(
             f"This is after {day}, the day of the advice. Correct one of them.", "start_date"
@@ -93,9 +98,8 @@ def _patient(study: Study, record: PatientRecord, row: int, day: date) -> Patien
                 f"This is pending, but the {number(window)}-day window has ended. Enter yes or no.",
                 "dlt",
             )
-    grid = DoseGrid(study.agents)
     return Patient(
-        level=grid.patient_level(grid.index_of(record.dose, "dose")),
+        level=grid.patient_level(grid.index_of(record, "dose")),
         dlt=bool(record.dlt),
         followup=dlt_day if record.dlt else watched,
         watched=watched if record.dlt and record.start_date else None,
@@ -114,14 +118,10 @@ def _patient(study: Study, record: PatientRecord, row: int, day: date) -> Patien
     )
 
 
-def _out_of_order(records: Sequence[PatientRecord], rows: Sequence[int]) -> list[Problem]:
+def _out_of_order(records: Sequence[PatientRecord], patients: Sequence[Patient]) -> int | None:
     """The last row sets the current dose, so a list sorted by anything but date could mislead."""
-    leading = [
-        (each, row)
-        for each, row in zip(records, rows, strict=True)
-        if each.evaluable and not each.backfill
-    ]
-    if not leading or not (last := leading[-1][0]).start_date:
-        return []
-    latest, row = max(reversed(leading), key=lambda pair: pair[0].start_date or "")
-    return [] if latest.dose == last.dose else [Problem((f"row {row}", "start_date"), OUT_OF_ORDER)]
+    leading = [at for at, each in enumerate(records) if each.evaluable and not each.backfill]
+    if not leading or not records[leading[-1]].start_date:
+        return None
+    latest = max(reversed(leading), key=lambda at: records[at].start_date or "")
+    return None if patients[latest].level == patients[leading[-1]].level else latest

@@ -24,6 +24,10 @@ from engine.study.settings import DesignSettings
 from engine.wording import counted, listed, percent
 
 SettingsT = TypeVar("SettingsT", bound=DesignSettings)
+_BLIND_TO_SCHEDULES = (
+    "This design models the amounts, and takes no account of their different schedules. Give "
+    "amounts that can be compared, such as the total in a cycle."
+)
 
 
 @dataclass(frozen=True)
@@ -118,6 +122,11 @@ class Design(ABC, Generic[SettingsT]):
         self.plan = plan
         self.doses = plan.grid.size
         self.start = plan.start
+
+    @classmethod
+    def models_amounts(cls, settings: SettingsT) -> bool:
+        """Whether the amounts enter its model, and not only the order of the doses."""
+        return False
 
     @property
     def name(self) -> str:
@@ -372,4 +381,9 @@ class Design(ABC, Generic[SettingsT]):
         return [*self.rules_in_words(), *([self.net.in_words()] if self.net else ())]
 
     def standing_cautions(self) -> list[Problem]:
-        return [each for each in self.cautions() if not (self.net and each.is_met_by_net)]
+        cautions = [each for each in self.cautions() if not (self.net and each.is_met_by_net)]
+        if self.models_amounts(self.settings) and any(
+            len(set(map(each.schedule, each.steps))) > 1 for each in self.plan.grid.ladders
+        ):
+            cautions.append(Problem(("method",), _BLIND_TO_SCHEDULES))
+        return cautions

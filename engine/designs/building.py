@@ -65,6 +65,13 @@ def _build(study: Study, settings: DesignSettings, name: str, is_live: bool) -> 
         )
     if settings.path is not None and not is_along_path:
         raise refusal("Only a one-drug design in a two-drug study has a path. Remove it.", "path")
+    for ladder in grid.ladders if method.models_amounts(settings) and not is_along_path else ():
+        for _, fault in ladder.falls():
+            raise refusal(
+                f"{name} models the amount of each dose, so the amounts must rise. {fault} Give "
+                "each as its total in a cycle, or choose a design that needs only their order.",
+                "method",
+            )
     start = settings.start or study.start
     plan = Plan(
         name=name,

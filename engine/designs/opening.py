@@ -23,7 +23,7 @@ class OpeningSequence:
         doses = [plan.grid.index(level, "initial_sequence", at) for at, level in enumerate(levels)]
         if plan.start_is_stated and doses[0] != plan.start:
             raise refusal(
-                f"The trial starts at level {plan.grid.level(plan.start)}. Begin the sequence "
+                f"The trial starts at {plan.grid.named(plan.start)}. Begin the sequence "
                 "there, or change the starting dose.",
                 "initial_sequence",
             )

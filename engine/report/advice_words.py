@@ -74,7 +74,7 @@ def dose_table(
     patients, dlts, pending, toxicity = map(
         np.ravel, (advice.patients, advice.dlts, advice.pending, advice.toxicity)
     )
-    rows = []
+    has_levels, rows = has_levels and not grid.has_labels, []
     for dose, label in enumerate(grid.labels()):
         level, rate, seen = grid.level(dose), toxicity[dose], int(patients[dose])
         notes = {

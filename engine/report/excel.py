@@ -18,11 +18,10 @@ _LONGEST_CELL = 32_000
 
 
 def excel_file(report: Report, snapshot: Snapshot) -> bytes:
-    workbook = openpyxl.Workbook()
-    workbook.properties.creator = ""
+    workbook = blank_workbook()
     text = workbook.worksheets[0]
     text.title, text.column_dimensions["A"].width = "Protocol", 130
-    _write(text, 1, 1, report.title).font = Font(bold=True, size=15)
+    write_cell(text, 1, 1, report.title).font = Font(bold=True, size=15)
     _add_table(
         workbook,
         "All results",
@@ -33,27 +32,39 @@ def excel_file(report: Report, snapshot: Snapshot) -> bytes:
         row = text.max_row + 1
         match block:
             case Heading():
-                _write(text, row + 1, 1, block.text).font = Font(bold=True, size=14 - block.level)
+                write_cell(text, row + 1, 1, block.text).font = Font(
+                    bold=True, size=14 - block.level
+                )
             case Paragraph():
-                _write(text, row, 1, block.text).alignment = Alignment(
+                write_cell(text, row, 1, block.text).alignment = Alignment(
                     wrap_text=True, vertical="top"
                 )
                 if block.blank:
-                    _write(text, row + 1, 1, block.marked_blank).fill = PatternFill(
+                    write_cell(text, row + 1, 1, block.marked_blank).fill = PatternFill(
                         "solid", fgColor="FFFF00"
                     )
             case Listing():
                 for at, line in enumerate(block.text.splitlines()):
-                    _write(text, row + at, 1, line).font = Font(name="Consolas", size=9)
+                    write_cell(text, row + at, 1, line).font = Font(name="Consolas", size=9)
             case CaptionedTable():
                 sheet = _add_table(workbook, block.name, block.caption, block.table)
-                _write(text, row, 1, f"See the sheet “{sheet.title}”.").font = Font(italic=True)
+                write_cell(text, row, 1, f"See the sheet “{sheet.title}”.").font = Font(italic=True)
+    return bytes_of(workbook)
+
+
+def blank_workbook() -> Any:
+    workbook = openpyxl.Workbook()
+    workbook.properties.creator = ""
+    return workbook
+
+
+def bytes_of(workbook: Any) -> bytes:
     content = io.BytesIO()
     workbook.save(content)
     return content.getvalue()
 
 
-def _write(sheet: Any, row: int, column: int, value: str | float) -> Any:
+def write_cell(sheet: Any, row: int, column: int, value: str | float) -> Any:
     cell = sheet.cell(
         row, column, printable(value)[:_LONGEST_CELL] if isinstance(value, str) else value
     )
@@ -66,7 +77,7 @@ def _write(sheet: Any, row: int, column: int, value: str | float) -> Any:
 
 def _add_table(workbook: Any, name: str, caption: str, table: Table) -> Any:
     sheet = workbook.create_sheet(re.sub(r"[\\/*?:\[\]]", " ", name)[:31])
-    _write(sheet, 1, 1, caption).font = Font(italic=True)
+    write_cell(sheet, 1, 1, caption).font = Font(italic=True)
     column = 1
     for at, heading in enumerate(table.headings):
         cells = [row[at] for row in table.rows]
@@ -78,10 +89,10 @@ def _add_table(workbook: Any, name: str, caption: str, table: Table) -> Any:
                 ("Monte Carlo error", ["" if each.error is None else each.error for each in cells])
             )
         for title, values in parts:
-            _write(sheet, 2, column, title).font = Font(bold=True)
+            write_cell(sheet, 2, column, title).font = Font(bold=True)
             for row, (cell, value) in enumerate(zip(cells, values, strict=True), start=3):
                 if value != "":
-                    written = _write(sheet, row, column, value)
+                    written = write_cell(sheet, row, column, value)
                     written.number_format = _format_of(cell)
                     written.font = Font(bold=cell.note == "*")
             longest = max(len(each) for each in (title, *(cell.text for cell in cells)))

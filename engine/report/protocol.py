@@ -95,8 +95,8 @@ def _design(snapshot: Snapshot, rule: Design[Any]) -> Iterator[Block]:
     )
     rows = [
         [
-            Cell(", ".join(map(str, np.atleast_1d(grid.level(dose) or 0)))),
-            Cell(grid.label(dose)),
+            Cell(", ".join(grid.level_labels(dose))),
+            Cell(grid.regimen(dose)),
             Cell("Starting dose" * (dose == rule.start)),
         ]
         for dose in np.flatnonzero(rule.usable).tolist()
@@ -172,8 +172,8 @@ def _opening_pathways(study: Study, rule: Design[Any]) -> Iterator[Block]:
 
 
 def _scenario_table(snapshot: Snapshot) -> Table:
-    labels, rows, has_two = snapshot.grid.labels(), [], len(snapshot.grid.shape) == 2
-    first, last = snapshot.study.agents[0], snapshot.study.agents[-1]
+    rows, has_two = [], len(snapshot.grid.shape) == 2
+    first, last = snapshot.grid.ladders[0], snapshot.grid.ladders[-1]
     for scenario, name in enumerate(snapshot.scenarios):
         truth = snapshot.truth(scenario)
         verdicts = snapshot.verdicts_by_curve(scenario, snapshot.leading_design)
@@ -194,11 +194,11 @@ def _scenario_table(snapshot: Snapshot) -> Table:
                     for rate, right in zip(rates.tolist(), verdicts[curve].correct, strict=True)
                 ]
                 for row, at in enumerate(range(0, len(cells), len(last.doses))):
-                    amount = [f"{number(first.doses[row])} {first.unit}".strip()] if has_two else []
+                    amount = [first.in_words(row, with_name=True)] if has_two else []
                     rows.append(
                         [Cell(", ".join(words + amount)), *cells[at : at + len(last.doses)]]
                     )
-    headings = [f"{number(dose)} {last.unit}".strip() for dose in last.doses] if has_two else labels
+    headings = [last.in_words(dose, with_name=has_two) for dose in last.steps]
     return Table(
         [Cell("Scenario and first drug" if has_two else "Scenario"), *map(Cell, headings)], rows
     )

@@ -2,12 +2,13 @@
 
 import copy
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from engine.arrays import Flags, Floats
 from engine.designs.base import Design
 from engine.designs.verdicts import Verdicts
 from engine.simulation.benchmark import Benchmark
+from engine.simulation.flat import Row, dose_rows, summary_rows
 from engine.simulation.measures import Result, result_of
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Tally
@@ -15,7 +16,10 @@ from engine.simulation.tasks import BENCHMARK, Workbench
 from engine.simulation.trial_sample import TrialSample
 from engine.simulation.truth import Truth
 from engine.study.doses import DoseGrid
-from engine.study.model import Study
+from engine.study.model import Agent, Study
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True)
@@ -142,6 +146,7 @@ class Simulation:
     seed: int
     results: tuple[Result, ...]
     benchmark: tuple[Benchmark, ...]
+    agents: tuple[Agent, ...] = ()
 
     @classmethod
     def of(cls, snapshot: Snapshot, seconds: float) -> "Simulation":
@@ -151,7 +156,25 @@ class Simulation:
         )
         benchmarks = map(snapshot.benchmark, scenarios)
         seed = snapshot.study.simulation.seed
-        return cls(seconds, seed, tuple(filter(None, results)), tuple(filter(None, benchmarks)))
+        found = tuple(filter(None, results)), tuple(filter(None, benchmarks))
+        return cls(seconds, seed, *found, snapshot.study.agents)
+
+    def rows(self, *, by_dose: bool = False) -> list[Row]:
+        return (
+            dose_rows(self.results, DoseGrid(self.agents))
+            if by_dose
+            else summary_rows(self.results)
+        )
+
+    def to_frame(self, *, by_dose: bool = False) -> "DataFrame":
+        """A row for each design and scenario, with each measure that is one number.
+
+        With `by_dose`, a row for each of their doses, with the measures that each dose has.
+        A column that ends in `_error` is a Monte Carlo standard error.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self.rows(by_dose=by_dose))
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -3,17 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from engine.arrays import NO_DOSE, Floats
 from engine.problems import Problem, refusal
+from engine.study.ladder import Ladder
 from engine.study.lattice import Lattice, lattice_of
 from engine.study.model import Agent
-from engine.wording import counted, listed, number
+from engine.study.record import DoseTotal, LogEntry, PatientRecord
+from engine.wording import counted
 
 PrintedLevel = int | list[int]
+Dosed = PatientRecord | LogEntry | DoseTotal
 
 
 @dataclass(frozen=True)
@@ -45,19 +49,29 @@ class DoseGrid:
                 raise refusal(f"There is no level {part}. Choose one from 1 to {count}.", *path)
         return int(np.ravel_multi_index([part - 1 for part in levels], self.shape))
 
-    def index_of(self, amounts: Sequence[float], *path: str | int) -> int:
-        """The index of the dose that has these amounts, one of each drug."""
-        if len(amounts) != len(self.agents):
+    @cached_property
+    def ladders(self) -> list[Ladder]:
+        return [agent.ladder for agent in self.agents]
+
+    def _steps(self, index: Any) -> list[tuple[Ladder, int]]:
+        parts = map(int, np.unravel_index(index, self.shape))
+        return list(zip(self.ladders, parts, strict=True))
+
+    def index_of(self, record: Dosed, *path: str | int) -> int:
+        """The index of the dose that a record holds."""
+        if len(record.dose or ()) != len(self.agents):
             raise refusal("Give an amount of each of the study's drugs, and no other.", *path)
+        parts = zip(self.ladders, record.dose or (), (*record.regimen, "", ""), strict=False)
         return self.index(
-            [level_of_amount(*pair, *path) for pair in zip(self.agents, amounts, strict=True)]
+            [each.dose_recorded(amount, mark, *path) + 1 for each, amount, mark in parts]
         )
 
-    def amounts(self, index: Any) -> list[float]:
-        return [
-            agent.doses[part]
-            for agent, part in zip(self.agents, np.unravel_index(index, self.shape), strict=True)
-        ]
+    def as_recorded(self, index: Any) -> dict[str, Any]:
+        """The keys by which a record holds a dose."""
+        steps = self._steps(index)
+        marks = [ladder.own_mark(step) for ladder, step in steps]
+        amounts = {"dose": [ladder.doses[step] for ladder, step in steps]}
+        return amounts | {"regimen": marks} if any(marks) else amounts
 
     def level(self, index: int) -> PrintedLevel | None:
         if index == NO_DOSE:
@@ -74,12 +88,30 @@ class DoseGrid:
         return [self.level(int(index)) for index in np.flatnonzero(chosen)]
 
     def label(self, index: Any) -> str:
-        parts = zip(self.agents, np.unravel_index(index, self.shape), strict=True)
-        return " + ".join(amount_label(agent, int(part)) for agent, part in parts)
+        has_two = len(self.agents) == 2
+        return " + ".join(
+            each.in_words(step, with_name=has_two) for each, step in self._steps(index)
+        )
+
+    @property
+    def has_labels(self) -> bool:
+        return any(agent.labels for agent in self.agents)
+
+    def level_labels(self, index: Any) -> list[str]:
+        """The protocol's name for the level of each drug."""
+        return [ladder.label(step) for ladder, step in self._steps(index)]
+
+    def regimen(self, index: Any) -> str:
+        """The label without its levels, for a table that has a column of those."""
+        has_two = len(self.agents) == 2
+        return " + ".join(
+            f"{each.name.strip() * has_two} {each.regimen(step)}".strip()
+            for each, step in self._steps(index)
+        )
 
     def named(self, index: int) -> str:
         """For a message that must serve both the screen and a file."""
-        return f"{self.label(index)} (level {self.level(index)})"
+        return self.label(index) + f" (level {self.level(index)})" * (not self.has_labels)
 
     def labels(self) -> list[str]:
         return [self.label(index) for index in range(self.size)]
@@ -133,18 +165,6 @@ class DoseGrid:
                     *path,
                     row,
                 )
-
-
-def amount_label(agent: Agent, index: int) -> str:
-    return f"{number(agent.doses[index])} {agent.unit}".strip()
-
-
-def level_of_amount(agent: Agent, amount: float, *path: str | int) -> int:
-    nearest = min(range(len(agent.doses)), key=lambda index: abs(agent.doses[index] - amount))
-    if not math.isclose(agent.doses[nearest], amount):
-        doses = listed((amount_label(agent, index) for index in range(len(agent.doses))), "or")
-        raise refusal(f"{number(amount)} is not a dose of this study. Use {doses}.", *path)
-    return nearest + 1
 
 
 def plain(values: Any) -> Any:

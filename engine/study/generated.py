@@ -58,12 +58,19 @@ def generated_scenarios(
     )
 
 
+def _short_name(grid: DoseGrid, dose: int) -> str:
+    """Short enough for a scenario's name, and not the same for two doses."""
+    if grid.has_labels and len(grid.shape) == 1 and len(name := grid.ladders[0].level(dose)) < 200:
+        return name
+    return name if len(name := grid.label(dose)) < 200 else f"dose {dose + 1} of {grid.size}"
+
+
 def _by_mtd(grid: DoseGrid, target: float) -> dict[str, Floats]:
     """The MTD at each dose in turn, or in each part of a grid."""
     lattice = grid.lattice
     steps = lattice.row + lattice.column
     if min(lattice.rows, lattice.columns) == 1:
-        return {f"MTD at {grid.label(mtd)}": stepped(target, steps - mtd) for mtd in steps}
+        return {f"MTD at {_short_name(grid, mtd)}": stepped(target, steps - mtd) for mtd in steps}
     by_first = _STEEP * (lattice.row - lattice.rows // 2) + _SHALLOW * (
         lattice.column - (lattice.columns - 1) // 2
     )

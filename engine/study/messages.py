@@ -45,8 +45,7 @@ def problems_of(error: ValidationError, data: dict[str, Any]) -> list[Problem]:
 
 def _path(details: ErrorDetails) -> KeyPath:
     path = tuple(step for step in details["loc"] if step not in ("<one>", "<list>", "<rows>"))
-    index = details.get("ctx", {}).get("index")
-    return path if index is None else (*path, index)
+    return (*path, *details.get("ctx", {}).get("below", ()))
 
 
 def _problem(path: KeyPath, details: ErrorDetails, data: dict[str, Any]) -> Problem:

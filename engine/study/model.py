@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, Strict
-from pydantic_core import PydanticCustomError
+from pydantic import BeforeValidator, Field, SerializeAsAny, Strict, model_validator
 
 from engine.designs import registry
 from engine.study import limits
+from engine.study.ladder import Ladder
 from engine.study.record import DoseTotal, TrialRecord
 from engine.study.settings import DesignSettings
 from engine.study.values import (
@@ -25,7 +25,7 @@ from engine.study.values import (
     Text,
     TrueRates,
     Whole,
-    rising_amounts,
+    fault_at,
 )
 from engine.wording import listed, quoted
 
@@ -43,8 +43,21 @@ class Agent(Frozen):
     doses: Annotated[
         tuple[Annotated[Number, Field(ge=0)], ...],
         Field(min_length=1, max_length=limits.MAX_DOSES),
-        AfterValidator(rising_amounts),
     ]
+    labels: tuple[Name, ...] | None = None
+    schedules: tuple[ShortText, ...] | None = None
+    recorded_as: tuple[tuple[Text, ...], ...] | None = None
+    """The window writes it when an edit would part a running trial's record from its doses."""
+
+    @property
+    def ladder(self) -> Ladder:
+        return Ladder.of(vars(self))
+
+    @model_validator(mode="after")
+    def _is_a_ladder(self) -> "Agent":
+        if problem := next(self.ladder.problems(), None):
+            raise fault_at(problem.message, *problem.path)
+        return self
 
 
 class Timing(Frozen):
@@ -126,8 +139,7 @@ def _settings_of_method(entry: Any) -> Any:
     method, known = entry.get("method"), registry.method_names()
     if method not in known:
         fault = "This key is missing" if method is None else f"{quoted(method)} is not a method"
-        message = f"{fault}. Use {listed(known, 'or')}."
-        raise PydanticCustomError("method", "{message}", {"message": message, "index": "method"})
+        raise fault_at(f"{fault}. Use {listed(known, 'or')}.", "method")
     return registry.method(method).Settings.model_validate(entry)
 
 
@@ -172,6 +184,9 @@ class Study(Frozen):
             "protocol_design",
         }
         essence = self.model_dump(mode="json", exclude=aside | _RECORDS)
+        essence["agents"] = [
+            each.model_dump(mode="json", exclude_none=True) for each in self.agents
+        ]
         for entry, settings in zip(essence["designs"], self.designs, strict=True):
             # Results saved before these switches existed still belong to a study with them off.
             for key in [each for each in settings.later_switches if not entry[each]]:

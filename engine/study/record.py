@@ -1,4 +1,7 @@
-"""The real trial, as a study's file holds it. Doses are amounts, since levels can shift."""
+"""The real trial, as a study's file holds it. Doses are amounts, since levels can shift.
+
+Beside a `dose`, `regimen` has the mark of each drug that tells equal amounts apart.
+"""
 
 import datetime
 from typing import Annotated, Literal
@@ -18,12 +21,14 @@ def _day(text: str) -> str:
 
 Day = Annotated[str, Strict(), AfterValidator(_day)]
 Amounts = Annotated[tuple[Annotated[Number, Field(ge=0)], ...], Field(min_length=1, max_length=2)]
+Marks = Annotated[tuple[Text, ...], Field(max_length=2)]
 Tally = Annotated[Whole, Field(ge=0, le=limits.MAX_PATIENTS)]
 
 
 class PatientRecord(Frozen):
     id: ShortText = ""
     dose: Amounts
+    regimen: Marks = ()
     dlt: Flag | None
     """`None` while it is pending."""
     response: Flag | None = None
@@ -57,6 +62,7 @@ class LogEntry(Frozen):
     action: Action | None = None
     dose: Amounts | None = None
     """For a decision: what was chosen, the patients that would fill its cohort, the DLTs so far."""
+    regimen: Marks = ()
     until: Tally | None = None
     dlts: Tally | None = None
     size: Tally | None = None
@@ -72,6 +78,17 @@ class Seal(Frozen):
     design: ShortText
 
 
+class ListAnswers(Frozen):
+    """How the site's patient lists are to be read, where they could be read in two ways."""
+
+    columns: dict[ShortText, Text] = Field(default_factory=dict)
+    """What the column under each heading holds, or "ignore"."""
+    sheets: dict[ShortText, Literal["read", "skip"]] = Field(default_factory=dict)
+    dates: Literal["day-first", "month-first"] | None = None
+    rows: dict[ShortText, ShortText] = Field(default_factory=dict)
+    """What to do with each kind of doubtful row."""
+
+
 class TrialRecord(Frozen):
     design: Name | None = None
     as_of: Day | None = None
@@ -79,10 +96,12 @@ class TrialRecord(Frozen):
     patients: Annotated[tuple[PatientRecord, ...], Field(max_length=limits.MAX_PATIENTS)] = ()
     log: tuple[LogEntry, ...] = ()
     seal: Seal | None = None
+    list_answers: ListAnswers = Field(default_factory=ListAnswers)
 
 
 class DoseTotal(Frozen):
     dose: Amounts
+    regimen: Marks = ()
     patients: Tally
     dlts: Tally
 

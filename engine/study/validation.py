@@ -14,7 +14,7 @@ from engine.study.doses import DoseGrid
 from engine.study.messages import problems_of
 from engine.study.model import FORMAT, VERSION, Scenario, Study, Subgroup
 from engine.study.scenarios import any_uses_response, scenarios_of
-from engine.wording import counted, listed, percent, quoted
+from engine.wording import counted, listed, percent, quoted, some_of
 
 
 def parse_study(data: Any) -> Study:
@@ -66,6 +66,7 @@ def cautions_about(study: Study) -> list[Problem]:
         for position, design in enumerate(build_designs(study))
         for caution in (*design.standing_cautions(), *_right_doses_out_of_reach(study, design))
     ]
+    cautions += _dose_cautions(study)
     for position, covariate in enumerate(study.covariates):
         if len(covariate.levels) > 2 and covariate.shares[0] > max(covariate.shares[1:]) + 1e-9:
             message = (
@@ -83,6 +84,18 @@ def cautions_about(study: Study) -> list[Problem]:
     return cautions
 
 
+def _dose_cautions(study: Study) -> Iterator[Problem]:
+    for position, agent in enumerate(study.agents):
+        ladder = agent.ladder
+        yield from (each.under("agents", position) for each in ladder.cautions())
+        if study.start is None and ladder.first_above_fallback:
+            message = (
+                f"The trial starts at the lowest dose, which is {ladder.level(0)}. If that is "
+                "only there to fall back to, choose the starting dose."
+            )
+            yield Problem(("start",), message)
+
+
 def _right_doses_out_of_reach(study: Study, design: Design[Any]) -> list[Problem]:
     missed = []
     for scenario in () if design.usable.all() else scenarios_of(study):
@@ -90,10 +103,8 @@ def _right_doses_out_of_reach(study: Study, design: Design[Any]) -> list[Problem
         correct = design.verdicts(truth.toxicity, truth.efficacy, study.correct_within).correct
         if correct.any() and not (correct & design.usable).any():
             missed.append(quoted(scenario.name))
-    if len(missed) > 3:
-        missed[2:] = [f"{len(missed) - 2} more"]
     message = "The right dose is off the path, and so cannot be found, in {}."
-    return [Problem(("path",), message.format(listed(missed)))] if missed else []
+    return [Problem(("path",), message.format(some_of(missed, 2)))] if missed else []
 
 
 def _check_format(data: Any) -> None:

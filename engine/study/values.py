@@ -18,7 +18,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from engine.study.limits import MAX_PATIENTS
-from engine.wording import number, percent
+from engine.wording import percent
 
 RATE_ERROR = "rate"
 """The error type of a rate out of range, for which a file needs a hint about fractions."""
@@ -70,23 +70,20 @@ def _one_or_rows(value: Any) -> str:
     return "<rows>" if isinstance(value, list | tuple) else "<one>"
 
 
-def rising_amounts(amounts: tuple[float, ...]) -> tuple[float, ...]:
-    for level, (lower, higher) in enumerate(pairwise(amounts), start=2):
-        if higher <= lower:
-            raise _at_level(level, number(higher), number(lower), "List the doses from lowest up.")
-    return amounts
+def fault_at(message: str, *path: str | int) -> PydanticCustomError:
+    """For a validator that finds a fault below the value that it checks."""
+    return PydanticCustomError("below", "{message}", {"message": message, "below": path})
 
 
 def _rising_rates(rates: tuple[float, ...]) -> tuple[float, ...]:
-    for level, (lower, higher) in enumerate(pairwise(rates), start=2):
+    for at, (lower, higher) in enumerate(pairwise(rates), start=1):
         if higher <= lower:
-            raise _at_level(level, percent(higher), percent(lower), "Make the rates rise.")
+            raise fault_at(
+                f"{percent(higher)} is not above the {percent(lower)} before it. Make the rates "
+                "rise.",
+                at,
+            )
     return rates
-
-
-def _at_level(level: int, value: str, previous: str, remedy: str) -> PydanticCustomError:
-    message = f"Level {level} ({value}) is not above level {level - 1} ({previous}). {remedy}"
-    return PydanticCustomError("order", "{message}", {"message": message, "index": level - 1})
 
 
 def _nesting(value: Any) -> str:

@@ -12,8 +12,9 @@ from engine.advice import advise
 from engine.conduct.retrace import prepare
 from engine.conduct.table import recorded_patients
 from engine.description import describe
-from engine.files.patient_list import likely_layouts, read
-from engine.files.sheets import sheet_of_text
+from engine.files.lists.reader import read_sheets
+from engine.files.lists.roles import Needs
+from engine.files.lists.sheets import sheet_of_text
 from engine.patients import PatientList
 from engine.simulation.loop import Cancelled, CancelledError, never
 from engine.simulation.pool import WorkerPool
@@ -64,7 +65,7 @@ def patient_csv(case: Case) -> str:
 
 def _patients(case: Case, study: Study) -> PatientList:
     sheets = [sheet_of_text(patient_csv(case))]
-    return read(sheets, likely_layouts(sheets, study)[0], study, date.today()).patients
+    return read_sheets(sheets, Needs(study, date.today())).patients()
 
 
 def _printed(case: Case, pool: WorkerPool, cancelled: Cancelled) -> dict[str, Any]:

@@ -75,19 +75,19 @@ def test_an_import_is_previewed_and_corrected_and_changes_nothing_until_it_is_ri
     user, asked, tmp_path
 ):
     user.open(data_of())
-    (path := tmp_path / "ward.csv").write_text(LIST)
+    (path := tmp_path / "ward.csv").write_text(LIST.replace("DLT", "Event"))
     patients = user.go_to("Run the trial").today.patients
     asked.answers = [path]
     user.click(patients.load)
     dialog = patients.dialog
-    assert "No column gives the dose" in dialog.messages.text()
+    assert "which column gives the DLT outcome" in dialog.questions.text.text()
+    assert not dialog.accept_button.isEnabled()
     dialog.activateWindow()
     user.qtbot.waitUntil(dialog.isActiveWindow)
-    user.pick(dialog.pickers[0], "Patient")
-    dialog.pickers[1].setCurrentText("Dose")
-    dialog.pickers[1].activated.emit(dialog.pickers[1].currentIndex())
-    assert "Row 4, Start: " in dialog.messages.text()
-    assert not dialog.accept_button.isEnabled()
+    assert [each.currentText() for each in dialog.pickers[:3]] == ["Patient", "Dose", "Not read"]
+    user.pick(dialog.pickers[2], "DLT")
+    assert not dialog.questions.isVisible()
+    assert "day first or month first make no difference" in dialog.messages.text()
     assert not user.document.is_modified
     user.pick(dialog.dates, "Day first")
     user.qtbot.waitUntil(dialog.accept_button.isEnabled)

@@ -173,7 +173,7 @@ def test_the_meeting_view_of_a_two_drug_trial_has_a_row_for_each_combination_giv
     user.click(user.workspace.meeting_button)
     meeting = user.window.trial_meeting
     user.qtbot.waitUntil(meeting.surface.isVisible)
-    assert meeting.patients.content.labels == ("10 mg + 100 mg", "10 mg + 200 mg")
+    assert meeting.patients.content.labels == ("A 10 mg + B 100 mg", "A 10 mg + B 200 mg")
     assert (
         engine.advise(
             user.document.study, engine.recorded_patients(user.document.study)

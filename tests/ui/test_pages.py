@@ -67,9 +67,9 @@ def test_undo_takes_back_a_whole_entry_from_inside_its_field(user):
 def test_a_dose_out_of_order_is_marked_at_its_cell(user):
     user.open(data_of())
     agent = user.go_to("Doses").agent
-    user.type_in_cell(agent.table, 3, 0, "2,5")
+    user.type_in_cell(agent.table, 3, 1, "2,5")
     assert "Level 4 (2.5) is not above level 3 (30)" in agent.messages.text()
-    assert agent.table.entry(3, 0).problem
+    assert agent.table.entry(3, 1).problem
     assert agent.table.currentIndex().row() == 4
     user.shortcut("z")
     assert doses(user) == [10, 20, 30, 40, 50]
@@ -78,8 +78,8 @@ def test_a_dose_out_of_order_is_marked_at_its_cell(user):
 def test_escape_takes_back_what_was_typed_in_a_cell(user):
     user.open(data_of())
     agent = user.go_to("Doses").agent
-    user.type_in_cell(agent.table, 4, 0, "60")
-    user.type_in_cell(agent.table, 0, 0, "77", finish=Qt.Key.Key_Escape)
+    user.type_in_cell(agent.table, 4, 1, "60")
+    user.type_in_cell(agent.table, 0, 1, "77", finish=Qt.Key.Key_Escape)
     assert doses(user) == [10, 20, 30, 40, 60]
 
 
@@ -90,7 +90,7 @@ def test_doses_are_pasted_with_their_heading_and_unit(user):
     user.click(agent.paste)
     user.click(agent.add)
     assert (doses(user), user.document.study.agents[0].unit) == ([0.5, 1, 2, 4], "mg/kg")
-    user.paste_at(agent.table, 0, 0, "\n".join(map(str, range(1, 32))))
+    user.paste_at(agent.table, 0, 1, "\n".join(map(str, range(1, 32))))
     assert "The limit is 30 doses" in agent.messages.text()
     assert doses(user) == [0.5, 1, 2, 4]
 

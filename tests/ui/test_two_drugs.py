@@ -41,7 +41,7 @@ def test_a_new_two_drug_study_leads_to_its_heatmaps(user):
     assert plots.selection_map.isVisible()
     assert not plots.selection.isVisible()
     truth = plots.truth_map.content
-    assert [axis.amounts for axis in truth.axes] == [("50", "100"), ("100", "200", "400")]
+    assert [axis.ticks for axis in truth.axes] == [("50", "100"), ("100", "200", "400")]
     assert truth.panels[0].values == tuple(np.ravel(SURFACE))
     assert (truth.ringed, truth.above) == ((4,), (False, False, True) * 2)
     expected = engine.simulate(snapshot.study).results[7].measures
@@ -60,7 +60,7 @@ def test_a_surface_is_coloured_and_a_fall_is_flagged_at_its_cell(user):
     user.type_in_cell(page.grid, 0, 2, "70")
     assert page.grid.entry(0, 2).fill != before
     assert page.grid.entry(1, 2).caution
-    assert "S, 20 mg + 300 mg: This DLT rate is below" in page.messages.text()
+    assert "S, A 20 mg + B 300 mg: This DLT rate is below" in page.messages.text()
     user.paste_at(page.grid, 0, 0, "1\t2\t3\n4\t5")
     assert "Pasted row 2 has 2 values" in page.messages.text()
 
@@ -77,7 +77,7 @@ def test_a_path_is_clicked_out_and_a_backward_step_is_named(user):
     assert design.path == ((1, 1), (1, 2), (1, 3), (2, 3))
     assert len(design.skeleton) == 4
     click_dose(user, field.editor.plot, 3)
-    assert "Step 5: 20 mg + 100 mg" in field.messages.text()
+    assert "Step 5: A 20 mg + B 100 mg" in field.messages.text()
     user.type_in(field, "1,1 2,1 2,2 2,3\r")
     assert user.document.study.designs[1].path[1] == (2, 1)
 

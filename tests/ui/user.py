@@ -56,6 +56,7 @@ class User:
         QTest.mouseClick(widget, LEFT, pos=QPoint(8, widget.height() // 2))
 
     def click_text(self, parent, text):
+        QApplication.processEvents()
         buttons = parent.findChildren(QAbstractButton)
         self.click(next(each for each in buttons if each.isVisible() and text in each.text()))
 

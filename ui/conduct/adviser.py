@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
@@ -53,7 +54,7 @@ class Adviser(QObject):
             else ("Working it out…", "")
         )
 
-    def usual_dose(self, study: Study) -> list[float]:
+    def usual_dose(self, study: Study) -> dict[str, Any]:
         """For a new row: what is advised, or else the last patient's.
 
         Rows may be added faster than advice comes, so this waits for it.
@@ -65,7 +66,9 @@ class Adviser(QObject):
                 patients = recorded_patients(study)
                 consulted = consult(study, patients, design_in_use(study), self.next_patient)
         if consulted and consulted.step.dose >= 0:
-            return grid.amounts(consulted.step.dose)
+            return grid.as_recorded(consulted.step.dose)
         if leading := [each for each in study.trial.patients if not each.backfill]:
-            return list(leading[-1].dose)
-        return grid.amounts(grid.index(study.start) if study.start else 0)
+            return leading[-1].model_dump(
+                mode="json", include={"dose", "regimen"}, exclude_unset=True
+            )
+        return grid.as_recorded(grid.index(study.start) if study.start else 0)

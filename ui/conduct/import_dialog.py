@@ -1,33 +1,26 @@
-"""A preview of a patient list, with the guess at its columns for the user to correct."""
+"""A preview of a patient list: how it was read, any questions, and what it would change."""
 
-from dataclasses import replace
-from functools import partial
-
-from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QDialog, QTableWidget, QTableWidgetItem, QWidget
+from PySide6.QtWidgets import QDialog, QWidget
 
 from engine.conduct.merge import Merge
 from engine.conduct.table import as_of_day
-from engine.files.columns import guess_layout, roles_for, roles_of
-from engine.files.patient_list import likely_layouts, read
-from engine.files.sheets import Sheet
-from engine.problems import InputError, Problem
+from engine.files.lists.questions import joined, reading_only
+from engine.files.lists.reader import Review, review, tables_on
+from engine.files.lists.roles import IGNORE, REPEATABLE, Needs
+from engine.files.lists.sheets import Sheet
+from engine.files.lists.table import HEADING_ROWS, Table
+from engine.study.record import ListAnswers
 from engine.wording import counted
-from ui import theme
+from ui.conduct.import_questions import Questions, place_in_words
+from ui.conduct.import_table import SheetView
 from ui.conduct.merge_preview import MergePreview
 from ui.conduct.state import Answerer
 from ui.document import Document
 from ui.theme import WIDE
 from ui.widgets.basic import STRETCH, Picker, button, column, label, row
-from ui.widgets.entry_table import ROW_HEIGHT
 from ui.widgets.messages import Messages, texts_of
 
-_ORDERS = {None: "As they show", True: "Day first", False: "Month first"}
-_MOST_COLUMNS, _HEADING_ROWS = 80, 30
-
-
-def _place(problem: Problem) -> str:
-    return ", ".join(map(str, problem.path)).replace("row", "Row", 1)
+_ORDERS = {None: "As they show", "day-first": "Day first", "month-first": "Month first"}
 
 
 class ImportDialog(QDialog):
@@ -41,29 +34,27 @@ class ImportDialog(QDialog):
     ) -> None:
         super().__init__(parent)
         assert document.study is not None
-        self._study, self._sheets, self._roles = document.study, sheets, roles_for(document.study)
-        likely = likely_layouts(sheets, self._study)
-        self._layout, self._rivals = likely[0], len(likely)
-        self.changes = MergePreview(document, forecaster)
+        self._needs = Needs(document.study, as_of_day(document.study))
+        self.answers = document.study.trial.list_answers
+        self._tables = tables_on(sheets, self._needs, self.answers)
+        self.review: Review
         self.merge: Merge
+        self.changes = MergePreview(document, forecaster)
         self.setWindowTitle("Import patients")
         self.sheet, self.heading, self.dates = (
             Picker("Sheet"),
             Picker("Row of headings", 22),
             Picker("Order of dates", 12),
         )
-        self.sheet.offer([each.name for each in sheets], self._layout.sheet)
-        self.dates.offer(list(_ORDERS.values()), 0)
+        self.sheet.offer([each.name for each in sheets], -1)
         self.sheet.activated.connect(self._choose_sheet)
         self.heading.activated.connect(self._choose_heading)
-        self.dates.activated.connect(self._check)
-        self.table = QTableWidget()
-        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        self.table.setTabKeyNavigation(False)
-        self.table.setAccessibleName("Preview of the file")
-        self.table.verticalHeader().setDefaultSectionSize(ROW_HEIGHT - 4)
-        self.table.horizontalHeader().setDefaultSectionSize(158)
-        self.pickers: list[Picker] = []
+        self.dates.activated.connect(self._choose_order)
+        self.forget = button("Forget my answers", lambda: self._read(ListAnswers()), "link")
+        self.forget.setToolTip("Those given here, and those that the study has kept")
+        self.table, self.questions = SheetView(self._needs.roles), Questions()
+        self.table.assigned.connect(self._assign)
+        self.questions.answered.connect(lambda given: self._read(joined(self.answers, given)))
         self.messages, self.summary = Messages(4), label(role="strong")
         self.accept_button, cancel = (
             button("Import", self.accept, "primary"),
@@ -88,8 +79,10 @@ class ImportDialog(QDialog):
                         for part in (label(name, "strong", wraps=False), picker)
                     ),
                     STRETCH,
+                    self.forget,
                 ),
                 self.table,
+                self.questions,
                 self.messages,
                 self.changes,
                 ending,
@@ -97,7 +90,11 @@ class ImportDialog(QDialog):
             )
         )
         self.resize(parent.window().size() * 0.92)
-        self._fill()
+        self._read(self.answers)
+
+    @property
+    def pickers(self) -> list[Picker]:
+        return self.table.pickers
 
     def accept(self) -> None:
         if merge := self.changes.confirmed():
@@ -105,94 +102,96 @@ class ImportDialog(QDialog):
             super().accept()
 
     def _choose_sheet(self, position: int) -> None:
-        self._layout, self._rivals = guess_layout(self._sheets, position, self._study), 1
-        self._fill()
+        """One of several that are read is only brought into view."""
+        answers, wanted = self.answers, self._tables[position]
+        if all(each.table is not wanted for each in self.review.attempt.guesses):
+            answers = joined(answers, reading_only([wanted.sheet.name], self._names))
+        self._read(answers)
+
+    @property
+    def _names(self) -> list[str]:
+        return [each.sheet.name for each in self._tables]
 
     def _choose_heading(self, position: int) -> None:
-        titles = self._sheets[self._layout.sheet].rows[position][1]
-        self._layout = replace(
-            self._layout, heading_row=position, roles=roles_of(titles, self._roles, self._study)
-        )
-        self._fill()
+        at = self.sheet.currentIndex()
+        self._tables[at] = Table.on(self._tables[at].sheet, self._needs, heading_row=position)
+        self._read(self.answers)
 
-    def _fill(self) -> None:
-        layout, table, rows = self._layout, self.table, self._sheets[self._layout.sheet].rows
+    def _choose_order(self, position: int) -> None:
+        self._read(self.answers.model_copy(update={"dates": list(_ORDERS)[position]}))
+
+    def _assign(self, name: str, role: str) -> None:
+        """A role moves here from wherever it was."""
+        here = {each.name for each in self._tables[self.sheet.currentIndex()].columns}
+        moved = here if role not in (IGNORE, *REPEATABLE) else ()
+        kept = {
+            key: each
+            for key, each in self.answers.columns.items()
+            if each != role or key not in moved
+        }
+        answers = self.answers.model_copy(update={"columns": kept})
+        self._read(joined(answers, ListAnswers(columns={name: role})))
+
+    def _read(self, answers: ListAnswers) -> None:
+        self.answers, self.review = answers, review(self._tables, self._needs, answers)
+        attempt, questions = self.review.attempt, self.review.questions
+        self.dates.offer(list(_ORDERS.values()), list(_ORDERS).index(answers.dates))
+        self.forget.setVisible(bool(answers.model_dump(exclude_defaults=True)))
+        self._show_sheet()
+        self.questions.ask(questions)
+        if questions or attempt.problems:
+            problems = [] if questions else attempt.problems
+            self.messages.say(texts_of(problems, lambda each: place_in_words(each.path)))
+            self.summary.setText(
+                "Your answers are kept in the study, for the next list."
+                if questions
+                else "Correct the columns here, or the cells in the file."
+            )
+            self.changes.preview([], ())
+            return
+        records = [each.model_dump(mode="json", exclude_unset=True) for each in attempt.records]
+        self.changes.preview(
+            records, {role for each in attempt.guesses for role in each.roles.values()}
+        )
+        self.messages.say(note=" ".join(self.review.notes))
+        dlts = sum(bool(each.dlt) for each in attempt.records)
+        self.summary.setText(f"The file has {counted(len(records), 'patient')}, {dlts} with a DLT.")
+
+    def _show_sheet(self) -> None:
+        attempt, asked = self.review.attempt, self.review.questions[:1]
+        troubled = [each.path[:1] for each in asked or attempt.problems[:1]]
+        guess = max(
+            attempt.guesses,
+            key=lambda each: (
+                attempt.place_of(each) in troubled and not self.sheet.hasFocus(),
+                each.table is self._tables[self.sheet.currentIndex()]
+                and self.sheet.currentIndex() >= 0,
+            ),
+        )
+        table, place = guess.table, attempt.place_of(guess)
+        self.sheet.setCurrentIndex(self._names.index(table.sheet.name))
         self.heading.offer(
             [
                 f"Row {at}: {', '.join(filter(None, line))[:40]}"
-                for at, line in rows[:_HEADING_ROWS]
+                for at, line in table.sheet.rows[:HEADING_ROWS]
             ],
-            layout.heading_row,
+            table.heading_row,
         )
-        (_, titles), *body = rows[layout.heading_row :]
-        width = max(
-            at + 1 for _, line in rows[layout.heading_row :] for at, cell in enumerate(line) if cell
+        places = {each.path[: len(place) + 1] for each in attempt.problems if not asked}
+        asked = [each for each in asked if each.path[: len(place)] == place]
+        self.table.show_reading(
+            table,
+            guess.roles,
+            faulty={
+                each.number for each in table.lines if (*place, f"row {each.number}") in places
+            },
+            left_out={at for rows in guess.findings.left_out.values() for at in rows},
+            asked_rows={at for each in asked for at in each.rows},
+            asked_columns={
+                name
+                for each in asked
+                for option in each.options
+                for name in option.answers.columns
+                if not each.rows
+            },
         )
-        roles = (*layout.roles, *[""] * width)[:width]
-        self._layout = replace(layout, roles=roles)
-        self._shown = [at for at in range(width) if at < _MOST_COLUMNS or roles[at]]
-        table.clear()
-        table.setRowCount(1 + len(body))
-        table.setColumnCount(len(self._shown))
-        table.setHorizontalHeaderLabels(
-            [titles[at][:40] if at < len(titles) else "" for at in self._shown]
-        )
-        table.setVerticalHeaderLabels(["Holds", *(str(at) for at, _ in body)])
-        table.setRowHeight(0, ROW_HEIGHT + 6)
-        keys, self.pickers = ["", *(each.key for each in self._roles)], []
-        for place, at in enumerate(self._shown):
-            self.pickers.append(picker := Picker(f"What column {at + 1} holds"))
-            picker.offer(["Not read", *(each.label for each in self._roles)], keys.index(roles[at]))
-            picker.activated.connect(partial(self._assign, at))
-            table.setCellWidget(0, place, picker)
-            for line, (_, texts) in enumerate(body, start=1):
-                table.setItem(
-                    line, place, QTableWidgetItem(texts[at][:80] if at < len(texts) else "")
-                )
-        self._check()
-
-    def _assign(self, place: int, choice: int) -> None:
-        """A role moves here from wherever it was."""
-        key = self._roles[choice - 1].key if choice else ""
-        roles = tuple(
-            key if at == place else each * (each != key)
-            for at, each in enumerate(self._layout.roles)
-        )
-        self._layout = replace(self._layout, roles=roles)
-        for at, picker in zip(self._shown, self.pickers, strict=True):
-            picker.setCurrentIndex(picker.currentIndex() * bool(roles[at]))
-        self._check()
-
-    def _check(self) -> None:
-        layout = replace(self._layout, day_first=list(_ORDERS)[self.dates.currentIndex()])
-        faulty = set()
-        try:
-            reading = read(self._sheets, layout, self._study, as_of_day(self._study))
-        except InputError as error:
-            faulty = {each.path[0] for each in error.problems if each.path}
-            self.messages.say(texts_of(error.problems, _place))
-            self.summary.setText("Correct the columns here, or the cells in the file.")
-            self.changes.preview([], ())
-        else:
-            records = [each.model_dump(mode="json", exclude_unset=True) for each in reading.records]
-            self.changes.preview(records, layout.roles)
-            rivals = [
-                "Another sheet also looks like a patient list. Check that this is the one."
-            ] * (self._rivals > 1)
-            self.messages.say(cautions=rivals, note=" ".join(reading.patients.warnings))
-            dlts = sum(bool(each.dlt) for each in reading.records)
-            self.summary.setText(
-                f"The file has {counted(len(records), 'patient')}, {dlts} with a DLT."
-            )
-        colours = theme.current()
-        for line, (number, _) in enumerate(
-            self._sheets[layout.sheet].rows[layout.heading_row + 1 :], start=1
-        ):
-            for place, at in enumerate(self._shown):
-                if item := self.table.item(line, place):
-                    item.setBackground(
-                        QColor(colours.error_tint if f"row {number}" in faulty else colours.surface)
-                    )
-                    item.setForeground(
-                        QColor(colours.text if layout.roles[at] else colours.outline)
-                    )

@@ -10,13 +10,15 @@ from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QHeaderView, QLineEdit, QWidget
 
 from engine.conduct.table import OUT_OF_ORDER, as_of_day, days_watched, recorded_patients
-from engine.files import cells
-from engine.files.columns import completeness
-from engine.files.patient_list import likely_layouts, open_sheets
-from engine.files.sheets import Sheet, sheet_of_text
+from engine.files.disk import NOT_PUBLIC, write_atomically
+from engine.files.lists.dates import read_date
+from engine.files.lists.formats import SUFFIXES, open_sheets
+from engine.files.lists.roles import Needs
+from engine.files.lists.sheets import Sheet, sheet_of_text
+from engine.files.lists.table import has_headings
 from engine.problems import InputError, Problem
 from engine.study.model import Study
-from engine.wording import counted, number
+from engine.wording import counted, folded, number
 from ui import dialogs, preferences
 from ui.conduct.adviser import Adviser
 from ui.conduct.import_dialog import ImportDialog
@@ -26,7 +28,7 @@ from ui.document import Document
 from ui.editing.draft import Draft, with_value
 from ui.editing.log import unexplained
 from ui.editing.pasting import cells_of
-from ui.editing.patients import PatientSheet, records_of, with_as_of
+from ui.editing.patients import PatientSheet, records_of, with_answers, with_as_of
 from ui.editing.typed import Format, show_number
 from ui.widgets.basic import STRETCH, button, column, label, row
 from ui.widgets.editors import Binding, Line
@@ -34,7 +36,7 @@ from ui.widgets.entry_table import Entry, EntryTable
 from ui.widgets.messages import Messages
 
 Change = Callable[[PatientSheet, Draft], Draft]
-_KINDS = "Patient lists (*.csv *.tsv *.txt *.xlsx *.xlsm)"
+_KINDS = f"Patient lists ({' '.join(f'*.{each}' for each in SUFFIXES)})"
 _WIDTHS = {
     "patient": 62,
     "dlt": 86,
@@ -53,6 +55,7 @@ class PatientTable(QWidget):
         """The cells that Add filled in, and that nobody has typed over since."""
         self._unasked: Callable[[], object] | None = None
         self._is_asking = False
+        self._laid_out_for: object = None
         self.dialog: ImportDialog | None = None
         self.table = EntryTable(document, "Patients", most_rows=None, waits_for_enter=True)
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
@@ -78,7 +81,9 @@ class PatientTable(QWidget):
             ),
         )
         self.load = button("Import…", self._choose_file)
-        self.load.setToolTip("From a CSV, TSV or Excel file, with a preview")
+        self.load.setToolTip("From Excel, CSV, SAS, Stata or SPSS, with a preview")
+        self.blank = button("Blank sheet for the site…", self._write_blank, "link")
+        self.blank.setToolTip("An Excel sheet for the site, with lists of this study's doses")
         self.sort = button("Sort by first dose", self._sort)
         self.author = QLineEdit(preferences.author(), maxLength=80)
         self.author.setAccessibleName("Entered by")
@@ -91,7 +96,14 @@ class PatientTable(QWidget):
         foot = row(words[0], self.author, STRETCH, words[1], self.as_of)
         # Messages go below, since a table that moved would take a click meant for another row.
         self.setLayout(
-            column(buttons, self.table, self.messages, row(self.sort, STRETCH), self.hint, foot)
+            column(
+                buttons,
+                self.table,
+                self.messages,
+                row(self.sort, STRETCH, self.blank),
+                self.hint,
+                foot,
+            )
         )
         document.about_to_save.connect(self._set_date)
         document.about_to_save.connect(self._ask_now)
@@ -132,14 +144,15 @@ class PatientTable(QWidget):
                 )
             entries.append(line)
         headings = [each.heading for each in sheet.columns]
-        is_new = self.table.model().columnCount() != len(
-            headings
-        ) or self.table.model().rowCount() != len(entries)
+        is_new, self._laid_out_for = (
+            self._laid_out_for != (shape := (sheet.columns, len(entries))),
+            shape,
+        )
         self.table.show_entries(headings, [str(at + 1) for at in range(len(entries))], entries)
         for place, each in enumerate(sheet.columns if is_new else ()):
             widest = max(map(self.fontMetrics().horizontalAdvance, (each.heading, *each.choices)))
             self.table.setColumnWidth(
-                place, _WIDTHS.get(each.key) or min(max(widest + 22, 70), 160)
+                place, _WIDTHS.get(each.key) or min(max(widest + 22, 70), 230)
             )
         if self._typed_date is None:
             self.as_of.show_value(study.trial.as_of, "Today")
@@ -212,10 +225,10 @@ class PatientTable(QWidget):
     def _set_date(self) -> None:
         text, self._typed_date = self._typed_date, None
         if text is not None:
-            is_today = cells.folded(text) in ("", "today")
+            is_today = folded(text) in ("", "today")
             self._edit(
                 lambda _, draft: with_as_of(
-                    draft, None if is_today else cells.read_date(text).isoformat()
+                    draft, None if is_today else read_date(text).isoformat()
                 )
             )
 
@@ -223,11 +236,11 @@ class PatientTable(QWidget):
         self._document.about_to_save.emit()
         if (study := self._document.study) is None:
             return
-        amounts, day = self._adviser.usual_dose(study), date.today()
+        dose, day = self._adviser.usual_dose(study), date.today()
         is_behind = as_of_day(study) < day
 
         def added(sheet: PatientSheet, draft: Draft) -> Draft:
-            return sheet.with_added(with_as_of(draft, None) if is_behind else draft, amounts, day)
+            return sheet.with_added(with_as_of(draft, None) if is_behind else draft, dose, day)
 
         if self._edit(added):
             at = self.table.model().rowCount() - 1
@@ -261,7 +274,7 @@ class PatientTable(QWidget):
 
         def pasted(sheet: PatientSheet, draft: Draft) -> Draft:
             block, sheets = cells_of(text), [sheet_of_text(text)]
-            if completeness(likely_layouts(sheets, sheet.study)[0].roles)[0]:
+            if has_headings(sheets[0], Needs(sheet.study, as_of_day(sheet.study))):
                 self._preview(sheets, "the clipboard")
                 return draft
             width = max(map(len, block))
@@ -273,6 +286,21 @@ class PatientTable(QWidget):
             return sheet.with_cells(draft, edits, self._prefilled)
 
         self._edit(pasted)
+
+    def _write_blank(self) -> None:
+        from engine.report.site_sheet import site_sheet
+
+        if (study := self._document.study) is None:
+            return
+        name, kinds = f"{self._document.name} patients", {".xlsx": "Excel workbook"}
+        if dialogs.write_somewhere(
+            self,
+            lambda path: write_atomically(path, site_sheet(study), mode=NOT_PUBLIC),
+            lambda: dialogs.file_to_write(self, "Save a blank sheet for the site", name, kinds),
+        ):
+            self.messages.say(
+                note="The blank sheet is saved. Import it once the site has filled it in."
+            )
 
     def _choose_file(self) -> None:
         if path := dialogs.file_to_open(self, "Import patients", _KINDS):
@@ -292,7 +320,12 @@ class PatientTable(QWidget):
         dialog = self.dialog = ImportDialog(self, self._document, sheets, source, self._forecaster)
         dialog.accepted.connect(
             lambda: self._rearrange(
-                lambda sheet, draft: sheet.with_merge(draft, dialog.merge, source)
+                lambda sheet, draft: sheet.with_merge(
+                    with_answers(draft, dialog.review.attempt.lasting_answers()),
+                    dialog.merge,
+                    source,
+                    dialog.review.notes,
+                )
             )
         )
         dialog.open()

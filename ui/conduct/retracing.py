@@ -1,6 +1,7 @@
 """Retracing a finished trial: the user's own, or one from the gallery."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from PySide6.QtWidgets import QTreeWidget, QTreeWidgetItem, QWidget
@@ -145,11 +146,11 @@ class OwnTrial(View):
     @staticmethod
     def _totals(study: Study) -> list[tuple[int, int]]:
         """Those of doses that the study no longer has are not shown, and go at the next edit."""
-        grid, held = (
-            DoseGrid(study.agents),
-            {each.dose: (each.dlts, each.patients) for each in study.finished_trial},
-        )
-        return [held.get(tuple(grid.amounts(dose)), (0, 0)) for dose in range(grid.size)]
+        grid, held = DoseGrid(study.agents), {}
+        for each in study.finished_trial:
+            with suppress(InputError):
+                held[grid.index_of(each)] = each.dlts, each.patients
+        return [held.get(dose, (0, 0)) for dose in range(grid.size)]
 
     def refresh(self) -> None:
         study, by_patient = self.document.study, bool(self.source.currentIndex())
@@ -205,7 +206,7 @@ class OwnTrial(View):
             self.messages.say([str(error)])
             return
         kept = [
-            {"dose": grid.amounts(dose), "patients": patients, "dlts": dlts}
+            grid.as_recorded(dose) | {"patients": patients, "dlts": dlts}
             for dose, (patients, dlts) in enumerate(totals)
             if patients
         ]

@@ -93,7 +93,7 @@ def with_decision(
         grid, open_cohort = course.rule.plan.grid, consulted.step if consulted.step.fills else own
         joins = open_cohort.fills and open_cohort.cohort.dose == choice.dose
         details["size"] = min(choice.patients + open_cohort.cohort.members * joins, MAX_PATIENTS)
-        details["dose"] = grid.amounts(choice.dose)
+        details |= grid.as_recorded(choice.dose)
         details |= {"traits": dict(traits)} if traits else {}
         what = f"{counted(choice.patients, 'patient')} at {grid.label(choice.dose)}"
     return logged(draft, "decision", f"{what}{verdict}. {note}".strip(), **details)
@@ -107,7 +107,7 @@ def with_cohort_closed(draft: Draft, consulted: Consultation, reason: str) -> Dr
         f"The cohort at {grid.label(cohort.dose)} is complete with "
         f"{counted(cohort.members, 'patient')}. {reason}",
         action="close",
-        dose=grid.amounts(cohort.dose),
+        **grid.as_recorded(cohort.dose),
         size=cohort.members,
         **_counts(consulted, 0),
     )

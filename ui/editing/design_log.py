@@ -8,6 +8,7 @@ from engine.study.settings import Kind
 from engine.wording import percent
 from ui.editing.designs import names_in
 from ui.editing.draft import ABSENT, Draft, is_number, value_at, with_value
+from ui.editing.outline import Outline
 
 _RATES = (
     Kind.RATE,
@@ -63,10 +64,11 @@ def conduct_of(draft: Draft) -> dict[str, str]:
     """Everything that the advice depends on, by the name that the log gives it."""
     entry = draft["designs"][_trial_design(draft)]
     method = registry.method(entry["method"])
+    outline = Outline(draft)
+    start = outline.dose_at(draft.get("start"))
     paths = {
         "Most patients": ("max_patients",),
         "Cohort size": ("cohort_size",),
-        "Starting level": ("start",),
         "DLT window": ("timing", "dlt_window"),
         "Response window": ("timing", "response_window"),
         "Random seed": ("simulation", "seed"),
@@ -76,6 +78,12 @@ def conduct_of(draft: Draft) -> dict[str, str]:
         "Doses": " and ".join(
             f"{_plain(each['doses'])} {each.get('unit', '')}".strip() for each in draft["agents"]
         ),
+        **{
+            name: " and ".join(_plain(each.get(key)) for each in draft["agents"])
+            for name, key in (("Names of the levels", "labels"), ("Schedules", "schedules"))
+            if any(each.get(key) for each in draft["agents"])
+        },
+        "Starting dose": "the lowest" if start is None else outline.labels[start],
         "Target": _in_percent(draft.get("target")),
         **{
             name: _plain(value)

@@ -7,10 +7,12 @@ from engine.designs.base import Design
 from engine.designs.building import build_designs, design_names
 from engine.designs.path import usual_path
 from engine.problems import Fix, InputError, Problem
+from engine.study.ladder import Ladder
 from engine.study.model import Study
 from engine.study.validation import parse_study
 from engine.wording import listed
 from ui.editing.covariates import with_covariate_added, without_covariate
+from ui.editing.doses import with_usual_start
 from ui.editing.draft import Draft, unused_name, value_at, with_value
 from ui.editing.outline import Outline
 
@@ -35,10 +37,14 @@ def with_drugs(draft: Draft, count: int) -> Draft:
     if count == len(draft["agents"]):
         return draft
     old, new = (_NEW_DRUG, _NEW_PAIR[0]) if count == 2 else (_NEW_PAIR[0], _NEW_DRUG)
-    if first["doses"] == old["doses"] or len(first["doses"]) < 2:
-        first = first | {"doses": new["doses"]}
+    if (first["doses"] == old["doses"] and not Ladder.of(first).is_named) or len(
+        first["doses"]
+    ) < 2:
+        first = {key: first[key] for key in ("name", "unit") if key in first} | {
+            "doses": new["doses"]
+        }
     kept = {key: value for key, value in draft.items() if key not in ("start", "scenarios")}
-    draft = kept | {"agents": [first, _NEW_PAIR[1]][:count]}
+    draft = with_usual_start(kept | {"agents": [first, _NEW_PAIR[1]][:count]})
     return draft | {"designs": _suggested_entries(draft)}
 
 

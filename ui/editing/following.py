@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import product, starmap, zip_longest
 from typing import Any
 
 from engine.designs import registry
@@ -11,6 +11,8 @@ from ui.editing.draft import Draft, is_number
 from ui.editing.typed import tidy_rate
 
 Changes = dict[str, Callable[[Any], Any]]
+Fill = Callable[[Any, Any], Any]
+"""The value at a new level, from those below and above it. Either may be `None`."""
 
 
 def _changed(data: dict[str, Any], changes: Changes) -> dict[str, Any]:
@@ -23,33 +25,52 @@ def _by_kind(design: dict[str, Any], follow: dict[Kind, Callable[[Any], Any]]) -
     return {key: follow[each.kind] for key, each in declared.items() if each.kind in follow}
 
 
-def _next_rate(rate: Any) -> Any:
-    """Carry a curve on by half as much again in odds."""
-    return tidy_rate(1.5 * rate / (1 + 0.5 * rate)) if is_number(rate) and 0 <= rate <= 1 else ""
+def _rate_between(lower: Any, upper: Any) -> Any:
+    """Halfway, or past an end by half as much again in odds."""
+    known = [each for each in (lower, upper) if each is not None]
+    if not known or not all(is_number(each) and 0 <= each <= 1 for each in known):
+        return ""
+    if len(known) == 2:
+        return tidy_rate(sum(known) / 2)
+    rate, odds = known[0], 1.5 if upper is None else 1 / 1.5
+    return tidy_rate(odds * rate / (1 + (odds - 1) * rate))
+
+
+def _nearest(lower: Any, upper: Any) -> Any:
+    return upper if lower is None else lower
 
 
 @dataclass(frozen=True)
 class Relevelling:
-    """The new levels are the old ones at the positions `kept`, and then any that are added."""
+    sources: Sequence[int | None]
+    """For each new level, its old position, or `None` if it is added."""
 
-    kept: Sequence[int]
-    count: int
-
-    def curve(self, values: list[Any], carry: Callable[[Any], Any] = _next_rate) -> list[Any]:
-        values = [values[position] for position in self.kept if position < len(values)]
-        while len(values) < self.count:
-            values.append(carry(values[-1] if values else None))
-        return values
+    def curve(self, values: list[Any], fill: Fill = _rate_between) -> list[Any]:
+        held = {
+            at: values[each]
+            for at, each in enumerate(self.sources)
+            if each is not None and each < len(values)
+        }
+        places, first = range(len(self.sources)), min(held, default=0)
+        # From the first that is held, outwards, so that each new value has a neighbour.
+        for at in (*places[first:], *reversed(places[:first])):
+            if at not in held:
+                upper = next((held[each] for each in places[at:] if each in held), None)
+                held[at] = fill(held.get(at - 1), upper)
+        return [held[at] for at in places]
 
     def level(self, old: Any) -> Any:
+        if not is_number(old):
+            return old
         # A removed level gives way to the one below it, which is the safer.
-        return max(1, sum(position < old for position in self.kept)) if is_number(old) else old
+        kept = enumerate(self.sources, start=1)
+        return max((at for at, each in kept if each is not None and each < old), default=1)
 
     def design(self, entry: dict[str, Any], *, spares_start: bool = False) -> dict[str, Any]:
         follow: dict[Kind, Callable[[Any], Any]] = {
             Kind.CURVE: self.curve,
             Kind.CURVES: lambda curves: [self.curve(each) for each in curves],
-            Kind.GUESSES: lambda guesses: self.curve(guesses, lambda _: None),
+            Kind.GUESSES: lambda guesses: self.curve(guesses, lambda *_: None),
             Kind.LEVEL: self.level,
             Kind.LEVELS: lambda levels: [self.level(each) for each in levels],
         }
@@ -71,12 +92,14 @@ class Regridding:
     levels: Relevelling
     shape: tuple[int, ...]
 
-    def surface(self, rows: Any, carry: Callable[[Any], Any] = _next_rate) -> Any:
+    def surface(self, rows: Any, fill: Fill = _rate_between) -> Any:
         if not isinstance(rows, list):
             return rows
         if self.drug == 1:
-            return [self.levels.curve(row, carry) for row in rows]
-        return self.levels.curve(rows, lambda row: [carry(value) for value in row])
+            return [self.levels.curve(row, fill) for row in rows]
+        return self.levels.curve(
+            rows, lambda lower, upper: list(starmap(fill, zip_longest(lower or (), upper or ())))
+        )
 
     def pair(self, old: Any) -> Any:
         if not _is_pair(old):
@@ -84,7 +107,7 @@ class Regridding:
         return [self.levels.level(part) if at == self.drug else part for at, part in enumerate(old)]
 
     def _surviving(self, route: list[Any]) -> list[int]:
-        kept = self.levels.kept
+        kept = self.levels.sources
         return [
             at for at, each in enumerate(route) if not _is_pair(each) or each[self.drug] - 1 in kept
         ]
@@ -93,24 +116,30 @@ class Regridding:
         return [self.pair(old[at]) for at in self._surviving(old)]
 
     def ordering(self, old: list[Any]) -> list[Any]:
-        pairs = map(list, product(*(range(1, count + 1) for count in self.shape)))
-        return [
-            *self.route(old),
-            *(each for each in pairs if each[self.drug] > len(self.levels.kept)),
-        ]
+        """A new combination goes before the first that is above it."""
+        route = self.route(old)
+        for pair in map(list, product(*(range(1, count + 1) for count in self.shape))):
+            if self.levels.sources[pair[self.drug] - 1] is None:
+                above = (
+                    at
+                    for at, each in enumerate(route)
+                    if _is_pair(each) and each[0] >= pair[0] and each[1] >= pair[1]
+                )
+                route.insert(next(above, len(route)), pair)
+        return route
 
     def design(self, entry: dict[str, Any]) -> dict[str, Any]:
         if path := entry.get("path"):
             steps = self._surviving(path)
-            entry = Relevelling(steps, len(steps)).design(entry, spares_start=True)
+            entry = Relevelling(steps).design(entry, spares_start=True)
         size = self.shape[0] * self.shape[1]
         follow: dict[Kind, Callable[[Any], Any]] = {
             Kind.PATH: self.route,
             Kind.PAIRS: lambda pairs: [self.pair(each) for each in pairs],
             Kind.ORDERINGS: lambda orderings: [self.ordering(each) for each in orderings],
-            Kind.RATES: Relevelling(range(size), size).curve,
+            Kind.RATES: Relevelling(range(size)).curve,
             Kind.RATE_GRID: self.surface,
-            Kind.NUMBER_GRID: lambda rows: self.surface(rows, lambda last: last),
+            Kind.NUMBER_GRID: lambda rows: self.surface(rows, _nearest),
             Kind.CURVE_OF_EACH_DRUG: lambda curves: [
                 self.levels.curve(each) if at == self.drug else each
                 for at, each in enumerate(curves)

@@ -1,5 +1,6 @@
 """The doses and target of a draft, as far as they can be shown while it has mistakes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -8,26 +9,21 @@ from pydantic import ValidationError
 
 from engine.designs.orderings import as_levels, standard_orderings
 from engine.study.doses import DoseGrid
+from engine.study.ladder import Ladder
 from engine.study.model import Agent
 from ui.editing.draft import Draft, is_number
-from ui.editing.typed import show_number
 
 
 @dataclass(frozen=True)
 class DoseAxis:
     name: str
-    amounts: tuple[str, ...]
-    unit: str = ""
+    ladder: Ladder
 
     @classmethod
     def each_of(cls, agents: list[dict[str, Any]]) -> "list[DoseAxis]":
         unnamed = ["Dose"] if len(agents) == 1 else ["First drug", "Second drug"]
         return [
-            cls(
-                agent.get("name", "").strip() or name,
-                tuple(show_number(dose) or "?" for dose in agent["doses"]),
-                agent.get("unit", "").strip(),
-            )
+            cls(agent.get("name", "").strip() or name, Ladder.of(agent))
             for agent, name in zip(agents, unnamed, strict=True)
         ]
 
@@ -36,26 +32,74 @@ class DoseAxis:
         return cls.each_of([dict(agent) for agent in grid.agents])
 
     @property
+    def size(self) -> int:
+        return len(self.ladder.doses)
+
+    @property
+    def _common_schedule(self) -> str:
+        schedules = set(map(self.ladder.schedule, self.ladder.steps))
+        return schedules.pop() if len(schedules) == 1 else ""
+
+    @property
     def title(self) -> str:
-        return f"{self.name} ({self.unit})" if self.unit else self.name
+        measure = " ".join(filter(None, (self.ladder.unit.strip(), self._common_schedule)))
+        return f"{self.name} ({measure})" if measure else self.name
 
     @property
     def labels(self) -> list[str]:
-        return [f"{amount} {self.unit}".strip() for amount in self.amounts]
+        return [self.ladder.in_words(dose) for dose in self.ladder.steps]
+
+    def _stacked(self, unit: str, schedules: bool) -> tuple[str, ...]:
+        ladder = self.ladder
+        parts = (
+            (
+                ladder.heading(dose) * bool(ladder.labels),
+                f"{ladder.amount(dose)} {unit}".strip(),
+                ladder.schedule(dose) * schedules,
+            )
+            for dose in ladder.steps
+        )
+        return tuple("\n".join(filter(None, each)) for each in parts)
+
+    @property
+    def ticks(self) -> tuple[str, ...]:
+        """Level, amount and schedule on a line each, less what the title says."""
+        return self._stacked("", schedules=not self._common_schedule)
+
+    @property
+    def headings(self) -> tuple[str, ...]:
+        """For the columns of a table."""
+        return self._stacked(self.ladder.unit.strip(), schedules=True)
+
+    @property
+    def tags(self) -> tuple[str, ...]:
+        """The shortest names, for points on a plot."""
+        ladder = self.ladder
+        if ladder.labels:
+            return tuple(map(ladder.heading, ladder.steps))
+        return tuple(each.replace("\n", " ") for each in self.ticks)
+
+
+def combined_labels(axes: Sequence[DoseAxis]) -> list[str]:
+    names = (
+        [axis.ladder.in_words(dose, with_name=len(axes) == 2) for dose in axis.ladder.steps]
+        for axis in axes
+    )
+    return [" + ".join(parts) for parts in product(*names)]
 
 
 class Outline:
     def __init__(self, draft: Draft) -> None:
         self._agents = draft["agents"]
         self.axes = DoseAxis.each_of(self._agents)
-        self.shape = tuple(len(axis.amounts) for axis in self.axes)
+        self.shape = tuple(axis.size for axis in self.axes)
         self.has_two_drugs = len(self.axes) == 2
         target: Any = draft.get("target")
         self.target: float | None = target if is_number(target) and 0 < target < 1 else None
 
     @property
     def labels(self) -> list[str]:
-        return [" + ".join(parts) for parts in product(*(axis.labels for axis in self.axes))]
+        return combined_labels(self.axes)
 
     @property
     def levels(self) -> list[Any]:
@@ -71,10 +115,11 @@ class Outline:
         """The levels of a one-drug design, which with two drugs are the steps of its path."""
         if not self.has_two_drugs:
             return self.axes[0]
-        amounts = ["+".join(parts) for parts in product(*(axis.amounts for axis in self.axes))]
+        amounts = ["+".join(parts) for parts in product(*(axis.tags for axis in self.axes))]
         doses = map(self.dose_at, design.get("path") or ())
         return DoseAxis(
-            "Step of the path", tuple("?" if at is None else amounts[at] for at in doses)
+            " + ".join(axis.title for axis in self.axes),
+            Ladder(["?" if at is None else amounts[at] for at in doses]),
         )
 
     @property

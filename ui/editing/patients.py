@@ -6,11 +6,12 @@ from datetime import date
 from typing import Any
 
 from engine.conduct.merge import Merge, Record
-from engine.files import cells
-from engine.files.columns import covariate_key, roles_for
-from engine.files.patient_list import RowReader
+from engine.files.lists import cells
+from engine.files.lists.doses import is_dose, one_dose, read_dose
+from engine.files.lists.roles import Needs, covariate_key
+from engine.files.lists.values import read_value
 from engine.problems import InputError, refusal
-from engine.study.doses import amount_label
+from engine.study.ladder import record_key
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study
 from engine.wording import number
@@ -38,7 +39,7 @@ class PatientSheet:
     def __init__(self, study: Study) -> None:
         self.study = study
         used, yes_no, has_two = (
-            {role.key for role in roles_for(study)},
+            Needs(study, date.today()).roles,
             tuple(_OUTCOMES.values()),
             len(study.agents) == 2,
         )
@@ -49,7 +50,7 @@ class PatientSheet:
                     "dose",
                     (each.name.strip() or f"Drug {at + 1}") if has_two else "Dose",
                     ("dose", at),
-                    tuple(amount_label(each, dose) for dose in range(len(each.doses))),
+                    tuple(map(each.ladder.in_words, each.ladder.steps)),
                 )
                 for at, each in enumerate(study.agents)
             ),
@@ -79,7 +80,11 @@ class PatientSheet:
         if column.key in ("dlt", "response"):
             return _OUTCOMES[value]
         if column.key == "dose" and value is not None:
-            return f"{number(value)} {self.study.agents[int(column.path[1])].unit}".strip()
+            agent = self.study.agents[at := int(column.path[1])]
+            mark = value_at(record, ("regimen", at), "")
+            if len(found := agent.ladder.recorded(value, mark)) == 1:
+                return column.choices[found[0]]
+            return record_key(value, f"{agent.unit} {mark}")
         return "" if value is None else value if isinstance(value, str) else number(value)
 
     def typed(self, record: Record, column: Column, text: str) -> Record:
@@ -90,17 +95,28 @@ class PatientSheet:
             }
             return kept | _STANDINGS[cells.read_choice(text or "Cohort", column.choices)]
         if column.key == "dose":
-            at, agents = int(column.path[1]), self.study.agents
-            amounts = [
-                value_at(record, ("dose", drug), each.doses[0]) for drug, each in enumerate(agents)
-            ]
-            amounts[at] = agents[at].doses[cells.read_dose(text, agents[at]) - 1]
-            return record | {"dose": amounts}
+            return self._with_dose(record, int(column.path[1]), text)
         if column.key != "dlt" and cells.is_blank(text) and text not in column.choices:
             return with_value(record, column.path, ABSENT)
         if column.path[0] == "covariates":
             return with_value(record, column.path, cells.read_choice(text, column.choices))
-        return with_value(record, column.path, RowReader(self.study, {}).value(column.key, text))
+        return with_value(record, column.path, read_value(column.key, text))
+
+    def _with_dose(self, record: Record, drug: int, text: str) -> Record:
+        """With labels, a number that is no amount is taken for a level."""
+        agents, ladder = self.study.agents, self.study.agents[drug].ladder
+        is_level = (
+            bool(ladder.labels)
+            and not is_dose(text, ladder)
+            and is_dose(text, ladder, is_level=True)
+        )
+        if not (meant := read_dose(text, ladder, is_level=is_level)).doses:
+            raise refusal("A patient on placebo does not count. Leave them out of this table.")
+        dose = one_dose(meant, ladder)
+        amounts = [value_at(record, ("dose", at), each.doses[0]) for at, each in enumerate(agents)]
+        marks = [value_at(record, ("regimen", at), "") for at in range(len(agents))]
+        amounts[drug], marks[drug] = ladder.doses[dose], ladder.own_mark(dose)
+        return with_value(record | {"dose": amounts}, ("regimen",), marks if any(marks) else ABSENT)
 
     def in_words(self, record: Record) -> str:
         texts = ((each.heading, self.text(record, each)) for each in self.columns[1:])
@@ -134,9 +150,9 @@ class PatientSheet:
             raise refusal("A new row needs its dose and its DLT outcome. Copy those too.")
         return self.with_records(draft, new, list(zip(old, new, strict=False)), prefilled)
 
-    def with_added(self, draft: Draft, amounts: list[float], day: date) -> Draft:
+    def with_added(self, draft: Draft, dose: Record, day: date) -> Draft:
         old = records_of(draft)
-        record = {"id": _next_id(old), "dose": amounts, "dlt": None, "start_date": day.isoformat()}
+        record = {"id": _next_id(old), **dose, "dlt": None, "start_date": day.isoformat()}
         return self.with_records(draft, [*old, record], [(each, each) for each in old])
 
     def without(self, draft: Draft, rows: Sequence[int]) -> Draft:
@@ -153,10 +169,13 @@ class PatientSheet:
         draft = logged(draft, "correction", f"The rows were put in order of first dose: {order}.")
         return with_value(draft, ("trial", "patients"), new)
 
-    def with_merge(self, draft: Draft, merge: Merge, source: str) -> Draft:
+    def with_merge(self, draft: Draft, merge: Merge, source: str, notes: Sequence[str]) -> Draft:
+        """The notes say how the list was read."""
         if merge.records == records_of(draft):
             return draft
-        draft = logged(draft, "entry", f"The patient list was merged with {source}.")
+        draft = logged(
+            draft, "entry", " ".join((f"The patient list was merged with {source}.", *notes))
+        )
         return self.with_records(draft, merge.records, merge.pairs)
 
     def changes(self, before: Record, after: Record) -> list[tuple[int, str, str]]:
@@ -240,6 +259,10 @@ def with_as_of(draft: Draft, day: str | None) -> Draft:
     change = {"field": "As of", "old": old or "today", "new": day or "today"}
     draft = logged(draft, "entry", f"As of: {change['old']} → {change['new']}.", changes=[change])
     return with_value(draft, ("trial", "as_of"), day or ABSENT)
+
+
+def with_answers(draft: Draft, answers: dict[str, Any]) -> Draft:
+    return with_value(draft, ("trial", "list_answers"), answers or ABSENT)
 
 
 def records_of(draft: Draft) -> list[Record]:

@@ -91,31 +91,8 @@ def _read_numbers(text: str) -> list[Any]:
     return [read_number(word) for word in re.split(r"[\s;]+|,\s+|,$", text.strip()) if word]
 
 
-def _read_levels(text: str) -> list[Any]:
-    return [read_number(word) for word in re.split(r"[\s;,]+", text.strip()) if word]
-
-
 def _read_rates(text: str) -> list[Any]:
     return [read_percent(word) for word in re.split(r"[\s;]+|,\s+|,$", text.strip()) if word]
-
-
-def _read_pairs(text: str) -> list[Any]:
-    """
-    >>> _read_pairs("1,1 (1, 2) 22")
-    [[1, 1], [1, 2], [2, 2]]
-    """
-    words = re.findall(r"\d\s*,\s*\d\b|[^\s;,()\[\]]+", text)
-    digits = (re.fullmatch(r"([0-9])\s*,?\s*([0-9])", word) for word in words)
-    return [
-        [int(each[1]), int(each[2])] if each else word
-        for each, word in zip(digits, words, strict=True)
-    ]
-
-
-def _show_pairs(pairs: Any) -> str:
-    return "  ".join(
-        ",".join(map(str, each)) if isinstance(each, list) else str(each) for each in pairs or ()
-    )
 
 
 def _show_numbers(values: Any) -> str:
@@ -137,7 +114,5 @@ WHOLE = Format(read_whole, show_number)
 DAYS = Format(read_number, show_number, "days")
 PERCENT = Format(read_percent, show_percent, "%")
 NUMBERS = Format(_read_numbers, _show_numbers, is_long=True)
-LEVELS = Format(_read_levels, _show_numbers, is_long=True)
 RATES = Format(_read_rates, lambda rates: " ".join(map(show_percent, rates or ())), is_long=True)
-PAIRS = Format(_read_pairs, _show_pairs, is_long=True)
 MONTHLY = Format(_read_monthly, _show_monthly)

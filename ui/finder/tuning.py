@@ -13,6 +13,7 @@ from engine.wording import percent
 from ui.document import Document
 from ui.editing.designs import names_in
 from ui.editing.draft import with_value
+from ui.editing.outline import Outline
 from ui.finder.search import PercentBox, Search, Searcher, SearchView
 from ui.live import LiveResults
 from ui.plots.marks import Role
@@ -68,6 +69,10 @@ class TuningView(SearchView[Tuning]):
             return setting.label, " to ".join(
                 map(percent, value if isinstance(value, list) else [value])
             )
+        if setting.kind is Kind.LEVEL:
+            draft = self.document.draft
+            ladder = Outline(draft).axis_for(draft["designs"][design]).ladder
+            return setting.label, ladder.level(value - 1) if value - 1 in ladder.steps else ""
         if setting.kind is Kind.FLAG:
             return setting.label, "Yes" if value else "No"
         shown = (
@@ -75,7 +80,7 @@ class TuningView(SearchView[Tuning]):
             if isinstance(value, float)
             else str(setting.choices.get(str(value), value))
         )
-        return setting.label, f"level {shown}" if setting.kind is Kind.LEVEL else shown
+        return setting.label, shown
 
     def show_answer(self, answer: Tuning) -> None:
         winner, current = answer.winner, answer.candidates[0]

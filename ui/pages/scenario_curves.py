@@ -101,7 +101,9 @@ class ScenarioCurves(QWidget):
 
     def show_scenario(self, position: int, scenario: dict[str, Any], name: str) -> None:
         document, self._position, self._scenario = self._document, position, scenario
-        labels, subgroups = Outline(document.draft).labels, scenario.get("subgroups", [])
+        outline = Outline(document.draft)
+        labels = outline.labels if outline.has_two_drugs else outline.axes[0].headings
+        subgroups = scenario.get("subgroups", [])
         owners = [
             (("subgroups", at), each, each.get("name") or when_in_words(each["when"]))
             for at, each in enumerate(subgroups)

@@ -46,7 +46,7 @@ class ScenarioGrid(EntryTable):
             ]
             for row, rates in enumerate(self._rates)
         ]
-        self.show_entries(outline.axes[1].labels, outline.axes[0].labels, entries)
+        self.show_entries(outline.axes[1].headings, outline.axes[0].labels, entries)
         self.name_axes(outline.axes)
 
     def _store(self, cell: tuple[int, ...], value: Any) -> None:

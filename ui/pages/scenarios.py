@@ -118,7 +118,11 @@ class ScenariosPage(Page):
         self.table.show_entries(
             [
                 "Scenario",
-                *(["Right dose"] if outline.has_two_drugs or self._is_detailed else outline.labels),
+                *(
+                    ["Right dose"]
+                    if outline.has_two_drugs or self._is_detailed
+                    else outline.axes[0].headings
+                ),
             ],
             (),
             entries,
@@ -167,7 +171,8 @@ class ScenariosPage(Page):
             words = [names[int(at)] for at in problem.path[1:2]]
             if problem.path[2:3] == ("toxicity",) and (cell := problem.path[3:]):
                 amounts = (
-                    axis.labels[int(at)] for axis, at in zip(outline.axes, cell, strict=False)
+                    axis.ladder.in_words(int(at), with_name=outline.has_two_drugs)
+                    for axis, at in zip(outline.axes, cell, strict=False)
                 )
                 words.append(" + ".join(amounts))
             return ", ".join(words)

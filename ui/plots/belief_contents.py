@@ -153,8 +153,6 @@ def draw_extras(
     axis = DoseAxis.all_of(grid)[0]
     overdose.draw(Stacks.of("Chance of an overdose (%)", axis, figures))
     drawing = figures.get("trade_off")
-    trade_off.draw(
-        drawing and TradeOffs.of("The trade-off", drawing, figures, axis.amounts, design)
-    )
+    trade_off.draw(drawing and TradeOffs.of("The trade-off", drawing, figures, axis.tags, design))
     for plot in (overdose, trade_off):
         plot.setVisible(plot.content is not None)

@@ -97,7 +97,7 @@ def selection_bars(snapshot: Snapshot, scenario: int, subgroup: int | None = Non
         )
     marked = _right_doses(snapshot, scenario, curves)
     return Bars(
-        title, axis.title, (*axis.amounts, NO_DOSE_LABEL), marked, tuple(series), is_share=True
+        title, axis.title, (*axis.ticks, NO_DOSE_LABEL), marked, tuple(series), is_share=True
     )
 
 
@@ -114,7 +114,7 @@ def allocation_bars(snapshot: Snapshot, scenario: int) -> Bars:
         for design, result in results_in(snapshot, scenario)
     )
     return Bars(
-        "Mean patients at each dose", axis.title, axis.amounts, marked, series, is_share=False
+        "Mean patients at each dose", axis.title, axis.ticks, marked, series, is_share=False
     )
 
 

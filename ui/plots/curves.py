@@ -49,7 +49,7 @@ class CurvePlot(GripPlot[Curves]):
 
     def compose(self, content: Curves) -> tuple[str, Legend]:
         legend: Legend = []
-        self.set_categories(content.axis.amounts, content.axis.title)
+        self.set_categories(content.axis.ticks, content.axis.title)
         drawn = [rate for curve in content.curves for rate in curve.rates if rate is not None]
         highest = 1 if content.is_full_scale else max([*drawn, 1.5 * (content.target or 0)])
         top = self.set_scale(min(highest, 1), is_share=True)
@@ -62,7 +62,7 @@ class CurvePlot(GripPlot[Curves]):
                 legend.append((curve.name, mark))
         if content.target is not None:
             mark = Mark.of(Role.TARGET, self.theme)
-            ends = [-0.5, len(content.axis.amounts) - 0.5]
+            ends = [-0.5, content.axis.size - 0.5]
             self.canvas.line([(end, content.target) for end in ends], mark.pen, -5)
             legend.append((f"Target {percent(content.target)}", mark))
         if content.closed:

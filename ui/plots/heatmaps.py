@@ -11,13 +11,15 @@ from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QFontMetrics, QMouseEvent
 
 from ui import theme
-from ui.editing.outline import DoseAxis
+from ui.editing.outline import DoseAxis, combined_labels
 from ui.plots.marks import Mark, Role
 from ui.plots.plot import Legend, Plot
 from ui.plots.scales import Scale
+from ui.plots.ticks import LINE, fitted, most_lines, widest_line
 
 _LEAST_CELL, _MOST_CELL = (32, 22), (110, 84)
 _GAP, _PANEL_TITLE, _TICKS, _AXIS_TITLE, _COLOUR_BAR = 14, 19, 17, 17, 54
+_WIDEST_ROW_TICK, _WIDEST_COLUMN_TICK = 100, 52
 _MOST_WITH_JUMPS = 8
 _FRAME = (22, 58)
 """What the margins and the heading take from the widget's width and height."""
@@ -49,7 +51,7 @@ class Heatmaps:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.axes[0].amounts), len(self.axes[1].amounts)
+        return self.axes[0].size, self.axes[1].size
 
 
 class HeatmapPlot(Plot[Heatmaps]):
@@ -59,14 +61,35 @@ class HeatmapPlot(Plot[Heatmaps]):
     has_axes = False
     _grids: tuple[QRectF, ...] = ()
 
+    @staticmethod
+    def _row_ticks(content: Heatmaps) -> list[str]:
+        metrics, has_levels = QFontMetrics(theme.font(11)), bool(content.axes[0].ladder.labels)
+        return [
+            fitted(metrics, each.replace("\n", ": ", has_levels), _WIDEST_ROW_TICK, 2)
+            for each in content.axes[0].ticks
+        ]
+
+    @staticmethod
+    def _column_ticks(content: Heatmaps) -> list[str]:
+        metrics, axis = QFontMetrics(theme.font(11)), content.axes[1]
+        width = max(
+            _WIDEST_COLUMN_TICK, widest_line(metrics, map(axis.ladder.amount, axis.ladder.steps))
+        )
+        return [fitted(metrics, each, width) for each in axis.ticks]
+
+    def _tick_height(self, content: Heatmaps) -> int:
+        return _TICKS + LINE * (most_lines(self._column_ticks(content)) - 1)
+
     def _margins(self, content: Heatmaps) -> tuple[float, float]:
         metrics = QFontMetrics(theme.font(11))
-        ticks = max(map(metrics.horizontalAdvance, content.axes[0].amounts))
+        ticks = widest_line(metrics, self._row_ticks(content))
         return _AXIS_TITLE + ticks + 8, _COLOUR_BAR if content.scale else 0
 
     def _least_cell(self, content: Heatmaps) -> tuple[float, float]:
-        ticks = max(map(QFontMetrics(theme.font(11)).horizontalAdvance, content.axes[1].amounts))
-        has_two_lines = any(panel.values and panel.notes for panel in content.panels)
+        ticks = widest_line(QFontMetrics(theme.font(11)), self._column_ticks(content))
+        has_two_lines = most_lines(self._row_ticks(content)) > 1 or any(
+            panel.values and panel.notes for panel in content.panels
+        )
         return max(_LEAST_CELL[0], ticks + 6), _LEAST_CELL[1] + 12 * has_two_lines
 
     def _arrangement(self, content: Heatmaps, width: float) -> tuple[int, int, float]:
@@ -75,7 +98,11 @@ class HeatmapPlot(Plot[Heatmaps]):
         needed = max(self._least_cell(content)[0] * content.shape[1], 96) + _GAP
         down = math.ceil(count / max(1, min(count, int((room + _GAP) // needed))))
         has_titles = any(panel.title for panel in content.panels)
-        return math.ceil(count / down), down, _TICKS + (_PANEL_TITLE if has_titles else 8)
+        return (
+            math.ceil(count / down),
+            down,
+            self._tick_height(content) + (_PANEL_TITLE if has_titles else 8),
+        )
 
     def height_for(self, content: Heatmaps, width: float) -> int:
         _, down, extra = self._arrangement(content, width)
@@ -100,7 +127,11 @@ class HeatmapPlot(Plot[Heatmaps]):
             (height - _AXIS_TITLE) / down - extra, rows * min(_MOST_CELL[1], 1.2 * wide / columns)
         )
         left += (width - left - right + _GAP - across * (wide + _GAP)) / 2
-        top = min((height - _AXIS_TITLE - down * (tall + extra)) / 2, 40) + extra - _TICKS
+        top = (
+            min((height - _AXIS_TITLE - down * (tall + extra)) / 2, 40)
+            + extra
+            - self._tick_height(content)
+        )
         self._grids = tuple(
             QRectF(
                 left + at % across * (wide + _GAP), top + at // across * (tall + extra), wide, tall
@@ -159,16 +190,15 @@ class HeatmapPlot(Plot[Heatmaps]):
         self, content: Heatmaps, panel: Panel, grid: QRectF, has_row_ticks: bool
     ) -> None:
         canvas, muted = self.canvas, self.theme.muted
-        for column, amount in enumerate(content.axes[1].amounts):
-            canvas.text(
-                amount,
-                (self._cell(content, grid, column).center().x(), grid.bottom() + 8),
-                (0.5, 0.5),
-                muted,
-            )
-        for row, amount in enumerate(content.axes[0].amounts if has_row_ticks else ()):
+        for column, tick in enumerate(self._column_ticks(content)):
+            middle = self._cell(content, grid, column).center().x()
+            for at, line in enumerate(tick.split("\n")):
+                canvas.text(line, (middle, grid.bottom() + 8 + LINE * at), (0.5, 0.5), muted)
+        for row, tick in enumerate(self._row_ticks(content) if has_row_ticks else ()):
             middle = self._cell(content, grid, row * content.shape[1]).center().y()
-            canvas.text(amount, (grid.left() - 3, middle), (1, 0.5), muted)
+            for at, line in enumerate(lines := tick.split("\n")):
+                height = middle + LINE * (at - (len(lines) - 1) / 2)
+                canvas.text(line, (grid.left() - 3, height), (1, 0.5), muted)
         x, y, metrics = grid.left(), grid.top() - 9, QFontMetrics(theme.font(11, is_bold=True))
         if panel.design is not None:
             canvas.symbols([(x + 5, y)], Mark.of(panel.design, self.theme), 8)
@@ -237,7 +267,9 @@ class HeatmapPlot(Plot[Heatmaps]):
                 content.axes, (whole.height() + 56, whole.width() + 60), strict=True
             )
         )
-        canvas.text(second, (middle.x(), whole.bottom() + _TICKS + 8), (0.5, 0.5), muted)
+        canvas.text(
+            second, (middle.x(), whole.bottom() + self._tick_height(content) + 8), (0.5, 0.5), muted
+        )
         canvas.upright_text(
             first, (whole.left() - self._margins(content)[0] + 7, middle.y() + 4), muted
         )
@@ -273,8 +305,7 @@ class HeatmapPlot(Plot[Heatmaps]):
         if self.content is None or (place := self._place_at(point)) is None:
             return ""
         content, panel = self.content, self.content.panels[place[0]]
-        levels = divmod(place[1], content.shape[1])
-        label = " + ".join(axis.labels[at] for axis, at in zip(content.axes, levels, strict=True))
+        label = combined_labels(content.axes)[place[1]]
         value = panel.values[place[1]] if panel.values else None
         return (
             label if value is None or not content.scale else f"{label}: {content.scale.tick(value)}"

@@ -41,8 +41,8 @@ class Stacks:
 
 class OverdosePlot(Plot[Stacks]):
     def compose(self, content: Stacks) -> tuple[str, Legend]:
-        doses, legend = len(content.axis.amounts), []
-        self.set_categories(content.axis.amounts, content.axis.title)
+        doses, legend = content.axis.size, []
+        self.set_categories(content.axis.ticks, content.axis.title)
         self.set_scale(1, is_share=True)
         floors, has_room = [0.0] * doses, (self.span.width() - 60) / doses > 26
         for (name, shade), shares in zip(_PARTS.values(), content.shares, strict=True):
@@ -71,7 +71,7 @@ class OverdosePlot(Plot[Stacks]):
 
     def words_at(self, point: QPointF) -> str:
         content, dose = self.content, round(point.x())
-        if content is None or not 0 <= dose < len(content.axis.amounts):
+        if content is None or not 0 <= dose < content.axis.size:
             return ""
         parts = zip(_PARTS.values(), content.shares, strict=True)
         return "\n".join(f"{name}: {percent(shares[dose] or 0, 1)}" for (name, _), shares in parts)

@@ -14,13 +14,15 @@ from ui.plots.canvas import Canvas
 from ui.plots.export import ExportButton
 from ui.plots.heading import Heading
 from ui.plots.marks import Mark, Role
-from ui.theme import GAP, Theme
+from ui.plots.ticks import LINE, fitted, most_lines, widest_line
+from ui.theme import GAP, SMALL, Theme
 from ui.widgets.basic import tooltip
 
 ContentT = TypeVar("ContentT")
 Legend = list[tuple[str, Mark]]
 
 _LEFT_AXIS = 40
+_BOTTOM_AXIS, _NARROWEST_WORD, _WIDEST_DOSE = 34, 26, 150
 _TICK_ROOM = 22
 
 
@@ -56,7 +58,7 @@ class Plot(pg.GraphicsView, Generic[ContentT]):
         self.area.disableAutoRange()
         self.canvas = Canvas(self.area)
         self.left, self.bottom = (self._axis(side) for side in ("left", "bottom"))
-        self.bottom.setHeight(34 if self.has_axes else 0)
+        self.bottom.setHeight(_BOTTOM_AXIS if self.has_axes else 0)
         self.left.setWidth(_LEFT_AXIS if self.has_axes else 0)
         self.frame = pg.GraphicsLayout()
         self.frame.setContentsMargins(GAP + 2, GAP - 2, GAP + 2, GAP)
@@ -152,19 +154,36 @@ class Plot(pg.GraphicsView, Generic[ContentT]):
                 metrics.elidedText(each, Qt.TextElideMode.ElideRight, int(room) - GAP)
                 for each in labels
             ]
-        step = math.ceil((max(map(metrics.horizontalAdvance, labels)) + GAP) / room)
+        if most_lines(labels) > 1:
+            if widest_line(metrics, (each.split("\n")[0] for each in labels)) + SMALL > room:
+                labels = [each.removeprefix("Level ") for each in labels]
+            numbers = (word for each in labels for word in each.split() if word[0].isdigit())
+            width = max(room - GAP, _NARROWEST_WORD, widest_line(metrics, ["", *numbers]))
+            labels = [fitted(metrics, each, width) for each in labels]
+        step = math.ceil(
+            (widest_line(metrics, labels) + (SMALL if most_lines(labels) > 1 else GAP)) / room
+        )
         ticks = list(enumerate(labels))[(len(labels) - 1) % step :: step]
         self.set_span(-0.5, len(labels) - 0.5, ticks, title)
 
     def set_span(
         self, left: float, right: float, ticks: Sequence[tuple[float, str]], title: str
     ) -> None:
-        self._set_ticks(self.bottom, ticks)
+        if self._set_ticks(self.bottom, ticks):
+            self.bottom.setHeight(_BOTTOM_AXIS + LINE * (most_lines(each for _, each in ticks) - 1))
         self.title_axis(self.bottom, title)
         self.area.setXRange(left, right)
 
     def set_dose_rows(self, labels: Sequence[str]) -> None:
-        step = math.ceil(16 * len(labels) / max(self.span.height() - 100, 1))
+        metrics, room = QFontMetrics(theme.font(11)), max(self.span.height() - 100, 1) / len(labels)
+        if room >= 2 * LINE:
+            labels = [
+                fitted(metrics, each, max(self.span.width() / 4, _WIDEST_DOSE), 2)
+                for each in labels
+            ]
+        else:
+            labels = [fitted(metrics, each, self.span.width() * 0.45, 1) for each in labels]
+        step = math.ceil(16 / room)
         self.set_rows(list(enumerate(labels))[::step])
         self.area.setYRange(-0.5, len(labels) - 0.5)
 
@@ -178,7 +197,7 @@ class Plot(pg.GraphicsView, Generic[ContentT]):
         return top
 
     def set_rows(self, ticks: Sequence[tuple[float, str]], *, is_ruled: bool = True) -> None:
-        widest = max(QFontMetrics(theme.font(11)).horizontalAdvance(text) for _, text in ticks)
+        widest = widest_line(QFontMetrics(theme.font(11)), (text for _, text in ticks))
         if self._set_ticks(self.left, ticks):
             self.left.setWidth(max(_LEFT_AXIS, widest + GAP + 16 * bool(self.left.labelText)))
         for at, _ in ticks if is_ruled else ():

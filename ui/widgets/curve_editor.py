@@ -26,10 +26,10 @@ class CurveEditor(TableEditor):
         self.parts.insertWidget(2, self.plot)
 
     def headings(self) -> tuple[list[str], list[str]]:
-        return self.binding.levels.labels, ["%"]
+        return list(self.binding.levels.headings), ["%"]
 
     def _fitted(self, curve: list[Any] | None) -> list[Any]:
-        doses = len(self.binding.levels.amounts)
+        doses = self.binding.levels.size
         return [*(curve or ()), *[""] * doses][:doses]
 
     def rows(self) -> Rows:
@@ -54,7 +54,7 @@ class CurveEditor(TableEditor):
         content = Curves(
             "Drag a point to change it", axis, self.outline.target, drawn, is_full_scale=True
         )
-        self.plot.draw(content if axis.amounts else None)
+        self.plot.draw(content if axis.size else None)
 
     def _chosen(self) -> int:
         return min(max(self.table.currentIndex().row(), 0), len(self.rows()) - 1)
@@ -81,7 +81,9 @@ class CurvesEditor(CurveEditor):
         self.table.selectionModel().currentRowChanged.connect(self._draw)
 
     def headings(self) -> tuple[list[str], list[str]]:
-        return self.binding.levels.labels, [f"Curve {at + 1}" for at in range(len(self.rows()))]
+        return list(self.binding.levels.headings), [
+            f"Curve {at + 1}" for at in range(len(self.rows()))
+        ]
 
     def rows(self) -> Rows:
         return [self._fitted(curve) for curve in self.given or ()]
@@ -99,7 +101,7 @@ class CurvesEditor(CurveEditor):
             part.setVisible(bool(self.rows()))
 
     def _add(self) -> None:
-        doses = len(self.binding.levels.amounts)
+        doses = self.binding.levels.size
         even = [tidy_rate(0.6 * level / doses) for level in range(1, doses + 1)]
         self.binding.choose([*self.rows(), (self.rows() or [even])[-1]])
         self.table.go_to(len(self.rows()) - 1, 0)

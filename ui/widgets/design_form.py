@@ -11,6 +11,7 @@ from engine.study.settings import Kind, Setting
 from ui.document import Document
 from ui.editing import typed
 from ui.editing.designs import built_alone, names_in
+from ui.editing.typed_levels import levels_format
 from ui.theme import WIDE
 from ui.widgets.basic import STRETCH, Fold, card, column, holder, label
 from ui.widgets.curve_editor import CurveEditor, CurvesEditor
@@ -49,14 +50,16 @@ EDITORS: dict[Kind, Callable[[Binding, Setting], Editor]] = {
     Kind.RATE: _number(typed.PERCENT),
     Kind.RATE_RANGE: lambda binding, _: PairEditor(binding, typed.PERCENT, "to"),
     Kind.LEVEL: lambda binding, _: LevelEditor(binding, "As usual"),
-    Kind.LEVELS: _number(typed.LEVELS),
+    Kind.LEVELS: lambda binding, _: TextEditor(
+        binding, levels_format(lambda: binding.levels.ladder)
+    ),
     Kind.CURVE: lambda binding, _: CurveEditor(binding),
     Kind.CURVES: lambda binding, _: CurvesEditor(binding),
     Kind.GROUP: lambda binding, setting: GroupEditor(binding, setting.choices, typed.NUMBER),
     Kind.CLOSED_LEVELS: lambda binding, _: ClosedLevelsEditor(binding),
     Kind.RATES: _number(typed.RATES),
     Kind.NUMBER_PAIR: lambda binding, _: PairEditor(binding, typed.NUMBER, "and"),
-    Kind.PAIRS: _number(typed.PAIRS),
+    Kind.PAIRS: lambda binding, _: TextEditor(binding, binding.pairs),
     Kind.GUESSES: lambda binding, _: GuessesEditor(binding),
     Kind.TRADE_OFF: lambda binding, _: TradeOffEditor(binding),
     Kind.OUTCOME_TABLE: OutcomeTableEditor,

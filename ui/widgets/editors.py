@@ -16,10 +16,12 @@ from PySide6.QtWidgets import (
 )
 
 from engine.problems import KeyPath, Problem
+from engine.study.ladder import Ladder
 from ui.document import Document
 from ui.editing.draft import ABSENT, is_number, value_at
 from ui.editing.outline import DoseAxis, Outline
 from ui.editing.typed import PERCENT, Format, show_percent
+from ui.editing.typed_levels import pairs_format
 from ui.theme import SMALL
 from ui.widgets.basic import STRETCH, Picker, column, label, row
 
@@ -46,6 +48,10 @@ class Binding:
     def levels(self) -> DoseAxis:
         """Those of the one-drug design that the key belongs to."""
         return Outline(self.document.draft).axis_for(self.document.value(self.path[:2]))
+
+    @property
+    def pairs(self) -> Format:
+        return pairs_format(lambda: list(map(Ladder.of, self.document.draft["agents"])))
 
     def set(self, value: Any) -> None:
         self.document.set(self.path, value, self.label)

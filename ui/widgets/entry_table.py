@@ -76,7 +76,14 @@ class _Entries(QAbstractTableModel):
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> Any:
         headings = self.columns if orientation == Qt.Orientation.Horizontal else self.rows
-        return headings[section] if role == Role.DisplayRole and section < len(headings) else None
+        text = headings[section] if section < len(headings) else ""
+        return (
+            text
+            if role == Role.DisplayRole
+            else tooltip(text)
+            if role == Role.ToolTipRole and "\n" in text
+            else None
+        )
 
     def data(self, index: Index, role: int = 0) -> Any:
         entry = self.entries[index.row()][index.column()]
@@ -121,6 +128,7 @@ class _Typing(QStyledItemDelegate):
         editor, row, column = QLineEdit(parent), index.row(), index.column()
         editor.setText(index.data(Role.EditRole))
         editor.setAlignment(index.data(Role.TextAlignmentRole))
+        editor.textEdited.connect(lambda text: editor.setProperty("typed", [row, column, text]))
         editor.textEdited.connect(lambda text: self.typed.emit(row, column, text))
         return editor
 
@@ -150,7 +158,7 @@ class _Finishing(QStyledItemDelegate):
         editor.setCompleter(None)  # type: ignore[arg-type]
         editor.offer(entry.choices, -1)
         editor.setEditText(entry.text)
-        editor.view().setMinimumWidth(130)
+        editor.view().setMinimumWidth(max(130, editor.sizeHint().width()))
         editor.textActivated.connect(lambda: self.commitData.emit(editor))
         if line := editor.lineEdit():
             line.selectAll()
@@ -167,6 +175,8 @@ class _Finishing(QStyledItemDelegate):
 
 class EntryTable(QTableView):
     typed = Signal(int, int, str)
+    finished = Signal(int, int, str)
+    """A cell that was typed in key by key has been left."""
     pasted = Signal(int, int, str)
     """The first cell, and the clipboard's text."""
     cleared = Signal()
@@ -269,7 +279,10 @@ class EntryTable(QTableView):
 
     def copy_all(self) -> None:
         model = self._entries
-        lines = [list(model.columns), *([each.text for each in line] for line in model.entries)]
+        lines = [
+            [each.replace("\n", " ") for each in model.columns],
+            *([each.text for each in line] for line in model.entries),
+        ]
         if model.rows:
             lines = [[name, *line] for name, line in zip(("", *model.rows), lines, strict=True)]
         self._put_on_clipboard(lines)
@@ -291,6 +304,9 @@ class EntryTable(QTableView):
         return super().edit(index, *trigger_and_event)
 
     def closeEditor(self, editor: QWidget, hint: QAbstractItemDelegate.EndEditHint) -> None:
+        if (typed := editor.property("typed")) and hint != hint.RevertModelCache:
+            editor.setProperty("typed", None)
+            self.finished.emit(*typed)
         super().closeEditor(editor, hint)
         self._document.end_gesture()
         history = self._document.history

@@ -54,7 +54,7 @@ class GuessesEditor(TableEditor):
         return [
             [
                 value_at(self._guess(dose), (at,), _short(line[dose]) if dose < len(line) else "")
-                for dose in range(len(self.binding.levels.amounts))
+                for dose in range(self.binding.levels.size)
             ]
             for at, line in enumerate(self._lines)
         ]
@@ -89,7 +89,7 @@ class GuessesEditor(TableEditor):
         self._prior = prior = usual or self._prior
         super().refresh()
         axis, (low, centre, high) = self.binding.levels, map(rates_of, self._lines)
-        is_drawable = len(centre) == len(axis.amounts) > 0
+        is_drawable = len(centre) == axis.size > 0
         self.worth.setText(
             f"The prior is worth about {prior['patients']:.1f} patients." if usual else ""
         )
@@ -134,7 +134,7 @@ class TradeOffEditor(TableEditor):
                 "Drag a point. The doses are where the prior expects them",
                 usual,
                 usual,
-                self.binding.levels.amounts,
+                self.binding.levels.tags,
                 Role.TRUTH,
             )
             self.plot.draw(replace(drawn, is_editable=True))

@@ -5,7 +5,6 @@ from typing import Any
 from PySide6.QtCore import Qt
 
 from engine.problems import Problem
-from ui.editing import typed
 from ui.editing.designs import usual_path_for
 from ui.editing.doses import with_path
 from ui.editing.draft import with_value
@@ -33,7 +32,7 @@ class PathEditor(Editor):
         self.plot.least_height = 230
         self.plot.clicked.connect(self._click)
         self.plot.viewport().setCursor(Qt.CursorShape.PointingHandCursor)
-        self.line = Line(binding, typed.PAIRS, self._type)
+        self.line = Line(binding, binding.pairs, self._type)
         self.line.editingFinished.connect(lambda: self._store(binding.value or []))
         self.clear = button("Clear", lambda: self._store([]), "link")
         self.reset = button("Use the usual path", self._reset, "link")
@@ -104,7 +103,7 @@ class OrderingsEditor(Editor):
         entries = [
             [
                 Entry(
-                    typed.PAIRS.show(each),
+                    self.binding.pairs.show(each),
                     is_name=True,
                     **faults_at(document, (*self.binding.path, at)),
                 )
@@ -121,7 +120,7 @@ class OrderingsEditor(Editor):
         return "".join(f"Ordering {int(step) + 1}" for step in problem.path[3:4])
 
     def _type(self, at: int, _: int, text: str) -> None:
-        self.binding.set(with_value(self._orderings, (at,), typed.PAIRS.read(text)))
+        self.binding.set(with_value(self._orderings, (at,), self.binding.pairs.read(text)))
 
     def _add(self) -> None:
         self.binding.choose([*self._orderings, *self._orderings[-1:]])

@@ -102,7 +102,7 @@ class TableEditor(Editor):
         for line, name in enumerate(names):
             for place, heading in enumerate(columns[: len(rows[line])]):
                 if problem.path == self.path_of(line, place):
-                    return f"{name}, {heading}" if len(names) > 1 else heading
+                    return (f"{name}, " * (len(names) > 1) + heading).replace("\n", " ")
         return ""
 
     def _tidied(self, values: Any) -> Any:
@@ -169,7 +169,7 @@ class GridEditor(TableEditor):
 
     def headings(self) -> tuple[list[str], list[str]]:
         first, second = self.outline.axes
-        return second.labels, first.labels
+        return list(second.headings), first.labels
 
     def rows(self) -> Rows:
         if self.given is None or isinstance(self.given, list):
@@ -198,13 +198,14 @@ class EachDrugEditor(TableEditor):
 
     def headings(self) -> tuple[list[str], list[str]]:
         axes = self.outline.axes
-        levels = range(1, max(len(axis.amounts) for axis in axes) + 1)
-        return list(self._columns or (f"Level {level}" for level in levels)), [
-            axis.name for axis in axes
-        ]
+        levels = (
+            " or ".join(dict.fromkeys(each.ladder.heading(at) for each in axes if at < each.size))
+            for at in range(max(axis.size for axis in axes))
+        )
+        return list(self._columns or levels), [axis.name for axis in axes]
 
     def rows(self) -> Rows:
-        blank = [[""] * len(self._columns or axis.amounts) for axis in self.outline.axes]
+        blank = [[""] * (len(self._columns) or axis.size) for axis in self.outline.axes]
         return self.given or self.usual or blank
 
     def fill_of(self, value: Any) -> str:

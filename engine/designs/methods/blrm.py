@@ -153,6 +153,10 @@ class Blrm(Design[BlrmSettings]):
     )
     Settings = BlrmSettings
 
+    @classmethod
+    def models_amounts(cls, settings: BlrmSettings) -> bool:
+        return True
+
     def __init__(self, settings: BlrmSettings, plan: Plan) -> None:
         check_logistic_doses(plan.grid.agents)
         if settings.prior_follows_doses:

@@ -176,6 +176,10 @@ class BlrmCombination(Design[BlrmCombinationSettings]):
     Settings = BlrmCombinationSettings
     draws = True
 
+    @classmethod
+    def models_amounts(cls, settings: BlrmCombinationSettings) -> bool:
+        return True
+
     def __init__(self, settings: BlrmCombinationSettings, plan: Plan) -> None:
         agents, lattice = plan.grid.agents, plan.grid.lattice
         check_logistic_doses(agents)

@@ -60,6 +60,10 @@ class DoseOptimization(StagedDesign[OptimizationSettings]):
     uses_pending = True
     uses_response = True
 
+    @classmethod
+    def models_amounts(cls, settings: OptimizationSettings) -> bool:
+        return settings.pk is not None
+
     def __init__(self, settings: OptimizationSettings, plan: Plan) -> None:
         super().__init__(settings, replace(plan, cohort_size=1), TiteCrm)
         self.uses_covariates = settings.use_covariates

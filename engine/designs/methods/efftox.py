@@ -77,6 +77,10 @@ class EffTox(Design[EffToxSettings]):
     Settings = EffToxSettings
     uses_response = True
 
+    @classmethod
+    def models_amounts(cls, settings: EffToxSettings) -> bool:
+        return True
+
     def __init__(self, settings: EffToxSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
         check_logistic_doses(plan.grid.agents)

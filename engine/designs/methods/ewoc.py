@@ -130,6 +130,10 @@ class Ewoc(Design[EwocSettings]):
     )
     Settings = EwocSettings
 
+    @classmethod
+    def models_amounts(cls, settings: EwocSettings) -> bool:
+        return True
+
     def __init__(self, settings: EwocSettings, plan: Plan) -> None:
         if settings.prior_follows_doses:
             settings = settings.filled_in(

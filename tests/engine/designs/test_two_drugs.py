@@ -20,7 +20,7 @@ ORDER = [[1, 1], [1, 2], [1, 3], [2, 1], [2, 2], [2, 3]]
         (grid_data({"method": "pipe", "path": PATH}), "path: Only a one-drug design"),
         (
             grid_data({"method": "boin", "path": [[1, 2], [1, 1]]}),
-            "path #2: 10 mg + 100 mg (level [1, 1]) cannot be more toxic",
+            "path #2: A 10 mg + B 100 mg (level [1, 1]) cannot be more toxic",
         ),
         (grid_data({"method": "boin", "path": [[1, 1], [1, 1]]}), "listed twice"),
         (grid_data({"method": "boin", "path": [[1, 1], [3, 1]]}), "path #2: There is no level 3"),
@@ -32,7 +32,7 @@ ORDER = [[1, 1], [1, 2], [1, 3], [2, 1], [2, 2], [2, 3]]
         (grid_data({"method": "crm", "path": PATH, "skeleton": [0.1, 0.2]}), "each of the 4 doses"),
         (
             grid_data({"method": "pocrm", "orderings": [ORDER[:-1]]}),
-            "orderings #1: An ordering holds every combination once. Add 20 mg + 300 mg",
+            "orderings #1: An ordering holds every combination once. Add A 20 mg + B 300 mg",
         ),
         (grid_data({"method": "cdp", "orderings": [ORDER, ORDER[::-1]]}), "orderings #2 #2:"),
         (grid_data({"method": "pocrm", "ordering_weights": [1]}), "Give 5 weights"),
@@ -42,7 +42,7 @@ ORDER = [[1, 1], [1, 2], [1, 3], [2, 1], [2, 2], [2, 3]]
             "skeleton #2: This row has 2 values",
         ),
         (grid_data("pipe", toxicity=[[0.1] * 3, [0.2] * 4]), "toxicity #2: This row has 4 values"),
-        (grid_data({"method": "cdp", "prior_upper": 0.2}), "prior_upper: At 10 mg + 100 mg"),
+        (grid_data({"method": "cdp", "prior_upper": 0.2}), "prior_upper: At A 10 mg + B 100 mg"),
         (grid_data({"method": "copula", "escalate_above": 0.5}), "add up to more than 100%"),
         (
             grid_data({"method": "copula", "skeleton": [[0.1], [0.1, 0.2, 0.3]]}),
@@ -124,7 +124,9 @@ def test_a_design_on_a_path_gives_its_one_drug_numbers(method):
 
 
 def test_a_patient_off_the_path_is_refused():
-    with pytest.raises(engine.InputError, match=r"patient 4: 20 mg \+ 100 mg .* is off the path"):
+    with pytest.raises(
+        engine.InputError, match=r"patient 4: A 20 mg \+ B 100 mg .* is off the path"
+    ):
         grid_advice({"method": "boin", "path": PATH}, "11NNN 21N")
 
 

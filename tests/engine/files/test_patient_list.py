@@ -4,13 +4,13 @@ import datetime
 import io
 import zipfile
 
-import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import engine
-from engine.files import cells
+from engine.files.lists import cells, dates, doses
+from tests.lists import workbook
 from tests.support import COVARIATES, grid_study, study_of
 
 STUDY = study_of(doses=[0.1, 0.2, 0.3])
@@ -18,24 +18,10 @@ TODAY = datetime.date(2026, 4, 20)
 
 
 @pytest.fixture
-def read(tmp_path):
-    def read(content, study=STUDY, **options):
-        (path := tmp_path / "patients").write_bytes(
-            content if isinstance(content, bytes) else content.encode()
-        )
-        return engine.load_patients(path, study, **{"as_of": TODAY} | options)
-
-    return read
-
-
-def workbook(**sheets):
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(content)
-    return content.getvalue()
+def read(load):
+    return lambda content, study=STUDY, **options: load(
+        content, study, **{"as_of": TODAY} | options
+    )
 
 
 PLAIN = "patient,dose,dlt\nA,0.1,0\nB,0.2,0\nC,0.2,1\n"
@@ -139,10 +125,10 @@ def test_headings_alone_are_a_trial_with_no_patients(read):
 
 
 def test_what_is_not_read_or_is_read_on_a_guess_is_named_in_the_advice(read):
-    advice = engine.advise(STUDY, read("level,tox,days\n1,0,3"))
+    advice = engine.advise(STUDY, read("level,tox,ward\n1,0,east"))
     assert advice.warnings == [
         'The column "tox" was read as the DLT outcome.',
-        'Columns not read: "days".',
+        'Columns not read: "ward".',
     ]
 
 
@@ -182,17 +168,17 @@ REFUSALS = {
     "28-day window has ended": "level,dlt,followup\n1,pending,30",
     "order of enrolment": "level,dlt,start\n1,0,2026-02-01\n2,0,2026-01-01",
     "more cells than there are headings": "dose,dlt\n0,1,0",
-    'head a column "dlt"': "level,outcome\n1,0",
+    'head a column "dlt"': "level,outcome\n1,fine",
     'head a column "level" or "dose"': "dlt\n0",
-    "Two columns are headed": "level,dlt,DLT\n1,0,1",
+    "Two columns could each give": "level,dlt,DLT\n1,0,1",
     "totals for each dose": "level,patients,dlts\n1,3,0",
     "Check its quotes": 'level,dlt\n1,"0\n1,0',
     "limit is 1,000 patients": "level,dlt\n" + "1,0\n" * 1001,
     "limit of 10 MB": b"a" * 10_000_001,
     "limit of 100 MB": zip_bomb(),
-    "each look like a patient list": workbook(Old=ROWS, New=ROWS),
+    "each look like a patient list": workbook(Old=ROWS[:3], New=ROWS),
     "cannot be read as an Excel workbook": workbook(List=ROWS)[:900],
-    "old or password-protected": b"\xd0\xcf\x11\xe0",
+    "may have a password": b"\xd0\xcf\x11\xe0",
     "It is empty": ",,\n,,",
 }
 
@@ -211,10 +197,10 @@ def test_a_sheet_can_be_named(read):
 @given(text=st.text("0123456789.,-/: eEjan'١²", max_size=14))
 def test_any_cell_is_either_read_or_refused(text):
     for read_cell in (
-        cells.read_date,
+        dates.read_date,
         cells.read_days,
         cells.read_flag,
-        lambda each: cells.read_dose(each, STUDY.agents[0]),
+        lambda each: doses.read_dose(each, STUDY.agents[0].ladder),
     ):
         try:
             assert read_cell(text) is not None

@@ -49,7 +49,7 @@ REFUSALS = [
     ({"target": 0.8}, "designs #1 > interval: The range 48% to 112%"),
     (crm(skelton=SKELETON), 'designs #1 > skelton: This key is not known. Did you mean "skeleton"'),
     (crm(skeleton=SKELETON[:4]), "skeleton: Give one value for each of the 5 doses"),
-    (crm(skeleton=SKELETON[::-1]), "skeleton #2: Level 2 (40%) is not above level 1 (55%)"),
+    (crm(skeleton=SKELETON[::-1]), "skeleton #2: 40% is not above the 55% before it"),
     (crm(skeleton=SKELETON, skeletons=[SKELETON]), "not both"),
     (crm(skeletons=[SKELETON], skeleton_weights=[1, 1]), "skeleton_weights: Give 1 weight"),
     (crm(halfwidth=0.25), "halfwidth: For this target, enter less than 25%"),
@@ -58,7 +58,10 @@ REFUSALS = [
     (crm(estimation="mle", eliminate_above=0.9), "eliminate_above: This safety rule needs"),
     (crm(estimation="mle", model="tanh"), "model: The two-stage likelihood CRM needs"),
     (crm(initial_sequence=[1, 7]), "initial_sequence #2: There is no level 7"),
-    (crm(initial_sequence=[1, 2], start=2), "initial_sequence: The trial starts at level 2"),
+    (
+        crm(initial_sequence=[1, 2], start=2),
+        "initial_sequence: The trial starts at 20 mg (level 2)",
+    ),
     ({"scenarios": [{"toxicity": [0.1, 0.2]}]}, "scenarios #1 > toxicity: Give one value for each"),
     (
         {"scenarios": [{"toxicity": [0, 0, 0, 0, 1.2]}]},

@@ -1,0 +1,129 @@
+"""The role that one column lays claim to, by its heading and its contents together."""
+
+import re
+from typing import NamedTuple
+
+from engine.files.lists import cells, hints
+from engine.files.lists.contents import Contents
+from engine.files.lists.doses import is_dose, parts_of
+from engine.files.lists.roles import DATES, Needs
+from engine.files.lists.table import words_of
+from engine.problems import InputError
+from engine.study.ladder import Ladder
+from engine.study.schedules import Schedule
+
+LIKELY, LOOSE = 100, 200
+"""The ranks of a heading that only hints at its role, and of one as vague as "Date"."""
+
+
+class Claim(NamedTuple):
+    role: str
+    rank: int = LIKELY
+    """The lowest wins."""
+
+
+def claim_of(seen: Contents, needs: Needs) -> Claim | None:
+    if named := _named(seen, needs):
+        return named
+    says = seen.column.says
+    if seen.are_dates or not seen.texts:
+        is_plain = says(hints.DATE) or not seen.mostly(r"\d+")
+        if is_plain and (dated := _dated(seen)):
+            return dated
+    if says(f"{hints.COMMENT}|reason"):
+        return None
+    return _flagged(seen) or _exposure(seen, needs) or _dosed(seen, needs)
+
+
+def _named(seen: Contents, needs: Needs) -> Claim | None:
+    column = seen.column
+    for heading in column.headings:
+        role, rank = needs.role_headed(heading)
+        # The upper of two rows of headings may stand over several kinds of column.
+        if role and (heading == column.headings[0] or _suits(role, seen, needs)):
+            ladder = needs.ladders.get(role.removeprefix("level"))
+            is_amount = ladder and column.dose_unit(ladder)
+            return Claim(role.replace("level", "dose") if is_amount else role, rank)
+    return None
+
+
+def _suits(role: str, seen: Contents, needs: Needs) -> bool:
+    for suffix, ladder in needs.ladders.items():
+        if role in (f"level{suffix}", f"dose{suffix}"):
+            return seen.are_doses(ladder, is_level=role.startswith("level"))
+    return (
+        seen.are_outcomes if role == "dlt" else not seen.texts or (role in DATES) == seen.are_dates
+    )
+
+
+def _dated(seen: Contents) -> Claim | None:
+    says = seen.column.says
+    if says(hints.DLT):
+        is_onset = not says(hints.NOT_THE_ONSET) and (seen.are_dates or says("date|onset"))
+        return Claim("dlt_date") if is_onset else None
+    if says(hints.START) and not says(hints.PLANNED):
+        return Claim("start_date")
+    return Claim("start_date", LOOSE + says("^date$")) if says(hints.NEAR_THE_START) else None
+
+
+def _flagged(seen: Contents) -> Claim | None:
+    """Digits count as flags here, so that a 2 is refused and not passed over."""
+    says = seen.column.says
+    are_flags = not seen.texts or seen.are_outcomes or seen.mostly(r"\d|x|evaluable")
+    if says(hints.EVALUABLE) and not says(hints.OF_ANOTHER_AIM) and are_flags:
+        return Claim("not_evaluable" if says(hints.NEGATION) else "evaluable")
+    if says("back ?fill\\w*") and are_flags:
+        return Claim("backfill")
+    if says(hints.DLT) and not says(hints.NOT_THE_OUTCOME) and seen.are_outcomes:
+        return Claim("dlt")
+    if says(f"^({hints.OUTCOME})( y n| yes no| 0 1| 1 0)?$") and are_flags:
+        return Claim("dlt", LOOSE)
+    return None
+
+
+def _exposure(seen: Contents, needs: Needs) -> Claim | None:
+    is_wanted = "auc" in needs.roles and seen.column.says(r"auc\w*")
+    return (
+        Claim("auc") if is_wanted and seen.mostly(lambda each: cells.numbers_in(each)[0]) else None
+    )
+
+
+def _dosed(seen: Contents, needs: Needs) -> Claim | None:
+    rank = LIKELY + seen.column.says(hints.PLANNED)
+    if len(needs.ladders) == 2 and seen.mostly(lambda each: _is_combination(each, needs)):
+        return Claim("combination", rank)
+    roles = [
+        (_names_drug(seen, ladder), role + suffix)
+        for suffix, ladder in needs.ladders.items()
+        if (role := _dose_role(seen, ladder))
+    ]
+    best = [role for is_named, role in roles if is_named] or [role for _, role in roles]
+    return Claim(best[0], rank) if len(best) == 1 else None
+
+
+def _names_drug(seen: Contents, ladder: Ladder) -> bool:
+    return bool(name := words_of(ladder.name)) and seen.column.says(re.escape(name))
+
+
+def _dose_role(seen: Contents, ladder: Ladder) -> str:
+    says, stated = seen.column.says, list(filter(None, map(Schedule.of, ladder.schedules or ())))
+
+    def is_schedule(text: str) -> bool:
+        said = Schedule.of(text)
+        return said in stated or bool(said.rhythm and any(map(said.may_be, stated)))
+
+    if stated and not seen.mostly(r"[\d.,]+") and seen.mostly(is_schedule):
+        return "schedule"
+    if not (says(hints.DOSE) or _names_drug(seen, ladder)):
+        return ""
+    if says(hints.LEVEL) and seen.are_doses(ladder, is_level=True):
+        return "level"
+    return "dose" if seen.are_doses(ladder) and not says(hints.A_CODE) else ""
+
+
+def _is_combination(text: str, needs: Needs) -> bool:
+    ladders = list(needs.ladders.values())
+    try:
+        return all(map(is_dose, parts_of(text, ladders), ladders))
+    except InputError:
+        return False

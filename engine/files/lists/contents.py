@@ -1,0 +1,65 @@
+"""What the cells of a column look like."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from engine.files.lists import cells, dates
+from engine.files.lists.doses import is_dose
+from engine.files.lists.table import Column, Line
+from engine.study.ladder import Ladder
+
+_SAMPLE, _LARGEST_COHORT = 100, 60
+
+
+def is_outcome(text: str) -> bool:
+    return cells.flag_in(text, "dlt") is not None or cells.outcome_standing(text) is not None
+
+
+@dataclass(frozen=True)
+class Contents:
+    column: Column
+    lines: Sequence[Line]
+
+    @cached_property
+    def cells(self) -> list[str]:
+        """One for each line, with any codes put in words."""
+        return [self.column.decoded(line[self.column]) for line in self.lines]
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """Those that say something."""
+        return [each for each in self.cells if not (cells.is_blank(each) or cells.is_error(each))]
+
+    @cached_property
+    def has_errors(self) -> bool:
+        return any(map(cells.is_error, self.cells))
+
+    def mostly(self, test: Callable[[str], object] | str) -> bool:
+        """A slip or a total in a column must not hide what it is. Text is a pattern to match."""
+        sample = self.texts[:_SAMPLE]
+        holds = re.compile(test, re.I).fullmatch if isinstance(test, str) else test
+        return bool(sample) and 2 * sum(bool(holds(each)) for each in sample) >= len(sample)
+
+    @cached_property
+    def are_dates(self) -> bool:
+        return self.mostly(dates.looks_like_one)
+
+    @cached_property
+    def are_outcomes(self) -> bool:
+        return self.mostly(is_outcome)
+
+    def are_doses(self, ladder: Ladder, *, is_level: bool = False) -> bool:
+        return self.mostly(lambda each: is_dose(each, ladder, is_level=is_level))
+
+    @cached_property
+    def counts(self) -> list[int]:
+        """Its numbers, if they could be those of the patients in cohorts."""
+        keys = list(map(cells.code_key, self.texts))
+        if not keys or not all(re.fullmatch("[0-9]{1,3}", each) for each in keys):
+            return []
+        counts = list(map(int, keys))
+        is_run = counts == list(range(counts[0], counts[0] + len(counts)))
+        is_numbering = is_run and (counts[0] < 2 or len(counts) > 2)
+        return counts if 1 < max(counts) <= _LARGEST_COHORT and not is_numbering else []

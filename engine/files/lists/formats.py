@@ -1,0 +1,44 @@
+"""Opens a patient list of any format. Its first bytes tell which, since names often mislead."""
+
+from functools import partial
+from pathlib import Path
+
+from engine.files.disk import read_bytes
+from engine.files.lists.datasets import dataset_reader
+from engine.files.lists.sheets import Sheet, sheet_of_bytes
+from engine.files.lists.workbooks import xls_sheets, zipped_sheets
+from engine.problems import InputError, refusal
+from engine.study.model import Study
+
+SUFFIXES = "csv tsv txt xlsx xlsm xls ods xpt sas7bdat dta sav zsav".split()  # noqa: SIM905
+_WORKBOOKS = {
+    b"PK\x03\x04": ("an Excel workbook", zipped_sheets),
+    b"\xd0\xcf\x11\xe0": ("an Excel workbook, and may have a password", xls_sheets),
+}
+
+
+def open_sheets(path: Path, study: Study) -> list[Sheet]:
+    """Those that hold anything."""
+    sheets = [each for each in _sheets(read_bytes(path), path, study) if each.rows or each.is_cut]
+    if not sheets:
+        raise refusal("It is empty. Choose another file.")
+    return sheets
+
+
+def _sheets(content: bytes, path: Path, study: Study) -> list[Sheet]:
+    reader = dataset_reader(content, path)
+    if workbook := _WORKBOOKS.get(content[:4]):
+        reader = workbook[0], partial(workbook[1], content)
+    if reader is None:
+        words = [word for each in study.covariates for word in (each.name, *each.levels)]
+        words += [word for each in study.agents for word in (each.name, each.unit)]
+        return [sheet_of_bytes(content, words)]
+    try:
+        return reader[1]()
+    except (InputError, ImportError):
+        raise
+    # A damaged file can fail anywhere in another package's reader.
+    except Exception:
+        raise refusal(
+            f"It cannot be read as {reader[0]}. Save it again as .xlsx or CSV, with no password."
+        ) from None

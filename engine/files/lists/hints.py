@@ -1,0 +1,54 @@
+"""Words that hint at what a column holds. They count only where its contents agree.
+
+Each is a pattern for `Column.says`.
+"""
+
+COMMENT = (
+    r"comm?ent\w*|notes?|notiz\w*|remar[kq]\w*|bemerkung\w*|kommentar\w*|observaci\w*|narrative"
+    r"|free text|details?|description|memo"
+)
+BACKGROUND = (
+    r"site\w*|cent(re|er|ro)\w*|zentrum|hospital|hopital|clinic|klinik|institut\w*|country|region"
+    r"|investigator|physician|nurse|initials|birth\w*|dob|born|brthdt\w*|naissance|geburt\w*"
+    r"|nacimiento|age|aage|sexe?|gender|male|female|race|ethnic\w*|weight|height|bsa|bmi|ecog|ps"
+    r"|prior|previous|history|smok\w*|s?aes?|adverse|grade|ctcae|updated|modified|entered|created"
+    rf"|export\w*|extract\w*|timestamp|studyid|{COMMENT}"
+)
+"""These are no part of a dose decision."""
+REPEAT_MARKS = r"repeat (instrument|instance)|event name"
+PATIENT = (
+    r"id|patients?|pat|pt|subj\w*|participant|case|mrn|screening|record|randomi[sz]ation|^(no|nr)$"
+)
+DLT = r"dlts?|dltfl|dltyn|dose limit\w*|tdl|tld"
+OUTCOME = r"tox\w*"
+NOT_THE_OUTCOME = (
+    r"\w*eval\w*|\w*evl\w*|assess\w*|complet\w*|end\w*|free|without|grade|count|includ\w*|exclud\w*"
+    r"|analysis|set|pop\w*|review\w*|form|pending|ongoing|^no|^non|^not|cleared|passed|finished"
+    r"|(period|window) (over|done|y n)|^dlt (period|window|obs\w*)|^(in|within) dlt"
+)
+EVALUABLE = r"\w*evalu?abl\w*|(dlt)?e(va?l|v)(fl|yn)?|assessable|auswertbar"
+OF_ANOTHER_AIM = r"respon\w*|efficacy|recist|pk|pd|tumou?r"
+NEGATION = r"^(dlt )?(not|non)|(not|non) (dlt )?eval\w*|(un|in|non)eval\w*|nicht"
+DOES_NOT_COUNT = r"exclu\w*|withdr\w*|replac\w*|drop\w*|omit\w*|ignore\w*|censor\w*"
+OF_FLAGS = {
+    "not_evaluable": DOES_NOT_COUNT,
+    "complete": r"complet\w*|finish\w*|ended|cleared|passed|(window|period) (over|done)",
+    "evaluable": r"\w*eval\w*|includ\w*|used?|usable|analys\w*|valid|counts?|counted|dlts?|model",
+}
+"""The role that a flag's heading suggests, in the order in which they are tried."""
+OF_THE_WINDOW = r"dlts?|window|period|observ\w*|follow\w*|cycle"
+DOSE = r"dos[eia]\w*|level|lvl|dl|trt( \d+ )?[ap]?|treatment|arm|actarm|regimen|niveau|palier"
+LEVEL = r"level|lvl|dl|niveau|palier|stufe"
+A_CODE = r"n|number|code|\w+ [ap]n"
+PLANNED = r"plan\w*|intend\w*|next|last|current|final|reduc\w*|trt( \d+ )?p|cumul\w*|total"
+START = (
+    r"(first|1 st) (dos\w*|treat\w*|admin\w*|infusion)|(c|cycle) 1 (d|day) 1|^(d|day) 1$"
+    r"|(treatment|therapy|drug|dos\w*|trt|tx|rx) start\w*|start of (treatment|therapy|dosing)"
+    r"|exstdtc|rfstdtc|tr 01 sdt"
+)
+NEAR_THE_START = r"^(start\w*|date|enrol\w*|enrol\w* date|date (of )?enrol\w*)$"
+NOT_THE_ONSET = r"end\w*|period|window|assess\w*|eval\w*|resol\w*|review\w*|complet\w*"
+DATE = r"date\w*|datum|fecha|\w*dtc?m?|start\w*|day|dos\w*"
+TIME = r"days?|weeks?|wks?|time|duration|follow\w*|observ\w*|jours|tage|dias|giorni|elapsed|\w*dy"
+HOW_MANY = r"n|number|no|num|count|total|patients|pts|subjects|treated|enrolled|evaluable|size"
+VISIT = r"cycle|visit|avisit\w*|week|paramcd|event"

@@ -1,0 +1,186 @@
+"""Reads a patient list, for the window, the commands and scripts alike.
+
+Where two plausible readings would give different advice, it asks. Where they would give the same,
+it goes on, with a note.
+"""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from engine.files.lists.attempt import Attempt
+from engine.files.lists.datasets import is_frame, sheet_of_frame
+from engine.files.lists.formats import open_sheets
+from engine.files.lists.questions import (
+    EVERY_OTHER,
+    Doubt,
+    check_row_answers,
+    column_key,
+    joined,
+    reading_only,
+)
+from engine.files.lists.roles import IGNORE, Needs, short_name
+from engine.files.lists.sheets import Sheet
+from engine.files.lists.table import Table
+from engine.patients import PatientList
+from engine.problems import InputError, refusal
+from engine.study.model import Study
+from engine.study.record import ListAnswers
+from engine.wording import listed, quoted, some_of
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Review:
+    attempt: Attempt
+    questions: list[Doubt]
+    notes: list[str]
+
+    def patients(self, *, is_for_frame: bool = False) -> PatientList:
+        """Raises `InputError` with the questions, or else with whatever is wrong."""
+        asked = [each.as_problem(is_for_frame=is_for_frame) for each in self.questions]
+        if problems := asked or self.attempt.problems:
+            raise InputError(problems)
+        return replace(self.attempt.patients, warnings=tuple(self.notes))
+
+
+def review(tables: Sequence[Table], needs: Needs, answers: ListAnswers) -> Review:
+    attempt = Attempt(tables, needs, answers)
+    questions = [each for each in attempt.doubts if _matters(each, attempt)]
+    quiet = [each.note for each in attempt.doubts if each.note and each not in questions]
+    return Review(attempt, questions, [*attempt.notes, *quiet])
+
+
+def _matters(doubt: Doubt, attempt: Attempt) -> bool:
+    if doubt.rivals is None:
+        return True
+    for rival in doubt.rivals:
+        other = Attempt(attempt.tables, attempt.needs, joined(attempt.answers, rival.answers))
+        if attempt.problems:
+            if len(other.problems) < len(attempt.problems):
+                return True
+            continue
+        if other.problems or other.essence != attempt.essence:
+            return True
+        # That reading may be in doubt itself, as when its dates could be either way round.
+        if any(_matters(each, other) for each in other.doubts if _is_new(each, attempt)):
+            return True
+    return False
+
+
+def _is_new(doubt: Doubt, attempt: Attempt) -> bool:
+    answers = doubt.options[-1].answers
+    return not answers.sheets and all(each.text != doubt.text for each in attempt.doubts)
+
+
+def tables_on(sheets: Sequence[Sheet], needs: Needs, answers: ListAnswers) -> list[Table]:
+    return [Table.on(each, needs, list(answers.columns)) for each in sheets]
+
+
+def read_sheets(sheets: Sequence[Sheet], needs: Needs, given: ListAnswers | None = None) -> Review:
+    """The answers that are given come before those that the study holds."""
+    answers = joined(needs.study.trial.list_answers, given or ListAnswers())
+    return review(tables_on(sheets, needs, answers), needs, answers)
+
+
+def given_answers(
+    sheets: Sequence[Sheet],
+    needs: Needs,
+    sheet: str | Sequence[str] | None,
+    day_first: bool | None,
+    columns: Mapping[str, str],
+    rows: Mapping[str, str],
+) -> ListAnswers:
+    """Refuses any that is not about this list, since a slip would leave it unheeded."""
+    check_row_answers(rows)
+    wanted = {
+        each.casefold(): each for each in ([sheet] if isinstance(sheet, str) else sheet or ())
+    }
+    for name in wanted.keys() - {each.name.casefold() for each in sheets}:
+        known = [quoted(each.name) for each in sheets if each.name]
+        raise refusal(
+            f"It has no sheet {quoted(wanted[name])}. "
+            + (f"Choose {listed(known, 'or')}." if known else "Only a workbook has sheets.")
+        )
+    tables = [Table.on(each, needs, list(columns)) for each in sheets if columns]
+    names = {column_key(each.name): each.name for table in tables for each in table.columns}
+    roles = {}
+    for heading, role in columns.items():
+        if column_key(heading) not in names and (heading, role) != (EVERY_OTHER, IGNORE):
+            choices = some_of(map(quoted, names.values()), 20, "or")
+            raise refusal(f"It has no column {quoted(heading)}. Choose {choices}.")
+        if not needs.role_called(role):
+            keys = (short_name(each) for each in (*needs.roles, IGNORE))
+            raise refusal(
+                f"A column cannot be {quoted(role)} in this study. Use {listed(keys, 'or')}."
+            )
+        roles[names.get(column_key(heading), heading)] = needs.role_called(role)
+    names_of_sheets = [each.name for each in sheets if wanted]
+    chosen = reading_only(
+        [each for each in names_of_sheets if each.casefold() in wanted], names_of_sheets
+    ).sheets
+    order: Any = None if day_first is None else "day-first" if day_first else "month-first"
+    return ListAnswers(columns=roles, sheets=chosen, dates=order, rows=dict(rows))
+
+
+def load_with_answers(
+    source: "str | os.PathLike[str] | DataFrame",
+    study: Study,
+    as_of: date | None,
+    sheet: str | Sequence[str] | None,
+    day_first: bool | None,
+    columns: Mapping[str, str],
+    rows: Mapping[str, str],
+) -> tuple[PatientList, Attempt]:
+    """With the reading that gave them."""
+    path, needs = None if is_frame(source) else Path(source), Needs(study, as_of or date.today())
+    try:
+        sheets = open_sheets(path, study) if path else [sheet_of_frame(source)]
+        found = read_sheets(
+            sheets, needs, given_answers(sheets, needs, sheet, day_first, columns, rows)
+        )
+        return found.patients(is_for_frame=not path), found.attempt
+    except InputError as error:
+        raise InputError(error.problems, source=path.name if path else "The DataFrame") from None
+
+
+def load_patients(
+    path: "str | os.PathLike[str] | DataFrame",
+    study: Study,
+    *,
+    as_of: date | None = None,
+    sheet: str | Sequence[str] | None = None,
+    day_first: bool | None = None,
+    columns: Mapping[str, str] | None = None,
+    rows: Mapping[str, str] | None = None,
+) -> PatientList:
+    """Read a study's patients from a text file, a workbook, SAS, Stata, SPSS or a DataFrame.
+
+    Dates give follow-up up to `as_of`, which is today unless stated. The other keywords answer the
+    reader's questions, as the commands' flags do: `day_first` settles dates such as 03/04/2026,
+    and `columns={"Include": "evaluable"}` says what a column holds. Raises `InputError`, which
+    names the row, the column and the cause, or asks the question.
+    """
+    return load_with_answers(path, study, as_of, sheet, day_first, columns or {}, rows or {})[0]
+
+
+def taking_frames(command: Command) -> Command:
+    """Let a function of a study and its patients take a DataFrame for the patients."""
+
+    @wraps(command)
+    def call(study: Study, *patients: Any, **options: Any) -> Any:
+        def read(given: Any) -> Any:
+            return load_patients(given, study) if is_frame(given) else given
+
+        options = {key: read(each) if key == "patients" else each for key, each in options.items()}
+        return command(study, *map(read, patients), **options)
+
+    return call  # type: ignore[return-value]

@@ -1,0 +1,271 @@
+"""From the lines of a table to the records of patients."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+from engine.conduct.table import days_watched
+from engine.files.lists import cells, dates
+from engine.files.lists.cells import Standing
+from engine.files.lists.contents import Contents
+from engine.files.lists.guesses import Guess
+from engine.files.lists.questions import Doubt, Option, about_rows, rows_in_words
+from engine.files.lists.roles import DATES, covariate_key
+from engine.files.lists.row_doses import DoseReader
+from engine.files.lists.table import Column, Line
+from engine.files.lists.values import OWN_WORDS, read_coded_flag, read_value
+from engine.problems import InputError, Problem, refusal
+from engine.study.doses import DoseGrid
+from engine.study.record import ListAnswers, PatientRecord
+from engine.wording import quoted
+
+_FIELDS = {"patient": "id"} | {
+    each: each for each in ("response", "followup", "auc", "start_date", "dlt_date")
+}
+_DATE_ORDERS = [
+    Option("The day comes first", ListAnswers(dates="day-first")),
+    Option("The month comes first", ListAnswers(dates="month-first")),
+]
+_QUESTIONS = {
+    "undosed": "There is no dose in {}. Is it that of the row above?",
+    "blank": "The outcome is blank in {}, within the DLT window. Is it pending?",
+}
+_NOTES = {
+    "undosed": "The dose of the row above was used in {}.",
+    "blank": "A blank outcome was read as pending in {}.",
+    "unticked": "A blank among yeses was read as you have said it should be in {}.",
+    "errors": "An error or a formula with no saved value was read as blank in {}.",
+    "idle": "An error or a formula with no saved value makes no difference in {}.",
+    "dates": "Dates that could be day first or month first make no difference, and were not read "
+    "in {}.",
+}
+_FAILED: Any = object()
+
+
+@dataclass
+class Entry:
+    """A patient's record while it is being put together."""
+
+    row: int
+    fields: dict[str, Any] = field(default_factory=dict)
+    has_unread_date: bool = False
+
+    @property
+    def is_timed(self) -> bool:
+        return self.has_unread_date or bool(self.fields.keys() & {"start_date", "followup"})
+
+    @property
+    def counts(self) -> bool:
+        return self.fields.get("evaluable", True)
+
+    def record(self) -> PatientRecord:
+        return PatientRecord(**self.fields)
+
+
+class RowReader:
+    def __init__(self, guess: Guess, lines: Sequence[Line]) -> None:
+        self._guess, self._lines, self._sheet = guess, lines, guess.table.sheet
+        self._study, self._findings = guess.needs.study, guess.findings
+        self._grid = DoseGrid(self._study.agents)
+        self._drugs = [DoseReader(guess, each) for each in guess.needs.ladders]
+        self._traits = {covariate_key(each.name): each for each in self._study.covariates}
+        self._outcome = guess.holder("dlt")[0]
+        self._others = guess.holder(*_FIELDS, *OWN_WORDS, *self._traits, "standing", "window_end")
+        self._met: dict[str, list[tuple[Line, Column]]] = {}
+        """The doubtful cells of each kind."""
+
+    def entries(self) -> list[Entry]:
+        found = []
+        for line in self._lines:
+            try:
+                if entry := self._entry(line):
+                    found.append(entry)
+                else:
+                    self._findings.left_out["placebo"].append(line.number)
+            except InputError as error:
+                self._findings.problems += [
+                    each.under(f"row {line.number}") for each in error.problems
+                ]
+        for kind, met in self._met.items():
+            self._raise_doubt(kind, list(dict.fromkeys(line.number for line, _ in met)), *met[0])
+        return found
+
+    def _meet(self, kind: str, line: Line, column: Column) -> None:
+        self._met.setdefault(kind, []).append((line, column))
+
+    def _raise_doubt(self, kind: str, rows: list[int], line: Line, column: Column) -> None:
+        note, place = _NOTES[kind].format(rows_in_words(rows)), (f"row {line.number}", column.name)
+        if kind == "idle" or kind in self._guess.answers.rows:
+            self._findings.notes.append(note)
+        elif kind == "dates":
+            text = f"{dates.ambiguity_of(line[column])} Which comes first?"
+            self._findings.doubts.append(Doubt(text, _DATE_ORDERS, _DATE_ORDERS, note, place, rows))
+        elif kind == "errors":
+            doubt = about_rows(kind, rows, cells.error_in_words(line[column]))
+            self._findings.doubts.append(replace(doubt, path=place))
+        elif kind == "unticked":
+            text = f"{quoted(column.name)} says yes or nothing. What does its blank mean in {{}}?"
+            self._findings.doubts.append(about_rows(kind, rows, text, "no"))
+        else:
+            self._findings.doubts.append(about_rows(kind, rows, _QUESTIONS[kind]))
+
+    @cached_property
+    def _day_first(self) -> bool | None:
+        guess, columns = self._guess, self._guess.holder(*DATES)
+        if guess.answers.dates:
+            return guess.answers.dates == "day-first"
+        order = dates.is_day_first(line[each] for each in columns for line in self._lines)
+        if order is not None:
+            self._findings.notes.append(
+                f"Dates were read with the {'day' if order else 'month'} first, as some of them "
+                "require."
+            )
+            return order
+        stated = {dates.order_in(" ".join(each.headings)) for each in columns} - {None}
+        return stated.pop() if len(stated) == 1 else None
+
+    def _check_width(self, line: Line) -> None:
+        table = self._guess.table
+        unheaded = table.columns[len(self._sheet.rows[table.heading_row][1]) :]
+        if self._sheet.delimiter == "," and any(
+            line[each] for each in unheaded if each.at not in self._guess.settled
+        ):
+            raise refusal(
+                "It has more cells than there are headings. Put quotes around any cell that holds "
+                "a comma."
+            )
+
+    def _text(self, line: Line, column: Column) -> str:
+        """What a patient's rows say in one column. They must agree."""
+        said = {each.number: each.own(column) for each in (line, *line.repeats) if each.own(column)}
+        if len(said) < 2:
+            return line[column]
+        flags = {row: cells.flag_in(column.decoded(text), "dlt") for row, text in said.items()}
+        is_by_event = None not in flags.values() and flags.get(line.number) is not False
+        if column is self._outcome and is_by_event:
+            # Each adverse event has its own flag, and one DLT is enough.
+            return said[max(said, key=lambda row: bool(flags[row]))]
+        if len(set(map(cells.code_key, said.values()))) > 1:
+            rows = rows_in_words(list(said))
+            raise refusal(f"This patient's rows disagree: {rows}. Keep one value.", column.name)
+        return line[column]
+
+    def _entry(self, line: Line) -> Entry | None:
+        """`None` for a patient on placebo."""
+        entry, problems = Entry(line.number), list[Problem]()
+
+        def attempt(place: tuple[str, ...], read: Callable[..., Any], *arguments: Any) -> Any:
+            try:
+                return read(*arguments)
+            except InputError as error:
+                problems.extend(each.under(*place) for each in error.problems)
+                return _FAILED
+
+        self._check_width(line)
+        texts = {at: self._text(line, self._guess.table.columns[at]) for at in self._guess.roles}
+        for drug in self._drugs:
+            if drug.borrows(texts):
+                self._meet("undosed", line, drug.columns[0])
+        steps = [attempt((), each.read, texts) for each in self._drugs]
+        if None in steps:
+            return None
+        said = [
+            (
+                self._guess.roles[each.at],
+                attempt((each.name,), self._value, entry, line, each, texts),
+            )
+            for each in self._others
+        ]
+        if not problems:
+            entry.fields |= self._grid.as_recorded(self._grid.index([each + 1 for each in steps]))
+            said = [each for each in said if each[1] is not None]
+            self._fill_in(entry, dict(said))
+            attempt((self._outcome.name,), self._settle_outcome, entry, line, said)
+        if problems:
+            raise InputError(problems)
+        return entry
+
+    def _value(self, entry: Entry, line: Line, column: Column, texts: dict[int, str]) -> Any:
+        """`None` where the cell says nothing. A `Standing` where it says that instead."""
+        role, code = self._guess.roles[column.at], texts[column.at]
+        text = column.decoded(code) if role not in ("patient", "followup", "auc") else code
+        if cells.is_error(code):
+            if role == "dlt":
+                raise refusal(cells.error_in_words(code))
+            is_idle = role == "patient" or (role == "dlt_date" and not self._had_dlt(texts))
+            self._meet("idle" if is_idle else "errors", line, column)
+            entry.has_unread_date |= role == "start_date"
+            return None
+        if role in self._traits and (own := {text, code} & set(self._traits[role].levels)):
+            return text if text in own else code
+        if cells.is_blank(text):
+            if column.at not in self._ticked or self._had_dlt(texts):
+                return None
+            self._meet("unticked", line, column)
+            return False if self._guess.answers.rows.get("unticked") == "no" else None
+        if role in self._traits:
+            return cells.read_choice(text, self._traits[role].levels)
+        if role in DATES:
+            if self._day_first is not None or not dates.ambiguity_of(text):
+                return dates.read_date(text, self._day_first, self._sheet.day_0).isoformat()
+            self._meet("dates", line, column)
+            entry.has_unread_date |= role != "dlt_date"
+            return None
+        if role == "standing":
+            return cells.standing_in(text)
+        if role in OWN_WORDS:
+            return read_coded_flag(column, code, role)
+        return read_value(role, text, column.time_unit, self._sheet.delimiter == ";")
+
+    def _had_dlt(self, texts: dict[int, str]) -> bool:
+        return bool(cells.flag_in(self._outcome.decoded(texts[self._outcome.at]), "dlt"))
+
+    @cached_property
+    def _ticked(self) -> set[int]:
+        """The columns that only ever say yes, so that a blank may be their no."""
+        return {
+            column.at
+            for column in self._guess.holder("evaluable", "complete")
+            if {cells.flag_in(each, "x") for each in Contents(column, self._lines).texts} == {True}
+        }
+
+    def _fill_in(self, entry: Entry, values: dict[str, Any]) -> None:
+        entry.fields |= {key: values[role] for role, key in _FIELDS.items() if role in values}
+        if traits := {
+            each.name: values[key] for key, each in self._traits.items() if key in values
+        }:
+            entry.fields["covariates"] = traits
+        if "window_end" in values and not entry.is_timed:
+            left = (date.fromisoformat(values["window_end"]) - self._guess.needs.as_of).days
+            entry.fields["followup"] = max(self._study.timing.dlt_window - left, 0)
+
+    def _settle_outcome(self, entry: Entry, line: Line, said: list[tuple[str, Any]]) -> None:
+        """With how the patient counts, since any of several columns may tell of either."""
+        outcome, words = dict(said).get("dlt"), [value for _, value in said]
+        if outcome is Standing.NOT_EVALUABLE and ("evaluable", True) in said:
+            raise refusal(
+                "This says not evaluable, but another column says evaluable. Correct one."
+            )
+        if outcome is True and (line.number, self._outcome.at) in self._sheet.merged:
+            raise refusal("This DLT is merged over several patients. Give each their own.")
+        if ("backfill", True) in said or Standing.BACKFILL in words:
+            entry.fields["backfill"] = True
+        if (
+            ("evaluable", False) in said
+            or ("not_evaluable", True) in said
+            or Standing.NOT_EVALUABLE in words
+            or (Standing.DROPPED_OUT in words and outcome is not True)
+        ):
+            entry.fields["evaluable"] = False
+        entry.fields["dlt"] = outcome if isinstance(outcome, bool) else None
+        if outcome in (True, Standing.PENDING) or not entry.counts:
+            return
+        if ("complete", False) in said or (Standing.PENDING in words and not entry.is_timed):
+            entry.fields["dlt"] = None
+        elif outcome is not False:
+            watched = days_watched(entry.record(), self._guess.needs.as_of)
+            if outcome or watched is None or watched >= self._study.timing.dlt_window:
+                raise cells.not_a_flag(line[self._outcome])
+            self._meet("blank", line, self._outcome)

@@ -1,0 +1,216 @@
+"""What a column of a patient list can hold, and the headings that say so beyond doubt."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+from engine.designs.base import Design
+from engine.designs.building import build_designs
+from engine.study.ladder import Ladder
+from engine.study.model import Agent, Study
+from engine.study.schedules import unit_key
+from engine.wording import folded
+
+IGNORE = "ignore"
+BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
+DATES = ("start_date", "dlt_date", "window_end")
+_RANKED = ("patient", "start_date")
+"""A list may well have several such columns, so their earlier synonyms win."""
+_NEEDS_CONTENTS = ("complete", "combination")
+"""These words alone could head many other things."""
+REPEATABLE = ("evaluable", "not_evaluable", "backfill", "standing", "complete")
+"""Several columns may each give a reason why a patient does not count as usual."""
+
+
+@dataclass(frozen=True)
+class Role:
+    key: str
+    """Its plainest heading, which wins over any of the others."""
+    label: str
+    synonyms: tuple[str, ...] = ()
+
+
+def heading_key(heading: str) -> str:
+    return "".join(filter(str.isalnum, folded(heading)))
+
+
+def _role(key: str, label: str, synonyms: str) -> Role:
+    return Role(
+        key, label, tuple(heading_key(each) for each in synonyms.split(",") if heading_key(each))
+    )
+
+
+def _dose_roles(agent: Agent, position: int, drugs: int) -> list[Role]:
+    name, unit = agent.name.strip(), unit_key(agent.unit)
+    marks = (
+        [""]
+        if drugs == 1
+        else [str(position), f"drug {position}", f"agent {position}", "AB"[position - 1]]
+    )
+    marks += [name] * bool(name)
+    suffix, owner = (
+        ("", "") if drugs == 1 else (f"_{position}", f" of {name or f'drug {position}'}")
+    )
+
+    def spellings(*stems: str) -> str:
+        return ",".join(
+            f"{stem} {mark},{mark} {stem}"
+            for stem in stems
+            for mark in (each.replace(",", "") for each in marks)
+        )
+
+    amounts = spellings(
+        "dose",
+        "dosage",
+        "dosis",
+        "dose given",
+        "assigned dose",
+        "dose assigned",
+        "dose amount",
+        f"dose {unit}",
+    )
+    return [
+        _role(
+            f"level{suffix}",
+            f"Dose level{owner}",
+            spellings("level", "dose level", "DL", "assigned dose level", "niveau"),
+        ),
+        _role(f"dose{suffix}", f"Dose{owner}", f"{amounts},{name.replace(',', '')}"),
+        *[_role(f"schedule{suffix}", f"Schedule{owner}", spellings("schedule", "frequency"))]
+        * bool(agent.schedules),
+    ]
+
+
+def _roles(study: Study, uses_response: bool, uses_exposure: bool) -> list[Role]:
+    """Response and exposure are read only for a study that has a use for them."""
+    drugs = len(study.agents)
+    people = ("patient", "subject", "participant", "pt", "pat", "subj", "record", "study")
+    names = ",".join(
+        f"{who} {what}" for who in people for what in ("id", "number", "no", "num", "code")
+    )
+    return [
+        _role("patient", "Patient", f"{names},id,subject,participant,pt,usubjid,subjid,pid"),
+        *(
+            role
+            for at, agent in enumerate(study.agents, start=1)
+            for role in _dose_roles(agent, at, drugs)
+        ),
+        *[_role("combination", "Both doses", "")] * (drugs == 2),
+        _role(
+            "dlt",
+            "DLT",
+            "dlts,dose limiting toxicity,dlt yn,dlt flag,dlt status,dlt occurred,dlt observed,had "
+            "dlt,any dlt",
+        ),
+        *[_role("response", "Response", "responded,responder,efficacy,objective response")]
+        * uses_response,
+        _role(
+            "followup",
+            "Days watched",
+            "followup days,followup time,days of followup,days followup,days followed,days "
+            "observed,days watched,days on study,fu,fu days",
+        ),
+        _role(
+            "start_date",
+            "Date of first dose",
+            "first dose,first dose date,date of first dose,date first dose,c1d1,c1d1 "
+            "date,treatment start,treatment start date,dose date,dosing "
+            "date,trtsdt,trtsdtm,rfxstdtc",
+        ),
+        _role("dlt_date", "Date of DLT", "date of dlt,dlt onset,dlt onset date"),
+        _role("window_end", "Date the DLT window ends", ""),
+        _role("complete", "DLT window complete", "window complete,dlt window complete"),
+        *[_role("auc", "AUC", "exposure")] * uses_exposure,
+        _role("backfill", "Backfill", "backfilled,is backfill"),
+        _role("evaluable", "Evaluable", "dlt evaluable,evaluable for dlt,is evaluable"),
+        _role("not_evaluable", "Not evaluable", "non evaluable,unevaluable,inevaluable"),
+        _role("standing", "Counts as (in words)", "counts as"),
+        *(
+            Role(covariate_key(each.name), each.name, (heading_key(each.name),))
+            for each in study.covariates
+        ),
+    ]
+
+
+def covariate_key(name: str) -> str:
+    return f"covariate {name}"
+
+
+def short_name(role: str) -> str:
+    """As an answer gives it."""
+    return role.removeprefix(covariate_key(""))
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a study asks of a list on one day."""
+
+    study: Study
+    as_of: date
+
+    @cached_property
+    def designs(self) -> list[Design[Any]]:
+        return build_designs(self.study)
+
+    @cached_property
+    def uses_response(self) -> bool:
+        return any(each.uses_response for each in self.designs)
+
+    @cached_property
+    def uses_pending(self) -> bool:
+        return any(each.uses_pending for each in self.designs)
+
+    @cached_property
+    def times_dlts(self) -> bool:
+        """Whether the days of a patient with a DLT matter."""
+        return self.uses_response or any(each.needs_dlt_days for each in self.designs)
+
+    @cached_property
+    def roles(self) -> dict[str, Role]:
+        uses_exposure = any(each.exposure_rows for each in self.designs)
+        return {each.key: each for each in _roles(self.study, self.uses_response, uses_exposure)}
+
+    @cached_property
+    def ladders(self) -> dict[str, Ladder]:
+        """Each drug's, by the ending of its roles' keys."""
+        suffixes = [""] if len(self.study.agents) == 1 else ["_1", "_2"]
+        return {key: each.ladder for key, each in zip(suffixes, self.study.agents, strict=True)}
+
+    @property
+    def horizon(self) -> float:
+        """The days after which more follow-up changes nothing."""
+        timing = self.study.timing
+        return max(timing.dlt_window, timing.response_window * self.uses_response)
+
+    def start_of(self, suffix: str) -> int:
+        """The place of the starting dose on one drug's ladder."""
+        start = self.study.start or (1, 1)
+        return (start if isinstance(start, int) else start[suffix == "_2"]) - 1
+
+    def role_called(self, name: str) -> str:
+        """The key of the role that an answer names, or "" if there is none."""
+        keys = (
+            key
+            for key, role in self.roles.items()
+            if heading_key(name) in (heading_key(key), heading_key(role.label))
+        )
+        return name if name in self.roles else IGNORE if folded(name) == IGNORE else next(keys, "")
+
+    @cached_property
+    def _spellings(self) -> dict[str, tuple[str, int]]:
+        """A characteristic's own name comes last, and so before any other role's."""
+        found: dict[str, tuple[str, int]] = {}
+        for key, role in self.roles.items():
+            found |= {
+                each: (key, 1 + at * (key in _RANKED))
+                for at, each in reversed(list(enumerate(role.synonyms)))
+            }
+            found |= {} if key in _NEEDS_CONTENTS else {heading_key(key): (key, 0)}
+        return found
+
+    def role_headed(self, heading: str) -> tuple[str, int]:
+        """A heading's role, and how far down that role's spellings it stands."""
+        whole, bare = heading_key(heading), heading_key(BRACKETS.sub("", heading))
+        return self._spellings.get(whole) or self._spellings.get(bare, ("", 0))

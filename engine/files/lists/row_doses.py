@@ -1,0 +1,81 @@
+"""A patient's dose of one drug, from all the columns that tell of it."""
+
+from collections.abc import Mapping, Sequence
+
+from engine.files.lists import cells
+from engine.files.lists.doses import DISAGREE, Meant, is_dose, one_dose, parts_of, read_dose
+from engine.files.lists.guesses import Guess
+from engine.files.lists.table import Column
+from engine.problems import InputError, refusal
+from engine.study.schedules import Schedule
+from engine.wording import quoted
+
+_DITTO = ("", '"', "''", "”", "ditto", "same")
+Texts = Mapping[int, str]
+"""A patient's cells, by the positions of their columns."""
+
+
+class DoseReader:
+    """It is given the patients in order, and remembers those before."""
+
+    def __init__(self, guess: Guess, suffix: str) -> None:
+        self._roles, self._ladders = guess.roles, list(guess.needs.ladders.values())
+        self._ladder = guess.needs.ladders[suffix]
+        self.columns, self._schedule = guess.dose_columns(suffix), guess.holder(f"schedule{suffix}")
+        self._above: Texts = {}
+        self._schedules: dict[int, str] = {}
+
+    def borrows(self, texts: Texts) -> bool:
+        """Whether the row has no dose of its own, but follows one that has."""
+        return bool(self._above) and not self._given(texts)
+
+    def _given(self, texts: Texts) -> list[Column]:
+        return [each for each in self.columns if texts[each.at].lower() not in _DITTO]
+
+    def read(self, texts: Texts) -> int | None:
+        """Its place on the ladder, or `None` for a placebo."""
+        if self.borrows(texts):
+            texts = {**texts, **{each.at: self._above[each.at] for each in self.columns}}
+        given = self._given(texts)
+        self._above = texts if given else {}
+        found = []
+        try:
+            for column in given or self.columns[:1]:
+                found.append(self._meant(column, texts[column.at]))
+            if not all(each.doses for each in found):
+                return None
+            words = [each.decoded(texts[each.at]) for each in self._schedule]
+            return self._agreed(found, [each for each in words if not cells.is_blank(each)])
+        except InputError as error:
+            raise InputError(each.under(column.name) for each in error.problems) from None
+
+    def _meant(self, column: Column, code: str) -> Meant:
+        if cells.is_error(code):
+            raise refusal(cells.error_in_words(code))
+        role, text, ladder = self._roles[column.at], column.decoded(code), self._ladder
+        is_placebo = cells.standing_in(text) is cells.Standing.PLACEBO
+        # A label such as "Low" adds nothing to the number that it stands for.
+        if not (is_placebo or any(map(str.isdigit, text)) or is_dose(text, ladder)):
+            text = code
+        is_level = role.startswith("level") and (
+            text == code or is_dose(text, ladder, is_level=True)
+        )
+        if role == "combination" and not is_placebo:
+            text = parts_of(text, self._ladders)[ladder is self._ladders[1]]
+        return read_dose(text, ladder, is_level=is_level, unit=column.dose_unit(ladder))
+
+    def _agreed(self, found: Sequence[Meant], words: Sequence[str]) -> int:
+        doses = tuple(dose for dose in found[0].doses if all(dose in each.doses for each in found))
+        if not doses:
+            raise refusal(DISAGREE)
+        parts = filter(None, (*(each.schedule for each in found), *words))
+        schedule = " ".join(dict.fromkeys(parts))
+        dose = one_dose(Meant(doses, schedule), self._ladder)
+        if (said := Schedule.of(schedule)) and not self._ladder.schedule(dose):
+            earlier = self._schedules.setdefault(dose, schedule)
+            if not said.may_be(Schedule.of(earlier)):
+                raise refusal(
+                    f"This is {quoted(schedule)}, but an earlier patient had the same amount "
+                    f"{quoted(earlier)}. Give each schedule its own level in the study."
+                )
+        return dose

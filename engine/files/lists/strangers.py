@@ -1,0 +1,180 @@
+"""Columns whose headings tell us nothing for certain, judged by what the patients' rows hold."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from engine.files.lists import cells, dates, hints
+from engine.files.lists.cells import Standing
+from engine.files.lists.contents import Contents
+from engine.files.lists.guesses import Guess
+from engine.files.lists.questions import EVERY_OTHER, Doubt, assigning
+from engine.files.lists.roles import IGNORE, covariate_key
+from engine.files.lists.table import Column, Line
+from engine.problems import InputError
+from engine.wording import quoted
+
+_OF_FLAGS = {
+    "evaluable": "Yes means evaluable",
+    "not_evaluable": "Yes means not evaluable",
+    "complete": "Yes means the DLT window is complete",
+    "backfill": "Yes means backfill",
+}
+_MEANINGS = _OF_FLAGS | {
+    "dlt": "Yes means a DLT",
+    "response": "Yes means a response",
+    "standing": "It says how each patient counts",
+    "start_date": "It is the date of the first dose",
+    "dlt_date": "It is the date of the DLT",
+    "window_end": "It is the date the DLT window ends",
+    "followup": "It is the time watched",
+}
+_WORDS_THAT_MATTER = set(Standing) - {Standing.UNTREATED, Standing.PLACEBO}
+
+
+def _is_background(column: Column) -> bool:
+    """Not so "Start date at site", nor "Excluded by the investigator"."""
+    is_telling = column.says(f"{hints.EVALUABLE}|{hints.DOES_NOT_COUNT}|includ\\w*|start\\w*")
+    return column.says(hints.COMMENT) or (column.says(hints.BACKGROUND) and not is_telling)
+
+
+def _is_a_level(text: str, levels: Sequence[str]) -> bool:
+    try:
+        return bool(cells.read_choice(text, levels))
+    except InputError:
+        return False
+
+
+@dataclass(frozen=True)
+class Strangers:
+    guess: Guess
+    lines: Sequence[Line]
+
+    @cached_property
+    def _had_dlt(self) -> list[bool]:
+        outcomes = Contents(self.guess.holder("dlt")[0], self.lines).cells
+        return [bool(cells.flag_in(each, "dlt")) for each in outcomes]
+
+    def doubts(self) -> Iterator[Doubt]:
+        if self.guess.answers.columns.get(EVERY_OTHER) == IGNORE:
+            return
+        for column in (each.column for each in self.guess.unsettled()):
+            seen, is_background = Contents(column, self.lines), _is_background(column)
+            if traits := self._traits(seen):
+                flags = [] if is_background else self._flag_roles(seen)
+                yield self._doubt(column, "has the values of a characteristic", traits + flags)
+            elif not is_background and (doubt := self._judged(seen)):
+                yield doubt
+
+    def _is_free(self, role: str) -> bool:
+        guess = self.guess
+        return role in guess.needs.roles and (role in guess.loose or not guess.holder(role))
+
+    def _doubt(
+        self, column: Column, what: str, rivals: Sequence[str], others: Sequence[str] = ()
+    ) -> Doubt:
+        """`others` are offered too, although they are not likely enough to raise the question."""
+        guess, options = self.guess, {}
+        for role in dict.fromkeys((*rivals, *others)):
+            words = _MEANINGS.get(role) or f"It is “{guess.needs.roles[role].label}”"
+            displaced = {each.name: IGNORE for each in guess.holder(role) if role in guess.loose}
+            options[role] = assigning(words, {column.name: role} | displaced)
+        return Doubt(
+            f"The column {quoted(column.name)} {what}, which could change the advice. What is it?",
+            [*options.values(), assigning("It does not matter here", {column.name: IGNORE})],
+            [options[role] for role in rivals],
+            f"The column {quoted(column.name)} {what}, but would not change today's advice.",
+        )
+
+    def _judged(self, seen: Contents) -> Doubt | None:
+        column = seen.column
+        if seen.has_errors and not seen.texts:
+            fault = cells.error_in_words(next(filter(cells.is_error, seen.cells)))
+            text = f"Nothing in the column {quoted(column.name)} can be read. {fault}"
+            return Doubt(text, [assigning("It does not matter here", {column.name: IGNORE})])
+        if roles := self._date_roles(seen):
+            return self._doubt(column, "has recent dates", roles)
+        if roles := self._flag_roles(seen):
+            return self._doubt(column, "says yes or no", roles, list(_OF_FLAGS))
+        if told := [each for each in seen.texts if cells.standing_in(each) in _WORDS_THAT_MATTER]:
+            return self._doubt(column, f"says {quoted(told[0])}", ["standing"])
+        if (
+            seen.texts
+            and column.says("reason")
+            and column.says(f"{hints.NEGATION}|{hints.DOES_NOT_COUNT}")
+        ):
+            return self._doubt(column, "gives reasons", ["not_evaluable"])
+        if self._are_times(seen):
+            return self._doubt(column, "seems to give times", ["followup"])
+        if self._are_repeated_names(seen):
+            return Doubt(
+                f"Rows seem to be repeated for each {quoted(column.name)}. Keep one row for each "
+                "patient.",
+                [assigning("Each row is a different patient", {column.name: IGNORE})],
+            )
+        return None
+
+    def _traits(self, seen: Contents) -> list[str]:
+        return [
+            covariate_key(each.name)
+            for each in (self.guess.needs.study.covariates if seen.texts else ())
+            if self._is_free(covariate_key(each.name))
+            and all(_is_a_level(text, each.levels) for text in set(seen.texts))
+        ]
+
+    def _flag_roles(self, seen: Contents) -> list[str]:
+        says, flags = seen.column.says, {each: cells.flag_in(each, "x") for each in seen.cells}
+        unread = [each for each in seen.texts if flags[each] is None]
+        if not seen.texts or 3 * len(unread) > len(seen.texts) or any(map(str.isdigit, unread)):
+            return []
+        # REDCap gives each form a column for whether it has been filled in.
+        if seen.column.name.lower().endswith("_complete") and not says(hints.OF_THE_WINDOW):
+            return []
+        missing = [each for each in ("response", "dlt") if self._is_free(each)]
+        if says(hints.OF_ANOTHER_AIM):
+            return [each for each in missing if each != "dlt"]
+        told = [role for role, hint in hints.OF_FLAGS.items() if says(hint)][:1]
+        is_yes = [bool(flags[each]) for each in seen.cells]
+        # A flag that is the same for all cannot mean that nobody counts, unless its heading says
+        # so. Nor does a mark for having had a DLT stop a patient counting.
+        if all(is_yes) or not any(is_yes) or is_yes == self._had_dlt:
+            return told + missing
+        has_noes = False in flags.values()
+        usual = ["evaluable", "not_evaluable"] if has_noes else ["not_evaluable", "backfill"]
+        return told + missing + usual
+
+    def _date_roles(self, seen: Contents) -> list[str]:
+        guess, needs = self.guess, self.guess.needs
+        # A number in the 20,000s is a date to SAS, but may as well be a code.
+        if not seen.are_dates or (seen.mostly(r"2\d{4}") and not seen.column.says(hints.DATE)):
+            return []
+        if all(had or not each for had, each in zip(self._had_dlt, seen.cells, strict=True)):
+            return ["dlt_date"] * (self._is_free("dlt_date") and needs.times_dlts)
+        order, ages = dates.is_day_first(seen.texts), [0] * seen.has_errors
+        for text in filter(dates.looks_like_one, seen.texts):
+            both = dates.readings(text, guess.table.sheet.day_0)
+            days = list(filter(None, both if order is None else [both[not order]]))
+            # One that cannot be read may be recent.
+            ages += [(needs.as_of - each).days for each in days] or [0]
+        is_recent = any(0 <= each < needs.horizon for each in ages)
+        is_soon = any(-needs.study.timing.dlt_window <= each < 0 for each in ages)
+        is_timed = guess.holder("start_date", "followup", "window_end")
+        return ["start_date"] * (is_recent and self._is_free("start_date")) + ["window_end"] * (
+            is_soon and not is_timed
+        )
+
+    def _are_times(self, seen: Contents) -> bool:
+        if self.guess.holder("followup") or not self._is_free("start_date") or seen.are_dates:
+            return False
+        return seen.mostly(r"[\d.,]+ ?(d|days?|w|wks?|weeks?)|day ?\d+") or (
+            seen.column.says(hints.TIME) and seen.mostly(r"[\d.,]+")
+        )
+
+    def _are_repeated_names(self, seen: Contents) -> bool:
+        """As in a list with a row for each visit."""
+        column = seen.column
+        if self.guess.holder("patient") or column.says(f"cohort|of|{hints.VISIT}"):
+            return False
+        has_visits = any(each.column.says(hints.VISIT) for each in self.guess.unsettled())
+        is_told = column.says(hints.PATIENT) or (column.at == 0 and has_visits)
+        return is_told and len(set(seen.texts)) < len(seen.texts)

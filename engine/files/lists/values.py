@@ -1,0 +1,54 @@
+"""One cell, read as its column's role requires."""
+
+from typing import Any
+
+from engine.files.lists import cells, dates
+from engine.files.lists.roles import DATES
+from engine.files.lists.table import Column
+from engine.problems import refusal
+from engine.wording import quoted
+
+_LONGEST_NAME = 300
+OWN_WORDS = {
+    "dlt": "dlt|toxicity|dose.limiting toxicity",
+    "response": "respon(?:se|der|ded)",
+    "evaluable": "x|evaluable|included?",
+    "not_evaluable": "x|ne|not evaluable",
+    "backfill": "x|back.?fill",
+    "complete": "completed?|x",
+}
+"""For each role that is a flag, its other words for yes."""
+
+
+def read_value(role: str, text: str, unit: str = "", has_decimal_commas: bool = False) -> Any:
+    """One cell that is not blank, other than a dose or a characteristic."""
+    if role == "patient":
+        return text.strip()[:_LONGEST_NAME]
+    if role in ("dlt", "response"):
+        return cells.read_outcome(text, OWN_WORDS[role])
+    if role == "followup":
+        return cells.read_days(text, unit, has_decimal_commas)
+    if role in DATES:
+        return dates.read_date(text).isoformat()
+    if role == "auc":
+        if not (exposure := cells.read_number(text, has_decimal_commas)[0]):
+            raise refusal("Enter an exposure above 0, or leave it blank.")
+        return exposure
+    return cells.read_flag(text, OWN_WORDS[role])
+
+
+def read_coded_flag(column: Column, code: str, role: str) -> bool | cells.Standing | None:
+    """A word such as "NE" may stand in place of yes or no."""
+    text, key = column.decoded(code), cells.code_key(code)
+    if role == "not_evaluable":
+        if column.says("reason") and cells.flag_in(text) is None:
+            return True
+    elif standing := cells.outcome_standing(text):
+        return None if role == "response" else standing
+    # Under "1 = No", a 0 cannot be taken for no as well.
+    meanings = {cells.flag_in(each, OWN_WORDS[role]) for each in column.coding.values()}
+    has_other_codes = column.says("1 2|2 1") and not (column.coding or column.says("cycles?"))
+    is_uncoded = key in ("0", "1") and key not in column.coding
+    if is_uncoded and (has_other_codes or cells.flag_in(key) in meanings):
+        raise refusal(f"The heading does not say what {quoted(code)} means. Enter yes or no.")
+    return cells.read_flag(text, OWN_WORDS[role])

@@ -1,0 +1,88 @@
+"""A blank workbook for a site to fill in, which the reader takes without a question."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+
+from openpyxl.styles import Alignment, Font, PatternFill
+from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.datavalidation import DataValidation
+
+from engine.files.lists.roles import Needs, heading_key
+from engine.report.excel import blank_workbook, bytes_of, write_cell
+from engine.study.limits import MAX_PATIENTS
+from engine.study.model import Study
+from engine.wording import number
+
+_HEADING_ROW, _LAST_ROW = 3, 3 + MAX_PATIENTS
+_DATE = "yyyy-mm-dd"
+
+
+@dataclass(frozen=True)
+class _Field:
+    heading: str
+    prompt: str
+    choices: tuple[str, ...] = ()
+    format: str = "@"
+
+
+def _fields(needs: Needs) -> Iterator[_Field]:
+    study, ladders = needs.study, list(needs.ladders.values())
+    yield _Field("Patient", "The trial's own code for the patient. Never a name.")
+    are_named = len({heading_key(each.name) for each in ladders} - {""}) == 2
+    for at, ladder in enumerate(ladders, start=1):
+        heading = f"{ladder.name.strip()} dose" if are_named else f"Dose {at}"
+        yield _Field(
+            heading if len(ladders) == 2 else "Dose",
+            "The dose that was assigned.",
+            tuple(map(ladder.in_words, ladder.steps)),
+        )
+    yield _Field("First dose", "The date of the first dose.", format=_DATE)
+    yield _Field(
+        "DLT",
+        f"Pending until a DLT, or until {number(study.timing.dlt_window)} days have passed.",
+        ("Pending", "No", "Yes", "Not evaluable"),
+    )
+    yield _Field("DLT date", "Only for a patient with a DLT.", format=_DATE)
+    if "response" in needs.roles:
+        yield _Field("Response", "Pending until it is assessed.", ("Pending", "No", "Yes"))
+    if "auc" in needs.roles:
+        yield _Field("AUC", "The exposure, as a number.", format="General")
+    for each in study.covariates:
+        yield _Field(each.name, "As at enrolment.", each.levels)
+    yield _Field("Backfill", "Yes for an extra patient at a lower dose.", ("No", "Yes"))
+
+
+def site_sheet(study: Study) -> bytes:
+    needs, workbook = Needs(study, date.today()), blank_workbook()
+    sheet, lists = workbook.worksheets[0], workbook.create_sheet("Choices")
+    sheet.title, lists.sheet_state = "Patients", "hidden"
+    write_cell(sheet, 1, 1, study.title.strip() or "Patient list").font = Font(bold=True, size=14)
+    write_cell(sheet, 2, 1, "One row for each patient, in order of enrolment.").font = Font(
+        italic=True
+    )
+    write_cell(lists, 1, 1, "Choices")
+    for column, field in enumerate(_fields(needs), start=1):
+        heading, letter = (
+            write_cell(sheet, _HEADING_ROW, column, field.heading),
+            get_column_letter(column),
+        )
+        heading.font, heading.fill = Font(bold=True), PatternFill("solid", fgColor="DCE6F4")
+        whole = sheet.column_dimensions[letter]
+        whole.width = min(max(12, *map(len, (field.heading, *field.choices))) + 4, 60)
+        whole.number_format, whole.alignment = field.format, Alignment(horizontal="left")
+        rule = DataValidation(allow_blank=True, showInputMessage=True, prompt=field.prompt)
+        if field.choices:
+            # A list that is written into the rule may hold no comma, and only 255 characters.
+            first = lists.max_row + 1
+            for row, choice in enumerate(field.choices, start=first):
+                write_cell(lists, row, 1, choice)
+            rule.type, rule.formula1 = "list", f"Choices!$A${first}:$A${lists.max_row}"
+            rule.showErrorMessage, rule.error = True, "Choose from the list."
+        elif field.format == _DATE:
+            rule.type, rule.operator, rule.formula1 = "date", "greaterThan", "DATE(2000,1,1)"
+            rule.showErrorMessage, rule.error = True, "Enter a date, such as 2026-03-31."
+        rule.add(f"{letter}{_HEADING_ROW + 1}:{letter}{_LAST_ROW}")
+        sheet.add_data_validation(rule)
+    sheet.freeze_panes = f"B{_HEADING_ROW + 1}"
+    return bytes_of(workbook)

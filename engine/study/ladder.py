@@ -1,0 +1,174 @@
+"""One drug's doses as the protocol names them, and as the trial's record knows them."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+from engine.problems import Problem, refusal
+from engine.wording import folded, listed, number, quoted
+
+LEVEL_WORD = r"(?:dose[ _]?level|level|dl|l|niveau|palier|stufe|nivel|livello)(?![a-z])[ _.:#]*"
+
+
+def label_key(label: str) -> str:
+    """What stays the same however a level is written.
+
+    >>> {label_key(each) for each in ("-1", "−1", "DL-1", "Level - 1", "-1.0", "minus 1")}
+    {'-1'}
+    """
+    text = re.sub(r"[−–—‐‑]|minus", "-", folded(label).lstrip("'"))
+    text = re.sub(r"\s", "", re.sub(f"^{LEVEL_WORD}(?=.)", "", text))
+    return re.sub(r"^\+?(-?)0*(\d+)([.,]0+)?(?![\d.,])", r"\1\2", text)
+
+
+def record_key(amount: float, mark: str) -> str:
+    return f"{number(amount)} {mark}".strip()
+
+
+def _is_same(first: Any, second: Any) -> bool:
+    are_numbers = all(isinstance(each, int | float) for each in (first, second))
+    return are_numbers and math.isclose(first, second)
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Doses count from 0. An amount may be any text, so that a draft can be shown as well."""
+
+    doses: Sequence[Any]
+    name: str = ""
+    unit: str = ""
+    labels: Sequence[str] | None = None
+    schedules: Sequence[str] | None = None
+    recorded_as: Sequence[Sequence[str]] | None = None
+
+    @classmethod
+    def of(cls, agent: Mapping[str, Any]) -> Self:
+        return cls(**{each.name: agent[each.name] for each in fields(cls) if each.name in agent})
+
+    @property
+    def steps(self) -> range:
+        return range(len(self.doses))
+
+    @property
+    def is_named(self) -> bool:
+        return bool(self.labels or any(map(self.schedule, self.steps)))
+
+    def label(self, dose: int) -> str:
+        return self.labels[dose].strip() if self.labels else str(dose + 1)
+
+    def level(self, dose: int) -> str:
+        """A label such as "DL2" needs no word before it."""
+        label = self.label(dose)
+        return label if re.match(r"[^\W\d]{2}", label) else f"level {label}"
+
+    def heading(self, dose: int) -> str:
+        level = self.level(dose)
+        return level[:1].upper() + level[1:]
+
+    def schedule(self, dose: int) -> str:
+        return self.schedules[dose].strip() if self.schedules else ""
+
+    def amount(self, dose: int) -> str:
+        value = self.doses[dose]
+        return number(value) if isinstance(value, int | float) else value or "?"
+
+    def regimen(self, dose: int) -> str:
+        return " ".join(filter(None, (self.amount(dose), self.unit.strip(), self.schedule(dose))))
+
+    def in_words(self, dose: int, *, with_name: bool = False) -> str:
+        words = self.regimen(dose) + f" ({self.level(dose)})" * bool(self.labels)
+        return f"{self.name.strip() * with_name} {words}".strip()
+
+    def choices(self, doses: Sequence[int] = ()) -> str:
+        return listed(map(self.in_words, doses or self.steps), "or")
+
+    def with_amount(self, amount: Any) -> list[int]:
+        return [dose for dose in self.steps if _is_same(self.doses[dose], amount)]
+
+    def _usual_marks(self, dose: int) -> list[str]:
+        """What a record may hold beside the amount, to mean this dose. The plainest is first."""
+        schedule, twins = self.schedule(dose), self.with_amount(self.doses[dose])
+        is_told_by_schedule = list(map(self.schedule, twins)).count(schedule) == 1
+        marks = [schedule] * is_told_by_schedule + [""] * (len(twins) == 1)
+        return [*marks, self.label(dose)] if self.labels else marks
+
+    def claimants(self, amount: float, mark: str) -> list[int]:
+        key = record_key(amount, mark)
+        return [dose for dose, keys in enumerate(self.recorded_as or ()) if key in keys]
+
+    def recorded(self, amount: float, mark: str) -> list[int]:
+        """The doses that a record could mean."""
+        claimants = self.claimants(amount, mark)
+        return [
+            dose
+            for dose in self.with_amount(amount)
+            if (dose in claimants if claimants else mark.rstrip("'") in self._trimmed_marks(dose))
+        ]
+
+    def _trimmed_marks(self, dose: int) -> list[str]:
+        return [each.rstrip("'") for each in self._usual_marks(dose)]
+
+    def own_mark(self, dose: int) -> str:
+        """One that means this dose and no other. Primes set it apart from another's old one."""
+        amount, usual = self.doses[dose], self._usual_marks(dose)
+        primes = range(1 + sum(map(len, self.recorded_as or ())))
+        marks = (each + "'" * count for count in primes for each in usual)
+        return next((each for each in marks if self.recorded(amount, each) == [dose]), usual[0])
+
+    def dose_recorded(self, amount: float, mark: str = "", *path: str | int) -> int:
+        if len(found := self.recorded(amount, mark)) == 1:
+            return found[0]
+        given, twins = record_key(amount, mark), self.with_amount(amount)
+        if len(twins) > 1:
+            raise refusal(f"{given} could be {self.choices(twins)}. Say which.", *path)
+        if twins:
+            raise refusal(
+                f"The dose of {given} that was recorded is no longer in the study. Put it back, "
+                "or choose the dose again.",
+                *path,
+            )
+        raise refusal(f"{given} is not a dose of this study. Use {self.choices()}.", *path)
+
+    def falls(self) -> Iterator[tuple[int, str]]:
+        """Each dose whose amount is not above the one before, with that in words."""
+        for dose in self.steps[1:]:
+            if self.doses[dose] <= self.doses[dose - 1]:
+                upper = f"{self.heading(dose)} ({self.amount(dose)})"
+                yield (
+                    dose,
+                    f"{upper} is not above {self.level(dose - 1)} ({self.amount(dose - 1)}).",
+                )
+
+    def problems(self) -> Iterator[Problem]:
+        for key in ("labels", "schedules", "recorded_as"):
+            if (given := getattr(self, key)) is not None and len(given) != len(self.doses):
+                yield Problem((key,), f"Give one for each of the {len(self.doses)} doses.")
+                return
+        keys = [label_key(each) for each in self.labels or ()]
+        for dose, key in enumerate(keys):
+            if key in keys[:dose]:
+                message = f"{quoted(self.label(dose))} is used twice. Give each level its own name."
+                yield Problem(("labels", dose), message)
+        for dose, fault in () if self.is_named else self.falls():
+            yield Problem(
+                ("doses", dose),
+                f"{fault} List the doses from lowest up, or give each its schedule.",
+            )
+        regimens = [folded(self.regimen(dose)) for dose in self.steps]
+        for dose, regimen in enumerate(() if self.labels else regimens):
+            if regimen in regimens[:dose]:
+                message = "An earlier level has the same amount and schedule. Change one of them."
+                yield Problem(("doses", dose), message)
+
+    def cautions(self) -> Iterator[Problem]:
+        for dose, fault in self.falls():
+            if self.schedule(dose) == self.schedule(dose - 1):
+                message = f"{fault} Check that the list runs from least to most toxic."
+                yield Problem(("doses", dose), message)
+
+    @property
+    def first_above_fallback(self) -> int:
+        """Levels such as -1 are there to fall back to, and a trial starts above them."""
+        return next((at for at in self.steps if label_key(self.label(at))[:1] != "-"), 0)

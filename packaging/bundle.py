@@ -36,6 +36,7 @@ LEFT_OUT = [
         "hypothesis",
         "mypy",
         "setuptools",
+        "xlwt",
     ],
     *[
         "tkinter",

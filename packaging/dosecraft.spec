@@ -15,7 +15,12 @@ analysis = Analysis(
     pathex=[str(ROOT)],
     datas=bundle.data_files(),
     # The registry finds methods by name, at run time.
-    hiddenimports=collect_submodules("engine.designs.methods"),
+    # pyreadstat's compiled parts import their neighbours, and narwhals its part for pandas.
+    hiddenimports=[
+        name
+        for package in ("engine.designs.methods", "pyreadstat", "narwhals._pandas_like")
+        for name in collect_submodules(package)
+    ],
     excludes=bundle.LEFT_OUT,
 )
 binaries = bundle.needed_binaries(analysis.binaries)

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from datetime import date
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -25,6 +26,24 @@ def set_writable(folder: Path, is_writable: bool) -> None:
     for each in (each for each in folder.rglob("*") if not each.is_symlink()):
         mode = each.stat().st_mode
         each.chmod(mode | 0o200 if is_writable else mode & ~0o222)
+
+
+def write_lists(folder: Path) -> list[str]:
+    """One for each package that reads a format."""
+    import pandas as pd
+    import pyreadstat
+    import xlwt
+
+    frame = pd.DataFrame({"dose": [125] * 3, "dlt": 0, "c1d1": date(2020, 1, 1)})
+    for suffix, write in (("dta", pyreadstat.write_dta), ("xpt", pyreadstat.write_xport)):
+        write(frame, folder / f"list.{suffix}")
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("List")
+    for row, cells in enumerate([("dose", "dlt"), *[(125, 0)] * 3]):
+        for column, value in enumerate(cells):
+            sheet.write(row, column, value)
+    book.save(folder / "list.xls")
+    return ["list.dta", "list.xpt", "list.xls"]
 
 
 def try_out(installed: Path, work: Path) -> None:
@@ -54,7 +73,7 @@ def try_out(installed: Path, work: Path) -> None:
         return done.stdout
 
     files = {each: each.lstat().st_size for each in installed.rglob("*")}
-    expect(sum(files.values()) < 300e6, f"it unpacks to {sum(files.values()) / 1e6:.0f} MB")
+    expect(sum(files.values()) < 380e6, f"it unpacks to {sum(files.values()) / 1e6:.0f} MB")
     expect(
         not [
             each
@@ -90,6 +109,11 @@ def try_out(installed: Path, work: Path) -> None:
         == 3,
         "it reads a list and advises",
     )
+    for name in write_lists(work):
+        advice = json.loads(run("advise", STUDY, name, "--design", "BOIN", "--json"))
+        expect(advice["next_dose"] == 3, f"it reads {name}")
+    run("sheet", STUDY, "-o", "blank.xlsx")
+    expect("Treat 3" in run("advise", STUDY, "blank.xlsx"), "it writes a blank sheet, and reads it")
     expect(
         "EffTox" in run("describe", next(installed.rglob("efftox.dosecraft"))),
         "it calibrates a prior",

@@ -20,7 +20,7 @@ def label_key(label: str) -> str:
     """
     text = re.sub(r"[−–—‐‑]|minus", "-", folded(label).lstrip("'"))
     text = re.sub(r"\s", "", re.sub(f"^{LEVEL_WORD}(?=.)", "", text))
-    return re.sub(r"^\+?(-?)0*(\d+)([.,]0+)?(?![\d.,])", r"\1\2", text)
+    return re.sub(r"^\+?(-?)0*(\d+)([.,]0+)?(e\+?0+)?(?![\d.,])", r"\1\2", text)
 
 
 def record_key(amount: float, mark: str) -> str:
@@ -75,7 +75,12 @@ class Ladder:
         return number(value) if isinstance(value, int | float) else value or "?"
 
     def regimen(self, dose: int) -> str:
-        return " ".join(filter(None, (self.amount(dose), self.unit.strip(), self.schedule(dose))))
+        amount, schedule = f"{self.amount(dose)} {self.unit.strip()}".strip(), self.schedule(dose)
+        return f"{amount}{',' * schedule[:1].isdigit()} {schedule}".strip()
+
+    def in_a_cell(self, dose: int) -> str:
+        """The label leads, so that it shows in a narrow column."""
+        return f"{self.label(dose)}: " * bool(self.labels) + self.regimen(dose)
 
     def in_words(self, dose: int, *, with_name: bool = False) -> str:
         words = self.regimen(dose) + f" ({self.level(dose)})" * bool(self.labels)

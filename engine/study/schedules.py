@@ -28,7 +28,8 @@ _RHYTHMS = {
 _FILLERS = r"po|iv|sc|im|oral(?:ly)?|by mouth|intravenous(?:ly)?|tablets?|capsules?|infusion"
 _NO_BREAK = ("no break",)
 _OF_CYCLES = {"d", "day", "days", "w", "week", "weeks", "of", "on", "off", "every", "cycle", "per"}
-_OF_CYCLES |= {"and", "in", "for", "to", "a", "each", "out", "continuous", "continuously", "q"}
+_OF_CYCLES |= {"and", "in", "for", "to", "a", "each", "out", "continuous", "continuously"}
+_OF_CYCLES |= {"q", "x"}
 
 
 def unit_key(unit: str) -> str:

@@ -94,7 +94,7 @@ def test_named_doses_go_from_the_doses_page_to_the_protocol(user, asked):
     assert [[cell.text for cell in row.cells] for row in document.tables[0].rows[1:]] == [
         ["-1", "50 mg once daily", ""],
         ["1", "100 mg once daily", "Starting dose"],
-        ["2a", "200 mg 21 of 28 days", ""],
+        ["2a", "200 mg, 21 of 28 days", ""],
         ["2b", "200 mg twice daily", ""],
     ]
     assert any("receive 100 mg once daily (level 1)" in each.text for each in document.paragraphs)
@@ -103,7 +103,7 @@ def test_named_doses_go_from_the_doses_page_to_the_protocol(user, asked):
 def test_patients_and_a_recorded_cohort_keep_their_dose_when_it_is_renamed(user, asked):
     patients = [{"dose": [200], "regimen": ["twice daily"], "dlt": False}] * 3
     user.open(data_of(agents=[NAMED_DOSES], start=2, trial={"patients": patients}))
-    decide(user, "200 mg 21 of 28 days (level 2a)", "Low-grade rash")
+    decide(user, "200 mg, 21 of 28 days (level 2a)", "Low-grade rash")
     asked.answers = ["Change the design"]
     card = user.go_to("Doses").agent
     user.type_in_cell(card.table, 2, SCHEDULE, "days 1-21")
@@ -118,7 +118,7 @@ def test_patients_and_a_recorded_cohort_keep_their_dose_when_it_is_renamed(user,
     table = user.workspace.conduct.today.patients.table
     asked.answers = ["Wrong arm"]
     user.type_in_cell(table, 0, 1, "2")
-    assert [table.entry(row, 1).text[:10] for row in range(2)] == ["200 mg day", "200 mg BID"]
+    assert [table.entry(row, 1).text[:10] for row in range(2)] == ["2: 200 mg ", "2b: 200 mg"]
 
 
 def test_a_study_saved_with_names_and_answers_opens_whole():

@@ -43,6 +43,9 @@ from ui.widgets.result_table import ResultTable
 
 _ALL = 99
 
+_MOST_COMBINATIONS = 6
+"""With more, the table has those that were tried or are named, and the heatmap the rest."""
+
 
 class AdvicePanel(QWidget):
     def __init__(self, document: Document, adviser: Adviser) -> None:
@@ -129,7 +132,10 @@ class AdvicePanel(QWidget):
         self.close_group.setText(
             without_mnemonics(f"Close enrolment to {when_in_words(closure or {})[:50]}")
         )
-        self.doses.show_table(dose_table(grid, advice), "Known outcomes at each dose")
+        self.doses.show_table(
+            dose_table(grid, advice, _MOST_COMBINATIONS if len(grid.shape) == 2 else grid.size),
+            "Known outcomes at each dose",
+        )
         self.subgroups.setVisible(bool(subgroups := subgroup_table(grid, advice)))
         if subgroups:
             self.subgroups.show_table(subgroups, "Advice by subgroup")

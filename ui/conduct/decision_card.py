@@ -21,6 +21,7 @@ from ui.widgets.basic import STRETCH, Picker, button, column, label, row
 from ui.widgets.messages import Messages
 
 _MOST_PATIENTS = 12
+_FITS_THE_LIST = 29
 
 
 class DecisionCard(QFrame):
@@ -43,7 +44,7 @@ class DecisionCard(QFrame):
             button("Save the summary…", self._save_summary, "link"),
             button("Print it…", self._print_summary, "link"),
         )
-        self.messages = Messages()
+        self.messages, self.in_full = Messages(), label(role="strong")
         self.setLayout(
             column(
                 # Above the buttons, so that they stay put when it appears.
@@ -54,6 +55,7 @@ class DecisionCard(QFrame):
                     self.patients,
                     STRETCH,
                 ),
+                self.in_full,
                 row(self.note, self.record),
                 row(STRETCH, self.summary, self.printout, spacing=0),
                 spacing=SMALL + 2,
@@ -91,6 +93,8 @@ class DecisionCard(QFrame):
         at, consulted = self.choice.currentIndex(), self._offered_for
         is_dose = at >= 0 and self._choices[at].action == "treat"
         self.patients.setVisible(is_dose)
+        self.in_full.setText(self.choice.currentText())
+        self.in_full.setVisible(len(self.in_full.text()) > _FITS_THE_LIST)
         if is_dose and consulted:
             usual = usual_size(consulted, self._choices[at].dose)
             sizes = range(1, max(usual, _MOST_PATIENTS) + 1)

@@ -29,6 +29,7 @@ class Questions(QWidget):
         self.setLayout(column(holder(parts, "question")))
 
     def ask(self, questions: Sequence[Doubt]) -> None:
+        self.text.clear()
         had_focus = any(each.hasFocus() for each in self.buttons)
         empty_out(self._rows)
         self.setVisible(bool(questions))

@@ -135,6 +135,7 @@ class PatientTable(QWidget):
                     choices=each.choices,
                     problem=faults.get((f"row {at + 1}", each.key), ""),
                     is_usual=not typed.evaluable,
+                    is_name=each.key == "dose" and study.agents[int(each.path[1])].ladder.is_named,
                 )
                 for each in sheet.columns
             ]
@@ -152,7 +153,7 @@ class PatientTable(QWidget):
         for place, each in enumerate(sheet.columns if is_new else ()):
             widest = max(map(self.fontMetrics().horizontalAdvance, (each.heading, *each.choices)))
             self.table.setColumnWidth(
-                place, _WIDTHS.get(each.key) or min(max(widest + 22, 70), 230)
+                place, _WIDTHS.get(each.key) or min(max(widest + 22, 70), 160)
             )
         if self._typed_date is None:
             self.as_of.show_value(study.trial.as_of, "Today")

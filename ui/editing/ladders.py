@@ -28,20 +28,19 @@ def _rounded(amount: float, tablet: float | None) -> float:
 
 
 def ladder(first: float, count: int, rises: Iterable[float], tablet: float | None) -> list[float]:
-    """Each rise is from the dose as it is given, and is of one tablet at least.
+    """Rounding does not build up from step to step, and each is of one tablet at least.
 
     >>> ladder(10, 6, fibonacci_rises(), None), ladder(50, 5, repeat(0.2), 25)
-    ([10, 20, 33.3, 49.9, 69.9, 93.2], [50, 75, 100, 125, 150])
+    ([10, 20, 33.3, 50, 70, 93.3], [50, 75, 100, 125, 150])
     """
     if tablet and not math.isclose(_rounded(first, tablet), first):
         raise refusal(
             f"{number(first)} is not a whole number of tablets of {number(tablet)}. Change one."
         )
-    doses = [_tidy(first)]
+    doses, exact = [_tidy(first)], first
     for rise in islice(rises, count - 1):
-        doses.append(
-            max(_rounded(doses[-1] * (1 + rise), tablet), _tidy(doses[-1] + (tablet or 0)))
-        )
+        exact *= 1 + rise
+        doses.append(max(_rounded(exact, tablet), _tidy(doses[-1] + (tablet or 0))))
     return doses
 
 

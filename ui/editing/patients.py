@@ -50,7 +50,7 @@ class PatientSheet:
                     "dose",
                     (each.name.strip() or f"Drug {at + 1}") if has_two else "Dose",
                     ("dose", at),
-                    tuple(map(each.ladder.in_words, each.ladder.steps)),
+                    tuple(map(each.ladder.in_a_cell, each.ladder.steps)),
                 )
                 for at, each in enumerate(study.agents)
             ),

@@ -81,6 +81,7 @@ class AgentCard(QFrame):
 
     def refresh(self) -> None:
         document, ladder, path = self._document, self._ladder, self._path
+        is_narrow = len(document.draft["agents"]) == 2
         self.name.refresh()
         self.unit.refresh()
         entries = [
@@ -89,7 +90,7 @@ class AgentCard(QFrame):
                 Entry(typed.show_number(dose), **faults_at(document, (*path, "doses", at))),
                 Entry(
                     ladder.schedule(at),
-                    is_name=True,
+                    is_name=is_narrow,
                     placeholder="optional" * (not at and not ladder.schedules),
                     **faults_at(document, (*path, "schedules", at)),
                 ),
@@ -100,7 +101,6 @@ class AgentCard(QFrame):
         unit, is_new = ladder.unit.strip(), not self.table.model().rowCount()
         headings = ["Level", f"Dose ({unit})" if unit else "Dose", "Schedule", "Step up"]
         self.table.show_entries(headings, (), entries)
-        is_narrow = len(document.draft["agents"]) == 2
         self.table.setColumnHidden(STEP, is_narrow and bool(ladder.schedules))
         for place in (LEVEL, DOSE, STEP):
             self.table.horizontalHeader().setSectionResizeMode(

@@ -56,7 +56,7 @@ class BarPlot(Plot[Bars]):
             tops = [(category + offset, value) for category, value in enumerate(series.values)]
             for x, value in tops:
                 self.canvas.box((x - 0.43 * width, x + 0.43 * width), (0, value), mark.colour)
-                if pixels >= _ROOM_FOR_FIGURES:
+                if pixels >= _ROOM_FOR_FIGURES + 6 * (highest >= 9.95):
                     figure = f"{100 * value:.0f}" if content.is_share else f"{value:.1f}"
                     self.canvas.text(figure, (x, value), (0.5, 1), self.theme.text)
             # The symbol tells designs apart without colour.
@@ -69,8 +69,8 @@ class BarPlot(Plot[Bars]):
         content, category = self.content, round(point.x())
         if content is None or not 0 <= category < len(content.categories):
             return ""
-        return "\n".join(
-            f"{each.name}: {percent(value, 1) if content.is_share else f'{value:.1f}'}"
+        return content.categories[category].replace("\n", ", ") + "".join(
+            f"\n{each.name}: {percent(value, 1) if content.is_share else f'{value:.1f}'}"
             for each in content.series
             for value in [each.values[category]]
         )

@@ -189,11 +189,19 @@ class HeatmapPlot(Plot[Heatmaps]):
     def _add_labels(
         self, content: Heatmaps, panel: Panel, grid: QRectF, has_row_ticks: bool
     ) -> None:
-        canvas, muted = self.canvas, self.theme.muted
-        for column, tick in enumerate(self._column_ticks(content)):
-            middle = self._cell(content, grid, column).center().x()
-            for at, line in enumerate(tick.split("\n")):
-                canvas.text(line, (middle, grid.bottom() + 8 + LINE * at), (0.5, 0.5), muted)
+        canvas, muted, plain = self.canvas, self.theme.muted, QFontMetrics(theme.font(11))
+        ticks = self._column_ticks(content)
+        is_tight = (
+            most_lines(ticks) > 1 and widest_line(plain, ticks) > grid.width() / len(ticks) - 4
+        )
+        for column, tick in enumerate(ticks):
+            box, lines = self._cell(content, grid, column), tick.split("\n")
+            for at, line in enumerate(lines):
+                if is_tight:
+                    line = fitted(plain, line.removeprefix("Level "), box.width() - 2, 1)
+                canvas.text(
+                    line, (box.center().x(), grid.bottom() + 8 + LINE * at), (0.5, 0.5), muted
+                )
         for row, tick in enumerate(self._row_ticks(content) if has_row_ticks else ()):
             middle = self._cell(content, grid, row * content.shape[1]).center().y()
             for at, line in enumerate(lines := tick.split("\n")):

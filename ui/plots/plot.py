@@ -16,13 +16,13 @@ from ui.plots.heading import Heading
 from ui.plots.marks import Mark, Role
 from ui.plots.ticks import LINE, fitted, most_lines, widest_line
 from ui.theme import GAP, SMALL, Theme
-from ui.widgets.basic import tooltip
+from ui.widgets.basic import a_drug_a_line, tooltip
 
 ContentT = TypeVar("ContentT")
 Legend = list[tuple[str, Mark]]
 
 _LEFT_AXIS = 40
-_BOTTOM_AXIS, _NARROWEST_WORD, _WIDEST_DOSE = 34, 26, 150
+_BOTTOM_AXIS, _NARROWEST_WORD = 34, 26
 _TICK_ROOM = 22
 
 
@@ -158,10 +158,10 @@ class Plot(pg.GraphicsView, Generic[ContentT]):
             if widest_line(metrics, (each.split("\n")[0] for each in labels)) + SMALL > room:
                 labels = [each.removeprefix("Level ") for each in labels]
             numbers = (word for each in labels for word in each.split() if word[0].isdigit())
-            width = max(room - GAP, _NARROWEST_WORD, widest_line(metrics, ["", *numbers]))
+            width = max(room - 3, _NARROWEST_WORD, widest_line(metrics, ["", *numbers]))
             labels = [fitted(metrics, each, width) for each in labels]
         step = math.ceil(
-            (widest_line(metrics, labels) + (SMALL if most_lines(labels) > 1 else GAP)) / room
+            (widest_line(metrics, labels) + (2 if most_lines(labels) > 1 else GAP)) / room
         )
         ticks = list(enumerate(labels))[(len(labels) - 1) % step :: step]
         self.set_span(-0.5, len(labels) - 0.5, ticks, title)
@@ -176,14 +176,12 @@ class Plot(pg.GraphicsView, Generic[ContentT]):
 
     def set_dose_rows(self, labels: Sequence[str]) -> None:
         metrics, room = QFontMetrics(theme.font(11)), max(self.span.height() - 100, 1) / len(labels)
-        if room >= 2 * LINE:
-            labels = [
-                fitted(metrics, each, max(self.span.width() / 4, _WIDEST_DOSE), 2)
-                for each in labels
-            ]
+        if any("\n" in a_drug_a_line(each) for each in labels):
+            labels, width, lines = list(map(a_drug_a_line, labels)), 0.5, 2
         else:
-            labels = [fitted(metrics, each, self.span.width() * 0.45, 1) for each in labels]
-        step = math.ceil(16 / room)
+            width, lines = (0.3, 2) if room >= 2 * LINE else (0.45, 1)
+        labels = [fitted(metrics, each, self.span.width() * width, lines) for each in labels]
+        step = math.ceil((2 + LINE * most_lines(labels)) / room)
         self.set_rows(list(enumerate(labels))[::step])
         self.area.setYRange(-0.5, len(labels) - 0.5)
 

@@ -1,5 +1,6 @@
 """The labels of an axis, which may have several lines."""
 
+import re
 from collections.abc import Iterable
 
 from PySide6.QtCore import Qt
@@ -19,8 +20,8 @@ def most_lines(ticks: Iterable[str]) -> int:
 def fitted(metrics: QFontMetrics, tick: str, width: float, most: int = 4) -> str:
     """Broken between words to fit the width, and cut short where that is not enough."""
     lines: list[str] = []
-    for line in tick.split("\n"):
-        first, *words = line.split(" ")
+    for line in (given := tick.split("\n")):
+        first, *words = re.split(r"(?<!\(level) ", line) if len(given) < most else [line]
         lines.append(first)
         for word in words:
             if metrics.horizontalAdvance(joined := f"{lines[-1]} {word}") <= width:

@@ -22,7 +22,7 @@ from PySide6.QtWidgets import (
 from ui.theme import GAP, WIDE
 
 STRETCH = None
-_MOST_CHARACTERS = 50
+_MOST_CHARACTERS, _LONGEST_COMBINATION = 50, 32
 Part = QWidget | QLayout | None
 LayoutT = TypeVar("LayoutT", bound=QBoxLayout)
 
@@ -43,6 +43,11 @@ def label(text: str = "", role: str = "", *, wraps: bool = True) -> QLabel:
 def tooltip(text: str) -> str:
     """Plain text made safe for a tooltip, which always may be HTML."""
     return f"<qt>{html.escape(text)}</qt>".replace("\n", "<br>") if text else ""
+
+
+def a_drug_a_line(text: str) -> str:
+    """A long combination that was cut short would lose its second drug."""
+    return text.replace(" + ", "\n+ ", 1) if len(text) > _LONGEST_COMBINATION else text
 
 
 def without_mnemonics(text: str) -> str:
@@ -133,6 +138,10 @@ class Picker(QComboBox):
         )
         wanted = min(longest, _MOST_CHARACTERS * metrics.averageCharWidth()) + 3 * metrics.height()
         return hint.expandedTo(QSize(wanted, 0))
+
+    def showPopup(self) -> None:
+        self.view().setMinimumWidth(min(self.view().sizeHintForColumn(0) + 2 * WIDE, 900))
+        super().showPopup()
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()

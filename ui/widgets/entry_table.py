@@ -158,7 +158,6 @@ class _Finishing(QStyledItemDelegate):
         editor.setCompleter(None)  # type: ignore[arg-type]
         editor.offer(entry.choices, -1)
         editor.setEditText(entry.text)
-        editor.view().setMinimumWidth(max(130, editor.sizeHint().width()))
         editor.textActivated.connect(lambda: self.commitData.emit(editor))
         if line := editor.lineEdit():
             line.selectAll()
@@ -209,7 +208,6 @@ class EntryTable(QTableView):
         self.setItemDelegate(delegate)
         self.verticalHeader().setDefaultSectionSize(ROW_HEIGHT)
         self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
-        self.horizontalHeader().setMinimumSectionSize(_NARROWEST_COLUMN)
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         for header in (self.horizontalHeader(), self.verticalHeader()):
             header.setHighlightSections(False)
@@ -240,6 +238,9 @@ class EntryTable(QTableView):
             model.dataChanged.emit(model.index(0, 0), model.index(shape[0] - 1, shape[1] - 1))
             model.headerDataChanged.emit(Qt.Orientation.Horizontal, 0, shape[1] - 1)
             model.headerDataChanged.emit(Qt.Orientation.Vertical, 0, shape[0] - 1)
+        lines = [line for each in columns if "\n" in each for line in each.split("\n")]
+        widest = max(map(self.fontMetrics().horizontalAdvance, lines), default=0)
+        self.horizontalHeader().setMinimumSectionSize(max(min(widest + 8, 120), _NARROWEST_COLUMN))
         self.verticalHeader().setVisible(bool(rows))
         self._fit_height()
 

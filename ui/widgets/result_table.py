@@ -18,10 +18,10 @@ from engine.tables import Cell, Table, inert
 from ui import dialogs, theme
 from ui.plots.marks import design_icon
 from ui.theme import GAP, SMALL
-from ui.widgets.basic import button, column, label, row, tooltip
+from ui.widgets.basic import a_drug_a_line, button, column, label, row, tooltip
 from ui.widgets.entry_table import ROW_HEIGHT, Index, Role
 
-_WIDEST_FIRST_COLUMN = 300
+_WIDEST_FIRST_COLUMN, _SECOND_LINE = 320, 14
 
 
 class _Cells(QAbstractTableModel):
@@ -50,7 +50,7 @@ class _Cells(QAbstractTableModel):
 
 def _data_of(cell: Cell, role: int) -> Any:
     if role in (Role.DisplayRole, Role.AccessibleTextRole):
-        return str(cell)
+        return a_drug_a_line(cell.text) + f" {cell.note}" * bool(cell.note)
     if role == Role.ToolTipRole:
         return tooltip(cell.help or str(cell))
     if role == Role.DecorationRole and cell.design is not None:
@@ -79,8 +79,11 @@ class _CellPainter(QStyledItemDelegate):
             design_icon(cell.design, colours).paint(painter, icon)
             box.setLeft(icon.right() + GAP)
         metrics = painter.fontMetrics()
-        text = metrics.elidedText(cell.text, Qt.TextElideMode.ElideRight, box.width())
-        width = metrics.horizontalAdvance(text)
+        lines = [
+            metrics.elidedText(each, Qt.TextElideMode.ElideRight, box.width())
+            for each in a_drug_a_line(cell.text).split("\n")
+        ]
+        text, width = "\n".join(lines), max(map(metrics.horizontalAdvance, lines))
         if index.column():
             edge = box.center().x() + (
                 max(SMALL, (width - 6 * len(cell.note)) // 2 - GAP) if cell.note else width // 2
@@ -100,7 +103,7 @@ class _CellPainter(QStyledItemDelegate):
 class _View(QTableView):
     def __init__(self, owner: "ResultTable", most_rows: int, zoom: float) -> None:
         super().__init__()
-        self._owner, self._most_rows = owner, most_rows
+        self._owner, self._most_rows, self._zoom = owner, most_rows, zoom
         self.cells = _Cells(self)
         self.painter = _CellPainter(self.cells, zoom)
         self.setModel(self.cells)
@@ -110,7 +113,6 @@ class _View(QTableView):
         self.setSelectionMode(QTableView.SelectionMode.NoSelection)
         self.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
         self.verticalHeader().hide()
-        self.verticalHeader().setDefaultSectionSize(round((ROW_HEIGHT - 2) * zoom))
         self.horizontalHeader().setSectionsClickable(False)
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         self.horizontalHeader().setTextElideMode(Qt.TextElideMode.ElideRight)
@@ -120,8 +122,13 @@ class _View(QTableView):
         header, count = self.horizontalHeader(), self.cells.columnCount()
         if not count:
             return
+        is_tall = any("\n" in a_drug_a_line(each) for each in _words_in(self.cells.table))
+        self.verticalHeader().setDefaultSectionSize(
+            round((ROW_HEIGHT - 2 + _SECOND_LINE * is_tall) * self._zoom)
+        )
+        widest = round(_WIDEST_FIRST_COLUMN * self._zoom)
         widths = [
-            min(max(header.sectionSizeHint(each), self._owner.narrowest), _WIDEST_FIRST_COLUMN)
+            min(max(header.sectionSizeHint(each), self._owner.narrowest), widest)
             for each in range(count)
         ]
         for each in range(count):
@@ -130,9 +137,7 @@ class _View(QTableView):
                 line[each].value is None and len(line[each].text) > 7
                 for line in self.cells.table.rows
             ):
-                widths[each] = min(
-                    max(widths[each], self.sizeHintForColumn(each)), _WIDEST_FIRST_COLUMN
-                )
+                widths[each] = min(max(widths[each], self.sizeHintForColumn(each)), widest)
         spare = self.viewport().width() - sum(widths)
         for each, width in enumerate(widths):
             header.resizeSection(each, width + (max(spare, 0) + each) // count)

@@ -24,11 +24,15 @@ _GROUPED = re.compile(
 )
 _DAYS = {"": 1, "d": 1, "day": 1, "days": 1, "w": 7, "wk": 7, "wks": 7, "week": 7, "weeks": 7}
 _WITH_WORDS = re.compile(r"(.+?)\s*(?:[(\[,;:=]|[-–—.]\s|\s[-–—])\s*(.+?)[)\]]?", re.S)
-_DOUBTS = r"\?|\b(not|non|no|un\w+|possibl\w*|probabl\w*|query|tb[cd]|maybe|suspect\w*|if|or)\b"
+_YES_WITH_WORDS = re.compile(r"(yes|y|dlt) (g(?:r|rade)?\.? ?[1-5].*)", re.S)
+_DOUBTS = (
+    r"\?|\b((not|non|un).?(a )?(\w+.)?(dlt|related|confirmed|eval\w*|counted)|unlikely|unclear"
+    r"|uncertain|possibl\w*|probabl\w*|query|tb[cd]|maybe|suspect\w*|pend\w*|if|or no)\b"
+)
 _UNFINISHED = (
     r"\?|\b(yes|dlt|yet|so far|to date|until|days?|d\d+|weeks?|pend\w*|ongoing|await\w*|tb[cd]|un"
     r"\w+|possibl\w*|withdr\w*|replac\w*|miss\w*|stop\w*|discont\w*|died|death|lost|progress\w*|"
-    r"pd|\w*eval\w*|ne|assess\w*|\w*complet\w*|still|window|exclu\w*|dose[sd]?|data)\b"
+    r"pd|\w*eval\w*|ne|assess\w*|incomplet\w*|not|still|window|exclu\w*|dose[sd]?|data)\b"
 )
 
 
@@ -36,16 +40,16 @@ class Standing(Enum):
     """What a word says of a patient's place in the trial. Each value is its spellings."""
 
     NOT_EVALUABLE = (
-        r"n[./]?e\.?|(dlt.?)?(not|non|un|in).?(dlt.?)?(eval\w*|assessable)( for dlts?)?|replaced"
-        r"|excluded?"
+        r"n[./]?e\.?|(dlt.?)?(not|non|un|in).?(dlt.?)?(eval\w*\.?|assessable)( for dlts?)?|replaced"
+        r"|excluded?|omit(ted)?|ignored?|do not (use|count)"
     )
     DROPPED_OUT = r"withdr\w+( consent)?|consent withdrawn|drop(ped)?.?out|lost to follow.?up"
     PENDING = (
         r"pending|ongoing|awaited|awaiting|in progress|tb[cd]|too early|not yet( \w+)?|under "
-        r"observation|(still )?in (the )?(dlt )?(window|period)|en cours"
+        r"observation|(still )?in (the )?(dlt )?(window|period)|en cours|(in|not )completed?"
     )
     BACKFILL = r"back.?fill\w*( cohort| patient)?"
-    UNTREATED = r"screen\w*.?fail\w*|failed screening|(not|never) (treated|dosed|enrolled)"
+    UNTREATED = r"sf|screen\w*.?fail\w*|failed screening|(not|never) (treated|dosed|enrolled)"
     PLACEBO = r"(matching )?(placebo|pbo)"
 
 
@@ -103,7 +107,8 @@ def flag_in(text: str, own_word: str = "") -> bool | None:
     """
     if (plain := _plain_flag(text, own_word)) is not None:
         return plain
-    if not (parts := _WITH_WORDS.fullmatch(folded(text)[:200])):
+    words = folded(text)[:200]
+    if not (parts := _YES_WITH_WORDS.fullmatch(words) or _WITH_WORDS.fullmatch(words)):
         return None
     first, second = (_plain_flag(each, own_word) for each in parts.groups())
     if parts[1][0].isdigit():

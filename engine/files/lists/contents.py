@@ -54,12 +54,20 @@ class Contents:
         return self.mostly(lambda each: is_dose(each, ladder, is_level=is_level))
 
     @cached_property
-    def counts(self) -> list[int]:
-        """Its numbers, if they could be those of the patients in cohorts."""
+    def are_counts(self) -> bool:
+        """Whether they could be the numbers of patients in cohorts."""
+        return 1 < max(self._small_numbers, default=0) <= _LARGEST_COHORT
+
+    @property
+    def are_numbering(self) -> bool:
+        first, *rest = self._small_numbers or [0]
+        return rest == list(range(first + 1, first + 1 + len(rest))) and (
+            first < 2 or len(rest) > 1
+        )
+
+    @cached_property
+    def _small_numbers(self) -> list[int]:
         keys = list(map(cells.code_key, self.texts))
-        if not keys or not all(re.fullmatch("[0-9]{1,3}", each) for each in keys):
-            return []
-        counts = list(map(int, keys))
-        is_run = counts == list(range(counts[0], counts[0] + len(counts)))
-        is_numbering = is_run and (counts[0] < 2 or len(counts) > 2)
-        return counts if 1 < max(counts) <= _LARGEST_COHORT and not is_numbering else []
+        return (
+            list(map(int, keys)) if all(re.fullmatch("[0-9]{1,3}", each) for each in keys) else []
+        )

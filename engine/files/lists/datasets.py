@@ -3,8 +3,8 @@
 import io
 import re
 import sys
-import warnings
 from collections.abc import Callable
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeGuard
@@ -61,22 +61,20 @@ def dataset_reader(content: bytes, path: Path) -> tuple[str, Callable[[], list[S
     """The format in words and a way to read it, if it is one of these."""
     for signature, (kind, function) in _FORMATS.items():
         if re.match(signature, content):
-            return kind, lambda: [_dataset(content, function, path)]  # noqa: B023
+            return kind, partial(_dataset, content, function, path)
     return None
 
 
-def _dataset(content: bytes, function: str, path: Path) -> Sheet:
+def _dataset(content: bytes, function: str, path: Path) -> list[Sheet]:
     import pyreadstat
 
     def read(**options: Any) -> Any:
-        with warnings.catch_warnings(action="ignore"):
-            try:
-                return getattr(pyreadstat, function)(io.BytesIO(content), **options)
-            except UnicodeDecodeError:
-                # Older files do not say how their text is encoded.
-                return getattr(pyreadstat, function)(
-                    io.BytesIO(content), encoding="cp1252", **options
-                )
+        reader = getattr(pyreadstat, function)
+        try:
+            return reader(io.BytesIO(content), **options)
+        except UnicodeDecodeError:
+            # Older files do not say how their text is encoded.
+            return reader(io.BytesIO(content), encoding="cp1252", **options)
 
     width = max(read(metadataonly=True)[1].number_columns, 1)
     frame, about = read(row_limit=min(MOST_ROWS, MOST_CELLS // width) + 1)
@@ -88,7 +86,7 @@ def _dataset(content: bytes, function: str, path: Path) -> Sheet:
         formats = about.original_variable_types.items()
         labels = {name: known.get(_format_name(each or ""), {}) for name, each in formats}
         notes.append(f"Value labels were read from {catalogue.name}.")
-    return sheet_of_frame(
+    sheet = sheet_of_frame(
         frame,
         notes=tuple(notes),
         descriptions=[each or "" for each in about.column_labels],
@@ -98,6 +96,7 @@ def _dataset(content: bytes, function: str, path: Path) -> Sheet:
             if name in labels
         },
     )
+    return [sheet]
 
 
 def _format_name(text: str) -> str:

@@ -7,7 +7,7 @@ from engine.files.lists import cells
 from engine.problems import InputError, refusal
 from engine.study.ladder import LEVEL_WORD, Ladder, label_key
 from engine.study.schedules import Schedule, split_unit, unit_key
-from engine.wording import folded, listed, number, quoted
+from engine.wording import listed, number, quoted
 
 _LABEL = r"[-+−–]?\s?\d{1,3}[a-z]?(?![\w.,]*\w)"
 _NAMED_LEVEL = re.compile(rf"(?<![\w/]){LEVEL_WORD}({_LABEL})", re.I)
@@ -55,7 +55,9 @@ def _read_amount(text: str, ladder: Ladder, heading_unit: str) -> Meant:
         raise refusal(f"{quoted(text)} could be {known[0]:g} or {known[1]:g}. Write it plainly.")
     if not known and values[0]:
         raise refusal(f"{number(values[0])} is not a dose of this study. Use {ladder.choices()}.")
-    meant = Meant(tuple(ladder.with_amount((known or values)[0])), schedule.strip(" ()"))
+    meant = Meant(
+        tuple(ladder.with_amount((known or values)[0])), re.sub(r"^\(([^()]*)\)?$", r"\1", schedule)
+    )
     said = Schedule.of(schedule)
     if said.is_plain or any(map(ladder.schedule, meant.doses)):
         return meant
@@ -85,7 +87,9 @@ def read_dose(text: str, ladder: Ladder, *, is_level: bool = False, unit: str = 
         return Meant(found)
     if is_number:
         return Meant(_read_level(text, ladder)) if is_level else _read_amount(text, ladder, unit)
-    if found := tuple(at for at in ladder.steps if folded(ladder.in_words(at)) == folded(text)):
+    if found := tuple(
+        at for at in ladder.steps if text in (ladder.in_words(at), ladder.in_a_cell(at))
+    ):
         return Meant(found)
     if re.search(r"\b(placebo|pbo)\b", text, re.I):
         return Meant(tuple(ladder.with_amount(0)))

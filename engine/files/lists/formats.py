@@ -1,11 +1,13 @@
 """Opens a patient list of any format. Its first bytes tell which, since names often mislead."""
 
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
 from engine.files.disk import read_bytes
 from engine.files.lists.datasets import dataset_reader
-from engine.files.lists.sheets import Sheet, sheet_of_bytes
+from engine.files.lists.sheets import MOST_CELLS, MOST_SHEETS, Sheet, sheet_of_bytes
 from engine.files.lists.workbooks import xls_sheets, zipped_sheets
 from engine.problems import InputError, refusal
 from engine.study.model import Study
@@ -26,7 +28,7 @@ def open_sheets(path: Path, study: Study) -> list[Sheet]:
 
 
 def _sheets(content: bytes, path: Path, study: Study) -> list[Sheet]:
-    reader = dataset_reader(content, path)
+    reader: tuple[str, Callable[[], Iterable[Sheet]]] | None = dataset_reader(content, path)
     if workbook := _WORKBOOKS.get(content[:4]):
         reader = workbook[0], partial(workbook[1], content)
     if reader is None:
@@ -34,7 +36,8 @@ def _sheets(content: bytes, path: Path, study: Study) -> list[Sheet]:
         words += [word for each in study.agents for word in (each.name, each.unit)]
         return [sheet_of_bytes(content, words)]
     try:
-        return reader[1]()
+        with warnings.catch_warnings(action="ignore"):
+            return list(_within_limits(reader[1]()))
     except (InputError, ImportError):
         raise
     # A damaged file can fail anywhere in another package's reader.
@@ -42,3 +45,14 @@ def _sheets(content: bytes, path: Path, study: Study) -> list[Sheet]:
         raise refusal(
             f"It cannot be read as {reader[0]}. Save it again as .xlsx or CSV, with no password."
         ) from None
+
+
+def _within_limits(sheets: Iterable[Sheet]) -> Iterator[Sheet]:
+    cells = 0
+    for count, sheet in enumerate(sheets, start=1):
+        if (cells := cells + sheet.size) > 2 * MOST_CELLS or count > MOST_SHEETS:
+            raise refusal(
+                f"The limit is {MOST_SHEETS} sheets and {2 * MOST_CELLS:,} cells. Copy the "
+                "patients to a workbook of their own."
+            )
+        yield sheet

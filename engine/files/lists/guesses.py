@@ -198,7 +198,13 @@ class Guess:
                 f"^cohort|cohort$|{hints.BACKGROUND}|{hints.TIME}|{hints.VISIT}"
             ) and not column.says("n|size|patients"):
                 continue
-            if seen.counts and (column.says(hints.HOW_MANY) or rows < 1.5 * distinct):
+            if seen.are_numbering:
+                is_likely = (
+                    column.says(hints.HOW_MANY) and not column.says("^n[or]?$") and rows == distinct
+                )
+            else:
+                is_likely = column.says(hints.HOW_MANY) or rows < 1.5 * distinct
+            if seen.are_counts and is_likely:
                 self.has_totals = True
                 text = (
                     "It seems to give totals for each dose, with the number of patients under "
@@ -217,7 +223,12 @@ class Guess:
             if each.are_outcomes
             and (each.column.says(hints.DLT) or not each.column.says(hints.BACKGROUND))
         ]
-        if len(worded := [each for each in found if each.mostly(r"(no )?dlt\b.*")]) == 1:
+        worded = [
+            each
+            for each in found
+            if each.mostly(r"(no )?dlt\b.*") and "no dlt" in map(str.lower, each.texts)
+        ]
+        if len(worded) == 1:
             self._take(worded[0].column, "dlt", is_guess=True)
         else:
             self._ask_which("the DLT outcome", [(each.column, "dlt") for each in found])

@@ -7,15 +7,22 @@ COMMENT = (
     r"comm?ent\w*|notes?|notiz\w*|remar[kq]\w*|bemerkung\w*|kommentar\w*|observaci\w*|narrative"
     r"|free text|details?|description|memo"
 )
+REPEAT_MARKS = r"repeat (instrument|instance)|event name"
 BACKGROUND = (
     r"site\w*|cent(re|er|ro)\w*|zentrum|hospital|hopital|clinic|klinik|institut\w*|country|region"
     r"|investigator|physician|nurse|initials|birth\w*|dob|born|brthdt\w*|naissance|geburt\w*"
     r"|nacimiento|age|aage|sexe?|gender|male|female|race|ethnic\w*|weight|height|bsa|bmi|ecog|ps"
-    r"|prior|previous|history|smok\w*|s?aes?|adverse|grade|ctcae|updated|modified|entered|created"
-    rf"|export\w*|extract\w*|timestamp|studyid|{COMMENT}"
+    r"|prior|previous|history|smok\w*|s?aes?|adverse|grade|ctcae|updated|modified|entry|created"
+    rf"|export\w*|extract\w*|timestamp|studyid|{REPEAT_MARKS}|{COMMENT}"
 )
 """These are no part of a dose decision."""
-REPEAT_MARKS = r"repeat (instrument|instance)|event name"
+FILLERS = (
+    r"\d+|.|no|nr|id|code|name|number|date|datum|of|at|de|on|by|the|status|score|last|study|trial"
+    r"|baseline|screening|yes|years?|kg|cm|worst|max\w*|any|data|patient|redcap|treating|dd|mm|y+"
+)
+"""These leave a heading what its other words make it."""
+OF_THE_PAST = r"prior|previous|history|birth\w*|dob|born"
+AN_ENDING = r"end\w*|stop\w*|off|last|death|died|progress\w*|assess\w*|\w*edt|\w*endtc|resol\w*"
 PATIENT = (
     r"id|patients?|pat|pt|subj\w*|participant|case|mrn|screening|record|randomi[sz]ation|^(no|nr)$"
 )
@@ -26,13 +33,13 @@ NOT_THE_OUTCOME = (
     r"|analysis|set|pop\w*|review\w*|form|pending|ongoing|^no|^non|^not|cleared|passed|finished"
     r"|(period|window) (over|done|y n)|^dlt (period|window|obs\w*)|^(in|within) dlt"
 )
-EVALUABLE = r"\w*evalu?abl\w*|(dlt)?e(va?l|v)(fl|yn)?|assessable|auswertbar"
+EVALUABLE = r"\w*evalu?ab\w*|(dlt)?e(va?l|v)(fl|yn)?|assessable|auswertbar"
 OF_ANOTHER_AIM = r"respon\w*|efficacy|recist|pk|pd|tumou?r"
 NEGATION = r"^(dlt )?(not|non)|(not|non) (dlt )?eval\w*|(un|in|non)eval\w*|nicht"
 DOES_NOT_COUNT = r"exclu\w*|withdr\w*|replac\w*|drop\w*|omit\w*|ignore\w*|censor\w*"
 OF_FLAGS = {
     "not_evaluable": DOES_NOT_COUNT,
-    "complete": r"complet\w*|finish\w*|ended|cleared|passed|(window|period) (over|done)",
+    "window_complete": r"complet\w*|finish\w*|ended|cleared|passed|(window|period) (over|done)",
     "evaluable": r"\w*eval\w*|includ\w*|used?|usable|analys\w*|valid|counts?|counted|dlts?|model",
 }
 """The role that a flag's heading suggests, in the order in which they are tried."""
@@ -51,4 +58,4 @@ NOT_THE_ONSET = r"end\w*|period|window|assess\w*|eval\w*|resol\w*|review\w*|comp
 DATE = r"date\w*|datum|fecha|\w*dtc?m?|start\w*|day|dos\w*"
 TIME = r"days?|weeks?|wks?|time|duration|follow\w*|observ\w*|jours|tage|dias|giorni|elapsed|\w*dy"
 HOW_MANY = r"n|number|no|num|count|total|patients|pts|subjects|treated|enrolled|evaluable|size"
-VISIT = r"cycle|visit|avisit\w*|week|paramcd|event"
+VISIT = r"cycles?|visit|avisit\w*|week|paramcd|event"

@@ -41,17 +41,28 @@ class Sifter:
                 self._findings.left_out[why].append(line.number)
             else:
                 kept.append(line)
-        unnamed = [each.number for each in kept if not _any_given(each, self._names)]
-        if len(unnamed) in (0, len(kept)):
-            return kept
-        if self._answers.get("unnamed") == "skip":
+        unnamed = [each.number for each in self._unnamed(kept)]
+        if unnamed and self._answers.get("unnamed") == "skip":
             self._findings.left_out["unnamed"] += unnamed
-            return [each for each in kept if _any_given(each, self._names)]
+            return [each for each in kept if each.number not in unnamed]
         # Among the patients it is surely one. Below them it may be a sum.
-        if "unnamed" not in self._answers and kept[-1].number in unnamed:
-            text = "There is no patient ID in {}, unlike the rows above. Are they patients?"
+        if unnamed and "unnamed" not in self._answers and kept[-1].number in unnamed:
+            text = (
+                "There is no patient ID like the others in {}. Are such rows patients, or totals?"
+            )
             self._findings.doubts.append(about_rows("unnamed", unnamed, text, "skip"))
         return kept
+
+    def _unnamed(self, lines: list[Line]) -> list[Line]:
+        """With no ID where others have one, or with words where most have a code."""
+        names = [line[column] for column in self._names for line in lines]
+        are_codes = [bool(re.fullmatch(r"\S*\d\S*", each)) for each in names]
+        are_named = [not cells.is_blank(each) for each in names]
+        usual = are_codes if 2 * sum(are_codes) > len(names) else are_named
+        return [line for line, fits in zip(lines, usual, strict=False) if not fits and any(usual)]
+
+    def _had_dlt(self, line: Line) -> bool:
+        return bool(cells.flag_in(self._outcome.decoded(line[self._outcome]), "dlt"))
 
     def _unmarked(self) -> list[Line]:
         lines, notes = self._table.lines, self._findings.notes
@@ -65,6 +76,10 @@ class Sifter:
                 continue
             if self._answers.get(kind) == "skip":
                 self._findings.left_out[kind] += rows
+                if dlts := [
+                    each.number for each in lines if each.number in marked and self._had_dlt(each)
+                ]:
+                    notes.append(f"There is a DLT in {rows_in_words(dlts)}, which does not count.")
                 lines = [each for each in lines if each.number not in marked]
             elif kind in self._answers:
                 notes.append(f"Read, although {_MARKED[kind]}: {rows_in_words(rows)}.")
@@ -126,11 +141,10 @@ class Sifter:
     def _as_untreated(self, line: Line) -> str:
         """Why this patient has not had the drug, if so."""
         roles, outcome = self._guess.roles, self._outcome.decoded(line[self._outcome])
-        had_dlt = cells.flag_in(outcome, "dlt")
         said = [(each, cells.standing_in(each.decoded(line[each]))) for each in self._plain]
         if any(word is Standing.PLACEBO and each.at not in roles for each, word in said):
             return "placebo"
-        if had_dlt:
+        if self._had_dlt(line):
             return ""
         if any(word is Standing.UNTREATED for _, word in said):
             return "untreated"

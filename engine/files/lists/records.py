@@ -227,7 +227,7 @@ class RowReader:
         """The columns that only ever say yes, so that a blank may be their no."""
         return {
             column.at
-            for column in self._guess.holder("evaluable", "complete")
+            for column in self._guess.holder("evaluable", "window_complete")
             if {cells.flag_in(each, "x") for each in Contents(column, self._lines).texts} == {True}
         }
 
@@ -262,7 +262,7 @@ class RowReader:
         entry.fields["dlt"] = outcome if isinstance(outcome, bool) else None
         if outcome in (True, Standing.PENDING) or not entry.counts:
             return
-        if ("complete", False) in said or (Standing.PENDING in words and not entry.is_timed):
+        if ("window_complete", False) in said or (Standing.PENDING in words and not entry.is_timed):
             entry.fields["dlt"] = None
         elif outcome is not False:
             watched = days_watched(entry.record(), self._guess.needs.as_of)

@@ -18,9 +18,9 @@ BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 DATES = ("start_date", "dlt_date", "window_end")
 _RANKED = ("patient", "start_date")
 """A list may well have several such columns, so their earlier synonyms win."""
-_NEEDS_CONTENTS = ("complete", "combination")
-"""These words alone could head many other things."""
-REPEATABLE = ("evaluable", "not_evaluable", "backfill", "standing", "complete")
+_NEEDS_CONTENTS = ("combination",)
+"""This word alone could head many other things."""
+REPEATABLE = ("evaluable", "not_evaluable", "backfill", "standing", "window_complete")
 """Several columns may each give a reason why a patient does not count as usual."""
 
 
@@ -121,7 +121,7 @@ def _roles(study: Study, uses_response: bool, uses_exposure: bool) -> list[Role]
         ),
         _role("dlt_date", "Date of DLT", "date of dlt,dlt onset,dlt onset date"),
         _role("window_end", "Date the DLT window ends", ""),
-        _role("complete", "DLT window complete", "window complete,dlt window complete"),
+        _role("window_complete", "DLT window complete", "dlt window complete"),
         *[_role("auc", "AUC", "exposure")] * uses_exposure,
         _role("backfill", "Backfill", "backfilled,is backfill"),
         _role("evaluable", "Evaluable", "dlt evaluable,evaluable for dlt,is evaluable"),

@@ -16,6 +16,7 @@ from engine.files.lists.dates import EXCEL_DAY_0
 from engine.problems import InputError, refusal
 
 MOST_ROWS, MOST_COLUMNS, MOST_CELLS, MOST_SHEETS = 20_000, 2_000, 2_000_000, 50
+_PLAIN = str.maketrans("\xa0０１２３４５６７８９．－", " 0123456789.-")
 _DELIMITERS = ",;\t|"
 _CODE_PAGES = (
     "cp1252",
@@ -46,6 +47,8 @@ class Sheet:
     """Without the empty ones."""
     is_cut: bool = False
     """Whether it goes on past the limits."""
+    size: int = 0
+    """How many cells were looked at, filled or not."""
     delimiter: str = ""
     is_hidden: bool = False
     notes: tuple[str, ...] = ()
@@ -69,7 +72,7 @@ def sheet_of(name: str, rows: Iterable[tuple[int, Iterable[Any]]], **more: Any) 
             break
         if any(line):
             filled.append((number, line[:MOST_COLUMNS]))
-    return Sheet(name, filled, is_cut, **more)
+    return Sheet(name, filled, is_cut, cells, **more)
 
 
 def text_of(value: Any) -> str:
@@ -115,7 +118,7 @@ def _cleaned(cell: str) -> str:
     """Excel writes ="007" to keep a number as text."""
     if not cell:
         return cell
-    text = re.sub("[\u200b\u200e\u200f\ufeff\x1a]", "", cell).replace("\xa0", " ").strip()
+    text = re.sub("[\u200b\u200e\u200f\ufeff\x1a]", "", cell).translate(_PLAIN).strip()
     return text[2:-1].strip() if text.startswith('="') and text.endswith('"') else text
 
 

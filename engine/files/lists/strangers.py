@@ -1,5 +1,6 @@
 """Columns whose headings tell us nothing for certain, judged by what the patients' rows hold."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,12 +13,13 @@ from engine.files.lists.questions import EVERY_OTHER, Doubt, assigning
 from engine.files.lists.roles import IGNORE, covariate_key
 from engine.files.lists.table import Column, Line
 from engine.problems import InputError
+from engine.study.schedules import UNIT, unit_key
 from engine.wording import quoted
 
 _OF_FLAGS = {
     "evaluable": "Yes means evaluable",
     "not_evaluable": "Yes means not evaluable",
-    "complete": "Yes means the DLT window is complete",
+    "window_complete": "Yes means the DLT window is complete",
     "backfill": "Yes means backfill",
 }
 _MEANINGS = _OF_FLAGS | {
@@ -33,9 +35,11 @@ _WORDS_THAT_MATTER = set(Standing) - {Standing.UNTREATED, Standing.PLACEBO}
 
 
 def _is_background(column: Column) -> bool:
-    """Not so "Start date at site", nor "Excluded by the investigator"."""
-    is_telling = column.says(f"{hints.EVALUABLE}|{hints.DOES_NOT_COUNT}|includ\\w*|start\\w*")
-    return column.says(hints.COMMENT) or (column.says(hints.BACKGROUND) and not is_telling)
+    """By all that its heading says. "Site no." is, and "First dose at site" is not."""
+    if column.says(f"{hints.COMMENT}|{hints.OF_THE_PAST}"):
+        return True
+    rest = re.sub(rf"\b({hints.BACKGROUND}|{hints.FILLERS})\b(?<! )", "", column.words)
+    return column.says(hints.BACKGROUND) and not rest.strip()
 
 
 def _is_a_level(text: str, levels: Sequence[str]) -> bool:
@@ -92,8 +96,18 @@ class Strangers:
             fault = cells.error_in_words(next(filter(cells.is_error, seen.cells)))
             text = f"Nothing in the column {quoted(column.name)} can be read. {fault}"
             return Doubt(text, [assigning("It does not matter here", {column.name: IGNORE})])
+        if unit := self._other_unit(seen):
+            text = (
+                f"The column {quoted(column.name)} says {quoted(unit)}, which is not the unit of "
+                "the study's doses. Use the same unit in both."
+            )
+            return Doubt(text, [assigning("It is not the dose's unit", {column.name: IGNORE})])
+        # REDCap gives each form a column for whether it has been filled in.
+        is_of_a_form = re.search(r"_complete$|^complete\?", column.name, re.I)
+        if is_of_a_form and not column.says(hints.OF_THE_WINDOW) and self._is_from_redcap:
+            return None
         if roles := self._date_roles(seen):
-            return self._doubt(column, "has recent dates", roles)
+            return self._doubt(column, "has dates that may be recent", roles)
         if roles := self._flag_roles(seen):
             return self._doubt(column, "says yes or no", roles, list(_OF_FLAGS))
         if told := [each for each in seen.texts if cells.standing_in(each) in _WORDS_THAT_MATTER]:
@@ -114,6 +128,20 @@ class Strangers:
             )
         return None
 
+    @cached_property
+    def _is_from_redcap(self) -> bool:
+        return any(
+            each.says(f"record id|{hints.REPEAT_MARKS}") for each in self.guess.table.columns
+        )
+
+    def _other_unit(self, seen: Contents) -> str:
+        own = {unit_key(each.unit) for each in self.guess.needs.ladders.values()}
+        if "" in own or not seen.column.says(r"^(dos\w* )?units?$|\w*dose?u"):
+            return ""
+        return next(
+            (each for each in seen.texts if UNIT.fullmatch(each) and unit_key(each) not in own), ""
+        )
+
     def _traits(self, seen: Contents) -> list[str]:
         return [
             covariate_key(each.name)
@@ -126,9 +154,6 @@ class Strangers:
         says, flags = seen.column.says, {each: cells.flag_in(each, "x") for each in seen.cells}
         unread = [each for each in seen.texts if flags[each] is None]
         if not seen.texts or 3 * len(unread) > len(seen.texts) or any(map(str.isdigit, unread)):
-            return []
-        # REDCap gives each form a column for whether it has been filled in.
-        if seen.column.name.lower().endswith("_complete") and not says(hints.OF_THE_WINDOW):
             return []
         missing = [each for each in ("response", "dlt") if self._is_free(each)]
         if says(hints.OF_ANOTHER_AIM):
@@ -150,7 +175,10 @@ class Strangers:
             return []
         if all(had or not each for had, each in zip(self._had_dlt, seen.cells, strict=True)):
             return ["dlt_date"] * (self._is_free("dlt_date") and needs.times_dlts)
-        order, ages = dates.is_day_first(seen.texts), [0] * seen.has_errors
+        lacks_latest = (
+            seen.cells[0] and not seen.cells[-1] and not seen.column.says(hints.AN_ENDING)
+        )
+        order, ages = dates.is_day_first(seen.texts), [0] * bool(seen.has_errors or lacks_latest)
         for text in filter(dates.looks_like_one, seen.texts):
             both = dates.readings(text, guess.table.sheet.day_0)
             days = list(filter(None, both if order is None else [both[not order]]))

@@ -95,7 +95,7 @@ def _coding(heading: str) -> dict[str, str]:
     def flags(coding: dict[str, str]) -> int:
         return sum(cells.flag_in(each) is not None for each in coding.values())
 
-    bare = dict(_CODE_BARE.findall(heading))
+    bare = dict(_CODE_BARE.findall(heading.replace("_", " ")))
     last = {
         code: re.sub(r".* (yes|no)$", r"\1", word, flags=re.I)
         for word, code in _CODE_LAST.findall(heading)
@@ -138,6 +138,9 @@ def _heading_rows(sheet: Sheet, at: int, needs: Needs) -> slice:
     if at and sheet.rows[at - 1][0] in firsts:
         return slice(at - 1, at + 1)
     texts = [each for _, line in below for each in line if each]
+    pairs = (pair for _, line in below for pair in zip(sheet.rows[at][1], line, strict=False))
+    if known := [text for title, text in pairs if text and needs.role_headed(title)[0]]:
+        texts = known
     words = [each for each in texts if not _is_hint(each)]
     if any(is_value(each, needs) or cells.flag_in(each) is not None for each in words):
         return slice(at, at + 1)

@@ -15,7 +15,7 @@ OWN_WORDS = {
     "evaluable": "x|evaluable|included?",
     "not_evaluable": "x|ne|not evaluable",
     "backfill": "x|back.?fill",
-    "complete": "completed?|x",
+    "window_complete": "completed?|x",
 }
 """For each role that is a flag, its other words for yes."""
 

@@ -6,7 +6,6 @@ error or an unsaved formula as a blank. So these go to the readers that lie bene
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -20,7 +19,6 @@ from engine.files.lists.sheets import (
     MOST_CELLS,
     MOST_COLUMNS,
     MOST_ROWS,
-    MOST_SHEETS,
     Place,
     Sheet,
     sheet_of,
@@ -63,15 +61,7 @@ class _Looks:
         )
 
 
-def _check_count(sheets: int) -> None:
-    if sheets > MOST_SHEETS:
-        raise refusal(
-            f"It has more than the limit of {MOST_SHEETS} sheets. Copy the patients to a workbook "
-            "of their own."
-        )
-
-
-def zipped_sheets(content: bytes) -> list[Sheet]:
+def zipped_sheets(content: bytes) -> Iterator[Sheet]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(each.file_size for each in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise refusal(
@@ -81,9 +71,9 @@ def zipped_sheets(content: bytes) -> list[Sheet]:
         names = archive.namelist()
         if "xl/workbook.bin" in names:
             raise refusal("It is a binary Excel workbook (.xlsb). Save it as .xlsx or CSV.")
-        if "content.xml" in names:
-            return _ods_sheets(archive)
-        return _xlsx_sheets(content, archive)
+        yield from (
+            _ods_sheets(archive) if "content.xml" in names else _xlsx_sheets(content, archive)
+        )
 
 
 def _elements(source: Any, *tags: str, events: tuple[str, ...] = ("end",)) -> Any:
@@ -92,18 +82,16 @@ def _elements(source: Any, *tags: str, events: tuple[str, ...] = ("end",)) -> An
     return etree.iterparse(source, events, tag=tags, resolve_entities=False, no_network=True)
 
 
-def _xlsx_sheets(content: bytes, archive: zipfile.ZipFile) -> list[Sheet]:
+def _xlsx_sheets(content: bytes, archive: zipfile.ZipFile) -> Iterator[Sheet]:
     import openpyxl
 
-    with warnings.catch_warnings(action="ignore"):
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        _check_count(len(book.worksheets))
-        # Programs that cannot calculate save a 0 for each formula, and ask Excel to work it out.
-        is_stale = "xl/workbook.xml" in archive.namelist() and bool(
-            re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
-        )
-        day_0 = _DAY_0_ON_OLD_MACS if book.epoch.year == 1904 else EXCEL_DAY_0
-        return [replace(_xlsx_sheet(each, is_stale), day_0=day_0) for each in book.worksheets]
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    # Programs that cannot calculate save a 0 for each formula, and ask Excel to work it out.
+    is_stale = "xl/workbook.xml" in archive.namelist() and bool(
+        re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+    )
+    day_0 = _DAY_0_ON_OLD_MACS if book.epoch.year == 1904 else EXCEL_DAY_0
+    return (replace(_xlsx_sheet(each, is_stale), day_0=day_0) for each in book.worksheets)
 
 
 def _xlsx_sheet(worksheet: Any, is_stale: bool) -> Sheet:
@@ -154,7 +142,7 @@ def _xlsx_looks(worksheet: Any, is_stale: bool) -> tuple[_Looks, set[Place], int
     return looks, unsaved, min(last, 2**20)
 
 
-def xls_sheets(content: bytes) -> list[Sheet]:
+def xls_sheets(content: bytes) -> Iterator[Sheet]:
     import xlrd
 
     book = xlrd.open_workbook(
@@ -164,7 +152,6 @@ def xls_sheets(content: bytes) -> list[Sheet]:
         on_demand=True,
         logfile=io.StringIO(),
     )
-    _check_count(book.nsheets)
 
     def value(cell: Any, place: Place, looks: _Looks) -> Any:
         if cell.value != "" and book.font_list[book.xf_list[cell.xf_index].font_index].struck_out:
@@ -189,11 +176,11 @@ def xls_sheets(content: bytes) -> list[Sheet]:
         book.unload_sheet(sheet.name)
         return looks.put_on(found)
 
-    return [read(book.sheet_by_index(at)) for at in range(book.nsheets)]
+    return (read(book.sheet_by_index(at)) for at in range(book.nsheets))
 
 
-def _ods_sheets(archive: zipfile.ZipFile) -> list[Sheet]:
-    struck, hidden, sheets = set[str](), set[str](), list[Sheet]()
+def _ods_sheets(archive: zipfile.ZipFile) -> Iterator[Sheet]:
+    struck, hidden = set[str](), set[str]()
     for name in {"styles.xml"} & set(archive.namelist()):
         for _, style in _elements(archive.open(name), f"{_STYLE}style"):
             _note_style(style, struck, hidden)
@@ -201,14 +188,10 @@ def _ods_sheets(archive: zipfile.ZipFile) -> list[Sheet]:
         if element.tag == f"{_STYLE}style":
             _note_style(element, struck, hidden)
             continue
-        _check_count(len(sheets) + 1)
         looks, is_hidden = _Looks(), element.get(f"{_TABLE}style-name") in hidden
         rows = _ods_rows(element, struck, looks)
-        sheets.append(
-            looks.put_on(sheet_of(element.get(f"{_TABLE}name", ""), rows, is_hidden=is_hidden))
-        )
+        yield looks.put_on(sheet_of(element.get(f"{_TABLE}name", ""), rows, is_hidden=is_hidden))
         element.clear()
-    return sheets
 
 
 def _note_style(style: Any, struck: set[str], hidden: set[str]) -> None:

@@ -114,6 +114,9 @@ def test_a_struck_or_hidden_row_is_asked_about(load, refusal_of, saved, kind):
     assert outcomes_in(load(content, rows={kind: "keep"})) == "1N 1N 2T"
     assert outcomes_in(skipped := load(content, rows={kind: "skip"})) == "1N 2T"
     assert "row 3" in skipped.warnings[-1]
+    assert (
+        "There is a DLT in row 4" in load(saved(ROWS, **{kind: 4}), rows={kind: "skip"}).warnings[1]
+    )
     harmless = load(saved([*ROWS, ["d", 80, "NE"]], **{kind: 5}))
     assert "makes no difference" in harmless.warnings[-1]
 

@@ -46,6 +46,11 @@ ORDINARY = {
     "Dose (as given),DLT | 40mg QD,0 | DL2 (80 mg),0 | Cohort 4: 120 mg p.o.,0": "1N 2N 3N",
     "Pt,Dose level,DLT | a,40,0 | b,80,1": "1N 2T",
     "Code,Gruppe,Ergebnis | K-01,40 mg,No DLT | K-02,80 mg,DLT": "1N 2T",
+    "record_id,redcap_repeat_instance,level,dlt | 1,,1,0 | 1,1,, | 2,,1E+00,0": "1N 1N",
+    ",Pt,Dose,DLT | 0,,(mg),(Y/N) | 1,a,40,N": "1N",
+    "Pt,Dose,dlt_1no_2yes | 1,40 mg QD x21d,1 | 2,80,2": "1N 2T",
+    "Pt,Dose,DLT | a,40,Yes G4 ANC | b,40,Y: rash not resolving | c,40,not eval.": "1T 1T 1X",
+    "Record ID,Level,DLT?,Complete? | 1,1,No,Complete | 2,1,No,Incomplete": "1N 1N",
     "Pt,Dose,DLT | ,mg,Y/N | a,40,N": "1N",
     "Subject,Assigned dose,Had a DLT? | subjid,dose,dlt | a,40,N": "1N",
     "Pt,Dose,DLT | Cohort 1,, | a1,40,N | Pt,Dose,DLT | Cohort 2,, | a2,80,N": "1N 2N",
@@ -87,7 +92,7 @@ DOUBTFUL = {
     ),
     "Pt,Dose,DLT,Cycle finished | a,40,N,N": ("Cycle finished", ["1P", "1X", "1N", "1N", "1N"]),
     "Pt,Dose,DLT,Beginn | a,40,N,2026-01-05 | b,40,N,17.06.2026": (
-        "recent dates",
+        "may be recent",
         ["1N 1P", "1N 1N"],
     ),
     "Pt,Dose,DLT,Beginn | a,40,N,46190": ("Beginn", ["1P", "1N"]),
@@ -112,6 +117,7 @@ DOUBTFUL = {
     "Pt,Dose,DLT | a,40,N | b,,N | c,80,N | d,,Y": ("row 3 and row 5", ["1N 1N 2N 2T", "1N 2N 2T"]),
     "Pt,Dose,DLT | a,40,0 | b,40,1 | ,40,1": ("no patient ID", ["1N 1T 1T", "1N 1T"]),
     "Pt,Dose,DLTFL,DLTEVLFL | a,40,N,Y | b,40,N, | c,40,Y,": ("row 3?", ["1N 1X 1T", "1N 1N 1T"]),
+    "Pt,Dose,DLT | 1,40,0 | 2,40,1 | Somme à 40,40,1": ("row 4", ["1N 1T 1T", "1N 1T"]),
     "Pt,Dose,DLT,Evaluable | a,40,N,#REF!": ("#REF!", ["1N"]),
     "Pt,Dose planned,Dose given,DLT | a,80,40,N": ("Dose planned", ["1N", "2N"]),
     "Pt,Dose,DLT cycle 1,DLT cycle 2 | a,40,N,Y": ("DLT cycle 2", ["1N", "1T"]),
@@ -153,7 +159,14 @@ def test_a_question_names_the_flags_that_answer_it(load, refusal_of, lines):
     assert list(map(read, answers_in(message))) == readings
 
 
-WRONG = {
+STOPPED = {
+    "Pt,Dose,DLT,Usable at site | a,40,N,Y | b,40,N,N": "Usable at site",
+    "Pt,Dose,DLT,Date entered study | a,40,N,2026-06-15": "Date entered study",
+    "Pt,Dose,DLT,Tx | a,40,N,2026-01-15 | b,40,N,": '"Tx"',
+    "Pt,Dose,DLT,DLT period | a,40,N,Complete | b,40,N,Incomplete": "Incomplete",
+    "Pt,Dose,Unit,DLT | a,40,mg/kg,N": "mg/kg",
+    "USUBJID,EXDOSE,PARAMCD,AVALC | 1,40,DLT,N": "which column gives the DLT outcome",
+    "Dose,Pts,DLT | 40,1,0 | 80,2,0 | 120,3,1": "totals",
     "Pt,Dose,DLT | a,40,No so far": "is not 1 or 0",
     "Pt,Dose,DLT | a,40,N (withdrew on day 9)": "is not 1 or 0",
     "Pt,Dose,DLT | a,40,Y?": "is not 1 or 0",
@@ -181,9 +194,9 @@ WRONG = {
 }
 
 
-@pytest.mark.parametrize("lines", WRONG)
-def test_what_cannot_be_settled_is_refused_with_its_cause(refusal_of, lines):
-    assert WRONG[lines] in refusal_of(text(lines))
+@pytest.mark.parametrize("lines", STOPPED)
+def test_what_cannot_be_assumed_stops_the_reading_and_is_named(refusal_of, lines):
+    assert STOPPED[lines] in refusal_of(text(lines))
 
 
 def test_whatever_is_left_out_or_assumed_is_named(load):
@@ -249,7 +262,7 @@ def test_levels_are_matched_against_the_labels(load, lines):
     [
         ("level,dlt\n3,0", "There is no level 3. Use -1, 1, 2a or 2b."),
         ("level,dlt\n2,0", "There is no level 2."),
-        ("dose,dlt\n200,0", "could be 200 mg 21 of 28 days (level 2a) or 200 mg twice daily"),
+        ("dose,dlt\n200,0", "could be 200 mg, 21 of 28 days (level 2a) or 200 mg twice daily"),
         ("dose,dlt\n100 mg BID,0", 'The schedule is "BID", but the study has 100 mg once daily'),
         ("dose,dlt\n200 mg BID 21/28,0", "could be"),
         ("level,dose,dlt\n2a,200 mg BID,0", "The schedule is"),
@@ -277,7 +290,7 @@ def test_another_separator_encoding_or_letter_case_changes_nothing(load, lines):
 
 
 WORDS = sorted(
-    {cell for lines in (*ORDINARY, *DOUBTFUL, *WRONG) for cell in re.split(r"[,;]| \| ", lines)}
+    {cell for lines in (*ORDINARY, *DOUBTFUL, *STOPPED) for cell in re.split(r"[,;]| \| ", lines)}
 )
 
 

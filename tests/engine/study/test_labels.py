@@ -14,7 +14,7 @@ MODELS_AMOUNTS = ("blrm", "ewoc", "efftox")
 def test_advice_gives_the_label_the_amount_and_the_schedule():
     advice = engine.advise(named_study(), patients_of("2NNN 3NNN"))
     assert (advice.next_dose, advice.next_label) == (4, "2b")
-    assert "200 mg 21 of 28 days (level 2a)" in advice.reason
+    assert "200 mg, 21 of 28 days (level 2a)" in advice.reason
     assert engine.advise(named_study(), patients_of("1TTT")).next_label is None
     assert engine.advise(study_of(), []).to_json()["next_label"] == "1"
 

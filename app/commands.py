@@ -16,7 +16,6 @@ from engine.advice import consult
 from engine.conduct.retrace import patients_from_totals, prepare, totals_in
 from engine.conduct.table import as_of_day
 from engine.conduct.team import decisions_in
-from engine.files.lists.reader import load_with_answers
 from engine.problems import refusal
 from engine.simulation.pool import available_cores
 from engine.simulation.runner import timed_run
@@ -69,6 +68,8 @@ def _patients(study: engine.Study, options: Namespace) -> engine.PatientList:
         if options.column or options.rows or options.save_answers:
             raise refusal("Those answers are about a patient list. Name one after the study.")
         return engine.recorded_patients(study, options.as_of)
+    from engine.files.lists.reader import load_with_answers
+
     patients, reading = load_with_answers(
         options.patients, study, options.as_of, *given, dict(options.column), dict(options.rows)
     )

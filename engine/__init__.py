@@ -13,7 +13,7 @@ from engine.conduct.pathways import Pathways, pathways
 from engine.conduct.retrace import Retrace, retrace
 from engine.conduct.table import recorded_patients
 from engine.description import describe
-from engine.files.lists.reader import load_patients, taking_frames
+from engine.files.patient_list import load_patients, taking_frames
 from engine.files.study_file import load_study, save_study
 from engine.patients import Patient, PatientList
 from engine.problems import InputError

@@ -28,8 +28,7 @@ def record_key(amount: float, mark: str) -> str:
 
 
 def _is_same(first: Any, second: Any) -> bool:
-    are_numbers = all(isinstance(each, int | float) for each in (first, second))
-    return are_numbers and math.isclose(first, second)
+    return not (isinstance(first, str) or isinstance(second, str)) and math.isclose(first, second)
 
 
 @dataclass(frozen=True)

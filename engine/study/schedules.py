@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 from engine.wording import folded
@@ -62,6 +63,7 @@ class Schedule:
     other_words: tuple[str, ...]
 
     @classmethod
+    @lru_cache(maxsize=256)
     def of(cls, text: str) -> Self:
         rest = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])\.", "", folded(text))))
         rhythms = []

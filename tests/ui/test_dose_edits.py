@@ -13,6 +13,7 @@ from tests.lists import NAMED_DOSES
 from tests.support import SKELETON, data_of, grid_data
 from ui.editing import doses
 from ui.editing.ladders import fibonacci_rises, ladder
+from ui.editing.outline import Outline
 from ui.editing.pasting import cells_of
 from ui.editing.typed_levels import levels_format
 
@@ -40,6 +41,29 @@ def pasted(text, draft=None, agent=0):
 def test_a_table_is_pasted_as_the_protocol_has_it(text):
     draft = pasted(text)
     assert (draft["agents"], draft["start"]) == ([NAMED_DOSES | {"name": "A"}], 2)
+
+
+def test_amounts_under_a_heading_of_levels_are_still_amounts():
+    (agent,) = pasted("Dose level\tPatients\n10 mg\t3\n20 mg\t6")["agents"]
+    assert agent == {"name": "A", "unit": "mg", "doses": [10, 20]}
+
+
+CELLS = st.sampled_from(
+    sorted(
+        {each for text in TABLES.values() for row in cells_of(text) for each in row}
+        | {"", "²", "1e9"}
+    )
+)
+
+
+@given(st.lists(st.lists(CELLS, min_size=1, max_size=4), max_size=4), st.integers(0, 3))
+def test_any_paste_gives_a_draft_that_can_be_shown_or_is_refused(rows, first):
+    try:
+        block = cells_of("\n".join(map("\t".join, rows)))
+        draft = doses.with_doses_pasted(data_of(agents=[NAMED_DOSES]), 0, first, block)
+    except engine.InputError:
+        return
+    assert len(Outline(draft).axes[0].ticks) == len(draft["agents"][0]["doses"]) > 1
 
 
 def test_of_two_drugs_columns_each_card_takes_its_own():

@@ -6,13 +6,17 @@ import json
 import docx
 import openpyxl
 from openpyxl.styles import Font
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QEvent, QPointF, Qt
+from PySide6.QtGui import QMouseEvent
+from PySide6.QtWidgets import QApplication
 
 import engine
 from engine.conduct.seal import outside_edits
 from tests.lists import NAMED_DOSES, workbook
 from tests.support import FOLDER, data_of
-from tests.ui.trials import advice_on, decide
+from tests.ui.trials import advice_on, decide, with_patients
+from tests.ui.user import LEFT
+from ui import dialogs
 from ui.pages.agent_card import DOSE, LEVEL, SCHEDULE
 
 HEADINGS = ["Study no.", "Dose level", "DLT in cycle 1?", "Began", "Site", "Zählt"]
@@ -156,3 +160,34 @@ def test_the_blank_sheet_is_saved_from_the_window(user, asked):
     asked.answers = [path := user.folder / "site.xlsx"]
     user.click(user.go_to("Run the trial").today.patients.blank)
     assert openpyxl.load_workbook(path)["Choices"]["A2"].value == "50 mg once daily (level -1)"
+
+
+def test_a_double_click_answers_only_one_question(user, asked):
+    user.open(data_of(agents=[NAMED_DOSES], start=2))
+    rows = [("01", 1, "N", 90, "ja"), ("02", 1, "N", 89, "nein"), ("03", 1, "N", 80, "ja")]
+    dialog = preview(user, asked, week(*rows, struck=4))
+    for time in (1000, 1100):
+        QApplication.processEvents()
+        target = dialog.questions.buttons[1]
+        for kind in (QEvent.Type.MouseButtonPress, QEvent.Type.MouseButtonRelease):
+            event = QMouseEvent(kind, QPointF(9, 9), QPointF(), LEFT, LEFT, Qt.KeyboardModifier(0))
+            event.setTimestamp(time)
+            QApplication.sendEvent(target, event)
+    assert (dialog.answers.rows, dialog.answers.columns) == ({"struck": "skip"}, {})
+    dialog.reject()
+
+
+def test_a_change_to_a_running_trials_doses_is_asked_about_once(user, asked, monkeypatch):
+    def ask(*arguments, **options):
+        user.workspace.doses.agent.table.finish_typing()
+        return asked.ask(*arguments, **options)
+
+    user.open(with_patients())
+    monkeypatch.setattr(dialogs, "ask", ask)
+    asked.answers = ["Leave it as it is"]
+    user.click_cell(user.go_to("Doses").agent.table, 1, SCHEDULE)
+    user.write("d")
+    assert (len(asked.shown), user.document.study.agents[0].schedules) == (1, None)
+    asked.answers = ["Change the design"]
+    user.type_in_cell(user.workspace.doses.agent.table, 4, DOSE, "150 mg BID")
+    assert user.document.study.agents[0].ladder.regimen(4) == "150 mg BID"

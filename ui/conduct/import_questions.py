@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from functools import partial, reduce
 
-from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QPushButton, QWidget
+from PySide6.QtCore import QEvent, QObject, Signal
+from PySide6.QtGui import QMouseEvent
+from PySide6.QtWidgets import QApplication, QPushButton, QWidget
 
 from engine.files.lists.questions import Doubt, joined
 from engine.files.lists.roles import IGNORE
@@ -12,6 +13,7 @@ from engine.problems import KeyPath
 from ui.theme import GAP, SMALL
 from ui.widgets.basic import STRETCH, button, column, empty_out, holder, label, row, tooltip
 
+_PRESSES = QEvent.Type.MouseButtonPress, QEvent.Type.MouseButtonDblClick
 _ACROSS, _LONGEST_BUTTON = 3, 52
 
 
@@ -24,9 +26,19 @@ class Questions(QWidget):
         super().__init__()
         self.lead, self.text = label(role="strong"), label()
         self.buttons: list[QPushButton] = []
+        self._pressed_at: int | None = None
         self._rows = column(spacing=SMALL)
         parts = column(self.lead, self.text, self._rows, spacing=SMALL, margin=GAP + SMALL)
         self.setLayout(column(holder(parts, "question")))
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """The second click of a pair must not answer the question that has just appeared."""
+        if not isinstance(event, QMouseEvent) or event.type() not in _PRESSES:
+            return False
+        last, self._pressed_at = self._pressed_at, event.timestamp()
+        return (
+            last is not None and 0 <= self._pressed_at - last < QApplication.doubleClickInterval()
+        )
 
     def ask(self, questions: Sequence[Doubt]) -> None:
         self.text.clear()
@@ -54,6 +66,7 @@ class Questions(QWidget):
             shown = words if len(words) <= _LONGEST_BUTTON else f"{words[: _LONGEST_BUTTON - 1]}…"
             self.buttons.append(choice := button(shown, partial(self.answered.emit, answers)))
             choice.setAutoDefault(False)
+            choice.installEventFilter(self)
             choice.setToolTip(tooltip(words))
         for at in range(0, len(self.buttons), _ACROSS):
             self._rows.addWidget(holder(row(*self.buttons[at : at + _ACROSS], STRETCH)))

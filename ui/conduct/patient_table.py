@@ -4,6 +4,7 @@ from collections.abc import Callable
 from datetime import date
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QGuiApplication
@@ -21,7 +22,6 @@ from engine.study.model import Study
 from engine.wording import counted, folded, number
 from ui import dialogs, preferences
 from ui.conduct.adviser import Adviser
-from ui.conduct.import_dialog import ImportDialog
 from ui.conduct.reasons import explained
 from ui.conduct.state import Answerer, design_in_use
 from ui.document import Document
@@ -34,6 +34,9 @@ from ui.widgets.basic import STRETCH, button, column, label, row
 from ui.widgets.editors import Binding, Line
 from ui.widgets.entry_table import Entry, EntryTable
 from ui.widgets.messages import Messages
+
+if TYPE_CHECKING:
+    from ui.conduct.import_dialog import ImportDialog
 
 Change = Callable[[PatientSheet, Draft], Draft]
 _KINDS = f"Patient lists ({' '.join(f'*.{each}' for each in SUFFIXES)})"
@@ -153,7 +156,7 @@ class PatientTable(QWidget):
         for place, each in enumerate(sheet.columns if is_new else ()):
             widest = max(map(self.fontMetrics().horizontalAdvance, (each.heading, *each.choices)))
             self.table.setColumnWidth(
-                place, _WIDTHS.get(each.key) or min(max(widest + 22, 70), 160)
+                place, _WIDTHS.get(each.key) or min(max(widest + 22, 70), 146)
             )
         if self._typed_date is None:
             self.as_of.show_value(study.trial.as_of, "Today")
@@ -315,6 +318,9 @@ class PatientTable(QWidget):
             dialogs.tell(self, f"{path.name} cannot be imported.", str(error))
 
     def _preview(self, sheets: list[Sheet], source: str) -> None:
+        # Late, since the reader would slow the window's start.
+        from ui.conduct.import_dialog import ImportDialog
+
         assert self._document.study is not None
         if self.dialog is not None:
             self.dialog.deleteLater()

@@ -110,7 +110,9 @@ def rungs_of(block: Block, name: str, own_unit: str) -> list[Rung]:
     while len(rows) > 1 and not _has_a_dose(rows[-1]) and len(rows[-1][0].split()) > 3:
         rows.pop()
     columns = [list(each) for each in zip(*rows, strict=True)]
-    has_levels = re.search("level|cohort|dl", headings[0], re.I) or are_levels(columns[0])
+    are_amounts = any(re.match(r"[\d.,]{3}|[\d.,]+\s*[^\W\d]{2}", each) for each in columns[0])
+    is_told = re.search("level|cohort|dl", headings[0], re.I) and not are_amounts
+    has_levels = is_told or are_levels(columns[0])
     labels = columns[0] if len(columns) > 1 and has_levels and not _unit_in(headings[0]) else []
     others = range(bool(labels), len(columns))
     at = _dose_column({each: (headings[each], columns[each]) for each in others}, name, own_unit)
@@ -130,7 +132,8 @@ def rungs_of(block: Block, name: str, own_unit: str) -> list[Rung]:
             Rung(
                 rung.amount,
                 rung.unit or _unit_in(headings[at]) * is_number(rung.amount),
-                " ".join(filter(None, (rung.schedule, *(each[row] for each in worded)))),
+                " ".join(filter(None, (rung.schedule, *(each[row] for each in worded))))
+                or _schedule_in(headings[at]),
                 label_in(labels[row]) if labels else "",
                 any(map(_START.search, rows[row])),
             )
@@ -141,6 +144,15 @@ def rungs_of(block: Block, name: str, own_unit: str) -> list[Rung]:
 def _unit_in(heading: str) -> str:
     found = re.search(r"[(\[]([^)\]]*)", heading)
     return unit[0] if found and (unit := UNIT.match(found[1].strip())) else ""
+
+
+def _schedule_in(heading: str) -> str:
+    """
+    >>> _schedule_in("Dose (mg, twice daily)"), _schedule_in("Dose (mg) BID"), _schedule_in("Dose")
+    ('twice daily', 'BID', '')
+    """
+    rest = split_unit(re.split(r"[(\[]", heading, maxsplit=1)[-1].strip())[1].strip("()[] ")
+    return rest if Schedule.of(rest).rhythm and Schedule.of(rest).is_plain else ""
 
 
 def _dose_column(columns: dict[int, tuple[str, list[str]]], name: str, own_unit: str) -> int:

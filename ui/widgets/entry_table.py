@@ -128,7 +128,6 @@ class _Typing(QStyledItemDelegate):
         editor, row, column = QLineEdit(parent), index.row(), index.column()
         editor.setText(index.data(Role.EditRole))
         editor.setAlignment(index.data(Role.TextAlignmentRole))
-        editor.textEdited.connect(lambda text: editor.setProperty("typed", [row, column, text]))
         editor.textEdited.connect(lambda text: self.typed.emit(row, column, text))
         return editor
 
@@ -193,6 +192,8 @@ class EntryTable(QTableView):
         super().__init__()
         self._document, self._most_rows = document, most_rows
         self._steps_before_typing = 0
+        self._last_typed: tuple[int, int, str] | None = None
+        self._is_passing_on = self._was_interrupted = False
         self.axis_names = label(role="help")
         """For the owner of a two-drug grid to lay out."""
         self._entries = _Entries(self)
@@ -204,7 +205,7 @@ class EntryTable(QTableView):
         self.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
         delegate = _Finishing(self) if waits_for_enter else _Typing(self)
         document.about_to_save.connect(self.finish_typing)
-        delegate.typed.connect(self.typed)
+        delegate.typed.connect(self.typed if waits_for_enter else self._pass_on)
         self.setItemDelegate(delegate)
         self.verticalHeader().setDefaultSectionSize(ROW_HEIGHT)
         self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
@@ -228,6 +229,7 @@ class EntryTable(QTableView):
         shape = len(entries), len(columns)
         is_reshaped = shape != (model.rowCount(), model.columnCount())
         if is_reshaped:
+            self._last_typed = None
             model.beginResetModel()
         model.columns, model.rows, model.entries = columns, rows, entries
         if is_reshaped:
@@ -304,9 +306,28 @@ class EntryTable(QTableView):
             self._steps_before_typing = self._document.history.index()
         return super().edit(index, *trigger_and_event)
 
+    def _pass_on(self, row: int, column: int, text: str) -> None:
+        before, self._is_passing_on = self._document.draft, True
+        self._last_typed = row, column, text
+        try:
+            self.typed.emit(row, column, text)
+        finally:
+            self._is_passing_on = False
+        if self._was_interrupted and self._document.draft is before:
+            self._last_typed = None
+            self.finish_typing()
+        elif self._was_interrupted and (editor := self.indexWidget(self.currentIndex())):
+            editor.setFocus()
+        self._was_interrupted = False
+
     def closeEditor(self, editor: QWidget, hint: QAbstractItemDelegate.EndEditHint) -> None:
-        if (typed := editor.property("typed")) and hint != hint.RevertModelCache:
-            editor.setProperty("typed", None)
+        # A question about a key press takes the focus. Qt crashes if the editor goes meanwhile,
+        # and it stays to be typed in unless the edit is turned down.
+        if self._is_passing_on:
+            self._was_interrupted = True
+            return
+        typed, self._last_typed = self._last_typed, None
+        if typed and hint != hint.RevertModelCache:
             self.finished.emit(*typed)
         super().closeEditor(editor, hint)
         self._document.end_gesture()

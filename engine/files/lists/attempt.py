@@ -15,7 +15,7 @@ from engine.files.lists.roles import REPEATABLE, Needs
 from engine.files.lists.sheet_choice import SheetChoice
 from engine.files.lists.sheets import MOST_CELLS, MOST_COLUMNS, MOST_ROWS
 from engine.files.lists.strangers import Strangers
-from engine.files.lists.table import Table
+from engine.files.lists.table import Line, Table
 from engine.files.lists.timing import settle_times
 from engine.patients import PatientList
 from engine.problems import InputError, KeyPath, Problem, refusal
@@ -25,7 +25,10 @@ from engine.wording import listed, quoted, some_of
 
 
 class Attempt:
-    def __init__(self, tables: Sequence[Table], needs: Needs, answers: ListAnswers) -> None:
+    def __init__(
+        self, tables: Sequence[Table], needs: Needs, answers: ListAnswers, *, is_rival: bool = False
+    ) -> None:
+        """A rival is made only to be compared, so it passes over the columns that are not read."""
         self.tables, self.needs, self.answers = tables, needs, answers
         self._choice = SheetChoice([Guess(each, needs, answers) for each in tables], answers)
         self.guesses = self._choice.chosen
@@ -35,7 +38,7 @@ class Attempt:
         self.problems: list[Problem] = []
         self.doubts: list[Doubt] = list(filter(None, [self._choice.doubt()]))
         self.notes = list(filter(None, [self._choice.note()]))
-        entries = [(each, entry) for each in self.guesses for entry in _entries(each)]
+        entries = [(each, entry) for each in self.guesses for entry in _entries(each, is_rival)]
         for guess in self.guesses:
             findings, place = guess.findings, self.place_of(guess)
             self.problems += [each.under(*place) for each in findings.problems]
@@ -95,7 +98,7 @@ class Attempt:
         ]
 
 
-def _entries(guess: Guess) -> list[Entry]:
+def _entries(guess: Guess, is_rival: bool) -> list[Entry]:
     table, findings = guess.table, guess.findings
     findings.notes[:0] = table.sheet.notes
     try:
@@ -106,10 +109,17 @@ def _entries(guess: Guess) -> list[Entry]:
     except InputError as error:
         findings.problems += error.problems
         return []
-    if not guess.has_totals:
+    if not (guess.has_totals or is_rival):
         findings.doubts += Strangers(guess, lines).doubts()
     entries = RowReader(guess, lines).entries()
     settle_times(entries, guess)
+    if not is_rival:
+        _note_unread(guess, lines)
+    return entries
+
+
+def _note_unread(guess: Guess, lines: Sequence[Line]) -> None:
+    table, findings = guess.table, guess.findings
     unread = [Contents(each, lines) for each in table.columns if each.at not in guess.roles]
     if names := [quoted(each.column.name) for each in unread if each.column.headings or each.texts]:
         findings.notes.append(f"Columns not read: {some_of(names, 11)}.")
@@ -117,7 +127,6 @@ def _entries(guess: Guess) -> list[Entry]:
         findings.notes.append(
             f"There are errors or formulas with no saved value in {some_of(names)}."
         )
-    return entries
 
 
 def _check_size(patients: int) -> None:

@@ -2,12 +2,11 @@
 
 import io
 import re
-import sys
 from collections.abc import Callable
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeGuard
+from typing import TYPE_CHECKING, Any
 
 from engine.files.disk import read_bytes
 from engine.files.lists.cells import code_key
@@ -24,11 +23,6 @@ _FORMATS = {
 }
 _ALMOST_0 = 1e-70
 """pandas reads the 0 of a SAS transport file as 5.4e-79."""
-
-
-def is_frame(value: object) -> "TypeGuard[DataFrame]":
-    """Whoever holds one has imported pandas, so nobody else need wait for it."""
-    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
 
 
 def sheet_of_frame(frame: "DataFrame", **more: Any) -> Sheet:

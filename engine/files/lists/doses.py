@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from engine.files.lists import cells
 from engine.problems import InputError, refusal
@@ -75,10 +76,11 @@ def _without_name(text: str, ladder: Ladder) -> str:
     return re.sub(rf"(?<!\S){name}(?![^\s:,])[:,]?", "", text, flags=re.I).strip() if name else text
 
 
+@lru_cache(maxsize=1024)
 def read_dose(text: str, ladder: Ladder, *, is_level: bool = False, unit: str = "") -> Meant:
     """A bare number is a level or an amount, as `is_level` says. `unit` is the heading's.
 
-    >>> read_dose("DL2 (20 mg b.i.d.)", Ladder([10, 20], unit="mg"))
+    >>> read_dose("DL2 (20 mg b.i.d.)", Ladder((10, 20), unit="mg"))
     Meant(doses=(1,), schedule='b.i.d.')
     """
     text = " ".join(text[:700].split())
@@ -91,7 +93,10 @@ def read_dose(text: str, ladder: Ladder, *, is_level: bool = False, unit: str = 
         at for at in ladder.steps if text in (ladder.in_words(at), ladder.in_a_cell(at))
     ):
         return Meant(found)
-    if re.search(r"\b(placebo|pbo)\b", text, re.I):
+    # Not so "100 mg or placebo", nor a drug that is given with another's placebo.
+    if re.search(r"\b(placebo|pbo)\b", text, re.I) and not re.search(
+        r"[+/]|\b(or|and|plus)\b", text, re.I
+    ):
         return Meant(tuple(ladder.with_amount(0)))
     text = text if _NAMED_LEVEL.fullmatch(text) else _without_name(text, ladder)
     level = _NAMED_LEVEL.search(text) or _BARE_LEVEL.search(text)
@@ -132,6 +137,7 @@ def one_dose(meant: Meant, ladder: Ladder) -> int:
     return doses[0]
 
 
+@lru_cache(maxsize=4096)
 def is_dose(text: str, ladder: Ladder, *, is_level: bool = False) -> bool:
     try:
         return bool(read_dose(text, ladder, is_level=is_level).doses)

@@ -5,15 +5,14 @@ it goes on, with a note.
 """
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from engine.files.lists.attempt import Attempt
-from engine.files.lists.datasets import is_frame, sheet_of_frame
+from engine.files.lists.datasets import sheet_of_frame
 from engine.files.lists.formats import open_sheets
 from engine.files.lists.questions import (
     EVERY_OTHER,
@@ -34,8 +33,6 @@ from engine.wording import listed, quoted, some_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-Command = TypeVar("Command", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -63,7 +60,9 @@ def _matters(doubt: Doubt, attempt: Attempt) -> bool:
     if doubt.rivals is None:
         return True
     for rival in doubt.rivals:
-        other = Attempt(attempt.tables, attempt.needs, joined(attempt.answers, rival.answers))
+        other = Attempt(
+            attempt.tables, attempt.needs, joined(attempt.answers, rival.answers), is_rival=True
+        )
         if attempt.problems:
             if len(other.problems) < len(attempt.problems):
                 return True
@@ -141,7 +140,10 @@ def load_with_answers(
     rows: Mapping[str, str],
 ) -> tuple[PatientList, Attempt]:
     """With the reading that gave them."""
-    path, needs = None if is_frame(source) else Path(source), Needs(study, as_of or date.today())
+    path, needs = (
+        Path(source) if isinstance(source, str | os.PathLike) else None,
+        Needs(study, as_of or date.today()),
+    )
     try:
         sheets = open_sheets(path, study) if path else [sheet_of_frame(source)]
         found = read_sheets(
@@ -150,37 +152,3 @@ def load_with_answers(
         return found.patients(is_for_frame=not path), found.attempt
     except InputError as error:
         raise InputError(error.problems, source=path.name if path else "The DataFrame") from None
-
-
-def load_patients(
-    path: "str | os.PathLike[str] | DataFrame",
-    study: Study,
-    *,
-    as_of: date | None = None,
-    sheet: str | Sequence[str] | None = None,
-    day_first: bool | None = None,
-    columns: Mapping[str, str] | None = None,
-    rows: Mapping[str, str] | None = None,
-) -> PatientList:
-    """Read a study's patients from a text file, a workbook, SAS, Stata, SPSS or a DataFrame.
-
-    Dates give follow-up up to `as_of`, which is today unless stated. The other keywords answer the
-    reader's questions, as the commands' flags do: `day_first` settles dates such as 03/04/2026,
-    and `columns={"Include": "evaluable"}` says what a column holds. Raises `InputError`, which
-    names the row, the column and the cause, or asks the question.
-    """
-    return load_with_answers(path, study, as_of, sheet, day_first, columns or {}, rows or {})[0]
-
-
-def taking_frames(command: Command) -> Command:
-    """Let a function of a study and its patients take a DataFrame for the patients."""
-
-    @wraps(command)
-    def call(study: Study, *patients: Any, **options: Any) -> Any:
-        def read(given: Any) -> Any:
-            return load_patients(given, study) if is_frame(given) else given
-
-        options = {key: read(each) if key == "patients" else each for key, each in options.items()}
-        return command(study, *map(read, patients), **options)
-
-    return call  # type: ignore[return-value]

@@ -82,8 +82,9 @@ class Line:
         return self.cells[column.at] if column.at < len(self.cells) else ""
 
     def __getitem__(self, column: Column) -> str:
-        texts = (each.own(column) for each in (self, *self.repeats))
-        return next(filter(None, texts), "") if self.repeats else self.own(column)
+        if (text := self.own(column)) or not self.repeats:
+            return text
+        return next(filter(None, (each.own(column) for each in self.repeats)), "")
 
 
 def _coding(heading: str) -> dict[str, str]:

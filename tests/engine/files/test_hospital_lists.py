@@ -179,6 +179,7 @@ STOPPED = {
     "Pt,Dose,DLT,Evaluable | a,40,NE,Y": "another column says evaluable",
     "Pt,Dose,DLT,Evaluable set | a,40,N,2": '"2" is not 1 or 0',
     "Pt,Dose,DLT | a,80 mg reduced to 40,N": "cannot be read as a dose",
+    "Pt,Dose,DLT | a,40 mg or placebo,Y": "cannot be read as a dose",
     "Pt,Dose,DLT | a,40 mg x2,N": "cannot be read as a dose",
     "Pt,Dose,DLT | a,DL1 (80 mg),N": "disagree",
     "Pt,Dose,DLT | a,40 mg OD,N | b,40 mg BID,N": "its own level",

@@ -191,3 +191,17 @@ def test_a_change_to_a_running_trials_doses_is_asked_about_once(user, asked, mon
     asked.answers = ["Change the design"]
     user.type_in_cell(user.workspace.doses.agent.table, 4, DOSE, "150 mg BID")
     assert user.document.study.agents[0].ladder.regimen(4) == "150 mg BID"
+
+
+def test_a_second_sheet_is_asked_about_and_a_fault_on_it_is_brought_into_view(user, asked):
+    user.open(data_of())
+    headings = ["ID", "Level", "DLT"]
+    content = workbook(One=[headings, ["a", 1, "N"]], Two=[headings, ["b", 9, "Y"]])
+    dialog = preview(user, asked, content)
+    user.click_text(dialog.questions, "in turn")
+    assert 'Sheet "Two", row 2, Level: There is no level 9' in dialog.messages.text()
+    assert (dialog.sheet.currentText(), dialog.table.item(1, 0).text()) == ("Two", "b")
+    user.click(dialog.forget)
+    user.click_text(dialog.questions, '"One" alone')
+    accept(user, dialog)
+    assert user.document.study.trial.list_answers.sheets == {"One": "read", "Two": "skip"}

@@ -106,7 +106,7 @@ class ImportDialog(QDialog):
         answers, wanted = self.answers, self._tables[position]
         if all(each.table is not wanted for each in self.review.attempt.guesses):
             answers = joined(answers, reading_only([wanted.sheet.name], self._names))
-        self._read(answers)
+        self._read(answers, wanted.sheet.name)
 
     @property
     def _names(self) -> list[str]:
@@ -132,18 +132,18 @@ class ImportDialog(QDialog):
         answers = self.answers.model_copy(update={"columns": kept})
         self._read(joined(answers, ListAnswers(columns={name: role})))
 
-    def _read(self, answers: ListAnswers) -> None:
+    def _read(self, answers: ListAnswers, sheet: str = "") -> None:
         self.answers, self.review = answers, review(self._tables, self._needs, answers)
         attempt, questions = self.review.attempt, self.review.questions
         self.dates.offer(list(_ORDERS.values()), list(_ORDERS).index(answers.dates))
         self.forget.setVisible(bool(answers.model_dump(exclude_defaults=True)))
-        self._show_sheet()
+        self._show_sheet(sheet)
         self.questions.ask(questions)
         if questions or attempt.problems:
             problems = [] if questions else attempt.problems
             self.messages.say(texts_of(problems, lambda each: place_in_words(each.path)))
             self.summary.setText(
-                "Your answers are kept in the study, for the next list."
+                "Answers about the list's layout are kept in the study, for next time."
                 if questions
                 else "Correct the columns here, or the cells in the file."
             )
@@ -157,15 +157,16 @@ class ImportDialog(QDialog):
         dlts = sum(bool(each.dlt) for each in attempt.records)
         self.summary.setText(f"The file has {counted(len(records), 'patient')}, {dlts} with a DLT.")
 
-    def _show_sheet(self) -> None:
+    def _show_sheet(self, wanted: str) -> None:
+        """The one that is wanted, or else one with a fault, or else the one in view."""
         attempt, asked = self.review.attempt, self.review.questions[:1]
         troubled = [each.path[:1] for each in asked or attempt.problems[:1]]
+        in_view = wanted or self.sheet.currentText()
         guess = max(
             attempt.guesses,
             key=lambda each: (
-                attempt.place_of(each) in troubled and not self.sheet.hasFocus(),
-                each.table is self._tables[self.sheet.currentIndex()]
-                and self.sheet.currentIndex() >= 0,
+                not wanted and attempt.place_of(each) in troubled,
+                each.table.sheet.name == in_view,
             ),
         )
         table, place = guess.table, attempt.place_of(guess)

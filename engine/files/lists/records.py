@@ -115,6 +115,8 @@ class RowReader:
     def _day_first(self) -> bool | None:
         guess, columns = self._guess, self._guess.holder(*DATES)
         if guess.answers.dates:
+            words = guess.answers.dates.replace("-", " ")
+            self._findings.notes.append(f"Dates were read with the {words}, as you answered.")
             return guess.answers.dates == "day-first"
         order = dates.is_day_first(line[each] for each in columns for line in self._lines)
         if order is not None:
@@ -237,7 +239,7 @@ class RowReader:
             each.name: values[key] for key, each in self._traits.items() if key in values
         }:
             entry.fields["covariates"] = traits
-        if "window_end" in values and not entry.is_timed:
+        if "window_end" in values and not entry.is_timed and values.get("dlt") is not True:
             left = (date.fromisoformat(values["window_end"]) - self._guess.needs.as_of).days
             entry.fields["followup"] = max(self._study.timing.dlt_window - left, 0)
 

@@ -36,6 +36,11 @@ def _elapsed(entry: Entry, guess: Guess) -> int | None:
 def _doubt_undated(entries: Sequence[Entry], guess: Guess) -> None:
     """Rows are in order of enrolment, so all above one whose window has ended are complete."""
     if not any("start_date" in each.fields or each.has_unread_date for each in entries):
+        if entries and not guess.holder("followup"):
+            guess.findings.notes += [
+                f"{quoted(each.name)} has no dates, so each outcome was taken to be final."
+                for each in guess.holder("start_date")
+            ]
         return
     study = guess.needs.study
     known = {each.id for each in study.trial.patients if each.dlt is False and not each.start_date}

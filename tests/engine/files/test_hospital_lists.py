@@ -208,6 +208,7 @@ def test_whatever_is_left_out_or_assumed_is_named(load):
         "Not read, as a total: row 5.",
         "Left out, as a patient on placebo or a dose of 0: row 3.",
     )
+    assert "taken to be final" in load(text("Pt,Dose,DLT,C1D1 | a,40,N,")).warnings[0]
     harmless = load(text("Pt,Dose,DLT,Weeks on drug | a,40,N,9"))
     assert "would not change today's advice" in harmless.warnings[-1]
 

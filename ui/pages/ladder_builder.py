@@ -56,7 +56,7 @@ class LadderBuilder(QDialog):
         ):
             field.setAccessibleName(words)
             self._form.addRow(label(words, "strong", wraps=False), field)
-        self.table, self.messages = ResultTable("The ladder"), Messages()
+        self.table, self.messages = ResultTable("The ladder", most_rows=12), Messages()
         self.explanation = label(role="help")
         self.accept_button = button("Use these doses", self.accept, "primary")
         self.accept_button.setDefault(True)

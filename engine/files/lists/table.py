@@ -9,7 +9,7 @@ from typing import Self
 from engine.files.lists import cells, dates
 from engine.files.lists.doses import is_dose
 from engine.files.lists.roles import BRACKETS, Needs, heading_key
-from engine.files.lists.sheets import Sheet
+from engine.files.lists.sheets import Row, Sheet
 from engine.study.ladder import Ladder
 from engine.study.schedules import UNIT, unit_key
 from engine.wording import folded
@@ -113,6 +113,17 @@ def is_value(text: str, needs: Needs) -> bool:
     return not is_heading and any(is_dose(text, each) for each in needs.ladders.values())
 
 
+def _is_worded_dose(text: str, needs: Needs) -> bool:
+    """With two drugs "Level 1" could head a column, but below another heading it is a dose."""
+    return "_" not in text and any(is_dose(text, each) for each in needs.ladders.values())
+
+
+def _may_be_headings(rows: Sequence[Row], at: int, needs: Needs) -> bool:
+    texts = list(filter(None, rows[at][1]))
+    is_below_another = any(sum(map(bool, line)) >= len(texts) for _, line in rows[:at])
+    return not (is_below_another and any(_is_worded_dose(each, needs) for each in texts[:200]))
+
+
 def _is_telling(text: str, needs: Needs) -> bool:
     return bool(needs.role_headed(text)[0] or (len(text) < 80 and _TELLING.search(words_of(text))))
 
@@ -145,6 +156,8 @@ def _heading_rows(sheet: Sheet, at: int, needs: Needs) -> slice:
     words = [each for each in texts if not _is_hint(each)]
     if any(is_value(each, needs) or cells.flag_in(each) is not None for each in words):
         return slice(at, at + 1)
+    if any(_is_worded_dose(each, needs) for each in words):
+        return slice(at, at + 1)
     are_headings = sum(bool(needs.role_headed(each)[0]) for each in words) > 1
     return slice(at, at + 1 + (number in firsts or len(words) < len(texts) or are_headings))
 
@@ -171,8 +184,11 @@ class Table:
         if not rows:
             return cls(sheet, 0, [], [], is_headed=False)
         if heading_row is None:
-            merits = [_merit(line, needs, keys) for _, line in rows[:HEADING_ROWS]]
-            heading_row = merits.index(max(merits))
+            places = range(min(len(rows), HEADING_ROWS))
+            heading_row = max(
+                (at for at in places if _may_be_headings(rows, at, needs)),
+                key=lambda at: _merit(rows[at][1], needs, keys),
+            )
         headings, titles = _heading_rows(sheet, heading_row, needs), rows[heading_row][1]
         width = max(
             at + 1 for _, line in rows[headings.start :] for at, cell in enumerate(line) if cell

@@ -276,6 +276,18 @@ def test_a_position_is_never_taken_for_a_label_nor_one_schedule_for_another(
     assert words in refusal_of(cell, named_study())
 
 
+@pytest.mark.parametrize("outcome", ["DLT", "No DLT", "NE"])
+def test_a_first_patient_whose_cells_read_like_headings_is_still_a_patient(load, outcome):
+    lines = f"A level,B level,DLT | Level 1,Level 2,{outcome} | Level 1,Level 2,No DLT"
+    assert len(load(text(lines), grid_study("pipe")).patients) == 2
+    hinted = lines.replace("A level,B level,DLT", "Level of A given,Level of B given,DLT seen")
+    assert len(load(text(hinted), grid_study("pipe")).patients) == 2
+    titled = "Study:,Velo | Level 1,Level 2,DLT | 1,2,0"
+    assert len(load(text(titled), grid_study("pipe")).patients) == 1
+    named = "Velo level,Cis level,DLT? | level_1,level_2,dlt | 1,2,0"
+    assert len(load(text(named), grid_study("pipe")).patients) == 1
+
+
 def test_two_drugs_may_share_a_cell(load):
     lines = text(
         "USUBJID,TRT01A,DLTFL | 1,A 20 mg + B 100 mg,N | 2,B 300 mg + A 10 mg,N | 3,Placebo,N"

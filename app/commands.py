@@ -63,7 +63,6 @@ def _sized_study(options: Namespace) -> engine.Study:
 
 
 def _patients(study: engine.Study, options: Namespace) -> engine.PatientList:
-    given = options.sheet, options.dates and options.dates == "day-first"
     if options.patients is None:
         if options.column or options.rows or options.save_answers:
             raise refusal("Those answers are about a patient list. Name one after the study.")
@@ -71,7 +70,13 @@ def _patients(study: engine.Study, options: Namespace) -> engine.PatientList:
     from engine.files.lists.reader import load_with_answers
 
     patients, reading = load_with_answers(
-        options.patients, study, options.as_of, *given, dict(options.column), dict(options.rows)
+        options.patients,
+        study,
+        as_of=options.as_of,
+        sheet=options.sheet,
+        day_first=options.dates and options.dates == "day-first",
+        columns=dict(options.column),
+        rows=dict(options.rows),
     )
     if options.save_answers:
         _save_answers(Path(options.study), reading.lasting_answers())

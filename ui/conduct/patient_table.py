@@ -148,10 +148,8 @@ class PatientTable(QWidget):
                 )
             entries.append(line)
         headings = [each.heading for each in sheet.columns]
-        is_new, self._laid_out_for = (
-            self._laid_out_for != (shape := (sheet.columns, len(entries))),
-            shape,
-        )
+        shape = sheet.columns, len(entries)
+        is_new, self._laid_out_for = shape != self._laid_out_for, shape
         self.table.show_entries(headings, [str(at + 1) for at in range(len(entries))], entries)
         for place, each in enumerate(sheet.columns if is_new else ()):
             widest = max(map(self.fontMetrics().horizontalAdvance, (each.heading, *each.choices)))

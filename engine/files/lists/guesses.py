@@ -9,8 +9,8 @@ from engine.files.lists.claims import LIKELY, LOOSE, claim_of
 from engine.files.lists.contents import Contents
 from engine.files.lists.doses import is_dose
 from engine.files.lists.findings import Findings
-from engine.files.lists.questions import Doubt, assigning, column_key
-from engine.files.lists.roles import IGNORE, REPEATABLE, Needs
+from engine.files.lists.questions import Doubt, assigning
+from engine.files.lists.roles import IGNORE, REPEATABLE, Needs, column_key
 from engine.files.lists.table import Column, Table
 from engine.study.ladder import Ladder
 from engine.study.record import ListAnswers
@@ -64,6 +64,10 @@ class Guess:
         return self.holder(
             "combination", *(key + each for key in ("level", "dose") for each in drugs)
         )
+
+    def shows_dlt(self, cell: str) -> bool:
+        """Of a cell in the outcome's column."""
+        return bool(cells.flag_in(self.holder("dlt")[0].decoded(cell), "dlt"))
 
     def unsettled(self) -> list[Contents]:
         return [each for each in self.seen if each.column.at not in self.settled]

@@ -62,7 +62,7 @@ class Sifter:
         return [line for line, fits in zip(lines, usual, strict=False) if not fits and any(usual)]
 
     def _had_dlt(self, line: Line) -> bool:
-        return bool(cells.flag_in(self._outcome.decoded(line[self._outcome]), "dlt"))
+        return self._guess.shows_dlt(line[self._outcome])
 
     def _unmarked(self) -> list[Line]:
         lines, notes = self._table.lines, self._findings.notes

@@ -4,7 +4,7 @@ import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from engine.files.lists.roles import heading_key, short_name
+from engine.files.lists.roles import column_key, short_name
 from engine.problems import KeyPath, Problem, refusal
 from engine.study.record import ListAnswers
 from engine.wording import listed, quoted, some_of
@@ -41,10 +41,6 @@ def joined(first: ListAnswers, second: ListAnswers) -> ListAnswers:
 
 def reading_only(names: Collection[str], sheets: Sequence[str]) -> ListAnswers:
     return ListAnswers(sheets={each: "read" if each in names else "skip" for each in sheets})
-
-
-def column_key(name: str) -> str:
-    return heading_key(name) or name.strip()
 
 
 def check_row_answers(rows: Mapping[str, str]) -> None:

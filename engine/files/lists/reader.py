@@ -18,11 +18,10 @@ from engine.files.lists.questions import (
     EVERY_OTHER,
     Doubt,
     check_row_answers,
-    column_key,
     joined,
     reading_only,
 )
-from engine.files.lists.roles import IGNORE, Needs, short_name
+from engine.files.lists.roles import IGNORE, Needs, column_key, short_name
 from engine.files.lists.sheets import Sheet
 from engine.files.lists.table import Table
 from engine.patients import PatientList
@@ -90,25 +89,22 @@ def read_sheets(sheets: Sequence[Sheet], needs: Needs, given: ListAnswers | None
     return review(tables_on(sheets, needs, answers), needs, answers)
 
 
-def given_answers(
-    sheets: Sequence[Sheet],
-    needs: Needs,
-    sheet: str | Sequence[str] | None,
-    day_first: bool | None,
-    columns: Mapping[str, str],
-    rows: Mapping[str, str],
-) -> ListAnswers:
-    """Refuses any that is not about this list, since a slip would leave it unheeded."""
-    check_row_answers(rows)
-    wanted = {
-        each.casefold(): each for each in ([sheet] if isinstance(sheet, str) else sheet or ())
-    }
-    for name in wanted.keys() - {each.name.casefold() for each in sheets}:
-        known = [quoted(each.name) for each in sheets if each.name]
-        raise refusal(
-            f"It has no sheet {quoted(wanted[name])}. "
-            + (f"Choose {listed(known, 'or')}." if known else "Only a workbook has sheets.")
-        )
+def _sheet_answers(sheets: Sequence[Sheet], named: Sequence[str]) -> dict[str, Any]:
+    names = [each.name for each in sheets]
+    for wanted in named:
+        if wanted.casefold() not in map(str.casefold, names):
+            known = list(map(quoted, filter(None, names)))
+            raise refusal(
+                f"It has no sheet {quoted(wanted)}. "
+                + (f"Choose {listed(known, 'or')}." if known else "Only a workbook has sheets.")
+            )
+    chosen = [each for each in names if each.casefold() in map(str.casefold, named)]
+    return reading_only(chosen, names).sheets if named else {}
+
+
+def _column_answers(
+    sheets: Sequence[Sheet], needs: Needs, columns: Mapping[str, str]
+) -> dict[str, str]:
     tables = [Table.on(each, needs, list(columns)) for each in sheets if columns]
     names = {column_key(each.name): each.name for table in tables for each in table.columns}
     roles = {}
@@ -116,18 +112,13 @@ def given_answers(
         if column_key(heading) not in names and (heading, role) != (EVERY_OTHER, IGNORE):
             choices = some_of(map(quoted, names.values()), 20, "or")
             raise refusal(f"It has no column {quoted(heading)}. Choose {choices}.")
-        if not needs.role_called(role):
+        if not (key := needs.role_called(role)):
             keys = (short_name(each) for each in (*needs.roles, IGNORE))
             raise refusal(
                 f"A column cannot be {quoted(role)} in this study. Use {listed(keys, 'or')}."
             )
-        roles[names.get(column_key(heading), heading)] = needs.role_called(role)
-    names_of_sheets = [each.name for each in sheets if wanted]
-    chosen = reading_only(
-        [each for each in names_of_sheets if each.casefold() in wanted], names_of_sheets
-    ).sheets
-    order: Any = None if day_first is None else "day-first" if day_first else "month-first"
-    return ListAnswers(columns=roles, sheets=chosen, dates=order, rows=dict(rows))
+        roles[names.get(column_key(heading), heading)] = key
+    return roles
 
 
 def load_with_answers(
@@ -140,15 +131,19 @@ def load_with_answers(
     rows: Mapping[str, str],
 ) -> tuple[PatientList, Attempt]:
     """With the reading that gave them."""
-    path, needs = (
-        Path(source) if isinstance(source, str | os.PathLike) else None,
-        Needs(study, as_of or date.today()),
-    )
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    needs = Needs(study, as_of or date.today())
     try:
         sheets = open_sheets(path, study) if path else [sheet_of_frame(source)]
-        found = read_sheets(
-            sheets, needs, given_answers(sheets, needs, sheet, day_first, columns, rows)
+        # An answer that is not about this list is refused, since a slip would leave it unheeded.
+        check_row_answers(rows)
+        given = ListAnswers(
+            sheets=_sheet_answers(sheets, [sheet] if isinstance(sheet, str) else sheet or ()),
+            columns=_column_answers(sheets, needs, columns),
+            dates=None if day_first is None else "day-first" if day_first else "month-first",
+            rows=dict(rows),
         )
+        found = read_sheets(sheets, needs, given)
         return found.patients(is_for_frame=not path), found.attempt
     except InputError as error:
         raise InputError(error.problems, source=path.name if path else "The DataFrame") from None

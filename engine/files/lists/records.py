@@ -222,7 +222,7 @@ class RowReader:
         return read_value(role, text, column.time_unit, self._sheet.delimiter == ";")
 
     def _had_dlt(self, texts: dict[int, str]) -> bool:
-        return bool(cells.flag_in(self._outcome.decoded(texts[self._outcome.at]), "dlt"))
+        return self._guess.shows_dlt(texts[self._outcome.at])
 
     @cached_property
     def _ticked(self) -> set[int]:

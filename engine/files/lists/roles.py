@@ -36,6 +36,11 @@ def heading_key(heading: str) -> str:
     return "".join(filter(str.isalnum, folded(heading)))
 
 
+def column_key(name: str) -> str:
+    """What tells one column from another, even if its heading is only a sign."""
+    return heading_key(name) or name.strip()
+
+
 def _role(key: str, label: str, synonyms: str) -> Role:
     return Role(
         key, label, tuple(heading_key(each) for each in synonyms.split(",") if heading_key(each))

@@ -56,8 +56,8 @@ class Strangers:
 
     @cached_property
     def _had_dlt(self) -> list[bool]:
-        outcomes = Contents(self.guess.holder("dlt")[0], self.lines).cells
-        return [bool(cells.flag_in(each, "dlt")) for each in outcomes]
+        outcome = self.guess.holder("dlt")[0]
+        return [self.guess.shows_dlt(line[outcome]) for line in self.lines]
 
     def doubts(self) -> Iterator[Doubt]:
         if self.guess.answers.columns.get(EVERY_OTHER) == IGNORE:

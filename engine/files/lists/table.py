@@ -8,7 +8,7 @@ from typing import Self
 
 from engine.files.lists import cells, dates
 from engine.files.lists.doses import is_dose
-from engine.files.lists.roles import BRACKETS, Needs, heading_key
+from engine.files.lists.roles import BRACKETS, Needs, column_key, heading_key
 from engine.files.lists.sheets import Row, Sheet
 from engine.study.ladder import Ladder
 from engine.study.schedules import UNIT, unit_key
@@ -211,9 +211,9 @@ def _columns(sheet: Sheet, rows: Sequence[tuple[int, list[str]]], width: int) ->
             texts.append(" ".join(line[place].split())[:_LONGEST_NAME] if place < len(line) else "")
         parts = list(dict.fromkeys(filter(None, texts)))
         name = whole = " ".join(parts)[:_LONGEST_NAME].replace('"', "'")
-        if not whole or (heading_key(whole) or whole) in taken:
+        if not whole or column_key(whole) in taken:
             name = f"{whole} (column {at + 1})" if whole else f"column {at + 1}"
-        taken.add(heading_key(name) or name)
+        taken.add(column_key(name))
         # "Date" below "DLT" is a heading of its own, and "(Y/N)" below it is not.
         is_hinted = len(parts) == 2 and _is_hint(parts[1])
         headings = (

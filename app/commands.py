@@ -12,15 +12,16 @@ from typing import Any
 import engine
 from app import text_output
 from app.options import parse
-from engine.advice import consult
+from engine.common.problems import refusal
+from engine.conduct.advice import consult
 from engine.conduct.retrace import patients_from_totals, prepare, totals_in
 from engine.conduct.table import as_of_day
 from engine.conduct.team import decisions_in
-from engine.problems import refusal
+from engine.designs.catalogue.parsing import cautions_about, with_simulation
 from engine.simulation.pool import available_cores
 from engine.simulation.runner import timed_run
 from engine.study.doses import DoseGrid
-from engine.study.validation import cautions_about, study_data, with_simulation
+from engine.study.validation import study_data
 
 DIFFERS, BAD_INPUT = 1, 2
 _INTERRUPTED = 130
@@ -201,19 +202,19 @@ def _written(options: Namespace) -> str:
 
 
 def _validate(options: Namespace) -> str:
-    from app.report import check_output, write_validation
-    from engine.validation.report import validate
+    from app.report import check_output, write_selfcheck
+    from engine.selfcheck.report import validate
 
     if options.output:
         check_output(Path(options.output), (".html", ".pdf"))
-    validation = validate(is_full=options.full)
+    selfcheck = validate(is_full=options.full)
     folder = Path.cwd() if os.access(".", os.W_OK) else Path.home()
-    path = Path(options.output or folder / f"{validation.file_name}.html")
-    write_validation(validation.report(), path)
-    text = f"{validation.verdict}\n\n{validation.summary().as_text()}\n\nThe report is {path}"
+    path = Path(options.output or folder / f"{selfcheck.file_name}.html")
+    write_selfcheck(selfcheck.report(), path)
+    text = f"{selfcheck.verdict}\n\n{selfcheck.summary().as_text()}\n\nThe report is {path}"
     if options.json:
-        text = _json(validation.to_json() | {"file": str(path)})
-    if not validation.passed:
+        text = _json(selfcheck.to_json() | {"file": str(path)})
+    if not selfcheck.passed:
         raise _DiffersError(text)
     return text
 

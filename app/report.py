@@ -7,17 +7,17 @@ from datetime import date
 from functools import cache
 from pathlib import Path
 
-from engine.advice import Consultation
-from engine.designs.building import build_designs
+from engine.common.problems import InputError, Problem
+from engine.common.wording import listed
+from engine.conduct.advice import Consultation
+from engine.designs.catalogue.building import build_designs
 from engine.files.disk import NOT_PUBLIC, write_atomically
-from engine.problems import InputError, Problem
 from engine.report.blocks import Report
 from engine.report.markup import web_page
 from engine.report.protocol import protocol, protocol_design
-from engine.simulation.results import Simulation
+from engine.results.finished import Simulation
 from engine.simulation.runner import timed_run
 from engine.study.model import Study
-from engine.wording import listed
 
 
 def _refusal(message: str, path: Path) -> InputError:
@@ -80,7 +80,7 @@ def write_report(study: Study, path: Path, design_name: str | None, jobs: int) -
     design = protocol_design(study, build_designs(study), design_name)
     snapshot, _ = timed_run(study, jobs)
     start_qt()
-    from ui.report.files import report_file
+    from ui.protocol.files import report_file
 
     write_output(path, report_file(protocol(snapshot, design), snapshot, path.suffix.lower()))
 
@@ -90,17 +90,17 @@ def write_dose_meeting(
 ) -> None:
     check_output(path, (".docx", ".pdf"))
     start_qt()
-    from ui.report.files import document_file, dose_meeting_pages
+    from ui.protocol.files import document_file, dose_meeting_pages
 
     pages = dose_meeting_pages(consulted, day, next_patient)
     write_output(path, document_file(*pages, path.suffix.lower()), NOT_PUBLIC)
 
 
-def write_validation(report: Report, path: Path) -> None:
+def write_selfcheck(report: Report, path: Path) -> None:
     if path.suffix.lower() == ".html":
         write_output(path, web_page(report))
         return
     start_qt()
-    from ui.report.pages import pdf_file
+    from ui.protocol.rich_text import pdf_file
 
     write_output(path, pdf_file(report, {}))

@@ -6,15 +6,15 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from engine import Alert
-from engine.advice import Consultation
+from engine.common.wording import counted
+from engine.conduct.advice import Consultation
 from engine.conduct.pathways import Branch, Pathways
 from engine.conduct.retrace import Retracing
-from engine.description import decision_table, settings_in
+from engine.designs.catalogue.description import decision_table, settings_in
 from engine.report.advice_words import decision_in_words, dose_table, headline, subgroup_table
-from engine.simulation.comparison import Comparison
-from engine.simulation.results import Snapshot
-from engine.simulation.subgroup_tables import SubgroupTables
-from engine.wording import counted
+from engine.results.comparison import Comparison
+from engine.results.subgroup_tables import SubgroupTables
+from engine.simulation.snapshot import Snapshot
 
 _WIDTH = 100
 

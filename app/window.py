@@ -15,7 +15,7 @@ def open_window(study: str | None) -> int:
         print(_without_display(study), file=sys.stderr)
         return 2
     try:
-        from ui.application import run
+        from ui.window.application import run
     except ImportError as error:
         print(
             f"The window cannot open: {error}. Install Qt's system libraries; from a checkout, "

@@ -7,21 +7,20 @@
 2
 """
 
-from engine.advice import Advice, advise
+from engine.common.problems import InputError
+from engine.conduct.advice import Advice, advise
 from engine.conduct.alerts import Alert
 from engine.conduct.pathways import Pathways, pathways
+from engine.conduct.patients import Patient, PatientList
 from engine.conduct.retrace import Retrace, retrace
 from engine.conduct.table import recorded_patients
-from engine.description import describe
+from engine.designs.catalogue.description import describe
+from engine.designs.catalogue.parsing import parse_study
 from engine.files.patient_list import load_patients, taking_frames
 from engine.files.study_file import load_study, save_study
-from engine.patients import Patient, PatientList
-from engine.problems import InputError
+from engine.results.finished import Simulation, simulate
 from engine.simulation.measures import Measures, Result
-from engine.simulation.results import Simulation
-from engine.simulation.runner import simulate
 from engine.study.model import Study
-from engine.study.validation import parse_study
 
 advise, pathways, retrace = taking_frames(advise), taking_frames(pathways), taking_frames(retrace)
 

@@ -18,7 +18,7 @@ analysis = Analysis(
     # pyreadstat's compiled parts import their neighbours, and narwhals its part for pandas.
     hiddenimports=[
         name
-        for package in ("engine.designs.methods", "pyreadstat", "narwhals._pandas_like")
+        for package in ("engine.designs", "pyreadstat", "narwhals._pandas_like")
         for name in collect_submodules(package)
     ],
     excludes=bundle.LEFT_OUT,

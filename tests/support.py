@@ -10,7 +10,7 @@ import pytest
 from hypothesis import strategies as st
 
 import engine
-from engine.designs import registry
+from engine.designs.catalogue import registry
 from engine.simulation.loop import places_for, run_trials
 from engine.simulation.tasks import Workbench
 

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import engine
-from engine.designs import registry
+from engine.designs.catalogue import registry
 from engine.report.protocol import protocol
 from tests.support import every_method, study_data_for
 from tests.ui.conftest import asked, home, user  # noqa: F401
-from ui.report.files import report_file
+from ui.protocol.files import report_file
 
 
 @every_method

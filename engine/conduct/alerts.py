@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import NO_DOSE, SLACK, Flags, Floats
+from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats
+from engine.common.wording import counted, number, percent
 from engine.conduct.best_case import leaves_for_toxicity
 from engine.conduct.course import Course
 from engine.conduct.step import Step
-from engine.designs.base import Design
-from engine.designs.decisions import Conclusions, Decisions, Stop
-from engine.designs.draws import only
-from engine.designs.elimination import chance_above
-from engine.designs.trials import Trials
-from engine.wording import counted, number, percent
+from engine.designs.contract.design import Design
+from engine.designs.core.decisions import Conclusions, Decisions, Stop
+from engine.designs.core.draws import only
+from engine.designs.core.trials import Trials
+from engine.designs.rules.elimination import chance_above
 
 HIGH_ESTIMATE = 0.15
 """How far above the target a design's own estimate may be before it is remarked on."""

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import BY_PATIENT, NO_DOSE, Flags
+from engine.common.arrays import BY_PATIENT, NO_DOSE, Flags
+from engine.common.wording import counted
 from engine.conduct.cohort import Cohort
 from engine.conduct.course import Course
 from engine.conduct.step import Step, giving
-from engine.designs.base import Design
-from engine.designs.decisions import Decisions, Stop
-from engine.designs.draws import only
-from engine.designs.regimen import dose_by_lot
-from engine.designs.safety_net import highest_below
-from engine.designs.trials import Trials, at
-from engine.wording import counted
+from engine.designs.contract.design import Design
+from engine.designs.core.decisions import Decisions, Stop
+from engine.designs.core.draws import only
+from engine.designs.core.regimen import dose_by_lot
+from engine.designs.core.trials import Trials, at
+from engine.designs.rules.safety_net import highest_below
 
 
 def leaves_for_toxicity(rule: Design[Any], trials: Trials, proposed: Decisions) -> Any:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import NO_DOSE, Ints
+from engine.common.arrays import NO_DOSE, Ints
 from engine.conduct.course import Course
 from engine.conduct.team import RecordedCohort
-from engine.designs.decisions import Decisions, Stop
+from engine.designs.core.decisions import Decisions, Stop
 
 
 @dataclass(frozen=True)

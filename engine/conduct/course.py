@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import NO_DOSE, Flags, Floats, Ints
-from engine.designs.base import Design
-from engine.designs.draws import lots_for_rows
-from engine.designs.trials import History, Trials
-from engine.patients import Patient, trial_of
+from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.conduct.patients import Patient, trial_of
+from engine.designs.contract.design import Design
+from engine.designs.core.draws import lots_for_rows
+from engine.designs.core.trials import History, Trials
 from engine.study.model import Study
 
 

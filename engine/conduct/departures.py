@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from engine.arrays import NO_DOSE
+from engine.common.arrays import NO_DOSE
 from engine.conduct.cohort import offers
 from engine.conduct.course import Course
+from engine.conduct.patients import place_of
 from engine.conduct.team import decisions_in
-from engine.designs.building import design_named
-from engine.patients import place_of
+from engine.designs.catalogue.building import design_named
 
 
 def departures(course: Course) -> list[str]:
@@ -16,12 +16,12 @@ def departures(course: Course) -> list[str]:
     # Neither what was pending at each past decision nor its particles are on record.
     if rule.uses_pending or rule.remembers:
         return []
-    stages = course.ready(course.at_best().each_stage())
+    moments = course.ready(course.at_best().each_moment())
     # The finest integration is slow, so it is kept for rows that a rough one would query.
     rough = study.model_copy(
         update={"simulation": study.simulation.model_copy(update={"fineness": 0})}
     )
-    quick = design_named(rough, rule.name).decide(stages)
+    quick = design_named(rough, rule.name).decide(moments)
     closed_at = {each.until for each in decisions_in(study)}
     cohort_dose, seats = NO_DOSE, 0
     for count, (position, given) in enumerate(
@@ -35,7 +35,7 @@ def departures(course: Course) -> list[str]:
             step = f"filling the cohort at {rule.label(cohort_dose)}"
         else:
             is_plain = offers(quick, position, given)
-            decision = quick.take(row) if is_plain else rule.decide(stages.take(row))
+            decision = quick.take(row) if is_plain else rule.decide(moments.take(row))
             wanted = decision.next_dose[0]
             # A cohort that is cut short goes down by its best case, so perhaps less far.
             is_cut_short = seats and (wanted == NO_DOSE or rule.order.below[given, wanted])

@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from engine.arrays import NO_DOSE
+from engine.common.arrays import NO_DOSE
+from engine.common.wording import counted
 from engine.conduct.best_case import is_lost, leaving, own_step, within_net
 from engine.conduct.cohort import Cohort, last_cohort
 from engine.conduct.course import Course
 from engine.conduct.step import Step, giving, in_words
 from engine.conduct.team import RecordedCohort, Team
-from engine.designs.decisions import Decisions, Stop
+from engine.designs.core.decisions import Decisions, Stop
 from engine.study.record import LogEntry
-from engine.wording import counted
 
 
 def next_steps(

@@ -9,23 +9,29 @@ from typing import Any
 
 import numpy as np
 
-from engine.advice import Consultation, conclusion_after, consult, evaluable_rows, trial_design
-from engine.arrays import NO_DOSE
+from engine.common.arrays import NO_DOSE
+from engine.common.cancelling import Cancelled, CancelledError, never
+from engine.common.problems import InputError, refusal
+from engine.common.tables import Cell, Table
+from engine.common.wording import counted, listed
+from engine.conduct.advice import (
+    Consultation,
+    conclusion_after,
+    consult,
+    evaluable_rows,
+    trial_design,
+)
 from engine.conduct.alerts import ALERT_NAMES, Alert, SecondOpinion, offered, recommended
 from engine.conduct.course import Course
 from engine.conduct.next_step import next_steps
+from engine.conduct.patients import Patient, PatientList, trial_of
 from engine.conduct.step import dose_patient
 from engine.conduct.team import Team
-from engine.designs.base import Design
-from engine.designs.decisions import Conclusions, Decisions, Stop
-from engine.designs.trials import Trials
-from engine.patients import Patient, PatientList, trial_of
-from engine.problems import InputError, refusal
-from engine.simulation.loop import Cancelled, CancelledError, never
+from engine.designs.contract.design import Design
+from engine.designs.core.decisions import Conclusions, Decisions, Stop
+from engine.designs.core.trials import Trials
 from engine.study.doses import PrintedLevel
 from engine.study.model import Study
-from engine.tables import Cell, Table
-from engine.wording import counted, listed
 
 MOST_COHORTS = 3
 _MOST_BRANCHES = 1_000

@@ -7,9 +7,9 @@ from functools import cache
 from typing import Any
 
 from engine.conduct.retrace import Retracing, patients_from_totals, prepare
-from engine.designs.calibration import sample_size
+from engine.designs.catalogue.parsing import parse_study
+from engine.designs.priors.calibration import sample_size
 from engine.study.doses import DoseGrid
-from engine.study.validation import parse_study
 from resources import FOLDER
 
 CREDIT = (

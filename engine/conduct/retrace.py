@@ -6,25 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from engine.advice import evaluable_rows
-from engine.arrays import Floats, Ints
-from engine.designs.building import build_designs
-from engine.designs.draws import lots_for_rows
-from engine.patients import Patient, PatientList, place_of, trial_of
+from engine.common.arrays import Floats, Ints
+from engine.common.problems import InputError, refusal
+from engine.common.tables import Cell, Table
+from engine.common.wording import counted, some_of
+from engine.conduct.advice import evaluable_rows
+from engine.conduct.patients import Patient, PatientList, place_of, trial_of
+from engine.designs.catalogue.building import build_designs
+from engine.designs.catalogue.parsing import with_simulation
+from engine.designs.catalogue.scenarios import any_uses_response
+from engine.designs.core.draws import lots_for_rows
 from engine.posterior.isotonic import isotonic_rows
 from engine.posterior.staircases import isotonic_grids
-from engine.problems import InputError, refusal
-from engine.simulation.comparison import figure
+from engine.results.comparison import figure
+from engine.results.finished import Simulation
 from engine.simulation.measures import Estimate
 from engine.simulation.recorded import RecordedScenario
-from engine.simulation.results import Simulation, Snapshot
 from engine.simulation.runner import timed_run
+from engine.simulation.snapshot import Snapshot
 from engine.study.doses import DoseGrid, PrintedLevel
 from engine.study.model import Study
-from engine.study.scenarios import any_uses_response
-from engine.study.validation import with_simulation
-from engine.tables import Cell, Table
-from engine.wording import counted, some_of
 
 
 def patients_from_totals(grid: DoseGrid, totals: Sequence[tuple[int, int]]) -> list[Patient]:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
-from engine.designs.building import design_names
+from engine.designs.catalogue.building import design_names
 from engine.study.model import Study
 from engine.study.record import LogEntry, PatientRecord
 from engine.study.values import Frozen

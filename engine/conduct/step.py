@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import BY_PATIENT, NO_DOSE
+from engine.common.arrays import BY_PATIENT, NO_DOSE
+from engine.common.wording import counted, listed
 from engine.conduct.cohort import Cohort
-from engine.designs.base import Design
-from engine.designs.decisions import Decisions, Stop
-from engine.designs.draws import only
-from engine.designs.regimen import dose_by_lot
-from engine.designs.trials import Trials
-from engine.patients import levels_of
+from engine.conduct.patients import levels_of
+from engine.designs.contract.design import Design
+from engine.designs.core.decisions import Decisions, Stop
+from engine.designs.core.draws import only
+from engine.designs.core.regimen import dose_by_lot
+from engine.designs.core.trials import Trials
 from engine.study.model import Study
 from engine.study.record import LogEntry
-from engine.wording import counted, listed
 
 
 @dataclass(frozen=True)

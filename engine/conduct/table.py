@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from datetime import date
 
-from engine.patients import Patient, PatientList
-from engine.problems import InputError, KeyPath, Problem, refusal
+from engine.common.problems import InputError, KeyPath, Problem, refusal
+from engine.common.wording import number, quoted
+from engine.conduct.patients import Patient, PatientList
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
 from engine.study.record import PatientRecord
-from engine.wording import number, quoted
 
 OUT_OF_ORDER = (
     "This patient started after the one in the last row, and at another dose. Put the rows in "

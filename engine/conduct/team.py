@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
+from engine.common.problems import InputError
 from engine.conduct.course import Course
-from engine.problems import InputError
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
 from engine.study.record import Action, LogEntry

@@ -1,0 +1,1 @@
+"""Study files, their earlier saves, and patient lists."""

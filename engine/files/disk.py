@@ -12,7 +12,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from engine.problems import InputError, refusal
+from engine.common.problems import InputError, refusal
 from engine.study.limits import MAX_FILE_BYTES
 
 if sys.platform != "win32":

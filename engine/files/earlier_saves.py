@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
+from engine.common.problems import InputError
 from engine.files.disk import PRIVATE, read_bytes, write_atomically
 from engine.files.study_file import SUFFIX
-from engine.problems import InputError
 
 MOST_KEPT = 50
 _STAMP = "%Y-%m-%d %H.%M.%S.%f"

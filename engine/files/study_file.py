@@ -7,12 +7,13 @@ import re
 from pathlib import Path
 from typing import Any
 
+from engine.common.problems import InputError, refusal
+from engine.common.wording import quoted
+from engine.designs.catalogue.parsing import parse_study
 from engine.files.disk import NOT_PUBLIC, decode, read_bytes, write_atomically
-from engine.problems import InputError, refusal
 from engine.study.limits import MAX_FILE_BYTES
 from engine.study.model import Study
-from engine.study.validation import parse_study, study_data
-from engine.wording import quoted
+from engine.study.validation import study_data
 
 SUFFIX = ".dosecraft"
 

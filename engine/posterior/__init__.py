@@ -1,0 +1,1 @@
+"""Numerics, for many trials at once. It knows nothing of their rules."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import betainc, betaincinv
 
-from engine.arrays import Flags, Floats, Ints
+from engine.common.arrays import Flags, Floats, Ints
 
 
 def _bisected(is_short: Callable[[Floats], Flags], low: Floats, high: Floats) -> Floats:

@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.common.arrays import Floats, Ints
 
 _LARGEST_EXPONENT = 60
 """Every curve is flat long before exp(x) gets here, and beyond it the arithmetic overflows."""

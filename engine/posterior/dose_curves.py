@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv, ndtri
 
-from engine.arrays import Floats, Ints
+from engine.common.arrays import Floats, Ints
 from engine.posterior.curves import CurveModel, Nodes, expit, log_rates_of, logit
 from engine.posterior.sobol import sobol
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Ints
+from engine.common.arrays import Flags, Floats, Ints
 from engine.posterior.isotonic import isotonic_rows
 
 _BLOCK_CELLS = 400_000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.common.arrays import Floats
 
 
 def isotonic_rows(values: Floats, weights: Floats) -> Floats:

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
-from engine.arrays import Floats, Ints
+from engine.common.arrays import Floats, Ints
 from engine.posterior.curves import logit
 from engine.posterior.sobol import sobol
 

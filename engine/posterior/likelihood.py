@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.common.arrays import Floats, Ints
 from engine.posterior.curves import OneParameterModel
 from engine.posterior.watching import Watching
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.special import sici
 
-from engine.arrays import Floats, Ints
+from engine.common.arrays import Floats, Ints
 from engine.posterior.curves import CurveModel, expit
 from engine.posterior.distinct import CountsMemo
 from engine.posterior.watching import Watching

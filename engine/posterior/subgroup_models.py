@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from engine.arrays import Flags, Floats
+from engine.common.arrays import Flags, Floats
 from engine.posterior.curves import expit
 from engine.posterior.particles import Cloud, SpikeAndSlab
 

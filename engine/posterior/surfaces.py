@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv, ndtr
 
-from engine.arrays import Floats
+from engine.common.arrays import Floats
 from engine.posterior.weighted_points import SurfaceModel
 
 _SCORES = np.linspace(-8, 8, 8001)

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.common.arrays import Floats, Ints
 
 _FACTORS_A_PRODUCT = 8
 """So few cannot outweigh the rest of a likelihood, so the first product needs no logarithm."""

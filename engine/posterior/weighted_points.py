@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri, xlogy
 
-from engine.arrays import Flags, Floats, Ints
+from engine.common.arrays import Flags, Floats, Ints
 from engine.posterior.distinct import CountsMemo, distinct_rows
 from engine.posterior.sobol import sobol
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.advice import Advice, Consultation
-from engine.arrays import NO_DOSE
-from engine.patients import Patient
+from engine.common.arrays import NO_DOSE
+from engine.common.tables import Cell, Table
+from engine.common.wording import counted, number, percent
+from engine.conduct.advice import Advice, Consultation
+from engine.conduct.patients import Patient
 from engine.study.doses import DoseGrid
 from engine.study.indicators import when_in_words
 from engine.study.record import LogEntry
-from engine.tables import Cell, Table
-from engine.wording import counted, number, percent
 
 
 def headline(grid: DoseGrid, advice: Advice) -> str:

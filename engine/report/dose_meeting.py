@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Mapping
 from datetime import date
 
-from engine.advice import Consultation
+from engine.common.tables import Cell, Table
+from engine.common.wording import counted
+from engine.conduct.advice import Consultation
 from engine.conduct.pathways import pathways_from
 from engine.conduct.team import decisions_in
 from engine.report.advice_words import (
@@ -16,8 +18,6 @@ from engine.report.advice_words import (
     subgroup_table,
 )
 from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Paragraph, Report, Subject
-from engine.tables import Cell, Table
-from engine.wording import counted
 from resources import __version__
 
 _MOST_DOSES, _MOST_PATHWAYS = 10, 16

@@ -10,9 +10,10 @@ import openpyxl
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
+from engine.common.tables import Cell, Table
 from engine.report.blocks import CaptionedTable, Heading, Listing, Paragraph, Report, printable
-from engine.simulation.results import Simulation, Snapshot
-from engine.tables import Cell, Table
+from engine.results.finished import Simulation
+from engine.simulation.snapshot import Snapshot
 
 _LONGEST_CELL = 32_000
 

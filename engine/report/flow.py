@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from engine.designs.base import Design
-from engine.problems import NEVER_STOPS
-from engine.wording import counted, number
+from engine.common.problems import NEVER_STOPS
+from engine.common.wording import counted, number
+from engine.designs.contract.design import Design
 
 _NET = ("Safety net:", "give no dose that it closes, and make no rise that it forbids")
 

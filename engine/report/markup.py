@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from engine.common.tables import Cell, Table
 from engine.report.blocks import (
     CaptionedTable,
     Figure,
@@ -14,7 +15,6 @@ from engine.report.blocks import (
     Report,
     printable,
 )
-from engine.tables import Cell, Table
 
 STYLE = """
 body { color: #1B2430; }

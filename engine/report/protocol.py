@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from engine.common.problems import refusal
+from engine.common.tables import Cell, Table
+from engine.common.wording import DAYS_A_MONTH, counted, listed, number, percent, quoted
 from engine.conduct.pathways import pathways
-from engine.description import decision_table, description_of, settings_in
-from engine.designs.base import Design
+from engine.designs.catalogue.description import decision_table, description_of, settings_in
+from engine.designs.catalogue.scenarios import scenarios_of
+from engine.designs.contract.design import Design
 from engine.files.study_file import study_text
-from engine.problems import refusal
 from engine.report.blocks import (
     Block,
     CaptionedTable,
@@ -21,13 +24,10 @@ from engine.report.blocks import (
     Report,
     Subject,
 )
-from engine.simulation.comparison import BENCHMARK_HELP, BENCHMARK_NAME, MEASURES, Comparison
-from engine.simulation.results import Snapshot
-from engine.simulation.subgroup_tables import SubgroupTables
+from engine.results.comparison import BENCHMARK_HELP, BENCHMARK_NAME, MEASURES, Comparison
+from engine.results.subgroup_tables import SubgroupTables
+from engine.simulation.snapshot import Snapshot
 from engine.study.model import Study
-from engine.study.scenarios import scenarios_of
-from engine.tables import Cell, Table
-from engine.wording import DAYS_A_MONTH, counted, listed, number, percent, quoted
 from resources import __version__
 
 _MOST_IN_DETAIL = 20

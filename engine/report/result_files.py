@@ -5,9 +5,9 @@ import io
 
 from openpyxl.styles import Font
 
+from engine.common.tables import inert
 from engine.report.excel import blank_workbook, bytes_of, write_cell
-from engine.simulation.results import Simulation
-from engine.tables import inert
+from engine.results.finished import Simulation
 
 
 def results_csv(simulation: Simulation, *, by_dose: bool) -> bytes:

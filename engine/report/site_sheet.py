@@ -8,11 +8,11 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 
+from engine.common.wording import number
 from engine.files.lists.roles import Needs, heading_key
 from engine.report.excel import blank_workbook, bytes_of, write_cell
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study
-from engine.wording import number
 
 _HEADING_ROW, _LAST_ROW = 3, 3 + MAX_PATIENTS
 _DATE = "yyyy-mm-dd"

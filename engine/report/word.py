@@ -12,6 +12,7 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Cm, Pt, RGBColor
 
+from engine.common.tables import Table
 from engine.report.blocks import (
     CaptionedTable,
     Figure,
@@ -21,7 +22,6 @@ from engine.report.blocks import (
     Report,
     printable,
 )
-from engine.tables import Table
 
 _TEXT_WIDTH_CM, _FIGURE_WIDTH_CM = 17, 14
 _MOST_COLUMNS = 10

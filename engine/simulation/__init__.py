@@ -1,0 +1,1 @@
+"""Virtual patients, the clock, the one loop, tallies and workers."""

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Ints
+from engine.common.arrays import Ints
 from engine.simulation.measures import Estimate
-from engine.simulation.patients import VirtualPatients
 from engine.simulation.tally import Tally
+from engine.simulation.virtual import VirtualPatients
 from engine.study.doses import DoseGrid
 
 

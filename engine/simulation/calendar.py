@@ -9,8 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from engine.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
-from engine.designs.trials import Batch, Trials
+from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.designs.core.trials import Batch, Trials
 from engine.study.model import Timing
 
 _LOOKS_A_WINDOW = 200

@@ -6,11 +6,11 @@ import uuid
 from concurrent.futures import Future
 from typing import Any, Self
 
-from engine.problems import refusal
+from engine.common.problems import refusal
+from engine.common.wording import quoted
 from engine.simulation.tally import Tally
 from engine.simulation.tasks import Task, Workbench
 from engine.study.model import Study
-from engine.wording import quoted
 from resources import __version__
 
 _PATIENCE_SECONDS = 20

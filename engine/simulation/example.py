@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Flags
-from engine.designs.base import Design
-from engine.designs.decisions import Decisions, Stop
-from engine.designs.stage import Stage
-from engine.designs.trials import Trials
+from engine.common.arrays import Flags
+from engine.common.cancelling import Cancelled, CancelledError, never
+from engine.designs.contract.belief import Belief
+from engine.designs.contract.design import Design
+from engine.designs.core.decisions import Decisions, Stop
+from engine.designs.core.trials import Trials
 from engine.simulation.calendar import Calendar
-from engine.simulation.loop import Cancelled, CancelledError, never, places_for, run_trials
+from engine.simulation.loop import places_for, run_trials
 from engine.simulation.tasks import Workbench
-from engine.simulation.truth import Truth
 from engine.study.doses import DoseGrid
 from engine.study.model import Study, Timing
+from engine.study.truth import Truth
 
 _MID_COHORT = "The next decision waits for the rest of this cohort."
 
@@ -42,7 +43,7 @@ class ExampleTrial:
     """Whether decisions are taken while patients are still being watched."""
     uses_response: bool
     patients: list[ExamplePatient]
-    stages: list[Stage]
+    beliefs: list[Belief]
     """One more than there are patients: the first is before anyone is treated."""
 
     @property
@@ -54,8 +55,8 @@ class ExampleTrial:
         return [each.dlt_on is not None for each in self.patients]
 
 
-def _stage(rule: Design[Any], trial: Trials, day: float, closed: Flags, account: str) -> Stage:
-    return Stage.of(rule.conclude(trial).toxicity[0], rule.estimate(trial), closed, account, day)
+def _belief(rule: Design[Any], trial: Trials, day: float, closed: Flags, account: str) -> Belief:
+    return Belief.of(rule.conclude(trial).toxicity[0], rule.estimate(trial), closed, account, day)
 
 
 def example_trial(
@@ -63,30 +64,32 @@ def example_trial(
 ) -> ExampleTrial:
     """Trial `number`, from 0, of those that the simulation counts."""
     workbench = Workbench(study)
-    rule, decided = workbench.designs[design], dict[int, Stage]()
+    rule, decided = workbench.designs[design], dict[int, Belief]()
 
     def witness(trial: Trials, decision: Decisions, calendar: Calendar) -> None:
         if not decision.wait[0]:
             day = calendar.now[0] if decision.stop[0] == Stop.NOT_YET else calendar.resolved[0]
-            stage = _stage(
+            belief = _belief(
                 rule, trial, float(day), decision.closed[0], rule.explain(trial, decision)
             )
-            decided[int(trial.enrolled[0])] = stage
+            decided[int(trial.enrolled[0])] = belief
 
     virtual = workbench.patients(scenario, range(number, number + 1), places_for(rule))
     ended = run_trials(rule, virtual, cancelled, witness)
-    patients, stages = _patients(study, ended.trials, ended.calendar), []
+    patients, beliefs = _patients(study, ended.trials, ended.calendar), []
     for size in range(len(patients) + 1):
         if cancelled():
             raise CancelledError
         if size in decided:
-            stages.append(decided[size])
+            beliefs.append(decided[size])
         elif rule.uses_pending or rule.remembers:
-            stages.append(replace(stages[-1], day=patients[size].enrolled_on, account=_MID_COHORT))
+            beliefs.append(
+                replace(beliefs[-1], day=patients[size].enrolled_on, account=_MID_COHORT)
+            )
         else:
             so_far = replace(ended.trials.first(size), lots=ended.trials.lots)
-            stages.append(
-                _stage(rule, so_far, patients[size].enrolled_on, stages[-1].closed, _MID_COHORT)
+            beliefs.append(
+                _belief(rule, so_far, patients[size].enrolled_on, beliefs[-1].closed, _MID_COHORT)
             )
     return ExampleTrial(
         grid=workbench.grid,
@@ -99,7 +102,7 @@ def example_trial(
         overlaps=rule.uses_pending,
         uses_response=rule.uses_response,
         patients=patients,
-        stages=stages,
+        beliefs=beliefs,
     )
 
 

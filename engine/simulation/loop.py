@@ -6,25 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import NO_DOSE, Flags, Floats, Ints
-from engine.designs.base import Design
-from engine.designs.decisions import Decisions, Stop
-from engine.designs.regimen import Regimen, dose_by_lot
-from engine.designs.trials import Batch, Trials
+from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.common.cancelling import Cancelled, CancelledError, never
+from engine.designs.contract.design import Design
+from engine.designs.core.decisions import Decisions, Stop
+from engine.designs.core.regimen import Regimen, dose_by_lot
+from engine.designs.core.trials import Batch, Trials
 from engine.simulation.calendar import Calendar
-from engine.simulation.patients import Stream, VirtualPatients, picked
+from engine.simulation.virtual import Stream, VirtualPatients, picked
 
-Cancelled = Callable[[], bool]
 Witness = Callable[[Trials, Decisions, Calendar], None]
 """Is shown every decision, with what was known when it was taken."""
-
-
-class CancelledError(Exception):
-    """Work was given up because its caller no longer wants it."""
-
-
-def never() -> bool:
-    return False
 
 
 @dataclass

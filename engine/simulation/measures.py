@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import NO_DOSE, Floats, Ints
-from engine.designs.decisions import STOP_LABELS, Conclusions
-from engine.designs.verdicts import Verdicts
+from engine.common.arrays import NO_DOSE, Floats, Ints
+from engine.designs.core.decisions import STOP_LABELS, Conclusions
+from engine.designs.core.verdicts import Verdicts
 from engine.simulation import trial_sample
 from engine.simulation.loop import Running
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Sums, Tally
 from engine.simulation.trial_sample import TrialSample
-from engine.simulation.truth import Truth
 from engine.study.doses import DoseGrid, plain
+from engine.study.truth import Truth
 
 _LEARNING = (
     "tpr",

@@ -9,7 +9,7 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from functools import lru_cache
 from typing import Any, Self
 
-from engine.designs import registry
+from engine.designs.catalogue import registry
 from engine.simulation.tally import Tally
 from engine.simulation.tasks import Task, Workbench
 from engine.study.model import Study

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Flags, Ints
-from engine.simulation.patients import Stream, VirtualPatients
+from engine.common.arrays import Flags, Ints
+from engine.simulation.virtual import Stream, VirtualPatients
 from engine.study.model import Scenario
 
 SHUFFLED_TOGETHER = 3

@@ -5,14 +5,13 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from itertools import chain
 
+from engine.common.cancelling import Cancelled, CancelledError, never
 from engine.simulation.cluster import ClusterPool
-from engine.simulation.loop import Cancelled, CancelledError, never
 from engine.simulation.pool import WorkerPool
-from engine.simulation.results import Simulation, Snapshot
+from engine.simulation.snapshot import Snapshot
 from engine.simulation.tally import Tally
 from engine.simulation.tasks import Task, Workbench
 from engine.study.model import Study
-from engine.study.validation import with_simulation
 
 Pool = WorkerPool | ClusterPool
 
@@ -20,25 +19,6 @@ _SECONDS_BETWEEN_SNAPSHOTS = 0.1
 _SECONDS_TO_JUDGE_PACE = 0.15
 _SECONDS_TO_START_WORKERS = 1.5
 """A run with less than this left is over sooner without them."""
-
-
-def simulate(
-    study: Study,
-    *,
-    trials: int | None = None,
-    seed: int | None = None,
-    jobs: int = 1,
-    scheduler: str | None = None,
-) -> Simulation:
-    """Simulate every design of a study in every scenario.
-
-    `trials` and `seed` replace the study's own. The numbers do not depend on `jobs`. With more
-    than one job, call this under `if __name__ == "__main__":`, as `multiprocessing` requires.
-    `scheduler` is the address of a Dask cluster to work on instead.
-    """
-    return Simulation.of(
-        *timed_run(with_simulation(study, trials=trials, seed=seed), jobs, scheduler)
-    )
 
 
 def timed_run(study: Study, jobs: int, scheduler: str | None = None) -> tuple[Snapshot, float]:

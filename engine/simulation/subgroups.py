@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import NO_DOSE, Flags, Floats, Ints
-from engine.designs.base import Design
-from engine.designs.decisions import Conclusions, Stop
-from engine.designs.regimen import Regimen, admits
-from engine.designs.verdicts import Verdicts
+from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.designs.contract.design import Design
+from engine.designs.core.decisions import Conclusions, Stop
+from engine.designs.core.regimen import Regimen, admits
+from engine.designs.core.verdicts import Verdicts
 from engine.simulation.loop import Running
-from engine.simulation.truth import Truth
 from engine.study.indicators import Indicators
+from engine.study.truth import Truth
 
 CHECKS = 3
 """Futility checks, of which the last is the final analysis."""
@@ -121,8 +121,8 @@ class Judge:
         is_right = (abs(untreated - ~self.benefits) < 1e-9)[:, present].all(axis=1)
         found_at, closed_at = np.zeros((2, len(regimens), CHECKS))
         for row, regimen in enumerate(regimens):
-            stages = [Indicators(self._truth.covariates).all_open, *regimen.earlier]
-            closed_at[row, : len(regimen.earlier)] = [a != b for a, b in pairwise(stages)]
+            opened = [Indicators(self._truth.covariates).all_open, *regimen.earlier]
+            closed_at[row, : len(regimen.earlier)] = [a != b for a, b in pairwise(opened)]
             if stop[row] == Stop.FUTILE:
                 closed_at[row, len(regimen.earlier) - 1] = 1
             elif stop[row] == Stop.MAX_PATIENTS:

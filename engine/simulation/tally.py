@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.common.arrays import Floats, Ints
 from engine.simulation.trial_sample import TrialSample
 
 _FRACTION_STEPS = 1_000_000

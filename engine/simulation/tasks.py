@@ -7,21 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from engine.designs.base import Design
-from engine.designs.building import build_designs
-from engine.designs.decisions import Stop
-from engine.designs.verdicts import Verdicts
+from engine.common.cancelling import Cancelled, never
+from engine.designs.catalogue.building import build_designs
+from engine.designs.catalogue.scenarios import scenarios_of
+from engine.designs.contract.design import Design
+from engine.designs.core.decisions import Stop
+from engine.designs.core.verdicts import Verdicts
 from engine.simulation.benchmark import select_with_full_knowledge
-from engine.simulation.loop import Cancelled, never, places_for, run_trials
+from engine.simulation.loop import places_for, run_trials
 from engine.simulation.measures import tally_selections, tally_share, tally_trials
-from engine.simulation.patients import BLOCK, VirtualPatients
 from engine.simulation.recorded import SHUFFLED_TOGETHER, RecordedPatients, RecordedScenario
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Tally
-from engine.simulation.truth import Truth
+from engine.simulation.virtual import BLOCK, VirtualPatients
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
-from engine.study.scenarios import scenarios_of
+from engine.study.truth import Truth
 
 BENCHMARK = -1
 """Stands in place of a design's position for the optimal benchmark."""

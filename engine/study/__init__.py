@@ -1,0 +1,1 @@
+"""What the user states. It knows no method and no result."""

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import NO_DOSE, Floats
-from engine.problems import Problem, refusal
+from engine.common.arrays import NO_DOSE, Floats
+from engine.common.problems import Problem, refusal
+from engine.common.wording import counted
 from engine.study.ladder import Ladder
 from engine.study.lattice import Lattice, lattice_of
 from engine.study.model import Agent
 from engine.study.record import DoseTotal, LogEntry, PatientRecord
-from engine.wording import counted
 
 PrintedLevel = int | list[int]
 Dosed = PatientRecord | LogEntry | DoseTotal

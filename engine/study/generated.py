@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.common.arrays import Floats
 from engine.study.doses import DoseGrid
 from engine.study.model import Covariate, Scenario
 

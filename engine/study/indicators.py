@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Ints
+from engine.common.arrays import Flags, Floats, Ints
+from engine.common.wording import listed
 from engine.study.model import Covariate
-from engine.wording import listed
 
 OpenLevels = tuple[tuple[bool, ...], ...]
 """For each covariate, which of its levels may still enrol."""

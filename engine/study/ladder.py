@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
-from engine.problems import Problem, refusal
-from engine.wording import folded, listed, number, quoted
+from engine.common.problems import Problem, refusal
+from engine.common.wording import folded, listed, number, quoted
 
 LEVEL_WORD = r"(?:dose[ _]?level|level|dl|l|niveau|palier|stufe|nivel|livello)(?![a-z])[ _.:#]*"
 

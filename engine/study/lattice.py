@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Flags, Ints
+from engine.common.arrays import Flags, Ints
 
 
 class Lattice:

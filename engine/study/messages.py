@@ -6,11 +6,11 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from engine.designs import registry
-from engine.problems import KeyPath, Problem
+from engine.common.problems import KeyPath, Problem
+from engine.common.wording import counted, listed, quoted
 from engine.study.model import Study
+from engine.study.settings import SETTINGS_OF
 from engine.study.values import RATE_ERROR
-from engine.wording import counted, listed, quoted
 
 _SENTENCES = {
     "missing": "This is required. Add a value for it.",
@@ -93,7 +93,7 @@ def _unknown_key(path: KeyPath, data: dict[str, Any]) -> str:
 def _model_at(path: KeyPath, data: dict[str, Any]) -> type[BaseModel]:
     model: type[BaseModel] = Study
     if path[:1] == ("designs",):
-        model, path = registry.method(data["designs"][path[1]]["method"]).Settings, path[2:]
+        model, path = SETTINGS_OF[data["designs"][path[1]]["method"]](), path[2:]
     for step in path:
         if isinstance(step, str):
             model = _models_in(model.model_fields[step].annotation)[0]

@@ -1,14 +1,14 @@
-"""A study as its file states it. `validation.parse_study` is the way to make one."""
+"""A study as its file states it. `engine.parse_study` is the way to make one."""
 
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, Strict, model_validator
 
-from engine.designs import registry
+from engine.common.wording import listed, quoted
 from engine.study import limits
 from engine.study.ladder import Ladder
 from engine.study.record import DoseTotal, TrialRecord
-from engine.study.settings import DesignSettings
+from engine.study.settings import SETTINGS_OF, DesignSettings
 from engine.study.values import (
     Correlation,
     Count,
@@ -27,7 +27,6 @@ from engine.study.values import (
     Whole,
     fault_at,
 )
-from engine.wording import listed, quoted
 
 FORMAT = "dosecraft-study"
 VERSION = 1
@@ -136,11 +135,10 @@ class SavedResults(Frozen):
 def _settings_of_method(entry: Any) -> Any:
     if not isinstance(entry, dict):
         return entry
-    method, known = entry.get("method"), registry.method_names()
-    if method not in known:
+    if not isinstance(method := entry.get("method"), str) or method not in SETTINGS_OF:
         fault = "This key is missing" if method is None else f"{quoted(method)} is not a method"
-        raise fault_at(f"{fault}. Use {listed(known, 'or')}.", "method")
-    return registry.method(method).Settings.model_validate(entry)
+        raise fault_at(f"{fault}. Use {listed(sorted(SETTINGS_OF), 'or')}.", "method")
+    return SETTINGS_OF[method]().model_validate(entry)
 
 
 class Study(Frozen):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Self
 
-from engine.wording import folded
+from engine.common.wording import folded
 
 _BASE = (
     r"(?:[mµμunk]?g|mcg|(?:milli|micro)?grams?|[mk]?iu|[mk]?u|units?|[mµμu]?l|[mµμun]?mol|c?gy"

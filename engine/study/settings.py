@@ -145,3 +145,7 @@ class DesignSettings(Frozen):
     @classmethod
     def defaults(cls) -> dict[str, Any]:
         return {key: cls.model_fields[key].default for key in cls.declared()}
+
+
+SETTINGS_OF: dict[str, Callable[[], type[DesignSettings]]] = {}
+"""By each method's key. The registry fills it in, since a study knows no method."""

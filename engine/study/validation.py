@@ -1,72 +1,35 @@
-"""From a study's JSON data to a `Study` that every command can rely on."""
+"""The checks of a study that need no knowledge of its methods."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pydantic import ValidationError
 
-from engine.designs.base import Design
-from engine.designs.building import build_designs
-from engine.problems import InputError, KeyPath, Problem, refusal
-from engine.simulation.truth import Truth
+from engine.common.problems import InputError, KeyPath, Problem, refusal
+from engine.common.wording import counted, listed, percent, quoted
 from engine.study import limits
 from engine.study.doses import DoseGrid
 from engine.study.messages import problems_of
 from engine.study.model import FORMAT, VERSION, Scenario, Study, Subgroup
-from engine.study.scenarios import any_uses_response, scenarios_of
-from engine.wording import counted, listed, percent, quoted, some_of
 
 
-def parse_study(data: Any) -> Study:
-    """Validate a study given as the dictionary that its file would hold.
-
-    Raises `InputError`, which names each faulty key and its remedy.
-
-    >>> study = parse_study({"agents": [{"doses": [10, 20, 40]}], "target": 0.25,
-    ...                      "max_patients": 18, "designs": [{"method": "boin"}]})
-    >>> study.cohort_size
-    3
-    """
+def well_formed(data: Any) -> Study:
+    """Raises `InputError` for a fault that keeps the rest from being checked."""
     _check_format(data)
     try:
         study = Study.model_validate(data)
     except ValidationError as error:
         raise InputError(problems_of(error, data)) from None
     _check_doses(study)
-    problems = [*_covariate_problems(study), *_scenario_problems(study)]
-    try:
-        build_designs(study)
-    except InputError as error:
-        problems.extend(error.problems)
-    if problems:
-        raise InputError(problems)
     return study
 
 
-def study_data(study: Study) -> dict[str, Any]:
-    """The JSON data of a study: the keys that were given, so that defaults go on following."""
-    given = study.model_dump(mode="json", exclude_unset=True)
-    return {"format": FORMAT, "version": VERSION} | given
+def problems_in(study: Study, *, needs_response: bool) -> list[Problem]:
+    return [*_covariate_problems(study), *_scenario_problems(study, needs_response)]
 
 
-def with_simulation(study: Study, *, trials: int | None, seed: int | None) -> Study:
-    """The study with another number of trials or another seed, where these are given."""
-    changes = {
-        key: value for key, value in (("trials", trials), ("seed", seed)) if value is not None
-    }
-    if not changes:
-        return study
-    return parse_study(study_data(study) | {"simulation": study.simulation.model_dump() | changes})
-
-
-def cautions_about(study: Study) -> list[Problem]:
-    """What is allowed in a valid study, but may not be what the user meant."""
-    cautions = [
-        caution.under("designs", position)
-        for position, design in enumerate(build_designs(study))
-        for caution in (*design.standing_cautions(), *_right_doses_out_of_reach(study, design))
-    ]
-    cautions += _dose_cautions(study)
+def cautions_in(study: Study) -> list[Problem]:
+    cautions = list(_dose_cautions(study))
     for position, covariate in enumerate(study.covariates):
         if len(covariate.levels) > 2 and covariate.shares[0] > max(covariate.shares[1:]) + 1e-9:
             message = (
@@ -84,6 +47,12 @@ def cautions_about(study: Study) -> list[Problem]:
     return cautions
 
 
+def study_data(study: Study) -> dict[str, Any]:
+    """The JSON data of a study: the keys that were given, so that defaults go on following."""
+    given = study.model_dump(mode="json", exclude_unset=True)
+    return {"format": FORMAT, "version": VERSION} | given
+
+
 def _dose_cautions(study: Study) -> Iterator[Problem]:
     for position, agent in enumerate(study.agents):
         ladder = agent.ladder
@@ -94,17 +63,6 @@ def _dose_cautions(study: Study) -> Iterator[Problem]:
                 "only there to fall back to, choose the starting dose."
             )
             yield Problem(("start",), message)
-
-
-def _right_doses_out_of_reach(study: Study, design: Design[Any]) -> list[Problem]:
-    missed = []
-    for scenario in () if design.usable.all() else scenarios_of(study):
-        truth = Truth(scenario, study.covariates)
-        correct = design.verdicts(truth.toxicity, truth.efficacy, study.correct_within).correct
-        if correct.any() and not (correct & design.usable).any():
-            missed.append(quoted(scenario.name))
-    message = "The right dose is off the path, and so cannot be found, in {}."
-    return [Problem(("path",), message.format(some_of(missed, 2)))] if missed else []
 
 
 def _check_format(data: Any) -> None:
@@ -168,14 +126,14 @@ def _covariate_problems(study: Study) -> Iterator[Problem]:
             yield Problem(path, f"These add up to {total}. Make them add up to 100%.")
 
 
-def _scenario_problems(study: Study) -> Iterator[Problem]:
+def _scenario_problems(study: Study, needs_response: bool) -> Iterator[Problem]:
     grid = DoseGrid(study.agents)
     levels_of = {covariate.name: covariate.levels for covariate in study.covariates}
     for position, message in _repeats(scenario.name for scenario in study.scenarios):
         yield Problem(("scenarios", position, "name"), message)
     for position, scenario in enumerate(study.scenarios):
         yield from _curve_problems(grid, scenario, ("scenarios", position))
-        if scenario.efficacy is None and any_uses_response(each.method for each in study.designs):
+        if scenario.efficacy is None and needs_response:
             message = "A design uses response. Give the true response rate at each dose."
             yield Problem(("scenarios", position, "efficacy"), message)
         for rank, subgroup in enumerate(scenario.subgroups):

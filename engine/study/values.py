@@ -17,8 +17,8 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
+from engine.common.wording import percent
 from engine.study.limits import MAX_PATIENTS
-from engine.wording import percent
 
 RATE_ERROR = "rate"
 """The error type of a rate out of range, for which a file needs a hint about fractions."""

@@ -41,7 +41,7 @@ def test_a_command_prints_one_object_and_imports_no_qt(command, files):
     done = run_python("-X", "importtime", "-m", "app", command, *files[command], "--json")
     assert done.returncode == 0
     assert isinstance(json.loads(done.stdout), dict)
-    assert "engine.advice" in done.stderr
+    assert "engine.conduct.advice" in done.stderr
     assert "PySide6" not in done.stderr
 
 

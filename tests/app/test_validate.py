@@ -4,8 +4,8 @@ import pypdf
 import pytest
 
 from app.main import main
-from engine.validation import cases
-from engine.validation.report import KINDS
+from engine.selfcheck import cases
+from engine.selfcheck.report import KINDS
 
 CHOSEN = (
     "boin-simulate-01",

@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from engine.designs import registry
+from engine.common.tables import Cell, Table
+from engine.designs.catalogue import registry
 from engine.simulation.pool import available_cores
-from engine.tables import Cell, Table
 
 STUDIES = json.loads((Path(__file__).parent / "speed.json").read_text())
 SAMPLED_STUDIES = ("blrm-combination", "copula")

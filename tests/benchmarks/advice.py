@@ -12,7 +12,7 @@ STUDIES = json.loads((Path(__file__).parent / "speed.json").read_text())
 def measure():
     limit_math_threads()
     import engine
-    from engine.designs import registry
+    from engine.designs.catalogue import registry
     from tests.support import decisions_of
 
     studies, rows = {case["study"]["designs"][0]["method"]: case["study"] for case in STUDIES}, []

@@ -15,9 +15,9 @@ def measure(launched):
     from PySide6.QtTest import QTest
     from PySide6.QtWidgets import QApplication
 
-    from ui.application import open_window
     from ui.editing.designs import new_draft
-    from ui.live import State
+    from ui.state.live import State
+    from ui.window.application import open_window
 
     class Painted(QObject):
         def __init__(self, widget):

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from app.main import main
-from engine.validation.cases import alert_codes, patient_csv, reference_cases
+from engine.selfcheck.cases import alert_codes, patient_csv, reference_cases
 
 CASES = reference_cases(is_full=True)
 SLOW_METHODS = ("be_crm_bayes", "dose_optimization", "efftox")

@@ -1,8 +1,8 @@
 import pytest
 
 from tests.ui.user import User
-from ui import dialogs
-from ui.window import MainWindow
+from ui.widgets import dialogs
+from ui.window.main_window import MainWindow
 
 
 class Dialogs:

@@ -11,7 +11,7 @@ from app.main import main
 from tests.support import grid_data
 from tests.ui.trials import advice_on, decide, kinds_in, with_patients
 from ui.plots.marks import Role
-from ui.report import printing
+from ui.protocol import printing
 
 
 def text_of(path):

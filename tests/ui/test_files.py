@@ -11,8 +11,10 @@ from PySide6.QtWidgets import QApplication, QMessageBox, QWidget
 
 import engine
 from tests.support import FOLDER, data_of
-from ui import dialogs, errors, preferences
-from ui.recovery import orphans
+from ui.state import preferences
+from ui.state.recovery import orphans
+from ui.widgets import dialogs
+from ui.window import errors
 
 EDIT_THEN_HANG = """
 import sys
@@ -163,7 +165,7 @@ def test_an_error_in_the_worker_is_shown_and_logged_and_loses_no_work(
     monkeypatch.setattr(sys, "excepthook", errors.ErrorReporter(user.window, user.window.autosave))
     user.open(data_of())
     user.wait_for_results()
-    monkeypatch.setattr("ui.live.Run", fail)
+    monkeypatch.setattr("ui.state.live.Run", fail)
     user.type_in(user.go_to("Target").cohort, "2")
     user.qtbot.waitUntil(lambda: bool(asked.shown))
     logging.getLogger("dosecraft").removeHandler(handler)

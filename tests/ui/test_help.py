@@ -7,12 +7,12 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QAbstractButton, QApplication, QScrollArea, QTabBar
 
-from engine.designs import registry
+from engine.designs.catalogue import registry
+from engine.selfcheck import report
 from engine.study.settings import DesignSettings
-from engine.validation import report
 from resources import EXAMPLES, MANUAL
 from tests.support import data_of, every_method
-from ui import manual
+from ui.help import manual
 from ui.widgets.basic import Fold
 from ui.widgets.tab_order import tab_stops
 
@@ -76,8 +76,8 @@ def test_f1_opens_the_manual_at_the_current_page(user):
 def test_the_window_validates_and_saves_the_report(user, asked, monkeypatch, tmp_path):
     few = report.reference_cases(is_full=False)[:3]
     monkeypatch.setattr(report, "reference_cases", lambda is_full: few)
-    user.window.show_validation()
-    dialog = user.window.validation
+    user.window.show_selfcheck()
+    dialog = user.window.selfcheck
     user.click(dialog.run)
     user.qtbot.waitUntil(dialog.save.isEnabled, timeout=60_000)
     assert dialog.verdict.text().startswith("Passed")

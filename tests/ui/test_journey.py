@@ -7,7 +7,7 @@ from PySide6.QtCore import Qt
 from app.main import main
 from engine import Simulation
 from tests.support import data_of
-from ui.live import State
+from ui.state.live import State
 
 
 def printed_results(path, capsys, jobs):

@@ -61,7 +61,7 @@ def test_a_pin_shows_before_and_after_and_reopens_without_a_rerun(user, meeting,
     assert f"{abs(100 * (after - before)):.1f} ±" in cell.note
     assert user.window.files.save()
 
-    monkeypatch.setattr("ui.live.Run", None)
+    monkeypatch.setattr("ui.state.live.Run", None)
     user.window.files.open(user.document.path)
     user.qtbot.waitUntil(user.workspace.isVisible)
     user.click(user.workspace.meeting_button)
@@ -74,7 +74,7 @@ def test_a_pin_shows_before_and_after_and_reopens_without_a_rerun(user, meeting,
 
 
 def test_a_pins_buttons_show_only_with_a_pin_even_before_any_result(user, monkeypatch):
-    monkeypatch.setattr("ui.worker.Worker.submit", lambda *_: None)
+    monkeypatch.setattr("ui.state.worker.Worker.submit", lambda *_: None)
     user.open(data_of(toxicity=SKELETON))
     user.click(user.workspace.meeting_button)
     meeting = user.window.meeting

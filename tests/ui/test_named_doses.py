@@ -16,8 +16,8 @@ from tests.lists import NAMED_DOSES, workbook
 from tests.support import FOLDER, data_of
 from tests.ui.trials import advice_on, decide, with_patients
 from tests.ui.user import LEFT
-from ui import dialogs
-from ui.pages.agent_card import DOSE, LEVEL, SCHEDULE
+from ui.widgets import dialogs
+from ui.wizard.agent_card import DOSE, LEVEL, SCHEDULE
 
 HEADINGS = ["Study no.", "Dose level", "DLT in cycle 1?", "Began", "Site", "Zählt"]
 

@@ -3,10 +3,10 @@ from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QApplication, QLabel
 
-from engine.designs import registry
+from engine.designs.catalogue import registry
 from engine.study.settings import Kind
 from tests.support import SKELETON, data_of, grid_data
-from ui.widgets.design_form import EDITORS
+from ui.forms.design_form import EDITORS
 
 
 def doses(user):

@@ -6,9 +6,9 @@ import re
 import pypdf
 import pytest
 
+from engine.common.tables import Cell, Table
 from engine.report.blocks import CaptionedTable, Heading, Listing, Paragraph, Report
-from engine.tables import Cell, Table
-from ui.report.pages import pdf_file
+from ui.protocol.rich_text import pdf_file
 
 FOOTER_TOP = 55
 """In points from the foot of the page."""

@@ -15,11 +15,11 @@ from engine.study.validation import study_data
 from resources import EXAMPLES
 from tests.ui.trials import with_patients
 from tests.ui.user import LEFT
-from ui import dialogs
 from ui.editing.log import log_of
 from ui.plots.grips import GripPlot
 from ui.plots.heatmaps import HeatmapPlot
-from ui.report import printing
+from ui.protocol import printing
+from ui.widgets import dialogs
 from ui.widgets.entry_table import EntryTable
 from ui.widgets.tab_order import tab_stops
 

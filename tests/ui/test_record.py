@@ -16,9 +16,9 @@ from engine.files.earlier_saves import earlier_saves
 from tests.support import COVARIATES, data_of
 from tests.ui.trials import advice_on, decide, kinds_in, with_patients
 from tests.ui.user import LEFT
-from ui import dialogs
-from ui.dialogs import ask_reason
 from ui.editing.covariates import with_covariate_renamed
+from ui.widgets import dialogs
+from ui.widgets.dialogs import ask_reason
 
 DLT, FIRST_DOSE, STANDING = 2, 3, 6
 

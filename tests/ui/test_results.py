@@ -7,8 +7,8 @@ from PySide6.QtSvg import QSvgRenderer
 from PySide6.QtWidgets import QApplication
 
 from tests.support import SKELETON, data_of
-from ui import theme
 from ui.plots import export
+from ui.widgets import theme
 
 TABS = ("Summary", "By scenario", "By dose", "Decision table", "Example trial")
 DESIGNS = [{"method": method} for method in ("three_plus_three", "boin", "i3plus3", "crm")]

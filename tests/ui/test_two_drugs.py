@@ -12,7 +12,7 @@ from tests.support import grid_data
 from tests.ui.user import LEFT
 from ui.editing import doses
 from ui.plots import export
-from ui.start_screen import example_files
+from ui.window.start_screen import example_files
 
 PATH = [[1, 1], [1, 2], [2, 2], [2, 3]]
 SURFACE = [[0.05, 0.15, 0.45], [0.1, 0.3, 0.6]]

@@ -3,9 +3,10 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QGridLayout, QWidget
 
-from engine.advice import Consultation
-from engine.designs import registry
-from engine.designs.building import build_designs
+from engine.common.wording import counted
+from engine.conduct.advice import Consultation
+from engine.designs.catalogue import registry
+from engine.designs.catalogue.building import build_designs
 from engine.report.advice_words import (
     decision_in_words,
     dose_table,
@@ -16,16 +17,15 @@ from engine.report.advice_words import (
 from engine.study.indicators import when_in_words
 from engine.study.model import Study
 from engine.study.settings import Kind
-from engine.wording import counted
-from ui import dialogs
 from ui.conduct.adviser import Adviser
 from ui.conduct.beliefs import Beliefs
 from ui.conduct.decision_card import DecisionCard
 from ui.conduct.state import design_in_use
-from ui.document import Document
 from ui.editing.decisions import with_cohort_closed
 from ui.editing.draft import with_value
-from ui.theme import GAP, SMALL
+from ui.plots.result_table import ResultTable
+from ui.state.document import Document
+from ui.widgets import dialogs
 from ui.widgets.basic import (
     STRETCH,
     Picker,
@@ -39,7 +39,7 @@ from ui.widgets.basic import (
     without_mnemonics,
 )
 from ui.widgets.messages import Messages
-from ui.widgets.result_table import ResultTable
+from ui.widgets.theme import GAP, SMALL
 
 _ALL = 99
 

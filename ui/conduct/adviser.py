@@ -6,13 +6,13 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
-from engine.advice import Consultation, consult
+from engine.common.problems import InputError
+from engine.conduct.advice import Consultation, consult
 from engine.conduct.table import recorded_patients
-from engine.problems import InputError
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
 from ui.conduct.state import Answerer, design_in_use, question_about
-from ui.document import Document
+from ui.state.document import Document
 
 OUTDATED = "This study's file has changed since it was opened here. Open the newer version first."
 

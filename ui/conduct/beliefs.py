@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QWidget
 
-from engine.advice import Consultation
+from engine.conduct.advice import Consultation
 from ui.plots import belief_contents
 from ui.plots.bars import BarPlot
 from ui.plots.curves import CurvePlot
@@ -18,7 +18,7 @@ def draw_estimates(curves: CurvePlot, surface: HeatmapPlot, consulted: Consultat
     """In whichever of the two suits the study."""
     grid = consulted.course.rule.plan.grid
     seen, has_two = (
-        (consulted.advice.design, consulted.target, consulted.stage),
+        (consulted.advice.design, consulted.target, consulted.belief),
         len(grid.shape) == 2,
     )
     curves.draw(None if has_two else belief_contents.estimates(grid, consulted.design, *seen))
@@ -50,18 +50,20 @@ class Beliefs(QWidget):
         )
 
     def draw(self, consulted: Consultation) -> None:
-        rule, stage, name = consulted.course.rule, consulted.stage, consulted.advice.design
+        rule, belief, name = consulted.course.rule, consulted.belief, consulted.advice.design
         grid, covariates = rule.plan.grid, rule.plan.covariates
         draw_estimates(self.curves, self.surface, consulted)
         self.risk.draw(
-            belief_contents.risk_surface(grid, name, consulted.target, stage)
+            belief_contents.risk_surface(grid, name, consulted.target, belief)
             if len(grid.shape) == 2
             else None
         )
-        learns = rule.uses_covariates and covariates and stage.others.get("stage") == 2
+        learns = rule.uses_covariates and covariates and belief.others.get("stage") == 2
         self.inclusion.draw(
-            belief_contents.inclusion(covariates, consulted.design, name, stage) if learns else None
+            belief_contents.inclusion(covariates, consulted.design, name, belief)
+            if learns
+            else None
         )
         for plot in (self.risk, self.inclusion):
             plot.setVisible(plot.content is not None)
-        belief_contents.draw_extras(self.overdose, self.trade_off, grid, consulted.design, stage)
+        belief_contents.draw_extras(self.overdose, self.trade_off, grid, consulted.design, belief)

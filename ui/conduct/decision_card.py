@@ -5,20 +5,20 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QFrame, QLineEdit
 
-from engine.advice import Consultation
+from engine.common.wording import counted, listed
+from engine.conduct.advice import Consultation
 from engine.conduct.alerts import ALERT_NAMES
 from engine.conduct.table import as_of_day
 from engine.files.disk import NOT_PUBLIC, write_atomically
-from engine.wording import counted, listed
-from ui import dialogs
 from ui.conduct.adviser import Adviser
-from ui.document import Document
 from ui.editing.decisions import WORDS, Choice, objections, overrules, usual_size, with_decision
-from ui.report.files import document_file, dose_meeting_pages
-from ui.report.printing import print_report
-from ui.theme import GAP, SMALL
+from ui.protocol.files import document_file, dose_meeting_pages
+from ui.protocol.printing import print_report
+from ui.state.document import Document
+from ui.widgets import dialogs
 from ui.widgets.basic import STRETCH, Picker, button, column, label, row
 from ui.widgets.messages import Messages
+from ui.widgets.theme import GAP, SMALL
 
 _MOST_PATIENTS = 12
 _FITS_THE_LIST = 29
@@ -127,7 +127,7 @@ class DecisionCard(QFrame):
         if choice.action != "treat" or not overrules(consulted, choice):
             return True
         against = [each.text for each in objections(consulted, choice)]
-        is_closed, answers = consulted.stage.closed[choice.dose], ("Record it anyway", "Cancel")
+        is_closed, answers = consulted.belief.closed[choice.dose], ("Record it anyway", "Cancel")
         if not (against or is_closed):
             return True
         name = consulted.course.rule.label(choice.dose)

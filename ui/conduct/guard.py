@@ -3,13 +3,13 @@
 from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QWidget
 
-from engine.wording import counted
-from ui import dialogs
-from ui.document import Document
+from engine.common.wording import counted
 from ui.editing.design_log import changes_between, conduct_of
 from ui.editing.draft import ABSENT, Draft, with_value
 from ui.editing.log import log_of, logged
-from ui.editing.patients import records_of
+from ui.editing.patient_sheet import records_of
+from ui.state.document import Document
+from ui.widgets import dialogs
 
 _GO_AHEAD = "Change the design"
 

@@ -2,6 +2,7 @@
 
 from PySide6.QtWidgets import QDialog, QWidget
 
+from engine.common.wording import counted
 from engine.conduct.merge import Merge
 from engine.conduct.table import as_of_day
 from engine.files.lists.questions import joined, reading_only
@@ -10,15 +11,14 @@ from engine.files.lists.roles import IGNORE, REPEATABLE, Needs
 from engine.files.lists.sheets import Sheet
 from engine.files.lists.table import HEADING_ROWS, Table
 from engine.study.record import ListAnswers
-from engine.wording import counted
 from ui.conduct.import_questions import Questions, place_in_words
 from ui.conduct.import_table import SheetView
 from ui.conduct.merge_preview import MergePreview
 from ui.conduct.state import Answerer
-from ui.document import Document
-from ui.theme import WIDE
+from ui.state.document import Document
 from ui.widgets.basic import STRETCH, Picker, button, column, label, row
 from ui.widgets.messages import Messages, texts_of
+from ui.widgets.theme import WIDE
 
 _ORDERS = {None: "As they show", "day-first": "Day first", "month-first": "Month first"}
 

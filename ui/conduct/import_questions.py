@@ -7,11 +7,11 @@ from PySide6.QtCore import QEvent, QObject, Signal
 from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QApplication, QPushButton, QWidget
 
+from engine.common.problems import KeyPath
 from engine.files.lists.questions import Doubt, joined
 from engine.files.lists.roles import IGNORE
-from engine.problems import KeyPath
-from ui.theme import GAP, SMALL
 from ui.widgets.basic import STRETCH, button, column, empty_out, holder, label, row, tooltip
+from ui.widgets.theme import GAP, SMALL
 
 _PRESSES = QEvent.Type.MouseButtonPress, QEvent.Type.MouseButtonDblClick
 _ACROSS, _LONGEST_BUTTON = 3, 52

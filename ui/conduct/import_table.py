@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QTableWidget, QTableWidgetItem
 from engine.files.lists.cells import UNSAVED
 from engine.files.lists.roles import IGNORE, Role
 from engine.files.lists.table import Column, Table
-from ui import theme
+from ui.widgets import theme
 from ui.widgets.basic import Picker, tooltip
 from ui.widgets.entry_table import ROW_HEIGHT
 

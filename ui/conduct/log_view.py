@@ -9,16 +9,16 @@ from PySide6.QtWidgets import (
     QTreeWidgetItem,
 )
 
+from engine.common.tables import Cell, Table
 from engine.conduct.seal import outside_edits
-from engine.tables import Cell, Table
 from ui.conduct.views import TreeView
-from ui.document import Document
 from ui.editing.log import log_of
-from ui.live import LiveResults
-from ui.theme import GAP
+from ui.state.document import Document
+from ui.state.live import LiveResults
 from ui.widgets.basic import column, label, row, tooltip
 from ui.widgets.entry_table import Index
 from ui.widgets.messages import Messages
+from ui.widgets.theme import GAP
 
 _KINDS = {
     "entry": "Entry",

@@ -5,23 +5,23 @@ from collections.abc import Collection, Iterator
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 
-from engine.advice import advise
+from engine.common.problems import InputError
+from engine.common.wording import counted, listed
+from engine.conduct.advice import advise
 from engine.conduct.merge import Merge, Record, has_names, merged
 from engine.conduct.table import recorded_patients
-from engine.problems import InputError
 from engine.report.advice_words import headline
 from engine.study.doses import DoseGrid
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study
 from engine.study.record import PatientRecord
-from engine.wording import counted, listed
-from ui import dialogs
 from ui.conduct.state import Answerer, design_in_use, question_about
-from ui.document import Document
-from ui.editing.patients import PatientSheet, name_of, records_of
-from ui.theme import SMALL
+from ui.editing.patient_sheet import PatientSheet, name_of, records_of
+from ui.state.document import Document
+from ui.widgets import dialogs
 from ui.widgets.basic import column, label, row, tooltip
 from ui.widgets.messages import Messages
+from ui.widgets.theme import SMALL
 
 _KEEP, _TAKE = "Keep the table's DLTs", "Go by the file"
 

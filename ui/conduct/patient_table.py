@@ -10,6 +10,8 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QHeaderView, QLineEdit, QWidget
 
+from engine.common.problems import InputError, Problem
+from engine.common.wording import counted, folded, number
 from engine.conduct.table import OUT_OF_ORDER, as_of_day, days_watched, recorded_patients
 from engine.files.disk import NOT_PUBLIC, write_atomically
 from engine.files.lists.dates import read_date
@@ -17,21 +19,20 @@ from engine.files.lists.formats import SUFFIXES, open_sheets
 from engine.files.lists.roles import Needs
 from engine.files.lists.sheets import Sheet, sheet_of_text
 from engine.files.lists.table import has_headings
-from engine.problems import InputError, Problem
 from engine.study.model import Study
-from engine.wording import counted, folded, number
-from ui import dialogs, preferences
 from ui.conduct.adviser import Adviser
 from ui.conduct.reasons import explained
 from ui.conduct.state import Answerer, design_in_use
-from ui.document import Document
 from ui.editing.draft import Draft, with_value
 from ui.editing.log import unexplained
 from ui.editing.pasting import cells_of
-from ui.editing.patients import PatientSheet, records_of, with_answers, with_as_of
+from ui.editing.patient_sheet import PatientSheet, records_of, with_answers, with_as_of
 from ui.editing.typed import Format, show_number
+from ui.forms.editors import Binding, Line
+from ui.state import preferences
+from ui.state.document import Document
+from ui.widgets import dialogs
 from ui.widgets.basic import STRETCH, button, column, label, row
-from ui.widgets.editors import Binding, Line
 from ui.widgets.entry_table import Entry, EntryTable
 from ui.widgets.messages import Messages
 

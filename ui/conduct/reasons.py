@@ -2,9 +2,9 @@
 
 from PySide6.QtWidgets import QWidget
 
-from ui import dialogs
 from ui.editing.draft import Draft
 from ui.editing.log import unexplained, with_reason
+from ui.widgets import dialogs
 
 _MOST_SHOWN = 8
 

@@ -5,13 +5,13 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
+from engine.common.cancelling import Cancelled
+from engine.common.problems import InputError
 from engine.conduct.table import as_of_day
-from engine.designs.building import build_designs
-from engine.problems import InputError
+from engine.designs.catalogue.building import build_designs
 from engine.report.protocol import protocol_design
-from engine.simulation.loop import Cancelled
 from engine.study.model import Study
-from ui.worker import Worker
+from ui.state.worker import Worker
 
 
 def design_in_use(study: Study) -> str:

@@ -11,23 +11,23 @@ from PySide6.QtWidgets import (
     QTreeWidgetItem,
 )
 
+from engine.common.tables import Table
+from engine.common.wording import counted
 from engine.conduct.pathways import MOST_COHORTS, Branch, Pathways, pathways
 from engine.conduct.table import recorded_patients
 from engine.files.disk import NOT_PUBLIC
-from engine.tables import Table
-from engine.wording import counted
-from ui import theme
 from ui.conduct.advice_panel import AdvicePanel
 from ui.conduct.adviser import OUTDATED, Adviser
 from ui.conduct.patient_table import PatientTable
 from ui.conduct.state import Answerer, design_in_use, question_about
-from ui.document import Document
-from ui.live import LiveResults
-from ui.pages.page import View
-from ui.theme import GAP
+from ui.plots.result_table import save_csv
+from ui.state.document import Document
+from ui.state.live import LiveResults
+from ui.widgets import theme
 from ui.widgets.basic import STRETCH, Picker, button, column, label, row, tooltip
 from ui.widgets.messages import Messages
-from ui.widgets.result_table import save_csv
+from ui.widgets.page import View
+from ui.widgets.theme import GAP
 
 _SIGNS = {1: "↑", 0: "→", -1: "↓"}
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from engine.problems import refusal
+from engine.common.problems import refusal
+from engine.common.wording import quoted
 from engine.study import limits
-from engine.wording import quoted
 from ui.editing.draft import ABSENT, Draft, is_number, unused_name, value_at, with_value
 
 When = dict[str, list[str]]

@@ -6,15 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from engine.advice import Consultation
-from engine.arrays import NO_DOSE
+from engine.common.arrays import NO_DOSE
+from engine.common.wording import counted
+from engine.conduct.advice import Consultation
 from engine.conduct.alerts import Alert
 from engine.conduct.step import Step
 from engine.conduct.table import as_of_day
 from engine.study.indicators import when_in_words
 from engine.study.limits import MAX_PATIENTS
 from engine.study.record import Action
-from engine.wording import counted
 from ui.editing.draft import Draft, with_value
 from ui.editing.log import logged
 

@@ -3,9 +3,9 @@
 import json
 from typing import Any
 
-from engine.designs import registry
+from engine.common.wording import percent
+from engine.designs.catalogue import registry
 from engine.study.settings import Kind
-from engine.wording import percent
 from ui.editing.designs import names_in
 from ui.editing.draft import ABSENT, Draft, is_number, value_at, with_value
 from ui.editing.outline import Outline

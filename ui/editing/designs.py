@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from engine.designs import registry
-from engine.designs.base import Design
-from engine.designs.building import build_designs, design_names
-from engine.designs.path import usual_path
-from engine.problems import Fix, InputError, Problem
+from engine.common.problems import Fix, InputError, Problem
+from engine.common.wording import listed
+from engine.designs.catalogue import registry
+from engine.designs.catalogue.building import build_designs, design_names
+from engine.designs.catalogue.parsing import parse_study
+from engine.designs.contract.design import Design
+from engine.designs.contract.path import usual_path
 from engine.study.ladder import Ladder
 from engine.study.model import Study
-from engine.study.validation import parse_study
-from engine.wording import listed
 from ui.editing.covariates import with_covariate_added, without_covariate
 from ui.editing.doses import with_usual_start
 from ui.editing.draft import Draft, unused_name, value_at, with_value

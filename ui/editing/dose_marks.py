@@ -6,7 +6,7 @@ The log cannot be rewritten, so each dose remembers the words by which the recor
 from collections.abc import Sequence
 from typing import Any
 
-from engine.problems import refusal
+from engine.common.problems import refusal
 from engine.study.ladder import Ladder, record_key
 from ui.editing.draft import ABSENT, Draft, value_at
 

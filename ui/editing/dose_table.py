@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from engine.problems import refusal
+from engine.common.problems import refusal
+from engine.common.wording import folded
 from engine.study.ladder import LEVEL_WORD, label_key
 from engine.study.schedules import UNIT, Schedule, split_unit, unit_key
-from engine.wording import folded
 from ui.editing.draft import is_number
 from ui.editing.pasting import Block
 from ui.editing.typed import read_number

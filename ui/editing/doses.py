@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from engine.problems import refusal
+from engine.common.problems import refusal
 from engine.study import limits
 from engine.study.ladder import Ladder, label_key
 from ui.editing.dose_marks import marks_kept

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from engine.problems import KeyPath
+from engine.common.problems import KeyPath
 
 Draft = dict[str, Any]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import product, starmap, zip_longest
 from typing import Any
 
-from engine.designs import registry
+from engine.designs.catalogue import registry
 from engine.study.settings import Kind
 from ui.editing.draft import Draft, is_number
 from ui.editing.typed import tidy_rate

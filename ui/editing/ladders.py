@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable
 from itertools import chain, islice, repeat
 
-from engine.problems import refusal
+from engine.common.problems import refusal
+from engine.common.wording import number
 from engine.study.ladder import Ladder
-from engine.wording import number
 from ui.editing.draft import is_number
 
 _FIBONACCI = (1, 2 / 3, 1 / 2, 2 / 5)

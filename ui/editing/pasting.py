@@ -5,7 +5,7 @@ import io
 from dataclasses import dataclass
 from typing import Any
 
-from engine.problems import refusal
+from engine.common.problems import refusal
 from ui.editing.draft import is_number
 from ui.editing.typed import read_number, read_percent
 

@@ -6,7 +6,7 @@ from engine.conduct.merge import merged
 from engine.study.model import Study
 from ui.editing.draft import ABSENT, Draft, value_at, with_value
 from ui.editing.log import Entry, log_of, logged, with_entries
-from ui.editing.patients import PatientSheet, records_of
+from ui.editing.patient_sheet import PatientSheet, records_of
 
 
 def with_design_of(earlier: Draft, draft: Draft) -> Draft:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from engine.designs.verdicts import Verdicts
-from engine.problems import refusal
+from engine.common.problems import refusal
+from engine.common.wording import counted
+from engine.designs.catalogue.scenarios import any_uses_response
+from engine.designs.core.verdicts import Verdicts
 from engine.study import limits
 from engine.study.generated import generated_scenarios
 from engine.study.model import Covariate
-from engine.study.scenarios import any_uses_response
-from engine.wording import counted
 from ui.editing.designs import built_alone
 from ui.editing.draft import Draft, is_number, unused_name, with_value
 from ui.editing.outline import Outline

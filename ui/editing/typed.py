@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from engine.wording import DAYS_A_MONTH, number
+from engine.common.wording import DAYS_A_MONTH, number
 from ui.editing.draft import is_number
 
 _PLAIN = re.compile(r"[-+]?(\d{1,20}\.?\d{0,20}|\.\d{1,20})(e[-+]?\d{1,2})?", re.ASCII | re.I)

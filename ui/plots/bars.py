@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from PySide6.QtCore import QPointF
 
-from engine.wording import percent
+from engine.common.wording import percent
 from ui.plots.marks import Mark
 from ui.plots.plot import Legend, Plot
 

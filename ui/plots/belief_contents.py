@@ -1,12 +1,12 @@
-"""What a design believes at one stage of a trial, simulated or real."""
+"""What a design believes at one moment of a trial, simulated or real."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.designs.stage import Stage
+from engine.common.arrays import Floats
+from engine.designs.contract.belief import Belief
 from engine.study.doses import DoseGrid
 from engine.study.indicators import Indicators, when_in_words
 from engine.study.model import Covariate
@@ -23,29 +23,29 @@ from ui.plots.trade_off import TradeOffPlot, TradeOffs
 _MOST_SUBGROUPS = 4
 
 
-def closed_at(stage: Stage) -> tuple[int, ...]:
-    return tuple(np.flatnonzero(stage.closed).tolist())
+def closed_at(belief: Belief) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(belief.closed).tolist())
 
 
-def estimates(grid: DoseGrid, design: int, name: str, target: float, stage: Stage) -> Curves:
+def estimates(grid: DoseGrid, design: int, name: str, target: float, belief: Belief) -> Curves:
     """It has no target if it is of response alone."""
-    subgroups, outcome = stage.others.get("subgroups", [])[:_MOST_SUBGROUPS], "DLT rate"
+    subgroups, outcome = belief.others.get("subgroups", [])[:_MOST_SUBGROUPS], "DLT rate"
     lower, upper = (
-        rates_of(stage.figures.get(f"toxicity_{end}", [None])) for end in ("lower", "upper")
+        rates_of(belief.figures.get(f"toxicity_{end}", [None])) for end in ("lower", "upper")
     )
-    words = "DLT estimate" if "efficacy" in stage.figures else "Estimate"
+    words = "DLT estimate" if "efficacy" in belief.figures else "Estimate"
     curves = [
         Curve(
             words if None in lower else f"{words}, with 90% band",
             design,
-            rates_of(stage.toxicity),
+            rates_of(belief.toxicity),
             (lower, upper),
         )
     ]
-    if "efficacy" in stage.figures:
+    if "efficacy" in belief.figures:
         outcome = "Rates"
         curves.append(
-            Curve("Response estimate", design, rates_of(stage.figures["efficacy"]), variant=1)
+            Curve("Response estimate", design, rates_of(belief.figures["efficacy"]), variant=1)
         )
     key = "efficacy" if subgroups and subgroups[0]["efficacy"] else "toxicity"
     if len(subgroups) > 1 or key == "efficacy":
@@ -57,14 +57,16 @@ def estimates(grid: DoseGrid, design: int, name: str, target: float, stage: Stag
             for at, each in enumerate(subgroups)
         ]
     if (
-        "own_lower" in stage.figures
-        and len(curves) == 1 + ("efficacy" in stage.figures)
+        "own_lower" in belief.figures
+        and len(curves) == 1 + ("efficacy" in belief.figures)
         and key == "toxicity"
     ):
-        own = rates_of(stage.figures["own_lower"]), rates_of(stage.figures["own_upper"])
+        own = rates_of(belief.figures["own_lower"]), rates_of(belief.figures["own_upper"])
         curves.insert(0, Curve("Its 90% range", Role.RANGE, (), own))
-    if "observed" in stage.figures and key == "toxicity":
-        curves.insert(0, Curve("DLT rate seen", Role.OBSERVED, rates_of(stage.figures["observed"])))
+    if "observed" in belief.figures and key == "toxicity":
+        curves.insert(
+            0, Curve("DLT rate seen", Role.OBSERVED, rates_of(belief.figures["observed"]))
+        )
     title = f"{outcome} as {name} sees {'them' if outcome == 'Rates' else 'it'}"
     if curves[0].kind is Role.OBSERVED:
         title = f"{outcome}: seen, and as {name} estimates"
@@ -73,7 +75,7 @@ def estimates(grid: DoseGrid, design: int, name: str, target: float, stage: Stag
         DoseAxis.all_of(grid)[0],
         target if key == "toxicity" else None,
         tuple(curves),
-        closed_at(stage),
+        closed_at(belief),
         is_full_scale=True,
     )
 
@@ -85,9 +87,9 @@ def _ranges(lower: Floats, upper: Floats) -> tuple[str, ...]:
     )
 
 
-def estimated_surface(grid: DoseGrid, name: str, target: float, stage: Stage) -> Heatmaps:
+def estimated_surface(grid: DoseGrid, name: str, target: float, belief: Belief) -> Heatmaps:
     """A model's estimates stand over the DLTs seen. With no model, the rates seen come first."""
-    figures, values, notes = stage.figures, stage.toxicity, tuple[str, ...]()
+    figures, values, notes = belief.figures, belief.toxicity, tuple[str, ...]()
     title = f"Estimated DLT rate (%), as {name} sees it"
     if "own_lower" in figures and np.isnan(values).any():
         title, values = "DLT rate seen (%), over its 90% range", figures["observed"]
@@ -99,7 +101,7 @@ def estimated_surface(grid: DoseGrid, name: str, target: float, stage: Stage) ->
     elif "toxicity_lower" in figures:
         title = "DLT rate (%), over its 90% range"
         notes = _ranges(figures["toxicity_lower"], figures["toxicity_upper"])
-    above = figures.get("contour", stage.toxicity > target)
+    above = figures.get("contour", belief.toxicity > target)
     return Heatmaps(
         title,
         tuple(DoseAxis.all_of(grid)),
@@ -107,34 +109,34 @@ def estimated_surface(grid: DoseGrid, name: str, target: float, stage: Stage) ->
             Panel(
                 values=rates_of(values),
                 notes=notes if any(notes) else (),
-                closed=closed_at(stage),
+                closed=closed_at(belief),
             ),
         ),
         toxicity_scale(target),
-        above=() if np.isnan(stage.toxicity).any() else tuple(map(bool, above)),
+        above=() if np.isnan(belief.toxicity).any() else tuple(map(bool, above)),
         contour_name="Estimated contour",
     )
 
 
-def risk_surface(grid: DoseGrid, name: str, target: float, stage: Stage) -> Heatmaps | None:
+def risk_surface(grid: DoseGrid, name: str, target: float, belief: Belief) -> Heatmaps | None:
     """The chance of an overdose, where the design has one."""
     for key, words in (("overdose", "an overdose"), ("above_contour", "lying above the contour")):
-        if not np.isnan(chances := stage.figures.get(key, np.nan)).all():
+        if not np.isnan(chances := belief.figures.get(key, np.nan)).all():
             return replace(
-                estimated_surface(grid, name, target, stage),
+                estimated_surface(grid, name, target, belief),
                 title=f"Chance of {words} (%), as {name} sees it",
-                panels=(Panel(values=rates_of(chances), closed=closed_at(stage)),),
+                panels=(Panel(values=rates_of(chances), closed=closed_at(belief)),),
                 scale=toxicity_scale(0.5),
             )
     return None
 
 
-def surface(grid: DoseGrid, name: str, target: float, stage: Stage) -> Heatmaps:
-    return risk_surface(grid, name, target, stage) or estimated_surface(grid, name, target, stage)
+def surface(grid: DoseGrid, name: str, target: float, belief: Belief) -> Heatmaps:
+    return risk_surface(grid, name, target, belief) or estimated_surface(grid, name, target, belief)
 
 
-def inclusion(covariates: Sequence[Covariate], design: int, name: str, stage: Stage) -> Bars:
-    others = stage.others
+def inclusion(covariates: Sequence[Covariate], design: int, name: str, belief: Belief) -> Bars:
+    others = belief.others
     selected = tuple(each in others["selected_indicators"] for each in Indicators(covariates).names)
     chances = tuple(others["inclusion"] or map(float, selected))
     title = "Chance that each matters" if others["inclusion"] else "Characteristics selected"
@@ -144,11 +146,13 @@ def inclusion(covariates: Sequence[Covariate], design: int, name: str, stage: St
 
 
 def draw_extras(
-    overdose: OverdosePlot, trade_off: TradeOffPlot, grid: DoseGrid, design: int, stage: Stage
+    overdose: OverdosePlot, trade_off: TradeOffPlot, grid: DoseGrid, design: int, belief: Belief
 ) -> None:
     """Each is shown only if the design has the figures for it."""
     figures = (
-        stage.figures | stage.others | {"toxicity": stage.toxicity} if len(grid.shape) == 1 else {}
+        belief.figures | belief.others | {"toxicity": belief.toxicity}
+        if len(grid.shape) == 1
+        else {}
     )
     axis = DoseAxis.all_of(grid)[0]
     overdose.draw(Stacks.of("Chance of an overdose (%)", axis, figures))

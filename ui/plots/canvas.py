@@ -10,8 +10,8 @@ import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF, QTransform
 
-from ui import theme
 from ui.plots.marks import Mark
+from ui.widgets import theme
 
 Point = tuple[Any, Any]
 Stroke = Callable[[QPainter, QTransform], None]

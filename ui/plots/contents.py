@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from engine.common.wording import percent
+from engine.results.subgroup_tables import groups_of
 from engine.simulation.measures import Result
-from engine.simulation.results import Snapshot
-from engine.simulation.subgroup_tables import groups_of
-from engine.simulation.truth import Truth
+from engine.simulation.snapshot import Snapshot
 from engine.study.model import Covariate
-from engine.wording import percent
+from engine.study.truth import Truth
 from ui.editing.outline import DoseAxis
 from ui.plots.bars import NO_DOSE_LABEL, Bars, BarSeries
 from ui.plots.curves import Curve, Curves, rates_of

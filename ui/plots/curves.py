@@ -7,7 +7,7 @@ import numpy as np
 from PySide6.QtCore import QPointF, Qt, Signal
 from PySide6.QtGui import QColor
 
-from engine.wording import percent
+from engine.common.wording import percent
 from ui.editing.draft import is_number
 from ui.editing.outline import DoseAxis
 from ui.plots.grips import GripPlot, whole_percent

@@ -22,7 +22,7 @@ def course(trial: ExampleTrial, size: int, title: str) -> Course:
         tuple(trial.grid.labels()),
         len(trial.patients),
         *seen,
-        belief_contents.closed_at(trial.stages[size]),
+        belief_contents.closed_at(trial.beliefs[size]),
         responses,
     )
 
@@ -30,7 +30,7 @@ def course(trial: ExampleTrial, size: int, title: str) -> Course:
 def timeline(trial: ExampleTrial, size: int, title: str) -> Timeline:
     timing = trial.timing
     window = max(timing.dlt_window, timing.response_window * trial.uses_response)
-    today, last_day = trial.stages[size].day, max(each.day for each in trial.stages)
+    today, last_day = trial.beliefs[size].day, max(each.day for each in trial.beliefs)
     return Timeline(
         title,
         tuple(trial.grid.labels()),
@@ -43,10 +43,10 @@ def timeline(trial: ExampleTrial, size: int, title: str) -> Timeline:
 
 
 def estimates(trial: ExampleTrial, size: int) -> Curves:
-    stage, truth = trial.stages[size], trial.truth
-    drawn = belief_contents.estimates(trial.grid, trial.design, trial.name, trial.target, stage)
+    belief, truth = trial.beliefs[size], trial.truth
+    drawn = belief_contents.estimates(trial.grid, trial.design, trial.name, trial.target, belief)
     truths = true_curves(truth, "efficacy" if drawn.target is None else "toxicity")
-    if "efficacy" in stage.figures:
+    if "efficacy" in belief.figures:
         truths = true_curves(truth, "toxicity", word="True DLT") + true_curves(
             truth, "efficacy", Role.RESPONSE, "True response"
         )
@@ -55,5 +55,5 @@ def estimates(trial: ExampleTrial, size: int) -> Curves:
 
 def inclusion(trial: ExampleTrial, size: int) -> Bars:
     return belief_contents.inclusion(
-        trial.truth.covariates, trial.design, trial.name, trial.stages[size]
+        trial.truth.covariates, trial.design, trial.name, trial.beliefs[size]
     )

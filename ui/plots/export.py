@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QMenu, QToolButton
 
 from engine.files.disk import write_atomically
 from resources import ICONS
-from ui import dialogs
+from ui.widgets import dialogs
 
 if TYPE_CHECKING:
     from ui.plots.plot import Plot

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from engine.common.wording import percent
 from engine.simulation.example import ExampleTrial
-from engine.simulation.results import Snapshot
-from engine.wording import percent
+from engine.simulation.snapshot import Snapshot
 from ui.editing.outline import DoseAxis
 from ui.plots.contents import results_in
 from ui.plots.curves import rates_of
@@ -62,7 +62,7 @@ def route_so_far(trial: ExampleTrial, size: int, title: str) -> Heatmaps:
         f"{toxic} of {seen}" if seen else "" for toxic, seen in zip(dlts, patients, strict=True)
     )
     visits = doses[np.diff(doses, prepend=-1) != 0][-_ROUTE_SHOWN - 1 :]
-    closed = tuple(np.flatnonzero(trial.stages[size].closed).tolist())
+    closed = tuple(np.flatnonzero(trial.beliefs[size].closed).tolist())
     return Heatmaps(
         f"{title}. DLTs so far, and the last moves",
         tuple(DoseAxis.all_of(trial.grid)),

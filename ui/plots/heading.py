@@ -7,9 +7,9 @@ import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFontMetrics, QPainter
 
-from ui import theme
 from ui.plots.marks import Mark
-from ui.theme import Theme
+from ui.widgets import theme
+from ui.widgets.theme import Theme
 
 _TITLE_HEIGHT, _LINE_HEIGHT = 22, 17
 _SAMPLE, _GAP = 18, 10

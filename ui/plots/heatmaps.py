@@ -10,12 +10,12 @@ from itertools import pairwise
 from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QFontMetrics, QMouseEvent
 
-from ui import theme
 from ui.editing.outline import DoseAxis, combined_labels
 from ui.plots.marks import Mark, Role
 from ui.plots.plot import Legend, Plot
 from ui.plots.scales import Scale
 from ui.plots.ticks import LINE, fitted, most_lines, widest_line
+from ui.widgets import theme
 
 _LEAST_CELL, _MOST_CELL = (32, 22), (110, 84)
 _GAP, _PANEL_TITLE, _TICKS, _AXIS_TITLE, _COLOUR_BAR = 14, 19, 17, 17, 54

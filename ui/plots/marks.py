@@ -9,7 +9,7 @@ from pyqtgraph.graphicsItems.ScatterPlotItem import Symbols
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor, QIcon, QPainter, QPen, QPixmap, QTransform
 
-from ui.theme import Theme
+from ui.widgets.theme import Theme
 
 _SYMBOLS = ("s", "o", "t1", "d", "t", "star")
 

@@ -6,13 +6,13 @@ from typing import Any, Self
 
 from PySide6.QtCore import QPointF
 
-from engine.wording import percent
-from ui import theme
+from engine.common.wording import percent
 from ui.editing.outline import DoseAxis
 from ui.plots.curves import Rates, rates_of
 from ui.plots.marks import Mark, Role
 from ui.plots.plot import Legend, Plot
 from ui.plots.scales import toxicity_scale
+from ui.widgets import theme
 
 _PARTS = {
     "overdose": ("Overdose", 0.72),

@@ -9,14 +9,14 @@ import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, QSize, Qt
 from PySide6.QtGui import QFontMetrics, QMouseEvent, QResizeEvent, QWheelEvent
 
-from ui import theme
 from ui.plots.canvas import Canvas
 from ui.plots.export import ExportButton
 from ui.plots.heading import Heading
 from ui.plots.marks import Mark, Role
 from ui.plots.ticks import LINE, fitted, most_lines, widest_line
-from ui.theme import GAP, SMALL, Theme
+from ui.widgets import theme
 from ui.widgets.basic import a_drug_a_line, tooltip
+from ui.widgets.theme import GAP, SMALL, Theme
 
 ContentT = TypeVar("ContentT")
 Legend = list[tuple[str, Mark]]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from PySide6.QtGui import QColor
 
-from ui.theme import Theme
+from ui.widgets.theme import Theme
 
 _TOXICITY = {
     "light": ("#8FBCE0", "#FBF6EC", "#EE9A55", "#A5301F"),

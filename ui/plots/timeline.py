@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from engine.common.wording import DAYS_A_MONTH
 from engine.simulation.example import ExamplePatient
-from engine.wording import DAYS_A_MONTH
 from ui.plots.marks import Mark, Role
 from ui.plots.plot import Legend, Plot
 

@@ -1,14 +1,14 @@
 """The results in full: dose by dose in one scenario, and one measure across all scenarios."""
 
-from engine.simulation.comparison import MEASURES, Comparison
-from engine.simulation.results import Snapshot
-from ui.document import Document
-from ui.live import LiveResults
+from engine.results.comparison import MEASURES, Comparison
+from engine.simulation.snapshot import Snapshot
+from ui.plots.result_table import ResultTable
 from ui.results.summary import ERROR_NOTE
 from ui.results.view import ResultsView
-from ui.theme import GAP
+from ui.state.document import Document
+from ui.state.live import LiveResults
 from ui.widgets.basic import STRETCH, Picker, column, label, row, scrolling
-from ui.widgets.result_table import ResultTable
+from ui.widgets.theme import GAP
 
 _BY_DOSE = {
     "selection": "Trials that select each dose",

@@ -7,9 +7,7 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QSlider
 
 from engine.simulation.example import ExampleTrial, example_trial
-from engine.simulation.results import Snapshot
-from ui.document import Document
-from ui.live import LiveResults
+from engine.simulation.snapshot import Snapshot
 from ui.plots import belief_contents, example_contents, grid_contents
 from ui.plots.bars import BarPlot
 from ui.plots.course import CoursePlot
@@ -20,8 +18,10 @@ from ui.plots.plot import Plot
 from ui.plots.timeline import TimelinePlot
 from ui.plots.trade_off import TradeOffPlot
 from ui.results.view import ResultsView
+from ui.state.document import Document
+from ui.state.live import LiveResults
+from ui.state.worker import Worker
 from ui.widgets.basic import STRETCH, Picker, button, card, column, label, row
-from ui.worker import Worker
 
 _MS_A_PATIENT = 650
 
@@ -40,7 +40,7 @@ class Example(ResultsView):
         self.another = button("Another trial", self._show_another)
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self.slider.setAccessibleName("Patients so far")
-        self.slider.valueChanged.connect(self._show_stage)
+        self.slider.valueChanged.connect(self._show_moment)
         self.back = button("Previous patient", lambda: self._step(-1))
         self.forward = button("Next patient", lambda: self._step(1))
         self.play = button("Play", self._play_or_pause)
@@ -127,7 +127,7 @@ class Example(ResultsView):
             self.worker.submit(
                 lambda cancelled, _: example_trial(study, design, scenario, number, cancelled)
             )
-        self._show_stage()
+        self._show_moment()
 
     def mark(self) -> None:
         for part in self.marked:
@@ -139,7 +139,7 @@ class Example(ResultsView):
         self.slider.setRange(0, len(trial.doses))
         if was_at_end:
             self.slider.setValue(len(trial.doses))
-        self._show_stage()
+        self._show_moment()
 
     def _step(self, patients: int) -> None:
         self.slider.setValue(self.slider.value() + patients)
@@ -158,17 +158,17 @@ class Example(ResultsView):
         if self.slider.value() == self.slider.maximum() or not self.isVisible():
             self._play_or_pause()
 
-    def _show_stage(self) -> None:
+    def _show_moment(self) -> None:
         trial, size = self.trial, self.slider.value()
         if trial is None or size > len(trial.doses):
             return
         self.event_text.setText(self._event(trial, size))
-        self.account.setText(trial.stages[size].account)
+        self.account.setText(trial.beliefs[size].account)
         title = f"Trial {self._number + 1:,}: {size} of {len(trial.doses)} patients"
         plots: dict[Plot[Any], Callable[[], Any]] = {
             self.route_map: lambda: grid_contents.route_so_far(trial, size, title),
             self.belief_map: lambda: belief_contents.surface(
-                trial.grid, trial.name, trial.target, trial.stages[size]
+                trial.grid, trial.name, trial.target, trial.beliefs[size]
             ),
             self.course: lambda: example_contents.course(trial, size, title),
             self.timeline: lambda: example_contents.timeline(trial, size, title),
@@ -179,7 +179,7 @@ class Example(ResultsView):
             if not plot.isHidden():
                 plot.draw(content())
         belief_contents.draw_extras(
-            self.overdose, self.trade_off, trial.grid, trial.design, trial.stages[size]
+            self.overdose, self.trade_off, trial.grid, trial.design, trial.beliefs[size]
         )
 
     def _event(self, trial: ExampleTrial, size: int) -> str:
@@ -195,7 +195,7 @@ class Example(ResultsView):
         if trial.overlaps:
             return (
                 f"{event} on day {patient.enrolled_on:.0f}. It is now day "
-                f"{trial.stages[size].day:.0f}."
+                f"{trial.beliefs[size].day:.0f}."
             )
         response = f" and {'no ' * (patient.response_on is None)}response" * trial.uses_response
         return f"{event} and had {'no' if patient.dlt_on is None else 'a'} DLT{response}."

@@ -1,12 +1,12 @@
 """The live plots beside the wizard."""
 
-from engine.simulation.results import Snapshot
-from ui.document import Document
-from ui.live import LiveResults
+from engine.simulation.snapshot import Snapshot
 from ui.results.scenario_plots import ScenarioPlots
 from ui.results.view import ResultsView
-from ui.theme import SMALL, WIDE
+from ui.state.document import Document
+from ui.state.live import LiveResults
 from ui.widgets.basic import column, scrolling
+from ui.widgets.theme import SMALL, WIDE
 
 
 class Preview(ResultsView):

@@ -2,14 +2,14 @@
 
 from PySide6.QtCore import Qt
 
-from engine.description import decision_table, description_of
-from ui.document import Document
+from engine.designs.catalogue.description import decision_table, description_of
 from ui.editing.designs import built_alone, names_in
-from ui.live import LiveResults
-from ui.pages.page import View
-from ui.theme import WIDE
+from ui.plots.result_table import ResultTable
+from ui.state.document import Document
+from ui.state.live import LiveResults
 from ui.widgets.basic import STRETCH, Picker, card, column, label, row, scrolling
-from ui.widgets.result_table import ResultTable
+from ui.widgets.page import View
+from ui.widgets.theme import WIDE
 
 _CAPTION = "Find the row for the patients treated at the current dose, then their number of DLTs."
 

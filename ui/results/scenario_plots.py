@@ -4,7 +4,7 @@ from typing import Any
 
 from PySide6.QtWidgets import QWidget
 
-from engine.simulation.results import Snapshot
+from engine.simulation.snapshot import Snapshot
 from ui.plots import contents, grid_contents
 from ui.plots.bars import BarPlot
 from ui.plots.curves import CurvePlot

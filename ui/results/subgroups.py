@@ -2,18 +2,18 @@
 
 from PySide6.QtWidgets import QGridLayout
 
-from engine.simulation.results import Snapshot
-from engine.simulation.subgroup_tables import SubgroupTables
-from ui.document import Document
-from ui.live import LiveResults
+from engine.results.subgroup_tables import SubgroupTables
+from engine.simulation.snapshot import Snapshot
 from ui.plots import contents
 from ui.plots.bars import BarPlot
+from ui.plots.result_table import ResultTable
 from ui.plots.stages import Stages, StagesPlot
 from ui.results.summary import ERROR_NOTE
 from ui.results.view import ResultsView
-from ui.theme import GAP
+from ui.state.document import Document
+from ui.state.live import LiveResults
 from ui.widgets.basic import STRETCH, column, scrolling
-from ui.widgets.result_table import ResultTable
+from ui.widgets.theme import GAP
 
 _MOST_PLOTS, _ACROSS, _HEIGHT = 11, 3, 235
 
@@ -69,12 +69,12 @@ class Subgroups(ResultsView):
             tables.learning(),
             "What the designs learn. A characteristic matters if it changes someone's right dose.",
         )
-        staged = tuple(
-            (at, rule.name, tuple(rule.phases()))
+        with_stages = tuple(
+            (at, rule.name, tuple(rule.stages()))
             for at, rule in enumerate(snapshot.rules)
-            if rule.phases()
+            if rule.stages()
         )
-        self.stages.setFixedHeight(self.stages.height_for(Stages(staged), 0))
-        self.stages.draw(Stages(staged))
+        self.stages.setFixedHeight(self.stages.height_for(Stages(with_stages), 0))
+        self.stages.draw(Stages(with_stages))
         for part in (self.learning, self.stages):
-            part.setVisible(bool(staged))
+            part.setVisible(bool(with_stages))

@@ -2,17 +2,17 @@
 
 from PySide6.QtCore import Qt
 
-from engine.problems import Problem
-from engine.simulation.comparison import Comparison
-from engine.simulation.results import Snapshot
-from ui.document import Document
+from engine.common.problems import Problem
+from engine.results.comparison import Comparison
+from engine.simulation.snapshot import Snapshot
 from ui.editing.designs import names_in
-from ui.live import LiveResults, State
+from ui.plots.result_table import ResultTable
 from ui.results.scenario_plots import ScenarioPlots
 from ui.results.view import ResultsView
+from ui.state.document import Document
+from ui.state.live import LiveResults, State
 from ui.widgets.basic import STRETCH, column, label, scrolling
 from ui.widgets.messages import Messages, texts_of
-from ui.widgets.result_table import ResultTable
 
 ERROR_NOTE = "± is the Monte Carlo standard error."
 

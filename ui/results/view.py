@@ -2,13 +2,13 @@
 
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
-from engine.simulation.results import Snapshot
-from ui.document import Document
-from ui.live import LiveResults, State
-from ui.pages.page import View
+from engine.simulation.snapshot import Snapshot
 from ui.plots.plot import Plot
+from ui.plots.result_table import ResultTable
+from ui.state.document import Document
+from ui.state.live import LiveResults, State
 from ui.widgets.basic import Picker, label, row
-from ui.widgets.result_table import ResultTable
+from ui.widgets.page import View
 
 
 class ResultsView(View):

@@ -19,7 +19,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ui.theme import GAP, WIDE
+from ui.widgets.theme import GAP, WIDE
 
 STRETCH = None
 _MOST_CHARACTERS, _LONGEST_COMBINATION = 50, 32

@@ -18,11 +18,11 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from engine.problems import KeyPath
-from engine.tables import inert
-from ui import theme
-from ui.document import Document
+from engine.common.problems import KeyPath
+from engine.common.tables import inert
 from ui.editing.outline import DoseAxis
+from ui.state.document import Document
+from ui.widgets import theme
 from ui.widgets.basic import Picker, label, tooltip
 
 Index = QModelIndex | QPersistentModelIndex

@@ -5,11 +5,11 @@ from functools import partial
 
 from PySide6.QtWidgets import QGridLayout, QLabel, QPushButton, QWidget
 
-from engine.problems import Problem
-from ui.document import Document
+from engine.common.problems import Problem
 from ui.editing.designs import with_fix
-from ui.theme import SMALL
+from ui.state.document import Document
 from ui.widgets.basic import button, column, empty_out, label
+from ui.widgets.theme import SMALL
 
 _MOST_SHOWN = _FIXES_ACROSS = 3
 _SIGNS = {"error": "⚠  ", "caution": "Take care. ", "note": ""}

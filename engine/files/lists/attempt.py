@@ -5,6 +5,9 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+from engine.common.problems import InputError, KeyPath, Problem, refusal
+from engine.common.wording import listed, quoted, some_of
+from engine.conduct.patients import PatientList
 from engine.conduct.table import patients_on
 from engine.files.lists.contents import Contents
 from engine.files.lists.guesses import Guess
@@ -17,11 +20,8 @@ from engine.files.lists.sheets import MOST_CELLS, MOST_COLUMNS, MOST_ROWS
 from engine.files.lists.strangers import Strangers
 from engine.files.lists.table import Line, Table
 from engine.files.lists.timing import settle_times
-from engine.patients import PatientList
-from engine.problems import InputError, KeyPath, Problem, refusal
 from engine.study.limits import MAX_PATIENTS
 from engine.study.record import ListAnswers, PatientRecord
-from engine.wording import listed, quoted, some_of
 
 
 class Attempt:

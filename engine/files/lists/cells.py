@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from enum import Enum
 from functools import lru_cache
 
-from engine.problems import InputError, refusal
-from engine.wording import folded, listed, quoted
+from engine.common.problems import InputError, refusal
+from engine.common.wording import folded, listed, quoted
 
 UNSAVED = "#FORMULA!"
 """Stands for a formula whose value the workbook does not hold."""

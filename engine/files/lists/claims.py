@@ -3,12 +3,12 @@
 import re
 from typing import NamedTuple
 
+from engine.common.problems import InputError
 from engine.files.lists import cells, hints
 from engine.files.lists.contents import Contents
 from engine.files.lists.doses import is_dose, parts_of
 from engine.files.lists.roles import DATES, Needs
 from engine.files.lists.table import words_of
-from engine.problems import InputError
 from engine.study.ladder import Ladder
 from engine.study.schedules import Schedule
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from functools import lru_cache
 
+from engine.common.problems import refusal
+from engine.common.wording import folded, listed, quoted
 from engine.files.lists.cells import fault_in
-from engine.problems import refusal
-from engine.wording import folded, listed, quoted
 
 _MONTHS = (
     "jan|ene|gen",

@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+from engine.common.problems import InputError, refusal
+from engine.common.wording import listed, number, quoted
 from engine.files.lists import cells
-from engine.problems import InputError, refusal
 from engine.study.ladder import LEVEL_WORD, Ladder, label_key
 from engine.study.schedules import Schedule, split_unit, unit_key
-from engine.wording import listed, number, quoted
 
 _LABEL = r"[-+−–]?\s?\d{1,3}[a-z]?(?![\w.,]*\w)"
 _NAMED_LEVEL = re.compile(rf"(?<![\w/]){LEVEL_WORD}({_LABEL})", re.I)

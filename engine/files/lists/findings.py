@@ -3,8 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+from engine.common.problems import Problem
 from engine.files.lists.questions import Doubt, rows_in_words
-from engine.problems import Problem
 
 _LEFT_OUT = {
     "note": "Not read, as a note or a heading: {}.",

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
+from engine.common.problems import InputError, refusal
 from engine.files.disk import read_bytes
 from engine.files.lists.datasets import dataset_reader
 from engine.files.lists.sheets import MOST_CELLS, MOST_SHEETS, Sheet, sheet_of_bytes
 from engine.files.lists.workbooks import xls_sheets, zipped_sheets
-from engine.problems import InputError, refusal
 from engine.study.model import Study
 
 SUFFIXES = "csv tsv txt xlsx xlsm xls ods xpt sas7bdat dta sav zsav".split()  # noqa: SIM905

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from engine.common.wording import quoted
 from engine.files.lists import cells, hints
 from engine.files.lists.claims import LIKELY, LOOSE, claim_of
 from engine.files.lists.contents import Contents
@@ -14,7 +15,6 @@ from engine.files.lists.roles import IGNORE, REPEATABLE, Needs, column_key
 from engine.files.lists.table import Column, Table
 from engine.study.ladder import Ladder
 from engine.study.record import ListAnswers
-from engine.wording import quoted
 
 _SAMPLE, _MOST_OFFERED = 300, 6
 _PATIENT_CODE = r"[^\W\d]{0,8}[-_ /]?\d+([-_/]\d+)?"

@@ -4,14 +4,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from engine.common.problems import Problem
+from engine.common.wording import folded, quoted
 from engine.files.lists import cells, hints
 from engine.files.lists.cells import Standing
 from engine.files.lists.guesses import Guess
 from engine.files.lists.questions import about_rows, rows_in_words
 from engine.files.lists.roles import heading_key
 from engine.files.lists.table import Column, Line, is_value
-from engine.problems import Problem
-from engine.wording import folded, quoted
 
 _TOTAL = re.compile(
     r"(grand |sub.?)?(totals?|totale|sum|summe|overall|gesamt|mean|average|count)\b(?![-_]\w)"

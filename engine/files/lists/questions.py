@@ -4,10 +4,10 @@ import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from engine.common.problems import KeyPath, Problem, refusal
+from engine.common.wording import listed, quoted, some_of
 from engine.files.lists.roles import column_key, short_name
-from engine.problems import KeyPath, Problem, refusal
 from engine.study.record import ListAnswers
-from engine.wording import listed, quoted, some_of
 
 ROW_ANSWERS = {
     "struck": {"keep": "Read them", "skip": "Leave them out"},

@@ -6,6 +6,8 @@ from datetime import date
 from functools import cached_property
 from typing import Any
 
+from engine.common.problems import InputError, Problem, refusal
+from engine.common.wording import quoted
 from engine.conduct.table import days_watched
 from engine.files.lists import cells, dates
 from engine.files.lists.cells import Standing
@@ -16,10 +18,8 @@ from engine.files.lists.roles import DATES, covariate_key
 from engine.files.lists.row_doses import DoseReader
 from engine.files.lists.table import Column, Line
 from engine.files.lists.values import OWN_WORDS, read_coded_flag, read_value
-from engine.problems import InputError, Problem, refusal
 from engine.study.doses import DoseGrid
 from engine.study.record import ListAnswers, PatientRecord
-from engine.wording import quoted
 
 _FIELDS = {"patient": "id"} | {
     each: each for each in ("response", "followup", "auc", "start_date", "dlt_date")

@@ -6,12 +6,12 @@ from datetime import date
 from functools import cached_property
 from typing import Any
 
-from engine.designs.base import Design
-from engine.designs.building import build_designs
+from engine.common.wording import folded
+from engine.designs.catalogue.building import build_designs
+from engine.designs.contract.design import Design
 from engine.study.ladder import Ladder
 from engine.study.model import Agent, Study
 from engine.study.schedules import unit_key
-from engine.wording import folded
 
 IGNORE = "ignore"
 BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 
+from engine.common.problems import InputError, refusal
+from engine.common.wording import quoted
 from engine.files.lists import cells
 from engine.files.lists.doses import DISAGREE, Meant, is_dose, one_dose, parts_of, read_dose
 from engine.files.lists.guesses import Guess
 from engine.files.lists.table import Column
-from engine.problems import InputError, refusal
 from engine.study.schedules import Schedule
-from engine.wording import quoted
 
 _DITTO = ("", '"', "''", "”", "ditto", "same")
 Texts = Mapping[int, str]

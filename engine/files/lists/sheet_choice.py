@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from engine.common.wording import listed, quoted, some_of
 from engine.files.lists.contents import Contents
 from engine.files.lists.guesses import Guess
 from engine.files.lists.questions import Doubt, Option, reading_only
 from engine.files.lists.table import Line
 from engine.study.record import ListAnswers
-from engine.wording import listed, quoted, some_of
 
 
 def _name(guess: Guess) -> str:

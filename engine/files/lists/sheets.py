@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
+from engine.common.problems import InputError, refusal
 from engine.files.disk import decode
 from engine.files.lists.dates import EXCEL_DAY_0
-from engine.problems import InputError, refusal
 
 MOST_ROWS, MOST_COLUMNS, MOST_CELLS, MOST_SHEETS = 20_000, 2_000, 2_000_000, 50
 _PLAIN = str.maketrans("\xa0０１２３４５６７８９．－", " 0123456789.-")

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from engine.common.problems import InputError
+from engine.common.wording import quoted
 from engine.files.lists import cells, dates, hints
 from engine.files.lists.cells import Standing
 from engine.files.lists.contents import Contents
@@ -12,9 +14,7 @@ from engine.files.lists.guesses import Guess
 from engine.files.lists.questions import EVERY_OTHER, Doubt, assigning
 from engine.files.lists.roles import IGNORE, covariate_key
 from engine.files.lists.table import Column, Line
-from engine.problems import InputError
 from engine.study.schedules import UNIT, unit_key
-from engine.wording import quoted
 
 _OF_FLAGS = {
     "evaluable": "Yes means evaluable",

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
+from engine.common.wording import folded
 from engine.files.lists import cells, dates
 from engine.files.lists.doses import is_dose
 from engine.files.lists.roles import BRACKETS, Needs, column_key, heading_key
 from engine.files.lists.sheets import Row, Sheet
 from engine.study.ladder import Ladder
 from engine.study.schedules import UNIT, unit_key
-from engine.wording import folded
 
 HEADING_ROWS = 30
 _LONGEST_NAME = 200

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from datetime import date
 
+from engine.common.wording import number, quoted
 from engine.files.lists.guesses import Guess
 from engine.files.lists.questions import Doubt, about_rows, assigning, rows_in_words
 from engine.files.lists.records import Entry
 from engine.files.lists.roles import IGNORE
-from engine.wording import number, quoted
 
 
 def settle_times(entries: Sequence[Entry], guess: Guess) -> None:

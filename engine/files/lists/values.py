@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from engine.common.problems import refusal
+from engine.common.wording import quoted
 from engine.files.lists import cells, dates
 from engine.files.lists.roles import DATES
 from engine.files.lists.table import Column
-from engine.problems import refusal
-from engine.wording import quoted
 
 _LONGEST_NAME = 300
 OWN_WORDS = {

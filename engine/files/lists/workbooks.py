@@ -13,6 +13,7 @@ from datetime import date
 from itertools import chain, islice, repeat
 from typing import Any
 
+from engine.common.problems import refusal
 from engine.files.lists.cells import UNSAVED
 from engine.files.lists.dates import EXCEL_DAY_0
 from engine.files.lists.sheets import (
@@ -23,7 +24,6 @@ from engine.files.lists.sheets import (
     Sheet,
     sheet_of,
 )
-from engine.problems import refusal
 from engine.study.limits import MAX_UNPACKED_BYTES
 
 _DAY_0_ON_OLD_MACS = date(1904, 1, 1)

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import engine
-from engine import advice as advising
-from engine.arrays import BY_PATIENT
+from engine.common.arrays import BY_PATIENT
+from engine.conduct import advice as advising
 from engine.conduct import course
-from engine.designs.building import design_named
-from engine.designs.draws import LOTS
+from engine.designs.catalogue.building import design_named
+from engine.designs.core.draws import LOTS
 from engine.simulation.example import example_trial
 from engine.study.doses import DoseGrid
 from tests.support import decisions_of, every_method, patients_of, study_data_for, study_of

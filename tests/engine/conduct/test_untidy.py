@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from scipy.stats import beta
 
 import engine
-from engine import advice as advising
-from engine.designs import registry
-from engine.designs.building import design_named
+from engine.conduct import advice as advising
+from engine.designs.catalogue import registry
+from engine.designs.catalogue.building import design_named
 from tests.support import study_data_for
 
 NET_CODES = {"toxic_dose", "up_after_dlts", "skips", "thin_evidence"}

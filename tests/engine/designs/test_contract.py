@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 
 import engine
-from engine.designs import registry
-from engine.designs.methods import efftox
+from engine.designs.catalogue import registry
+from engine.designs.response import efftox
 from tests.support import (
     GRID_VARIANTS,
     SUBGROUP_VARIANTS,

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import engine
-from engine.designs import registry
-from engine.designs.building import design_named
-from engine.designs.draws import lots_for_rows
-from engine.patients import trial_of
+from engine.conduct.patients import trial_of
+from engine.designs.catalogue import registry
+from engine.designs.catalogue.building import design_named
+from engine.designs.core.draws import lots_for_rows
 from engine.posterior.weighted_points import Grade
 from engine.simulation.loop import places_for, run_trials
 from engine.simulation.tasks import Workbench

@@ -8,8 +8,8 @@ from scipy.optimize import isotonic_regression
 from scipy.stats import beta
 
 import engine
-from engine.description import decision_table
-from engine.designs.elimination import Elimination
+from engine.designs.catalogue.description import decision_table
+from engine.designs.rules.elimination import Elimination
 from tests.support import advice_for, counts_of, histories, result_for, rule_for, study_of
 
 I3 = {"method": "i3plus3", "interval": [0.25, 0.35]}

@@ -8,11 +8,11 @@ from hypothesis import example, given, settings
 from scipy import special, stats
 
 import engine
-from engine.designs.building import build_designs
-from engine.patients import trial_of
-from engine.simulation.patients import VirtualPatients
-from engine.simulation.truth import Truth
+from engine.conduct.patients import trial_of
+from engine.designs.catalogue.building import build_designs
+from engine.simulation.virtual import VirtualPatients
 from engine.study.model import Scenario
+from engine.study.truth import Truth
 from tests.support import advice_for, histories, patients_of, rule_for, study_of
 
 THALL = {

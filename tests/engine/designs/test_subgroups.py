@@ -8,11 +8,11 @@ from scipy.special import expit
 
 import engine
 from app.main import main
+from engine.designs.catalogue.parsing import cautions_about
+from engine.designs.catalogue.scenarios import scenarios_of
 from engine.posterior.subgroup_models import chance_of_overexposure, logistic_fit
 from engine.simulation.example import example_trial
 from engine.simulation.tasks import Task, Workbench
-from engine.study.scenarios import scenarios_of
-from engine.study.validation import cautions_about
 from tests.support import COVARIATES, SUBGROUP_VARIANTS, data_of, decisions_of, study_of
 
 every_variant = pytest.mark.parametrize("design", SUBGROUP_VARIANTS.values(), ids=SUBGROUP_VARIANTS)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import engine
-from engine.designs.draws import drawn
-from engine.designs.verdicts import Verdicts
-from engine.study.scenarios import scenarios_of
-from engine.study.validation import cautions_about
+from engine.designs.catalogue.parsing import cautions_about
+from engine.designs.catalogue.scenarios import scenarios_of
+from engine.designs.core.draws import drawn
+from engine.designs.core.verdicts import Verdicts
 from tests.support import advice_for, data_of, grid_advice, grid_data, grid_study, result_for
 
 PATH = [[1, 1], [1, 2], [2, 2], [2, 3]]

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import engine
-from engine.designs import registry
-from engine.simulation.saved import restored
+from engine.designs.catalogue import registry
+from engine.results.saved import restored
 from engine.study.generated import stepped
 from tests.support import FOLDER, advice_for, data_of, every_method, grid_advice, grid_study
 from ui.editing.designs import entry_for, methods_for, safer_settings, with_fix

@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 
 import engine
-from engine.designs.building import build_designs
-from engine.search.checks import check_designs
-from engine.search.sizes import size_curves
-from engine.search.stress import random_scenarios
-from engine.search.tuning import tune
-from engine.search.variants import variant
-from engine.simulation.pins import Contrast, pin_of
+from engine.designs.catalogue.building import build_designs
+from engine.improve.design_check import check_designs
+from engine.improve.sizes import size_curves
+from engine.improve.stress import random_scenarios
+from engine.improve.tuning import tune
+from engine.improve.variants import variant
+from engine.results.pins import Contrast, pin_of
+from engine.results.saved import restored, saved_results
 from engine.simulation.runner import Run
-from engine.simulation.saved import restored, saved_results
 from engine.simulation.trial_sample import TrialSample
 from engine.study.validation import study_data
 from tests.support import (

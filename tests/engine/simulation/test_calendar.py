@@ -29,9 +29,9 @@ def test_random_arrivals_give_the_duration_that_theory_does(rate, days_a_patient
 def test_no_decision_sees_an_event_that_is_still_to_come():
     study = study_of("tite_crm", toxicity=[0.5] * 5, cohort_size=1, timing={"accrual_per_day": 0.3})
     trial, hidden = example_trial(study, 0, 0, 0), 0
-    for (patients, *_), stage in zip(decisions_of(study, 0), trial.stages, strict=True):
+    for (patients, *_), belief in zip(decisions_of(study, 0), trial.beliefs, strict=True):
         for seen, true in zip(patients, trial.patients, strict=False):
-            assert seen.dlt == (true.dlt_on is not None and true.dlt_on <= stage.day)
+            assert seen.dlt == (true.dlt_on is not None and true.dlt_on <= belief.day)
             hidden += true.dlt_on is not None and not seen.dlt
     assert hidden > 10
 

@@ -10,8 +10,8 @@ from distributed import LocalCluster
 
 import engine
 from app.main import main
+from engine.results.finished import Simulation
 from engine.simulation import cluster
-from engine.simulation.results import Simulation
 from engine.simulation.runner import Run
 from tests.support import data_of
 

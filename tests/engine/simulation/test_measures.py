@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import binom, multinomial
 
 import engine
-from engine.designs.verdicts import Verdicts
-from engine.simulation.comparison import Comparison
+from engine.designs.core.verdicts import Verdicts
+from engine.results.comparison import Comparison
 from engine.simulation.example import example_trial
 from engine.simulation.runner import Run
 from tests.support import result_for, study_of
@@ -97,8 +97,8 @@ def test_an_example_is_one_of_the_trials_that_were_counted():
     measures = engine.simulate(study, trials=4).results[0].measures
     doses = np.concatenate([example.doses for example in examples])
     assert (np.bincount(doses, minlength=5) / 4).tolist() == measures.patients
-    assert len(examples[0].stages) == 13
-    assert "Stop, and select" in examples[0].stages[-1].account
+    assert len(examples[0].beliefs) == 13
+    assert "Stop, and select" in examples[0].beliefs[-1].account
 
 
 def test_the_sentence_names_a_winner_only_when_the_lead_is_beyond_chance():

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import engine
-from engine.simulation.loop import CancelledError
+from engine.common.cancelling import CancelledError
+from engine.results.finished import Simulation
 from engine.simulation.pool import WorkerPool
-from engine.simulation.results import Simulation
 from engine.simulation.runner import Run
 from engine.simulation.tasks import Task, Workbench
 from tests.support import every_variant, study_of

@@ -3,8 +3,8 @@
 import pytest
 
 import engine
+from engine.designs.catalogue.parsing import cautions_about
 from engine.study.doses import DoseGrid
-from engine.study.validation import cautions_about
 from tests.lists import NAMED_DOSES, named_study
 from tests.support import COVARIATES, VARIANTS, data_of, patients_of, study_of
 

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import engine
-from engine.designs.verdicts import Verdicts
-from engine.study.scenarios import scenarios_of
-from engine.study.validation import cautions_about
+from engine.designs.catalogue.parsing import cautions_about
+from engine.designs.catalogue.scenarios import scenarios_of
+from engine.designs.core.verdicts import Verdicts
 from tests.support import FOLDER, SKELETON, data_of, study_of
 
 

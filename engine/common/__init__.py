@@ -1,0 +1,1 @@
+"""What every layer uses: arrays, problems, tables and wording. It knows nothing of trials."""

@@ -1,0 +1,289 @@
+"""The next step in a real trial, from the function that the simulation also calls."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from engine.common.arrays import NO_DOSE
+from engine.common.wording import counted
+from engine.conduct.alerts import (
+    Alert,
+    SecondOpinion,
+    about_the_cohort,
+    offered,
+    one_of_each,
+    recommended,
+)
+from engine.conduct.cohort import Cohort
+from engine.conduct.course import Course
+from engine.conduct.departures import departures
+from engine.conduct.next_step import next_steps
+from engine.conduct.patients import Patient, PatientList, place_of
+from engine.conduct.seal import outside_edits, record_data, unnoted
+from engine.conduct.step import Step, dose_patient
+from engine.conduct.team import Team, action_of
+from engine.designs.catalogue.building import design_named, design_names
+from engine.designs.contract.belief import Belief
+from engine.designs.contract.design import Design
+from engine.designs.contract.reach import STUCK, is_stuck
+from engine.designs.core.decisions import Conclusions, Stop
+from engine.posterior.beta_priors import own_ranges
+from engine.study.doses import DoseGrid, PrintedLevel, plain
+from engine.study.model import Study
+from engine.study.record import LogEntry
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Doses are levels, from 1. `estimates` holds the method's own figures by their keys."""
+
+    design: str
+    next_dose: PrintedLevel | None
+    next_cohort_size: int
+    candidates: list[PrintedLevel]
+    stop: bool
+    stop_reason: str | None
+    wait: bool
+    selected_dose: PrintedLevel | None
+    toxicity: list[Any]
+    excluded: list[PrintedLevel]
+    patients: list[Any]
+    """At each dose, the patients whose outcome is known."""
+    dlts: list[Any]
+    reason: str
+    warnings: list[str]
+    estimates: dict[str, Any]
+    alerts: list[Alert] = field(default_factory=list)
+    """A second opinion, which never changes the dose. Show these before all else."""
+    rule_dose: PrintedLevel | None = None
+    """What the design alone would give, whatever the team has decided."""
+    team_decision: dict[str, Any] | None = None
+    """The recorded decision that this advice carries out: its time, author, action and text."""
+    empty_seats: int = 0
+    """Those of the open cohort, if the advice is to fill them."""
+    pending: list[Any] = field(default_factory=list)
+    """At each dose, the patients who are still being watched."""
+    next_label: str | list[str] | None = None
+    """The protocol's name for the level of `next_dose`, or for that of each drug."""
+
+    def to_json(self) -> dict[str, Any]:
+        printed = asdict(self)
+        return {"alerts": printed["alerts"]} | printed | printed.pop("estimates")
+
+
+@dataclass(frozen=True)
+class Consultation:
+    advice: Advice
+    belief: Belief
+    design: int
+    """Its position in the study."""
+    target: float
+    course: Course
+    step: Step
+    own_step: Step
+    """The design's, whatever the team has decided."""
+    opinion: SecondOpinion
+    patients: Sequence[Patient]
+    """Those who are not evaluable too."""
+    closes_cohort: bool
+
+    @property
+    def cohort(self) -> Cohort:
+        return self.step.cohort
+
+
+def trial_design(study: Study, name: str | None) -> Design[Any]:
+    return design_named(study, study.trial.design if name is None else name, is_live=True)
+
+
+def evaluable_rows(patients: PatientList | Sequence[Patient]) -> tuple[list[Patient], list[str]]:
+    """With the warnings that go with the list."""
+    warnings = list(patients.warnings) if isinstance(patients, PatientList) else []
+    rows = list(patients.patients if isinstance(patients, PatientList) else patients)
+    if left_out := [at for at, each in enumerate(rows) if not each.evaluable]:
+        named = (place_of(rows, at) + ", who had a DLT" * bool(rows[at].dlt) for at in left_out)
+        warnings.append(f"Left out as not evaluable: {'; '.join(named)}.")
+        rows = [
+            replace(each, name=each.name or str(at + 1))
+            for at, each in enumerate(rows)
+            if each.evaluable
+        ]
+    return rows, warnings
+
+
+def advise(
+    study: Study,
+    patients: PatientList | Sequence[Patient],
+    *,
+    design: str | None = None,
+    next_patient: Mapping[str, str] | None = None,
+    close_cohort: bool = False,
+) -> Advice:
+    """What the trial does next, given the patients so far in order of enrolment.
+
+    `patients` may be a pandas DataFrame, which is read as a file would be.
+    `design` is a design's name. Without it the trial's own is used, or else the study's first.
+    `next_patient` gives that patient's level of each characteristic, for a design that uses them.
+    `close_cohort` declares the last cohort complete as it is. Decisions in the study's log hold.
+    """
+    return consult(study, patients, design, next_patient or {}, close_cohort=close_cohort).advice
+
+
+def consult(
+    study: Study,
+    patients: PatientList | Sequence[Patient],
+    design: str | None,
+    next_patient: Mapping[str, str],
+    *,
+    close_cohort: bool = False,
+) -> Consultation:
+    (rows, warnings), rule = evaluable_rows(patients), trial_design(study, design)
+    course = Course(study, rule, rows)
+    everyone = patients.patients if isinstance(patients, PatientList) else patients
+    trial, grid = course.trial, rule.plan.grid
+    step, own = next_steps(course, Team.of(course), next_patient, closes_cohort=close_cohort)
+    decision, conclusion = step.decision, conclusion_after(course, own)
+    estimates, chosen = rule.estimate_beside(trial, decision), recommended(conclusion, grid.size)[0]
+    reason = step.reason
+    if obstacle := dose_patient(study, trial, decision, next_patient):
+        reason = obstacle if decision.cohort_size[0] == 0 else f"{reason} {obstacle}"
+    if own.decision is not decision:
+        dose_patient(study, trial, own.decision, next_patient)
+    # A dose that only the rest of its cohort will close is still the one selected on today's data.
+    closed = decision.closed[0] & ~chosen
+    opinion = SecondOpinion(rule, trial, conclusion.toxicity[0], own.decision.too_toxic[0])
+    if design is None and study.trial.design is None and len(study.designs) > 1:
+        warnings.append(
+            f"The study has several designs. This advice is from the first, {rule.name}."
+        )
+    if isinstance(patients, PatientList) and patients.as_of and trial.pending[0]:
+        warnings.append(f"Follow-up was counted from the dates, up to {patients.as_of}.")
+    record_alerts, record_warnings = _about_the_record(study)
+    stop, next_dose = Stop(decision.stop[0]), grid.level(max(step.dose, NO_DOSE))
+    candidates: list[Any] = (
+        [next_dose] if decision.candidates is None else grid.levels(decision.candidates[0])
+    )
+    labels = [] if next_dose is None else grid.level_labels(step.dose)
+    several = {}
+    if conclusion.recommended is not None:
+        several["selected_doses"] = grid.levels(conclusion.recommended[0])
+    advice = Advice(
+        design=rule.name,
+        next_dose=next_dose,
+        next_cohort_size=int(decision.cohort_size[0]),
+        candidates=[] if next_dose is None else candidates,
+        stop=bool(stop),
+        stop_reason="team" if step.is_team_stop else stop.name.lower() if stop else None,
+        wait=bool(decision.wait[0]),
+        selected_dose=grid.level(conclusion.selected[0]),
+        toxicity=grid.shaped(conclusion.toxicity[0]),
+        excluded=grid.levels(closed),
+        patients=grid.shaped(trial.patients[0]),
+        dlts=grid.shaped(trial.dlts[0]),
+        reason=reason,
+        warnings=[*warnings, *record_warnings, *_warnings(course, step, conclusion)],
+        estimates={
+            **several,
+            **{key: _levels(grid, doses[0]) for key, doses in estimates.doses.items()},
+            **{key: grid.shaped(values[0]) for key, values in estimates.per_dose.items()},
+            **{key: _printed(values[0]) for key, values in estimates.others.items()},
+        },
+        alerts=one_of_each(
+            [
+                *record_alerts,
+                *about_the_cohort(course, step),
+                *opinion.on(offered(decision, grid.size)[0], chosen),
+                *[Alert("stuck", STUCK)] * is_stuck(design_named(study, rule.name)),
+            ]
+        ),
+        rule_dose=grid.level(max(own.dose, NO_DOSE)),
+        team_decision=_decision_data(step.decided) if step.decided else None,
+        empty_seats=step.cohort.seats * step.fills,
+        pending=grid.shaped(trial.pending_by_dose()[0]),
+        next_label=labels[0] if len(labels) == 1 else labels or None,
+    )
+    belief = Belief.of(conclusion.toxicity[0], estimates, closed, reason)
+    seen: dict[str, Any] = {"patients": trial.patients[0], "dlts": trial.dlts[0]}
+    belief.figures.update(seen, observed=trial.observed_rates()[0])
+    if np.isnan(belief.figures.get("toxicity_lower", np.nan)).all():
+        belief.figures["own_lower"], belief.figures["own_upper"] = own_ranges(
+            trial.patients[0], trial.dlts[0]
+        )
+    position = design_names([(each.name, each.method) for each in study.designs]).index(rule.name)
+    return Consultation(
+        advice,
+        belief,
+        position,
+        rule.plan.target,
+        course,
+        step,
+        own,
+        opinion,
+        everyone,
+        close_cohort,
+    )
+
+
+def conclusion_after(course: Course, own: Step) -> Conclusions:
+    """A stop for toxicity selects nothing, even where it comes before the cohort's end."""
+    conclusion = course.rule.recommend(course.trial)
+    conclusion.withdraw(own.decision.stop == Stop.TOO_TOXIC)
+    return conclusion
+
+
+def _decision_data(entry: LogEntry) -> dict[str, Any]:
+    return {"action": action_of(entry)} | entry.model_dump(include={"time", "author", "text"})
+
+
+def _about_the_record(study: Study) -> tuple[list[Alert], list[str]]:
+    if study.trial.seal is None and not study.trial.log:
+        return [], []
+    data = record_data(study)
+    fresh = unnoted(outside_edits(data), data["trial"].get("log", ()))
+    text = f"Changed outside Dosecraft. {' '.join(fresh)}" * bool(fresh)
+    warnings = []
+    # What the log has noted stays an alert until the team has next decided.
+    for each in study.trial.log if not fresh else ():
+        if each.kind == "notice":
+            text = each.text
+        elif each.kind == "decision" and text:
+            text, warnings = "", ["The log notes an earlier change made outside Dosecraft."]
+    if text:
+        return [Alert("record_edited", f"{text} Check the record against its sources.")], []
+    return [], warnings
+
+
+def _warnings(course: Course, step: Step, conclusion: Conclusions) -> list[str]:
+    rule, trial, warnings = course.rule, course.trial, []
+    if step.decision.stop[0] not in (Stop.NOT_YET, Stop.TOO_TOXIC) and trial.pending[0]:
+        watched = counted(trial.pending[0], "patient")
+        warnings.append(f"An outcome is still awaited for {watched}, so the selection may change.")
+    if conclusion.recommended is not None:
+        for dose in np.flatnonzero(conclusion.recommended[0] & (trial.patients[0] == 0)):
+            warnings.append(f"{rule.label(dose)} would be recommended, although nobody has had it.")
+    warnings += departures(course)
+    if not rule.uses_response:
+        warnings += _late_dlts(course.study, course.rows)
+    return warnings + [each.message for each in rule.standing_cautions() if each.concerns_the_trial]
+
+
+def _printed(value: Any) -> Any:
+    return plain(value) if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _levels(grid: DoseGrid, doses: Any) -> Any:
+    if np.ndim(doses):
+        return [grid.level(dose) for dose in doses if dose != NO_DOSE]
+    return grid.level(doses)
+
+
+def _late_dlts(study: Study, patients: Sequence[Patient]) -> list[str]:
+    window = study.timing.dlt_window
+    return [
+        f"The DLT of {place_of(patients, position)} is dated after the {window:g}-day window. It "
+        "is counted."
+        for position, patient in enumerate(patients)
+        if patient.dlt and (patient.followup or 0) > window
+    ]

@@ -1,0 +1,90 @@
+"""From a study's `designs` entries to designs that can decide."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from engine.common.problems import InputError, Problem, refusal
+from engine.common.wording import listed, quoted
+from engine.designs.catalogue import registry
+from engine.designs.contract.design import Design
+from engine.designs.contract.path import AlongPath
+from engine.designs.core.plan import Plan
+from engine.study.doses import DoseGrid
+from engine.study.model import Study
+from engine.study.settings import DesignSettings
+
+
+def design_names(entries: Sequence[tuple[str | None, str]]) -> list[str]:
+    """Names for (name, method) pairs. An unnamed design takes its title, numbered if need be."""
+    taken = {name for name, _ in entries}
+    names = []
+    for name, method in entries:
+        if name is None:
+            title = name = registry.method(method).about.title
+            copy = 1
+            while name in taken:
+                copy += 1
+                name = f"{title} ({copy})"
+            taken.add(name)
+        names.append(name)
+    return names
+
+
+def build_designs(study: Study, *, is_live: bool = False) -> list[Design[Any]]:
+    names = design_names([(settings.name, settings.method) for settings in study.designs])
+    designs: list[Design[Any]] = []
+    problems: list[Problem] = []
+    for position, (settings, name) in enumerate(zip(study.designs, names, strict=True)):
+        try:
+            if name in names[:position]:
+                raise refusal(f"{quoted(name)} is used twice. Give each its own name.", "name")
+            designs.append(_build(study, settings, name, is_live))
+        except InputError as error:
+            problems.extend(problem.under("designs", position) for problem in error.problems)
+    if problems:
+        raise InputError(problems)
+    return designs
+
+
+def design_named(study: Study, name: str | None, *, is_live: bool = False) -> Design[Any]:
+    """The design of that name, or the study's first."""
+    designs = build_designs(study, is_live=is_live)
+    for design in designs:
+        if name is None or design.name == name:
+            return design
+    choices = listed((quoted(design.name) for design in designs), "or")
+    raise refusal(f"The study has no design named {quoted(name)}. Choose {choices}.")
+
+
+def _build(study: Study, settings: DesignSettings, name: str, is_live: bool) -> Design[Any]:
+    grid = DoseGrid(study.agents)
+    method = registry.method(settings.method)
+    title, is_along_path = method.about.title, method.about.drugs < len(grid.shape)
+    if method.about.drugs > len(grid.shape):
+        raise refusal(
+            f"This {title} is for two drugs. Add the second, or choose another.", "method"
+        )
+    if settings.path is not None and not is_along_path:
+        raise refusal("Only a one-drug design in a two-drug study has a path. Remove it.", "path")
+    for ladder in grid.ladders if method.models_amounts(settings) and not is_along_path else ():
+        for _, fault in ladder.falls():
+            raise refusal(
+                f"{name} models the amount of each dose, so the amounts must rise. {fault} Give "
+                "each as its total in a cycle, or choose a design that needs only their order.",
+                "method",
+            )
+    start = settings.start or study.start
+    plan = Plan(
+        name=name,
+        grid=grid,
+        target=settings.target or study.target,
+        max_patients=settings.max_patients or study.max_patients,
+        cohort_size=settings.cohort_size or study.cohort_size,
+        start=0 if start is None else grid.index(start, "start"),
+        start_is_stated=start is not None,
+        timing=study.timing,
+        covariates=study.covariates,
+        fineness=study.simulation.fineness,
+        is_live=is_live,
+    )
+    return AlongPath(method, settings, plan) if is_along_path else method(settings, plan)

@@ -1,0 +1,65 @@
+"""From a study's JSON data to a `Study` whose designs can be built, and cautions about it."""
+
+from typing import Any
+
+from engine.common.problems import InputError, Problem
+from engine.common.wording import quoted, some_of
+from engine.designs.catalogue.building import build_designs
+from engine.designs.catalogue.scenarios import any_uses_response, scenarios_of
+from engine.designs.contract.design import Design
+from engine.study import validation
+from engine.study.model import Study
+from engine.study.truth import Truth
+from engine.study.validation import study_data
+
+
+def parse_study(data: Any) -> Study:
+    """Validate a study given as the dictionary that its file would hold.
+
+    Raises `InputError`, which names each faulty key and its remedy.
+
+    >>> study = parse_study({"agents": [{"doses": [10, 20, 40]}], "target": 0.25,
+    ...                      "max_patients": 18, "designs": [{"method": "boin"}]})
+    >>> study.cohort_size
+    3
+    """
+    study = validation.well_formed(data)
+    with_response = any_uses_response(each.method for each in study.designs)
+    problems = validation.problems_in(study, needs_response=with_response)
+    try:
+        build_designs(study)
+    except InputError as error:
+        problems.extend(error.problems)
+    if problems:
+        raise InputError(problems)
+    return study
+
+
+def with_simulation(study: Study, *, trials: int | None, seed: int | None) -> Study:
+    """The study with another number of trials or another seed, where these are given."""
+    changes = {
+        key: value for key, value in (("trials", trials), ("seed", seed)) if value is not None
+    }
+    if not changes:
+        return study
+    return parse_study(study_data(study) | {"simulation": study.simulation.model_dump() | changes})
+
+
+def cautions_about(study: Study) -> list[Problem]:
+    """What is allowed in a valid study, but may not be what the user meant."""
+    return [
+        caution.under("designs", position)
+        for position, design in enumerate(build_designs(study))
+        for caution in (*design.standing_cautions(), *_right_doses_out_of_reach(study, design))
+    ] + validation.cautions_in(study)
+
+
+def _right_doses_out_of_reach(study: Study, design: Design[Any]) -> list[Problem]:
+    missed = []
+    for scenario in () if design.usable.all() else scenarios_of(study):
+        truth = Truth(scenario, study.covariates)
+        correct = design.verdicts(truth.toxicity, truth.efficacy, study.correct_within).correct
+        if correct.any() and not (correct & design.usable).any():
+            missed.append(quoted(scenario.name))
+    message = "The right dose is off the path, and so cannot be found, in {}."
+    return [Problem(("path",), message.format(some_of(missed, 2)))] if missed else []

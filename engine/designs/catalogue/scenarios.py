@@ -1,0 +1,25 @@
+"""The scenarios of a study: the user's own, or else generated ones."""
+
+from collections.abc import Iterable
+
+from engine.designs.catalogue import registry
+from engine.study.doses import DoseGrid
+from engine.study.generated import generated_scenarios
+from engine.study.model import Scenario, Study
+
+
+def any_uses_response(methods: Iterable[str]) -> bool:
+    return any(registry.method(method).uses_response for method in methods)
+
+
+def scenarios_of(study: Study) -> tuple[Scenario, ...]:
+    """The scenarios to simulate, each with a name."""
+    if not study.scenarios:
+        with_response = any_uses_response(design.method for design in study.designs)
+        return generated_scenarios(
+            DoseGrid(study.agents), study.target, study.covariates, with_response
+        )
+    return tuple(
+        scenario.model_copy(update={"name": scenario.name or f"Scenario {position}"})
+        for position, scenario in enumerate(study.scenarios, start=1)
+    )

@@ -1,0 +1,1 @@
+"""What every method must be, and what it then gets for nothing."""

@@ -1,0 +1,1 @@
+"""What a design is given and what it answers, for a batch of trials at once."""

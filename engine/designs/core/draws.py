@@ -1,0 +1,58 @@
+"""Choosing among doses by score, and by lot where they tie. Tables are [trial, dose]."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+
+LOTS = 2
+"""Uniforms that each decision may use."""
+
+
+def any_of(chosen: Flags) -> Flags:
+    # numpy reduces short rows slowly, so these functions go down the columns.
+    return np.logical_or.reduce(np.ascontiguousarray(chosen.T))
+
+
+def best(scores: Any, among: Flags, tolerance: Any = SLACK) -> Flags:
+    """Those of `among` whose score is within `tolerance` of their largest."""
+    scores = np.where(among, scores, -np.inf)
+    return among & (scores >= np.ascontiguousarray(scores.T).max(axis=0)[:, None] - tolerance)
+
+
+def is_near_thing(
+    scores: Any, among: Flags, tolerance: float, doubt: Floats, rounding: float
+) -> Flags:
+    """Whether an error of `doubt` could change `best`. Ties within `rounding` are exact."""
+    generous, strict = tolerance + doubt, np.maximum(tolerance - doubt, rounding)
+    return any_of(best(scores, among, generous) != best(scores, among, strict))
+
+
+def first_of(chosen: Flags) -> Ints:
+    return np.where(any_of(chosen), chosen.argmax(axis=1), NO_DOSE)
+
+
+def drawn(weights: Flags | Floats, lots: Floats) -> Ints:
+    """One dose for each trial, with chances in proportion to `weights`. `NO_DOSE` if all are 0."""
+    running = np.array(weights.T, np.int8 if weights.dtype == bool else float, order="C")
+    for dose in range(1, len(running)):
+        running[dose] += running[dose - 1]
+    passed = (running <= lots.astype(float) * running[-1]).sum(axis=0, dtype=np.intp)
+    return np.where(running[-1] > 0, passed, NO_DOSE)
+
+
+@cache
+def _each_alone(doses: int) -> Flags:
+    return np.eye(doses + 1, doses, dtype=bool)
+
+
+def only(dose: Ints, doses: int) -> Flags:
+    """`NO_DOSE` gives a row with none."""
+    return _each_alone(doses).take(dose, axis=0)
+
+
+def lots_for_rows(seed: int, rows: Ints) -> Floats:
+    """The lots of a real trial with that many rows, so that asking twice gives one answer."""
+    return np.array([np.random.default_rng([seed, count]).random(LOTS) for count in rows.tolist()])

@@ -1,0 +1,86 @@
+"""Doses that depend on the patient."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.designs.core.draws import first_of, only
+from engine.study.indicators import OpenLevels, Strata
+
+
+@dataclass(frozen=True)
+class Regimen:
+    strata: Strata
+    chances: Floats
+    """Of each dose, as [pattern, dose]. A row of zeros gives that pattern no dose."""
+    open_levels: OpenLevels
+    earlier: tuple[OpenLevels, ...] = ()
+    """The levels that each futility check so far left open."""
+    only_responders: bool = False
+    """For a comparator that is told who can benefit."""
+
+    @cached_property
+    def covariates(self) -> tuple[int, ...]:
+        """Those that must be known of a patient."""
+        closed = (at for at, each in enumerate(self.open_levels) if not all(each))
+        return tuple(sorted({*self.strata.covariates, *closed}))
+
+    @cached_property
+    def patterns(self) -> list[int]:
+        """Those that an open level leads to."""
+        strata = self.strata
+        if all(map(all, self.open_levels)):
+            return list(range(strata.size))
+        levels = (strata.levels_of(pattern, self.open_levels) for pattern in range(strata.size))
+        return [pattern for pattern, each in enumerate(levels) if all(map(np.any, each.values()))]
+
+    @cached_property
+    def common(self) -> Floats | None:
+        """The chances, if they are the same for everyone who may enrol."""
+        chances = self.chances[self.patterns]
+        return chances[0] if (chances == chances[0]).all() else None
+
+    @property
+    def doses(self) -> Flags:
+        """Those that anyone who may enrol could get."""
+        return self.chances[self.patterns].sum(axis=0) > 0
+
+    def chances_for(self, levels: Ints) -> Floats:
+        """From [patient, covariate] to [patient, dose]."""
+        return (
+            self.chances[self.strata.pattern_of(levels)] * admits(self.open_levels, levels)[:, None]
+        )
+
+    def chances_of(self, strata: Strata, pattern: int) -> Floats:
+        """For a pattern of other strata. All are 0 if its patients would not be dosed alike."""
+        if strata is self.strata:
+            return self.chances[pattern]
+        both = strata.with_also(self.strata).examples
+        chances = self.chances[self.strata.pattern_of(both[strata.pattern_of(both) == pattern])]
+        return chances[0] * (chances == chances[0]).all()
+
+
+def lower_of(first: Regimen, second: Regimen) -> Regimen:
+    """Each patient gets the lower of two regimens' doses. Neither may draw lots."""
+    strata = first.strata.with_also(second.strata)
+    doses = [
+        first_of(each.chances[each.strata.pattern_of(strata.examples)] > 0)
+        for each in (first, second)
+    ]
+    chances = only(np.minimum(*doses), first.chances.shape[1]).astype(float)
+    return replace(first, strata=strata, chances=chances)
+
+
+def admits(open_levels: OpenLevels, levels: Ints) -> Flags:
+    admitted = np.ones(len(levels), bool)
+    for at, each in enumerate(open_levels):
+        if not all(each):
+            admitted &= np.array(each)[levels[:, at]]
+    return admitted
+
+
+def dose_by_lot(chances: Floats, lot: float) -> int:
+    running = chances.cumsum()
+    return int((running <= lot * running[-1]).sum()) if running[-1] else NO_DOSE

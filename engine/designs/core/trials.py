@@ -1,0 +1,247 @@
+"""The state of a batch of trials: everything that a design may know when it decides."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from engine.common.arrays import NO_DOSE, Flags, Floats, Ints, Objects
+
+
+class Batch:
+    """A dataclass whose every field has one row for each trial, or is `None`."""
+
+    def _columns(self) -> list[Any]:
+        return [getattr(self, column.name) for column in fields(self)]  # type: ignore[arg-type]
+
+    def take(self, trials: Ints) -> Self:
+        def rows(column: Any) -> Any:
+            if isinstance(column, np.ndarray):
+                return column.take(trials, axis=0)
+            return None if column is None else column.take(trials)
+
+        return type(self)(*map(rows, self._columns()))
+
+    @classmethod
+    def joined(cls, batches: Sequence[Self]) -> Self:
+        def join(parts: tuple[Any, ...]) -> Any:
+            if isinstance(parts[0], np.ndarray):
+                return np.concatenate(parts)
+            return None if parts[0] is None else type(parts[0]).joined(parts)
+
+        return cls(*map(join, zip(*(batch._columns() for batch in batches), strict=True)))
+
+
+@dataclass
+class History(Batch):
+    """The patients of each trial in order of enrolment, as [trial, patient]."""
+
+    dose: Ints
+    """`NO_DOSE` in the places that are not yet filled."""
+    dlt: Flags
+    pending: Flags | None = None
+    backfill: Flags | None = None
+    followup: Floats | None = None
+    """Days watched, or the day of the DLT. Left out, every window is complete."""
+    response: Flags | None = None
+    levels: Ints | None = None
+    """As [trial, patient, covariate]."""
+    log_auc: Floats | None = None
+    awaited: Flags | None = None
+    """Those whose response is not known yet, for a design that must wait for it."""
+
+    def by_dose(self, counted: Flags, doses: int) -> Ints:
+        """How many of some patients each trial has at each dose."""
+        places = np.flatnonzero(counted)
+        cells = places // counted.shape[1] * doses + self.dose.take(places)
+        return (
+            np.bincount(cells, minlength=len(counted) * doses).reshape(-1, doses).astype(np.int16)
+        )
+
+
+@dataclass
+class Trials(Batch):
+    history: History
+    patients: Ints
+    """Patients whose outcome is known, as [trial, dose]."""
+    dlts: Ints
+    pending: Ints
+    """Patients still being watched, in each trial."""
+    enrolled: Ints
+    current: Ints
+    """The dose of the last patient who is not backfill, or `NO_DOSE`."""
+    lots: Floats | None = None
+    """Uniforms for the decision at hand, as [trial, draw], if the design draws any."""
+    memory: Objects | None = None
+
+    def memories(self) -> Objects:
+        """A place for each trial, where a design may keep what it has worked out."""
+        if self.memory is None:
+            self.memory = np.full(len(self), None)
+        return self.memory
+
+    def known(self) -> Flags:
+        """The patients whose outcome is known, as [trial, patient]."""
+        filled = self.history.dose != NO_DOSE
+        return filled if self.history.pending is None else filled & ~self.history.pending
+
+    def pending_by_dose(self) -> Ints:
+        if self.history.pending is None:
+            return np.zeros_like(self.patients)
+        return self.history.by_dose(self.history.pending, self.patients.shape[1])
+
+    def cohort_rows(self) -> Flags:
+        """The patients who are not backfill, as [trial, patient]."""
+        filled = self.history.dose != NO_DOSE
+        return filled if self.history.backfill is None else filled & ~self.history.backfill
+
+    def in_cohorts(self) -> Ints:
+        """How many patients of each trial are not backfill."""
+        return self.enrolled if self.history.backfill is None else self.cohort_rows().sum(axis=1)
+
+    def in_cohorts_by_dose(self) -> Ints:
+        """Like `patients`, without the backfill."""
+        if self.history.backfill is None:
+            return self.patients
+        return self.history.by_dose(self.known() & self.cohort_rows(), self.patients.shape[1])
+
+    def rows_through(self, patients: int) -> Ints:
+        """The rows up to and including the last of that many patients who are not backfill."""
+        return np.minimum(
+            (self.cohort_rows().cumsum(axis=1) < patients).sum(axis=1) + 1, self.enrolled
+        )
+
+    def outcomes(self) -> Ints:
+        """Patients with both outcomes known, as [neither, response, DLT, both; trial, dose]."""
+        history, doses = self.history, self.patients.shape[1]
+        assert history.response is not None
+        places = np.flatnonzero(
+            self.known() if history.awaited is None else self.known() & ~history.awaited
+        )
+        outcome = history.response.take(places) + 2 * history.dlt.take(places)
+        cells = (outcome * len(self) + places // history.dose.shape[1]) * doses + history.dose.take(
+            places
+        )
+        return (
+            np.bincount(cells, minlength=4 * len(self) * doses)
+            .reshape(4, -1, doses)
+            .astype(np.int16)
+        )
+
+    def first(self, patients: int | Ints) -> "Trials":
+        """The trials with only their first patients."""
+        is_kept = np.arange(self.history.dose.shape[1]) < np.reshape(patients, (-1, 1))
+        history = replace(self.history, dose=np.where(is_kept, self.history.dose, np.int8(NO_DOSE)))
+        if history.pending is not None:
+            history.pending = history.pending & is_kept
+        return Trials.of(history, self.patients.shape[1])
+
+    def lot(self, draw: int = 0) -> Floats:
+        assert self.lots is not None
+        return self.lots[:, draw]
+
+    @classmethod
+    def empty(cls, count: int, doses: int, places: int) -> Self:
+        return cls(
+            History(np.full((count, places), NO_DOSE, np.int8), np.zeros((count, places), bool)),
+            patients=np.zeros((count, doses), np.int16),
+            dlts=np.zeros((count, doses), np.int16),
+            pending=np.zeros(count, np.intp),
+            enrolled=np.zeros(count, np.intp),
+            current=np.full(count, NO_DOSE, np.intp),
+        )
+
+    @classmethod
+    def of(cls, history: History, doses: int) -> Self:
+        """Count up recorded patients. `history` must have at least one place."""
+        filled = history.dose != NO_DOSE
+        pending = filled & (False if history.pending is None else history.pending)
+        leading = filled & (True if history.backfill is None else ~history.backfill)
+        last = filled.shape[1] - 1 - leading[:, ::-1].argmax(axis=1)
+        trial = np.arange(len(filled))
+        return cls(
+            history,
+            patients=history.by_dose(filled & ~pending, doses),
+            dlts=history.by_dose(filled & history.dlt, doses),
+            pending=(
+                pending if history.awaited is None else pending | filled & history.awaited
+            ).sum(axis=1),
+            enrolled=filled.sum(axis=1),
+            current=np.where(leading.any(axis=1), history.dose[trial, last], NO_DOSE).astype(
+                np.intp
+            ),
+        )
+
+    def __len__(self) -> int:
+        return len(self.current)
+
+    def each_moment(self) -> "Trials":
+        """The first trial as it stood with no patient, with one, and so on to its end."""
+        sizes = np.arange(self.enrolled[0] + 1)
+        return self.take(np.zeros(len(sizes), np.intp)).first(sizes)
+
+    def enrol(self, dose: Ints, seated: Flags, dlt: Flags) -> None:
+        """Add a cohort to every trial. Each is [seat, trial], but one dose may serve every seat."""
+        first_place = np.arange(len(self)) * self.history.dose.shape[1] + self.enrolled
+        places = first_place + np.arange(len(seated))[:, None]
+        self.history.dose.reshape(-1)[places] = np.where(seated, dose, NO_DOSE)
+        self.history.dlt.reshape(-1)[places] = dlt
+        cells = np.arange(len(self)) * self.patients.shape[1] + np.maximum(dose, 0)
+        size = seated.sum(axis=0, dtype=np.int16)
+        if dose.ndim == 1:
+            self.patients.reshape(-1)[cells] += size
+            self.dlts.reshape(-1)[cells] += dlt.sum(axis=0, dtype=np.int16)
+        else:
+            np.add.at(self.patients.reshape(-1), cells, seated)
+            np.add.at(self.dlts.reshape(-1), cells, dlt)
+            dose = at(dose.T, size - 1)
+        self.enrolled += size
+        self.current = np.where(size > 0, dose, self.current)
+
+    def counts_at(self, dose: Ints) -> tuple[Ints, Ints]:
+        """Patients and DLTs at one dose of each trial."""
+        return at(self.patients, dose), at(self.dlts, dose)
+
+    def observed_rates(self) -> Floats:
+        """NaN at a dose with no known outcome."""
+        with np.errstate(invalid="ignore"):
+            return self.dlts / self.patients.astype(float)
+
+    def highest_tried(self) -> Ints:
+        """Counting patients who are still being watched."""
+        if self.history.pending is None:
+            return highest(self.patients > 0)
+        return self.history.dose.max(axis=1).astype(np.intp)
+
+    def last_cohort(self, size: int) -> tuple[Ints, Ints]:
+        """Patients and DLTs in the final run of rows at the current dose, cut to `size`."""
+        history = self.history
+        patients, dlts = np.zeros((2, len(self)), np.intp)
+        place = self.enrolled - 1
+        walking = place >= 0
+        while walking.any():
+            here = at(history.dose, place) == self.current
+            counts = walking & here
+            if history.pending is not None:
+                counts &= ~at(history.pending, place)
+            patients += counts
+            dlts += counts & at(history.dlt, place)
+            if history.backfill is not None:
+                # A patient backfilled at another dose must not hide a DLT just before.
+                here |= at(history.backfill, place)
+            place = place - 1
+            walking &= here & (place >= 0) & (patients < size)
+        return patients, dlts
+
+
+def at(table: Any, column: Ints) -> Any:
+    """One entry from each row. Where `column` is negative it is the row's first."""
+    return table.take(np.arange(len(table)) * table.shape[1] + np.maximum(column, 0))
+
+
+def highest(chosen: Flags) -> Ints:
+    """The highest chosen dose of each trial, or `NO_DOSE`."""
+    # numpy reduces short rows slowly, so this goes down the columns.
+    levels = np.arange(1, chosen.shape[1] + 1, dtype=np.int8)[:, None]
+    return (np.ascontiguousarray(chosen.T) * levels).max(axis=0).astype(np.intp) - 1

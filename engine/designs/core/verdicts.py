@@ -1,0 +1,39 @@
+"""Which selections are right, given the true rates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.common.arrays import SLACK, Flags, Floats
+
+TOO_TOXIC_MARGIN = 0.10
+"""Selecting nothing is right when even the lowest dose is more than this above the target."""
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """How each possible selection is judged."""
+
+    correct: Flags
+    too_high: Flags
+    none_is_correct: bool
+
+    @classmethod
+    def of(cls, toxicity: Floats, target: float, correct_within: float | None) -> "Verdicts":
+        """For a design that looks for the MTD."""
+        gap = abs(toxicity - target)
+        none_is_correct = bool(toxicity.min() > target + TOO_TOXIC_MARGIN + SLACK)
+        correct = (gap <= gap.min() + SLACK) & (not none_is_correct)
+        if correct_within is not None:
+            correct |= gap <= correct_within + SLACK
+        return cls(correct, toxicity > toxicity[correct].max(initial=-1) + SLACK, none_is_correct)
+
+    @classmethod
+    def of_utility(
+        cls, utility: Floats, toxicity: Floats, limit: float, efficacy: Floats, least: float
+    ) -> "Verdicts":
+        """For a design that looks for the best trade-off among safe doses that work."""
+        too_high = toxicity > limit + SLACK
+        acceptable = ~too_high & (efficacy >= least - SLACK)
+        correct = acceptable & (utility >= utility[acceptable].max(initial=-np.inf) - SLACK)
+        return cls(correct, too_high, not correct.any())

@@ -1,0 +1,1 @@
+"""The continual reassessment method and its variants."""

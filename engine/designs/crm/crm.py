@@ -1,0 +1,254 @@
+"""The continual reassessment method.
+
+O'Quigley, Pepe and Fisher, Biometrics 1990;46:33. Two stages: O'Quigley and Shen, Biometrics
+1996;52:673. Coherence: Cheung, Biometrika 2005;92:863. Averaging: Yin and Yuan, JASA 2009;104:954.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.common.problems import ADD_SAFETY_NET, Problem, never_stops
+from engine.common.wording import counted, listed, percent
+from engine.designs.contract.design import About, Design, Estimates
+from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.plan import Plan
+from engine.designs.core.trials import Batch, Trials, at, highest
+from engine.designs.crm.parts.model import CrmModel
+from engine.designs.crm.parts.settings import CrmSettings
+from engine.designs.priors import calibration
+from engine.designs.rules.limits import (
+    Limit,
+    coherence,
+    held_in_words,
+    highest_allowed,
+    no_skipping,
+    with_all_above,
+)
+from engine.designs.rules.opening import OpeningSequence
+from engine.posterior.distinct import distinct_rows
+from engine.posterior.watching import Watching
+
+
+@dataclass
+class Fit(Batch):
+    toxicity: Floats
+    closed: Flags
+    model_dose: Ints
+    """`NO_DOSE` where every dose is closed, or the likelihood has no maximum yet."""
+
+
+def nearest_open(toxicity: Floats, closed: Flags, target: float) -> Ints:
+    """The open dose nearest the target, the lower of two.
+
+    Only the two doses around the target are compared, because estimates far from it can tie.
+    """
+    below = highest((toxicity < target) & ~closed)
+    above = np.minimum(below + 1, highest(~closed))
+    rises = at(toxicity, above) - target < target - at(toxicity, below) - SLACK
+    return np.where(rises | (below == NO_DOSE), above, below)
+
+
+class Crm(Design[CrmSettings]):
+    about = About(
+        title="CRM",
+        full_name="Continual reassessment method",
+        summary=(
+            "Fits a dose-toxicity curve to all patients after each cohort, so that every outcome "
+            "informs every dose."
+        ),
+        assumes="a curve of about your skeleton's shape, and a computer at each dose meeting.",
+        rank=40,
+        rationale=(
+            "It fits a dose-toxicity curve to all patients after each cohort, so that every "
+            "outcome informs every dose."
+        ),
+        references=(
+            "O'Quigley, Pepe and Fisher. Biometrics 1990;46:33.",
+            "Lee and Cheung. Clin Trials 2009;6:227.",
+        ),
+        next_dose=(
+            "Fit the model to all patients. Give the open dose estimated nearest the target, "
+            "within the limits on escalation."
+        ),
+        suggested_for=("undecided", "model", "subgroups"),
+        suggested_settings={"eliminate_above": 0.9},
+    )
+    Settings = CrmSettings
+
+    def __init__(self, settings: CrmSettings, plan: Plan) -> None:
+        super().__init__(settings, plan)
+        self.model = CrmModel(settings, plan)
+        self.opening: OpeningSequence | None = None
+        if settings.initial_sequence is not None:
+            self.opening = OpeningSequence.given(settings.initial_sequence, plan)
+            self.start = int(self.opening.doses[0])
+        elif not self.model.is_bayesian:
+            self.opening = OpeningSequence.cohort_by_cohort(np.arange(plan.start, self.doses), plan)
+
+    @property
+    def effort(self) -> float:
+        return 1 + self.model.points / 100 / self.plan.cohort_size
+
+    def watching(self, trials: Trials) -> Watching | None:
+        """The pending patients who count."""
+        return None
+
+    def fit(self, trials: Trials) -> Fit:
+        example: Ints
+        place: Ints
+        example = place = np.arange(len(trials))
+        if (watching := self.watching(trials)) is None:
+            example, place = distinct_rows(trials.patients, trials.dlts)
+        patients, dlts = (each.take(example, axis=0) for each in (trials.patients, trials.dlts))
+        toxicity, overdose = self.model.fit(patients, dlts, watching)
+        closed = with_all_above(overdose > (self.settings.eliminate_above or np.inf))
+        model_dose = nearest_open(toxicity, closed, self.plan.target)
+        model_dose[np.isnan(toxicity[:, 0])] = NO_DOSE
+        return Fit(toxicity, closed, model_dose).take(place)
+
+    def limits(self, trials: Trials) -> list[Limit]:
+        limits = [no_skipping(trials)] if self.settings.no_skip else []
+        if self.settings.coherent:
+            limits.append(coherence(trials, self.plan.target, self.plan.cohort_size))
+        return limits
+
+    def apply_rule(self, trials: Trials) -> Decisions:
+        fit = self.fit(trials)
+        next_dose = highest_allowed(np.maximum(fit.model_dose, 0), fit.closed, self.limits(trials))
+        size = np.full(len(trials), self.plan.cohort_size)
+        if self.opening is not None:
+            no_dlt = ~trials.dlts.any(axis=1)
+            planned, planned_size = self.opening.next_cohort(trials.in_cohorts())
+            next_dose = np.where(no_dlt, highest_allowed(planned, fit.closed), next_dose)
+            size = np.where(no_dlt, planned_size, size)
+        return Decisions(
+            next_dose, size, first_stop((fit.closed[:, 0], Stop.TOO_TOXIC)), fit.closed
+        )
+
+    def conclude(self, trials: Trials) -> Conclusions:
+        fit, highest_tried = self.fit(trials), trials.highest_tried()
+        selected = fit.model_dose
+        if not self.model.is_bayesian:
+            without_fit = np.where(trials.dlts.any(axis=1), 0, highest_tried)
+            selected = np.where(selected == NO_DOSE, without_fit, selected)
+        if self.settings.tried_only:
+            selected = np.minimum(selected, highest_tried)
+        return Conclusions(selected, fit.toxicity)
+
+    def estimate(self, trials: Trials) -> Estimates:
+        per_dose, others = self.model.details(trials.patients, trials.dlts, self.watching(trials))
+        return Estimates(per_dose, {"model_dose": self.fit(trials).model_dose}, others)
+
+    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+        if decision.stop[0] == Stop.TOO_TOXIC:
+            chance = self.model.fit(trial.patients, trial.dlts, self.watching(trial))[1][0, 0]
+            return (
+                f"The chance that the lowest dose is above the target DLT rate is "
+                f"{percent(chance, 1)}, so every dose is closed."
+            )
+        if self.opening is not None and not trial.dlts.any():
+            return "Nobody has had a DLT, so the opening sequence sets the dose."
+        fit = self.fit(trial)
+        dose = fit.model_dose[0]
+        if dose == NO_DOSE:
+            return "Every patient has had a DLT, so the model cannot be fitted yet."
+        reason = (
+            f"The model puts the DLT rate of {self.label(dose)} at "
+            f"{percent(fit.toxicity[0, dose], 0)}, the nearest to the target"
+            f"{' among the open doses' * bool(fit.closed.any())}."
+        )
+        return reason + held_in_words(dose, decision.next_dose[0], self.limits(trial))
+
+    def sample_size(self) -> int | None:
+        accuracy, odds_ratio = self.settings.accuracy, self.settings.odds_ratio
+        return calibration.sample_size(self.plan.target, self.doses, accuracy, odds_ratio)
+
+    def derived(self) -> dict[str, Any]:
+        derived = self.model.derived() | {"sample_size": self.sample_size()}
+        if self.opening is not None:
+            derived["initial_sequence"] = self.opening.levels()
+        return derived
+
+    def remarks(self) -> list[str]:
+        size, settings = self.sample_size(), self.settings
+        goal = f"select the right dose in {percent(settings.accuracy)} of trials, on average"
+        if size is None:
+            return [f"The sample size formula has no answer for how many patients would {goal}."]
+        return [f"About {counted(size, 'patient')} would {goal}."]
+
+    def cautions(self) -> list[Problem]:
+        settings, cautions = self.settings, []
+        if settings.eliminate_above is None:
+            caution = never_stops("eliminate_above", 0.9)
+            # The rule needs a posterior, so the two-stage design cannot be given it.
+            is_bayesian = self.model.is_bayesian
+            by_net = replace(caution, path=("estimation",), fix=ADD_SAFETY_NET)
+            cautions.append(caution if is_bayesian else by_net)
+        elif self.fit(Trials.empty(1, self.doses, 1)).closed[0, self.start]:
+            message = (
+                "The prior alone closes the starting dose. The first cohort would still get it. "
+                "Start lower, or lower the skeleton."
+            )
+            cautions.append(Problem(("eliminate_above",), message))
+        if (
+            settings.no_skip
+            and self.opening is not None
+            and (np.diff(self.opening.doses) > 1).any()
+        ):
+            message = (
+                "This sequence skips a level. It is followed as it stands until the first DLT."
+            )
+            cautions.append(Problem(("initial_sequence",), message, is_met_by_net=True))
+        if (size := self.sample_size()) and (
+            unmet := calibration.outside_fitted_range(
+                self.plan.target, self.doses, settings.odds_ratio, size
+            )
+        ):
+            message = (
+                f"The suggested sample size of {size} is rough: its formula was fitted for "
+                f"{listed(unmet)}. Go by the simulation."
+            )
+            cautions.append(Problem(("accuracy",), message, concerns_the_trial=False))
+        return cautions
+
+    def rules_in_words(self) -> list[str]:
+        settings, rules = self.settings, [self.opening_in_words(), self.model.in_words()]
+        if self.opening is not None:
+            rules.append(self.opening.in_words())
+        if not self.model.is_bayesian:
+            rules.append("While every patient has had a DLT, the lowest dose is given.")
+        rules.append(
+            "Each cohort gets the dose whose estimated DLT rate is nearest the target."
+            + " The dose rises by at most one level at a time." * settings.no_skip
+            + " It does not rise if the last cohort's DLT rate was at or above the target."
+            * settings.coherent
+        )
+        if settings.eliminate_above is not None:
+            rules.append(
+                "A dose is closed while the posterior chance that its DLT rate exceeds the target "
+                f"is over {percent(settings.eliminate_above)}. If the lowest dose is closed, the "
+                "trial stops and selects no dose."
+            )
+        cap = "up to the highest given" if settings.tried_only else "even if no patient has had it"
+        rules.append(f"At the end, the open dose estimated nearest the target is selected, {cap}.")
+        return rules
+
+    def tuning(self) -> dict[str, list[Any]]:
+        settings, middle = self.settings, self.model.prior_mtd
+        options: dict[str, list[Any]] = {}
+        if settings.skeleton is None and settings.skeletons is None:
+            options["halfwidth"] = [
+                round(self.plan.target * share, 4) for share in (0.12, 0.18, 0.25, 0.32, 0.4)
+            ]
+            options["prior_mtd"] = [
+                level for level in (middle - 1, middle, middle + 1) if 1 <= level <= self.doses
+            ]
+        if self.model.is_bayesian and settings.model != "tanh":
+            options["prior_sd"] = [0.5, 0.8, 1.16, 1.6]
+        return options
+
+
+METHOD = Crm

@@ -1,0 +1,198 @@
+"""The statistical model that a CRM's settings describe: skeletons, curve, prior and fitting."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from engine.common.arrays import Floats, Ints
+from engine.common.problems import refusal
+from engine.common.wording import counted, listed, number, percent
+from engine.designs.core.plan import Plan
+from engine.designs.crm.parts.settings import CrmSettings
+from engine.designs.priors.calibration import calibrated_skeleton
+from engine.posterior import curves
+from engine.posterior.likelihood import maximise
+from engine.posterior.quadrature import GridPosterior
+from engine.posterior.watching import Watching
+
+_WIDEST_SLOPE_SD = 5
+
+
+class CrmModel:
+    def __init__(self, settings: CrmSettings, plan: Plan) -> None:
+        self.settings, self.plan = settings, plan
+        self.is_bayesian = settings.estimation == "bayes"
+        self.averages = settings.skeletons is not None
+        self.has_one_parameter = settings.model != "logistic2" and not self.averages
+        self.plugs_in = self.has_one_parameter and settings.estimate == "plug_in"
+        usual_intercept = 0.0 if settings.model == "logistic2" else 3.0
+        self.intercept = usual_intercept if settings.intercept is None else settings.intercept
+        self.halfwidth = settings.halfwidth or plan.target / 4
+        self.prior_mtd = settings.prior_mtd or (plan.grid.size + 1) // 2
+        self._check_combination()
+        self.skeletons = self._skeletons()
+        self.weights = self._weights()
+        self.curve = self._curve()
+
+    def _check_combination(self) -> None:
+        settings = self.settings
+        if settings.skeleton is not None and self.averages:
+            raise refusal("Give one skeleton or several to average over, not both.", "skeletons")
+        if settings.model == "logistic2" and settings.prior_sd > _WIDEST_SLOPE_SD:
+            raise refusal(f"With two parameters, enter {_WIDEST_SLOPE_SD} or less.", "prior_sd")
+        if self.is_bayesian:
+            return
+        if settings.model not in ("power", "logistic"):
+            raise refusal(
+                "The two-stage likelihood CRM needs the power or the one-parameter logistic model. "
+                "Choose one of them, or Bayesian fitting.",
+                "model",
+            )
+        for key, part in (("eliminate_above", "safety rule"), ("skeletons", "averaging")):
+            if getattr(settings, key) is not None:
+                message = f"This {part} needs a posterior. Turn it off, or choose Bayesian fitting."
+                raise refusal(message, key)
+
+    def _skeletons(self) -> Floats:
+        settings, grid = self.settings, self.plan.grid
+        if settings.skeleton is not None:
+            grid.check_shape(settings.skeleton, "skeleton")
+            return np.array([settings.skeleton])
+        if settings.skeletons is not None:
+            for position, skeleton in enumerate(settings.skeletons):
+                grid.check_shape(skeleton, "skeletons", position)
+            return np.array(settings.skeletons)
+        intercept = self.intercept if settings.model == "logistic" else None
+        target = self.plan.target
+        return calibrated_skeleton(target, self.halfwidth, self.prior_mtd, grid.size, intercept)[
+            None
+        ]
+
+    def _weights(self) -> Floats:
+        given, count = self.settings.skeleton_weights, len(self.skeletons)
+        if given is None:
+            return np.full(count, 1 / count)
+        if not self.averages:
+            raise refusal("Give several skeletons too, or leave this out.", "skeleton_weights")
+        if len(given) != count or not sum(given):
+            message = f"Give {counted(count, 'weight')}, one for each skeleton, and not all 0."
+            raise refusal(message, "skeleton_weights")
+        return np.array(given) / sum(given)
+
+    def _curve(self) -> curves.CurveModel:
+        settings, skeletons = self.settings, self.skeletons
+        if settings.model == "power":
+            return curves.PowerModel(skeletons, settings.prior_sd)
+        if settings.model == "tanh":
+            return curves.TanhModel(skeletons)
+        if settings.model == "logistic2":
+            return curves.TwoParameterLogisticModel(
+                skeletons, settings.prior_sd, self.intercept, settings.intercept_sd
+            )
+        curve = curves.LogisticModel(skeletons, settings.prior_sd, self.intercept)
+        if (curve.labels >= 0).any():
+            raise refusal(
+                f"With this intercept the logistic model needs a skeleton below "
+                f"{percent(curves.expit(self.intercept))}. Raise the intercept or lower the "
+                "skeleton.",
+                "intercept",
+            )
+        return curve
+
+    @cached_property
+    def posterior(self) -> GridPosterior:
+        return GridPosterior(self.curve, [self.plan.target], self.weights)
+
+    @property
+    def points(self) -> int:
+        return self.posterior.points
+
+    def fit(self, patients: Ints, dlts: Ints, watching: Watching | None) -> tuple[Floats, Floats]:
+        """The estimated DLT rates, and the chances that they exceed the target. NaN where none."""
+        if not self.is_bayesian:
+            maximiser = self._maximiser(patients, dlts, watching)
+            toxicity, no_posterior = np.full((2, *patients.shape), np.nan)
+            fitted = ~np.isnan(maximiser)
+            toxicity[fitted] = self.curve.rates_at(maximiser[fitted])
+            return toxicity, no_posterior
+        summary = self.posterior.summarise(patients, dlts, watching)
+        toxicity = self.curve.rates_at(summary.parameter) if self.plugs_in else summary.toxicity
+        return toxicity, summary.overdose
+
+    def _maximiser(self, patients: Ints, dlts: Ints, watching: Watching | None) -> Floats:
+        assert isinstance(self.curve, curves.OneParameterModel)
+        mixed = dlts.any(axis=1) & (
+            (dlts < patients).any(axis=1) | (watching is not None and watching.weight.any(axis=0))
+        )
+        maximiser = np.full(len(patients), np.nan)
+        maximiser[mixed] = maximise(
+            self.curve, patients[mixed], dlts[mixed], watching=watching and watching[mixed]
+        )
+        return maximiser
+
+    def details(
+        self, patients: Ints, dlts: Ints, watching: Watching | None
+    ) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        """Further figures under their output keys: those for each dose, and the others."""
+        keys = ("overdose", "toxicity_lower", "toxicity_upper")
+        nothing = np.full(patients.shape, np.nan)
+        if not self.is_bayesian:
+            others = {
+                "parameter": self._maximiser(patients, dlts, watching),
+                "parameter_sd": nothing[:, 0],
+            }
+            return dict.fromkeys(keys, nothing), others
+        summary = self.posterior.summarise(patients, dlts, watching)
+        lower, upper = self.posterior.quantiles(patients, dlts, [0.05, 0.95], watching).swapaxes(
+            0, 1
+        )
+        others = {"parameter": summary.parameter, "parameter_sd": summary.parameter_sd}
+        if not self.has_one_parameter:
+            others = dict.fromkeys(others, nothing[:, 0])
+        if self.averages:
+            others["skeleton_probabilities"] = summary.skeleton_probabilities
+        return dict(zip(keys, (summary.overdose, lower, upper), strict=True)), others
+
+    def derived(self) -> dict[str, Any]:
+        derived: dict[str, Any] = {"intercept": self.intercept}
+        if not self.has_one_parameter:
+            derived["estimate"] = "posterior_mean"
+        if self.averages:
+            return derived | {"skeleton_weights": self.weights.tolist()}
+        if self.settings.skeleton is None:
+            derived |= {"halfwidth": self.halfwidth, "prior_mtd": self.prior_mtd}
+        return derived | {"skeleton": self.skeletons[0].tolist()}
+
+    def in_words(self) -> str:
+        settings, intercept = self.settings, number(self.intercept)
+        formula = {
+            "power": "the power model p = s^exp(β)",
+            "tanh": "the hyperbolic tangent model p = s^a",
+            "logistic": f"the model logit p = {intercept} + exp(β) (logit s − {intercept})",
+            "logistic2": f"the model logit p = α + exp(β) (logit s − {intercept})",
+        }[settings.model]
+        rates = [", ".join(percent(rate, 1) for rate in skeleton) for skeleton in self.skeletons]
+        skeleton = f"The skeleton s is {rates[0]}."
+        if self.averages:
+            pairs = zip(rates, self.weights, strict=True)
+            weighted = listed(f"({each}) with prior weight {weight:.3g}" for each, weight in pairs)
+            skeleton = f"The fit is averaged over the skeletons s = {weighted}."
+        return (
+            f"The DLT rate p at each dose follows {formula}. {skeleton} {self._fitting_in_words()}"
+        )
+
+    def _fitting_in_words(self) -> str:
+        settings = self.settings
+        if not self.is_bayesian:
+            return "β is estimated by maximum likelihood."
+        prior = f"β has a normal prior with mean 0 and standard deviation {settings.prior_sd:.4g}"
+        if settings.model == "tanh":
+            prior = "The prior of a is exponential with mean 1"
+        if settings.model == "logistic2":
+            prior += (
+                f", and α one with mean {number(self.intercept)} and standard deviation "
+                f"{settings.intercept_sd:.4g}"
+            )
+        estimate = "the curve at the parameter's" if self.plugs_in else "their"
+        return f"{prior}. DLT rates are estimated by {estimate} posterior mean."

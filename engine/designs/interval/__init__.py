@@ -1,0 +1,1 @@
+"""Methods that compare one dose's DLT rate with a range around the target."""

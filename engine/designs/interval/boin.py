@@ -1,0 +1,74 @@
+"""BOIN. Liu and Yuan, JRSS C 2015;64:507. Yuan et al., Clin Cancer Res 2016;22:4291."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from engine.common.arrays import SLACK, Floats, Ints
+from engine.common.wording import percent
+from engine.designs.contract.design import About
+from engine.designs.interval.parts.design import IntervalDesign, IntervalSettings
+from engine.designs.rules.hazards import boundary
+
+
+class Boin(IntervalDesign[IntervalSettings]):
+    about = About(
+        title="BOIN",
+        full_name="Bayesian optimal interval design",
+        summary="Runs from a printed table, as 3+3 does, but aims at your target and finds the "
+        "right dose about as often as a model.",
+        assumes="only that toxicity rises with dose.",
+        rank=20,
+        rationale=(
+            "Its decisions can be tabulated in advance, it aims at a stated DLT rate, and it "
+            "assumes only that toxicity rises with dose."
+        ),
+        references=(
+            "Liu and Yuan. J R Stat Soc C 2015;64:507.",
+            "Yuan et al. Clin Cancer Res 2016;22:4291.",
+        ),
+        suggested_for=("undecided", "table", "response"),
+    )
+    Settings = IntervalSettings
+
+    def default_interval(self) -> tuple[float, float]:
+        return 0.6 * self.plan.target, 1.4 * self.plan.target
+
+    @cached_property
+    def boundaries(self) -> tuple[float, float]:
+        too_low, too_high = self.interval
+        return boundary(too_low, self.plan.target), boundary(self.plan.target, too_high)
+
+    @property
+    def selection_bound(self) -> float:
+        return self.boundaries[1]
+
+    def move(self, patients: Ints, dlts: Ints) -> Ints:
+        return self.move_at(dlts / patients.astype(float))
+
+    def move_at(self, rate: Floats) -> Ints:
+        escalate, deescalate = self.boundaries
+        return (rate <= escalate + SLACK).astype(np.intp) - (rate >= deescalate - SLACK)
+
+    def move_in_words(self) -> str:
+        escalate, deescalate = (percent(rate, 2) for rate in self.boundaries)
+        return (
+            f"The dose rises one level if the DLT rate among all patients at the current dose is "
+            f"{escalate} or less, and falls one level if it is {deescalate} or more. Otherwise, or "
+            "if there is no open dose in that direction, it stays."
+        )
+
+    def derived(self) -> dict[str, Any]:
+        return {"boundaries": list(self.boundaries)} | super().derived()
+
+    def choices(self) -> list[tuple[str, str]]:
+        low, high = (percent(rate, 2) for rate in self.boundaries)
+        return [
+            (f"DLT rate here {low} or less:", "go up, if a dose there is open"),
+            ("Between the two:", "stay"),
+            (f"{high} or more:", "go down"),
+        ]
+
+
+METHOD = Boin

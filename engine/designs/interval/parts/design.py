@@ -1,0 +1,332 @@
+"""What the interval designs share. Each turns one dose's record into up, stay or down."""
+
+from abc import abstractmethod
+from itertools import product
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+
+from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.common.problems import Problem, never_stops, refusal
+from engine.common.wording import counted, percent
+from engine.designs.contract.design import Design
+from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.plan import Plan
+from engine.designs.core.trials import Trials, at, highest
+from engine.designs.rules.backfill import DOWN, STAY, UP, Conflict, conflict_in
+from engine.designs.rules.elimination import FEWEST_TO_CLOSE, Elimination, chance_above
+from engine.designs.rules.limits import with_all_above
+from engine.posterior.distinct import distinct_rows
+from engine.posterior.isotonic import isotonic_rows
+from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.values import Flag, PatientCount, Rate, Share
+
+
+class IntervalSettings(DesignSettings):
+    interval: Annotated[
+        tuple[Rate, Rate] | None,
+        Setting(
+            Kind.RATE_RANGE,
+            "Acceptable range of DLT rates",
+            "A true rate below this range is too low and one above it is too high. The range "
+            "must have the target inside it. Leave it empty for the usual one.",
+        ),
+    ] = None
+    eliminate_above: Annotated[
+        Rate | None,
+        Setting(
+            Kind.RATE,
+            "Close a dose when this sure it is too toxic",
+            "A dose with three or more patients is closed, with all above it, when the chance "
+            "that its DLT rate exceeds the target passes this value.",
+            when_on=0.95,
+        ),
+    ] = 0.95
+    stop_at_patients: Annotated[
+        PatientCount | None,
+        Setting(
+            Kind.NUMBER,
+            "Stop early with this many patients at one dose",
+            "The trial ends when the design would stay at a dose that already has this many.",
+            when_on=12,
+        ),
+    ] = None
+    titration: Annotated[
+        Flag,
+        Setting(
+            Kind.FLAG,
+            "Treat single patients until the first DLT",
+            "Passes quickly through low doses. Full cohorts begin at the first DLT or the top "
+            "dose.",
+        ),
+    ] = False
+    extra_safe: Annotated[
+        Flag,
+        Setting(
+            Kind.FLAG,
+            "Stop sooner if the lowest dose is toxic",
+            "Uses a stricter cut-off at the lowest dose. It stops more trials in which all doses "
+            "are too toxic, and also more in which the lowest dose is right.",
+            advanced=True,
+        ),
+    ] = False
+    extra_safe_offset: Annotated[
+        Share,
+        Setting(
+            Kind.RATE,
+            "Lower the cut-off there by",
+            "Percentage points taken off the closing cut-off at the lowest dose.",
+            advanced=True,
+            applies=lambda values: values["extra_safe"],
+        ),
+    ] = 0.05
+    bound_mtd: Annotated[
+        Flag,
+        Setting(
+            Kind.FLAG,
+            "Never select a dose estimated as too toxic",
+            "At the end, leaves out any dose whose estimated DLT rate is above the design's "
+            "upper boundary.",
+            advanced=True,
+        ),
+    ] = False
+
+
+IntervalSettingsT = TypeVar("IntervalSettingsT", bound=IntervalSettings)
+
+
+class IntervalDesign(Design[IntervalSettingsT]):
+    spreads_to = "all above it"
+    """What is closed along with a toxic dose."""
+
+    def __init__(self, settings: IntervalSettingsT, plan: Plan) -> None:
+        super().__init__(settings, plan)
+        self.interval = self._checked_interval()
+        self._elimination = Elimination(plan.target, settings.eliminate_above)
+        self._lowest_cutoff = settings.eliminate_above
+        if settings.extra_safe and self._lowest_cutoff is not None:
+            self._lowest_cutoff -= settings.extra_safe_offset
+            if self._lowest_cutoff <= 0:
+                raise refusal("Make this smaller than the closing cut-off.", "extra_safe_offset")
+        self._lowest_elimination = Elimination(plan.target, self._lowest_cutoff)
+        self._titrates = settings.titration and plan.cohort_size > 1
+
+    @abstractmethod
+    def move(self, patients: Ints, dlts: Ints) -> Ints:
+        """`UP`, `STAY` or `DOWN` for each record of at least one patient."""
+
+    @abstractmethod
+    def move_in_words(self) -> str: ...
+
+    def default_interval(self) -> tuple[float, float]:
+        return self.plan.target - 0.05, self.plan.target + 0.05
+
+    @property
+    def selection_bound(self) -> float:
+        return self.interval[1]
+
+    def _checked_interval(self) -> tuple[float, float]:
+        low, high = self.settings.interval or (round(end, 12) for end in self.default_interval())
+        if not 0 < low < self.plan.target < high < 1:
+            raise refusal(
+                f"The range {percent(low)} to {percent(high)} does not suit a target of "
+                f"{percent(self.plan.target)}. Enter one rate below the target and one above it, "
+                "both between 0% and 100%.",
+                "interval",
+            )
+        return low, high
+
+    def too_toxic(self, patients: Ints, dlts: Ints) -> Flags:
+        """The doses that their own patients close."""
+        toxic = self._elimination.closes(patients, dlts)
+        if self.settings.extra_safe:
+            toxic[:, 0] |= self._lowest_elimination.closes(patients[:, 0], dlts[:, 0])
+        return toxic
+
+    def closed(self, patients: Ints, dlts: Ints) -> Flags:
+        return with_all_above(self.too_toxic(patients, dlts))
+
+    def move_in(self, trials: Trials) -> Ints:
+        patients, dlts = trials.counts_at(trials.current)
+        return self.move(np.maximum(patients, 1), dlts) * (patients > 0)
+
+    def pooled_move(self, trials: Trials, among: Flags) -> Ints:
+        patients, dlts = ((each * among).sum(axis=1) for each in (trials.patients, trials.dlts))
+        return self.move(np.maximum(patients, 1), dlts) * (patients > 0)
+
+    def conflict(self, trials: Trials) -> Conflict | None:
+        """The rule for backfill is stated for one drug only."""
+        return conflict_in(trials, self.pooled_move) if self.about.drugs == 1 else None
+
+    def conflict_in_words(self, trial: Trials) -> str:
+        if (conflict := self.conflict(trial)) is None or not conflict.exists[0]:
+            return ""
+        level, current = conflict.level[0], trial.current[0]
+        patients, dlts = (
+            each[0, level : current + 1].sum() for each in (trial.patients, trial.dlts)
+        )
+        call = ("staying", "a higher dose", "a lower dose")[
+            np.sign(conflict.next_dose[0] - current)
+        ]
+        return (
+            f"With its backfill, {self.outcomes_at(trial, level)}. So the doses from there to "
+            f"{self.label(current)} are judged together: {counted(dlts, 'DLT')} in {patients}, "
+            f"which calls for {call}."
+        )
+
+    def record_in_words(self, trial: Trials) -> str:
+        return self.outcomes_at(trial, trial.current[0])
+
+    def apply_rule(self, trials: Trials) -> Decisions:
+        closed = self.closed(trials.patients, trials.dlts)
+        top_open = highest(~closed)
+        patients, move = at(trials.patients, trials.current), self.move_in(trials)
+        size = np.full(len(trials), self.plan.cohort_size)
+        may_settle = patients >= (self.settings.stop_at_patients or np.inf)
+        retreats = np.zeros(len(trials), bool)
+        if conflict := self.conflict(trials):
+            move = np.where(conflict.exists, conflict.next_dose - trials.current, move)
+            retreats = conflict.exists & (move < 0)
+        if self._titrates:
+            titrating = self._is_titrating(trials) & ~retreats
+            climbs = ~trials.dlts.any(axis=1) & (trials.current < top_open)
+            fills = titrating & ~climbs & (trials.current <= top_open)
+            move = np.where(titrating, climbs, move)
+            size = np.where(titrating & climbs, 1, size - self._seated(trials) * fills)
+            may_settle &= ~titrating
+        next_dose = np.minimum(np.maximum(trials.current + move, 0), top_open)
+        stop = first_stop(
+            (top_open == NO_DOSE, Stop.TOO_TOXIC),
+            (may_settle & (next_dose == trials.current), Stop.SETTLED),
+        )
+        return Decisions(next_dose, size, stop, closed)
+
+    def _is_titrating(self, trials: Trials) -> Flags:
+        return highest(trials.in_cohorts_by_dose() >= self.plan.cohort_size) == NO_DOSE
+
+    def _seated(self, trials: Trials) -> Ints:
+        return at(trials.in_cohorts_by_dose(), self.current_or_start(trials))
+
+    def conclude(self, trials: Trials) -> Conclusions:
+        example, place = distinct_rows(trials.patients, trials.dlts)
+        patients, dlts = trials.patients[example], trials.dlts[example]
+        selected = self.select_along(patients, dlts, self.closed(patients, dlts))
+        return Conclusions(selected, _pooled_rates(patients, dlts, patients > 0)).take(place)
+
+    def select_along(self, patients: Ints, dlts: Ints, closed: Flags) -> Ints:
+        """Isotonic selection among doses that rise in toxicity."""
+        eligible = (patients > 0) & ~closed
+        rates = _pooled_rates(patients, dlts, eligible)
+        # Equal rates below the target give way to the highest dose, and those above to the lowest.
+        gap = abs(rates + eligible.cumsum(axis=1) * 1e-10 - self.plan.target)
+        if self.settings.bound_mtd:
+            eligible &= rates <= self.selection_bound + SLACK
+        nearest = np.where(eligible, gap, np.inf).argmin(axis=1)
+        return np.where(eligible.any(axis=1), nearest, NO_DOSE)
+
+    def derived(self) -> dict[str, Any]:
+        sizes = np.arange(1, self.plan.max_patients + 1)
+        patients, dlts = np.broadcast_arrays(sizes[:, None], np.arange(len(sizes) + 1))
+        possible = dlts <= patients
+
+        def edge(chosen: Flags, largest: bool = False) -> list[int | None]:
+            rows = (np.flatnonzero(row) for row in chosen & possible)
+            return [int(row[-1 if largest else 0]) if len(row) else None for row in rows]
+
+        move, closes = self.move(patients, dlts), self._elimination.closes(patients, dlts)
+        table = {
+            "patients": sizes.tolist(),
+            "escalate": edge((move == UP) & ~closes, largest=True),
+            "deescalate": edge((move == DOWN) | closes),
+            "eliminate": edge(closes),
+        }
+        derived = {"interval": list(self.interval), "decision_table": table}
+        if self.settings.extra_safe:
+            derived["stop_table"] = edge(self._lowest_elimination.closes(patients, dlts))
+        return derived
+
+    def tuning(self) -> dict[str, list[Any]]:
+        lows, highs = (0.5, 0.6, 0.7, 0.8, 0.9), (1.1, 1.2, 1.3, 1.4, 1.5)
+        return {
+            "interval": [
+                [round(end * self.plan.target, 4) for end in ends] for ends in product(lows, highs)
+            ]
+        }
+
+    def cautions(self) -> list[Problem]:
+        return [] if self.settings.eliminate_above else [never_stops("eliminate_above", 0.95)]
+
+    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+        closed, current = decision.closed[0], trial.current[0]
+        if current == NO_DOSE or closed[current]:
+            toxic = self.too_toxic(trial.patients, trial.dlts)[0]
+            dose = (
+                toxic & self.plan.grid.lattice.at_or_below[self.current_or_start(trial)[0]]
+            ).argmax()
+            chance = chance_above(self.plan.target, trial.patients[0, dose], trial.dlts[0, dose])
+            return (
+                f"{self.outcomes_at(trial, dose)}. The chance that its DLT rate is above the "
+                f"target is {percent(chance, 1)}, so it is closed, with {self.spreads_to}."
+            )
+        seen = self.record_in_words(trial)
+        if decision.stop[0] == Stop.SETTLED:
+            enough = self.settings.stop_at_patients
+            return f"{seen}. The design would stay at this dose, which has {enough} or more."
+        conflict, falls = self.conflict_in_words(trial), decision.next_dose[0] < current
+        if self._titrates and self._is_titrating(trial)[0] and not falls:
+            if decision.next_dose[0] > current:
+                return "Nobody has had a DLT, so single patients go on climbing."
+            return f"{seen}. The run of single patients is over, so this cohort is filled."
+        if conflict:
+            return conflict
+        move = self.move_in(trial)[0]
+        if move == STAY:
+            return f"{seen}, which calls for staying at this dose."
+        call = f"{seen}, which calls for a {'higher' if move == UP else 'lower'} dose"
+        if decision.next_dose[0] != current:
+            return f"{call}."
+        return f"{call}, but {'none is open' if move == UP else 'this is the lowest'}."
+
+    def closing_in_words(self) -> list[str]:
+        settings = self.settings
+        if settings.eliminate_above is None or self._lowest_cutoff is None:
+            return []
+        stricter = f" (its cut-off is {percent(self._lowest_cutoff)})" * settings.extra_safe
+        return [
+            f"A dose with {FEWEST_TO_CLOSE} or more patients is closed, with {self.spreads_to}, "
+            "if the chance that its DLT rate exceeds the target is over "
+            f"{percent(settings.eliminate_above)}, under a uniform prior. If the lowest dose is "
+            f"closed{stricter}, the trial stops and selects no dose."
+        ]
+
+    def rules_in_words(self) -> list[str]:
+        settings, rules = self.settings, [self.opening_in_words()]
+        if self._titrates:
+            rules.append(
+                "At first one patient is treated at each dose. At the first DLT, or at the highest "
+                f"dose, that cohort is filled to {self.plan.cohort_size}."
+            )
+        rules.append(self.move_in_words())
+        rules += self.closing_in_words()
+        if settings.stop_at_patients:
+            rules.append(
+                "The trial ends early if the next cohort would stay at a dose that already has "
+                f"{counted(settings.stop_at_patients, 'patient')}."
+            )
+        return [*rules, self.selection_in_words()]
+
+    def selection_in_words(self) -> str:
+        bound = f" A dose estimated above {percent(self.selection_bound, 1)} is not selected."
+        return (
+            "At the end, the DLT rates of the open doses that were tried are smoothed by isotonic "
+            "regression, and the dose nearest the target is selected."
+            + bound
+            * self.settings.bound_mtd
+        )
+
+
+def _pooled_rates(patients: Ints, dlts: Ints, included: Flags) -> Floats:
+    """Posterior means under Beta(0.05, 0.05), pooled with inverse-variance weights."""
+    with_dlt, total = dlts + 0.05, patients + 0.1
+    weights = total**2 * (total + 1) / (with_dlt * (total - with_dlt))
+    return isotonic_rows(with_dlt / total, weights * included)

@@ -1,0 +1,1 @@
+"""Methods that limit the chance of an overdose."""

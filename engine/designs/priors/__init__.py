@@ -1,0 +1,1 @@
+"""Priors and skeletons, from what a clinician can state."""

@@ -1,0 +1,1 @@
+"""Methods that weigh response against toxicity."""

@@ -1,0 +1,325 @@
+"""BOIN12. Lin et al., JCO Precis Oncol 2020;4:1393."""
+
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+from scipy.special import betainc, betaincc
+
+from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.common.problems import Problem
+from engine.common.wording import counted, number, percent
+from engine.designs.contract.design import About, Estimates
+from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.draws import best, first_of
+from engine.designs.core.plan import Plan
+from engine.designs.core.trials import Trials, at, highest
+from engine.designs.core.verdicts import Verdicts
+from engine.designs.interval.boin import Boin
+from engine.designs.interval.parts.design import IntervalSettings
+from engine.designs.rules.backfill import DOWN, STAY
+from engine.designs.rules.elimination import FEWEST_TO_CLOSE
+from engine.designs.rules.limits import up_to
+from engine.posterior.distinct import at_each_dose, distinct_rows
+from engine.study.settings import Kind, Setting
+from engine.study.values import Frozen, Number, PatientCount, Rate
+
+Score = Annotated[Number, Field(ge=0, le=100)]
+
+
+class Utilities(Frozen):
+    response_only: Score = 100
+    neither: Score = 40
+    both: Score = 60
+    dlt_only: Score = 0
+
+
+class Boin12Settings(IntervalSettings):
+    titration: ClassVar[bool] = False  # type: ignore[misc]
+    extra_safe: ClassVar[bool] = False  # type: ignore[misc]
+    extra_safe_offset: ClassVar[float] = 0  # type: ignore[misc]
+    bound_mtd: ClassVar[bool] = False  # type: ignore[misc]
+    min_efficacy: Annotated[
+        Rate,
+        Setting(
+            Kind.RATE,
+            "Lowest response rate that is worth having",
+            "A dose that plainly does worse is closed.",
+        ),
+    ] = 0.25
+    utilities: Annotated[
+        Utilities,
+        Setting(
+            Kind.OUTCOME_TABLE,
+            "How good is each outcome, from 0 to 100?",
+            "The design looks for the dose with the best average score.",
+            choices={
+                "response_only": "No DLT",
+                "neither": "No DLT",
+                "both": "DLT",
+                "dlt_only": "DLT",
+            },
+            columns=("Response", "No response"),
+        ),
+    ] = Utilities()
+    futility_above: Annotated[
+        Rate,
+        Setting(
+            Kind.RATE,
+            "Close a dose when this sure that it responds too seldom",
+            "It must have three or more patients.",
+            advanced=True,
+        ),
+    ] = 0.9
+    hold_at_patients: Annotated[
+        PatientCount,
+        Setting(
+            Kind.NUMBER,
+            "Stop looking higher with this many patients",
+            "At a dose whose DLT rate is between the two boundaries.",
+            advanced=True,
+        ),
+    ] = 6
+    explore_at_patients: Annotated[
+        PatientCount,
+        Setting(
+            Kind.NUMBER,
+            "Try the next dose up after this many patients",
+            "If it is open and untried, and the current dose is not too toxic.",
+            advanced=True,
+        ),
+    ] = 9
+
+
+class Boin12(Boin):
+    about = About(
+        title="BOIN12",
+        full_name="Bayesian optimal interval phase I/II design",
+        summary=(
+            "Scores each patient's response and DLT together, and looks for the safe dose with "
+            "the best score."
+        ),
+        assumes="that response is seen in time for the next decision, but no shape for its curve.",
+        rank=48,
+        rationale=(
+            "It weighs response against toxicity by stated utilities, and assumes no model for "
+            "either."
+        ),
+        references=("Lin et al. JCO Precis Oncol 2020;4:1393.",),
+        best_dose=(
+            "For BOIN12, the right dose has the highest mean utility among those whose DLT rate "
+            "is at or below the target and whose response rate is at or above the minimum."
+        ),
+        suggested_for=("response",),
+    )
+    Settings: ClassVar[type[Boin12Settings]] = Boin12Settings
+    settings: Boin12Settings
+    uses_response = True
+
+    def __init__(self, settings: Boin12Settings, plan: Plan) -> None:
+        super().__init__(settings, plan)
+        scores = settings.utilities
+        self.scores = np.array([scores.neither, scores.response_only, scores.dlt_only, scores.both])
+        self.benchmark = (100 + float(self._mean_score(plan.target, settings.min_efficacy))) / 2
+
+    @property
+    def effort(self) -> float:
+        return 2
+
+    def _mean_score(self, toxicity: Any, efficacy: Any) -> Any:
+        neither, response, dlt, both = self.scores
+        return (1 - toxicity) * (neither + (response - neither) * efficacy) + toxicity * (
+            dlt + (both - dlt) * efficacy
+        )
+
+    def verdicts(self, toxicity: Floats, efficacy: Floats | None, within: float | None) -> Verdicts:
+        assert efficacy is not None
+        utility = self._mean_score(toxicity, efficacy)
+        return Verdicts.of_utility(
+            utility, toxicity, self.plan.target, efficacy, self.settings.min_efficacy
+        )
+
+    def _futile(self, outcomes: Ints) -> Flags:
+        patients = outcomes.sum(axis=0)
+        chance = at_each_dose(
+            lambda _, seen, responses: betainc(
+                1.0 + responses, 1.0 + seen - responses, self.settings.min_efficacy
+            ),
+            patients,
+            outcomes[1] + outcomes[3],
+            are_alike=True,
+        )
+        return (patients >= FEWEST_TO_CLOSE) & (chance > self.settings.futility_above + 1e-12)
+
+    def _successes(self, outcomes: Ints) -> Floats:
+        return sum(
+            score / 100 * counts for score, counts in zip(self.scores, outcomes, strict=True)
+        )
+
+    def _utility(self, outcomes: Ints) -> Floats:
+        return 100 * (1 + self._successes(outcomes)) / (2 + outcomes.sum(axis=0))
+
+    def _promise(self, outcomes: Ints) -> Floats:
+        """The chance that each dose's utility is above the benchmark."""
+        records = outcomes.reshape(4, -1)
+        example, place = distinct_rows(records.T)
+        successes, patients = self._successes(records[:, example]), records[:, example].sum(axis=0)
+        chances = betaincc(1 + successes, 1 + patients - successes, self.benchmark / 100)
+        return chances[place].reshape(outcomes.shape[1:])
+
+    def _falls(self, trials: Trials, toxic: Flags) -> Flags:
+        return at(toxic, trials.current) | (self.move_in(trials) == DOWN)
+
+    def _explores(self, trials: Trials, closed: Flags) -> Flags:
+        above = np.minimum(trials.current + 1, self.doses - 1)
+        is_new = (at(trials.patients, above) == 0) & ~at(closed, above)
+        return is_new & (at(trials.patients, trials.current) >= self.settings.explore_at_patients)
+
+    def apply_rule(self, trials: Trials) -> Decisions:
+        settings, current, outcomes = self.settings, trials.current, trials.outcomes()
+        toxic = self.closed(trials.patients, trials.dlts)
+        closed, patients = toxic | self._futile(outcomes), at(trials.patients, current)
+        holds = (self.move_in(trials) == STAY) & (patients >= settings.hold_at_patients)
+        near = ~closed & up_to(current + ~holds, self.doses) & ~up_to(current - 2, self.doses)
+        promising = highest(best(self._promise(outcomes), near))
+        lower = highest(~closed & up_to(current - 1, self.doses))
+        lower = np.where((lower == NO_DOSE) & ~at(closed, current), current, lower)
+        next_dose = np.select(
+            [self._falls(trials, toxic), self._explores(trials, closed)],
+            [lower, current + 1],
+            promising,
+        )
+        if conflict := self.conflict(trials):
+            capped = highest(~closed & up_to(conflict.next_dose, self.doses))
+            next_dose = np.where(conflict.exists & (next_dose > capped), capped, next_dose)
+        stop = first_stop(
+            (toxic[:, 0], Stop.TOO_TOXIC),
+            (next_dose == NO_DOSE, Stop.FUTILE),
+            (
+                (next_dose == current) & (patients >= (settings.stop_at_patients or np.inf)),
+                Stop.SETTLED,
+            ),
+        )
+        size = np.full(len(trials), self.plan.cohort_size)
+        return Decisions(next_dose, size, stop, closed, futile=closed & ~toxic)
+
+    def falls_for_toxicity(self, trials: Trials) -> Flags:
+        falls = self.move_in(trials) == DOWN
+        if conflict := self.conflict(trials):
+            falls |= conflict.exists & (conflict.next_dose < trials.current)
+        return falls
+
+    def conclude(self, trials: Trials) -> Conclusions:
+        by_toxicity, outcomes = super().conclude(trials), trials.outcomes()
+        eligible = (
+            up_to(by_toxicity.selected, self.doses)
+            & (trials.patients > 0)
+            & ~self._futile(outcomes)
+        )
+        return Conclusions(first_of(best(self._utility(outcomes), eligible)), by_toxicity.toxicity)
+
+    def estimate(self, trials: Trials) -> Estimates:
+        outcomes = trials.outcomes()
+        with np.errstate(invalid="ignore"):
+            efficacy = (outcomes[1] + outcomes[3]) / outcomes.sum(axis=0)
+        return Estimates(
+            {
+                "efficacy": efficacy,
+                "utility": self._utility(outcomes),
+                "utility_probability": self._promise(outcomes),
+            },
+            {},
+            {},
+        )
+
+    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+        toxic, current = self.closed(trial.patients, trial.dlts), trial.current[0]
+        dose = self.apply_rule(trial).next_dose[0]
+        futile = " Every dose within reach is closed, for toxicity or for too few responses."
+        if current == NO_DOSE or toxic[0, current]:
+            return super().give_reason(trial, decision) + futile * bool(
+                decision.stop[0] == Stop.FUTILE
+            )
+        seen = self.outcomes_at(trial, current)
+        if dose == NO_DOSE:
+            return f"{seen}.{futile}"
+        settled = " It has enough patients." * bool(decision.stop[0] == Stop.SETTLED)
+        if conflict := self.conflict_in_words(trial):
+            return f"{conflict} The dose goes no higher than that.{settled}"
+        if self._falls(trial, toxic)[0]:
+            return (
+                f"{seen}, which calls for a lower "
+                f"dose{', but none is open' * bool(dose == current)}.{settled}"
+            )
+        if self._explores(trial, decision.closed)[0]:
+            return f"{seen}. That is enough patients to try the next dose up."
+        chance = percent(self._promise(trial.outcomes())[0, dose], 0)
+        return (
+            f"{seen}. Of the open doses within reach, none is likelier than {self.label(dose)} to "
+            f"score above {self.benchmark:.4g}: its chance is {chance}.{settled}"
+        )
+
+    def derived(self) -> dict[str, Any]:
+        return {
+            "interval": list(self.interval),
+            "boundaries": list(self.boundaries),
+            "utility_benchmark": self.benchmark,
+        }
+
+    def cautions(self) -> list[Problem]:
+        neither, response, dlt, both = self.scores
+        message = (
+            "These scores reward a DLT, or punish a response. Check that each is in its right cell."
+        )
+        is_odd = response < max(neither, both) or dlt > min(neither, both)
+        return super().cautions() + [Problem(("utilities",), message)] * bool(is_odd)
+
+    def choices(self) -> list[tuple[str, str]]:
+        high = percent(self.boundaries[1], 2)
+        return [
+            (f"DLT rate here {high} or more:", "go down to an open dose"),
+            (
+                f"{self.settings.explore_at_patients} patients here, and the next dose is untried:",
+                "go up",
+            ),
+            ("Otherwise:", "give the most promising open dose within reach"),
+        ]
+
+    def tuning(self) -> dict[str, list[Any]]:
+        return {"hold_at_patients": [3, 6, 9], "explore_at_patients": [6, 9, 12]}
+
+    def move_in_words(self) -> str:
+        settings, (low, high) = self.settings, (percent(rate, 2) for rate in self.boundaries)
+        neither, response, dlt, both = map(number, self.scores)
+        return (
+            f"A patient scores {response} for a response with no DLT, {both} for both, {neither} "
+            f"for neither and {dlt} for a DLT with no response. With S the sum of the scores over "
+            "100 in n patients, a dose's utility over 100 has the posterior Beta(1 + S, 1 + n − "
+            f"S). If the DLT rate at the current dose is {high} or more, the next cohort gets the "
+            "highest open dose below, or else stays. If not, and it has "
+            f"{counted(settings.explore_at_patients, 'patient')} or more while the next dose up "
+            "is open and untried, that is given. Otherwise the next cohort gets the open dose "
+            f"within one level that is likeliest to have a utility above {self.benchmark:.4g}, "
+            "the higher on a tie. The dose above is left out if the current one has "
+            f"{settings.hold_at_patients} or more patients and a DLT rate above {low}."
+        )
+
+    def closing_in_words(self) -> list[str]:
+        settings = self.settings
+        return [
+            *super().closing_in_words(),
+            f"A dose with {FEWEST_TO_CLOSE} or more patients is also closed if the chance that "
+            f"its response rate is below {percent(settings.min_efficacy)} is over "
+            f"{percent(settings.futility_above)}. If no dose within reach is open, the trial "
+            "stops.",
+        ]
+
+    def selection_in_words(self) -> str:
+        return (
+            "At the end, the MTD is the dose nearest the target after isotonic regression. Of the "
+            "open, tried doses at or below it, the one with the highest posterior mean utility is "
+            "selected."
+        )
+
+
+METHOD = Boin12

@@ -1,0 +1,339 @@
+"""EffTox. Thall and Cook, Biometrics 2004;60:684. Thall et al., Clin Trials 2014;11:657."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.common.problems import Fix, Problem, refusal
+from engine.common.wording import listed, percent
+from engine.designs.contract.design import About, Design, Estimates
+from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.draws import any_of, best, first_of, only
+from engine.designs.core.plan import Plan
+from engine.designs.core.trials import Trials, at, highest
+from engine.designs.core.verdicts import Verdicts
+from engine.designs.overdose.parts.control import check_logistic_doses
+from engine.designs.priors import guesses
+from engine.designs.priors.calibration import calibrated_skeleton
+from engine.designs.response.parts.efftox_prior import USUAL_SDS, outcome_prior, usual_means
+from engine.designs.response.parts.efftox_settings import EffToxSettings
+from engine.designs.response.parts.trade_off import TradeOff
+from engine.designs.rules.limits import up_to, with_all_above
+from engine.posterior import joint_model
+from engine.posterior.distinct import CountsMemo, distinct_rows
+from engine.posterior.dose_curves import normal_points
+from engine.posterior.joint_model import PARAMETERS, JointModel
+from engine.posterior.quadrature import weighted_quantiles
+
+_POINTS, _LIVE_POINTS, _BAND_POINTS = 2**11, 2**17, 2**14
+_OUTCOMES = {"toxicity": "DLT", "efficacy": "response"}
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Each is [trial, dose]."""
+
+    toxicity: Floats
+    efficacy: Floats
+    toxicity_acceptable: Floats
+    efficacy_acceptable: Floats
+    utility: Floats
+
+
+def _counts(trials: Trials) -> Ints:
+    return np.stack([trials.patients, trials.dlts, *trials.outcomes()], axis=1)
+
+
+class EffTox(Design[EffToxSettings]):
+    about = About(
+        title="EffTox",
+        full_name="Efficacy-toxicity trade-off design",
+        summary=(
+            "Fits curves of response and toxicity to all patients, and gives the dose with the "
+            "best trade-off between them."
+        ),
+        assumes="smooth curves, and that response is seen in time for the next decision.",
+        rank=49,
+        rationale=(
+            "It models response and toxicity together, and chooses doses by a trade-off between "
+            "them that the investigators stated in advance."
+        ),
+        references=(
+            "Thall and Cook. Biometrics 2004;60:684.",
+            "Thall et al. Clin Trials 2014;11:657.",
+        ),
+        next_dose=(
+            "Fit the model, and close doses that are plainly too toxic or too weak. Give the open "
+            "dose with the best trade-off, skipping no untried dose on the way up."
+        ),
+        best_dose=(
+            "For EffTox, the right dose has the best trade-off among those whose DLT rate is at "
+            "or below the target and whose response rate is at or above the minimum."
+        ),
+        suggested_for=("response",),
+    )
+    Settings = EffToxSettings
+    uses_response = True
+
+    @classmethod
+    def models_amounts(cls, settings: EffToxSettings) -> bool:
+        return True
+
+    def __init__(self, settings: EffToxSettings, plan: Plan) -> None:
+        super().__init__(settings, plan)
+        check_logistic_doses(plan.grid.agents)
+        self.trade_off = TradeOff.through(settings.contour)
+        self.guesses = {
+            key: guesses.checked(getattr(settings, f"{key}_guesses"), plan.grid, f"{key}_guesses")
+            for key in _OUTCOMES
+        }
+        self.is_derived = any(self.guesses.values()) or settings.prior_patients is not None
+        log_doses = np.log(plan.grid.agents[0].doses)
+        z = log_doses - log_doses.mean()
+        self.model = JointModel(z, *self._prior(z), settings.increasing_toxicity)
+        if settings.increasing_toxicity and self.model.means[1] < -10 * self.model.sds[1]:
+            raise refusal(
+                "This prior is sure that toxicity falls with dose. Raise its second number.",
+                "prior_mean",
+            )
+        self._memo = CountsMemo(self._summarise)
+
+    @cached_property
+    def skeletons(self) -> dict[str, tuple[float, ...]]:
+        settings, target = self.settings, self.plan.target
+        halfwidth = min(target / 4, (1 - target) / 2)
+        skeletons = {
+            "skeleton": settings.skeleton
+            or tuple(
+                calibrated_skeleton(target, halfwidth, (self.doses + 1) // 2, self.doses).tolist()
+            ),
+            "efficacy_skeleton": settings.efficacy_skeleton
+            or tuple(np.linspace(0.2, 0.7, self.doses).tolist()),
+        }
+        for key, each in skeletons.items():
+            self.plan.grid.check_shape(each, key)
+        return skeletons
+
+    def _prior(self, z: Floats) -> tuple[Floats, Floats]:
+        settings = self.settings
+        if not self.is_derived:
+            means = settings.prior_mean or usual_means(z, *map(np.array, self.skeletons.values()))
+            return np.array(means), np.array(settings.prior_sd or USUAL_SDS)
+        toxicity, efficacy = (
+            outcome_prior(
+                tuple(z),
+                at,
+                settings.increasing_toxicity,
+                skeleton,
+                stated,
+                settings.prior_patients,
+            )
+            for at, (skeleton, stated) in enumerate(
+                zip(self.skeletons.values(), self.guesses.values(), strict=True)
+            )
+        )
+        prior = {
+            "prior_mean": np.array([*toxicity[:2], *efficacy[:2], 0, 0]),
+            "prior_sd": np.array([*toxicity[2:], *efficacy[2:], *USUAL_SDS[4:]]),
+        }
+        guesses.refuse_other_priors(settings, prior)
+        return prior["prior_mean"], prior["prior_sd"]
+
+    @property
+    def effort(self) -> float:
+        return 110 * self.doses * self.plan.fineness / self.plan.cohort_size
+
+    def verdicts(self, toxicity: Floats, efficacy: Floats | None, within: float | None) -> Verdicts:
+        assert efficacy is not None
+        utility = self.trade_off.utility(efficacy, toxicity)
+        return Verdicts.of_utility(
+            utility, toxicity, self.plan.target, efficacy, self.settings.min_efficacy
+        )
+
+    def _summarise(self, counts: Ints) -> Floats:
+        size = (
+            _LIVE_POINTS
+            if self.plan.is_live
+            else _POINTS << max(self.plan.fineness - 1, 0).bit_length()
+        )
+        limits = self.plan.target, self.settings.min_efficacy
+        return joint_model.summarise(
+            self.model, counts.reshape(len(counts), -1, self.doses), limits, size
+        )
+
+    def fit(self, trials: Trials) -> Fit:
+        counts = _counts(trials).reshape(len(trials), -1)
+        example, place = distinct_rows(counts)
+        toxicity, efficacy, safe, active = self._memo(counts[example])[place].swapaxes(0, 1)
+        return Fit(toxicity, efficacy, safe, active, self.trade_off.utility(efficacy, toxicity))
+
+    def _standing(self, trials: Trials, fit: Fit) -> tuple[Flags, Flags, Flags]:
+        """The doses that are safe, that are acceptable, and that are within reach."""
+        untried = np.where(trials.enrolled == 0, self.start, trials.highest_tried() + 1)
+        safe = fit.toxicity_acceptable > 1 - self.settings.eliminate_above
+        if self.settings.no_skip:
+            safe = ~with_all_above(~safe)
+        active = fit.efficacy_acceptable > 1 - self.settings.futility_above
+        return safe, safe & (active | only(untried, self.doses)), up_to(untried, self.doses)
+
+    def apply_rule(self, trials: Trials) -> Decisions:
+        fit = self.fit(trials)
+        safe, acceptable, within_reach = self._standing(trials, fit)
+        options = acceptable & within_reach
+        dose = first_of(best(fit.utility, options))
+        if self.settings.no_skip:
+            below_all_tried = up_to(first_of(trials.patients > 0) - 1, self.doses)
+            dose = np.where(at(below_all_tried, dose), highest(options & below_all_tried), dose)
+        stop = first_stop(
+            (~any_of(safe & within_reach), Stop.TOO_TOXIC), (dose == NO_DOSE, Stop.FUTILE)
+        )
+        size = np.full(len(trials), self.plan.cohort_size)
+        return Decisions(dose, size, stop, ~acceptable, futile=safe & ~acceptable)
+
+    def falls_for_toxicity(self, trials: Trials) -> Flags:
+        """It also goes down for a better trade-off."""
+        return at(self.fit(trials).toxicity, trials.current) > self.plan.target
+
+    def conclude(self, trials: Trials) -> Conclusions:
+        fit = self.fit(trials)
+        _, acceptable, within_reach = self._standing(trials, fit)
+        among = acceptable & ((trials.patients > 0) if self.settings.tried_only else within_reach)
+        return Conclusions(first_of(best(fit.utility, among)), fit.toxicity)
+
+    def estimate(self, trials: Trials) -> Estimates:
+        figures = {key: each for key, each in vars(self.fit(trials)).items() if key != "toxicity"}
+        sample = joint_model.sample_of(self.model, _counts(trials), _BAND_POINTS)
+        for key in _OUTCOMES:
+            bands = [
+                weighted_quantiles(*pair, [0.05, 0.95])
+                for pair in zip(getattr(sample, key), sample.weights, strict=True)
+            ]
+            figures[f"{key}_lower"], figures[f"{key}_upper"] = np.swapaxes(bands, 0, 1)
+        return Estimates(figures, {}, {"trade_off": [self._trade_off_drawing()] * len(trials)})
+
+    def _trade_off_drawing(self) -> dict[str, Any]:
+        return {
+            "contour": [list(each) for each in self.settings.contour],
+            "limits": [self.settings.min_efficacy, self.plan.target],
+        }
+
+    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+        fit, dose = self.fit(trial), self.apply_rule(trial).next_dose[0]
+        if decision.stop[0] == Stop.TOO_TOXIC:
+            return (
+                "No dose within reach is safe enough. At the lowest, the chance that the DLT rate "
+                f"is below the target is {percent(fit.toxicity_acceptable[0, 0], 1)}."
+            )
+        if dose == NO_DOSE:
+            return "No dose within reach is both safe enough and likely enough to give a response."
+        return (
+            f"Of the open doses within reach, {self.label(dose)} has the best trade-off: an "
+            f"estimated response rate of {percent(fit.efficacy[0, dose], 0)} and DLT rate of "
+            f"{percent(fit.toxicity[0, dose], 0)}."
+        )
+
+    @cached_property
+    def _prior_log_odds(self) -> dict[str, Floats]:
+        return dict(
+            zip(_OUTCOMES, self.model.log_odds(normal_points(PARAMETERS, 2**14)), strict=True)
+        )
+
+    def derived(self) -> dict[str, Any]:
+        centre = "median" if self.settings.prior_patients is None else "mean"
+        priors = {
+            key: guesses.summary_of(each) | {"centre": centre}
+            for key, each in self._prior_log_odds.items()
+        }
+        derived = {
+            "prior_mean": self.model.means.tolist(),
+            "prior_sd": self.model.sds.tolist(),
+            "contour_power": self.trade_off.power,
+            **{f"{key}_prior": each for key, each in priors.items()},
+            "prior_trade_off": self._trade_off_drawing()
+            | {key: each["mean"] for key, each in priors.items()},
+        }
+        if self.is_derived or self.settings.prior_mean is None:
+            derived |= {key: list(each) for key, each in self.skeletons.items()}
+        return derived
+
+    def cautions(self) -> list[Problem]:
+        cautions = []
+        if not self.settings.increasing_toxicity:
+            message = (
+                "The fitted toxicity may fall with dose, so DLTs at the lowest dose can make the "
+                "design escalate."
+            )
+            cautions.append(
+                Problem(
+                    ("increasing_toxicity",),
+                    message,
+                    fix=Fix("Make toxicity rise", {"increasing_toxicity": True}),
+                )
+            )
+        for key, stated in self.guesses.items():
+            if stated and self.settings.prior_patients is None:
+                cautions += guesses.misfits(
+                    stated, self._prior_log_odds[key].view, self.plan.grid, f"{key}_guesses"
+                )
+        return cautions
+
+    def tuning(self) -> dict[str, list[Any]]:
+        return (
+            {"prior_patients": [0.5, 0.9, 1.5, 2.5]}
+            if self.is_derived or not (self.settings.prior_mean or self.settings.prior_sd)
+            else {}
+        )
+
+    def rules_in_words(self) -> list[str]:
+        settings, model = self.settings, self.model
+        means, sds = (
+            listed(f"{each:.4g}" for each in values) for values in (model.means, model.sds)
+        )
+        points = listed(
+            f"({percent(response)}, {percent(toxicity)})" for response, toxicity in settings.contour
+        )
+        origin = "".join(
+            guesses.in_words(self.guesses[key], self.plan.grid, word)
+            for key, word in _OUTCOMES.items()
+        )
+        if settings.prior_patients is not None:
+            origin = (
+                " They were calibrated to the expected rates and an effective sample size of "
+                f"{settings.prior_patients:g}."
+            )
+        among = (
+            "tried doses that are safe and active"
+            if settings.tried_only
+            else "doses that the next cohort could be given"
+        )
+        return [
+            self.opening_in_words(),
+            "With z the log dose less the mean log dose, the DLT rate p follows logit p = μT + βT "
+            "z, and the response rate e follows logit e = μE + β1 z + β2 z². The chance of both "
+            "is ep + e(1 − e)p(1 − p) tanh(ψ/2). The priors of μT, βT, μE, β1, β2 and ψ are "
+            f"independent and normal, with means {means}, and standard deviations {sds}.{origin}"
+            + " That of βT is cut off at 0."
+            * settings.increasing_toxicity,
+            f"These pairs of response and DLT rates are equally good: {points}. A dose's utility "
+            f"is 1 − [((1 − e)/{1 - self.trade_off.least_response:.4g})^r + "
+            f"(p/{self.trade_off.most_toxicity:.4g})^r]^(1/r), with r = "
+            f"{self.trade_off.power:.4f}, at the posterior means of e and p.",
+            "A dose is safe if the chance that its DLT rate is below the target is over "
+            f"{percent(1 - settings.eliminate_above)}, and active if the chance that its response "
+            f"rate is above {percent(settings.min_efficacy)} is over "
+            f"{percent(1 - settings.futility_above)}. Each cohort gets the safe and active dose "
+            "of highest utility, at most one level above the highest yet given. That one level "
+            "need only be safe. If there is none, the trial stops and selects no dose."
+            + (
+                " No dose above an unsafe one is safe. On the way down, no open dose that is "
+                "untried is passed over."
+            )
+            * settings.no_skip,
+            f"At the end, of the {among}, the one of highest utility is selected.",
+        ]
+
+
+METHOD = EffTox

@@ -1,0 +1,1 @@
+"""Methods that count DLTs, and have no target."""

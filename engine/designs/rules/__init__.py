@@ -1,0 +1,1 @@
+"""Rules that any design could want, each written once."""

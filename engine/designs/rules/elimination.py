@@ -1,0 +1,43 @@
+"""Closing a dose on its own patients' record, by a beta-binomial model with a flat prior."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincc
+
+from engine.common.arrays import Flags, Ints
+
+FEWEST_TO_CLOSE = 3
+_NEVER = np.iinfo(np.int16).max
+
+
+def chance_above(target: float, patients: Any, dlts: Any) -> Any:
+    """Pr(DLT rate > target) under Beta(1 + DLTs, 1 + patients - DLTs)."""
+    return betaincc(1.0 + dlts, 1.0 + patients - dlts, target)
+
+
+class Elimination:
+    """Closes a dose with 3 or more patients whose chance of being above target passes `cutoff`."""
+
+    def __init__(self, target: float, cutoff: float | None) -> None:
+        self._target, self._cutoff = target, cutoff
+        self._fewest_dlts: Ints = np.zeros(0, np.int16)
+
+    def closes(self, patients: Ints, dlts: Ints) -> Flags:
+        most = int(patients.max(initial=0))
+        if most >= len(self._fewest_dlts):
+            self._fewest_dlts = self._tabulate(2 * most + 32)
+        return dlts >= self._fewest_dlts.take(patients)
+
+    def _tabulate(self, length: int) -> Ints:
+        """For each number of patients, the fewest DLTs that close the dose, by bisection."""
+        if self._cutoff is None:
+            return np.full(length, _NEVER, np.int16)
+        patients = np.arange(length)
+        low, high = np.zeros(length, np.intp), patients + 1
+        while (searching := low < high).any():
+            middle = np.minimum((low + high) // 2, patients)
+            toxic = chance_above(self._target, patients, middle) > self._cutoff + 1e-12
+            high = np.where(searching & toxic, middle, high)
+            low = np.where(searching & ~toxic, middle + 1, low)
+        return np.where(patients < FEWEST_TO_CLOSE, _NEVER, low).astype(np.int16)

@@ -1,0 +1,54 @@
+"""A fixed sequence of doses that a two-stage design follows until the first DLT."""
+
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any, Self
+
+import numpy as np
+
+from engine.common.arrays import Ints
+from engine.common.problems import refusal
+from engine.common.wording import listed
+from engine.designs.core.plan import Plan
+
+
+@dataclass(frozen=True)
+class OpeningSequence:
+    doses: Ints
+    """One for each patient. Those who come later get the last."""
+    plan: Plan
+
+    @classmethod
+    def given(cls, levels: tuple[Any, ...], plan: Plan) -> Self:
+        doses = [plan.grid.index(level, "initial_sequence", at) for at, level in enumerate(levels)]
+        if plan.start_is_stated and doses[0] != plan.start:
+            raise refusal(
+                f"The trial starts at {plan.grid.named(plan.start)}. Begin the sequence "
+                "there, or change the starting dose.",
+                "initial_sequence",
+            )
+        return cls(np.array(doses), plan)
+
+    @classmethod
+    def cohort_by_cohort(cls, route: Ints, plan: Plan) -> Self:
+        cohort = np.arange(plan.max_patients) // plan.cohort_size
+        return cls(route.take(cohort, mode="clip"), plan)
+
+    def next_cohort(self, enrolled: Ints) -> tuple[Ints, Ints]:
+        """The next patient's dose, and how many get it before the cohort or the dose ends."""
+        (changes,) = np.nonzero(np.diff(self.doses))
+        run_ends = np.append(changes + 1, np.iinfo(np.int32).max)
+        left_in_run = run_ends[np.searchsorted(run_ends, enrolled, side="right")] - enrolled
+        return self.doses.take(enrolled, mode="clip"), np.minimum(
+            left_in_run, self.plan.cohort_size
+        )
+
+    def levels(self) -> list[Any]:
+        return [self.plan.grid.level(dose) for dose in self.doses.tolist()]
+
+    def in_words(self) -> str:
+        label = self.plan.grid.label
+        *runs, (last, _) = ((dose, len(list(run))) for dose, run in groupby(self.doses))
+        steps = [f"{count} at {label(dose)}" for dose, count in runs]
+        steps.append(f"{'the rest' if runs else 'all'} at {label(last)}")
+        return f"Until the first DLT, patients are treated in a fixed order: {listed(steps)}."

@@ -1,0 +1,1 @@
+"""Methods that learn which patients need another dose."""

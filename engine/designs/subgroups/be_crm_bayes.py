@@ -1,0 +1,188 @@
+"""The Bayesian broadened-eligibility CRM. Silva, dissertation, chapter 3."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from engine.common.arrays import Floats, Ints
+from engine.common.problems import refusal
+from engine.common.wording import percent
+from engine.designs.contract.design import About
+from engine.designs.core.plan import Plan
+from engine.designs.core.regimen import Regimen
+from engine.designs.core.trials import Trials
+from engine.designs.subgroups.parts.design import (
+    IncludeAbove,
+    Memory,
+    Review,
+    SubgroupDesign,
+    SubgroupSettings,
+    nearest_target,
+)
+from engine.posterior.particles import Cloud, Outcomes
+from engine.posterior.subgroup_models import ToxicityModel
+from engine.study.settings import Kind, Setting
+from engine.study.values import Number, PatientCount, Rate
+
+_PARTICLES, _SWEEPS = 512, 1
+Variance = Annotated[Number, Field(ge=1e-4, le=10)]
+
+
+class BeCrmBayesSettings(SubgroupSettings):
+    include_above: IncludeAbove = 0.5
+    stage2_cohort_size: Annotated[
+        PatientCount,
+        Setting(
+            Kind.NUMBER,
+            "Cohort size in the second stage",
+            "Each patient of a cohort gets the dose for their own characteristics.",
+        ),
+    ] = 1
+    mtd_margin: Annotated[
+        Rate,
+        Setting(
+            Kind.RATE,
+            "Margin for the final choice",
+            "Each subgroup gets the dose likeliest to be within this many points of the target.",
+            advanced=True,
+        ),
+    ] = 0.2
+    spike_variance: Annotated[
+        Variance,
+        Setting(
+            Kind.NUMBER,
+            "Prior variance of an effect that does not matter",
+            "The spike.",
+            advanced=True,
+        ),
+    ] = 1 / 30
+    slab_variance: Annotated[
+        Variance,
+        Setting(
+            Kind.NUMBER, "Prior variance of an effect that matters", "The slab.", advanced=True
+        ),
+    ] = 1 / 3
+
+
+class BeCrmBayes(SubgroupDesign[BeCrmBayesSettings]):
+    about = About(
+        title="BE-CRM",
+        full_name="Bayesian broadened-eligibility CRM",
+        summary=(
+            "Lets in patients who are usually excluded, learns which of their characteristics "
+            "change toxicity, and recommends an MTD for each group."
+        ),
+        assumes="about 60 patients, and that a characteristic shifts the whole curve.",
+        rank=50,
+        rationale=(
+            "It admits patients who are often excluded, and learns whether any of their "
+            "characteristics calls for another dose."
+        ),
+        references=(
+            (
+                "Silva. Dose optimization methods for novel cancer therapies in the presence of "
+                "patient heterogeneity. Dissertation, chapter 3."
+            ),
+            "O'Quigley, Pepe and Fisher. Biometrics 1990;46:33.",
+            "Lee and Cheung. Clin Trials 2009;6:227.",
+        ),
+        next_dose=(
+            "In the first stage, follow the CRM. After it, select the characteristics that "
+            "matter, and give each patient the dose nearest the target for theirs."
+        ),
+        suggested_for=("subgroups",),
+    )
+    Settings = BeCrmBayesSettings
+
+    def __init__(self, settings: BeCrmBayesSettings, plan: Plan) -> None:
+        super().__init__(settings, plan)
+        if settings.slab_variance <= settings.spike_variance:
+            raise refusal("Make this larger than the spike's variance.", "slab_variance")
+        # A negative coefficient raises the DLT rate.
+        signs, each_alone = (
+            -self.indicators.signs("toxicity_effect"),
+            np.arange(len(self.indicators)),
+        )
+        self.model = ToxicityModel(
+            each_alone, signs, settings.spike_variance**0.5, settings.slab_variance**0.5
+        )
+
+    @property
+    def stage2_cohort_size(self) -> int:
+        return self.settings.stage2_cohort_size
+
+    @property
+    def effort(self) -> float:
+        return 300 * self.plan.fineness
+
+    def review(self, trials: Trials, rows: Ints, is_final: bool) -> list[Review]:
+        memories = self.memories(trials, rows)
+        return [
+            self._review(trials, *pair, is_final)
+            for pair in zip(rows.tolist(), memories, strict=True)
+        ]
+
+    def _posterior(self, trials: Trials, row: int, memory: Memory) -> Cloud:
+        history, seen = trials.history, (row, slice(trials.enrolled[row]))
+        assert history.levels is not None
+        outcomes = Outcomes(
+            -np.log(memory.labels).astype(np.float32)[history.dose[seen]],
+            self.indicators.of(history.levels[seen]).astype(np.float32),
+            history.dlt[seen],
+            np.ones(trials.enrolled[row]),
+        )
+        memory.learner = memory.learner or self.new_learner(self.model, memory, _PARTICLES, _SWEEPS)
+        return memory.learner.posterior(
+            outcomes,
+            np.ones(len(outcomes), bool) if history.pending is None else ~history.pending[seen],
+        )
+
+    def _review(self, trials: Trials, row: int, memory: Memory, is_final: bool) -> Review:
+        cloud, target = self._posterior(trials, row, memory), self.plan.target
+        inclusion = self.model.inclusion(cloud)
+        if not (selected := self.likeliest(inclusion, self.settings.include_above)):
+            return Review(None, inclusion, effective_size=cloud.effective_size)
+        strata, means = (
+            self.indicators.strata(selected),
+            (cloud.values @ cloud.weights).astype(float),
+        )
+        toxicity = memory.labels ** np.exp(means[0] + strata.indicators @ means[1:])[:, None]
+        doses = nearest_target(toxicity, target)
+        if is_final:
+            chances = np.array(
+                [self._chance_near_target(cloud, memory, each) for each in strata.indicators]
+            )
+            doses = np.where(chances.max(axis=1) > 0, chances.argmax(axis=1), doses)
+        regimen = Regimen(strata, self.one_dose_each(doses, trials, row), memory.open_levels)
+        return Review(regimen, inclusion, toxicity, effective_size=cloud.effective_size)
+
+    def _chance_near_target(self, cloud: Cloud, memory: Memory, pattern: Floats) -> Floats:
+        rates = self.model.rates(
+            cloud.values, -np.log(memory.labels), np.tile(pattern, (self.doses, 1))
+        )
+        return (abs(rates - self.plan.target) < self.settings.mtd_margin) @ cloud.weights
+
+    def rules_in_words(self) -> list[str]:
+        settings = self.settings
+        return [
+            *self.stage1_in_words(),
+            "In the second stage a patient's DLT rate is p^exp(α + Σ γ z), where each z indicates "
+            "one level of a characteristic. α is normal with mean 0 and variance 1.34. With equal "
+            f"chance, each γ has variance {settings.spike_variance:.3g} or "
+            f"{settings.slab_variance:.3g}, and keeps to its expected direction if one is stated.",
+            f"Before each cohort of {settings.stage2_cohort_size}, the indicators whose chance of "
+            f"the larger variance is over {percent(settings.include_above)} are selected. Each "
+            "patient gets the dose estimated nearest the target for their own pattern of them. "
+            "With none selected, the CRM goes on.",
+            *self.safety.in_words(),
+            "At the end, each pattern is recommended the dose likeliest to be within "
+            f"{100 * settings.mtd_margin:g} points of the target. With none selected, the CRM's "
+            "dose is recommended for all.",
+        ]
+
+    def tuning(self) -> dict[str, list[Any]]:
+        return {"include_above": [0.4, 0.5, 0.6], "mtd_margin": [0.1, 0.2]}
+
+
+METHOD = BeCrmBayes

@@ -1,0 +1,364 @@
+"""What the designs with a first stage of CRM and a second that depends on the patient share."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+
+from engine.common.arrays import BY_PATIENT, NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.common.problems import Problem, refusal
+from engine.common.wording import counted, listed
+from engine.designs.contract.design import Design, Estimates, Stage
+from engine.designs.core.decisions import Conclusions, Decisions, Stop
+from engine.designs.core.draws import only
+from engine.designs.core.plan import Plan
+from engine.designs.core.regimen import Regimen, dose_by_lot, lower_of
+from engine.designs.core.trials import Trials
+from engine.designs.crm.crm import Crm
+from engine.designs.rules.lowest_dose import LowestCutoff, LowestDoseStop
+from engine.posterior.particles import Cloud, Learner, SpikeAndSlab
+from engine.study.doses import plain
+from engine.study.indicators import Indicators, OpenLevels
+from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.values import Count, PatientCount, Rate, Skeleton
+
+MOST_SELECTED = 8
+"""More indicators than this would make more subgroups than a trial has patients."""
+_LIVE_PARTICLES, _LIVE_SWEEPS = 32_768, 4
+
+Halfwidth = Annotated[
+    Rate,
+    Setting(
+        Kind.RATE,
+        "Skeleton spacing (half-width)",
+        "A larger value gives a steeper skeleton.",
+        advanced=True,
+        applies=lambda values: values["skeleton"] is None,
+    ),
+]
+IncludeAbove = Annotated[
+    Rate,
+    Setting(
+        Kind.RATE,
+        "Use a characteristic when this sure that it matters",
+        "Its posterior chance of being in the model. A higher value gives fewer false subgroups.",
+    ),
+]
+
+
+class SubgroupSettings(DesignSettings):
+    stage1_patients: Annotated[
+        PatientCount,
+        Setting(
+            Kind.NUMBER,
+            "Patients in the first stage",
+            "They are dosed by an ordinary CRM, whatever their characteristics.",
+        ),
+    ] = 24
+    eliminate_above: LowestCutoff = None
+    skeleton: Annotated[
+        Skeleton | None,
+        Setting(
+            Kind.CURVE,
+            "Expected DLT rate at each dose (skeleton)",
+            "For the first stage. Unless you change it, it is worked out from the expected MTD.",
+        ),
+    ] = None
+    prior_mtd: Annotated[
+        Count | None,
+        Setting(
+            Kind.LEVEL,
+            "Dose you expect to be the MTD",
+            "The skeleton passes through the target at this dose.",
+            applies=lambda values: values["skeleton"] is None,
+        ),
+    ] = None
+    halfwidth: Halfwidth = 0.08
+
+
+@dataclass
+class Memory:
+    """What one trial has worked out so far. It can be rebuilt from the rows, but slowly."""
+
+    labels: Floats
+    seed: list[int]
+    open_levels: OpenLevels
+    learner: Learner | None = None
+    selected: list[int] = field(default_factory=list)
+    reviewed: int = 0
+    """Patients at the last change of `selected`."""
+    top_safe: int = NO_DOSE
+    earlier: tuple[OpenLevels, ...] = ()
+    is_futile: bool = False
+
+
+@dataclass(frozen=True)
+class Review:
+    """One trial's second-stage analysis. Curves are [pattern, dose]."""
+
+    regimen: Regimen | None
+    """`None` if the first stage's CRM serves everyone."""
+    inclusion: Floats | None = None
+    toxicity: Floats | None = None
+    efficacy: Floats | None = None
+    effective_size: float | None = None
+
+
+def nearest_target(rates: Floats, target: float) -> Ints:
+    """Along a rising last axis, the lower of two. It holds even where tiny rates tie."""
+    return (rates[..., :-1] + rates[..., 1:] < 2 * target - SLACK).sum(axis=-1)
+
+
+SubgroupSettingsT = TypeVar("SubgroupSettingsT", bound=SubgroupSettings)
+
+
+class SubgroupDesign(Design[SubgroupSettingsT]):
+    draws = True
+    uses_covariates = True
+    remembers = True
+
+    def __init__(
+        self, settings: SubgroupSettingsT, plan: Plan, first: type[Crm] = Crm, **fixed: Any
+    ) -> None:
+        super().__init__(settings, plan)
+        if settings.stage1_patients > plan.max_patients:
+            raise refusal(
+                f"The first stage has {settings.stage1_patients} patients, but the whole trial has "
+                f"{plan.max_patients}. Make the stage smaller, or the trial larger.",
+                "stage1_patients",
+            )
+        shared = {key: getattr(settings, key) for key in ("skeleton", "halfwidth", "prior_mtd")}
+        self.crm = first(first.Settings(method=settings.method, **shared, **fixed), plan)
+        self.indicators = Indicators(plan.covariates)
+        self.safety = LowestDoseStop(plan, settings.eliminate_above)
+
+    @property
+    @abstractmethod
+    def stage2_cohort_size(self) -> int: ...
+
+    @abstractmethod
+    def review(self, trials: Trials, rows: Ints, is_final: bool) -> list[Review]:
+        """For trials past the first stage: the next doses, or else the recommended ones."""
+
+    @property
+    def largest_cohort(self) -> int:
+        return min(max(self.plan.cohort_size, self.stage2_cohort_size), self.most_patients)
+
+    def is_in_stage2(self, trials: Trials) -> Flags:
+        return trials.in_cohorts() >= self.settings.stage1_patients
+
+    def size_at(self, trials: Trials, dose: Ints) -> Ints:
+        left = self.settings.stage1_patients - trials.in_cohorts()
+        return np.where(left > 0, np.minimum(self.plan.cohort_size, left), self.stage2_cohort_size)
+
+    def mixed_cohort(self, trial: Trials) -> tuple[int, int] | None:
+        past, size = (
+            int(trial.in_cohorts()[0]) - self.settings.stage1_patients,
+            self.stage2_cohort_size,
+        )
+        if past <= 0:
+            return None
+        members = (past - 1) % size + 1
+        doses = trial.history.dose[0, trial.cohort_rows()[0]][-members:]
+        if (doses != doses[-1]).any() and self._cohort_regimen(trial, members) is None:
+            # Everyone was to get one dose, so a change of dose began a new cohort.
+            members = int((doses[::-1] != doses[-1]).argmax())
+        return members, size
+
+    def _cohort_regimen(self, trial: Trials, members: int) -> Regimen | None:
+        """The doses that were set when the last cohort began, unless they were all the same."""
+        before = trial.first(trial.rows_through(trial.in_cohorts()[0] - members + 1) - 1)
+        before.lots = trial.lots
+        made = self.propose(before)
+        assert made.regimens is not None
+        return made.regimens[0] if made.next_dose[0] == BY_PATIENT else None
+
+    def rest_of_mixed_cohort(self, trial: Trials, at_best: Decisions) -> Regimen | None:
+        if not (members := (self.mixed_cohort(trial) or (0, 0))[0]):
+            return None
+        assert at_best.regimens is not None
+        standing, coming = self._cohort_regimen(trial, members), at_best.regimens[0]
+        has_dlt = trial.history.dlt[0, trial.cohort_rows()[0]][-members:].any()
+        if not has_dlt or (standing is None and at_best.next_dose[0] != BY_PATIENT):
+            return standing
+        return lower_of(
+            standing or self._for_everyone(trial.current[0]),
+            coming or self._for_everyone(at_best.next_dose[0]),
+        )
+
+    def _for_everyone(self, dose: Any) -> Regimen:
+        chances = only(dose, self.doses).astype(float)[None]
+        return Regimen(self.indicators.strata(), chances, self.indicators.all_open)
+
+    def memories(self, trials: Trials, rows: Ints) -> list[Memory]:
+        kept = trials.memories()
+        if new := [row for row in rows.tolist() if kept[row] is None]:
+            these = trials.take(np.array(new))
+            first = these.first(these.rows_through(self.settings.stage1_patients))
+            labels = np.clip(self.crm.conclude(first).toxicity, 1e-30, 1 - 1e-9)
+            for row, each in zip(new, labels, strict=True):
+                seed = [int(2**24 * trials.lot(draw)[row]) for draw in range(2)]
+                kept[row] = Memory(each, seed, self.indicators.all_open)
+        return kept[rows].tolist()
+
+    def new_learner(
+        self, model: SpikeAndSlab, memory: Memory, particles: int, sweeps: int
+    ) -> Learner:
+        if self.plan.is_live:
+            return Learner(Cloud(model, _LIVE_PARTICLES, _LIVE_SWEEPS, memory.seed))
+        return Learner(Cloud(model, particles * self.plan.fineness, sweeps, memory.seed))
+
+    def likeliest(self, inclusion: Floats, cutoff: float) -> list[int]:
+        return [
+            each
+            for each in np.argsort(-inclusion)[:MOST_SELECTED].tolist()
+            if inclusion[each] > cutoff
+        ]
+
+    def one_dose_each(self, doses: Ints, trials: Trials, row: int) -> Floats:
+        """As chances, with no dose more than one level above the highest yet given."""
+        return only(np.minimum(doses, trials.history.dose[row].max() + 1), self.doses).astype(float)
+
+    def _reviews(self, trials: Trials, wanted: Flags, is_final: bool) -> dict[int, Review]:
+        rows = np.flatnonzero(self.is_in_stage2(trials) & wanted)
+        return (
+            dict(zip(rows.tolist(), self.review(trials, rows, is_final), strict=True))
+            if len(rows)
+            else {}
+        )
+
+    def apply_rule(self, trials: Trials) -> Decisions:
+        decisions, unsafe = self.crm.apply_rule(trials), self.safety.holds(trials)
+        left = self.settings.stage1_patients - trials.in_cohorts()
+        decisions.cohort_size = self.size_at(trials, decisions.next_dose)
+        decisions.next_dose[(left <= 0) & ~self.is_in_stage2(trials)] = NO_DOSE
+        decisions.stop[unsafe], decisions.closed = Stop.TOO_TOXIC, self.safety.closed(trials)
+        decisions.candidates = only(decisions.next_dose, self.doses)
+        decisions.regimens = np.full(len(trials), None)
+        for row, review in self._reviews(
+            trials, ~unsafe & (trials.enrolled < self.plan.max_patients), False
+        ).items():
+            if (regimen := review.regimen) is None:
+                continue
+            decisions.regimens[row], common = regimen, regimen.common
+            decisions.candidates[row] = regimen.doses
+            decisions.next_dose[row] = (
+                BY_PATIENT if common is None else dose_by_lot(common, trials.lot()[row])
+            )
+            if not decisions.candidates[row].any():
+                decisions.stop[row] = Stop.FUTILE
+        return decisions
+
+    def conclude(self, trials: Trials) -> Conclusions:
+        concluded, unsafe = self.crm.conclude(trials), self.safety.holds(trials)
+        concluded.selected[unsafe] = NO_DOSE
+        concluded.regimens = np.array(list(map(self._for_everyone, concluded.selected)))
+        for row, review in self._reviews(trials, ~unsafe, True).items():
+            if (regimen := review.regimen) is not None:
+                concluded.regimens[row], common = regimen, regimen.common
+                concluded.selected[row] = NO_DOSE if common is None else dose_by_lot(common, 0)
+        return concluded
+
+    def estimate(self, trials: Trials) -> Estimates:
+        """For a batch of one."""
+        return self.estimate_beside(trials, self.decide(trials))
+
+    def estimate_beside(self, trial: Trials, decision: Decisions) -> Estimates:
+        found: dict[str, Any] = dict.fromkeys(("dose_labels", "inclusion", "effective_sample_size"))
+        found |= {
+            "stage": 1,
+            "indicators": self.indicators.names,
+            "selected_indicators": [],
+            "subgroups": [],
+        }
+        for final in self._reviews(trial, np.ones(1, bool), True).values():
+            selected = final.regimen.strata.selected if final.regimen else ()
+            found |= {
+                "stage": 2,
+                "dose_labels": plain(self.memories(trial, np.zeros(1, np.intp))[0].labels),
+                "inclusion": None
+                if final.inclusion is None
+                else plain(final.inclusion.astype(float)),
+                "effective_sample_size": final.effective_size,
+                "selected_indicators": [self.indicators.names[each] for each in selected],
+                "subgroups": self._subgroups(trial, final, decision),
+            }
+        return Estimates({}, {}, {key: [value] for key, value in found.items()})
+
+    def _subgroups(self, trial: Trials, final: Review, decision: Decisions) -> list[dict[str, Any]]:
+        concluded, grid = self.recommend(trial), self.plan.grid
+        assert concluded.regimens is not None
+        recommended = concluded.regimens[0]
+        coming = None if decision.regimens is None else decision.regimens[0]
+        subgroups = []
+        for pattern in recommended.patterns:
+            chances = only(np.maximum(decision.next_dose, NO_DOSE), self.doses)[0].astype(float)
+            if coming is not None and decision.next_dose[0] != NO_DOSE:
+                chances = coming.chances_of(recommended.strata, pattern)
+            toxicity = concluded.toxicity[0] if final.toxicity is None else final.toxicity[pattern]
+            subgroups.append(
+                {
+                    "when": self.indicators.named(
+                        recommended.strata.levels_of(pattern, recommended.open_levels)
+                    ),
+                    "next_dose": grid.level(dose_by_lot(chances, trial.lot()[0])),
+                    "next_dose_chances": plain(chances.astype(float)),
+                    "selected_dose": grid.level(dose_by_lot(recommended.chances[pattern], 0)),
+                    "toxicity": plain(toxicity.astype(float)),
+                    "efficacy": None
+                    if final.efficacy is None
+                    else plain(final.efficacy[pattern].astype(float)),
+                }
+            )
+        return subgroups
+
+    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+        if decision.stop[0] == Stop.TOO_TOXIC:
+            return self.safety.reason(trial)
+        regimen = None if decision.regimens is None else decision.regimens[0]
+        if regimen is not None and regimen.strata.selected:
+            names = [self.indicators.names[each] for each in regimen.strata.selected]
+            return f"The model now tells patients apart by {listed(f'“{name}”' for name in names)}."
+        stage = (
+            "No characteristic is selected."
+            if self.is_in_stage2(trial)[0]
+            else "This is the first stage."
+        )
+        return (
+            stage
+            if regimen
+            else f"{stage} {self.crm.give_reason(trial, replace(decision, regimens=None))}"
+        )
+
+    def stages(self) -> list[Stage]:
+        first = self.settings.stage1_patients
+        return [
+            Stage("Stage 1: CRM, the same dose for everyone", first),
+            Stage("Stage 2: a dose for each subgroup", self.plan.max_patients - first),
+        ]
+
+    def derived(self) -> dict[str, Any]:
+        found = self.crm.model.derived()
+        return {key: found[key] for key in ("skeleton", "prior_mtd") if key in found} | {
+            "indicators": self.indicators.names
+        }
+
+    def cautions(self) -> list[Problem]:
+        cautions = self.safety.cautions()
+        if not self.plan.covariates:
+            message = (
+                "The study has no patient characteristics, so this design has none to learn of."
+            )
+            cautions.append(Problem(("method",), message))
+        return cautions
+
+    def stage1_in_words(self) -> list[str]:
+        first = counted(self.settings.stage1_patients, "patient")
+        return [
+            self.opening_in_words(),
+            f"The first {first} are dosed by a CRM, which gives the dose estimated nearest the "
+            f"target and never skips a level. {self.crm.model.in_words()} Its estimates at the end "
+            "of that stage become the fixed dose labels p. Later fits use all patients, and no "
+            "dose is more than one level above the highest yet given.",
+        ]

@@ -1,0 +1,1 @@
+"""Methods for a grid of two drugs."""

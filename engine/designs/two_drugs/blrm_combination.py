@@ -1,0 +1,357 @@
+"""Two-drug logistic regression with overdose control.
+
+Neuenschwander et al., in Statistical Methods in Drug Combination Studies, CRC Press 2015.
+"""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.common.problems import Problem
+from engine.common.wording import counted, number, percent
+from engine.designs.contract.design import About, Design, Estimates
+from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.draws import any_of, best, drawn, is_near_thing
+from engine.designs.core.plan import Plan
+from engine.designs.core.trials import Trials, at
+from engine.designs.overdose.parts.control import (
+    LogisticMean,
+    LogisticSd,
+    MaxIncrease,
+    OverdoseLimit,
+    TargetInterval,
+    check_logistic_doses,
+    checked_interval,
+    closed_start_cautions,
+    control_in_words,
+    reference_cautions,
+)
+from engine.designs.priors import ladder_priors
+from engine.designs.priors.ladder_priors import FollowsDoses
+from engine.designs.rules.moves import Diagonal, MoveLimits, Moves
+from engine.posterior import surfaces
+from engine.posterior.curves import logit
+from engine.posterior.weighted_points import ROUNDING, Grade, WeightedPoints
+from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.values import Correlation, Number, PatientCount, Positive, Rate, Whole
+
+_NEARLY_BEST = 0.002
+"""Equal priors give exact ties, which the error of integration must not decide."""
+_PARAMETERS = ("Log odds at the reference", "Log slope")
+
+
+class BlrmCombinationSettings(DesignSettings):
+    later_switches = ladder_priors.SWITCHES
+
+    prior_follows_doses: FollowsDoses = False
+    interval: TargetInterval = (0.2, 0.35)
+    overdose_limit: OverdoseLimit = 0.25
+    moves: Moves = "one_above_current"
+    diagonal: Diagonal = False
+    max_increase: MaxIncrease = None
+    stop_at_patients: Annotated[
+        PatientCount | None,
+        Setting(
+            Kind.NUMBER,
+            "Stop early with this many patients at one dose",
+            "The trial ends when the next dose has this many, and one of the two conditions "
+            "below is met.",
+            when_on=6,
+        ),
+    ] = 6
+    stop_on_target: Annotated[
+        Rate,
+        Setting(
+            Kind.RATE,
+            "… if this sure that it is on target",
+            "The chance that its DLT rate is in the target range.",
+            applies=lambda values: values["stop_at_patients"] is not None,
+        ),
+    ] = 0.5
+    min_patients: Annotated[
+        Whole,
+        Field(ge=0),
+        Setting(
+            Kind.NUMBER,
+            "… or if the trial has this many patients",
+            "In all, at every dose.",
+            applies=lambda values: values["stop_at_patients"] is not None,
+        ),
+    ] = 15
+    reference_dose: Annotated[
+        tuple[Positive, Positive] | None,
+        Setting(
+            Kind.NUMBER_PAIR,
+            "Reference dose of each drug",
+            "The amounts at which the prior is stated. Leave empty for those shown.",
+            advanced=True,
+        ),
+    ] = None
+    prior_mean: Annotated[
+        tuple[tuple[LogisticMean, LogisticMean], tuple[LogisticMean, LogisticMean]] | None,
+        Setting(
+            Kind.NUMBERS_OF_EACH_DRUG,
+            "Prior means",
+            "Of each drug alone, at its reference dose. Log odds of -2.2 are 10%, and -2.9 are 5%.",
+            advanced=True,
+            columns=_PARAMETERS,
+        ),
+    ] = None
+    prior_sd: Annotated[
+        tuple[tuple[LogisticSd, LogisticSd], tuple[LogisticSd, LogisticSd]],
+        Setting(
+            Kind.NUMBERS_OF_EACH_DRUG,
+            "Prior standard deviations",
+            "How unsure you are of the prior means.",
+            advanced=True,
+            columns=_PARAMETERS,
+        ),
+    ] = ((2**0.5, 2**0.5), (2**0.5, 2**0.5))
+    prior_correlation: Annotated[
+        tuple[Correlation, Correlation],
+        Setting(
+            Kind.NUMBER_PAIR,
+            "Prior correlations",
+            "Between the log odds and the log slope of each drug.",
+            advanced=True,
+        ),
+    ] = (0, 0)
+    model: Annotated[
+        Literal["linear", "saturating"],
+        Setting(
+            Kind.CHOICE,
+            "Interaction",
+            "Whether it grows without limit with the two doses, or levels off.",
+            advanced=True,
+            choices={"linear": "Linear", "saturating": "Saturating"},
+        ),
+    ] = "linear"
+    interaction_mean: Annotated[
+        LogisticMean,
+        Setting(
+            Kind.NUMBER,
+            "Prior mean of the interaction",
+            "In log odds at the reference doses. Above 0, the drugs are more toxic together.",
+            advanced=True,
+        ),
+    ] = 0
+    interaction_sd: Annotated[
+        Number,
+        Field(ge=0, le=10),
+        Setting(
+            Kind.NUMBER,
+            "Prior standard deviation of the interaction",
+            "With 0, the interaction is fixed at its mean.",
+            advanced=True,
+        ),
+    ] = 2**0.5
+
+
+class BlrmCombination(Design[BlrmCombinationSettings]):
+    about = About(
+        title="BLRM",
+        full_name="Two-drug Bayesian logistic regression with overdose control",
+        summary=(
+            "Models each drug and their interaction, and never offers a combination that is too "
+            "likely to be an overdose."
+        ),
+        assumes="a logistic curve for each drug, and a prior that you can defend.",
+        rank=3,
+        rationale=(
+            "It models each drug and their interaction, and limits the chance that any cohort is "
+            "overdosed."
+        ),
+        references=(
+            "Neuenschwander et al. In: Statistical Methods in Drug Combination Studies. CRC "
+            "Press, 2015.",
+        ),
+        next_dose=(
+            "Fit the model, and close combinations too likely to be an overdose. Give the open "
+            "one within reach that is likeliest to be on target."
+        ),
+        drugs=2,
+        suggested_for=("model",),
+    )
+    Settings = BlrmCombinationSettings
+    draws = True
+
+    @classmethod
+    def models_amounts(cls, settings: BlrmCombinationSettings) -> bool:
+        return True
+
+    def __init__(self, settings: BlrmCombinationSettings, plan: Plan) -> None:
+        agents, lattice = plan.grid.agents, plan.grid.lattice
+        check_logistic_doses(agents)
+        if settings.prior_follows_doses:
+            ladders = [each.doses for each in agents]
+            settings = settings.filled_in(
+                interval=ladder_priors.target_range(plan.target),
+                **ladder_priors.two_logistics(ladders, plan.target, settings.reference_dose),
+            )
+        super().__init__(settings, plan)
+        usual = tuple(agent.doses[(len(agent.doses) - 1) // 2] for agent in agents)
+        self.reference = settings.reference_dose or usual
+        self.means = np.array(settings.prior_mean or [[logit(plan.target / 2), 0]] * 2)
+        first, second = (np.array(agent.doses) for agent in agents)
+        model = surfaces.logistic(
+            (first / self.reference[0], second / self.reference[1]),
+            self.means,
+            np.array(settings.prior_sd),
+            np.array(settings.prior_correlation),
+            (settings.interaction_mean, settings.interaction_sd),
+            settings.model == "saturating",
+        )
+        cuts = checked_interval(settings.interval)
+        self.posterior = WeightedPoints(
+            model, cuts, Grade.of(2**20, self.doses, plan.is_live, plan.fineness)
+        )
+        self.limits = MoveLimits(lattice, settings.moves, settings.diagonal)
+        if settings.max_increase is not None:
+            for amounts in (first[lattice.row], second[lattice.column]):
+                self.limits.reach &= amounts / amounts[:, None] <= 1 + settings.max_increase + SLACK
+
+    @property
+    def effort(self) -> float:
+        return self.doses * self.plan.fineness / self.plan.cohort_size
+
+    def _chances(self, trials: Trials, selects: bool = False) -> tuple[Floats, Floats, Floats]:
+        """The mean DLT rates, and the chances of being on target and of an overdose."""
+        settings, current, tried = self.settings, self.current_or_start(trials), trials.patients > 0
+
+        barred = self.barred(trials)
+
+        def is_close(rows: Ints, summaries: Floats, doubt: Floats) -> Flags:
+            _, not_under, overdose = summaries
+            on_target, excess = not_under - overdose, overdose - settings.overdose_limit
+            if selects:
+                among, tolerance = tried[rows] & (excess <= doubt), ROUNDING
+            else:
+                among, tolerance = (
+                    self.limits.allowed(
+                        current[rows], tried[rows], (excess > doubt) | barred[rows]
+                    ),
+                    _NEARLY_BEST,
+                )
+            edges = abs(excess) < doubt
+            if settings.stop_at_patients and not selects:
+                edges |= abs(on_target - settings.stop_on_target) < doubt
+            leading = best(on_target, among, tolerance + doubt)
+            return any_of(leading & edges) | is_near_thing(
+                on_target, among, tolerance, doubt, ROUNDING
+            )
+
+        rates, not_under, overdose = self.posterior.summarise(
+            trials.patients, trials.dlts, is_close
+        )
+        return rates, np.maximum(not_under - overdose, 0), overdose
+
+    def _allowed(self, trials: Trials, closed: Flags) -> Flags:
+        current, tried = self.current_or_start(trials), trials.patients > 0
+        return self.limits.allowed(current, tried, closed | self.barred(trials))
+
+    def apply_rule(self, trials: Trials) -> Decisions:
+        settings, (_, on_target, overdose) = self.settings, self._chances(trials)
+        closed: Flags = overdose > settings.overdose_limit
+        allowed = self._allowed(trials, closed)
+        candidates = best(on_target, allowed, _NEARLY_BEST)
+        dose, unsafe = drawn(candidates, trials.lot()), ~any_of(allowed)
+        settled = (at(trials.patients, dose) >= (settings.stop_at_patients or np.inf)) & (
+            (at(on_target, dose) > settings.stop_on_target)
+            | (trials.enrolled >= settings.min_patients)
+        )
+        stop = first_stop((unsafe, Stop.TOO_TOXIC), (settled, Stop.SETTLED))
+        size = np.full(len(trials), self.plan.cohort_size)
+        return Decisions(dose, size, stop, closed | unsafe[:, None], candidates)
+
+    def conclude(self, trials: Trials) -> Conclusions:
+        rates, on_target, overdose = self._chances(trials, selects=True)
+        decided = self.apply_rule(trials)
+        closed = (overdose > self.settings.overdose_limit) | (decided.stop == Stop.TOO_TOXIC)[
+            :, None
+        ]
+        likeliest = best(on_target, (trials.patients > 0) & ~closed, ROUNDING)
+        settled = decided.stop == Stop.SETTLED
+        return Conclusions(
+            np.where(settled, decided.next_dose, drawn(likeliest, trials.lot(1))), rates
+        )
+
+    def estimate(self, trials: Trials) -> Estimates:
+        _, on_target, overdose = self._chances(trials)
+        underdose = np.maximum(1 - on_target - overdose, 0)
+        return Estimates(
+            {"underdose": underdose, "on_target": on_target, "overdose": overdose}, {}, {}
+        )
+
+    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+        _, on_target, overdose = self._chances(trial)
+        dose = self.apply_rule(trial).next_dose[0]
+        if dose == NO_DOSE:
+            return (
+                "No combination within reach is safe enough. Even at the lowest, the chance of an "
+                f"overdose is {percent(overdose[0, 0], 0)}."
+            )
+        reason = (
+            f"Of the open combinations within reach, none is likelier to be on target than "
+            f"{self.label(dose)}, at {percent(on_target[0, dose], 0)}. Its chance of being an "
+            f"overdose is {percent(overdose[0, dose], 0)}."
+        )
+        return reason + " It has enough patients." * bool(decision.stop[0] == Stop.SETTLED)
+
+    def derived(self) -> dict[str, Any]:
+        return {"reference_dose": list(self.reference), "prior_mean": self.means.tolist()}
+
+    def cautions(self) -> list[Problem]:
+        settings, agents = self.settings, self.plan.grid.agents
+        cautions = self.limits.cautions() + reference_cautions(agents, self.reference)
+        risk = self.posterior.prior_chances(self.start)[-1]
+        return cautions + closed_start_cautions(risk, settings.overdose_limit)
+
+    def rules_in_words(self) -> list[str]:
+        settings = self.settings
+        priors = [
+            f"For the {which} drug the reference is {number(reference)} {agent.unit}".rstrip()
+            + f", and (α, β) is normal with means {mean[0]:.3g} and {mean[1]:.3g}, standard "
+            f"deviations {sd[0]:.3g} and {sd[1]:.3g}, and correlation {number(correlation)}."
+            for which, agent, reference, mean, sd, correlation in zip(
+                ("first", "second"),
+                self.plan.grid.agents,
+                self.reference,
+                self.means,
+                settings.prior_sd,
+                settings.prior_correlation,
+                strict=True,
+            )
+        ]
+        synergy = "x₁x₂" if settings.model == "linear" else "2x₁x₂/(1 + x₁x₂)"
+        rules = [
+            self.opening_in_words(),
+            "With x a drug's dose over its reference, its log odds of a DLT alone are α + exp(β) "
+            f"ln x. The odds of the two acting independently are multiplied by exp(η {synergy}). "
+            f"{' '.join(priors)} η is normal with mean {number(settings.interaction_mean)} and "
+            f"standard deviation {settings.interaction_sd:.3g}.",
+            control_in_words(settings.interval, settings.overdose_limit, settings.max_increase),
+            f"{self.limits.in_words()} The next cohort gets the open combination within reach that "
+            "is likeliest to be on target, by lot among those within 0.2 points. If none is within "
+            "reach, it gets the nearest open one below. If there is none, the trial stops and "
+            "selects no dose.",
+        ]
+        if settings.stop_at_patients:
+            rules.append(
+                "The trial ends early and selects that combination if it has "
+                f"{counted(settings.stop_at_patients, 'patient')}, and either its chance of being "
+                f"on target is over {percent(settings.stop_on_target)} or the trial has "
+                f"{counted(settings.min_patients, 'patient')}."
+            )
+        return [
+            *rules,
+            "Otherwise the tried, open combination likeliest to be on target is selected at the "
+            "end.",
+        ]
+
+    def tuning(self) -> dict[str, list[Any]]:
+        return {"interaction_mean": [0.0, 0.3], "interaction_sd": [0.3, 0.7, 1.41]}
+
+
+METHOD = BlrmCombination

@@ -1,0 +1,153 @@
+"""BOIN for two drugs. Lin and Yin, Stat Methods Med Res 2017;26:2155."""
+
+from typing import Annotated
+
+import numpy as np
+from scipy.special import betainc
+
+from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.common.wording import percent
+from engine.designs.contract.design import About
+from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.draws import any_of, best, drawn, first_of, only
+from engine.designs.core.plan import Plan
+from engine.designs.core.trials import Trials, at
+from engine.designs.interval.boin import Boin
+from engine.designs.interval.parts.design import IntervalSettings
+from engine.designs.rules.backfill import DOWN, UP
+from engine.posterior.distinct import at_each_dose, distinct_rows
+from engine.posterior.staircases import isotonic_grids
+from engine.study.lattice import Lattice, reached
+from engine.study.settings import Kind, Setting
+from engine.study.values import Flag
+
+
+class BoinCombinationSettings(IntervalSettings):
+    avoid_toxic_neighbours: Annotated[
+        Flag,
+        Setting(
+            Kind.FLAG,
+            "Never rise past a combination that looks toxic",
+            "Skips a step up when a lower combination in its row or column has a DLT rate that "
+            "calls for going down.",
+            advanced=True,
+        ),
+    ] = False
+
+
+def smoothed_rates(
+    lattice: Lattice, patients: Ints, dlts: Ints, set_aside: Flags | bool = False
+) -> Floats:
+    """The isotonic fit over the whole grid, as [trial, dose]."""
+    weights = patients + 0.1
+    values = np.where(set_aside, 1.1, (dlts + 0.05) / weights)
+    grids = (
+        np.ascontiguousarray(np.moveaxis(lattice.on_grid(each), 0, 2)) for each in (values, weights)
+    )
+    return isotonic_grids(*grids).reshape(-1, len(patients)).T
+
+
+class BoinCombination(Boin):
+    about = About(
+        title="BOIN",
+        full_name="Bayesian optimal interval design for two drugs",
+        summary=(
+            "A printed table says whether to go up or down, and one drug then moves by one level. "
+            "It finds one combination."
+        ),
+        assumes="only that toxicity rises with each drug.",
+        rank=1,
+        rationale=(
+            "Its decisions to go up or down can be tabulated in advance, and it assumes only that "
+            "toxicity rises with each drug."
+        ),
+        references=(
+            "Lin and Yin. Stat Methods Med Res 2017;26:2155.",
+            "Liu and Yuan. J R Stat Soc C 2015;64:507.",
+        ),
+        drugs=2,
+        suggested_for=("undecided", "table"),
+    )
+    Settings = BoinCombinationSettings
+    settings: BoinCombinationSettings
+    draws = True
+    spreads_to = "every combination that has as much or more of both drugs"
+
+    def __init__(self, settings: BoinCombinationSettings, plan: Plan) -> None:
+        super().__init__(settings, plan)
+        lattice = self.lattice = plan.grid.lattice
+        self._options = np.concatenate(
+            [lattice.lower_neighbours, np.zeros_like(lattice.at_or_above), lattice.upper_neighbours]
+        )
+
+    def closed(self, patients: Ints, dlts: Ints) -> Flags:
+        return reached(self.too_toxic(patients, dlts), self.lattice.at_or_above)
+
+    def _score(self, _: Ints, patients: Ints, dlts: Ints) -> Floats:
+        low, high = (betainc(dlts + 0.5, patients - dlts + 0.5, edge) for edge in self.boundaries)
+        return high - low + 0.0005 * patients
+
+    def _steps(self, trials: Trials, current: Ints, move: Ints, closed: Flags) -> Flags:
+        lattice = self.lattice
+        options = self._options.take((move - DOWN) * self.doses + current, axis=0) & ~closed
+        if self.settings.avoid_toxic_neighbours:
+            toxic = self.move(np.maximum(trials.patients, 1), trials.dlts) == DOWN
+            for rise, other in (
+                (lattice.row_rise, lattice.column_rise),
+                (lattice.column_rise, lattice.row_rise),
+            ):
+                blocked = reached(toxic, (rise == 0) & (other >= 0))
+                options &= ~(blocked & (rise == 1)[current])
+        cut_off = np.flatnonzero(at(closed, current) & ~any_of(options))
+        options[cut_off] = lattice.highest(lattice.at_or_below[current[cut_off]] & ~closed[cut_off])
+        return options
+
+    def apply_rule(self, trials: Trials) -> Decisions:
+        closed, current = self.closed(trials.patients, trials.dlts), self.current_or_start(trials)
+        patients, dlts = trials.counts_at(current)
+        barred = self.barred(trials)
+        is_open = ~at(closed | barred, current)
+        move = np.where(is_open, self.move(np.maximum(patients, 1), dlts) * (patients > 0), DOWN)
+        size = np.full(len(trials), self.plan.cohort_size)
+        titrating = np.zeros(len(trials), bool)
+        if self._titrates:
+            titrating = self._is_titrating(trials) & is_open
+            climbs = titrating & ~any_of(trials.dlts > 0) & (current < self.doses - 1)
+            move = np.where(titrating, UP * climbs, move)
+            size = np.where(climbs, 1, size - self._seated(trials) * titrating)
+        options = self._steps(trials, current, move, closed | barred)
+        scores = at_each_dose(self._score, trials.patients, trials.dlts, are_alike=True)
+        stays = ~any_of(options)
+        candidates = best(scores * ~titrating[:, None], options)
+        candidates |= only(np.where(stays, current, NO_DOSE), self.doses)
+        settled = stays & ~titrating & (patients >= (self.settings.stop_at_patients or np.inf))
+        stop = first_stop((closed[:, 0], Stop.TOO_TOXIC), (settled, Stop.SETTLED))
+        return Decisions(drawn(candidates, trials.lot()), size, stop, closed, candidates)
+
+    def conclude(self, trials: Trials) -> Conclusions:
+        example, place = distinct_rows(trials.patients, trials.dlts)
+        patients, dlts, lattice = trials.patients[example], trials.dlts[example], self.lattice
+        rates = smoothed_rates(lattice, patients, dlts)
+        eligible = (patients > 0) & ~self.closed(patients, dlts)
+        if self.settings.bound_mtd:
+            eligible &= rates <= self.selection_bound + SLACK
+        gap = abs(rates + 1e-5 * (lattice.row + lattice.column + 2) - self.plan.target)
+        selected = first_of(best(-lattice.column, best(-gap, eligible, 1e-7)))
+        return Conclusions(selected, np.where(patients > 0, rates, np.nan)).take(place)
+
+    def move_in_words(self) -> str:
+        escalate, deescalate = (percent(rate, 2) for rate in self.boundaries)
+        avoidance = (
+            " A step up is not taken if a combination below it, in the row or column that it "
+            f"enters, has a DLT rate of {deescalate} or more."
+        )
+        return (
+            f"One drug rises by one level if the DLT rate at the current combination is {escalate} "
+            f"or less, and one falls if it is {deescalate} or more. Of the open neighbours, the "
+            "one most likely to have a rate between those two is taken, by lot if they tie. "
+            "Otherwise "
+            "the dose stays." + avoidance * self.settings.avoid_toxic_neighbours
+        )
+
+
+METHOD = BoinCombination

@@ -1,0 +1,199 @@
+"""The design of Conaway, Dunbar and Peddada, Biometrics 2004;60:661."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats
+from engine.common.problems import Problem, refusal
+from engine.common.wording import counted, percent
+from engine.designs.contract.design import About, Design
+from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.draws import any_of, best, drawn, only
+from engine.designs.core.plan import Plan
+from engine.designs.core.trials import Trials, at
+from engine.designs.rules.lowest_dose import (
+    LowestCutoff,
+    LowestDoseStop,
+    SettleAt,
+    settling_in_words,
+)
+from engine.designs.rules.orderings import Orderings, as_levels, orderings_of
+from engine.posterior.beta_priors import with_upper_limit
+from engine.posterior.distinct import distinct_rows
+from engine.posterior.hwang_peddada import hwang_peddada
+from engine.study.lattice import reached
+from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.values import RateOrGrid
+
+
+class CdpSettings(DesignSettings):
+    eliminate_above: LowestCutoff = None
+    stop_at_patients: SettleAt = None
+    orderings: Orderings = None
+    skeleton: Annotated[
+        RateOrGrid | None,
+        Setting(
+            Kind.RATE_GRID,
+            "Expected DLT rate of each combination",
+            "The prior mean, in per cent. Usually the target everywhere.",
+            advanced=True,
+        ),
+    ] = None
+    prior_upper: Annotated[
+        RateOrGrid | None,
+        Setting(
+            Kind.RATE_GRID,
+            "Highest plausible DLT rate of each combination",
+            "The prior is 95% sure that the rate is below this. Usually twice the expected rate.",
+            advanced=True,
+        ),
+    ] = None
+
+
+class Cdp(Design[CdpSettings]):
+    about = About(
+        title="CDP",
+        full_name="Conaway–Dunbar–Peddada design",
+        summary=(
+            "Smooths the observed rates under each plausible order of the combinations, and "
+            "averages."
+        ),
+        assumes="only that toxicity rises with each drug.",
+        rank=6,
+        rationale=(
+            "It allows for uncertainty in the order of the combinations' toxicity, and assumes no "
+            "dose-toxicity model."
+        ),
+        references=("Conaway, Dunbar and Peddada. Biometrics 2004;60:661.",),
+        next_dose=(
+            "Smooth the observed rates. Give the tried combination nearest the target or, if it "
+            "is below the target, an untried neighbour above it."
+        ),
+        drugs=2,
+    )
+    Settings = CdpSettings
+    draws = True
+
+    def __init__(self, settings: CdpSettings, plan: Plan) -> None:
+        super().__init__(settings, plan)
+        grid = plan.grid
+        self.lattice, self.orderings = grid.lattice, orderings_of(settings.orderings, grid)
+        self.mean = grid.for_each(settings.skeleton, plan.target, "skeleton")
+        self.upper = grid.for_each(
+            settings.prior_upper, np.minimum(2 * self.mean, 0.95), "prior_upper"
+        )
+        pairs, place = np.unique([self.mean, self.upper], axis=1, return_inverse=True)
+        self.a, self.b = (shape[place.ravel()] for shape in with_upper_limit(*pairs))
+        for dose in np.flatnonzero(np.isnan(self.a)).tolist():
+            raise refusal(
+                f"At {grid.named(dose)}, no prior has the mean {percent(self.mean[dose])} and the "
+                f"95% point {percent(self.upper[dose])}. Enter one that is above the mean, and "
+                "nearer to it if it is far.",
+                "prior_upper",
+                *(divmod(dose, grid.shape[1]) if isinstance(settings.prior_upper, tuple) else ()),
+            )
+        self.safety = LowestDoseStop(plan, settings.eliminate_above)
+
+    @property
+    def effort(self) -> float:
+        return 1 + len(self.orderings) * min(self.doses, 16) / 4 / self.plan.cohort_size
+
+    def _fit(self, trials: Trials) -> tuple[Floats, Flags]:
+        """The estimates, and the doses among which the suggested one is drawn."""
+        example, place = distinct_rows(trials.patients, trials.dlts)
+        patients, lattice = trials.patients[example].astype(float), self.lattice
+        raw = (trials.dlts[example] + self.a) / (patients + self.a + self.b)
+        rates = hwang_peddada(
+            raw, patients, self.orderings, lattice.at_or_above | lattice.at_or_below
+        )
+        nearest = best(-abs(rates - self.plan.target), patients > 0)
+        low = nearest & (rates <= self.plan.target + SLACK)
+        suggested = np.where(any_of(low)[:, None], lattice.highest(low), lattice.lowest(nearest))
+        return rates[place], suggested[place]
+
+    def apply_rule(self, trials: Trials) -> Decisions:
+        (rates, suggested), upper = self._fit(trials), self.lattice.upper_neighbours
+        suggested[~any_of(suggested), self.start] = True
+        untried = (trials.patients == 0) & ~self.barred(trials)
+        climbs = (rates < self.plan.target - SLACK) & reached(untried, upper.T)
+        candidates = (suggested & ~climbs) | (reached(suggested & climbs, upper) & untried)
+        dose = drawn(suggested, trials.lot())
+        next_dose = np.where(at(climbs, dose), drawn(upper[dose] & untried, trials.lot(1)), dose)
+        settled = at(trials.patients, next_dose) >= (self.settings.stop_at_patients or np.inf)
+        stop = first_stop((self.safety.holds(trials), Stop.TOO_TOXIC), (settled, Stop.SETTLED))
+        size = np.full(len(trials), self.plan.cohort_size)
+        candidates |= only(next_dose, self.doses)
+        return Decisions(next_dose, size, stop, self.safety.closed(trials), candidates)
+
+    def falls_for_toxicity(self, trials: Trials) -> Flags:
+        """It also goes down to a dose whose estimate is nearer the target from below."""
+        return at(self._fit(trials)[0], trials.current) > self.plan.target
+
+    def conclude(self, trials: Trials) -> Conclusions:
+        rates, suggested = self._fit(trials)
+        selected = np.where(self.safety.holds(trials), NO_DOSE, drawn(suggested, trials.lot()))
+        return Conclusions(selected, rates)
+
+    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+        if decision.stop[0] == Stop.TOO_TOXIC:
+            return self.safety.reason(trial)
+        reached_so_far = self.conclude(trial)
+        dose = reached_so_far.selected[0]
+        reason = (
+            f"Of the combinations tried, {self.label(dose)} is estimated nearest the target, at "
+            f"{percent(reached_so_far.toxicity[0, dose], 0)}."
+        )
+        if decision.stop[0] == Stop.SETTLED:
+            return f"{reason} It has {self.settings.stop_at_patients} or more patients."
+        climbs = decision.next_dose[0] != dose
+        return reason + " That is below it, so an untried neighbour is next." * bool(climbs)
+
+    def derived(self) -> dict[str, Any]:
+        grid = self.plan.grid
+        priors = {
+            "skeleton": self.mean,
+            "prior_upper": self.upper,
+            "prior_a": self.a,
+            "prior_b": self.b,
+        }
+        shaped = {key: grid.shaped(values) for key, values in priors.items()}
+        return shaped | {"orderings": as_levels(self.orderings, grid)}
+
+    def cautions(self) -> list[Problem]:
+        return self.safety.cautions()
+
+    def remarks(self) -> list[str]:
+        return [
+            "The dose may move far across the grid, but only to a tried combination or one step "
+            "above it."
+        ]
+
+    def rules_in_words(self) -> list[str]:
+        mean, upper = (
+            " to ".join(dict.fromkeys(map(percent, (each.min(), each.max()))))
+            for each in (self.mean, self.upper)
+        )
+        return [
+            self.opening_in_words(),
+            f"Each combination's DLT rate has a beta prior with mean {mean} and 95% point {upper}. "
+            "The posterior means of those tried are smoothed by the method of Hwang and Peddada, "
+            f"and averaged over {counted(len(self.orderings), 'ordering')}.",
+            "The tried combination estimated nearest the target is suggested, by lot if they tie. "
+            "If its estimate is below the target and one drug can rise one level to an untried "
+            "combination, the next cohort gets one of those, by lot. Otherwise it gets the "
+            "suggested one.",
+            *self.safety.in_words(),
+            *settling_in_words(self.settings.stop_at_patients),
+            "At the end, the suggested combination is selected.",
+        ]
+
+    def tuning(self) -> dict[str, list[Any]]:
+        return {
+            "prior_upper": [
+                round(self.mean.max() * factor, 3) for factor in (1.4, 1.7, 2, 2.4, 2.8)
+            ]
+        }
+
+
+METHOD = Cdp

@@ -1,0 +1,98 @@
+"""How often a design's own simulated trials would raise each alert."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from engine.common.arrays import Flags
+from engine.common.wording import percent
+from engine.conduct.alerts import ALERT_NAMES, faults_of_doses, offered, recommended
+from engine.conduct.best_case import leaves_for_toxicity
+from engine.designs.contract.design import Design
+from engine.designs.core.decisions import Decisions, Stop
+from engine.designs.core.draws import any_of
+from engine.designs.core.trials import Trials
+from engine.simulation.calendar import Calendar
+from engine.simulation.loop import Witness
+
+_CODES = ("toxic_dose", "up_after_dlts", "skips", "thin_evidence", "estimate_high", "review")
+_NET_CODES = _CODES[:4]
+
+
+class AlertCount:
+    """The trials in which each alert comes up at least once."""
+
+    def __init__(self, design: Design[Any]) -> None:
+        self._design, self.trials, self.raised = design, 0, Counter[str]()
+
+    def watching(self, also: Witness) -> Witness:
+        """For one run. The loop drops each trial as it stops, and this does likewise."""
+        seen: Any = None
+        earlier: Any = None
+
+        def witness(known: Trials, decisions: Decisions, calendar: Calendar) -> None:
+            nonlocal seen, earlier
+            also(known, decisions, calendar)
+            if seen is None:
+                seen, earlier = np.zeros((len(known), len(_CODES)), bool), known.enrolled.copy()
+                self.trials += len(known)
+            seen |= np.transpose([*self._of_doses(known, decisions), self._review(known, earlier)])
+            stops = decisions.stop != Stop.NOT_YET
+            self.raised.update(dict(zip(_CODES, seen[stops].sum(axis=0).tolist(), strict=True)))
+            seen, earlier = seen[~stops], known.enrolled[~stops]
+
+        return witness
+
+    def _of_doses(self, known: Trials, decisions: Decisions) -> list[Flags]:
+        design, concluded = self._design, self._design.recommend(known)
+        concluded.withdraw(decisions.stop == Stop.TOO_TOXIC)
+        faults, given = (
+            faults_of_doses(design, known, concluded.toxicity),
+            offered(decisions, design.doses),
+        )
+        chosen = given | recommended(concluded, design.doses)
+        return [
+            any_of(faults[code] & (chosen if code == "toxic_dose" else given))
+            for code in _CODES[:-1]
+        ]
+
+    def _review(self, known: Trials, earlier: Any) -> Flags:
+        """With the last cohort's outcomes coming in one at a time."""
+        design, found = self._design, np.zeros(len(known), bool)
+        if design.remembers or design.fills_own_cohorts:
+            return found
+        for seen in range(1, design.largest_cohort):
+            if not len(rows := np.flatnonzero(earlier + seen < known.enrolled)):
+                break
+            whole, size = known.take(rows), earlier[rows] + seen
+            is_seen = np.arange(whole.history.dose.shape[1]) < size[:, None]
+            at_best = Trials.of(
+                replace(whole.history, dlt=whole.history.dlt & is_seen), design.doses
+            )
+            so_far, would_leave = whole.first(size), []
+            for each in (so_far, at_best):
+                each.lots = whole.lots
+                proposed = design.propose(each)
+                would_leave.append(
+                    leaves_for_toxicity(design, each, proposed) | (proposed.stop == Stop.TOO_TOXIC)
+                )
+            found[rows] |= would_leave[0] & ~would_leave[1]
+        return found
+
+    def findings(self) -> Iterator[tuple[bool, str]]:
+        """Each says whether it is a concern. Only those that the safety net would prevent are."""
+        for codes, is_concern in ((_NET_CODES, True), (_CODES[4:], False)):
+            counts = [f"{ALERT_NAMES[code]}, {self._share(code)}" for code in codes]
+            is_raised = any(self.raised[code] for code in codes)
+            opening = "Trials that would raise" + (" an alert" if is_concern else " a milder alert")
+            remedy = " The safety net prevents these." * (is_concern and is_raised)
+            yield is_concern and is_raised, f"{opening}: {'; '.join(counts)}.{remedy}"
+
+    def _share(self, code: str) -> str:
+        if code == "review" and (self._design.remembers or self._design.fills_own_cohorts):
+            return "not counted for this design"
+        share = self.raised[code] / self.trials
+        return "none" if not share else "under 0.1%" if share < 0.001 else percent(share, 1)

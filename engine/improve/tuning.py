@@ -1,0 +1,90 @@
+"""Searches a design's main settings for accuracy, under a cap on overdosing."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from engine.common.problems import refusal
+from engine.designs.catalogue.building import build_designs
+from engine.designs.catalogue.scenarios import scenarios_of
+from engine.improve.variants import Simulate, resized, variant
+from engine.results.comparison import Comparison
+from engine.results.pins import Contrast, pin_of
+from engine.simulation.measures import Estimate
+from engine.study.limits import MAX_SEED
+from engine.study.model import Study
+from engine.study.settings import DesignSettings
+
+_SEARCH, _CONFIRM = (2_000, 50), (10_000, 200)
+"""Trials, and trials for a slow design."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    changes: dict[str, Any]
+    accuracy: Estimate
+    overdosing: Estimate
+
+
+@dataclass(frozen=True)
+class Tuning:
+    design: int
+    cap: float
+    candidates: tuple[Candidate, ...]
+    """The first is the design as it stands."""
+    winner: Candidate | None
+    """`None` if nothing keeps under the cap."""
+    accuracy: list[Estimate] | None = None
+    """On fresh patients: as it stands, with the winner's settings, and the paired difference."""
+    overdosing: list[Estimate] | None = None
+
+    @property
+    def is_confirmed(self) -> bool:
+        """The winner of a search flatters itself, so only fresh patients can show a gain."""
+        if self.accuracy is None or self.overdosing is None or self.overdosing[1].value > self.cap:
+            return False
+        return (
+            self.accuracy[2].value > 2 * self.accuracy[2].error
+            or self.overdosing[0].value > self.cap
+        )
+
+
+def tune(study: Study, design: int, cap: float, simulate: Simulate) -> Tuning:
+    rule = build_designs(study)[design]
+    if not (options := rule.tuning()):
+        raise refusal(f"{rule.name} has no settings to search.")
+    changes: list[dict[str, Any]] = [
+        {},
+        *(dict(zip(options, values, strict=True)) for values in product(*options.values())),
+    ]
+    pairs = [
+        (each, settings)
+        for at, each in enumerate(changes)
+        if (settings := variant(study, design, each, str(at)))
+    ]
+
+    def of(*designs: DesignSettings) -> Study:
+        return study.model_copy(update={"designs": designs, "scenarios": scenarios_of(study)})
+
+    found = Comparison(simulate(resized(of(*(settings for _, settings in pairs)), *_SEARCH)))
+    candidates = tuple(
+        Candidate(
+            each, found.overall(at, "correct_selection"), found.overall(at, "treated_above_mtd")
+        )
+        for at, (each, _) in enumerate(pairs)
+    )
+    allowed = [at for at, each in enumerate(candidates) if each.overdosing.value <= cap]
+    best = max(allowed, key=lambda at: candidates[at].accuracy.value, default=None)
+    if not best:
+        return Tuning(design, cap, candidates, None if best is None else candidates[0])
+    fresh = simulate(
+        resized(
+            of(pairs[0][1], pairs[best][1]), *_CONFIRM, seed=(study.simulation.seed + 1) % MAX_SEED
+        )
+    )
+    contrast, scenarios = Contrast(pin_of(fresh, "As it stands"), fresh), Comparison(fresh).averaged
+    accuracy, overdosing = (
+        contrast.change(1, scenarios, key, was="0")
+        for key in ("correct_selection", "treated_above_mtd")
+    )
+    return Tuning(design, cap, candidates, candidates[best], accuracy, overdosing)

@@ -1,0 +1,44 @@
+"""Simulating variants of a study's designs side by side, on the same virtual patients."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from engine.common.problems import InputError
+from engine.designs.catalogue.parsing import parse_study
+from engine.simulation.snapshot import Snapshot
+from engine.simulation.tasks import Workbench
+from engine.study.model import Study
+from engine.study.settings import DesignSettings
+from engine.study.validation import study_data
+
+Simulate = Callable[[Study], Snapshot]
+
+_SLOW_COST = 2_000
+"""Of one trial. A design above it gets few trials in a search, or the search would take hours."""
+
+
+def variant(
+    study: Study, design: int, changes: Mapping[str, Any], name: str
+) -> DesignSettings | None:
+    """A design with some settings changed, if that leaves it valid."""
+    data = study_data(study.without_records())
+    entry = data["designs"][design] | dict(changes) | {"name": name}
+    try:
+        return parse_study(data | {"designs": [entry], "scenarios": []}).designs[0]
+    except InputError:
+        return None
+
+
+def is_slow(study: Study) -> bool:
+    workbench = Workbench(study)
+    return max(map(workbench.cost, range(len(study.designs)))) > _SLOW_COST
+
+
+def resized(study: Study, trials: int, if_slow: int, seed: int | None = None) -> Study:
+    """With no more trials than these, and perhaps another seed."""
+    settings = study.simulation
+    changes = {
+        "trials": min(settings.trials, if_slow if is_slow(study) else trials),
+        "seed": settings.seed if seed is None else seed,
+    }
+    return study.model_copy(update={"simulation": settings.model_copy(update=changes)})

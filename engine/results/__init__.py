@@ -1,0 +1,1 @@
+"""What is said and kept of a simulation."""

@@ -1,0 +1,307 @@
+"""Designs side by side: the sentence and the tables that results open with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.common.tables import Cell, Table
+from engine.common.wording import DAYS_A_MONTH, listed, percent
+from engine.designs.core.decisions import STOP_LABELS
+from engine.simulation.measures import Estimate, Result
+from engine.simulation.snapshot import Snapshot
+
+BENCHMARK_NAME = "Best possible"
+BENCHMARK_HELP = (
+    "The optimal benchmark knows how every patient would have fared at every dose. On average no "
+    "real design beats it, although one that favours a dose can do so when that dose is right."
+)
+
+
+@dataclass(frozen=True)
+class Measure:
+    key: str
+    heading: str
+    help: str
+    is_share: bool = True
+    unit: float = 1
+
+    def cell(self, estimate: Estimate | None) -> Cell:
+        scaled = estimate and Estimate(estimate.value / self.unit, estimate.error / self.unit)
+        return figure(scaled, self.is_share)
+
+
+MEASURES = (
+    Measure(
+        "correct_selection",
+        "Selects the right dose",
+        "Trials that select the dose whose true DLT rate is nearest the target. If even the lowest "
+        "dose is more than 10 points above the target, selecting none is right. A design that "
+        "recommends several doses is judged by the one that it estimates nearest the target, and "
+        "one that uses response by the best dose.",
+    ),
+    Measure(
+        "too_high_selection",
+        "Selects too high a dose",
+        "Trials that select a dose more toxic than the right one.",
+    ),
+    Measure("no_selection", "Selects no dose", "Trials that end without recommending a dose."),
+    Measure(
+        "treated_above_mtd",
+        "Treated above the MTD",
+        "The share of all patients who get a dose more toxic than the right one.",
+    ),
+    Measure("total_patients", "Patients", "The mean number in a trial.", is_share=False),
+    Measure("total_dlts", "DLTs", "The mean number of patients with a DLT.", is_share=False),
+    Measure(
+        "duration",
+        "Months",
+        "The mean time from the first enrolment to the last outcome, waits included.",
+        False,
+        DAYS_A_MONTH,
+    ),
+)
+
+
+OF_SEVERAL = (
+    Measure("doses_recommended", "Doses recommended", "The mean number.", is_share=False),
+    Measure("any_correct_selection", "A right dose is among them", "The share of trials."),
+    Measure("any_too_high_selection", "One of them is too high", "The share of trials."),
+)
+
+
+def figure(estimate: Estimate | None, is_share: bool) -> Cell:
+    if estimate is None:
+        return Cell("…")
+    value, error = estimate.value, estimate.error
+    if is_share:
+        return Cell(percent(value, 1), _plus_minus(100 * error, 1), value, error)
+    return Cell(f"{value:.1f}", _plus_minus(error, 2), value, error)
+
+
+def _plus_minus(error: float, decimals: int) -> str:
+    """A small error is rounded up, so that only an exact figure shows none."""
+    return f"±{max(error, 10**-decimals) if error > 1e-9 else 0:.{decimals}f}"
+
+
+class Comparison:
+    """Averages leave out scenarios with no right dose, where accuracy means something else."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        self.designs = snapshot.designs
+        everywhere = range(len(snapshot.scenarios))
+        self.too_toxic = [each for each in everywhere if not snapshot.has_right_dose(each)]
+        self.uses_response = any(rule.uses_response for rule in snapshot.rules)
+        self.has_mtd = len(self.too_toxic) < len(everywhere)
+        self.averaged = sorted(set(everywhere) - set(self.too_toxic)) or self.too_toxic
+
+    def average(self, design: int, measure: str, scenarios: list[int]) -> Estimate | None:
+        results = [self.snapshot.result(design, scenario) for scenario in scenarios]
+        estimates = [result.estimate(measure) for result in results if result is not None]
+        return Estimate.averaged(estimates) if len(estimates) == len(scenarios) else None
+
+    def overall(self, design: int, measure: str) -> Estimate:
+        """The snapshot must be complete."""
+        found = self.average(design, measure, self.averaged)
+        assert found is not None
+        return found
+
+    def _ceiling(self, scenarios: list[int]) -> Cell:
+        benchmarks = [self.snapshot.benchmark(scenario) for scenario in scenarios]
+        if None in benchmarks:
+            return figure(None, is_share=True)
+        estimates = [
+            each.correct_selection for each in benchmarks if each and each.correct_selection
+        ]
+        if len(estimates) < len(scenarios) or self.uses_response:
+            return Cell("")
+        return figure(Estimate.averaged(estimates), is_share=True)
+
+    def scope(self) -> str:
+        if len(self.averaged) == 1:
+            return f"In the scenario “{self.snapshot.scenarios[self.averaged[0]]}”"
+        which = " that have a right dose" if self.has_mtd and self.too_toxic else ""
+        return f"Averaged over the {len(self.averaged)} scenarios{which}"
+
+    def _shares(self, measure: str, scenarios: list[int]) -> list[Estimate] | None:
+        averages = [self.average(design, measure, scenarios) for design in range(len(self.designs))]
+        return None if None in averages else [each for each in averages if each]
+
+    def sentences(self) -> list[str]:
+        """Accuracy first, then safety. Empty until every scenario has some trials."""
+        correct = self._shares("correct_selection", self.averaged)
+        above = self._shares("treated_above_mtd", self.averaged)
+        stopped = self._shares("no_selection", self.too_toxic) if self.too_toxic else []
+        if correct is None or above is None or stopped is None:
+            return []
+        if not self.has_mtd:
+            return [
+                f"No dose is right. The share of trials that select none is {self._each(stopped)}."
+            ]
+        # Designs that look for different things are not ranked against each other.
+        aims: dict[bool, dict[int, Estimate]] = {True: {}, False: {}}
+        for design, rule in enumerate(self.snapshot.rules):
+            aims[rule.uses_response][design] = correct[design]
+        words = ("the best dose", "the MTD") if all(aims.values()) else ("the right dose",) * 2
+        sentences = [
+            self._accuracy(*pair) for pair in zip(aims.values(), words, strict=True) if pair[0]
+        ]
+        sentences.append(f"Patients treated above the MTD: {self._each(above)}.")
+        if stopped:
+            sentences.append(
+                "Trials that select no dose when "
+                f"{'none is right' if self.uses_response else 'all are too toxic'}: "
+                f"{self._each(stopped)}."
+            )
+        return sentences + self._qualifications()
+
+    def _qualifications(self) -> list[str]:
+        rules, sentences = self.snapshot.rules, []
+        days = self._shares("duration", self.averaged) or []
+        if len(days) > 1 and any(rule.uses_pending for rule in rules):
+            order = sorted(range(len(days)), key=lambda design: days[design].value)
+            quick, slow = (
+                f"{days[at].value / DAYS_A_MONTH:.0f} months with {self.designs[at]}"
+                for at in (order[0], order[-1])
+            )
+            sentences.append(f"A trial takes from {quick} to {slow}.")
+        if any(self.snapshot.truth(each).scenario.subgroups for each in self.averaged):
+            sentences.append("Where patients differ, each is judged by their own right dose.")
+        if len({rule.about.best_dose for rule in rules} - {""}) > 1:
+            sentences.append("Each design's own trade-off says which dose is best.")
+        return sentences
+
+    def _each(self, shares: list[Estimate]) -> str:
+        if len(shares) == 1:
+            return percent(shares[0].value, 0)
+        order = sorted(range(len(shares)), key=lambda design: shares[design].value)
+        parts = [
+            f"{percent(shares[design].value, 0)} with {self.designs[design]}" for design in order
+        ]
+        return listed(parts) if len(parts) <= 3 else f"from {parts[0]} to {parts[-1]}"
+
+    def _accuracy(self, correct: dict[int, Estimate], aim: str) -> str:
+        order = sorted(correct, key=lambda design: -correct[design].value)
+        best, share = correct[order[0]], percent(correct[order[0]].value, 0)
+        if len(order) == 1:
+            return f"{self.designs[order[0]]} selects {aim} in {share} of trials."
+        # A lead within two standard errors could be luck, so it names no winner.
+        level = [
+            design
+            for design in order
+            if best.value - correct[design].value <= 2 * np.hypot(best.error, correct[design].error)
+        ]
+        others = [
+            f"{percent(correct[design].value, 0)} for {self.designs[design]}"
+            for design in order[len(level) :]
+        ]
+        against = f", against {listed(others)}" if others else ""
+        if len(others) > 3:
+            against = f", against {others[0]} down to {others[-1]}"
+        names = listed(self.designs[design] for design in order[: len(level)])
+        if len(level) == 1:
+            return f"{names} selects {aim} most often: in {share} of trials{against}."
+        return f"{names} select {aim} about equally often: in some {share} of trials{against}."
+
+    def overview(self, measures: Sequence[Measure] = MEASURES) -> Table:
+        rows = [
+            [Cell(name, design=design)]
+            + [each.cell(self.average(design, each.key, self.averaged)) for each in measures]
+            for design, name in enumerate(self.designs)
+        ]
+        if self.has_mtd and self._ceiling(self.averaged).text:
+            label = Cell(BENCHMARK_NAME, help=BENCHMARK_HELP)
+            rows.append([label, self._ceiling(self.averaged), *[Cell("")] * (len(measures) - 1)])
+        return Table(
+            [Cell("Design"), *(Cell(each.heading, help=each.help) for each in measures)], rows
+        )
+
+    def by_scenario(self, measure: Measure) -> Table:
+        has_ceiling = measure.key == "correct_selection" and not self.uses_response
+        headings = [Cell("Scenario"), *self._design_headings()]
+        rows = [
+            [Cell(name)]
+            + [
+                measure.cell(self.average(design, measure.key, [scenario]))
+                for design in range(len(self.designs))
+            ]
+            + ([self._ceiling([scenario])] if has_ceiling else [])
+            for scenario, name in enumerate(self.snapshot.scenarios)
+        ]
+        return Table(headings + [Cell(BENCHMARK_NAME, help=BENCHMARK_HELP)] * has_ceiling, rows)
+
+    def by_dose(self, scenario: int, measure: str, *, is_judged: bool = True) -> Table:
+        """`measure` is "selection", "patients" or "dlts"."""
+        snapshot, is_share = self.snapshot, measure == "selection"
+        results = [snapshot.result(design, scenario) for design in range(len(self.designs))]
+        columns = [_per_dose(result, measure, snapshot.grid.size) for result in results]
+        correct, toxicity = (
+            snapshot.verdicts(scenario, snapshot.leading_design).correct
+            & (is_judged and not snapshot.truth(scenario).scenario.subgroups),
+            snapshot.toxicity(scenario).tolist(),
+        )
+        rows = [
+            [
+                Cell(label, "(right dose)" * bool(correct[dose])),
+                Cell(percent(toxicity[dose]), value=toxicity[dose]),
+                *(figure(column[dose], is_share) for column in columns),
+            ]
+            for dose, label in enumerate(snapshot.grid.labels())
+        ]
+        label, total = (
+            ("No dose", "no_selection") if is_share else ("All doses", f"total_{measure}")
+        )
+        totals = (
+            figure(result.estimate(total) if result else None, is_share) for result in results
+        )
+        rows.append([Cell(label), Cell(""), *totals])
+        return Table(
+            [
+                Cell("Dose"),
+                Cell("True DLT rate" if is_judged else "DLT rate seen"),
+                *self._design_headings(),
+            ],
+            rows,
+        )
+
+    def endings(self, scenario: int) -> Table:
+        results = [self.snapshot.result(design, scenario) for design in range(len(self.designs))]
+
+        def share(result: Result | None, key: str) -> Estimate | None:
+            if result is None:
+                return None
+            return Estimate(result.measures.stop_reasons[key], result.errors.stop_reasons[key])
+
+        rows = []
+        for reason, label in STOP_LABELS.items():
+            shares = [share(result, reason.name.lower()) for result in results]
+            if any(each and each.value for each in shares):
+                rows.append([Cell(label), *(figure(each, is_share=True) for each in shares)])
+        if any(
+            each and each.measures.doses_recommended > 1 - each.measures.no_selection + 1e-9
+            for each in results
+        ):
+            rows += [
+                [
+                    Cell(each.heading, help=each.help),
+                    *(
+                        each.cell(result.estimate(each.key) if result else None)
+                        for result in results
+                    ),
+                ]
+                for each in OF_SEVERAL
+            ]
+        return Table([Cell("How trials end"), *self._design_headings()], rows)
+
+    def _design_headings(self) -> list[Cell]:
+        return [Cell(name, design=design) for design, name in enumerate(self.designs)]
+
+
+def _per_dose(result: Result | None, measure: str, doses: int) -> list[Estimate | None]:
+    if result is None:
+        return [None] * doses
+    values, errors = (
+        np.ravel(getattr(part, measure)).tolist() for part in (result.measures, result.errors)
+    )
+    return [Estimate(*pair) for pair in zip(values, errors, strict=True)]

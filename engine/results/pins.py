@@ -1,0 +1,126 @@
+"""A result that is kept, and its difference from a later one."""
+
+import math
+from collections.abc import Sequence
+
+from engine.common.tables import Cell, Table
+from engine.results.comparison import MEASURES, Measure
+from engine.simulation.measures import Estimate
+from engine.simulation.snapshot import Snapshot
+from engine.simulation.trial_sample import TrialSample, paired_spread
+from engine.study.model import Pin, PinnedResult
+from engine.study.validation import study_data
+
+
+def pinned_result(snapshot: Snapshot, design: int, scenario: int) -> PinnedResult | None:
+    if (result := snapshot.result(design, scenario)) is None:
+        return None
+    sample = snapshot.sample(design, scenario)
+    return PinnedResult(
+        design=result.design,
+        scenario=result.scenario,
+        trials=result.trials,
+        figures={
+            each.key: (found.value, found.error)
+            for each in MEASURES
+            for found in [result.estimate(each.key)]
+        },
+        sample=sample.as_text() if sample else "",
+    )
+
+
+def pin_of(snapshot: Snapshot, name: str) -> Pin:
+    """The snapshot must be complete."""
+    results = (
+        pinned_result(snapshot, design, scenario)
+        for design in range(len(snapshot.designs))
+        for scenario in range(len(snapshot.scenarios))
+    )
+    data = study_data(snapshot.study.without_records())
+    return Pin(
+        name=name,
+        study=data,
+        seed=snapshot.study.simulation.seed,
+        results=tuple(filter(None, results)),
+    )
+
+
+class Contrast:
+    """A snapshot against a pin. Designs pair by name, and scenarios by place or else by name."""
+
+    def __init__(self, pin: Pin, snapshot: Snapshot) -> None:
+        self._pin, self._snapshot = pin, snapshot
+        self._pinned = {(each.design, each.scenario): each for each in pin.results}
+        self._scenarios = list(dict.fromkeys(each.scenario for each in pin.results))
+        self._samples: dict[str, TrialSample | None] = {}
+
+    def _before(self, design: str, scenario: int) -> tuple[PinnedResult | None, bool]:
+        """The pinned result, and whether it had the same virtual patients."""
+        names = self._snapshot.scenarios
+        name = self._scenarios[scenario] if len(names) == len(self._scenarios) else names[scenario]
+        is_paired = (
+            self._scenarios[scenario : scenario + 1] == [name]
+            and self._pin.seed == self._snapshot.study.simulation.seed
+        )
+        return self._pinned.get((design, name)), is_paired
+
+    def _one(
+        self, design: int, was: str, scenario: int, key: str
+    ) -> tuple[Estimate, Estimate, Estimate] | None:
+        (pinned, is_paired), result = (
+            self._before(was, scenario),
+            self._snapshot.result(design, scenario),
+        )
+        if pinned is None or result is None or key not in pinned.figures:
+            return None
+        before, after = Estimate(*pinned.figures[key]), result.estimate(key)
+        error = math.hypot(before.error, after.error)
+        if pinned.sample not in self._samples:
+            self._samples[pinned.sample] = TrialSample.from_text(pinned.sample)
+        first, second = self._samples[pinned.sample], self._snapshot.sample(design, scenario)
+        if (
+            is_paired
+            and first
+            and second
+            and (spread := paired_spread(first, second, key)) is not None
+        ):
+            # Trials that only the longer run has are not paired, and add their own error.
+            fewer, more = sorted((pinned.trials, result.trials))
+            unpaired = abs(before.error**2 - after.error**2) * (fewer < more)
+            error = min(error, math.sqrt(spread**2 / more + unpaired))
+        return before, after, Estimate(after.value - before.value, error)
+
+    def change(
+        self, design: int, scenarios: Sequence[int], key: str, was: str | None = None
+    ) -> list[Estimate] | None:
+        """Before, after and the difference, averaged over scenarios."""
+        found = [
+            self._one(design, was or self._snapshot.designs[design], each, key)
+            for each in scenarios
+        ]
+        if not found or None in found:
+            return None
+        return [Estimate.averaged(part) for part in zip(*filter(None, found), strict=True)]
+
+    def table(self, scenarios: Sequence[int], measures: Sequence[Measure]) -> Table:
+        rows = [
+            [
+                Cell(name, design=design),
+                *(_cell(each, self.change(design, scenarios, each.key)) for each in measures),
+            ]
+            for design, name in enumerate(self._snapshot.designs)
+        ]
+        return Table(
+            [Cell("Design"), *(Cell(each.heading, help=each.help) for each in measures)], rows
+        )
+
+
+def _cell(measure: Measure, change: list[Estimate] | None) -> Cell:
+    if change is None:
+        return Cell("–", help="The pinned result has no such design or scenario.")
+    before, after, difference = map(measure.cell, change)
+    size = difference.text.removesuffix("%").lstrip("-")
+    sign = "" if not float(size) else "−" if change[2].value < 0 else "+"
+    return Cell(
+        f"{before.text.removesuffix('%')} → {after.text}", f"{sign}{size} {difference.note}"
+    )

@@ -1,0 +1,69 @@
+"""Finished results, packed into a study's file so that reopening it needs no rerun."""
+
+import base64
+import hashlib
+import json
+import zlib
+from typing import Any
+
+import numpy as np
+
+from engine.simulation.snapshot import Snapshot
+from engine.simulation.tally import Sums, Tally
+from engine.simulation.tasks import Workbench
+from engine.simulation.trial_sample import TrialSample
+from engine.study.model import SavedResults, Study
+from resources import __version__
+
+_MOST_PAIRS = 250
+_MOST_BYTES = 50_000_000
+
+
+def _seal(study: Study, packed: str) -> str:
+    """Ties the numbers to this study and this version, so that they never stand for another's."""
+    essence = json.dumps(study.essence(), sort_keys=True)
+    return hashlib.sha256(f"{__version__}{essence}{packed}".encode()).hexdigest()
+
+
+def saved_results(snapshot: Snapshot) -> SavedResults | None:
+    """`None` if the run is unfinished, or would make the file too large."""
+    if not snapshot.is_complete or len(snapshot.tallies) > _MOST_PAIRS:
+        return None
+    records = [
+        {
+            "key": key,
+            "trials": tally.trials,
+            "sums": {
+                name: [each.count.tolist(), each.total.tolist(), each.squares.tolist(), each.unit]
+                for name, each in tally.sums.items()
+            },
+            "sample": tally.sample.as_text() if tally.sample else "",
+        }
+        for key, tally in sorted(snapshot.tallies.items())
+    ]
+    packed = base64.b64encode(zlib.compress(json.dumps(records).encode())).decode()
+    return SavedResults(seal=_seal(snapshot.study, packed), packed=packed)
+
+
+def restored(study: Study) -> Snapshot | None:
+    """`None` unless the study holds results that are its own, from this version."""
+    saved = study.results
+    if saved is None or saved.seal != _seal(study, saved.packed):
+        return None
+    try:
+        records = json.loads(
+            zlib.decompressobj().decompress(base64.b64decode(saved.packed), _MOST_BYTES)
+        )
+        tallies = {(each["key"][0], each["key"][1]): _tally(each) for each in records}
+        snapshot = Snapshot(Workbench(study), tallies).worked_out()
+    except (ValueError, LookupError, TypeError, zlib.error):
+        return None
+    return snapshot if snapshot.is_complete else None
+
+
+def _tally(record: dict[str, Any]) -> Tally:
+    sums = {
+        name: Sums(np.array(count), np.array(total), np.array(squares), unit)
+        for name, (count, total, squares, unit) in record["sums"].items()
+    }
+    return Tally(record["trials"], sums, TrialSample.from_text(record["sample"]))

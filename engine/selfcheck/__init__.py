@@ -1,0 +1,1 @@
+"""The reference cases, as an installation runs them."""

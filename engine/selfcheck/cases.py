@@ -1,0 +1,146 @@
+"""Runs each reference case as its command would, and compares every value."""
+
+import csv
+import io
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from engine.common.cancelling import Cancelled, CancelledError, never
+from engine.conduct.advice import advise
+from engine.conduct.patients import PatientList
+from engine.conduct.retrace import prepare
+from engine.conduct.table import recorded_patients
+from engine.designs.catalogue.description import describe
+from engine.designs.catalogue.parsing import parse_study
+from engine.files.lists.reader import read_sheets
+from engine.files.lists.roles import Needs
+from engine.files.lists.sheets import sheet_of_text
+from engine.results.finished import Simulation
+from engine.simulation.pool import WorkerPool
+from engine.simulation.runner import Run
+from engine.study.model import Study
+from resources import REFERENCE
+
+Case = dict[str, Any]
+_SETS = ("candidates", "excluded", "selected_doses", "alerts")
+
+
+@dataclass(frozen=True)
+class Check:
+    case: str
+    kind: str
+    """Whose value is expected: "peer", "published" or "own"."""
+    source: str
+    key: str
+    expected: Any
+    observed: Any
+    tolerance: float
+    agrees: bool
+
+
+def reference_cases(*, is_full: bool) -> list[Case]:
+    files = sorted(REFERENCE.glob("*.json"))
+    return [
+        case
+        for file in files
+        for case in json.loads(file.read_bytes())
+        if is_full or not case.get("slow")
+    ]
+
+
+def patient_csv(case: Case) -> str:
+    levels = ["level"] if len(case["study"]["agents"]) == 1 else ["level_1", "level_2"]
+    columns, text = (
+        dict.fromkeys([*levels, "dlt", *(key for row in case["patients"] for key in row)]),
+        io.StringIO(),
+    )
+    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(case["patients"])
+    return text.getvalue()
+
+
+def _patients(case: Case, study: Study) -> PatientList:
+    sheets = [sheet_of_text(patient_csv(case))]
+    return read_sheets(sheets, Needs(study, date.today())).patients()
+
+
+def _printed(case: Case, pool: WorkerPool, cancelled: Cancelled) -> dict[str, Any]:
+    study, command = parse_study(case["study"]), case["command"]
+    if command == "describe":
+        return describe(study)
+    if command == "advise":
+        patients = _patients(case, study) if "patients" in case else recorded_patients(study)
+        return advise(study, patients).to_json()
+    if command == "retrace":
+        study = prepare(study, _patients(case, study)).study
+    return Simulation.of(Run(study, pool, cancelled).finish(), 0).results[0].to_json()
+
+
+def agrees(observed: Any, expected: Any, tolerance: float) -> bool:
+    if isinstance(expected, dict):
+        return isinstance(observed, dict) and all(
+            key in observed and agrees(observed[key], each, tolerance)
+            for key, each in expected.items()
+        )
+    if isinstance(expected, list):
+        return (
+            isinstance(observed, list)
+            and len(observed) == len(expected)
+            and all(map(agrees, observed, expected, [tolerance] * len(expected)))
+        )
+    if {type(expected), type(observed)} <= {int, float}:
+        return bool(abs(observed - expected) <= tolerance)
+    return type(observed) is type(expected) and bool(observed == expected)
+
+
+def alert_codes(alerts: list[dict[str, str]], expected: list[str]) -> list[str]:
+    """A case lists the codes that must be among those printed, or else that there is none."""
+    return [each["code"] for each in alerts if not expected or each["code"] in expected]
+
+
+def _checks(case: Case, pool: WorkerPool, cancelled: Cancelled) -> Iterator[Check]:
+    try:
+        printed, failure = json.loads(json.dumps(_printed(case, pool, cancelled))), "not printed"
+    except CancelledError:
+        raise
+    # A broken installation can fail in any way, and the report must still be written.
+    except Exception as error:
+        printed, failure = {}, f"{type(error).__name__}: {error}"
+    for key, expected in case["expect"].items():
+        observed, tolerance = printed.get(key, failure), case.get("tolerance", {}).get(key, 0)
+        if key == "alerts" and isinstance(observed, list):
+            observed = alert_codes(observed, expected)
+        if key in _SETS and isinstance(observed, list):
+            observed, expected = sorted(observed), sorted(expected)
+        kind = "own" if key in case.get("own_keys", ()) else case["kind"]
+        yield Check(
+            case["id"],
+            kind,
+            case["source"],
+            key,
+            expected,
+            observed,
+            tolerance,
+            agrees(observed, expected, tolerance),
+        )
+
+
+def run_cases(
+    cases: list[Case],
+    jobs: int,
+    cancelled: Cancelled = never,
+    progress: Callable[[int], None] = lambda done: None,
+) -> list[Check]:
+    checks: list[Check] = []
+    with WorkerPool(jobs) as pool:
+        pool.start()
+        for done, case in enumerate(cases, start=1):
+            if cancelled():
+                raise CancelledError
+            checks += _checks(case, pool, cancelled)
+            progress(done)
+    return checks

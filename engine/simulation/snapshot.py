@@ -1,0 +1,134 @@
+"""The results of a simulation, whole or so far."""
+
+import copy
+from dataclasses import dataclass, field
+from typing import Any
+
+from engine.common.arrays import Flags, Floats
+from engine.designs.contract.design import Design
+from engine.designs.core.verdicts import Verdicts
+from engine.simulation.benchmark import Benchmark
+from engine.simulation.measures import Result, result_of
+from engine.simulation.subgroups import Judge
+from engine.simulation.tally import Tally
+from engine.simulation.tasks import BENCHMARK, Workbench
+from engine.simulation.trial_sample import TrialSample
+from engine.study.doses import DoseGrid
+from engine.study.model import Study
+from engine.study.truth import Truth
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A run at one moment. Nothing in it changes afterwards, so another thread may read it."""
+
+    _workbench: Workbench
+    tallies: dict[tuple[int, int], Tally]
+    _results: dict[tuple[int, int], Result] = field(default_factory=dict)
+
+    @property
+    def study(self) -> Study:
+        return self._workbench.study
+
+    @property
+    def grid(self) -> DoseGrid:
+        return self._workbench.grid
+
+    @property
+    def designs(self) -> list[str]:
+        return [design.name for design in self._workbench.designs]
+
+    @property
+    def scenarios(self) -> list[str]:
+        return [str(scenario.name) for scenario in self._workbench.scenarios]
+
+    @property
+    def progress(self) -> float:
+        """By work, so that it grows evenly with time."""
+        cost, trials = self._workbench.cost, self.study.simulation.trials
+        whole = sum(map(cost, range(BENCHMARK, len(self.rules)))) * len(self._workbench.scenarios)
+        done = sum(cost(design) * tally.trials for (design, _), tally in self.tallies.items())
+        return 1 if self.is_complete else min(done / (whole * trials), 0.999)
+
+    @property
+    def is_complete(self) -> bool:
+        pairs = (len(self._workbench.designs) + 1) * len(self._workbench.scenarios)
+        done = sum(tally.trials for tally in self.tallies.values())
+        return done == pairs * self.study.simulation.trials
+
+    @property
+    def rules(self) -> list[Design[Any]]:
+        """The designs themselves. Another thread may ask what they are, but not for a decision."""
+        return self._workbench.designs
+
+    def truth(self, scenario: int) -> Truth:
+        return self._workbench.truths[scenario]
+
+    def verdicts_by_curve(self, scenario: int, design: int) -> list[Verdicts]:
+        return self._workbench.verdicts_by_curve(design, scenario)
+
+    @property
+    def leading_design(self) -> int:
+        """The one by whose standard a single right dose is named."""
+        return max(range(len(self.rules)), key=lambda design: self.rules[design].uses_response)
+
+    def influential(self, scenario: int) -> Flags:
+        design = self.leading_design
+        judge = Judge(
+            self.rules[design], self.truth(scenario), self.verdicts_by_curve(scenario, design)
+        )
+        return judge.roles()[0]
+
+    def has_right_dose(self, scenario: int) -> bool:
+        """For anyone, by any design's standard."""
+        shares = self.truth(scenario).shares
+        return any(
+            share and each.correct.any()
+            for design in range(len(self.rules))
+            for share, each in zip(shares, self.verdicts_by_curve(scenario, design), strict=True)
+        )
+
+    def toxicity(self, scenario: int) -> Floats:
+        return self._workbench.truths[scenario].toxicity
+
+    def verdicts(self, scenario: int, design: int = BENCHMARK) -> Verdicts:
+        """By a design's own target, or else by the study's."""
+        return self._workbench.verdicts(design, scenario)
+
+    def result(self, design: int, scenario: int) -> Result | None:
+        key = design, scenario
+        if key in self.tallies and key not in self._results:
+            name = self._workbench.designs[design].name
+            self._results[key] = result_of(self.tallies[key], name, self.truth(scenario), self.grid)
+        return self._results.get(key)
+
+    def sample(self, design: int, scenario: int) -> TrialSample | None:
+        tally = self.tallies.get((design, scenario))
+        return tally.sample if tally else None
+
+    def retitled(self, study: Study) -> "Snapshot":
+        """For a study with the same essence."""
+        workbench = copy.copy(self._workbench)
+        workbench.study = study
+        return Snapshot(workbench, self.tallies, self._results)
+
+    def worked_out(self, earlier: "Snapshot | None" = None) -> "Snapshot":
+        """Work out every result now, to spare whoever reads them. Unchanged ones are reused."""
+        for key, tally in self.tallies.items():
+            if earlier and earlier.tallies.get(key) is tally and key in earlier._results:
+                self._results[key] = earlier._results[key]
+            elif key[0] != BENCHMARK:
+                self.result(*key)
+        return self
+
+    def benchmark(self, scenario: int) -> Benchmark | None:
+        if (tally := self.tallies.get((BENCHMARK, scenario))) is None:
+            return None
+        has_mtd = (
+            bool(self.verdicts(scenario).correct.any())
+            and not self.truth(scenario).scenario.subgroups
+        )
+        return Benchmark.of(tally, self._name(scenario), self.grid, has_mtd)
+
+    def _name(self, scenario: int) -> str:
+        return str(self._workbench.scenarios[scenario].name)

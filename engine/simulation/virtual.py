@@ -1,0 +1,140 @@
+"""Virtual patients. The nth patient of a trial is the same person under every design."""
+
+from enum import IntEnum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from engine.common.arrays import Flags, Floats, Ints
+from engine.designs.core.draws import LOTS
+from engine.study.model import Timing
+from engine.study.truth import Truth
+
+BLOCK = 1_000
+"""Trials that share a generator. Changing it changes every simulated number."""
+
+
+class Stream(IntEnum):
+    """Each trait has its own generator, so adding one leaves the others as they were."""
+
+    TOXICITY = 0
+    COVARIATE = 1
+    LOTS = 2
+    ARRIVAL = 3
+    DLT_DAY = 4
+    RESPONSE = 5
+    RESPONSE_DAY = 6
+    BENEFIT = 7
+    QUEUE = 8
+
+
+class VirtualPatients:
+    """The first `places` patients of each trial in `trials`. Traits are [place, trial].
+
+    A `patient` is an index into such a table, flattened.
+    """
+
+    def __init__(self, truth: Truth, seed: int, scenario: int, trials: range, places: int) -> None:
+        self.truth, self.trials, self.places = truth, trials, places
+        self.scenario, self._seed = scenario, seed
+        self._curves = truth.curves.astype(np.float32)
+        self._uniforms: dict[tuple[int, ...], Floats] = {}
+
+    def uniforms(self, *stream: int) -> Floats:
+        if stream in self._uniforms:
+            return self._uniforms[stream]
+        uniforms = self._uniforms[stream] = np.empty((self.places, len(self.trials)), np.float32)
+        first, last = self.trials.start, self.trials.stop
+        for block in range(first // BLOCK, (last - 1) // BLOCK + 1):
+            key = np.random.SeedSequence(self._seed, spawn_key=(self.scenario, block, *stream))
+            # Drawn place by place, so that a larger trial starts with the same patients.
+            drawn = np.random.Generator(np.random.PCG64(key)).random(
+                (self.places, BLOCK), np.float32
+            )
+            begin, end = max(first, block * BLOCK), min(last, (block + 1) * BLOCK)
+            uniforms[:, begin - first : end - first] = drawn[:, begin % BLOCK :][:, : end - begin]
+        return uniforms
+
+    def index(self, place: Ints, trial: Ints) -> Ints:
+        return place * len(self.trials) + trial
+
+    @property
+    def tolerance(self) -> Floats:
+        """A patient has a DLT at every dose whose true rate is above this."""
+        return self.uniforms(Stream.TOXICITY)
+
+    @cached_property
+    def _every_level(self) -> Ints:
+        levels = np.zeros((self.tolerance.size, len(self.truth.covariates)), np.int8)
+        for at, covariate in enumerate(self.truth.covariates):
+            levels[:, at] = picked(covariate.shares, self.uniforms(Stream.COVARIATE, at).ravel())
+        return levels
+
+    def levels(self, patient: Ints) -> Ints:
+        """As [..., covariate]."""
+        return self._every_level.take(patient, axis=0)
+
+    @cached_property
+    def _every_curve(self) -> Ints:
+        curves = self.truth.curve_of(list(self._every_level.T))
+        return np.broadcast_to(curves, self.tolerance.size).astype(np.int8)
+
+    def curve(self, patient: Ints) -> Any:
+        return self._every_curve.take(patient) if self.truth.scenario.subgroups else 0
+
+    def lots(self, patient: Ints) -> Floats:
+        """For the decision that is taken when a patient arrives, as [..., draw]."""
+        return np.stack(
+            [self.uniforms(Stream.LOTS, draw).take(patient) for draw in range(LOTS)], -1
+        )
+
+    def gaps(self, patient: Ints, timing: Timing) -> Floats:
+        """The days from the arrival before."""
+        if timing.accrual == "fixed":
+            return np.full(patient.shape, 1 / timing.accrual_per_day)
+        return (
+            np.log(1 - self.uniforms(Stream.ARRIVAL).take(patient)).astype(float)
+            / -timing.accrual_per_day
+        )
+
+    def _at(self, curves: Floats, curve: Any, dose: Ints) -> Floats:
+        return curves.take(dose + np.intp(curves.shape[1]) * curve if np.ndim(curve) else dose)
+
+    def has_dlt(self, patient: Ints, curve: Any, dose: Ints, treated: Any = None) -> Flags:
+        """`treated` is how many each trial has had at each dose, for outcomes that queue."""
+        return self.tolerance.take(patient) < self._at(self._curves, curve, dose)
+
+    def responds(self, patient: Ints, curve: Any, dose: Ints, treated: Any = None) -> Flags:
+        assert self.truth.response_curves is not None
+        resistance = self.uniforms(Stream.RESPONSE).take(patient)
+        if correlation := self.truth.scenario.correlation:
+            own, shared = (
+                ndtri(np.maximum(each, 2e-9, dtype=float))
+                for each in (resistance, self.tolerance.take(patient))
+            )
+            resistance = ndtr(correlation * shared + np.sqrt(1 - correlation**2) * own)
+        return resistance < self._at(self.truth.response_curves, curve, dose)
+
+    def event_day(self, stream: Stream, patient: Ints, window: float) -> Floats:
+        return (1 - self.uniforms(stream).take(patient)).astype(float) * window
+
+    def excess_exposure(self, patient: Ints, curve: Any, dose: Ints) -> Floats:
+        """In standard deviations of ln AUC. It is above 0 just when there is a DLT."""
+        rate, tolerance = self._at(self._curves, curve, dose), self.tolerance.take(patient)
+        return ndtri(np.clip(rate, 1e-9, 1 - 1e-9, dtype=float)) - ndtri(
+            np.maximum(tolerance, 2e-9, dtype=float)
+        )
+
+    def dlts_at(self, dose: int, places: int) -> Ints:
+        """How many of each trial's first patients would have a DLT at one dose."""
+        curve: Any = 0
+        if self.truth.scenario.subgroups:
+            curve = self._every_curve.reshape(self.tolerance.shape)[:places]
+        return (self.tolerance[:places] < self._curves[curve, dose]).sum(axis=0, dtype=np.int16)
+
+
+def picked(shares: Any, uniforms: Any) -> Ints:
+    running = np.cumsum(shares)
+    return np.searchsorted(running[:-1] / running[-1], uniforms, side="right")

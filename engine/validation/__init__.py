@@ -1,1 +1,0 @@
-"""Checking an installation against the reference cases that ship with it."""

@@ -1,0 +1,290 @@
+"""The trial's patient table: its columns, and edits to it, each of which is logged."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from engine.common.problems import InputError, refusal
+from engine.common.wording import number
+from engine.conduct.merge import Merge, Record
+from engine.files.lists import cells
+from engine.files.lists.doses import is_dose, one_dose, read_dose
+from engine.files.lists.roles import Needs, covariate_key
+from engine.files.lists.values import read_value
+from engine.study.ladder import record_key
+from engine.study.limits import MAX_PATIENTS
+from engine.study.model import Study
+from ui.editing.draft import ABSENT, Draft, value_at, with_value
+from ui.editing.log import Entry, entry, logged, with_entries
+
+Cells = Collection[tuple[int, int]]
+"""Each is a row and a column's place."""
+_MOVING = ("followup", "standing")
+"""These change in the ordinary course of things while an outcome is pending."""
+_OUTCOMES = {None: "Pending", False: "No", True: "Yes"}
+_STANDINGS = {"Cohort": {}, "Backfill": {"backfill": True}, "Not evaluable": {"evaluable": False}}
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str
+    """As the file reader names it."""
+    heading: str
+    path: tuple[str | int, ...]
+    choices: tuple[str, ...] = ()
+
+
+class PatientSheet:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        used, yes_no, has_two = (
+            Needs(study, date.today()).roles,
+            tuple(_OUTCOMES.values()),
+            len(study.agents) == 2,
+        )
+        self.columns = [
+            Column("patient", "Patient", ("id",)),
+            *(
+                Column(
+                    "dose",
+                    (each.name.strip() or f"Drug {at + 1}") if has_two else "Dose",
+                    ("dose", at),
+                    tuple(map(each.ladder.in_a_cell, each.ladder.steps)),
+                )
+                for at, each in enumerate(study.agents)
+            ),
+            Column("dlt", "DLT", ("dlt",), yes_no),
+            *[Column("response", "Response", ("response",), yes_no)] * ("response" in used),
+            *[Column("auc", "AUC", ("auc",))] * ("auc" in used),
+            *(
+                Column(covariate_key(each.name), each.name, ("covariates", each.name), each.levels)
+                for each in study.covariates
+            ),
+            Column("start_date", "First dose", ("start_date",)),
+            Column("followup", "Days", ("followup",)),
+            Column("dlt_date", "DLT date", ("dlt_date",)),
+            Column("standing", "Counts as", (), tuple(_STANDINGS)),
+        ]
+
+    def text(self, record: Record, column: Column) -> str:
+        value = value_at(record, column.path)
+        if column.key == "standing":
+            return (
+                "Not evaluable"
+                if not record.get("evaluable", True)
+                else "Backfill"
+                if record.get("backfill")
+                else "Cohort"
+            )
+        if column.key in ("dlt", "response"):
+            return _OUTCOMES[value]
+        if column.key == "dose" and value is not None:
+            agent = self.study.agents[at := int(column.path[1])]
+            mark = value_at(record, ("regimen", at), "")
+            if len(found := agent.ladder.recorded(value, mark)) == 1:
+                return column.choices[found[0]]
+            return record_key(value, f"{agent.unit} {mark}")
+        return "" if value is None else value if isinstance(value, str) else number(value)
+
+    def typed(self, record: Record, column: Column, text: str) -> Record:
+        """Raises `InputError` if the text cannot be read."""
+        if column.key == "standing":
+            kept = {
+                key: each for key, each in record.items() if key not in ("backfill", "evaluable")
+            }
+            return kept | _STANDINGS[cells.read_choice(text or "Cohort", column.choices)]
+        if column.key == "dose":
+            return self._with_dose(record, int(column.path[1]), text)
+        if column.key != "dlt" and cells.is_blank(text) and text not in column.choices:
+            return with_value(record, column.path, ABSENT)
+        if column.path[0] == "covariates":
+            return with_value(record, column.path, cells.read_choice(text, column.choices))
+        return with_value(record, column.path, read_value(column.key, text))
+
+    def _with_dose(self, record: Record, drug: int, text: str) -> Record:
+        """With labels, a number that is no amount is taken for a level."""
+        agents, ladder = self.study.agents, self.study.agents[drug].ladder
+        is_level = (
+            bool(ladder.labels)
+            and not is_dose(text, ladder)
+            and is_dose(text, ladder, is_level=True)
+        )
+        if not (meant := read_dose(text, ladder, is_level=is_level)).doses:
+            raise refusal("A patient on placebo does not count. Leave them out of this table.")
+        dose = one_dose(meant, ladder)
+        amounts = [value_at(record, ("dose", at), each.doses[0]) for at, each in enumerate(agents)]
+        marks = [value_at(record, ("regimen", at), "") for at in range(len(agents))]
+        amounts[drug], marks[drug] = ladder.doses[dose], ladder.own_mark(dose)
+        return with_value(record | {"dose": amounts}, ("regimen",), marks if any(marks) else ABSENT)
+
+    def in_words(self, record: Record) -> str:
+        texts = ((each.heading, self.text(record, each)) for each in self.columns[1:])
+        return ", ".join(
+            f"{heading} {text}" for heading, text in texts if text and text != "Cohort"
+        )
+
+    def with_cells(
+        self, draft: Draft, edits: Iterable[tuple[int, int, str]], prefilled: Cells = ()
+    ) -> Draft:
+        """All are made, or none. Rows past the end are added, and need a dose and an outcome.
+
+        To type over a cell in `prefilled` is a first entry, and not a correction.
+        """
+        old = records_of(draft)
+        new = list(old)
+        for row, place, text in edits:
+            if place >= len(self.columns):
+                raise refusal(
+                    "That is wider than the table. Copy the headings too, so that its columns can "
+                    "be matched."
+                )
+            new += [{}] * (row + 1 - len(new))
+            try:
+                new[row] = self.typed(new[row], self.columns[place], text)
+            except InputError as error:
+                raise refusal(
+                    f"Row {row + 1}, {self.columns[place].heading}: {error} Nothing was changed."
+                ) from None
+        if not all({"dose", "dlt"} <= each.keys() for each in new):
+            raise refusal("A new row needs its dose and its DLT outcome. Copy those too.")
+        return self.with_records(draft, new, list(zip(old, new, strict=False)), prefilled)
+
+    def with_added(self, draft: Draft, dose: Record, day: date) -> Draft:
+        old = records_of(draft)
+        record = {"id": _next_id(old), **dose, "dlt": None, "start_date": day.isoformat()}
+        return self.with_records(draft, [*old, record], [(each, each) for each in old])
+
+    def without(self, draft: Draft, rows: Sequence[int]) -> Draft:
+        kept = [each for row, each in enumerate(records_of(draft)) if row not in rows]
+        return self.with_records(draft, kept, [(each, each) for each in kept])
+
+    def in_date_order(self, draft: Draft) -> Draft:
+        """A row with no date stays behind the one above it."""
+        old = records_of(draft)
+        day = ""
+        days = [day := each.get("start_date") or day for each in old]
+        new = [old[row] for row in sorted(range(len(old)), key=days.__getitem__)]
+        order = ", ".join(each.get("id") or "unnamed" for each in new)
+        draft = logged(draft, "correction", f"The rows were put in order of first dose: {order}.")
+        return with_value(draft, ("trial", "patients"), new)
+
+    def with_merge(self, draft: Draft, merge: Merge, source: str, notes: Sequence[str]) -> Draft:
+        """The notes say how the list was read."""
+        if merge.records == records_of(draft):
+            return draft
+        draft = logged(
+            draft, "entry", " ".join((f"The patient list was merged with {source}.", *notes))
+        )
+        return self.with_records(draft, merge.records, merge.pairs)
+
+    def changes(self, before: Record, after: Record) -> list[tuple[int, str, str]]:
+        """Each column that differs, by its place, with its old and its new text."""
+        texts = (
+            (place, self.text(before, each), self.text(after, each))
+            for place, each in enumerate(self.columns if before != after else ())
+        )
+        return [(place, was or "blank", now or "blank") for place, was, now in texts if was != now]
+
+    def changes_in_words(self, changes: list[tuple[int, str, str]]) -> str:
+        return "; ".join(f"{self.columns[at].heading}: {was} → {now}" for at, was, now in changes)
+
+    def with_records(
+        self,
+        draft: Draft,
+        new: list[Record],
+        pairs: list[tuple[Record, Record]],
+        prefilled: Cells = (),
+    ) -> Draft:
+        """`pairs` has each patient who stays, before and after."""
+        if len(new) > MAX_PATIENTS:
+            raise refusal(f"The limit is {MAX_PATIENTS:,} patients.")
+        earlier, staying = (
+            {id(after): before for before, after in pairs},
+            {id(before) for before, _ in pairs},
+        )
+        entries = [
+            _about(each, row, "correction", f" removed: {self.in_words(each)}.", reason="")
+            for row, each in enumerate(records_of(draft))
+            if id(each) not in staying
+        ]
+        for row, each in enumerate(new):
+            if (before := earlier.get(id(each))) is None:
+                entries.append(_about(each, row, "entry", f" added: {self.in_words(each)}."))
+            elif changes := self.changes(before, each):
+                entries.append(self._change_entry(before, each, row, changes, prefilled))
+        return with_value(with_entries(draft, entries), ("trial", "patients"), new or ABSENT)
+
+    def _change_entry(
+        self,
+        before: Record,
+        after: Record,
+        row: int,
+        changes: list[tuple[int, str, str]],
+        prefilled: Cells,
+    ) -> Entry:
+        is_settled = before.get("dlt") is not None
+        corrected = [
+            self.columns[place].key
+            for place, was, _ in changes
+            if was not in ("blank", "Pending")
+            and (
+                is_settled or not ((row, place) in prefilled or self.columns[place].key in _MOVING)
+            )
+        ]
+        needs_reason = any(
+            key in ("dlt", "response") or (is_settled and key in ("dose", "standing"))
+            for key in corrected
+        )
+        return _about(
+            after,
+            row,
+            "correction" if corrected else "entry",
+            f", {self.changes_in_words(changes)}.",
+            changes=[
+                {"field": self.columns[place].heading, "old": was, "new": now}
+                for place, was, now in changes
+            ],
+            **({"reason": ""} if needs_reason else {}),
+        )
+
+
+def _about(record: Record, row: int, kind: str, text: str, **more: Any) -> Entry:
+    return entry(kind, name_of(record, row) + text, patient=record.get("id", ""), **more)
+
+
+def with_as_of(draft: Draft, day: str | None) -> Draft:
+    if (old := value_at(draft, ("trial", "as_of"))) == day:
+        return draft
+    change = {"field": "As of", "old": old or "today", "new": day or "today"}
+    draft = logged(draft, "entry", f"As of: {change['old']} → {change['new']}.", changes=[change])
+    return with_value(draft, ("trial", "as_of"), day or ABSENT)
+
+
+def with_answers(draft: Draft, answers: dict[str, Any]) -> Draft:
+    return with_value(draft, ("trial", "list_answers"), answers or ABSENT)
+
+
+def records_of(draft: Draft) -> list[Record]:
+    return value_at(draft, ("trial", "patients"), [])
+
+
+def name_of(record: Record, row: int) -> str:
+    return f"Patient {record['id']}" if record.get("id") else f"Row {row + 1}"
+
+
+def _next_id(records: list[Record]) -> str:
+    """
+    >>> _next_id([{"id": "S-09"}]), _next_id([])
+    ('S-10', '1')
+    """
+    taken = [each.get("id", "") for each in records]
+    last = taken[-1] if taken else ""
+    stem = last.rstrip("0123456789")
+    digits = last[len(stem) :]
+    stem, count = (stem, int(digits)) if 0 < len(digits) < 12 else ("", len(records))
+    return next(
+        name
+        for step in range(1, len(taken) + 2)
+        if (name := f"{stem}{count + step:0{len(digits) % 12}}") not in taken
+    )

@@ -1,0 +1,1 @@
+"""The meeting views, for a projector."""

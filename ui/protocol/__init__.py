@@ -1,0 +1,1 @@
+"""The Protocol page, and reports on screen and on paper."""

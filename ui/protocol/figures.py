@@ -1,0 +1,72 @@
+"""The report's figures, drawn by the window's own plots."""
+
+from typing import Any
+
+from PySide6.QtGui import QImage
+
+from engine.conduct.advice import Consultation
+from engine.report.blocks import Figure, Report, Subject
+from engine.report.flow import flow_of
+from engine.simulation.snapshot import Snapshot
+from ui.editing.outline import DoseAxis
+from ui.plots import belief_contents, contents, export, grid_contents
+from ui.plots.bars import BarPlot
+from ui.plots.curves import Curve, CurvePlot, Curves, rates_of
+from ui.plots.flow import FlowPlot
+from ui.plots.heatmaps import HeatmapPlot
+from ui.plots.marks import Role
+from ui.plots.plot import Plot
+from ui.widgets import theme
+
+_MOST_NAMED = 14
+_HEIGHT = 300
+
+
+def _scenario_curves(snapshot: Snapshot) -> Curves:
+    is_named = len(snapshot.scenarios) <= _MOST_NAMED
+    curves = tuple(
+        Curve(name * is_named, at if is_named else Role.BACKGROUND, rates_of(snapshot.toxicity(at)))
+        for at, name in enumerate(snapshot.scenarios)
+    )
+    return Curves(
+        "True DLT rates", DoseAxis.all_of(snapshot.grid)[0], snapshot.study.target, curves
+    )
+
+
+def _plot_of(figure: Figure, snapshot: Snapshot, design: int) -> tuple[type[Plot[Any]], Any]:
+    if figure.subject is Subject.FLOW:
+        return FlowPlot, flow_of(snapshot.rules[design])
+    if figure.subject is Subject.SCENARIOS:
+        return CurvePlot, _scenario_curves(snapshot)
+    if figure.subject is Subject.TRUTH:
+        return HeatmapPlot, grid_contents.true_toxicity(snapshot, figure.scenario)
+    if len(snapshot.grid.shape) == 2:
+        return HeatmapPlot, grid_contents.by_design(snapshot, figure.scenario, "selection")
+    return BarPlot, contents.selection_bars(snapshot, figure.scenario, figure.subgroup)
+
+
+def picture(
+    figure: Figure, report: Report, snapshot: Snapshot, dots: float = export.DOTS_A_PIXEL
+) -> QImage:
+    return _drawn(figure, *_plot_of(figure, snapshot, report.design), dots)
+
+
+def belief_picture(figure: Figure, consulted: Consultation) -> QImage:
+    grid, rest = (
+        consulted.course.rule.plan.grid,
+        (consulted.advice.design, consulted.target, consulted.belief),
+    )
+    if len(grid.shape) == 2:
+        return _drawn(figure, HeatmapPlot, belief_contents.estimated_surface(grid, *rest))
+    return _drawn(figure, CurvePlot, belief_contents.estimates(grid, consulted.design, *rest))
+
+
+def _drawn(
+    figure: Figure, kind: type[Plot[Any]], content: Any, dots: float = export.DOTS_A_PIXEL
+) -> QImage:
+    plot = kind(figure.caption, theme.LIGHT)
+    plot.content, plot.print_height = content, _HEIGHT
+    drawn = export.picture_of(plot, dots)
+    plot.close()
+    plot.deleteLater()
+    return drawn

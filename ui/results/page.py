@@ -1,0 +1,48 @@
+"""The Results page."""
+
+from ui.results.details import ByDose, ByScenario
+from ui.results.example import Example
+from ui.results.rules import Rules
+from ui.results.subgroups import Subgroups
+from ui.results.summary import Summary
+from ui.state.document import Document
+from ui.state.live import LiveResults
+from ui.widgets.basic import label
+from ui.widgets.page import Page
+
+
+class ResultsPage(Page):
+    title = "Results"
+    manual_place = "results.md"
+    has_preview = False
+
+    def __init__(self, document: Document, live: LiveResults) -> None:
+        super().__init__(document, live)
+        self.summary = Summary(document, live)
+        self.subgroups = Subgroups(document, live)
+        self.by_scenario = ByScenario(document, live)
+        self.by_dose = ByDose(document, live)
+        self.rules = Rules(document, live)
+        self.example = Example(document, live)
+        self.tabs = self.lay_out_tabs(
+            {
+                "Summary": self.summary,
+                "By subgroup": self.subgroups,
+                "By scenario": self.by_scenario,
+                "By dose": self.by_dose,
+                "Decision table": self.rules,
+                "Example trial": self.example,
+            }
+        )
+        self.caveat = label(role="caution", wraps=False)
+        self.caveat.setMinimumWidth(110)
+        self.tabs.setCornerWidget(self.caveat)
+        live.state_changed.connect(self.refresh)
+        document.opened.connect(lambda: self.tabs.setCurrentIndex(0))
+
+    def refresh(self) -> None:
+        self.tabs.setTabVisible(
+            self.tabs.indexOf(self.subgroups), bool(self.document.draft.get("covariates"))
+        )
+        self.caveat.setText(f"⚠  {self.live.caveat}")
+        self.caveat.setVisible(bool(self.live.caveat))

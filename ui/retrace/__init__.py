@@ -1,0 +1,1 @@
+"""The Retrace page."""

@@ -1,0 +1,1 @@
+"""The open study, its live results, and what is kept between runs."""

@@ -1,0 +1,139 @@
+"""Keeps a simulation running for the open study, and holds its latest results."""
+
+import time
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import Any
+
+from PySide6.QtCore import QObject, Signal
+
+from engine.common.cancelling import Cancelled
+from engine.simulation.pool import WorkerPool, available_cores
+from engine.simulation.runner import Run
+from engine.simulation.snapshot import Snapshot
+from ui.state.document import Document
+from ui.state.worker import Worker
+
+
+class State(Enum):
+    RUNNING = auto()
+    COMPLETE = auto()
+    STOPPED = auto()
+    BLOCKED = auto()
+    """The study has problems."""
+
+
+class LiveResults(QObject):
+    updated = Signal()
+    """There are other numbers to draw, or another scenario to show."""
+    state_changed = Signal()
+
+    def __init__(self, document: Document, parent: QObject) -> None:
+        super().__init__(parent)
+        self._document = document
+        self.snapshot: Snapshot | None = None
+        self.state = State.BLOCKED
+        self._chosen_scenario: int | None = None
+        self._wanted: dict[str, Any] | None = None
+        self._drawn: dict[str, Any] | None = None
+        self._started = 0.0
+        self.pool = WorkerPool(available_cores())
+        self._worker = Worker(self)
+        self._worker.progressed.connect(self._receive)
+        self._worker.succeeded.connect(self._receive)
+        self._worker.failed.connect(self.stop)
+        document.opened.connect(self._forget)
+        document.changed.connect(self._follow_study)
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether the snapshot is of a study other than the one on the screen."""
+        return self.snapshot is not None and self._drawn != self._wanted
+
+    @property
+    def caveat(self) -> str:
+        """What must stand beside the numbers, unless they are current and complete."""
+        if self.is_stale:
+            return "Out of date"
+        if self.snapshot is None or self.snapshot.is_complete:
+            return ""
+        return f"Partial: {int(100 * self.snapshot.progress)}%"
+
+    @property
+    def seconds_left(self) -> float | None:
+        """Once there is enough of a run to judge by."""
+        elapsed = time.monotonic() - self._started
+        if self.state is not State.RUNNING or self.snapshot is None or self.is_stale or elapsed < 2:
+            return None
+        return elapsed * (1 / self.snapshot.progress - 1)
+
+    def scenario_among(self, count: int) -> int:
+        """The scenario that is shown. Of generated ones, a telling one is shown first."""
+        if self._chosen_scenario is not None:
+            return min(self._chosen_scenario, count - 1)
+        draft = self._document.draft
+        if draft.get("scenarios"):
+            return 0
+        return max(0, count - 2 if draft.get("covariates") else (count - 3) // 2)
+
+    @property
+    def scenario(self) -> int:
+        return self.scenario_among(len(self.snapshot.scenarios)) if self.snapshot else 0
+
+    def show_scenario(self, scenario: int) -> None:
+        if scenario >= 0 and scenario != self._chosen_scenario:
+            self._chosen_scenario = scenario
+            self.updated.emit()
+
+    def start(self) -> None:
+        study, shown, pool = self._document.study, self.scenario, self.pool
+        if study is None:
+            return
+
+        def job(cancelled: Cancelled, publish: Callable[[Snapshot], None]) -> Snapshot:
+            return Run(study, pool, cancelled, publish, shown).finish()
+
+        self._worker.submit(job)
+        self._started = time.monotonic()
+        self._enter(State.RUNNING)
+
+    def stop(self) -> None:
+        if self.state is State.RUNNING:
+            self._worker.cancel()
+            self._enter(State.STOPPED)
+
+    def close(self) -> None:
+        self._worker.close()
+        self.pool.close()
+
+    def _forget(self) -> None:
+        self.snapshot = self._chosen_scenario = self._wanted = self._drawn = None
+        if saved := self._document.opened_with:
+            self.snapshot, self._drawn = saved, saved.study.essence()
+        self.updated.emit()
+
+    def _follow_study(self) -> None:
+        study = self._document.study
+        wanted = None if study is None else study.essence()
+        if wanted is not None and wanted == self._wanted:
+            return
+        self._wanted = wanted
+        if wanted is None:
+            self._worker.cancel()
+            self._enter(State.BLOCKED)
+        elif self.snapshot is not None and self.snapshot.is_complete and not self.is_stale:
+            self._worker.cancel()
+            self._enter(State.COMPLETE)
+        else:
+            self.start()
+
+    def _receive(self, snapshot: Snapshot) -> None:
+        self.snapshot, self._drawn = snapshot, self._wanted
+        if snapshot.is_complete:
+            self._document.finished = snapshot
+        self.updated.emit()
+        self._enter(State.COMPLETE if snapshot.is_complete else State.RUNNING)
+
+    def _enter(self, state: State) -> None:
+        self.state = state
+        self.state_changed.emit()

@@ -1,0 +1,87 @@
+"""What the pages of the wizard share."""
+
+from collections.abc import Callable, Hashable
+from typing import ClassVar
+
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QTabWidget, QWidget
+
+from engine.common.problems import InputError, Problem
+from ui.editing.draft import Draft
+from ui.state.document import Document
+from ui.state.live import LiveResults
+from ui.widgets.basic import STRETCH, Part, column, label, scrolling
+from ui.widgets.messages import Messages
+from ui.widgets.theme import GAP, WIDE
+
+
+class View(QWidget):
+    """Brings itself up to date only while it can be seen, which keeps every edit quick."""
+
+    def __init__(self, document: Document, live: LiveResults) -> None:
+        super().__init__()
+        self.document, self.live = document, live
+
+    def refresh(self) -> None:
+        raise NotImplementedError
+
+    def refresh_if_visible(self) -> None:
+        if self.isVisible() and self.document.draft:
+            self.refresh()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        if self.document.draft:
+            self.refresh()
+
+
+class Page(View):
+    title: ClassVar[str]
+    keys: ClassVar[tuple[str, ...]] = ()
+    """The study's keys whose problems are mended here."""
+    has_preview = True
+    is_step = True
+    """Whether it is one of the numbered steps of designing a trial."""
+    has_undo = True
+
+    def __init__(self, document: Document, live: LiveResults) -> None:
+        super().__init__(document, live)
+        document.changed.connect(self.refresh_if_visible)
+
+    @classmethod
+    def applies_to(cls, draft: Draft) -> bool:
+        return True
+
+    @property
+    def manual_place(self) -> str:
+        return f"window.md#{self.title.casefold()}"
+
+    def reveal(self, problem: Problem) -> None:
+        """Bring the place of a problem into view."""
+
+    def lay_out(self, question: str, explanation: str, *parts: Part, scrolls: bool = True) -> None:
+        heading = column(label(question, "heading"), label(explanation, "muted"), spacing=2)
+        body = column(heading, *parts, *[STRETCH] * scrolls, spacing=GAP + 4, margin=WIDE)
+        self.setLayout(column(scrolling(body)) if scrolls else body)
+
+    def lay_out_tabs(self, views: dict[str, QWidget]) -> QTabWidget:
+        tabs = QTabWidget()
+        tabs.tabBar().setAccessibleName(f"Parts of the {self.title} page")
+        for title, view in views.items():
+            view.setContentsMargins(0, GAP + 4, 0, 0)
+            tabs.addTab(view, title)
+        layout = column(tabs)
+        layout.setContentsMargins(WIDE, GAP, WIDE, GAP + 4)
+        self.setLayout(layout)
+        return tabs
+
+    def attempt(
+        self, change: Callable[[], Draft], name: str, messages: Messages, place: Hashable = None
+    ) -> bool:
+        """Make an edit, or say why it cannot be made."""
+        try:
+            self.document.edit(change(), name, place)
+        except InputError as error:
+            messages.say([str(error)])
+            return False
+        return True

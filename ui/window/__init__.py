@@ -1,0 +1,1 @@
+"""The main window, its start screen, and the workspace that holds the pages."""

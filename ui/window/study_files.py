@@ -1,0 +1,197 @@
+"""Opening and saving studies. Nothing replaces unsaved work without asking."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtWidgets import QWidget
+
+from engine.common.problems import InputError
+from engine.files.disk import fingerprint_at, remove_leftovers
+from engine.files.earlier_saves import earlier_saves, folder_of, keep_copy
+from engine.files.study_file import SUFFIX, load_study
+from engine.study.validation import study_data
+from ui.editing.designs import new_draft
+from ui.editing.draft import Draft
+from ui.state import preferences
+from ui.state.document import Document
+from ui.state.recovery import Autosave, orphans
+from ui.widgets import dialogs
+
+_KIND = "Dosecraft study"
+
+
+@dataclass
+class _NotOverwrittenError(Exception):
+    wants_copy: bool
+
+
+class StudyFiles(QObject):
+    about_to_open = Signal(bool)
+    """Whether the study should open at its results."""
+    mistake_wanted = Signal()
+
+    def __init__(self, window: QWidget, document: Document, autosave: Autosave) -> None:
+        super().__init__(window)
+        self._window, self._document, self._autosave = window, document, autosave
+        self._without_copies: set[Path] = set()
+
+    def new(self) -> None:
+        if self.may_discard():
+            self._show(new_draft(), None, at_results=False)
+
+    def choose_and_open(self) -> None:
+        if path := dialogs.file_to_open(self._window, "Open a study", f"{_KIND} (*{SUFFIX})"):
+            self.open(path)
+
+    def open(self, path: Path) -> None:
+        if self._read(path) is None or not self.may_discard():
+            return
+        # Read again, since the user may just have saved over this very file.
+        fingerprint = fingerprint_at(path)
+        if (draft := self._read(path)) is not None:
+            self._show(draft, path.resolve(), at_results=True, fingerprint=fingerprint)
+            preferences.remember_file(path)
+            remove_leftovers(path.resolve().parent)
+
+    def reopen(self) -> None:
+        if self._document.path is not None:
+            self.open(self._document.path)
+
+    def open_example(self, path: Path) -> None:
+        """It opens with no file, so that saving asks for one."""
+        if (draft := self._read(path)) is not None and self.may_discard():
+            self._show(draft, None, at_results=True)
+
+    def _read(self, path: Path) -> Draft | None:
+        try:
+            return study_data(load_study(path))
+        except InputError as error:
+            faults = str(InputError(error.problems))
+            if earlier_saves(path):
+                faults += f"\n\nIts earlier saves are beside it, in “{folder_of(path).name}”."
+            dialogs.tell(self._window, f"{path.name} cannot be opened.", faults)
+            return None
+
+    def _show(
+        self,
+        draft: Draft,
+        path: Path | None,
+        at_results: bool,
+        is_saved: bool = True,
+        fingerprint: str = "",
+    ) -> None:
+        self.about_to_open.emit(at_results)
+        self._document.open(draft, path, is_saved=is_saved, fingerprint=fingerprint)
+        if edits := self._document.outside_edits:
+            dialogs.tell(
+                self._window,
+                "This trial's record was changed outside Dosecraft.",
+                f"{' '.join(edits)} The log now notes this. Check the patients against their "
+                "source records, or against File › Restore an earlier save.",
+            )
+
+    def save(self) -> bool:
+        return self._save(self._document.path)
+
+    def save_as(self) -> bool:
+        return self._save(None)
+
+    def _save(self, path: Path | None) -> bool:
+        document = self._document
+        document.about_to_save.emit()
+        if document.study is None:
+            self.mistake_wanted.emit()
+            dialogs.tell(
+                self._window,
+                "Mend the marked mistake, then save.",
+                "\n".join(problem.message for problem in document.problems[:1]),
+            )
+            return False
+
+        def choose() -> Path | None:
+            name = document.path.stem if document.path else document.name
+            return dialogs.file_to_write(self._window, "Save the study", name, {SUFFIX: _KIND})
+
+        def write(chosen: Path) -> None:
+            # A copy that fails must not block a save, unless it holds someone else's work.
+            if chosen.resolve() == document.path and document.check_file():
+                self._ask_about_conflict(chosen)
+                keep_copy(chosen.resolve())
+            else:
+                self._try_to_keep(chosen)
+            document.save(chosen)
+            if "trial" in document.draft:
+                # Whatever next changes the file may keep no copy of it.
+                self._try_to_keep(chosen)
+
+        try:
+            is_saved = dialogs.write_somewhere(self._window, write, choose, path)
+        except _NotOverwrittenError as declined:
+            return declined.wants_copy and self._save(None)
+        if is_saved and document.path:
+            preferences.remember_file(document.path)
+            self._autosave.write()
+        return is_saved
+
+    def _try_to_keep(self, path: Path) -> None:
+        try:
+            keep_copy(path.resolve())
+        except OSError as error:
+            if path not in self._without_copies:
+                self._without_copies.add(path)
+                dialogs.tell(
+                    self._window,
+                    "Earlier saves of this study cannot be kept.",
+                    f"{error.strerror}. Check that you may write to “{folder_of(path).name}”. "
+                    "This does not stop the study itself being saved.",
+                )
+
+    def _ask_about_conflict(self, path: Path) -> None:
+        answer = dialogs.ask(
+            self._window,
+            f"{path.name} has been changed on disk since you opened it.",
+            "Someone else may have added patients or changed the design. If you overwrite it, "
+            "their work is left only among its earlier saves.",
+            ("Save mine as a copy", "Overwrite", "Cancel"),
+        )
+        if answer != "Overwrite":
+            raise _NotOverwrittenError(wants_copy=answer != "Cancel")
+
+    def may_discard(self) -> bool:
+        self._document.about_to_save.emit()
+        if not self._document.is_modified:
+            return True
+        answer = dialogs.ask(
+            self._window,
+            f"Save the changes to “{self._document.name}”?",
+            "If you do not, they will be lost.",
+            ("Save", "Don't save", "Cancel"),
+        )
+        return self.save() if answer == "Save" else answer == "Don't save"
+
+    def offer_recovery(self) -> bool:
+        """Say whether any unsaved work was brought back."""
+        for orphan in orphans():
+            name = orphan.draft.get("title") or (orphan.path.stem if orphan.path else "New study")
+            answer = dialogs.ask(
+                self._window,
+                f"Dosecraft closed before “{name}” was saved.",
+                f"Your work up to {orphan.written:%H:%M on %d %B %Y} can be recovered.",
+                ("Recover", "Discard", "Ask me next time"),
+            )
+            if answer == "Recover":
+                self._show(
+                    orphan.draft,
+                    orphan.path,
+                    at_results=False,
+                    is_saved=False,
+                    fingerprint=orphan.fingerprint,
+                )
+                # The old copy goes only once there is a new one.
+                if self._autosave.write():
+                    orphan.discard()
+                return True
+            if answer == "Discard":
+                orphan.discard()
+        return False

@@ -1,0 +1,194 @@
+"""The open study: the steps, the page, the live preview and the state of the run."""
+
+from collections.abc import Iterator
+from typing import Generic, TypeVar, cast
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QListWidget, QSizePolicy, QStackedWidget, QWidget
+
+from ui.conduct.page import ConductPage
+from ui.improve.page import ImprovePage
+from ui.protocol.page import ProtocolPage
+from ui.results.page import ResultsPage
+from ui.results.preview import Preview
+from ui.retrace.page import RetracePage
+from ui.state.document import Document
+from ui.state.live import LiveResults
+from ui.state.worker import MainThreadCollector
+from ui.widgets.basic import button, column, holder, label, row
+from ui.widgets.page import Page, View
+from ui.widgets.theme import GAP, WIDE
+from ui.window.run_status import RunStatus
+from ui.wizard.characteristics import PatientsPage
+from ui.wizard.designs import DesignsPage
+from ui.wizard.doses import DosesPage
+from ui.wizard.scenarios import ScenariosPage
+from ui.wizard.target import TargetPage
+from ui.wizard.trial import TrialPage
+
+_RAIL_WIDTH = 168
+_LONGEST_NAME = 70
+
+
+PageT = TypeVar("PageT", bound=Page)
+
+
+class _Late(Generic[PageT]):
+    """A page that is made when it is first wanted, so that the window opens sooner."""
+
+    def __init__(self, kind: type[PageT]) -> None:
+        self.kind = kind
+
+    def __get__(self, workspace: "Workspace", owner: object) -> PageT:
+        return cast(PageT, workspace.page_of(self.kind))
+
+
+class Workspace(QWidget):
+    trial = _Late(TrialPage)
+    doses = _Late(DosesPage)
+    target = _Late(TargetPage)
+    patients = _Late(PatientsPage)
+    designs = _Late(DesignsPage)
+    scenarios = _Late(ScenariosPage)
+    results = _Late(ResultsPage)
+    improve = _Late(ImprovePage)
+    protocol = _Late(ProtocolPage)
+    conduct = _Late(ConductPage)
+    retrace = _Late(RetracePage)
+
+    def __init__(self, document: Document) -> None:
+        super().__init__()
+        self.document = document
+        self._collector = MainThreadCollector(self)
+        live = self.live = LiveResults(document, self)
+        self._made: dict[type[Page], Page] = {}
+        self.meeting_button = button("Meeting view")
+        self.reopen_button = button("Open the newer version", role="primary")
+        warning = label(
+            "⚠  This study's file has been changed by someone else, or by another window. What "
+            "you see here may be out of date.",
+            "error",
+        )
+        self._outdated = holder(row(warning, self.reopen_button, margin=GAP), "strip")
+        self._outdated.layout().setStretch(0, 1)  # type: ignore[union-attr]
+        self.preview = Preview(document, live)
+        self.status = RunStatus(document, live)
+        self.status.mistake_wanted.connect(self.show_first_problem)
+        self.back = button("Back", lambda: self.turn(-1))
+        self.next = button("Next", lambda: self.turn(1), "primary")
+        self.next.setMinimumWidth(96)
+        self._name, self._saved = label(role="strong"), label(role="help")
+        self.steps = QListWidget()
+        self.steps.setProperty("role", "steps")
+        self.steps.setAccessibleName("Steps")
+        self.steps.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self._stack = QStackedWidget()
+        self._kinds: list[type[Page]] = [
+            each.kind for each in vars(Workspace).values() if isinstance(each, _Late)
+        ]
+        self.steps.addItems([kind.title for kind in self._kinds])
+        self.steps.currentRowChanged.connect(self._show_step)
+        self._lay_out()
+        document.changed.connect(self._label_steps)
+        document.changed.connect(self.status.refresh)
+        document.file_changed.connect(self._label_steps)
+        document.outdated.connect(self._label_steps)
+        self._outdated.hide()
+        self.show_page(self.trial)
+
+    def _lay_out(self) -> None:
+        about = column(self._name, self._saved, spacing=2, margin=GAP)
+        rail = holder(column(about, self.steps, self.meeting_button, margin=GAP), "rail")
+        rail.setFixedWidth(_RAIL_WIDTH)
+        middle = row(spacing=0)
+        for part in (self._stack, self.preview):
+            # Their shares of the width must not shift with what they show.
+            part.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        middle.addWidget(self._stack, 5)
+        middle.addWidget(self.preview, 3)
+        strip = row(self.status, self.back, self.next)
+        strip.setStretch(0, 1)
+        strip.setContentsMargins(WIDE, GAP, WIDE, GAP)
+        self._strip = holder(strip, "strip")
+        right = column(middle, self._outdated, self._strip, spacing=0)
+        right.setStretch(0, 1)
+        self.setLayout(row(rail, right, spacing=0))
+
+    def page_of(self, kind: type[Page]) -> Page:
+        if kind not in self._made:
+            self._made[kind] = kind(self.document, self.live)
+            self._stack.addWidget(self._made[kind])
+        return self._made[kind]
+
+    @property
+    def page(self) -> Page:
+        return self.page_of(self._kinds[self.steps.currentRow()])
+
+    @property
+    def manual_place(self) -> str:
+        return self.page.manual_place
+
+    def _shown_kinds(self) -> list[type[Page]]:
+        return [
+            kind
+            for kind in self._kinds
+            if kind.applies_to(self.document.draft) or kind is type(self.page)
+        ]
+
+    def each_page(self) -> Iterator[Page]:
+        return map(self.page_of, self._shown_kinds())
+
+    def show_page(self, page: Page) -> None:
+        self.steps.setCurrentRow(self._kinds.index(type(page)))
+
+    def turn(self, pages: int) -> None:
+        shown = self._shown_kinds()
+        self.show_page(
+            self.page_of(shown[min(max(shown.index(type(self.page)) + pages, 0), len(shown) - 1)])
+        )
+
+    def show_first_problem(self) -> None:
+        for problem in self.document.problems[:1]:
+            page = self.page_of(
+                next(
+                    (each for each in self._kinds if set(problem.path[:1]) & set(each.keys)),
+                    TrialPage,
+                )
+            )
+            self.show_page(page)
+            page.reveal(problem)
+
+    def restyle(self) -> None:
+        for view in self.findChildren(View):
+            view.refresh_if_visible()
+
+    def shut_down(self) -> None:
+        if ImprovePage in self._made:
+            self.improve.searcher.close()
+        self.live.close()
+        self._collector.close()
+
+    def _show_step(self, step: int) -> None:
+        self.preview.setVisible(self.page.has_preview)
+        self._stack.setCurrentWidget(self.page)
+        self.back.setEnabled(step > 0)
+        self.next.setEnabled(not isinstance(self.page, ProtocolPage))
+        self._strip.setVisible(self.page.is_step)
+
+    def _label_steps(self) -> None:
+        document = self.document
+        faulty = {problem.path[0] for problem in document.problems if problem.path}
+        number = 0
+        for step, page in enumerate(self._kinds):
+            number += (applies := page.applies_to(document.draft))
+            flag = "   ⚠" if faulty.intersection(page.keys) else ""
+            self.steps.item(step).setText(f"{number}   " * page.is_step + page.title + flag)
+            self.steps.item(step).setHidden(not applies)
+        if not self.page.applies_to(document.draft):
+            self.turn(-1)
+        name = document.name
+        self._name.setText(name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…")
+        saved = "Saved" if document.path else "Not saved yet"
+        saved = "Unsaved changes" if document.is_modified else saved
+        self._saved.setText("⚠ Changed on disk" if document.is_outdated else saved)
+        self._outdated.setVisible(document.is_outdated)

@@ -1,0 +1,185 @@
+"""The Designs page: a tab for each design, and one that adds another."""
+
+from functools import partial
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QPushButton, QScrollArea, QStackedWidget, QTabBar, QWidget
+
+from engine.common.problems import Problem, refusal
+from engine.designs.catalogue import registry
+from engine.study import limits
+from ui.editing.designs import entry_for, methods_for, names_in, suggested_methods
+from ui.editing.draft import ABSENT, Draft, with_value
+from ui.editing.scenarios import with_responses
+from ui.forms.design_form import DesignForm
+from ui.plots.marks import design_icon
+from ui.state.document import Document
+from ui.state.live import LiveResults
+from ui.widgets import theme
+from ui.widgets.basic import (
+    STRETCH,
+    Fold,
+    button,
+    column,
+    empty_out,
+    holder,
+    label,
+    row,
+    scrolling,
+    without_mnemonics,
+)
+from ui.widgets.messages import Messages
+from ui.widgets.page import Page
+from ui.widgets.theme import GAP
+
+_LONGEST_TAB = 24
+
+
+class DesignsPage(Page):
+    title = "Designs"
+    keys = ("designs",)
+
+    def __init__(self, document: Document, live: LiveResults) -> None:
+        super().__init__(document, live)
+        self.tabs = QTabBar(expanding=False, drawBase=False)
+        self.tabs.setAccessibleName("Designs")
+        self.tabs.setElideMode(Qt.TextElideMode.ElideNone)
+        self.tabs.currentChanged.connect(self.refresh)
+        self.remove = button("Remove", self._remove, "link")
+        self.remove.setToolTip("Remove this design from the study")
+        self.messages = Messages()
+        self.add_buttons: dict[str, QPushButton] = {}
+        self._offered: list[str] = []
+        self._offers = column()
+        self.others: Fold | None = None
+        self._forms: dict[tuple[int, str, int], tuple[DesignForm, QScrollArea]] = {}
+        self._stack = QStackedWidget()
+        self._stack.addWidget(scrolling(column(self._offers, STRETCH)))
+        top = row(self.tabs, self.remove)
+        top.setStretch(0, 1)
+        self.lay_out(
+            "Which designs will you compare?",
+            "Each is tried on the same virtual patients. A new one starts with the safety net on. "
+            "Add one twice to compare its settings.",
+            top,
+            self.messages,
+            self._stack,
+            scrolls=False,
+        )
+        document.opened.connect(self._forget)
+
+    @property
+    def form(self) -> DesignForm:
+        """That of the design whose tab is open."""
+        position = self.tabs.currentIndex()
+        draft = self.document.draft
+        key = position, draft["designs"][position]["method"], len(draft["agents"])
+        if key not in self._forms:
+            form = DesignForm(self.document, *key)
+            self._forms[key] = form, scrolling(column(form))
+            self._stack.addWidget(self._forms[key][1])
+        self._stack.setCurrentWidget(self._forms[key][1])
+        return self._forms[key][0]
+
+    @property
+    def manual_place(self) -> str:
+        method = self.document.value(("designs", self.tabs.currentIndex(), "method"))
+        return f"designs/{method}.md" if method else "choosing-a-design.md"
+
+    def _forget(self) -> None:
+        for _, area in self._forms.values():
+            self._stack.removeWidget(area)
+            area.deleteLater()
+        self._forms.clear()
+        self._name_tabs(0)
+
+    def reveal(self, problem: Problem) -> None:
+        if len(problem.path) > 1:
+            self.tabs.setCurrentIndex(int(problem.path[1]))
+
+    def refresh(self) -> None:
+        count, shown = len(self.document.draft["designs"]), self.tabs.currentIndex()
+        was_adding = 0 < shown == self.tabs.count() - 1
+        self._name_tabs(count if was_adding else min(max(shown, 0), count - 1))
+        is_adding = self.tabs.currentIndex() == count
+        self.remove.setVisible(not is_adding)
+        self.remove.setEnabled(count > 1)
+        self.messages.say()
+        if is_adding:
+            self._offer_methods()
+            self._stack.setCurrentIndex(0)
+        else:
+            self.form.refresh()
+
+    def _name_tabs(self, shown: int) -> None:
+        names, tabs = names_in(self.document.draft), self.tabs
+        tabs.blockSignals(True)
+        while tabs.count() > len(names):
+            tabs.removeTab(tabs.count() - 1)
+        for position, name in enumerate(names):
+            if position == tabs.count():
+                tabs.addTab("")
+            short = name if len(name) <= _LONGEST_TAB else f"{name[: _LONGEST_TAB - 1]}…"
+            flag = "  ⚠" if self.document.problems_under(("designs", position)) else ""
+            tabs.setTabText(position, without_mnemonics(short) + flag)
+            tabs.setTabIcon(position, design_icon(position, theme.current()))
+        tabs.addTab("+ Add a design")
+        tabs.setCurrentIndex(shown)
+        tabs.blockSignals(False)
+
+    def _offer_methods(self) -> None:
+        suggested = suggested_methods(self.document.draft)
+        if suggested == self._offered:
+            return
+        self._offered = suggested
+        empty_out(self._offers)
+        drugs = len(self.document.draft["agents"])
+        others = {
+            "": [key for key in methods_for(drugs) if key not in suggested],
+            "One-drug designs, along a fixed path": [
+                key for key in methods_for(drugs - 1) if not registry.method(key).remembers
+            ],
+        }
+        self._offers.addWidget(label("Suggested by your answers on the Trial page", "strong"))
+        for key in suggested:
+            self._offers.addWidget(self._offer(key))
+        rest = column()
+        for heading, keys in others.items():
+            for part in [label(heading, "strong")] * bool(heading and keys) + list(
+                map(self._offer, keys)
+            ):
+                rest.addWidget(part)
+        self.others = Fold(f"{sum(map(len, others.values()))} other designs", holder(rest))
+        self._offers.addWidget(self.others)
+
+    def _offer(self, key: str) -> QWidget:
+        about = registry.method(key).about
+        add = self.add_buttons[key] = button("Add", partial(self._add, key))
+        add.setAccessibleName(f"Add {about.title}")
+        name = label(f"{about.title}  ·  {about.full_name}", "strong")
+        line = row(
+            column(
+                name, label(about.summary), label(f"It assumes {about.assumes}", "help"), spacing=2
+            ),
+            add,
+            margin=GAP + 4,
+        )
+        line.setStretch(0, 1)
+        return holder(line, "card")
+
+    def _add(self, method: str) -> None:
+        draft = self.document.draft
+
+        def added() -> Draft:
+            if len(draft["designs"]) >= limits.MAX_DESIGNS:
+                raise refusal(f"The limit is {limits.MAX_DESIGNS} designs. Remove one first.")
+            return with_responses(
+                draft | {"designs": [*draft["designs"], entry_for(draft, method)]}
+            )
+
+        if self.attempt(added, "Add design", self.messages):
+            self.tabs.setCurrentIndex(len(draft["designs"]))
+
+    def _remove(self) -> None:
+        draft = with_value(self.document.draft, ("designs", self.tabs.currentIndex()), ABSENT)
+        self.document.edit(draft, "Remove design")

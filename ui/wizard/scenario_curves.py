@@ -1,0 +1,240 @@
+"""One scenario in full: its curves of toxicity and response, for each of its subgroups."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QHeaderView, QWidget
+
+from engine.common.problems import InputError, KeyPath
+from engine.study.indicators import when_in_words
+from ui.editing import scenarios as edits
+from ui.editing.covariates import When
+from ui.editing.draft import ABSENT, with_value
+from ui.editing.outline import Outline
+from ui.editing.pasting import cells_of
+from ui.editing.typed import PERCENT
+from ui.forms.level_boxes import LevelBoxes
+from ui.forms.table_editors import pasted_into
+from ui.plots.curves import Curve, CurvePlot, Curves, rates_of
+from ui.plots.marks import Role
+from ui.state.document import Document
+from ui.widgets.basic import STRETCH, Picker, button, card, column, holder, label, row
+from ui.widgets.entry_table import Entry, EntryTable, faults_at
+from ui.widgets.messages import Messages
+from ui.widgets.theme import SMALL
+
+_OUTCOMES = {"toxicity": "DLT", "efficacy": "Response"}
+_TOGETHER = {
+    -0.6: "respond much less often",
+    -0.3: "respond less often",
+    0: "respond as often as the rest",
+    0.3: "respond more often",
+    0.6: "respond much more often",
+}
+_LEADING = 2
+"""Columns before the rates."""
+
+
+@dataclass(frozen=True)
+class _Line:
+    owner: KeyPath
+    """From the scenario to the subgroup. It is empty for everyone else."""
+    key: str
+    name: str
+    rates: list[Any]
+    is_own: bool
+
+
+class ScenarioCurves(QWidget):
+    about_to_edit = Signal(int)
+
+    def __init__(self, document: Document) -> None:
+        super().__init__()
+        self._document, self._position = document, 0
+        self._scenario: dict[str, Any] = {}
+        self._lines: list[_Line] = []
+        self.title = label(role="strong")
+        self.table = EntryTable(document, "Curves of the selected scenario", most_rows=12)
+        self.table.typed.connect(self._type)
+        self.table.pasted.connect(self._paste)
+        self.table.selectionModel().currentRowChanged.connect(self._show_line)
+        self.messages = Messages()
+        self.add = button("Add a subgroup", self._add, "link")
+        self.remove = button("Remove this subgroup", self._remove, "link")
+        self.who = LevelBoxes()
+        self.who.ticked.connect(self._redefine)
+        hint = "Tick the levels that it has. A patient belongs to the first subgroup that fits."
+        self._who = card(
+            label("Who is in this subgroup?", "strong"),
+            label(hint, "help"),
+            self.who,
+            spacing=SMALL,
+        )
+        self.plot = CurvePlot("True rates")
+        self.plot.setFixedHeight(240)
+        self.plot.dragged.connect(lambda dose, rate: self._store_rate(self._line, dose, rate))
+        self.plot.released.connect(document.end_gesture)
+        self.correlation = Picker("How response and DLT go together", 38)
+        self.correlation.activated.connect(self._correlate)
+        self._together = holder(
+            row(label("At one dose, patients with a DLT", wraps=False), self.correlation, STRETCH)
+        )
+        top = row(self.title, self.add, self.remove)
+        top.setStretch(0, 1)
+        self.setLayout(
+            column(
+                top,
+                self.table,
+                self.messages,
+                self._who,
+                self._together,
+                self.plot,
+                STRETCH,
+                spacing=SMALL,
+            )
+        )
+
+    @property
+    def _line(self) -> _Line:
+        return self._lines[min(max(self.table.currentIndex().row(), 0), len(self._lines) - 1)]
+
+    def show_scenario(self, position: int, scenario: dict[str, Any], name: str) -> None:
+        document, self._position, self._scenario = self._document, position, scenario
+        outline = Outline(document.draft)
+        labels = outline.labels if outline.has_two_drugs else outline.axes[0].headings
+        subgroups = scenario.get("subgroups", [])
+        owners = [
+            (("subgroups", at), each, each.get("name") or when_in_words(each["when"]))
+            for at, each in enumerate(subgroups)
+        ]
+        keys = list(_OUTCOMES)[: 1 + edits.uses_response(document.draft)]
+        self._lines, entries, judge = [], [], edits.judge_of(document.draft)
+        for path, owner, who in [
+            *owners,
+            ((), scenario, "Everyone else" if owners else "Everyone"),
+        ]:
+            curves = {
+                key: owner.get(key) or scenario.get(key) or [""] * len(labels) for key in keys
+            }
+            correct = judge(curves)
+            for key, rates in curves.items():
+                self._lines.append(_Line(path, key, who, rates, bool(owner.get(key))))
+                entries.append(
+                    self._entries(
+                        self._lines[-1], correct if key == keys[-1] else [], key == keys[0]
+                    )
+                )
+        self.title.setText(name)
+        self.table.show_entries(["Who", "Rate", *labels], (), entries)
+        for place, width in enumerate((150, 76)):
+            self.table.horizontalHeader().setSectionResizeMode(place, QHeaderView.ResizeMode.Fixed)
+            self.table.setColumnWidth(place, width)
+        self.add.setVisible(bool(document.draft.get("covariates")))
+        choices = self._correlations()
+        self.correlation.offer(
+            list(choices.values()), list(choices).index(scenario.get("correlation", 0))
+        )
+        self._together.setVisible(len(keys) > 1)
+        self.messages.say()
+        self._show_line()
+
+    def _correlations(self) -> dict[float, str]:
+        own = self._scenario.get("correlation", 0)
+        choices = {own: "respond"} | _TOGETHER
+        return {value: f"{choices[value]} (correlation {value:g})" for value in sorted(choices)}
+
+    def _correlate(self, position: int) -> None:
+        self._store(("correlation",), list(self._correlations())[position] or ABSENT)
+
+    def _entries(self, line: _Line, correct: list[int], is_first: bool) -> list[Entry]:
+        path = ("scenarios", self._position, *line.owner, line.key)
+        return [
+            Entry(line.name * is_first, is_editable=bool(line.owner) and is_first, is_name=True),
+            Entry(_OUTCOMES[line.key], is_editable=False),
+            *(
+                Entry(
+                    PERCENT.show(rate),
+                    is_bold=dose in correct,
+                    is_marked=dose in correct,
+                    is_usual=not line.is_own,
+                    **faults_at(self._document, (*path, dose)),
+                )
+                for dose, rate in enumerate(line.rates)
+            ),
+        ]
+
+    def _show_line(self) -> None:
+        if not self._lines:
+            return
+        line, draft = self._line, self._document.draft
+        for part in (self.remove, self._who):
+            part.setVisible(bool(line.owner))
+        if line.owner:
+            self.who.show_levels(
+                draft.get("covariates", []), self._scenario["subgroups"][line.owner[1]]["when"]
+            )
+        others = (
+            Curve("Others", Role.BACKGROUND, rates_of(each.rates))
+            for each in self._lines
+            if each is not line
+        )
+        edited = Curve(f"{line.name}: {_OUTCOMES[line.key]}", Role.EDITED, rates_of(line.rates))
+        outline, title = Outline(draft), "Drag a point of the selected row"
+        self.plot.draw(
+            Curves(title, outline.axes[0], outline.target, (edited, *others), is_full_scale=True)
+        )
+
+    def _store(self, path: KeyPath, value: Any, place: object = None) -> None:
+        self.about_to_edit.emit(self._position)
+        draft = edits.with_truth_changed(self._document.draft, self._position, path, value)
+        self._document.edit(draft, "Scenario", place and (self._position, path, place))
+
+    def _store_rate(self, line: _Line, dose: int, rate: Any) -> None:
+        self._store((*line.owner, line.key), with_value(line.rates, (dose,), rate), place=dose + 1)
+
+    def _type(self, at: int, place: int, text: str) -> None:
+        line = self._lines[at]
+        if place >= _LEADING:
+            self._store_rate(line, place - _LEADING, PERCENT.read(text))
+        else:
+            self._store((*line.owner, "name"), text if text.strip() else ABSENT, place="name")
+
+    def _paste(self, at: int, place: int, text: str) -> None:
+        old = [line.rates for line in self._lines]
+        try:
+            new, notice = pasted_into(old, (at, max(place - _LEADING, 0)), cells_of(text), PERCENT)
+        except InputError as error:
+            self.messages.say([str(error)])
+            return
+        scenario = self._scenario
+        for line, rates in zip(self._lines, new, strict=True):
+            scenario = (
+                scenario
+                if rates is line.rates
+                else with_value(scenario, (*line.owner, line.key), rates)
+            )
+        self._store((), scenario)
+        self.messages.say(note=notice)
+
+    def _add(self) -> None:
+        subgroups, covariates = (
+            self._scenario.get("subgroups", []),
+            self._document.draft["covariates"],
+        )
+        covariate = covariates[len(subgroups) % len(covariates)]
+        self._store(
+            ("subgroups",), [*subgroups, {"when": {covariate["name"]: covariate["levels"][-1:]}}]
+        )
+        self.table.go_to(len(self._lines) * len(subgroups) // (len(subgroups) + 2), _LEADING)
+
+    def _remove(self) -> None:
+        rest = with_value(self._scenario["subgroups"], self._line.owner[1:], ABSENT)
+        self._store(("subgroups",), rest or ABSENT)
+
+    def _redefine(self, when: When) -> None:
+        """A name that only spelt out the old levels goes with them."""
+        subgroup = dict(self._scenario["subgroups"][self._line.owner[1]])
+        if subgroup.get("name") == when_in_words(subgroup["when"]):
+            del subgroup["name"]
+        self._store(self._line.owner, subgroup | {"when": when})

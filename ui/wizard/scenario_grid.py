@@ -1,0 +1,72 @@
+"""The true rates of one two-drug scenario, in a grid that is coloured as it changes."""
+
+from typing import Any
+
+from PySide6.QtCore import Signal
+
+from engine.common.problems import InputError
+from ui.editing import scenarios as edits
+from ui.editing.outline import Outline
+from ui.editing.pasting import cells_of
+from ui.editing.typed import PERCENT
+from ui.forms.table_editors import pasted_into, toxicity_fill
+from ui.state.document import Document
+from ui.widgets.entry_table import Entry, EntryTable, faults_at
+
+
+class ScenarioGrid(EntryTable):
+    has_news = Signal(str, bool)
+    """A message about a paste, and whether it is a refusal."""
+    about_to_edit = Signal(int)
+
+    def __init__(self, document: Document, key: str = "toxicity", outcome: str = "DLT") -> None:
+        super().__init__(document, f"True {outcome} rates of the selected scenario")
+        self._scenario, self._key = 0, key
+        self._rates: list[list[Any]] = []
+        self.typed.connect(self._type)
+        self.pasted.connect(self._paste)
+
+    def show_scenario(self, position: int, scenario: dict[str, Any]) -> None:
+        document, self._scenario, self._rates = (
+            self._document,
+            position,
+            scenario.get(self._key) or [],
+        )
+        outline = Outline(document.draft)
+        correct = edits.judge_of(document.draft)(scenario)
+        entries = [
+            [
+                Entry(
+                    PERCENT.show(rate),
+                    is_bold=row * len(rates) + column in correct,
+                    fill=toxicity_fill(rate, outline.target) * (self._key == "toxicity"),
+                    **faults_at(document, ("scenarios", position, self._key, row, column)),
+                )
+                for column, rate in enumerate(rates)
+            ]
+            for row, rates in enumerate(self._rates)
+        ]
+        self.show_entries(outline.axes[1].headings, outline.axes[0].labels, entries)
+        self.name_axes(outline.axes)
+
+    def _store(self, cell: tuple[int, ...], value: Any) -> None:
+        document, scenario = self._document, self._scenario
+        self.about_to_edit.emit(scenario)
+        document.edit(
+            edits.with_truth_changed(document.draft, scenario, (self._key, *cell), value),
+            "Scenario",
+            (scenario, cell),
+        )
+
+    def _type(self, row: int, column: int, text: str) -> None:
+        self._store((row, column), PERCENT.read(text))
+
+    def _paste(self, row: int, column: int, text: str) -> None:
+        try:
+            rates, notice = pasted_into(self._rates, (row, column), cells_of(text), PERCENT)
+        except InputError as error:
+            self.has_news.emit(str(error), True)
+            return
+        self._document.end_gesture()
+        self._store((), rates)
+        self.has_news.emit(notice, False)

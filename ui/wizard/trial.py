@@ -1,0 +1,144 @@
+"""The Trial page: what the study is, and the answers that suggest designs."""
+
+from typing import Any
+
+from PySide6.QtCore import Qt
+
+from engine.designs.catalogue import registry
+from engine.designs.contract.design import About
+from ui.editing import typed
+from ui.editing.designs import (
+    follows_suggestions,
+    suggested_methods,
+    with_answer,
+    with_drugs,
+    with_subgroups,
+)
+from ui.editing.scenarios import with_responses
+from ui.forms.editors import AnswerEditor, Binding, NotesEditor, TextEditor
+from ui.forms.field import Field
+from ui.state.document import Document
+from ui.state.live import LiveResults
+from ui.widgets.basic import card, column, empty_out, holder, label, row
+from ui.widgets.page import Page
+from ui.widgets.theme import GAP, SMALL
+
+_NO_OR_YES = {False: "No", True: "Yes"}
+_DECISIONS = {
+    "undecided": "Not decided: compare both kinds",
+    "table": "From a table that is printed in the protocol",
+    "model": "From a statistical model, updated at each dose meeting",
+}
+
+
+class TrialPage(Page):
+    title = "Trial"
+    keys = ("title", "notes", "questions")
+
+    def __init__(self, document: Document, live: LiveResults) -> None:
+        super().__init__(document, live)
+        self.name = Field(
+            TextEditor(Binding(document, ("title",), "Title"), typed.TEXT),
+            "A name by which you will know this study.",
+        )
+        drugs = Binding(document, ("drugs",), "How many drugs will have their dose raised?")
+        self.drugs = Field(
+            AnswerEditor(drugs, {1: "One", 2: "Two, in combination"}, self._set_drugs),
+            "Changing this replaces the designs and scenarios. Undo brings them back.",
+        )
+        self.decisions = self._question(
+            "dose_decisions",
+            "How will the next dose be chosen?",
+            "Your answers suggest designs. You can add any other later.",
+            _DECISIONS,
+        )
+        self.late = self._question(
+            "late_toxicity",
+            "Will patients arrive faster than their DLTs can be seen?",
+            "As with late toxicity, or quick accrual.",
+            _NO_OR_YES,
+        )
+        subgroups = Binding(
+            document, ("subgroups",), "Might the right dose differ between groups of patients?"
+        )
+        self.subgroups = Field(
+            AnswerEditor(subgroups, _NO_OR_YES, self._set_subgroups), "Yes adds the Patients page."
+        )
+        self.response = self._question(
+            "response_matters",
+            "Should response guide the dose, as well as toxicity?",
+            "For a drug whose benefit may level off below the MTD.",
+            _NO_OR_YES,
+        )
+        self._for_one_drug = (self.subgroups, self.response, self.late)
+        self.outcome = label(role="muted")
+        self._suggested: list[About] = []
+        self._suggestions = column(spacing=SMALL)
+        suggestions = holder(
+            column(self.outcome, self._suggestions, spacing=SMALL, margin=GAP), "note"
+        )
+        self.notes = Field(
+            NotesEditor(Binding(document, ("notes",), "Notes")),
+            "Anything that you want to keep with the study.",
+        )
+        self.lay_out(
+            "What is the trial?",
+            "Every page starts with a sound choice, so you can go on and come back at any time.",
+            card(
+                self.name,
+                self.drugs,
+                *self._for_one_drug,
+                self.decisions,
+                suggestions,
+                self.notes,
+                spacing=GAP + 4,
+            ),
+        )
+
+    def _set_drugs(self, count: int) -> None:
+        self.document.edit(with_drugs(self.document.draft, count), "Number of drugs")
+
+    def _question(self, key: str, text: str, help_text: str, answers: dict[Any, str]) -> Field:
+        binding = Binding(self.document, ("questions", key), text, next(iter(answers)))
+
+        def answer(value: Any) -> None:
+            answered = with_answer(self.document.draft, key, value)
+            self.document.edit(with_responses(answered), "Answer")
+
+        return Field(AnswerEditor(binding, answers, answer), help_text)
+
+    def _set_subgroups(self, are_wanted: bool) -> None:
+        self.document.edit(
+            with_responses(with_subgroups(self.document.draft, are_wanted)), "Answer"
+        )
+
+    def refresh(self) -> None:
+        draft = self.document.draft
+        for field in (self.name, self.decisions, self.late, self.response, self.notes):
+            field.refresh()
+        self.drugs.refresh(len(draft["agents"]))
+        has_subgroups, has_one_drug = bool(draft.get("covariates")), len(draft["agents"]) == 1
+        self.subgroups.refresh(has_subgroups)
+        self.subgroups.setVisible(has_one_drug or has_subgroups)
+        is_late, uses_response = (
+            bool(each.editor.binding.value) for each in (self.late, self.response)
+        )
+        self.response.setVisible(has_one_drug)
+        self.late.setVisible(has_one_drug and not (has_subgroups or uses_response))
+        self.decisions.setVisible(
+            not has_one_drug or not (has_subgroups or uses_response or is_late)
+        )
+        suggested = [registry.method(key).about for key in suggested_methods(draft)]
+        self.outcome.setText(
+            "These designs will be compared"
+            if follows_suggestions(draft)
+            else "Suggested designs. Yours, on the Designs page, stay as they are."
+        )
+        if suggested != self._suggested:
+            self._suggested = suggested
+            empty_out(self._suggestions)
+            for about in suggested:
+                name = label(about.title, "strong")
+                name.setFixedWidth(96)
+                name.setAlignment(Qt.AlignmentFlag.AlignTop)
+                self._suggestions.addWidget(holder(row(name, label(about.summary, "help"))))

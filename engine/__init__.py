@@ -11,13 +11,13 @@ from engine.common.problems import InputError
 from engine.conduct.advice import Advice, advise
 from engine.conduct.alerts import Alert
 from engine.conduct.pathways import Pathways, pathways
-from engine.conduct.patients import Patient, PatientList
 from engine.conduct.retrace import Retrace, retrace
 from engine.conduct.table import recorded_patients
 from engine.designs.catalogue.description import describe
 from engine.designs.catalogue.parsing import parse_study
 from engine.files.patient_list import load_patients, taking_frames
 from engine.files.study_file import load_study, save_study
+from engine.patients.real import Patient, PatientList
 from engine.results.finished import Simulation, simulate
 from engine.simulation.measures import Measures, Result
 from engine.study.model import Study

@@ -9,6 +9,7 @@ import pytest
 
 import engine
 from engine.designs.catalogue import registry
+from engine.patients.traits import RESPONSE
 from engine.report.protocol import protocol
 from tests.support import every_method, study_data_for
 from tests.ui.conftest import asked, home, user  # noqa: F401
@@ -20,7 +21,7 @@ def test_a_design_keeps_the_contract(user, method):  # noqa: F811
     about = registry.method(method).about
     assert about.references
     assert all(text.endswith(".") for text in (about.summary, about.assumes, about.rationale))
-    assert bool(about.best_dose) == registry.method(method).uses_response
+    assert bool(about.best_dose) == (RESPONSE in registry.method(method).traits)
 
     user.open(data := study_data_for(method))
     snapshot, study = user.wait_for_results(), engine.parse_study(data)
@@ -42,7 +43,7 @@ def test_a_design_keeps_the_contract(user, method):  # noqa: F811
 
     form = user.design_form(about.title[:20])
     user.click(form.fold.toggle)
-    assert set(form.fields) == set(rule.Settings.declared()) - {*about.ignores, "path"}
+    assert set(form.fields) == set(rule.Settings.declared()) - {*rule.ignores, "path"}
     assert form.rules.text().startswith(described["rules"][0])
     example = user.results_tab("Example trial")
     user.qtbot.waitUntil(lambda: example.trial is not None, timeout=60_000)

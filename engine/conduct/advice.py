@@ -20,7 +20,6 @@ from engine.conduct.cohort import Cohort
 from engine.conduct.course import Course
 from engine.conduct.departures import departures
 from engine.conduct.next_step import next_steps
-from engine.conduct.patients import Patient, PatientList, place_of
 from engine.conduct.seal import outside_edits, record_data, unnoted
 from engine.conduct.step import Step, dose_patient
 from engine.conduct.team import Team, action_of
@@ -29,6 +28,7 @@ from engine.designs.contract.belief import Belief
 from engine.designs.contract.design import Design
 from engine.designs.contract.reach import STUCK, is_stuck
 from engine.designs.core.decisions import Conclusions, Stop
+from engine.patients.real import Patient, PatientList, place_of
 from engine.posterior.beta_priors import own_ranges
 from engine.study.doses import DoseGrid, PrintedLevel, plain
 from engine.study.model import Study

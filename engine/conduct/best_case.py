@@ -163,7 +163,7 @@ def within_net(course: Course, step: Step) -> Step:
     is_still_by_patient = step.dose == BY_PATIENT and not held.stop[0] and not held.wait[0]
     if is_still_by_patient or held.next_dose[0] == step.dose:
         return replace(step, decision=held)
-    reason = rule.net.reason(trial, max(step.dose, NO_DOSE))
+    reason = rule.net_reason(trial, max(step.dose, NO_DOSE))
     if course.must_wait or held.wait[0]:
         return _waiting(course, held, step.cohort, f" {reason}")
     size = int(min(held.cohort_size[0], rule.room_in(trial)[0]))

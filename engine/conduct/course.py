@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
-from engine.conduct.patients import Patient, trial_of
+from engine.conduct.as_trial import trial_of
 from engine.designs.contract.design import Design
 from engine.designs.core.draws import lots_for_rows
 from engine.designs.core.trials import History, Trials
+from engine.patients.real import Patient
 from engine.study.model import Study
 
 

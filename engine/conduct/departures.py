@@ -5,9 +5,9 @@ import numpy as np
 from engine.common.arrays import NO_DOSE
 from engine.conduct.cohort import offers
 from engine.conduct.course import Course
-from engine.conduct.patients import place_of
 from engine.conduct.team import decisions_in
 from engine.designs.catalogue.building import design_named
+from engine.patients.real import place_of
 
 
 def departures(course: Course) -> list[str]:

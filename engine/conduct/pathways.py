@@ -22,14 +22,15 @@ from engine.conduct.advice import (
     trial_design,
 )
 from engine.conduct.alerts import ALERT_NAMES, Alert, SecondOpinion, offered, recommended
+from engine.conduct.as_trial import trial_of
 from engine.conduct.course import Course
 from engine.conduct.next_step import next_steps
-from engine.conduct.patients import Patient, PatientList, trial_of
 from engine.conduct.step import dose_patient
 from engine.conduct.team import Team
 from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
 from engine.designs.core.trials import Trials
+from engine.patients.real import Patient, PatientList
 from engine.study.doses import PrintedLevel
 from engine.study.model import Study
 

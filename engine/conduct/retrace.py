@@ -11,17 +11,18 @@ from engine.common.problems import InputError, refusal
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, some_of
 from engine.conduct.advice import evaluable_rows
-from engine.conduct.patients import Patient, PatientList, place_of, trial_of
+from engine.conduct.as_trial import trial_of
 from engine.designs.catalogue.building import build_designs
 from engine.designs.catalogue.parsing import with_simulation
 from engine.designs.catalogue.scenarios import any_uses_response
 from engine.designs.core.draws import lots_for_rows
+from engine.patients.real import Patient, PatientList, place_of
+from engine.patients.recorded import RecordedScenario
 from engine.posterior.isotonic import isotonic_rows
 from engine.posterior.staircases import isotonic_grids
 from engine.results.comparison import figure
 from engine.results.finished import Simulation
 from engine.simulation.measures import Estimate
-from engine.simulation.recorded import RecordedScenario
 from engine.simulation.runner import timed_run
 from engine.simulation.snapshot import Snapshot
 from engine.study.doses import DoseGrid, PrintedLevel

@@ -9,12 +9,12 @@ import numpy as np
 from engine.common.arrays import BY_PATIENT, NO_DOSE
 from engine.common.wording import counted, listed
 from engine.conduct.cohort import Cohort
-from engine.conduct.patients import levels_of
 from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.draws import only
 from engine.designs.core.regimen import dose_by_lot
 from engine.designs.core.trials import Trials
+from engine.patients.real import levels_of
 from engine.study.model import Study
 from engine.study.record import LogEntry
 

@@ -5,7 +5,8 @@ from datetime import date
 
 from engine.common.problems import InputError, KeyPath, Problem, refusal
 from engine.common.wording import number, quoted
-from engine.conduct.patients import Patient, PatientList
+from engine.patients.real import Patient, PatientList
+from engine.patients.traits import TRAITS
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
 from engine.study.record import PatientRecord
@@ -98,6 +99,13 @@ def _patient(study: Study, grid: DoseGrid, record: PatientRecord, row: int, day:
                 f"This is pending, but the {number(window)}-day window has ended. Enter yes or no.",
                 "dlt",
             )
+    traits = {each.field: getattr(record, each.field) for each in TRAITS}
+    # What was recorded of a characteristic that the study has since dropped is kept, unused.
+    traits["covariates"] = {
+        each.name: record.covariates[each.name]
+        for each in study.covariates
+        if each.name in record.covariates
+    }
     return Patient(
         level=grid.patient_level(grid.index_of(record, "dose")),
         dlt=bool(record.dlt),
@@ -105,16 +113,9 @@ def _patient(study: Study, grid: DoseGrid, record: PatientRecord, row: int, day:
         watched=watched if record.dlt and record.start_date else None,
         backfill=record.backfill,
         evaluable=record.evaluable,
-        response=record.response,
-        auc=record.auc,
-        # What was recorded of a characteristic that the study has since dropped is kept, unused.
-        covariates={
-            each.name: record.covariates[each.name]
-            for each in study.covariates
-            if each.name in record.covariates
-        },
         name=record.id,
         row=row,
+        **traits,
     )
 
 

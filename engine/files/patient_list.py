@@ -7,7 +7,7 @@ from datetime import date
 from functools import wraps
 from typing import TYPE_CHECKING, Any, TypeGuard, TypeVar
 
-from engine.conduct.patients import PatientList
+from engine.patients.real import PatientList
 from engine.study.model import Study
 
 if TYPE_CHECKING:

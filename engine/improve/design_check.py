@@ -10,7 +10,7 @@ from engine.common.arrays import NO_DOSE, SLACK
 from engine.common.cancelling import Cancelled, never
 from engine.common.wording import listed, percent
 from engine.conduct.alerts import recommended
-from engine.conduct.patients import Patient, trial_of
+from engine.conduct.as_trial import trial_of
 from engine.designs.catalogue.scenarios import scenarios_of
 from engine.designs.contract.design import Design
 from engine.designs.contract.reach import STUCK, is_stuck
@@ -19,8 +19,10 @@ from engine.designs.core.draws import lots_for_rows
 from engine.designs.core.trials import Trials
 from engine.improve.alert_rates import AlertCount
 from engine.improve.variants import resized
+from engine.patients.real import Patient
 from engine.simulation.calendar import Calendar
-from engine.simulation.loop import Running, places_for, run_trials
+from engine.simulation.clocks import Running
+from engine.simulation.loop import places_for, run_trials
 from engine.simulation.tasks import Workbench
 from engine.study.doses import DoseGrid
 from engine.study.generated import stepped

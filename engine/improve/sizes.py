@@ -88,7 +88,7 @@ def _joined(curve: SizeCurve, more: SizeCurve) -> SizeCurve:
 def _curves_at(study: Study, sizes: list[int], simulate: Simulate) -> SizeCurves:
     designs, variants, places = build_designs(study), [], []
     for at, design in enumerate(designs):
-        for size in [None] if "max_patients" in design.about.ignores else sizes:
+        for size in [None] if "max_patients" in design.ignores else sizes:
             if settings := variant(study, at, {"max_patients": size}, f"{at} {size}"):
                 variants.append(settings)
                 places.append((at, size))
@@ -102,7 +102,7 @@ def _curves_at(study: Study, sizes: list[int], simulate: Simulate) -> SizeCurves
         )
         points[at].append(SizePoint(size or patients.value, accuracy, overdosing))
     curves = (
-        SizeCurve(each.name, tuple(found), "max_patients" in each.about.ignores)
+        SizeCurve(each.name, tuple(found), "max_patients" in each.ignores)
         for each, found in zip(designs, points, strict=True)
     )
     return SizeCurves(tuple(curves), comparison.scope(), snapshot.study.simulation.trials)

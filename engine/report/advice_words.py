@@ -8,7 +8,7 @@ from engine.common.arrays import NO_DOSE
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, number, percent
 from engine.conduct.advice import Advice, Consultation
-from engine.conduct.patients import Patient
+from engine.patients.real import Patient
 from engine.study.doses import DoseGrid
 from engine.study.indicators import when_in_words
 from engine.study.record import LogEntry

@@ -41,7 +41,7 @@ def flow_of(design: Design[Any]) -> Flow:
     question = (
         f"Are there {counted(design.plan.max_patients, 'patient')}, or is a stopping rule met?"
     )
-    if "max_patients" in design.about.ignores:
+    if "max_patients" in design.ignores:
         question = "Has the highest open dose passed?"
     exits.append((question, "Stop. Make the final selection."))
     return Flow(

@@ -46,7 +46,7 @@ def protocol_design(study: Study, designs: list[Design[Any]], name: str | None =
         )
     if (name := name or study.protocol_design or study.trial.design) in names:
         return names.index(str(name))
-    return next((at for at, each in enumerate(designs) if "target" not in each.about.ignores), 0)
+    return next((at for at, each in enumerate(designs) if "target" not in each.ignores), 0)
 
 
 def protocol(snapshot: Snapshot, design: int) -> Report:

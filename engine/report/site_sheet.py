@@ -10,6 +10,7 @@ from openpyxl.worksheet.datavalidation import DataValidation
 
 from engine.common.wording import number
 from engine.files.lists.roles import Needs, heading_key
+from engine.patients.traits import Form
 from engine.report.excel import blank_workbook, bytes_of, write_cell
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study
@@ -44,12 +45,9 @@ def _fields(needs: Needs) -> Iterator[_Field]:
         ("Pending", "No", "Yes", "Not evaluable"),
     )
     yield _Field("DLT date", "Only for a patient with a DLT.", format=_DATE)
-    if "response" in needs.roles:
-        yield _Field("Response", "Pending until it is assessed.", ("Pending", "No", "Yes"))
-    if "auc" in needs.roles:
-        yield _Field("AUC", "The exposure, as a number.", format="General")
-    for each in study.covariates:
-        yield _Field(each.name, "As at enrolment.", each.levels)
+    for each in needs.trait_columns.values():
+        choices = ("Pending", "No", "Yes") if each.form is Form.OUTCOME else each.choices
+        yield _Field(each.heading, each.prompt, choices, "@" if choices else "General")
     yield _Field("Backfill", "Yes for an extra patient at a lower dose.", ("No", "Yes"))
 
 

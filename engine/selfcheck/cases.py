@@ -10,7 +10,6 @@ from typing import Any
 
 from engine.common.cancelling import Cancelled, CancelledError, never
 from engine.conduct.advice import advise
-from engine.conduct.patients import PatientList
 from engine.conduct.retrace import prepare
 from engine.conduct.table import recorded_patients
 from engine.designs.catalogue.description import describe
@@ -18,6 +17,7 @@ from engine.designs.catalogue.parsing import parse_study
 from engine.files.lists.reader import read_sheets
 from engine.files.lists.roles import Needs
 from engine.files.lists.sheets import sheet_of_text
+from engine.patients.real import PatientList
 from engine.results.finished import Simulation
 from engine.simulation.pool import WorkerPool
 from engine.simulation.runner import Run

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from engine.common.arrays import Ints
+from engine.patients.virtual import VirtualPatients
 from engine.simulation.measures import Estimate
 from engine.simulation.tally import Tally
-from engine.simulation.virtual import VirtualPatients
 from engine.study.doses import DoseGrid
 
 

@@ -5,7 +5,7 @@ who arrives during a wait is turned away.
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,8 +22,8 @@ class Diary(Batch):
     """Each is [trial, patient]. An event's day counts from that patient's own enrolment."""
 
     enrolled_on: Floats
-    dlt_day: Floats
-    response_day: Floats
+    days: dict[str, Floats]
+    """Of each kind of event, by its name in `History`."""
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Calendar(Batch):
 
     @classmethod
     def opening(cls, trials: int, places: int, keeps_diary: bool) -> Self:
-        diary = Diary(*np.zeros((3, trials, places))) if keeps_diary else None
+        diary = Diary(np.zeros((trials, places)), {}) if keeps_diary else None
         return cls(np.zeros(trials), np.zeros(trials), np.zeros(trials, np.intp), diary)
 
     def known(self, trials: Trials, timing: Timing, dates_dlts: bool) -> Trials:
@@ -44,7 +44,10 @@ class Calendar(Batch):
         assert self.diary is not None
         history, diary = trials.history, self.diary
         watched = self.now[:, None] - diary.enrolled_on
-        dlt = history.dlt & (diary.dlt_day <= watched)
+        seen: dict[str, Any] = {
+            key: getattr(history, key) & (day <= watched) for key, day in diary.days.items()
+        }
+        dlt = seen.get("dlt", history.dlt)
         pending = (history.dose != NO_DOSE) & ~dlt & (watched < timing.dlt_window - SLACK)
         trial, place = np.divmod(np.flatnonzero(pending), pending.shape[1])
         cells, size = (
@@ -57,36 +60,42 @@ class Calendar(Batch):
                 counts.shape
             )
 
-        response = (
-            None if history.response is None else history.response & (diary.response_day <= watched)
-        )
-        followup = np.where(dlt, diary.dlt_day, watched) if dates_dlts else watched
+        followup = np.where(dlt, diary.days.get("dlt", 0), watched) if dates_dlts else watched
         return replace(
             trials,
-            history=replace(
-                history, dlt=dlt, pending=pending, response=response, followup=followup
-            ),
+            history=replace(history, pending=pending, followup=followup, **seen),
             patients=without(trials.patients, cells),
             dlts=without(trials.dlts, cells[history.dlt[trial, place]]),
             pending=np.bincount(trial, minlength=len(trials)),
         )
 
-    def admit(self, seated: Flags, gaps: Floats, days_to_outcome: Floats) -> Floats:
-        """Enrol a cohort, given as [seat, trial], as its patients arrive. Gives their days."""
+    def admit(
+        self,
+        where: tuple[Ints, Ints],
+        seated: Flags,
+        gaps: Floats,
+        days_to_outcome: Floats,
+        event_days: dict[str, Floats],
+    ) -> None:
+        """Enrol a cohort, as [seat, trial], with a gap before each patient after its first."""
         days = np.empty(seated.shape)
         for seat in range(len(seated)):
-            days[seat] = self.now = self.now + gaps[seat] * seated[seat] if seat else self.now
+            days[seat] = self.now = self.now + gaps[seat - 1] * seated[seat] if seat else self.now
             np.maximum(
                 self.resolved,
                 (days[seat] + days_to_outcome[seat]) * seated[seat],
                 out=self.resolved,
             )
-        return days
+        if (diary := self.diary) is not None:
+            diary.enrolled_on[where] = days
+            for key, day in event_days.items():
+                if key not in diary.days:
+                    diary.days[key] = np.zeros_like(diary.enrolled_on)
+                diary.days[key][where] = day
 
-    def await_arrival(self, timing: Timing, gap: Floats, *, after_outcomes: bool) -> None:
-        if not after_outcomes:
-            self.now = self.now + gap
-        elif timing.accrual == "fixed":
+    def await_outcomes(self, timing: Timing, gap: Floats) -> None:
+        """Go on to the first arrival after the last outcome."""
+        if timing.accrual == "fixed":
             self.now = self.now + gap * np.maximum(
                 np.ceil((self.resolved - self.now) / gap - SLACK), 1
             )

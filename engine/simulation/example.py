@@ -117,8 +117,8 @@ def _patients(study: Study, trial: Trials, calendar: Calendar) -> list[ExamplePa
             ExamplePatient(
                 dose=int(history.dose[at]),
                 enrolled_on=day,
-                dlt_on=day + diary.dlt_day[at] if history.dlt[at] else None,
-                response_on=day + diary.response_day[at] if responded[at] else None,
+                dlt_on=day + diary.days["dlt"][at] if history.dlt[at] else None,
+                response_on=day + diary.days["response"][at] if responded[at] else None,
                 characteristics={
                     each.name: each.levels[level]
                     for each, level in zip(study.covariates, levels, strict=False)

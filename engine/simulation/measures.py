@@ -10,7 +10,7 @@ from engine.common.arrays import NO_DOSE, Floats, Ints
 from engine.designs.core.decisions import STOP_LABELS, Conclusions
 from engine.designs.core.verdicts import Verdicts
 from engine.simulation import trial_sample
-from engine.simulation.loop import Running
+from engine.simulation.clocks import Running
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Sums, Tally
 from engine.simulation.trial_sample import TrialSample

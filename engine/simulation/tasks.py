@@ -13,13 +13,13 @@ from engine.designs.catalogue.scenarios import scenarios_of
 from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Stop
 from engine.designs.core.verdicts import Verdicts
+from engine.patients.recorded import SHUFFLED_TOGETHER, RecordedPatients, RecordedScenario
+from engine.patients.virtual import BLOCK, VirtualPatients
 from engine.simulation.benchmark import select_with_full_knowledge
 from engine.simulation.loop import places_for, run_trials
 from engine.simulation.measures import tally_selections, tally_share, tally_trials
-from engine.simulation.recorded import SHUFFLED_TOGETHER, RecordedPatients, RecordedScenario
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Tally
-from engine.simulation.virtual import BLOCK, VirtualPatients
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
 from engine.study.truth import Truth

@@ -21,7 +21,7 @@ import sys
 from PySide6.QtCore import QTimer
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
-from ui.window import MainWindow
+from ui.window.main_window import MainWindow
 
 application = QApplication([])
 window = MainWindow()

@@ -127,7 +127,7 @@ def test_a_form_has_every_setting_of_its_method(user, method):
     form, design = page.form, registry.method(method)
     user.click(form.fold.toggle)
     assert user.document.study.designs[-1].method == method
-    assert set(form.fields) == set(design.Settings.declared()) - {"path", *design.about.ignores}
+    assert set(form.fields) == set(design.Settings.declared()) - {"path", *design.ignores}
     assert "starting at" in form.rules.text()
     user.click(page.remove)
     assert len(user.document.study.designs) == 1

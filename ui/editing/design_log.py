@@ -5,6 +5,7 @@ from typing import Any
 
 from engine.common.wording import percent
 from engine.designs.catalogue import registry
+from engine.patients.traits import COVARIATES
 from engine.study.settings import Kind
 from ui.editing.designs import names_in
 from ui.editing.draft import ABSENT, Draft, is_number, value_at, with_value
@@ -95,7 +96,7 @@ def conduct_of(draft: Draft) -> dict[str, str]:
                 {key: value for key, value in each.items() if key != "prevalence"}
             )
             for at, each in enumerate(draft.get("covariates", ()), start=1)
-            if method.uses_covariates
+            if COVARIATES in method.traits
         },
         **{
             setting.label: (_in_percent if setting.kind in _RATES else _plain)(entry[key])

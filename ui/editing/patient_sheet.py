@@ -10,8 +10,9 @@ from engine.common.wording import number
 from engine.conduct.merge import Merge, Record
 from engine.files.lists import cells
 from engine.files.lists.doses import is_dose, one_dose, read_dose
-from engine.files.lists.roles import Needs, covariate_key
+from engine.files.lists.roles import Needs
 from engine.files.lists.values import read_value
+from engine.patients.traits import Form
 from engine.study.ladder import record_key
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study
@@ -33,16 +34,13 @@ class Column:
     heading: str
     path: tuple[str | int, ...]
     choices: tuple[str, ...] = ()
+    form: Form | None = None
 
 
 class PatientSheet:
     def __init__(self, study: Study) -> None:
         self.study = study
-        used, yes_no, has_two = (
-            Needs(study, date.today()).roles,
-            tuple(_OUTCOMES.values()),
-            len(study.agents) == 2,
-        )
+        traits, has_two = Needs(study, date.today()).trait_columns, len(study.agents) == 2
         self.columns = [
             Column("patient", "Patient", ("id",)),
             *(
@@ -54,12 +52,16 @@ class PatientSheet:
                 )
                 for at, each in enumerate(study.agents)
             ),
-            Column("dlt", "DLT", ("dlt",), yes_no),
-            *[Column("response", "Response", ("response",), yes_no)] * ("response" in used),
-            *[Column("auc", "AUC", ("auc",))] * ("auc" in used),
+            Column("dlt", "DLT", ("dlt",), tuple(_OUTCOMES.values()), Form.OUTCOME),
             *(
-                Column(covariate_key(each.name), each.name, ("covariates", each.name), each.levels)
-                for each in study.covariates
+                Column(
+                    each.key,
+                    each.heading,
+                    each.path,
+                    tuple(_OUTCOMES.values()) if each.form is Form.OUTCOME else each.choices,
+                    each.form,
+                )
+                for each in traits.values()
             ),
             Column("start_date", "First dose", ("start_date",)),
             Column("followup", "Days", ("followup",)),
@@ -77,7 +79,7 @@ class PatientSheet:
                 if record.get("backfill")
                 else "Cohort"
             )
-        if column.key in ("dlt", "response"):
+        if column.form is Form.OUTCOME:
             return _OUTCOMES[value]
         if column.key == "dose" and value is not None:
             agent = self.study.agents[at := int(column.path[1])]
@@ -98,7 +100,7 @@ class PatientSheet:
             return self._with_dose(record, int(column.path[1]), text)
         if column.key != "dlt" and cells.is_blank(text) and text not in column.choices:
             return with_value(record, column.path, ABSENT)
-        if column.path[0] == "covariates":
+        if column.form is Form.CHOICE:
             return with_value(record, column.path, cells.read_choice(text, column.choices))
         return with_value(record, column.path, read_value(column.key, text))
 

@@ -82,7 +82,7 @@ class DesignForm(QWidget):
         self._method = registry.method(method)
         about = self._method.about
         declared = self._method.Settings.declared()
-        unused = {*about.ignores, *["path"] * (about.drugs == drugs)}
+        unused = {*self._method.ignores, *["path"] * (about.drugs == drugs)}
         self._settings = {key: each for key, each in declared.items() if key not in unused}
         self._defaults = self._method.Settings.defaults()
         self.fields: dict[str, Field] = {}

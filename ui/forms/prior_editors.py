@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from engine.common.problems import InputError, KeyPath, Problem
-from engine.designs.response.parts.trade_off import TradeOff
+from engine.designs.priors.trade_off import TradeOff
 from engine.study.settings import Setting
 from ui.editing.draft import ABSENT, value_at, with_value
 from ui.editing.typed import NUMBER, PERCENT

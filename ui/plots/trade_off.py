@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from PySide6.QtCore import QPointF, Qt, Signal
 
-from engine.designs.response.parts.trade_off import TradeOff
+from engine.designs.priors.trade_off import TradeOff
 from ui.plots.curves import rates_of
 from ui.plots.grips import GripPlot, whole_percent
 from ui.plots.marks import Mark, Role

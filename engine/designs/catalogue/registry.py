@@ -12,12 +12,18 @@ FAMILIES = tuple(
     f"engine.designs.{name}"
     for name in ("rule_based", "interval", "crm", "overdose", "response", "two_drugs", "subgroups")
 )
-_MODULES = {
-    file.name: f"{family}.{file.name}"
-    for family in FAMILIES
-    for file in pkgutil.iter_modules(importlib.import_module(family).__path__)
-    if not file.ispkg
-}
+_MODULES: dict[str, str] = {}
+
+
+def discover() -> None:
+    """Go by the names of the files, and import none."""
+    _MODULES.clear()
+    for family in FAMILIES:
+        for file in pkgutil.iter_modules(importlib.import_module(family).__path__):
+            if not file.ispkg:
+                _MODULES[file.name] = f"{family}.{file.name}"
+    SETTINGS_OF.clear()
+    SETTINGS_OF.update({name: partial(_settings_of, name) for name in _MODULES})
 
 
 def method_names() -> tuple[str, ...]:
@@ -39,4 +45,4 @@ def _settings_of(name: str) -> type[DesignSettings]:
     return method(name).Settings
 
 
-SETTINGS_OF.update({name: partial(_settings_of, name) for name in _MODULES})
+discover()

@@ -3,13 +3,14 @@
 from collections.abc import Iterable
 
 from engine.designs.catalogue import registry
+from engine.patients.traits import RESPONSE
 from engine.study.doses import DoseGrid
 from engine.study.generated import generated_scenarios
 from engine.study.model import Scenario, Study
 
 
 def any_uses_response(methods: Iterable[str]) -> bool:
-    return any(registry.method(method).uses_response for method in methods)
+    return any(RESPONSE in registry.method(method).traits for method in methods)
 
 
 def scenarios_of(study: Study) -> tuple[Scenario, ...]:

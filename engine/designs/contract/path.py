@@ -66,7 +66,8 @@ class AlongPath(Design[DesignSettings]):
         )
         self.about = method.about  # type: ignore[misc]
         self.start = int(self.path[self.inner.start])
-        self.uses_pending, self.uses_response = self.inner.uses_pending, self.inner.uses_response
+        self.uses_pending, self.traits = self.inner.uses_pending, self.inner.traits
+        self.ignores = method.ignores
 
     @property
     def most_patients(self) -> int:

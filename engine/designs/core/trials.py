@@ -19,15 +19,25 @@ class Batch:
         def rows(column: Any) -> Any:
             if isinstance(column, np.ndarray):
                 return column.take(trials, axis=0)
+            if isinstance(column, dict):
+                return {key: rows(each) for key, each in column.items()}
             return None if column is None else column.take(trials)
 
         return type(self)(*map(rows, self._columns()))
+
+    def put(self, trials: Ints, other: Self) -> None:
+        """For a batch of plain arrays: replace some trials' rows, in place."""
+        for column, rows in zip(self._columns(), other._columns(), strict=True):
+            if column is not None:
+                column[trials] = rows
 
     @classmethod
     def joined(cls, batches: Sequence[Self]) -> Self:
         def join(parts: tuple[Any, ...]) -> Any:
             if isinstance(parts[0], np.ndarray):
                 return np.concatenate(parts)
+            if isinstance(parts[0], dict):
+                return {key: join(tuple(each[key] for each in parts)) for key in parts[0]}
             return None if parts[0] is None else type(parts[0]).joined(parts)
 
         return cls(*map(join, zip(*(batch._columns() for batch in batches), strict=True)))

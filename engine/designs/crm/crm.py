@@ -12,6 +12,7 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.problems import ADD_SAFETY_NET, Problem, never_stops
 from engine.common.wording import counted, listed, percent
+from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.plan import Plan
@@ -51,33 +52,7 @@ def nearest_open(toxicity: Floats, closed: Flags, target: float) -> Ints:
     return np.where(rises | (below == NO_DOSE), above, below)
 
 
-class Crm(Design[CrmSettings]):
-    about = About(
-        title="CRM",
-        full_name="Continual reassessment method",
-        summary=(
-            "Fits a dose-toxicity curve to all patients after each cohort, so that every outcome "
-            "informs every dose."
-        ),
-        assumes="a curve of about your skeleton's shape, and a computer at each dose meeting.",
-        rank=40,
-        rationale=(
-            "It fits a dose-toxicity curve to all patients after each cohort, so that every "
-            "outcome informs every dose."
-        ),
-        references=(
-            "O'Quigley, Pepe and Fisher. Biometrics 1990;46:33.",
-            "Lee and Cheung. Clin Trials 2009;6:227.",
-        ),
-        next_dose=(
-            "Fit the model to all patients. Give the open dose estimated nearest the target, "
-            "within the limits on escalation."
-        ),
-        suggested_for=("undecided", "model", "subgroups"),
-        suggested_settings={"eliminate_above": 0.9},
-    )
-    Settings = CrmSettings
-
+class CrmDecider(Decider[CrmSettings]):
     def __init__(self, settings: CrmSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
         self.model = CrmModel(settings, plan)
@@ -137,6 +112,34 @@ class Crm(Design[CrmSettings]):
         if self.settings.tried_only:
             selected = np.minimum(selected, highest_tried)
         return Conclusions(selected, fit.toxicity)
+
+
+class Crm(CrmDecider, Design[CrmSettings]):
+    about = About(
+        title="CRM",
+        full_name="Continual reassessment method",
+        summary=(
+            "Fits a dose-toxicity curve to all patients after each cohort, so that every outcome "
+            "informs every dose."
+        ),
+        assumes="a curve of about your skeleton's shape, and a computer at each dose meeting.",
+        rank=40,
+        rationale=(
+            "It fits a dose-toxicity curve to all patients after each cohort, so that every "
+            "outcome informs every dose."
+        ),
+        references=(
+            "O'Quigley, Pepe and Fisher. Biometrics 1990;46:33.",
+            "Lee and Cheung. Clin Trials 2009;6:227.",
+        ),
+        next_dose=(
+            "Fit the model to all patients. Give the open dose estimated nearest the target, "
+            "within the limits on escalation."
+        ),
+        suggested_for=("undecided", "model", "subgroups"),
+        suggested_settings={"eliminate_above": 0.9},
+    )
+    Settings = CrmSettings
 
     def estimate(self, trials: Trials) -> Estimates:
         per_dose, others = self.model.details(trials.patients, trials.dlts, self.watching(trials))

@@ -8,30 +8,11 @@ import numpy as np
 from engine.common.arrays import SLACK, Floats, Ints
 from engine.common.wording import percent
 from engine.designs.contract.design import About
-from engine.designs.interval.parts.design import IntervalDesign, IntervalSettings
+from engine.designs.interval.parts.design import IntervalDecider, IntervalDesign, IntervalSettings
 from engine.designs.rules.hazards import boundary
 
 
-class Boin(IntervalDesign[IntervalSettings]):
-    about = About(
-        title="BOIN",
-        full_name="Bayesian optimal interval design",
-        summary="Runs from a printed table, as 3+3 does, but aims at your target and finds the "
-        "right dose about as often as a model.",
-        assumes="only that toxicity rises with dose.",
-        rank=20,
-        rationale=(
-            "Its decisions can be tabulated in advance, it aims at a stated DLT rate, and it "
-            "assumes only that toxicity rises with dose."
-        ),
-        references=(
-            "Liu and Yuan. J R Stat Soc C 2015;64:507.",
-            "Yuan et al. Clin Cancer Res 2016;22:4291.",
-        ),
-        suggested_for=("undecided", "table", "response"),
-    )
-    Settings = IntervalSettings
-
+class BoinDecider(IntervalDecider[IntervalSettings]):
     def default_interval(self) -> tuple[float, float]:
         return 0.6 * self.plan.target, 1.4 * self.plan.target
 
@@ -50,6 +31,27 @@ class Boin(IntervalDesign[IntervalSettings]):
     def move_at(self, rate: Floats) -> Ints:
         escalate, deescalate = self.boundaries
         return (rate <= escalate + SLACK).astype(np.intp) - (rate >= deescalate - SLACK)
+
+
+class Boin(BoinDecider, IntervalDesign[IntervalSettings]):
+    about = About(
+        title="BOIN",
+        full_name="Bayesian optimal interval design",
+        summary="Runs from a printed table, as 3+3 does, but aims at your target and finds the "
+        "right dose about as often as a model.",
+        assumes="only that toxicity rises with dose.",
+        rank=20,
+        rationale=(
+            "Its decisions can be tabulated in advance, it aims at a stated DLT rate, and it "
+            "assumes only that toxicity rises with dose."
+        ),
+        references=(
+            "Liu and Yuan. J R Stat Soc C 2015;64:507.",
+            "Yuan et al. Clin Cancer Res 2016;22:4291.",
+        ),
+        suggested_for=("undecided", "table", "response"),
+    )
+    Settings = IntervalSettings
 
     def move_in_words(self) -> str:
         escalate, deescalate = (percent(rate, 2) for rate in self.boundaries)

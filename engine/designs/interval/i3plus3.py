@@ -5,10 +5,19 @@ import numpy as np
 from engine.common.arrays import SLACK, Ints
 from engine.common.wording import percent
 from engine.designs.contract.design import About
-from engine.designs.interval.parts.design import IntervalDesign, IntervalSettings
+from engine.designs.interval.parts.design import IntervalDecider, IntervalDesign, IntervalSettings
 
 
-class I3Plus3(IntervalDesign[IntervalSettings]):
+class I3Plus3Decider(IntervalDecider[IntervalSettings]):
+    def move(self, patients: Ints, dlts: Ints) -> Ints:
+        low, high = self.interval
+        size = patients.astype(float)
+        rises = dlts / size < low - SLACK
+        falls = (dlts / size > high + SLACK) & ((dlts - 1) / size >= low - SLACK)
+        return rises.astype(np.intp) - falls
+
+
+class I3Plus3(I3Plus3Decider, IntervalDesign[IntervalSettings]):
     about = About(
         title="i3+3",
         full_name="Interval 3+3",
@@ -24,13 +33,6 @@ class I3Plus3(IntervalDesign[IntervalSettings]):
         suggested_for=("table",),
     )
     Settings = IntervalSettings
-
-    def move(self, patients: Ints, dlts: Ints) -> Ints:
-        low, high = self.interval
-        size = patients.astype(float)
-        rises = dlts / size < low - SLACK
-        falls = (dlts / size > high + SLACK) & ((dlts - 1) / size >= low - SLACK)
-        return rises.astype(np.intp) - falls
 
     def move_in_words(self) -> str:
         low, high = map(percent, self.interval)

@@ -6,13 +6,34 @@ from scipy.special import betainc
 from engine.common.arrays import SLACK, Ints
 from engine.common.wording import percent
 from engine.designs.contract.design import About
-from engine.designs.interval.parts.design import IntervalDesign, IntervalSettings
+from engine.designs.interval.parts.design import IntervalDecider, IntervalDesign, IntervalSettings
 from engine.designs.rules.backfill import DOWN, UP
 
 _TIE = 1 - 1e-12
 
 
-class Keyboard(IntervalDesign[IntervalSettings]):
+class KeyboardDecider(IntervalDecider[IntervalSettings]):
+    def move(self, patients: Ints, dlts: Ints) -> Ints:
+        """The posterior has one peak, so only the keys beside the target's need be scored."""
+        low, high = self.interval
+        edges = np.clip([2 * low - high, low, high, 2 * high - low], 0, 1)[:, None]
+        rate = dlts / patients.astype(float)
+        move = np.where(rate < low, UP, DOWN)
+        near = (rate >= edges[0]) & (rate <= edges[-1])
+        base = int(patients.max(initial=0)) + 1
+        records, place = np.unique(
+            patients[near].astype(np.intp) * base + dlts[near], return_inverse=True
+        )
+        seen, toxic = np.divmod(records, base)
+        widths = np.diff(edges, axis=0)
+        masses = np.diff(betainc(1.0 + toxic, 1.0 + seen - toxic, edges), axis=0)
+        below, inside, above = masses / np.where(widths < SLACK, np.inf, widths)
+        falls = above >= _TIE * inside
+        move[near] = np.where(falls, DOWN, UP * (inside < _TIE * below))[place]
+        return move
+
+
+class Keyboard(KeyboardDecider, IntervalDesign[IntervalSettings]):
     about = About(
         title="Keyboard",
         full_name="Keyboard design (mTPI-2)",
@@ -32,25 +53,6 @@ class Keyboard(IntervalDesign[IntervalSettings]):
         ),
     )
     Settings = IntervalSettings
-
-    def move(self, patients: Ints, dlts: Ints) -> Ints:
-        """The posterior has one peak, so only the keys beside the target's need be scored."""
-        low, high = self.interval
-        edges = np.clip([2 * low - high, low, high, 2 * high - low], 0, 1)[:, None]
-        rate = dlts / patients.astype(float)
-        move = np.where(rate < low, UP, DOWN)
-        near = (rate >= edges[0]) & (rate <= edges[-1])
-        base = int(patients.max(initial=0)) + 1
-        records, place = np.unique(
-            patients[near].astype(np.intp) * base + dlts[near], return_inverse=True
-        )
-        seen, toxic = np.divmod(records, base)
-        widths = np.diff(edges, axis=0)
-        masses = np.diff(betainc(1.0 + toxic, 1.0 + seen - toxic, edges), axis=0)
-        below, inside, above = masses / np.where(widths < SLACK, np.inf, widths)
-        falls = above >= _TIE * inside
-        move[near] = np.where(falls, DOWN, UP * (inside < _TIE * below))[place]
-        return move
 
     def move_in_words(self) -> str:
         low, high = map(percent, self.interval)

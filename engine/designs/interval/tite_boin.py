@@ -12,7 +12,7 @@ from engine.designs.contract.design import About, Estimates
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
 from engine.designs.core.draws import only
 from engine.designs.core.trials import Trials, at
-from engine.designs.interval.boin import Boin
+from engine.designs.interval.boin import Boin, BoinDecider
 from engine.designs.interval.parts.design import IntervalSettings
 from engine.designs.rules.backfill import DOWN, STAY
 from engine.study.settings import Kind, Setting
@@ -64,28 +64,9 @@ def _pending_here(trials: Trials) -> tuple[Ints, Any]:
     return _pending_among(trials, only(trials.current, trials.patients.shape[1]))
 
 
-class TiteBoin(Boin):
+class TiteBoinDecider(BoinDecider):
     """Its shared steps are given trials in which the pending count as free of DLT."""
 
-    about = About(
-        title="TITE-BOIN",
-        full_name="Time-to-event Bayesian optimal interval design",
-        summary=(
-            "BOIN that counts patients who are still being watched, so enrolment seldom pauses."
-        ),
-        assumes="that toxicity rises with dose, and that DLTs are spread over the whole window.",
-        rank=25,
-        rationale=(
-            "It aims at a stated DLT rate without a dose-toxicity model, and uses patients who "
-            "are still being watched, so that late toxicity seldom halts enrolment."
-        ),
-        references=(
-            "Yuan et al. Clin Cancer Res 2018;24:4921.",
-            "Lin and Yuan. Biostatistics 2020;21:807.",
-        ),
-        suggested_for=("late",),
-    )
-    Settings: ClassVar[type[TiteBoinSettings]] = TiteBoinSettings
     settings: TiteBoinSettings
     uses_pending = True
 
@@ -138,6 +119,29 @@ class TiteBoin(Boin):
 
     def conclude(self, trials: Trials) -> Conclusions:
         return super().conclude(_with_pending_as_clear(trials))
+
+
+class TiteBoin(TiteBoinDecider, Boin):
+    about = About(
+        title="TITE-BOIN",
+        full_name="Time-to-event Bayesian optimal interval design",
+        summary=(
+            "BOIN that counts patients who are still being watched, so enrolment seldom pauses."
+        ),
+        assumes="that toxicity rises with dose, and that DLTs are spread over the whole window.",
+        rank=25,
+        rationale=(
+            "It aims at a stated DLT rate without a dose-toxicity model, and uses patients who "
+            "are still being watched, so that late toxicity seldom halts enrolment."
+        ),
+        references=(
+            "Yuan et al. Clin Cancer Res 2018;24:4921.",
+            "Lin and Yuan. Biostatistics 2020;21:807.",
+        ),
+        suggested_for=("late",),
+    )
+    Settings: ClassVar[type[TiteBoinSettings]] = TiteBoinSettings
+    settings: TiteBoinSettings
 
     def estimate(self, trials: Trials) -> Estimates:
         trials = _with_pending_as_clear(trials)

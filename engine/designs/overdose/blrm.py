@@ -8,6 +8,7 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, number, percent
+from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.draws import best, first_of
@@ -131,33 +132,7 @@ def _prior_from(stated: Guesses, log_ratios: tuple[float, ...], target: float) -
     }
 
 
-class Blrm(Design[BlrmSettings]):
-    about = About(
-        title="BLRM",
-        full_name="Bayesian logistic regression with overdose control",
-        summary=(
-            "Fits a curve to all patients, and never offers a dose that is too likely to be an "
-            "overdose. It is cautious, and usual in industry."
-        ),
-        assumes="a logistic curve in the log of the dose, and a prior that you can defend.",
-        rank=42,
-        rationale=(
-            "It fits a dose-toxicity curve to all patients, and limits the chance that any cohort "
-            "is overdosed."
-        ),
-        references=("Neuenschwander, Branson and Gsponer. Stat Med 2008;27:2420.",),
-        next_dose=(
-            "Fit the model, and close doses too likely to be an overdose. Choose among the open "
-            "doses within the limits on escalation."
-        ),
-        suggested_for=("model",),
-    )
-    Settings = BlrmSettings
-
-    @classmethod
-    def models_amounts(cls, settings: BlrmSettings) -> bool:
-        return True
-
+class BlrmDecider(Decider[BlrmSettings]):
     def __init__(self, settings: BlrmSettings, plan: Plan) -> None:
         check_logistic_doses(plan.grid.agents)
         if settings.prior_follows_doses:
@@ -188,10 +163,6 @@ class Blrm(Design[BlrmSettings]):
     @cached_property
     def posterior(self) -> GridPosterior:
         return GridPosterior(self.model, self.settings.interval)
-
-    @cached_property
-    def _prior_log_odds(self) -> Floats:
-        return self.model.prior_log_odds(2**14)
 
     @property
     def effort(self) -> float:
@@ -241,6 +212,38 @@ class Blrm(Design[BlrmSettings]):
             ),
             toxicity,
         )
+
+
+class Blrm(BlrmDecider, Design[BlrmSettings]):
+    about = About(
+        title="BLRM",
+        full_name="Bayesian logistic regression with overdose control",
+        summary=(
+            "Fits a curve to all patients, and never offers a dose that is too likely to be an "
+            "overdose. It is cautious, and usual in industry."
+        ),
+        assumes="a logistic curve in the log of the dose, and a prior that you can defend.",
+        rank=42,
+        rationale=(
+            "It fits a dose-toxicity curve to all patients, and limits the chance that any cohort "
+            "is overdosed."
+        ),
+        references=("Neuenschwander, Branson and Gsponer. Stat Med 2008;27:2420.",),
+        next_dose=(
+            "Fit the model, and close doses too likely to be an overdose. Choose among the open "
+            "doses within the limits on escalation."
+        ),
+        suggested_for=("model",),
+    )
+    Settings = BlrmSettings
+
+    @classmethod
+    def models_amounts(cls, settings: BlrmSettings) -> bool:
+        return True
+
+    @cached_property
+    def _prior_log_odds(self) -> Floats:
+        return self.model.prior_log_odds(2**14)
 
     def _bars(self, trials: Trials) -> dict[str, Floats]:
         _, on_target, overdose = self._chances(trials)

@@ -9,6 +9,7 @@ from pydantic import Field
 from engine.common.arrays import Floats, Ints
 from engine.common.problems import Fix, Problem, refusal
 from engine.common.wording import number, percent
+from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.plan import Plan
@@ -109,32 +110,7 @@ def _prior_from(stated: Guesses, places: tuple[float, ...], target: float) -> di
     return {"mtd_prior": shapes[:2], "lowest_toxicity_prior": shapes[2:]}
 
 
-class Ewoc(Design[EwocSettings]):
-    about = About(
-        title="EWOC",
-        full_name="Escalation with overdose control",
-        summary=(
-            "Estimates the MTD as an amount, and gives the highest dose that is unlikely to be "
-            "above it."
-        ),
-        assumes="a logistic curve in the dose, and that the lowest dose is not above the MTD.",
-        rank=43,
-        rationale=(
-            "It approaches the MTD as fast as it can while holding to a stated chance that any "
-            "patient is overdosed."
-        ),
-        references=("Babb, Rogatko and Zacks. Stat Med 1998;17:1103.",),
-        next_dose=(
-            "Fit the model. Find the amount whose chance of exceeding the MTD is at the limit, "
-            "and round it to a dose."
-        ),
-    )
-    Settings = EwocSettings
-
-    @classmethod
-    def models_amounts(cls, settings: EwocSettings) -> bool:
-        return True
-
+class EwocDecider(Decider[EwocSettings]):
     def __init__(self, settings: EwocSettings, plan: Plan) -> None:
         if settings.prior_follows_doses:
             settings = settings.filled_in(
@@ -205,6 +181,33 @@ class Ewoc(Design[EwocSettings]):
         if self.settings.tried_only:
             selected = np.minimum(selected, trials.highest_tried())
         return Conclusions(highest_allowed(selected, self.safety.closed(trials)), toxicity)
+
+
+class Ewoc(EwocDecider, Design[EwocSettings]):
+    about = About(
+        title="EWOC",
+        full_name="Escalation with overdose control",
+        summary=(
+            "Estimates the MTD as an amount, and gives the highest dose that is unlikely to be "
+            "above it."
+        ),
+        assumes="a logistic curve in the dose, and that the lowest dose is not above the MTD.",
+        rank=43,
+        rationale=(
+            "It approaches the MTD as fast as it can while holding to a stated chance that any "
+            "patient is overdosed."
+        ),
+        references=("Babb, Rogatko and Zacks. Stat Med 1998;17:1103.",),
+        next_dose=(
+            "Fit the model. Find the amount whose chance of exceeding the MTD is at the limit, "
+            "and round it to a dose."
+        ),
+    )
+    Settings = EwocSettings
+
+    @classmethod
+    def models_amounts(cls, settings: EwocSettings) -> bool:
+        return True
 
     def _bars(self, trials: Trials) -> dict[str, Floats]:
         """A dose is on target if it is the highest at or below the MTD."""

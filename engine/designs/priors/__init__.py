@@ -1,1 +1,1 @@
-"""Priors and skeletons, from what a clinician can state."""
+"""Priors, skeletons and trade-offs, from what a clinician can state."""

@@ -15,11 +15,12 @@ from engine.designs.core.draws import best, first_of
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at, highest
 from engine.designs.core.verdicts import Verdicts
-from engine.designs.interval.boin import Boin
+from engine.designs.interval.boin import Boin, BoinDecider
 from engine.designs.interval.parts.design import IntervalSettings
 from engine.designs.rules.backfill import DOWN, STAY
 from engine.designs.rules.elimination import FEWEST_TO_CLOSE
 from engine.designs.rules.limits import up_to
+from engine.patients.traits import RESPONSE
 from engine.posterior.distinct import at_each_dose, distinct_rows
 from engine.study.settings import Kind, Setting
 from engine.study.values import Frozen, Number, PatientCount, Rate
@@ -91,30 +92,9 @@ class Boin12Settings(IntervalSettings):
     ] = 9
 
 
-class Boin12(Boin):
-    about = About(
-        title="BOIN12",
-        full_name="Bayesian optimal interval phase I/II design",
-        summary=(
-            "Scores each patient's response and DLT together, and looks for the safe dose with "
-            "the best score."
-        ),
-        assumes="that response is seen in time for the next decision, but no shape for its curve.",
-        rank=48,
-        rationale=(
-            "It weighs response against toxicity by stated utilities, and assumes no model for "
-            "either."
-        ),
-        references=("Lin et al. JCO Precis Oncol 2020;4:1393.",),
-        best_dose=(
-            "For BOIN12, the right dose has the highest mean utility among those whose DLT rate "
-            "is at or below the target and whose response rate is at or above the minimum."
-        ),
-        suggested_for=("response",),
-    )
-    Settings: ClassVar[type[Boin12Settings]] = Boin12Settings
+class Boin12Decider(BoinDecider):
     settings: Boin12Settings
-    uses_response = True
+    traits = (RESPONSE,)
 
     def __init__(self, settings: Boin12Settings, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -217,6 +197,31 @@ class Boin12(Boin):
             & ~self._futile(outcomes)
         )
         return Conclusions(first_of(best(self._utility(outcomes), eligible)), by_toxicity.toxicity)
+
+
+class Boin12(Boin12Decider, Boin):
+    about = About(
+        title="BOIN12",
+        full_name="Bayesian optimal interval phase I/II design",
+        summary=(
+            "Scores each patient's response and DLT together, and looks for the safe dose with "
+            "the best score."
+        ),
+        assumes="that response is seen in time for the next decision, but no shape for its curve.",
+        rank=48,
+        rationale=(
+            "It weighs response against toxicity by stated utilities, and assumes no model for "
+            "either."
+        ),
+        references=("Lin et al. JCO Precis Oncol 2020;4:1393.",),
+        best_dose=(
+            "For BOIN12, the right dose has the highest mean utility among those whose DLT rate "
+            "is at or below the target and whose response rate is at or above the minimum."
+        ),
+        suggested_for=("response",),
+    )
+    Settings: ClassVar[type[Boin12Settings]] = Boin12Settings
+    settings: Boin12Settings
 
     def estimate(self, trials: Trials) -> Estimates:
         outcomes = trials.outcomes()

@@ -9,6 +9,7 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.common.problems import Fix, Problem, refusal
 from engine.common.wording import listed, percent
+from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.draws import any_of, best, first_of, only
@@ -18,10 +19,11 @@ from engine.designs.core.verdicts import Verdicts
 from engine.designs.overdose.parts.control import check_logistic_doses
 from engine.designs.priors import guesses
 from engine.designs.priors.calibration import calibrated_skeleton
+from engine.designs.priors.trade_off import TradeOff
 from engine.designs.response.parts.efftox_prior import USUAL_SDS, outcome_prior, usual_means
 from engine.designs.response.parts.efftox_settings import EffToxSettings
-from engine.designs.response.parts.trade_off import TradeOff
 from engine.designs.rules.limits import up_to, with_all_above
+from engine.patients.traits import RESPONSE
 from engine.posterior import joint_model
 from engine.posterior.distinct import CountsMemo, distinct_rows
 from engine.posterior.dose_curves import normal_points
@@ -47,40 +49,8 @@ def _counts(trials: Trials) -> Ints:
     return np.stack([trials.patients, trials.dlts, *trials.outcomes()], axis=1)
 
 
-class EffTox(Design[EffToxSettings]):
-    about = About(
-        title="EffTox",
-        full_name="Efficacy-toxicity trade-off design",
-        summary=(
-            "Fits curves of response and toxicity to all patients, and gives the dose with the "
-            "best trade-off between them."
-        ),
-        assumes="smooth curves, and that response is seen in time for the next decision.",
-        rank=49,
-        rationale=(
-            "It models response and toxicity together, and chooses doses by a trade-off between "
-            "them that the investigators stated in advance."
-        ),
-        references=(
-            "Thall and Cook. Biometrics 2004;60:684.",
-            "Thall et al. Clin Trials 2014;11:657.",
-        ),
-        next_dose=(
-            "Fit the model, and close doses that are plainly too toxic or too weak. Give the open "
-            "dose with the best trade-off, skipping no untried dose on the way up."
-        ),
-        best_dose=(
-            "For EffTox, the right dose has the best trade-off among those whose DLT rate is at "
-            "or below the target and whose response rate is at or above the minimum."
-        ),
-        suggested_for=("response",),
-    )
-    Settings = EffToxSettings
-    uses_response = True
-
-    @classmethod
-    def models_amounts(cls, settings: EffToxSettings) -> bool:
-        return True
+class EffToxDecider(Decider[EffToxSettings]):
+    traits = (RESPONSE,)
 
     def __init__(self, settings: EffToxSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -202,6 +172,41 @@ class EffTox(Design[EffToxSettings]):
         _, acceptable, within_reach = self._standing(trials, fit)
         among = acceptable & ((trials.patients > 0) if self.settings.tried_only else within_reach)
         return Conclusions(first_of(best(fit.utility, among)), fit.toxicity)
+
+
+class EffTox(EffToxDecider, Design[EffToxSettings]):
+    about = About(
+        title="EffTox",
+        full_name="Efficacy-toxicity trade-off design",
+        summary=(
+            "Fits curves of response and toxicity to all patients, and gives the dose with the "
+            "best trade-off between them."
+        ),
+        assumes="smooth curves, and that response is seen in time for the next decision.",
+        rank=49,
+        rationale=(
+            "It models response and toxicity together, and chooses doses by a trade-off between "
+            "them that the investigators stated in advance."
+        ),
+        references=(
+            "Thall and Cook. Biometrics 2004;60:684.",
+            "Thall et al. Clin Trials 2014;11:657.",
+        ),
+        next_dose=(
+            "Fit the model, and close doses that are plainly too toxic or too weak. Give the open "
+            "dose with the best trade-off, skipping no untried dose on the way up."
+        ),
+        best_dose=(
+            "For EffTox, the right dose has the best trade-off among those whose DLT rate is at "
+            "or below the target and whose response rate is at or above the minimum."
+        ),
+        suggested_for=("response",),
+    )
+    Settings = EffToxSettings
+
+    @classmethod
+    def models_amounts(cls, settings: EffToxSettings) -> bool:
+        return True
 
     def estimate(self, trials: Trials) -> Estimates:
         figures = {key: each for key, each in vars(self.fit(trials)).items() if key != "toxicity"}

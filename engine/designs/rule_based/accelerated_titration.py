@@ -10,6 +10,7 @@ from engine.designs.core.trials import Trials, highest
 from engine.designs.rule_based.three_plus_three import (
     Deescalate,
     ThreePlusThree,
+    ThreePlusThreeDecider,
     ThreePlusThreeSettings,
 )
 
@@ -18,7 +19,18 @@ class TitrationSettings(ThreePlusThreeSettings):
     deescalate: Deescalate = True
 
 
-class AcceleratedTitration(ThreePlusThree):
+class AcceleratedTitrationDecider(ThreePlusThreeDecider):
+    def _climbs(self, trials: Trials) -> Flags:
+        is_single = highest((trials.dlts > 0) | (trials.in_cohorts_by_dose() > 1)) == NO_DOSE
+        return is_single & (trials.current < self.doses - 1)
+
+    def apply_rule(self, trials: Trials) -> Decisions:
+        decisions, climbs = super().apply_rule(trials), self._climbs(trials)
+        decisions.next_dose[climbs], decisions.cohort_size[climbs] = trials.current[climbs] + 1, 1
+        return decisions
+
+
+class AcceleratedTitration(AcceleratedTitrationDecider, ThreePlusThree):
     about = About(
         title="Accelerated titration",
         full_name="Single patients, then 3+3",
@@ -33,18 +45,8 @@ class AcceleratedTitration(ThreePlusThree):
             "traditional 3+3 rule."
         ),
         references=("Simon et al. J Natl Cancer Inst 1997;89:1138.",),
-        ignores=ThreePlusThree.about.ignores,
     )
     Settings: ClassVar[type[TitrationSettings]] = TitrationSettings
-
-    def _climbs(self, trials: Trials) -> Flags:
-        is_single = highest((trials.dlts > 0) | (trials.in_cohorts_by_dose() > 1)) == NO_DOSE
-        return is_single & (trials.current < self.doses - 1)
-
-    def apply_rule(self, trials: Trials) -> Decisions:
-        decisions, climbs = super().apply_rule(trials), self._climbs(trials)
-        decisions.next_dose[climbs], decisions.cohort_size[climbs] = trials.current[climbs] + 1, 1
-        return decisions
 
     def give_reason(self, trial: Trials, decision: Decisions) -> str:
         if self._climbs(trial)[0]:

@@ -5,6 +5,7 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Flags, Ints
 from engine.common.problems import Problem
 from engine.common.wording import counted
+from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.trials import Trials, at, highest
@@ -17,24 +18,9 @@ def _cleared(trials: Trials, pending: Ints) -> Flags:
     return (trials.patients + pending >= 6) & (trials.dlts + pending <= 1)
 
 
-class RollingSix(Design[DesignSettings]):
-    about = About(
-        title="Rolling six",
-        full_name="Rolling six design",
-        summary=(
-            "Lets up to six patients start a dose without waiting for each other, so it is "
-            "quicker than 3+3. It is usual in children, and has no target."
-        ),
-        assumes="that six may safely be at risk at once.",
-        rank=14,
-        rationale=(
-            "It keeps the caution of the traditional 3+3 rule, while pausing enrolment less often."
-        ),
-        references=("Skolnik et al. J Clin Oncol 2008;26:190.",),
-        suggested_for=("late",),
-        ignores=("target", "max_patients", "cohort_size"),
-    )
-    Settings = DesignSettings
+class RollingSixDecider(Decider[DesignSettings]):
+    ignores = ("target", "max_patients", "cohort_size")
+
     uses_pending = True
 
     @property
@@ -67,6 +53,25 @@ class RollingSix(Design[DesignSettings]):
     def conclude(self, trials: Trials) -> Conclusions:
         cleared = _cleared(trials, trials.pending_by_dose()) & ~closed_by_two(trials)
         return Conclusions(highest(cleared), trials.observed_rates())
+
+
+class RollingSix(RollingSixDecider, Design[DesignSettings]):
+    about = About(
+        title="Rolling six",
+        full_name="Rolling six design",
+        summary=(
+            "Lets up to six patients start a dose without waiting for each other, so it is "
+            "quicker than 3+3. It is usual in children, and has no target."
+        ),
+        assumes="that six may safely be at risk at once.",
+        rank=14,
+        rationale=(
+            "It keeps the caution of the traditional 3+3 rule, while pausing enrolment less often."
+        ),
+        references=("Skolnik et al. J Clin Oncol 2008;26:190.",),
+        suggested_for=("late",),
+    )
+    Settings = DesignSettings
 
     def wait_in_words(self, trial: Trials) -> str:
         dose = min(trial.current[0], highest(~closed_by_two(trial))[0])

@@ -8,6 +8,7 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Flags, Ints
 from engine.common.problems import Problem
 from engine.common.wording import percent
+from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.trials import Trials, at, highest
@@ -31,23 +32,8 @@ class ThreePlusThreeSettings(DesignSettings):
     deescalate: Deescalate = False
 
 
-class ThreePlusThree(Design[ThreePlusThreeSettings]):
-    about = About(
-        title="3+3",
-        full_name="Traditional 3+3",
-        summary="The familiar rule, useful as a yardstick. It is small and cautious, but it has "
-        "no target and often stops below the right dose.",
-        assumes="only that toxicity rises with dose.",
-        rank=10,
-        rationale=(
-            "It is the traditional rule, which is simple to run and cautious, but which has no "
-            "explicit target."
-        ),
-        references=("Storer. Biometrics 1989;45:925.",),
-        suggested_for=("undecided", "table", "model"),
-        ignores=("target", "max_patients", "cohort_size"),
-    )
-    Settings = ThreePlusThreeSettings
+class ThreePlusThreeDecider(Decider[ThreePlusThreeSettings]):
+    ignores = ("target", "max_patients", "cohort_size")
 
     @property
     def most_patients(self) -> int:
@@ -87,6 +73,24 @@ class ThreePlusThree(Design[ThreePlusThreeSettings]):
         return Conclusions(
             highest(_passed(trials) & ~closed_by_two(trials)), trials.observed_rates()
         )
+
+
+class ThreePlusThree(ThreePlusThreeDecider, Design[ThreePlusThreeSettings]):
+    about = About(
+        title="3+3",
+        full_name="Traditional 3+3",
+        summary="The familiar rule, useful as a yardstick. It is small and cautious, but it has "
+        "no target and often stops below the right dose.",
+        assumes="only that toxicity rises with dose.",
+        rank=10,
+        rationale=(
+            "It is the traditional rule, which is simple to run and cautious, but which has no "
+            "explicit target."
+        ),
+        references=("Storer. Biometrics 1989;45:925.",),
+        suggested_for=("undecided", "table", "model"),
+    )
+    Settings = ThreePlusThreeSettings
 
     def give_reason(self, trial: Trials, decision: Decisions) -> str:
         closed, current = decision.closed[0], trial.current[0]

@@ -28,7 +28,7 @@ class Hazards:
 
     def __init__(self, order: Lattice, target: float, window: float, uses_pending: bool) -> None:
         self.order, self.target, self.window = order, target, window
-        self._uses_pending = uses_pending
+        self.uses_pending = uses_pending
         self.elimination = Elimination(target, TOXIC_CUTOFF)
         # BOIN's usual upper rate would pass 100% with a target this high.
         self.high_rate = boundary(target, 1.4 * target if target < 0.71 else (1 + target) / 2)
@@ -73,7 +73,7 @@ class Hazards:
         if history.followup is None:
             return np.zeros(len(trials), bool)
         watched = history.followup >= self.window / 2 - SLACK
-        if not self._uses_pending:
+        if not self.uses_pending:
             # Such a design is simulated without the days of its DLTs, so they cannot count here.
             watched |= history.dlt
         return ~any_of(watched & (history.dose == trials.current[:, None]))

@@ -1,22 +1,17 @@
 """The safety net: after any design has had its say, it keeps to doses that raise no alert."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from engine.common.arrays import BY_PATIENT, NO_DOSE, Flags, Ints
-from engine.common.wording import number, percent
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
 from engine.designs.core.draws import any_of, best, first_of, only
 from engine.designs.core.regimen import Regimen, dose_by_lot
 from engine.designs.core.trials import Trials, at
-from engine.designs.rules.elimination import FEWEST_TO_CLOSE, chance_above
-from engine.designs.rules.hazards import TOXIC_CUTOFF
+from engine.designs.rules.hazards import Hazards
 from engine.study.lattice import Lattice
-
-if TYPE_CHECKING:
-    from engine.designs.contract.design import Design
 
 
 def highest_below(order: Lattice, dose: Ints, allowed: Flags, patients: Ints) -> Ints:
@@ -32,9 +27,14 @@ def _lowered(regimen: Regimen, allowed: Flags) -> Regimen:
     return replace(regimen, chances=regimen.chances @ only(instead, len(allowed)))
 
 
+@dataclass(frozen=True)
 class SafetyNet:
-    def __init__(self, design: "Design[Any]") -> None:
-        self._design, self._hazards = design, design.hazards
+    """Its fields are those of the design that it stands above."""
+
+    _hazards: Hazards
+    _usable: Flags
+    _size_at: Callable[[Trials, Ints], Ints]
+    _propose: Callable[[Trials], Decisions]
 
     def barred(self, trials: Trials) -> Flags:
         return np.logical_or.reduce(list(self._hazards.by_code(trials).values()))
@@ -52,7 +52,7 @@ class SafetyNet:
         if len(rows := np.flatnonzero(is_held)):
             self._lower(trials.take(rows), decisions, rows, allowed[rows])
         self._lower_regimens(trials, decisions, allowed)
-        if len(rows := np.flatnonzero(is_alive & ~any_of(self._design.usable & ~closed))):
+        if len(rows := np.flatnonzero(is_alive & ~any_of(self._usable & ~closed))):
             decisions.closed[rows], decisions.next_dose[rows] = True, NO_DOSE
             may_clear = self._may_clear(trials.take(rows))
             decisions.stop[rows] = np.where(may_clear, Stop.NOT_YET, Stop.TOO_TOXIC)
@@ -60,7 +60,7 @@ class SafetyNet:
     def _lower(self, trials: Trials, decisions: Decisions, rows: Ints, allowed: Flags) -> None:
         order = self._hazards.order
         dose = highest_below(order, decisions.next_dose[rows], allowed, trials.patients)
-        size = self._design.size_at(trials, dose)
+        size = self._size_at(trials, dose)
         # A design that ends by its own rule has finished once the dose that is left to it is full.
         is_over = (size == 0) & (trials.pending == 0)
         decisions.stop[rows] = np.select(
@@ -69,7 +69,7 @@ class SafetyNet:
         decisions.next_dose[rows] = np.where(size > 0, dose, NO_DOSE)
         decisions.cohort_size[rows] = size
         if decisions.candidates is not None:
-            decisions.candidates[rows] = only(dose, self._design.doses)
+            decisions.candidates[rows] = only(dose, len(self._usable))
 
     def _lower_regimens(self, trials: Trials, decisions: Decisions, allowed: Flags) -> None:
         if decisions.regimens is None or decisions.candidates is None:
@@ -85,11 +85,11 @@ class SafetyNet:
     def _may_clear(self, trials: Trials) -> Flags:
         """Whether the patients who are still being watched could yet open a dose again."""
         at_best = replace(trials, patients=trials.patients + trials.pending_by_dose())
-        return any_of(self._design.usable & ~self._hazards.closed(at_best))
+        return any_of(self._usable & ~self._hazards.closed(at_best))
 
     def withhold(self, trials: Trials, conclusions: Conclusions) -> None:
         """Take, in place, each closed dose out of what is selected."""
-        design, closed, selected = self._design, self._hazards.closed(trials), conclusions.selected
+        closed, selected = self._hazards.closed(trials), conclusions.selected
         rows = np.flatnonzero((selected >= 0) & at(closed, selected))
         if conclusions.regimens is not None:
             for row in np.flatnonzero(any_of(closed)):
@@ -98,59 +98,13 @@ class SafetyNet:
                 selected[row] = NO_DOSE if common is None else dose_by_lot(common, 0)
         elif len(rows):
             these = trials.take(rows)
-            among = (these.patients > 0) & ~design.propose(these).closed
-            selected[rows] = highest_below(design.order, selected[rows], among, these.patients)
+            among = (these.patients > 0) & ~self._propose(these).closed
+            selected[rows] = highest_below(
+                self._hazards.order, selected[rows], among, these.patients
+            )
         if conclusions.recommended is not None:
             left = conclusions.recommended & ~closed
-            gap = np.nan_to_num(abs(conclusions.toxicity[rows] - design.plan.target), nan=1)
+            gap = np.nan_to_num(abs(conclusions.toxicity[rows] - self._hazards.target), nan=1)
             others = first_of(best(-gap, left[rows]))
             selected[rows] = np.where(others == NO_DOSE, selected[rows], others)
-            conclusions.recommended = left | only(selected, design.doses)
-
-    def reason(self, trial: Trials, wanted: int) -> str:
-        """For a batch of one: why a dose is barred, or else why any is closed."""
-        design, hazards = self._design, self._hazards
-        failed = {code: each[0, wanted] for code, each in hazards.by_code(trial).items()}
-        if wanted < 0 or failed["toxic_dose"]:
-            dose = hazards.first_toxic(trial, wanted)
-            chance = chance_above(hazards.target, trial.patients[0, dose], trial.dlts[0, dose])
-            return (
-                f"The safety net closes {design.label(dose)} and all above it: with "
-                f"{trial.dlts[0, dose]} DLTs in {trial.patients[0, dose]}, the chance that its "
-                f"rate is above the target is {percent(chance, 1)}."
-            )
-        if failed["up_after_dlts"]:
-            cause = design.outcomes_at(trial, hazards.first_worrying(trial, wanted))
-        elif failed["skips"]:
-            cause = "the dose just below it has not been tried"
-        else:
-            cause = (
-                f"nobody at {design.label(trial.current[0])} has been watched for half of the "
-                "DLT window"
-            )
-        return f"The safety net forbids a rise to {design.label(wanted)}, because {cause}."
-
-    def in_words(self) -> str:
-        design, hazards = self._design, self._hazards
-        early = (
-            f", or while nobody at the current dose has been watched for "
-            f"{number(hazards.window / 2)} days"
-        )
-        instead = (
-            "The design chooses among the combinations that are left. Any move that raises a "
-            "drug counts as a rise."
-            if design.about.drugs == 2
-            else "The highest allowed dose below the design's own is then given."
-        )
-        return (
-            f"A safety net stands above these rules. It closes a dose with {FEWEST_TO_CLOSE} or "
-            "more known outcomes, and all above it, while the chance that its DLT rate exceeds "
-            f"{percent(hazards.target)} is over {percent(TOXIC_CUTOFF)}, under a uniform prior. "
-            "A closed dose is neither given nor selected. If none is left, the trial stops"
-            + " (or pauses, if pending outcomes could open one again)"
-            * design.uses_pending
-            + ". The dose may not rise past one whose observed DLT rate is "
-            f"{percent(hazards.high_rate, 2)} or more, if that is the current dose or has "
-            f"{FEWEST_TO_CLOSE} or more outcomes. Nor may it rise to an untried dose unless one "
-            f"just below has been tried{early * design.uses_pending}. {instead}"
-        )
+            conclusions.recommended = left | only(selected, len(self._usable))

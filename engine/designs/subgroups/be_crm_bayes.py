@@ -16,6 +16,7 @@ from engine.designs.subgroups.parts.design import (
     IncludeAbove,
     Memory,
     Review,
+    SubgroupDecider,
     SubgroupDesign,
     SubgroupSettings,
     nearest_target,
@@ -65,36 +66,7 @@ class BeCrmBayesSettings(SubgroupSettings):
     ] = 1 / 3
 
 
-class BeCrmBayes(SubgroupDesign[BeCrmBayesSettings]):
-    about = About(
-        title="BE-CRM",
-        full_name="Bayesian broadened-eligibility CRM",
-        summary=(
-            "Lets in patients who are usually excluded, learns which of their characteristics "
-            "change toxicity, and recommends an MTD for each group."
-        ),
-        assumes="about 60 patients, and that a characteristic shifts the whole curve.",
-        rank=50,
-        rationale=(
-            "It admits patients who are often excluded, and learns whether any of their "
-            "characteristics calls for another dose."
-        ),
-        references=(
-            (
-                "Silva. Dose optimization methods for novel cancer therapies in the presence of "
-                "patient heterogeneity. Dissertation, chapter 3."
-            ),
-            "O'Quigley, Pepe and Fisher. Biometrics 1990;46:33.",
-            "Lee and Cheung. Clin Trials 2009;6:227.",
-        ),
-        next_dose=(
-            "In the first stage, follow the CRM. After it, select the characteristics that "
-            "matter, and give each patient the dose nearest the target for theirs."
-        ),
-        suggested_for=("subgroups",),
-    )
-    Settings = BeCrmBayesSettings
-
+class BeCrmBayesDecider(SubgroupDecider[BeCrmBayesSettings]):
     def __init__(self, settings: BeCrmBayesSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
         if settings.slab_variance <= settings.spike_variance:
@@ -162,6 +134,37 @@ class BeCrmBayes(SubgroupDesign[BeCrmBayesSettings]):
             cloud.values, -np.log(memory.labels), np.tile(pattern, (self.doses, 1))
         )
         return (abs(rates - self.plan.target) < self.settings.mtd_margin) @ cloud.weights
+
+
+class BeCrmBayes(BeCrmBayesDecider, SubgroupDesign[BeCrmBayesSettings]):
+    about = About(
+        title="BE-CRM",
+        full_name="Bayesian broadened-eligibility CRM",
+        summary=(
+            "Lets in patients who are usually excluded, learns which of their characteristics "
+            "change toxicity, and recommends an MTD for each group."
+        ),
+        assumes="about 60 patients, and that a characteristic shifts the whole curve.",
+        rank=50,
+        rationale=(
+            "It admits patients who are often excluded, and learns whether any of their "
+            "characteristics calls for another dose."
+        ),
+        references=(
+            (
+                "Silva. Dose optimization methods for novel cancer therapies in the presence of "
+                "patient heterogeneity. Dissertation, chapter 3."
+            ),
+            "O'Quigley, Pepe and Fisher. Biometrics 1990;46:33.",
+            "Lee and Cheung. Clin Trials 2009;6:227.",
+        ),
+        next_dose=(
+            "In the first stage, follow the CRM. After it, select the characteristics that "
+            "matter, and give each patient the dose nearest the target for theirs."
+        ),
+        suggested_for=("subgroups",),
+    )
+    Settings = BeCrmBayesSettings
 
     def rules_in_words(self) -> list[str]:
         settings = self.settings

@@ -14,6 +14,7 @@ from engine.designs.subgroups.parts.design import (
     MOST_SELECTED,
     Memory,
     Review,
+    SubgroupDecider,
     SubgroupDesign,
     SubgroupSettings,
     nearest_target,
@@ -38,34 +39,7 @@ class BeCrmFrequentistSettings(SubgroupSettings):
     ] = 0.2
 
 
-class BeCrmFrequentist(SubgroupDesign[BeCrmFrequentistSettings]):
-    about = About(
-        title="BE-CRM frequentist",
-        full_name="Frequentist broadened-eligibility CRM",
-        summary="Picks the characteristics that change toxicity by significance tests. It needs no "
-        "prior for them, but finds real differences less often than the Bayesian form.",
-        assumes="about 60 patients, and that a characteristic shifts the whole curve.",
-        rank=51,
-        rationale=(
-            "It admits patients who are often excluded, and tests whether any of their "
-            "characteristics calls for another dose."
-        ),
-        references=(
-            (
-                "Silva. Dose optimization methods for novel cancer therapies in the presence of "
-                "patient heterogeneity. Dissertation, chapter 3."
-            ),
-            "O'Quigley, Pepe and Fisher. Biometrics 1990;46:33.",
-            "Lee and Cheung. Clin Trials 2009;6:227.",
-        ),
-        next_dose=(
-            "In the first stage, follow the CRM. After it, test the characteristics, and give "
-            "each patient the dose nearest the target for theirs."
-        ),
-        suggested_for=("subgroups",),
-    )
-    Settings = BeCrmFrequentistSettings
-
+class BeCrmFrequentistDecider(SubgroupDecider[BeCrmFrequentistSettings]):
     def __init__(self, settings: BeCrmFrequentistSettings, plan: Plan) -> None:
         super().__init__(settings, plan, model="logistic")
 
@@ -146,6 +120,35 @@ class BeCrmFrequentist(SubgroupDesign[BeCrmFrequentistSettings]):
             regimen = Regimen(strata, self.one_dose_each(doses, these, row), memory.open_levels)
             reviews.append(Review(regimen, toxicity=toxicity))
         return reviews
+
+
+class BeCrmFrequentist(BeCrmFrequentistDecider, SubgroupDesign[BeCrmFrequentistSettings]):
+    about = About(
+        title="BE-CRM frequentist",
+        full_name="Frequentist broadened-eligibility CRM",
+        summary="Picks the characteristics that change toxicity by significance tests. It needs no "
+        "prior for them, but finds real differences less often than the Bayesian form.",
+        assumes="about 60 patients, and that a characteristic shifts the whole curve.",
+        rank=51,
+        rationale=(
+            "It admits patients who are often excluded, and tests whether any of their "
+            "characteristics calls for another dose."
+        ),
+        references=(
+            (
+                "Silva. Dose optimization methods for novel cancer therapies in the presence of "
+                "patient heterogeneity. Dissertation, chapter 3."
+            ),
+            "O'Quigley, Pepe and Fisher. Biometrics 1990;46:33.",
+            "Lee and Cheung. Clin Trials 2009;6:227.",
+        ),
+        next_dose=(
+            "In the first stage, follow the CRM. After it, test the characteristics, and give "
+            "each patient the dose nearest the target for theirs."
+        ),
+        suggested_for=("subgroups",),
+    )
+    Settings = BeCrmFrequentistSettings
 
     def rules_in_words(self) -> list[str]:
         alpha = percent(self.settings.alpha)

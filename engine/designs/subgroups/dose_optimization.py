@@ -16,8 +16,15 @@ from engine.designs.core.regimen import Regimen, admits
 from engine.designs.core.trials import Trials
 from engine.designs.core.verdicts import Verdicts
 from engine.designs.crm.tite_crm import TiteCrm
-from engine.designs.subgroups.parts.design import Memory, Review, SubgroupDesign, nearest_target
+from engine.designs.subgroups.parts.design import (
+    Memory,
+    Review,
+    SubgroupDecider,
+    SubgroupDesign,
+    nearest_target,
+)
 from engine.designs.subgroups.parts.optimization_settings import OptimizationSettings
+from engine.patients.traits import COVARIATES, RESPONSE, Covariates, Exposure, Trait
 from engine.posterior.particles import Cloud, Outcomes
 from engine.posterior.subgroup_models import ResponseModel, chance_of_overexposure
 from engine.study.indicators import OpenLevels, Strata, when_in_words
@@ -27,48 +34,17 @@ _TOXICITY_GRID = np.linspace(-9, 9, 901)[:, None]
 _ENOUGH_AT_TOP_DOSE, _ENOUGH_AT_ANY_DOSE, _ENOUGH_TO_DROP = 6, 10, 3
 
 
-class DoseOptimization(SubgroupDesign[OptimizationSettings]):
-    about = About(
-        title="Dose optimisation",
-        full_name="Dose optimisation with patient subgroups",
-        summary=(
-            "Finds the safe doses, then learns who responds and the lowest dose that gives each "
-            "group its best response."
-        ),
-        assumes="that response rises to a plateau, and that toxicity is alike in all groups.",
-        rank=52,
-        rationale=(
-            "It learns which patients respond, and seeks for each subgroup the lowest safe dose "
-            "that gives its best response."
-        ),
-        references=(
-            "Silva, Cheng and Lee. Dose optimization design accounting for unknown patient "
-            "heterogeneity in cancer clinical trials.",
-            "Cheung and Chappell. Biometrics 2000;56:1177.",
-        ),
-        next_dose=(
-            "In the first stage, follow the TITE-CRM. After it, close futile groups at the "
-            "checks, and choose among the safe doses by each patient's estimated response."
-        ),
-        best_dose=(
-            "For dose optimisation, the right dose is the lowest, up to the MTD, that gives the "
-            "highest response there, and none if that response is below the minimum."
-        ),
-        suggested_for=("subgroups and response",),
-        ignores=("cohort_size",),
-    )
-    Settings: ClassVar[type[OptimizationSettings]] = OptimizationSettings
-    uses_pending = True
-    uses_response = True
+class DoseOptimizationDecider(SubgroupDecider[OptimizationSettings]):
+    ignores = ("cohort_size",)
 
-    @classmethod
-    def models_amounts(cls, settings: OptimizationSettings) -> bool:
-        return settings.pk is not None
+    uses_pending = True
+    traits: tuple[Trait, ...] = (COVARIATES, RESPONSE)
 
     def __init__(self, settings: OptimizationSettings, plan: Plan) -> None:
         super().__init__(settings, replace(plan, cohort_size=1), TiteCrm)
-        self.uses_covariates = settings.use_covariates
-        self.exposure_rows = settings.stage1_patients if settings.pk else 0
+        self.traits = Covariates(is_needed=settings.use_covariates), RESPONSE
+        if pk := settings.pk:
+            self.traits += (Exposure(settings.stage1_patients, pk.auc_limit, pk.variability),)
         if settings.pk and not plan.grid.agents[0].doses[0]:
             raise refusal("Exposure needs doses above 0. Remove that dose, or turn this off.", "pk")
         self.stage2 = plan.max_patients - settings.stage1_patients
@@ -110,10 +86,6 @@ class DoseOptimization(SubgroupDesign[OptimizationSettings]):
     @property
     def effort(self) -> float:
         return (900 if self.uses_covariates else 300) * self.plan.fineness
-
-    def log_exposure(self, excess: Floats) -> Floats:
-        assert self.settings.pk is not None
-        return np.log(self.settings.pk.auc_limit) + self.settings.pk.variability * excess
 
     def verdicts(self, toxicity: Floats, efficacy: Floats | None, within: float | None) -> Verdicts:
         assert efficacy is not None
@@ -317,6 +289,42 @@ class DoseOptimization(SubgroupDesign[OptimizationSettings]):
         ) @ weights > settings.plateau_above
         doses = np.where(self._is_hopeless(best, weights), NO_DOSE, on_plateau.argmax(axis=1))
         return only(doses, self.doses).astype(float)
+
+
+class DoseOptimization(DoseOptimizationDecider, SubgroupDesign[OptimizationSettings]):
+    about = About(
+        title="Dose optimisation",
+        full_name="Dose optimisation with patient subgroups",
+        summary=(
+            "Finds the safe doses, then learns who responds and the lowest dose that gives each "
+            "group its best response."
+        ),
+        assumes="that response rises to a plateau, and that toxicity is alike in all groups.",
+        rank=52,
+        rationale=(
+            "It learns which patients respond, and seeks for each subgroup the lowest safe dose "
+            "that gives its best response."
+        ),
+        references=(
+            "Silva, Cheng and Lee. Dose optimization design accounting for unknown patient "
+            "heterogeneity in cancer clinical trials.",
+            "Cheung and Chappell. Biometrics 2000;56:1177.",
+        ),
+        next_dose=(
+            "In the first stage, follow the TITE-CRM. After it, close futile groups at the "
+            "checks, and choose among the safe doses by each patient's estimated response."
+        ),
+        best_dose=(
+            "For dose optimisation, the right dose is the lowest, up to the MTD, that gives the "
+            "highest response there, and none if that response is below the minimum."
+        ),
+        suggested_for=("subgroups and response",),
+    )
+    Settings: ClassVar[type[OptimizationSettings]] = OptimizationSettings
+
+    @classmethod
+    def models_amounts(cls, settings: OptimizationSettings) -> bool:
+        return settings.pk is not None
 
     def proposed_closure(self, trial: Trials) -> dict[str, list[str]] | None:
         for memory in self.memories(trial, np.flatnonzero(self.is_in_stage2(trial))):

@@ -11,6 +11,7 @@ from pydantic import Field
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.problems import Problem
 from engine.common.wording import counted, number, percent
+from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.draws import any_of, best, drawn, is_near_thing
@@ -149,37 +150,8 @@ class BlrmCombinationSettings(DesignSettings):
     ] = 2**0.5
 
 
-class BlrmCombination(Design[BlrmCombinationSettings]):
-    about = About(
-        title="BLRM",
-        full_name="Two-drug Bayesian logistic regression with overdose control",
-        summary=(
-            "Models each drug and their interaction, and never offers a combination that is too "
-            "likely to be an overdose."
-        ),
-        assumes="a logistic curve for each drug, and a prior that you can defend.",
-        rank=3,
-        rationale=(
-            "It models each drug and their interaction, and limits the chance that any cohort is "
-            "overdosed."
-        ),
-        references=(
-            "Neuenschwander et al. In: Statistical Methods in Drug Combination Studies. CRC "
-            "Press, 2015.",
-        ),
-        next_dose=(
-            "Fit the model, and close combinations too likely to be an overdose. Give the open "
-            "one within reach that is likeliest to be on target."
-        ),
-        drugs=2,
-        suggested_for=("model",),
-    )
-    Settings = BlrmCombinationSettings
+class BlrmCombinationDecider(Decider[BlrmCombinationSettings]):
     draws = True
-
-    @classmethod
-    def models_amounts(cls, settings: BlrmCombinationSettings) -> bool:
-        return True
 
     def __init__(self, settings: BlrmCombinationSettings, plan: Plan) -> None:
         agents, lattice = plan.grid.agents, plan.grid.lattice
@@ -276,6 +248,38 @@ class BlrmCombination(Design[BlrmCombinationSettings]):
         return Conclusions(
             np.where(settled, decided.next_dose, drawn(likeliest, trials.lot(1))), rates
         )
+
+
+class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
+    about = About(
+        title="BLRM",
+        full_name="Two-drug Bayesian logistic regression with overdose control",
+        summary=(
+            "Models each drug and their interaction, and never offers a combination that is too "
+            "likely to be an overdose."
+        ),
+        assumes="a logistic curve for each drug, and a prior that you can defend.",
+        rank=3,
+        rationale=(
+            "It models each drug and their interaction, and limits the chance that any cohort is "
+            "overdosed."
+        ),
+        references=(
+            "Neuenschwander et al. In: Statistical Methods in Drug Combination Studies. CRC "
+            "Press, 2015.",
+        ),
+        next_dose=(
+            "Fit the model, and close combinations too likely to be an overdose. Give the open "
+            "one within reach that is likeliest to be on target."
+        ),
+        drugs=2,
+        suggested_for=("model",),
+    )
+    Settings = BlrmCombinationSettings
+
+    @classmethod
+    def models_amounts(cls, settings: BlrmCombinationSettings) -> bool:
+        return True
 
     def estimate(self, trials: Trials) -> Estimates:
         _, on_target, overdose = self._chances(trials)

@@ -12,7 +12,7 @@ from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_st
 from engine.designs.core.draws import any_of, best, drawn, first_of, only
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at
-from engine.designs.interval.boin import Boin
+from engine.designs.interval.boin import Boin, BoinDecider
 from engine.designs.interval.parts.design import IntervalSettings
 from engine.designs.rules.backfill import DOWN, UP
 from engine.posterior.distinct import at_each_dose, distinct_rows
@@ -47,31 +47,9 @@ def smoothed_rates(
     return isotonic_grids(*grids).reshape(-1, len(patients)).T
 
 
-class BoinCombination(Boin):
-    about = About(
-        title="BOIN",
-        full_name="Bayesian optimal interval design for two drugs",
-        summary=(
-            "A printed table says whether to go up or down, and one drug then moves by one level. "
-            "It finds one combination."
-        ),
-        assumes="only that toxicity rises with each drug.",
-        rank=1,
-        rationale=(
-            "Its decisions to go up or down can be tabulated in advance, and it assumes only that "
-            "toxicity rises with each drug."
-        ),
-        references=(
-            "Lin and Yin. Stat Methods Med Res 2017;26:2155.",
-            "Liu and Yuan. J R Stat Soc C 2015;64:507.",
-        ),
-        drugs=2,
-        suggested_for=("undecided", "table"),
-    )
-    Settings = BoinCombinationSettings
+class BoinCombinationDecider(BoinDecider):
     settings: BoinCombinationSettings
     draws = True
-    spreads_to = "every combination that has as much or more of both drugs"
 
     def __init__(self, settings: BoinCombinationSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -134,6 +112,32 @@ class BoinCombination(Boin):
         gap = abs(rates + 1e-5 * (lattice.row + lattice.column + 2) - self.plan.target)
         selected = first_of(best(-lattice.column, best(-gap, eligible, 1e-7)))
         return Conclusions(selected, np.where(patients > 0, rates, np.nan)).take(place)
+
+
+class BoinCombination(BoinCombinationDecider, Boin):
+    about = About(
+        title="BOIN",
+        full_name="Bayesian optimal interval design for two drugs",
+        summary=(
+            "A printed table says whether to go up or down, and one drug then moves by one level. "
+            "It finds one combination."
+        ),
+        assumes="only that toxicity rises with each drug.",
+        rank=1,
+        rationale=(
+            "Its decisions to go up or down can be tabulated in advance, and it assumes only that "
+            "toxicity rises with each drug."
+        ),
+        references=(
+            "Lin and Yin. Stat Methods Med Res 2017;26:2155.",
+            "Liu and Yuan. J R Stat Soc C 2015;64:507.",
+        ),
+        drugs=2,
+        suggested_for=("undecided", "table"),
+    )
+    Settings = BoinCombinationSettings
+    settings: BoinCombinationSettings
+    spreads_to = "every combination that has as much or more of both drugs"
 
     def move_in_words(self) -> str:
         escalate, deescalate = (percent(rate, 2) for rate in self.boundaries)

@@ -13,7 +13,7 @@ from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_st
 from engine.designs.core.draws import best, first_of, only
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at, highest
-from engine.designs.interval.boin import Boin
+from engine.designs.interval.boin import Boin, BoinDecider
 from engine.designs.interval.parts.design import IntervalSettings
 from engine.designs.rules.backfill import DOWN, UP
 from engine.designs.rules.limits import with_all_above
@@ -48,30 +48,10 @@ class WaterfallSettings(IntervalSettings):
     ] = None
 
 
-class Waterfall(Boin):
+class WaterfallDecider(BoinDecider):
     """Rows are the levels of the drug that has fewer. The last row's subtrial is the first run."""
 
-    about = About(
-        title="Waterfall",
-        full_name="BOIN waterfall design",
-        summary="Runs a series of small BOIN trials across the grid, to find an MTD at each level "
-        "of one drug. It needs more patients, and may recommend an untried combination.",
-        assumes="only that toxicity rises with each drug.",
-        rank=4,
-        rationale=(
-            "It divides the combinations into a series of one-dimensional trials, so as to find "
-            "an MTD at each level of one drug."
-        ),
-        references=(
-            "Zhang and Yuan. Stat Med 2016;35:4924.",
-            "Liu and Yuan. J R Stat Soc C 2015;64:507.",
-        ),
-        drugs=2,
-        suggested_for=("table",),
-    )
-    Settings = WaterfallSettings
     settings: WaterfallSettings
-    spreads_to = "those after it in its subtrial"
 
     def __init__(self, settings: WaterfallSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -189,6 +169,30 @@ class Waterfall(Boin):
         rates = smoothed_rates(lattice, patients, dlts)
         selected = first_of(best(-abs(rates + nudge - self.plan.target), recommended & tried))
         return Conclusions(selected, np.where(tried, rates, np.nan), recommended).take(place)
+
+
+class Waterfall(WaterfallDecider, Boin):
+    about = About(
+        title="Waterfall",
+        full_name="BOIN waterfall design",
+        summary="Runs a series of small BOIN trials across the grid, to find an MTD at each level "
+        "of one drug. It needs more patients, and may recommend an untried combination.",
+        assumes="only that toxicity rises with each drug.",
+        rank=4,
+        rationale=(
+            "It divides the combinations into a series of one-dimensional trials, so as to find "
+            "an MTD at each level of one drug."
+        ),
+        references=(
+            "Zhang and Yuan. Stat Med 2016;35:4924.",
+            "Liu and Yuan. J R Stat Soc C 2015;64:507.",
+        ),
+        drugs=2,
+        suggested_for=("table",),
+    )
+    Settings = WaterfallSettings
+    settings: WaterfallSettings
+    spreads_to = "those after it in its subtrial"
 
     def estimate(self, trials: Trials) -> Estimates:
         routes = np.full((self.rows, len(self.subtrials[-1])), NO_DOSE)

@@ -7,6 +7,7 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats
 from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, percent
+from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.draws import any_of, best, drawn, only
@@ -51,28 +52,7 @@ class CdpSettings(DesignSettings):
     ] = None
 
 
-class Cdp(Design[CdpSettings]):
-    about = About(
-        title="CDP",
-        full_name="Conaway–Dunbar–Peddada design",
-        summary=(
-            "Smooths the observed rates under each plausible order of the combinations, and "
-            "averages."
-        ),
-        assumes="only that toxicity rises with each drug.",
-        rank=6,
-        rationale=(
-            "It allows for uncertainty in the order of the combinations' toxicity, and assumes no "
-            "dose-toxicity model."
-        ),
-        references=("Conaway, Dunbar and Peddada. Biometrics 2004;60:661.",),
-        next_dose=(
-            "Smooth the observed rates. Give the tried combination nearest the target or, if it "
-            "is below the target, an untried neighbour above it."
-        ),
-        drugs=2,
-    )
-    Settings = CdpSettings
+class CdpDecider(Decider[CdpSettings]):
     draws = True
 
     def __init__(self, settings: CdpSettings, plan: Plan) -> None:
@@ -134,6 +114,30 @@ class Cdp(Design[CdpSettings]):
         rates, suggested = self._fit(trials)
         selected = np.where(self.safety.holds(trials), NO_DOSE, drawn(suggested, trials.lot()))
         return Conclusions(selected, rates)
+
+
+class Cdp(CdpDecider, Design[CdpSettings]):
+    about = About(
+        title="CDP",
+        full_name="Conaway–Dunbar–Peddada design",
+        summary=(
+            "Smooths the observed rates under each plausible order of the combinations, and "
+            "averages."
+        ),
+        assumes="only that toxicity rises with each drug.",
+        rank=6,
+        rationale=(
+            "It allows for uncertainty in the order of the combinations' toxicity, and assumes no "
+            "dose-toxicity model."
+        ),
+        references=("Conaway, Dunbar and Peddada. Biometrics 2004;60:661.",),
+        next_dose=(
+            "Smooth the observed rates. Give the tried combination nearest the target or, if it "
+            "is below the target, an untried neighbour above it."
+        ),
+        drugs=2,
+    )
+    Settings = CdpSettings
 
     def give_reason(self, trial: Trials, decision: Decisions) -> str:
         if decision.stop[0] == Stop.TOO_TOXIC:

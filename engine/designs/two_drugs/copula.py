@@ -8,6 +8,7 @@ from pydantic import Field
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.common.problems import refusal
 from engine.common.wording import number, percent
+from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.draws import any_of, best, drawn, is_near_thing, only
@@ -109,28 +110,7 @@ class CopulaSettings(DesignSettings):
     ] = (0.1, 0.1)
 
 
-class Copula(Design[CopulaSettings]):
-    about = About(
-        title="Copula",
-        full_name="Copula regression",
-        summary=(
-            "Builds the combination's toxicity from what is known of each drug alone, and moves "
-            "one step at a time."
-        ),
-        assumes="that those single-drug rates are about right.",
-        rank=7,
-        rationale=(
-            "It builds on what is known of each drug alone, and estimates their interaction from "
-            "the trial."
-        ),
-        references=("Yin and Yuan. J R Stat Soc C 2009;58:211.",),
-        next_dose=(
-            "After any start-up, fit the model. Go up or down one step if sure enough that the "
-            "dose is below or above the target, and otherwise stay."
-        ),
-        drugs=2,
-    )
-    Settings = CopulaSettings
+class CopulaDecider(Decider[CopulaSettings]):
     draws = True
 
     def __init__(self, settings: CopulaSettings, plan: Plan) -> None:
@@ -241,6 +221,30 @@ class Copula(Design[CopulaSettings]):
         eligible = self._selectable(trials) & ~self._is_unsafe(trials, overdose)[:, None]
         nearest = best(-abs(rates - self.plan.target), eligible, ROUNDING)
         return Conclusions(drawn(nearest, trials.lot(1)), rates)
+
+
+class Copula(CopulaDecider, Design[CopulaSettings]):
+    about = About(
+        title="Copula",
+        full_name="Copula regression",
+        summary=(
+            "Builds the combination's toxicity from what is known of each drug alone, and moves "
+            "one step at a time."
+        ),
+        assumes="that those single-drug rates are about right.",
+        rank=7,
+        rationale=(
+            "It builds on what is known of each drug alone, and estimates their interaction from "
+            "the trial."
+        ),
+        references=("Yin and Yuan. J R Stat Soc C 2009;58:211.",),
+        next_dose=(
+            "After any start-up, fit the model. Go up or down one step if sure enough that the "
+            "dose is below or above the target, and otherwise stay."
+        ),
+        drugs=2,
+    )
+    Settings = CopulaSettings
 
     def estimate(self, trials: Trials) -> Estimates:
         _, overdose = self._summarise(trials)

@@ -10,6 +10,7 @@ from scipy.special import betainc
 from engine.common.arrays import SLACK, Flags, Floats, Ints
 from engine.common.problems import Problem, never_stops
 from engine.common.wording import counted, percent
+from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.draws import any_of, best, drawn, first_of
@@ -124,29 +125,7 @@ class Contour(Batch):
     lowest_is_toxic: Flags
 
 
-class Pipe(Design[PipeSettings]):
-    about = About(
-        title="PIPE",
-        full_name="Product of independent beta probabilities escalation",
-        summary=(
-            "Finds the whole contour between safe and toxic combinations, spreads patients along "
-            "it, and recommends those just below it."
-        ),
-        assumes="only that toxicity rises with each drug.",
-        rank=5,
-        rationale=(
-            "It estimates the whole contour of maximum tolerated combinations, and assumes only "
-            "that toxicity rises with each drug."
-        ),
-        references=("Mander and Sweeting. Stat Med 2015;34:1261.",),
-        next_dose=(
-            "Find the likeliest contour between safe and toxic combinations. Give an open "
-            "combination next to it, favouring those given least."
-        ),
-        drugs=2,
-        suggested_for=("undecided", "model"),
-    )
-    Settings = PipeSettings
+class PipeDecider(Decider[PipeSettings]):
     draws = True
 
     def __init__(self, settings: PipeSettings, plan: Plan) -> None:
@@ -231,6 +210,31 @@ class Pipe(Design[PipeSettings]):
         rates = (self.a + trials.dlts) / (self.prior_size + trials.patients)
         selected = first_of(best(-abs(rates - self.plan.target), recommended))
         return Conclusions(selected, rates, recommended)
+
+
+class Pipe(PipeDecider, Design[PipeSettings]):
+    about = About(
+        title="PIPE",
+        full_name="Product of independent beta probabilities escalation",
+        summary=(
+            "Finds the whole contour between safe and toxic combinations, spreads patients along "
+            "it, and recommends those just below it."
+        ),
+        assumes="only that toxicity rises with each drug.",
+        rank=5,
+        rationale=(
+            "It estimates the whole contour of maximum tolerated combinations, and assumes only "
+            "that toxicity rises with each drug."
+        ),
+        references=("Mander and Sweeting. Stat Med 2015;34:1261.",),
+        next_dose=(
+            "Find the likeliest contour between safe and toxic combinations. Give an open "
+            "combination next to it, favouring those given least."
+        ),
+        drugs=2,
+        suggested_for=("undecided", "model"),
+    )
+    Settings = PipeSettings
 
     def estimate(self, trials: Trials) -> Estimates:
         contour = self._contour(trials.patients, trials.dlts)

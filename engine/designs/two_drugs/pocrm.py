@@ -12,6 +12,7 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, percent
+from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.draws import any_of, best, drawn, first_of, only
@@ -126,31 +127,7 @@ class Fit(Batch):
         return best(self.log_evidence, ~np.isnan(self.power))
 
 
-class Pocrm(Design[PocrmSettings]):
-    about = About(
-        title="POCRM",
-        full_name="Partial-order continual reassessment method",
-        summary="Fits a CRM under each plausible order of the combinations, and follows the order "
-        "that explains the data best. It is often the most accurate in small trials.",
-        assumes="that one of the orders is about right.",
-        rank=2,
-        rationale=(
-            "It allows for uncertainty in the order of the combinations' toxicity, while letting "
-            "every outcome inform every dose."
-        ),
-        references=(
-            "Wages, Conaway and O'Quigley. Biometrics 2011;67:1555.",
-            "Wages, Conaway and O'Quigley. Clin Trials 2011;8:380.",
-        ),
-        next_dose=(
-            "After any opening sequence, find the ordering that best explains the data. Give the "
-            "combination that it puts nearest the target, within the limits on moves."
-        ),
-        drugs=2,
-        suggested_for=("undecided", "model"),
-        suggested_settings={"moves": "one_above_current", "diagonal": False},
-    )
-    Settings = PocrmSettings
+class PocrmDecider(Decider[PocrmSettings]):
     draws = True
 
     def __init__(self, settings: PocrmSettings, plan: Plan) -> None:
@@ -290,6 +267,33 @@ class Pocrm(Design[PocrmSettings]):
             selected = np.where(settled, decided.next_dose, selected)
         toxicity = np.exp(self.labels[self.orderings.argsort(axis=1)[ordering]] * power[:, None])
         return Conclusions(np.where(self.safety.holds(trials), NO_DOSE, selected), toxicity)
+
+
+class Pocrm(PocrmDecider, Design[PocrmSettings]):
+    about = About(
+        title="POCRM",
+        full_name="Partial-order continual reassessment method",
+        summary="Fits a CRM under each plausible order of the combinations, and follows the order "
+        "that explains the data best. It is often the most accurate in small trials.",
+        assumes="that one of the orders is about right.",
+        rank=2,
+        rationale=(
+            "It allows for uncertainty in the order of the combinations' toxicity, while letting "
+            "every outcome inform every dose."
+        ),
+        references=(
+            "Wages, Conaway and O'Quigley. Biometrics 2011;67:1555.",
+            "Wages, Conaway and O'Quigley. Clin Trials 2011;8:380.",
+        ),
+        next_dose=(
+            "After any opening sequence, find the ordering that best explains the data. Give the "
+            "combination that it puts nearest the target, within the limits on moves."
+        ),
+        drugs=2,
+        suggested_for=("undecided", "model"),
+        suggested_settings={"moves": "one_above_current", "diagonal": False},
+    )
+    Settings = PocrmSettings
 
     def estimate(self, trials: Trials) -> Estimates:
         fit = self.fit(trials)

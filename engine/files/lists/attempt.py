@@ -7,7 +7,6 @@ from typing import Any
 
 from engine.common.problems import InputError, KeyPath, Problem, refusal
 from engine.common.wording import listed, quoted, some_of
-from engine.conduct.patients import PatientList
 from engine.conduct.table import patients_on
 from engine.files.lists.contents import Contents
 from engine.files.lists.guesses import Guess
@@ -20,6 +19,7 @@ from engine.files.lists.sheets import MOST_CELLS, MOST_COLUMNS, MOST_ROWS
 from engine.files.lists.strangers import Strangers
 from engine.files.lists.table import Line, Table
 from engine.files.lists.timing import settle_times
+from engine.patients.real import PatientList
 from engine.study.limits import MAX_PATIENTS
 from engine.study.record import ListAnswers, PatientRecord
 
@@ -81,15 +81,13 @@ class Attempt:
     def essence(self) -> list[tuple[Any, ...]]:
         """All that any design of the study could make of the patients."""
         needs = self.needs
-        uses_traits = any(each.uses_covariates for each in needs.designs)
+        used = {trait.field for each in needs.designs for trait in each.traits if trait.is_needed}
         return [
             (
                 each.level,
                 each.dlt,
                 each.backfill,
-                each.response,
-                each.auc,
-                uses_traits and each.covariates,
+                {key: getattr(each, key) for key in used},
                 (needs.times_dlts or not each.dlt)
                 and min(each.days(needs.uses_response), needs.horizon),
             )

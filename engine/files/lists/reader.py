@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 
 from engine.common.problems import InputError, refusal
 from engine.common.wording import listed, quoted, some_of
-from engine.conduct.patients import PatientList
 from engine.files.lists.attempt import Attempt
 from engine.files.lists.datasets import sheet_of_frame
 from engine.files.lists.formats import open_sheets
@@ -27,6 +26,7 @@ from engine.files.lists.questions import (
 from engine.files.lists.roles import IGNORE, Needs, column_key, short_name
 from engine.files.lists.sheets import Sheet
 from engine.files.lists.table import Table
+from engine.patients.real import PatientList
 from engine.study.model import Study
 from engine.study.record import ListAnswers
 

@@ -14,16 +14,14 @@ from engine.files.lists.cells import Standing
 from engine.files.lists.contents import Contents
 from engine.files.lists.guesses import Guess
 from engine.files.lists.questions import Doubt, Option, about_rows, rows_in_words
-from engine.files.lists.roles import DATES, covariate_key
+from engine.files.lists.roles import DATES
 from engine.files.lists.row_doses import DoseReader
 from engine.files.lists.table import Column, Line
-from engine.files.lists.values import OWN_WORDS, read_coded_flag, read_value
+from engine.files.lists.values import AMOUNTS, OWN_WORDS, read_coded_flag, read_value
 from engine.study.doses import DoseGrid
 from engine.study.record import ListAnswers, PatientRecord
 
-_FIELDS = {"patient": "id"} | {
-    each: each for each in ("response", "followup", "auc", "start_date", "dlt_date")
-}
+_FIELDS = {"patient": "id"} | {each: each for each in ("followup", "start_date", "dlt_date")}
 _DATE_ORDERS = [
     Option("The day comes first", ListAnswers(dates="day-first")),
     Option("The month comes first", ListAnswers(dates="month-first")),
@@ -70,7 +68,7 @@ class RowReader:
         self._study, self._findings = guess.needs.study, guess.findings
         self._grid = DoseGrid(self._study.agents)
         self._drugs = [DoseReader(guess, each) for each in guess.needs.ladders]
-        self._traits = {covariate_key(each.name): each for each in self._study.covariates}
+        self._traits = guess.needs.trait_columns
         self._outcome = guess.holder("dlt")[0]
         self._others = guess.holder(*_FIELDS, *OWN_WORDS, *self._traits, "standing", "window_end")
         self._met: dict[str, list[tuple[Line, Column]]] = {}
@@ -192,7 +190,8 @@ class RowReader:
     def _value(self, entry: Entry, line: Line, column: Column, texts: dict[int, str]) -> Any:
         """`None` where the cell says nothing. A `Standing` where it says that instead."""
         role, code = self._guess.roles[column.at], texts[column.at]
-        text = column.decoded(code) if role not in ("patient", "followup", "auc") else code
+        text = column.decoded(code) if role not in ("patient", "followup", *AMOUNTS) else code
+        choices = self._traits[role].choices if role in self._traits else ()
         if cells.is_error(code):
             if role == "dlt":
                 raise refusal(cells.error_in_words(code))
@@ -200,15 +199,15 @@ class RowReader:
             self._meet("idle" if is_idle else "errors", line, column)
             entry.has_unread_date |= role == "start_date"
             return None
-        if role in self._traits and (own := {text, code} & set(self._traits[role].levels)):
+        if own := {text, code} & set(choices):
             return text if text in own else code
         if cells.is_blank(text):
             if column.at not in self._ticked or self._had_dlt(texts):
                 return None
             self._meet("unticked", line, column)
             return False if self._guess.answers.rows.get("unticked") == "no" else None
-        if role in self._traits:
-            return cells.read_choice(text, self._traits[role].levels)
+        if choices:
+            return cells.read_choice(text, choices)
         if role in DATES:
             if self._day_first is not None or not dates.ambiguity_of(text):
                 return dates.read_date(text, self._day_first, self._sheet.day_0).isoformat()
@@ -235,10 +234,10 @@ class RowReader:
 
     def _fill_in(self, entry: Entry, values: dict[str, Any]) -> None:
         entry.fields |= {key: values[role] for role, key in _FIELDS.items() if role in values}
-        if traits := {
-            each.name: values[key] for key, each in self._traits.items() if key in values
-        }:
-            entry.fields["covariates"] = traits
+        for key in filter(values.__contains__, self._traits):
+            *groups, name = self._traits[key].path
+            owner = entry.fields.setdefault(groups[0], {}) if groups else entry.fields
+            owner[name] = values[key]
         if "window_end" in values and not entry.is_timed and values.get("dlt") is not True:
             left = (date.fromisoformat(values["window_end"]) - self._guess.needs.as_of).days
             entry.fields["followup"] = max(self._study.timing.dlt_window - left, 0)

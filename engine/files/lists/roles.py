@@ -1,6 +1,7 @@
 """What a column of a patient list can hold, and the headings that say so beyond doubt."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -9,6 +10,7 @@ from typing import Any
 from engine.common.wording import folded
 from engine.designs.catalogue.building import build_designs
 from engine.designs.contract.design import Design
+from engine.patients.traits import TRAITS, Column, Trait, covariate_key
 from engine.study.ladder import Ladder
 from engine.study.model import Agent, Study
 from engine.study.schedules import unit_key
@@ -88,8 +90,7 @@ def _dose_roles(agent: Agent, position: int, drugs: int) -> list[Role]:
     ]
 
 
-def _roles(study: Study, uses_response: bool, uses_exposure: bool) -> list[Role]:
-    """Response and exposure are read only for a study that has a use for them."""
+def _roles(study: Study, traits: Sequence[Column]) -> list[Role]:
     drugs = len(study.agents)
     people = ("patient", "subject", "participant", "pt", "pat", "subj", "record", "study")
     names = ",".join(
@@ -109,8 +110,6 @@ def _roles(study: Study, uses_response: bool, uses_exposure: bool) -> list[Role]
             "dlts,dose limiting toxicity,dlt yn,dlt flag,dlt status,dlt occurred,dlt observed,had "
             "dlt,any dlt",
         ),
-        *[_role("response", "Response", "responded,responder,efficacy,objective response")]
-        * uses_response,
         _role(
             "followup",
             "Days watched",
@@ -127,20 +126,12 @@ def _roles(study: Study, uses_response: bool, uses_exposure: bool) -> list[Role]
         _role("dlt_date", "Date of DLT", "date of dlt,dlt onset,dlt onset date"),
         _role("window_end", "Date the DLT window ends", ""),
         _role("window_complete", "DLT window complete", "dlt window complete"),
-        *[_role("auc", "AUC", "exposure")] * uses_exposure,
         _role("backfill", "Backfill", "backfilled,is backfill"),
         _role("evaluable", "Evaluable", "dlt evaluable,evaluable for dlt,is evaluable"),
         _role("not_evaluable", "Not evaluable", "non evaluable,unevaluable,inevaluable"),
         _role("standing", "Counts as (in words)", "counts as"),
-        *(
-            Role(covariate_key(each.name), each.name, (heading_key(each.name),))
-            for each in study.covariates
-        ),
+        *(Role(each.key, each.heading, tuple(map(heading_key, each.synonyms))) for each in traits),
     ]
-
-
-def covariate_key(name: str) -> str:
-    return f"covariate {name}"
 
 
 def short_name(role: str) -> str:
@@ -173,9 +164,19 @@ class Needs:
         return self.uses_response or any(each.needs_dlt_days for each in self.designs)
 
     @cached_property
+    def traits(self) -> list[Trait]:
+        """Those that are read: the rest are of no use to any design of the study."""
+        used = {trait.field for design in self.designs for trait in design.traits}
+        return [each for each in TRAITS if each.is_always_read or each.field in used]
+
+    @cached_property
+    def trait_columns(self) -> dict[str, Column]:
+        covariates = self.study.covariates
+        return {each.key: each for trait in self.traits for each in trait.columns(covariates)}
+
+    @cached_property
     def roles(self) -> dict[str, Role]:
-        uses_exposure = any(each.exposure_rows for each in self.designs)
-        return {each.key: each for each in _roles(self.study, self.uses_response, uses_exposure)}
+        return {each.key: each for each in _roles(self.study, list(self.trait_columns.values()))}
 
     @cached_property
     def ladders(self) -> dict[str, Ladder]:

@@ -12,8 +12,10 @@ from engine.files.lists.cells import Standing
 from engine.files.lists.contents import Contents
 from engine.files.lists.guesses import Guess
 from engine.files.lists.questions import EVERY_OTHER, Doubt, assigning
-from engine.files.lists.roles import IGNORE, covariate_key
+from engine.files.lists.roles import IGNORE
 from engine.files.lists.table import Column, Line
+from engine.files.lists.values import OUTCOMES
+from engine.patients.traits import covariate_key
 from engine.study.schedules import UNIT, unit_key
 
 _OF_FLAGS = {
@@ -24,7 +26,7 @@ _OF_FLAGS = {
 }
 _MEANINGS = _OF_FLAGS | {
     "dlt": "Yes means a DLT",
-    "response": "Yes means a response",
+    **{key: f"Yes means {each.noun}" for key, each in OUTCOMES.items()},
     "standing": "It says how each patient counts",
     "start_date": "It is the date of the first dose",
     "dlt_date": "It is the date of the DLT",
@@ -155,7 +157,7 @@ class Strangers:
         unread = [each for each in seen.texts if flags[each] is None]
         if not seen.texts or 3 * len(unread) > len(seen.texts) or any(map(str.isdigit, unread)):
             return []
-        missing = [each for each in ("response", "dlt") if self._is_free(each)]
+        missing = [each for each in (*OUTCOMES, "dlt") if self._is_free(each)]
         if says(hints.OF_ANOTHER_AIM):
             return [each for each in missing if each != "dlt"]
         told = [role for role, hint in hints.OF_FLAGS.items() if says(hint)][:1]

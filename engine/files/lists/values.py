@@ -7,11 +7,16 @@ from engine.common.wording import quoted
 from engine.files.lists import cells, dates
 from engine.files.lists.roles import DATES
 from engine.files.lists.table import Column
+from engine.patients.traits import TRAITS, Form
 
 _LONGEST_NAME = 300
+_OF_TRAITS = {each.key: each for trait in TRAITS for each in trait.columns(())}
+OUTCOMES = {key: each for key, each in _OF_TRAITS.items() if each.form is Form.OUTCOME}
+"""Those besides the DLT."""
+AMOUNTS = {key: each for key, each in _OF_TRAITS.items() if each.form is Form.AMOUNT}
 OWN_WORDS = {
     "dlt": "dlt|toxicity|dose.limiting toxicity",
-    "response": "respon(?:se|der|ded)",
+    **{key: each.words_for_yes for key, each in OUTCOMES.items()},
     "evaluable": "x|evaluable|included?",
     "not_evaluable": "x|ne|not evaluable",
     "backfill": "x|back.?fill",
@@ -24,16 +29,16 @@ def read_value(role: str, text: str, unit: str = "", has_decimal_commas: bool = 
     """One cell that is not blank, other than a dose or a characteristic."""
     if role == "patient":
         return text.strip()[:_LONGEST_NAME]
-    if role in ("dlt", "response"):
+    if role == "dlt" or role in OUTCOMES:
         return cells.read_outcome(text, OWN_WORDS[role])
     if role == "followup":
         return cells.read_days(text, unit, has_decimal_commas)
     if role in DATES:
         return dates.read_date(text).isoformat()
-    if role == "auc":
-        if not (exposure := cells.read_number(text, has_decimal_commas)[0]):
-            raise refusal("Enter an exposure above 0, or leave it blank.")
-        return exposure
+    if role in AMOUNTS:
+        if not (amount := cells.read_number(text, has_decimal_commas)[0]):
+            raise refusal(f"Enter {AMOUNTS[role].noun} above 0, or leave it blank.")
+        return amount
     return cells.read_flag(text, OWN_WORDS[role])
 
 
@@ -44,7 +49,7 @@ def read_coded_flag(column: Column, code: str, role: str) -> bool | cells.Standi
         if column.says("reason") and cells.flag_in(text) is None:
             return True
     elif standing := cells.outcome_standing(text):
-        return None if role == "response" else standing
+        return None if role in OUTCOMES else standing
     # Under "1 = No", a 0 cannot be taken for no as well.
     meanings = {cells.flag_in(each, OWN_WORDS[role]) for each in column.coding.values()}
     has_other_codes = column.says("1 2|2 1") and not (column.coding or column.says("cycles?"))

@@ -149,7 +149,7 @@ def test_a_trial_replayed_one_patient_at_a_time_gets_each_simulated_dose(method,
 
 def _remembering(kept):
     def trial_of(*arguments):
-        trial = engine.patients.trial_of(*arguments)
+        trial = trial_of(*arguments)
         trial.memory = kept.setdefault("memory", trial.memories())
         return trial
 

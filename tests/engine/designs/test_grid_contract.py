@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import engine
-from engine.conduct.patients import trial_of
+from engine.conduct.as_trial import trial_of
 from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import design_named
 from engine.designs.core.draws import lots_for_rows

@@ -8,9 +8,9 @@ from hypothesis import example, given, settings
 from scipy import special, stats
 
 import engine
-from engine.conduct.patients import trial_of
+from engine.conduct.as_trial import trial_of
 from engine.designs.catalogue.building import build_designs
-from engine.simulation.virtual import VirtualPatients
+from engine.patients.virtual import VirtualPatients
 from engine.study.model import Scenario
 from engine.study.truth import Truth
 from tests.support import advice_for, histories, patients_of, rule_for, study_of

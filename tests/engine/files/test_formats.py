@@ -312,7 +312,7 @@ def test_a_frame_is_read_under_the_same_rules():
 def test_pandas_is_not_imported_until_it_is_needed(tmp_path):
     (tmp_path / "list.csv").write_text("level,dlt\n1,0")
     script = (
-        "import sys, app.commands, engine, ui.window, ui.workspace\n"
+        "import sys, app.commands, engine, ui.window.main_window, ui.window.workspace\n"
         "assert 'engine.files.lists.reader' not in sys.modules\n"
         "study = engine.parse_study({'agents': [{'doses': [1, 2]}], 'target': 0.3,"
         " 'max_patients': 9, 'designs': [{'method': 'boin'}]})\n"

@@ -9,6 +9,7 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.problems import Problem, never_stops, refusal
 from engine.common.wording import counted, percent
+from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.plan import Plan
@@ -95,10 +96,7 @@ class IntervalSettings(DesignSettings):
 IntervalSettingsT = TypeVar("IntervalSettingsT", bound=IntervalSettings)
 
 
-class IntervalDesign(Design[IntervalSettingsT]):
-    spreads_to = "all above it"
-    """What is closed along with a toxic dose."""
-
+class IntervalDecider(Decider[IntervalSettingsT]):
     def __init__(self, settings: IntervalSettingsT, plan: Plan) -> None:
         super().__init__(settings, plan)
         self.interval = self._checked_interval()
@@ -114,9 +112,6 @@ class IntervalDesign(Design[IntervalSettingsT]):
     @abstractmethod
     def move(self, patients: Ints, dlts: Ints) -> Ints:
         """`UP`, `STAY` or `DOWN` for each record of at least one patient."""
-
-    @abstractmethod
-    def move_in_words(self) -> str: ...
 
     def default_interval(self) -> tuple[float, float]:
         return self.plan.target - 0.05, self.plan.target + 0.05
@@ -156,26 +151,7 @@ class IntervalDesign(Design[IntervalSettingsT]):
 
     def conflict(self, trials: Trials) -> Conflict | None:
         """The rule for backfill is stated for one drug only."""
-        return conflict_in(trials, self.pooled_move) if self.about.drugs == 1 else None
-
-    def conflict_in_words(self, trial: Trials) -> str:
-        if (conflict := self.conflict(trial)) is None or not conflict.exists[0]:
-            return ""
-        level, current = conflict.level[0], trial.current[0]
-        patients, dlts = (
-            each[0, level : current + 1].sum() for each in (trial.patients, trial.dlts)
-        )
-        call = ("staying", "a higher dose", "a lower dose")[
-            np.sign(conflict.next_dose[0] - current)
-        ]
-        return (
-            f"With its backfill, {self.outcomes_at(trial, level)}. So the doses from there to "
-            f"{self.label(current)} are judged together: {counted(dlts, 'DLT')} in {patients}, "
-            f"which calls for {call}."
-        )
-
-    def record_in_words(self, trial: Trials) -> str:
-        return self.outcomes_at(trial, trial.current[0])
+        return conflict_in(trials, self.pooled_move) if len(self.plan.grid.shape) == 1 else None
 
     def apply_rule(self, trials: Trials) -> Decisions:
         closed = self.closed(trials.patients, trials.dlts)
@@ -223,6 +199,33 @@ class IntervalDesign(Design[IntervalSettingsT]):
             eligible &= rates <= self.selection_bound + SLACK
         nearest = np.where(eligible, gap, np.inf).argmin(axis=1)
         return np.where(eligible.any(axis=1), nearest, NO_DOSE)
+
+
+class IntervalDesign(IntervalDecider[IntervalSettingsT], Design[IntervalSettingsT]):
+    spreads_to = "all above it"
+    """What is closed along with a toxic dose."""
+
+    @abstractmethod
+    def move_in_words(self) -> str: ...
+
+    def conflict_in_words(self, trial: Trials) -> str:
+        if (conflict := self.conflict(trial)) is None or not conflict.exists[0]:
+            return ""
+        level, current = conflict.level[0], trial.current[0]
+        patients, dlts = (
+            each[0, level : current + 1].sum() for each in (trial.patients, trial.dlts)
+        )
+        call = ("staying", "a higher dose", "a lower dose")[
+            np.sign(conflict.next_dose[0] - current)
+        ]
+        return (
+            f"With its backfill, {self.outcomes_at(trial, level)}. So the doses from there to "
+            f"{self.label(current)} are judged together: {counted(dlts, 'DLT')} in {patients}, "
+            f"which calls for {call}."
+        )
+
+    def record_in_words(self, trial: Trials) -> str:
+        return self.outcomes_at(trial, trial.current[0])
 
     def derived(self) -> dict[str, Any]:
         sizes = np.arange(1, self.plan.max_patients + 1)

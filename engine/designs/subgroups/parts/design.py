@@ -9,6 +9,7 @@ import numpy as np
 from engine.common.arrays import BY_PATIENT, NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, listed
+from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import Design, Estimates, Stage
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
 from engine.designs.core.draws import only
@@ -17,6 +18,7 @@ from engine.designs.core.regimen import Regimen, dose_by_lot, lower_of
 from engine.designs.core.trials import Trials
 from engine.designs.crm.crm import Crm
 from engine.designs.rules.lowest_dose import LowestCutoff, LowestDoseStop
+from engine.patients.traits import COVARIATES, Trait
 from engine.posterior.particles import Cloud, Learner, SpikeAndSlab
 from engine.study.doses import plain
 from engine.study.indicators import Indicators, OpenLevels
@@ -113,9 +115,9 @@ def nearest_target(rates: Floats, target: float) -> Ints:
 SubgroupSettingsT = TypeVar("SubgroupSettingsT", bound=SubgroupSettings)
 
 
-class SubgroupDesign(Design[SubgroupSettingsT]):
+class SubgroupDecider(Decider[SubgroupSettingsT]):
     draws = True
-    uses_covariates = True
+    traits: tuple[Trait, ...] = (COVARIATES,)
     remembers = True
 
     def __init__(
@@ -260,6 +262,8 @@ class SubgroupDesign(Design[SubgroupSettingsT]):
                 concluded.selected[row] = NO_DOSE if common is None else dose_by_lot(common, 0)
         return concluded
 
+
+class SubgroupDesign(SubgroupDecider[SubgroupSettingsT], Design[SubgroupSettingsT]):
     def estimate(self, trials: Trials) -> Estimates:
         """For a batch of one."""
         return self.estimate_beside(trials, self.decide(trials))

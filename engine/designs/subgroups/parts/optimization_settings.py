@@ -9,7 +9,7 @@ from engine.study.settings import Kind, Setting
 from engine.study.values import Flag, Frozen, Name, Positive, Rate, Share
 
 
-class Exposure(Frozen):
+class ExposureLimit(Frozen):
     auc_limit: Positive
     clearance: Positive
     variability: Annotated[Positive, Field(le=3)]
@@ -34,7 +34,7 @@ class OptimizationSettings(SubgroupSettings):
         ),
     ] = 0.4
     pk: Annotated[
-        Exposure | None,
+        ExposureLimit | None,
         Setting(
             Kind.GROUP,
             "Also limit the dose by exposure",

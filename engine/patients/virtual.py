@@ -1,5 +1,6 @@
 """Virtual patients. The nth patient of a trial is the same person under every design."""
 
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 from typing import Any
@@ -8,7 +9,6 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from engine.common.arrays import Flags, Floats, Ints
-from engine.designs.core.draws import LOTS
 from engine.study.model import Timing
 from engine.study.truth import Truth
 
@@ -84,10 +84,10 @@ class VirtualPatients:
     def curve(self, patient: Ints) -> Any:
         return self._every_curve.take(patient) if self.truth.scenario.subgroups else 0
 
-    def lots(self, patient: Ints) -> Floats:
+    def lots(self, patient: Ints, count: int) -> Floats:
         """For the decision that is taken when a patient arrives, as [..., draw]."""
         return np.stack(
-            [self.uniforms(Stream.LOTS, draw).take(patient) for draw in range(LOTS)], -1
+            [self.uniforms(Stream.LOTS, draw).take(patient) for draw in range(count)], -1
         )
 
     def gaps(self, patient: Ints, timing: Timing) -> Floats:
@@ -133,6 +133,24 @@ class VirtualPatients:
         if self.truth.scenario.subgroups:
             curve = self._every_curve.reshape(self.tolerance.shape)[:places]
         return (self.tolerance[:places] < self._curves[curve, dose]).sum(axis=0, dtype=np.int16)
+
+
+@dataclass
+class Intake:
+    """The virtual patients whom each trial enrols in one step. Tables are [seat, trial]."""
+
+    source: VirtualPatients
+    patient: Ints
+    seated: Flags
+    dose: Ints
+    """One may serve every seat of a trial."""
+    curve: Any
+    treated: Ints
+    """How many each trial has had at each dose."""
+
+    @cached_property
+    def levels(self) -> Ints:
+        return self.source.levels(self.patient)
 
 
 def picked(shares: Any, uniforms: Any) -> Ints:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from engine.common.arrays import Flags, Ints
-from engine.simulation.virtual import Stream, VirtualPatients
+from engine.patients.virtual import Stream, VirtualPatients
 from engine.study.model import Scenario
 
 SHUFFLED_TOGETHER = 3

@@ -1,0 +1,1 @@
+"""Patients, real and virtual, and the traits that a design may use of them."""

@@ -1,0 +1,81 @@
+"""The patients of a real trial."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from engine.common.problems import refusal
+from engine.common.wording import listed, quoted
+from engine.study.model import Study
+
+
+@dataclass(frozen=True, kw_only=True)
+class Patient:
+    """One row of a patient list. `level` counts from 1."""
+
+    level: int | tuple[int, int]
+    dlt: bool
+    followup: float | None = None
+    """Days observed so far. `None` means that every window is complete."""
+    backfill: bool = False
+    response: bool | None = None
+    auc: float | None = None
+    covariates: Mapping[str, str] = field(default_factory=dict)
+    """The name of the patient's level of each characteristic."""
+    row: int | None = None
+    """The row of the file that it came from, for messages."""
+    name: str = ""
+    evaluable: bool = True
+    """If not, the patient is left out, and does not count towards the trial's size."""
+    watched: float | None = None
+    """Days since the first dose, where `followup` is the day of a DLT and response matters."""
+
+    def days(self, uses_response: bool) -> float:
+        days = self.watched if uses_response and self.watched is not None else self.followup
+        return np.inf if days is None else days
+
+
+@dataclass(frozen=True)
+class PatientList:
+    patients: tuple[Patient, ...]
+    warnings: tuple[str, ...] = ()
+    as_of: date | None = None
+    """The day up to which follow-up was counted, if any came from dates."""
+
+
+def place_of(patients: Sequence[Patient], position: int) -> str:
+    row, name = patients[position].row, patients[position].name
+    return f"patient {quoted(name)[1:-1] or position + 1}" + (
+        "" if row is None else f" (row {row})"
+    )
+
+
+def levels_of(study: Study, named: Mapping[str, str]) -> list[int | None]:
+    """A patient's level of each covariate, where it is given. Letter case does not matter."""
+    known = {each.name: each for each in study.covariates}
+    levels: dict[str, int] = {}
+    for given_name, given_level in named.items():
+        if (at := _position(given_name, list(known))) is None:
+            choices = f"Use {listed(map(quoted, known), 'or')}." if known else "It has none."
+            raise refusal(f"The study has no characteristic {quoted(given_name)}. {choices}")
+        covariate = study.covariates[at]
+        if (level := _position(given_level, covariate.levels)) is None:
+            choices = listed(map(quoted, covariate.levels), "or")
+            raise refusal(
+                f"{quoted(given_level)} is not one of its levels. Use {choices}.", covariate.name
+            )
+        levels[covariate.name] = level
+    return [levels.get(name) for name in known]
+
+
+def _position(name: str, names: Sequence[str]) -> int | None:
+    if name in names:
+        return names.index(name)
+    alike = [
+        at
+        for at, each in enumerate(names)
+        if each.strip().casefold() == str(name).strip().casefold()
+    ]
+    return alike[0] if len(alike) == 1 else None

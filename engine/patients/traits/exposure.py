@@ -1,0 +1,57 @@
+"""How much of the drug reached the blood: the area under its curve of concentration (AUC)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.common.arrays import Floats
+from engine.common.problems import refusal
+from engine.patients.real import Patient
+from engine.patients.traits.trait import Column, Form, Trait
+from engine.patients.virtual import Intake
+from engine.study.model import Covariate, Study
+
+_COLUMN = Column(
+    "auc",
+    "AUC",
+    ("auc",),
+    Form.AMOUNT,
+    "The exposure, as a number.",
+    noun="an exposure",
+    synonyms=("exposure",),
+)
+
+
+@dataclass(frozen=True)
+class Exposure(Trait):
+    field, in_history = "auc", "log_auc"
+
+    rows: int = 0
+    """How many of the first patients need one."""
+    limit: float = 1
+    variability: float = 1
+    """The standard deviation of ln AUC."""
+
+    def columns(self, covariates: Sequence[Covariate]) -> list[Column]:
+        return [_COLUMN]
+
+    def blank(self, shape: tuple[int, int], covariates: Sequence[Covariate]) -> Floats:
+        return np.zeros(shape)
+
+    def recorded(self, patient: Patient, study: Study) -> float:
+        if patient.auc is not None and not 0 < patient.auc < np.inf:
+            raise refusal("Give an exposure above 0.", "auc")
+        return np.log(patient.auc or 1)
+
+    def require(self, patients: Sequence[Patient], position: int, study: Study, user: str) -> None:
+        if patients[position].auc is None and position < self.rows <= len(patients):
+            raise refusal(
+                "This is missing. Enter each first-stage patient's AUC, or turn off the design's "
+                "limit by exposure.",
+                "auc",
+            )
+
+    def drawn(self, intake: Intake) -> Floats:
+        excess = intake.source.excess_exposure(intake.patient, intake.curve, intake.dose)
+        return np.log(self.limit) + self.variability * excess

@@ -1,0 +1,65 @@
+"""Enrolment where a design turns some patients away, or gives each their own dose."""
+
+from typing import Any
+
+import numpy as np
+
+from engine.common.arrays import Floats, Ints
+from engine.designs.contract.decider import Decider
+from engine.designs.core.decisions import Decisions
+from engine.designs.core.regimen import Regimen, dose_by_lot
+from engine.designs.core.trials import Trials
+from engine.patients.virtual import Intake, Stream, VirtualPatients, picked
+
+
+def dose_by_regimen(
+    design: Decider[Any], intake: Intake, decisions: Decisions, trials: Trials
+) -> Floats:
+    """Screen and dose an intake, in place. Gives the share of arrivals whom each trial can take."""
+    assert decisions.regimens is not None
+    pace, levels = np.ones(len(trials)), intake.levels
+    intake.dose = np.tile(intake.dose, (len(intake.seated), 1))
+    intake.curve = np.broadcast_to(intake.curve, intake.dose.shape).copy()
+    for row, regimen in enumerate(decisions.regimens):
+        if regimen is not None:
+            pace[row] = _screen(
+                design,
+                intake.source,
+                regimen,
+                intake.patient[:, row],
+                levels[:, row],
+                intake.curve[:, row],
+            )
+            chances = regimen.chances_for(levels[:, row])
+            intake.dose[:, row] = [dose_by_lot(each, trials.lot()[row]) for each in chances]
+    return pace
+
+
+def _screen(
+    design: Decider[Any],
+    patients: VirtualPatients,
+    regimen: Regimen,
+    patient: Ints,
+    levels: Ints,
+    curve: Ints,
+) -> float:
+    """Make the patients ones who may enrol, in place. Gives the share of arrivals who may."""
+    truth, pace = patients.truth, 1.0
+    for at, is_open in enumerate(regimen.open_levels):
+        if not all(is_open):
+            shares = np.array(truth.covariates[at].shares)
+            levels[:, at] = picked(
+                shares * is_open, patients.uniforms(Stream.COVARIATE, at).take(patient)
+            )
+            pace *= shares @ is_open / shares.sum()
+    if pace < 1:
+        curve[:] = truth.curve_of(list(levels.T))
+    if regimen.only_responders:
+        shares = truth.shares * [
+            not each.none_is_correct
+            for each in design.verdicts_by_curve(truth.curves, truth.response_curves, None)
+        ]
+        if shares.any():
+            curve[:] = picked(shares, patients.uniforms(Stream.BENEFIT).take(patient))
+            pace *= shares.sum()
+    return pace

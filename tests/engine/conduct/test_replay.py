@@ -148,12 +148,12 @@ def test_a_trial_replayed_one_patient_at_a_time_gets_each_simulated_dose(method,
 
 
 def _remembering(kept):
-    def trial_of(*arguments):
+    def with_memory(*arguments):
         trial = trial_of(*arguments)
         trial.memory = kept.setdefault("memory", trial.memories())
         return trial
 
-    return trial_of
+    return with_memory
 
 
 @every_method

@@ -1,253 +1,244 @@
-"""Spike-and-slab regression by sequential Monte Carlo, for one trial.
+"""Spike-and-slab regression by sequential Monte Carlo.
 
-New outcomes reweight the particles. When the effective sample size halves they are resampled and
-moved, and a larger fall is tempered into steps. They move by a random walk, and by redrawing one
-covariate's indicators and coefficients. Each move shifts the intercept to keep the mean patient's
-prediction, which lets indicators switch.
+New outcomes reweight the particles, for many trials at once. When a trial's effective sample size
+is low, its own are resampled and moved, and a larger fall is tempered into steps. They move by a
+random walk, and by redrawing some covariates' coefficients from the prior. Each move shifts the
+intercept to keep the mean patient's prediction, which lets indicators switch.
+
+Every product has the same shape for each trial, so a trial's numbers do not depend on its batch.
 """
 
 import copy
-from abc import ABC, abstractmethod
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from engine.common.arrays import Flags, Floats, Ints
+from engine.common.arrays import Flags, Floats
+from engine.posterior.noise import Noise
+from engine.posterior.spike_and_slab import SINGLE, Outcomes, SpikeAndSlab, with_intercept
 
-_SINGLE = np.float32
-_LEAST_SHARE = 0.5
-_LEAST_SHARE_IN_PASSING = 0.25
-_FLOOR = _SINGLE(1e-9)
+_SPARE_DRAWS = 16_384
+_NARROWEST = SINGLE(1e-9)
+
+
+def _weights(log_weights: Floats) -> Floats:
+    weights = log_weights - log_weights.max(axis=-1, keepdims=True)
+    np.exp(np.maximum(weights, -30, out=weights), out=weights)
+    weights /= weights.sum(axis=-1, keepdims=True)
+    return weights
+
+
+def _effective(weights: Floats) -> Any:
+    return 1 / (weights[..., None, :] @ weights[..., None])[..., 0, 0]
 
 
 @dataclass(frozen=True)
-class Outcomes:
-    """A row for each patient."""
-
-    labels: Floats
-    indicators: Floats
-    events: Flags
-    weights: Floats
-    """The share of the window that has been watched. It is 1 after an event."""
-
-    def __getitem__(self, rows: Ints) -> "Outcomes":
-        return Outcomes(
-            self.labels[rows], self.indicators[rows], self.events[rows], self.weights[rows]
-        )
-
-    @classmethod
-    def joined(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
-        return cls(*map(np.concatenate, zip(*(vars(each).values() for each in parts), strict=True)))
-
-    def __len__(self) -> int:
-        return len(self.events)
+class Grade:
+    particles: int
+    sweeps: int
+    """Of each move. A sweep redraws about every covariate, and then walks two steps."""
+    least_share: float
+    """The particles are moved when their effective size falls below this share of them."""
 
 
-class SpikeAndSlab(ABC):
-    """Parameters are the fixed ones, of which the last is the intercept, then the coefficients."""
-
-    fixed_sds: tuple[float, ...]
-
-    def __init__(self, covariate: Ints, signs: Ints, spike_sd: float, slab_sd: float) -> None:
-        self.first = len(self.fixed_sds)
-        self.size = self.first + len(signs)
-        self.signs = signs.astype(_SINGLE)[:, None]
-        self.spike_sd, self.slab_sd = _SINGLE(spike_sd), _SINGLE(slab_sd)
-        (edges,) = np.nonzero(np.diff(covariate, prepend=-1, append=-1))
-        self.blocks = [
-            slice(*pair) for pair in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)
-        ]
-
-    @abstractmethod
-    def draw_inside(self, random: np.random.Generator, shape: tuple[int, int]) -> Flags:
-        """From the prior: which of one covariate's coefficients are in the slab."""
-
-    @abstractmethod
-    def rates_from(self, values: Floats, survival: Floats) -> Floats:
-        """`survival` is exp(-label × exp(linear predictor)) as [row, particle]."""
-
-    def rates(self, values: Floats, labels: Floats, indicators: Floats) -> Floats:
-        """The chance of an event, as [row, particle]."""
-        return self._rates(values, _with_intercept(indicators), -labels[:, None])
-
-    def _rates(self, values: Floats, rows: Floats, negated_labels: Floats) -> Floats:
-        work = rows @ values[self.first - 1 :]
-        np.exp(work, out=work)
-        work *= negated_labels
-        return self.rates_from(values, np.exp(work, out=work))
-
-    def draw_block(
-        self, random: np.random.Generator, block: slice, count: int
-    ) -> tuple[Floats, Floats]:
-        """Coefficients from the prior, and the standard deviation that each was drawn with."""
-        signs = self.signs[block]
-        sds = np.where(self.draw_inside(random, (len(signs), count)), self.slab_sd, self.spike_sd)
-        normal = random.standard_normal(sds.shape, _SINGLE)
-        return (abs(normal) * signs if signs.any() else normal) * sds, sds
-
-    def likelihood(
-        self, outcomes: Outcomes, tempered: int = 0, power: float = 1
-    ) -> Callable[[Floats], Floats]:
-        """The log likelihood of each particle, with that of the last few rows raised to a power."""
-        rows, labels = _with_intercept(outcomes.indicators), -outcomes.labels[:, None]
-        slope = np.where(outcomes.events, 1, -outcomes.weights).astype(_SINGLE)[:, None]
-        # Neither is exactly 0 or 1, so that no chance is 0.
-        offset = np.where(outcomes.events, _FLOOR, np.nextafter(_SINGLE(1), 2))[:, None]
-        plain = len(rows) - tempered * (power < 1)
-
-        def log_likelihood(values: Floats) -> Floats:
-            chances = self._rates(values, rows, labels)
-            chances *= slope
-            chances += offset
-            total = _summed_logs(chances[:plain])
-            return (
-                total + _SINGLE(power) * _summed_logs(chances[plain:])
-                if plain < len(rows)
-                else total
-            )
-
-        return log_likelihood
-
-
-def _with_intercept(indicators: Floats) -> Floats:
-    return np.concatenate([np.ones((len(indicators), 1), _SINGLE), indicators], axis=1)
-
-
-def _summed_logs(chances: Floats) -> Floats:
-    """Logarithms are slow, so rows are first multiplied in fours, which cannot underflow."""
-    for _ in range(2):
-        if half := len(chances) // 2:
-            chances[:half] *= chances[-half:]
-            chances = chances[:-half]
-    return np.log(chances, out=chances).sum(axis=0)
+@lru_cache(maxsize=8)
+def _prior_tables(model: SpikeAndSlab, count: int) -> tuple[Floats, Floats, Floats]:
+    """Draws of which any run is evenly spread, random draws, and which coefficients to redraw."""
+    length, random = count + _SPARE_DRAWS, np.random.default_rng(1)
+    primes = [each for each in range(2, 320) if all(each % factor for factor in range(2, each))]
+    even = np.sqrt(primes[: model.uniforms_a_draw])[:, None] * np.arange(1, length + 1) % 1
+    covariates = max(model.covariates, 1)
+    # One covariate is redrawn for sure, and about one more by chance.
+    chosen = random.random((covariates, length)) < 1.5 / max(covariates, 4)
+    chosen[random.integers(covariates, size=length), np.arange(length)] = True
+    return (
+        model.prior_draws(even),
+        model.prior_draws(random.random(even.shape))[model.first :],
+        chosen[model.covariate].astype(SINGLE),
+    )
 
 
 class Cloud:
-    def __init__(self, model: SpikeAndSlab, count: int, sweeps: int, seed: Sequence[int]) -> None:
-        self.model, self._sweeps, self._seed = model, sweeps, seed
-        random = self._random = np.random.default_rng(seed)
-        fixed = np.repeat(np.array(model.fixed_sds, _SINGLE)[:, None], count, axis=1)
-        drawn = [(random.standard_normal(fixed.shape, _SINGLE) * fixed, fixed)]
-        drawn += [model.draw_block(random, block, count) for block in model.blocks]
-        self.values, self.sds = (np.vstack(each) for each in zip(*drawn, strict=True))
-        self._log_weights = np.zeros(count, _SINGLE)
-        self._absorbed: tuple[Outcomes, ...] = ()
-        self.weights = np.full(count, 1 / count, _SINGLE)
+    """One trial's particles."""
 
-    @property
-    def inside(self) -> Flags:
-        """As [indicator, particle]."""
-        return self.sds[self.model.first :] == self.model.slab_sd
+    def __init__(self, model: SpikeAndSlab, grade: Grade, seed: int) -> None:
+        self.model, self.grade, self._seed = model, grade, seed
+        self._noise = Noise(seed, model.size * grade.particles)
+        even, self._draws, self._choices = _prior_tables(model, grade.particles)
+        self.values = self._run_of(even)
+        self.log_weights: Floats = np.zeros(grade.particles, SINGLE)
+        self.absorbed: Flags = np.zeros(0, bool)
+        """The patients whose outcomes its weights have taken in."""
 
-    @property
-    def effective_size(self) -> float:
-        return float(1 / (self.weights @ self.weights))
+    def _run_of(self, table: Floats) -> Floats:
+        first = int(self._noise.fraction() * _SPARE_DRAWS)
+        return table[:, first : first + self.grade.particles]
 
-    def with_pending(self, outcomes: Outcomes) -> "Cloud":
-        """A copy that also counts outcomes which may yet change."""
+    def in_passing(self, pending: int) -> "Cloud":
+        """A copy to count outcomes which may yet change. It leaves this one's chance alone."""
         passing = copy.copy(self)
-        passing._random = np.random.default_rng(
-            [*self._seed, sum(map(len, self._absorbed)), len(outcomes)]
-        )
-        passing.absorb(outcomes, _LEAST_SHARE_IN_PASSING)
+        seed = (self._seed << 10 | int(self.absorbed.sum())) << 10 | pending
+        passing._noise = Noise(seed, self.values.size)
         return passing
 
-    def absorb(self, new: Outcomes, least_share: float = _LEAST_SHARE) -> None:
-        if not len(new):
-            return
-        self._absorbed += (new,)
-        least, remaining = least_share * len(self.weights), 1.0
-        while remaining > 0:
-            gain, step = self.model.likelihood(new)(self.values), remaining
-            while (
-                self._reweigh(self._log_weights + _SINGLE(step) * gain) < 0.7 * least
-                and step > 1e-6
-            ):
+    def temper(
+        self, outcomes: Outcomes, old: Flags, new: Flags, gain: Floats, least: float
+    ) -> None:
+        """Take in outcomes that would leave too few particles. `gain` is their log likelihood."""
+        counted = old | new
+        outcomes, new, remaining = outcomes[counted], new[counted], 1.0
+        centre = outcomes.indicators.mean(axis=0, dtype=SINGLE)
+        while True:
+            step = remaining
+            while True:
+                log_weights = self.log_weights + SINGLE(step) * gain
+                size = _effective(weights := _weights(log_weights))
+                if size >= 0.7 * least or step <= 1e-6:
+                    break
                 step *= 0.7
-            self._log_weights = self._log_weights + _SINGLE(step) * gain
-            remaining -= step
-            if remaining > 0 or self.effective_size < least:
-                self._resample()
-                everything = Outcomes.joined(self._absorbed)
-                likelihood = self.model.likelihood(everything, len(new), 1 - remaining)
-                self._move(likelihood, everything.indicators.mean(axis=0))
+            self.log_weights, remaining = log_weights, remaining - step
+            if remaining > 0 or size < least:
+                self._resample(weights)
+                self._move(self.model.likelihood(outcomes, 1 - remaining * new), centre)
+            if remaining <= 0:
+                return
+            gain = self.model.likelihood(outcomes, 1.0 * new)(self.values)
 
-    def _reweigh(self, log_weights: Floats) -> float:
-        weights = np.exp(np.maximum(log_weights - log_weights.max(), -30))
-        self.weights = weights / weights.sum()
-        return self.effective_size
-
-    def _resample(self) -> None:
-        count, running = len(self.weights), self.weights.cumsum(dtype=float)
-        marks = (np.arange(count) + self._random.random()) * (running[-1] / count)
+    def _resample(self, weights: Floats) -> None:
+        count, running = len(weights), weights.cumsum(dtype=float)
+        marks = (np.arange(count) + self._noise.fraction()) * (running[-1] / count)
         chosen = np.minimum(running.searchsorted(marks), count - 1)
-        self.values, self.sds = self.values.take(chosen, axis=1), self.sds.take(chosen, axis=1)
-        self._log_weights = np.zeros(count, _SINGLE)
-        self.weights = np.full(count, 1 / count, _SINGLE)
+        self.values = self.values.take(chosen, axis=1)
+        self.log_weights = np.zeros(count, SINGLE)
 
     def _move(self, likelihood: Callable[[Floats], Floats], centre: Floats) -> None:
-        model, random, values, sds = self.model, self._random, self.values, self.sds
-        first, count = model.first, values.shape[1]
-        fit = likelihood(values)
+        model, noise, values, first = self.model, self._noise, self.values, self.model.first
+        fit, count, free = likelihood(values), values.shape[1], values[first:]
 
-        def offer(proposed: Floats, log_prior_ratio: Floats) -> Flags:
-            proposed_fit = likelihood(proposed)
-            taken = proposed_fit - fit + log_prior_ratio > -random.standard_exponential(
-                count, _SINGLE
-            )
-            values[:] = np.where(taken, proposed, values)
-            fit[:] = np.where(taken, proposed_fit, fit)
-            return taken
-
-        for _ in range(self._sweeps):
-            for block in model.blocks:
-                rows, proposed = slice(first + block.start, first + block.stop), values.copy()
-                proposed[rows], new_sds = model.draw_block(random, block, count)
-                old, new = values[first - 1], proposed[first - 1]
-                new -= centre[block] @ (proposed[rows] - values[rows])
-                taken = offer(
-                    proposed, (old * old - new * new) / _SINGLE(2 * model.fixed_sds[-1] ** 2)
-                )
-                np.copyto(sds[rows], new_sds, where=taken)
-            reach, precision = self._reach(centre), 0.5 / np.maximum(sds, _FLOOR) ** 2
-            for _ in range(first + 1):
-                step = random.standard_normal(values.shape, _SINGLE) * reach
-                step *= random.random(count, _SINGLE)
+        def offer(step: Floats, precision: Floats, rows: slice) -> None:
+            """`precision` is half that of the prior, in the rows whose draw does not follow it."""
+            if len(free):
                 step[first - 1] -= centre @ step[first:]
-                proposed = values + step
-                ratio = ((values * values - proposed * proposed) * precision).sum(axis=0)
-                ratio[(proposed[first:] * model.signs < 0).any(axis=0)] = -np.inf
-                offer(proposed, ratio)
+            proposed = values + step
+            gain, loss = likelihood(proposed), values[rows] + proposed[rows]
+            loss *= step[rows]
+            loss *= precision
+            gain -= fit
+            taken = loss.sum(axis=0) - gain < noise.exponential(count)
+            if model.has_signs:
+                taken &= (proposed[first:] * model.signs >= 0).all(axis=0)
+            scale = taken.astype(SINGLE)
+            np.add(values, np.multiply(step, scale, out=step), out=values)
+            np.add(fit, np.multiply(gain, scale, out=gain), out=fit)
 
-    def _reach(self, centre: Floats) -> Floats:
-        """The longest useful step of a random walk in each parameter, as [parameter, particle]."""
+        sds, spread = np.empty_like(values), self._spread(centre)
+        sds[:first] = np.array(model.fixed_sds)[:, None]
+        intercept = slice(first - 1, first)
+        for _ in range(self.grade.sweeps):
+            for _ in range(math.ceil(0.75 * model.covariates)):
+                step = np.zeros_like(values)
+                np.subtract(self._run_of(self._draws), free, out=step[first:])
+                step[first:] *= self._run_of(self._choices)
+                offer(step, SINGLE(0.5 / model.fixed_sds[-1] ** 2), intercept)
+            in_slab = (noise.uniform(*free.shape) < model.inside(values)).astype(SINGLE)
+            sds[first:] = model.spike_sd + (model.slab_sd - model.spike_sd) * in_slab
+            moving = model.size if model.spike_sd else first + in_slab.sum(axis=0)
+            reach = np.minimum(sds, spread) * (3 / np.sqrt(moving, dtype=SINGLE))
+            precision = 0.5 / np.maximum(sds, _NARROWEST) ** 2
+            for _ in range(2):
+                step = noise.normal(*values.shape) * reach
+                step *= noise.uniform(count)
+                offer(step, precision, slice(None))
+
+    def _spread(self, centre: Floats) -> Floats:
+        """Of each parameter, among the particles in which it is not 0."""
         first, centred = self.model.first, self.values.copy()
+        counts = np.maximum(np.count_nonzero(centred, axis=1), 1).astype(SINGLE)
         centred[first - 1] += centre @ centred[first:]
-        free = self.sds > 0
-        counts = np.maximum(free.sum(axis=1, dtype=_SINGLE), 1)
-        spread = np.sqrt(
-            np.maximum(
-                (centred**2).sum(axis=1) / counts - (centred.sum(axis=1) / counts) ** 2, 1e-4
-            )
+        variance = (centred**2).sum(axis=1) / counts - (centred.sum(axis=1) / counts) ** 2
+        return np.sqrt(np.maximum(variance, 1e-4))[:, None]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Some trials' posteriors: values as [trial, parameter, particle], and their weights."""
+
+    model: SpikeAndSlab
+    values: Floats
+    weights: Floats
+
+    def __getitem__(self, trials: Any) -> "Sample":
+        return Sample(self.model, self.values[trials], self.weights[trials])
+
+    @property
+    def effective_size(self) -> Floats:
+        return _effective(self.weights)
+
+    @property
+    def inclusion(self) -> Floats:
+        return self.mean(self.model.inside(self.values))
+
+    def mean(self, table: Any) -> Floats:
+        """From [trial, ..., particle]."""
+        count, particles = self.weights.shape
+        rows = table.astype(SINGLE, copy=False).reshape(count, -1, particles)
+        return (rows @ self.weights[..., None]).reshape(table.shape[:-1])
+
+
+def _gains(model: SpikeAndSlab, values: Floats, outcomes: Outcomes, chosen: Flags) -> Floats:
+    """The log likelihood of some patients' outcomes, as [trial, particle]."""
+    trial, place = chosen.nonzero()
+    these, gains = outcomes[trial, place], np.zeros(values.shape[::2], SINGLE)
+    rows, terms = (
+        with_intercept(these.indicators)[:, None],
+        (-these.labels[:, None], *these.terms()),
+    )
+    ceiling, turn = model.ceiling(values), np.arange(len(trial)) - trial.searchsorted(trial)
+    for each in range(turn.max() + 1):
+        (pairs,) = (turn == each).nonzero()
+        owners = trial[pairs] if len(pairs) < len(values) else slice(None)
+        gains[owners] += model.log_chances(
+            (rows[pairs] @ values[owners, model.first - 1 :])[:, 0],
+            None if ceiling is None else ceiling[owners, 0],
+            *(term[pairs] for term in terms),
         )
-        return np.minimum(self.sds, spread[:, None]) * (
-            3 / np.sqrt(free.sum(axis=0, dtype=_SINGLE))
+    return gains
+
+
+def posteriors(clouds: Sequence[Cloud], outcomes: Outcomes) -> Sample:
+    """Brings clouds of one model and size in step with their trials' outcomes."""
+    model, settled = clouds[0].model, outcomes.watched >= 1
+    absorbed = np.zeros_like(settled)
+    for row, cloud in zip(absorbed, clouds, strict=True):
+        row[: len(cloud.absorbed)] = cloud.absorbed[: len(row)]
+    values = np.array([each.values for each in clouds])
+    log_weights = np.array([each.log_weights for each in clouds])
+
+    def absorb(old: Flags, new: Flags, share: float, cloud_of: Callable[[int], Cloud]) -> Floats:
+        if not new.any():
+            return _weights(log_weights)
+        gains, least = _gains(model, values, outcomes, new), share * values.shape[-1]
+        weights = _weights(np.add(log_weights, gains, out=log_weights))
+        for trial in np.flatnonzero((_effective(weights) < least) & new.any(axis=1)).tolist():
+            cloud = cloud_of(trial)
+            cloud.temper(outcomes[trial], old[trial], new[trial], gains[trial], least)
+            values[trial], log_weights[trial] = cloud.values, cloud.log_weights
+            weights[trial] = _weights(cloud.log_weights)
+        return weights
+
+    share = clouds[0].grade.least_share
+    weights = absorb(absorbed, settled & ~absorbed, share, clouds.__getitem__)
+    for cloud, own, seen in zip(clouds, log_weights, settled, strict=True):
+        cloud.log_weights, cloud.absorbed = own.copy(), seen
+    if (pending := (outcomes.watched > 0) & ~settled).any():
+        weights = absorb(
+            settled,
+            pending,
+            share / 2,
+            lambda trial: clouds[trial].in_passing(int(pending[trial].sum())),
         )
-
-
-class Learner:
-    """Keeps a cloud in step with a list of patients whose outcomes come in over time."""
-
-    def __init__(self, cloud: Cloud) -> None:
-        self._cloud = cloud
-        self._absorbed = np.zeros(0, bool)
-
-    def posterior(self, outcomes: Outcomes, counted: Flags) -> Cloud:
-        settled = counted & (outcomes.weights >= 1)
-        new = settled.copy()
-        new[: len(self._absorbed)] &= ~self._absorbed
-        self._cloud.absorb(outcomes[new.nonzero()[0]])
-        self._absorbed = settled
-        (pending,) = (counted & ~settled & (outcomes.weights > 0)).nonzero()
-        return self._cloud.with_pending(outcomes[pending]) if len(pending) else self._cloud
+    return Sample(model, values, weights)

@@ -7,7 +7,8 @@ import numpy as np
 from engine.common.arrays import Floats, Ints
 from engine.designs.contract.decider import Decider
 from engine.designs.core.decisions import Decisions
-from engine.designs.core.regimen import Regimen, dose_by_lot
+from engine.designs.core.draws import drawn
+from engine.designs.core.regimen import Regimen, admits, alike
 from engine.designs.core.trials import Trials
 from engine.patients.virtual import Intake, Stream, VirtualPatients, picked
 
@@ -20,18 +21,14 @@ def dose_by_regimen(
     pace, levels = np.ones(len(trials)), intake.levels
     intake.dose = np.tile(intake.dose, (len(intake.seated), 1))
     intake.curve = np.broadcast_to(intake.curve, intake.dose.shape).copy()
-    for row, regimen in enumerate(decisions.regimens):
-        if regimen is not None:
-            pace[row] = _screen(
-                design,
-                intake.source,
-                regimen,
-                intake.patient[:, row],
-                levels[:, row],
-                intake.curve[:, row],
-            )
-            chances = regimen.chances_for(levels[:, row])
-            intake.dose[:, row] = [dose_by_lot(each, trials.lot()[row]) for each in chances]
+    for rows, regimen, chances in alike(decisions.regimens):
+        own, curve = levels[:, rows], intake.curve[:, rows]
+        pace[rows] = _screen(design, intake.source, regimen, intake.patient[:, rows], own, curve)
+        levels[:, rows], intake.curve[:, rows] = own, curve
+        for seat, each in enumerate(own):
+            theirs = chances[np.arange(len(rows)), regimen.strata.pattern_of(each)]
+            theirs *= admits(regimen.open_levels, each)[:, None]
+            intake.dose[seat, rows] = drawn(theirs, trials.lot()[rows])
     return pace
 
 
@@ -48,12 +45,12 @@ def _screen(
     for at, is_open in enumerate(regimen.open_levels):
         if not all(is_open):
             shares = np.array(truth.covariates[at].shares)
-            levels[:, at] = picked(
+            levels[..., at] = picked(
                 shares * is_open, patients.uniforms(Stream.COVARIATE, at).take(patient)
             )
             pace *= shares @ is_open / shares.sum()
     if pace < 1:
-        curve[:] = truth.curve_of(list(levels.T))
+        curve[:] = truth.curve_of(list(np.moveaxis(levels, -1, 0)))
     if regimen.only_responders:
         shares = truth.shares * [
             not each.none_is_correct

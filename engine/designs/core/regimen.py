@@ -1,12 +1,14 @@
 """Doses that depend on the patient."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
-from engine.designs.core.draws import first_of, only
+from engine.common.arrays import BY_PATIENT, NO_DOSE, Flags, Floats, Ints, Objects
+from engine.designs.core.draws import drawn, first_of, only
 from engine.study.indicators import OpenLevels, Strata
 
 
@@ -62,6 +64,25 @@ class Regimen:
         return chances[0] * (chances == chances[0]).all()
 
 
+def alike(regimens: Objects) -> Iterator[tuple[Ints, Regimen, Floats]]:
+    """The trials whose regimens differ only in their chances, one of those, and all the chances."""
+    groups = defaultdict(list)
+    for row, each in enumerate(regimens.tolist()):
+        if each is not None:
+            groups[each.strata, each.open_levels, each.only_responders].append(row)
+    for rows in groups.values():
+        yield np.array(rows), regimens[rows[0]], np.array([regimens[row].chances for row in rows])
+
+
+def shared_doses(regimens: Objects, lots: Floats) -> Iterator[tuple[Ints, Ints, Flags]]:
+    """Some trials, the dose that each gives to everyone or else `BY_PATIENT`, and all its doses."""
+    for rows, example, chances in alike(regimens):
+        chances = chances[:, example.patterns]
+        is_common = (chances == chances[:, :1]).all(axis=(1, 2))
+        doses = np.where(is_common, drawn(chances[:, 0], lots[rows]), BY_PATIENT)
+        yield rows, doses, chances.sum(axis=1) > 0
+
+
 def lower_of(first: Regimen, second: Regimen) -> Regimen:
     """Each patient gets the lower of two regimens' doses. Neither may draw lots."""
     strata = first.strata.with_also(second.strata)
@@ -74,10 +95,10 @@ def lower_of(first: Regimen, second: Regimen) -> Regimen:
 
 
 def admits(open_levels: OpenLevels, levels: Ints) -> Flags:
-    admitted = np.ones(len(levels), bool)
+    admitted = np.ones(levels.shape[:-1], bool)
     for at, each in enumerate(open_levels):
         if not all(each):
-            admitted &= np.array(each)[levels[:, at]]
+            admitted &= np.array(each)[levels[..., at]]
     return admitted
 
 

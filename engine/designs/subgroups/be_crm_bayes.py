@@ -1,5 +1,6 @@
 """The Bayesian broadened-eligibility CRM. Silva, dissertation, chapter 3."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,20 +14,20 @@ from engine.designs.core.plan import Plan
 from engine.designs.core.regimen import Regimen
 from engine.designs.core.trials import Trials
 from engine.designs.subgroups.parts.design import (
-    IncludeAbove,
-    Memory,
     Review,
     SubgroupDecider,
     SubgroupDesign,
-    SubgroupSettings,
     nearest_target,
 )
-from engine.posterior.particles import Cloud, Outcomes
-from engine.posterior.subgroup_models import ToxicityModel
+from engine.designs.subgroups.parts.memory import Learner, Memory, labels_of
+from engine.designs.subgroups.parts.settings import IncludeAbove, SubgroupSettings
+from engine.posterior.particles import Grade, Sample
+from engine.posterior.spike_and_slab import Outcomes, ToxicityModel
+from engine.study.indicators import Strata
 from engine.study.settings import Kind, Setting
 from engine.study.values import Number, PatientCount, Rate
 
-_PARTICLES, _SWEEPS = 512, 1
+_GRADE = Grade(768, 1, 0.3)
 Variance = Annotated[Number, Field(ge=1e-4, le=10)]
 
 
@@ -79,6 +80,7 @@ class BeCrmBayesDecider(SubgroupDecider[BeCrmBayesSettings]):
         self.model = ToxicityModel(
             each_alone, signs, settings.spike_variance**0.5, settings.slab_variance**0.5
         )
+        self._learner = Learner(plan, _GRADE, lambda _: self.model, self._outcomes)
 
     @property
     def stage2_cohort_size(self) -> int:
@@ -86,54 +88,50 @@ class BeCrmBayesDecider(SubgroupDecider[BeCrmBayesSettings]):
 
     @property
     def effort(self) -> float:
-        return 300 * self.plan.fineness
+        return 50 * self.plan.fineness
 
-    def review(self, trials: Trials, rows: Ints, is_final: bool) -> list[Review]:
-        memories = self.memories(trials, rows)
-        return [
-            self._review(trials, *pair, is_final)
-            for pair in zip(rows.tolist(), memories, strict=True)
-        ]
-
-    def _posterior(self, trials: Trials, row: int, memory: Memory) -> Cloud:
-        history, seen = trials.history, (row, slice(trials.enrolled[row]))
+    def _outcomes(self, trials: Trials, rows: Ints, memories: list[Memory]) -> Outcomes:
+        history = trials.history
         assert history.levels is not None
-        outcomes = Outcomes(
-            -np.log(memory.labels).astype(np.float32)[history.dose[seen]],
-            self.indicators.of(history.levels[seen]).astype(np.float32),
-            history.dlt[seen],
-            np.ones(trials.enrolled[row]),
-        )
-        memory.learner = memory.learner or self.new_learner(self.model, memory, _PARTICLES, _SWEEPS)
-        return memory.learner.posterior(
-            outcomes,
-            np.ones(len(outcomes), bool) if history.pending is None else ~history.pending[seen],
+        labels = -np.log(labels_of(memories)).astype(np.float32)
+        return Outcomes(
+            np.take_along_axis(labels, history.dose[rows], axis=1),
+            self.indicators.of(history.levels[rows]),
+            history.dlt[rows],
+            trials.known()[rows].astype(float),
         )
 
-    def _review(self, trials: Trials, row: int, memory: Memory, is_final: bool) -> Review:
-        cloud, target = self._posterior(trials, row, memory), self.plan.target
-        inclusion = self.model.inclusion(cloud)
-        if not (selected := self.likeliest(inclusion, self.settings.include_above)):
-            return Review(None, inclusion, effective_size=cloud.effective_size)
-        strata, means = (
-            self.indicators.strata(selected),
-            (cloud.values @ cloud.weights).astype(float),
-        )
-        toxicity = memory.labels ** np.exp(means[0] + strata.indicators @ means[1:])[:, None]
-        doses = nearest_target(toxicity, target)
-        if is_final:
-            chances = np.array(
-                [self._chance_near_target(cloud, memory, each) for each in strata.indicators]
-            )
-            doses = np.where(chances.max(axis=1) > 0, chances.argmax(axis=1), doses)
-        regimen = Regimen(strata, self.one_dose_each(doses, trials, row), memory.open_levels)
-        return Review(regimen, inclusion, toxicity, effective_size=cloud.effective_size)
+    def review(self, trials: Trials, rows: Ints, is_final: bool) -> Iterator[Review]:
+        self.memories(trials, rows)
+        for these, memories, sample in self._learner.samples(trials, rows):
+            inclusion, labels = sample.inclusion, labels_of(memories)
+            means, sizes = sample.mean(sample.values).astype(float), sample.effective_size
+            for at, strata in self.by_strata(
+                self.likeliest(inclusion, self.settings.include_above)
+            ):
+                for each in at.tolist():
+                    memories[each].selected = strata.selected
+                if not strata.selected:
+                    yield Review(these[at], None, inclusion[at], effective_size=sizes[at])
+                    continue
+                shifts = (strata.indicators * means[at, None, 1:]).sum(axis=2)
+                toxicity = labels[at, None] ** np.exp(means[at, :1] + shifts)[..., None]
+                doses = nearest_target(toxicity, self.plan.target)
+                if is_final:
+                    near = self._chances_near_target(sample[at], labels[at], strata)
+                    doses = np.where(near.max(axis=2) > 0, near.argmax(axis=2), doses)
+                regimens = [
+                    Regimen(strata, each, self.indicators.all_open)
+                    for each in self.one_dose_each(doses, trials, these[at])
+                ]
+                yield Review(these[at], regimens, inclusion[at], toxicity, None, sizes[at])
 
-    def _chance_near_target(self, cloud: Cloud, memory: Memory, pattern: Floats) -> Floats:
-        rates = self.model.rates(
-            cloud.values, -np.log(memory.labels), np.tile(pattern, (self.doses, 1))
-        )
-        return (abs(rates - self.plan.target) < self.settings.mtd_margin) @ cloud.weights
+    def _chances_near_target(self, sample: Sample, labels: Floats, strata: Strata) -> Floats:
+        def of(pattern: Floats) -> Floats:
+            rates = self.model.rates(sample.values, -np.log(labels), pattern[None])
+            return sample.mean(abs(rates - self.plan.target) < self.settings.mtd_margin)
+
+        return np.hstack([of(each) for each in strata.indicators])
 
 
 class BeCrmBayes(BeCrmBayesDecider, SubgroupDesign[BeCrmBayesSettings]):

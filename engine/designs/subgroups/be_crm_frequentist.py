@@ -1,8 +1,10 @@
 """The frequentist broadened-eligibility CRM. Silva, dissertation, chapter 3."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
+from scipy.special import expit
 
 from engine.common.arrays import Flags, Floats, Ints
 from engine.common.wording import percent
@@ -12,15 +14,15 @@ from engine.designs.core.regimen import Regimen
 from engine.designs.core.trials import Trials
 from engine.designs.subgroups.parts.design import (
     MOST_SELECTED,
-    Memory,
     Review,
     SubgroupDecider,
     SubgroupDesign,
-    SubgroupSettings,
     nearest_target,
 )
-from engine.posterior.curves import expit, logit
-from engine.posterior.subgroup_models import logistic_fit
+from engine.designs.subgroups.parts.memory import Memory, labels_of
+from engine.designs.subgroups.parts.settings import SubgroupSettings
+from engine.posterior.curves import logit
+from engine.posterior.regressions import logistic_fit
 from engine.study.settings import Kind, Setting
 from engine.study.values import Rate
 
@@ -49,43 +51,58 @@ class BeCrmFrequentistDecider(SubgroupDecider[BeCrmFrequentistSettings]):
 
     @property
     def effort(self) -> float:
-        return 10 + 8 * len(self.indicators)
+        return 10 + 3 * len(self.indicators)
 
-    def _fit(
-        self, trials: Trials, labels: Floats, sizes: Ints, columns: Flags
+    def _together(
+        self, trials: Trials, labels: Floats, counted: Flags, selected: Flags
     ) -> tuple[Floats, Floats]:
-        """Fit the dose beside `columns`, as [trial, patient, column], to the first rows."""
+        """The estimates and p-values of the dose and the selected indicators, in one fit."""
         history = trials.history
-        counted = trials.known() & (np.arange(history.dose.shape[1]) < sizes[:, None])
-        design = np.dstack(
-            [np.take_along_axis(labels, history.dose.astype(np.intp), axis=1), columns]
+        assert history.levels is not None
+        columns = self.indicators.of(history.levels) & selected[:, None]
+        design = np.dstack([np.take_along_axis(labels, history.dose, axis=1), columns])
+        return logistic_fit(design, history.dlt & counted, counted, _INTERCEPT)
+
+    def _each_alone(self, trials: Trials, labels: Floats, counted: Flags) -> Floats:
+        """The p-value of each indicator beside the dose, from counts by dose and indicator."""
+        history, total = trials.history, len(self.indicators)
+        assert history.levels is not None
+        trial, place = np.nonzero(counted)
+        has_it = self.indicators.of(history.levels[trial, place])
+        fit = trial[:, None] * total + np.arange(total)
+        cells = (2 * fit + has_it) * self.doses + history.dose[trial, place, None]
+        patients, dlts = (
+            np.bincount(each.ravel(), minlength=2 * labels.size * total).reshape(-1, 2 * self.doses)
+            for each in (cells, cells[history.dlt[trial, place]])
         )
-        return logistic_fit(design, history.dlt, counted, _INTERCEPT)
+        design = np.empty((*patients.shape, 2))
+        design[..., 0] = np.tile(labels, 2).repeat(total, axis=0)
+        design[..., 1] = np.arange(2 * self.doses) >= self.doses
+        return logistic_fit(design, dlts, patients, _INTERCEPT)[1][:, 1].reshape(-1, total)
 
     def _reselect(self, trials: Trials, labels: Floats, sizes: Ints, selected: Flags) -> Flags:
-        """One step forwards and one back."""
-        assert trials.history.levels is not None
-        indicators, total = self.indicators.of(trials.history.levels), len(self.indicators)
-        trial, alpha, selected = np.arange(len(trials)), self.settings.alpha, selected.copy()
-        alone = [
-            self._fit(trials, labels, sizes, indicators[..., [each]])[1][:, 1]
-            for each in range(total)
-        ]
-        p_values, count = np.where(selected, np.inf, np.transpose(alone)), selected.sum(axis=1)
+        """One step forwards and one back, on the first rows."""
+        counted = trials.known() & (np.arange(trials.history.dose.shape[1]) < sizes[:, None])
+        trial, alpha, total = np.arange(len(trials)), self.settings.alpha, len(self.indicators)
+        alone, count = self._each_alone(trials, labels, counted), selected.sum(axis=1)
+        p_values, selected = np.where(selected, np.inf, alone), selected.copy()
         joins = (p_values.min(axis=1) < alpha * (total - count) / total) & (count < MOST_SELECTED)
         selected[trial, p_values.argmin(axis=1)] |= joins
-        together = self._fit(trials, labels, sizes, indicators & selected[:, None])[1][:, 1:]
+        count, together = selected.sum(axis=1), alone
+        if len(several := np.flatnonzero(count > 1)):
+            together[several] = self._together(
+                trials.take(several), labels[several], counted[several], selected[several]
+            )[1][:, 1:]
         p_values = np.where(selected, together, -1)
-        selected[trial, p_values.argmax(axis=1)] &= (
-            p_values.max(axis=1) * selected.sum(axis=1) <= alpha
-        )
+        selected[trial, p_values.argmax(axis=1)] &= p_values.max(axis=1) * count <= alpha
         return selected
 
     def _catch_up(self, trials: Trials, labels: Floats, memories: list[Memory]) -> Flags:
         """The selection depends on its own past, so each cohort's step is taken in turn."""
-        selected = np.array(
-            [np.isin(np.arange(len(self.indicators)), each.selected) for each in memories]
-        )
+        selected = np.zeros((len(trials), len(self.indicators)), bool)
+        for row, memory in enumerate(memories):
+            for each in memory.selected:
+                selected[row, each] = True
         reviewed = np.array([each.reviewed for each in memories])
         first_stage = trials.rows_through(self.settings.stage1_patients)
         while len(self.indicators) and len(behind := np.flatnonzero(reviewed < trials.enrolled)):
@@ -94,32 +111,35 @@ class BeCrmFrequentistDecider(SubgroupDecider[BeCrmFrequentistSettings]):
             selected[behind] = self._reselect(
                 trials.take(behind), labels[behind], reviewed[behind], selected[behind]
             )
-        for memory, chosen, size in zip(memories, selected, reviewed.tolist(), strict=True):
-            memory.selected, memory.reviewed = np.flatnonzero(chosen).tolist(), size
+        for at, strata in self.by_strata(selected):
+            for row in at.tolist():
+                memories[row].selected, memories[row].reviewed = strata.selected, int(reviewed[row])
         return selected
 
-    def review(self, trials: Trials, rows: Ints, is_final: bool) -> list[Review]:
+    def review(self, trials: Trials, rows: Ints, is_final: bool) -> Iterator[Review]:
         memories, these = self.memories(trials, rows), trials.take(rows)
-        assert these.history.levels is not None
-        labels = logit(np.array([each.labels for each in memories])) - _INTERCEPT
-        columns = (
-            self.indicators.of(these.history.levels)
-            & self._catch_up(these, labels, memories)[:, None]
-        )
-        estimates, reviews = self._fit(these, labels, these.enrolled, columns)[0], []
-        for row, (memory, fit) in enumerate(zip(memories, estimates, strict=True)):
-            if not memory.selected:
-                reviews.append(Review(None))
-                continue
-            strata = self.indicators.strata(memory.selected)
-            toxicity = expit(
-                _INTERCEPT + fit[0] * labels[row] + (strata.indicators @ fit[1:])[:, None]
+        labels = logit(labels_of(memories)) - _INTERCEPT
+        selected = self._catch_up(these, labels, memories)
+        if not (has_any := selected.any(axis=1)).all():
+            yield Review(rows[~has_any], None)
+        if not has_any.any():
+            return
+        rows, labels, selected = rows[has_any], labels[has_any], selected[has_any]
+        these = trials.take(rows)
+        estimates = self._together(these, labels, these.known(), selected)[0]
+        for at, strata in self.by_strata(selected):
+            slope, shifts = (
+                estimates[at, :1],
+                (strata.indicators * estimates[at, None, 1:]).sum(axis=2),
             )
+            toxicity = expit(_INTERCEPT + (slope * labels[at])[:, None] + shifts[..., None])
             # A curve that falls with dose says nothing of the MTD, so it gives the lowest dose.
-            doses = nearest_target(toxicity, self.plan.target) * (fit[0] > 0)
-            regimen = Regimen(strata, self.one_dose_each(doses, these, row), memory.open_levels)
-            reviews.append(Review(regimen, toxicity=toxicity))
-        return reviews
+            doses = nearest_target(toxicity, self.plan.target) * (slope > 0)
+            regimens = [
+                Regimen(strata, each, self.indicators.all_open)
+                for each in self.one_dose_each(doses, trials, rows[at])
+            ]
+            yield Review(rows[at], regimens, toxicity=toxicity)
 
 
 class BeCrmFrequentist(BeCrmFrequentistDecider, SubgroupDesign[BeCrmFrequentistSettings]):

@@ -1,6 +1,8 @@
 """A best dose for each subgroup, and who to treat at all. Silva, Cheng and Lee."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,19 +19,20 @@ from engine.designs.core.trials import Trials
 from engine.designs.core.verdicts import Verdicts
 from engine.designs.crm.tite_crm import TiteCrm
 from engine.designs.subgroups.parts.design import (
-    Memory,
     Review,
     SubgroupDecider,
     SubgroupDesign,
     nearest_target,
 )
+from engine.designs.subgroups.parts.memory import Learner, Memory, labels_of
 from engine.designs.subgroups.parts.optimization_settings import OptimizationSettings
 from engine.patients.traits import COVARIATES, RESPONSE, Covariates, Exposure, Trait
-from engine.posterior.particles import Cloud, Outcomes
-from engine.posterior.subgroup_models import ResponseModel, chance_of_overexposure
+from engine.posterior.particles import Grade, Sample
+from engine.posterior.regressions import chance_of_overexposure
+from engine.posterior.spike_and_slab import Outcomes, ResponseModel
 from engine.study.indicators import OpenLevels, Strata, when_in_words
 
-_PARTICLES, _SWEEPS = 768, 2
+_GRADE, _GRADE_WITHOUT_COVARIATES = Grade(896, 2, 0.5), Grade(1024, 3, 0.25)
 _TOXICITY_GRID = np.linspace(-9, 9, 901)[:, None]
 _ENOUGH_AT_TOP_DOSE, _ENOUGH_AT_ANY_DOSE, _ENOUGH_TO_DROP = 6, 10, 3
 
@@ -50,6 +53,9 @@ class DoseOptimizationDecider(SubgroupDecider[OptimizationSettings]):
         self.stage2 = plan.max_patients - settings.stage1_patients
         self.randomised = round(settings.randomised_share * self.stage2 + SLACK)
         self.recorded = self._recorded_closures()
+        self._modelled = cache(self._varying)
+        grade = _GRADE if len(self._modelled(self.recorded)) else _GRADE_WITHOUT_COVARIATES
+        self._learner = Learner(plan, grade, cache(self._model), self._outcomes)
 
     def _recorded_closures(self) -> OpenLevels:
         covariates = {each.name: each for each in self.plan.covariates}
@@ -85,7 +91,7 @@ class DoseOptimizationDecider(SubgroupDecider[OptimizationSettings]):
 
     @property
     def effort(self) -> float:
-        return (900 if self.uses_covariates else 300) * self.plan.fineness
+        return (150 if self.uses_covariates else 70) * self.plan.fineness
 
     def verdicts(self, toxicity: Floats, efficacy: Floats | None, within: float | None) -> Verdicts:
         assert efficacy is not None
@@ -122,172 +128,188 @@ class DoseOptimizationDecider(SubgroupDecider[OptimizationSettings]):
             chances = chance_of_overexposure(amounts, given, seen, pk.auc_limit, pk.clearance)
             memory.top_safe = min(memory.top_safe, int(abs(chances - self.plan.target).argmin()))
 
-    def _modelled(self, open_levels: OpenLevels) -> Ints:
+    def _varying(self, open_levels: OpenLevels) -> Ints:
         """The indicators that still vary among those who may enrol."""
         pairs = zip(self.indicators.covariate, self.indicators.level, strict=True)
         varies = [open_levels[at][level] and sum(open_levels[at]) > 1 for at, level in pairs]
         return np.flatnonzero(np.array(varies, bool) & self.uses_covariates)
 
-    def _posterior(self, trials: Trials, row: int, memory: Memory) -> tuple[Cloud, Ints]:
-        history, seen = trials.history, (row, slice(trials.enrolled[row]))
+    def _model(self, open_levels: OpenLevels) -> ResponseModel:
+        modelled = self._modelled(open_levels)
+        signs = self.indicators.signs("efficacy_effect")[modelled]
+        return ResponseModel(self.indicators.covariate[modelled], signs, 0, 5**0.5)
+
+    def _outcomes(self, trials: Trials, rows: Ints, memories: list[Memory]) -> Outcomes:
+        history, open_levels = trials.history, memories[0].open_levels
         assert history.levels is not None
         assert history.response is not None
-        modelled, responded = self._modelled(memory.open_levels), history.response[seen]
-        watched = (
-            1
-            if history.followup is None
-            else history.followup[seen] / self.plan.timing.response_window
-        )
-        outcomes = Outcomes(
-            memory.labels.astype(np.float32)[history.dose[seen]],
-            self.indicators.of(history.levels[seen])[:, modelled].astype(np.float32),
+        dose, levels, responded = history.dose[rows], history.levels[rows], history.response[rows]
+        window = self.plan.timing.response_window
+        watched = 1 if history.followup is None else history.followup[rows] / window
+        counts = (dose != NO_DOSE) & admits(open_levels, levels)
+        return Outcomes(
+            np.take_along_axis(labels_of(memories).astype(np.float32), dose, axis=1),
+            self.indicators.of(levels)[..., self._modelled(open_levels)],
             responded,
-            np.where(responded, 1, np.minimum(watched + SLACK, 1)),
+            np.where(counts, np.where(responded, 1.0, np.minimum(watched + SLACK, 1)), 0),
         )
-        if memory.learner is None:
-            signs = self.indicators.signs("efficacy_effect")[modelled]
-            model = ResponseModel(self.indicators.covariate[modelled], signs, 0, 5**0.5)
-            memory.learner = self.new_learner(model, memory, _PARTICLES, _SWEEPS)
-        return memory.learner.posterior(
-            outcomes, admits(memory.open_levels, history.levels[seen])
-        ), modelled
 
-    def _inclusion(self, cloud: Cloud, modelled: Ints) -> Floats:
-        inclusion = np.zeros(len(self.indicators))
-        inclusion[modelled] = cloud.inside @ cloud.weights
+    def _inclusion(self, sample: Sample, modelled: Ints) -> Floats:
+        inclusion = np.zeros((len(sample.values), len(self.indicators)))
+        if len(modelled):
+            inclusion[:, modelled] = sample.inclusion
         return inclusion
 
     def _responses(
-        self, cloud: Cloud, modelled: Ints, strata: Strata, labels: Floats
-    ) -> tuple[Floats, Floats]:
-        """Rates as [pattern, dose, particle] and weights, with the selected indicators in."""
-        inside = cloud.inside[modelled.searchsorted(strata.selected)].all(axis=0)
-        values, weights = cloud.values, cloud.weights
-        if strata.selected and inside.any():
-            values, weights = values.compress(inside, axis=1), weights[inside]
-        patterns = np.repeat(strata.indicators[:, modelled], len(labels), axis=0)
-        rates = cloud.model.rates(values, np.tile(labels.astype(np.float32), strata.size), patterns)
-        return rates.reshape(strata.size, len(labels), -1), weights / weights.sum()
+        self, sample: Sample, modelled: Ints, strata: Strata, labels: Floats
+    ) -> tuple[Floats, Sample]:
+        """Rates as [trial, pattern, dose, particle], and the sample with those selected in."""
+        if strata.selected:
+            rows = sample.model.first + modelled.searchsorted(strata.selected)
+            weights = sample.weights * (sample.values[:, rows] != 0).all(axis=1)
+            weights = np.where(weights.any(axis=1, keepdims=True), weights, sample.weights)
+            sample = replace(sample, weights=weights / weights.sum(axis=1, keepdims=True))
+        return sample.model.rates(sample.values, labels, strata.indicators[:, modelled]), sample
 
-    def _is_hopeless(self, rates: Floats, weights: Floats) -> Flags:
-        return (rates > self.settings.min_efficacy) @ weights < self.settings.futility_below
+    def _is_hopeless(self, rates: Floats, sample: Sample) -> Flags:
+        return sample.mean(rates > self.settings.min_efficacy) < self.settings.futility_below
 
-    def _check_due(self, enrolled: int) -> list[int]:
-        done = enrolled - self.settings.stage1_patients
-        return [check for check, at in ((1, 0), (2, self.randomised)) if done == at < self.stage2]
+    @property
+    def _checks(self) -> list[tuple[int, int]]:
+        """Each futility check before the end, and the second stage's patients when it is due."""
+        return [each for each in ((1, 0), (2, self.randomised)) if each[1] < self.stage2]
 
     def _futile_sides(
-        self, trials: Trials, row: int, memory: Memory, check: int
+        self, trials: Trials, row: int, memory: Memory, sample: Sample, check: int
     ) -> tuple[int, Flags]:
         """The indicator that is tested, and whether patients without it and with it are futile."""
-        cloud, modelled = self._posterior(trials, row, memory)
-        tested = self.likeliest(
-            self._inclusion(cloud, modelled), self.settings.futility_include_above
-        )[:1]
-        if not tested:
+        modelled = self._modelled(memory.open_levels)
+        inclusion = self._inclusion(sample, modelled)[0]
+        if not (inclusion > self.settings.futility_include_above).any():
             return 0, np.zeros(2, bool)
-        rates, weights = self._responses(
-            cloud, modelled, self.indicators.strata(tested), memory.labels[[memory.top_safe]]
+        tested = int(inclusion.argmax())
+        rates, sample = self._responses(
+            sample,
+            modelled,
+            self.indicators.strata([tested]),
+            memory.labels[None, [memory.top_safe]],
         )
         assert trials.history.levels is not None
         levels, doses = trials.history.levels[row], trials.history.dose[row]
         counts = admits(memory.open_levels, levels) & (
             (doses == memory.top_safe) if check == 1 else (doses != NO_DOSE)
         )
-        patients = np.bincount(self.indicators.of(levels)[counts, tested[0]], minlength=2)
+        patients = np.bincount(self.indicators.of(levels)[counts, tested], minlength=2)
         enough = patients >= (_ENOUGH_AT_TOP_DOSE if check == 1 else _ENOUGH_AT_ANY_DOSE)
-        return tested[0], self._is_hopeless(rates[:, 0], weights) & enough
+        return tested, self._is_hopeless(rates, sample)[0, :, 0] & enough
 
     def _futile_levels(self, indicator: int, sides: Flags) -> tuple[int, Flags]:
         at = int(self.indicators.covariate[indicator])
         has_it = np.arange(len(self.recorded[at])) == self.indicators.level[indicator]
         return at, np.where(has_it, sides[1], sides[0])
 
-    def _run_checks(self, trials: Trials, row: int, memory: Memory) -> None:
+    def _run_check(
+        self, trials: Trials, row: int, memory: Memory, sample: Sample, check: int
+    ) -> None:
         """In a real trial a closure is only proposed, but futility on both sides still stops it."""
-        for check in self._check_due(trials.in_cohorts()[row]):
-            if check <= len(memory.earlier):
-                continue
-            indicator, sides = self._futile_sides(trials, row, memory, check)
-            memory.is_futile |= bool(sides.all())
-            if sides.any() and not memory.is_futile and not self.plan.is_live:
-                at, futile = self._futile_levels(indicator, sides)
-                left = tuple((~futile & memory.open_levels[at]).tolist())
-                memory.is_futile = not np.dot(left, self.plan.covariates[at].shares)
-                if not memory.is_futile:
-                    memory.open_levels = (
-                        *memory.open_levels[:at],
-                        left,
-                        *memory.open_levels[at + 1 :],
-                    )
-                    memory.learner = None
-            memory.earlier = (
-                *memory.earlier,
-                *[memory.open_levels] * (check - len(memory.earlier)),
-            )
+        indicator, sides = self._futile_sides(trials, row, memory, sample, check)
+        memory.is_futile |= bool(sides.all())
+        if sides.any() and not memory.is_futile and not self.plan.is_live:
+            at, futile = self._futile_levels(indicator, sides)
+            levels = memory.open_levels
+            left = tuple((~futile & levels[at]).tolist())
+            memory.is_futile = not np.dot(left, self.plan.covariates[at].shares)
+            if not memory.is_futile:
+                memory.open_levels, memory.cloud = (*levels[:at], left, *levels[at + 1 :]), None
+        memory.earlier += (memory.open_levels,) * (check - len(memory.earlier))
 
-    def review(self, trials: Trials, rows: Ints, is_final: bool) -> list[Review]:
-        reviews = []
+    def _run_checks(self, trials: Trials, rows: Ints) -> None:
+        kept, done = trials.memories(), trials.in_cohorts()[rows] - self.settings.stage1_patients
+        for check, patients in self._checks:
+            due = [row for row in rows[done == patients] if len(kept[row].earlier) < check]
+            for these, memories, sample in self._learner.samples(trials, np.array(due, np.intp)):
+                for at, (row, memory) in enumerate(zip(these.tolist(), memories, strict=True)):
+                    self._run_check(trials, row, memory, sample[at : at + 1], check)
+
+    def review(self, trials: Trials, rows: Ints, is_final: bool) -> Iterator[Review]:
         for row, memory in zip(rows.tolist(), self.memories(trials, rows), strict=True):
             if memory.top_safe == NO_DOSE:
                 self._begin_stage2(trials, row, memory)
-            self._run_checks(trials, row, memory)
-            reviews.append(self._review(trials, row, memory, is_final))
-        return reviews
+        self._run_checks(trials, rows)
+        for these, memories, sample in self._learner.samples(trials, rows):
+            inclusion = self._inclusion(sample, self._modelled(memories[0].open_levels))
+            for at, strata in self.by_strata(
+                self.likeliest(inclusion, self.settings.include_above)
+            ):
+                own = sample if len(at) == len(these) else sample[at]
+                theirs = [memories[each] for each in at.tolist()]
+                found = self._review(trials, these[at], theirs, own, strata, is_final)
+                yield replace(found, inclusion=inclusion[at], effective_size=own.effective_size)
 
-    def _review(self, trials: Trials, row: int, memory: Memory, is_final: bool) -> Review:
-        cloud, modelled = self._posterior(trials, row, memory)
-        inclusion = self._inclusion(cloud, modelled)
-        strata = self.indicators.strata(self.likeliest(inclusion, self.settings.include_above))
-        rates, weights = self._responses(cloud, modelled, strata, memory.labels)
-        efficacy, toxicity = rates @ weights, None
+    def _review(
+        self,
+        trials: Trials,
+        rows: Ints,
+        memories: list[Memory],
+        sample: Sample,
+        strata: Strata,
+        is_final: bool,
+    ) -> Review:
+        labels, modelled = labels_of(memories), self._modelled(memories[0].open_levels)
+        rates, sample = self._responses(sample, modelled, strata, labels)
+        efficacy, toxicity = sample.mean(rates), None
         if is_final:
-            toxicity = np.tile(
-                self._refitted_toxicity(trials, row, memory.labels), (strata.size, 1)
+            refitted = np.array(
+                [self._refitted_toxicity(trials, *each) for each in zip(rows, labels, strict=True)]
             )
-            chances = self._recommended(rates[:, : self._nearest_target(toxicity[0]) + 1], weights)
+            toxicity = np.repeat(refitted[:, None], strata.size, axis=1)
+            chances = self._recommended(rates, sample, nearest_target(refitted, self.plan.target))
         else:
-            chances = self._next_chances(trials, row, memory, efficacy)
-        is_told = self.settings.knows_population and not self.uses_covariates
-        regimen = Regimen(
-            strata, chances * (not memory.is_futile), memory.open_levels, memory.earlier, is_told
-        )
-        return Review(regimen, inclusion, toxicity, efficacy, cloud.effective_size)
+            chances = self._next_chances(trials, rows, memories, efficacy)
+        is_told, regimens = self.settings.knows_population and not self.uses_covariates, []
+        for memory, own in zip(memories, chances, strict=True):
+            memory.selected, own = strata.selected, 0 * own if memory.is_futile else own
+            regimens.append(Regimen(strata, own, memory.open_levels, memory.earlier, is_told))
+        return Review(rows, regimens, toxicity=toxicity, efficacy=efficacy)
 
-    def _next_chances(self, trials: Trials, row: int, memory: Memory, efficacy: Floats) -> Floats:
-        given = np.bincount(trials.history.dose[row, : trials.enrolled[row]], minlength=self.doses)
-        top = min(memory.top_safe, int(np.flatnonzero(given)[-1]) + 1)
-        poor = (efficacy < self.settings.admissible_efficacy) & (given >= _ENOUGH_TO_DROP)
-        admissible = ~poor & (np.arange(self.doses) <= top)
-        admissible[~admissible.any(axis=1), top] = True
+    def _next_chances(
+        self, trials: Trials, rows: Ints, memories: list[Memory], efficacy: Floats
+    ) -> Floats:
+        doses, given = np.arange(self.doses), trials.history.dose[rows]
+        top = np.minimum([each.top_safe for each in memories], given.max(axis=1) + 1)[:, None, None]
+        is_tried = (given[:, None] == doses[:, None]).sum(axis=2) >= _ENOUGH_TO_DROP
+        poor = (efficacy < self.settings.admissible_efficacy) & is_tried[:, None]
+        admissible = ~poor & (doses <= top)
+        admissible |= ~admissible.any(axis=2, keepdims=True) & (doses == top)
         response = np.maximum(efficacy, 1e-12).astype(float) * admissible
-        patient = trials.in_cohorts()[row] - self.settings.stage1_patients + 1
-        if patient <= self.randomised:
-            return response / response.sum(axis=1, keepdims=True)
+        patient = trials.in_cohorts()[rows, None, None] - self.settings.stage1_patients + 1
         margin = 0.4 * (1 - 0.5 * patient / self.stage2)
-        near_best = admissible & (response > response.max(axis=1, keepdims=True) - margin)
-        return only(near_best.argmax(axis=1), self.doses).astype(float)
+        near_best = admissible & (response > response.max(axis=2, keepdims=True) - margin)
+        return np.where(
+            patient <= self.randomised,
+            response / response.sum(axis=2, keepdims=True),
+            only(near_best.argmax(axis=2), self.doses),
+        )
 
     def _refitted_toxicity(self, trials: Trials, row: int, labels: Floats) -> Floats:
         """The TITE-CRM's plug-in estimates, with this trial's own labels as the skeleton."""
-        history, seen = trials.history, (row, slice(trials.enrolled[row]))
-        log_rates = np.exp(_TOXICITY_GRID) * np.log(labels)
-        watched = (
-            1
-            if history.followup is None
-            else np.minimum(history.followup[seen] / self.plan.timing.dlt_window, 1)
-        )
-        spared = np.log(np.maximum(1 - watched * np.exp(log_rates)[:, history.dose[seen]], 1e-300))
-        fit = np.where(history.dlt[seen], log_rates[:, history.dose[seen]], spared).sum(axis=1)
+        history, log_rates = trials.history, np.exp(_TOXICITY_GRID) * np.log(labels)
+        rates, dlts = np.exp(log_rates), trials.dlts[row]
+        spared = np.log(np.maximum(1 - rates, 1e-300))
+        fit = log_rates @ dlts + spared @ (trials.patients[row] - dlts)
+        if history.pending is not None and history.followup is not None:
+            pending = row, history.pending[row]
+            watched = history.followup[pending] / self.plan.timing.dlt_window
+            fit += np.log1p(-watched * rates[:, history.dose[pending]]).sum(axis=1)
         fit -= _TOXICITY_GRID[:, 0] ** 2 / (2 * 1.34)
         return labels ** np.exp(np.average(_TOXICITY_GRID[:, 0], weights=np.exp(fit - fit.max())))
 
-    def _recommended(self, safe_rates: Floats, weights: Floats) -> Floats:
-        settings, best = self.settings, safe_rates[:, -1]
-        on_plateau = (
-            safe_rates >= settings.plateau_fraction * best[:, None]
-        ) @ weights > settings.plateau_above
-        doses = np.where(self._is_hopeless(best, weights), NO_DOSE, on_plateau.argmax(axis=1))
+    def _recommended(self, rates: Floats, sample: Sample, top_safe: Ints) -> Floats:
+        settings, best = self.settings, rates[np.arange(len(rates)), :, top_safe]
+        is_near = rates >= settings.plateau_fraction * best[:, :, None]
+        on_plateau = sample.mean(is_near) > settings.plateau_above
+        on_plateau &= np.arange(self.doses) <= top_safe[:, None, None]
+        doses = np.where(self._is_hopeless(best, sample), NO_DOSE, on_plateau.argmax(axis=2))
         return only(doses, self.doses).astype(float)
 
 
@@ -327,9 +349,12 @@ class DoseOptimization(DoseOptimizationDecider, SubgroupDesign[OptimizationSetti
         return settings.pk is not None
 
     def proposed_closure(self, trial: Trials) -> dict[str, list[str]] | None:
-        for memory in self.memories(trial, np.flatnonzero(self.is_in_stage2(trial))):
-            for check in self._check_due(trial.in_cohorts()[0]) if self.plan.is_live else ():
-                indicator, sides = self._futile_sides(trial, 0, memory, check)
+        rows = np.flatnonzero(self.is_in_stage2(trial) & self.plan.is_live)
+        done = trial.in_cohorts()[0] - self.settings.stage1_patients
+        self.memories(trial, rows)
+        for check in (check for check, patients in self._checks if patients == done):
+            for _, (memory,), sample in self._learner.samples(trial, rows):
+                indicator, sides = self._futile_sides(trial, 0, memory, sample, check)
                 if sides.sum() == 1:
                     at, futile = self._futile_levels(indicator, sides)
                     return self.indicators.named({at: futile & memory.open_levels[at]})

@@ -11,6 +11,7 @@ import engine
 from engine.common.arrays import BY_PATIENT
 from engine.conduct import advice as advising
 from engine.conduct import course
+from engine.conduct.as_trial import trial_of
 from engine.designs.catalogue.building import design_named
 from engine.designs.core.draws import LOTS
 from engine.simulation.example import example_trial

@@ -10,7 +10,7 @@ import engine
 from app.main import main
 from engine.designs.catalogue.parsing import cautions_about
 from engine.designs.catalogue.scenarios import scenarios_of
-from engine.posterior.subgroup_models import chance_of_overexposure, logistic_fit
+from engine.posterior.regressions import chance_of_overexposure, logistic_fit
 from engine.simulation.example import example_trial
 from engine.simulation.tasks import Task, Workbench
 from tests.support import COVARIATES, SUBGROUP_VARIANTS, data_of, decisions_of, study_of
@@ -251,7 +251,7 @@ def test_the_logistic_fit_agrees_with_a_general_optimiser():
     ).x
     rates = expit(3 + design @ best)
     errors = np.sqrt(np.linalg.inv(design.T * rates * (1 - rates) @ design).diagonal())
-    estimates, p_values = logistic_fit(design[None], events[None], np.ones((1, 50), bool), 3)
+    estimates, p_values = logistic_fit(design[None], events[None], np.ones((1, 50)), 3)
     assert estimates[0] == pytest.approx(best, abs=1e-3)
     assert p_values[0] == pytest.approx(2 * stats.norm.sf(abs(best) / errors), abs=1e-4)
 

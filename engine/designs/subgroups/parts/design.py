@@ -1,12 +1,13 @@
 """What the designs with a first stage of CRM and a second that depends on the patient share."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, TypeVar
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
-from engine.common.arrays import BY_PATIENT, NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.common.arrays import BY_PATIENT, NO_DOSE, SLACK, Flags, Floats, Ints, Objects
 from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, listed
 from engine.designs.contract.decider import Decider
@@ -14,97 +15,31 @@ from engine.designs.contract.design import Design, Estimates, Stage
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
 from engine.designs.core.draws import only
 from engine.designs.core.plan import Plan
-from engine.designs.core.regimen import Regimen, dose_by_lot, lower_of
+from engine.designs.core.regimen import Regimen, dose_by_lot, lower_of, shared_doses
 from engine.designs.core.trials import Trials
 from engine.designs.crm.crm import Crm
-from engine.designs.rules.lowest_dose import LowestCutoff, LowestDoseStop
+from engine.designs.rules.lowest_dose import LowestDoseStop
+from engine.designs.subgroups.parts.memory import Memory
+from engine.designs.subgroups.parts.settings import SubgroupSettings
 from engine.patients.traits import COVARIATES, Trait
-from engine.posterior.particles import Cloud, Learner, SpikeAndSlab
 from engine.study.doses import plain
-from engine.study.indicators import Indicators, OpenLevels
-from engine.study.settings import DesignSettings, Kind, Setting
-from engine.study.values import Count, PatientCount, Rate, Skeleton
+from engine.study.indicators import Indicators, Strata
 
 MOST_SELECTED = 8
 """More indicators than this would make more subgroups than a trial has patients."""
-_LIVE_PARTICLES, _LIVE_SWEEPS = 32_768, 4
-
-Halfwidth = Annotated[
-    Rate,
-    Setting(
-        Kind.RATE,
-        "Skeleton spacing (half-width)",
-        "A larger value gives a steeper skeleton.",
-        advanced=True,
-        applies=lambda values: values["skeleton"] is None,
-    ),
-]
-IncludeAbove = Annotated[
-    Rate,
-    Setting(
-        Kind.RATE,
-        "Use a characteristic when this sure that it matters",
-        "Its posterior chance of being in the model. A higher value gives fewer false subgroups.",
-    ),
-]
-
-
-class SubgroupSettings(DesignSettings):
-    stage1_patients: Annotated[
-        PatientCount,
-        Setting(
-            Kind.NUMBER,
-            "Patients in the first stage",
-            "They are dosed by an ordinary CRM, whatever their characteristics.",
-        ),
-    ] = 24
-    eliminate_above: LowestCutoff = None
-    skeleton: Annotated[
-        Skeleton | None,
-        Setting(
-            Kind.CURVE,
-            "Expected DLT rate at each dose (skeleton)",
-            "For the first stage. Unless you change it, it is worked out from the expected MTD.",
-        ),
-    ] = None
-    prior_mtd: Annotated[
-        Count | None,
-        Setting(
-            Kind.LEVEL,
-            "Dose you expect to be the MTD",
-            "The skeleton passes through the target at this dose.",
-            applies=lambda values: values["skeleton"] is None,
-        ),
-    ] = None
-    halfwidth: Halfwidth = 0.08
-
-
-@dataclass
-class Memory:
-    """What one trial has worked out so far. It can be rebuilt from the rows, but slowly."""
-
-    labels: Floats
-    seed: list[int]
-    open_levels: OpenLevels
-    learner: Learner | None = None
-    selected: list[int] = field(default_factory=list)
-    reviewed: int = 0
-    """Patients at the last change of `selected`."""
-    top_safe: int = NO_DOSE
-    earlier: tuple[OpenLevels, ...] = ()
-    is_futile: bool = False
 
 
 @dataclass(frozen=True)
 class Review:
-    """One trial's second-stage analysis. Curves are [pattern, dose]."""
+    """The second-stage analysis of some trials. Curves are [trial, pattern, dose]."""
 
-    regimen: Regimen | None
+    rows: Ints
+    regimens: list[Regimen] | None
     """`None` if the first stage's CRM serves everyone."""
     inclusion: Floats | None = None
     toxicity: Floats | None = None
     efficacy: Floats | None = None
-    effective_size: float | None = None
+    effective_size: Floats | None = None
 
 
 def nearest_target(rates: Floats, target: float) -> Ints:
@@ -140,7 +75,7 @@ class SubgroupDecider(Decider[SubgroupSettingsT]):
     def stage2_cohort_size(self) -> int: ...
 
     @abstractmethod
-    def review(self, trials: Trials, rows: Ints, is_final: bool) -> list[Review]:
+    def review(self, trials: Trials, rows: Ints, is_final: bool) -> Iterator[Review]:
         """For trials past the first stage: the next doses, or else the recommended ones."""
 
     @property
@@ -199,36 +134,42 @@ class SubgroupDecider(Decider[SubgroupSettingsT]):
             these = trials.take(np.array(new))
             first = these.first(these.rows_through(self.settings.stage1_patients))
             labels = np.clip(self.crm.conclude(first).toxicity, 1e-30, 1 - 1e-9)
-            for row, each in zip(new, labels, strict=True):
-                seed = [int(2**24 * trials.lot(draw)[row]) for draw in range(2)]
+            seeds = (2**24 * these.lot()).astype(np.int64) << 24 | (2**24 * these.lot(1)).astype(
+                int
+            )
+            for row, each, seed in zip(new, labels, seeds.tolist(), strict=True):
                 kept[row] = Memory(each, seed, self.indicators.all_open)
         return kept[rows].tolist()
 
-    def new_learner(
-        self, model: SpikeAndSlab, memory: Memory, particles: int, sweeps: int
-    ) -> Learner:
-        if self.plan.is_live:
-            return Learner(Cloud(model, _LIVE_PARTICLES, _LIVE_SWEEPS, memory.seed))
-        return Learner(Cloud(model, particles * self.plan.fineness, sweeps, memory.seed))
+    def likeliest(self, inclusion: Floats, cutoff: float) -> Flags:
+        """For each trial, the indicators that it selects."""
+        chosen = inclusion > cutoff
+        if inclusion.shape[1] > MOST_SELECTED:
+            chosen &= np.argsort(-inclusion).argsort() < MOST_SELECTED
+        return chosen
 
-    def likeliest(self, inclusion: Floats, cutoff: float) -> list[int]:
-        return [
-            each
-            for each in np.argsort(-inclusion)[:MOST_SELECTED].tolist()
-            if inclusion[each] > cutoff
-        ]
+    def by_strata(self, selected: Flags) -> Iterator[tuple[Ints, Strata]]:
+        """The trials that select the same indicators, and the patterns that those tell apart."""
+        keys = selected @ (1 << np.arange(selected.shape[1]))
+        for key in set(keys.tolist()):
+            (alike,) = np.nonzero(keys == key)
+            yield alike, self.indicators.strata(np.flatnonzero(selected[alike[0]]).tolist())
 
-    def one_dose_each(self, doses: Ints, trials: Trials, row: int) -> Floats:
+    def one_dose_each(self, doses: Ints, trials: Trials, rows: Ints) -> Floats:
         """As chances, with no dose more than one level above the highest yet given."""
-        return only(np.minimum(doses, trials.history.dose[row].max() + 1), self.doses).astype(float)
+        limit = trials.history.dose[rows].max(axis=1, keepdims=True) + 1
+        return only(np.minimum(doses, limit), self.doses).astype(float)
 
-    def _reviews(self, trials: Trials, wanted: Flags, is_final: bool) -> dict[int, Review]:
+    def _reviews(self, trials: Trials, wanted: Flags, is_final: bool) -> list[Review]:
         rows = np.flatnonzero(self.is_in_stage2(trials) & wanted)
-        return (
-            dict(zip(rows.tolist(), self.review(trials, rows, is_final), strict=True))
-            if len(rows)
-            else {}
-        )
+        return list(self.review(trials, rows, is_final)) if len(rows) else []
+
+    def _regimens(self, trials: Trials, wanted: Flags, is_final: bool) -> Objects:
+        regimens = np.full(len(trials), None)
+        for review in self._reviews(trials, wanted, is_final):
+            for row, regimen in zip(review.rows.tolist(), review.regimens or (), strict=False):
+                regimens[row] = regimen
+        return regimens
 
     def apply_rule(self, trials: Trials) -> Decisions:
         decisions, unsafe = self.crm.apply_rule(trials), self.safety.holds(trials)
@@ -237,29 +178,21 @@ class SubgroupDecider(Decider[SubgroupSettingsT]):
         decisions.next_dose[(left <= 0) & ~self.is_in_stage2(trials)] = NO_DOSE
         decisions.stop[unsafe], decisions.closed = Stop.TOO_TOXIC, self.safety.closed(trials)
         decisions.candidates = only(decisions.next_dose, self.doses)
-        decisions.regimens = np.full(len(trials), None)
-        for row, review in self._reviews(
-            trials, ~unsafe & (trials.enrolled < self.plan.max_patients), False
-        ).items():
-            if (regimen := review.regimen) is None:
-                continue
-            decisions.regimens[row], common = regimen, regimen.common
-            decisions.candidates[row] = regimen.doses
-            decisions.next_dose[row] = (
-                BY_PATIENT if common is None else dose_by_lot(common, trials.lot()[row])
-            )
-            if not decisions.candidates[row].any():
-                decisions.stop[row] = Stop.FUTILE
+        goes_on = ~unsafe & (trials.enrolled < self.plan.max_patients)
+        decisions.regimens = self._regimens(trials, goes_on, False)
+        for rows, doses, candidates in shared_doses(decisions.regimens, trials.lot()):
+            decisions.next_dose[rows], decisions.candidates[rows] = doses, candidates
+            decisions.stop[rows[~candidates.any(axis=1)]] = Stop.FUTILE
         return decisions
 
     def conclude(self, trials: Trials) -> Conclusions:
         concluded, unsafe = self.crm.conclude(trials), self.safety.holds(trials)
         concluded.selected[unsafe] = NO_DOSE
-        concluded.regimens = np.array(list(map(self._for_everyone, concluded.selected)))
-        for row, review in self._reviews(trials, ~unsafe, True).items():
-            if (regimen := review.regimen) is not None:
-                concluded.regimens[row], common = regimen, regimen.common
-                concluded.selected[row] = NO_DOSE if common is None else dose_by_lot(common, 0)
+        regimens = concluded.regimens = self._regimens(trials, ~unsafe, True)
+        for rows, doses, _ in shared_doses(regimens, np.zeros(len(trials))):
+            concluded.selected[rows] = np.maximum(doses, NO_DOSE)
+        for row, dose in enumerate(concluded.selected):
+            regimens[row] = regimens[row] or self._for_everyone(dose)
         return concluded
 
 
@@ -276,15 +209,17 @@ class SubgroupDesign(SubgroupDecider[SubgroupSettingsT], Design[SubgroupSettings
             "selected_indicators": [],
             "subgroups": [],
         }
-        for final in self._reviews(trial, np.ones(1, bool), True).values():
-            selected = final.regimen.strata.selected if final.regimen else ()
+        for final in self._reviews(trial, np.ones(1, bool), True):
+            selected = final.regimens[0].strata.selected if final.regimens else ()
             found |= {
                 "stage": 2,
                 "dose_labels": plain(self.memories(trial, np.zeros(1, np.intp))[0].labels),
                 "inclusion": None
                 if final.inclusion is None
-                else plain(final.inclusion.astype(float)),
-                "effective_sample_size": final.effective_size,
+                else plain(final.inclusion[0].astype(float)),
+                "effective_sample_size": None
+                if final.effective_size is None
+                else float(final.effective_size[0]),
                 "selected_indicators": [self.indicators.names[each] for each in selected],
                 "subgroups": self._subgroups(trial, final, decision),
             }
@@ -300,7 +235,9 @@ class SubgroupDesign(SubgroupDecider[SubgroupSettingsT], Design[SubgroupSettings
             chances = only(np.maximum(decision.next_dose, NO_DOSE), self.doses)[0].astype(float)
             if coming is not None and decision.next_dose[0] != NO_DOSE:
                 chances = coming.chances_of(recommended.strata, pattern)
-            toxicity = concluded.toxicity[0] if final.toxicity is None else final.toxicity[pattern]
+            toxicity = (
+                concluded.toxicity[0] if final.toxicity is None else final.toxicity[0, pattern]
+            )
             subgroups.append(
                 {
                     "when": self.indicators.named(
@@ -312,7 +249,7 @@ class SubgroupDesign(SubgroupDecider[SubgroupSettingsT], Design[SubgroupSettings
                     "toxicity": plain(toxicity.astype(float)),
                     "efficacy": None
                     if final.efficacy is None
-                    else plain(final.efficacy[pattern].astype(float)),
+                    else plain(final.efficacy[0, pattern].astype(float)),
                 }
             )
         return subgroups

@@ -1,45 +1,11 @@
-"""The regression models of the designs that learn which patients differ."""
+"""Two small regressions of the subgroup designs: DLTs on characteristics, and exposure on dose."""
+
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import expit, ndtr
 
-from engine.common.arrays import Flags, Floats
-from engine.posterior.curves import expit
-from engine.posterior.particles import Cloud, SpikeAndSlab
-
-
-class ToxicityModel(SpikeAndSlab):
-    """P(DLT) = p ** exp(α + γ z), with -ln p as the label."""
-
-    fixed_sds = (1.34**0.5,)
-
-    def draw_inside(self, random: np.random.Generator, shape: tuple[int, int]) -> Flags:
-        return random.random(shape, np.float32) < 0.5
-
-    def rates_from(self, values: Floats, survival: Floats) -> Floats:
-        return survival
-
-    def inclusion(self, cloud: Cloud) -> Floats:
-        """Averaging each particle's exact chance of the slab is less noisy than counting."""
-        squares = cloud.values[self.first :] ** 2
-        spike_odds = np.exp(squares * ((self.slab_sd**-2 - self.spike_sd**-2) / 2))
-        return 1 / (1 + spike_odds * (self.slab_sd / self.spike_sd)) @ cloud.weights
-
-
-class ResponseModel(SpikeAndSlab):
-    """P(response) = exp(-exp(α₀)) (1 - exp(-p exp(α₁ + γ z))), with p as the label."""
-
-    fixed_sds = (5**0.5, 5**0.5)
-
-    def draw_inside(self, random: np.random.Generator, shape: tuple[int, int]) -> Flags:
-        coins = random.random((shape[0] + 1, shape[1]), np.float32) < 0.5
-        return coins[0] & coins[1:]
-
-    def rates_from(self, values: Floats, survival: Floats) -> Floats:
-        np.subtract(1, survival, out=survival)
-        survival *= np.exp(-np.exp(values[0]))
-        return survival
-
+from engine.common.arrays import Floats
 
 _RIDGE = 1e-4
 """Keeps a separated fit finite. Its Wald test then finds nothing, as the limit of one does."""
@@ -47,12 +13,12 @@ _NEWTON_STEPS = 60
 
 
 def logistic_fit(
-    design: Floats, events: Flags, counted: Flags, offset: float
+    design: Floats, events: Any, patients: Any, offset: float
 ) -> tuple[Floats, Floats]:
     """Maximum likelihood estimates and two-sided Wald p-values, as [fit, column].
 
-    `design` is [fit, patient, column], and its first column is the dose. A column of zeros gets
-    the estimate 0.
+    `design` is [fit, row, column], and its first column is the dose. Each row has so many
+    `patients` and `events`. A column of zeros gets the estimate 0.
     """
     estimates, p_values = np.zeros((2, len(design), design.shape[2]))
     estimates[:, 0] = 1
@@ -60,19 +26,21 @@ def logistic_fit(
     for _ in range(_NEWTON_STEPS):
         rates = expit(offset + (design @ estimates[fits, :, None])[..., 0])
         transposed = design.swapaxes(1, 2)
-        information = (transposed * (counted * rates * (1 - rates))[:, None]) @ design
+        information = (transposed * (patients * rates * (1 - rates))[:, None]) @ design
         covariance = np.linalg.inv(information + _RIDGE * np.eye(design.shape[2]))
-        slope = (transposed @ (counted * (events - rates))[..., None])[..., 0] - _RIDGE * estimates[
+        slope = (transposed @ (events - patients * rates)[..., None])[..., 0] - _RIDGE * estimates[
             fits
         ]
         step = (covariance @ slope[..., None])[..., 0]
         # No step may move any patient's log odds by more than 2, so that it cannot overshoot.
-        change = abs(design @ step[..., None] * counted[..., None]).max(axis=(1, 2), initial=0)
+        change = abs(design @ step[..., None] * (patients > 0)[..., None]).max(
+            axis=(1, 2), initial=0
+        )
         estimates[fits] += step / np.maximum(change / 2, 1)[:, None]
         p_values[fits] = 2 * ndtr(-abs(estimates[fits]) / np.sqrt(covariance.diagonal(0, 1, 2)))
         if not (going := change > 1e-7).any():
             break
-        fits, design, events, counted = fits[going], design[going], events[going], counted[going]
+        fits, design, events, patients = (each[going] for each in (fits, design, events, patients))
     return estimates, p_values
 
 

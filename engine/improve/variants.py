@@ -13,7 +13,7 @@ from engine.study.validation import study_data
 
 Simulate = Callable[[Study], Snapshot]
 
-_SLOW_COST = 2_000
+_SLOW_COST = 600
 """Of one trial. A design above it gets few trials in a search, or the search would take hours."""
 
 

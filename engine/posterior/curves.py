@@ -92,8 +92,11 @@ class OneParameterModel(CurveModel):
         return Nodes.normal(0, self.prior_sd, self.step(patients), reach)
 
     @abstractmethod
-    def slopes(self, scale: Floats, patients: Ints, dlts: Ints) -> tuple[Floats, Floats]:
-        """The first and second derivatives of each dose's log likelihood in `scale` = exp(x)."""
+    def slopes(self, scale: Floats, patients: Floats, dlts: Floats) -> tuple[Floats, Floats]:
+        """The first and second derivatives of each dose's log likelihood in `scale` = exp(x).
+
+        Counts are [dose, trial].
+        """
 
     @abstractmethod
     def rate_and_slopes(self, scale: Floats, labels: Floats) -> tuple[Floats, Floats, Floats]:
@@ -125,10 +128,11 @@ class PowerModel(OneParameterModel):
     def rates_at(self, parameter: Floats) -> Floats:
         return np.exp(self.labels[0, :, None] * _exp(parameter)).T
 
-    def slopes(self, scale: Floats, patients: Ints, dlts: Ints) -> tuple[Floats, Floats]:
-        labels, spared = self.labels[0], patients - dlts
-        odds = 1 / np.expm1(np.minimum(-scale * labels, 700))
-        return labels * (dlts - spared * odds), -spared * labels**2 * odds * (1 + odds)
+    def slopes(self, scale: Floats, patients: Floats, dlts: Floats) -> tuple[Floats, Floats]:
+        labels = self.labels.T
+        odds = 1 / np.expm1(np.minimum(scale * -labels, 700))
+        pull = (patients - dlts) * odds
+        return labels * (dlts - pull), pull * (odds + 1) * -(labels**2)
 
     def rate_and_slopes(self, scale: Floats, labels: Floats) -> tuple[Floats, Floats, Floats]:
         rate = np.exp(scale * labels)
@@ -168,8 +172,8 @@ class LogisticModel(OneParameterModel):
         with np.errstate(divide="ignore"):
             return np.log(np.maximum((logit(rate) - self.intercept) / labels, 0))
 
-    def slopes(self, scale: Floats, patients: Ints, dlts: Ints) -> tuple[Floats, Floats]:
-        labels = self.labels[0]
+    def slopes(self, scale: Floats, patients: Floats, dlts: Floats) -> tuple[Floats, Floats]:
+        labels = self.labels.T
         rate = expit(self.intercept + scale * labels)
         return labels * (dlts - patients * rate), -patients * labels**2 * rate * (1 - rate)
 

@@ -5,8 +5,9 @@ small sample corrects its centre and spread, and a large one gives the answer. T
 points serve every time, so the same counts always give the same numbers.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import expit, ndtr, ndtri
@@ -20,8 +21,11 @@ _PILOT, _MOST_PILOTS = 512, 6
 _LEAST_EFFECTIVE_SHARE = 0.25
 _WIDTH = 0.62
 """Of the logistic points, whose heavy tails bound the weights. Their spread is then 1.12."""
-_BLOCK_CELLS = 100_000
+_BLOCK_CELLS = 40_000
 _SINGLE = np.float32
+_HALVES = np.full((1, PARAMETERS), 0.5, _SINGLE)
+_REACH, _STEPS = 12, 256
+"""The table of slopes covers scores this far from 0, with so many entries to a unit."""
 
 
 @dataclass(frozen=True)
@@ -33,162 +37,209 @@ class JointModel:
     sds: Floats
     has_rising_toxicity: bool
 
-    def log_odds(self, scores: Floats) -> tuple[Floats, Floats]:
-        """From [..., parameter, point] to those of a DLT and of response, [..., dose, point]."""
-        means, sds = (each[:5, None].astype(scores.dtype) for each in (self.means, self.sds))
-        values = means + sds * scores[..., :5, :]
+    def _slope(self, scores: Floats) -> Floats:
+        """The score of βT under its whole normal prior, from that under the part above 0."""
+        tail = ndtr(self.means[1] / self.sds[1]) * ndtr(-scores)
+        return -ndtri(np.clip(tail, 1e-300, 1 - 1e-16))
+
+    @cached_property
+    def _slope_table(self) -> tuple[Floats, Floats]:
+        table = self._slope(np.arange(-_REACH * _STEPS, _REACH * _STEPS + 2) / _STEPS)
+        return table[:-1].astype(_SINGLE), np.diff(table).astype(_SINGLE)
+
+    def _rough_slope(self, scores: Floats) -> Floats:
+        """Read off a table, which is far faster, and right to single precision."""
+        (table, rises), place = self._slope_table, np.clip(scores, -_REACH, _REACH)
+        place += _REACH
+        place *= _STEPS
+        whole = np.floor(place)
+        place -= whole
+        index = whole.astype(np.intp)
+        place *= rises.take(index)
+        return np.add(place, table.take(index), out=place)
+
+    @cached_property
+    def _lines(self) -> tuple[Floats, Floats]:
+        """From scores to log odds: a matrix, and then a constant."""
+        powers = self.z[:, None] ** np.arange(3)
+        doses, matrix = len(self.z), np.zeros((2 * len(self.z), PARAMETERS - 1))
+        matrix[:doses, :2], matrix[doses:, 2:] = powers[:, :2], powers
+        return matrix * self.sds[:-1], matrix @ self.means[:-1, None]
+
+    def both_log_odds(self, scores: Floats) -> Floats:
+        """From [..., parameter, point] to [..., row, point]: a DLT at each dose, then response."""
+        matrix, constant = (each.astype(scores.dtype) for each in self._lines)
+        scores = scores[..., :-1, :]
         if self.has_rising_toxicity:
-            kept = ndtr(self.means[1] / self.sds[1])
-            tail = np.clip(kept * ndtr(-scores[..., 1, :].astype(float)), 1e-300, 1 - 1e-16)
-            values[..., 1, :] = self.means[1] - self.sds[1] * ndtri(tail)
-        powers = (self.z[:, None] ** np.arange(3)).astype(scores.dtype)
-        return powers[:, :2] @ values[..., :2, :], powers @ values[..., 2:, :]
+            scores, slope = (
+                scores.copy(),
+                self._rough_slope if scores.dtype == _SINGLE else self._slope,
+            )
+            scores[..., 1, :] = slope(scores[..., 1, :])
+        log_odds = matrix @ scores
+        return np.add(log_odds, constant, out=log_odds)
+
+    def tangent(self, scores: Floats) -> tuple[Floats, Floats]:
+        """At [trial, parameter]: the log odds, and their slopes as [trial, row, parameter]."""
+        slopes = np.zeros((len(scores), 2 * len(self.z), PARAMETERS))
+        slopes[..., :-1] = self._lines[0]
+        if self.has_rising_toxicity:
+            rise = self._slope(scores[:, 1:2] + 1e-4) - self._slope(scores[:, 1:2])
+            slopes[..., 1] *= rise / 1e-4
+        return self.both_log_odds(scores[..., None])[..., 0], slopes
+
+    def log_odds(self, scores: Floats) -> list[Floats]:
+        """Those of a DLT and of response, each as [..., dose, point]."""
+        return np.split(self.both_log_odds(scores), 2, axis=-2)
 
 
 @lru_cache(maxsize=4)
 def _points(count: int) -> tuple[Floats, Floats]:
-    """With their log densities, up to a constant."""
+    """With a last row of ones, and their log densities, up to a constant."""
     uniforms = sobol(PARAMETERS, 0, count)
-    return (_WIDTH * logit(uniforms)).astype(_SINGLE), np.log(uniforms * (1 - uniforms)).sum(
-        axis=0
-    ).astype(_SINGLE)
+    points = np.vstack([_WIDTH * logit(uniforms), np.ones(count)], dtype=_SINGLE)
+    return points, np.log(uniforms * (1 - uniforms)).sum(axis=0).astype(_SINGLE)
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Tables are [trial, dose or parameter, point]."""
+    """Tables are [trial, row, point]."""
 
     scores: Floats
-    toxicity: Floats
-    efficacy: Floats
+    rates: Floats
+    """Of a DLT at each dose, and then of response."""
     weights: Floats
 
     @property
     def effective(self) -> Floats:
-        return 1 / (self.weights**2).sum(axis=1)
+        return 1 / np.vecdot(self.weights, self.weights)
 
     def mean(self, values: Floats) -> Floats:
         return (values @ self.weights[..., None])[..., 0]
 
+    def summary(self, limits: tuple[float, float]) -> Floats:
+        """Both mean rates at each dose, then Pr(p < one limit), then Pr(e > the other)."""
+        doses = self.rates.shape[1] // 2
+        passes = np.empty_like(self.rates)
+        passes[:, :doses] = (self.rates[:, :doses] < limits[0]).view(np.int8)
+        passes[:, doses:] = (self.rates[:, doses:] > limits[1]).view(np.int8)
+        return np.minimum(np.hstack([self.mean(self.rates), self.mean(passes)]), 1)
+
+
+def _margins(counts: Ints) -> tuple[Ints, Ints]:
+    """Patients and events, as [trial, row]."""
+    joint = counts[:, 2:]
+    return (
+        np.hstack([counts[:, 0], joint.sum(axis=1)]),
+        np.hstack([counts[:, 1], joint[:, 1] + joint[:, 3]]),
+    )
+
 
 def _peak(model: JointModel, trials: Ints, events: Ints) -> tuple[Floats, Floats]:
     """Centres and covariances without the association. Counts are [trial, outcome × dose]."""
-    centre = np.zeros((len(trials), PARAMETERS))
-    covariance, probes = (
-        np.zeros((*centre.shape, PARAMETERS)),
-        1e-4 * np.eye(PARAMETERS, PARAMETERS + 1, 1),
-    )
-    going = np.arange(len(trials))
+    centre, going = np.zeros((len(trials), PARAMETERS)), np.arange(len(trials))
+    information, last = np.empty((*centre.shape, PARAMETERS)), np.zeros_like(centre)
     for _ in range(80):
-        log_odds = np.concatenate(model.log_odds(centre[going, :, None] + probes), axis=1)
-        rates, slopes = expit(log_odds[..., 0]), (log_odds[..., 1:] - log_odds[..., :1]) / 1e-4
-        information = slopes.swapaxes(1, 2) @ (
-            slopes * (trials[going] * rates * (1 - rates))[..., None]
-        )
-        covariance[going] = np.linalg.inv(information + np.eye(PARAMETERS))
-        pull = (slopes * (events[going] - trials[going] * rates)[..., None]).sum(axis=1) - centre[
-            going
-        ]
-        step = covariance[going] @ pull[..., None]
+        log_odds, slopes = model.tangent(centre[going])
+        rates, these = expit(log_odds), trials[going]
+        weighted = slopes * (these * rates * (1 - rates))[..., None]
+        information[going] = own = slopes.swapaxes(1, 2) @ weighted + np.eye(PARAMETERS)
+        pull = ((events[going] - these * rates)[:, None] @ slopes)[:, 0] - centre[going]
+        step = np.linalg.solve(own, pull[..., None])
+        # Where the slope is cut off at 0, whole steps can swing to and fro about the peak.
+        step[np.vecdot(step[..., 0], last[going]) < 0] /= 2
+        last[going] = step[..., 0]
         # No step moves the log odds of a tried dose by more than 1.5, so that it cannot overshoot.
         change = np.maximum(
-            abs((slopes @ step)[..., 0] * (trials[going] > 0)).max(axis=1),
+            abs((slopes @ step)[..., 0] * (these > 0)).max(axis=1),
             abs(step).max(axis=(1, 2)),
         )
         centre[going] += step[..., 0] / np.maximum(change / 1.5, 1)[:, None]
         if not len(going := going[change > 0.05]):
             break
-    return centre, covariance
+    return centre, np.linalg.inv(information)
 
 
-def _rates_and_fit(log_odds: Floats, trials: Ints, events: Ints) -> tuple[Floats, Floats]:
-    # Past this a rate is 0 or 1 to single precision, and the odds would overflow.
-    log_odds = np.clip(log_odds, -60, 60, out=log_odds)
-    odds = np.exp(log_odds)
-    total = odds + 1
-    odds /= total
-    fit = events[:, None].astype(_SINGLE) @ log_odds - trials[:, None].astype(_SINGLE) @ np.log(
-        total, out=total
-    )
-    return odds, fit[:, 0]
+def _association(rates: Floats, lean: Floats, out: Floats) -> None:
+    """For each joint outcome, its chance over that under independence: 1 + lean (a − e)(b − p)."""
+    doses = rates.shape[1] // 2
+    leaning, (neither, response, dlt, both) = rates * lean, np.split(out, 4, axis=1)
+    np.multiply(leaning[:, :doses], rates[:, doses:], out=neither)
+    neither += 1
+    np.subtract(neither, leaning[:, :doses], out=response)
+    np.subtract(neither, leaning[:, doses:], out=dlt)
+    np.subtract(dlt, leaning[:, :doses], out=both)
+    both += lean
 
 
-def _sample(
+def samples(
     model: JointModel, counts: Ints, centre: Floats, covariance: Floats, size: int
-) -> Sample:
-    """`counts` is [trial, kind, dose]: patients, DLTs, and then the four joint outcomes."""
-    points, log_density = _points(size)
-    scores = (
-        centre[..., None].astype(_SINGLE) + np.linalg.cholesky(covariance).astype(_SINGLE) @ points
-    )
-    toxic, responsive = model.log_odds(scores)
-    joint = counts[:, 2:]
-    toxicity, fit = _rates_and_fit(toxic, counts[:, 0], counts[:, 1])
-    efficacy, more = _rates_and_fit(responsive, joint.sum(axis=1), joint[:, 1] + joint[:, 3])
-    fit += more - (scores * scores).sum(axis=1) / 2 - log_density
-    lean = np.tanh((_SINGLE(model.means[5]) + _SINGLE(model.sds[5]) * scores[:, 5:]) / 2) * _SINGLE(
-        0.999999
-    )
-    for outcome, kind in enumerate(joint.swapaxes(0, 1)):
-        # The joint chance is that under independence, times 1 + tanh(ψ/2) (a − e)(b − p).
-        trial, dose = np.nonzero(kind)
-        terms = (
-            (outcome % 2 - efficacy[trial, dose])
-            * (outcome // 2 - toxicity[trial, dose])
-            * lean[trial, 0]
+) -> Iterator[Sample]:
+    """Of a few trials at a time. `counts` is [trial, kind, dose].
+
+    The kinds are patients, DLTs, and then the four joint outcomes.
+    """
+    (points, log_density), (patients, events) = _points(size), _margins(counts)
+    proposals = np.dstack([np.linalg.cholesky(covariance), centre]).astype(_SINGLE)
+    powers = np.hstack([-patients, counts[:, 2:].reshape(len(counts), -1)], dtype=_SINGLE)[:, None]
+    seen = events[:, None].astype(_SINGLE)
+    rows, at_once = events.shape[1], max(1, _BLOCK_CELLS // (size * len(model.z)))
+    for block in (slice(first, first + at_once) for first in range(0, len(counts), at_once)):
+        scores = proposals[block] @ points
+        log_odds = model.both_log_odds(scores)
+        # Past this a rate is 0 or 1 to single precision, and the odds would overflow.
+        fit = seen[block] @ np.clip(log_odds, -60, 60, out=log_odds)
+        rates, factors = (
+            np.exp(log_odds, out=log_odds),
+            np.empty((len(fit), 3 * rows, size), _SINGLE),
         )
-        terms = np.log(terms + 1) * kind[trial, dose, None]
-        for each in np.unique(dose):
-            fit[trial[dose == each]] += terms[dose == each]
-    weights = np.exp(np.maximum(fit - fit.max(axis=1, keepdims=True), -40))
-    return Sample(scores, toxicity, efficacy, weights / weights.sum(axis=1, keepdims=True))
+        rates /= np.add(rates, 1, out=factors[:, :rows])
+        lean = np.tanh(scores[:, 5:] * _SINGLE(model.sds[5] / 2) + _SINGLE(model.means[5] / 2))
+        _association(rates, lean * _SINGLE(0.999998), factors[:, rows:])
+        fit += powers[block] @ np.log(factors, out=factors)
+        fit -= _HALVES @ np.square(scores)
+        fit = fit[:, 0] - log_density
+        fit -= fit.max(axis=1, keepdims=True)
+        weights = np.exp(np.maximum(fit, -40, out=fit), out=fit)
+        yield Sample(scores, rates, weights / weights.sum(axis=1, keepdims=True))
 
 
-def _blocks(count: int, cells: int) -> list[slice]:
-    size = max(1, _BLOCK_CELLS // cells)
-    return [slice(first, first + size) for first in range(0, count, size)]
+@dataclass(frozen=True)
+class Pilot:
+    """What a small sample finds: where a large one should be drawn, and a rough summary."""
+
+    centre: Floats
+    covariance: Floats
+    summary: Floats
+    effective: Floats
+
+    def packed(self) -> Floats:
+        return np.hstack([each.reshape(len(self.centre), -1) for each in vars(self).values()])
+
+    @classmethod
+    def unpacked(cls, rows: Floats) -> "Pilot":
+        centre, covariance, summary = np.split(
+            rows[:, :-1], [PARAMETERS, PARAMETERS * (PARAMETERS + 1)], axis=1
+        )
+        return cls(centre, covariance.reshape(-1, PARAMETERS, PARAMETERS), summary, rows[:, -1])
 
 
-def _fitted_proposal(model: JointModel, counts: Ints) -> tuple[Floats, Floats]:
-    joint = counts[:, 2:]
-    trials, events = (
-        np.hstack([counts[:, 0], joint.sum(axis=1)]),
-        np.hstack([counts[:, 1], joint[:, 1] + joint[:, 3]]),
-    )
-    (centre, covariance), poor = _peak(model, trials, events), np.arange(len(counts))
+def pilot(model: JointModel, counts: Ints, limits: tuple[float, float]) -> Pilot:
+    (centre, covariance), poor = _peak(model, *_margins(counts)), np.arange(len(counts))
+    summary, effective = np.empty((len(counts), 4 * len(model.z))), np.empty(len(counts))
     for attempt in range(_MOST_PILOTS):
-        size, effective = _PILOT << attempt, np.empty(len(poor))
-        for block in _blocks(len(poor), size * len(model.z)):
-            rows = poor[block]
-            sample = _sample(model, counts[rows], centre[rows], covariance[rows], size)
-            centre[rows], effective[block] = sample.mean(sample.scores), sample.effective
-            offsets = sample.scores - centre[rows, :, None]
+        size, parts = _PILOT << attempt, []
+        for sample in samples(model, counts[poor], centre[poor], covariance[poor], size):
+            mean = sample.mean(sample.scores)
+            offsets = sample.scores - mean[..., None]
             seen = (offsets * sample.weights[:, None]) @ offsets.swapaxes(1, 2)
-            # A few heavy points must not collapse the spread.
-            trust = (effective[block] / (effective[block] + 2 * PARAMETERS))[:, None, None]
-            covariance[rows] = trust * seen + (1 - trust) * covariance[rows]
-        if not len(poor := poor[effective < _LEAST_EFFECTIVE_SHARE * size]):
+            parts.append((mean, seen, sample.effective, sample.summary(limits)))
+        centre[poor], seen, effective[poor], summary[poor] = map(
+            np.concatenate, zip(*parts, strict=True)
+        )
+        # A few heavy points must not collapse the spread.
+        trust = (effective[poor] / (effective[poor] + 2 * PARAMETERS))[:, None, None]
+        covariance[poor] = trust * seen + (1 - trust) * covariance[poor]
+        if not len(poor := poor[effective[poor] < _LEAST_EFFECTIVE_SHARE * size]):
             break
-    return centre, covariance
-
-
-def summarise(model: JointModel, counts: Ints, limits: tuple[float, float], size: int) -> Floats:
-    """As [trial, kind, dose]: both mean rates, Pr(p < the first limit) and Pr(e > the second)."""
-    centre, covariance = _fitted_proposal(model, counts)
-    summaries = np.empty((len(counts), 4, len(model.z)))
-    for block in _blocks(len(counts), size * len(model.z)):
-        sample = _sample(model, counts[block], centre[block], covariance[block], size)
-        parts = (
-            sample.toxicity,
-            sample.efficacy,
-            sample.toxicity < limits[0],
-            sample.efficacy > limits[1],
-        )
-        summaries[block] = np.stack(
-            [sample.mean(each.astype(_SINGLE, copy=False)) for each in parts], axis=1
-        )
-    return np.clip(summaries, 0, 1)
-
-
-def sample_of(model: JointModel, counts: Ints, size: int) -> Sample:
-    return _sample(model, counts, *_fitted_proposal(model, counts), size)
+    return Pilot(centre, covariance, summary, effective)

@@ -37,7 +37,7 @@ def _effective(weights: Floats) -> Any:
 
 
 @dataclass(frozen=True)
-class Grade:
+class Swarm:
     particles: int
     sweeps: int
     """Of each move. A sweep redraws about every covariate, and then walks two steps."""
@@ -50,7 +50,7 @@ def _prior_tables(model: SpikeAndSlab, count: int) -> tuple[Floats, Floats, Floa
     """Draws of which any run is evenly spread, random draws, and which coefficients to redraw."""
     length, random = count + _SPARE_DRAWS, np.random.default_rng(1)
     primes = [each for each in range(2, 320) if all(each % factor for factor in range(2, each))]
-    even = np.sqrt(primes[: model.uniforms_a_draw])[:, None] * np.arange(1, length + 1) % 1
+    even: Any = np.sqrt(primes[: model.uniforms_a_draw])[:, None] * np.arange(1, length + 1) % 1
     covariates = max(model.covariates, 1)
     # One covariate is redrawn for sure, and about one more by chance.
     chosen = random.random((covariates, length)) < 1.5 / max(covariates, 4)
@@ -65,18 +65,18 @@ def _prior_tables(model: SpikeAndSlab, count: int) -> tuple[Floats, Floats, Floa
 class Cloud:
     """One trial's particles."""
 
-    def __init__(self, model: SpikeAndSlab, grade: Grade, seed: int) -> None:
-        self.model, self.grade, self._seed = model, grade, seed
-        self._noise = Noise(seed, model.size * grade.particles)
-        even, self._draws, self._choices = _prior_tables(model, grade.particles)
+    def __init__(self, model: SpikeAndSlab, swarm: Swarm, seed: int) -> None:
+        self.model, self.swarm, self._seed = model, swarm, seed
+        self._noise = Noise(seed, model.size * swarm.particles)
+        even, self._draws, self._choices = _prior_tables(model, swarm.particles)
         self.values = self._run_of(even)
-        self.log_weights: Floats = np.zeros(grade.particles, SINGLE)
+        self.log_weights: Floats = np.zeros(swarm.particles, SINGLE)
         self.absorbed: Flags = np.zeros(0, bool)
         """The patients whose outcomes its weights have taken in."""
 
     def _run_of(self, table: Floats) -> Floats:
         first = int(self._noise.fraction() * _SPARE_DRAWS)
-        return table[:, first : first + self.grade.particles]
+        return table[:, first : first + self.swarm.particles]
 
     def in_passing(self, pending: int) -> "Cloud":
         """A copy to count outcomes which may yet change. It leaves this one's chance alone."""
@@ -119,7 +119,7 @@ class Cloud:
         model, noise, values, first = self.model, self._noise, self.values, self.model.first
         fit, count, free = likelihood(values), values.shape[1], values[first:]
 
-        def offer(step: Floats, precision: Floats, rows: slice) -> None:
+        def offer(step: Floats, precision: Any, rows: slice) -> None:
             """`precision` is half that of the prior, in the rows whose draw does not follow it."""
             if len(free):
                 step[first - 1] -= centre @ step[first:]
@@ -138,7 +138,7 @@ class Cloud:
         sds, spread = np.empty_like(values), self._spread(centre)
         sds[:first] = np.array(model.fixed_sds)[:, None]
         intercept = slice(first - 1, first)
-        for _ in range(self.grade.sweeps):
+        for _ in range(self.swarm.sweeps):
             for _ in range(math.ceil(0.75 * model.covariates)):
                 step = np.zeros_like(values)
                 np.subtract(self._run_of(self._draws), free, out=step[first:])
@@ -230,7 +230,7 @@ def posteriors(clouds: Sequence[Cloud], outcomes: Outcomes) -> Sample:
             weights[trial] = _weights(cloud.log_weights)
         return weights
 
-    share = clouds[0].grade.least_share
+    share = clouds[0].swarm.least_share
     weights = absorb(absorbed, settled & ~absorbed, share, clouds.__getitem__)
     for cloud, own, seen in zip(clouds, log_weights, settled, strict=True):
         cloud.log_weights, cloud.absorbed = own.copy(), seen

@@ -8,6 +8,8 @@ is too close to call. If the most points are not enough, they are moved to where
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri, xlogy
@@ -20,8 +22,9 @@ ROUNDING = 2e-6
 """Results this close are tied: they are summed in single precision."""
 
 _SLAB = 2_048
-_BLOCK = 16
-"""Posteriors in one product. Each has a vector lane, so it rounds alike in any company."""
+_BLOCK = 4
+"""Posteriors in one product. Its shape is fixed, so each rounds alike in any company."""
+_BLOCKS_AT_ONCE = 4
 _KEPT_BYTES = 110_000_000
 _LOG_FLOOR = -43.0
 """Squares of smaller weights would be subnormal, which is slow."""
@@ -61,7 +64,9 @@ class Grade:
         if not fineness:
             return cls((2**14,), 100)
         kept = 1 << (_KEPT_BYTES // (8 * doses + 4)).bit_length() - 1
-        points = sorted({min(each, most, kept) for each in (2**13, 2**16, 2**18, 2**20)})
+        points = sorted(
+            {min(each, most, kept) for each in (2**13, *(2**power for power in range(15, 21)))}
+        )
         factor = 1 << (fineness - 1).bit_length()
         return cls(tuple(factor * each for each in points), 300 * factor)
 
@@ -73,24 +78,38 @@ class WeightedPoints:
         self._model, self._grade = model, grade
         self._log_cuts = np.log(cuts).astype(np.float32)
         self._kept: list[Floats] = []
-        self._levels = [CountsMemo(partial(self._means, count)) for count in grade.points]
+        spans = list(pairwise((0, *grade.points)))
+        self._levels = {
+            with_rates: [CountsMemo(partial(self._sums, *each, with_rates)) for each in spans]
+            for with_rates in (False, True)
+        }
+        self._moved = CountsMemo(self._moved_means_of)
 
-    def summarise(self, patients: Ints, dlts: Ints, is_close: IsClose = _never) -> Floats:
-        """As [the mean and then each cut, trial, dose]."""
-        summaries = np.empty((1 + len(self._log_cuts), *patients.shape))
-        trials = np.arange(len(patients))
-        for level in self._levels:
-            example, place = distinct_rows(patients[trials], dlts[trials])
-            found = level(patients[trials[example]], dlts[trials[example]])
-            means = np.clip(found[:, :-1], 0, 1).reshape(len(example), len(summaries), -1)
+    def summarise(
+        self, patients: Ints, dlts: Ints, is_close: IsClose = _never, *, with_rates: bool = True
+    ) -> Floats:
+        """As [any mean rate and then each cut, trial, dose]. Each level adds points to the last."""
+        summaries = np.empty((with_rates + len(self._log_cuts), *patients.shape))
+        levels = self._levels[with_rates]
+        trials, (example, place) = np.arange(len(patients)), distinct_rows(patients, dlts)
+        patients, dlts, least = patients[example], dlts[example], self._grade.least_effective
+        sums: Any = 0
+        for level, count in zip(levels, self._grade.points, strict=True):
+            sums = sums + level(patients, dlts)
+            total, means = sums[:, 0], sums[:, 1:-1] / sums[:, :1]
+            effective = total**2 / sums[:, -1] * (total > _LEAST_MEAN_WEIGHT * count)
+            if level is levels[-1] and (is_poor := effective < least).any():
+                means[is_poor] = self._moved(patients[is_poor], dlts[is_poor])[:, -means.shape[1] :]
+            means = np.clip(means, 0, 1).reshape(len(means), len(summaries), -1)
             summaries[:, trials] = these = means.swapaxes(0, 1).take(place, axis=1)
-            effective = found[place, -1]
-            doubt = _doubt(effective)[:, None]
-            trials = trials[
-                (effective < self._grade.least_effective) | is_close(trials, these, doubt)
-            ]
-            if not len(trials):
+            if level is levels[-1]:
                 break
+            doubt = _doubt(effective)[place, None]
+            goes_on = (effective < least)[place] | is_close(trials, these, doubt)
+            if not len(trials := trials[goes_on]):
+                break
+            kept, place = np.unique(place[goes_on], return_inverse=True)
+            patients, dlts, sums = patients[kept], dlts[kept], sums[kept]
         return summaries
 
     def prior_chances(self, dose: int) -> Floats:
@@ -104,15 +123,15 @@ class WeightedPoints:
         log_dlt, log_none = (np.maximum(each, -200) for each in self._model.log_rates(scores))
         return np.vstack([log_dlt, log_none, np.ones(scores.shape[1])], dtype=np.float32)
 
-    def _summed(self, log_table: Floats) -> Floats:
-        """As [column, point]: 1, each dose's rate, and whether each is above each cut."""
+    def _summed(self, log_table: Floats, with_rates: bool = True) -> Floats:
+        """As [column, point]: 1, any rate of each dose, and whether each is above each cut."""
         log_dlt = log_table[: len(log_table) // 2]
-        summed = np.empty(
-            (1 + (1 + len(self._log_cuts)) * len(log_dlt), log_table.shape[1]), np.float32
-        )
-        rates, *aboves = summed[1:].reshape(-1, *log_dlt.shape)
-        summed[0] = 1
-        np.exp(np.clip(log_dlt, _LOG_FLOOR, 0, out=rates), out=rates)
+        kinds = with_rates + len(self._log_cuts)
+        summed = np.empty((1 + kinds * len(log_dlt), log_table.shape[1]), np.float32)
+        summed[0], aboves = 1, list(summed[1:].reshape(-1, *log_dlt.shape))
+        if with_rates:
+            rates = aboves.pop(0)
+            np.exp(np.clip(log_dlt, _LOG_FLOOR, 0, out=rates), out=rates)
         for above, cut in zip(aboves, self._log_cuts, strict=True):
             above[:] = (log_dlt > cut).view(np.int8)
         return summed
@@ -123,43 +142,34 @@ class WeightedPoints:
         mirror = list(self._model.mirror)
         half = ndtri(sobol(len(mirror), position * _SLAB // 2, _SLAB // 2))
         log_table = self._log_table(np.hstack([half, half[mirror]]))
-        if (position + 1) * log_table.nbytes <= _KEPT_BYTES:
+        if position == len(self._kept) and (position + 1) * log_table.nbytes <= _KEPT_BYTES:
             self._kept.append(log_table)
         return log_table
 
-    def _prior_means(self, terms: Floats, count: int) -> tuple[Floats, Floats]:
-        """The posterior means and the effective sample sizes, from the first prior points."""
-        padded = np.zeros((-(-len(terms) // _BLOCK), _BLOCK, terms.shape[1]), np.float32)
-        padded.reshape(-1, terms.shape[1])[: len(terms)] = terms
-        blocks = np.ascontiguousarray(padded.swapaxes(1, 2))
-        columns = 1 + (1 + len(self._log_cuts)) * (terms.shape[1] // 2)
-        sums, squares = np.zeros((len(blocks), columns, _BLOCK)), np.zeros((len(blocks), _BLOCK))
-        weights, floor = np.empty((2, _SLAB, _BLOCK), np.float32)
+    def _sums(self, first: int, last: int, with_rates: bool, patients: Ints, dlts: Ints) -> Floats:
+        """Over a span of the prior's points: the columns of `_summed`, and the squared weights."""
+        terms = _terms(patients, dlts)
+        blocks = np.zeros((-(-len(terms) // _BLOCK), _BLOCK, terms.shape[1]), np.float32)
+        blocks.reshape(-1, terms.shape[1])[: len(terms)] = terms
+        columns = 1 + (with_rates + len(self._log_cuts)) * patients.shape[1]
+        sums = np.zeros((len(blocks), _BLOCK, columns + 1))
+        weights, floor = np.empty((2, _BLOCKS_AT_ONCE, _BLOCK, _SLAB), np.float32)
         floor[:] = _LOG_FLOOR
-        for log_table in map(self._slab, range(count // _SLAB)):
-            summed = self._summed(log_table)
-            for at, block in enumerate(blocks):
-                np.matmul(log_table.T, block, out=weights)
-                np.exp(np.maximum(weights, floor, out=weights), out=weights)
-                sums[at] += summed @ weights
-                # The table's last row is all ones.
-                squares[at] += log_table[-1] @ np.square(weights, out=weights)
-        sums = sums.swapaxes(1, 2).reshape(-1, columns)[: len(terms)]
-        total = sums[:, 0]
-        effective = total**2 / squares.ravel()[: len(terms)] * (total > _LEAST_MEAN_WEIGHT * count)
-        return sums[:, 1:] / total[:, None], effective
+        for log_table in map(self._slab, range(first // _SLAB, last // _SLAB)):
+            summed = self._summed(log_table, with_rates).T
+            for at in range(0, len(blocks), _BLOCKS_AT_ONCE):
+                these, count = (
+                    slice(at, at + _BLOCKS_AT_ONCE),
+                    min(len(blocks) - at, _BLOCKS_AT_ONCE),
+                )
+                own = np.matmul(blocks[these], log_table, out=weights[:count])
+                np.exp(np.maximum(own, floor[:count], out=own), out=own)
+                sums[these, :, :-1] += own @ summed
+                sums[these, :, -1] += np.vecdot(own, own)
+        return sums.reshape(-1, columns + 1)[: len(terms)]
 
-    def _means(self, count: int, patients: Ints, dlts: Ints) -> Floats:
-        """For each posterior its means, and then its effective sample size."""
-        counts = np.hstack([dlts, patients - dlts]).astype(float)
-        # No point fits better than the observed rates, so with these no weight exceeds 1.
-        best_fit = xlogy(counts, counts / np.maximum(np.tile(patients, 2), 1)).sum(axis=1)
-        terms = np.column_stack([counts, -best_fit])
-        means, effective = self._prior_means(terms, count)
-        if count == self._grade.points[-1]:
-            for row in np.flatnonzero(effective < self._grade.least_effective):
-                means[row] = self._moved_means(terms[row])
-        return np.column_stack([means, effective])
+    def _moved_means_of(self, patients: Ints, dlts: Ints) -> Floats:
+        return np.array([self._moved_means(each) for each in _terms(patients, dlts)])
 
     def _moved_means(self, terms: Floats) -> Floats:
         """Adaptive importance sampling for one posterior, from a normal mixed with the prior."""
@@ -199,6 +209,14 @@ class WeightedPoints:
             sums.append(self._summed(log_table) @ np.exp(log_weights[part] - peaks[-1]))
         total = np.exp(np.array(peaks) - max(peaks)) @ np.array(sums)
         return scores, log_weights, total[1:] / total[0]
+
+
+def _terms(patients: Ints, dlts: Ints) -> Floats:
+    """The factors on a log table's rows."""
+    counts = np.hstack([dlts, patients - dlts]).astype(float)
+    # No point fits better than the observed rates, so with these no weight exceeds 1.
+    best_fit = xlogy(counts, counts / np.maximum(np.tile(patients, 2), 1)).sum(axis=1)
+    return np.column_stack([counts, -best_fit])
 
 
 def _doubt(effective: Floats) -> Floats:

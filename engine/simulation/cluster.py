@@ -21,7 +21,7 @@ _LEAST_IN_FLIGHT = 32
 class ClusterPool:
     """Dask itself gives a lost worker's tasks to another."""
 
-    is_ready = True
+    is_started, is_ready, shares_work = True, True, False
 
     def __init__(self, address: str) -> None:
         if not address.strip():

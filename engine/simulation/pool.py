@@ -5,8 +5,9 @@ import os
 import pickle
 import signal
 import threading
+from collections.abc import Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
-from functools import lru_cache
+from contextlib import contextmanager
 from typing import Any, Self
 
 from engine.designs.catalogue import registry
@@ -26,13 +27,18 @@ def available_cores() -> int:
 class WorkerPool:
     """Serves one run at a time. Its processes start when first asked for, and are then kept."""
 
-    def __init__(self, size: int) -> None:
-        self.size = min(size, _MOST_ON_WINDOWS)
+    def __init__(self, size: int, *, shares_work: bool = False) -> None:
+        """With `shares_work`, the caller goes on doing tasks too. A window's thread must not."""
+        self.size, self.shares_work = min(size, _MOST_ON_WINDOWS), shares_work
         self._executor: ProcessPoolExecutor | None = None
         self._greetings: list[Future[None]] = []
         self._has_failed = False
         self._run: Any = None
         self._study = b""
+
+    @classmethod
+    def beside_caller(cls, jobs: int) -> Self:
+        return cls(max(jobs - 1, 0), shares_work=True)
 
     def start(self) -> None:
         if self._executor is not None or self._has_failed:
@@ -42,10 +48,17 @@ class WorkerPool:
             context = multiprocessing.get_context("spawn")
             self._run = context.RawValue("q", 0)
             self._executor = ProcessPoolExecutor(self.size, context, _enlist, (self._run,))
-            self._greetings = [self._executor.submit(_load_methods) for _ in range(self.size)]
+            with _interrupts_held():
+                self._greetings = [
+                    self._executor.submit(_prepare, self._study) for _ in range(self.size)
+                ]
         except (OSError, NotImplementedError):
             # A locked-down machine may forbid new processes. The caller then works alone.
             self.give_up()
+
+    @property
+    def is_started(self) -> bool:
+        return self._executor is not None
 
     @property
     def is_ready(self) -> bool:
@@ -80,7 +93,21 @@ class WorkerPool:
         self.close()
 
 
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A new process inherits this, so Ctrl+C cannot break into its imports with a traceback."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 _current_run: Any = None
+_last_bench: tuple[bytes, Workbench] | None = None
 
 
 def _enlist(run: Any) -> None:
@@ -99,14 +126,21 @@ def _exit_with_parent() -> None:
         os._exit(1)
 
 
-def _load_methods() -> None:
-    registry.all_methods()
+def _prepare(study: bytes) -> None:
+    """A pool that is started before any study gets ready for every method."""
+    if study:
+        _workbench(study)
+    else:
+        registry.all_methods()
 
 
-@lru_cache(maxsize=1)
-def _workbench(run: int, study: bytes) -> Workbench:
-    return Workbench(pickle.loads(study))
+def _workbench(study: bytes) -> Workbench:
+    """Designs that an edit has left alone keep their tables."""
+    global _last_bench
+    if _last_bench is None or _last_bench[0] != study:
+        _last_bench = study, Workbench(pickle.loads(study), _last_bench and _last_bench[1])
+    return _last_bench[1]
 
 
 def _work(run: int, study: bytes, task: Task) -> Tally:
-    return _workbench(run, study).run(task, lambda: _current_run.value != run)
+    return _workbench(study).run(task, lambda: _current_run.value != run)

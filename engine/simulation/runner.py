@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from itertools import chain
+from itertools import islice
 
 from engine.common.cancelling import Cancelled, CancelledError, never
 from engine.simulation.cluster import ClusterPool
@@ -16,15 +16,19 @@ from engine.study.model import Study
 Pool = WorkerPool | ClusterPool
 
 _SECONDS_BETWEEN_SNAPSHOTS = 0.1
+_PAIRS_A_SECOND = 10_000
+"""A snapshot of many designs and scenarios takes long to read, so such come less often."""
+_TASKS_IN_VIEW = 64
+_WORK_FOR_WORKERS = 8_000_000
 _SECONDS_TO_JUDGE_PACE = 0.15
-_SECONDS_TO_START_WORKERS = 1.5
+_SECONDS_TO_START_WORKERS = 1.0
 """A run with less than this left is over sooner without them."""
 
 
 def timed_run(study: Study, jobs: int, scheduler: str | None = None) -> tuple[Snapshot, float]:
     started = time.perf_counter()
-    with WorkerPool(jobs) if scheduler is None else ClusterPool(scheduler) as pool:
-        snapshot = Run(study, pool if pool.size > 1 else None).finish()
+    with WorkerPool.beside_caller(jobs) if scheduler is None else ClusterPool(scheduler) as pool:
+        snapshot = Run(study, pool if pool.size else None).finish()
         return snapshot, time.perf_counter() - started
 
 
@@ -38,21 +42,29 @@ class Run:
         cancelled: Cancelled = never,
         publish: Callable[[Snapshot], None] | None = None,
         shown_scenario: int | None = None,
+        earlier: Snapshot | None = None,
     ) -> None:
+        """What `earlier` has finished is kept, for each design and scenario that is unchanged."""
         self._workbench = Workbench(study)
         self._pool, self._cancelled, self._publish = pool, cancelled, publish
-        self._waiting = self._workbench.tasks(shown_scenario)
-        self._running: dict[Future[Tally], Task] = {}
-        self._tallies: dict[tuple[int, int], Tally] = {}
-        self._started = self._published = time.perf_counter()
-        self._shown, self._has_shown = shown_scenario or 0, False
+        self._tallies = earlier.tallies_for(self._workbench) if earlier else {}
         self._last: Snapshot | None = None
+        self._carried = frozenset(self._tallies)
+        self._work, self._done = self._workbench.work_besides(self._carried), 0.0
+        self._waiting = (
+            task for task in self._workbench.tasks(shown_scenario) if task.pair not in self._carried
+        )
+        self._next: list[Task] = []
+        self._running: dict[Future[Tally], Task] = {}
+        self._started = self._published = time.perf_counter()
+        self._interval = _SECONDS_BETWEEN_SNAPSHOTS
+        self._shown, self._has_shown = shown_scenario or 0, False
 
     def finish(self) -> Snapshot:
         """Run to the end, or raise `CancelledError`."""
         if self._pool is not None:
             self._pool.begin_run(self._workbench.study)
-            if self._workbench.is_long:
+            if self._work > _WORK_FOR_WORKERS:
                 self._pool.start()
         try:
             while self._advance():
@@ -62,49 +74,76 @@ class Run:
         finally:
             if self._pool is not None:
                 self._pool.end_run()
-        return self._snapshot().worked_out(self._last)
+        return self._snapshot()
 
     def _advance(self) -> bool:
         """Do some of the work, and say whether there was any."""
         pool = self._pool
-        if pool is not None and not pool.is_ready and self._is_worth_workers():
-            pool.start()
-        if pool is not None and pool.is_ready:
-            return self._advance_on(pool)
-        if task := next(self._waiting, None):
-            self._add(task, self._workbench.run(task, self._cancelled))
-        return task is not None
+        self._tend_pool()
+        works_here = pool is None or pool.shares_work or not pool.is_ready
+        if works_here and self._has_waiting(1):
+            task = self._take(is_for_here=True)
+            self._add(task, self._workbench.run(task, self._between_cohorts))
+            return True
+        wait(self._running, 0.02, FIRST_COMPLETED)
+        return bool(self._running)
 
-    def _is_worth_workers(self) -> bool:
-        elapsed, progress = time.perf_counter() - self._started, self._snapshot().progress
-        if elapsed < _SECONDS_TO_JUDGE_PACE or not progress:
-            return False
-        return elapsed * (1 / progress - 1) > _SECONDS_TO_START_WORKERS
+    def _has_waiting(self, count: int) -> bool:
+        self._next.extend(islice(self._waiting, max(count - len(self._next), 0)))
+        return len(self._next) >= count
 
-    def _advance_on(self, pool: Pool) -> bool:
+    def _take(self, *, is_for_here: bool) -> Task:
+        """Sharing from opposite ends keeps a design, and all it remembers, in one process."""
+        if self._pool is None or not self._pool.shares_work or not self._pool.is_started:
+            return self._next.pop(0)
+        self._has_waiting(_TASKS_IN_VIEW)
+        self._next.sort(key=lambda task: (self._workbench.cost(task.design), task.design))
+        return self._next.pop(-is_for_here)
+
+    def _between_cohorts(self) -> bool:
+        self._tend_pool()
+        return self._cancelled()
+
+    def _tend_pool(self) -> None:
+        """Take in what the workers have done, and give them more."""
+        if (pool := self._pool) is None:
+            return
+        if not pool.is_ready and not self._running:
+            if self._is_worth_workers():
+                pool.start()
+            return
         unsent: list[Task] = []
         try:
-            while len(self._running) < 2 * pool.size and (task := next(self._waiting, None)):
-                unsent = [task]
-                self._running[pool.submit(task)] = task
-                unsent = []
-            if not self._running:
-                return False
-            for future in wait(self._running, 0.02, FIRST_COMPLETED).done:
+            for future in [each for each in self._running if each.done()]:
                 self._add(self._running[future], future.result())
                 del self._running[future]
+            # A worker holds a spare task, except near the end, when another might be idle.
+            while self._has_waiting(1) and len(self._running) < pool.size * (
+                1 + self._has_waiting(2 * pool.size + 2)
+            ):
+                unsent = [self._take(is_for_here=False)]
+                self._running[pool.submit(unsent[0])] = unsent[0]
+                unsent = []
         except BrokenExecutor:
             # A worker died, so its tasks are done here. They give the same numbers.
             pool.give_up()
-            self._waiting = chain(unsent, list(self._running.values()), self._waiting)
+            self._next[:0] = [*unsent, *self._running.values()]
             self._running.clear()
-        return True
+
+    def _is_worth_workers(self) -> bool:
+        elapsed = time.perf_counter() - self._started
+        if elapsed < _SECONDS_TO_JUDGE_PACE or not self._done:
+            return False
+        return elapsed * (self._work / self._done - 1) > _SECONDS_TO_START_WORKERS
 
     def _add(self, task: Task, tally: Tally) -> None:
-        key = task.design, task.scenario
+        key = task.pair
         self._tallies[key] = self._tallies[key] + tally if key in self._tallies else tally
+        self._done += self._workbench.cost(task.design) * tally.trials
 
     def _publish_if_due(self) -> None:
+        if self._publish is None or not self._done:
+            return
         now = time.perf_counter()
         # The first goes out as soon as every design has a tally in the scenario that is shown.
         designs = range(len(self._workbench.designs))
@@ -112,11 +151,12 @@ class Run:
             (each, self._shown) in self._tallies for each in designs
         )
         self._has_shown |= is_first
-        is_due = is_first or now - self._published > _SECONDS_BETWEEN_SNAPSHOTS
-        if self._publish is not None and self._tallies and is_due:
-            self._last = self._snapshot().worked_out(self._last)
+        if is_first or now - self._published > self._interval:
+            self._last = self._snapshot()
             self._publish(self._last)
             self._published = time.perf_counter()
+            self._interval = max(_SECONDS_BETWEEN_SNAPSHOTS, len(self._tallies) / _PAIRS_A_SECOND)
 
     def _snapshot(self) -> Snapshot:
-        return Snapshot(self._workbench, dict(self._tallies))
+        progress = min(self._done / self._work, 0.999) if self._work else 1
+        return Snapshot(self._workbench, dict(self._tallies), progress).worked_out(self._last)

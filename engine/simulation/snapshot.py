@@ -1,7 +1,8 @@
 """The results of a simulation, whole or so far."""
 
 import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from engine.common.arrays import Flags, Floats
@@ -24,6 +25,7 @@ class Snapshot:
 
     _workbench: Workbench
     tallies: dict[tuple[int, int], Tally]
+    _progress: float = 1
     _results: dict[tuple[int, int], Result] = field(default_factory=dict)
 
     @property
@@ -44,13 +46,10 @@ class Snapshot:
 
     @property
     def progress(self) -> float:
-        """By work, so that it grows evenly with time."""
-        cost, trials = self._workbench.cost, self.study.simulation.trials
-        whole = sum(map(cost, range(BENCHMARK, len(self.rules)))) * len(self._workbench.scenarios)
-        done = sum(cost(design) * tally.trials for (design, _), tally in self.tallies.items())
-        return 1 if self.is_complete else min(done / (whole * trials), 0.999)
+        """By the work that this run had to do, so that it grows evenly with time."""
+        return 1 if self.is_complete else self._progress
 
-    @property
+    @cached_property
     def is_complete(self) -> bool:
         pairs = (len(self._workbench.designs) + 1) * len(self._workbench.scenarios)
         done = sum(tally.trials for tally in self.tallies.values())
@@ -110,7 +109,22 @@ class Snapshot:
         """For a study with the same essence."""
         workbench = copy.copy(self._workbench)
         workbench.study = study
-        return Snapshot(workbench, self.tallies, self._results)
+        return replace(self, _workbench=workbench)
+
+    def tallies_for(self, workbench: Workbench) -> dict[tuple[int, int], Tally]:
+        """The finished tallies that still hold for an edited study."""
+        own, tallies = self._workbench, {}
+        places = {key: at for at, key in enumerate(own.design_keys[:-1])}
+        places[own.design_keys[-1]] = BENCHMARK
+        same = [at for at in range(len(workbench.scenarios)) if workbench.has_scenario_of(own, at)]
+        for design in range(BENCHMARK, len(workbench.designs)):
+            if (place := places.get(workbench.design_keys[design])) is None:
+                continue
+            for scenario in same:
+                tally = self.tallies.get((place, scenario))
+                if tally is not None and tally.trials == workbench.study.simulation.trials:
+                    tallies[design, scenario] = tally
+        return tallies
 
     def worked_out(self, earlier: "Snapshot | None" = None) -> "Snapshot":
         """Work out every result now, to spare whoever reads them. Unchanged ones are reused."""

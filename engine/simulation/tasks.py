@@ -1,7 +1,10 @@
 """A simulation cut into tasks. Any process can do any task, in any order, with the same result."""
 
-from collections.abc import Iterator
+import json
+from collections import Counter
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice, product
 from typing import Any
 
@@ -39,20 +42,44 @@ class Task:
     scenario: int
     trials: range
 
+    @property
+    def pair(self) -> tuple[int, int]:
+        return self.design, self.scenario
+
 
 class Workbench:
     """A study made ready to simulate. It keeps the designs' tables, so use it from one thread."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, earlier: "Workbench | None" = None) -> None:
+        """It takes over those of `earlier`'s designs that are unchanged, with their tables."""
         # Once glibc has freed a block this large, it stops handing memory back at every cohort.
         np.empty(30_000_000, np.int8)
         self.study = study
         self.grid = DoseGrid(study.agents)
         self.designs: list[Design[Any]] = build_designs(study)
+        kept = dict(zip(earlier.design_keys, earlier.designs, strict=False)) if earlier else {}
+        for at, design in enumerate(self.designs if kept else ()):
+            if (same := kept.pop(self.design_keys[at], None)) and same.name == design.name:
+                self.designs[at] = same
         self.scenarios = scenarios_of(study)
         self.truths = [Truth(scenario, study.covariates) for scenario in self.scenarios]
         self._verdicts: dict[tuple[int, int], list[Verdicts]] = {}
         self._last_patients: VirtualPatients | None = None
+
+    @cached_property
+    def design_keys(self) -> list[str]:
+        """All that each design's tallies depend on but the scenario. The benchmark's is last."""
+        essence = self.study.model_copy(update={"scenarios": ()}).essence()
+        entries = [each | {"name": None} for each in essence.pop("designs")]
+        return [json.dumps([essence, each], sort_keys=True) for each in (*entries, None)]
+
+    def has_scenario_of(self, other: "Workbench", scenario: int) -> bool:
+        """At the same place, since that decides its virtual patients."""
+        own, theirs = (
+            [vars(each) | {"name": None} for each in bench.scenarios[scenario : scenario + 1]]
+            for bench in (self, other)
+        )
+        return own == theirs
 
     def verdicts(self, design: int, scenario: int) -> Verdicts:
         """For the population as a whole."""
@@ -113,10 +140,12 @@ class Workbench:
             return self.study.max_patients
         return self.designs[design].most_patients * self.designs[design].effort
 
-    @property
-    def is_long(self) -> bool:
-        costs = sum(map(self.cost, range(len(self.designs))))
-        return costs * len(self.scenarios) * self.study.simulation.trials > 15 * _PATIENTS_A_TASK
+    def work_besides(self, done: Collection[tuple[int, int]]) -> float:
+        """The cost of every design in every scenario, but for some such pairs."""
+        left = Counter(dict.fromkeys(range(BENCHMARK, len(self.designs)), len(self.scenarios)))
+        left.subtract(design for design, _ in done)
+        costs = sum(self.cost(design) * count for design, count in left.items())
+        return costs * self.study.simulation.trials
 
     def _largest(self, design: int) -> int:
         largest = max(1, min(_MOST_TRIALS, int(_PATIENTS_A_TASK / self.cost(design))))
@@ -127,6 +156,9 @@ class Workbench:
         growth = 2 if largest < _SLOW_BELOW else _GROWTH
         size = -(-largest // _GROWTH) if starts_small else largest
         first, total = 0, self.study.simulation.trials
+        if not starts_small and size < BLOCK:
+            # Equal tasks end together.
+            size = largest = -(-total // -(-total // size))
         while first < total:
             yield range(first, min(first + size, total))
             first, size = first + size, min(size * growth, largest)

@@ -86,12 +86,12 @@ class LiveResults(QObject):
             self.updated.emit()
 
     def start(self) -> None:
-        study, shown, pool = self._document.study, self.scenario, self.pool
+        study, shown, earlier = self._document.study, self.scenario, self.snapshot
         if study is None:
             return
 
         def job(cancelled: Cancelled, publish: Callable[[Snapshot], None]) -> Snapshot:
-            return Run(study, pool, cancelled, publish, shown).finish()
+            return Run(study, self.pool, cancelled, publish, shown, earlier).finish()
 
         self._worker.submit(job)
         self._started = time.monotonic()

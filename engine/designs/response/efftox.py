@@ -1,6 +1,7 @@
 """EffTox. Thall and Cook, Biometrics 2004;60:684. Thall et al., Clin Trials 2014;11:657."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,7 @@ from engine.common.wording import listed, percent
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
-from engine.designs.core.draws import any_of, best, first_of, only
+from engine.designs.core.draws import any_of, best, first_of, is_near_thing, only
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at, highest
 from engine.designs.core.verdicts import Verdicts
@@ -27,10 +28,12 @@ from engine.patients.traits import RESPONSE
 from engine.posterior import joint_model
 from engine.posterior.distinct import CountsMemo, distinct_rows
 from engine.posterior.dose_curves import normal_points
-from engine.posterior.joint_model import PARAMETERS, JointModel
+from engine.posterior.joint_model import PARAMETERS, JointModel, Pilot, Sample
 from engine.posterior.quadrature import weighted_quantiles
 
 _POINTS, _LIVE_POINTS, _BAND_POINTS = 2**11, 2**17, 2**14
+_CHANCE_ERRORS, _UTILITY_DOUBT = 2.5, 0.35
+"""Generous bounds on a pilot sample's errors, in the standard errors of a random sample."""
 _OUTCOMES = {"toxicity": "DLT", "efficacy": "response"}
 
 
@@ -46,7 +49,7 @@ class Fit:
 
 
 def _counts(trials: Trials) -> Ints:
-    return np.stack([trials.patients, trials.dlts, *trials.outcomes()], axis=1)
+    return np.hstack([trials.patients, trials.dlts, *trials.outcomes()])
 
 
 class EffToxDecider(Decider[EffToxSettings]):
@@ -69,7 +72,8 @@ class EffToxDecider(Decider[EffToxSettings]):
                 "This prior is sure that toxicity falls with dose. Raise its second number.",
                 "prior_mean",
             )
-        self._memo = CountsMemo(self._summarise)
+        self._limits = plan.target, settings.min_efficacy
+        self._pilots, self._summaries = CountsMemo(self._pilot), CountsMemo(self._summarise)
 
     @cached_property
     def skeletons(self) -> dict[str, tuple[float, ...]]:
@@ -114,7 +118,7 @@ class EffToxDecider(Decider[EffToxSettings]):
 
     @property
     def effort(self) -> float:
-        return 110 * self.doses * self.plan.fineness / self.plan.cohort_size
+        return 45 * self.doses * self.plan.fineness / self.plan.cohort_size
 
     def verdicts(self, toxicity: Floats, efficacy: Floats | None, within: float | None) -> Verdicts:
         assert efficacy is not None
@@ -123,22 +127,59 @@ class EffToxDecider(Decider[EffToxSettings]):
             utility, toxicity, self.plan.target, efficacy, self.settings.min_efficacy
         )
 
-    def _summarise(self, counts: Ints) -> Floats:
-        size = (
-            _LIVE_POINTS
-            if self.plan.is_live
-            else _POINTS << max(self.plan.fineness - 1, 0).bit_length()
-        )
-        limits = self.plan.target, self.settings.min_efficacy
-        return joint_model.summarise(
-            self.model, counts.reshape(len(counts), -1, self.doses), limits, size
-        )
+    def _pilot(self, counts: Ints) -> Floats:
+        by_dose = counts.reshape(len(counts), -1, self.doses)
+        return joint_model.pilot(self.model, by_dose, self._limits).packed()
 
-    def fit(self, trials: Trials) -> Fit:
-        counts = _counts(trials).reshape(len(trials), -1)
-        example, place = distinct_rows(counts)
-        toxicity, efficacy, safe, active = self._memo(counts[example])[place].swapaxes(0, 1)
+    def _samples(self, counts: Ints, size: int) -> Iterator[Sample]:
+        by_dose = counts.reshape(len(counts), -1, self.doses)
+        found = Pilot.unpacked(self._pilots(counts))
+        return joint_model.samples(self.model, by_dose, found.centre, found.covariance, size)
+
+    def _summarise(self, counts: Ints) -> Floats:
+        finer = _POINTS << max(self.plan.fineness - 1, 0).bit_length()
+        samples = self._samples(counts, _LIVE_POINTS if self.plan.is_live else finer)
+        return np.concatenate([each.summary(self._limits) for each in samples])
+
+    def _as_fit(self, summaries: Floats) -> Fit:
+        toxicity, efficacy, safe, active = np.split(summaries.astype(float), 4, axis=1)
         return Fit(toxicity, efficacy, safe, active, self.trade_off.utility(efficacy, toxicity))
+
+    def fit(self, trials: Trials, *, only_to_decide: bool = False) -> Fit:
+        """A simulated decision that the pilot sample leaves in no doubt needs no larger one."""
+        counts = _counts(trials)
+        example, place = distinct_rows(counts)
+        if self.plan.is_live or not only_to_decide:
+            return self._as_fit(self._summaries(counts[example])[place])
+        found = Pilot.unpacked(self._pilots(counts[example]))
+        is_close = self._is_close(
+            trials, self._as_fit(found.summary[place]), found.effective[place]
+        )
+        summaries = found.summary[place]
+        if is_close.any():
+            states, among = np.unique(place[is_close], return_inverse=True)
+            summaries[is_close] = self._summaries(counts[example[states]])[among]
+        return self._as_fit(summaries)
+
+    def _is_close(self, trials: Trials, fit: Fit, effective: Floats) -> Flags:
+        """Whether the decision could turn on an error of the pilot sample."""
+        settings, doubt = self.settings, self.plan.fineness * effective[:, None] ** -0.5
+        unsure, unproven = (
+            _CHANCE_ERRORS * doubt * np.sqrt(cutoff * (1 - cutoff))
+            for cutoff in (settings.eliminate_above, settings.futility_above)
+        )
+        bold, wary = (
+            replace(
+                fit,
+                toxicity_acceptable=fit.toxicity_acceptable + sign * unsure,
+                efficacy_acceptable=fit.efficacy_acceptable + sign * unproven,
+            )
+            for sign in (1, -1)
+        )
+        first, second = self._decided(trials, bold), self._decided(trials, wary)
+        options = ~first.closed & self._standing(trials, bold)[2]
+        is_tied = is_near_thing(fit.utility, options, 0, _UTILITY_DOUBT * doubt, 0)
+        return is_tied | (first.next_dose != second.next_dose) | (first.stop != second.stop)
 
     def _standing(self, trials: Trials, fit: Fit) -> tuple[Flags, Flags, Flags]:
         """The doses that are safe, that are acceptable, and that are within reach."""
@@ -150,7 +191,9 @@ class EffToxDecider(Decider[EffToxSettings]):
         return safe, safe & (active | only(untried, self.doses)), up_to(untried, self.doses)
 
     def apply_rule(self, trials: Trials) -> Decisions:
-        fit = self.fit(trials)
+        return self._decided(trials, self.fit(trials, only_to_decide=True))
+
+    def _decided(self, trials: Trials, fit: Fit) -> Decisions:
         safe, acceptable, within_reach = self._standing(trials, fit)
         options = acceptable & within_reach
         dose = first_of(best(fit.utility, options))
@@ -210,11 +253,12 @@ class EffTox(EffToxDecider, Design[EffToxSettings]):
 
     def estimate(self, trials: Trials) -> Estimates:
         figures = {key: each for key, each in vars(self.fit(trials)).items() if key != "toxicity"}
-        sample = joint_model.sample_of(self.model, _counts(trials), _BAND_POINTS)
-        for key in _OUTCOMES:
+        samples = list(self._samples(_counts(trials), _BAND_POINTS))
+        for half, key in enumerate(_OUTCOMES):
             bands = [
-                weighted_quantiles(*pair, [0.05, 0.95])
-                for pair in zip(getattr(sample, key), sample.weights, strict=True)
+                weighted_quantiles(np.split(rates, 2)[half], weights, [0.05, 0.95])
+                for each in samples
+                for rates, weights in zip(each.rates, each.weights, strict=True)
             ]
             figures[f"{key}_lower"], figures[f"{key}_upper"] = np.swapaxes(bands, 0, 1)
         return Estimates(figures, {}, {"trade_off": [self._trade_off_drawing()] * len(trials)})

@@ -21,13 +21,13 @@ from engine.designs.subgroups.parts.design import (
 )
 from engine.designs.subgroups.parts.memory import Learner, Memory, labels_of
 from engine.designs.subgroups.parts.settings import IncludeAbove, SubgroupSettings
-from engine.posterior.particles import Grade, Sample
+from engine.posterior.particles import Sample, Swarm
 from engine.posterior.spike_and_slab import Outcomes, ToxicityModel
 from engine.study.indicators import Strata
 from engine.study.settings import Kind, Setting
 from engine.study.values import Number, PatientCount, Rate
 
-_GRADE = Grade(768, 1, 0.3)
+_SWARM = Swarm(768, 1, 0.3)
 Variance = Annotated[Number, Field(ge=1e-4, le=10)]
 
 
@@ -80,7 +80,7 @@ class BeCrmBayesDecider(SubgroupDecider[BeCrmBayesSettings]):
         self.model = ToxicityModel(
             each_alone, signs, settings.spike_variance**0.5, settings.slab_variance**0.5
         )
-        self._learner = Learner(plan, _GRADE, lambda _: self.model, self._outcomes)
+        self._learner = Learner(plan, _SWARM, lambda _: self.model, self._outcomes)
 
     @property
     def stage2_cohort_size(self) -> int:
@@ -88,7 +88,7 @@ class BeCrmBayesDecider(SubgroupDecider[BeCrmBayesSettings]):
 
     @property
     def effort(self) -> float:
-        return 50 * self.plan.fineness
+        return 70 * self.plan.fineness
 
     def _outcomes(self, trials: Trials, rows: Ints, memories: list[Memory]) -> Outcomes:
         history = trials.history

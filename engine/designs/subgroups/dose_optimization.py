@@ -27,12 +27,12 @@ from engine.designs.subgroups.parts.design import (
 from engine.designs.subgroups.parts.memory import Learner, Memory, labels_of
 from engine.designs.subgroups.parts.optimization_settings import OptimizationSettings
 from engine.patients.traits import COVARIATES, RESPONSE, Covariates, Exposure, Trait
-from engine.posterior.particles import Grade, Sample
+from engine.posterior.particles import Sample, Swarm
 from engine.posterior.regressions import chance_of_overexposure
 from engine.posterior.spike_and_slab import Outcomes, ResponseModel
 from engine.study.indicators import OpenLevels, Strata, when_in_words
 
-_GRADE, _GRADE_WITHOUT_COVARIATES = Grade(896, 2, 0.5), Grade(1024, 3, 0.25)
+_SWARM, _SWARM_WITHOUT_COVARIATES = Swarm(896, 2, 0.5), Swarm(1024, 3, 0.25)
 _TOXICITY_GRID = np.linspace(-9, 9, 901)[:, None]
 _ENOUGH_AT_TOP_DOSE, _ENOUGH_AT_ANY_DOSE, _ENOUGH_TO_DROP = 6, 10, 3
 
@@ -54,8 +54,8 @@ class DoseOptimizationDecider(SubgroupDecider[OptimizationSettings]):
         self.randomised = round(settings.randomised_share * self.stage2 + SLACK)
         self.recorded = self._recorded_closures()
         self._modelled = cache(self._varying)
-        grade = _GRADE if len(self._modelled(self.recorded)) else _GRADE_WITHOUT_COVARIATES
-        self._learner = Learner(plan, grade, cache(self._model), self._outcomes)
+        swarm = _SWARM if len(self._modelled(self.recorded)) else _SWARM_WITHOUT_COVARIATES
+        self._learner = Learner(plan, swarm, cache(self._model), self._outcomes)
 
     def _recorded_closures(self) -> OpenLevels:
         covariates = {each.name: each for each in self.plan.covariates}
@@ -91,7 +91,7 @@ class DoseOptimizationDecider(SubgroupDecider[OptimizationSettings]):
 
     @property
     def effort(self) -> float:
-        return (150 if self.uses_covariates else 70) * self.plan.fineness
+        return (200 if self.uses_covariates else 80) * self.plan.fineness
 
     def verdicts(self, toxicity: Floats, efficacy: Floats | None, within: float | None) -> Verdicts:
         assert efficacy is not None

@@ -186,16 +186,16 @@ class BlrmCombinationDecider(Decider[BlrmCombinationSettings]):
 
     @property
     def effort(self) -> float:
-        return self.doses * self.plan.fineness / self.plan.cohort_size
+        return self.doses / 2 * self.plan.fineness / self.plan.cohort_size
 
-    def _chances(self, trials: Trials, selects: bool = False) -> tuple[Floats, Floats, Floats]:
-        """The mean DLT rates, and the chances of being on target and of an overdose."""
+    def _chances(self, trials: Trials, selects: bool = False) -> list[Floats]:
+        """The chances of being on target and of an overdose. To select, the mean rates first."""
         settings, current, tried = self.settings, self.current_or_start(trials), trials.patients > 0
 
         barred = self.barred(trials)
 
         def is_close(rows: Ints, summaries: Floats, doubt: Floats) -> Flags:
-            _, not_under, overdose = summaries
+            not_under, overdose = summaries[-2:]
             on_target, excess = not_under - overdose, overdose - settings.overdose_limit
             if selects:
                 among, tolerance = tried[rows] & (excess <= doubt), ROUNDING
@@ -214,17 +214,18 @@ class BlrmCombinationDecider(Decider[BlrmCombinationSettings]):
                 on_target, among, tolerance, doubt, ROUNDING
             )
 
-        rates, not_under, overdose = self.posterior.summarise(
-            trials.patients, trials.dlts, is_close
+        # Advice always selects too, so it works out everything once.
+        *rates, not_under, overdose = self.posterior.summarise(
+            trials.patients, trials.dlts, is_close, with_rates=selects or self.plan.is_live
         )
-        return rates, np.maximum(not_under - overdose, 0), overdose
+        return [*rates[:selects], np.maximum(not_under - overdose, 0), overdose]
 
     def _allowed(self, trials: Trials, closed: Flags) -> Flags:
         current, tried = self.current_or_start(trials), trials.patients > 0
         return self.limits.allowed(current, tried, closed | self.barred(trials))
 
     def apply_rule(self, trials: Trials) -> Decisions:
-        settings, (_, on_target, overdose) = self.settings, self._chances(trials)
+        settings, (on_target, overdose) = self.settings, self._chances(trials)
         closed: Flags = overdose > settings.overdose_limit
         allowed = self._allowed(trials, closed)
         candidates = best(on_target, allowed, _NEARLY_BEST)
@@ -282,14 +283,14 @@ class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
         return True
 
     def estimate(self, trials: Trials) -> Estimates:
-        _, on_target, overdose = self._chances(trials)
+        on_target, overdose = self._chances(trials)
         underdose = np.maximum(1 - on_target - overdose, 0)
         return Estimates(
             {"underdose": underdose, "on_target": on_target, "overdose": overdose}, {}, {}
         )
 
     def give_reason(self, trial: Trials, decision: Decisions) -> str:
-        _, on_target, overdose = self._chances(trial)
+        on_target, overdose = self._chances(trial)
         dose = self.apply_rule(trial).next_dose[0]
         if dose == NO_DOSE:
             return (

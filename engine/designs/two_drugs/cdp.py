@@ -77,7 +77,7 @@ class CdpDecider(Decider[CdpSettings]):
 
     @property
     def effort(self) -> float:
-        return 1 + len(self.orderings) * min(self.doses, 16) / 4 / self.plan.cohort_size
+        return 1 + len(self.orderings) * min(self.doses, 16) / 16 / self.plan.cohort_size
 
     def _fit(self, trials: Trials) -> tuple[Floats, Flags]:
         """The estimates, and the doses among which the suggested one is drawn."""

@@ -178,7 +178,7 @@ class PocrmDecider(Decider[PocrmSettings]):
 
     @property
     def effort(self) -> float:
-        return 1 + len(self.orderings) * self.doses / 10 / self.plan.cohort_size
+        return 1 + len(self.orderings) * self.doses / 16 / self.plan.cohort_size
 
     @cached_property
     def _posterior(self) -> GridPosterior:

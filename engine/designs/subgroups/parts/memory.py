@@ -9,11 +9,11 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Floats, Ints
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
-from engine.posterior.particles import Cloud, Grade, Sample, posteriors
+from engine.posterior.particles import Cloud, Sample, Swarm, posteriors
 from engine.posterior.spike_and_slab import Outcomes, SpikeAndSlab
 from engine.study.indicators import OpenLevels
 
-_LIVE = Grade(32_768, 6, 0.5)
+_LIVE = Swarm(32_768, 6, 0.5)
 _PARTICLES_AT_ONCE = 40_000
 """More would not stay in the processor's cache."""
 
@@ -44,12 +44,12 @@ class Learner:
     def __init__(
         self,
         plan: Plan,
-        grade: Grade,
+        swarm: Swarm,
         model_for: Callable[[OpenLevels], SpikeAndSlab],
         outcomes_of: Callable[[Trials, Ints, list[Memory]], Outcomes],
     ) -> None:
-        finer = replace(grade, particles=grade.particles * max(plan.fineness, 1))
-        self._grade = _LIVE if plan.is_live else finer
+        finer = replace(swarm, particles=swarm.particles * max(plan.fineness, 1))
+        self._swarm = _LIVE if plan.is_live else finer
         self._model_for, self._outcomes_of = model_for, outcomes_of
 
     def samples(self, trials: Trials, rows: Ints) -> Iterator[tuple[Ints, list[Memory], Sample]]:
@@ -58,14 +58,14 @@ class Learner:
         # Trials that last selected the same indicators will mostly do so again, and share work.
         for row in sorted(rows.tolist(), key=lambda row: kept[row].selected):
             groups[kept[row].open_levels].append(row)
-        size = max(_PARTICLES_AT_ONCE // self._grade.particles, 1)
+        size = max(_PARTICLES_AT_ONCE // self._swarm.particles, 1)
         for open_levels, group in groups.items():
             for first in range(0, len(group), size):
                 these = np.array(group[first : first + size])
                 memories = [kept[row] for row in these.tolist()]
                 for each in memories:
                     if each.cloud is None:
-                        each.cloud = Cloud(self._model_for(open_levels), self._grade, each.seed)
+                        each.cloud = Cloud(self._model_for(open_levels), self._swarm, each.seed)
                 clouds = [each.cloud for each in memories]
                 yield (
                     these,

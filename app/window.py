@@ -1,10 +1,9 @@
 """Opens the window, or says plainly why this machine cannot."""
 
+import gc
 import os
 import sys
 from pathlib import Path
-
-from engine import InputError, load_study
 
 _DISPLAY_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 
@@ -14,6 +13,8 @@ def open_window(study: str | None) -> int:
     if sys.platform == "linux" and not any(map(os.environ.get, _DISPLAY_VARIABLES)):
         print(_without_display(study), file=sys.stderr)
         return 2
+    # Loading makes no garbage worth looking for. The workspace takes over the collecting.
+    gc.disable()
     try:
         from ui.window.application import run
     except ImportError as error:
@@ -27,6 +28,8 @@ def open_window(study: str | None) -> int:
 
 
 def _without_display(study: str | None) -> str:
+    from engine import InputError, load_study
+
     try:
         if study is not None:
             load_study(study)

@@ -122,9 +122,12 @@ def prepare_environment() -> None:
 
 
 def commands_for(task: str, options: list[str]) -> list[list[str | Path]]:
+    # An installed program has its bytecode, and each process that is started here should too.
+    compiled: list[str | Path] = [PYTHON, "-m", "compileall", "-q", "app", "engine", "ui"]
     tasks: dict[str, list[list[str | Path]]] = {
         "run": [[PYTHON, "-P", "-m", "app", *options]],
         "test": [
+            compiled,
             [
                 PYTHON,
                 "-m",
@@ -136,11 +139,11 @@ def commands_for(task: str, options: list[str]) -> list[list[str | Path]]:
                 "--dist",
                 "worksteal",
                 *options,
-            ]
+            ],
         ],
         "bundle": [[PYTHON, ROOT / "packaging" / "bundle.py"]],
         "smoke": [[PYTHON, ROOT / "packaging" / "smoke.py"]],
-        "bench": [[PYTHON, "-m", "tests.benchmarks", *options]],
+        "bench": [compiled, [PYTHON, "-m", "tests.benchmarks", *options]],
         "lint": [
             [PYTHON, "-m", "ruff", "check"],
             [PYTHON, "-m", "ruff", "format", "--check"],

@@ -10,6 +10,7 @@ from engine.common.wording import DAYS_A_MONTH, listed, percent
 from engine.designs.core.decisions import STOP_LABELS
 from engine.simulation.measures import Estimate, Result
 from engine.simulation.snapshot import Snapshot
+from engine.simulation.tasks import BENCHMARK
 
 BENCHMARK_NAME = "Best possible"
 BENCHMARK_HELP = (
@@ -91,15 +92,13 @@ class Comparison:
         self.snapshot = snapshot
         self.designs = snapshot.designs
         everywhere = range(len(snapshot.scenarios))
-        self.too_toxic = [each for each in everywhere if not snapshot.has_right_dose(each)]
+        self.too_toxic = snapshot.without_right_dose
         self.uses_response = any(rule.uses_response for rule in snapshot.rules)
         self.has_mtd = len(self.too_toxic) < len(everywhere)
         self.averaged = sorted(set(everywhere) - set(self.too_toxic)) or self.too_toxic
 
     def average(self, design: int, measure: str, scenarios: list[int]) -> Estimate | None:
-        results = [self.snapshot.result(design, scenario) for scenario in scenarios]
-        estimates = [result.estimate(measure) for result in results if result is not None]
-        return Estimate.averaged(estimates) if len(estimates) == len(scenarios) else None
+        return self.snapshot.average(design, measure, scenarios)
 
     def overall(self, design: int, measure: str) -> Estimate:
         """The snapshot must be complete."""
@@ -108,15 +107,10 @@ class Comparison:
         return found
 
     def _ceiling(self, scenarios: list[int]) -> Cell:
-        benchmarks = [self.snapshot.benchmark(scenario) for scenario in scenarios]
-        if None in benchmarks:
-            return figure(None, is_share=True)
-        estimates = [
-            each.correct_selection for each in benchmarks if each and each.correct_selection
-        ]
-        if len(estimates) < len(scenarios) or self.uses_response:
+        found = self.average(BENCHMARK, "correct_selection", scenarios)
+        if found and (self.uses_response or not self.snapshot.judges_benchmark(scenarios)):
             return Cell("")
-        return figure(Estimate.averaged(estimates), is_share=True)
+        return figure(found, is_share=True)
 
     def scope(self) -> str:
         if len(self.averaged) == 1:
@@ -217,7 +211,7 @@ class Comparison:
             [Cell("Design"), *(Cell(each.heading, help=each.help) for each in measures)], rows
         )
 
-    def by_scenario(self, measure: Measure) -> Table:
+    def by_scenario(self, measure: Measure, among: slice = slice(None)) -> Table:
         has_ceiling = measure.key == "correct_selection" and not self.uses_response
         headings = [Cell("Scenario"), *self._design_headings()]
         rows = [
@@ -227,7 +221,7 @@ class Comparison:
                 for design in range(len(self.designs))
             ]
             + ([self._ceiling([scenario])] if has_ceiling else [])
-            for scenario, name in enumerate(self.snapshot.scenarios)
+            for scenario, name in list(enumerate(self.snapshot.scenarios))[among]
         ]
         return Table(headings + [Cell(BENCHMARK_NAME, help=BENCHMARK_HELP)] * has_ceiling, rows)
 

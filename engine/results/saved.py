@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from engine.results.finished import Simulation
 from engine.simulation.snapshot import Snapshot
 from engine.simulation.tally import Sums, Tally
 from engine.simulation.tasks import Workbench
@@ -55,7 +56,8 @@ def restored(study: Study) -> Snapshot | None:
             zlib.decompressobj().decompress(base64.b64decode(saved.packed), _MOST_BYTES)
         )
         tallies = {(each["key"][0], each["key"][1]): _tally(each) for each in records}
-        snapshot = Snapshot(Workbench(study), tallies).worked_out()
+        snapshot = Snapshot.of(Workbench(study), tallies)
+        Simulation.of(snapshot, 0)  # A tally that lacks a measure must fail here.
     except (ValueError, LookupError, TypeError, zlib.error):
         return None
     return snapshot if snapshot.is_complete else None

@@ -1,7 +1,7 @@
 """The operating characteristics: what is tallied of each trial, and how it is reported."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -38,8 +38,12 @@ class Estimate:
     @classmethod
     def averaged(cls, estimates: Sequence["Estimate"]) -> "Estimate":
         """The mean over scenarios, whose patients are independent."""
-        values, errors = np.array([(each.value, each.error) for each in estimates]).T
-        return cls(float(values.mean()), float(np.sqrt((errors**2).sum()) / len(estimates)))
+        return cls.averaged_rows(np.array([(each.value, each.error) for each in estimates]))
+
+    @classmethod
+    def averaged_rows(cls, rows: Floats) -> "Estimate":
+        values, errors = rows.T
+        return cls(float(values.mean()), float(np.sqrt((errors**2).sum()) / len(rows)))
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,10 @@ class Measures:
     def to_json(self) -> dict[str, Any]:
         printed = asdict(self)
         return printed | printed.pop("further")
+
+
+SINGLE = tuple(each.name for each in fields(Measures) if each.type is float)
+"""The measures that are one number."""
 
 
 @dataclass(frozen=True)
@@ -133,9 +141,12 @@ def tally_trials(
     verdicts: Verdicts,
     judge: Judge | None,
     part: range,
-    whole: int,
+    whole: int | None,
 ) -> Tally:
-    """For `part` of a run of `whole` trials. `judge` is given to judge patients one by one."""
+    """For `part` of a run of `whole` trials, or with no sample if that is `None`.
+
+    `judge` is given to judge patients one by one.
+    """
     trials = ended.trials
     if judge is None:
         above, judged = (
@@ -156,7 +167,8 @@ def tally_trials(
         "estimated_toxicity": Sums.of_fractions(conclusions.toxicity),
     }
     sums |= _tally_recommendations(sums, conclusions, verdicts)
-    return Tally(len(trials), sums, _sample(ended, judged | {"above_mtd": above}, part, whole))
+    sample = _sample(ended, judged | {"above_mtd": above}, part, whole) if whole else None
+    return Tally(len(trials), sums, sample)
 
 
 def _tally_recommendations(
@@ -215,6 +227,14 @@ def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result
 
     means, errors = measures("mean", "value"), measures("error", "error")
     return Result(design, str(truth.scenario.name), tally.trials, means, errors)
+
+
+def single_figures(tally: Tally) -> list[Any]:
+    """The value and the error of each of `SINGLE`. The benchmark has only some, and else NaN."""
+    found = {name: (sums.mean, sums.error) for name in SINGLE if (sums := tally.sums.get(name))}
+    if "above_mtd" in tally.sums:
+        found["treated_above_mtd"] = astuple(_share(tally, "above_mtd"))
+    return [found.get(name, (np.nan, np.nan)) for name in SINGLE]
 
 
 def _subgroups(of: Callable[[str], Floats], truth: Truth, grid: DoseGrid) -> list[dict[str, Any]]:

@@ -158,5 +158,5 @@ class Run:
             self._interval = max(_SECONDS_BETWEEN_SNAPSHOTS, len(self._tallies) / _PAIRS_A_SECOND)
 
     def _snapshot(self) -> Snapshot:
-        progress = min(self._done / self._work, 0.999) if self._work else 1
-        return Snapshot(self._workbench, dict(self._tallies), progress).worked_out(self._last)
+        progress = self._done / max(self._work, 1)
+        return Snapshot.of(self._workbench, dict(self._tallies), progress, self._last)

@@ -1,15 +1,17 @@
 """The results of a simulation, whole or so far."""
 
 import copy
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from engine.common.arrays import Flags, Floats
 from engine.designs.contract.design import Design
 from engine.designs.core.verdicts import Verdicts
 from engine.simulation.benchmark import Benchmark
-from engine.simulation.measures import Result, result_of
+from engine.simulation.measures import SINGLE, Estimate, Result, result_of, single_figures
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Tally
 from engine.simulation.tasks import BENCHMARK, Workbench
@@ -25,8 +27,47 @@ class Snapshot:
 
     _workbench: Workbench
     tallies: dict[tuple[int, int], Tally]
-    _progress: float = 1
-    _results: dict[tuple[int, int], Result] = field(default_factory=dict)
+    progress: float
+    """By the work that this run had to do, so that it grows evenly with time."""
+    is_complete: bool
+    without_right_dose: list[int]
+    _with_one_mtd: Flags
+    _figures: Floats
+    """As [design, scenario, measure, value or error]. NaN where there is no tally yet."""
+    _results: dict[tuple[int, int], Result]
+
+    @classmethod
+    def of(
+        cls,
+        workbench: Workbench,
+        tallies: dict[tuple[int, int], Tally],
+        progress: float = 1,
+        earlier: "Snapshot | None" = None,
+    ) -> "Snapshot":
+        """Does now what would hold up its reader. `earlier`, of the same run, spares some of it."""
+        shape = len(workbench.designs) + 1, len(workbench.scenarios)
+        figures = earlier._figures.copy() if earlier else np.full((*shape, len(SINGLE), 2), np.nan)
+        results = dict(earlier._results) if earlier else {}
+        for key, tally in tallies.items():
+            if earlier is None or earlier.tallies.get(key) is not tally:
+                figures[key] = single_figures(tally)
+                results.pop(key, None)
+        done = sum(tally.trials for tally in tallies.values())
+        is_complete = done == shape[0] * shape[1] * workbench.study.simulation.trials
+        return cls(
+            workbench,
+            tallies,
+            1 if is_complete else min(progress, 0.999),
+            is_complete,
+            workbench.without_right_dose,
+            workbench.with_one_mtd,
+            figures,
+            results,
+        )
+
+    @property
+    def is_large(self) -> bool:
+        return self._workbench.is_large
 
     @property
     def study(self) -> Study:
@@ -43,17 +84,6 @@ class Snapshot:
     @property
     def scenarios(self) -> list[str]:
         return [str(scenario.name) for scenario in self._workbench.scenarios]
-
-    @property
-    def progress(self) -> float:
-        """By the work that this run had to do, so that it grows evenly with time."""
-        return 1 if self.is_complete else self._progress
-
-    @cached_property
-    def is_complete(self) -> bool:
-        pairs = (len(self._workbench.designs) + 1) * len(self._workbench.scenarios)
-        done = sum(tally.trials for tally in self.tallies.values())
-        return done == pairs * self.study.simulation.trials
 
     @property
     def rules(self) -> list[Design[Any]]:
@@ -77,15 +107,6 @@ class Snapshot:
             self.rules[design], self.truth(scenario), self.verdicts_by_curve(scenario, design)
         )
         return judge.roles()[0]
-
-    def has_right_dose(self, scenario: int) -> bool:
-        """For anyone, by any design's standard."""
-        shares = self.truth(scenario).shares
-        return any(
-            share and each.correct.any()
-            for design in range(len(self.rules))
-            for share, each in zip(shares, self.verdicts_by_curve(scenario, design), strict=True)
-        )
 
     def toxicity(self, scenario: int) -> Floats:
         return self._workbench.truths[scenario].toxicity
@@ -126,22 +147,18 @@ class Snapshot:
                     tallies[design, scenario] = tally
         return tallies
 
-    def worked_out(self, earlier: "Snapshot | None" = None) -> "Snapshot":
-        """Work out every result now, to spare whoever reads them. Unchanged ones are reused."""
-        for key, tally in self.tallies.items():
-            if earlier and earlier.tallies.get(key) is tally and key in earlier._results:
-                self._results[key] = earlier._results[key]
-            elif key[0] != BENCHMARK:
-                self.result(*key)
-        return self
+    def average(self, design: int, measure: str, scenarios: Sequence[int]) -> Estimate | None:
+        """`None` until each of the scenarios has some trials."""
+        rows = self._figures[design, scenarios, SINGLE.index(measure)]
+        return None if np.isnan(rows).any() else Estimate.averaged_rows(rows)
+
+    def judges_benchmark(self, scenarios: Sequence[int]) -> bool:
+        return bool(self._with_one_mtd[list(scenarios)].all())
 
     def benchmark(self, scenario: int) -> Benchmark | None:
         if (tally := self.tallies.get((BENCHMARK, scenario))) is None:
             return None
-        has_mtd = (
-            bool(self.verdicts(scenario).correct.any())
-            and not self.truth(scenario).scenario.subgroups
-        )
+        has_mtd = self.judges_benchmark([scenario])
         return Benchmark.of(tally, self._name(scenario), self.grid, has_mtd)
 
     def _name(self, scenario: int) -> str:

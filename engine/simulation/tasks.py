@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from engine.common.arrays import Flags
 from engine.common.cancelling import Cancelled, never
 from engine.designs.catalogue.building import build_designs
 from engine.designs.catalogue.scenarios import scenarios_of
@@ -24,6 +25,7 @@ from engine.simulation.measures import tally_selections, tally_share, tally_tria
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Tally
 from engine.study.doses import DoseGrid
+from engine.study.limits import MANY_RESULTS
 from engine.study.model import Study
 from engine.study.truth import Truth
 
@@ -65,6 +67,35 @@ class Workbench:
         self.truths = [Truth(scenario, study.covariates) for scenario in self.scenarios]
         self._verdicts: dict[tuple[int, int], list[Verdicts]] = {}
         self._last_patients: VirtualPatients | None = None
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.designs) * len(self.scenarios) > MANY_RESULTS
+
+    @cached_property
+    def without_right_dose(self) -> list[int]:
+        """The scenarios that have none for anyone, by any design's standard."""
+        return [
+            scenario
+            for scenario, truth in enumerate(self.truths)
+            if not any(
+                share and each.correct.any()
+                for design in range(len(self.designs))
+                for share, each in zip(
+                    truth.shares, self.verdicts_by_curve(design, scenario), strict=True
+                )
+            )
+        ]
+
+    @cached_property
+    def with_one_mtd(self) -> Flags:
+        """The scenarios in which one curve has a right dose for all, to judge the benchmark by."""
+        return np.array(
+            [
+                self.verdicts(BENCHMARK, at).correct.any() and not each.subgroups
+                for at, each in enumerate(self.scenarios)
+            ]
+        )
 
     @cached_property
     def design_keys(self) -> list[str]:
@@ -182,9 +213,9 @@ class Workbench:
             judge = Judge(
                 design, patients.truth, self.verdicts_by_curve(task.design, task.scenario)
             )
-        tally = tally_trials(
-            ended, conclusions, verdicts, judge, task.trials, self.study.simulation.trials
-        )
+        # Samples serve pins, which could not hold so many, and they would fill the memory.
+        whole = None if self.is_large else self.study.simulation.trials
+        tally = tally_trials(ended, conclusions, verdicts, judge, task.trials, whole)
         if isinstance(scenario := patients.truth.scenario, RecordedScenario):
             drawn = np.maximum(ended.trials.patients - scenario.counts, 0).sum(axis=1)
             tally.sums.update(tally_share("generated", drawn, ended.trials.enrolled))

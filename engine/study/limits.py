@@ -14,3 +14,6 @@ MAX_UNPACKED_BYTES = 100_000_000
 MAX_FINENESS = 16
 MAX_PINS = 10
 MAX_PINNED_RESULTS = 600
+
+MANY_RESULTS = 2_500
+"""A study with more designs times scenarios is not refused, but is shown a part at a time."""

@@ -1,5 +1,6 @@
 """Times the real window, started as the program starts it. Prints [name, seconds, goal] rows."""
 
+import gc
 import json
 import statistics
 import sys
@@ -11,6 +12,7 @@ from app.main import limit_math_threads
 
 def measure(launched):
     limit_math_threads()
+    gc.disable()
     from PySide6.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
     from PySide6.QtTest import QTest
     from PySide6.QtWidgets import QApplication
@@ -53,7 +55,7 @@ def measure(launched):
     wait_until(lambda: start.count)
     rows = [["Launch to the start screen", time.time() - launched, 1.5]]
     wait_until(lambda: "workspace" in vars(window))
-    rows.append(["Launch to ready for a study", time.time() - launched, 1.5])
+    rows.append(["Launch to ready for a study", time.time() - launched, 1.2])
 
     workspace, live = window.workspace, window.workspace.live
     window.start.examples["selumetinib"].click()

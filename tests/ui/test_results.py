@@ -116,3 +116,22 @@ def test_a_long_scenario_name_fits_in_its_list(user):
     user.reach(picker)
     assert picker.currentText() == name
     assert picker.width() > picker.fontMetrics().horizontalAdvance(name) + 30
+
+
+def test_a_very_large_study_is_shown_a_part_at_a_time(user, asked, monkeypatch):
+    monkeypatch.setattr("engine.simulation.tasks.MANY_RESULTS", 6)
+    monkeypatch.setattr("ui.results.details.MANY_RESULTS", 6)
+    scenarios = [{"name": f"S{at}", "toxicity": [0.1, 0.2 + at / 20]} for at in range(1, 8)]
+    designs = [{"method": "boin"}, {"method": "crm"}]
+    user.open(data_of(doses=2, designs=designs, scenarios=scenarios, simulation={"trials": 20}))
+    user.wait_for_results()
+    view = user.results_tab("By scenario")
+    assert [line[0].text for line in view.table.table.rows] == ["S1", "S2", "S3"]
+    user.pick(view.part, "Scenarios 7 to 7")
+    assert [line[0].text for line in view.table.table.rows] == ["S7"]
+
+    page = user.go_to("Protocol")
+    assert "There is no preview" in page.messages.text()
+    asked.answers = [user.folder / "all.xlsx"]
+    user.click(page.save_buttons[".xlsx"])
+    assert (user.folder / "all.xlsx").stat().st_size

@@ -34,6 +34,7 @@ from ui.widgets.messages import Messages
 from ui.widgets.theme import GAP, WIDE
 
 ZOOM = 1.4
+_NO_ROOM = "The study has no room for this pin. Remove another, or compare fewer designs."
 _SHOWN = [
     each
     for each in MEASURES
@@ -276,6 +277,9 @@ class MeetingView(ResultsView):
         draft, snapshot = self.document.draft, self.live.snapshot
         if snapshot is None:
             return
+        if snapshot.is_large:
+            self.messages.say([_NO_ROOM])
+            return
         study, pins = snapshot.study, draft.get("pins", [])
         name = (
             f"{counted(study.max_patients, 'patient')}, {percent(study.target)}, cohorts of "
@@ -291,9 +295,7 @@ class MeetingView(ResultsView):
             len(pins) > limits.MAX_PINS
             or sum(len(each["results"]) for each in pins) > limits.MAX_PINNED_RESULTS
         ):
-            self.messages.say(
-                ["The study has no room for this pin. Remove another, or compare fewer designs."]
-            )
+            self.messages.say([_NO_ROOM])
             return
         self._edit(draft | {"pins": pins}, "Pin")
 

@@ -23,6 +23,11 @@ from ui.widgets.messages import Messages
 from ui.widgets.page import Page
 
 _PAPER_WIDTH = 820
+_TOO_LONG = (
+    "With this many designs and scenarios the section runs to hundreds of pages. There is no "
+    "preview, and saving it can hold up the window for minutes. Keep only those that the protocol "
+    "needs."
+)
 
 
 class ProtocolPage(Page):
@@ -88,15 +93,18 @@ class ProtocolPage(Page):
         design = protocol_design(study, snapshot.rules)
         self.design.offer(snapshot.designs, design)
         if self._snapshot is None or self._snapshot.study != study:
-            self.messages.say()
+            self.messages.say(cautions=[_TOO_LONG] * snapshot.is_large)
             self._snapshot, self.report = snapshot, None
             self._show(QTextDocument(self))
-            self._writer.submit(lambda *_: protocol(snapshot, design))
+            self._writer.submit(
+                None if snapshot.is_large else lambda *_: protocol(snapshot, design)
+            )
         self._enable_saving()
 
     def _enable_saving(self) -> None:
+        is_large = self._snapshot is not None and self._snapshot.is_large
         for each in self.save_buttons.values():
-            each.setEnabled(self.report is not None)
+            each.setEnabled(self.report is not None or is_large)
 
     def _receive(self, report: Report) -> None:
         self.report, self._pictures = report, {}
@@ -126,13 +134,14 @@ class ProtocolPage(Page):
 
     def _save(self, suffix: str) -> None:
         report, snapshot = self.report, self._snapshot
-        if report is None or snapshot is None:
+        if snapshot is None:
             return
 
         def write(path: Path) -> None:
             QGuiApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
             try:
-                write_atomically(path, report_file(report, snapshot, suffix))
+                whole = report or protocol(snapshot, self.design.currentIndex())
+                write_atomically(path, report_file(whole, snapshot, suffix))
             finally:
                 QGuiApplication.restoreOverrideCursor()
             self.messages.say(note=f"Saved as {path}")

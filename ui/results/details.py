@@ -2,6 +2,7 @@
 
 from engine.results.comparison import MEASURES, Comparison
 from engine.simulation.snapshot import Snapshot
+from engine.study.limits import MANY_RESULTS
 from ui.plots.result_table import ResultTable
 from ui.results.summary import ERROR_NOTE
 from ui.results.view import ResultsView
@@ -39,12 +40,21 @@ class ByScenario(ResultsView):
         self.measure = Picker("Measure", 24)
         self.measure.offer([each.heading for each in MEASURES], 0)
         self.measure.activated.connect(self.refresh)
+        self.part = Picker("Scenarios shown", 18)
+        self.part.activated.connect(self.refresh)
+        self.part.hide()
         self.table = ResultTable("Results by scenario", most_rows=34)
         self.marked.append(self.table)
-        top = row(label("Measure", "strong", wraps=False), self.measure, STRETCH)
+        top = row(label("Measure", "strong", wraps=False), self.measure, self.part, STRETCH)
         self.setLayout(column(top, scrolling(column(self.table, STRETCH))))
 
     def draw(self, snapshot: Snapshot) -> None:
         measure = MEASURES[self.measure.currentIndex()]
-        table = Comparison(snapshot).by_scenario(measure)
+        count = len(snapshot.scenarios)
+        size = min(MANY_RESULTS // len(snapshot.designs), 100) if snapshot.is_large else count
+        firsts = range(0, count, size)
+        part = min(max(self.part.currentIndex(), 0), len(firsts) - 1)
+        self.part.offer([f"Scenarios {at + 1} to {min(at + size, count)}" for at in firsts], part)
+        self.part.setVisible(len(firsts) > 1)
+        table = Comparison(snapshot).by_scenario(measure, slice(firsts[part], firsts[part] + size))
         self.table.show_table(table, f"{measure.help} {ERROR_NOTE}")

@@ -11,6 +11,7 @@ from engine.common.cancelling import Cancelled, CancelledError
 
 Job = Callable[[Cancelled, Callable[[Any], None]], Any]
 """Takes a check for cancellation and a way to publish partial results. Returns the whole."""
+_MOST_UNFROZEN = 300_000
 
 
 class Worker(QThread):
@@ -90,14 +91,24 @@ class MainThreadCollector(QTimer):
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent, interval=500)
-        self._ticks = 0
+        self._ticks = self._grown = 0
         self.timeout.connect(self._collect)
         gc.disable()
         self.start()
 
     def _collect(self) -> None:
         self._ticks += 1
-        gc.collect(0 if self._ticks % 10 else 1 if self._ticks % 120 else 2)
+        self._grown += gc.get_count()[0]
+        if self._grown > _MOST_UNFROZEN:
+            # A very large study's results would make every full collection a stall.
+            gc.collect()
+            gc.freeze()
+            self._grown = 0
+        elif self._ticks % 120:
+            gc.collect(0 if self._ticks % 10 else 1)
+        else:
+            gc.collect()
+            self._grown = 0
 
     def close(self) -> None:
         self.stop()

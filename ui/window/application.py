@@ -14,7 +14,7 @@ from ui.window.errors import ErrorReporter, start_log
 from ui.window.main_window import MainWindow
 
 _SWITCH_SECONDS = 0.0005
-_WARM_UP_MS = 60
+_WARM_UP_MS = 10
 
 
 def open_window(study: Path | None) -> MainWindow:

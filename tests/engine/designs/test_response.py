@@ -1,5 +1,6 @@
 """The designs that weigh response against toxicity."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,10 @@ from scipy import special, stats
 import engine
 from engine.conduct.as_trial import trial_of
 from engine.designs.catalogue.building import build_designs
+from engine.designs.core.trials import Trials
 from engine.patients.virtual import VirtualPatients
+from engine.simulation.loop import places_for, run_trials
+from engine.simulation.tasks import Workbench
 from engine.study.model import Scenario
 from engine.study.truth import Truth
 from tests.support import advice_for, histories, patients_of, rule_for, study_of
@@ -187,3 +191,14 @@ def test_correlated_outcomes_keep_their_rates(correlation):
     assert [dlt.mean(), response.mean(), (dlt & response).mean()] == pytest.approx(
         [0.3, 0.6, both], abs=0.005
     )
+
+
+def test_efftox_decides_on_its_pilot_sample_only_as_the_full_one_would():
+    workbench, seen = Workbench(study_of("efftox", toxicity=[0.05, 0.1, 0.2, 0.35, 0.5])), []
+    (design,) = workbench.designs
+    patients = workbench.patients(0, range(60), places_for(design))
+    run_trials(design, patients, witness=lambda known, *_: seen.append(copy.deepcopy(known)))
+    trials = Trials.joined(seen)
+    quick, full = design.fit(trials, only_to_decide=True), design.fit(trials)
+    assert (quick.toxicity != full.toxicity).any(axis=1).mean() > 0.5
+    assert (design.apply_rule(trials).next_dose == design._decided(trials, full).next_dose).all()

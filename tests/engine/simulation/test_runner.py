@@ -1,7 +1,12 @@
 import multiprocessing
+import os
+import signal
+import subprocess
+import sys
 import time
 
 import numpy as np
+import psutil
 import pytest
 
 import engine
@@ -10,21 +15,26 @@ from engine.results.finished import Simulation
 from engine.simulation.pool import WorkerPool
 from engine.simulation.runner import Run
 from engine.simulation.tasks import Task, Workbench
+from resources import EXAMPLES
 from tests.support import every_variant, study_of
 
 TOXICITY = [0.05, 0.12, 0.25, 0.4, 0.55]
 DESIGNS = [{"method": "crm"}, {"method": "boin"}, {"method": "three_plus_three"}]
 
 
+def started(pool):
+    pool.start()
+    deadline = time.monotonic() + 60
+    while not pool.is_ready and time.monotonic() < deadline:
+        time.sleep(0.02)
+    assert pool.is_ready
+    return pool
+
+
 @pytest.fixture
 def pool():
     with WorkerPool(2) as pool:
-        pool.start()
-        deadline = time.monotonic() + 60
-        while not pool.is_ready and time.monotonic() < deadline:
-            time.sleep(0.02)
-        assert pool.is_ready
-        yield pool
+        yield started(pool)
 
 
 def numbers(snapshot):
@@ -96,3 +106,68 @@ def test_results_go_by_design_and_then_by_scenario():
     scenarios = ["MTD at 10 mg", "MTD at 20 mg", "All doses too toxic", "All doses safe"]
     expected = [(design, scenario) for design in ("CRM", "BOIN") for scenario in scenarios]
     assert [(result.design, result.scenario) for result in results] == expected
+
+
+def test_the_caller_and_its_workers_together_change_no_number():
+    study = study_of(designs=DESIGNS, simulation={"trials": 2345})
+    with WorkerPool.beside_caller(2) as pool:
+        assert numbers(Run(study, started(pool)).finish()) == numbers(Run(study).finish())
+
+
+SCENARIOS = [{"name": "A", "toxicity": TOXICITY}, {"name": "B", "toxicity": [0.3] * 5}]
+EVERY_PAIR = {(design, scenario) for design in (-1, 0, 1, 2) for scenario in (0, 1)}
+
+
+@pytest.mark.parametrize(
+    ("edit", "rerun"),
+    [
+        ({"designs": [DESIGNS[0] | {"no_skip": False}, *DESIGNS[1:]]}, {(0, 0), (0, 1)}),
+        ({"designs": [DESIGNS[2], DESIGNS[0] | {"name": "Mine"}]}, set()),
+        ({"designs": [*DESIGNS, {"method": "keyboard"}]}, {(3, 0), (3, 1)}),
+        (
+            {"scenarios": [SCENARIOS[0] | {"name": "C"}, {"toxicity": [0.2] * 5}]},
+            {(design, 1) for design in (-1, 0, 1, 2)},
+        ),
+        ({"scenarios": SCENARIOS[::-1]}, EVERY_PAIR),
+        ({"target": 0.3}, EVERY_PAIR),
+        ({"correct_within": 0.15}, EVERY_PAIR),
+        ({"timing": {"dlt_window": 21}}, EVERY_PAIR),
+        ({"simulation": {"trials": 300, "seed": 2}}, EVERY_PAIR),
+    ],
+)
+def test_an_edit_reruns_only_what_it_touches(edit, rerun, monkeypatch):
+    before = {"designs": DESIGNS, "scenarios": SCENARIOS, "simulation": {"trials": 300}}
+    earlier, study = Run(study_of(**before)).finish(), study_of(**before | edit)
+    afresh, pairs, run = Run(study).finish(), set(), Workbench.run
+    monkeypatch.setattr(
+        Workbench, "run", lambda bench, task, *rest: pairs.add(task.pair) or run(bench, task, *rest)
+    )
+    assert numbers(Run(study, earlier=earlier).finish()) == numbers(afresh)
+    assert pairs == rerun
+
+
+def test_half_finished_results_are_not_carried_over():
+    study, seen = study_of(designs=DESIGNS, simulation={"trials": 2345}), []
+    whole = Run(study, publish=seen.append, shown_scenario=0).finish()
+    assert not seen[0].is_complete
+    assert numbers(Run(study, earlier=seen[0]).finish()) == numbers(whole)
+
+
+def test_workers_keep_no_design_that_an_edit_has_changed(pool):
+    for target in (0.25, 0.3):
+        study = study_of(designs=DESIGNS, target=target, simulation={"trials": 300})
+        assert numbers(Run(study, pool).finish()) == numbers(Run(study).finish())
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no process groups to signal")
+def test_ctrl_c_while_workers_start_prints_no_traceback():
+    arguments = [sys.executable, "-m", "app", "simulate", EXAMPLES / "entrectinib.dosecraft"]
+    with psutil.Popen(
+        [*arguments, "--jobs", "3"], stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as command:
+        while sum(each.memory_info().rss > 25e6 for each in command.children()) < 2:
+            assert command.poll() is None
+            time.sleep(0.01)
+        os.killpg(command.pid, signal.SIGINT)
+        assert "Traceback" not in command.stderr.read()
+        assert command.wait() == 130

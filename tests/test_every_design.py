@@ -53,3 +53,10 @@ def test_a_design_keeps_the_contract(user, method):  # noqa: F811
     document = docx.Document(io.BytesIO(report_file(protocol(snapshot, 0), snapshot, ".docx")))
     assert {*described["rules"], *about.references} <= {each.text for each in document.paragraphs}
     assert all(condition or move for condition, move in rule.choices())
+
+    user.document.set(("max_patients",), 30, "Patients")
+    page = user.add_design(method)
+    assert [each.method for each in user.document.study.designs] == [method, method]
+    assert "starting at" in page.form.rules.text()
+    user.click(page.remove)
+    assert len(user.document.study.designs) == 1

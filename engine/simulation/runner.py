@@ -86,7 +86,7 @@ class Run:
             self._add(task, self._workbench.run(task, self._between_cohorts))
             return True
         wait(self._running, 0.02, FIRST_COMPLETED)
-        return bool(self._running)
+        return bool(self._running) or self._has_waiting(1)
 
     def _has_waiting(self, count: int) -> bool:
         self._next.extend(islice(self._waiting, max(count - len(self._next), 0)))

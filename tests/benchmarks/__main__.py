@@ -18,11 +18,12 @@ import psutil
 from engine.common.tables import Cell, Table
 from engine.designs.catalogue import registry
 from engine.simulation.pool import available_cores
+from tests.benchmarks import examples
 
 STUDIES = json.loads((Path(__file__).parent / "speed.json").read_text())
 SAMPLED_STUDIES = ("blrm-combination", "copula")
 PARTICLE_STUDIES = ("be-crm-bayes", "dose-optimization")
-PARTS = ("million", "fineness", "particles", "grid", "advice", "window")
+PARTS = ("examples", "million", "fineness", "particles", "grid", "advice", "window")
 MILLION = 1_000_000
 MILLION_STUDIES = ("boin", "crm", "crm-single-patients")
 
@@ -203,6 +204,9 @@ def main():
     parser = argparse.ArgumentParser(prog="dev.py bench", description=__doc__)
     parser.add_argument("only", nargs="*", help=f"studies by name, or {', '.join(PARTS)}")
     parser.add_argument("--repeats", type=int, default=5, help="runs whose median is taken")
+    parser.add_argument(
+        "--against", default=examples.FIRST_RELEASE, help="the commit to time the examples beside"
+    )
     options = parser.parse_args()
     names = [case["id"] for case in STUDIES]
     if unknown := set(options.only) - {*names, *PARTS}:
@@ -213,6 +217,9 @@ def main():
     print(f"{available_cores()} cores, {platform.platform()}, Python {platform.python_version()}\n")
     with tempfile.TemporaryDirectory() as name:
         seconds = time_studies(cases, Path(name), options.repeats)
+        if "examples" in wanted:
+            headings = ["Example", "Seconds", f"At {options.against}", "Times faster (goal 3)"]
+            show(headings, list(examples.rows(options.against, Path(name), options.repeats)))
         if "million" in wanted:
             time_a_million(cases, Path(name), seconds)
         if "fineness" in wanted:

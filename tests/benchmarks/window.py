@@ -5,6 +5,7 @@ import json
 import statistics
 import sys
 import time
+from functools import partial
 from itertools import pairwise
 
 from app.main import limit_math_threads
@@ -17,6 +18,7 @@ def measure(launched):
     from PySide6.QtTest import QTest
     from PySide6.QtWidgets import QApplication
 
+    from engine.study.limits import MAX_DESIGNS, MAX_SCENARIOS
     from ui.editing.designs import new_draft
     from ui.state.live import State
     from ui.window.application import open_window
@@ -110,6 +112,23 @@ def measure(launched):
     window.start.examples["entrectinib"].click()
     wait_until(lambda: live.snapshot and all(trials_of(design) >= 5 for design in range(2)))
     rows.append(["Entrectinib: click to 5 trials of each design", time.perf_counter() - began, 2])
+
+    def stall_of(act):
+        began = time.perf_counter()
+        act()
+        return max(time.perf_counter() - began, longest_stall(1))
+
+    largest = new_draft() | {
+        "agents": [{"doses": [1, 2, 3, 4, 5, 6]}],
+        "designs": [{"method": "boin"}, {"method": "crm"}] * (MAX_DESIGNS // 2),
+        "scenarios": [
+            {"toxicity": [round(dose * (0.02 + at / 10_000), 4) for dose in range(1, 7)]}
+            for at in range(MAX_SCENARIOS)
+        ],
+    }
+    stalls = [stall_of(lambda: window.document.open(largest))]
+    stalls += [stall_of(partial(workspace.show_page, page)) for page in workspace.each_page()]
+    rows.append(["The largest study: longest stall on any page", max(stalls), 1])
     window.shut_down()
     return rows
 

@@ -1,7 +1,10 @@
 import pytest
 
+from engine.simulation.pool import WorkerPool
 from tests.ui.user import User
+from ui.editing.designs import new_draft
 from ui.widgets import dialogs
+from ui.window import study_files
 from ui.window.main_window import MainWindow
 
 
@@ -46,7 +49,12 @@ def asked(monkeypatch):
 
 
 @pytest.fixture
-def user(qtbot, home, asked, tmp_path):
+def user(qtbot, home, asked, tmp_path, monkeypatch, request):
+    # Whatever is open is being simulated, which would take the cores from the tests themselves.
+    few_trials = {"simulation": {"trials": 200}}
+    monkeypatch.setattr(study_files, "new_draft", lambda: new_draft() | few_trials)
+    if request.node.get_closest_marker("workers") is None:
+        monkeypatch.setattr(WorkerPool, "start", lambda pool: None)
     window = MainWindow()
     with qtbot.waitActive(window):
         window.show()

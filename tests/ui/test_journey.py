@@ -68,6 +68,7 @@ def test_a_new_study_saved_and_reopened_gives_the_numbers_of_the_command(user, a
     assert summary.plots.allocation.content.series[1].values == tuple(boin["patients"])
 
 
+@pytest.mark.workers
 def test_worker_processes_give_the_window_the_same_numbers(user, capsys):
     user.live.pool.start()
     user.qtbot.waitUntil(lambda: user.live.pool.is_ready, timeout=60_000)
@@ -131,6 +132,7 @@ def test_an_edit_in_mid_run_restarts_it(in_mid_run):
     assert user.wait_for_results().result(0, 0).trials == 1500
 
 
+@pytest.mark.workers
 def test_closing_in_mid_run_leaves_no_thread_or_process(in_mid_run):
     user = in_mid_run
     user.live.pool.start()

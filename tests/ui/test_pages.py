@@ -3,9 +3,8 @@ from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QApplication, QLabel
 
-from engine.designs.catalogue import registry
 from engine.study.settings import Kind
-from tests.support import SKELETON, data_of, grid_data
+from tests.support import SKELETON, data_of
 from ui.forms.design_form import EDITORS
 
 
@@ -116,21 +115,6 @@ def test_the_wheel_does_not_change_a_choice(user):
 
 def test_every_kind_of_setting_has_an_editor():
     assert set(EDITORS) == set(Kind)
-
-
-@pytest.mark.parametrize("method", registry.method_names())
-def test_a_form_has_every_setting_of_its_method(user, method):
-    user.open(
-        data_of() if registry.method(method).about.drugs == 1 else grid_data("boin_combination")
-    )
-    page = user.add_design(method)
-    form, design = page.form, registry.method(method)
-    user.click(form.fold.toggle)
-    assert user.document.study.designs[-1].method == method
-    assert set(form.fields) == set(design.Settings.declared()) - {"path", *design.ignores}
-    assert "starting at" in form.rules.text()
-    user.click(page.remove)
-    assert len(user.document.study.designs) == 1
 
 
 def test_a_safety_rule_goes_off_only_by_its_switch(user):

@@ -181,9 +181,10 @@ class Walker:
             QTest.keyClick(editor, pick([Qt.Key.Key_Return, Qt.Key.Key_Return, Qt.Key.Key_Escape]))
 
 
+@pytest.mark.parametrize("steps", [STEPS // 3, pytest.param(STEPS, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("seed", range(FIRST_SEED, FIRST_SEED + len(STARTS)))
 def test_a_random_walk_raises_no_error_and_leaves_a_study_that_reopens_equal(
-    user, monkeypatch, tmp_path, seed
+    user, monkeypatch, tmp_path, seed, steps
 ):
     walker, document = Walker(user, seed), user.document
     monkeypatch.setattr(
@@ -208,14 +209,14 @@ def test_a_random_walk_raises_no_error_and_leaves_a_study_that_reopens_equal(
     first, edits = document.draft, []
     document.history.clear()
     document.changed.connect(lambda: edits.append(document.study is not None))
-    for _ in range(STEPS):
+    for _ in range(steps):
         log = log_of(document.draft)
         walker.step()
         # Only the entry for a design change that is still being typed may be rewritten.
         kept = log[:-1] if log and log[-1]["kind"] == "design" else log
         assert log_of(document.draft)[: len(kept)] == kept
     assert len(walker.done) == 8
-    assert sum(edits) > STEPS / 10
+    assert sum(edits) > steps / 10
 
     document.about_to_save.emit()
     while document.study is None:

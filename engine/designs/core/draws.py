@@ -1,6 +1,6 @@
 """Choosing among doses by score, and by lot where they tie. Tables are [trial, dose]."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -53,6 +53,11 @@ def only(dose: Ints, doses: int) -> Flags:
     return _each_alone(doses).take(dose, axis=0)
 
 
+@lru_cache(maxsize=1024)
+def _lots_for(seed: int, count: int) -> Floats:
+    return np.random.default_rng([seed, count]).random(LOTS)
+
+
 def lots_for_rows(seed: int, rows: Ints) -> Floats:
     """The lots of a real trial with that many rows, so that asking twice gives one answer."""
-    return np.array([np.random.default_rng([seed, count]).random(LOTS) for count in rows.tolist()])
+    return np.array([_lots_for(seed, count) for count in rows.tolist()])

@@ -1,5 +1,6 @@
 """Closing a dose on its own patients' record, by a beta-binomial model with a flat prior."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,18 +27,22 @@ class Elimination:
     def closes(self, patients: Ints, dlts: Ints) -> Flags:
         most = int(patients.max(initial=0))
         if most >= len(self._fewest_dlts):
-            self._fewest_dlts = self._tabulate(2 * most + 32)
+            self._fewest_dlts = _fewest_dlts(
+                self._target, self._cutoff, 64 << (most // 64).bit_length()
+            )
         return dlts >= self._fewest_dlts.take(patients)
 
-    def _tabulate(self, length: int) -> Ints:
-        """For each number of patients, the fewest DLTs that close the dose, by bisection."""
-        if self._cutoff is None:
-            return np.full(length, _NEVER, np.int16)
-        patients = np.arange(length)
-        low, high = np.zeros(length, np.intp), patients + 1
-        while (searching := low < high).any():
-            middle = np.minimum((low + high) // 2, patients)
-            toxic = chance_above(self._target, patients, middle) > self._cutoff + 1e-12
-            high = np.where(searching & toxic, middle, high)
-            low = np.where(searching & ~toxic, middle + 1, low)
-        return np.where(patients < FEWEST_TO_CLOSE, _NEVER, low).astype(np.int16)
+
+@lru_cache(maxsize=256)
+def _fewest_dlts(target: float, cutoff: float | None, length: int) -> Ints:
+    """For each number of patients, the fewest DLTs that close the dose, by bisection."""
+    if cutoff is None:
+        return np.full(length, _NEVER, np.int16)
+    patients = np.arange(length)
+    low, high = np.zeros(length, np.intp), patients + 1
+    while (searching := low < high).any():
+        middle = np.minimum((low + high) // 2, patients)
+        toxic = chance_above(target, patients, middle) > cutoff + 1e-12
+        high = np.where(searching & toxic, middle, high)
+        low = np.where(searching & ~toxic, middle + 1, low)
+    return np.where(patients < FEWEST_TO_CLOSE, _NEVER, low).astype(np.int16)

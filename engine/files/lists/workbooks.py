@@ -223,17 +223,21 @@ def _ods_rows(table: Any, struck: set[str], looks: _Looks) -> Iterator[tuple[int
         cells, count = list(row), _count(row, "rows-repeated")
         while cells and not (len(cells[-1]) or _ods_value(cells[-1]) != ""):
             cells.pop()
+        spread = list(_spread(cells))
+        values, crossed, spans = list(map(_ods_value, spread)), [], []
+        for at, cell in enumerate(spread):
+            style = cell.get(f"{_TABLE}style-name") or row.get(usual) or styles.get(at)
+            crossed += [at] * (style in struck and len(cell) > 0)
+            down, across = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
+            spans += [(at, down, across)] * (down * across > 1)
         for each in range(number, number + min(count, MOST_ROWS + 1)) if cells else ():
             if row.get(f"{_TABLE}visibility", "visible") != "visible":
                 looks.hidden_rows.add(each)
-            for at, cell in enumerate(_spread(cells)):
-                style = cell.get(f"{_TABLE}style-name") or row.get(usual) or styles.get(at)
-                if style in struck and len(cell):
-                    looks.struck.add((each, at))
-                down, across = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
-                if down * across > 1:
-                    looks.merges.append(((each, at), (each + down - 1, at + across - 1)))
-            yield each, list(map(_ods_value, _spread(cells)))
+            looks.struck.update((each, at) for at in crossed)
+            looks.merges += [
+                ((each, at), (each + down - 1, at + across - 1)) for at, down, across in spans
+            ]
+            yield each, values
         number += count
 
 

@@ -1,6 +1,6 @@
 """BLRM and EWOC against brute-force sums, and their priors from guesses."""
 
-from functools import cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 import pytest
@@ -13,16 +13,29 @@ from tests.support import advice_for, counts_of, data_of, histories, study_of
 DOSES = np.array([1, 2.5, 10, 25, 100])
 WITHOUT_SHRINKING = Phase.explicit, Phase.generate
 LONG = "1NNN 2NNN 3" + "NNNT" * 60 + " 4" + "NT" * 40
+slow = partial(pytest.param, marks=pytest.mark.slow)
 
 
-def weights_of(log_odds, outcomes, log_prior):
-    patients, dlts = counts_of(outcomes)
-    fit = log_prior + sum(
-        y * each - n * np.logaddexp(0, each)
-        for each, n, y in zip(log_odds, patients, dlts, strict=True)
-    )
-    weights = np.exp(fit - fit.max())
-    return weights / weights.sum()
+class BruteForce:
+    """A prior's draws, with all that does not depend on the outcomes."""
+
+    def __init__(self, log_odds, log_prior):
+        self.rates, self._log_prior = special.expit(log_odds), log_prior
+        self._log_odds = log_odds.clip(max=1e4)
+        self._log_totals, self._order = np.logaddexp(0, self._log_odds), log_odds.argsort(axis=1)
+
+    def weights(self, outcomes):
+        patients, dlts = counts_of(outcomes)
+        fit = self._log_prior + dlts @ self._log_odds - patients @ self._log_totals
+        weights = np.exp(fit - fit.max())
+        return weights / weights.sum()
+
+    def upper(self, weights):
+        """The 95% point of each dose's rate."""
+        return [
+            rates[order[weights[order].cumsum().searchsorted(0.95)]]
+            for rates, order in zip(self.rates, self._order, strict=True)
+        ]
 
 
 @cache
@@ -30,7 +43,6 @@ def uniforms():
     return stats.qmc.Sobol(2, seed=3).random(2**19).T.clip(1e-12, 1 - 1e-12)
 
 
-@cache
 def beta_draws(shapes):
     """Spread at least as widely as a flat prior, with the log weights that make up for it."""
     draws, log_prior = [], 0
@@ -41,9 +53,25 @@ def beta_draws(shapes):
     return *draws, log_prior
 
 
+@lru_cache(maxsize=1)
+def blrm_draws(means, sds, correlation):
+    scores = first, second = 2 * special.ndtri(uniforms())
+    slope = np.exp(means[1] + sds[1] * (correlation * first + np.sqrt(1 - correlation**2) * second))
+    log_odds = means[0] + sds[0] * first + slope * np.log(DOSES / 10)[:, None]
+    return BruteForce(log_odds, -3 / 8 * (scores**2).sum(axis=0))
+
+
+@lru_cache(maxsize=1)
+def ewoc_draws(shapes):
+    share, lowest, log_prior = beta_draws(shapes)
+    foot = special.logit(0.25 * lowest)
+    log_odds = foot + (special.logit(0.25) - foot) * (DOSES[:, None] - 1) / (174 * share)
+    return BruteForce(log_odds, log_prior), 1 + 174 * share
+
+
 @pytest.mark.parametrize(
     "prior",
-    [([-1.1, 0], [2, 1], 0), ([-2, 0.5], [1, 0.3], -0.8), ([0, -0.5], [3, 1.5], 0.5)],
+    [((-1.1, 0), (2, 1), 0), ((-2, 0.5), (1, 0.3), -0.8), slow(((0, -0.5), (3, 1.5), 0.5))],
     ids=str,
 )
 @settings(max_examples=settings().max_examples // 12, phases=WITHOUT_SHRINKING)
@@ -53,14 +81,8 @@ def beta_draws(shapes):
 @example(outcomes="1NNN 2NNN 3NNN 4NNN 5TTT")
 @example(outcomes=LONG)
 def test_blrm_matches_a_brute_force_posterior(prior, outcomes):
-    means, sds, correlation = prior
-    scores = first, second = 2 * special.ndtri(uniforms())
-    slope = np.exp(means[1] + sds[1] * (correlation * first + np.sqrt(1 - correlation**2) * second))
-    log_odds = means[0] + sds[0] * first + slope * np.log(DOSES / 10)[:, None]
-    weights, rates = (
-        weights_of(log_odds, outcomes, -3 / 8 * (scores**2).sum(axis=0)),
-        special.expit(log_odds),
-    )
+    (means, sds, correlation), draws = prior, blrm_draws(*prior)
+    weights, rates = draws.weights(outcomes), draws.rates
     design = {
         "method": "blrm",
         "prior_mean": means,
@@ -71,12 +93,11 @@ def test_blrm_matches_a_brute_force_posterior(prior, outcomes):
     assert advice["toxicity"] == pytest.approx(rates @ weights, abs=1e-3)
     assert advice["overdose"] == pytest.approx((rates > 0.33) @ weights, abs=2e-3)
     assert advice["underdose"] == pytest.approx((rates <= 0.16) @ weights, abs=2e-3)
-    upper = np.quantile(rates, 0.95, axis=1, weights=weights, method="inverted_cdf")
-    assert advice["toxicity_upper"] == pytest.approx(upper, abs=5e-3)
+    assert advice["toxicity_upper"] == pytest.approx(draws.upper(weights), abs=5e-3)
 
 
 @pytest.mark.parametrize(
-    "shapes", [([1, 1], [1, 1]), ([0.4, 0.7], [0.3, 2]), ([8, 5], [6, 3])], ids=str
+    "shapes", [([1, 1], [1, 1]), slow(([0.4, 0.7], [0.3, 2])), ([8, 5], [6, 3])], ids=str
 )
 @settings(max_examples=settings().max_examples // 12, phases=WITHOUT_SHRINKING)
 @given(outcomes=histories())
@@ -84,14 +105,8 @@ def test_blrm_matches_a_brute_force_posterior(prior, outcomes):
 @example(outcomes="1NNN 2NNN 3NNN 4NNN 5NNNNNNNNN")
 @example(outcomes=LONG)
 def test_ewoc_matches_a_brute_force_posterior(shapes, outcomes):
-    share, lowest, log_prior = beta_draws(tuple(map(tuple, shapes)))
-    foot = special.logit(0.25 * lowest)
-    log_odds = foot + (special.logit(0.25) - foot) * (DOSES[:, None] - 1) / (174 * share)
-    weights, rates, mtd = (
-        weights_of(log_odds.clip(max=1e4), outcomes, log_prior),
-        special.expit(log_odds),
-        1 + 174 * share,
-    )
+    draws, mtd = ewoc_draws(tuple(map(tuple, shapes)))
+    weights, rates = draws.weights(outcomes), draws.rates
     design = {"method": "ewoc", "mtd_prior": shapes[0], "lowest_toxicity_prior": shapes[1]}
     advice = advice_for(design, outcomes, doses=DOSES.tolist(), max_patients=999).to_json()
     assert advice["toxicity"] == pytest.approx(rates @ weights, abs=1e-3)
@@ -99,8 +114,7 @@ def test_ewoc_matches_a_brute_force_posterior(shapes, outcomes):
     assert [
         (mtd < advice[key]) @ weights for key in ("mtd_quantile", "mtd_median")
     ] == pytest.approx([0.25, 0.5], abs=3e-3)
-    upper = np.quantile(rates, 0.95, axis=1, weights=weights, method="inverted_cdf")
-    assert advice["toxicity_upper"] == pytest.approx(upper, abs=5e-3)
+    assert advice["toxicity_upper"] == pytest.approx(draws.upper(weights), abs=5e-3)
 
 
 @pytest.mark.parametrize(

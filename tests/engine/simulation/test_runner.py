@@ -1,3 +1,4 @@
+import itertools
 import multiprocessing
 import os
 import signal
@@ -171,3 +172,11 @@ def test_ctrl_c_while_workers_start_prints_no_traceback():
         os.killpg(command.pid, signal.SIGINT)
         assert "Traceback" not in command.stderr.read()
         assert command.wait() == 130
+
+
+def test_a_pool_that_gets_ready_at_any_moment_loses_no_task(pool, monkeypatch):
+    study = study_of(designs=DESIGNS, simulation={"trials": 50})
+    for looks in range(1, 5):
+        answers = itertools.chain([False] * looks, itertools.repeat(True))
+        monkeypatch.setattr(WorkerPool, "is_ready", property(lambda _, own=answers: next(own)))
+        assert Run(study, pool).finish().is_complete

@@ -195,7 +195,7 @@ def _gains(model: SpikeAndSlab, values: Floats, outcomes: Outcomes, chosen: Flag
     these, gains = outcomes[trial, place], np.zeros(values.shape[::2], SINGLE)
     rows, terms = (
         with_intercept(these.indicators)[:, None],
-        (-these.labels[:, None], *these.terms()),
+        (-these.labels[:, None], these.shifts),
     )
     ceiling, turn = model.ceiling(values), np.arange(len(trial)) - trial.searchsorted(trial)
     for each in range(turn.max() + 1):

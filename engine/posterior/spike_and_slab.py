@@ -30,10 +30,11 @@ class Outcomes:
             self.labels[index], self.indicators[index], self.events[index], self.watched[index]
         )
 
-    def terms(self) -> tuple[Floats, Floats]:
-        """The slope and offset from the chance of an event to that of what was seen, never 0."""
-        slope = np.where(self.events, 1, -self.watched).astype(SINGLE)
-        return slope[..., None], np.where(self.events, _FLOOR, _JUST_OVER_ONE)[..., None]
+    @property
+    def shifts(self) -> Floats:
+        """The chance of what was seen is |rate + shift|, up to a factor, and is never 0."""
+        unseen = -_JUST_OVER_ONE / np.maximum(self.watched, _FLOOR, dtype=SINGLE)
+        return np.where(self.events, _FLOOR, unseen)[..., None]
 
 
 def with_intercept(indicators: Any) -> Floats:
@@ -94,16 +95,14 @@ class SpikeAndSlab(ABC):
         predictors: Floats,
         ceiling: Floats | None,
         negated_labels: Floats,
-        slope: Floats,
-        offset: Floats,
+        shifts: Floats,
     ) -> Floats:
         """In place, from linear predictors as [row, particle]."""
         np.exp(predictors, out=predictors)
         predictors *= negated_labels
         chances = self.rates_from(predictors, ceiling)
-        chances *= slope
-        chances += offset
-        return np.log(chances, out=chances)
+        chances += shifts
+        return np.log(np.abs(chances, out=chances), out=chances)
 
     def likelihood(self, outcomes: Outcomes, powers: Floats) -> Callable[[Floats], Floats]:
         """The log likelihood of one trial's particles. Patients who are alike share a row."""
@@ -114,7 +113,7 @@ class SpikeAndSlab(ABC):
         counts = np.bincount(first_alike, powers)
         (kept,) = counts.nonzero()
         rows, counts, distinct = rows[kept], counts[kept].astype(SINGLE), outcomes[kept]
-        terms = -distinct.labels[:, None], *distinct.terms()
+        terms = -distinct.labels[:, None], distinct.shifts
 
         def log_likelihood(values: Floats) -> Floats:
             predictors = rows @ values[self.first - 1 :]

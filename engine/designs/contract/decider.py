@@ -66,7 +66,7 @@ class Decider(ABC, Generic[SettingsT]):
     @property
     def effort(self) -> float:
         """Roughly the work for one simulated patient, against a table look-up. It sizes tasks."""
-        return 1
+        return 3 if self.uses_pending else 1
 
     @property
     def usable(self) -> Flags:

@@ -103,12 +103,9 @@ class TiteBoinDecider(BoinDecider):
 
     def _waits(self, counted_trials: Trials, closed: Flags) -> Flags:
         current, pending = counted_trials.current, _pending_here(counted_trials)[0]
-        is_cornered = (current == 0) & (self.move_in(counted_trials) == DOWN)
-        return (
-            (pending > 0)
-            & ~at(closed, current)
-            & (np.isnan(self._rate(counted_trials)) | is_cornered)
-        )
+        rate = self._rate(counted_trials)
+        falls = self._move_for(rate, *counted_trials.counts_at(current)) == DOWN
+        return (pending > 0) & ~at(closed, current) & (np.isnan(rate) | (current == 0) & falls)
 
     def apply_rule(self, trials: Trials) -> Decisions:
         trials = _with_pending_as_clear(trials)

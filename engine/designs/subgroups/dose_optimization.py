@@ -91,7 +91,7 @@ class DoseOptimizationDecider(SubgroupDecider[OptimizationSettings]):
 
     @property
     def effort(self) -> float:
-        return (200 if self.uses_covariates else 80) * self.plan.fineness
+        return (165 if self.uses_covariates else 60) * self.plan.fineness
 
     def verdicts(self, toxicity: Floats, efficacy: Floats | None, within: float | None) -> Verdicts:
         assert efficacy is not None

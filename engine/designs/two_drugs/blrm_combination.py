@@ -186,10 +186,14 @@ class BlrmCombinationDecider(Decider[BlrmCombinationSettings]):
 
     @property
     def effort(self) -> float:
-        return self.doses / 2 * self.plan.fineness / self.plan.cohort_size
+        return 0.7 * self.doses * self.plan.fineness / self.plan.cohort_size
 
-    def _chances(self, trials: Trials, selects: bool = False) -> list[Floats]:
-        """The chances of being on target and of an overdose. To select, the mean rates first."""
+    def _chances(self, trials: Trials, selecting: Flags | None = None) -> list[Floats]:
+        """The chances of being on target and of an overdose.
+
+        With `selecting`, the trials that choose by them at their end, the mean rates come first.
+        """
+        selects = selecting is not None
         settings, current, tried = self.settings, self.current_or_start(trials), trials.patients > 0
 
         barred = self.barred(trials)
@@ -197,8 +201,8 @@ class BlrmCombinationDecider(Decider[BlrmCombinationSettings]):
         def is_close(rows: Ints, summaries: Floats, doubt: Floats) -> Flags:
             not_under, overdose = summaries[-2:]
             on_target, excess = not_under - overdose, overdose - settings.overdose_limit
-            if selects:
-                among, tolerance = tried[rows] & (excess <= doubt), ROUNDING
+            if selecting is not None:
+                among, tolerance = tried[rows] & (excess <= doubt) & selecting[rows, None], ROUNDING
             else:
                 among, tolerance = (
                     self.limits.allowed(
@@ -239,8 +243,8 @@ class BlrmCombinationDecider(Decider[BlrmCombinationSettings]):
         return Decisions(dose, size, stop, closed | unsafe[:, None], candidates)
 
     def conclude(self, trials: Trials) -> Conclusions:
-        rates, on_target, overdose = self._chances(trials, selects=True)
         decided = self.apply_rule(trials)
+        rates, on_target, overdose = self._chances(trials, decided.stop == Stop.NOT_YET)
         closed = (overdose > self.settings.overdose_limit) | (decided.stop == Stop.TOO_TOXIC)[
             :, None
         ]

@@ -141,7 +141,7 @@ class PipeDecider(Decider[PipeSettings]):
 
     @property
     def effort(self) -> float:
-        return 1 + self.doses / 3 / self.plan.cohort_size
+        return 1 + self.doses / 6 / self.plan.cohort_size
 
     def _log_odds_above(self, dose: Ints, patients: Ints, dlts: Ints) -> Floats:
         a, b, target = self.a[dose] + dlts, self.b[dose] + (patients - dlts), self.plan.target

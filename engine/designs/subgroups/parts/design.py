@@ -12,7 +12,7 @@ from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, listed
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import Design, Estimates, Stage
-from engine.designs.core.decisions import Conclusions, Decisions, Stop
+from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.draws import only
 from engine.designs.core.plan import Plan
 from engine.designs.core.regimen import Regimen, dose_by_lot, lower_of, shared_doses
@@ -172,18 +172,19 @@ class SubgroupDecider(Decider[SubgroupSettingsT]):
         return regimens
 
     def apply_rule(self, trials: Trials) -> Decisions:
-        decisions, unsafe = self.crm.apply_rule(trials), self.safety.holds(trials)
-        left = self.settings.stage1_patients - trials.in_cohorts()
-        decisions.cohort_size = self.size_at(trials, decisions.next_dose)
-        decisions.next_dose[(left <= 0) & ~self.is_in_stage2(trials)] = NO_DOSE
-        decisions.stop[unsafe], decisions.closed = Stop.TOO_TOXIC, self.safety.closed(trials)
-        decisions.candidates = only(decisions.next_dose, self.doses)
+        unsafe, dose = self.safety.holds(trials), np.full(len(trials), NO_DOSE)
         goes_on = ~unsafe & (trials.enrolled < self.plan.max_patients)
-        decisions.regimens = self._regimens(trials, goes_on, False)
-        for rows, doses, candidates in shared_doses(decisions.regimens, trials.lot()):
-            decisions.next_dose[rows], decisions.candidates[rows] = doses, candidates
-            decisions.stop[rows[~candidates.any(axis=1)]] = Stop.FUTILE
-        return decisions
+        regimens = self._regimens(trials, goes_on, False)
+        if len(by_crm := np.flatnonzero([each is None for each in regimens])):
+            dose[by_crm] = self.crm.apply_rule(trials.take(by_crm)).next_dose
+        left = self.settings.stage1_patients - trials.in_cohorts()
+        dose[(left <= 0) & ~self.is_in_stage2(trials)] = NO_DOSE
+        stop, candidates = first_stop((unsafe, Stop.TOO_TOXIC)), only(dose, self.doses)
+        for rows, doses, offered in shared_doses(regimens, trials.lot()):
+            dose[rows], candidates[rows] = doses, offered
+            stop[rows[~offered.any(axis=1)]] = Stop.FUTILE
+        size = self.size_at(trials, dose)
+        return Decisions(dose, size, stop, self.safety.closed(trials), candidates, regimens)
 
     def conclude(self, trials: Trials) -> Conclusions:
         concluded, unsafe = self.crm.conclude(trials), self.safety.holds(trials)

@@ -192,6 +192,12 @@ def time_the_window(folder):
     if sys.platform == "linux" and not (os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY"}):
         os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     measured, peak = run("tests.benchmarks.window", repr(time.time()), interval=0.5)
+    launches = [measured[:2]] + [
+        run("tests.benchmarks.window", repr(time.time()), "launch", interval=0.5)[0]
+        for _ in range(8)
+    ]
+    for row, same in zip(measured, zip(*launches, strict=True), strict=False):
+        row[1] = statistics.median(each[1] for each in same)
     show_against_goals(f"The window (peak {peak:.0f} MB)", measured)
 
 

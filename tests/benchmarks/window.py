@@ -11,7 +11,7 @@ from itertools import pairwise
 from app.main import limit_math_threads
 
 
-def measure(launched):
+def measure(launched, only_launch):
     limit_math_threads()
     gc.disable()
     from PySide6.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
@@ -55,9 +55,12 @@ def measure(launched):
     sys.excepthook = sys.__excepthook__
     start = Painted(window.start.new)
     wait_until(lambda: start.count)
-    rows = [["Launch to the start screen", time.time() - launched, 1.5]]
+    rows = [["Launch to the start screen, median of 9", time.time() - launched, 1.5]]
     wait_until(lambda: "workspace" in vars(window))
-    rows.append(["Launch to ready for a study", time.time() - launched, 1.2])
+    rows.append(["Launch to ready for a study, median of 9", time.time() - launched, 1.2])
+    if only_launch:
+        window.shut_down()
+        return rows
 
     workspace, live = window.workspace, window.workspace.live
     window.start.examples["selumetinib"].click()
@@ -134,4 +137,4 @@ def measure(launched):
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(float(sys.argv[1]))))
+    print(json.dumps(measure(float(sys.argv[1]), "launch" in sys.argv)))

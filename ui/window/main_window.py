@@ -39,6 +39,7 @@ _ABOUT = (
     "MIT licence. Built with Qt for Python (LGPL), pyqtgraph, NumPy, SciPy, pydantic and the Inter "
     "typeface."
 )
+_SETTLE_MS = 30
 _APPEARANCES = {"system": "As the &system", "light": "&Light", "dark": "&Dark"}
 
 
@@ -149,9 +150,13 @@ class MainWindow(QMainWindow):
     def warm_up(self) -> None:
         """Use the time in which the user reads the start screen."""
         if not self._is_shut:
-            pool = self.workspace.live.pool
+            # A click that is waiting gets its turn before the parts that no study needs at once.
+            QTimer.singleShot(_SETTLE_MS, self.workspace, self._finish_warming_up)
+
+    def _finish_warming_up(self) -> None:
+        if not self._is_shut:
+            self.workspace.live.pool.start()
             registry.all_methods()
-            pool.start()
             # What exists now lasts as long as the program, so no collection need look at it.
             gc.freeze()
 

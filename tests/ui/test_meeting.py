@@ -61,12 +61,12 @@ def test_a_pin_shows_before_and_after_and_reopens_without_a_rerun(user, meeting,
     assert f"{abs(100 * (after - before)):.1f} ±" in cell.note
     assert user.window.files.save()
 
-    monkeypatch.setattr("ui.state.live.Run", None)
-    user.window.files.open(user.document.path)
-    user.qtbot.waitUntil(user.workspace.isVisible)
-    user.click(user.workspace.meeting_button)
-    assert meeting.table.table.rows[0][1] == cell
-    monkeypatch.undo()
+    with monkeypatch.context() as patch:
+        patch.setattr("ui.state.live.Run", None)
+        user.window.files.open(user.document.path)
+        user.qtbot.waitUntil(user.workspace.isVisible)
+        user.click(user.workspace.meeting_button)
+        assert meeting.table.table.rows[0][1] == cell
     user.click(meeting.go_back)
     assert (user.document.study.cohort_size, len(user.document.study.pins)) == (3, 1)
     user.click(meeting.unpin)

@@ -1,3 +1,4 @@
+import gc
 import os
 
 from hypothesis import HealthCheck, settings
@@ -7,6 +8,8 @@ from app.main import limit_math_threads
 limit_math_threads()
 # Without this, Qt aborts on a machine that has no display.
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+# Reading back a document makes millions of objects, and the usual 700 would sweep them too often.
+gc.set_threshold(50_000)
 
 settings.register_profile(
     "seeded",
@@ -17,3 +20,8 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    # The modules and the tests last for the whole run, so no collection need visit them.
+    gc.freeze()

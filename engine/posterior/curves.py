@@ -212,4 +212,6 @@ class TwoParameterLogisticModel(CurveModel):
 
 
 def log_rates_of(log_odds: Floats) -> tuple[Floats, Floats]:
-    return -np.logaddexp(0, -log_odds), -np.logaddexp(0, log_odds)
+    # The same as two calls of logaddexp, which numpy does not vectorise.
+    shared = np.log1p(np.exp(-np.abs(log_odds)))
+    return np.minimum(log_odds, 0) - shared, np.minimum(-log_odds, 0) - shared

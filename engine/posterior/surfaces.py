@@ -20,9 +20,12 @@ def _log_gamma_quantiles(shape: float) -> Floats:
 
 def _gamma(scores: Floats, shape: float, rate: float) -> Floats:
     """Gamma variates from normal scores. The exact quantile function is far slower."""
-    return np.maximum(
-        np.exp(np.interp(scores, _SCORES, _log_gamma_quantiles(shape))) / rate, _SMALLEST
-    )
+    # The table is evenly spaced, so a score's place needs no search.
+    table, last = _log_gamma_quantiles(shape), len(_SCORES) - 1
+    place = np.clip((scores - _SCORES[0]) * (last / np.ptp(_SCORES)), 0, last)
+    below = np.minimum(place.astype(np.intp), last - 1)
+    logs = table[below] + (place - below) * np.diff(table)[below]
+    return np.maximum(np.exp(logs) / rate, _SMALLEST)
 
 
 def copula(

@@ -73,6 +73,7 @@ def test_no_scheduler_no_workers_and_no_dask_are_each_named(study_file, capsys, 
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        monkeypatch.setattr(cluster, "_PATIENCE_SECONDS", 0.3)
         assert "No Dask scheduler answers" in complaint(address)
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert 'pip install ".[cluster]"' in complaint(address)

@@ -4,7 +4,7 @@ import pytest
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor, QImage
 from PySide6.QtSvg import QSvgRenderer
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QScrollBar
 
 from tests.support import SKELETON, data_of
 from ui.plots import export
@@ -116,6 +116,18 @@ def test_a_long_scenario_name_fits_in_its_list(user):
     user.reach(picker)
     assert picker.currentText() == name
     assert picker.width() > picker.fontMetrics().horizontalAdvance(name) + 30
+
+
+def test_a_long_and_wide_table_of_scenarios_keeps_both_its_scroll_bars_in_sight(user):
+    scenarios = [{"toxicity": [0.1, 0.2 + at / 100]} for at in range(30)]
+    designs = [{"method": "boin"}] * 12
+    user.open(data_of(doses=2, designs=designs, scenarios=scenarios, simulation={"trials": 1}))
+    user.wait_for_results()
+    view = user.results_tab("By scenario")
+    user.reach(view.table)
+    bars = [each for each in view.findChildren(QScrollBar) if each.isVisible()]
+    assert len(bars) == len({each.orientation() for each in bars}) == 2
+    assert all(each.visibleRegion().boundingRect() == each.rect() for each in bars)
 
 
 def test_a_very_large_study_is_shown_a_part_at_a_time(user, asked, monkeypatch):

@@ -101,7 +101,7 @@ class _CellPainter(QStyledItemDelegate):
 
 
 class _View(QTableView):
-    def __init__(self, owner: "ResultTable", most_rows: int, zoom: float) -> None:
+    def __init__(self, owner: "ResultTable", most_rows: int | None, zoom: float) -> None:
         super().__init__()
         self._owner, self._most_rows, self._zoom = owner, most_rows, zoom
         self.cells = _Cells(self)
@@ -141,11 +141,12 @@ class _View(QTableView):
         spare = self.viewport().width() - sum(widths)
         for each, width in enumerate(widths):
             header.resizeSection(each, width + (max(spare, 0) + each) // count)
-        rows = (
-            min(self.cells.rowCount(), self._most_rows) * self.verticalHeader().defaultSectionSize()
-        )
+        shown = min(self.cells.rowCount(), self._most_rows or self.cells.rowCount())
+        rows = shown * self.verticalHeader().defaultSectionSize()
         scroller = self.horizontalScrollBar().sizeHint().height() if spare < 0 else 0
-        self.setFixedHeight(header.sizeHint().height() + rows + scroller + 2 * self.frameWidth())
+        height = header.sizeHint().height() + rows + scroller + 2 * self.frameWidth()
+        self.setMaximumHeight(height)
+        self.setMinimumHeight(height if self._most_rows else 0)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
@@ -160,8 +161,9 @@ class _View(QTableView):
 
 class ResultTable(QWidget):
     def __init__(
-        self, name: str, most_rows: int = 52, zoom: float = 1, narrowest: int = 112
+        self, name: str, most_rows: int | None = 52, zoom: float = 1, narrowest: int = 112
     ) -> None:
+        """With no `most_rows` it takes the room that it is given, and scrolls within that."""
         super().__init__()
         self._name, self._caveat, self.narrowest = name, "", narrowest
         self.caption = label(name, "muted")
@@ -173,7 +175,11 @@ class ResultTable(QWidget):
         self.save_button.setAccessibleName(f"Save the table: {name}")
         top = row(self.caption, self.copy_button, self.save_button, spacing=SMALL)
         top.setStretch(0, 1)
-        self.setLayout(column(top, self._view, spacing=2))
+        whole = column(top, self._view, spacing=2)
+        if most_rows is None:
+            whole.setStretch(1, 1)
+            whole.addStretch()
+        self.setLayout(whole)
 
     @property
     def table(self) -> Table:

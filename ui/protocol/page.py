@@ -95,7 +95,7 @@ class ProtocolPage(Page):
         if self._snapshot is None or self._snapshot.study != study:
             self.messages.say(cautions=[_TOO_LONG] * snapshot.is_large)
             self._snapshot, self.report = snapshot, None
-            self._show(QTextDocument(self))
+            self._show(QTextDocument("Too long to preview." if snapshot.is_large else "", self))
             self._writer.submit(
                 None if snapshot.is_large else lambda *_: protocol(snapshot, design)
             )

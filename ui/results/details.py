@@ -43,10 +43,10 @@ class ByScenario(ResultsView):
         self.part = Picker("Scenarios shown", 18)
         self.part.activated.connect(self.refresh)
         self.part.hide()
-        self.table = ResultTable("Results by scenario", most_rows=34)
+        self.table = ResultTable("Results by scenario", most_rows=None)
         self.marked.append(self.table)
         top = row(label("Measure", "strong", wraps=False), self.measure, self.part, STRETCH)
-        self.setLayout(column(top, scrolling(column(self.table, STRETCH))))
+        self.setLayout(column(top, self.table))
 
     def draw(self, snapshot: Snapshot) -> None:
         measure = MEASURES[self.measure.currentIndex()]

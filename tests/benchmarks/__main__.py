@@ -225,7 +225,8 @@ def main():
         seconds = time_studies(cases, Path(name), options.repeats)
         if "examples" in wanted:
             headings = ["Example", "Seconds", f"At {options.against}", "Times faster (goal 3)"]
-            show(headings, list(examples.rows(options.against, Path(name), options.repeats)))
+            rows = list(examples.rows(options.against, Path(name), options.repeats))
+            show([*headings, "Range"], rows)
         if "million" in wanted:
             time_a_million(cases, Path(name), seconds)
         if "fineness" in wanted:

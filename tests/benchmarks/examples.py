@@ -12,6 +12,7 @@ from resources import EXAMPLES
 
 ROOT = EXAMPLES.parent.parent
 FIRST_RELEASE = "6fec517"
+_LONG_REPEATS = 3
 
 
 def checked_out(commit, folder):
@@ -30,7 +31,9 @@ def rows(commit, folder, repeats):
     earlier = checked_out(commit, folder / "earlier")
     for study in sorted(EXAMPLES.glob("*.dosecraft")):
         pairs = []
-        while len(pairs) < repeats and not (pairs and pairs[0][0] > 30):
+        while len(pairs) < repeats and not (len(pairs) == _LONG_REPEATS and pairs[0][0] > 30):
             pairs.append((seconds_in(earlier, study), seconds_in(ROOT, study)))
         then, now = map(statistics.median, zip(*pairs, strict=True))
-        yield [study.stem, f"{now:.2f}", f"{then:.2f}", f"{then / now:.1f}"]
+        ratios = [old / new for old, new in pairs]
+        spread = f"{min(ratios):.1f} to {max(ratios):.1f}"
+        yield [study.stem, f"{now:.2f}", f"{then:.2f}", f"{statistics.median(ratios):.1f}", spread]

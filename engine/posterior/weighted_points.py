@@ -22,9 +22,8 @@ ROUNDING = 2e-6
 """Results this close are tied: they are summed in single precision."""
 
 _SLAB = 2_048
-_BLOCK = 4
-"""Posteriors in one product. Its shape is fixed, so each rounds alike in any company."""
-_BLOCKS_AT_ONCE = 4
+_AT_ONCE = 32
+"""Posteriors in one call. Each has products of its own, so it rounds alike in any company."""
 _KEPT_BYTES = 110_000_000
 _LOG_FLOOR = -43.0
 """Squares of smaller weights would be subnormal, which is slow."""
@@ -148,25 +147,20 @@ class WeightedPoints:
 
     def _sums(self, first: int, last: int, with_rates: bool, patients: Ints, dlts: Ints) -> Floats:
         """Over a span of the prior's points: the columns of `_summed`, and the squared weights."""
-        terms = _terms(patients, dlts)
-        blocks = np.zeros((-(-len(terms) // _BLOCK), _BLOCK, terms.shape[1]), np.float32)
-        blocks.reshape(-1, terms.shape[1])[: len(terms)] = terms
+        terms = _terms(patients, dlts).astype(np.float32)[:, None]
         columns = 1 + (with_rates + len(self._log_cuts)) * patients.shape[1]
-        sums = np.zeros((len(blocks), _BLOCK, columns + 1))
-        weights, floor = np.empty((2, _BLOCKS_AT_ONCE, _BLOCK, _SLAB), np.float32)
+        sums = np.zeros((len(terms), columns + 1))
+        weights, floor = np.empty((2, _AT_ONCE, 1, _SLAB), np.float32)
         floor[:] = _LOG_FLOOR
         for log_table in map(self._slab, range(first // _SLAB, last // _SLAB)):
-            summed = self._summed(log_table, with_rates).T
-            for at in range(0, len(blocks), _BLOCKS_AT_ONCE):
-                these, count = (
-                    slice(at, at + _BLOCKS_AT_ONCE),
-                    min(len(blocks) - at, _BLOCKS_AT_ONCE),
-                )
-                own = np.matmul(blocks[these], log_table, out=weights[:count])
+            summed = self._summed(log_table, with_rates)
+            for at in range(0, len(terms), _AT_ONCE):
+                these, count = slice(at, at + _AT_ONCE), min(len(terms) - at, _AT_ONCE)
+                own = np.matmul(terms[these], log_table, out=weights[:count])
                 np.exp(np.maximum(own, floor[:count], out=own), out=own)
-                sums[these, :, :-1] += own @ summed
-                sums[these, :, -1] += np.vecdot(own, own)
-        return sums.reshape(-1, columns + 1)[: len(terms)]
+                sums[these, :-1] += np.vecdot(own, summed)
+                sums[these, -1:] += np.vecdot(own, own)
+        return sums
 
     def _moved_means_of(self, patients: Ints, dlts: Ints) -> Floats:
         return np.array([self._moved_means(each) for each in _terms(patients, dlts)])

@@ -1,8 +1,9 @@
 """Runs a study's tasks, here or on worker processes, and merges what comes back."""
 
+import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
 from itertools import islice
 
 from engine.common.cancelling import Cancelled, CancelledError, never
@@ -83,10 +84,26 @@ class Run:
         works_here = pool is None or pool.shares_work or not pool.is_ready
         if works_here and self._has_waiting(1):
             task = self._take(is_for_here=True)
-            self._add(task, self._workbench.run(task, self._between_cohorts))
+            self._add(task, self._run_here(task))
             return True
         wait(self._running, 0.02, FIRST_COMPLETED)
         return bool(self._running) or self._has_waiting(1)
+
+    def _run_here(self, task: Task) -> Tally:
+        pool = self._pool
+        if pool is None or not (pool.shares_work and pool.is_started):
+            return self._workbench.run(task, self._between_cohorts)
+        # One cohort can take a second, in which the workers would run out of tasks.
+        abandoned = threading.Event()
+        with ThreadPoolExecutor(1) as beside:
+            try:
+                own = beside.submit(self._workbench.run, task, abandoned.is_set)
+                while own not in wait([own, *self._running], 0.02, FIRST_COMPLETED).done:
+                    if self._between_cohorts():
+                        raise CancelledError
+                return own.result()
+            finally:
+                abandoned.set()
 
     def _has_waiting(self, count: int) -> bool:
         self._next.extend(islice(self._waiting, max(count - len(self._next), 0)))

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
@@ -113,6 +114,26 @@ def test_the_caller_and_its_workers_together_change_no_number():
     study = study_of(designs=DESIGNS, simulation={"trials": 2345})
     with WorkerPool.beside_caller(2) as pool:
         assert numbers(Run(study, started(pool)).finish()) == numbers(Run(study).finish())
+
+
+def test_workers_are_kept_busy_while_the_caller_is_deep_in_one_task(monkeypatch):
+    study = study_of(designs=DESIGNS, simulation={"trials": 20})
+    others, sent, run = (
+        len(list(Workbench(study).tasks())) - 1,
+        threading.Semaphore(0),
+        Workbench.run,
+    )
+
+    def once_the_rest_are_sent(bench, *task):
+        assert all(sent.acquire(timeout=30) for _ in range(others))
+        return run(bench, *task)
+
+    expected = numbers(Run(study).finish())
+    with WorkerPool.beside_caller(2) as pool:
+        submit = started(pool).submit
+        monkeypatch.setattr(pool, "submit", lambda task: sent.release() or submit(task))
+        monkeypatch.setattr(Workbench, "run", once_the_rest_are_sent)
+        assert numbers(Run(study, pool).finish()) == expected
 
 
 SCENARIOS = [{"name": "A", "toxicity": TOXICITY}, {"name": "B", "toxicity": [0.3] * 5}]

@@ -89,9 +89,12 @@ class Run:
         wait(self._running, 0.02, FIRST_COMPLETED)
         return bool(self._running) or self._has_waiting(1)
 
+    @property
+    def _is_beside_workers(self) -> bool:
+        return self._pool is not None and self._pool.shares_work and self._pool.is_started
+
     def _run_here(self, task: Task) -> Tally:
-        pool = self._pool
-        if pool is None or not (pool.shares_work and pool.is_started):
+        if not self._is_beside_workers:
             return self._workbench.run(task, self._between_cohorts)
         # One cohort can take a second, in which the workers would run out of tasks.
         abandoned = threading.Event()
@@ -111,7 +114,7 @@ class Run:
 
     def _take(self, *, is_for_here: bool) -> Task:
         """Sharing from opposite ends keeps a design, and all it remembers, in one process."""
-        if self._pool is None or not self._pool.shares_work or not self._pool.is_started:
+        if not self._is_beside_workers:
             return self._next.pop(0)
         self._has_waiting(_TASKS_IN_VIEW)
         self._next.sort(key=lambda task: (self._workbench.cost(task.design), task.design))

@@ -57,10 +57,9 @@ def _json(data: dict[str, Any]) -> str:
     return json.dumps(data, allow_nan=False)
 
 
-def _sized_study(options: Namespace) -> engine.Study:
-    return with_simulation(
-        engine.load_study(options.study), trials=options.trials, seed=options.seed
-    )
+def _sized_study(options: Namespace, exact: bool | None = None) -> engine.Study:
+    study = engine.load_study(options.study)
+    return with_simulation(study, trials=options.trials, seed=options.seed, exact=exact)
 
 
 def _patients(study: engine.Study, options: Namespace) -> engine.PatientList:
@@ -103,7 +102,7 @@ def _next_patient(options: Namespace) -> dict[str, str]:
 
 
 def _simulate(options: Namespace) -> str:
-    study = _sized_study(options)
+    study = _sized_study(options, options.exact or None)
     if options.output:
         from app.report import check_output, write_results
 
@@ -115,7 +114,7 @@ def _simulate(options: Namespace) -> str:
         write_results(
             engine.Simulation.of(snapshot, seconds), Path(options.output), options.by_dose
         )
-    warnings = [str(caution) for caution in cautions_about(study)]
+    warnings = [str(caution) for caution in (*snapshot.warnings, *cautions_about(study))]
     if options.json:
         return _json(engine.Simulation.of(snapshot, seconds).to_json() | {"warnings": warnings})
     return text_output.simulation(snapshot, seconds, warnings)

@@ -149,6 +149,11 @@ def _parser() -> argparse.ArgumentParser:
     simulate.add_argument(
         "--by-dose", action="store_true", help="give the .csv a row for each dose (.xlsx has both)"
     )
+    simulate.add_argument(
+        "--exact",
+        action="store_true",
+        help="work out every possible trial, where the design allows",
+    )
     sheet = add("sheet", "write a blank Excel sheet for a site to fill in")
     sheet.add_argument("-o", "--output", required=True, metavar="FILE", help="a .xlsx file")
     describe = add("describe", "print a design with every default filled in")

@@ -11,9 +11,16 @@ from engine.conduct.advice import Consultation
 from engine.conduct.pathways import Branch, Pathways
 from engine.conduct.retrace import Retracing
 from engine.designs.catalogue.description import decision_table, settings_in
-from engine.report.advice_words import decision_in_words, dose_table, headline, subgroup_table
+from engine.report.advice_words import (
+    decision_in_words,
+    dose_table,
+    headline,
+    second_stage_tables,
+    subgroup_table,
+)
 from engine.results.comparison import Comparison
 from engine.results.subgroup_tables import SubgroupTables
+from engine.results.whole_trial import WholeTrial
 from engine.simulation.snapshot import Snapshot
 
 _WIDTH = 100
@@ -28,10 +35,13 @@ def _page(parts: Iterable[str], warnings: Iterable[str]) -> str:
 
 
 def simulation(snapshot: Snapshot, seconds: float, warnings: list[str]) -> str:
-    comparison, settings = Comparison(snapshot), snapshot.study.simulation
-    parts = _paragraphs(" ".join(comparison.sentences()))
-    parts.append(f"{comparison.scope()}:\n{comparison.overview().as_text()}")
+    whole, settings = WholeTrial(snapshot), snapshot.study.simulation
+    comparison, parts = whole.escalation, _paragraphs(" ".join(whole.sentences()))
+    parts += [f"{caption}\n{table.as_text()}" for caption, table in whole.tables().values()]
+    parts.append(f"{whole.escalation_scope()}:\n{comparison.overview().as_text()}")
     for scenario, name in enumerate(snapshot.scenarios):
+        for measure, caption in whole.dose_measures().items():
+            parts.append(f"{name}: {caption}\n{whole.by_dose(scenario, measure).as_text()}")
         for measure, caption in (
             ("selection", "trials that select each dose"),
             ("patients", "patients treated"),
@@ -43,7 +53,7 @@ def simulation(snapshot: Snapshot, seconds: float, warnings: list[str]) -> str:
             parts += [tables.learning().as_text()] * bool(tables.learners)
     parts += _paragraphs(
         f"{counted(settings.trials, 'trial')} of each design in each scenario, seed "
-        f"{settings.seed}, in {seconds:.2f} s. ± is the Monte Carlo standard error."
+        f"{settings.seed}, in {seconds:.2f} s. {comparison.error_note()}"
     )
     return _page(parts, warnings)
 
@@ -61,6 +71,10 @@ def advice(consulted: Consultation) -> str:
             *_alerts(given.alerts),
             *_paragraphs(*filter(None, texts)),
             *(each.as_text() for each in tables),
+            *(
+                f"{words}\n{each.as_text()}"
+                for words, each in second_stage_tables(consulted).items()
+            ),
         ],
         given.warnings,
     )

@@ -254,3 +254,74 @@ def study_data_for(method, **changes):
         data = data_of(design, toxicity=[0.1, 0.2, 0.3, 0.45, 0.6])
         data["scenarios"][0]["efficacy"] = [0.3, 0.5, 0.6, 0.7, 0.7]
     return data | {"max_patients": 15, "simulation": {"trials": 12}} | changes
+
+
+RESPONSES = [0.2, 0.35, 0.45, 0.5, 0.5]
+TEST_OF_RESPONSE = {"null_efficacy": 0.2, "good_efficacy": 0.5}
+SECOND_STAGES = {
+    "expansion": {"kind": "expansion", "patients": 8, "looks": [4], "eliminate_above": 0.7},
+    "pooled expansion": {"kind": "expansion", "patients": 6, "use_stage_one": True},
+    "simon": {"kind": "simon", **TEST_OF_RESPONSE},
+    "bop2": {"kind": "bop2", "patients": 12, "looks": [6], **TEST_OF_RESPONSE},
+    "randomised": {"kind": "randomised", "patients": 5, "looks": [4], "futility_above": 0.6},
+    "bard": {"kind": "randomised", "patients": 8, "arms": 3, "use_stage_one": True},
+    "merit": {"kind": "merit", "null_toxicity": 0.8, "null_efficacy": 0.1, "good_efficacy": 0.6},
+}
+
+# Each method that has backfill, each kind of second stage, and each cohort rule.
+WHOLE_TRIALS = {
+    "BOIN": {
+        "method": "boin",
+        "titration": True,
+        "titration_up_to": 2,
+        "sentinel_days": 7,
+        "stop_at_patients": 9,
+        "backfill": {},
+        "second_stage": SECOND_STAGES["randomised"],
+    },
+    "keyboard": {
+        "method": "keyboard",
+        "cohort_sizes": [1, 2, 3, 3, 4],
+        "min_to_escalate": 2,
+        "backfill": {"needs_response": False, "cap": 6, "choose": "lowest"},
+        "second_stage": SECOND_STAGES["bard"],
+    },
+    "i3+3": {
+        "method": "i3plus3",
+        "backfill": {"needs_response": False, "choose": "random", "max_patients": 5},
+    },
+    "CRM": {
+        "method": "crm",
+        "titration": True,
+        "safety_stop": {"rate": 0.3, "above": 0.72},
+        "backfill": {"needs_response": False},
+        "second_stage": SECOND_STAGES["simon"],
+    },
+    "BLRM": {
+        "method": "blrm",
+        "max_increase_by_dose": [1, 0.5, 0.5, 0.1],
+        "backfill": {"from_level": 2, "needs_response": False},
+        "second_stage": SECOND_STAGES["pooled expansion"],
+    },
+    "EWOC": {"method": "ewoc", "stop_at_any_dose": 9, "backfill": {}},
+    "3+3": {
+        "method": "three_plus_three",
+        "sentinel_days": 14,
+        "second_stage": SECOND_STAGES["bop2"],
+    },
+    "rolling six": {"method": "rolling_six", "second_stage": SECOND_STAGES["expansion"]},
+    "TITE-BOIN": {"method": "tite_boin", "titration": True, "second_stage": SECOND_STAGES["merit"]},
+    "BOIN12": {"method": "boin12", "sentinel_days": 7, "second_stage": SECOND_STAGES["bard"]},
+}
+every_whole_trial = pytest.mark.parametrize("design", WHOLE_TRIALS.values(), ids=WHOLE_TRIALS)
+
+
+def whole_data(design, toxicity=(0.08, 0.15, 0.3, 0.45, 0.6), **changes):
+    scenario = {"name": "S", "toxicity": list(toxicity), "efficacy": RESPONSES}
+    timing = {"accrual_per_day": 0.12, "non_evaluable": 0.1}
+    return data_of(design, scenarios=[scenario], max_patients=15, timing=timing) | changes
+
+
+def later(outcomes):
+    """Patients of a second stage, in the notation of `patients_of`."""
+    return [replace(each, second_stage=True) for each in patients_of(outcomes)]

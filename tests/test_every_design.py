@@ -9,10 +9,13 @@ import pytest
 
 import engine
 from engine.designs.catalogue import registry
+from engine.designs.catalogue.building import keys_taken
 from engine.patients.traits import RESPONSE
 from engine.report.protocol import protocol
+from engine.study.whole_trial import WHOLE_TRIAL_KEYS
 from tests.support import every_method, study_data_for
 from tests.ui.conftest import asked, home, user  # noqa: F401
+from ui.editing.whole_trial import PARTS
 from ui.protocol.files import report_file
 
 
@@ -43,7 +46,8 @@ def test_a_design_keeps_the_contract(user, method):  # noqa: F811
 
     form = user.design_form(about.title[:20])
     user.click(form.fold.toggle)
-    assert set(form.fields) == set(rule.Settings.declared()) - {*rule.ignores, "path"}
+    unused = {*WHOLE_TRIAL_KEYS} - {*keys_taken(method, about.drugs)} | {"path", *PARTS}
+    assert set(form.fields) == set(rule.Settings.declared()) - {*rule.ignores, *unused}
     assert form.rules.text().startswith(described["rules"][0])
     example = user.results_tab("Example trial")
     user.qtbot.waitUntil(lambda: example.trial is not None, timeout=60_000)

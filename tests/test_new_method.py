@@ -21,7 +21,8 @@ import numpy as np
 
 from engine.designs.contract.design import About, Design
 from engine.designs.core.decisions import Conclusions, Decisions
-from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.declared import Kind, Setting
+from engine.study.settings import DesignSettings
 from engine.study.values import Count
 
 

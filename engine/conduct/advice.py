@@ -19,15 +19,17 @@ from engine.conduct.alerts import (
 from engine.conduct.cohort import Cohort
 from engine.conduct.course import Course
 from engine.conduct.departures import departures
-from engine.conduct.next_step import next_steps
 from engine.conduct.seal import outside_edits, record_data, unnoted
+from engine.conduct.second_stage import second_stage_alerts
+from engine.conduct.situation import Situation, situation_of
 from engine.conduct.step import Step, dose_patient
-from engine.conduct.team import Team, action_of
+from engine.conduct.team import action_of
 from engine.designs.catalogue.building import design_named, design_names
 from engine.designs.contract.belief import Belief
 from engine.designs.contract.design import Design
 from engine.designs.contract.reach import STUCK, is_stuck
-from engine.designs.core.decisions import Conclusions, Stop
+from engine.designs.core.decisions import Stop
+from engine.designs.core.draws import only
 from engine.patients.real import Patient, PatientList, place_of
 from engine.posterior.beta_priors import own_ranges
 from engine.study.doses import DoseGrid, PrintedLevel, plain
@@ -67,10 +69,13 @@ class Advice:
     """At each dose, the patients who are still being watched."""
     next_label: str | list[str] | None = None
     """The protocol's name for the level of `next_dose`, or for that of each drug."""
+    whole_trial: dict[str, Any] = field(default_factory=dict)
+    """The keys that a sentinel, backfill or a second stage adds."""
 
     def to_json(self) -> dict[str, Any]:
         printed = asdict(self)
-        return {"alerts": printed["alerts"]} | printed | printed.pop("estimates")
+        own = printed.pop("estimates") | printed.pop("whole_trial")
+        return {"alerts": printed["alerts"]} | printed | own
 
 
 @dataclass(frozen=True)
@@ -80,14 +85,23 @@ class Consultation:
     design: int
     """Its position in the study."""
     target: float
-    course: Course
-    step: Step
-    own_step: Step
-    """The design's, whatever the team has decided."""
+    situation: Situation
     opinion: SecondOpinion
     patients: Sequence[Patient]
     """Those who are not evaluable too."""
     closes_cohort: bool
+
+    @property
+    def course(self) -> Course:
+        return self.situation.course
+
+    @property
+    def step(self) -> Step:
+        return self.situation.step
+
+    @property
+    def own_step(self) -> Step:
+        return self.situation.own
 
     @property
     def cohort(self) -> Cohort:
@@ -140,13 +154,20 @@ def consult(
     close_cohort: bool = False,
 ) -> Consultation:
     (rows, warnings), rule = evaluable_rows(patients), trial_design(study, design)
-    course = Course(study, rule, rows)
     everyone = patients.patients if isinstance(patients, PatientList) else patients
-    trial, grid = course.trial, rule.plan.grid
-    step, own = next_steps(course, Team.of(course), next_patient, closes_cohort=close_cohort)
-    decision, conclusion = step.decision, conclusion_after(course, own)
-    estimates, chosen = rule.estimate_beside(trial, decision), recommended(conclusion, grid.size)[0]
-    reason = step.reason
+    today = situation_of(study, rule, rows, everyone, next_patient, closes_cohort=close_cohort)
+    course, step, own, conclusion = today.course, today.step, today.own, today.conclusion
+    trial, grid, decision = today.trial, rule.plan.grid, step.decision
+    estimates = rule.estimate_beside(course.trial, decision)
+    chosen, given = recommended(conclusion, grid.size)[0], offered(decision, grid.size)[0]
+    if looks := today.looks:
+        chosen, given = (
+            only(np.array([looks.final_dose]), grid.size)[0],
+            given | step.is_drawn & (looks.places > 0),
+        )
+    reason = f"{step.reason} {today.backfill.reason}".strip()
+    if today.backfill.is_open.any():
+        reason = reason.replace("Enrol nobody yet", "The next cohort must wait")
     if obstacle := dose_patient(study, trial, decision, next_patient):
         reason = obstacle if decision.cohort_size[0] == 0 else f"{reason} {obstacle}"
     if own.decision is not decision:
@@ -183,7 +204,7 @@ def consult(
         patients=grid.shaped(trial.patients[0]),
         dlts=grid.shaped(trial.dlts[0]),
         reason=reason,
-        warnings=[*warnings, *record_warnings, *_warnings(course, step, conclusion)],
+        warnings=[*warnings, *record_warnings, *_warnings(today)],
         estimates={
             **several,
             **{key: _levels(grid, doses[0]) for key, doses in estimates.doses.items()},
@@ -194,7 +215,8 @@ def consult(
             [
                 *record_alerts,
                 *about_the_cohort(course, step),
-                *opinion.on(offered(decision, grid.size)[0], chosen),
+                *(second_stage_alerts(course, looks) if looks and not step.is_idle else ()),
+                *opinion.on(given | today.backfill.is_open, chosen),
                 *[Alert("stuck", STUCK)] * is_stuck(design_named(study, rule.name)),
             ]
         ),
@@ -203,6 +225,7 @@ def consult(
         empty_seats=step.cohort.seats * step.fills,
         pending=grid.shaped(trial.pending_by_dose()[0]),
         next_label=labels[0] if len(labels) == 1 else labels or None,
+        whole_trial=today.printed(),
     )
     belief = Belief.of(conclusion.toxicity[0], estimates, closed, reason)
     seen: dict[str, Any] = {"patients": trial.patients[0], "dlts": trial.dlts[0]}
@@ -213,24 +236,8 @@ def consult(
         )
     position = design_names([(each.name, each.method) for each in study.designs]).index(rule.name)
     return Consultation(
-        advice,
-        belief,
-        position,
-        rule.plan.target,
-        course,
-        step,
-        own,
-        opinion,
-        everyone,
-        close_cohort,
+        advice, belief, position, rule.plan.target, today, opinion, everyone, close_cohort
     )
-
-
-def conclusion_after(course: Course, own: Step) -> Conclusions:
-    """A stop for toxicity selects nothing, even where it comes before the cohort's end."""
-    conclusion = course.rule.recommend(course.trial)
-    conclusion.withdraw(own.decision.stop == Stop.TOO_TOXIC)
-    return conclusion
 
 
 def _decision_data(entry: LogEntry) -> dict[str, Any]:
@@ -255,8 +262,9 @@ def _about_the_record(study: Study) -> tuple[list[Alert], list[str]]:
     return [], warnings
 
 
-def _warnings(course: Course, step: Step, conclusion: Conclusions) -> list[str]:
-    rule, trial, warnings = course.rule, course.trial, []
+def _warnings(today: Situation) -> list[str]:
+    course, step, conclusion = today.course, today.step, today.conclusion
+    rule, trial, warnings = course.rule, course.trial, today.looks.warnings() if today.looks else []
     if step.decision.stop[0] not in (Stop.NOT_YET, Stop.TOO_TOXIC) and trial.pending[0]:
         watched = counted(trial.pending[0], "patient")
         warnings.append(f"An outcome is still awaited for {watched}, so the selection may change.")
@@ -265,7 +273,14 @@ def _warnings(course: Course, step: Step, conclusion: Conclusions) -> list[str]:
             warnings.append(f"{rule.label(dose)} would be recommended, although nobody has had it.")
     warnings += departures(course)
     if not rule.uses_response:
-        warnings += _late_dlts(course.study, course.rows)
+        warnings += _late_dlts(
+            course.study, [*course.rows, *(today.looks.rows if today.looks else ())]
+        )
+    if not rule.second_stage and any(each.second_stage for each in course.rows):
+        warnings.append(
+            f"{rule.name} has no second stage, so the patients who are marked for one count as "
+            "escalation's."
+        )
     return warnings + [each.message for each in rule.standing_cautions() if each.concerns_the_trial]
 
 

@@ -67,7 +67,7 @@ def _size_begun(course: Course, row: int, dose: int, *, is_at_new_dose: bool) ->
             return int(decisions.cohort_size[version])
     wanted = decisions.next_dose
     # Where the dates leave it in doubt, a new cohort is the reading that raises no dose.
-    is_in_doubt = rule.uses_pending and (decisions.wait.any() or wanted.min() < dose < wanted.max())
+    is_in_doubt = len(then) > 1 and (decisions.wait.any() or wanted.min() < dose < wanted.max())
     if is_at_new_dose or is_in_doubt:
         return int(rule.size_at(then, np.full(len(then), dose))[0])
     return 0

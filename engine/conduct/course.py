@@ -54,7 +54,13 @@ class Course:
 
     @property
     def must_wait(self) -> bool:
-        return bool(self.trial.pending[0]) and not self.rule.uses_pending
+        return bool(self.rule.awaited(self.trial)[0]) and not self.rule.uses_pending
+
+    @property
+    def has_overlaps(self) -> bool:
+        """Whether a decision may have been taken while some of these patients were pending."""
+        has_backfill = self.rule.backfill and len(self.cohort_rows) < len(self.rows)
+        return self.rule.uses_pending or bool(has_backfill)
 
     def ready(self, trials: Trials) -> Trials:
         trials.lots = lots_for_rows(self.study.simulation.seed, trials.enrolled)
@@ -76,7 +82,9 @@ class Course:
             flags[is_new] = False
         if responds and history.response is not None:
             history.response |= is_new if history.awaited is None else is_new | history.awaited
-        return self._of(_as_clear(history, is_new | (not self.rule.uses_pending)))
+        assert history.backfill is not None
+        is_awaited = ~(history.backfill & bool(self.rule.backfill)) & (not self.rule.uses_pending)
+        return self._of(_as_clear(history, is_new | is_awaited))
 
     def known_alone(self) -> Trials:
         """Without those who are still being watched, but at the same current dose."""
@@ -89,10 +97,10 @@ class Course:
     def before(self, row: int) -> Trials:
         """The trial as it may have stood when a patient enrolled: at best, and then at worst.
 
-        The two differ only for a design that uses pending patients, where a DLT's day is given
+        The two differ only where the design did not wait for a patient, and a DLT's day is given
         without the days since that patient's first dose.
         """
-        if not self.rule.uses_pending:
+        if not self.has_overlaps:
             return self.ready(self.at_best().first(row))
         least, most = self._days_enrolled
         with np.errstate(invalid="ignore"):
@@ -101,6 +109,8 @@ class Course:
         history, window = self.trial.first(row).history, self.study.timing.dlt_window
         history = history.take(np.zeros(2, np.intp))
         assert history.followup is not None
+        if not self.rule.uses_pending:
+            watched[:, self.cohort_rows] = np.inf
         dlt_day = np.where(np.isinf(history.followup), 0, history.followup)
         history.dlt = history.dlt & (dlt_day <= watched[0])
         history.dlt[0] &= dlt_day[0] <= watched[1]

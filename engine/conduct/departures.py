@@ -22,11 +22,14 @@ def departures(course: Course) -> list[str]:
         update={"simulation": study.simulation.model_copy(update={"fineness": 0})}
     )
     quick = design_named(rough, rule.name).decide(moments)
-    closed_at = {each.until for each in decisions_in(study)}
+    closed_at = {each.until for each in decisions_in(study) if each.action != "advance"}
     cohort_dose, seats = NO_DOSE, 0
     for count, (position, given) in enumerate(
         zip(course.cohort_rows.tolist(), course.cohort_doses, strict=True)
     ):
+        if rule.backfill and position > count:
+            # Nor is it on record which backfill outcomes each later decision had.
+            break
         seats, row = seats * (count not in closed_at), np.array([position])
         if seats and given == cohort_dose:
             seats -= 1

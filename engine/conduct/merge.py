@@ -6,7 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 Record = dict[str, Any]
-_FLAGS = {"backfill": "backfill", "evaluable": "evaluable", "not_evaluable": "evaluable"}
+_FLAGS = {
+    "backfill": "backfill",
+    "second_stage": "second_stage",
+    "evaluable": "evaluable",
+    "not_evaluable": "evaluable",
+}
 """The field that each such column sets. A blank in one means the usual value."""
 
 
@@ -62,6 +67,8 @@ def _updated(old: Record, new: Record, columns: Collection[str]) -> Record:
     dropped |= set(_FLAGS.values()) if "standing" in columns else set()
     # A list that said "NE" in place of an outcome may since have the DLT that makes it count.
     dropped |= {"evaluable"} if new.get("dlt") and not old.get("dlt") else set()
+    # One word cannot say both, and a replaced patient has still used their allocation.
+    dropped -= set() if new.get("evaluable", True) else {"second_stage"}
     if _is_behind(old, new):
         given.pop("followup", None)
     elif new.get("dlt") != old.get("dlt") or ("start_date" in new and not old.get("dlt")):

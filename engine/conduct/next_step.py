@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from engine.common.arrays import NO_DOSE
 from engine.common.wording import counted
+from engine.conduct.arrival import after_sentinel
 from engine.conduct.best_case import is_lost, leaving, own_step, within_net
 from engine.conduct.cohort import Cohort, last_cohort
 from engine.conduct.course import Course
@@ -21,25 +22,38 @@ def next_steps(
     rule, trial, cohort = course.rule, course.trial, last_cohort(course, team.cohort)
     plain = rule.decide(trial)
     own = own_step(course, plain, replace(cohort, seats=0) if closes_cohort else cohort)
-    if entry := team.stop or team.pause:
-        is_stop = team.stop is not None
-        stop = Stop(own.decision.stop[0] or Stop.RULE_COMPLETE) if is_stop else Stop.NOT_YET
-        idle = replace(giving(plain, NO_DOSE, 0, stop), closed=own.decision.closed)
-        reason = (_why_stopped if is_stop else _why_paused)(course, entry, own)
-        return Step(idle, reason, cohort, decided=entry, is_team_stop=is_stop), own
+    step = own
     if team.cohort and not closes_cohort and (seats := team.cohort.seats_in(course, next_patient)):
-        return _recorded_step(course, plain, team.cohort, seats, own), own
-    return own, own
+        step = _recorded_step(course, plain, team.cohort, seats, own)
+    own, step = after_sentinel(course, own), after_sentinel(course, step)
+    return halted(course, team, replace(own, cohort=cohort)) or step, own
+
+
+def halted(course: Course, team: Team, own: Step) -> Step | None:
+    """The step while the team has stopped the trial, or paused it."""
+    if (entry := team.stop or team.pause) is None:
+        return None
+    is_stop = team.stop is not None
+    stop = Stop(own.decision.stop[0] or Stop.RULE_COMPLETE) if is_stop else Stop.NOT_YET
+    reason = (_why_stopped if is_stop else _why_paused)(course, entry, own)
+    return Step(
+        giving(own.decision, NO_DOSE, 0, stop),
+        reason,
+        own.cohort,
+        decided=entry,
+        is_team_stop=is_stop,
+        is_after_escalation=own.is_after_escalation,
+    )
 
 
 def _why_stopped(course: Course, entry: LogEntry, own: Step) -> str:
     reason = f"The team stopped the trial on {entry.time[:10]}."
     if own.decision.stop[0]:
         return f"{reason} The design agrees. {own.reason}"
-    return (
-        f"{reason} The design alone would {in_words(course.rule, own)}. On these data it selects "
-        f"{course.rule.selected_in_words(course.trial)}."
-    )
+    reason += f" The design alone would {in_words(course.rule, own)}."
+    if own.is_after_escalation:
+        return reason
+    return f"{reason} On these data it selects {course.rule.selected_in_words(course.trial)}."
 
 
 def _why_paused(course: Course, entry: LogEntry, own: Step) -> str:

@@ -16,7 +16,6 @@ from engine.common.tables import Cell, Table
 from engine.common.wording import counted, listed
 from engine.conduct.advice import (
     Consultation,
-    conclusion_after,
     consult,
     evaluable_rows,
     trial_design,
@@ -25,6 +24,7 @@ from engine.conduct.alerts import ALERT_NAMES, Alert, SecondOpinion, offered, re
 from engine.conduct.as_trial import trial_of
 from engine.conduct.course import Course
 from engine.conduct.next_step import next_steps
+from engine.conduct.situation import conclusion_after
 from engine.conduct.step import dose_patient
 from engine.conduct.team import Team
 from engine.designs.contract.design import Design
@@ -153,13 +153,12 @@ def pathways_from(
     root = Branch("Today" if rows else "The start", tuple(rows))
     course, step, advice = today.course, today.step, today.advice
     _fill_in(
-        course,
-        root,
-        step.decision.take(np.zeros(1, np.intp)),
-        conclusion_after(course, today.own_step),
-        traits,
+        course, root, step.decision.take(np.zeros(1, np.intp)), today.situation.conclusion, traits
     )
     root.alerts = advice.alerts
+    if step.is_after_escalation:
+        root.step, note = advice.reason, "Pathways cover escalation, which is over."
+        return Pathways(rule.name, root, [note])
     if step.decided:
         root.step = f"The team decided: {root.step[0].lower()}{root.step[1:]}"
     is_under_way = step.fills or (advice.wait and not step.decided)
@@ -311,7 +310,8 @@ def _fill_in(
     if tip.stop:
         tip.selected_dose = grid.level(conclusion.selected[0])
         is_unsafe = decision.stop[0] == Stop.TOO_TOXIC
-        tip.step = f"Stop, and select {'no dose' if is_unsafe else rule.selected_in_words(trial)}"
+        selected = "no dose" if is_unsafe else rule.selected_in_words(trial)
+        tip.step = f"{rule.stop_in_words(decision.stop[0])}, and select {selected}"
     elif dose == NO_DOSE:
         tip.step = obstacle or "Wait"
     else:

@@ -141,6 +141,7 @@ def prepare(study: Study, patients: PatientList | Sequence[Patient]) -> Retracin
     (rows, warnings), grid = evaluable_rows(patients), DoseGrid(study.agents)
     if not rows:
         raise refusal("There are no patients to retrace. Enter the finished trial first.")
+    study = _escalation_alone(study, warnings)
     if unfinished := trial_of(study, rows).pending[0]:
         warnings.append(
             f"The DLT window had not ended for {counted(unfinished, 'patient')}. They count as "
@@ -181,6 +182,20 @@ def prepare(study: Study, patients: PatientList | Sequence[Patient]) -> Retracin
         study.model_copy(update={"scenarios": (scenario,)}),
         _same_data(study, rows, warnings),
         warnings,
+    )
+
+
+def _escalation_alone(study: Study, warnings: list[str]) -> Study:
+    """A finished trial's outcomes do not say who else was waiting, nor who had to be replaced."""
+    parts = dict.fromkeys(("backfill", "second_stage"))
+    if any(each.backfill or each.second_stage for each in study.designs):
+        warnings.append("Retracing covers escalation alone, with no backfill or second stage.")
+    return study.model_copy(
+        update={
+            "designs": tuple(each.model_copy(update=parts) for each in study.designs),
+            "timing": study.timing.model_copy(update={"non_evaluable": 0}),
+            "simulation": study.simulation.model_copy(update={"exact": False}),
+        }
     )
 
 

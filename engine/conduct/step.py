@@ -31,6 +31,9 @@ class Step:
     set_aside: LogEntry | None = None
     """The team's decision, if its cohort has empty seats that should not be filled."""
     is_team_stop: bool = False
+    is_after_escalation: bool = False
+    is_drawn: bool = False
+    """Whether the dose only stands in for an allocation that is still to be drawn."""
 
     @property
     def dose(self) -> int:
@@ -63,6 +66,8 @@ def in_words(rule: Design[Any], step: Step) -> str:
     """Ends the sentence "The design would ..."."""
     if step.is_idle:
         return "stop the trial" if step.decision.stop[0] else "wait"
+    if step.is_drawn:
+        return "randomise the next patient"
     if step.dose == BY_PATIENT:
         return "dose the next patient by their characteristics"
     return f"treat {counted(step.decision.cohort_size[0], 'patient')} at {rule.label(step.dose)}"

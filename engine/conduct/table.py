@@ -99,6 +99,8 @@ def _patient(study: Study, grid: DoseGrid, record: PatientRecord, row: int, day:
                 f"This is pending, but the {number(window)}-day window has ended. Enter yes or no.",
                 "dlt",
             )
+    if record.backfill and record.second_stage:
+        raise refusal("The second stage has no backfill. Mark this patient as one or the other.")
     traits = {each.field: getattr(record, each.field) for each in TRAITS}
     # What was recorded of a characteristic that the study has since dropped is kept, unused.
     traits["covariates"] = {
@@ -112,6 +114,7 @@ def _patient(study: Study, grid: DoseGrid, record: PatientRecord, row: int, day:
         followup=dlt_day if record.dlt else watched,
         watched=watched if record.dlt and record.start_date else None,
         backfill=record.backfill,
+        second_stage=record.second_stage,
         evaluable=record.evaluable,
         name=record.id,
         row=row,
@@ -121,7 +124,11 @@ def _patient(study: Study, grid: DoseGrid, record: PatientRecord, row: int, day:
 
 def _out_of_order(records: Sequence[PatientRecord], patients: Sequence[Patient]) -> int | None:
     """The last row sets the current dose, so a list sorted by anything but date could mislead."""
-    leading = [at for at, each in enumerate(records) if each.evaluable and not each.backfill]
+    leading = [
+        at
+        for at, each in enumerate(records)
+        if each.evaluable and not (each.backfill or each.second_stage)
+    ]
     if not leading or not records[leading[-1]].start_date:
         return None
     latest = max(reversed(leading), key=lambda at: records[at].start_date or "")

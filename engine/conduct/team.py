@@ -53,13 +53,17 @@ class Team:
     pause: LogEntry | None = None
     """A wait that the design did not call for. It lasts until the next decision or patient."""
     cohort: RecordedCohort | None = None
+    has_advanced: bool = False
+    """Whether it has ended escalation, for the second stage."""
 
     @classmethod
     def of(cls, course: Course) -> Self:
         decisions = decisions_in(course.study)
         stop = pause = cohort = None
+        has_advanced = False
         for entry in decisions:
             action = action_of(entry)
+            has_advanced = action in ("advance", "allocate") or (has_advanced and action != "treat")
             stop = entry if action == "stop" else stop if action == "close" else None
             pause = entry if action == "wait" and entry.overrules else None
             if action in ("treat", "close"):
@@ -68,7 +72,7 @@ class Team:
                 cohort = cohort if cohort and (cohort.until or 0) <= (entry.until or 0) else None
         if pause and len(course.cohort_doses) > (pause.until or 0):
             pause = None
-        return cls(stop, pause, _cohort_of(cohort, course))
+        return cls(stop, pause, _cohort_of(cohort, course), has_advanced)
 
 
 def _cohort_of(entry: LogEntry | None, course: Course) -> RecordedCohort | None:

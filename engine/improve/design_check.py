@@ -18,11 +18,11 @@ from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.draws import lots_for_rows
 from engine.designs.core.trials import Trials
 from engine.improve.alert_rates import AlertCount
-from engine.improve.variants import resized
+from engine.improve.variants import escalation_alone, resized
 from engine.patients.real import Patient
 from engine.simulation.calendar import Calendar
-from engine.simulation.clocks import Running
 from engine.simulation.loop import places_for, run_trials
+from engine.simulation.running import Running
 from engine.simulation.tasks import Workbench
 from engine.study.doses import DoseGrid
 from engine.study.generated import stepped
@@ -57,7 +57,7 @@ def check_designs(study: Study, cancelled: Cancelled = never) -> list[Finding]:
     probed = study.model_copy(
         update={"scenarios": (*probes, *scenarios_of(study)[:_MOST_SCENARIOS])}
     )
-    workbench = Workbench(resized(probed, _TRIALS, _TRIALS_IF_SLOW))
+    workbench = Workbench(resized(escalation_alone(probed), _TRIALS, _TRIALS_IF_SLOW))
     return [
         Finding(position, *finding)
         for position, design in enumerate(workbench.designs)

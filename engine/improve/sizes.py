@@ -2,16 +2,24 @@
 
 from dataclasses import dataclass, replace
 
+from engine.common.problems import refusal
 from engine.designs.catalogue.building import build_designs
 from engine.designs.catalogue.scenarios import scenarios_of
-from engine.improve.variants import Simulate, resized, variant
+from engine.improve.variants import Simulate, escalation_alone, resized, variant
 from engine.results.comparison import Comparison
+from engine.results.whole_trial import WholeTrial
 from engine.simulation.measures import Estimate
+from engine.simulation.whole_trial import WHOLE_ABOVE
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study
+from engine.study.second_stage import SEARCHED, with_size
+from engine.study.settings import DesignSettings
+from engine.study.validation import study_data
 
 POINTS = 10
 _TRIALS, _TRIALS_IF_SLOW = 5_000, 50
+_TRIALS_ONE_BY_ONE = 1_000
+"""Where patients come one by one, which takes about ten times as long."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,8 @@ class SizeCurves:
     curves: tuple[SizeCurve, ...]
     scope: str
     trials: int
+    of_second_stage: bool = False
+    """If so, sizes are its patients at each dose, and the measures are those of the whole trial."""
 
 
 def sizes_around(study: Study) -> list[int]:
@@ -93,7 +103,8 @@ def _curves_at(study: Study, sizes: list[int], simulate: Simulate) -> SizeCurves
                 variants.append(settings)
                 places.append((at, size))
     wide = study.model_copy(update={"designs": tuple(variants), "scenarios": scenarios_of(study)})
-    snapshot = simulate(resized(wide, _TRIALS, _TRIALS_IF_SLOW))
+    trials = _TRIALS_ONE_BY_ONE if any(each.acts_on_arrivals for each in designs) else _TRIALS
+    snapshot = simulate(resized(escalation_alone(wide), trials, _TRIALS_IF_SLOW))
     comparison, points = Comparison(snapshot), [list[SizePoint]() for _ in designs]
     for position, (at, size) in enumerate(places):
         accuracy, overdosing, patients = (
@@ -106,3 +117,38 @@ def _curves_at(study: Study, sizes: list[int], simulate: Simulate) -> SizeCurves
         for each, found in zip(designs, points, strict=True)
     )
     return SizeCurves(tuple(curves), comparison.scope(), snapshot.study.simulation.trials)
+
+
+def second_stage_curves(study: Study, simulate: Simulate) -> SizeCurves:
+    """Escalation keeps its size. A design with no second stage has no points."""
+    stages = [each.second_stage for each in build_designs(study)]
+    if not any(stages):
+        raise refusal("No design has a second stage. Choose one on the Trial page.")
+    step = max(1, round(max(each.size for each in stages if each) / 5))
+    variants, places = [], []
+    for at, stage in enumerate(stages):
+        if stage is None:
+            continue
+        is_fixed = stage.settings.kind in SEARCHED
+        for size in [stage.size] if is_fixed else range(step, (POINTS + 1) * step, step):
+            if settings := _with_stage_size(study, at, None if is_fixed else size):
+                variants.append(settings)
+                places.append((at, size))
+    wide = study.model_copy(update={"designs": tuple(variants), "scenarios": scenarios_of(study)})
+    snapshot = simulate(resized(wide, _TRIALS_ONE_BY_ONE, _TRIALS_IF_SLOW))
+    comparison, points = WholeTrial(snapshot).both_stages, [list[SizePoint]() for _ in stages]
+    for position, (at, size) in enumerate(places):
+        found = (comparison.overall(position, key) for key in ("best_selection", WHOLE_ABOVE))
+        points[at].append(SizePoint(size, *found))
+    curves = (
+        SizeCurve(each.name, tuple(found), len(found) < 2)
+        for each, found in zip(build_designs(study), points, strict=True)
+    )
+    trials = snapshot.study.simulation.trials
+    return SizeCurves(tuple(curves), comparison.scope(), trials, of_second_stage=True)
+
+
+def _with_stage_size(study: Study, design: int, size: int | None) -> DesignSettings | None:
+    stage = study_data(study.without_records())["designs"][design]["second_stage"]
+    changed = stage if size is None else with_size(stage, size)
+    return variant(study, design, {"second_stage": changed}, f"{design} {size}")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.common.arrays import Floats
-from engine.designs.catalogue.scenarios import any_uses_response
-from engine.improve.variants import Simulate, is_slow, resized
+from engine.designs.catalogue.scenarios import needs_response
+from engine.improve.variants import Simulate, escalation_alone, is_slow, resized
 from engine.posterior.curves import expit, logit
 from engine.simulation.snapshot import Snapshot
 from engine.study.doses import DoseGrid
@@ -32,7 +32,7 @@ def random_scenarios(study: Study, count: int) -> tuple[Scenario, ...]:
         curves = {"toxicity": expit(log_odds)}
         steps, height = lattice.row + lattice.column + 1, random.uniform(0.4, 0.85)
         rising = np.minimum(steps / random.integers(1, steps.max() + 1), 1)
-        if any_uses_response(each.method for each in study.designs):
+        if needs_response(study):
             curves["efficacy"] = height * rising
         shaped = {key: grid.shaped(rates.round(3)) for key, rates in curves.items()}
         scenarios.append(Scenario.model_validate({"name": f"Random curve {number}", **shaped}))
@@ -60,6 +60,10 @@ def stress_test(study: Study, simulate: Simulate) -> Stress:
     scenarios = random_scenarios(study, _CURVES_IF_SLOW if is_slow(study) else _CURVES)
     return Stress(
         simulate(
-            resized(study.model_copy(update={"scenarios": scenarios}), _TRIALS, _TRIALS_IF_SLOW)
+            resized(
+                escalation_alone(study).model_copy(update={"scenarios": scenarios}),
+                _TRIALS,
+                _TRIALS_IF_SLOW,
+            )
         )
     )

@@ -7,7 +7,7 @@ from typing import Any
 from engine.common.problems import refusal
 from engine.designs.catalogue.building import build_designs
 from engine.designs.catalogue.scenarios import scenarios_of
-from engine.improve.variants import Simulate, resized, variant
+from engine.improve.variants import Simulate, escalation_alone, resized, variant
 from engine.results.comparison import Comparison
 from engine.results.pins import Contrast, pin_of
 from engine.simulation.measures import Estimate
@@ -64,7 +64,9 @@ def tune(study: Study, design: int, cap: float, simulate: Simulate) -> Tuning:
     ]
 
     def of(*designs: DesignSettings) -> Study:
-        return study.model_copy(update={"designs": designs, "scenarios": scenarios_of(study)})
+        return escalation_alone(
+            study.model_copy(update={"designs": designs, "scenarios": scenarios_of(study)})
+        )
 
     found = Comparison(simulate(resized(of(*(settings for _, settings in pairs)), *_SEARCH)))
     candidates = tuple(

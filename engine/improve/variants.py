@@ -5,6 +5,7 @@ from typing import Any
 
 from engine.common.problems import InputError
 from engine.designs.catalogue.parsing import parse_study
+from engine.designs.catalogue.scenarios import scenarios_of
 from engine.simulation.snapshot import Snapshot
 from engine.simulation.tasks import Workbench
 from engine.study.model import Study
@@ -34,11 +35,21 @@ def is_slow(study: Study) -> bool:
     return max(map(workbench.cost, range(len(study.designs)))) > _SLOW_COST
 
 
+def escalation_alone(study: Study) -> Study:
+    """For a search that measures nothing else. It keeps the study's scenarios."""
+    if not any(each.second_stage for each in study.designs):
+        return study
+    designs = tuple(each.model_copy(update={"second_stage": None}) for each in study.designs)
+    return study.model_copy(update={"designs": designs, "scenarios": scenarios_of(study)})
+
+
 def resized(study: Study, trials: int, if_slow: int, seed: int | None = None) -> Study:
     """With no more trials than these, and perhaps another seed."""
     settings = study.simulation
     changes = {
         "trials": min(settings.trials, if_slow if is_slow(study) else trials),
         "seed": settings.seed if seed is None else seed,
+        # A search tries sizes that have too many states to enumerate.
+        "exact": False,
     }
     return study.model_copy(update={"simulation": settings.model_copy(update=changes)})

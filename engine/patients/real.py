@@ -31,6 +31,8 @@ class Patient:
     """If not, the patient is left out, and does not count towards the trial's size."""
     watched: float | None = None
     """Days since the first dose, where `followup` is the day of a DLT and response matters."""
+    second_stage: bool = False
+    """Read only by a design that has a second stage."""
 
     def days(self, uses_response: bool) -> float:
         days = self.watched if uses_response and self.watched is not None else self.followup

@@ -28,6 +28,8 @@ class Stream(IntEnum):
     RESPONSE_DAY = 6
     BENEFIT = 7
     QUEUE = 8
+    ARRIVAL_KEY = 9
+    SECOND_STAGE = 10
 
 
 class VirtualPatients:
@@ -41,18 +43,31 @@ class VirtualPatients:
         self.scenario, self._seed = scenario, seed
         self._curves = truth.curves.astype(np.float32)
         self._uniforms: dict[tuple[int, ...], Floats] = {}
+        self._stage: tuple[int, ...] = ()
+
+    def of_second_stage(self, places: int) -> "VirtualPatients":
+        """Other people, who are the same however long escalation took."""
+        later = VirtualPatients(self.truth, self._seed, self.scenario, self.trials, places)
+        later._stage = (Stream.SECOND_STAGE,)
+        return later
+
+    def arrival_keys(self) -> Ints:
+        """One for each trial. Arrivals have no limit, so theirs are hashed and not drawn."""
+        halves = (self._drawn((Stream.ARRIVAL_KEY,), 2) * 2**24).astype(np.uint64)
+        return halves[0] << np.uint64(24) | halves[1]
 
     def uniforms(self, *stream: int) -> Floats:
-        if stream in self._uniforms:
-            return self._uniforms[stream]
-        uniforms = self._uniforms[stream] = np.empty((self.places, len(self.trials)), np.float32)
+        if stream not in self._uniforms:
+            self._uniforms[stream] = self._drawn((*self._stage, *stream), self.places)
+        return self._uniforms[stream]
+
+    def _drawn(self, stream: tuple[int, ...], places: int) -> Floats:
+        uniforms = np.empty((places, len(self.trials)), np.float32)
         first, last = self.trials.start, self.trials.stop
         for block in range(first // BLOCK, (last - 1) // BLOCK + 1):
             key = np.random.SeedSequence(self._seed, spawn_key=(self.scenario, block, *stream))
             # Drawn place by place, so that a larger trial starts with the same patients.
-            drawn = np.random.Generator(np.random.PCG64(key)).random(
-                (self.places, BLOCK), np.float32
-            )
+            drawn = np.random.Generator(np.random.PCG64(key)).random((places, BLOCK), np.float32)
             begin, end = max(first, block * BLOCK), min(last, (block + 1) * BLOCK)
             uniforms[:, begin - first : end - first] = drawn[:, begin % BLOCK :][:, : end - begin]
         return uniforms
@@ -156,3 +171,11 @@ class Intake:
 def picked(shares: Any, uniforms: Any) -> Ints:
     running = np.cumsum(shares)
     return np.searchsorted(running[:-1] / running[-1], uniforms, side="right")
+
+
+def hashed(keys: Ints, counts: Ints) -> Floats:
+    """Uniforms on (0, 1), by SplitMix64."""
+    bits = keys + counts.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
+    return (((bits ^ bits >> np.uint64(31)) >> np.uint64(12)) + 0.5) / 2**52

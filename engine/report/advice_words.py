@@ -1,33 +1,60 @@
 """Advice in the words and tables that the window, the command and the summary share."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from engine.common.arrays import NO_DOSE
 from engine.common.tables import Cell, Table
-from engine.common.wording import counted, number, percent
+from engine.common.wording import counted, listed, number, percent
 from engine.conduct.advice import Advice, Consultation
+from engine.designs.rules.second_stage.stage import Counts
 from engine.patients.real import Patient
+from engine.patients.traits import RESPONSE
 from engine.study.doses import DoseGrid
 from engine.study.indicators import when_in_words
 from engine.study.record import LogEntry
 
 
+def is_to_be_drawn(advice: Advice) -> bool:
+    """If so, its dose must not be shown as the next patient's."""
+    return "second_stage" in advice.whole_trial and len(advice.candidates) > 1
+
+
 def headline(grid: DoseGrid, advice: Advice) -> str:
+    whole = advice.whole_trial
+
+    def label(level: Any) -> str:
+        return grid.label(grid.index(level))
+
+    if whole.get("go"):
+        return f"Go. The phase II dose is {label(whole['final_dose'])}."
+    if advice.stop and advice.team_decision:
+        return "The team has stopped the trial."
     if advice.stop:
-        return "The team has stopped the trial." if advice.team_decision else "Stop the trial."
+        return "Stop the trial: no go." if "go" in whole else "Stop the trial."
+    if whole.get("backfill_dose"):
+        return f"Backfill today's patient at {label(whole['backfill_dose'])}."
     if advice.wait:
         return (
             "The team has paused enrolment." if advice.team_decision else "Wait. Enrol nobody yet."
         )
+    if is_to_be_drawn(advice):
+        return f"Randomise the next patient: {listed(map(label, advice.candidates), 'or')}."
     if advice.next_dose is None:
         return (
             "The dose depends on the patient."
             if advice.next_cohort_size
             else "Do not enrol this patient."
         )
-    dose = grid.label(grid.index(advice.next_dose))
+    dose = label(advice.next_dose)
+    if "second_stage" in whole:
+        if advice.team_decision:
+            return f"The next patient is allocated to {dose}."
+        return f"Second stage: treat {counted(advice.next_cohort_size, 'patient')} at {dose}."
+    if whole.get("sentinel"):
+        return f"Treat 1 sentinel at {dose}, and {advice.next_cohort_size - 1} more later."
     if advice.team_decision:
         return f"The team decided on {dose}: {counted(advice.next_cohort_size, 'place')} left."
     if advice.empty_seats:
@@ -38,6 +65,8 @@ def headline(grid: DoseGrid, advice: Advice) -> str:
 def standing_in_words(consulted: Consultation) -> str:
     """What has been seen at the current dose."""
     rule, trial = consulted.course.rule, consulted.course.trial
+    if consulted.situation.looks:
+        return ""
     if (dose := trial.current[0]) == NO_DOSE:
         return ""
     patients, dlts, pending = (
@@ -75,11 +104,16 @@ def dose_table(
         np.ravel, (advice.patients, advice.dlts, advice.pending, advice.toxicity)
     )
     has_levels, rows = has_levels and not grid.has_labels, []
+    whole, selected = advice.whole_trial, "selected" if advice.stop else "best so far"
+    if "second_stage" in whole:
+        selected = "from escalation"
     for dose, label in enumerate(grid.labels()):
         level, rate, seen = grid.level(dose), toxicity[dose], int(patients[dose])
         notes = {
-            "next": level == advice.next_dose,
-            "selected" if advice.stop else "best so far": level == advice.selected_dose,
+            "next": level == advice.next_dose and not is_to_be_drawn(advice),
+            "backfill": level in whole.get("backfill_doses", ()),
+            selected: level == advice.selected_dose,
+            "phase II dose": level == whole.get("final_dose"),
             "closed": level in advice.excluded,
             f"{pending[dose]} pending": pending[dose],
         }
@@ -106,6 +140,39 @@ def dose_table(
     return Table([Cell(text, help=words) for text, words in headings.items()], rows)
 
 
+def second_stage_tables(consulted: Consultation) -> dict[str, Table]:
+    """By their captions: the arms as they stand, and the boundaries. Empty during escalation."""
+    rule, looks = consulted.course.rule, consulted.situation.looks
+    if looks is None:
+        return {}
+    counts, earlier, pending = (
+        Counts.of(looks.trial),
+        looks.arms.earlier,
+        looks.trial.pending_by_dose()[0],
+    )
+    responses = looks.responses() + earlier.responses[0]
+    counts += earlier
+    left = looks.rule.places_left(looks.arms, looks.given, looks.closed)[0]
+    columns = {
+        "Dose": [rule.label(dose) for dose in range(rule.doses)],
+        "DLTs": [
+            f"{dlts} of {known}"
+            for dlts, known in zip(counts.dlts[0], counts.patients[0], strict=True)
+        ],
+        **({"Responses": responses} if looks.rule.uses_response else {}),
+        "Pending": pending,
+        "Places left": np.where(looks.arms.live[0], left.astype(str), "dropped"),
+    }
+    rows = [[Cell(str(each[dose])) for each in columns.values()] for dose in looks.doses]
+    caption = "The second stage so far" + ", with escalation's patients" * bool(
+        earlier.patients.any()
+    )
+    return {
+        f"{caption}.": Table(list(map(Cell, columns)), rows),
+        looks.rule.boundaries_caption: looks.rule.boundaries(looks.arms),
+    }
+
+
 def subgroup_table(grid: DoseGrid, advice: Advice) -> Table | None:
     rows = [
         [
@@ -122,6 +189,12 @@ def subgroup_table(grid: DoseGrid, advice: Advice) -> Table | None:
         if len(rows) > 1
         else None
     )
+
+
+def counts_as(is_evaluable: bool, is_backfill: bool, is_in_second_stage: bool) -> str:
+    if not is_evaluable:
+        return "Not evaluable"
+    return "Second stage" if is_in_second_stage else "Backfill" if is_backfill else "Cohort"
 
 
 def patient_table(consulted: Consultation) -> Table:
@@ -145,11 +218,18 @@ def patient_table(consulted: Consultation) -> Table:
             each.name or str(at + 1),
             grid.label(grid.index(each.level)),
             outcome(each),
-            *[response] * rule.uses_response,
+            *[response] * (RESPONSE in rule.reads),
             *(each.covariates.get(name, "") for name in traits),
-            "Not evaluable" if not each.evaluable else "Backfill" if each.backfill else "Cohort",
+            counts_as(each.evaluable, each.backfill, each.second_stage),
         )
 
-    headings = ("Patient", "Dose", "DLT", *["Response"] * rule.uses_response, *traits, "Counts as")
+    headings = (
+        "Patient",
+        "Dose",
+        "DLT",
+        *["Response"] * (RESPONSE in rule.reads),
+        *traits,
+        "Counts as",
+    )
     rows = [list(map(Cell, cells(*each))) for each in enumerate(consulted.patients)]
     return Table(list(map(Cell, headings)), rows)

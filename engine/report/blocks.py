@@ -48,6 +48,7 @@ class CaptionedTable:
 
 
 class Subject(Enum):
+    SCHEMA = auto()
     FLOW = auto()
     SCENARIOS = auto()
     TRUTH = auto()

@@ -14,6 +14,7 @@ from engine.report.advice_words import (
     entry_in_words,
     headline,
     patient_table,
+    second_stage_tables,
     standing_in_words,
     subgroup_table,
 )
@@ -58,6 +59,8 @@ def _data(consulted: Consultation) -> Iterator[Block]:
     yield CaptionedTable(
         "Doses", caption + " Untried doses are left out." * (len(table.rows) < grid.size), table
     )
+    for at, (words, each) in enumerate(second_stage_tables(consulted).items()):
+        yield CaptionedTable(f"Second stage {at + 1}", words, each)
     if subgroups := subgroup_table(grid, advice):
         yield CaptionedTable("Subgroups", "The advice for each subgroup.", subgroups)
     if consulted.patients:

@@ -95,7 +95,7 @@ def _add_table(workbook: Any, name: str, caption: str, table: Table) -> Any:
                 if value != "":
                     written = write_cell(sheet, row, column, value)
                     written.number_format = _format_of(cell)
-                    written.font = Font(bold=cell.note == "*")
+                    written.font = Font(bold=cell.note.startswith("*"))
             longest = max(len(each) for each in (title, *(cell.text for cell in cells)))
             sheet.column_dimensions[get_column_letter(column)].width = min(max(longest + 2, 10), 60)
             column += 1

@@ -33,17 +33,25 @@ def flow_of(design: Design[Any]) -> Flow:
         if design.largest_cohort == 1
         else f"a cohort of up to {design.largest_cohort}"
     )
+    if design.backfill:
+        watch += " Backfill meanwhile."
     exits = [
         ("Is the lowest dose, or every dose within reach, too toxic?", "Stop. Select no dose.")
     ]
     if any(each.message == NEVER_STOPS for each in design.standing_cautions()):
         exits = []
     question = (
-        f"Are there {counted(design.plan.max_patients, 'patient')}, or is a stopping rule met?"
+        f"Are there {counted(design.plan.max_patients, 'patient')}"
+        f"{' in cohorts' * bool(design.backfill)}, or is a stopping rule met?"
     )
     if "max_patients" in design.ignores:
         question = "Has the highest open dose passed?"
-    exits.append((question, "Stop. Make the final selection."))
+    ending = (
+        "Select the MTD, and begin the second stage."
+        if design.second_stage
+        else "Stop. Make the final selection."
+    )
+    exits.append((question, ending))
     return Flow(
         f"Start at {design.label(design.start)}",
         f"Treat {who}. {watch}",

@@ -14,6 +14,8 @@ from engine.designs.catalogue.description import decision_table, description_of,
 from engine.designs.catalogue.scenarios import scenarios_of
 from engine.designs.contract.design import Design
 from engine.files.study_file import study_text
+from engine.patients.traits import RESPONSE
+from engine.report import whole_trial
 from engine.report.blocks import (
     Block,
     CaptionedTable,
@@ -24,8 +26,14 @@ from engine.report.blocks import (
     Report,
     Subject,
 )
-from engine.results.comparison import BENCHMARK_HELP, BENCHMARK_NAME, MEASURES, Comparison
+from engine.results.comparison import (
+    BENCHMARK_HELP,
+    BENCHMARK_NAME,
+    MEASURES,
+    Comparison,
+)
 from engine.results.subgroup_tables import SubgroupTables
+from engine.results.whole_trial import WholeTrial
 from engine.simulation.snapshot import Snapshot
 from engine.study.model import Study
 from resources import __version__
@@ -33,7 +41,11 @@ from resources import __version__
 _MOST_IN_DETAIL = 20
 _MOST_SUBGROUP_FIGURES = 4
 _MOST_PATHWAYS = 27
-_ERRORS = "± is the Monte Carlo standard error."
+_ARRIVALS = {
+    "poisson": "at random",
+    "fixed": "evenly",
+    "uniform": "with uniformly distributed gaps",
+}
 
 
 def protocol_design(study: Study, designs: list[Design[Any]], name: str | None = None) -> int:
@@ -55,7 +67,8 @@ def protocol(snapshot: Snapshot, design: int) -> Report:
         *_design(snapshot, rule),
         *_rules(rule),
         *_opening_pathways(snapshot.study.without_records(), rule),
-        *_simulation(snapshot),
+        *whole_trial.rules(rule),
+        *_simulation(snapshot, design),
         *_references(snapshot),
         *_scenarios_in_detail(snapshot),
         *_for_a_reviewer(snapshot, rule),
@@ -89,6 +102,7 @@ def _design(snapshot: Snapshot, rule: Design[Any]) -> Iterator[Block]:
             f"It was compared with {others} by simulation, as reported below.",
             "why this design was preferred",
         )
+    yield from whole_trial.outline(rule)
     yield Heading("Doses", 2)
     yield Paragraph(
         f"The first patients receive {rule.label(rule.start)}.", "the reason for the starting dose"
@@ -109,7 +123,7 @@ def _design(snapshot: Snapshot, rule: Design[Any]) -> Iterator[Block]:
         f"Each patient is watched for DLTs for {number(study.timing.dlt_window)} days.",
         "the definition of a DLT",
     )
-    if rule.uses_response:
+    if RESPONSE in rule.reads:
         yield Paragraph(
             f"Response is assessed within {number(study.timing.response_window)} days.",
             "the definition of a response",
@@ -140,16 +154,21 @@ def _design(snapshot: Snapshot, rule: Design[Any]) -> Iterator[Block]:
 
 
 def _rules(rule: Design[Any]) -> Iterator[Block]:
-    yield Heading("Rules", 2)
-    yield from map(Paragraph, rule.all_rules_in_words())
+    is_part = rule.backfill or rule.second_stage
+    yield Heading("Rules of escalation" if is_part else "Rules", 2)
+    yield from map(Paragraph, rule.escalation_in_words())
     for caution in rule.standing_cautions():
         if caution.concerns_the_trial:
             yield Paragraph(f"Note: {caution.message}", "remedy this, or justify it")
-    yield Figure(f"The flow of the trial under {rule.name}.", Subject.FLOW)
+    yield Figure(
+        f"The flow of {'escalation' if is_part else 'the trial'} under {rule.name}.", Subject.FLOW
+    )
     if table := decision_table(description_of(rule)):
         caption = (
             "Decision table: the numbers of patients with a DLT at the current dose that call for "
             "each move."
+            + " Backfill that conflicts with it can change the move."
+            * bool(rule.backfill)
         )
         yield CaptionedTable("Decision table", caption, table)
 
@@ -165,22 +184,25 @@ def _opening_pathways(study: Study, rule: Design[Any]) -> Iterator[Block]:
     table = pathways(study, design=rule.name, cohorts=cohorts).table(repeats=False)
     if table.headings:
         caption = (
-            "The opening pathways, once each cohort's outcomes are complete. To begin: "
+            "The opening pathways, once each cohort's outcomes are complete"
+            f"{' and with no backfill' * bool(rule.backfill)}. To begin: "
             f"{found.root.step[0].lower()}{found.root.step[1:]}."
         )
         yield CaptionedTable("Pathways", caption, table)
 
 
-def _scenario_table(snapshot: Snapshot) -> Table:
+def _scenario_table(whole: WholeTrial) -> Table:
+    snapshot = whole.snapshot
     rows, has_two = [], len(snapshot.grid.shape) == 2
     first, last = snapshot.grid.ladders[0], snapshot.grid.ladders[-1]
     for scenario, name in enumerate(snapshot.scenarios):
         truth = snapshot.truth(scenario)
         verdicts = snapshot.verdicts_by_curve(scenario, snapshot.leading_design)
+        best = whole.best_doses(scenario)
         for curve in np.flatnonzero(truth.shares).tolist():
             curves = {"DLT": truth.curves[curve]}
             if truth.response_curves is not None and any(
-                each.uses_response for each in snapshot.rules
+                RESPONSE in each.reads for each in snapshot.rules
             ):
                 curves["response"] = truth.response_curves[curve]
             for outcome, rates in curves.items():
@@ -190,8 +212,12 @@ def _scenario_table(snapshot: Snapshot) -> Table:
                     *[outcome] * (len(curves) > 1),
                 ]
                 cells = [
-                    Cell(percent(rate), "*" * bool(right), rate)
-                    for rate, right in zip(rates.tolist(), verdicts[curve].correct, strict=True)
+                    Cell(
+                        percent(rate),
+                        "*" * bool(verdicts[curve].correct[dose]) + "†" * (dose in best),
+                        rate,
+                    )
+                    for dose, rate in enumerate(rates.tolist())
                 ]
                 for row, at in enumerate(range(0, len(cells), len(last.doses))):
                     amount = [first.in_words(row, with_name=True)] if has_two else []
@@ -204,9 +230,10 @@ def _scenario_table(snapshot: Snapshot) -> Table:
     )
 
 
-def _simulation(snapshot: Snapshot) -> Iterator[Block]:
-    study, comparison = snapshot.study, Comparison(snapshot)
-    arrivals = "at random" if study.timing.accrual == "poisson" else "evenly"
+def _simulation(snapshot: Snapshot, design: int) -> Iterator[Block]:
+    study, whole = snapshot.study, WholeTrial(snapshot)
+    comparison, arrivals = whole.escalation, _ARRIVALS[study.timing.accrual]
+    errors = comparison.error_note()
     within = (
         f", or within {number(100 * study.correct_within)} points of it"
         if study.correct_within
@@ -223,10 +250,12 @@ def _simulation(snapshot: Snapshot) -> Iterator[Block]:
         "selecting none is right. "
         + " ".join(dict.fromkeys(filter(None, (each.about.best_dose for each in snapshot.rules))))
     )
+    yield from whole_trial.assumptions(snapshot)
     yield CaptionedTable(
         "Scenarios",
-        "True rates in each scenario. An asterisk marks a right dose.",
-        _scenario_table(snapshot),
+        "True rates in each scenario. An asterisk marks a right dose"
+        + (" for escalation, and a dagger the best phase II dose." if whole.staged else "."),
+        _scenario_table(whole),
     )
     if correlated := [
         f"{number(each.correlation)} in {each.name}"
@@ -239,17 +268,23 @@ def _simulation(snapshot: Snapshot) -> Iterator[Block]:
         )
     if len(snapshot.grid.shape) == 1:
         yield Figure("True DLT rates in each scenario, over all patients.", Subject.SCENARIOS)
-    yield Paragraph(f"{comparison.scope()}: {' '.join(comparison.sentences())}")
+    yield from whole_trial.results(whole, design)
+    said = comparison.sentences() if whole.staged else whole.sentences(design)
+    yield Paragraph(f"{comparison.scope()}: {' '.join(said)}")
     overview = comparison.overview()
     ceiling = f" {BENCHMARK_NAME}: {BENCHMARK_HELP}" * (overview.rows[-1][0].design is None)
-    yield CaptionedTable("Summary", f"{comparison.scope()}. {_ERRORS}{ceiling}", overview)
+    yield CaptionedTable("Summary", f"{comparison.scope()}. {errors}{ceiling}", overview)
     for measure in MEASURES:
-        caption = f"{measure.heading}, by scenario. {measure.help} {_ERRORS}"
+        caption = f"{measure.heading}, by scenario. {measure.help} {errors}"
         yield CaptionedTable(measure.heading, caption, comparison.by_scenario(measure))
 
 
 def _references(snapshot: Snapshot) -> Iterator[Block]:
-    cited = [reference for rule in snapshot.rules for reference in rule.about.references]
+    cited = [
+        reference
+        for rule in snapshot.rules
+        for reference in (*rule.about.references, *whole_trial.references(rule))
+    ]
     if Comparison(snapshot).overview().rows[-1][0].design is None:
         cited.append("O'Quigley, Paoletti and Maccario. Biostatistics 2002;3:51.")
     yield Heading("References")
@@ -257,7 +292,8 @@ def _references(snapshot: Snapshot) -> Iterator[Block]:
 
 
 def _scenarios_in_detail(snapshot: Snapshot) -> Iterator[Block]:
-    comparison = Comparison(snapshot)
+    whole = WholeTrial(snapshot)
+    comparison, errors = whole.escalation, whole.escalation.error_note()
     yield Heading("Appendix: results by dose")
     if len(snapshot.scenarios) > _MOST_IN_DETAIL:
         yield Paragraph(
@@ -273,11 +309,17 @@ def _scenarios_in_detail(snapshot: Snapshot) -> Iterator[Block]:
             range(min(len(tables.curves), _MOST_SUBGROUP_FIGURES)) if has_subgroups else [None]
         ):
             who = "" if subgroup is None else f", for {tables.truth.names[tables.curves[subgroup]]}"
+            ending = "ending on" if whole.staged and subgroup is None else "selecting"
             yield Figure(
-                f"{name}: the chance of selecting each dose{who}.",
+                f"{name}: the chance of {ending} each dose{who}.",
                 Subject.SELECTION,
                 scenario,
                 subgroup,
+            )
+        for measure, words in whole.dose_measures().items():
+            caption = f"{name}: {words}. {errors}"
+            yield CaptionedTable(
+                f"{place} {measure.replace('_', ' ')}", caption, whole.by_dose(scenario, measure)
             )
         for measure, words in (
             ("selection", "trials that select each dose"),
@@ -285,7 +327,7 @@ def _scenarios_in_detail(snapshot: Snapshot) -> Iterator[Block]:
         ):
             yield CaptionedTable(
                 f"{place} {measure}",
-                f"{name}: {words}. {_ERRORS}",
+                f"{name}: {words}{' in escalation' * bool(whole.staged)}. {errors}",
                 comparison.by_dose(scenario, measure),
             )
         if len(tables.curves) > 1:

@@ -49,6 +49,8 @@ def _fields(needs: Needs) -> Iterator[_Field]:
         choices = ("Pending", "No", "Yes") if each.form is Form.OUTCOME else each.choices
         yield _Field(each.heading, each.prompt, choices, "@" if choices else "General")
     yield _Field("Backfill", "Yes for an extra patient at a lower dose.", ("No", "Yes"))
+    if "second_stage" in needs.roles:
+        yield _Field("Second stage", "Yes for a patient enrolled after escalation.", ("No", "Yes"))
 
 
 def site_sheet(study: Study) -> bytes:

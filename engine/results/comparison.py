@@ -1,17 +1,18 @@
 """Designs side by side: the sentence and the tables that results open with."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from engine.common.tables import Cell, Table
-from engine.common.wording import DAYS_A_MONTH, listed, percent
+from engine.common.wording import DAYS_A_MONTH, listed, percent, some_of
 from engine.designs.core.decisions import STOP_LABELS
 from engine.simulation.measures import Estimate, Result
 from engine.simulation.snapshot import Snapshot
 from engine.simulation.tasks import BENCHMARK
 
+ERROR_NOTE = "± is the Monte Carlo standard error."
 BENCHMARK_NAME = "Best possible"
 BENCHMARK_HELP = (
     "The optimal benchmark knows how every patient would have fared at every dose. On average no "
@@ -64,6 +65,28 @@ MEASURES = (
 )
 
 
+WHOLE_MEASURES = (
+    Measure(
+        "best_selection",
+        "Ends on the best dose",
+        "Trials whose recommended phase II dose is the best one. If no dose is good enough, no go "
+        "is right.",
+    ),
+    Measure("go", "Go", "Trials that end with a recommended phase II dose."),
+    Measure(
+        "whole_treated_above_mtd",
+        "All treated above the MTD",
+        "The share of the patients of both stages who get a dose more toxic than the MTD.",
+    ),
+    Measure("whole_patients", "All patients", "The mean number, over both stages.", is_share=False),
+    Measure(
+        "whole_duration",
+        "Months in all",
+        "The mean time from the first enrolment to the last outcome that is used.",
+        False,
+        DAYS_A_MONTH,
+    ),
+)
 OF_SEVERAL = (
     Measure("doses_recommended", "Doses recommended", "The mean number.", is_share=False),
     Measure("any_correct_selection", "A right dose is among them", "The share of trials."),
@@ -75,6 +98,8 @@ def figure(estimate: Estimate | None, is_share: bool) -> Cell:
     if estimate is None:
         return Cell("…")
     value, error = estimate.value, estimate.error
+    if np.isnan(value):
+        return Cell("–")
     if is_share:
         return Cell(percent(value, 1), _plus_minus(100 * error, 1), value, error)
     return Cell(f"{value:.1f}", _plus_minus(error, 2), value, error)
@@ -91,14 +116,30 @@ class Comparison:
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
         self.designs = snapshot.designs
-        everywhere = range(len(snapshot.scenarios))
-        self.too_toxic = snapshot.without_right_dose
         self.uses_response = any(rule.uses_response for rule in snapshot.rules)
-        self.has_mtd = len(self.too_toxic) < len(everywhere)
-        self.averaged = sorted(set(everywhere) - set(self.too_toxic)) or self.too_toxic
+        self.over_all_but(snapshot.without_right_dose, "a right dose")
+
+    def over_all_but(self, hopeless: list[int], lacking: str) -> None:
+        everywhere = range(len(self.snapshot.scenarios))
+        self.too_toxic, self._lacking = hopeless, lacking
+        self.has_mtd = len(hopeless) < len(everywhere)
+        self.averaged = sorted(set(everywhere) - set(hopeless)) or hopeless
 
     def average(self, design: int, measure: str, scenarios: list[int]) -> Estimate | None:
         return self.snapshot.average(design, measure, scenarios)
+
+    def cell(self, design: int, measure: Measure, scenarios: list[int]) -> Cell:
+        """A dash for a measure that the design lacks, and dots for one that is yet to come."""
+        found = self.average(design, measure.key, scenarios)
+        return Cell("–") if found is None and self.snapshot.is_complete else measure.cell(found)
+
+    def error_note(self) -> str:
+        """What ± means, and which results need none."""
+        if not (exact := [self.designs[each] for each in self.snapshot.exact_designs]):
+            return ERROR_NOTE
+        names = "every design" if len(exact) == len(self.designs) > 1 else some_of(exact, 4)
+        but = ", except for months" * (self.snapshot.study.simulation.exact is not True)
+        return f"{ERROR_NOTE} Results are exact for {names}{but}."
 
     def overall(self, design: int, measure: str) -> Estimate:
         """The snapshot must be complete."""
@@ -115,7 +156,7 @@ class Comparison:
     def scope(self) -> str:
         if len(self.averaged) == 1:
             return f"In the scenario “{self.snapshot.scenarios[self.averaged[0]]}”"
-        which = " that have a right dose" if self.has_mtd and self.too_toxic else ""
+        which = f" that have {self._lacking}" if self.has_mtd and self.too_toxic else ""
         return f"Averaged over the {len(self.averaged)} scenarios{which}"
 
     def _shares(self, measure: str, scenarios: list[int]) -> list[Estimate] | None:
@@ -130,23 +171,22 @@ class Comparison:
         if correct is None or above is None or stopped is None:
             return []
         if not self.has_mtd:
-            return [
-                f"No dose is right. The share of trials that select none is {self._each(stopped)}."
-            ]
+            share = self.by_design(stopped)
+            return [f"No dose is right. The share of trials that select none is {share}."]
         # Designs that look for different things are not ranked against each other.
         aims: dict[bool, dict[int, Estimate]] = {True: {}, False: {}}
         for design, rule in enumerate(self.snapshot.rules):
             aims[rule.uses_response][design] = correct[design]
         words = ("the best dose", "the MTD") if all(aims.values()) else ("the right dose",) * 2
         sentences = [
-            self._accuracy(*pair) for pair in zip(aims.values(), words, strict=True) if pair[0]
+            self.ranking(*pair) for pair in zip(aims.values(), words, strict=True) if pair[0]
         ]
-        sentences.append(f"Patients treated above the MTD: {self._each(above)}.")
+        sentences.append(f"Patients treated above the MTD: {self.by_design(above)}.")
         if stopped:
             sentences.append(
                 "Trials that select no dose when "
                 f"{'none is right' if self.uses_response else 'all are too toxic'}: "
-                f"{self._each(stopped)}."
+                f"{self.by_design(stopped)}."
             )
         return sentences + self._qualifications()
 
@@ -166,25 +206,28 @@ class Comparison:
             sentences.append("Each design's own trade-off says which dose is best.")
         return sentences
 
-    def _each(self, shares: list[Estimate]) -> str:
-        if len(shares) == 1:
-            return percent(shares[0].value, 0)
-        order = sorted(range(len(shares)), key=lambda design: shares[design].value)
+    def by_design(self, found: Sequence[Estimate] | Mapping[int, Estimate]) -> str:
+        shares = found if isinstance(found, Mapping) else dict(enumerate(found))
+        order = sorted(shares, key=lambda design: shares[design].value)
+        if len(self.designs) == 1:
+            return percent(shares[order[0]].value, 0)
         parts = [
             f"{percent(shares[design].value, 0)} with {self.designs[design]}" for design in order
         ]
         return listed(parts) if len(parts) <= 3 else f"from {parts[0]} to {parts[-1]}"
 
-    def _accuracy(self, correct: dict[int, Estimate], aim: str) -> str:
+    def ranking(self, correct: dict[int, Estimate], aim: str, verb: str = "select") -> str:
+        one = " ".join([verb.split()[0] + "s", *verb.split()[1:]])
         order = sorted(correct, key=lambda design: -correct[design].value)
         best, share = correct[order[0]], percent(correct[order[0]].value, 0)
         if len(order) == 1:
-            return f"{self.designs[order[0]]} selects {aim} in {share} of trials."
-        # A lead within two standard errors could be luck, so it names no winner.
+            return f"{self.designs[order[0]]} {one} {aim} in {share} of trials."
+        # A lead within two standard errors could be luck, and one that rounds away is no lead.
         level = [
             design
             for design in order
             if best.value - correct[design].value <= 2 * np.hypot(best.error, correct[design].error)
+            or percent(correct[design].value, 0) == share
         ]
         others = [
             f"{percent(correct[design].value, 0)} for {self.designs[design]}"
@@ -195,16 +238,17 @@ class Comparison:
             against = f", against {others[0]} down to {others[-1]}"
         names = listed(self.designs[design] for design in order[: len(level)])
         if len(level) == 1:
-            return f"{names} selects {aim} most often: in {share} of trials{against}."
-        return f"{names} select {aim} about equally often: in some {share} of trials{against}."
+            return f"{names} {one} {aim} most often: in {share} of trials{against}."
+        return f"{names} {verb} {aim} about equally often: in some {share} of trials{against}."
 
     def overview(self, measures: Sequence[Measure] = MEASURES) -> Table:
         rows = [
             [Cell(name, design=design)]
-            + [each.cell(self.average(design, each.key, self.averaged)) for each in measures]
+            + [self.cell(design, each, self.averaged) for each in measures]
             for design, name in enumerate(self.designs)
         ]
-        if self.has_mtd and self._ceiling(self.averaged).text:
+        has_ceiling = self.has_mtd and measures[0].key == "correct_selection"
+        if has_ceiling and self._ceiling(self.averaged).text:
             label = Cell(BENCHMARK_NAME, help=BENCHMARK_HELP)
             rows.append([label, self._ceiling(self.averaged), *[Cell("")] * (len(measures) - 1)])
         return Table(
@@ -213,13 +257,10 @@ class Comparison:
 
     def by_scenario(self, measure: Measure, among: slice = slice(None)) -> Table:
         has_ceiling = measure.key == "correct_selection" and not self.uses_response
-        headings = [Cell("Scenario"), *self._design_headings()]
+        headings = [Cell("Scenario"), *self.design_headings()]
         rows = [
             [Cell(name)]
-            + [
-                measure.cell(self.average(design, measure.key, [scenario]))
-                for design in range(len(self.designs))
-            ]
+            + [self.cell(design, measure, [scenario]) for design in range(len(self.designs))]
             + ([self._ceiling([scenario])] if has_ceiling else [])
             for scenario, name in list(enumerate(self.snapshot.scenarios))[among]
         ]
@@ -229,7 +270,7 @@ class Comparison:
         """`measure` is "selection", "patients" or "dlts"."""
         snapshot, is_share = self.snapshot, measure == "selection"
         results = [snapshot.result(design, scenario) for design in range(len(self.designs))]
-        columns = [_per_dose(result, measure, snapshot.grid.size) for result in results]
+        columns = [per_dose(result, measure, snapshot.grid.size) for result in results]
         correct, toxicity = (
             snapshot.verdicts(scenario, snapshot.leading_design).correct
             & (is_judged and not snapshot.truth(scenario).scenario.subgroups),
@@ -254,7 +295,7 @@ class Comparison:
             [
                 Cell("Dose"),
                 Cell("True DLT rate" if is_judged else "DLT rate seen"),
-                *self._design_headings(),
+                *self.design_headings(),
             ],
             rows,
         )
@@ -286,16 +327,17 @@ class Comparison:
                 ]
                 for each in OF_SEVERAL
             ]
-        return Table([Cell("How trials end"), *self._design_headings()], rows)
+        return Table([Cell("How trials end"), *self.design_headings()], rows)
 
-    def _design_headings(self) -> list[Cell]:
+    def design_headings(self) -> list[Cell]:
         return [Cell(name, design=design) for design, name in enumerate(self.designs)]
 
 
-def _per_dose(result: Result | None, measure: str, doses: int) -> list[Estimate | None]:
+def per_dose(result: Result | None, measure: str, doses: int) -> list[Estimate | None]:
     if result is None:
         return [None] * doses
     values, errors = (
-        np.ravel(getattr(part, measure)).tolist() for part in (result.measures, result.errors)
+        np.ravel((vars(part) | part.further).get(measure, [np.nan] * doses)).tolist()
+        for part in (result.measures, result.errors)
     )
     return [Estimate(*pair) for pair in zip(values, errors, strict=True)]

@@ -25,6 +25,8 @@ class Simulation:
     results: tuple[Result, ...]
     benchmark: tuple[Benchmark, ...]
     agents: tuple[Agent, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """On each design or scenario that was simulated although exact results were asked for."""
 
     @classmethod
     def of(cls, snapshot: Snapshot, seconds: float) -> "Simulation":
@@ -35,7 +37,7 @@ class Simulation:
         benchmarks = map(snapshot.benchmark, scenarios)
         seed = snapshot.study.simulation.seed
         found = tuple(filter(None, results)), tuple(filter(None, benchmarks))
-        return cls(seconds, seed, *found, snapshot.study.agents)
+        return cls(seconds, seed, *found, snapshot.study.agents, tuple(map(str, snapshot.warnings)))
 
     def rows(self, *, by_dose: bool = False) -> list[Row]:
         return (
@@ -70,13 +72,15 @@ def simulate(
     seed: int | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
+    exact: bool | None = None,
 ) -> Simulation:
     """Simulate every design of a study in every scenario.
 
     `trials` and `seed` replace the study's own. The numbers do not depend on `jobs`. With more
     than one job, call this under `if __name__ == "__main__":`, as `multiprocessing` requires.
-    `scheduler` is the address of a Dask cluster to work on instead.
+    `scheduler` is the address of a Dask cluster to work on instead. `exact` enumerates the
+    trials of each design that allows it, and takes the place of the study's own setting.
     """
     return Simulation.of(
-        *timed_run(with_simulation(study, trials=trials, seed=seed), jobs, scheduler)
+        *timed_run(with_simulation(study, trials=trials, seed=seed, exact=exact), jobs, scheduler)
     )

@@ -10,11 +10,18 @@ from engine.study.doses import DoseGrid
 
 Row = dict[str, Any]
 _BY_DOSE = ("selection", "patients", "dlts", "estimated_toxicity")
+_OF_A_WHOLE_TRIAL = (
+    "backfill_patients",
+    "final_selection",
+    "second_stage_patients",
+    "second_stage_dlts",
+)
 
 
 def _single(measures: Measures) -> Row:
     printed = measures.to_json()
     printed |= {f"stop_{key}": each for key, each in printed.pop("stop_reasons").items()}
+    printed |= {f"no_go_{key}": each for key, each in printed.pop("no_go", {}).items()}
     return {key: each for key, each in printed.items() if not isinstance(each, list | dict)}
 
 
@@ -29,6 +36,10 @@ def summary_rows(results: Sequence[Result]) -> list[Row]:
         | _with_errors(_single(each.measures), _single(each.errors))
         for each in results
     ]
+    return _with_every_key(rows)
+
+
+def _with_every_key(rows: list[Row]) -> list[Row]:
     keys = dict.fromkeys(key for row in rows for key in row)
     return [keys | row for row in rows]
 
@@ -50,6 +61,7 @@ def dose_rows(results: Sequence[Result], grid: DoseGrid) -> list[Row]:
     for result in results:
         both = [
             {key: np.array(getattr(each, key), object).ravel() for key in _BY_DOSE}
+            | {key: each.further[key] for key in _OF_A_WHOLE_TRIAL if key in each.further}
             for each in (result.measures, result.errors)
         ]
         rows += [
@@ -57,4 +69,4 @@ def dose_rows(results: Sequence[Result], grid: DoseGrid) -> list[Row]:
             | _with_errors(*({key: each[dose] for key, each in part.items()} for part in both))
             for dose, named in enumerate(doses)
         ]
-    return rows
+    return _with_every_key(rows)

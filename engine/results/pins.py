@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 
 from engine.common.tables import Cell, Table
-from engine.results.comparison import MEASURES, Measure
-from engine.simulation.measures import Estimate
+from engine.results.comparison import MEASURES, WHOLE_MEASURES, Measure
+from engine.simulation.measures import WHOLE, Estimate
 from engine.simulation.snapshot import Snapshot
 from engine.simulation.trial_sample import TrialSample, paired_spread
+from engine.simulation.whole_trial import WHOLE_ABOVE
 from engine.study.model import Pin, PinnedResult
 from engine.study.validation import study_data
 
@@ -15,15 +16,18 @@ from engine.study.validation import study_data
 def pinned_result(snapshot: Snapshot, design: int, scenario: int) -> PinnedResult | None:
     if (result := snapshot.result(design, scenario)) is None:
         return None
-    sample = snapshot.sample(design, scenario)
+    sample, has_stages = (
+        snapshot.sample(design, scenario),
+        bool(snapshot.rules[design].second_stage),
+    )
     return PinnedResult(
         design=result.design,
         scenario=result.scenario,
-        trials=result.trials,
+        trials=snapshot.study.simulation.trials,
         figures={
             each.key: (found.value, found.error)
-            for each in MEASURES
-            for found in [result.estimate(each.key)]
+            for each in (*MEASURES, *WHOLE_MEASURES * has_stages)
+            if not math.isnan((found := result.estimate(each.key)).value)
         },
         sample=sample.as_text() if sample else "",
     )
@@ -74,6 +78,8 @@ class Contrast:
         if pinned is None or result is None or key not in pinned.figures:
             return None
         before, after = Estimate(*pinned.figures[key]), result.estimate(key)
+        if math.isnan(after.value):
+            return None
         error = math.hypot(before.error, after.error)
         if pinned.sample not in self._samples:
             self._samples[pinned.sample] = TrialSample.from_text(pinned.sample)
@@ -82,10 +88,11 @@ class Contrast:
             is_paired
             and first
             and second
+            and key not in (*WHOLE, WHOLE_ABOVE)
             and (spread := paired_spread(first, second, key)) is not None
         ):
             # Trials that only the longer run has are not paired, and add their own error.
-            fewer, more = sorted((pinned.trials, result.trials))
+            fewer, more = sorted((pinned.trials, result.trials or pinned.trials))
             unpaired = abs(before.error**2 - after.error**2) * (fewer < more)
             error = min(error, math.sqrt(spread**2 / more + unpaired))
         return before, after, Estimate(after.value - before.value, error)

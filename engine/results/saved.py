@@ -39,6 +39,7 @@ def saved_results(snapshot: Snapshot) -> SavedResults | None:
                 for name, each in tally.sums.items()
             },
             "sample": tally.sample.as_text() if tally.sample else "",
+            "end_states": tally.end_states,
         }
         for key, tally in sorted(snapshot.tallies.items())
     ]
@@ -68,4 +69,5 @@ def _tally(record: dict[str, Any]) -> Tally:
         name: Sums(np.array(count), np.array(total), np.array(squares), unit)
         for name, (count, total, squares, unit) in record["sums"].items()
     }
-    return Tally(record["trials"], sums, TrialSample.from_text(record["sample"]))
+    sample = TrialSample.from_text(record["sample"])
+    return Tally(record["trials"], sums, sample, record.get("end_states"))

@@ -11,6 +11,7 @@ import numpy as np
 
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.designs.core.trials import Batch, Trials
+from engine.patients.virtual import hashed
 from engine.study.model import Timing
 
 _LOOKS_A_WINDOW = 200
@@ -106,17 +107,14 @@ class Calendar(Batch):
     def gap_after_wait(self, timing: Timing, waiting: Flags, gap: Floats) -> Floats:
         """The next patient's gap has been used, so a trial that waits scrambles it into another."""
         self.waits += waiting
-        mean = 1 / timing.accrual_per_day
-        skipped = mean * np.floor(timing.dlt_window / _LOOKS_A_WINDOW / mean)
-        fresh = gap if timing.accrual == "fixed" else -mean * np.log(_scrambled(gap, self.waits))
-        return np.where(waiting, skipped + fresh, gap)
+        fresh = gap
+        if timing.accrual != "fixed":
+            uniforms = hashed(gap.astype(float).view(np.uint64), self.waits)
+            fresh = -(1 / timing.accrual_per_day) * np.log(uniforms)
+        return np.where(waiting, days_skipped(timing, timing.dlt_window) + fresh, gap)
 
 
-def _scrambled(values: Floats, counts: Ints) -> Floats:
-    """Uniforms on (0, 1), by the finaliser of SplitMix64."""
-    bits = values.astype(float).view(np.uint64) + counts.astype(np.uint64) * np.uint64(
-        0x9E3779B97F4A7C15
-    )
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
-    return (((bits ^ bits >> np.uint64(31)) >> np.uint64(12)) + 0.5) / 2**52
+def days_skipped(timing: Timing, window: float) -> float:
+    """After someone is turned away. It is 0 unless hundreds of patients come in one window."""
+    mean = 1 / timing.accrual_per_day
+    return float(mean * np.floor(window / _LOOKS_A_WINDOW / mean))

@@ -1,60 +1,55 @@
-"""When a simulated trial is looked at. A design pays only for the looks that it needs."""
+"""Clocks that take a cohort whole. A design pays only for the looks that it needs."""
 
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.common.arrays import NO_DOSE, Flags, Floats
 from engine.designs.contract.decider import Decider
-from engine.designs.core.decisions import Decisions, Stop
-from engine.designs.core.trials import Batch, Trials
-from engine.simulation.calendar import Calendar
-
-
-@dataclass
-class Running(Batch):
-    """Trials with every outcome filled in, and what no design may see of them."""
-
-    trials: Trials
-    calendar: Calendar
-    number: Ints
-    """Each trial's place among the virtual patients' trials."""
-    curve: Ints | None
-    """Each patient's true subgroup, as [trial, patient], if the scenario has any."""
-    stop: Ints
-    empty_seats: Decisions | None = None
-    """What is left of each trial's last decision, where patients are seated one by one."""
+from engine.designs.core.decisions import Decisions
+from engine.designs.core.draws import LOTS
+from engine.designs.core.trials import Trials
+from engine.patients.virtual import Intake, Stream, VirtualPatients
+from engine.simulation.running import Running
+from engine.simulation.screening import dose_by_regimen
 
 
 class AfterOutcomes:
     """Skips from a cohort to the first arrival after its last outcome, so nothing is hidden."""
 
-    keeps_diary = False
-
-    def __init__(self, design: Decider[Any]) -> None:
-        self._design, self._timing = design, design.plan.timing
+    def __init__(self, design: Decider[Any], patients: VirtualPatients) -> None:
+        self._design, self._patients, self._timing = design, patients, design.plan.timing
 
     def known(self, running: Running) -> Trials:
+        if self._design.draws:
+            arriving = self._patients.index(running.trials.enrolled, running.number)
+            running.trials.lots = self._patients.lots(arriving, LOTS)
         return running.trials
 
     def decide(self, running: Running, known: Trials) -> Decisions:
-        """Who is enrolled before the next look."""
         return self._design.decide(known)
 
-    def advance(self, running: Running, gap: Floats, waiting: Flags) -> None:
+    def treat(self, running: Running, decisions: Decisions) -> None:
+        patients = self._patients
+        pace = _enrol(self._design, patients, running, decisions)
+        gap = patients.gaps(patients.index(running.trials.enrolled, running.number), self._timing)
+        self._advance(running, gap / pace, decisions.next_dose == NO_DOSE)
+
+    def _advance(self, running: Running, gap: Floats, waiting: Flags) -> None:
         running.calendar.await_outcomes(self._timing, gap)
+
+    def finish(self, ended: Running) -> None:
+        """Each outcome was filled in at enrolment."""
 
 
 class AtEachCohort(AfterOutcomes):
     """Looks when a cohort's first patient arrives, and at each arrival while the design waits."""
 
-    keeps_diary = True
-
     def known(self, running: Running) -> Trials:
-        return running.calendar.known(running.trials, self._timing, not self._design.uses_response)
+        dates_dlts = not self._design.uses_response
+        return running.calendar.known(super().known(running), self._timing, dates_dlts)
 
-    def advance(self, running: Running, gap: Floats, waiting: Flags) -> None:
+    def _advance(self, running: Running, gap: Floats, waiting: Flags) -> None:
         calendar = running.calendar
         if waiting.any():
             gap = calendar.gap_after_wait(self._timing, waiting, gap)
@@ -63,29 +58,29 @@ class AtEachCohort(AfterOutcomes):
         calendar.now = np.where(is_full, calendar.resolved + 1e-6, calendar.now + gap)
 
 
-class AtEachArrival(AtEachCohort):
-    """Seats patients one by one, so that the design's rule for arrivals can act on each."""
-
-    def decide(self, running: Running, known: Trials) -> Decisions:
-        design, calendar, seats = self._design, running.calendar, running.empty_seats
-        assert design.at_arrival is not None
-        if seats is None:
-            seats = running.empty_seats = design.decide(known)
-        else:
-            is_ready = design.uses_pending | (calendar.now >= calendar.resolved)
-            if len(asked := np.flatnonzero((seats.cohort_size == 0) & is_ready)):
-                seats.put(asked, design.decide(known.take(asked)))
-        enters = (seats.stop == Stop.NOT_YET) & (seats.cohort_size > 0)
-        enters &= design.at_arrival.admits(known, seats.next_dose)
-        seats.cohort_size = seats.cohort_size - enters
-        return replace(
-            seats,
-            next_dose=np.where(enters, seats.next_dose, NO_DOSE),
-            cohort_size=enters.astype(np.intp),
-        )
-
-
-def clock_for(design: Decider[Any]) -> AfterOutcomes:
-    if design.at_arrival is not None:
-        return AtEachArrival(design)
-    return AtEachCohort(design) if design.uses_pending else AfterOutcomes(design)
+def _enrol(
+    design: Decider[Any], patients: VirtualPatients, running: Running, decisions: Decisions
+) -> Floats | float:
+    """Treat each trial's next patients. Gives the share of arrivals whom that trial can take."""
+    trials, timing = running.trials, design.plan.timing
+    seat = np.arange(max(decisions.cohort_size.max(), 1))[:, None]
+    where = np.arange(len(trials)), trials.enrolled + seat
+    patient, seated = patients.index(where[1], running.number), seat < decisions.cohort_size
+    intake = Intake(
+        patients, patient, seated, decisions.next_dose, patients.curve(patient), trials.patients
+    )
+    pace = 1.0 if decisions.regimens is None else dose_by_regimen(design, intake, decisions, trials)
+    if running.curve is not None:
+        running.curve[where] = intake.curve
+    dlt = seated & patients.has_dlt(patient, intake.curve, intake.dose, intake.treated)
+    days = {"dlt": patients.event_day(Stream.DLT_DAY, patient, timing.dlt_window)}
+    days_to_outcome = np.where(dlt, days["dlt"], timing.dlt_window)
+    for trait in design.traits:
+        values = getattr(trials.history, trait.in_history)[where] = trait.drawn(intake)
+        if timed := trait.timed(intake, timing):
+            days[trait.in_history] = timed[0]
+            days_to_outcome = np.maximum(days_to_outcome, np.where(values, *timed))
+    gaps = patients.gaps(patient[1:], timing) if len(seat) > 1 else days_to_outcome[1:]
+    running.calendar.admit(where, seated, gaps, days_to_outcome, days)
+    trials.enrol(intake.dose, seated, dlt)
+    return pace

@@ -1,24 +1,40 @@
 """One simulated trial, told patient by patient."""
 
 from dataclasses import dataclass, replace
+from enum import Enum
 from typing import Any
 
 import numpy as np
 
-from engine.common.arrays import Flags
+from engine.common.arrays import NO_DOSE, Flags
 from engine.common.cancelling import Cancelled, CancelledError, never
 from engine.designs.contract.belief import Belief
 from engine.designs.contract.design import Design
-from engine.designs.core.decisions import Decisions, Stop
+from engine.designs.core.decisions import STOP_LABELS, Decisions, Stop
 from engine.designs.core.trials import Trials
+from engine.designs.rules.second_stage.stage import Counts
+from engine.patients.traits import RESPONSE
+from engine.patients.virtual import VirtualPatients
 from engine.simulation.calendar import Calendar
-from engine.simulation.loop import places_for, run_trials
+from engine.simulation.loop import conclusions_of, places_for, run_second_stage, run_trials
+from engine.simulation.running import Running
 from engine.simulation.tasks import Workbench
+from engine.simulation.ward import Admission, Fate, dated
 from engine.study.doses import DoseGrid
 from engine.study.model import Study, Timing
 from engine.study.truth import Truth
 
 _MID_COHORT = "The next decision waits for the rest of this cohort."
+
+
+class Part(Enum):
+    """The part of the trial in which a patient is treated."""
+
+    COHORT = "Cohort"
+    SINGLE = "Single patient"
+    SENTINEL = "Sentinel"
+    BACKFILL = "Backfill"
+    SECOND_STAGE = "Second stage"
 
 
 @dataclass(frozen=True)
@@ -28,6 +44,8 @@ class ExamplePatient:
     dlt_on: float | None
     response_on: float | None
     characteristics: dict[str, str]
+    part: Part = Part.COHORT
+    replaced_on: float | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +60,8 @@ class ExampleTrial:
     overlaps: bool
     """Whether decisions are taken while patients are still being watched."""
     uses_response: bool
+    awaits_response: bool
+    """Whether escalation does."""
     patients: list[ExamplePatient]
     beliefs: list[Belief]
     """One more than there are patients: the first is before anyone is treated."""
@@ -64,7 +84,32 @@ def example_trial(
 ) -> ExampleTrial:
     """Trial `number`, from 0, of those that the simulation counts."""
     workbench = Workbench(study)
-    rule, decided = workbench.designs[design], dict[int, Belief]()
+    rule = workbench.designs[design]
+    virtual = workbench.patients(scenario, range(number, number + 1), places_for(rule))
+    if rule.acts_on_arrivals:
+        patients, beliefs = _OneByOne(rule, cancelled).told(virtual)
+    else:
+        patients, beliefs = _by_cohorts(study, rule, virtual, cancelled)
+    return ExampleTrial(
+        grid=workbench.grid,
+        design=design,
+        name=rule.name,
+        target=rule.plan.target,
+        timing=study.timing,
+        truth=workbench.truths[scenario],
+        too_high=workbench.verdicts(design, scenario).too_high,
+        overlaps=rule.uses_pending or rule.acts_on_arrivals,
+        uses_response=RESPONSE in rule.reads,
+        awaits_response=rule.uses_response,
+        patients=patients,
+        beliefs=beliefs,
+    )
+
+
+def _by_cohorts(
+    study: Study, rule: Design[Any], virtual: VirtualPatients, cancelled: Cancelled
+) -> tuple[list[ExamplePatient], list[Belief]]:
+    decided = dict[int, Belief]()
 
     def witness(trial: Trials, decision: Decisions, calendar: Calendar) -> None:
         if not decision.wait[0]:
@@ -74,7 +119,6 @@ def example_trial(
             )
             decided[int(trial.enrolled[0])] = belief
 
-    virtual = workbench.patients(scenario, range(number, number + 1), places_for(rule))
     ended = run_trials(rule, virtual, cancelled, witness)
     patients, beliefs = _patients(study, ended.trials, ended.calendar), []
     for size in range(len(patients) + 1):
@@ -91,19 +135,7 @@ def example_trial(
             beliefs.append(
                 _belief(rule, so_far, patients[size].enrolled_on, beliefs[-1].closed, _MID_COHORT)
             )
-    return ExampleTrial(
-        grid=workbench.grid,
-        design=design,
-        name=rule.name,
-        target=rule.plan.target,
-        timing=study.timing,
-        truth=workbench.truths[scenario],
-        too_high=workbench.verdicts(design, scenario).too_high,
-        overlaps=rule.uses_pending,
-        uses_response=rule.uses_response,
-        patients=patients,
-        beliefs=beliefs,
-    )
+    return patients, beliefs
 
 
 def _patients(study: Study, trial: Trials, calendar: Calendar) -> list[ExamplePatient]:
@@ -126,3 +158,96 @@ def _patients(study: Study, trial: Trials, calendar: Calendar) -> list[ExamplePa
             )
         )
     return patients
+
+
+class _OneByOne:
+    """Tells of a trial whose patients come one by one, in both of its stages."""
+
+    def __init__(self, rule: Design[Any], cancelled: Cancelled) -> None:
+        self._rule, self._cancelled = rule, cancelled
+        self._patients: list[ExamplePatient] = []
+        self._beliefs: list[Belief] = []
+        self._closed = np.zeros(rule.doses, bool)
+        self._untold, self._is_single = "", False
+
+    def told(self, virtual: VirtualPatients) -> tuple[list[ExamplePatient], list[Belief]]:
+        rule, cancelled = self._rule, self._cancelled
+        first = run_trials(rule, virtual, cancelled, self._decided, self._escalated)
+        selected, day = conclusions_of(rule, first).selected, float(first.calendar.resolved[0])
+        last = _belief(rule, dated(first), day, self._closed, self._ending(first, selected[0]))
+
+        def admitted(running: Running, patient: Admission) -> None:
+            assert rule.second_stage is not None
+            verb = "is randomised to" if rule.second_stage.is_randomised else "gets"
+            opening = f"{last.account} " * (self._patients[-1].part is not Part.SECOND_STAGE)
+            account = (
+                f"{opening}In the second stage, the next patient {verb} {rule.label(patient.dose)}."
+            )
+            self._add(patient, Part.SECOND_STAGE, replace(last, day=patient.day, account=account))
+
+        if rule.second_stage:
+            second = run_second_stage(rule, virtual, first, selected, cancelled, admitted)
+            if second is not None:
+                day = float(second.calendar.resolved[0])
+                last = replace(last, day=day, account=self._verdict(second))
+        return self._patients, [*self._beliefs, last]
+
+    def _ending(self, first: Running, selected: int) -> str:
+        """The selection waits for every outcome, so it can differ from that at the stop."""
+        stop, choice = (
+            Stop(first.stop[0]),
+            "no dose" if selected == NO_DOSE else self._rule.label(selected),
+        )
+        grounds = self._untold.rpartition(self._rule.stop_in_words(stop))[0]
+        return f"{grounds}{self._rule.stop_in_words(stop)}, and select {choice}."
+
+    def _verdict(self, second: Running) -> str:
+        stage = self._rule.second_stage
+        assert stage is not None
+        assert second.arms is not None
+        final = stage.final_dose(second.arms, Counts.of(second.trials))[0]
+        if final == NO_DOSE:
+            return f"{STOP_LABELS[Stop(second.stop[0])]} in the second stage: no go."
+        return (
+            f"The second stage ends in a go, with {self._rule.label(final)} as the phase II dose."
+        )
+
+    def _decided(self, trial: Trials, decision: Decisions, _: Calendar) -> None:
+        rule = self._rule
+        if not decision.wait[0]:
+            self._untold, self._closed = rule.explain(trial, decision), decision.closed[0]
+            self._is_single = (
+                decision.cohort_size[0] == 1 < rule.largest_cohort
+                and not trial.dlts.any()
+                and rule.room_in(trial)[0] > 1
+            )
+
+    def _escalated(self, running: Running, patient: Admission) -> None:
+        rule, trial = self._rule, dated(running)
+        is_first = not (trial.history.dose == patient.dose).any()
+        part = Part.SENTINEL if rule.settings.sentinel_days and is_first else Part.COHORT
+        if patient.is_backfill:
+            part = Part.BACKFILL
+            dose = rule.label(patient.dose)
+            account = f"No cohort has a place, so the next patient is backfilled at {dose}."
+        else:
+            part = Part.SINGLE if self._is_single else part
+            account, self._untold = self._untold or _MID_COHORT, ""
+        self._add(patient, part, _belief(rule, trial, patient.day, self._closed, account))
+
+    def _add(self, patient: Admission, part: Part, belief: Belief) -> None:
+        if self._cancelled():
+            raise CancelledError
+        covariates = zip(self._rule.plan.covariates, patient.levels, strict=True)
+        self._beliefs.append(belief)
+        self._patients.append(
+            ExamplePatient(
+                dose=patient.dose,
+                enrolled_on=patient.day,
+                dlt_on=patient.due if patient.fate is Fate.DLT else None,
+                response_on=patient.response_on,
+                characteristics={each.name: each.levels[level] for each, level in covariates},
+                part=part,
+                replaced_on=patient.due if patient.fate is Fate.REPLACED else None,
+            )
+        )

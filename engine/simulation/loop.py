@@ -1,20 +1,22 @@
-"""The one trial loop. Python steps through cohorts, and numpy runs across the trials."""
+"""The one trial loop. Python steps through decisions, and numpy runs across the trials."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from engine.common.arrays import NO_DOSE, Floats
+from engine.common.arrays import NO_DOSE, Ints
 from engine.common.cancelling import Cancelled, CancelledError, never
 from engine.designs.contract.decider import Decider
-from engine.designs.core.decisions import Decisions, Stop
-from engine.designs.core.draws import LOTS
+from engine.designs.core.decisions import Conclusions, Decisions, Stop
 from engine.designs.core.trials import Trials
-from engine.patients.virtual import Intake, Stream, VirtualPatients
+from engine.patients.virtual import VirtualPatients
+from engine.simulation.arrivals import AtEachArrival
 from engine.simulation.calendar import Calendar
-from engine.simulation.clocks import Running, clock_for
-from engine.simulation.screening import dose_by_regimen
+from engine.simulation.clocks import AfterOutcomes, AtEachCohort
+from engine.simulation.running import Clock, Running
+from engine.simulation.second_stage import AtEachLook
+from engine.simulation.ward import Register, open_notes
 
 Witness = Callable[[Trials, Decisions, Calendar], None]
 """Is shown every decision, with what was known when it was taken."""
@@ -30,14 +32,48 @@ def run_trials(
     patients: VirtualPatients,
     cancelled: Cancelled = never,
     witness: Witness | None = None,
+    register: Register | None = None,
+    count: int | None = None,
 ) -> Running:
-    """The trials as they ended, in the order in which they did."""
-    clock, timing = clock_for(design), design.plan.timing
-    running, ended = _opening(design, patients, clock.keeps_diary or witness is not None), []
+    """Escalation, in all the trials or the first `count`. They come in the order of their ends."""
+    number, places = np.arange(count or len(patients.trials)), places_for(design)
+    if not design.acts_on_arrivals:
+        keeps_diary = design.uses_pending or witness is not None
+        running = Running.opening(design, patients, number, places, keeps_diary)
+        kind = AtEachCohort if design.uses_pending else AfterOutcomes
+        return _run(running, kind(design, patients), cancelled, witness)
+    running = Running.opening(design, patients, number, places)
+    needs_days = design.uses_pending or design.settings.sentinel_days > 0 or register is not None
+    open_notes(running, patients, dates_patients=needs_days)
+    return _run(running, AtEachArrival(design, patients, register), cancelled, witness)
+
+
+def conclusions_of(design: Decider[Any], ended: Running) -> Conclusions:
+    conclusions = design.recommend(ended.trials)
+    if design.uses_pending or design.backfill:
+        # Outcomes that come in after a stop for toxicity do not undo it.
+        conclusions.withdraw(ended.stop == Stop.TOO_TOXIC)
+    return conclusions
+
+
+def run_second_stage(
+    design: Decider[Any],
+    patients: VirtualPatients,
+    first: Running,
+    selected: Ints,
+    cancelled: Cancelled = never,
+    register: Register | None = None,
+) -> Running | None:
+    """In those trials whose escalation has selected a dose, if there are any."""
+    if not len(rows := np.flatnonzero(selected != NO_DOSE)):
+        return None
+    clock = AtEachLook(design, patients, register)
+    return _run(clock.opening(first.take(rows), selected[rows]), clock, cancelled, None)
+
+
+def _run(running: Running, clock: Clock, cancelled: Cancelled, witness: Witness | None) -> Running:
+    ended = []
     while not cancelled():
-        if design.draws:
-            arriving = patients.index(running.trials.enrolled, running.number)
-            running.trials.lots = patients.lots(arriving, LOTS)
         known = clock.known(running)
         decisions = clock.decide(running, known)
         if witness is not None:
@@ -46,50 +82,9 @@ def run_trials(
         if (stops := decisions.stop != Stop.NOT_YET).any():
             ended.append(running.take(np.flatnonzero(stops)))
             if stops.all():
-                return Running.joined(ended)
+                clock.finish(everyone := Running.joined(ended))
+                return everyone
             going = np.flatnonzero(~stops)
             running, decisions = running.take(going), decisions.take(going)
-        pace = _enrol(design, patients, running, decisions)
-        gap = patients.gaps(patients.index(running.trials.enrolled, running.number), timing)
-        clock.advance(running, gap / pace, decisions.next_dose == NO_DOSE)
+        clock.treat(running, decisions)
     raise CancelledError
-
-
-def _opening(design: Decider[Any], patients: VirtualPatients, keeps_diary: bool) -> Running:
-    shape = count, places = len(patients.trials), places_for(design)
-    trials = Trials.empty(count, design.doses, places)
-    for trait in design.traits:
-        setattr(trials.history, trait.in_history, trait.blank(shape, design.plan.covariates))
-    if design.remembers:
-        trials.memories()
-    calendar = Calendar.opening(count, places, keeps_diary)
-    curve = np.zeros(shape, np.int8) if patients.truth.scenario.subgroups else None
-    return Running(trials, calendar, np.arange(count), curve, np.zeros(count, np.int8))
-
-
-def _enrol(
-    design: Decider[Any], patients: VirtualPatients, running: Running, decisions: Decisions
-) -> Floats | float:
-    """Treat each trial's next patients. Gives the share of arrivals whom that trial can take."""
-    trials, timing = running.trials, design.plan.timing
-    seat = np.arange(max(decisions.cohort_size.max(), 1))[:, None]
-    where = np.arange(len(trials)), trials.enrolled + seat
-    patient, seated = patients.index(where[1], running.number), seat < decisions.cohort_size
-    intake = Intake(
-        patients, patient, seated, decisions.next_dose, patients.curve(patient), trials.patients
-    )
-    pace = 1.0 if decisions.regimens is None else dose_by_regimen(design, intake, decisions, trials)
-    if running.curve is not None:
-        running.curve[where] = intake.curve
-    dlt = seated & patients.has_dlt(patient, intake.curve, intake.dose, intake.treated)
-    days = {"dlt": patients.event_day(Stream.DLT_DAY, patient, timing.dlt_window)}
-    days_to_outcome = np.where(dlt, days["dlt"], timing.dlt_window)
-    for trait in design.traits:
-        values = getattr(trials.history, trait.in_history)[where] = trait.drawn(intake)
-        if timed := trait.timed(intake, timing):
-            days[trait.in_history] = timed[0]
-            days_to_outcome = np.maximum(days_to_outcome, np.where(values, *timed))
-    gaps = patients.gaps(patient[1:], timing) if len(seat) > 1 else days_to_outcome[1:]
-    running.calendar.admit(where, seated, gaps, days_to_outcome, days)
-    trials.enrol(intake.dose, seated, dlt)
-    return pace

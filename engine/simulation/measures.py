@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, astuple, dataclass, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ from engine.common.arrays import NO_DOSE, Floats, Ints
 from engine.designs.core.decisions import STOP_LABELS, Conclusions
 from engine.designs.core.verdicts import Verdicts
 from engine.simulation import trial_sample
-from engine.simulation.clocks import Running
+from engine.simulation.exact import Ends
+from engine.simulation.running import Running
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Sums, Tally
 from engine.simulation.trial_sample import TrialSample
+from engine.simulation.whole_trial import GAINS, NO_GO, WHOLE_ABOVE, is_right
 from engine.study.doses import DoseGrid, plain
 from engine.study.truth import Truth
 
@@ -25,6 +28,24 @@ _LEARNING = (
     "correct_population_at",
     "closure_at",
     "ended_early",
+)
+WHOLE = ("go", "best_selection", "best_without_second_stage", "whole_patients", "whole_duration")
+"""The single numbers of a design with a second stage."""
+BACKFILL_GAINS = tuple(f"backfill_gain_{key}" for key in GAINS)
+_WITH_ONE_STAGE = {
+    "whole_patients": "total_patients",
+    "whole_duration": "duration",
+    WHOLE_ABOVE: "treated_above_mtd",
+}
+"""A design with no second stage can be compared with the others on these."""
+_OF_A_WHOLE_TRIAL = (
+    "non_evaluable",
+    "backfill_patients",
+    *BACKFILL_GAINS,
+    *WHOLE,
+    "final_selection",
+    "second_stage_patients",
+    "second_stage_dlts",
 )
 
 
@@ -67,19 +88,25 @@ class Measures:
     any_correct_selection: float
     """A design that recommends several doses is judged above by its foremost, and here by all."""
     any_too_high_selection: float
-    duration: float
-    """Days from the first enrolment to the last outcome."""
+    duration: float | None
+    """Days from the first enrolment to the last outcome. `None` if no trial was simulated."""
     subgroups: list[dict[str, Any]]
     """Selection in each true subgroup. Empty unless the scenario or the design has subgroups."""
     further: dict[str, Any]
-    """Those of subgroup designs and of retraced trials, under the keys that are printed."""
+    """Those of subgroup designs, whole trials and retraced ones, by their printed keys."""
 
     def to_json(self) -> dict[str, Any]:
         printed = asdict(self)
         return printed | printed.pop("further")
 
 
-SINGLE = tuple(each.name for each in fields(Measures) if each.type is float)
+SINGLE = (
+    *(each.name for each in fields(Measures) if each.type is float),
+    "duration",
+    *WHOLE,
+    WHOLE_ABOVE,
+    *BACKFILL_GAINS,
+)
 """The measures that are one number."""
 
 
@@ -89,16 +116,26 @@ class Result:
 
     design: str
     scenario: str
-    trials: int
+    trials: int | None
+    """`None` for an exact result."""
     measures: Measures
     errors: Measures
+    end_states: int | None = None
+    """For an exact result: the distinct tables of patients and DLTs at which a trial can end."""
+
+    @property
+    def exact(self) -> bool:
+        return self.end_states is not None
 
     def estimate(self, measure: str) -> Estimate:
-        return Estimate(getattr(self.measures, measure), getattr(self.errors, measure))
+        """NaN for a measure that it lacks."""
+        found = ((vars(each) | each.further).get(measure) for each in (self.measures, self.errors))
+        return Estimate(*(np.nan if each is None else each for each in found))
 
     def to_json(self) -> dict[str, Any]:
         heading = {"design": self.design, "scenario": self.scenario, "trials": self.trials}
-        return heading | self.measures.to_json() | {"errors": self.errors.to_json()}
+        exactness = {"exact": self.exact} | ({"end_states": self.end_states} if self.exact else {})
+        return heading | exactness | self.measures.to_json() | {"errors": self.errors.to_json()}
 
 
 def _selections(selected: Ints, verdicts: Verdicts) -> dict[str, Any]:
@@ -106,7 +143,7 @@ def _selections(selected: Ints, verdicts: Verdicts) -> dict[str, Any]:
     return {
         "selection": (np.arange(len(verdicts.correct))[:, None] == selected).T,
         "no_selection": selected == NO_DOSE,
-        "correct_selection": np.append(verdicts.correct, verdicts.none_is_correct)[selected],
+        "correct_selection": is_right(selected, verdicts),
         "too_high_selection": np.append(verdicts.too_high, False)[selected],
     }
 
@@ -156,46 +193,71 @@ def tally_trials(
     else:
         above, judged = judge.treated_too_high(ended), judge.fractions(ended, conclusions)
     sums = {name: (Sums.of_fractions if judge else Sums.of)(each) for name, each in judged.items()}
-    sums |= {
-        "duration": Sums.of_days(ended.calendar.resolved),
-        "patients": Sums.of(trials.patients),
-        "dlts": Sums.of(trials.dlts),
-        "total_patients": Sums.of(trials.enrolled),
-        "total_dlts": Sums.of(trials.dlts.sum(axis=1)),
-        **tally_share("above_mtd", above, trials.enrolled),
-        "stop_reasons": Sums.of((np.array(list(STOP_LABELS))[:, None] == ended.stop).T),
-        "estimated_toxicity": Sums.of_fractions(conclusions.toxicity),
-    }
-    sums |= _tally_recommendations(sums, conclusions, verdicts)
+    sums["duration"] = Sums.of_days(ended.calendar.resolved)
+    sums["estimated_toxicity"] = Sums.of_fractions(conclusions.toxicity)
+    sums |= _tally_counts(trials.patients, trials.dlts, ended.stop, Sums.of)
+    sums |= tally_share("above_mtd", above, trials.enrolled)
+    sums |= _tally_recommendations(sums, conclusions, verdicts, Sums.of)
     sample = _sample(ended, judged | {"above_mtd": above}, part, whole) if whole else None
     return Tally(len(trials), sums, sample)
 
 
+def tally_ends(ends: Ends, toxicity: Floats, verdicts: Verdicts) -> dict[str, Sums]:
+    chances = ends.chances(toxicity)
+    assert abs(chances.sum() - 1) < 1e-9, "The ends of a trial must cover every chance"
+    add, above = (
+        partial(Sums.weighted, chances=chances),
+        ends.patients @ verdicts.too_high.astype(np.intp),
+    )
+    figures = _selections(ends.conclusions.selected, verdicts) | {
+        "estimated_toxicity": ends.conclusions.toxicity,
+        "above_mtd": above,
+        "above_mtd_by_total": above * ends.patients.sum(axis=1),
+    }
+    sums = {key: add(each) for key, each in figures.items()}
+    sums |= _tally_counts(ends.patients, ends.dlts, ends.stop, add)
+    return sums | _tally_recommendations(sums, ends.conclusions, verdicts, add)
+
+
+def _tally_counts(
+    patients: Ints, dlts: Ints, stop: Ints, add: Callable[[Any], Sums]
+) -> dict[str, Sums]:
+    return {
+        "patients": add(patients),
+        "dlts": add(dlts),
+        "total_patients": add(patients.sum(axis=1)),
+        "total_dlts": add(dlts.sum(axis=1)),
+        "stop_reasons": add((np.array(list(STOP_LABELS))[:, None] == stop).T),
+    }
+
+
 def _tally_recommendations(
-    sums: dict[str, Sums], conclusions: Conclusions, verdicts: Verdicts
+    sums: dict[str, Sums], conclusions: Conclusions, verdicts: Verdicts, add: Callable[[Any], Sums]
 ) -> dict[str, Sums]:
     recommended, has_none = conclusions.recommended, conclusions.selected == NO_DOSE
     if recommended is None:
         return {
-            "doses_recommended": Sums.of(
+            "doses_recommended": add(
                 ~has_none if conclusions.regimens is None else np.ones_like(has_none)
             ),
             "any_correct_selection": sums["correct_selection"],
             "any_too_high_selection": sums["too_high_selection"],
         }
     return {
-        "selection": Sums.of(recommended),
-        "doses_recommended": Sums.of(recommended.sum(axis=1)),
-        "any_correct_selection": Sums.of(
+        "selection": add(recommended),
+        "doses_recommended": add(recommended.sum(axis=1)),
+        "any_correct_selection": add(
             recommended @ verdicts.correct | has_none & verdicts.none_is_correct
         ),
-        "any_too_high_selection": Sums.of(recommended @ verdicts.too_high),
+        "any_too_high_selection": add(recommended @ verdicts.too_high),
     }
 
 
 def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result:
     shares = {
-        name: _share(tally, name) for name in ("above_mtd", "generated") if name in tally.sums
+        name: _share(tally, name)
+        for name in ("above_mtd", "generated", WHOLE_ABOVE)
+        if name in tally.sums
     }
 
     def measures(statistic: str, part: str) -> Measures:
@@ -204,6 +266,11 @@ def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result
         def of(name: str) -> Floats:
             return getattr(tally.sums[name], statistic)
 
+        further = {
+            key: plain(of(key)) for key in (*_LEARNING, *_OF_A_WHOLE_TRIAL) if key in tally.sums
+        }
+        if "no_go" in tally.sums:
+            further["no_go"] = dict(zip(NO_GO, of("no_go").tolist(), strict=True))
         reasons = (reason.name.lower() for reason in STOP_LABELS)
         return Measures(
             selection=grid.shaped(of("selection")),
@@ -220,13 +287,14 @@ def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result
             doses_recommended=float(of("doses_recommended")),
             any_correct_selection=float(of("any_correct_selection")),
             any_too_high_selection=float(of("any_too_high_selection")),
-            duration=float(of("duration")),
+            duration=float(of("duration")) if "duration" in tally.sums else None,
             subgroups=_subgroups(of, truth, grid) if "subgroup_selection" in tally.sums else [],
-            further={name: plain(of(name)) for name in _LEARNING if name in tally.sums} | pooled,
+            further=further | pooled,
         )
 
     means, errors = measures("mean", "value"), measures("error", "error")
-    return Result(design, str(truth.scenario.name), tally.trials, means, errors)
+    trials = tally.trials if tally.end_states is None else None
+    return Result(design, str(truth.scenario.name), trials, means, errors, tally.end_states)
 
 
 def single_figures(tally: Tally) -> list[Any]:
@@ -234,6 +302,11 @@ def single_figures(tally: Tally) -> list[Any]:
     found = {name: (sums.mean, sums.error) for name in SINGLE if (sums := tally.sums.get(name))}
     if "above_mtd" in tally.sums:
         found["treated_above_mtd"] = astuple(_share(tally, "above_mtd"))
+    if WHOLE_ABOVE in tally.sums:
+        found[WHOLE_ABOVE] = astuple(_share(tally, WHOLE_ABOVE))
+    for whole, first in _WITH_ONE_STAGE.items():
+        if first in found:
+            found.setdefault(whole, found[first])
     return [found.get(name, (np.nan, np.nan)) for name in SINGLE]
 
 
@@ -258,7 +331,8 @@ def _subgroups(of: Callable[[str], Floats], truth: Truth, grid: DoseGrid) -> lis
 
 def _share(tally: Tally, name: str) -> Estimate:
     """A ratio of two means, with its error by the delta method."""
-    above, total = tally.sums[name], tally.sums["total_patients"]
+    above = tally.sums[name]
+    total = tally.sums["whole_patients" if name == WHOLE_ABOVE else "total_patients"]
     share = above.mean / total.mean
     product = tally.sums[f"{name}_by_total"].mean
     spread = above.mean_square - 2 * share * product + share**2 * total.mean_square

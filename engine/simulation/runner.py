@@ -8,6 +8,7 @@ from itertools import islice
 
 from engine.common.cancelling import Cancelled, CancelledError, never
 from engine.simulation.cluster import ClusterPool
+from engine.simulation.exact_tallies import exact_tallies
 from engine.simulation.pool import WorkerPool
 from engine.simulation.snapshot import Snapshot
 from engine.simulation.tally import Tally
@@ -50,7 +51,9 @@ class Run:
         self._pool, self._cancelled, self._publish = pool, cancelled, publish
         self._tallies = earlier.tallies_for(self._workbench) if earlier else {}
         self._last: Snapshot | None = None
-        self._carried = frozenset(self._tallies)
+        self._carried = set(self._tallies)
+        self._exact = exact_tallies(self._workbench, dict(self._tallies), cancelled)
+        self._is_enumerating = bool(study.simulation.exact)
         self._work, self._done = self._workbench.work_besides(self._carried), 0.0
         self._waiting = (
             task for task in self._workbench.tasks(shown_scenario) if task.pair not in self._carried
@@ -65,7 +68,10 @@ class Run:
         """Run to the end, or raise `CancelledError`."""
         if self._pool is not None:
             self._pool.begin_run(self._workbench.study)
-            if self._work > _WORK_FOR_WORKERS:
+            if (
+                self._work > _WORK_FOR_WORKERS
+                and self._workbench.study.simulation.exact is not True
+            ):
                 self._pool.start()
         try:
             while self._advance():
@@ -80,6 +86,11 @@ class Run:
     def _advance(self) -> bool:
         """Do some of the work, and say whether there was any."""
         pool = self._pool
+        # Someone who is watching gets simulated numbers first, since those come sooner.
+        is_unwatched = self._publish is None or self._has_shown
+        if self._is_enumerating and (is_unwatched or not self._has_waiting(1)):
+            self._add_next_exact()
+            return True
         self._tend_pool()
         works_here = pool is None or pool.shares_work or not pool.is_ready
         if works_here and self._has_waiting(1):
@@ -87,7 +98,19 @@ class Run:
             self._add(task, self._run_here(task))
             return True
         wait(self._running, 0.02, FIRST_COMPLETED)
-        return bool(self._running) or self._has_waiting(1)
+        return bool(self._running) or self._has_waiting(1) or self._is_enumerating
+
+    def _add_next_exact(self) -> None:
+        """It takes the place of whatever has been simulated of its design and scenario."""
+        if (found := next(self._exact, None)) is None:
+            self._is_enumerating = False
+            return
+        pair, tally = found
+        replaced = self._tallies[pair].trials if pair in self._tallies else 0
+        self._done += self._workbench.cost(pair[0]) * (tally.trials - replaced)
+        self._tallies[pair] = tally
+        self._carried.add(pair)
+        self._next = [task for task in self._next if task.pair != pair]
 
     @property
     def _is_beside_workers(self) -> bool:
@@ -157,7 +180,8 @@ class Run:
         return elapsed * (self._work / self._done - 1) > _SECONDS_TO_START_WORKERS
 
     def _add(self, task: Task, tally: Tally) -> None:
-        key = task.pair
+        if (key := task.pair) in self._carried:
+            return
         self._tallies[key] = self._tallies[key] + tally if key in self._tallies else tally
         self._done += self._workbench.cost(task.design) * tally.trials
 
@@ -178,5 +202,5 @@ class Run:
             self._interval = max(_SECONDS_BETWEEN_SNAPSHOTS, len(self._tallies) / _PAIRS_A_SECOND)
 
     def _snapshot(self) -> Snapshot:
-        progress = self._done / max(self._work, 1)
-        return Snapshot.of(self._workbench, dict(self._tallies), progress, self._last)
+        progress, tallies = self._done / max(self._work, 1), dict(self._tallies)
+        return Snapshot.of(self._workbench, tallies, progress, self._last, self._is_enumerating)

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from engine.common.arrays import Flags, Floats
+from engine.common.problems import Problem
 from engine.designs.contract.design import Design
 from engine.designs.core.verdicts import Verdicts
 from engine.simulation.benchmark import Benchmark
+from engine.simulation.exact_tallies import why_simulated
 from engine.simulation.measures import SINGLE, Estimate, Result, result_of, single_figures
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Tally
@@ -43,6 +45,7 @@ class Snapshot:
         tallies: dict[tuple[int, int], Tally],
         progress: float = 1,
         earlier: "Snapshot | None" = None,
+        is_enumerating: bool = False,
     ) -> "Snapshot":
         """Does now what would hold up its reader. `earlier`, of the same run, spares some of it."""
         shape = len(workbench.designs) + 1, len(workbench.scenarios)
@@ -54,6 +57,7 @@ class Snapshot:
                 results.pop(key, None)
         done = sum(tally.trials for tally in tallies.values())
         is_complete = done == shape[0] * shape[1] * workbench.study.simulation.trials
+        is_complete &= not is_enumerating
         return cls(
             workbench,
             tallies,
@@ -114,6 +118,18 @@ class Snapshot:
     def verdicts(self, scenario: int, design: int = BENCHMARK) -> Verdicts:
         """By a design's own target, or else by the study's."""
         return self._workbench.verdicts(design, scenario)
+
+    def best_doses(self, scenario: int, design: int) -> Verdicts:
+        return self._workbench.best_doses(design, scenario)
+
+    @property
+    def exact_designs(self) -> list[int]:
+        """Those with an exact result in some scenario."""
+        return sorted({key[0] for key, each in self.tallies.items() if each.end_states})
+
+    @property
+    def warnings(self) -> list[Problem]:
+        return why_simulated(self._workbench, self.tallies) if self.is_complete else []
 
     def result(self, design: int, scenario: int) -> Result | None:
         key = design, scenario

@@ -10,7 +10,7 @@ from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Conclusions, Stop
 from engine.designs.core.regimen import Regimen, admits
 from engine.designs.core.verdicts import Verdicts
-from engine.simulation.clocks import Running
+from engine.simulation.running import Running
 from engine.study.indicators import Indicators
 from engine.study.truth import Truth
 

@@ -37,7 +37,14 @@ class Sums:
     @classmethod
     def of_days(cls, values: Floats) -> "Sums":
         """To the nearest tenth. Past 800 years the squares would overflow, so that is the most."""
-        return replace(cls.of(np.rint(10 * np.minimum(values, 300_000))), unit=0.1)
+        return replace(cls.of(np.rint(10 * np.clip(values, -300_000, 300_000))), unit=0.1)
+
+    @classmethod
+    def weighted(cls, values: Any, chances: Floats) -> "Sums":
+        """Over all the ends of a trial in which they are not NaN. No squares means no error."""
+        known: Any = ~np.isnan(values) if values.dtype.kind == "f" else True
+        total: Any = chances @ (values if known is True else np.where(known, values, 0))
+        return cls(chances.sum() if known is True else chances @ known, total, total * 0)
 
     def __add__(self, other: "Sums") -> "Sums":
         return Sums(
@@ -70,9 +77,13 @@ class Tally:
     trials: int
     sums: dict[str, Sums]
     sample: TrialSample | None = None
+    end_states: int | None = None
+    """Given if the trials were enumerated. It then stands for as many trials as were asked for."""
 
     def __add__(self, other: "Tally") -> "Tally":
-        merged = {name: sums + other.sums[name] for name, sums in self.sums.items()}
+        # Some measures are taken only in a run's first trials.
+        both = self.sums.keys() & other.sums.keys()
+        merged = self.sums | other.sums | {key: self.sums[key] + other.sums[key] for key in both}
         sample = (
             self.sample + other.sample
             if self.sample and other.sample

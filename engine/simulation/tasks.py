@@ -15,13 +15,15 @@ from engine.common.cancelling import Cancelled, never
 from engine.designs.catalogue.building import build_designs
 from engine.designs.catalogue.scenarios import scenarios_of
 from engine.designs.contract.design import Design
-from engine.designs.core.decisions import Stop
+from engine.designs.core.decisions import Conclusions
 from engine.designs.core.verdicts import Verdicts
 from engine.patients.recorded import SHUFFLED_TOGETHER, RecordedPatients, RecordedScenario
 from engine.patients.virtual import BLOCK, VirtualPatients
+from engine.simulation import whole_trial
 from engine.simulation.benchmark import select_with_full_knowledge
-from engine.simulation.loop import places_for, run_trials
+from engine.simulation.loop import conclusions_of, places_for, run_trials
 from engine.simulation.measures import tally_selections, tally_share, tally_trials
+from engine.simulation.running import Running
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Tally
 from engine.study.doses import DoseGrid
@@ -66,6 +68,7 @@ class Workbench:
         self.scenarios = scenarios_of(study)
         self.truths = [Truth(scenario, study.covariates) for scenario in self.scenarios]
         self._verdicts: dict[tuple[int, int], list[Verdicts]] = {}
+        self._twins: dict[int, Design[Any]] = {}
         self._last_patients: VirtualPatients | None = None
 
     @property
@@ -129,6 +132,12 @@ class Workbench:
             )
         return self._verdicts[design, scenario]
 
+    def best_doses(self, design: int, scenario: int) -> Verdicts:
+        """By the standard of a design's second stage, for the population as a whole."""
+        stage, truth = self.designs[design].second_stage, self.truths[scenario]
+        assert stage is not None
+        return stage.verdicts(truth.toxicity, truth.efficacy, self.study.correct_within)
+
     def patients(self, scenario: int, trials: range, places: int) -> VirtualPatients:
         last, kind = self._last_patients, VirtualPatients
         if isinstance(self.scenarios[scenario], RecordedScenario):
@@ -169,7 +178,9 @@ class Workbench:
         """Of one trial, in patients of a design that only looks up a table."""
         if design == BENCHMARK:
             return self.study.max_patients
-        return self.designs[design].most_patients * self.designs[design].effort
+        rule = self.designs[design]
+        later = rule.second_stage.most_patients if rule.second_stage else 0
+        return rule.most_patients * rule.effort + later
 
     def work_besides(self, done: Collection[tuple[int, int]]) -> float:
         """The cost of every design in every scenario, but for some such pairs."""
@@ -204,11 +215,8 @@ class Workbench:
             return Tally(len(selected), tally_selections(selected, verdicts))
         design = self.designs[task.design]
         patients = self.patients(task.scenario, task.trials, places_for(design))
-        ended = run_trials(design, patients, cancelled)
-        conclusions, judge = design.recommend(ended.trials), None
-        if design.uses_pending:
-            # Outcomes that come in after a stop for toxicity do not undo it.
-            conclusions.withdraw(ended.stop == Stop.TOO_TOXIC)
+        ended, conclusions, figures = self._whole_trials(design, task, patients, cancelled)
+        judge = None
         if patients.truth.scenario.subgroups or conclusions.regimens is not None:
             judge = Judge(
                 design, patients.truth, self.verdicts_by_curve(task.design, task.scenario)
@@ -216,7 +224,45 @@ class Workbench:
         # Samples serve pins, which could not hold so many, and they would fill the memory.
         whole = None if self.is_large else self.study.simulation.trials
         tally = tally_trials(ended, conclusions, verdicts, judge, task.trials, whole)
+        compared = whole_trial.compared_trials(self.study.simulation.trials)
+        if design.backfill and (count := min(task.trials.stop, compared) - task.trials.start) > 0:
+            own = whole_trial.outline(ended, conclusions.selected, verdicts, figures)
+            figures |= whole_trial.gains(
+                own, self._without_backfill(task, patients, count, cancelled)
+            )
+        tally.sums.update(whole_trial.summed(figures))
         if isinstance(scenario := patients.truth.scenario, RecordedScenario):
             drawn = np.maximum(ended.trials.patients - scenario.counts, 0).sum(axis=1)
             tally.sums.update(tally_share("generated", drawn, ended.trials.enrolled))
         return tally
+
+    def _whole_trials(
+        self,
+        design: Design[Any],
+        task: Task,
+        patients: VirtualPatients,
+        cancelled: Cancelled,
+        count: int | None = None,
+    ) -> tuple[Running, Conclusions, whole_trial.Figures]:
+        ended = run_trials(design, patients, cancelled, count=count)
+        conclusions = conclusions_of(design, ended)
+        figures = whole_trial.escalation_figures(design, ended)
+        if design.second_stage:
+            best, too_high = self.best_doses(*task.pair), self.verdicts(*task.pair).too_high
+            figures |= whole_trial.second_stage_figures(
+                design, patients, ended, conclusions.selected, best, too_high, cancelled
+            )
+        return ended, conclusions, figures
+
+    def _without_backfill(
+        self, task: Task, patients: VirtualPatients, count: int, cancelled: Cancelled
+    ) -> whole_trial.Figures:
+        """The task's first trials once more, to show what backfill has changed."""
+        if task.design not in self._twins:
+            own = self.designs[task.design]
+            settings = self.study.designs[task.design].model_copy(update={"backfill": None})
+            self._twins[task.design] = type(own)(settings, own.plan)
+        ended, conclusions, figures = self._whole_trials(
+            self._twins[task.design], task, patients, cancelled, count
+        )
+        return whole_trial.outline(ended, conclusions.selected, self.verdicts(*task.pair), figures)

@@ -18,6 +18,7 @@ _STEEP, _SHALLOW = 1.5, 0.75
 """Steps of that size for a level of the drug that drives toxicity, and of the other."""
 
 _BEST_RESPONSE, _RESPONSE_STEP, _NO_RESPONSE = 0.7, 0.2, 0.05
+_PLATEAU, _PLATEAU_STEP = 0.45, 0.15
 
 Data = dict[str, Any]
 
@@ -27,7 +28,12 @@ def generated_scenarios(
     target: float,
     covariates: tuple[Covariate, ...] = (),
     with_response: bool = False,
+    *,
+    response_beside_mtd: bool = False,
 ) -> tuple[Scenario, ...]:
+    """`with_response` is for a design that seeks the best dose as it escalates. The other is for
+    one that seeks the MTD, and needs response only for backfill or a second stage.
+    """
     steps = grid.lattice.row + grid.lattice.column
     if with_response:
         scenarios = _with_response(steps, target, covariates)
@@ -44,6 +50,8 @@ def generated_scenarios(
     if not (with_response or covariates):
         step = target / 2 / (steps.max() + 1)
         scenarios["All doses safe"] = {"toxicity": _rounded(step * (steps + 1), 10 * step)}
+    if response_beside_mtd and not with_response:
+        scenarios = _beside_each_mtd(scenarios, steps, target)
 
     def shaped(data: Data) -> Data:
         curves = {key: grid.shaped(data[key]) for key in ("toxicity", "efficacy") if key in data}
@@ -137,6 +145,28 @@ def _with_response(steps: Any, target: float, covariates: tuple[Covariate, ...])
             "subgroups": subgroups,
         }
     return scenarios
+
+
+def _beside_each_mtd(scenarios: dict[str, Data], steps: Any, target: float) -> dict[str, Data]:
+    """By turns, response levels off one dose below the MTD or goes on rising.
+
+    A second stage gains much from the first kind and little from the other, so both are needed.
+    """
+
+    def curves(toxicity: Floats, *, rises: bool) -> Data:
+        above_mtd = steps - abs(toxicity - target).argmin()
+        rates = _PLATEAU + _PLATEAU_STEP * (above_mtd if rises else np.minimum(above_mtd + 1, 0))
+        return {"efficacy": rates.clip(_NO_RESPONSE, 0.9).round(2)}
+
+    found = {}
+    for at, (name, data) in enumerate(scenarios.items()):
+        is_named = name.startswith("MTD at")
+        rises = is_named and at % 2 == 1
+        shape = ", response rises" if rises else ", response levels off"
+        found[name + shape * is_named] = data | curves(data["toxicity"], rises=rises)
+    middle = stepped(target, steps - (steps.max() + 1) // 2)
+    nobody = np.full(len(steps), _NO_RESPONSE)
+    return found | {"No dose works": {"toxicity": middle, "efficacy": nobody}}
 
 
 def _plateau(steps: Any, first: int) -> Floats:

@@ -17,3 +17,5 @@ MAX_PINNED_RESULTS = 600
 
 MANY_RESULTS = 2_500
 """A study with more designs times scenarios is not refused, but is shown a part at a time."""
+MAX_SEARCHED = 250
+"""The largest size of a second stage whose boundaries are searched for."""

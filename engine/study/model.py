@@ -2,7 +2,15 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, SerializeAsAny, Strict, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SerializeAsAny,
+    Strict,
+    WrapValidator,
+    model_validator,
+)
 
 from engine.common.wording import listed, quoted
 from engine.study import limits
@@ -59,11 +67,19 @@ class Agent(Frozen):
         return self
 
 
+def _at_most_half(share: float) -> float:
+    if share > 0.5:
+        raise ValueError("The limit is 50%. Enter that or less.")
+    return share
+
+
 class Timing(Frozen):
     dlt_window: Positive = 28
     response_window: Positive = 56
     accrual_per_day: Positive = 0.0714
-    accrual: Literal["poisson", "fixed"] = "poisson"
+    accrual: Literal["poisson", "fixed", "uniform"] = "poisson"
+    non_evaluable: Annotated[Share, AfterValidator(_at_most_half)] = 0
+    """The chance that a patient must be replaced."""
 
 
 class Covariate(Frozen):
@@ -94,11 +110,20 @@ class Scenario(Frozen):
     subgroups: Annotated[tuple[Subgroup, ...], Field(max_length=limits.MAX_SUBGROUPS)] = ()
 
 
+def _exactness(value: Any, validate: Any) -> Any:
+    try:
+        return validate(value)
+    except ValueError:
+        raise ValueError('Use true, false or "where_quick".') from None
+
+
 class SimulationSettings(Frozen):
     trials: Annotated[Whole, Field(ge=1, le=limits.MAX_TRIALS)] = 10_000
     seed: Annotated[Whole, Field(ge=0, le=limits.MAX_SEED)] = 1
     fineness: Annotated[Whole, Field(ge=1, le=limits.MAX_FINENESS)] = 1
     """A factor on the points of every posterior that is sampled, to check that they are enough."""
+    exact: Annotated[Flag | Literal["where_quick"], WrapValidator(_exactness)] = False
+    """Whether to enumerate trials. "where_quick" does so for small designs, with no warnings."""
 
 
 class Questions(Frozen):
@@ -185,10 +210,13 @@ class Study(Frozen):
         essence["agents"] = [
             each.model_dump(mode="json", exclude_none=True) for each in self.agents
         ]
+        for group, key in (("timing", "non_evaluable"), ("simulation", "exact")):
+            if not essence[group][key]:
+                del essence[group][key]
         for entry, settings in zip(essence["designs"], self.designs, strict=True):
-            # Results saved before these switches existed still belong to a study with them off.
-            for key in [each for each in settings.later_switches if not entry[each]]:
-                del entry[key]
+            # Results saved before these keys existed still belong to a study with them off.
+            for key in settings.unused_later_keys():
+                entry.pop(key, None)
             # Where a prior follows the doses, stating a key's usual value is not leaving it out.
             if entry.get("prior_follows_doses"):
                 entry["stated"] = sorted(settings.model_fields_set)

@@ -37,12 +37,16 @@ class PatientRecord(Frozen):
     followup: Annotated[Number, Field(ge=0)] | None = None
     auc: Positive | None = None
     backfill: Flag = False
+    second_stage: Flag = False
     evaluable: Flag = True
     covariates: dict[ShortText, ShortText] = Field(default_factory=dict)
 
 
-Action = Literal["treat", "wait", "stop", "resume", "close"]
-"""What a decision is. "close" declares a cohort complete, and "resume" withdraws a stop or wait."""
+Action = Literal["treat", "wait", "stop", "resume", "close", "advance", "allocate"]
+"""What a decision is. "close" declares a cohort complete, and "resume" withdraws a stop or wait.
+
+"advance" ends escalation or goes on with the second stage. "allocate" is a drawn arm.
+"""
 
 
 class Change(Frozen):

@@ -1,65 +1,23 @@
-"""How a method declares its settings, once, for forms, validation and `describe`."""
+"""The settings that every design has. Each method adds its own."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from enum import Enum, auto
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Self
 
-from engine.study.values import Flag, Frozen, Level, Name, PatientCount, Rate, Route
+from engine.study.declared import Kind, Setting, declared_in
+from engine.study.values import Flag, Level, Name, PatientCount, Rate, Route
+from engine.study.whole_trial import WHOLE_TRIAL_KEYS, WholeTrialSettings
 
 
-class Kind(Enum):
-    """What a setting holds. The window has one editor for each kind."""
-
-    FLAG = auto()
-    CHOICE = auto()
-    NUMBER = auto()
-    NUMBERS = auto()
-    RATE = auto()
-    RATE_RANGE = auto()
-    LEVEL = auto()
-    LEVELS = auto()
-    CURVE = auto()
-    CURVES = auto()
-    RATES = auto()
-    GROUP = auto()
-    CLOSED_LEVELS = auto()
-    NUMBER_PAIR = auto()
-    PAIRS = auto()
-    PATH = auto()
-    ORDERINGS = auto()
-    RATE_GRID = auto()
-    NUMBER_GRID = auto()
-    CURVE_OF_EACH_DRUG = auto()
-    NUMBERS_OF_EACH_DRUG = auto()
-    GUESSES = auto()
-    TRADE_OFF = auto()
-    OUTCOME_TABLE = auto()
-
-
-@dataclass(frozen=True, eq=False)
-class Setting:
-    """The words for a setting. Its default and bounds are those of the field that it annotates."""
-
-    kind: Kind
-    label: str
-    help: str
-    advanced: bool = False
-    choices: Mapping[str, str] = field(default_factory=dict)
-    columns: tuple[str, ...] = ()
-    shown_with: str = ""
-    """The key of the description that its editor draws on, if not its own."""
-    when_on: Any = None
-    """For a rule that `null` switches off: the value to offer when it is switched on."""
-    applies: Callable[[Mapping[str, Any]], bool] = lambda values: True
-    """Whether the setting has any effect, given the values of the others."""
-
-
-class DesignSettings(Frozen):
+class DesignSettings(WholeTrialSettings):
     """What every entry of a study's `designs` may hold. Each method adds its own fields."""
 
     later_switches: ClassVar[tuple[str, ...]] = ("safety_net",)
     """Safer settings that format 1 lacked. They are off unless stated, and the window sets them."""
+
+    later_keys: ClassVar[tuple[str, ...]] = ()
+    """Its other settings that format 1 lacked, which are also off unless stated."""
+    native_keys: ClassVar[tuple[str, ...]] = ()
+    """Those of `WHOLE_TRIAL_KEYS` that this method had in format 1, with one drug or two."""
 
     name: Name | None = None
     method: str
@@ -122,16 +80,20 @@ class DesignSettings(Frozen):
     @classmethod
     def declared(cls) -> dict[str, Setting]:
         """Each setting by its key: the path and the net, the method's own, then the shared."""
-        keys = sorted(
-            cls.model_fields,
-            key=lambda key: (key not in ("path", "safety_net"), key in DesignSettings.model_fields),
-        )
-        return {
-            key: note
-            for key in keys
-            for note in cls.model_fields[key].metadata
-            if isinstance(note, Setting)
-        }
+
+        def rank(key: str) -> int:
+            if key in ("path", "safety_net"):
+                return 0
+            if key in WHOLE_TRIAL_KEYS:
+                return 1 if key in cls.native_keys else 3
+            return 4 if key in DesignSettings.model_fields else 2
+
+        return dict(sorted(declared_in(cls).items(), key=lambda item: rank(item[0])))
+
+    def unused_later_keys(self) -> list[str]:
+        """The keys that format 1 lacked, and that are left as they were then."""
+        later = {*self.later_switches, *self.later_keys, *WHOLE_TRIAL_KEYS} - {*self.native_keys}
+        return [key for key in later if not getattr(self, key)]
 
     def filled_in(self, **values: Any) -> Self:
         """With these values for the keys that the study leaves out."""

@@ -12,6 +12,7 @@ from engine.designs.core.plan import Plan
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
 from engine.study.settings import DesignSettings
+from engine.study.whole_trial import WHOLE_TRIAL_KEYS
 
 
 def design_names(entries: Sequence[tuple[str | None, str]]) -> list[str]:
@@ -56,6 +57,25 @@ def design_named(study: Study, name: str | None, *, is_live: bool = False) -> De
     raise refusal(f"The study has no design named {quoted(name)}. Choose {choices}.")
 
 
+def keys_taken(method: str, drugs: int) -> tuple[str, ...]:
+    """Those of a whole trial that a method takes, in a study of so many drugs."""
+    kind = registry.method(method)
+    return kind.Settings.native_keys if drugs == 2 or kind.remembers else kind.takes
+
+
+def _check_keys(settings: DesignSettings, drugs: int) -> None:
+    taken, title = keys_taken(settings.method, drugs), registry.method(settings.method).about.title
+    for key in (each for each in WHOLE_TRIAL_KEYS if getattr(settings, each) and each not in taken):
+        if drugs == 2:
+            raise refusal("This is for a trial of one drug. Remove it.", key)
+        others = (
+            each.about.title
+            for name, each in registry.all_methods().items()
+            if each.about.drugs == 1 and key in keys_taken(name, 1)
+        )
+        raise refusal(f"{title} does not take this. Remove it, or use {listed(others, 'or')}.", key)
+
+
 def _build(study: Study, settings: DesignSettings, name: str, is_live: bool) -> Design[Any]:
     grid = DoseGrid(study.agents)
     method = registry.method(settings.method)
@@ -73,6 +93,7 @@ def _build(study: Study, settings: DesignSettings, name: str, is_live: bool) -> 
                 "each as its total in a cycle, or choose a design that needs only their order.",
                 "method",
             )
+    _check_keys(settings, len(grid.shape))
     start = settings.start or study.start
     plan = Plan(
         name=name,

@@ -3,9 +3,11 @@
 from typing import Any
 
 from engine.common.tables import Cell, Table
+from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import design_named
 from engine.designs.contract.design import Design
 from engine.study.model import Study
+from engine.study.whole_trial import WHOLE_TRIAL_KEYS
 
 
 def describe(study: Study, *, design: str | None = None) -> dict[str, Any]:
@@ -14,9 +16,15 @@ def describe(study: Study, *, design: str | None = None) -> dict[str, Any]:
 
 
 def description_of(design: Design[Any]) -> dict[str, Any]:
-    plan = design.plan
+    plan, stage = design.plan, design.second_stage
+    whole: dict[str, Any] = (
+        {"second_stage": stage.filled_in(), "second_stage_plan": stage.derived()} if stage else {}
+    )
+    if design.settings.titration and design.cohorts:
+        whole["titration_up_to"] = design.settings.titration_up_to or design.doses
     return {
         **design.settings.model_dump(mode="json"),
+        **whole,
         "name": plan.name,
         "start": plan.grid.level(design.start),
         "target": plan.target,
@@ -30,10 +38,12 @@ def description_of(design: Design[Any]) -> dict[str, Any]:
 
 
 def settings_in(description: dict[str, Any]) -> dict[str, Any]:
-    """Without what is shown as prose, as a table or as a plot."""
+    """Without what is shown as prose, as a table or as a plot, and rules that are off."""
     words = ("name", "rules", "remarks", "warnings")
     drawn = ("decision_table", "stop_table", "toxicity_prior", "efficacy_prior", "prior_trade_off")
-    return {key: value for key, value in description.items() if key not in (*words, *drawn)}
+    own = registry.method(description["method"]).Settings.native_keys
+    off = [key for key in WHOLE_TRIAL_KEYS if not description[key] and key not in own]
+    return {key: value for key, value in description.items() if key not in (*words, *drawn, *off)}
 
 
 def decision_table(description: dict[str, Any]) -> Table | None:

@@ -4,8 +4,9 @@ from typing import Any
 
 from engine.common.problems import InputError, Problem
 from engine.common.wording import quoted, some_of
+from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import build_designs
-from engine.designs.catalogue.scenarios import any_uses_response, scenarios_of
+from engine.designs.catalogue.scenarios import needs_response, scenarios_of
 from engine.designs.contract.design import Design
 from engine.study import validation
 from engine.study.model import Study
@@ -24,8 +25,8 @@ def parse_study(data: Any) -> Study:
     3
     """
     study = validation.well_formed(data)
-    with_response = any_uses_response(each.method for each in study.designs)
-    problems = validation.problems_in(study, needs_response=with_response)
+    problems = validation.problems_in(study, needs_response=needs_response(study))
+    problems += _timing_problems(study)
     try:
         build_designs(study)
     except InputError as error:
@@ -35,11 +36,27 @@ def parse_study(data: Any) -> Study:
     return study
 
 
-def with_simulation(study: Study, *, trials: int | None, seed: int | None) -> Study:
-    """The study with another number of trials or another seed, where these are given."""
-    changes = {
-        key: value for key, value in (("trials", trials), ("seed", seed)) if value is not None
+def _timing_problems(study: Study) -> list[Problem]:
+    if len(study.agents) == 2:
+        obstacle = "This is for a trial of one drug."
+    elif any(registry.method(each.method).remembers for each in study.designs):
+        obstacle = "A design for subgroups cannot be simulated with this."
+    else:
+        return []
+    timing = study.timing
+    stated = {
+        "non_evaluable": timing.non_evaluable and "Remove it.",
+        "accrual": timing.accrual == "uniform" and "Choose another way for patients to arrive.",
     }
+    return [Problem(("timing", key), f"{obstacle} {each}") for key, each in stated.items() if each]
+
+
+def with_simulation(
+    study: Study, *, trials: int | None, seed: int | None, exact: bool | None = None
+) -> Study:
+    """The study with other settings for its simulation, where these are given."""
+    given = {"trials": trials, "seed": seed, "exact": exact}
+    changes = {key: value for key, value in given.items() if value is not None}
     if not changes:
         return study
     return parse_study(study_data(study) | {"simulation": study.simulation.model_dump() | changes})

@@ -13,12 +13,23 @@ def any_uses_response(methods: Iterable[str]) -> bool:
     return any(RESPONSE in registry.method(method).traits for method in methods)
 
 
+def needs_response(study: Study) -> bool:
+    """Whether its scenarios must have response rates."""
+    return any(each.needs_response for each in study.designs) or any_uses_response(
+        each.method for each in study.designs
+    )
+
+
 def scenarios_of(study: Study) -> tuple[Scenario, ...]:
     """The scenarios to simulate, each with a name."""
     if not study.scenarios:
         with_response = any_uses_response(design.method for design in study.designs)
         return generated_scenarios(
-            DoseGrid(study.agents), study.target, study.covariates, with_response
+            DoseGrid(study.agents),
+            study.target,
+            study.covariates,
+            with_response,
+            response_beside_mtd=needs_response(study),
         )
     return tuple(
         scenario.model_copy(update={"name": scenario.name or f"Scenario {position}"})

@@ -7,18 +7,25 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.common.problems import refusal
+from engine.common.wording import number
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
+from engine.designs.core.draws import any_of
 from engine.designs.core.plan import Plan
 from engine.designs.core.regimen import Regimen
-from engine.designs.core.trials import Trials
+from engine.designs.core.trials import Trials, at
 from engine.designs.core.verdicts import Verdicts
-from engine.designs.rules.arrivals import ArrivalRule
+from engine.designs.rules.backfill import BackfillRule
+from engine.designs.rules.cohorts import COHORT_KEYS, CohortRules
+from engine.designs.rules.elimination import FEWEST_TO_CLOSE, chance_above
 from engine.designs.rules.hazards import Hazards
 from engine.designs.rules.safety_net import SafetyNet
+from engine.designs.rules.second_stage.kinds import stage_of
 from engine.patients.traits import COVARIATES, RESPONSE, Trait
 from engine.study.lattice import Lattice
 from engine.study.limits import MAX_PATIENTS
 from engine.study.settings import DesignSettings
+from engine.study.whole_trial import WITHOUT_BACKFILL
 
 SettingsT = TypeVar("SettingsT", bound=DesignSettings)
 
@@ -32,8 +39,10 @@ class Decider(ABC, Generic[SettingsT]):
     """Shared settings that have no effect on its decisions."""
     uses_pending = False
     """Whether it decides while patients are still being watched. If not, it waits for them."""
-    at_arrival: ArrivalRule | None = None
-    """A rule that acts between decisions. With one, the clock stops at every arrival."""
+    takes: tuple[str, ...] = WITHOUT_BACKFILL
+    """The keys of a whole trial that it takes, with one drug."""
+    is_enumerable = False
+    """Whether it has exact results. It may then read only its counts and its last cohort."""
     draws = False
     """Whether it needs `Trials.lots`."""
     remembers = False
@@ -44,6 +53,13 @@ class Decider(ABC, Generic[SettingsT]):
         self.plan = plan
         self.doses = plan.grid.size
         self.start = plan.start
+        has_rules = len(plan.grid.shape) == 1 and any(getattr(settings, key) for key in COHORT_KEYS)
+        self.cohorts = CohortRules(settings, plan) if has_rules else None
+        self.backfill = BackfillRule(settings.backfill, plan) if settings.backfill else None
+        self.second_stage = stage_of(settings.second_stage, plan) if settings.second_stage else None
+        if settings.sentinel_days > (window := plan.timing.dlt_window):
+            message = f"The DLT window has only {number(window)} days. Enter that or less."
+            raise refusal(message, "sentinel_days")
 
     @property
     def uses_response(self) -> bool:
@@ -51,17 +67,31 @@ class Decider(ABC, Generic[SettingsT]):
         return RESPONSE in self.traits
 
     @property
+    def reads(self) -> tuple[Trait, ...]:
+        """Its traits, and response if only backfill or a second stage needs that."""
+        is_needed = self.settings.needs_response and not self.uses_response
+        return (*self.traits, RESPONSE) if is_needed else self.traits
+
+    @property
+    def acts_on_arrivals(self) -> bool:
+        """Whether it matters when each patient comes, and not only when each cohort does."""
+        timing = self.plan.timing
+        has_own = self.backfill or self.second_stage or self.settings.sentinel_days
+        return bool(has_own or timing.non_evaluable or timing.accrual == "uniform")
+
+    @property
     def uses_covariates(self) -> bool:
         return COVARIATES in self.traits
 
     @property
     def most_patients(self) -> int:
-        """The most that a simulated trial can enrol."""
-        return self.plan.max_patients
+        """The most that a simulated trial can enrol before any second stage."""
+        return self.plan.max_patients + (self.backfill.most_patients if self.backfill else 0)
 
     @property
     def largest_cohort(self) -> int:
-        return min(self.plan.cohort_size, self.most_patients)
+        usual = max(self.settings.cohort_sizes or [self.plan.cohort_size])
+        return min(usual, self.plan.max_patients)
 
     @property
     def effort(self) -> float:
@@ -101,9 +131,57 @@ class Decider(ABC, Generic[SettingsT]):
         """What the safety net rules out, for a two-drug design to choose around."""
         return self.net.barred(trials) if self.net else np.zeros(trials.patients.shape, bool)
 
+    def closed_by_net(self, patients: Ints, dlts: Ints) -> Flags:
+        """For a second stage, which the net watches on the known outcomes of both stages."""
+        return self.hazards.closed_by(patients, dlts) if self.net else np.zeros(dlts.shape, bool)
+
     def size_at(self, trials: Trials, dose: Ints) -> Ints:
         """The usual size of a cohort at a dose that the rule did not choose."""
+        if self.cohorts:
+            return self.cohorts.sizes[dose]
         return np.full(len(trials), self.plan.cohort_size)
+
+    def most_at_once(self, trials: Trials) -> Ints:
+        """The largest next cohort that the method can take, whatever its dose's usual size."""
+        return np.full(len(trials), MAX_PATIENTS)
+
+    def retreats(self, trials: Trials, wanted: Ints) -> Flags:
+        """Whether backfill takes the trial down, even from a single patient's dose."""
+        history = trials.history
+        if history.backfill is None:
+            return np.zeros(len(trials), bool)
+        has_dlt = (history.backfill & history.dlt & (history.dose != NO_DOSE)).any(axis=1)
+        return has_dlt & (wanted >= 0) & (wanted < trials.current)
+
+    def settled_patients(self, trials: Trials) -> Ints:
+        """Those at the current dose who count towards `stop_at_patients`."""
+        return at(trials.patients, trials.current)
+
+    def lowest_above(self, trials: Trials, rate: float) -> Floats:
+        """The chance that the lowest dose's DLT rate is above a rate. A model gives its own."""
+        patients, dlts = trials.patients[:, 0], trials.dlts[:, 0]
+        return chance_above(rate, patients, dlts) * (patients >= FEWEST_TO_CLOSE)
+
+    def lowest_is_unsafe(self, trials: Trials) -> Flags:
+        if (stop := self.settings.safety_stop) is None:
+            return np.zeros(len(trials), bool)
+        # A prior alone cannot end a trial.
+        return any_of(trials.dlts > 0) & (self.lowest_above(trials, stop.rate) > stop.above + 1e-12)
+
+    def clears_for_backfill(self, trials: Trials) -> Flags:
+        """The doses that the method finds safe enough for backfill, on the known outcomes."""
+        raise NotImplementedError
+
+    def open_for_backfill(self, trials: Trials, places: Flags) -> Flags:
+        """Of the doses that have `places`, those that a patient with no seat may be given."""
+        is_open = places & self.clears_for_backfill(trials)
+        if self.net:
+            is_open &= ~self.hazards.closed(trials)
+        if self.cohorts:
+            is_barred = self.cohorts.has_no_full_dose(trials, counts_pending=True)
+            is_barred |= self.lowest_is_unsafe(trials)
+            is_open &= ~is_barred[:, None]
+        return is_open
 
     def falls_for_toxicity(self, trials: Trials) -> Flags:
         """Whether toxicity is the cause, if the rule goes down from an open dose."""
@@ -142,6 +220,12 @@ class Decider(ABC, Generic[SettingsT]):
         return decisions
 
     def _without_net(self, trials: Trials) -> Decisions:
+        decisions = self._by_method(trials)
+        if self.cohorts:
+            self.cohorts.hold(self, trials, decisions)
+        return decisions
+
+    def _by_method(self, trials: Trials) -> Decisions:
         decisions = self.apply_rule(trials)
         opening = trials.current == NO_DOSE
         if opening.any():
@@ -157,7 +241,14 @@ class Decider(ABC, Generic[SettingsT]):
     def room_in(self, trials: Trials) -> Ints:
         if self.fills_own_cohorts:
             return np.full(len(trials), MAX_PATIENTS)
-        return self.plan.max_patients - trials.enrolled
+        return self.plan.max_patients - (trials.in_cohorts() if self.backfill else trials.enrolled)
+
+    def awaited(self, trials: Trials) -> Ints:
+        """The pending patients whom a design that waits must wait for."""
+        history = trials.history
+        if not self.backfill or history.pending is None or history.backfill is None:
+            return trials.pending
+        return trials.pending - (history.pending & history.backfill).sum(axis=1)
 
     def _within_the_trial(self, trials: Trials, decisions: Decisions) -> Decisions:
         room = self.room_in(trials)
@@ -165,7 +256,7 @@ class Decider(ABC, Generic[SettingsT]):
         decisions.stop[(room <= 0) & (decisions.stop != Stop.TOO_TOXIC)] = Stop.MAX_PATIENTS
         idle = (decisions.stop != Stop.NOT_YET) | (decisions.next_dose == NO_DOSE)
         if not self.uses_pending:
-            idle |= trials.pending > 0
+            idle |= self.awaited(trials) > 0
         decisions.next_dose[idle] = NO_DOSE
         decisions.cohort_size[idle] = 0
         return decisions
@@ -173,6 +264,8 @@ class Decider(ABC, Generic[SettingsT]):
     def recommend(self, trials: Trials) -> Conclusions:
         """What the method concludes, within the safety net."""
         conclusions = self.conclude(trials)
+        if self.settings.safety_stop:
+            conclusions.withdraw(self.lowest_is_unsafe(trials))
         if self.net:
             self.net.withhold(trials, conclusions)
         return conclusions

@@ -8,12 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from engine.common.arrays import BY_PATIENT, NO_DOSE, Floats, Ints
-from engine.common.problems import Problem
+from engine.common.problems import NEVER_STOPS, Problem
 from engine.common.wording import counted, listed, percent
 from engine.designs.contract.decider import Decider, SettingsT
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.trials import Trials
-from engine.designs.rules import net_words
+from engine.designs.rules import cohort_words, net_words
+from engine.designs.rules.elimination import FEWEST_TO_CLOSE
 from engine.study.settings import DesignSettings
 
 _BLIND_TO_SCHEDULES = (
@@ -92,6 +93,8 @@ class Design(Decider[SettingsT]):
         if decision.wait[0]:
             if self.net and self.uses_pending and self._without_net(trial).next_dose[0] != NO_DOSE:
                 return f"{self.grounds(trial, decision)} Enrol nobody until more outcomes are in."
+            if self.cohorts and self.cohorts.has_no_full_dose(trial, self.uses_pending)[0]:
+                return f"Enrol nobody yet: {Design.wait_in_words(self, trial)}"
             return f"Enrol nobody yet: {self.wait_in_words(trial)}"
         if dose == BY_PATIENT:
             return f"{self.grounds(trial, decision)} The dose depends on who the next patient is."
@@ -103,27 +106,49 @@ class Design(Decider[SettingsT]):
             lot = f", drawn by lot from {options} doses" if options > 1 else ""
             return f"{self.grounds(trial, decision)} {action}{lot}."
         if stop == Stop.MAX_PATIENTS:
-            reason = f"The trial has its {counted(self.plan.max_patients, 'patient')}."
+            whole = "Escalation" if self.backfill or self.second_stage else "The trial"
+            reason = f"{whole} has its {counted(self.plan.max_patients, 'patient')}."
         else:
             reason = self.grounds(trial, decision)
-        return f"{reason} Stop, and select {self.selected_in_words(trial)}."
+        return f"{reason} {self.stop_in_words(stop)}, and select {self.selected_in_words(trial)}."
+
+    def stop_in_words(self, stop: int) -> str:
+        return "End escalation" if self.second_stage and stop != Stop.TOO_TOXIC else "Stop"
 
     def grounds(self, trial: Trials, decision: Decisions) -> str:
         """The method's reason, and then the safety net's if it stepped in."""
         if self.net is None:
-            return self.give_reason(trial, decision)
+            return self.reason_without_net(trial, decision)
         own = self._without_net(trial)
         wanted, closed = own.next_dose[0], self.hazards.closed(trial)[0]
         if closed[self.usable].all():
             return self.net_reason(trial, NO_DOSE)
         if own.stop[0] == Stop.TOO_TOXIC:
-            return self.give_reason(trial, decision)
+            return self.reason_without_net(trial, decision)
         if wanted >= 0 and self.barred(trial)[0, wanted]:
             has_words = own.stop[0] == Stop.NOT_YET and trial.current[0] != NO_DOSE
-            reason = self.give_reason(trial, own) if has_words else ""
+            reason = self.reason_without_net(trial, own) if has_words else ""
             return f"{reason} {self.net_reason(trial, wanted)}".strip()
         closure = f" {self.net_reason(trial, NO_DOSE)}" if (closed & ~own.closed[0]).any() else ""
-        return self.give_reason(trial, decision) + closure
+        return self.reason_without_net(trial, decision) + closure
+
+    def reason_without_net(self, trial: Trials, decision: Decisions) -> str:
+        """The method's reason, and then that of each cohort rule that stepped in."""
+        if (cohorts := self.cohorts) is None:
+            return self.give_reason(trial, decision)
+        wanted = self._by_method(trial)
+        given = wanted.take(np.zeros(1, np.intp))
+        made = cohorts.hold(self, trial, given)
+        if made.is_unsafe[0] and (stop := self.settings.safety_stop):
+            chance = min(self.lowest_above(trial, stop.rate)[0], 0.999)
+            return (
+                f"The chance that the DLT rate of {self.label(0)} is above {percent(stop.rate)} is "
+                f"{percent(chance, 1)}, so every dose is closed."
+            )
+        if made.titrates[0] and trial.current[0] != NO_DOSE:
+            return cohort_words.titration_reason(cohorts, trial, given)
+        changes = cohort_words.changes(cohorts, trial, made)
+        return " ".join([self.give_reason(trial, wanted if changes else decision), *changes])
 
     def wait_in_words(self, trial: Trials) -> str:
         awaited = (
@@ -131,7 +156,7 @@ class Design(Decider[SettingsT]):
             if trial.history.awaited is None
             else "an outcome is still awaited"
         )
-        return f"{awaited} for {counted(trial.pending[0], 'patient')}."
+        return f"{awaited} for {counted(self.awaited(trial)[0] or trial.pending[0], 'patient')}."
 
     def selected_in_words(self, trial: Trials) -> str:
         concluded = self.recommend(trial)
@@ -158,9 +183,12 @@ class Design(Decider[SettingsT]):
     def opening_in_words(self) -> str:
         plan = self.plan
         pace = "one at a time" if plan.cohort_size == 1 else f"in cohorts of {plan.cohort_size}"
+        if self.cohorts and self.settings.cohort_sizes:
+            pace = f"in cohorts of {cohort_words.sizes(self.cohorts)}"
         return (
             f"Up to {counted(plan.max_patients, 'patient')} are treated {pace}, starting at "
-            f"{self.label(self.start)}. The target DLT rate is {percent(plan.target)}."
+            f"{self.label(self.start)}.{' Backfill patients are extra.' * bool(self.backfill)} The "
+            f"target DLT rate is {percent(plan.target)}."
         )
 
     @abstractmethod
@@ -201,12 +229,65 @@ class Design(Decider[SettingsT]):
     def cautions(self) -> list[Problem]:
         return []
 
-    def all_rules_in_words(self) -> list[str]:
+    def lowest_above_in_words(self) -> str:
+        """How `lowest_above` is worked out. It ends a sentence."""
+        return f"with {FEWEST_TO_CLOSE} or more patients there and under a uniform prior"
+
+    def backfill_test_in_words(self) -> str:
+        """What `clears_for_backfill` asks, beyond that the dose is not closed."""
+        return ""
+
+    def conflict_rule_in_words(self) -> list[str]:
+        return []
+
+    def rules_with_cohorts(self) -> list[str]:
+        """The cohort rules go after the method's opening, and before its last rule."""
+        first, *rest = self.rules_in_words()
+        opening = cohort_words.opening(self.cohorts) if self.cohorts else []
+        limits = cohort_words.limits(self.cohorts) if self.cohorts else []
+        if days := self.settings.sentinel_days:
+            opening.append(cohort_words.sentinel(days))
+        if stop := self.settings.safety_stop:
+            limits.append(
+                "After any DLT, the trial stops and selects no dose if the chance that the DLT "
+                f"rate of the lowest dose exceeds {percent(stop.rate)} is over "
+                f"{percent(stop.above)}, {self.lowest_above_in_words()}."
+            )
+        return [first, *opening, *rest[:-1], *limits, *rest[-1:]]
+
+    def escalation_in_words(self) -> list[str]:
         net = [net_words.rules(self.hazards, self.about.drugs)] if self.net else []
-        return [*self.rules_in_words(), *net]
+        return [*self.rules_with_cohorts(), *net]
+
+    def backfill_in_words(self) -> list[str]:
+        if self.backfill is None:
+            return []
+        titrates = bool(self.cohorts and self.cohorts.titrates)
+        opening = self.backfill.in_words(self.backfill_test_in_words(), titrates)
+        return [*opening, *self.conflict_rule_in_words()]
+
+    def second_stage_in_words(self) -> list[str]:
+        if self.second_stage is None:
+            return []
+        return [*self.second_stage.in_words(), *[net_words.IN_SECOND_STAGE] * bool(self.net)]
+
+    def all_rules_in_words(self) -> list[str]:
+        return [
+            *self.escalation_in_words(),
+            *self.backfill_in_words(),
+            *self.second_stage_in_words(),
+        ]
 
     def standing_cautions(self) -> list[Problem]:
         cautions = [each for each in self.cautions() if not (self.net and each.is_met_by_net)]
+        if self.settings.safety_stop:
+            cautions = [each for each in cautions if each.message != NEVER_STOPS]
+        if self.cohorts:
+            cautions += cohort_words.cautions(self.cohorts, self.start)
+        if self.backfill:
+            cautions += self.backfill.cautions()
+        if self.second_stage:
+            cautions += [each.under("second_stage") for each in self.second_stage.cautions()]
         if self.models_amounts(self.settings) and any(
             len(set(map(each.schedule, each.steps))) > 1 for each in self.plan.grid.ladders
         ):

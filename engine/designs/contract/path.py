@@ -137,7 +137,7 @@ class AlongPath(Design[DesignSettings]):
 
     def give_reason(self, trial: Trials, decision: Decisions) -> str:
         steps = self._in_steps(trial)
-        return self.inner.give_reason(steps, self.inner.propose(steps))
+        return self.inner.reason_without_net(steps, self.inner.propose(steps))
 
     def wait_in_words(self, trial: Trials) -> str:
         return self.inner.wait_in_words(self._in_steps(trial))
@@ -147,7 +147,7 @@ class AlongPath(Design[DesignSettings]):
             "The dose levels are these combinations, in order: "
             f"{listed(map(self.label, self.path), 'and then')}."
         )
-        return [route, *self.inner.rules_in_words()]
+        return [route, *self.inner.rules_with_cohorts()]
 
     def derived(self) -> dict[str, Any]:
         return self.inner.derived()

@@ -26,9 +26,11 @@ class Batch:
         return type(self)(*map(rows, self._columns()))
 
     def put(self, trials: Ints, other: Self) -> None:
-        """For a batch of plain arrays: replace some trials' rows, in place."""
+        """Replace some trials' rows, in place."""
         for column, rows in zip(self._columns(), other._columns(), strict=True):
-            if column is not None:
+            if isinstance(column, Batch):
+                column.put(trials, rows)
+            elif column is not None:
                 column[trials] = rows
 
     @classmethod
@@ -224,7 +226,7 @@ class Trials(Batch):
             return highest(self.patients > 0)
         return self.history.dose.max(axis=1).astype(np.intp)
 
-    def last_cohort(self, size: int) -> tuple[Ints, Ints]:
+    def last_cohort(self, size: int | Ints) -> tuple[Ints, Ints]:
         """Patients and DLTs in the final run of rows at the current dose, cut to `size`."""
         history = self.history
         patients, dlts = np.zeros((2, len(self)), np.intp)

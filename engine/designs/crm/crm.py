@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
-from engine.common.problems import ADD_SAFETY_NET, Problem, never_stops
+from engine.common.problems import ADD_SAFETY_NET, Problem, never_stops, refusal
 from engine.common.wording import counted, listed, percent
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
@@ -21,16 +21,19 @@ from engine.designs.crm.parts.model import CrmModel
 from engine.designs.crm.parts.settings import CrmSettings
 from engine.designs.priors import calibration
 from engine.designs.rules.limits import (
+    UP_TO_SELECTED,
     Limit,
     coherence,
     held_in_words,
     highest_allowed,
     no_skipping,
+    up_to,
     with_all_above,
 )
 from engine.designs.rules.opening import OpeningSequence
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.watching import Watching
+from engine.study.whole_trial import WHOLE_TRIAL_KEYS
 
 
 @dataclass
@@ -53,6 +56,9 @@ def nearest_open(toxicity: Floats, closed: Flags, target: float) -> Ints:
 
 
 class CrmDecider(Decider[CrmSettings]):
+    takes = WHOLE_TRIAL_KEYS
+    is_enumerable = True
+
     def __init__(self, settings: CrmSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
         self.model = CrmModel(settings, plan)
@@ -62,6 +68,15 @@ class CrmDecider(Decider[CrmSettings]):
             self.start = int(self.opening.doses[0])
         elif not self.model.is_bayesian:
             self.opening = OpeningSequence.cohort_by_cohort(np.arange(plan.start, self.doses), plan)
+            if settings.cohort_sizes:
+                route = np.repeat(np.arange(self.doses), settings.cohort_sizes)
+                self.opening = OpeningSequence(route[route >= plan.start], plan)
+        if settings.titration and self.opening is not None:
+            raise refusal(
+                "This design already follows a fixed sequence until the first DLT. Turn single "
+                "patients off, and write them into that sequence.",
+                "titration",
+            )
 
     @property
     def effort(self) -> float:
@@ -87,8 +102,23 @@ class CrmDecider(Decider[CrmSettings]):
     def limits(self, trials: Trials) -> list[Limit]:
         limits = [no_skipping(trials)] if self.settings.no_skip else []
         if self.settings.coherent:
-            limits.append(coherence(trials, self.plan.target, self.plan.cohort_size))
+            limits.append(coherence(trials, self.plan.target, self.size_at(trials, trials.current)))
         return limits
+
+    def most_at_once(self, trials: Trials) -> Ints:
+        usual = super().most_at_once(trials)
+        if self.opening is None:
+            return usual
+        left = self.opening.left_in_run(trials.in_cohorts())
+        return np.where(trials.dlts.any(axis=1), usual, left)
+
+    def lowest_above(self, trials: Trials, rate: float) -> Floats:
+        if not self.model.is_bayesian:
+            return super().lowest_above(trials, rate)
+        return self.model.chance_above(rate, trials.patients, trials.dlts, self.watching(trials))
+
+    def clears_for_backfill(self, trials: Trials) -> Flags:
+        return up_to(self.conclude(trials).selected, self.doses)
 
     def apply_rule(self, trials: Trials) -> Decisions:
         fit = self.fit(trials)
@@ -97,6 +127,9 @@ class CrmDecider(Decider[CrmSettings]):
         if self.opening is not None:
             no_dlt = ~trials.dlts.any(axis=1)
             planned, planned_size = self.opening.next_cohort(trials.in_cohorts())
+            if self.settings.min_to_escalate and self.settings.no_skip:
+                # A cohort that is held back uses up places of the sequence, which would then leap.
+                planned = np.minimum(planned, trials.current + 1)
             next_dose = np.where(no_dlt, highest_allowed(planned, fit.closed), next_dose)
             size = np.where(no_dlt, planned_size, size)
         return Decisions(
@@ -164,6 +197,12 @@ class Crm(CrmDecider, Design[CrmSettings]):
             f"{' among the open doses' * bool(fit.closed.any())}."
         )
         return reason + held_in_words(dose, decision.next_dose[0], self.limits(trial))
+
+    def lowest_above_in_words(self) -> str:
+        return "by the model" if self.model.is_bayesian else super().lowest_above_in_words()
+
+    def backfill_test_in_words(self) -> str:
+        return UP_TO_SELECTED
 
     def sample_size(self) -> int | None:
         accuracy, odds_ratio = self.settings.accuracy, self.settings.odds_ratio

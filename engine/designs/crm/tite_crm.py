@@ -13,7 +13,8 @@ from engine.designs.core.trials import Trials
 from engine.designs.crm.crm import Crm
 from engine.designs.crm.parts.settings import Coherent, CrmSettings
 from engine.posterior.watching import Watching
-from engine.study.settings import Kind, Setting
+from engine.study.declared import Kind, Setting
+from engine.study.whole_trial import WITHOUT_BACKFILL
 
 _FAST_ACCRUAL = 1.5
 """Cohorts in a DLT window, past which the dose can run well ahead of the data."""
@@ -62,6 +63,8 @@ class TiteCrm(Crm):
     Settings: ClassVar[type[TiteCrmSettings]] = TiteCrmSettings
     settings: TiteCrmSettings
     uses_pending = True
+    takes = WITHOUT_BACKFILL
+    is_enumerable = False
 
     @property
     def needs_dlt_days(self) -> bool:

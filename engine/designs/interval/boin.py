@@ -1,7 +1,7 @@
 """BOIN. Liu and Yuan, JRSS C 2015;64:507. Yuan et al., Clin Cancer Res 2016;22:4291."""
 
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
@@ -9,7 +9,24 @@ from engine.common.arrays import SLACK, Floats, Ints
 from engine.common.wording import percent
 from engine.designs.contract.design import About
 from engine.designs.interval.parts.design import IntervalDecider, IntervalDesign, IntervalSettings
+from engine.designs.rules.conflict import STAY
 from engine.designs.rules.hazards import boundary
+from engine.study.declared import Kind, Setting
+from engine.study.values import Flag
+
+
+class BoinSettings(IntervalSettings):
+    later_keys = ("stay_at_one_of_three",)
+
+    stay_at_one_of_three: Annotated[
+        Flag,
+        Setting(
+            Kind.FLAG,
+            "Stay after 1 DLT in 3",
+            "As 3+3 does, even where the boundary would call for going down.",
+            advanced=True,
+        ),
+    ] = False
 
 
 class BoinDecider(IntervalDecider[IntervalSettings]):
@@ -26,7 +43,14 @@ class BoinDecider(IntervalDecider[IntervalSettings]):
         return self.boundaries[1]
 
     def move(self, patients: Ints, dlts: Ints) -> Ints:
-        return self.move_at(dlts / patients.astype(float))
+        move = self.move_at(dlts / patients.astype(float))
+        if self.stays_at_one_of_three:
+            return np.where((patients == 3) & (dlts == 1), STAY, move)
+        return move
+
+    @property
+    def stays_at_one_of_three(self) -> bool:
+        return isinstance(self.settings, BoinSettings) and self.settings.stay_at_one_of_three
 
     def move_at(self, rate: Floats) -> Ints:
         escalate, deescalate = self.boundaries
@@ -51,7 +75,7 @@ class Boin(BoinDecider, IntervalDesign[IntervalSettings]):
         ),
         suggested_for=("undecided", "table", "response"),
     )
-    Settings = IntervalSettings
+    Settings: ClassVar[type[IntervalSettings]] = BoinSettings
 
     def move_in_words(self) -> str:
         escalate, deescalate = (percent(rate, 2) for rate in self.boundaries)
@@ -59,6 +83,8 @@ class Boin(BoinDecider, IntervalDesign[IntervalSettings]):
             f"The dose rises one level if the DLT rate among all patients at the current dose is "
             f"{escalate} or less, and falls one level if it is {deescalate} or more. Otherwise, or "
             "if there is no open dose in that direction, it stays."
+            + " After 1 DLT in exactly 3 patients it always stays."
+            * self.stays_at_one_of_three
         )
 
     def derived(self) -> dict[str, Any]:
@@ -68,7 +94,7 @@ class Boin(BoinDecider, IntervalDesign[IntervalSettings]):
         low, high = (percent(rate, 2) for rate in self.boundaries)
         return [
             (f"DLT rate here {low} or less:", "go up, if a dose there is open"),
-            ("Between the two:", "stay"),
+            (f"Between the two{', or 1 of 3' * self.stays_at_one_of_three}:", "stay"),
             (f"{high} or more:", "go down"),
         ]
 

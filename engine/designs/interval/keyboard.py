@@ -7,7 +7,7 @@ from engine.common.arrays import SLACK, Ints
 from engine.common.wording import percent
 from engine.designs.contract.design import About
 from engine.designs.interval.parts.design import IntervalDecider, IntervalDesign, IntervalSettings
-from engine.designs.rules.backfill import DOWN, UP
+from engine.designs.rules.conflict import DOWN, UP
 
 _TIE = 1 - 1e-12
 

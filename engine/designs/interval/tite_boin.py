@@ -14,13 +14,16 @@ from engine.designs.core.draws import only
 from engine.designs.core.trials import Trials, at
 from engine.designs.interval.boin import Boin, BoinDecider
 from engine.designs.interval.parts.design import IntervalSettings
-from engine.designs.rules.backfill import DOWN, STAY
-from engine.study.settings import Kind, Setting
-from engine.study.values import Share
+from engine.designs.rules.conflict import DOWN, STAY
+from engine.study.declared import Kind, Setting
+from engine.study.values import Flag, Share
+from engine.study.whole_trial import WITHOUT_BACKFILL, titration_setting
 
 
 class TiteBoinSettings(IntervalSettings):
-    titration: ClassVar[bool] = False  # type: ignore[misc]
+    native_keys = ("stop_at_patients",)
+
+    titration: Annotated[Flag, titration_setting(advanced=True)] = False
     max_pending: Annotated[
         Share,
         Field(lt=1),
@@ -69,6 +72,8 @@ class TiteBoinDecider(BoinDecider):
 
     settings: TiteBoinSettings
     uses_pending = True
+    takes = WITHOUT_BACKFILL
+    is_enumerable = False
 
     def _rate(self, counted_trials: Trials) -> Floats:
         """At the current dose. NaN where too many are pending."""
@@ -100,6 +105,17 @@ class TiteBoinDecider(BoinDecider):
         pending, days = _pending_among(trials, among)
         judged = np.where(patients > pending, patients, np.nan)
         return self._move_for(self._allowing_for(judged, dlts, pending, days), patients, dlts)
+
+    def own_moves(self, trials: Trials) -> Ints:
+        doses = np.arange(self.doses)
+        each_dose = (np.broadcast_to(doses == dose, trials.patients.shape) for dose in doses)
+        return np.transpose([self.pooled_move(trials, each) for each in each_dose])
+
+    def retreats(self, trials: Trials, wanted: Ints) -> Flags:
+        return super().retreats(_with_pending_as_clear(trials), wanted)
+
+    def settled_patients(self, trials: Trials) -> Ints:
+        return super().settled_patients(_with_pending_as_clear(trials))
 
     def _waits(self, counted_trials: Trials, closed: Flags) -> Flags:
         current, pending = counted_trials.current, _pending_here(counted_trials)[0]

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.common.problems import Problem, refusal
-from engine.common.wording import counted, number, percent
+from engine.common.wording import number, percent
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
@@ -34,8 +34,10 @@ from engine.posterior.curves import logit
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.dose_curves import LogDoseModel
 from engine.posterior.quadrature import GridPosterior
-from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.declared import Kind, Setting
+from engine.study.settings import DesignSettings
 from engine.study.values import Correlation, Flag, PatientCount, Positive
+from engine.study.whole_trial import WHOLE_TRIAL_KEYS, settling_setting
 
 _NEGLIGIBLE = 1e-4
 """Smaller chances of being on target cannot be ranked. Such doses are all far too low."""
@@ -49,6 +51,7 @@ def _by_hand(kind: Kind, label: str, help_text: str) -> Setting:
 
 
 class BlrmSettings(DesignSettings):
+    native_keys = ("max_increase", "stop_at_patients")
     later_switches = ladder_priors.SWITCHES
 
     prior_follows_doses: FollowsDoses = False
@@ -59,15 +62,7 @@ class BlrmSettings(DesignSettings):
     overdose_limit: OverdoseLimit = 0.25
     no_skip: NoSkip = True
     max_increase: MaxIncrease = None
-    stop_at_patients: Annotated[
-        PatientCount | None,
-        Setting(
-            Kind.NUMBER,
-            "Stop early with this many patients at one dose",
-            "The trial ends when the design would stay at a dose that already has this many.",
-            when_on=9,
-        ),
-    ] = None
+    stop_at_patients: Annotated[PatientCount | None, settling_setting(9, advanced=False)] = None
     choose: Annotated[
         Literal["on_target", "highest"],
         Setting(
@@ -133,6 +128,8 @@ def _prior_from(stated: Guesses, log_ratios: tuple[float, ...], target: float) -
 
 
 class BlrmDecider(Decider[BlrmSettings]):
+    takes = WHOLE_TRIAL_KEYS
+
     def __init__(self, settings: BlrmSettings, plan: Plan) -> None:
         check_logistic_doses(plan.grid.agents)
         if settings.prior_follows_doses:
@@ -159,6 +156,7 @@ class BlrmDecider(Decider[BlrmSettings]):
         if self.prior["prior_sd"][1] > _WIDEST_SLOPE_SD:
             raise refusal(f"For the log slope, enter {_WIDEST_SLOPE_SD} or less.", "prior_sd")
         self.model = LogDoseModel(log_ratios, *self.prior.values())
+        self._cut_at: dict[float, GridPosterior] = {}
 
     @cached_property
     def posterior(self) -> GridPosterior:
@@ -183,13 +181,22 @@ class BlrmDecider(Decider[BlrmSettings]):
 
     def limits(self, trials: Trials) -> list[Limit]:
         limits = [no_skipping(trials)] * self.settings.no_skip
-        if (increase := self.settings.max_increase) is not None:
-            allows = (
-                self.amounts / self.amounts[self.current_or_start(trials), None]
-                <= 1 + increase + SLACK
-            )
-            limits.append(Limit(allows, f"it may rise by at most {percent(increase)} at a time"))
+        if self.cohorts and self.cohorts.has_limit:
+            allows = self.cohorts.reach[self.current_or_start(trials)]
+            # A reason is only ever read for a batch of one.
+            most = percent(min(self.cohorts.increases[trials.current[0]], 100))
+            limits.append(Limit(allows, f"it may rise by at most {most} at a time"))
         return limits
+
+    def lowest_above(self, trials: Trials, rate: float) -> Floats:
+        if rate not in self._cut_at:
+            self._cut_at[rate] = GridPosterior(self.model, [rate])
+        example, place = distinct_rows(trials.patients, trials.dlts)
+        summary = self._cut_at[rate].summarise(trials.patients[example], trials.dlts[example])
+        return summary.overdose[place, 0]
+
+    def clears_for_backfill(self, trials: Trials) -> Flags:
+        return ~with_all_above(self._chances(trials)[2] > self.settings.overdose_limit)
 
     def apply_rule(self, trials: Trials) -> Decisions:
         _, on_target, overdose = self._chances(trials)
@@ -197,10 +204,7 @@ class BlrmDecider(Decider[BlrmSettings]):
         dose = self._chosen(
             on_target, np.all([~closed, *(each.allows for each in self.limits(trials))], axis=0)
         )
-        settled = (dose == trials.current) & (
-            at(trials.patients, dose) >= (self.settings.stop_at_patients or np.inf)
-        )
-        stop = first_stop((closed[:, 0], Stop.TOO_TOXIC), (settled, Stop.SETTLED))
+        stop = first_stop((closed[:, 0], Stop.TOO_TOXIC))
         return Decisions(dose, np.full(len(trials), self.plan.cohort_size), stop, closed)
 
     def conclude(self, trials: Trials) -> Conclusions:
@@ -281,10 +285,11 @@ class Blrm(BlrmDecider, Design[BlrmSettings]):
         return (
             f"Of the open doses, {self.label(wanted)} is {merit}. Its chance of being on target "
             f"is {percent(on_target[0, wanted], 0)}, and of being an overdose "
-            f"{percent(overdose[0, wanted], 0)}."
-            + held_in_words(wanted, dose, self.limits(trial))
-            + " It has enough patients." * bool(decision.stop[0] == Stop.SETTLED)
+            f"{percent(overdose[0, wanted], 0)}." + held_in_words(wanted, dose, self.limits(trial))
         )
+
+    def lowest_above_in_words(self) -> str:
+        return "by the model"
 
     def derived(self) -> dict[str, Any]:
         bars = {
@@ -335,16 +340,11 @@ class Blrm(BlrmDecider, Design[BlrmSettings]):
             f"{means[0]:.4g} and {means[1]:.4g}, standard deviations {sds[0]:.4g} and "
             f"{sds[1]:.4g}, and correlation {number(correlation)}."
             + guesses.in_words(self.guesses, self.plan.grid, "DLT"),
-            control_in_words(settings.interval, settings.overdose_limit, settings.max_increase)
+            control_in_words(settings.interval, settings.overdose_limit, None)
             + " If the lowest dose is closed, the trial stops and selects no dose.",
             f"Of the open doses, each cohort gets {choice}."
             + " The dose rises by at most one level at a time." * settings.no_skip,
         ]
-        if settings.stop_at_patients:
-            rules.append(
-                "The trial ends early if the next cohort would stay at a dose that already has "
-                f"{counted(settings.stop_at_patients, 'patient')}."
-            )
         return [
             *rules,
             f"At the end, of the open doses{' that were tried' * settings.tried_only}, {choice} "

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from engine.common.arrays import Floats, Ints
+from engine.common.arrays import Flags, Floats, Ints
 from engine.common.problems import Fix, Problem, refusal
 from engine.common.wording import number, percent
 from engine.designs.contract.decider import Decider
@@ -18,19 +18,23 @@ from engine.designs.priors import guesses, ladder_priors
 from engine.designs.priors.guesses import Guesses
 from engine.designs.priors.ladder_priors import FollowsDoses
 from engine.designs.rules.limits import (
+    UP_TO_SELECTED,
     Limit,
     NoSkip,
     TriedOnly,
     held_in_words,
     highest_allowed,
     no_skipping,
+    up_to,
 )
 from engine.designs.rules.lowest_dose import USUAL_CUTOFF, LowestCutoff, LowestDoseStop
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.dose_curves import MtdModel
 from engine.posterior.quadrature import GridPosterior, weighted_quantiles
-from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.declared import Kind, Setting
+from engine.study.settings import DesignSettings
 from engine.study.values import Number, Rate
+from engine.study.whole_trial import WHOLE_TRIAL_KEYS
 
 _TIE = 1e-4
 """Even doses and a flat prior put a quantile exactly on a dose. Integration must not move it."""
@@ -111,6 +115,8 @@ def _prior_from(stated: Guesses, places: tuple[float, ...], target: float) -> di
 
 
 class EwocDecider(Decider[EwocSettings]):
+    takes = WHOLE_TRIAL_KEYS
+
     def __init__(self, settings: EwocSettings, plan: Plan) -> None:
         if settings.prior_follows_doses:
             settings = settings.filled_in(
@@ -168,6 +174,9 @@ class EwocDecider(Decider[EwocSettings]):
 
     def limits(self, trials: Trials) -> list[Limit]:
         return [no_skipping(trials)] * self.settings.no_skip
+
+    def clears_for_backfill(self, trials: Trials) -> Flags:
+        return up_to(self.conclude(trials).selected, self.doses)
 
     def apply_rule(self, trials: Trials) -> Decisions:
         wanted = self._rounded_quantile(self._fit(trials)[1], self.settings.overdose_limit)
@@ -262,6 +271,9 @@ class Ewoc(EwocDecider, Design[EwocSettings]):
             f"{percent(below[0, wanted], 0)}."
             + held_in_words(wanted, decision.next_dose[0], self.limits(trial))
         )
+
+    def backfill_test_in_words(self) -> str:
+        return UP_TO_SELECTED
 
     def _prior_log_odds(self) -> Floats:
         return self.model.prior_log_odds(160)[: self.doses]

@@ -10,8 +10,9 @@ from engine.common.arrays import Floats
 from engine.common.problems import Problem, refusal
 from engine.common.wording import percent
 from engine.posterior.curves import expit, logit
+from engine.study.declared import Kind, Setting
 from engine.study.doses import DoseGrid
-from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.settings import DesignSettings
 from engine.study.values import Rate
 
 LEVELS = (0.05, 0.5, 0.95)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Annotated, Any
 
 from engine.posterior.curves import logit
-from engine.study.settings import Kind, Setting
+from engine.study.declared import Kind, Setting
 from engine.study.values import Flag
 
 FollowsDoses = Annotated[

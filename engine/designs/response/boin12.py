@@ -3,12 +3,11 @@
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import Field
 from scipy.special import betainc, betaincc
 
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.common.problems import Problem
-from engine.common.wording import counted, number, percent
+from engine.common.wording import counted, percent
 from engine.designs.contract.design import About, Estimates
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.draws import best, first_of
@@ -17,26 +16,21 @@ from engine.designs.core.trials import Trials, at, highest
 from engine.designs.core.verdicts import Verdicts
 from engine.designs.interval.boin import Boin, BoinDecider
 from engine.designs.interval.parts.design import IntervalSettings
-from engine.designs.rules.backfill import DOWN, STAY
+from engine.designs.rules.conflict import DOWN, STAY
 from engine.designs.rules.elimination import FEWEST_TO_CLOSE
 from engine.designs.rules.limits import up_to
 from engine.patients.traits import RESPONSE
 from engine.posterior.distinct import at_each_dose, distinct_rows
-from engine.study.settings import Kind, Setting
-from engine.study.values import Frozen, Number, PatientCount, Rate
-
-Score = Annotated[Number, Field(ge=0, le=100)]
-
-
-class Utilities(Frozen):
-    response_only: Score = 100
-    neither: Score = 40
-    both: Score = 60
-    dlt_only: Score = 0
+from engine.study.declared import Kind, Setting
+from engine.study.utilities import Utilities, utilities_setting
+from engine.study.values import Flag, PatientCount, Rate
+from engine.study.whole_trial import WITHOUT_BACKFILL, titration_setting
 
 
 class Boin12Settings(IntervalSettings):
-    titration: ClassVar[bool] = False  # type: ignore[misc]
+    native_keys = ("stop_at_patients",)
+
+    titration: Annotated[Flag, titration_setting(advanced=True)] = False
     extra_safe: ClassVar[bool] = False  # type: ignore[misc]
     extra_safe_offset: ClassVar[float] = 0  # type: ignore[misc]
     bound_mtd: ClassVar[bool] = False  # type: ignore[misc]
@@ -49,19 +43,7 @@ class Boin12Settings(IntervalSettings):
         ),
     ] = 0.25
     utilities: Annotated[
-        Utilities,
-        Setting(
-            Kind.OUTCOME_TABLE,
-            "How good is each outcome, from 0 to 100?",
-            "The design looks for the dose with the best average score.",
-            choices={
-                "response_only": "No DLT",
-                "neither": "No DLT",
-                "both": "DLT",
-                "dlt_only": "DLT",
-            },
-            columns=("Response", "No response"),
-        ),
+        Utilities, utilities_setting("The design looks for the dose with the best average score.")
     ] = Utilities()
     futility_above: Annotated[
         Rate,
@@ -95,26 +77,22 @@ class Boin12Settings(IntervalSettings):
 class Boin12Decider(BoinDecider):
     settings: Boin12Settings
     traits = (RESPONSE,)
+    takes = WITHOUT_BACKFILL
+    is_enumerable = False
 
     def __init__(self, settings: Boin12Settings, plan: Plan) -> None:
         super().__init__(settings, plan)
-        scores = settings.utilities
-        self.scores = np.array([scores.neither, scores.response_only, scores.dlt_only, scores.both])
-        self.benchmark = (100 + float(self._mean_score(plan.target, settings.min_efficacy))) / 2
+        self.scores = settings.utilities.scores
+        least = settings.utilities.mean_score(plan.target, settings.min_efficacy)
+        self.benchmark = (100 + float(least)) / 2
 
     @property
     def effort(self) -> float:
         return 2
 
-    def _mean_score(self, toxicity: Any, efficacy: Any) -> Any:
-        neither, response, dlt, both = self.scores
-        return (1 - toxicity) * (neither + (response - neither) * efficacy) + toxicity * (
-            dlt + (both - dlt) * efficacy
-        )
-
     def verdicts(self, toxicity: Floats, efficacy: Floats | None, within: float | None) -> Verdicts:
         assert efficacy is not None
-        utility = self._mean_score(toxicity, efficacy)
+        utility = self.settings.utilities.mean_score(toxicity, efficacy)
         return Verdicts.of_utility(
             utility, toxicity, self.plan.target, efficacy, self.settings.min_efficacy
         )
@@ -172,22 +150,12 @@ class Boin12Decider(BoinDecider):
         if conflict := self.conflict(trials):
             capped = highest(~closed & up_to(conflict.next_dose, self.doses))
             next_dose = np.where(conflict.exists & (next_dose > capped), capped, next_dose)
-        stop = first_stop(
-            (toxic[:, 0], Stop.TOO_TOXIC),
-            (next_dose == NO_DOSE, Stop.FUTILE),
-            (
-                (next_dose == current) & (patients >= (settings.stop_at_patients or np.inf)),
-                Stop.SETTLED,
-            ),
-        )
+        stop = first_stop((toxic[:, 0], Stop.TOO_TOXIC), (next_dose == NO_DOSE, Stop.FUTILE))
         size = np.full(len(trials), self.plan.cohort_size)
         return Decisions(next_dose, size, stop, closed, futile=closed & ~toxic)
 
     def falls_for_toxicity(self, trials: Trials) -> Flags:
-        falls = self.move_in(trials) == DOWN
-        if conflict := self.conflict(trials):
-            falls |= conflict.exists & (conflict.next_dose < trials.current)
-        return falls
+        return (self.move_in(trials) == DOWN) | self.retreats(trials, trials.current)
 
     def conclude(self, trials: Trials) -> Conclusions:
         by_toxicity, outcomes = super().conclude(trials), trials.outcomes()
@@ -248,20 +216,19 @@ class Boin12(Boin12Decider, Boin):
         seen = self.outcomes_at(trial, current)
         if dose == NO_DOSE:
             return f"{seen}.{futile}"
-        settled = " It has enough patients." * bool(decision.stop[0] == Stop.SETTLED)
         if conflict := self.conflict_in_words(trial):
-            return f"{conflict} The dose goes no higher than that.{settled}"
+            return f"{conflict} The dose goes no higher than that."
         if self._falls(trial, toxic)[0]:
             return (
                 f"{seen}, which calls for a lower "
-                f"dose{', but none is open' * bool(dose == current)}.{settled}"
+                f"dose{', but none is open' * bool(dose == current)}."
             )
         if self._explores(trial, decision.closed)[0]:
             return f"{seen}. That is enough patients to try the next dose up."
         chance = percent(self._promise(trial.outcomes())[0, dose], 0)
         return (
             f"{seen}. Of the open doses within reach, none is likelier than {self.label(dose)} to "
-            f"score above {self.benchmark:.4g}: its chance is {chance}.{settled}"
+            f"score above {self.benchmark:.4g}: its chance is {chance}."
         )
 
     def derived(self) -> dict[str, Any]:
@@ -272,12 +239,7 @@ class Boin12(Boin12Decider, Boin):
         }
 
     def cautions(self) -> list[Problem]:
-        neither, response, dlt, both = self.scores
-        message = (
-            "These scores reward a DLT, or punish a response. Check that each is in its right cell."
-        )
-        is_odd = response < max(neither, both) or dlt > min(neither, both)
-        return super().cautions() + [Problem(("utilities",), message)] * bool(is_odd)
+        return super().cautions() + self.settings.utilities.cautions()
 
     def choices(self) -> list[tuple[str, str]]:
         high = percent(self.boundaries[1], 2)
@@ -295,10 +257,8 @@ class Boin12(Boin12Decider, Boin):
 
     def move_in_words(self) -> str:
         settings, (low, high) = self.settings, (percent(rate, 2) for rate in self.boundaries)
-        neither, response, dlt, both = map(number, self.scores)
         return (
-            f"A patient scores {response} for a response with no DLT, {both} for both, {neither} "
-            f"for neither and {dlt} for a DLT with no response. With S the sum of the scores over "
+            f"{settings.utilities.in_words()} With S the sum of the scores over "
             "100 in n patients, a dose's utility over 100 has the posterior Beta(1 + S, 1 + n − "
             f"S). If the DLT rate at the current dose is {high} or more, the next cohort gets the "
             "highest open dose below, or else stays. If not, and it has "

@@ -11,6 +11,7 @@ from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_st
 from engine.designs.core.trials import Trials, at, highest
 from engine.designs.rule_based.three_plus_three import closed_by_two, gives_up_cautions
 from engine.study.settings import DesignSettings
+from engine.study.whole_trial import FOR_EVERY_METHOD
 
 
 def _cleared(trials: Trials, pending: Ints) -> Flags:
@@ -20,6 +21,7 @@ def _cleared(trials: Trials, pending: Ints) -> Flags:
 
 class RollingSixDecider(Decider[DesignSettings]):
     ignores = ("target", "max_patients", "cohort_size")
+    takes = FOR_EVERY_METHOD
 
     uses_pending = True
 

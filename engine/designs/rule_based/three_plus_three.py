@@ -13,9 +13,11 @@ from engine.designs.contract.design import About, Design
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.trials import Trials, at, highest
 from engine.designs.rules.limits import with_all_above
+from engine.study.declared import Kind, Setting
 from engine.study.generated import stepped
-from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.settings import DesignSettings
 from engine.study.values import Flag
+from engine.study.whole_trial import FOR_EVERY_METHOD
 
 Deescalate = Annotated[
     Flag,
@@ -34,6 +36,8 @@ class ThreePlusThreeSettings(DesignSettings):
 
 class ThreePlusThreeDecider(Decider[ThreePlusThreeSettings]):
     ignores = ("target", "max_patients", "cohort_size")
+    takes = FOR_EVERY_METHOD
+    is_enumerable = True
 
     @property
     def most_patients(self) -> int:

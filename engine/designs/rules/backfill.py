@@ -1,48 +1,95 @@
-"""What an interval design does when backfill at a lower dose disagrees with the current dose.
+"""Backfill: where a patient may go who arrives while no cohort has a seat.
 
 Zhao, Yuan, Korn and Freidlin, Clin Cancer Res 2024;30:673.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from engine.common.arrays import NO_DOSE, Flags, Ints
-from engine.designs.core.trials import Trials, highest
+from engine.common.arrays import Flags, Floats, Ints
+from engine.common.problems import Problem, refusal
+from engine.common.wording import counted
+from engine.designs.core.draws import drawn, first_of
+from engine.designs.core.plan import Plan
+from engine.designs.core.trials import highest
+from engine.designs.rules.cohorts import check_level
+from engine.study.whole_trial import Backfill
 
-UP, STAY, DOWN = 1, 0, -1
+REFERENCE = "Zhao, Yuan, Korn and Freidlin. Clin Cancer Res 2024;30:673."
 
 
 @dataclass(frozen=True)
-class Conflict:
-    level: Ints
-    """The highest dose in conflict, or `NO_DOSE`."""
-    next_dose: Ints
-    """What the doses from there to the current one call for, taken together."""
+class Census:
+    """What backfill counts in each trial. Tables are [trial, dose]."""
 
-    @property
-    def exists(self) -> Flags:
-        return self.level != NO_DOSE
+    current: Ints
+    known: Ints
+    given: Ints
+    """Pending patients too."""
+    backfilled: Ints
+    has_response: Flags
+    """Whether one has been seen at the dose, or below it."""
 
 
-def conflict_in(trials: Trials, pooled_move: Callable[[Trials, Flags], Ints]) -> Conflict | None:
-    """`pooled_move` gives the design's move on the patients of some doses together."""
-    history, current, doses = trials.history, trials.current, np.arange(trials.patients.shape[1])
-    if history.backfill is None or not history.backfill.any():
-        return None
+class BackfillRule:
+    def __init__(self, settings: Backfill, plan: Plan) -> None:
+        self.settings, self.plan, doses = settings, plan, plan.grid.size
+        check_level(settings.from_level, plan, "backfill", "from_level")
+        if settings.from_level == doses:
+            raise refusal(
+                "Backfill goes below the current dose, so it can never be at the highest. Choose "
+                "a lower dose.",
+                "backfill",
+                "from_level",
+            )
+        places = (doses - settings.from_level) * (settings.cap - 1)
+        self.most_patients = min(places, settings.max_patients or places)
 
-    def move(first: Ints, last: Ints) -> Ints:
-        return pooled_move(trials, (doses >= first[:, None]) & (doses <= last[:, None]))
+    def has_places(self, census: Census) -> Flags:
+        """The doses that pass every test but those of toxicity."""
+        settings, level = self.settings, np.arange(self.plan.grid.size)
+        places = (census.known > 0) & (census.given < settings.cap)
+        places &= (level >= settings.from_level - 1) & (level < census.current[:, None])
+        if settings.max_patients:
+            places &= (census.backfilled < settings.max_patients)[:, None]
+        return places & census.has_response if settings.needs_response else places
 
-    each_dose = np.repeat(doses[:, None], len(trials), axis=1)
-    own = np.transpose([move(dose, dose) for dose in each_dose])
-    disagrees = (own == DOWN) | ((own == STAY) & (move(current, current) == UP)[:, None])
-    backfilled = history.by_dose(history.backfill & (history.dose != NO_DOSE), len(doses)) > 0
-    level = highest(backfilled & disagrees & (doses < current[:, None]))
-    lower = np.maximum(level - 1, 0)
-    for dose in each_dose:
-        is_clear = (dose >= level) & (dose < current) & (move(level, dose) != DOWN)
-        lower = np.where(is_clear, dose, lower)
-    together = move(level, current)
-    return Conflict(level, np.where(together == DOWN, lower, current + together))
+    def chosen(self, is_open: Flags, lots: Floats) -> Ints:
+        if self.settings.choose == "random":
+            return drawn(is_open, lots)
+        return highest(is_open) if self.settings.choose == "highest" else first_of(is_open)
+
+    def cautions(self) -> list[Problem]:
+        message = (
+            "One cohort already gives a dose this many patients, so there will seldom be any "
+            "backfill. Raise it."
+        )
+        return [Problem(("backfill", "cap"), message)] * (
+            self.settings.cap <= self.plan.cohort_size
+        )
+
+    def in_words(self, safety: str, has_titration: bool) -> list[str]:
+        """`safety` is the method's own test of a dose, as a sentence."""
+        settings = self.settings
+        lowest = f", and no lower than {self.plan.grid.label(settings.from_level - 1)}"
+        choice = "one is drawn by lot"
+        if settings.choose != "random":
+            choice = f"the {settings.choose} is given"
+        limit = (
+            f" At most {counted(settings.max_patients or 0, 'patient')} are backfilled in all."
+        ) * bool(settings.max_patients)
+        return [
+            "A patient who arrives while no cohort has a place may be given a lower dose. This is "
+            "backfill. A dose is open for it if it is below the current dose"
+            f"{lowest * (settings.from_level > 1)}, has a known outcome, is not closed, and has "
+            f"fewer than {counted(settings.cap, 'patient')} in all."
+            + " A response must also have been seen at that dose or below it."
+            * settings.needs_response
+            + f" {safety}" * bool(safety)
+            + f" If several doses are open, {choice}.",
+            "Nobody waits for a backfill patient. Once known, their outcome counts in every "
+            f"decision and in the final selection.{limit}"
+            + " There is no backfill while single patients are being treated." * has_titration
+            + " Backfill ends when the last cohort is enrolled, or when escalation stops.",
+        ]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from engine.common.arrays import NO_DOSE, SLACK, Flags
+from engine.common.arrays import NO_DOSE, SLACK, Flags, Ints
 from engine.designs.core.draws import any_of, only
 from engine.designs.core.trials import Trials
 from engine.designs.rules.elimination import FEWEST_TO_CLOSE, Elimination
@@ -38,7 +38,10 @@ class Hazards:
         return self.elimination.closes(trials.patients, trials.dlts)
 
     def closed(self, trials: Trials) -> Flags:
-        return reached(self.toxic(trials), self.order.at_or_above)
+        return self.closed_by(trials.patients, trials.dlts)
+
+    def closed_by(self, patients: Ints, dlts: Ints) -> Flags:
+        return reached(self.elimination.closes(patients, dlts), self.order.at_or_above)
 
     def rises(self, trials: Trials) -> Flags:
         has_begun = trials.current != NO_DOSE

@@ -9,7 +9,7 @@ import numpy as np
 from engine.common.arrays import SLACK, Flags, Ints
 from engine.common.wording import listed
 from engine.designs.core.trials import Trials, highest
-from engine.study.settings import Kind, Setting
+from engine.study.declared import Kind, Setting
 from engine.study.values import Flag
 
 NoSkip = Annotated[
@@ -28,6 +28,9 @@ TriedOnly = Annotated[
         "Without this, the model may recommend a dose that no patient has had.",
     ),
 ]
+
+UP_TO_SELECTED = "It must be no higher than the dose that the known outcomes would select."
+"""A model's test of a dose for backfill."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ def no_skipping(trials: Trials) -> Limit:
     return Limit(allows, "no level may be skipped on the way up")
 
 
-def coherence(trials: Trials, target: float, cohort_size: int) -> Limit:
+def coherence(trials: Trials, target: float, cohort_size: int | Ints) -> Limit:
     doses = trials.patients.shape[1]
     patients, dlts = trials.last_cohort(cohort_size)
     toxic = (dlts > 0) & (dlts >= (target - SLACK) * patients)

@@ -10,7 +10,7 @@ from engine.common.wording import percent
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
 from engine.designs.rules.elimination import FEWEST_TO_CLOSE, Elimination, chance_above
-from engine.study.settings import Kind, Setting
+from engine.study.declared import Kind, Setting
 from engine.study.values import PatientCount, Rate
 
 USUAL_CUTOFF = 0.95

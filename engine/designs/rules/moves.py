@@ -7,8 +7,8 @@ import numpy as np
 from engine.common.arrays import Flags, Ints
 from engine.common.problems import Fix, Problem
 from engine.designs.core.draws import any_of, best
+from engine.study.declared import Kind, Setting
 from engine.study.lattice import Lattice
-from engine.study.settings import Kind, Setting
 from engine.study.values import Flag
 
 _IN_WORDS = {

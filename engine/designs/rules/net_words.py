@@ -8,6 +8,11 @@ from engine.designs.rules.elimination import FEWEST_TO_CLOSE, chance_above
 from engine.designs.rules.hazards import TOXIC_CUTOFF, Hazards
 from engine.study.doses import DoseGrid
 
+IN_SECOND_STAGE = (
+    "The safety net also watches this stage at every enrolment, on the patients of both stages. "
+    "Nobody is given a dose while it is closed, and a dose that is closed at a look is dropped."
+)
+
 
 def outcomes_at(grid: DoseGrid, trial: Trials, dose: Any) -> str:
     dlts, patients = trial.dlts[0, dose], counted(trial.patients[0, dose], "patient")

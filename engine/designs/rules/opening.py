@@ -36,12 +36,13 @@ class OpeningSequence:
 
     def next_cohort(self, enrolled: Ints) -> tuple[Ints, Ints]:
         """The next patient's dose, and how many get it before the cohort or the dose ends."""
+        size = np.minimum(self.left_in_run(enrolled), self.plan.cohort_size)
+        return self.doses.take(enrolled, mode="clip"), size
+
+    def left_in_run(self, enrolled: Ints) -> Ints:
         (changes,) = np.nonzero(np.diff(self.doses))
         run_ends = np.append(changes + 1, np.iinfo(np.int32).max)
-        left_in_run = run_ends[np.searchsorted(run_ends, enrolled, side="right")] - enrolled
-        return self.doses.take(enrolled, mode="clip"), np.minimum(
-            left_in_run, self.plan.cohort_size
-        )
+        return run_ends[np.searchsorted(run_ends, enrolled, side="right")] - enrolled
 
     def levels(self) -> list[Any]:
         return [self.plan.grid.level(dose) for dose in self.doses.tolist()]

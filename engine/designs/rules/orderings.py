@@ -7,8 +7,8 @@ from pydantic import Field
 
 from engine.common.arrays import Ints
 from engine.common.problems import refusal
+from engine.study.declared import Kind, Setting
 from engine.study.doses import DoseGrid
-from engine.study.settings import Kind, Setting
 from engine.study.values import Route
 
 Orderings = Annotated[

@@ -23,8 +23,8 @@ from engine.designs.subgroups.parts.memory import Learner, Memory, labels_of
 from engine.designs.subgroups.parts.settings import IncludeAbove, SubgroupSettings
 from engine.posterior.particles import Sample, Swarm
 from engine.posterior.spike_and_slab import Outcomes, ToxicityModel
+from engine.study.declared import Kind, Setting
 from engine.study.indicators import Strata
-from engine.study.settings import Kind, Setting
 from engine.study.values import Number, PatientCount, Rate
 
 _SWARM = Swarm(768, 1, 0.3)

@@ -23,7 +23,7 @@ from engine.designs.subgroups.parts.memory import Memory, labels_of
 from engine.designs.subgroups.parts.settings import SubgroupSettings
 from engine.posterior.curves import logit
 from engine.posterior.regressions import logistic_fit
-from engine.study.settings import Kind, Setting
+from engine.study.declared import Kind, Setting
 from engine.study.values import Rate
 
 _INTERCEPT = 3.0

@@ -35,7 +35,8 @@ from engine.designs.rules.moves import Diagonal, MoveLimits, Moves
 from engine.posterior import surfaces
 from engine.posterior.curves import logit
 from engine.posterior.weighted_points import ROUNDING, Grade, WeightedPoints
-from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.declared import Kind, Setting
+from engine.study.settings import DesignSettings
 from engine.study.values import Correlation, Number, PatientCount, Positive, Rate, Whole
 
 _NEARLY_BEST = 0.002
@@ -44,6 +45,7 @@ _PARAMETERS = ("Log odds at the reference", "Log slope")
 
 
 class BlrmCombinationSettings(DesignSettings):
+    native_keys = ("max_increase", "stop_at_patients")
     later_switches = ladder_priors.SWITCHES
 
     prior_follows_doses: FollowsDoses = False

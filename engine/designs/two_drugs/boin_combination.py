@@ -14,11 +14,12 @@ from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at
 from engine.designs.interval.boin import Boin, BoinDecider
 from engine.designs.interval.parts.design import IntervalSettings
-from engine.designs.rules.backfill import DOWN, UP
+from engine.designs.rules import cohort_words
+from engine.designs.rules.conflict import DOWN, UP
 from engine.posterior.distinct import at_each_dose, distinct_rows
 from engine.posterior.staircases import isotonic_grids
+from engine.study.declared import Kind, Setting
 from engine.study.lattice import Lattice, reached
-from engine.study.settings import Kind, Setting
 from engine.study.values import Flag
 
 
@@ -53,6 +54,7 @@ class BoinCombinationDecider(BoinDecider):
 
     def __init__(self, settings: BoinCombinationSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
+        self._titrates = settings.titration and plan.cohort_size > 1
         lattice = self.lattice = plan.grid.lattice
         self._options = np.concatenate(
             [lattice.lower_neighbours, np.zeros_like(lattice.at_or_above), lattice.upper_neighbours]
@@ -80,6 +82,9 @@ class BoinCombinationDecider(BoinDecider):
         options[cut_off] = lattice.highest(lattice.at_or_below[current[cut_off]] & ~closed[cut_off])
         return options
 
+    def _is_titrating(self, trials: Trials) -> Flags:
+        return ~any_of(trials.in_cohorts_by_dose() >= self.plan.cohort_size)
+
     def apply_rule(self, trials: Trials) -> Decisions:
         closed, current = self.closed(trials.patients, trials.dlts), self.current_or_start(trials)
         patients, dlts = trials.counts_at(current)
@@ -92,7 +97,7 @@ class BoinCombinationDecider(BoinDecider):
             titrating = self._is_titrating(trials) & is_open
             climbs = titrating & ~any_of(trials.dlts > 0) & (current < self.doses - 1)
             move = np.where(titrating, UP * climbs, move)
-            size = np.where(climbs, 1, size - self._seated(trials) * titrating)
+            size = np.where(climbs, 1, size - at(trials.in_cohorts_by_dose(), current) * titrating)
         options = self._steps(trials, current, move, closed | barred)
         scores = at_each_dose(self._score, trials.patients, trials.dlts, are_alike=True)
         stays = ~any_of(options)
@@ -138,6 +143,25 @@ class BoinCombination(BoinCombinationDecider, Boin):
     Settings = BoinCombinationSettings
     settings: BoinCombinationSettings
     spreads_to = "every combination that has as much or more of both drugs"
+
+    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+        current, dose = trial.current[0], decision.next_dose[0]
+        if current != NO_DOSE and not decision.closed[0, current]:
+            seen = self.record_in_words(trial)
+            if decision.stop[0] == Stop.SETTLED:
+                return f"{seen}. {cohort_words.settled(self.settings.stop_at_patients or 0)}"
+            if self._titrates and self._is_titrating(trial)[0] and dose >= current:
+                return (
+                    cohort_words.CLIMBING if dose > current else f"{seen}. {cohort_words.FILLING}"
+                )
+        return super().give_reason(trial, decision)
+
+    def rules_in_words(self) -> list[str]:
+        opening, *moves, selection = super().rules_in_words()
+        singles = [cohort_words.SINGLE_PATIENTS.format(self.plan.cohort_size)] * self._titrates
+        enough = self.settings.stop_at_patients
+        settling = [cohort_words.settling(enough)] if enough else []
+        return [opening, *singles, *moves, *settling, selection]
 
     def move_in_words(self) -> str:
         escalate, deescalate = (percent(rate, 2) for rate in self.boundaries)

@@ -15,19 +15,20 @@ from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at, highest
 from engine.designs.interval.boin import Boin, BoinDecider
 from engine.designs.interval.parts.design import IntervalSettings
-from engine.designs.rules.backfill import DOWN, UP
+from engine.designs.rules.conflict import DOWN, UP
 from engine.designs.rules.limits import with_all_above
 from engine.designs.two_drugs.boin_combination import smoothed_rates
 from engine.posterior.distinct import distinct_rows
+from engine.study.declared import Kind, Setting
 from engine.study.limits import MAX_PATIENTS
-from engine.study.settings import Kind, Setting
 from engine.study.values import PatientCount
 
 _PATIENTS_A_DOSE = 4
 
 
 class WaterfallSettings(IntervalSettings):
-    titration: ClassVar[bool] = False  # type: ignore[misc]
+    native_keys = ("stop_at_patients",)
+
     bound_mtd: ClassVar[bool] = False  # type: ignore[misc]
     stop_at_patients: Annotated[
         PatientCount | None,

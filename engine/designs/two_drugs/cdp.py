@@ -23,12 +23,15 @@ from engine.designs.rules.orderings import Orderings, as_levels, orderings_of
 from engine.posterior.beta_priors import with_upper_limit
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.hwang_peddada import hwang_peddada
+from engine.study.declared import Kind, Setting
 from engine.study.lattice import reached
-from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.settings import DesignSettings
 from engine.study.values import RateOrGrid
 
 
 class CdpSettings(DesignSettings):
+    native_keys = ("stop_at_patients",)
+
     eliminate_above: LowestCutoff = None
     stop_at_patients: SettleAt = None
     orderings: Orderings = None

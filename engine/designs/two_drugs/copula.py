@@ -16,7 +16,8 @@ from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at, highest
 from engine.posterior import surfaces
 from engine.posterior.weighted_points import ROUNDING, Grade, WeightedPoints
-from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.declared import Kind, Setting
+from engine.study.settings import DesignSettings
 from engine.study.values import Flag, Number, Rate, Skeleton
 
 GammaParameter = Annotated[Number, Field(ge=0.01, le=1000)]

@@ -21,12 +21,15 @@ from engine.posterior import staircases
 from engine.posterior.beta_priors import with_median
 from engine.posterior.curves import expit, logit
 from engine.posterior.distinct import at_each_dose, distinct_rows
+from engine.study.declared import Kind, Setting
 from engine.study.lattice import reached
-from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.settings import DesignSettings
 from engine.study.values import PatientCount, Rate, RateOrGrid, SizeOrGrid, Whole
 
 
 class PipeSettings(DesignSettings):
+    native_keys = ("stop_at_patients",)
+
     skeleton: Annotated[
         RateOrGrid | None,
         Setting(

@@ -35,7 +35,8 @@ from engine.posterior.curves import PowerModel
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.likelihood import maximise
 from engine.posterior.quadrature import GridPosterior
-from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.declared import Kind, Setting
+from engine.study.settings import DesignSettings
 from engine.study.values import Count, Rate, Route, Skeleton, Weights
 
 _WIDEST_LABEL = 1e9
@@ -43,6 +44,7 @@ _VANISHING = 1e-12
 
 
 class PocrmSettings(DesignSettings):
+    native_keys = ("stop_at_patients",)
     later_switches = ladder_priors.SWITCHES
 
     prior_follows_doses: FollowsDoses = False

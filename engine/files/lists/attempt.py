@@ -81,12 +81,13 @@ class Attempt:
     def essence(self) -> list[tuple[Any, ...]]:
         """All that any design of the study could make of the patients."""
         needs = self.needs
-        used = {trait.field for each in needs.designs for trait in each.traits if trait.is_needed}
+        used = {trait.field for each in needs.designs for trait in each.reads if trait.is_needed}
         return [
             (
                 each.level,
                 each.dlt,
                 each.backfill,
+                each.second_stage,
                 {key: getattr(each, key) for key in used},
                 (needs.times_dlts or not each.dlt)
                 and min(each.days(needs.uses_response), needs.horizon),

@@ -49,6 +49,9 @@ class Standing(Enum):
         r"observation|(still )?in (the )?(dlt )?(window|period)|en cours|(in|not )completed?"
     )
     BACKFILL = r"back.?fill\w*( cohort| patient)?"
+    SECOND_STAGE = (
+        r"second.?stage|((dose.?)?(expansion|optimi[sz]ation)|randomi[sz]ed)( cohort| part| phase)?"
+    )
     UNTREATED = r"sf|screen\w*.?fail\w*|failed screening|(not|never) (treated|dosed|enrolled)"
     PLACEBO = r"(matching )?(placebo|pbo)"
 
@@ -136,7 +139,8 @@ def outcome_standing(text: str) -> Standing | None:
     """What an outcome's cell says in place of an outcome, or after a no."""
     parts = _WITH_WORDS.fullmatch(folded(text)[:200])
     is_after_no = parts and _plain_flag(parts[1], "dlt") is False
-    return standing_in(parts[2] if parts and is_after_no else text)
+    standing = standing_in(parts[2] if parts and is_after_no else text)
+    return None if standing is Standing.SECOND_STAGE else standing
 
 
 def read_outcome(text: str, own_word: str) -> bool | None:

@@ -32,7 +32,8 @@ def claim_of(seen: Contents, needs: Needs) -> Claim | None:
             return dated
     if says(f"{hints.COMMENT}|reason"):
         return None
-    return _flagged(seen) or _exposure(seen, needs) or _dosed(seen, needs)
+    has_stages = "second_stage" in needs.roles
+    return _flagged(seen, has_stages) or _exposure(seen, needs) or _dosed(seen, needs)
 
 
 def _named(seen: Contents, needs: Needs) -> Claim | None:
@@ -66,7 +67,7 @@ def _dated(seen: Contents) -> Claim | None:
     return Claim("start_date", LOOSE + says("^date$")) if says(hints.NEAR_THE_START) else None
 
 
-def _flagged(seen: Contents) -> Claim | None:
+def _flagged(seen: Contents, has_stages: bool) -> Claim | None:
     """Digits count as flags here, so that a 2 is refused and not passed over."""
     says = seen.column.says
     are_flags = not seen.texts or seen.are_outcomes or seen.mostly(r"\d|x|evaluable")
@@ -74,6 +75,8 @@ def _flagged(seen: Contents) -> Claim | None:
         return Claim("not_evaluable" if says(hints.NEGATION) else "evaluable")
     if says("back ?fill\\w*") and are_flags:
         return Claim("backfill")
+    if has_stages and says("second stage|expansion") and are_flags:
+        return Claim("second_stage")
     if says(hints.DLT) and not says(hints.NOT_THE_OUTCOME) and seen.are_outcomes:
         return Claim("dlt")
     if says(f"^({hints.OUTCOME})( y n| yes no| 0 1| 1 0)?$") and are_flags:

@@ -253,6 +253,9 @@ class RowReader:
             raise refusal("This DLT is merged over several patients. Give each their own.")
         if ("backfill", True) in said or Standing.BACKFILL in words:
             entry.fields["backfill"] = True
+        is_later = ("second_stage", True) in said or Standing.SECOND_STAGE in words
+        if is_later and "second_stage" in self._guess.needs.roles:
+            entry.fields["second_stage"] = True
         if (
             ("evaluable", False) in said
             or ("not_evaluable", True) in said

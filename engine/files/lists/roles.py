@@ -22,7 +22,14 @@ _RANKED = ("patient", "start_date")
 """A list may well have several such columns, so their earlier synonyms win."""
 _NEEDS_CONTENTS = ("combination",)
 """This word alone could head many other things."""
-REPEATABLE = ("evaluable", "not_evaluable", "backfill", "standing", "window_complete")
+REPEATABLE = (
+    "evaluable",
+    "not_evaluable",
+    "backfill",
+    "second_stage",
+    "standing",
+    "window_complete",
+)
 """Several columns may each give a reason why a patient does not count as usual."""
 
 
@@ -127,6 +134,8 @@ def _roles(study: Study, traits: Sequence[Column]) -> list[Role]:
         _role("window_end", "Date the DLT window ends", ""),
         _role("window_complete", "DLT window complete", "dlt window complete"),
         _role("backfill", "Backfill", "backfilled,is backfill"),
+        *[_role("second_stage", "Second stage", "expansion,expansion cohort,dose expansion")]
+        * any(each.second_stage for each in study.designs),
         _role("evaluable", "Evaluable", "dlt evaluable,evaluable for dlt,is evaluable"),
         _role("not_evaluable", "Not evaluable", "non evaluable,unevaluable,inevaluable"),
         _role("standing", "Counts as (in words)", "counts as"),
@@ -152,7 +161,11 @@ class Needs:
 
     @cached_property
     def uses_response(self) -> bool:
-        return any(each.uses_response for each in self.designs)
+        """Whether any design waits for responses, in either stage."""
+        return any(
+            each.uses_response or (each.second_stage and each.second_stage.uses_response)
+            for each in self.designs
+        )
 
     @cached_property
     def uses_pending(self) -> bool:
@@ -166,7 +179,7 @@ class Needs:
     @cached_property
     def traits(self) -> list[Trait]:
         """Those that are read: the rest are of no use to any design of the study."""
-        used = {trait.field for design in self.designs for trait in design.traits}
+        used = {trait.field for design in self.designs for trait in design.reads}
         return [each for each in TRAITS if each.is_always_read or each.field in used]
 
     @cached_property

@@ -23,6 +23,7 @@ _OF_FLAGS = {
     "not_evaluable": "Yes means not evaluable",
     "window_complete": "Yes means the DLT window is complete",
     "backfill": "Yes means backfill",
+    "second_stage": "Yes means the second stage",
 }
 _MEANINGS = _OF_FLAGS | {
     "dlt": "Yes means a DLT",
@@ -81,6 +82,9 @@ class Strangers:
     ) -> Doubt:
         """`others` are offered too, although they are not likely enough to raise the question."""
         guess, options = self.guess, {}
+        rivals, others = (
+            [each for each in roles if each in guess.needs.roles] for roles in (rivals, others)
+        )
         for role in dict.fromkeys((*rivals, *others)):
             words = _MEANINGS.get(role) or f"It is “{guess.needs.roles[role].label}”"
             displaced = {each.name: IGNORE for each in guess.holder(role) if role in guess.loose}
@@ -112,7 +116,9 @@ class Strangers:
             return self._doubt(column, "has dates that may be recent", roles)
         if roles := self._flag_roles(seen):
             return self._doubt(column, "says yes or no", roles, list(_OF_FLAGS))
-        if told := [each for each in seen.texts if cells.standing_in(each) in _WORDS_THAT_MATTER]:
+        has_stages = "second_stage" in self.guess.needs.roles
+        words = _WORDS_THAT_MATTER - (set() if has_stages else {Standing.SECOND_STAGE})
+        if told := [each for each in seen.texts if cells.standing_in(each) in words]:
             return self._doubt(column, f"says {quoted(told[0])}", ["standing"])
         if (
             seen.texts
@@ -168,7 +174,8 @@ class Strangers:
             return told + missing
         has_noes = False in flags.values()
         usual = ["evaluable", "not_evaluable"] if has_noes else ["not_evaluable", "backfill"]
-        return told + missing + usual
+        # A second stage comes last, so its mark is on the last rows.
+        return told + missing + usual + ["second_stage"] * (is_yes == sorted(is_yes))
 
     def _date_roles(self, seen: Contents) -> list[str]:
         guess, needs = self.guess, self.guess.needs

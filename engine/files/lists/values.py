@@ -20,6 +20,7 @@ OWN_WORDS = {
     "evaluable": "x|evaluable|included?",
     "not_evaluable": "x|ne|not evaluable",
     "backfill": "x|back.?fill",
+    "second_stage": f"x|{cells.Standing.SECOND_STAGE.value}",
     "window_complete": "completed?|x",
 }
 """For each role that is a flag, its other words for yes."""

@@ -12,11 +12,22 @@ from engine.common.arrays import BY_PATIENT
 from engine.conduct import advice as advising
 from engine.conduct import course
 from engine.conduct.as_trial import trial_of
+from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import design_named
+from engine.designs.core.decisions import Stop
 from engine.designs.core.draws import LOTS
-from engine.simulation.example import example_trial
+from engine.simulation.example import Part, example_trial
+from engine.simulation.ward import Ward
 from engine.study.doses import DoseGrid
-from tests.support import decisions_of, every_method, patients_of, study_data_for, study_of
+from tests.support import (
+    decisions_of,
+    every_method,
+    every_whole_trial,
+    patients_of,
+    study_data_for,
+    study_of,
+    whole_data,
+)
 
 
 @pytest.fixture
@@ -146,6 +157,96 @@ def test_a_trial_replayed_one_patient_at_a_time_gets_each_simulated_dose(method,
                     or grid.lattice.below[patient.dose, after.next_dose[0]]
                 ), advice.reason
     assert same > 3 * early
+
+
+def listed_on(day, example):
+    """Those of a whole trial, with its replaced patients and its responses as they come in."""
+    rows = []
+    for each in (each for each in example.patients if each.enrolled_on < day):
+        dlt, responded, is_gone = (
+            on is not None and on <= day + 1e-9
+            for on in (each.dlt_on, each.response_on, each.replaced_on)
+        )
+        watched = day - each.enrolled_on + 1e-9
+        rows.append(
+            engine.Patient(
+                level=each.dose + 1,
+                dlt=dlt,
+                followup=each.dlt_on - each.enrolled_on if dlt else watched,
+                watched=watched if dlt else None,
+                response=responded
+                if responded or watched >= example.timing.response_window
+                else None,
+                backfill=each.part is Part.BACKFILL,
+                second_stage=each.part is Part.SECOND_STAGE,
+                evaluable=not is_gone,
+            )
+        )
+    return rows
+
+
+def offered_by(advice):
+    whole = advice.whole_trial
+    if advice.wait:
+        return [(Part.BACKFILL, level) for level in whole.get("backfill_doses", ())]
+    part = Part.SECOND_STAGE if whole.get("stage") == 2 else Part.COHORT
+    return [(part, level) for level in advice.candidates]
+
+
+@every_whole_trial
+@pytest.mark.parametrize("net", [False, True])
+@pytest.mark.usefixtures("same_grade")
+def test_each_arrival_of_a_whole_trial_goes_where_the_advice_sends_them(design, net, monkeypatch):
+    """Those who were turned away too. Advice may only be more careful, and only after a DLT."""
+    data, days, arrive = whole_data(design | {"safety_net": net}), set(), Ward.await_arrival
+
+    def noting(ward, rows, was_turned_away):
+        days.add(float(ward._running.calendar.now[0]))
+        arrive(ward, rows, was_turned_away)
+
+    monkeypatch.setattr(Ward, "await_arrival", noting)
+    if registry.method(design["method"]).uses_pending:
+        # Its cohorts overlap, so a list does not say which one a replaced patient has left.
+        data["timing"]["non_evaluable"] = 0
+    study, same, other = engine.parse_study(data), 0, 0
+    # A team records the end of escalation, so that a late backfill outcome cannot reopen it.
+    ending = {"time": "", "kind": "decision", "text": "", "action": "advance"}
+    advanced = engine.parse_study(data | {"trial": {"log": [ending]}})
+    for number in range(int(os.environ.get("DOSECRAFT_REPLAYS", "1"))):
+        days.clear()
+        example, stop = example_trial(study, 0, 0, number), decisions_of(study, number)[-1][1]
+        came = {each.enrolled_on: each for each in example.patients}
+        first = [each for each in example.patients if each.part is not Part.SECOND_STAGE]
+        for day in sorted(days):
+            is_over = day > first[-1].enrolled_on
+            rows, patient = listed_on(day, example), came.get(day)
+            advice = engine.advise(
+                advanced if is_over and "second_stage" in design else study, rows
+            )
+            offered, part = offered_by(advice), patient and patient.part
+            part = Part.COHORT if part in (Part.SINGLE, Part.SENTINEL) else part
+            if (part, patient.dose + 1) in offered if patient else not offered:
+                same += 1
+                continue
+            other += 1
+            assert part is not Part.SECOND_STAGE, advice.reason
+            assert any(each.dlt for each in rows), advice.reason
+            current = next(each.level for each in reversed(rows) if not each.backfill)
+            assert is_over or all(
+                level <= (patient.dose + 1 if part is Part.COHORT else current)
+                for _, level in offered
+            ), advice.reason
+        if "second_stage" in design and stop.stop[0] != Stop.TOO_TOXIC:
+            end = engine.advise(advanced, listed_on(1e6, example)).whole_trial
+            said = (
+                f"with {10 * end['final_dose']} mg as"
+                if end["go"]
+                else "no go"
+                if end["stage"] == 2
+                else "no dose"
+            )
+            assert said in example.beliefs[-1].account
+    assert same > 5 * other
 
 
 def _remembering(kept):

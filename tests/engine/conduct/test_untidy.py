@@ -15,7 +15,7 @@ import engine
 from engine.conduct import advice as advising
 from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import design_named
-from tests.support import study_data_for
+from tests.support import WHOLE_TRIALS, study_data_for, whole_data
 
 NET_CODES = {"toxic_dose", "up_after_dlts", "skips", "thin_evidence"}
 PATH = [[1, 1], [1, 2], [2, 2], [2, 3]]
@@ -184,3 +184,83 @@ def check(advice, rows, rule, net):
 def is_cut_by_design(rule):
     """A fixed sequence, a stage or a subtrial can end in the middle of a cohort."""
     return rule.remembers or rule.settings.method == "boin_waterfall" or getattr(rule, "opening", 0)
+
+
+@cache
+def whole_study(variant, net):
+    return engine.parse_study(
+        whole_data(WHOLE_TRIALS[variant] | {"safety_net": net}, max_patients=7)
+    )
+
+
+@pytest.mark.parametrize("net", [False, True], ids=["bare", "net"])
+@pytest.mark.parametrize("variant", WHOLE_TRIALS)
+@settings(max_examples=settings().max_examples // 6)
+@given(
+    events=st.lists(
+        st.tuples(
+            st.sampled_from(["advised"] * 8 + ["backfill", "anywhere", "second stage"]),
+            st.sampled_from("NNNNEEEETTTPPX"),
+            st.integers(0, 59),
+        ),
+        min_size=12,
+        max_size=24,
+    )
+)
+def test_advice_holds_through_both_stages_of_an_untidy_trial(variant, net, events):
+    study, rows = whole_study(variant, net), []
+    for where, outcome, draw in events:
+        advice = engine.advise(study, rows)
+        check_whole_trial(advice, rows, study.designs[0], net)
+        whole, is_advised = advice.whole_trial, where == "advised"
+        arms = whole.get("second_stage", {}).get("doses", [])
+        options = advice.candidates or whole.get("backfill_doses") or arms
+        level = options[draw % len(options)] if is_advised and options else 1 + draw % 5
+        is_later = where == "second stage" or (bool(arms) and where != "backfill")
+        is_spare = where == "backfill" or (is_advised and bool(whole.get("backfill_doses")))
+        rows.append(
+            engine.Patient(
+                level=level,
+                dlt=outcome == "T",
+                response=None if outcome == "P" else outcome == "E",
+                followup=1 + draw % 27 if outcome == "P" else None,
+                backfill=is_spare,
+                second_stage=is_later and "stage" in whole and len(rows) > 4,
+                evaluable=outcome != "X",
+            )
+        )
+
+
+def check_whole_trial(advice, rows, design, net):
+    whole, codes = advice.whole_trial, {each.code for each in advice.alerts}
+    spare, counted = whole.get("backfill_doses", []), [each for each in rows if each.evaluable]
+    given = [*advice.candidates, *spare, *filter(None, [whole.get("final_dose")])]
+    json.dumps(advice.to_json(), allow_nan=False)
+    assert advice.reason.endswith(".")
+    assert (
+        (advice.next_dose is None) == (advice.stop or advice.wait) == (not advice.next_cohort_size)
+    )
+    assert not {*given} & {*advice.excluded}, advice
+    assert not (net and codes & NET_CODES), advice
+    if any("toxic_dose" in alerts_by_hand(rows, None, [level], 0.25) for level in given):
+        assert "toxic_dose" in codes, advice
+    first = [each for each in counted if not each.second_stage]
+    for level in spare:
+        assert advice.wait
+        assert level < next(each.level for each in reversed(first) if not each.backfill)
+        assert sum(each.level == level for each in first) < design.backfill.cap
+        assert not design.backfill.needs_response or any(
+            each.response and each.level <= level for each in first
+        )
+    here = [each for each in first if each.level == advice.next_dose]
+    assert len(here) != 1 or (here[0].followup or 99) >= design.sentinel_days, advice
+    if "stage" not in whole:
+        return
+    assert (whole["go"] is None) == (not advice.stop)
+    assert bool(whole["go"]) == (whole["final_dose"] is not None)
+    if any(each.second_stage for each in rows):
+        assert whole["stage"] == 2 or not given, advice
+    if whole["stage"] == 2:
+        top = min(advice.selected_dose, max(each.level for each in first))
+        assert {*given} <= {*whole["second_stage"]["doses"]} <= {*range(1, top + 1)}
+        assert all(each.followup is None for each in first)

@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from engine.designs.rules.limits import NoSkip, TriedOnly
+from engine.study.declared import Kind, Setting
 from engine.study.limits import MAX_PATIENTS
-from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.settings import DesignSettings
 from engine.study.values import Count, Flag, Level, Number, Rate, Skeleton, Weights
 
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from itertools import product
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -13,17 +13,21 @@ from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.plan import Plan
-from engine.designs.core.trials import Trials, at, highest
-from engine.designs.rules.backfill import DOWN, STAY, UP, Conflict, conflict_in
+from engine.designs.core.trials import Trials, highest
+from engine.designs.rules.conflict import DOWN, STAY, UP, Conflict, conflict_in
 from engine.designs.rules.elimination import FEWEST_TO_CLOSE, Elimination, chance_above
 from engine.designs.rules.limits import with_all_above
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.isotonic import isotonic_rows
-from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.declared import Kind, Setting
+from engine.study.settings import DesignSettings
 from engine.study.values import Flag, PatientCount, Rate, Share
+from engine.study.whole_trial import WHOLE_TRIAL_KEYS, settling_setting, titration_setting
 
 
 class IntervalSettings(DesignSettings):
+    native_keys: ClassVar[tuple[str, ...]] = ("titration", "stop_at_patients")
+
     interval: Annotated[
         tuple[Rate, Rate] | None,
         Setting(
@@ -43,24 +47,8 @@ class IntervalSettings(DesignSettings):
             when_on=0.95,
         ),
     ] = 0.95
-    stop_at_patients: Annotated[
-        PatientCount | None,
-        Setting(
-            Kind.NUMBER,
-            "Stop early with this many patients at one dose",
-            "The trial ends when the design would stay at a dose that already has this many.",
-            when_on=12,
-        ),
-    ] = None
-    titration: Annotated[
-        Flag,
-        Setting(
-            Kind.FLAG,
-            "Treat single patients until the first DLT",
-            "Passes quickly through low doses. Full cohorts begin at the first DLT or the top "
-            "dose.",
-        ),
-    ] = False
+    stop_at_patients: Annotated[PatientCount | None, settling_setting(12, advanced=False)] = None
+    titration: Annotated[Flag, titration_setting(advanced=False)] = False
     extra_safe: Annotated[
         Flag,
         Setting(
@@ -97,6 +85,9 @@ IntervalSettingsT = TypeVar("IntervalSettingsT", bound=IntervalSettings)
 
 
 class IntervalDecider(Decider[IntervalSettingsT]):
+    takes = WHOLE_TRIAL_KEYS
+    is_enumerable = True
+
     def __init__(self, settings: IntervalSettingsT, plan: Plan) -> None:
         super().__init__(settings, plan)
         self.interval = self._checked_interval()
@@ -107,7 +98,6 @@ class IntervalDecider(Decider[IntervalSettingsT]):
             if self._lowest_cutoff <= 0:
                 raise refusal("Make this smaller than the closing cut-off.", "extra_safe_offset")
         self._lowest_elimination = Elimination(plan.target, self._lowest_cutoff)
-        self._titrates = settings.titration and plan.cohort_size > 1
 
     @abstractmethod
     def move(self, patients: Ints, dlts: Ints) -> Ints:
@@ -141,47 +131,49 @@ class IntervalDecider(Decider[IntervalSettingsT]):
     def closed(self, patients: Ints, dlts: Ints) -> Flags:
         return with_all_above(self.too_toxic(patients, dlts))
 
-    def move_in(self, trials: Trials) -> Ints:
-        patients, dlts = trials.counts_at(trials.current)
+    def _move_or_stay(self, patients: Ints, dlts: Ints) -> Ints:
         return self.move(np.maximum(patients, 1), dlts) * (patients > 0)
+
+    def move_in(self, trials: Trials) -> Ints:
+        return self._move_or_stay(*trials.counts_at(trials.current))
+
+    def own_moves(self, trials: Trials) -> Ints:
+        """The move that each dose alone calls for, as [trial, dose]."""
+        return self._move_or_stay(trials.patients, trials.dlts)
 
     def pooled_move(self, trials: Trials, among: Flags) -> Ints:
         patients, dlts = ((each * among).sum(axis=1) for each in (trials.patients, trials.dlts))
-        return self.move(np.maximum(patients, 1), dlts) * (patients > 0)
+        return self._move_or_stay(patients, dlts)
 
     def conflict(self, trials: Trials) -> Conflict | None:
         """The rule for backfill is stated for one drug only."""
-        return conflict_in(trials, self.pooled_move) if len(self.plan.grid.shape) == 1 else None
+        if len(self.plan.grid.shape) == 2:
+            return None
+        return conflict_in(trials, self.own_moves, self.pooled_move)
+
+    def retreats(self, trials: Trials, wanted: Ints) -> Flags:
+        if conflict := self.conflict(trials):
+            return conflict.exists & (conflict.next_dose < trials.current)
+        return np.zeros(len(trials), bool)
+
+    def clears_for_backfill(self, trials: Trials) -> Flags:
+        patients, dlts = trials.patients, trials.dlts
+        shut = self.own_moves(trials) == DOWN
+        with_next = (each[:, :-1] + each[:, 1:] for each in (patients, dlts))
+        shut[:, :-1] &= self._move_or_stay(*with_next) == DOWN
+        return ~with_all_above(shut | self.too_toxic(patients, dlts))
 
     def apply_rule(self, trials: Trials) -> Decisions:
         closed = self.closed(trials.patients, trials.dlts)
-        top_open = highest(~closed)
-        patients, move = at(trials.patients, trials.current), self.move_in(trials)
-        size = np.full(len(trials), self.plan.cohort_size)
-        may_settle = patients >= (self.settings.stop_at_patients or np.inf)
-        retreats = np.zeros(len(trials), bool)
+        top_open, wanted = highest(~closed), trials.current + self.move_in(trials)
         if conflict := self.conflict(trials):
-            move = np.where(conflict.exists, conflict.next_dose - trials.current, move)
-            retreats = conflict.exists & (move < 0)
-        if self._titrates:
-            titrating = self._is_titrating(trials) & ~retreats
-            climbs = ~trials.dlts.any(axis=1) & (trials.current < top_open)
-            fills = titrating & ~climbs & (trials.current <= top_open)
-            move = np.where(titrating, climbs, move)
-            size = np.where(titrating & climbs, 1, size - self._seated(trials) * fills)
-            may_settle &= ~titrating
-        next_dose = np.minimum(np.maximum(trials.current + move, 0), top_open)
-        stop = first_stop(
-            (top_open == NO_DOSE, Stop.TOO_TOXIC),
-            (may_settle & (next_dose == trials.current), Stop.SETTLED),
+            wanted = np.where(conflict.exists, conflict.next_dose, wanted)
+        return Decisions(
+            np.minimum(np.maximum(wanted, 0), top_open),
+            np.full(len(trials), self.plan.cohort_size),
+            first_stop((top_open == NO_DOSE, Stop.TOO_TOXIC)),
+            closed,
         )
-        return Decisions(next_dose, size, stop, closed)
-
-    def _is_titrating(self, trials: Trials) -> Flags:
-        return highest(trials.in_cohorts_by_dose() >= self.plan.cohort_size) == NO_DOSE
-
-    def _seated(self, trials: Trials) -> Ints:
-        return at(trials.in_cohorts_by_dose(), self.current_or_start(trials))
 
     def conclude(self, trials: Trials) -> Conclusions:
         example, place = distinct_rows(trials.patients, trials.dlts)
@@ -272,15 +264,7 @@ class IntervalDesign(IntervalDecider[IntervalSettingsT], Design[IntervalSettings
                 f"target is {percent(chance, 1)}, so it is closed, with {self.spreads_to}."
             )
         seen = self.record_in_words(trial)
-        if decision.stop[0] == Stop.SETTLED:
-            enough = self.settings.stop_at_patients
-            return f"{seen}. The design would stay at this dose, which has {enough} or more."
-        conflict, falls = self.conflict_in_words(trial), decision.next_dose[0] < current
-        if self._titrates and self._is_titrating(trial)[0] and not falls:
-            if decision.next_dose[0] > current:
-                return "Nobody has had a DLT, so single patients go on climbing."
-            return f"{seen}. The run of single patients is over, so this cohort is filled."
-        if conflict:
+        if conflict := self.conflict_in_words(trial):
             return conflict
         move = self.move_in(trial)[0]
         if move == STAY:
@@ -303,20 +287,28 @@ class IntervalDesign(IntervalDecider[IntervalSettingsT], Design[IntervalSettings
         ]
 
     def rules_in_words(self) -> list[str]:
-        settings, rules = self.settings, [self.opening_in_words()]
-        if self._titrates:
-            rules.append(
-                "At first one patient is treated at each dose. At the first DLT, or at the highest "
-                f"dose, that cohort is filled to {self.plan.cohort_size}."
-            )
-        rules.append(self.move_in_words())
-        rules += self.closing_in_words()
-        if settings.stop_at_patients:
-            rules.append(
-                "The trial ends early if the next cohort would stay at a dose that already has "
-                f"{counted(settings.stop_at_patients, 'patient')}."
-            )
-        return [*rules, self.selection_in_words()]
+        return [
+            self.opening_in_words(),
+            self.move_in_words(),
+            *self.closing_in_words(),
+            self.selection_in_words(),
+        ]
+
+    def backfill_test_in_words(self) -> str:
+        return (
+            "A dose is also shut to backfill, with all above it, if its own patients call for "
+            "going down and still do so when pooled with those of the next dose up."
+        )
+
+    def conflict_rule_in_words(self) -> list[str]:
+        return [
+            "A backfilled dose conflicts with the current dose if its own patients call for going "
+            "down, or for staying while the current dose calls for going up. Then the patients "
+            "from the highest such dose to the current one are pooled, and the move is the one "
+            "that the pool calls for. If that is down, the next cohort gets the highest lower dose "
+            "up to which the pool does not call for going down. If there is none, it gets the "
+            "dose below the one in conflict, or else the lowest dose."
+        ]
 
     def selection_in_words(self) -> str:
         bound = f" A dose estimated above {percent(self.selection_bound, 1)} is not selected."

@@ -7,9 +7,10 @@ from pydantic import Field
 
 from engine.common.problems import Problem, refusal
 from engine.common.wording import number, percent
+from engine.study.declared import Kind, Setting
 from engine.study.model import Agent
-from engine.study.settings import Kind, Setting
 from engine.study.values import Number, Rate
+from engine.study.whole_trial import Increase, increase_setting
 
 LogisticMean = Annotated[Number, Field(ge=-20, le=20)]
 LogisticSd = Annotated[Number, Field(ge=0.01, le=10)]
@@ -29,15 +30,7 @@ OverdoseLimit = Annotated[
         "A dose is closed while its chance of being an overdose is above this. 25% is usual.",
     ),
 ]
-MaxIncrease = Annotated[
-    Annotated[Number, Field(gt=0, le=100)] | None,
-    Setting(
-        Kind.RATE,
-        "Largest increase in dose",
-        "From one cohort to the next. 100% allows a doubling.",
-        when_on=1.0,
-    ),
-]
+MaxIncrease = Annotated[Increase | None, increase_setting(advanced=False)]
 
 
 def check_logistic_doses(agents: Sequence[Agent]) -> None:

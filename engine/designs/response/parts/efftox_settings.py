@@ -7,7 +7,8 @@ from pydantic import Field
 
 from engine.designs.overdose.parts.control import LogisticSd
 from engine.designs.priors.guesses import Guesses, guesses_setting
-from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.declared import Kind, Setting
+from engine.study.settings import DesignSettings
 from engine.study.values import Flag, Number, Rate, Share, Skeleton
 
 Point = tuple[Share, Share]

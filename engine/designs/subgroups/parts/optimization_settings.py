@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from engine.designs.subgroups.parts.settings import Halfwidth, IncludeAbove, SubgroupSettings
-from engine.study.settings import Kind, Setting
+from engine.study.declared import Kind, Setting
 from engine.study.values import Flag, Frozen, Name, Positive, Rate, Share
 
 

@@ -3,7 +3,8 @@
 from typing import Annotated
 
 from engine.designs.rules.lowest_dose import LowestCutoff
-from engine.study.settings import DesignSettings, Kind, Setting
+from engine.study.declared import Kind, Setting
+from engine.study.settings import DesignSettings
 from engine.study.values import Count, PatientCount, Rate, Skeleton
 
 Halfwidth = Annotated[

@@ -1,0 +1,83 @@
+"""Where a real trial stands today, in whichever stage, and the step that follows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from engine.common.arrays import NO_DOSE
+from engine.conduct.arrival import Backfilling, backfilling, begins_with_sentinel
+from engine.conduct.course import Course
+from engine.conduct.looks import Looks
+from engine.conduct.next_step import halted, next_steps
+from engine.conduct.second_stage import after_escalation, printed
+from engine.conduct.step import Step
+from engine.conduct.team import Team
+from engine.designs.contract.design import Design
+from engine.designs.core.decisions import Conclusions, Stop
+from engine.designs.core.trials import Trials
+from engine.patients.real import Patient
+from engine.study.model import Study
+
+
+@dataclass(frozen=True)
+class Situation:
+    course: Course
+    """Escalation's patients alone."""
+    step: Step
+    own: Step
+    """The design's, whatever the team has decided."""
+    conclusion: Conclusions
+    backfill: Backfilling
+    looks: Looks | None = None
+
+    @property
+    def trial(self) -> Trials:
+        """The patients of both stages."""
+        return self.looks.everyone if self.looks else self.course.trial
+
+    def printed(self) -> dict[str, Any]:
+        """The keys that `advise` adds for a sentinel, backfill and a second stage."""
+        rule, found = self.course.rule, dict[str, Any]()
+        if rule.settings.sentinel_days:
+            found["sentinel"] = begins_with_sentinel(self.course, self.step)
+        if rule.backfill:
+            found["backfill_doses"] = rule.plan.grid.levels(self.backfill.is_open)
+            found["backfill_dose"] = rule.plan.grid.level(self.backfill.dose)
+        return found | printed(self.course, self.step, self.looks) if rule.second_stage else found
+
+
+def conclusion_after(course: Course, own: Step) -> Conclusions:
+    """A stop for toxicity selects nothing, even where it comes before the cohort's end."""
+    conclusion = course.rule.recommend(course.trial)
+    conclusion.withdraw(own.decision.stop == Stop.TOO_TOXIC)
+    return conclusion
+
+
+def situation_of(
+    study: Study,
+    rule: Design[Any],
+    rows: Sequence[Patient],
+    everyone: Sequence[Patient],
+    next_patient: Mapping[str, str],
+    *,
+    closes_cohort: bool,
+) -> Situation:
+    """`rows` are those of `everyone` who are evaluable."""
+    later: Sequence[Patient] = ()
+    if rule.second_stage:
+        rows = [replace(each, name=each.name or str(at + 1)) for at, each in enumerate(rows)]
+        later = [each for each in rows if each.second_stage]
+        rows = [each for each in rows if not each.second_stage]
+    course, looks = Course(study, rule, rows), None
+    team = Team.of(course)
+    going_on = replace(team, stop=None, pause=None) if rule.second_stage else team
+    step, own = next_steps(course, going_on, next_patient, closes_cohort=closes_cohort)
+    conclusion = conclusion_after(course, own)
+    if rule.second_stage:
+        has_begun = team.has_advanced or any(each.second_stage for each in everyone)
+        if step.decision.stop[0] or has_begun:
+            selected = int(conclusion.selected[0]) if rows else NO_DOSE
+            own, looks = after_escalation(course, own, selected, later, everyone)
+            step = own
+        step = halted(course, team, own) or step
+    return Situation(course, step, own, conclusion, backfilling(course, step), looks)

@@ -1,0 +1,1 @@
+"""What follows escalation: at one dose, or as a randomised comparison of several."""

@@ -1,0 +1,110 @@
+"""The parts of a whole trial with their patient numbers, for its diagram."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from engine.common.wording import counted, listed, number
+from engine.designs.contract.design import Design
+from engine.simulation.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class Box:
+    name: str
+    patients: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Schema:
+    title: str
+    parts: tuple[Box, ...]
+    """In order of time. The last is what the trial ends with."""
+    escalation: int
+    """Its place among them."""
+    backfill: Box | None
+
+
+def _single_patients(design: Design[Any]) -> list[Box]:
+    cohorts = design.cohorts
+    if not (cohorts and cohorts.titrates and cohorts.last_single >= design.start):
+        return []
+    doses = dict.fromkeys(map(design.label, (design.start, cohorts.last_single)))
+    most = min(cohorts.last_single - design.start + 1, design.plan.max_patients)
+    return [
+        Box(
+            "Single patients",
+            f"Up to {counted(most, 'patient')}",
+            f"{' to '.join(doses)}, or until a DLT",
+        )
+    ]
+
+
+def _most_in_cohorts(design: Design[Any]) -> int:
+    return design.most_patients if design.fills_own_cohorts else design.plan.max_patients
+
+
+def _escalation(design: Design[Any], follows_singles: bool) -> Box:
+    most = _most_in_cohorts(design)
+    sizes = sorted(set(design.settings.cohort_sizes or [design.largest_cohort]))
+    detail = "One at a time" if sizes == [1] else f"Cohorts of {listed(sizes, 'or')}"
+    if days := design.settings.sentinel_days:
+        detail += f", with a sentinel for {number(days)} days"
+    patients = f"Up to {most} in all" if follows_singles else f"Up to {counted(most, 'patient')}"
+    return Box(f"Escalation: {design.about.title}", patients, detail)
+
+
+def _second_stage(design: Design[Any]) -> list[Box]:
+    if (stage := design.second_stage) is None:
+        return [Box("Result", "The best dose" if design.uses_response else "The MTD", "or no dose")]
+    box = Box(
+        stage.name,
+        f"Up to {counted(stage.size, 'patient')}",
+        f"At the MTD, with {counted(len(stage.looks), 'look')}",
+    )
+    if stage.is_randomised:
+        below = "the dose" if stage.arms == 2 else f"the {stage.arms - 1} doses"
+        earlier = ", counting earlier patients" * stage.settings.use_stage_one
+        box = Box(
+            stage.name,
+            f"{stage.size} at each of {stage.arms} doses",
+            f"The MTD and {below} below{earlier}",
+        )
+    return [box, Box("Result", "A phase II dose,", "or no go")]
+
+
+def _backfill(design: Design[Any], means: Sequence[float]) -> Box | None:
+    if (rule := design.backfill) is None:
+        return None
+    settings, sizes = rule.settings, dict.fromkeys(f"{each:.0f}" for each in sorted(means))
+    facts = [
+        f"up to {settings.max_patients} patients" if settings.max_patients else "no fixed number"
+    ]
+    if means:
+        fewest, *others = sizes
+        spread = f"{fewest} to {others[-1]}, by scenario" if others else fewest
+        facts.append(f"on average {spread}")
+    condition = ", once a response is seen" * settings.needs_response
+    return Box(
+        "Backfill", "; ".join(facts).capitalize(), f"Until a dose has {settings.cap}{condition}"
+    )
+
+
+def mean_backfill(snapshot: Snapshot, design: int) -> list[float]:
+    """In each scenario that has been simulated."""
+    results = filter(None, (snapshot.result(design, at) for at in range(len(snapshot.scenarios))))
+    return [sum(each.measures.further.get("backfill_patients", ())) for each in results]
+
+
+def schema_of(design: Design[Any], backfilled: Sequence[float] = ()) -> Schema:
+    singles, stage, backfill = _single_patients(design), design.second_stage, design.backfill
+    most = _most_in_cohorts(design) + (stage.most_patients if stage else 0)
+    extra = (backfill.settings.max_patients or 0) if backfill else 0
+    return Schema(
+        f"The whole trial: at most {counted(most + extra, 'evaluable patient')}"
+        + ", and backfill" * bool(backfill and not extra),
+        (*singles, _escalation(design, bool(singles)), *_second_stage(design)),
+        len(singles),
+        _backfill(design, backfilled),
+    )

@@ -1,0 +1,90 @@
+"""A batch of simulated trials that are under way, and what a clock must do with them."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from engine.common.arrays import Floats, Ints
+from engine.designs.contract.decider import Decider
+from engine.designs.core.decisions import Decisions
+from engine.designs.core.trials import Batch, Trials
+from engine.designs.rules.second_stage.stage import Arms
+from engine.patients.virtual import VirtualPatients
+from engine.simulation.calendar import Calendar
+
+
+@dataclass
+class Notes(Batch):
+    """What a ward keeps of each trial. No design may see it."""
+
+    key: Ints
+    arrivals: Ints
+    fate: Ints
+    """As [trial, patient], like the next two."""
+    due: Floats
+    enrolled_on: Floats | None
+    given: Ints
+    """Pending patients too. As [trial, dose], like the next two."""
+    first_response: Floats | None
+    assessed: Floats | None
+    """When the last response at each dose is known."""
+    evaluable: Ints
+    replaced: Ints
+    backfilled: Ints
+    awaited_until: Floats
+    """When the last patient who is waited for has an outcome, or is replaced."""
+    cohort_dose: Ints
+    cohort_from: Ints
+    """The place of the open cohort's first patient."""
+    seats: Ints
+
+
+@dataclass
+class Running(Batch):
+    """Trials, and what no design may see of them. Once they have ended, every outcome is in."""
+
+    trials: Trials
+    calendar: Calendar
+    number: Ints
+    """Each trial's place among the virtual patients' trials."""
+    curve: Ints | None
+    """Each patient's true subgroup, as [trial, patient], if the scenario has any."""
+    stop: Ints
+    notes: Notes | None = None
+    """Where patients come one by one."""
+    arms: Arms | None = None
+    """In a second stage, like `before`, which has escalation's patients and DLTs."""
+    before: Ints | None = None
+
+    @classmethod
+    def opening(
+        cls,
+        design: Decider[Any],
+        patients: VirtualPatients,
+        number: Ints,
+        places: int,
+        keeps_diary: bool = False,
+    ) -> "Running":
+        shape = count, _ = len(number), places
+        trials = Trials.empty(count, design.doses, places)
+        for trait in design.reads:
+            setattr(trials.history, trait.in_history, trait.blank(shape, design.plan.covariates))
+        if design.remembers:
+            trials.memories()
+        calendar = Calendar.opening(count, places, keeps_diary)
+        curve = np.zeros(shape, np.int8) if patients.truth.scenario.subgroups else None
+        return cls(trials, calendar, number, curve, np.zeros(count, np.int8))
+
+
+class Clock(Protocol):
+    def known(self, running: Running) -> Trials:
+        """The trials as a design may see them now."""
+
+    def decide(self, running: Running, known: Trials) -> Decisions: ...
+
+    def treat(self, running: Running, decisions: Decisions) -> None:
+        """Enrol whom the decisions call for, and go on until the next are due."""
+
+    def finish(self, ended: Running) -> None:
+        """Let the outcomes that are still pending come in."""

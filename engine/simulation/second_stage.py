@@ -1,0 +1,93 @@
+"""The clock of a second stage. A look takes the place of a cohort."""
+
+from typing import Any
+
+import numpy as np
+
+from engine.common.arrays import NO_DOSE, Flags, Ints
+from engine.designs.contract.decider import Decider
+from engine.designs.core.decisions import Decisions, Stop
+from engine.designs.core.draws import any_of, drawn
+from engine.designs.core.trials import Trials, highest
+from engine.designs.rules.second_stage.stage import Counts
+from engine.patients.virtual import VirtualPatients
+from engine.simulation.running import Running
+from engine.simulation.ward import Register, Ward, open_notes
+
+
+class AtEachLook:
+    def __init__(
+        self, design: Decider[Any], patients: VirtualPatients, register: Register | None = None
+    ) -> None:
+        assert design.second_stage is not None
+        self._design, self._rule, self._register = design, design.second_stage, register
+        # The ward needs an empty place after the last patient.
+        self._patients = patients.of_second_stage(self._rule.most_patients + 1)
+
+    def opening(self, first: Running, selected: Ints) -> Running:
+        """It follows on from trials whose escalation has ended with a dose."""
+        assert first.notes is not None
+        rule, patients = self._rule, self._patients
+        running = Running.opening(self._design, patients, first.number, patients.places)
+        if not rule.uses_response:
+            running.trials.history.response = None
+        notes = open_notes(running, patients, dates_patients=False)
+        notes.arrivals, calendar = first.notes.arrivals.copy(), running.calendar
+        calendar.now, calendar.resolved = first.calendar.now.copy(), first.calendar.resolved.copy()
+        highest_given = highest(first.trials.patients > 0)
+        running.arms = rule.opened(selected, highest_given, Counts.of(first.trials))
+        running.before = np.stack([first.trials.patients, first.trials.dlts], axis=1)
+        if rule.uses_response and rule.settings.use_stage_one:
+            assert first.notes.assessed is not None
+            notes.awaited_until = (first.notes.assessed * running.arms.doses).max(axis=1)
+            np.maximum(calendar.resolved, notes.awaited_until, out=calendar.resolved)
+        return running
+
+    def _ward(self, running: Running) -> Ward:
+        timing, awaits_response = self._design.plan.timing, self._rule.uses_response
+        return Ward(running, self._patients, timing, awaits_response, self._register)
+
+    def _closed(self, running: Running, rows: Ints) -> Flags:
+        assert running.before is not None
+        trials, before = running.trials, running.before.take(rows, axis=0)
+        patients, dlts = (each.take(rows, axis=0) for each in (trials.patients, trials.dlts))
+        return self._design.closed_by_net(before[:, 0] + patients, before[:, 1] + dlts)
+
+    def _places(self, running: Running, rows: Ints) -> Ints:
+        """Those that the next arrival may take, as [trial, dose]."""
+        assert running.arms is not None
+        assert running.notes is not None
+        state = (
+            running.arms.take(rows),
+            running.notes.given.take(rows, axis=0),
+            self._closed(running, rows),
+        )
+        return self._rule.places_left(*state) * (self._rule.seats(*state) > 0)[:, None]
+
+    def known(self, running: Running) -> Trials:
+        return running.trials
+
+    def decide(self, running: Running, known: Trials) -> Decisions:
+        assert running.arms is not None
+        everyone, stop = np.arange(len(known)), np.full(len(known), Stop.NOT_YET)
+        is_full = ~any_of(self._places(running, everyone) > 0)
+        if len(rows := np.flatnonzero(is_full & self._ward(running).is_settled(everyone))):
+            arms, own = running.arms.take(rows), Counts.of(known.take(rows))
+            stop[rows] = self._rule.look(arms, own, self._closed(running, rows))
+            running.arms.put(rows, arms)
+        return Decisions(np.full(len(known), NO_DOSE), stop * 0, stop, running.arms.toxic)
+
+    def treat(self, running: Running, decisions: Decisions) -> None:
+        ward, rows = self._ward(running), np.arange(len(running.trials))
+        places = self._places(running, rows)
+        while len(rows):
+            dose = drawn(places.astype(float), ward.lots(rows))
+            enters = dose != NO_DOSE
+            ward.enrol(rows[enters], dose[enters])
+            ward.await_arrival(rows, was_turned_away=~enters)
+            places = self._places(running, rows)
+            goes_on = any_of(places > 0) | ~ward.is_settled(rows)
+            rows, places = rows[goes_on], places.compress(goes_on, axis=0)
+
+    def finish(self, ended: Running) -> None:
+        """A look has waited for every outcome."""

@@ -1,0 +1,105 @@
+"""What is tallied of backfill, replaced patients and a second stage."""
+
+from typing import Any
+
+import numpy as np
+
+from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.common.cancelling import Cancelled
+from engine.designs.contract.decider import Decider
+from engine.designs.core.decisions import Stop
+from engine.designs.core.verdicts import Verdicts
+from engine.designs.rules.second_stage.stage import Counts
+from engine.patients.virtual import VirtualPatients
+from engine.simulation.loop import run_second_stage
+from engine.simulation.running import Running
+from engine.simulation.tally import Sums
+
+NO_GO = ("not_started", "too_toxic", "futile")
+WHOLE_ABOVE = "whole_treated_above_mtd"
+GAINS = ("correct_selection", "best_selection", "whole_patients", "whole_duration")
+"""The measures by which backfill is compared with the same design without it."""
+Figures = dict[str, Any]
+"""By each measure's key, its value in each trial."""
+
+
+def compared_trials(trials: int) -> int:
+    """How many of a run's first trials are run again without backfill."""
+    return min(max(trials // 5, 200), trials, 2_000)
+
+
+def is_right(selected: Ints, verdicts: Verdicts) -> Any:
+    # NO_DOSE indexes the entry that is appended for it.
+    return np.append(verdicts.correct, verdicts.none_is_correct)[selected]
+
+
+def escalation_figures(design: Decider[Any], ended: Running) -> Figures:
+    history, figures = ended.trials.history, {}
+    if design.backfill and history.backfill is not None:
+        figures["backfill_patients"] = history.by_dose(history.backfill, design.doses)
+    if design.plan.timing.non_evaluable and ended.notes is not None:
+        figures["non_evaluable"] = ended.notes.replaced
+    return figures
+
+
+def second_stage_figures(
+    design: Decider[Any],
+    patients: VirtualPatients,
+    first: Running,
+    selected: Ints,
+    best: Verdicts,
+    too_high: Flags,
+    cancelled: Cancelled,
+) -> Figures:
+    """Runs the second stage. The trials stay in the order of `first`."""
+    assert design.second_stage is not None
+    final, stop = np.full(len(selected), NO_DOSE), np.full(len(selected), Stop.NOT_YET)
+    treated, dlts = np.zeros((2, *first.trials.patients.shape), np.int16)
+    days = first.calendar.resolved.copy()
+    if ended := run_second_stage(design, patients, first, selected, cancelled):
+        assert ended.arms is not None
+        rows = first.number.argsort()[ended.number]
+        final[rows] = design.second_stage.final_dose(ended.arms, Counts.of(ended.trials))
+        stop[rows], days[rows] = ended.stop, ended.calendar.resolved
+        treated[rows], dlts[rows] = ended.trials.patients, ended.trials.dlts
+    everyone = first.trials.enrolled + treated.sum(axis=1)
+    above = (first.trials.patients + treated) @ too_high.astype(np.intp)
+    return {
+        WHOLE_ABOVE: above,
+        f"{WHOLE_ABOVE}_by_total": above * everyone,
+        "go": final != NO_DOSE,
+        "final_selection": final[:, None] == np.arange(design.doses),
+        "no_go": stop[:, None] == [Stop.NOT_YET, Stop.TOO_TOXIC, Stop.FUTILE],
+        "best_selection": is_right(final, best),
+        "best_without_second_stage": is_right(selected, best),
+        "second_stage_patients": treated,
+        "second_stage_dlts": dlts,
+        "whole_patients": everyone,
+        "whole_duration": days,
+    }
+
+
+def summed(figures: Figures) -> dict[str, Sums]:
+    return {
+        key: (Sums.of_days if key.endswith("duration") else Sums.of)(each)
+        for key, each in figures.items()
+    }
+
+
+def outline(ended: Running, selected: Ints, verdicts: Verdicts, figures: Figures) -> Figures:
+    """Those of `GAINS` that a design has, with the trials in the order of their numbers."""
+    found = {
+        "correct_selection": is_right(selected, verdicts),
+        "whole_patients": ended.trials.enrolled,
+        "whole_duration": ended.calendar.resolved,
+    } | figures
+    return {key: found[key][ended.number.argsort()] for key in GAINS if key in found}
+
+
+def gains(backfilled: Figures, plain: Figures) -> Figures:
+    """Paired differences, in as many of the first trials as `plain` has."""
+
+    def gain(key: str) -> Floats:
+        return backfilled[key][: len(plain[key])].astype(float) - plain[key]
+
+    return {f"backfill_gain_{key}": gain(key) for key in plain}

@@ -3,7 +3,7 @@ from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QApplication, QLabel
 
-from engine.study.settings import Kind
+from engine.study.declared import Kind
 from tests.support import SKELETON, data_of
 from ui.forms.design_form import EDITORS
 
@@ -114,7 +114,8 @@ def test_the_wheel_does_not_change_a_choice(user):
 
 
 def test_every_kind_of_setting_has_an_editor():
-    assert set(EDITORS) == set(Kind)
+    # A part of a whole trial has a form of its own, made of these editors.
+    assert set(EDITORS) == set(Kind) - {Kind.PART}
 
 
 def test_a_safety_rule_goes_off_only_by_its_switch(user):

@@ -11,12 +11,13 @@ from engine.report.advice_words import (
     decision_in_words,
     dose_table,
     headline,
+    second_stage_tables,
     standing_in_words,
     subgroup_table,
 )
+from engine.study.declared import Kind
 from engine.study.indicators import when_in_words
 from engine.study.model import Study
-from engine.study.settings import Kind
 from ui.conduct.adviser import Adviser
 from ui.conduct.beliefs import Beliefs
 from ui.conduct.decision_card import DecisionCard
@@ -69,7 +70,11 @@ class AdvicePanel(QWidget):
             ResultTable("The doses", most_rows=64, narrowest=56),
         )
         self.beliefs, self.decision = Beliefs(), DecisionCard(document, adviser)
-        self._details = holder(column(self.subgroups, self.doses, self.beliefs))
+        self.arms, self.boundaries = (
+            ResultTable(name, most_rows=64, narrowest=56) for name in ("The arms", "Boundaries")
+        )
+        tables = self.arms, self.boundaries, self.subgroups, self.doses
+        self._details = holder(column(*tables, self.beliefs))
         advice = column(
             self.alerts,
             self.headline,
@@ -139,6 +144,11 @@ class AdvicePanel(QWidget):
         self.subgroups.setVisible(bool(subgroups := subgroup_table(grid, advice)))
         if subgroups:
             self.subgroups.show_table(subgroups, "Advice by subgroup")
+        later = list(second_stage_tables(consulted).items())
+        for at, view in enumerate((self.arms, self.boundaries)):
+            view.setVisible(bool(later))
+            if later:
+                view.show_table(later[at][1], later[at][0])
         self.beliefs.draw(consulted)
 
     def _offer_traits(self, study: Study) -> None:

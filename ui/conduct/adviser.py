@@ -15,6 +15,10 @@ from ui.conduct.state import Answerer, design_in_use, question_about
 from ui.state.document import Document
 
 OUTDATED = "This study's file has changed since it was opened here. Open the newer version first."
+_NOT_DRAWN = (
+    "No arm was drawn for this patient, so the row has the lowest. Set it to the arm that your "
+    "randomisation service gave. To have one drawn here, remove the row and choose Draw."
+)
 
 
 class Adviser(QObject):
@@ -54,8 +58,8 @@ class Adviser(QObject):
             else ("Working it out…", "")
         )
 
-    def usual_dose(self, study: Study) -> dict[str, Any]:
-        """For a new row: what is advised, or else the last patient's.
+    def new_row(self, study: Study) -> tuple[dict[str, Any], str]:
+        """Its dose and how it counts, as advised or else as the last patient's, and any caution.
 
         Rows may be added faster than advice comes, so this waits for it.
         """
@@ -65,10 +69,25 @@ class Adviser(QObject):
             with suppress(InputError):
                 patients = recorded_patients(study)
                 consulted = consult(study, patients, design_in_use(study), self.next_patient)
-        if consulted and consulted.step.dose >= 0:
-            return grid.as_recorded(consulted.step.dose)
+        if consulted is None:
+            return self._as_the_last(study), ""
+        step, looks, backfill = (
+            consulted.step,
+            consulted.situation.looks,
+            consulted.situation.backfill,
+        )
+        if looks:
+            is_given = step.dose >= 0 and not step.is_drawn
+            dose = grid.as_recorded(step.dose if is_given else looks.doses[0])
+            return dose | {"second_stage": True}, _NOT_DRAWN * step.is_drawn
+        if backfill.dose >= 0:
+            return grid.as_recorded(backfill.dose) | {"backfill": True}, ""
+        return grid.as_recorded(step.dose) if step.dose >= 0 else self._as_the_last(study), ""
+
+    def _as_the_last(self, study: Study) -> dict[str, Any]:
+        grid = DoseGrid(study.agents)
         if leading := [each for each in study.trial.patients if not each.backfill]:
             return leading[-1].model_dump(
-                mode="json", include={"dose", "regimen"}, exclude_unset=True
+                mode="json", include={"dose", "regimen", "second_stage"}, exclude_unset=True
             )
         return grid.as_recorded(grid.index(study.start) if study.start else 0)

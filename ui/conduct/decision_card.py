@@ -11,7 +11,14 @@ from engine.conduct.alerts import ALERT_NAMES
 from engine.conduct.table import as_of_day
 from engine.files.disk import NOT_PUBLIC, write_atomically
 from ui.conduct.adviser import Adviser
-from ui.editing.decisions import WORDS, Choice, objections, overrules, usual_size, with_decision
+from ui.editing.decisions import (
+    Choice,
+    choices_in,
+    objections,
+    overrules,
+    usual_size,
+    with_decision,
+)
 from ui.protocol.files import document_file, dose_meeting_pages
 from ui.protocol.printing import print_report
 from ui.state.document import Document
@@ -22,6 +29,8 @@ from ui.widgets.theme import GAP, SMALL
 
 _MOST_PATIENTS = 12
 _FITS_THE_LIST = 29
+_SAVE_FIRST = "Save the study first. Each allocation is written to its file as it is drawn."
+_ENTER_FIRST = "Add the patient who has been allocated, before the next arm is drawn."
 
 
 class DecisionCard(QFrame):
@@ -71,20 +80,17 @@ class DecisionCard(QFrame):
         self.messages.say()
         if consulted is None:
             return
-        rule, advised = consulted.course.rule, Choice.of(consulted.step)
-        self._choices = [
-            *(Choice("treat", dose) for dose in range(rule.doses) if rule.usable[dose]),
-            Choice("wait"),
-            Choice("stop"),
-        ]
+        self._choices, advised = choices_in(consulted), Choice.of(consulted, consulted.step)
         if consulted.step.is_team_stop:
-            self._choices = [advised := Choice("resume")]
+            advised = Choice("resume")
+        elif consulted.step.decided and consulted.step.is_after_escalation:
+            advised = Choice("allocate")
         kinds, wanted = (
             [(each.action, each.dose) for each in self._choices],
             (advised.action, advised.dose),
         )
         self.choice.offer(
-            [WORDS.get(each.action) or rule.label(each.dose) for each in self._choices],
+            [each.in_words(consulted) for each in self._choices],
             kinds.index(wanted) if wanted in kinds else -1,
         )
         self._offer_sizes()
@@ -93,6 +99,9 @@ class DecisionCard(QFrame):
         at, consulted = self.choice.currentIndex(), self._offered_for
         is_dose = at >= 0 and self._choices[at].action == "treat"
         self.patients.setVisible(is_dose)
+        self.record.setText(
+            "Draw" if at >= 0 and self._choices[at].action == "allocate" else "Record"
+        )
         self.in_full.setText(self.choice.currentText())
         self.in_full.setVisible(len(self.in_full.text()) > _FITS_THE_LIST)
         if is_dose and consulted:
@@ -110,7 +119,8 @@ class DecisionCard(QFrame):
         if (consulted := self._current()) is None:
             return
         if (at := self.choice.currentIndex()) < 0:
-            self.messages.say(["Choose a dose."])
+            is_allocated = consulted.step.is_after_escalation
+            self.messages.say([_ENTER_FIRST if is_allocated else "Choose a dose."])
             return
         choice, note = self._choices[at], self.note.text().strip()
         if choice.action == "treat":
@@ -118,10 +128,15 @@ class DecisionCard(QFrame):
         if not note and (need := _need_of_a_note(consulted, choice)):
             self.messages.say([f"{need} Say why in the note."])
             self.note.setFocus()
+        elif choice.action == "allocate" and self._document.path is None:
+            self.messages.say([_SAVE_FIRST])
         elif self._is_confirmed(consulted, choice) and self._current():
             draft, traits = self._document.draft, self._adviser.next_patient
             self._document.record(with_decision(draft, consulted, choice, note, traits))
             self.note.clear()
+            if choice.action == "allocate":
+                # Or else closing without a save would allow a second draw.
+                self._document.save_wanted.emit()
 
     def _is_confirmed(self, consulted: Consultation, choice: Choice) -> bool:
         if choice.action != "treat" or not overrules(consulted, choice):

@@ -239,7 +239,7 @@ class PatientTable(QWidget):
         self._document.about_to_save.emit()
         if (study := self._document.study) is None:
             return
-        dose, day = self._adviser.usual_dose(study), date.today()
+        (dose, caution), day = self._adviser.new_row(study), date.today()
         is_behind = as_of_day(study) < day
 
         def added(sheet: PatientSheet, draft: Draft) -> Draft:
@@ -250,8 +250,9 @@ class PatientTable(QWidget):
             self._prefilled.update((at, place) for place in range(self.table.model().columnCount()))
             self.table.go_to(at, 0)
             self.table.setFocus()
-            if is_behind:
-                self.messages.say(note="The new patient is dated today, so As of is now today too.")
+            note = "The new patient is dated today, so As of is now today too." * is_behind
+            if note or caution:
+                self.messages.say(cautions=[caution] * bool(caution), note=note)
 
     def _rearrange(self, change: Change) -> None:
         if self._edit(change):

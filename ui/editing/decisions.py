@@ -10,6 +10,7 @@ from engine.common.arrays import NO_DOSE
 from engine.common.wording import counted
 from engine.conduct.advice import Consultation
 from engine.conduct.alerts import Alert
+from engine.conduct.allocation import drawn_arm, entered_at
 from engine.conduct.step import Step
 from engine.conduct.table import as_of_day
 from engine.study.indicators import when_in_words
@@ -18,7 +19,13 @@ from engine.study.record import Action
 from ui.editing.draft import Draft, with_value
 from ui.editing.log import logged
 
-WORDS = {"wait": "Wait", "stop": "Stop the trial", "resume": "Withdraw the stop"}
+_WORDS = {
+    "wait": "Wait",
+    "stop": "Stop the trial",
+    "resume": "Withdraw the stop",
+    "advance": "End escalation",
+    "allocate": "Draw the next patient's arm",
+}
 _ABOUT_THE_COHORT = ("review", "decision_unsafe", "new_dlt")
 
 
@@ -29,15 +36,47 @@ class Choice:
     patients: int = 0
 
     @classmethod
-    def of(cls, step: Step) -> Self:
-        if step.is_idle:
-            return cls("stop" if step.decision.stop[0] else "wait")
-        return cls("treat", step.dose, int(step.decision.cohort_size[0]))
+    def of(cls, consulted: Consultation, step: Step) -> Self:
+        looks, size = consulted.situation.looks, int(step.decision.cohort_size[0])
+        if step.decision.stop[0]:
+            return cls("stop")
+        if not step.is_after_escalation:
+            return cls("wait") if step.is_idle else cls("treat", step.dose, size)
+        if looks is None:
+            return cls("advance")
+        if step.is_idle or step.decided:
+            return cls("wait")
+        return cls("allocate") if looks.rule.is_randomised else cls("advance", step.dose, size)
+
+    def in_words(self, consulted: Consultation) -> str:
+        if self.dose == NO_DOSE:
+            return _WORDS[self.action]
+        label = consulted.course.rule.label(self.dose)
+        if self.action == "advance":
+            return f"Second stage at {label}"
+        return f"Escalation at {label}" if consulted.step.is_after_escalation else label
+
+
+def choices_in(consulted: Consultation) -> list[Choice]:
+    rule, step = consulted.course.rule, consulted.step
+    if step.is_team_stop:
+        return [Choice("resume")]
+    doses = [Choice("treat", dose) for dose in range(rule.doses) if rule.usable[dose]]
+    onward = [Choice("advance")] * bool(rule.second_stage and consulted.course.rows)
+    if step.is_after_escalation:
+        advised = Choice.of(consulted, consulted.own_step)
+        onward = [advised] * (advised.action in ("advance", "allocate"))
+        has_begun = any(each.second_stage for each in consulted.patients) or any(
+            each.action == "allocate" for each in consulted.course.study.trial.log
+        )
+        if has_begun or rule.room_in(consulted.course.trial)[0] <= 0:
+            doses = []
+    return [*doses, *onward, Choice("wait"), Choice("stop")]
 
 
 def usual_size(consulted: Consultation, dose: int) -> int:
     for step in (consulted.step, consulted.own_step):
-        if step.dose == dose:
+        if step.dose == dose and not step.is_after_escalation:
             return int(step.decision.cohort_size[0])
     course = consulted.course
     return int(course.rule.size_at(course.trial, np.array([dose]))[0]) or course.rule.largest_cohort
@@ -45,11 +84,17 @@ def usual_size(consulted: Consultation, dose: int) -> int:
 
 def overrules(consulted: Consultation, choice: Choice) -> bool:
     """It is judged against the design, since the advice may be an earlier decision's."""
-    return choice.action != "resume" and choice != Choice.of(consulted.own_step)
+    own = consulted.own_step
+    is_waiting_anyway = choice.action == "wait" and own.decision.wait[0]
+    return not (
+        choice.action == "resume" or is_waiting_anyway or choice == Choice.of(consulted, own)
+    )
 
 
 def objections(consulted: Consultation, choice: Choice) -> list[Alert]:
     """The alerts that speak against a choice."""
+    if choice.action == "allocate" or (choice.action == "advance" and choice.patients):
+        return [each for each in consulted.advice.alerts if each.code != "stuck"]
     if choice.action != "treat":
         return []
     held, order = consulted.cohort.dose, consulted.course.rule.order
@@ -88,9 +133,14 @@ def with_decision(
     verdict = ", as advised" * (choice.action != "resume")
     if overrules(consulted, choice):
         details["overrules"], verdict = True, ", against the advice"
-    what = WORDS.get(choice.action, "")
+    what, grid = choice.in_words(consulted), course.rule.plan.grid
+    if choice.action == "allocate" and (looks := consulted.situation.looks):
+        dose = drawn_arm(looks.places)
+        size = min(entered_at(grid, consulted.patients, dose) + 1, MAX_PATIENTS)
+        details |= {**grid.as_recorded(dose), "size": size}
+        what, verdict = f"The next patient is allocated to {grid.label(dose)}", ""
     if choice.action == "treat":
-        grid, open_cohort = course.rule.plan.grid, consulted.step if consulted.step.fills else own
+        open_cohort = consulted.step if consulted.step.fills else own
         joins = open_cohort.fills and open_cohort.cohort.dose == choice.dose
         details["size"] = min(choice.patients + open_cohort.cohort.members * joins, MAX_PATIENTS)
         details |= grid.as_recorded(choice.dose)

@@ -6,7 +6,7 @@ from typing import Any
 from engine.common.wording import percent
 from engine.designs.catalogue import registry
 from engine.patients.traits import COVARIATES
-from engine.study.settings import Kind
+from engine.study.declared import Kind
 from ui.editing.designs import names_in
 from ui.editing.draft import ABSENT, Draft, is_number, value_at, with_value
 from ui.editing.outline import Outline
@@ -20,6 +20,7 @@ _RATES = (
     Kind.TRADE_OFF,
     Kind.RATES,
     Kind.RATE_GRID,
+    Kind.RATE_BY_DOSE,
 )
 
 

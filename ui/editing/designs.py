@@ -13,8 +13,9 @@ from engine.study.ladder import Ladder
 from engine.study.model import Study
 from ui.editing.covariates import with_covariate_added, without_covariate
 from ui.editing.doses import with_usual_start
-from ui.editing.draft import Draft, unused_name, value_at, with_value
+from ui.editing.draft import ABSENT, Draft, unused_name, value_at, with_fewer_trials, with_value
 from ui.editing.outline import Outline
+from ui.editing.whole_trial import inherited
 
 _NEW_SIZE = 30
 _NEW_DRUG = {"name": "", "unit": "mg", "doses": [10, 20, 40, 60, 80]}
@@ -27,6 +28,7 @@ def new_draft() -> Draft:
         "target": 0.25,
         "max_patients": _NEW_SIZE,
         "cohort_size": 3,
+        "simulation": {"exact": "where_quick"},
     }
     return draft | {"designs": _suggested_entries(draft)}
 
@@ -44,6 +46,7 @@ def with_drugs(draft: Draft, count: int) -> Draft:
             "doses": new["doses"]
         }
     kept = {key: value for key, value in draft.items() if key not in ("start", "scenarios")}
+    kept = with_value(kept, ("timing", "non_evaluable"), ABSENT)
     draft = with_usual_start(kept | {"agents": [first, _NEW_PAIR[1]][:count]})
     return draft | {"designs": _suggested_entries(draft)}
 
@@ -78,6 +81,7 @@ def usual_path_for(draft: Draft, start: Any = None) -> list[Any]:
 def entry_for(draft: Draft, method: str) -> dict[str, Any]:
     about, switches = registry.method(method).about, registry.method(method).Settings.later_switches
     entry = {"method": method, **dict.fromkeys(switches, True), **about.suggested_settings}
+    entry |= inherited(draft, method)
     if about.drugs < len(draft["agents"]):
         name = unused_name(f"{about.title} on a path", names_in(draft))
         entry |= {"name": name, "path": usual_path_for(draft)}
@@ -125,13 +129,8 @@ def following(before: Draft, answered: Draft) -> Draft:
 def with_answer(draft: Draft, key: str, value: Any) -> Draft:
     answered = with_value(draft, ("questions", key), value)
     if key == "response_matters" and value:
-        answered = _with_fewer_trials(answered)
+        answered = with_fewer_trials(answered)
     return following(draft, answered)
-
-
-def _with_fewer_trials(draft: Draft) -> Draft:
-    """For designs that are slow to simulate, unless the user has chosen a number."""
-    return draft | {"simulation": {"trials": 1000} | draft.get("simulation", {})}
 
 
 def with_subgroups(draft: Draft, are_wanted: bool) -> Draft:
@@ -141,7 +140,7 @@ def with_subgroups(draft: Draft, are_wanted: bool) -> Draft:
         answered = with_covariate_added(draft)
         if draft.get("max_patients") == _NEW_SIZE:
             answered["max_patients"] = 2 * _NEW_SIZE
-        answered = _with_fewer_trials(answered)
+        answered = with_fewer_trials(answered)
     while not are_wanted and answered.get("covariates"):
         answered = without_covariate(answered, 0)
     return following(draft, answered)

@@ -50,3 +50,8 @@ def unused_name(wanted: str, taken: list[Any]) -> str:
         copy += 1
         name = f"{wanted} ({copy})"
     return name
+
+
+def with_fewer_trials(draft: Draft, trials: int = 1000) -> Draft:
+    """For designs that are slow to simulate, unless the user has chosen a number."""
+    return draft | {"simulation": {"trials": trials} | draft.get("simulation", {})}

@@ -6,13 +6,14 @@ from itertools import product, starmap, zip_longest
 from typing import Any
 
 from engine.designs.catalogue import registry
-from engine.study.settings import Kind
+from engine.study.declared import Kind
 from ui.editing.draft import Draft, is_number
 from ui.editing.typed import tidy_rate
 
 Changes = dict[str, Callable[[Any], Any]]
 Fill = Callable[[Any, Any], Any]
 """The value at a new level, from those below and above it. Either may be `None`."""
+_LEVELS_OF_PARTS = ("from_level", "highest_level")
 
 
 def _changed(data: dict[str, Any], changes: Changes) -> dict[str, Any]:
@@ -72,6 +73,9 @@ class Relevelling:
             Kind.CURVES: lambda curves: [self.curve(each) for each in curves],
             Kind.GUESSES: lambda guesses: self.curve(guesses, lambda *_: None),
             Kind.LEVEL: self.level,
+            Kind.NUMBER_BY_DOSE: lambda sizes: self.curve(sizes, _nearest),
+            Kind.RATE_BY_DOSE: lambda limits: self.curve(limits, _nearest)[:-1],
+            Kind.PART: lambda part: _changed(part, dict.fromkeys(_LEVELS_OF_PARTS, self.level)),
             Kind.LEVELS: lambda levels: [self.level(each) for each in levels],
         }
         changes = _by_kind(entry, follow)

@@ -13,6 +13,7 @@ from engine.files.lists.doses import is_dose, one_dose, read_dose
 from engine.files.lists.roles import Needs
 from engine.files.lists.values import read_value
 from engine.patients.traits import Form
+from engine.report.advice_words import counts_as
 from engine.study.ladder import record_key
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study
@@ -24,7 +25,12 @@ Cells = Collection[tuple[int, int]]
 _MOVING = ("followup", "standing")
 """These change in the ordinary course of things while an outcome is pending."""
 _OUTCOMES = {None: "Pending", False: "No", True: "Yes"}
-_STANDINGS = {"Cohort": {}, "Backfill": {"backfill": True}, "Not evaluable": {"evaluable": False}}
+_STANDINGS = {
+    "Cohort": {},
+    "Backfill": {"backfill": True},
+    "Second stage": {"second_stage": True},
+    "Not evaluable": {"evaluable": False},
+}
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,10 @@ class PatientSheet:
     def __init__(self, study: Study) -> None:
         self.study = study
         traits, has_two = Needs(study, date.today()).trait_columns, len(study.agents) == 2
+        has_stages = any(each.second_stage for each in study.designs) or any(
+            each.second_stage for each in study.trial.patients
+        )
+        standings = tuple(each for each in _STANDINGS if has_stages or each != "Second stage")
         self.columns = [
             Column("patient", "Patient", ("id",)),
             *(
@@ -66,19 +76,14 @@ class PatientSheet:
             Column("start_date", "First dose", ("start_date",)),
             Column("followup", "Days", ("followup",)),
             Column("dlt_date", "DLT date", ("dlt_date",)),
-            Column("standing", "Counts as", (), tuple(_STANDINGS)),
+            Column("standing", "Counts as", (), standings),
         ]
 
     def text(self, record: Record, column: Column) -> str:
         value = value_at(record, column.path)
         if column.key == "standing":
-            return (
-                "Not evaluable"
-                if not record.get("evaluable", True)
-                else "Backfill"
-                if record.get("backfill")
-                else "Cohort"
-            )
+            flags = (record.get(key, False) for key in ("backfill", "second_stage"))
+            return counts_as(record.get("evaluable", True), *flags)
         if column.form is Form.OUTCOME:
             return _OUTCOMES[value]
         if column.key == "dose" and value is not None:
@@ -92,10 +97,10 @@ class PatientSheet:
     def typed(self, record: Record, column: Column, text: str) -> Record:
         """Raises `InputError` if the text cannot be read."""
         if column.key == "standing":
-            kept = {
-                key: each for key, each in record.items() if key not in ("backfill", "evaluable")
-            }
-            return kept | _STANDINGS[cells.read_choice(text or "Cohort", column.choices)]
+            standing = _STANDINGS[cells.read_choice(text or "Cohort", column.choices)]
+            # A patient who is replaced has still used their allocation.
+            gone = ("backfill", "evaluable", *["second_stage"] * ("evaluable" not in standing))
+            return {key: each for key, each in record.items() if key not in gone} | standing
         if column.key == "dose":
             return self._with_dose(record, int(column.path[1]), text)
         if column.key != "dlt" and cells.is_blank(text) and text not in column.choices:

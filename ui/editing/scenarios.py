@@ -18,10 +18,16 @@ from ui.editing.draft import Draft, is_number, unused_name, with_value
 from ui.editing.outline import Outline
 from ui.editing.pasting import Block, rates_of
 from ui.editing.typed import read_percent
+from ui.editing.whole_trial import needs_response
 
 
 def uses_response(draft: Draft) -> bool:
     return any_uses_response(design["method"] for design in draft["designs"])
+
+
+def has_responses(draft: Draft) -> bool:
+    """Whether its scenarios need response rates, for a design or for a part of its trial."""
+    return uses_response(draft) or needs_response(draft)
 
 
 def shown_scenarios(draft: Draft) -> list[dict[str, Any]]:
@@ -35,7 +41,13 @@ def shown_scenarios(draft: Draft) -> list[dict[str, Any]]:
         covariates = tuple(map(Covariate.model_validate, draft.get("covariates", ())))
     except ValidationError:
         return []
-    generated = generated_scenarios(grid, outline.target, covariates, uses_response(draft))
+    generated = generated_scenarios(
+        grid,
+        outline.target,
+        covariates,
+        uses_response(draft),
+        response_beside_mtd=needs_response(draft),
+    )
     return [each.model_dump(mode="json", exclude_unset=True) for each in generated]
 
 
@@ -73,9 +85,12 @@ def judge_of(draft: Draft) -> Callable[[dict[str, Any]], list[int]]:
 
 def with_responses(draft: Draft) -> Draft:
     """The user's own scenarios get a response curve to start from, if a design needs one."""
-    if not (draft.get("scenarios") and uses_response(draft)):
+    if not (draft.get("scenarios") and has_responses(draft)):
         return draft
-    rising = [each["efficacy"] for each in shown_scenarios(draft | {"scenarios": []})[:1]]
+    generated = shown_scenarios(draft | {"scenarios": []})
+    # The curve with the most different rates is one that rises with dose.
+    curves = (each["efficacy"] for each in generated)
+    rising = sorted(curves, key=lambda rates: -len(np.unique(rates)))[:1]
     filled = [
         each | {"efficacy": each.get("efficacy") or rising[0]}
         for each in draft["scenarios"]

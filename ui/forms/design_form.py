@@ -6,8 +6,10 @@ from typing import Any
 from PySide6.QtWidgets import QWidget
 
 from engine.designs.catalogue import registry
+from engine.designs.catalogue.building import keys_taken
 from engine.designs.catalogue.description import description_of
-from engine.study.settings import Kind, Setting
+from engine.study.declared import Kind, Setting
+from engine.study.whole_trial import WHOLE_TRIAL_KEYS
 from ui.editing import typed
 from ui.editing.designs import built_alone, names_in
 from ui.editing.typed_levels import levels_format
@@ -20,6 +22,7 @@ from ui.forms.editors import (
     GroupEditor,
     LevelEditor,
     PairEditor,
+    SharedBinding,
     SwitchedEditor,
     TextEditor,
 )
@@ -56,6 +59,9 @@ EDITORS: dict[Kind, Callable[[Binding, Setting], Editor]] = {
     Kind.CURVE: lambda binding, _: CurveEditor(binding),
     Kind.CURVES: lambda binding, _: CurvesEditor(binding),
     Kind.GROUP: lambda binding, setting: GroupEditor(binding, setting.choices, typed.NUMBER),
+    Kind.RATE_GROUP: lambda binding, setting: GroupEditor(binding, setting.choices, typed.PERCENT),
+    Kind.NUMBER_BY_DOSE: _number(typed.NUMBERS),
+    Kind.RATE_BY_DOSE: _number(typed.RATES),
     Kind.CLOSED_LEVELS: lambda binding, _: ClosedLevelsEditor(binding),
     Kind.RATES: _number(typed.RATES),
     Kind.NUMBER_PAIR: lambda binding, _: PairEditor(binding, typed.NUMBER, "and"),
@@ -83,7 +89,12 @@ class DesignForm(QWidget):
         about = self._method.about
         declared = self._method.Settings.declared()
         unused = {*self._method.ignores, *["path"] * (about.drugs == drugs)}
-        self._settings = {key: each for key, each in declared.items() if key not in unused}
+        unused |= {*WHOLE_TRIAL_KEYS} - {*keys_taken(method, drugs)}
+        self._settings = {
+            key: each
+            for key, each in declared.items()
+            if key not in unused and each.kind is not Kind.PART
+        }
         self._defaults = self._method.Settings.defaults()
         self.fields: dict[str, Field] = {}
         name = TextEditor(
@@ -115,7 +126,8 @@ class DesignForm(QWidget):
 
     def _field(self, key: str) -> Field:
         setting = self._settings[key]
-        binding = Binding(self._document, (*self._path, key), setting.label, self._defaults[key])
+        parts = self._document, (*self._path, key), setting.label, self._defaults[key]
+        binding = SharedBinding(*parts, [self._position]) if key == "titration" else Binding(*parts)
         self.fields[key] = Field(EDITORS[setting.kind](binding, setting), setting.help)
         return self.fields[key]
 

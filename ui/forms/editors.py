@@ -1,6 +1,6 @@
 """Editors of one value each. None is a spin box: those turn 2,5 into 25, and clamp silently."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,8 +19,10 @@ from engine.common.problems import KeyPath, Problem
 from engine.study.ladder import Ladder
 from ui.editing.draft import ABSENT, is_number, value_at
 from ui.editing.outline import DoseAxis, Outline
+from ui.editing.scenarios import with_responses
 from ui.editing.typed import PERCENT, Format, show_percent
 from ui.editing.typed_levels import pairs_format
+from ui.editing.whole_trial import with_shared
 from ui.state.document import Document
 from ui.widgets.basic import STRETCH, Picker, column, label, row
 from ui.widgets.theme import SMALL
@@ -61,6 +63,17 @@ class Binding:
         self.document.end_gesture()
         self.set(ABSENT if value == self.default else value)
         self.document.end_gesture()
+
+
+@dataclass(frozen=True)
+class SharedBinding(Binding):
+    """A key of a whole trial. It shows one design's value, and sets that of several."""
+
+    among: Sequence[int] | None = None
+
+    def set(self, value: Any) -> None:
+        draft = with_shared(self.document.draft, self.path[2:], value, self.among)
+        self.document.edit(with_responses(draft), self.label, self.path)
 
 
 class Editor(QWidget):
@@ -296,6 +309,23 @@ class ChoiceEditor(Editor):
         self.picker.offer(list(self._choices.values()), keys.index(value) if value in keys else -1)
 
 
+class PickedAnswer(ChoiceEditor):
+    """A question with too many answers to have them all in view."""
+
+    def __init__(
+        self, binding: Binding, answers: Mapping[Any, str], on_answer: Callable[[Any], None]
+    ) -> None:
+        super().__init__(binding, answers)
+        self._on_answer = on_answer
+        self.picker.setMinimumContentsLength(30)
+
+    def _choose(self, position: int) -> None:
+        self._on_answer(list(self._choices)[position])
+
+    def refresh(self, usual: Any = None) -> None:
+        self.picker.offer(list(self._choices.values()), list(self._choices).index(usual))
+
+
 class LevelEditor(ChoiceEditor):
     """Picks a dose, or else the one that `unset` describes."""
 
@@ -311,7 +341,8 @@ class LevelEditor(ChoiceEditor):
             labels = dict(enumerate(self.binding.levels.labels, start=1))
         usual = tuple(usual) if isinstance(usual, list) else usual
         known = f" ({labels[usual]})" if self.binding.value is None and usual in labels else ""
-        self._choices = {None: self._unset + known, **labels}
+        unset = {None: self._unset + known} if self.binding.default is None else {}
+        self._choices = {**unset, **labels}
         super().refresh()
 
 

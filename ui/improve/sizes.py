@@ -2,15 +2,16 @@
 
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, percent
-from engine.improve.sizes import SizeCurve, SizeCurves, SizePoint, size_curves
+from engine.improve.sizes import SizeCurve, SizeCurves, SizePoint, second_stage_curves, size_curves
 from engine.results.comparison import figure
 from engine.study.model import Study
+from ui.editing.whole_trial import stated
 from ui.improve.search import PercentBox, Search, Searcher, SearchView
 from ui.plots.result_table import ResultTable
 from ui.plots.xy import Trace, Xy, XyPlot
 from ui.state.document import Document
 from ui.state.live import LiveResults
-from ui.widgets.basic import label, row
+from ui.widgets.basic import Picker, label, row
 
 
 class SizesView(SearchView[SizeCurves]):
@@ -22,6 +23,9 @@ class SizesView(SearchView[SizeCurves]):
         self.cap.setPlaceholderText("any")
         for box in (self.goal, self.cap):
             box.textEdited.connect(self.refresh)
+        self.part = Picker("The part whose size is varied", 16)
+        self.part.offer(["Vary escalation", "Vary the second stage"], 0)
+        self.part.activated.connect(self._forget)
         self.verdict = label(role="lead")
         self.accuracy, self.overdosing = (
             XyPlot("Accuracy against size"),
@@ -33,6 +37,7 @@ class SizesView(SearchView[SizeCurves]):
             "Each design is simulated at ten sizes, up to about twice yours, and then at more near "
             "your goal.",
             [
+                self.part,
                 *self.goal.between("I want the right dose in", "% of trials,"),
                 *self.cap.between("with at most", "% of patients above the MTD."),
             ],
@@ -41,7 +46,21 @@ class SizesView(SearchView[SizeCurves]):
             self.table,
         )
 
+    def _forget(self) -> None:
+        self.answer = None
+        if self.is_running:
+            self._searcher.stop()
+        self.refresh()
+
+    def refresh(self) -> None:
+        has_stages = stated(self.document.draft, "second_stage") is not None
+        self.part.setVisible(has_stages)
+        self.part.setCurrentIndex(self.part.currentIndex() * has_stages)
+        super().refresh()
+
     def search(self, study: Study) -> Search:
+        if self.part.currentIndex() == 1:
+            return lambda simulate, _: second_stage_curves(study, simulate)
         goal, cap = self.goal.share, self.cap.share
         return lambda simulate, _: size_curves(study, simulate, goal, cap)
 
@@ -57,7 +76,12 @@ class SizesView(SearchView[SizeCurves]):
         order = sorted(
             range(len(answer.curves)), key=lambda at: reached[at].size if at in reached else 1e9
         )
-        verdicts = [_verdict(answer.curves[at], reached.get(at)) for at in order]
+        is_later = answer.of_second_stage
+        verdicts = [
+            _verdict(answer.curves[at], reached.get(at), is_later)
+            for at in order
+            if answer.curves[at].points or not is_later
+        ]
         self.verdict.setText(
             ""
             if is_unread
@@ -66,7 +90,12 @@ class SizesView(SearchView[SizeCurves]):
             else "No design reaches that goal at any size that was tried."
         )
         for plot, key, title, limit in (
-            (self.accuracy, "accuracy", "Selects the right dose", goal),
+            (
+                self.accuracy,
+                "accuracy",
+                "Ends on the best dose" if is_later else "Selects the right dose",
+                goal,
+            ),
             (self.overdosing, "overdosing", "Treated above the MTD", cap),
         ):
             traces = [
@@ -83,7 +112,7 @@ class SizesView(SearchView[SizeCurves]):
             plot.draw(
                 Xy(
                     title,
-                    "Most patients",
+                    _size_in_words(answer),
                     tuple(traces),
                     y_limit=(f"Goal {percent(limit)}", limit) if limit else None,
                     labels=labels,
@@ -91,14 +120,19 @@ class SizesView(SearchView[SizeCurves]):
             )
         self.table.show_table(
             _table(answer),
-            f"{answer.scope}, with {counted(answer.trials, 'trial')} in each: trials that select "
-            "the right dose.",
+            f"{answer.scope}, with {counted(answer.trials, 'trial')} in each: trials that "
+            + ("end on the best dose." if is_later else "select the right dose."),
         )
 
 
-def _verdict(curve: SizeCurve, reached: SizePoint | None) -> str:
+def _size_in_words(answer: SizeCurves) -> str:
+    return "Second stage, each dose" if answer.of_second_stage else "Most patients"
+
+
+def _verdict(curve: SizeCurve, reached: SizePoint | None, is_later: bool) -> str:
     if reached is not None:
-        size = "about " * curve.is_fixed + counted(round(reached.size), "patient")
+        size = counted(round(reached.size), "patient")
+        size = f"{size} at each dose" if is_later else "about " * curve.is_fixed + size
         fewer = [
             f" ({each.size:.0f} are too few)" for each in curve.points if each.size < reached.size
         ]
@@ -108,7 +142,11 @@ def _verdict(curve: SizeCurve, reached: SizePoint | None) -> str:
 
 
 def _table(answer: SizeCurves) -> Table:
-    curves = [(at, each) for at, each in enumerate(answer.curves) if not each.is_fixed]
+    curves = [
+        (at, each)
+        for at, each in enumerate(answer.curves)
+        if not each.is_fixed or (answer.of_second_stage and each.points)
+    ]
     found = [
         {point.size: figure(point.accuracy, is_share=True) for point in each.points}
         for _, each in curves
@@ -118,5 +156,5 @@ def _table(answer: SizeCurves) -> Table:
         for size in sorted(set().union(*found))
     ]
     return Table(
-        [Cell("Most patients"), *(Cell(each.name, design=at) for at, each in curves)], rows
+        [Cell(_size_in_words(answer)), *(Cell(each.name, design=at) for at, each in curves)], rows
     )

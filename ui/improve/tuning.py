@@ -8,8 +8,8 @@ from engine.common.wording import percent
 from engine.designs.catalogue import registry
 from engine.improve.tuning import Candidate, Tuning, tune
 from engine.results.comparison import figure
+from engine.study.declared import Kind
 from engine.study.model import Study
-from engine.study.settings import Kind
 from ui.editing.designs import names_in
 from ui.editing.draft import with_value
 from ui.editing.outline import Outline

@@ -4,7 +4,13 @@ from PySide6.QtCore import Qt, Signal
 
 from engine.common.tables import Cell, Table
 from engine.conduct.table import as_of_day
-from engine.report.advice_words import decision_in_words, dose_table, headline, standing_in_words
+from engine.report.advice_words import (
+    decision_in_words,
+    dose_table,
+    headline,
+    second_stage_tables,
+    standing_in_words,
+)
 from ui.conduct.adviser import Adviser
 from ui.conduct.beliefs import draw_estimates
 from ui.meeting.what_if import ZOOM
@@ -85,6 +91,10 @@ class TrialMeeting(View):
         self.reason.setText(advice.reason)
         self.patients.draw(Stays.of(consulted))
         draw_estimates(self.curves, self.surface, consulted)
+        if later := second_stage_tables(consulted):
+            caption, arms = next(iter(later.items()))
+            self.doses.show_table(arms, caption)
+            return
         self.doses.show_table(
             _sideways(dose_table(grid, advice, _MOST_DOSES)),
             f"{advice.design}, as of {as_of_day(consulted.course.study)}. Known outcomes only.",

@@ -11,8 +11,9 @@ from engine.common.problems import InputError
 from engine.common.tables import Table
 from engine.common.wording import counted, percent
 from engine.designs.catalogue.parsing import parse_study
-from engine.results.comparison import MEASURES, Comparison
+from engine.results.comparison import MEASURES, WHOLE_MEASURES
 from engine.results.pins import Contrast, pin_of
+from engine.results.whole_trial import WholeTrial
 from engine.simulation.snapshot import Snapshot
 from engine.study import limits
 from engine.study.model import Pin
@@ -20,6 +21,7 @@ from ui.editing import scenarios as edits
 from ui.editing.draft import ABSENT, Draft, is_number, unused_name, with_value
 from ui.editing.log import log_of
 from ui.editing.outline import Outline
+from ui.editing.whole_trial import needs_response, stage_size, with_stage_size
 from ui.plots import contents, grid_contents
 from ui.plots.bars import BarPlot
 from ui.plots.curves import Curve, CurvePlot, Curves, rates_of
@@ -61,6 +63,12 @@ class WhatIf(QWidget):
     def value(self) -> float:
         return self.slider.value() / self._steps if self._steps > 1 else self.slider.value()
 
+    def stated_in(self, draft: Draft) -> object:
+        return draft.get(self.key, 3)
+
+    def edited(self, draft: Draft, value: float) -> Draft:
+        return draft | {self.key: value}
+
     def say(self, value: float) -> None:
         self._text.setText(f"{self.name}: {percent(value) if self._steps > 1 else value}")
 
@@ -78,6 +86,14 @@ class WhatIf(QWidget):
             self.say(value)
 
 
+class StageSize(WhatIf):
+    def stated_in(self, draft: Draft) -> object:
+        return stage_size(draft)
+
+    def edited(self, draft: Draft, value: float) -> Draft:
+        return with_stage_size(draft, int(value))
+
+
 class MeetingView(ResultsView):
     left = Signal()
     manual_place = "meeting.md"
@@ -88,10 +104,11 @@ class MeetingView(ResultsView):
         self._held: Callable[[], None] | None = None
         self._hold = QTimer(self, singleShot=True, interval=_LONGEST_HOLD_MS)
         self._hold.timeout.connect(self._release)
-        self.patients, self.target, self.cohort = self.sliders = (
+        self.patients, self.target, self.cohort, self.stage = self.sliders = (
             WhatIf("Most patients", "max_patients", 6, 72),
             WhatIf("Target DLT rate", "target", 10, 45, 100),
             WhatIf("Cohort size", "cohort_size", 1, 6),
+            StageSize("Second stage, each dose", "second_stage", 5, 50),
         )
         for each in self.sliders:
             each.slider.valueChanged.connect(partial(self._slide, each))
@@ -171,9 +188,9 @@ class MeetingView(ResultsView):
 
     def _set(self, control: WhatIf, value: float) -> None:
         entries = len(log_of(self.document.draft))
-        self.document.set((control.key,), value, control.name)
+        self.document.edit(control.edited(self.document.draft, value), control.name, (control.key,))
         was_agreed = len(log_of(self.document.draft)) > entries
-        if was_agreed or self.document.value((control.key,)) != value:
+        if was_agreed or control.stated_in(self.document.draft) != value:
             # A question took the mouse, so the slider never heard of its release.
             self._held = None
             control.slider.setSliderDown(False)
@@ -199,8 +216,9 @@ class MeetingView(ResultsView):
         draft, outline = self.document.draft, Outline(self.document.draft)
         for each in self.sliders if self._held is None else ():
             each.show_value(
-                draft.get(each.key, 3), 99 if each is self.target else limits.MAX_PATIENTS
+                each.stated_in(draft), 99 if each is self.target else limits.MAX_PATIENTS
             )
+        self.stage.setVisible(stage_size(draft) is not None)
         self.messages.say([each.message for each in self.document.problems])
         names, chosen = [each["name"] for each in draft.get("pins", ())], self.pins.currentIndex()
         is_same = self.pins.count() == len(names) + 1
@@ -220,7 +238,14 @@ class MeetingView(ResultsView):
                 for each in scenario.get("subgroups", ())
                 if each.get("toxicity")
             )
-            curves = Curve("", Role.EDITED, rates_of(scenario["toxicity"])), *others
+            responses = (
+                [scenario["efficacy"]] if needs_response(draft) and scenario.get("efficacy") else []
+            )
+            curves = (
+                Curve("DLT" * bool(responses), Role.EDITED, rates_of(scenario["toxicity"])),
+                *(Curve("Response", Role.TRUTH, rates_of(each)) for each in responses),
+                *others,
+            )
             self.curves.draw(
                 Curves(
                     "True DLT rate: drag a point",
@@ -243,10 +268,12 @@ class MeetingView(ResultsView):
         return Pin.model_validate(self.document.draft["pins"][at]) if at >= 0 else None
 
     def draw(self, snapshot: Snapshot) -> None:
-        comparison, scenario, pin = Comparison(snapshot), self.live.scenario, self._pinned
+        trial, scenario, pin = WholeTrial(snapshot), self.live.scenario, self._pinned
+        comparison, sentences = trial.both_stages, trial.sentences()
+        measures = WHOLE_MEASURES if trial.staged else _SHOWN
         # The last sentence stays until the next is ready, or the whole view would jump.
-        self.answer.setText(next(iter(comparison.sentences()), self.answer.text() or "Simulating…"))
-        self.answer.setEnabled(bool(comparison.sentences()))
+        self.answer.setText(next(iter(sentences), self.answer.text() or "Simulating…"))
+        self.answer.setEnabled(bool(sentences))
         if len(snapshot.grid.shape) == 2:
             self.truth_map.draw(grid_contents.true_toxicity(snapshot, scenario))
             self.selection_map.draw(grid_contents.by_design(snapshot, scenario, "selection"))
@@ -254,14 +281,14 @@ class MeetingView(ResultsView):
             self.selection.draw(contents.selection_bars(snapshot, scenario))
         comparison.averaged = comparison.averaged if self.scope.currentIndex() else [scenario]
         if pin is None:
-            whole = comparison.overview(_SHOWN)
+            whole = comparison.overview(measures)
             table, caption = (
                 Table(whole.headings, whole.rows[: len(snapshot.designs)]),
-                "± is the Monte Carlo standard error.",
+                comparison.error_note(),
             )
         else:
             table, caption = (
-                Contrast(pin, snapshot).table(comparison.averaged, _SHOWN),
+                Contrast(pin, snapshot).table(comparison.averaged, measures),
                 "Pinned → now, then the difference ± its paired error.",
             )
         self.table.show_table(table, f"{comparison.scope()}. {caption}")
@@ -285,6 +312,8 @@ class MeetingView(ResultsView):
             f"{counted(study.max_patients, 'patient')}, {percent(study.target)}, cohorts of "
             f"{study.cohort_size}"
         )
+        if (size := stage_size(draft)) is not None:
+            name += f", then {size} a dose"
         pins = [
             *pins,
             pin_of(snapshot, unused_name(name, [each["name"] for each in pins])).model_dump(

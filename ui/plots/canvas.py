@@ -99,9 +99,9 @@ class Canvas(pg.GraphicsWidget):
         )
         self.shape([(each.real, each.imag) for each in corners], colour, 4)
 
-    def paragraph(self, words: str, box: QRectF, colour: str) -> None:
+    def paragraph(self, words: str, box: QRectF, colour: str, is_bold: bool = False) -> None:
         def stroke(painter: QPainter, to_pixels: QTransform) -> None:
-            painter.setFont(theme.font(12))
+            painter.setFont(theme.font(12, is_bold=is_bold))
             painter.setPen(QColor(colour))
             painter.drawText(
                 to_pixels.mapRect(box),

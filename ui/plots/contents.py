@@ -4,8 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from engine.common.arrays import Floats
 from engine.common.wording import percent
+from engine.patients.traits import RESPONSE
 from engine.results.subgroup_tables import groups_of
+from engine.results.whole_trial import WholeTrial
 from engine.simulation.measures import Result
 from engine.simulation.snapshot import Snapshot
 from engine.study.model import Covariate
@@ -43,7 +46,7 @@ def toxicity_curves(snapshot: Snapshot, scenario: int) -> Curves:
         DoseAxis.all_of(snapshot.grid)[0],
         snapshot.study.target,
     )
-    if any(rule.uses_response for rule in snapshot.rules):
+    if any(RESPONSE in rule.reads for rule in snapshot.rules):
         curves = true_curves(truth, "toxicity", word="DLT") + true_curves(
             truth, "efficacy", Role.RESPONSE, "Response"
         )
@@ -66,6 +69,7 @@ def _right_doses(
     """Where designs aim at different things, each aim is named."""
     words: dict[int, dict[str, None]] = {}
     is_mixed = len({rule.uses_response for rule in snapshot.rules}) > 1
+    is_mixed |= any(rule.second_stage for rule in snapshot.rules)
     for design, rule in enumerate(snapshot.rules):
         verdicts = snapshot.verdicts_by_curve(scenario, design)
         right = [
@@ -79,8 +83,29 @@ def _right_doses(
     return tuple((dose, ", ".join(each)) for dose, each in sorted(words.items()))
 
 
+def _final_bars(snapshot: Snapshot, scenario: int) -> Bars:
+    """A design with no second stage ends on the dose that escalation selects."""
+    axis, series = DoseAxis.all_of(snapshot.grid)[0], []
+    for design, result in results_in(snapshot, scenario):
+        shares = result.measures.further.get("final_selection", result.measures.selection)
+        series.append(BarSeries(result.design, design, (*shares, max(1 - sum(shares), 0))))
+    best = WholeTrial(snapshot).best_doses(scenario) or [snapshot.grid.size]
+    mtds = np.flatnonzero(snapshot.verdicts(scenario).correct).tolist()
+    marked = dict.fromkeys(mtds, "MTD") | dict.fromkeys(best, "Best")
+    return Bars(
+        "Chance of each phase II dose",
+        axis.title,
+        (*axis.ticks, "No go"),
+        tuple(sorted(marked.items())),
+        tuple(series),
+        is_share=True,
+    )
+
+
 def selection_bars(snapshot: Snapshot, scenario: int, subgroup: int | None = None) -> Bars:
     """`subgroup` counts those that have any patients."""
+    if subgroup is None and any(rule.second_stage for rule in snapshot.rules):
+        return _final_bars(snapshot, scenario)
     truth, axis = snapshot.truth(scenario), DoseAxis.all_of(snapshot.grid)[0]
     curves, title, series = (
         np.flatnonzero(truth.shares).tolist(),
@@ -101,6 +126,10 @@ def selection_bars(snapshot: Snapshot, scenario: int, subgroup: int | None = Non
     )
 
 
+def _all_patients(result: Result) -> Floats:
+    return np.add(result.measures.patients, result.measures.further.get("second_stage_patients", 0))
+
+
 def allocation_bars(snapshot: Snapshot, scenario: int) -> Bars:
     axis, curves = (
         DoseAxis.all_of(snapshot.grid)[0],
@@ -110,7 +139,7 @@ def allocation_bars(snapshot: Snapshot, scenario: int) -> Bars:
         each for each in _right_doses(snapshot, scenario, curves) if each[0] < snapshot.grid.size
     )
     series = tuple(
-        BarSeries(result.design, design, tuple(result.measures.patients))
+        BarSeries(result.design, design, tuple(_all_patients(result).tolist()))
         for design, result in results_in(snapshot, scenario)
     )
     return Bars(

@@ -29,7 +29,7 @@ def course(trial: ExampleTrial, size: int, title: str) -> Course:
 
 def timeline(trial: ExampleTrial, size: int, title: str) -> Timeline:
     timing = trial.timing
-    window = max(timing.dlt_window, timing.response_window * trial.uses_response)
+    window = max(timing.dlt_window, timing.response_window * trial.awaits_response)
     today, last_day = trial.beliefs[size].day, max(each.day for each in trial.beliefs)
     return Timeline(
         title,

@@ -1,10 +1,10 @@
 """One trial against the calendar: who was being watched when each decision was taken."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from engine.common.wording import DAYS_A_MONTH
-from engine.simulation.example import ExamplePatient
+from engine.simulation.example import ExamplePatient, Part
 from ui.plots.marks import Mark, Role
 from ui.plots.plot import Legend, Plot
 
@@ -30,24 +30,46 @@ class TimelinePlot(Plot[Timeline]):
         ticks = [(DAYS_A_MONTH * month, str(month)) for month in range(0, int(months) + 1, step)]
         self.set_span(-0.02 * content.last_day, 1.02 * content.last_day, ticks, "Months")
         self.set_dose_rows(content.labels)
-        watched, now = Mark.of(Role.WATCHED, self.theme), Mark.of(Role.TARGET, self.theme)
+        now, parts, shown = Mark.of(Role.TARGET, self.theme), self._marks_of_parts(), set()
         events = {
             name: Mark.of(role, self.theme)
-            for name, role in (("DLT", Role.DLT), ("Response", Role.RESPONDED))
+            for name, role in (
+                ("DLT", Role.DLT),
+                ("Response", Role.RESPONDED),
+                ("Replaced", Role.LEFT_OUT),
+            )
         }
         for number, patient in enumerate(content.patients):
-            height = patient.dose + 0.14 * (number % _LANES - _LANES // 2)
-            end = min(patient.enrolled_on + content.window, content.today)
-            canvas.line([(patient.enrolled_on, height), (end, height)], watched.pen)
-            canvas.symbols([(patient.enrolled_on, height)], watched, 4)
-            for mark, day in zip(
-                events.values(), (patient.dlt_on, patient.response_on), strict=True
-            ):
+            height, mark = (
+                patient.dose + 0.14 * (number % _LANES - _LANES // 2),
+                parts[patient.part],
+            )
+            end = min(patient.replaced_on or patient.enrolled_on + content.window, content.today)
+            canvas.line([(patient.enrolled_on, height), (end, height)], mark.pen)
+            canvas.symbols(
+                [(patient.enrolled_on, height)], mark, 4 if patient.part is Part.COHORT else 7
+            )
+            days = patient.dlt_on, patient.response_on, patient.replaced_on
+            for (name, event), day in zip(events.items(), days, strict=True):
                 if day is not None and day <= content.today + 1e-6:
-                    canvas.symbols([(day, height)], mark, 9, 2)
+                    canvas.symbols([(day, height)], event, 9, 2)
+                    shown.add(name)
         canvas.line([(content.today, -0.5), (content.today, len(content.labels) - 0.5)], now.pen)
+        shown |= {"DLT", *["Response"] * content.shows_response}
+        kinds = {each.part for each in content.patients} - {Part.COHORT}
         return content.title, [
-            ("Watched", watched),
-            *list(events.items())[: 1 + content.shows_response],
+            ("Cohort" if kinds else "Watched", parts[Part.COHORT]),
+            *((each.value, parts[each]) for each in Part if each in kinds),
+            *((name, mark) for name, mark in events.items() if name in shown),
             ("Today", now),
         ]
+
+    def _marks_of_parts(self) -> dict[Part, Mark]:
+        watched, colours = Mark.of(Role.WATCHED, self.theme), self.theme
+        return {
+            Part.COHORT: watched,
+            Part.SINGLE: replace(watched, fill=colours.surface),
+            Part.SENTINEL: replace(watched, symbol="t2", colour=colours.text),
+            Part.BACKFILL: replace(watched, symbol="t", colour=colours.caution),
+            Part.SECOND_STAGE: replace(watched, symbol="d", colour=colours.designs[2]),
+        }

@@ -7,6 +7,7 @@ from PySide6.QtGui import QImage
 from engine.conduct.advice import Consultation
 from engine.report.blocks import Figure, Report, Subject
 from engine.report.flow import flow_of
+from engine.report.schema import mean_backfill, schema_of
 from engine.simulation.snapshot import Snapshot
 from ui.editing.outline import DoseAxis
 from ui.plots import belief_contents, contents, export, grid_contents
@@ -16,6 +17,7 @@ from ui.plots.flow import FlowPlot
 from ui.plots.heatmaps import HeatmapPlot
 from ui.plots.marks import Role
 from ui.plots.plot import Plot
+from ui.plots.schema import SchemaPlot
 from ui.widgets import theme
 
 _MOST_NAMED = 14
@@ -34,6 +36,8 @@ def _scenario_curves(snapshot: Snapshot) -> Curves:
 
 
 def _plot_of(figure: Figure, snapshot: Snapshot, design: int) -> tuple[type[Plot[Any]], Any]:
+    if figure.subject is Subject.SCHEMA:
+        return SchemaPlot, schema_of(snapshot.rules[design], mean_backfill(snapshot, design))
     if figure.subject is Subject.FLOW:
         return FlowPlot, flow_of(snapshot.rules[design])
     if figure.subject is Subject.SCENARIOS:
@@ -65,7 +69,7 @@ def _drawn(
     figure: Figure, kind: type[Plot[Any]], content: Any, dots: float = export.DOTS_A_PIXEL
 ) -> QImage:
     plot = kind(figure.caption, theme.LIGHT)
-    plot.content, plot.print_height = content, _HEIGHT
+    plot.content, plot.print_height = content, _HEIGHT * (figure.subject is not Subject.SCHEMA)
     drawn = export.picture_of(plot, dots)
     plot.close()
     plot.deleteLater()

@@ -1,10 +1,10 @@
 """The results in full: dose by dose in one scenario, and one measure across all scenarios."""
 
-from engine.results.comparison import MEASURES, Comparison
+from engine.results.comparison import MEASURES, WHOLE_MEASURES, Comparison
+from engine.results.whole_trial import BY_DOSE, WholeTrial
 from engine.simulation.snapshot import Snapshot
 from engine.study.limits import MANY_RESULTS
 from ui.plots.result_table import ResultTable
-from ui.results.summary import ERROR_NOTE
 from ui.results.view import ResultsView
 from ui.state.document import Document
 from ui.state.live import LiveResults
@@ -18,20 +18,35 @@ _BY_DOSE = {
 }
 
 
+def _as_a_title(words: str) -> str:
+    return words[0].upper() + words[1:]
+
+
 class ByDose(ResultsView):
     def __init__(self, document: Document, live: LiveResults) -> None:
         super().__init__(document, live)
         self.tables = {key: ResultTable(name, most_rows=66) for key, name in _BY_DOSE.items()}
+        self.whole = {
+            key: ResultTable(_as_a_title(name), most_rows=66) for key, name in BY_DOSE.items()
+        }
         self.endings = ResultTable("Reasons for stopping")
-        self.marked += [*self.tables.values(), self.endings]
-        tables = scrolling(column(*self.tables.values(), self.endings, STRETCH, spacing=GAP + 4))
+        final, *patients = self.whole.values()
+        everything = [final, *self.tables.values(), *patients, self.endings]
+        self.marked += everything
+        tables = scrolling(column(*everything, STRETCH, spacing=GAP + 4))
         self.setLayout(column(self.scenario_row(STRETCH), tables))
 
     def draw(self, snapshot: Snapshot) -> None:
-        comparison, scenario = Comparison(snapshot), self.live.scenario
+        whole, scenario = WholeTrial(snapshot), self.live.scenario
+        comparison, stage = whole.escalation, ", in escalation" * bool(whole.staged)
+        errors, captions = comparison.error_note(), whole.dose_measures()
         for key, table in self.tables.items():
-            table.show_table(comparison.by_dose(scenario, key), f"{_BY_DOSE[key]}. {ERROR_NOTE}")
-        self.endings.show_table(comparison.endings(scenario), "Reasons for stopping")
+            table.show_table(comparison.by_dose(scenario, key), f"{_BY_DOSE[key]}{stage}. {errors}")
+        for key, table in self.whole.items():
+            table.setVisible(key in captions)
+            if key in captions:
+                table.show_table(whole.by_dose(scenario, key), f"{_as_a_title(captions[key])}.")
+        self.endings.show_table(comparison.endings(scenario), f"Reasons for stopping{stage}")
 
 
 class ByScenario(ResultsView):
@@ -49,12 +64,15 @@ class ByScenario(ResultsView):
         self.setLayout(column(top, self.table))
 
     def draw(self, snapshot: Snapshot) -> None:
-        measure = MEASURES[self.measure.currentIndex()]
+        measures = [*WHOLE_MEASURES * any(each.second_stage for each in snapshot.rules), *MEASURES]
+        chosen = self.measure.currentIndex() * (len(measures) == self.measure.count())
+        self.measure.offer([each.heading for each in measures], chosen)
+        measure, comparison = measures[chosen], Comparison(snapshot)
         count = len(snapshot.scenarios)
         size = min(MANY_RESULTS // len(snapshot.designs), 100) if snapshot.is_large else count
         firsts = range(0, count, size)
         part = min(max(self.part.currentIndex(), 0), len(firsts) - 1)
         self.part.offer([f"Scenarios {at + 1} to {min(at + size, count)}" for at in firsts], part)
         self.part.setVisible(len(firsts) > 1)
-        table = Comparison(snapshot).by_scenario(measure, slice(firsts[part], firsts[part] + size))
-        self.table.show_table(table, f"{measure.help} {ERROR_NOTE}")
+        table = comparison.by_scenario(measure, slice(firsts[part], firsts[part] + size))
+        self.table.show_table(table, f"{measure.help} {comparison.error_note()}")

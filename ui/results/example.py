@@ -6,7 +6,7 @@ from typing import Any
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QSlider
 
-from engine.simulation.example import ExampleTrial, example_trial
+from engine.simulation.example import ExampleTrial, Part, example_trial
 from engine.simulation.snapshot import Snapshot
 from ui.plots import belief_contents, example_contents, grid_contents
 from ui.plots.bars import BarPlot
@@ -70,13 +70,14 @@ class Example(ResultsView):
         ]
         for plot in (self.overdose, self.trade_off):
             plot.hide()
+        self._plots = row(*self.marked)
         top = self.scenario_row(
             label("and the design is", "strong", wraps=False), self.design, STRETCH, self.another
         )
         body = column(
             top,
             card(self.event_text, self.account, spacing=2),
-            row(*self.marked),
+            self._plots,
             row(self.play, self.back, self.forward, self.slider),
         )
         body.setStretch(2, 1)
@@ -104,11 +105,13 @@ class Example(ResultsView):
     def draw(self, snapshot: Snapshot) -> None:
         last = len(snapshot.designs) - 1
         learners = [at for at, rule in enumerate(snapshot.rules) if rule.uses_covariates]
+        learners += [at for at, rule in enumerate(snapshot.rules) if rule.backfill]
         design = next(iter(learners), last) if self._chosen is None else min(self._chosen, last)
         self.design.offer(snapshot.designs, design)
         rule = snapshot.rules[design]
+        has_calendar = rule.uses_pending or rule.remembers or rule.acts_on_arrivals
         shown: list[object] = [
-            self.timeline if rule.uses_pending or rule.remembers else self.course,
+            self.timeline if has_calendar else self.course,
             self.curves,
         ]
         shown += [self.inclusion] * bool(rule.uses_covariates and snapshot.study.covariates)
@@ -116,6 +119,9 @@ class Example(ResultsView):
             shown = [self.route_map, self.belief_map]
         for plot in self.marked[:-2]:
             plot.setVisible(plot in shown)
+        for plot, share in ((self.timeline, 2), (self.curves, 1)):
+            # A whole trial has many more patients to tell apart.
+            self._plots.setStretchFactor(plot, share * bool(rule.backfill or rule.second_stage))
         study, scenario = snapshot.study, self.live.scenario
         self._number %= study.simulation.trials
         number = self._number
@@ -193,8 +199,9 @@ class Example(ResultsView):
             f"Patient {size}{f' ({traits})' * bool(traits)} got {trial.grid.label(patient.dose)}"
         )
         if trial.overlaps:
+            part = f" ({patient.part.value.lower()})" * (patient.part is not Part.COHORT)
             return (
-                f"{event} on day {patient.enrolled_on:.0f}. It is now day "
+                f"{event}{part} on day {patient.enrolled_on:.0f}. It is now day "
                 f"{trial.beliefs[size].day:.0f}."
             )
         response = f" and {'no ' * (patient.response_on is None)}response" * trial.uses_response

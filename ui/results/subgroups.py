@@ -2,13 +2,13 @@
 
 from PySide6.QtWidgets import QGridLayout
 
+from engine.results.comparison import ERROR_NOTE
 from engine.results.subgroup_tables import SubgroupTables
 from engine.simulation.snapshot import Snapshot
 from ui.plots import contents
 from ui.plots.bars import BarPlot
 from ui.plots.result_table import ResultTable
 from ui.plots.stages import Stages, StagesPlot
-from ui.results.summary import ERROR_NOTE
 from ui.results.view import ResultsView
 from ui.state.document import Document
 from ui.state.live import LiveResults

@@ -3,7 +3,7 @@
 from PySide6.QtCore import Qt
 
 from engine.common.problems import Problem
-from engine.results.comparison import Comparison
+from engine.results.whole_trial import TABLES, WholeTrial
 from engine.simulation.snapshot import Snapshot
 from ui.editing.designs import names_in
 from ui.plots.result_table import ResultTable
@@ -13,8 +13,6 @@ from ui.state.document import Document
 from ui.state.live import LiveResults, State
 from ui.widgets.basic import STRETCH, column, label, scrolling
 from ui.widgets.messages import Messages, texts_of
-
-ERROR_NOTE = "± is the Monte Carlo standard error."
 
 
 class Summary(ResultsView):
@@ -26,15 +24,19 @@ class Summary(ResultsView):
         self.cautions = Messages(most=8)
         self.table = ResultTable("Comparison of designs")
         self.plots = ScenarioPlots(is_narrow=False)
-        self.marked += [self.table, *self.plots.all]
-        body = column(
+        self.whole = {name: ResultTable(name) for name in TABLES}
+        self.marked += [self.table, *self.whole.values(), *self.plots.all]
+        body = self._body = column(
             column(self.answer, self.safety, spacing=2),
+            *self.whole.values(),
             self.table,
             self.scenario_row(STRETCH),
             self.plots,
             self.cautions,
         )
-        body.setStretch(3, 1)
+        body.setStretchFactor(self.plots, 1)
+        for table in self.whole.values():
+            table.hide()
         self.setLayout(column(scrolling(body)))
 
     def clear(self) -> None:
@@ -42,10 +44,26 @@ class Summary(ResultsView):
         self._say([])
 
     def draw(self, snapshot: Snapshot) -> None:
-        comparison, scenario = Comparison(snapshot), self.live.scenario
-        self._say(comparison.sentences())
-        self.table.show_table(comparison.overview(), f"{comparison.scope()}. {ERROR_NOTE}")
+        whole, scenario = WholeTrial(snapshot), self.live.scenario
+        errors, tables = whole.escalation.error_note(), whole.tables()
+        self._say(whole.sentences())
+        for name, view in self.whole.items():
+            view.setVisible(name in tables)
+            if name in tables:
+                view.show_table(tables[name][1], tables[name][0])
+        self.table.show_table(whole.escalation.overview(), f"{whole.escalation_scope()}. {errors}")
+        self._place_tables(has_stages=bool(whole.staged))
         self.plots.draw(snapshot, scenario)
+
+    def _place_tables(self, *, has_stages: bool) -> None:
+        """Whichever table answers the question comes first, and the others follow the plots."""
+        staged, bought = self.whole.values()
+        first, *rest = (staged, bought, self.table) if has_stages else (self.table, bought, staged)
+        if self._body.indexOf(first) != 1 or self._body.indexOf(rest[0]) != 4:
+            for table in (first, *rest):
+                self._body.removeWidget(table)
+            for place, table in zip((1, 4, 5), (first, *rest), strict=True):
+                self._body.insertWidget(place, table)
 
     def _say(self, sentences: list[str]) -> None:
         waiting = "Simulating…" if self.live.state is State.RUNNING else "There are no results yet."
@@ -65,5 +83,10 @@ class Summary(ResultsView):
 
         # Those with a remedy concern safety, so they come first.
         cautions.sort(key=lambda caution: caution.fix is None)
-        self.cautions.say(cautions=texts_of(cautions, owner))
+        snapshot = None if self.live.is_stale else self.live.snapshot
+        inexact = [
+            f"{owner(each)}: {each.message}" if each.path[1:] else each.message
+            for each in (snapshot.warnings if snapshot else ())
+        ]
+        self.cautions.say(cautions=[*inexact, *texts_of(cautions, owner)])
         self.cautions.offer_fixes(self.document, cautions, owner)

@@ -34,6 +34,7 @@ class Document(QObject):
     """Another study has taken the place of the last. `changed` follows."""
     about_to_save = Signal()
     """Whatever is still being typed must be put in the draft."""
+    save_wanted = Signal()
     saved = Signal()
     file_changed = Signal()
     """Its file, or whether it has unsaved changes."""

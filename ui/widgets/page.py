@@ -52,6 +52,10 @@ class Page(View):
     def applies_to(cls, draft: Draft) -> bool:
         return True
 
+    @classmethod
+    def mends(cls, problem: Problem) -> bool:
+        return bool(problem.path) and problem.path[0] in cls.keys
+
     @property
     def manual_place(self) -> str:
         return f"window.md#{self.title.casefold()}"

@@ -3,7 +3,7 @@
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QProgressBar, QSizePolicy, QWidget
 
-from engine.common.wording import counted
+from engine.common.wording import counted, some_of
 from ui.state.document import Document
 from ui.state.live import LiveResults, State
 from ui.widgets.basic import button, label, row
@@ -53,6 +53,12 @@ class RunStatus(QWidget):
         total = counted(study.simulation.trials, "trial")
         done = f"{int(100 * progress)}%"
         complete = f"✓  {total} of each design in each scenario, seed {study.simulation.seed}"
+        if live.snapshot and (
+            exact := [live.snapshot.designs[at] for at in live.snapshot.exact_designs]
+        ):
+            others = f". The rest: {total} in each scenario, seed {study.simulation.seed}"
+            is_all = len(exact) == len(live.snapshot.designs)
+            complete = f"✓  Exact results for {some_of(exact, 3)}{others * (not is_all)}"
         texts = {
             State.RUNNING: f"Simulating {total}: {done}{_time_left(live.seconds_left)}",
             State.STOPPED: f"Stopped at {done} of {total}",

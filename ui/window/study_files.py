@@ -35,6 +35,7 @@ class StudyFiles(QObject):
         super().__init__(window)
         self._window, self._document, self._autosave = window, document, autosave
         self._without_copies: set[Path] = set()
+        document.save_wanted.connect(self.save)
 
     def new(self) -> None:
         if self.may_discard():

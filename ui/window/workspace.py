@@ -6,6 +6,7 @@ from typing import Generic, TypeVar, cast
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QListWidget, QSizePolicy, QStackedWidget, QWidget
 
+from engine.common.problems import Problem
 from ui.conduct.page import ConductPage
 from ui.improve.page import ImprovePage
 from ui.protocol.page import ProtocolPage
@@ -25,6 +26,7 @@ from ui.wizard.doses import DosesPage
 from ui.wizard.scenarios import ScenariosPage
 from ui.wizard.target import TargetPage
 from ui.wizard.trial import TrialPage
+from ui.wizard.whole_trial import WholeTrialPage
 
 _RAIL_WIDTH = 168
 _LONGEST_NAME = 70
@@ -49,6 +51,7 @@ class Workspace(QWidget):
     target = _Late(TargetPage)
     patients = _Late(PatientsPage)
     designs = _Late(DesignsPage)
+    whole_trial = _Late(WholeTrialPage)
     scenarios = _Late(ScenariosPage)
     results = _Late(ResultsPage)
     improve = _Late(ImprovePage)
@@ -147,14 +150,13 @@ class Workspace(QWidget):
             self.page_of(shown[min(max(shown.index(type(self.page)) + pages, 0), len(shown) - 1)])
         )
 
+    def _mender_of(self, problem: Problem) -> type[Page]:
+        """Of two pages that could mend it, the later is the more particular."""
+        return next((each for each in reversed(self._kinds) if each.mends(problem)), TrialPage)
+
     def show_first_problem(self) -> None:
         for problem in self.document.problems[:1]:
-            page = self.page_of(
-                next(
-                    (each for each in self._kinds if set(problem.path[:1]) & set(each.keys)),
-                    TrialPage,
-                )
-            )
+            page = self.page_of(self._mender_of(problem))
             self.show_page(page)
             page.reveal(problem)
 
@@ -177,11 +179,11 @@ class Workspace(QWidget):
 
     def _label_steps(self) -> None:
         document = self.document
-        faulty = {problem.path[0] for problem in document.problems if problem.path}
+        faulty = {self._mender_of(problem) for problem in document.problems if problem.path}
         number = 0
         for step, page in enumerate(self._kinds):
             number += (applies := page.applies_to(document.draft))
-            flag = "   ⚠" if faulty.intersection(page.keys) else ""
+            flag = "   ⚠" if page in faulty else ""
             self.steps.item(step).setText(f"{number}   " * page.is_step + page.title + flag)
             self.steps.item(step).setHidden(not applies)
         if not self.page.applies_to(document.draft):

@@ -108,7 +108,7 @@ class ScenarioCurves(QWidget):
             (("subgroups", at), each, each.get("name") or when_in_words(each["when"]))
             for at, each in enumerate(subgroups)
         ]
-        keys = list(_OUTCOMES)[: 1 + edits.uses_response(document.draft)]
+        keys = list(_OUTCOMES)[: 1 + edits.has_responses(document.draft)]
         self._lines, entries, judge = [], [], edits.judge_of(document.draft)
         for path, owner, who in [
             *owners,

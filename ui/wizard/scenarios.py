@@ -13,7 +13,7 @@ from ui.editing import typed
 from ui.editing.draft import ABSENT, Draft
 from ui.editing.outline import Outline
 from ui.editing.pasting import cells_of
-from ui.forms.editors import Binding, TextEditor
+from ui.forms.editors import Binding, ChoiceEditor, TextEditor
 from ui.forms.field import Field
 from ui.plots.curves import Curve, CurvePlot, Curves, rates_of
 from ui.plots.marks import Role
@@ -26,8 +26,10 @@ from ui.widgets.page import Page
 from ui.widgets.theme import SMALL, WIDE
 from ui.wizard.scenario_curves import ScenarioCurves
 from ui.wizard.scenario_grid import ScenarioGrid
+from ui.wizard.whole_trial import replaced_field
 
 _MOST_IN_BACKGROUND = 20
+_EXACTNESS = {"where_quick": "Where they are quick", True: "Wherever possible", False: "Never"}
 
 
 class ScenariosPage(Page):
@@ -87,6 +89,10 @@ class ScenariosPage(Page):
         )
         live.updated.connect(self._follow_choice)
 
+    @classmethod
+    def mends(cls, problem: Problem) -> bool:
+        return super().mends(problem) or problem.path == ("timing", "non_evaluable")
+
     @property
     def _chosen(self) -> int:
         return self.live.scenario_among(len(self._shown))
@@ -96,7 +102,7 @@ class ScenariosPage(Page):
         """Whether a scenario has more curves than its row of the list could hold."""
         draft = self.document.draft
         return len(draft["agents"]) == 1 and (
-            bool(draft.get("covariates")) or edits.uses_response(draft)
+            bool(draft.get("covariates")) or edits.has_responses(draft)
         )
 
     def reveal(self, problem: Problem) -> None:
@@ -143,6 +149,8 @@ class ScenariosPage(Page):
             field.refresh()
             if field.has_problem:
                 self.fold.unfold()
+        for field in (self.fields["exact"], self.fields["non_evaluable"]):
+            field.setVisible(not outline.has_two_drugs or field.has_problem)
 
     def _entries(
         self, at: int, outline: Outline, judge: Callable[[dict[str, Any]], list[int]]
@@ -226,7 +234,7 @@ class ScenariosPage(Page):
             self._grid_name.setText(name)
             for grid in (self.grid, self.response_grid):
                 grid.show_scenario(chosen, self._shown[chosen])
-            self._responses.setVisible(edits.uses_response(self.document.draft))
+            self._responses.setVisible(edits.has_responses(self.document.draft))
             return
         curves = tuple(
             Curve("Others", Role.BACKGROUND, rates_of(each["toxicity"]))
@@ -300,6 +308,7 @@ def _simulation_fields(document: Document) -> dict[str, Field]:
     fineness = Binding(
         document, ("simulation", "fineness"), "Fineness of integration", usual.fineness
     )
+    exact = Binding(document, ("simulation", "exact"), "Exact results", usual.exact)
     within = Binding(document, ("correct_within",), "Also count as right any dose within")
     return {
         "trials": Field(
@@ -307,6 +316,12 @@ def _simulation_fields(document: Document) -> dict[str, Field]:
             "For each design in each scenario. With 10,000, a share's standard error is at most "
             "half a percentage point.",
         ),
+        "exact": Field(
+            ChoiceEditor(exact, _EXACTNESS),
+            "Works out every possible trial, so there is no Monte Carlo error. It is for 3+3, "
+            "accelerated titration, BOIN, keyboard, i3+3 and the CRM.",
+        ),
+        "non_evaluable": replaced_field(document),
         "fineness": Field(
             TextEditor(fineness, typed.WHOLE),
             "For designs whose posterior is sampled. Try 8 to check that the results hold.",

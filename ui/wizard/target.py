@@ -2,7 +2,7 @@
 
 from engine.study.model import Study, Timing
 from ui.editing import typed
-from ui.editing.scenarios import uses_response
+from ui.editing.scenarios import has_responses
 from ui.forms.editors import Binding, ChoiceEditor, TextEditor
 from ui.forms.field import Field
 from ui.state.document import Document
@@ -63,7 +63,10 @@ class TargetPage(Page):
         )
         arrivals = Binding(document, ("timing", "accrual"), "They arrive", Timing().accrual)
         self.arrivals = Field(
-            ChoiceEditor(arrivals, {"poisson": "At random", "fixed": "Evenly spaced"}),
+            ChoiceEditor(
+                arrivals,
+                {"poisson": "At random", "fixed": "Evenly spaced", "uniform": "With uniform gaps"},
+            ),
             "Random arrivals are the more realistic.",
         )
         self.lay_out(
@@ -78,5 +81,5 @@ class TargetPage(Page):
         for field in self.findChildren(Field):
             field.refresh()
         self.response_days.setVisible(
-            uses_response(self.document.draft) or self.response_days.has_problem
+            has_responses(self.document.draft) or self.response_days.has_problem
         )

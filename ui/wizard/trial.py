@@ -15,6 +15,7 @@ from ui.editing.designs import (
     with_subgroups,
 )
 from ui.editing.scenarios import with_responses
+from ui.editing.whole_trial import stated, takers
 from ui.forms.editors import AnswerEditor, Binding, NotesEditor, TextEditor
 from ui.forms.field import Field
 from ui.state.document import Document
@@ -22,6 +23,7 @@ from ui.state.live import LiveResults
 from ui.widgets.basic import card, column, empty_out, holder, label, row
 from ui.widgets.page import Page
 from ui.widgets.theme import GAP, SMALL
+from ui.wizard.whole_trial import backfill_question, second_stage_question
 
 _NO_OR_YES = {False: "No", True: "Yes"}
 _DECISIONS = {
@@ -71,6 +73,10 @@ class TrialPage(Page):
             _NO_OR_YES,
         )
         self._for_one_drug = (self.subgroups, self.response, self.late)
+        self.backfill, self.second_stage = (
+            backfill_question(document),
+            second_stage_question(document),
+        )
         self.outcome = label(role="muted")
         self._suggested: list[About] = []
         self._suggestions = column(spacing=SMALL)
@@ -88,6 +94,8 @@ class TrialPage(Page):
                 self.name,
                 self.drugs,
                 *self._for_one_drug,
+                self.backfill,
+                self.second_stage,
                 self.decisions,
                 suggestions,
                 self.notes,
@@ -128,6 +136,10 @@ class TrialPage(Page):
         self.decisions.setVisible(
             not has_one_drug or not (has_subgroups or uses_response or is_late)
         )
+        self.backfill.setVisible(bool(takers(draft, "backfill")))
+        self.backfill.refresh(stated(draft, "backfill") is not None)
+        self.second_stage.setVisible(bool(takers(draft, "second_stage")))
+        self.second_stage.refresh((stated(draft, "second_stage") or {}).get("kind"))
         suggested = [registry.method(key).about for key in suggested_methods(draft)]
         self.outcome.setText(
             "These designs will be compared"

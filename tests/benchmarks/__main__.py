@@ -77,10 +77,11 @@ def time_studies(cases, folder, repeats):
     for case in cases:
         taken, peak = simulate(case["study"], folder, repeats)
         seconds[case["id"]], goal, peer = taken, case["goal_seconds"], case.get("peer_seconds")
+        settings = case["study"]["simulation"]
         rows.append(
             [
                 case["id"],
-                f"{case['study']['simulation']['trials']:,}",
+                "exact" if settings.get("exact") else f"{settings['trials']:,}",
                 f"{taken:.3f}",
                 goal,
                 f"{taken / goal:.2f}",

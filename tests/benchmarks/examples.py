@@ -29,7 +29,8 @@ def seconds_in(tree, study):
 
 def rows(commit, folder, repeats):
     earlier = checked_out(commit, folder / "earlier")
-    for study in sorted(EXAMPLES.glob("*.dosecraft")):
+    had = {each.name for each in (earlier / "resources" / "examples").iterdir()}
+    for study in sorted(each for each in EXAMPLES.glob("*.dosecraft") if each.name in had):
         pairs = []
         while len(pairs) < repeats and not (len(pairs) == _LONG_REPEATS and pairs[0][0] > 30):
             pairs.append((seconds_in(earlier, study), seconds_in(ROOT, study)))

@@ -74,8 +74,8 @@ class Advice:
 
     def to_json(self) -> dict[str, Any]:
         printed = asdict(self)
-        own = printed.pop("estimates") | printed.pop("whole_trial")
-        return {"alerts": printed["alerts"]} | printed | own
+        added = printed.pop("whole_trial")
+        return {"alerts": printed["alerts"]} | printed | printed["estimates"] | added
 
 
 @dataclass(frozen=True)

@@ -95,3 +95,23 @@ def test_a_bad_flag_is_refused_with_its_range(flags, files, capsys):
 def test_with_no_display_the_window_says_so():
     done = run_python("-m", "app")
     assert (done.returncode, "no display" in done.stderr) == (2, True)
+
+
+def paths_in(data, above=""):
+    if isinstance(data, dict):
+        for key, value in data.items():
+            yield above + key
+            yield from paths_in(value, f"{above}{key}.")
+    elif isinstance(data, list):
+        for value in data:
+            yield from paths_in(value, above)
+
+
+@pytest.mark.parametrize(
+    "line", ["simulate --trials 20 --jobs 1", "describe", "advise", "pathways --cohorts 1"]
+)
+def test_a_command_still_prints_every_key_that_was_released(line, capsys):
+    command, *options = line.split()
+    released = json.loads((FOLDER / "samples" / "printed-keys.json").read_bytes())[command]
+    main([command, str(FOLDER / "samples" / "version-1-trial.dosecraft"), *options, "--json"])
+    assert set(released) <= set(paths_in(json.loads(capsys.readouterr().out)))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from engine.common.arrays import Floats
 from engine.common.problems import refusal
 from engine.common.wording import counted
 from engine.designs.catalogue.scenarios import any_uses_response
@@ -14,11 +15,13 @@ from engine.study import limits
 from engine.study.generated import generated_scenarios
 from engine.study.model import Covariate
 from ui.editing.designs import built_alone
-from ui.editing.draft import Draft, is_number, unused_name, with_value
+from ui.editing.draft import Draft, is_number, unused_name, value_at, with_value
 from ui.editing.outline import Outline
 from ui.editing.pasting import Block, rates_of
 from ui.editing.typed import read_percent
 from ui.editing.whole_trial import needs_response
+
+Judge = Callable[[dict[str, Any]], list[int]]
 
 
 def uses_response(draft: Draft) -> bool:
@@ -55,7 +58,18 @@ def scenario_names(scenarios: list[dict[str, Any]]) -> list[str]:
     return [each.get("name") or f"Scenario {row}" for row, each in enumerate(scenarios, start=1)]
 
 
-def judge_of(draft: Draft) -> Callable[[dict[str, Any]], list[int]]:
+def _rates_in(curves: dict[str, Any], with_response: bool) -> tuple[Floats, Floats] | None:
+    """Of DLT and response, unless they have mistakes. The first stands in for one not needed."""
+    keys = ("toxicity", "efficacy")[: 1 + with_response]
+    rates = [np.array(curves.get(key), object).ravel() for key in keys]
+    if len(rates[0]) != len(rates[-1]) or not all(
+        is_number(rate) and 0 <= rate <= 1 for rate in np.concatenate(rates)
+    ):
+        return None
+    return rates[0].astype(float), rates[-1].astype(float)
+
+
+def judge_of(draft: Draft) -> Judge:
     """Gives the right doses for some curves, or none while they or the study have mistakes."""
     target = Outline(draft).target
     within = draft["correct_within"] if is_number(draft.get("correct_within")) else None
@@ -63,22 +77,28 @@ def judge_of(draft: Draft) -> Callable[[dict[str, Any]], list[int]]:
     design = built_alone(draft, aiming[0]) if aiming else None
 
     def judge(curves: dict[str, Any]) -> list[int]:
-        keys = ("toxicity", "efficacy")[: 1 + bool(aiming)]
-        rates = [np.array(curves.get(key), object).ravel() for key in keys]
-        if (
-            target is None
-            or (aiming and not design)
-            or len(rates[0]) != len(rates[-1])
-            or not all(is_number(rate) and 0 <= rate <= 1 for rate in np.concatenate(rates))
-        ):
+        rates = _rates_in(curves, bool(aiming))
+        if target is None or (aiming and not design) or rates is None:
             return []
-        toxicity, efficacy = rates[0].astype(float), rates[-1].astype(float)
         verdicts = (
-            design.verdicts(toxicity, efficacy, within)
-            if design
-            else Verdicts.of(toxicity, target, within)
+            design.verdicts(*rates, within) if design else Verdicts.of(rates[0], target, within)
         )
         return np.flatnonzero(verdicts.correct).tolist()
+
+    return judge
+
+
+def phase_two_judge_of(draft: Draft) -> Judge | None:
+    """Likewise for the best phase II doses, if some second stage weighs response."""
+    kinds = (value_at(each, ("second_stage", "kind"), "expansion") for each in draft["designs"])
+    staged = [at for at, kind in enumerate(kinds) if kind != "expansion"]
+    design = built_alone(draft, staged[0]) if staged else None
+    if design is None or (stage := design.second_stage) is None:
+        return None
+
+    def judge(curves: dict[str, Any]) -> list[int]:
+        rates = _rates_in(curves, with_response=True)
+        return np.flatnonzero(stage.verdicts(*rates, None).correct).tolist() if rates else []
 
     return judge
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from PySide6.QtWidgets import QLineEdit, QProgressBar, QWidget
+from PySide6.QtWidgets import QLabel, QLineEdit, QProgressBar, QWidget
 
 from engine.common.cancelling import Cancelled
 from engine.common.problems import InputError
@@ -37,8 +37,8 @@ class PercentBox(QLineEdit):
         value = read_percent(self.text())
         return value if is_number(value) and 0 < value <= 1 else None
 
-    def between(self, before: str, after: str) -> list[QWidget]:
-        return [label(before, wraps=False), self, label(after, wraps=False)]
+    def between(self, before: str, after: str) -> tuple[QLabel, QWidget, QLabel]:
+        return label(before, wraps=False), self, label(after, wraps=False)
 
 
 class Searcher:

@@ -13,6 +13,8 @@ from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.widgets.basic import Picker, label, row
 
+_WISHES = ("I want the right dose in", "I want the best dose in")
+
 
 class SizesView(SearchView[SizeCurves]):
     verb = "Find the size"
@@ -33,12 +35,13 @@ class SizesView(SearchView[SizeCurves]):
         )
         self.accuracy.setMinimumHeight(280)
         self.table = ResultTable("Accuracy by size")
+        goal = self.goal.between(_WISHES[0], "% of trials,")
+        self._wish = goal[0]
         self.lay_out(
-            "Each design is simulated at ten sizes, up to about twice yours, and then at more near "
-            "your goal.",
+            "Each design is simulated at ten sizes or more, up to about twice yours.",
             [
                 self.part,
-                *self.goal.between("I want the right dose in", "% of trials,"),
+                *goal,
                 *self.cap.between("with at most", "% of patients above the MTD."),
             ],
             self.verdict,
@@ -56,6 +59,7 @@ class SizesView(SearchView[SizeCurves]):
         has_stages = stated(self.document.draft, "second_stage") is not None
         self.part.setVisible(has_stages)
         self.part.setCurrentIndex(self.part.currentIndex() * has_stages)
+        self._wish.setText(_WISHES[self.part.currentIndex()])
         super().refresh()
 
     def search(self, study: Study) -> Search:

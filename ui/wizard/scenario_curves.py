@@ -110,6 +110,8 @@ class ScenarioCurves(QWidget):
         ]
         keys = list(_OUTCOMES)[: 1 + edits.has_responses(document.draft)]
         self._lines, entries, judge = [], [], edits.judge_of(document.draft)
+        best = edits.phase_two_judge_of(document.draft)
+        judged_by = "efficacy" if edits.uses_response(document.draft) else "toxicity"
         for path, owner, who in [
             *owners,
             ((), scenario, "Everyone else" if owners else "Everyone"),
@@ -117,14 +119,10 @@ class ScenarioCurves(QWidget):
             curves = {
                 key: owner.get(key) or scenario.get(key) or [""] * len(labels) for key in keys
             }
-            correct = judge(curves)
+            marked = {"efficacy": best(curves) if best else [], judged_by: judge(curves)}
             for key, rates in curves.items():
                 self._lines.append(_Line(path, key, who, rates, bool(owner.get(key))))
-                entries.append(
-                    self._entries(
-                        self._lines[-1], correct if key == keys[-1] else [], key == keys[0]
-                    )
-                )
+                entries.append(self._entries(self._lines[-1], marked.get(key, []), key == keys[0]))
         self.title.setText(name)
         self.table.show_entries(["Who", "Rate", *labels], (), entries)
         for place, width in enumerate((150, 76)):

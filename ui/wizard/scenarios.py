@@ -1,6 +1,5 @@
 """The Scenarios page: the true DLT rates under which the designs are tried."""
 
-from collections.abc import Callable
 from typing import Any
 
 from PySide6.QtGui import QGuiApplication
@@ -113,10 +112,13 @@ class ScenariosPage(Page):
         document, outline = self.document, Outline(self.document.draft)
         self._shown = edits.shown_scenarios(document.draft)
         names, judge = edits.scenario_names(self._shown), edits.judge_of(document.draft)
+        best = edits.phase_two_judge_of(document.draft) if self._is_detailed else None
+        verdicts = ["Right dose for escalation", "Best phase II dose"] if best else ["Right dose"]
         entries = [
             [
                 Entry(name, is_name=True, **faults_at(document, ("scenarios", at, "name"))),
                 *self._entries(at, outline, judge),
+                *(self._entries(at, outline, best) if best else ()),
             ]
             for at, name in enumerate(names)
         ]
@@ -125,7 +127,7 @@ class ScenariosPage(Page):
             [
                 "Scenario",
                 *(
-                    ["Right dose"]
+                    verdicts
                     if outline.has_two_drugs or self._is_detailed
                     else outline.axes[0].headings
                 ),
@@ -152,9 +154,7 @@ class ScenariosPage(Page):
         for field in (self.fields["exact"], self.fields["non_evaluable"]):
             field.setVisible(not outline.has_two_drugs or field.has_problem)
 
-    def _entries(
-        self, at: int, outline: Outline, judge: Callable[[dict[str, Any]], list[int]]
-    ) -> list[Entry]:
+    def _entries(self, at: int, outline: Outline, judge: edits.Judge) -> list[Entry]:
         scenario = self._shown[at]
         rates, correct = scenario["toxicity"], judge(scenario)
         if outline.has_two_drugs or self._is_detailed:

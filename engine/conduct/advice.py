@@ -104,6 +104,11 @@ class Consultation:
         return self.situation.own
 
     @property
+    def estimator(self) -> str:
+        """Whose estimates they are. Those of escalation leave out a second stage's patients."""
+        return "escalation" if self.situation.looks else self.advice.design
+
+    @property
     def cohort(self) -> Cohort:
         return self.step.cohort
 

@@ -106,7 +106,7 @@ def dose_table(
     has_levels, rows = has_levels and not grid.has_labels, []
     whole, selected = advice.whole_trial, "selected" if advice.stop else "best so far"
     if "second_stage" in whole:
-        selected = "from escalation"
+        selected = "escalation's choice"
     for dose, label in enumerate(grid.labels()):
         level, rate, seen = grid.level(dose), toxicity[dose], int(patients[dose])
         notes = {
@@ -134,7 +134,9 @@ def dose_table(
         "Dose": "",
         **({"Level": ""} if has_levels else {}),
         "DLTs seen": "Among the patients whose outcome is known.",
-        "Estimate": "The design's own. It draws on other doses, so it may not match those seen.",
+        "Escalation's estimate" if "second_stage" in whole else "Estimate": (
+            "The design's own. It draws on other doses, so it may not match those seen."
+        ),
         "Status": "“Best so far” is what the design would select if the trial ended now.",
     }
     return Table([Cell(text, help=words) for text, words in headings.items()], rows)

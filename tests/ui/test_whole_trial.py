@@ -10,6 +10,7 @@ from PySide6.QtCore import Qt
 import engine
 from engine.report.protocol import protocol
 from engine.study.second_stage import KINDS
+from resources import EXAMPLES
 from tests.support import SECOND_STAGES, data_of, whole_data
 from tests.ui.trials import advice_on, decide, with_patients
 from ui.editing.designs import new_draft
@@ -75,6 +76,15 @@ def test_a_first_in_human_plan_goes_from_a_blank_study_to_its_protocol(user):
     texts = {each.text for each in written.paragraphs}
     assert {*engine.describe(snapshot.study, design="BOIN")["rules"], "Backfill"} <= texts
     assert any("With BOIN, a trial takes" in each for each in texts)
+
+
+def test_a_scenario_names_the_best_phase_two_dose_beside_the_mtd(user):
+    user.open(json.loads((EXAMPLES / "first-in-human.dosecraft").read_bytes()))
+    model = user.go_to("Scenarios").table.model()
+    assert [[model.index(at, place).data() for place in (1, 2)] for at in (0, 3)] == [
+        ["120 mg", "80 mg"],
+        ["120 mg", "none"],
+    ]
 
 
 def test_each_kind_of_stage_starts_valid_and_shows_only_its_own_settings(user):
@@ -199,8 +209,22 @@ def test_an_allocation_is_drawn_once_saved_and_taken_up_by_the_next_row(user):
         assert (last_row(user).dose, last_row(user).second_stage) == ((amount,), True)
         arms.append(amount)
     assert sorted(arms) == [20, 20, 30, 30]
+    trial = user.document.study.trial
+    last_advice = [each.text for each in trial.log if each.kind == "advice"][-1]
+    assert f"on {len(trial.patients) - 1} patients" in last_advice
     assert advice_on(user).headline.text() == "Wait. Enrol nobody yet."
     assert [row[-2].text for row in panel.arms.table.rows] == ["2", "2"]
+
+
+def test_a_patient_who_is_added_to_a_long_list_comes_into_view(user):
+    patients = [{"dose": [10], "dlt": False, "response": False}] * 40
+    user.open(whole_data({"method": "boin", "backfill": {}}) | {"trial": {"patients": patients}})
+    advice_on(user)
+    page = user.workspace.conduct.today.patients
+    user.click(page.add)
+    user.qtbot.waitUntil(lambda: page.table.model().rowCount() == 41)
+    user.qtbot.wait(50)
+    assert page.table.viewport().rect().contains(page.table.visualRect(page.table.currentIndex()))
 
 
 def test_nothing_is_drawn_for_a_study_that_has_no_file(user):

@@ -18,7 +18,7 @@ def draw_estimates(curves: CurvePlot, surface: HeatmapPlot, consulted: Consultat
     """In whichever of the two suits the study."""
     grid = consulted.course.rule.plan.grid
     seen, has_two = (
-        (consulted.advice.design, consulted.target, consulted.belief),
+        (consulted.estimator, consulted.target, consulted.belief),
         len(grid.shape) == 2,
     )
     curves.draw(None if has_two else belief_contents.estimates(grid, consulted.design, *seen))

@@ -43,7 +43,8 @@ Change = Callable[[PatientSheet, Draft], Draft]
 _KINDS = f"Patient lists ({' '.join(f'*.{each}' for each in SUFFIXES)})"
 _WIDTHS = {
     "patient": 62,
-    "dlt": 86,
+    "dlt": 66,
+    "response": 70,
     "followup": 58,
     "start_date": 86,
     "dlt_date": 86,

@@ -121,10 +121,11 @@ def with_decision(
     advice, course, own = consulted.advice, consulted.course, consulted.own_step
     who = when_in_words({name: [each] for name, each in traits.items()})
     alerts = dict.fromkeys((*advice.alerts, *objections(consulted, choice)))
+    evaluable = sum(each.evaluable for each in consulted.patients)
     draft = logged(
         with_value(draft, ("trial", "design"), advice.design),
         "advice",
-        f"{advice.design}, on {counted(len(course.rows), 'patient')} as of "
+        f"{advice.design}, on {counted(evaluable, 'patient')} as of "
         f"{as_of_day(course.study)}: {advice.reason}"
         + f" For a patient with {who}." * bool(traits)
         + "".join(f" Alert: {each.text}" for each in alerts),

@@ -58,7 +58,7 @@ def picture(
 def belief_picture(figure: Figure, consulted: Consultation) -> QImage:
     grid, rest = (
         consulted.course.rule.plan.grid,
-        (consulted.advice.design, consulted.target, consulted.belief),
+        (consulted.estimator, consulted.target, consulted.belief),
     )
     if len(grid.shape) == 2:
         return _drawn(figure, HeatmapPlot, belief_contents.estimated_surface(grid, *rest))

@@ -256,6 +256,7 @@ class EntryTable(QTableView):
         return self._entries.entries[row][column]
 
     def go_to(self, row: int, column: int) -> None:
+        self.executeDelayedItemsLayout()  # Or a new last row is beyond the scroll bar's range.
         self.setCurrentIndex(self._entries.index(row, column))
 
     def selected_rows(self) -> list[int]:

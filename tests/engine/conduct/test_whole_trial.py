@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ import pytest
 import engine
 from app.main import main
 from engine.conduct.allocation import drawn_arm
-from tests.support import SECOND_STAGES, data_of, later, patients_of, study_of
+from tests.support import FOLDER, SECOND_STAGES, data_of, later, patients_of, study_of
 
 ESCALATION = patients_of("1NNN 2NEN 3NTN 3NNE 4TTN 3ETN")
 SETTLING = {"method": "boin", "stop_at_patients": 9, "stay_at_one_of_three": True}
@@ -257,3 +258,11 @@ def test_a_strange_column_that_may_mark_the_second_stage_is_asked_about(first, s
         engine.load_patients(path, study_of(SETTLING | {"second_stage": EXPANSION}))
     if first == "Escalation":
         assert len(engine.load_patients(path, study_of()).patients) == 19
+
+
+def test_a_saved_trial_of_this_release_keeps_its_stage_and_its_unused_allocation():
+    study = engine.load_study(FOLDER / "samples" / "version-1-whole-trial.dosecraft")
+    advice = engine.advise(study, engine.recorded_patients(study, date(2026, 12, 22)))
+    assert (advice.alerts, advice.to_json()["stage"]) == ([], 2)
+    assert advice.team_decision["action"] == "allocate"
+    assert study.agents[0].doses[advice.next_dose - 1] == study.trial.log[-1].dose[0]

@@ -95,6 +95,7 @@ def test_each_kind_of_stage_starts_valid_and_shows_only_its_own_settings(user):
         fields = page.parts.stage.fields
         assert user.document.study.designs[0].second_stage.kind == kind
         assert fields["arms"].isVisible() == (kind == "randomised")
+        assert ("Most" in fields["patients"].name.text()) == (kind in ("simon", "merit"))
         assert page.parts.boundaries.table.rows
     user.type_in(fields["patients"], "5")
     assert "No size of up to 5" in fields["patients"].messages.text()

@@ -17,7 +17,8 @@ class Field(QWidget):
         self.editor, self.messages = editor, Messages()
         self.path = editor.binding.path
         editor.setAccessibleDescription(help_text)
-        words = column(label(editor.binding.label, "strong"), label(help_text, "help"), spacing=2)
+        self.name, self.help = label(editor.binding.label, "strong"), label(help_text, "help")
+        words = column(self.name, self.help, spacing=2)
         if editor.is_wide:
             self.setLayout(column(words, editor, self.messages, spacing=SMALL + 2))
         else:
@@ -25,6 +26,11 @@ class Field(QWidget):
             line.setStretch(0, 1)
             line.addWidget(editor, 0, Qt.AlignmentFlag.AlignTop)
             self.setLayout(column(line, self.messages, spacing=SMALL + 2))
+
+    def reword(self, name: str, help_text: str) -> None:
+        self.name.setText(name)
+        self.help.setText(help_text)
+        self.editor.setAccessibleDescription(help_text)
 
     @property
     def has_problem(self) -> bool:

@@ -12,7 +12,7 @@ from engine.designs.catalogue.description import description_of
 from engine.designs.contract.design import Design
 from engine.report.schema import mean_backfill, schema_of
 from engine.study.declared import Setting, declared_in
-from engine.study.second_stage import KINDS, SecondStage, keys_of
+from engine.study.second_stage import KINDS, SEARCHED, SecondStage, keys_of
 from engine.study.values import Frozen
 from engine.study.whole_trial import Backfill, WholeTrialSettings
 from ui.editing import typed
@@ -33,6 +33,13 @@ from ui.widgets.page import Page
 from ui.widgets.theme import GAP
 
 _OF_COHORTS = [key for key in edits.SHARED if key not in edits.PARTS]
+
+
+def _size_question(kind: str) -> tuple[str, str]:
+    where = " at each dose" if kind in ("randomised", "merit") else ""
+    if kind in SEARCHED:
+        return f"Most patients that you could enrol{where}", "The size is worked out, up to this."
+    return f"Patients{where}", "The size of the second stage, unless a look ends it early."
 
 
 def backfill_question(document: Document, among: Sequence[int] | None = None) -> Field:
@@ -118,6 +125,8 @@ class _Parts(QWidget):
         self.kind.refresh(stage and stage["kind"])
         self.stage.setVisible(stage is not None)
         self.stage.refresh(keys_of(stage["kind"]) if stage else (), usual.get("second_stage") or {})
+        if stage:
+            self.stage.fields["patients"].reword(*_size_question(stage["kind"]))
         self._rules_card.setVisible(bool(design and design.second_stage))
         if design and (rule := design.second_stage):
             self.rules.setText("\n\n".join(design.second_stage_in_words()))

@@ -10,7 +10,12 @@ from engine.common.problems import refusal
 from engine.common.tables import Cell, Table
 from engine.common.wording import DAYS_A_MONTH, counted, listed, number, percent, quoted
 from engine.conduct.pathways import pathways
-from engine.designs.catalogue.description import decision_table, description_of, settings_in
+from engine.designs.catalogue.description import (
+    decision_table,
+    description_of,
+    settings_in,
+    table_exceptions,
+)
 from engine.designs.catalogue.scenarios import scenarios_of
 from engine.designs.contract.design import Design
 from engine.files.study_file import study_text
@@ -166,9 +171,7 @@ def _rules(rule: Design[Any]) -> Iterator[Block]:
     if table := decision_table(description_of(rule)):
         caption = (
             "Decision table: the numbers of patients with a DLT at the current dose that call for "
-            "each move."
-            + " Backfill that conflicts with it can change the move."
-            * bool(rule.backfill)
+            f"each move.{table_exceptions(rule)}"
         )
         yield CaptionedTable("Decision table", caption, table)
 

@@ -2,7 +2,7 @@
 
 from PySide6.QtCore import Qt
 
-from engine.designs.catalogue.description import decision_table, description_of
+from engine.designs.catalogue.description import decision_table, description_of, table_exceptions
 from ui.editing.designs import built_alone, names_in
 from ui.plots.result_table import ResultTable
 from ui.state.document import Document
@@ -58,5 +58,5 @@ class Rules(View):
             paragraphs = [*paragraphs, "This design has no decision table."]
         self.words.setText("\n\n".join(paragraphs))
         self.table.setVisible(table is not None)
-        if table:
-            self.table.show_table(table, _CAPTION)
+        if design and table:
+            self.table.show_table(table, _CAPTION + table_exceptions(design))

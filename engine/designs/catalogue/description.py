@@ -46,6 +46,13 @@ def settings_in(description: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in description.items() if key not in (*words, *drawn, *off)}
 
 
+def table_exceptions(design: Design[Any]) -> str:
+    """Sentences to follow the caption of its decision table."""
+    singles = " A DLT in a single patient fills that cohort before the table is used."
+    backfill = " Backfill that conflicts with the table can change the move."
+    return singles * design.settings.titration + backfill * bool(design.backfill)
+
+
 def decision_table(description: dict[str, Any]) -> Table | None:
     """The decision table of a description, with every count of DLTs under one action."""
     if "decision_table" not in description:

@@ -20,7 +20,7 @@ from engine.conduct.cohort import Cohort
 from engine.conduct.course import Course
 from engine.conduct.departures import departures
 from engine.conduct.seal import outside_edits, record_data, unnoted
-from engine.conduct.second_stage import second_stage_alerts
+from engine.conduct.second_stage import misplaced_rows, second_stage_alerts
 from engine.conduct.situation import Situation, situation_of
 from engine.conduct.step import Step, dose_patient
 from engine.conduct.team import action_of
@@ -281,11 +281,7 @@ def _warnings(today: Situation) -> list[str]:
         warnings += _late_dlts(
             course.study, [*course.rows, *(today.looks.rows if today.looks else ())]
         )
-    if not rule.second_stage and any(each.second_stage for each in course.rows):
-        warnings.append(
-            f"{rule.name} has no second stage, so the patients who are marked for one count as "
-            "escalation's."
-        )
+    warnings += misplaced_rows(course)
     return warnings + [each.message for each in rule.standing_cautions() if each.concerns_the_trial]
 
 

@@ -113,6 +113,22 @@ def second_stage_alerts(first: Course, looks: Looks) -> Iterator[Alert]:
         )
 
 
+def misplaced_rows(first: Course) -> Iterator[str]:
+    """Warns of rows that seem to be marked for the wrong stage."""
+    rule, patients = first.rule, len(first.cohort_doses)
+    if not rule.second_stage:
+        if any(each.second_stage for each in first.rows):
+            yield (
+                f"{rule.name} has no second stage, so the patients who are marked for one count "
+                "as escalation's."
+            )
+    elif patients > rule.plan.max_patients and "max_patients" not in rule.ignores:
+        yield (
+            f"Escalation's cohorts have {patients} patients, and were to have at most "
+            f"{rule.plan.max_patients}. If some belong to the second stage, mark them so."
+        )
+
+
 def printed(first: Course, step: Step, looks: Looks | None) -> dict[str, Any]:
     """The keys that `advise` adds."""
     grid, has_ended = first.rule.plan.grid, bool(step.decision.stop[0])

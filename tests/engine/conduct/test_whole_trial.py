@@ -39,6 +39,13 @@ def backfill_on(rows, log=(), **backfill):
     return engine.advise(study, patients_of(rows) if isinstance(rows, str) else rows).to_json()
 
 
+def test_a_second_stage_that_nobody_marked_is_queried():
+    size = len(ESCALATION)
+    for rows, is_queried in ((ESCALATION, False), ([*ESCALATION, *patients_of("3NN")], True)):
+        warnings = advice_on(EXPANSION, first=rows, max_patients=size)["warnings"]
+        assert any("mark them so" in each for each in warnings) == is_queried
+
+
 def test_a_sentinel_is_treated_alone_even_in_a_cohort_that_the_team_agreed():
     agreed = decision("treat", dose=[20], until=6, size=3)
     for log in ([], [agreed]):

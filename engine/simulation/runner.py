@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
 from itertools import islice
 
-from engine.common.cancelling import Cancelled, CancelledError, never
+from engine.common.cancelling import Cancelled, CancelledError, cancelled_by_ctrl_c, never
 from engine.simulation.cluster import ClusterPool
 from engine.simulation.exact_tallies import exact_tallies
 from engine.simulation.pool import WorkerPool
@@ -29,8 +29,9 @@ _SECONDS_TO_START_WORKERS = 1.0
 
 def timed_run(study: Study, jobs: int, scheduler: str | None = None) -> tuple[Snapshot, float]:
     started = time.perf_counter()
-    with WorkerPool.beside_caller(jobs) if scheduler is None else ClusterPool(scheduler) as pool:
-        snapshot = Run(study, pool if pool.size else None).finish()
+    pool = WorkerPool.beside_caller(jobs) if scheduler is None else ClusterPool(scheduler)
+    with pool, cancelled_by_ctrl_c() as cancelled:
+        snapshot = Run(study, pool if pool.size else None, cancelled).finish()
         return snapshot, time.perf_counter() - started
 
 

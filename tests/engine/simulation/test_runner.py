@@ -191,8 +191,31 @@ def test_ctrl_c_while_workers_start_prints_no_traceback():
             assert command.poll() is None
             time.sleep(0.01)
         os.killpg(command.pid, signal.SIGINT)
-        assert "Traceback" not in command.stderr.read()
+        try:
+            assert "Traceback" not in command.communicate(timeout=120)[1]
+        except subprocess.TimeoutExpired:
+            os.killpg(command.pid, signal.SIGKILL)
+            raise
         assert command.wait() == 130
+
+
+def test_ctrl_c_lets_the_step_in_hand_finish_and_then_ends_the_run(monkeypatch):
+    steps, advance = [], Run._advance
+
+    def interrupted(run):
+        signal.raise_signal(signal.SIGINT)
+        steps.append(run)
+        return advance(run)
+
+    monkeypatch.setattr(Run, "_advance", interrupted)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            engine.simulate(study_of(designs=DESIGNS))
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert len(steps) == 1
 
 
 def test_a_pool_that_gets_ready_at_any_moment_loses_no_task(pool, monkeypatch):

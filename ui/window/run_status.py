@@ -12,6 +12,11 @@ _STEPS = 1000
 
 
 def _time_left(seconds: float | None) -> str:
+    """The end of the status line, once the pace is known.
+
+    >>> _time_left(80), _time_left(600), _time_left(7200)
+    (', about 80 seconds left', ', about 10 minutes left', ', about 2 hours left')
+    """
     if seconds is None:
         return ""
     size, unit = (

@@ -146,6 +146,8 @@ def test_the_example_trial_shows_a_timeline_and_what_is_learnt(user, method):
 
 
 def test_a_long_run_says_how_much_is_left(user):
-    user.open(study_data("be_crm_bayes", simulation={"trials": 100_000}))
-    user.qtbot.waitUntil(lambda: " left" in user.workspace.status.text.text(), timeout=60_000)
+    user.open(study_data("be_crm_bayes", simulation={"trials": 1_000_000}))
+    user.qtbot.waitUntil(
+        lambda: "minutes left" in user.workspace.status.text.text(), timeout=60_000
+    )
     assert user.workspace.results.summary.plots.selection.content.series

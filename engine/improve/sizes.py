@@ -13,7 +13,6 @@ from engine.simulation.whole_trial import WHOLE_ABOVE
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study
 from engine.study.second_stage import SEARCHED, with_size
-from engine.study.settings import DesignSettings
 from engine.study.validation import study_data
 
 POINTS = 10
@@ -121,7 +120,8 @@ def _curves_at(study: Study, sizes: list[int], simulate: Simulate) -> SizeCurves
 
 def second_stage_curves(study: Study, simulate: Simulate) -> SizeCurves:
     """Escalation keeps its size. A design with no second stage has no points."""
-    stages = [each.second_stage for each in build_designs(study)]
+    designs, entries = build_designs(study), study_data(study.without_records())["designs"]
+    stages = [each.second_stage for each in designs]
     if not any(stages):
         raise refusal("No design has a second stage. Choose one on the Trial page.")
     step = max(1, round(max(each.size for each in stages if each) / 5))
@@ -129,9 +129,10 @@ def second_stage_curves(study: Study, simulate: Simulate) -> SizeCurves:
     for at, stage in enumerate(stages):
         if stage is None:
             continue
-        is_fixed = stage.settings.kind in SEARCHED
+        is_fixed, stated = stage.settings.kind in SEARCHED, entries[at]["second_stage"]
         for size in [stage.size] if is_fixed else range(step, (POINTS + 1) * step, step):
-            if settings := _with_stage_size(study, at, None if is_fixed else size):
+            changed = stated if is_fixed else with_size(stated, size)
+            if settings := variant(study, at, {"second_stage": changed}, f"{at} {size}"):
                 variants.append(settings)
                 places.append((at, size))
     wide = study.model_copy(update={"designs": tuple(variants), "scenarios": scenarios_of(study)})
@@ -142,13 +143,7 @@ def second_stage_curves(study: Study, simulate: Simulate) -> SizeCurves:
         points[at].append(SizePoint(size, *found))
     curves = (
         SizeCurve(each.name, tuple(found), len(found) < 2)
-        for each, found in zip(build_designs(study), points, strict=True)
+        for each, found in zip(designs, points, strict=True)
     )
     trials = snapshot.study.simulation.trials
     return SizeCurves(tuple(curves), comparison.scope(), trials, of_second_stage=True)
-
-
-def _with_stage_size(study: Study, design: int, size: int | None) -> DesignSettings | None:
-    stage = study_data(study.without_records())["designs"][design]["second_stage"]
-    changed = stage if size is None else with_size(stage, size)
-    return variant(study, design, {"second_stage": changed}, f"{design} {size}")

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -122,7 +123,7 @@ class Snapshot:
     def best_doses(self, scenario: int, design: int) -> Verdicts:
         return self._workbench.best_doses(design, scenario)
 
-    @property
+    @cached_property
     def exact_designs(self) -> list[int]:
         """Those with an exact result in some scenario."""
         return sorted({key[0] for key, each in self.tallies.items() if each.end_states})

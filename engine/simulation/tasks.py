@@ -68,6 +68,7 @@ class Workbench:
         self.scenarios = scenarios_of(study)
         self.truths = [Truth(scenario, study.covariates) for scenario in self.scenarios]
         self._verdicts: dict[tuple[int, int], list[Verdicts]] = {}
+        self._best_doses: dict[tuple[int, int], Verdicts] = {}
         self._twins: dict[int, Design[Any]] = {}
         self._last_patients: VirtualPatients | None = None
 
@@ -134,9 +135,13 @@ class Workbench:
 
     def best_doses(self, design: int, scenario: int) -> Verdicts:
         """By the standard of a design's second stage, for the population as a whole."""
-        stage, truth = self.designs[design].second_stage, self.truths[scenario]
-        assert stage is not None
-        return stage.verdicts(truth.toxicity, truth.efficacy, self.study.correct_within)
+        if (design, scenario) not in self._best_doses:
+            stage, truth = self.designs[design].second_stage, self.truths[scenario]
+            assert stage is not None
+            self._best_doses[design, scenario] = stage.verdicts(
+                truth.toxicity, truth.efficacy, self.study.correct_within
+            )
+        return self._best_doses[design, scenario]
 
     def patients(self, scenario: int, trials: range, places: int) -> VirtualPatients:
         last, kind = self._last_patients, VirtualPatients

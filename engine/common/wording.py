@@ -26,6 +26,24 @@ def percent(share: float, decimals: int | None = None) -> str:
     return f"{100 * share:.{decimals}f}%"
 
 
+def short_of_certain(chance: float) -> str:
+    """A posterior chance, which must never read as 100%.
+
+    >>> short_of_certain(0.9162), short_of_certain(0.99999)
+    ('91.6%', '99.9%')
+    """
+    return percent(min(chance, 0.999), 1)
+
+
+def uncapitalised(sentence: str) -> str:
+    """For a sentence that goes on from other words.
+
+    >>> uncapitalised("Stop, and select BOIN's dose")
+    "stop, and select BOIN's dose"
+    """
+    return sentence[0].lower() + sentence[1:]
+
+
 def counted(count: float, noun: str) -> str:
     """
     >>> counted(1, "patient"), counted(10000, "trial")

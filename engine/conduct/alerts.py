@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats
-from engine.common.wording import counted, number, percent
+from engine.common.wording import counted, number, percent, short_of_certain
 from engine.conduct.best_case import leaves_for_toxicity
 from engine.conduct.course import Course
 from engine.conduct.step import Step
@@ -110,7 +110,7 @@ class SecondOpinion:
             return (
                 f"{name} looks too toxic: {rule.outcomes_at(trial, toxic)}, so the chance that "
                 f"its rate is above the target is {'at least ' * bool(toxic != dose)}"
-                f"{percent(min(chance, 0.999), 1)}."
+                f"{short_of_certain(chance)}."
             )
         if code == "up_after_dlts":
             passed = hazards.first_worrying(trial, dose)

@@ -78,8 +78,7 @@ def _waiting(course: Course, plain: Decisions, cohort: Cohort, more: str = "") -
     rule, trial = course.rule, course.trial
     reason = f"Enrol nobody yet: {rule.wait_in_words(trial)}{more}"
     if rule.room_in(trial)[0] <= 0:
-        whole = "Escalation" if rule.backfill or rule.second_stage else "The trial"
-        reason = f"{whole} is full. No dose is selected yet: {rule.wait_in_words(trial)}"
+        reason = f"{rule.what_fills} is full. No dose is selected yet: {rule.wait_in_words(trial)}"
     return Step(giving(plain, NO_DOSE, 0), reason, cohort)
 
 

@@ -13,7 +13,7 @@ from engine.common.arrays import NO_DOSE
 from engine.common.cancelling import Cancelled, CancelledError, never
 from engine.common.problems import InputError, refusal
 from engine.common.tables import Cell, Table
-from engine.common.wording import counted, listed
+from engine.common.wording import counted, listed, uncapitalised
 from engine.conduct.advice import (
     Consultation,
     consult,
@@ -160,7 +160,7 @@ def pathways_from(
         root.step, note = advice.reason, "Pathways cover escalation, which is over."
         return Pathways(rule.name, root, [note])
     if step.decided:
-        root.step = f"The team decided: {root.step[0].lower()}{root.step[1:]}"
+        root.step = f"The team decided: {uncapitalised(root.step)}"
     is_under_way = step.fills or (advice.wait and not step.decided)
     members = step.cohort.rows_in(course) if is_under_way else ()
     so_far = [rows[at].dlt for at in members if course.trial.known()[0, at]]

@@ -188,7 +188,7 @@ def prepare(study: Study, patients: PatientList | Sequence[Patient]) -> Retracin
 def _escalation_alone(study: Study, warnings: list[str]) -> Study:
     """A finished trial's outcomes do not say who else was waiting, nor who had to be replaced."""
     parts = dict.fromkeys(("backfill", "second_stage"))
-    if any(each.backfill or each.second_stage for each in study.designs):
+    if any(each.has_parts for each in study.designs):
         warnings.append("Retracing covers escalation alone, with no backfill or second stage.")
     return study.model_copy(
         update={

@@ -8,7 +8,15 @@ import numpy as np
 
 from engine.common.problems import refusal
 from engine.common.tables import Cell, Table
-from engine.common.wording import DAYS_A_MONTH, counted, listed, number, percent, quoted
+from engine.common.wording import (
+    DAYS_A_MONTH,
+    counted,
+    listed,
+    number,
+    percent,
+    quoted,
+    uncapitalised,
+)
 from engine.conduct.pathways import pathways
 from engine.designs.catalogue.description import (
     decision_table,
@@ -159,7 +167,7 @@ def _design(snapshot: Snapshot, rule: Design[Any]) -> Iterator[Block]:
 
 
 def _rules(rule: Design[Any]) -> Iterator[Block]:
-    is_part = rule.backfill or rule.second_stage
+    is_part = rule.settings.has_parts
     yield Heading("Rules of escalation" if is_part else "Rules", 2)
     yield from map(Paragraph, rule.escalation_in_words())
     for caution in rule.standing_cautions():
@@ -189,7 +197,7 @@ def _opening_pathways(study: Study, rule: Design[Any]) -> Iterator[Block]:
         caption = (
             "The opening pathways, once each cohort's outcomes are complete"
             f"{' and with no backfill' * bool(rule.backfill)}. To begin: "
-            f"{found.root.step[0].lower()}{found.root.step[1:]}."
+            f"{uncapitalised(found.root.step)}."
         )
         yield CaptionedTable("Pathways", caption, table)
 

@@ -23,7 +23,7 @@ def outline(rule: Design[Any]) -> Iterator[Block]:
             + " That dose may be lower than the one that escalation selects."
             * rule.second_stage.is_randomised
         )
-    if rule.backfill or rule.second_stage:
+    if rule.settings.has_parts:
         yield Figure("The parts of the trial.", Subject.SCHEMA)
 
 

@@ -337,7 +337,7 @@ def per_dose(result: Result | None, measure: str, doses: int) -> list[Estimate |
     if result is None:
         return [None] * doses
     values, errors = (
-        np.ravel((vars(part) | part.further).get(measure, [np.nan] * doses)).tolist()
+        np.ravel(part.get(measure, [np.nan] * doses)).tolist()
         for part in (result.measures, result.errors)
     )
     return [Estimate(*pair) for pair in zip(values, errors, strict=True)]

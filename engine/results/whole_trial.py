@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.common.tables import Cell, Table
-from engine.common.wording import DAYS_A_MONTH
+from engine.common.wording import DAYS_A_MONTH, counted, uncapitalised
 from engine.results.comparison import WHOLE_MEASURES, Comparison, Measure, figure, per_dose
 from engine.simulation.measures import Estimate, Result
 from engine.simulation.snapshot import Snapshot
@@ -46,10 +46,10 @@ class Bought:
         points = round(100 * self.accuracy)
         effect = f"leaves the chance of {self.aim} about the same"
         if points and abs(self.accuracy) > 2 * (self.error or 0):
-            verb, unit = "raises" if points > 0 else "lowers", "point" + "s" * (abs(points) > 1)
-            effect = f"{verb} the chance of {self.aim} by {abs(points)} {unit}"
+            verb = "raises" if points > 0 else "lowers"
+            effect = f"{verb} the chance of {self.aim} by {counted(abs(points), 'point')}"
         more, months = round(self.patients), round(abs(self.months), 1)
-        size = f"{abs(more)} {'fewer' if more < 0 else 'more'} patient{'s' * (abs(more) != 1)}"
+        size = counted(abs(more), "fewer patient" if more < 0 else "more patient")
         length = f"{'saves' if self.months < 0 else 'adds'} {months:g} month{'s' * (months != 1)}"
         return (
             f"{self.part} {effect}. It takes {size if more else 'about as many patients'}, and "
@@ -98,10 +98,7 @@ class WholeTrial:
         said = [each.in_words() for each in gains if each.design == lead]
         owner = f"With {whole.designs[lead or 0]}, " * (len(whole.designs) > 1)
         if not best or lead is None:
-            return [
-                *first,
-                *(owner + each[0].lower() + each[1:] if owner else each for each in said),
-            ]
+            return [*first, *(owner + uncapitalised(each) if owner else each for each in said)]
         if not whole.has_mtd:
             share = whole.by_design(best)
             return [f"No dose is good enough. Trials that rightly end in no go: {share}."]

@@ -7,7 +7,7 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Ints
 from engine.designs.contract.decider import Decider
 from engine.designs.core.decisions import Decisions, Stop
-from engine.designs.core.draws import LOTS, any_of
+from engine.designs.core.draws import any_of
 from engine.designs.core.trials import Trials
 from engine.designs.rules.arrivals import days_held
 from engine.designs.rules.backfill import Census
@@ -31,8 +31,7 @@ class AtEachArrival:
 
     def known(self, running: Running) -> Trials:
         if self._design.draws:
-            arriving = self._patients.index(running.trials.enrolled, running.number)
-            running.trials.lots = self._patients.lots(arriving, LOTS)
+            running.draw_lots(self._patients)
         return dated(running) if self._design.uses_pending else running.trials
 
     def decide(self, running: Running, known: Trials) -> Decisions:

@@ -7,7 +7,6 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Flags, Floats
 from engine.designs.contract.decider import Decider
 from engine.designs.core.decisions import Decisions
-from engine.designs.core.draws import LOTS
 from engine.designs.core.trials import Trials
 from engine.patients.virtual import Intake, Stream, VirtualPatients
 from engine.simulation.running import Running
@@ -22,8 +21,7 @@ class AfterOutcomes:
 
     def known(self, running: Running) -> Trials:
         if self._design.draws:
-            arriving = self._patients.index(running.trials.enrolled, running.number)
-            running.trials.lots = self._patients.lots(arriving, LOTS)
+            running.draw_lots(self._patients)
         return running.trials
 
     def decide(self, running: Running, known: Trials) -> Decisions:

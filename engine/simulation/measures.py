@@ -95,6 +95,10 @@ class Measures:
     further: dict[str, Any]
     """Those of subgroup designs, whole trials and retraced ones, by their printed keys."""
 
+    def get(self, key: str, lacking: Any = None) -> Any:
+        """A measure by its printed key."""
+        return self.further.get(key, getattr(self, key, lacking))
+
     def to_json(self) -> dict[str, Any]:
         printed = asdict(self)
         return printed | printed.pop("further")
@@ -129,7 +133,7 @@ class Result:
 
     def estimate(self, measure: str) -> Estimate:
         """NaN for a measure that it lacks."""
-        found = ((vars(each) | each.further).get(measure) for each in (self.measures, self.errors))
+        found = (each.get(measure) for each in (self.measures, self.errors))
         return Estimate(*(np.nan if each is None else each for each in found))
 
     def to_json(self) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 from engine.common.arrays import Floats, Ints
 from engine.designs.contract.decider import Decider
 from engine.designs.core.decisions import Decisions
+from engine.designs.core.draws import LOTS
 from engine.designs.core.trials import Batch, Trials
 from engine.designs.rules.second_stage.stage import Arms
 from engine.patients.virtual import VirtualPatients
@@ -66,7 +67,7 @@ class Running(Batch):
         places: int,
         keeps_diary: bool = False,
     ) -> "Running":
-        shape = count, _ = len(number), places
+        count, shape = len(number), (len(number), places)
         trials = Trials.empty(count, design.doses, places)
         for trait in design.reads:
             setattr(trials.history, trait.in_history, trait.blank(shape, design.plan.covariates))
@@ -75,6 +76,10 @@ class Running(Batch):
         calendar = Calendar.opening(count, places, keeps_diary)
         curve = np.zeros(shape, np.int8) if patients.truth.scenario.subgroups else None
         return cls(trials, calendar, number, curve, np.zeros(count, np.int8))
+
+    def draw_lots(self, patients: VirtualPatients) -> None:
+        """Those of each trial's next patient, for a design that draws."""
+        self.trials.lots = patients.lots(patients.index(self.trials.enrolled, self.number), LOTS)
 
 
 class Clock(Protocol):

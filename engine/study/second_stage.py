@@ -30,7 +30,7 @@ KINDS = {
     "randomised": "A randomised comparison of doses",
     "merit": "A randomised comparison, sized for its error rates: MERIT",
 }
-_TESTS, _COMPARISONS = ("simon", "bop2", "merit"), ("randomised", "merit")
+_TESTS, COMPARISONS = ("simon", "bop2", "merit"), ("randomised", "merit")
 _ONLY_FOR = {
     "eliminate_above": ("expansion", "simon", "bop2", "randomised"),
     "looks": ("expansion", "bop2", "randomised"),
@@ -40,8 +40,8 @@ _ONLY_FOR = {
     "power": ("simon", "merit"),
     "criterion": ("simon",),
     **dict.fromkeys(("arms", "min_efficacy", "futility_above"), ("randomised",)),
-    "utilities": ("simon", "bop2", *_COMPARISONS),
-    **dict.fromkeys(("choose", "margin"), _COMPARISONS),
+    "utilities": ("simon", "bop2", *COMPARISONS),
+    **dict.fromkeys(("choose", "margin"), COMPARISONS),
     **dict.fromkeys(("null_toxicity", "power_kind", "correlation"), ("merit",)),
 }
 REQUIRED = ("null_efficacy", "good_efficacy", "null_toxicity")
@@ -58,7 +58,7 @@ def keys_of(kind: str) -> list[str]:
 
 def with_size(stage: Mapping[str, Any], patients: int) -> dict[str, Any]:
     """A stage's JSON data with another size, and without the looks that then come too late."""
-    places = patients * (stage.get("arms", 2) if stage["kind"] in _COMPARISONS else 1)
+    places = patients * (stage.get("arms", 2) if stage["kind"] in COMPARISONS else 1)
     looks = (
         {"looks": [each for each in stage["looks"] if each < places]} if stage.get("looks") else {}
     )
@@ -252,6 +252,10 @@ class SecondStage(Frozen):
     def size(self) -> int:
         return self.patients or (100 if self.kind in SEARCHED else USUAL_SIZE)
 
+    @property
+    def uses_response(self) -> bool:
+        return self.kind != "expansion"
+
     @model_validator(mode="after")
     def _suits_its_kind(self) -> "SecondStage":
         keys = keys_of(self.kind)
@@ -267,7 +271,7 @@ class SecondStage(Frozen):
                 f"Enter a rate above the {percent(self.null_efficacy)} that is not worth having.",
                 "good_efficacy",
             )
-        places = self.size * (self.arms if self.kind in _COMPARISONS else 1)
+        places = self.size * (self.arms if self.kind in COMPARISONS else 1)
         if places > MAX_PATIENTS or (self.kind in _TESTS and self.size > MAX_SEARCHED):
             most = MAX_SEARCHED if self.kind in _TESTS else MAX_PATIENTS // self.arms
             raise fault_at(f"The limit is {most}. Enter that or less.", "patients")

@@ -177,8 +177,13 @@ class WholeTrialSettings(Frozen):
     ] = None
 
     @property
+    def has_parts(self) -> bool:
+        """Whether the trial has more to it than escalation's cohorts."""
+        return self.backfill is not None or self.second_stage is not None
+
+    @property
     def needs_response(self) -> bool:
-        has_test = self.second_stage is not None and self.second_stage.kind != "expansion"
+        has_test = self.second_stage is not None and self.second_stage.uses_response
         return has_test or (self.backfill is not None and self.backfill.needs_response)
 
 

@@ -15,11 +15,11 @@ from engine.study import limits
 from engine.study.generated import generated_scenarios
 from engine.study.model import Covariate
 from ui.editing.designs import built_alone
-from ui.editing.draft import Draft, is_number, unused_name, value_at, with_value
+from ui.editing.draft import Draft, is_number, unused_name, with_value
 from ui.editing.outline import Outline
 from ui.editing.pasting import Block, rates_of
 from ui.editing.typed import read_percent
-from ui.editing.whole_trial import needs_response
+from ui.editing.whole_trial import needs_response, weighing_response
 
 Judge = Callable[[dict[str, Any]], list[int]]
 
@@ -90,8 +90,7 @@ def judge_of(draft: Draft) -> Judge:
 
 def phase_two_judge_of(draft: Draft) -> Judge | None:
     """Likewise for the best phase II doses, if some second stage weighs response."""
-    kinds = (value_at(each, ("second_stage", "kind"), "expansion") for each in draft["designs"])
-    staged = [at for at, kind in enumerate(kinds) if kind != "expansion"]
+    staged = weighing_response(draft)
     design = built_alone(draft, staged[0]) if staged else None
     if design is None or (stage := design.second_stage) is None:
         return None

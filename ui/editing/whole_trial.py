@@ -132,10 +132,15 @@ def with_stage_size(draft: Draft, patients: int) -> Draft:
     return draft
 
 
+def weighing_response(draft: Draft) -> list[int]:
+    """The positions of the designs whose second stage uses response."""
+    kinds = (value_at(each, ("second_stage", "kind"), "expansion") for each in draft["designs"])
+    return [at for at, kind in enumerate(kinds) if kind != "expansion"]
+
+
 def needs_response(draft: Draft) -> bool:
     """Whether backfill or a second stage does."""
-    return any(
-        value_at(each, ("second_stage", "kind"), "expansion") != "expansion"
-        or (each.get("backfill") is not None and each["backfill"].get("needs_response", True))
+    return bool(weighing_response(draft)) or any(
+        each.get("backfill") is not None and each["backfill"].get("needs_response", True)
         for each in draft["designs"]
     )

@@ -121,7 +121,7 @@ class Example(ResultsView):
             plot.setVisible(plot in shown)
         for plot, share in ((self.timeline, 2), (self.curves, 1)):
             # A whole trial has many more patients to tell apart.
-            self._plots.setStretchFactor(plot, share * bool(rule.backfill or rule.second_stage))
+            self._plots.setStretchFactor(plot, share * rule.settings.has_parts)
         study, scenario = snapshot.study, self.live.scenario
         self._number %= study.simulation.trials
         number = self._number

@@ -12,7 +12,7 @@ from engine.designs.catalogue.description import description_of
 from engine.designs.contract.design import Design
 from engine.report.schema import mean_backfill, schema_of
 from engine.study.declared import Setting, declared_in
-from engine.study.second_stage import KINDS, SEARCHED, SecondStage, keys_of
+from engine.study.second_stage import COMPARISONS, KINDS, SEARCHED, SecondStage, keys_of
 from engine.study.values import Frozen
 from engine.study.whole_trial import Backfill, WholeTrialSettings
 from ui.editing import typed
@@ -36,7 +36,7 @@ _OF_COHORTS = [key for key in edits.SHARED if key not in edits.PARTS]
 
 
 def _size_question(kind: str) -> tuple[str, str]:
-    where = " at each dose" if kind in ("randomised", "merit") else ""
+    where = " at each dose" if kind in COMPARISONS else ""
     if kind in SEARCHED:
         return f"Most patients that you could enrol{where}", "The size is worked out, up to this."
     return f"Patients{where}", "The size of the second stage, unless a look ends it early."

@@ -76,7 +76,7 @@ class Decider(ABC, Generic[SettingsT]):
     def acts_on_arrivals(self) -> bool:
         """Whether it matters when each patient comes, and not only when each cohort does."""
         timing = self.plan.timing
-        has_own = self.backfill or self.second_stage or self.settings.sentinel_days
+        has_own = self.settings.has_parts or self.settings.sentinel_days
         return bool(has_own or timing.non_evaluable or timing.accrual == "uniform")
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.common.arrays import BY_PATIENT, NO_DOSE, Floats, Ints
 from engine.common.problems import NEVER_STOPS, Problem
-from engine.common.wording import counted, listed, percent
+from engine.common.wording import counted, listed, percent, short_of_certain
 from engine.designs.contract.decider import Decider, SettingsT
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.trials import Trials
@@ -106,11 +106,15 @@ class Design(Decider[SettingsT]):
             lot = f", drawn by lot from {options} doses" if options > 1 else ""
             return f"{self.grounds(trial, decision)} {action}{lot}."
         if stop == Stop.MAX_PATIENTS:
-            whole = "Escalation" if self.backfill or self.second_stage else "The trial"
-            reason = f"{whole} has its {counted(self.plan.max_patients, 'patient')}."
+            reason = f"{self.what_fills} has its {counted(self.plan.max_patients, 'patient')}."
         else:
             reason = self.grounds(trial, decision)
         return f"{reason} {self.stop_in_words(stop)}, and select {self.selected_in_words(trial)}."
+
+    @property
+    def what_fills(self) -> str:
+        """What `max_patients` is the size of. It begins a sentence."""
+        return "Escalation" if self.settings.has_parts else "The trial"
 
     def stop_in_words(self, stop: int) -> str:
         return "End escalation" if self.second_stage and stop != Stop.TOO_TOXIC else "Stop"
@@ -140,10 +144,10 @@ class Design(Decider[SettingsT]):
         given = wanted.take(np.zeros(1, np.intp))
         made = cohorts.hold(self, trial, given)
         if made.is_unsafe[0] and (stop := self.settings.safety_stop):
-            chance = min(self.lowest_above(trial, stop.rate)[0], 0.999)
+            chance = self.lowest_above(trial, stop.rate)[0]
             return (
                 f"The chance that the DLT rate of {self.label(0)} is above {percent(stop.rate)} is "
-                f"{percent(chance, 1)}, so every dose is closed."
+                f"{short_of_certain(chance)}, so every dose is closed."
             )
         if made.titrates[0] and trial.current[0] != NO_DOSE:
             return cohort_words.titration_reason(cohorts, trial, given)

@@ -115,7 +115,8 @@ class CrmDecider(Decider[CrmSettings]):
     def lowest_above(self, trials: Trials, rate: float) -> Floats:
         if not self.model.is_bayesian:
             return super().lowest_above(trials, rate)
-        return self.model.chance_above(rate, trials.patients, trials.dlts, self.watching(trials))
+        watching = self.watching(trials)
+        return self.model.exceedance.at_lowest(rate, trials.patients, trials.dlts, watching)
 
     def clears_for_backfill(self, trials: Trials) -> Flags:
         return up_to(self.conclude(trials).selected, self.doses)

@@ -33,6 +33,7 @@ from engine.designs.rules.limits import Limit, NoSkip, held_in_words, no_skippin
 from engine.posterior.curves import logit
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.dose_curves import LogDoseModel
+from engine.posterior.exceedance import Exceedance
 from engine.posterior.quadrature import GridPosterior
 from engine.study.declared import Kind, Setting
 from engine.study.settings import DesignSettings
@@ -156,7 +157,7 @@ class BlrmDecider(Decider[BlrmSettings]):
         if self.prior["prior_sd"][1] > _WIDEST_SLOPE_SD:
             raise refusal(f"For the log slope, enter {_WIDEST_SLOPE_SD} or less.", "prior_sd")
         self.model = LogDoseModel(log_ratios, *self.prior.values())
-        self._cut_at: dict[float, GridPosterior] = {}
+        self._exceedance = Exceedance(self.model)
 
     @cached_property
     def posterior(self) -> GridPosterior:
@@ -189,11 +190,7 @@ class BlrmDecider(Decider[BlrmSettings]):
         return limits
 
     def lowest_above(self, trials: Trials, rate: float) -> Floats:
-        if rate not in self._cut_at:
-            self._cut_at[rate] = GridPosterior(self.model, [rate])
-        example, place = distinct_rows(trials.patients, trials.dlts)
-        summary = self._cut_at[rate].summarise(trials.patients[example], trials.dlts[example])
-        return summary.overdose[place, 0]
+        return self._exceedance.at_lowest(rate, trials.patients, trials.dlts)
 
     def clears_for_backfill(self, trials: Trials) -> Flags:
         return ~with_all_above(self._chances(trials)[2] > self.settings.overdose_limit)

@@ -1,7 +1,7 @@
 """Cohort rules. They wrap any one-drug design, after it has proposed a dose."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -161,7 +161,7 @@ class CohortRules:
         decisions.next_dose = np.where(titrates, dose, decisions.next_dose)
         decisions.cohort_size = np.where(titrates, size, decisions.cohort_size)
 
-    def out_of_reach(self, start: int) -> Any:
+    def out_of_reach(self, start: int) -> int | None:
         """The lowest dose that the limit on increases keeps every trial from, or `None`."""
         reached = np.arange(len(self.sizes)) <= start
         for dose in range(len(reached)):

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from engine.common.problems import KeyPath, Problem, refusal
-from engine.common.wording import listed, quoted, some_of
+from engine.common.wording import listed, quoted, some_of, uncapitalised
 from engine.files.lists.roles import column_key, short_name
 from engine.study.record import ListAnswers
 
@@ -93,7 +93,7 @@ class Doubt:
         ways = listed(
             (
                 f"{each.keyword() if is_for_frame else ' '.join(each.flags())} "
-                f"({each.words[0].lower()}{each.words[1:]})"
+                f"({uncapitalised(each.words)})"
                 for each in self.options
             ),
             "or",

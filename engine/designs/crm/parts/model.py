@@ -12,7 +12,7 @@ from engine.designs.core.plan import Plan
 from engine.designs.crm.parts.settings import CrmSettings
 from engine.designs.priors.calibration import calibrated_skeleton
 from engine.posterior import curves
-from engine.posterior.distinct import distinct_rows
+from engine.posterior.exceedance import Exceedance
 from engine.posterior.likelihood import maximise
 from engine.posterior.quadrature import GridPosterior
 from engine.posterior.watching import Watching
@@ -35,7 +35,7 @@ class CrmModel:
         self.skeletons = self._skeletons()
         self.weights = self._weights()
         self.curve = self._curve()
-        self._cut_at: dict[float, GridPosterior] = {}
+        self.exceedance = Exceedance(self.curve, self.weights)
 
     def _check_combination(self) -> None:
         settings = self.settings
@@ -121,17 +121,6 @@ class CrmModel:
         summary = self.posterior.summarise(patients, dlts, watching)
         toxicity = self.curve.rates_at(summary.parameter) if self.plugs_in else summary.toxicity
         return toxicity, summary.overdose
-
-    def chance_above(
-        self, rate: float, patients: Ints, dlts: Ints, watching: Watching | None
-    ) -> Floats:
-        """That the lowest dose's DLT rate is above a rate other than the target."""
-        if rate not in self._cut_at:
-            self._cut_at[rate] = GridPosterior(self.curve, [rate], self.weights)
-        if watching is not None:
-            return self._cut_at[rate].summarise(patients, dlts, watching).overdose[:, 0]
-        example, place = distinct_rows(patients, dlts)
-        return self._cut_at[rate].summarise(patients[example], dlts[example]).overdose[place, 0]
 
     def _maximiser(self, patients: Ints, dlts: Ints, watching: Watching | None) -> Floats:
         assert isinstance(self.curve, curves.OneParameterModel)

@@ -9,7 +9,7 @@ from scipy.special import betainc, betaincc
 from engine.common.arrays import SLACK, Flags, Floats, Ints
 from engine.common.problems import refusal
 from engine.common.tables import Cell, Table
-from engine.common.wording import counted, listed, number, percent
+from engine.common.wording import counted, listed, number, percent, short_of_certain
 from engine.designs.core.draws import best, first_of
 from engine.designs.core.plan import Plan
 from engine.designs.core.verdicts import Verdicts
@@ -208,7 +208,7 @@ class Randomised(DoseComparison):
         return (
             f"{self.plan.grid.label(dose)} had {counted(events[0, dose], noun)} in "
             f"{counts.patients[0, dose]}. The chance that its {noun} rate is {side} is "
-            f"{percent(min(chance[0, dose], 0.999), 1)}."
+            f"{short_of_certain(chance[0, dose])}."
         )
 
 

@@ -9,7 +9,7 @@ from scipy.special import betaincc
 from engine.common.arrays import SLACK, Flags, Floats
 from engine.common.problems import Problem, refusal
 from engine.common.tables import Cell, Table
-from engine.common.wording import counted, listed, number, percent
+from engine.common.wording import counted, listed, number, percent, short_of_certain
 from engine.designs.core.plan import Plan
 from engine.designs.core.verdicts import Verdicts
 from engine.designs.rules.elimination import FEWEST_TO_CLOSE
@@ -129,7 +129,7 @@ class Expansion(StageRule):
         return (
             f"With {counted(dlts, 'DLT')} in {patients}, the chance that the DLT rate of "
             f"{self.plan.grid.label(dose)} is above {percent(self.limit)} is "
-            f"{percent(min(float(self._overdose(patients, dlts)), 0.999), 1)}."
+            f"{short_of_certain(float(self._overdose(patients, dlts)))}."
         )
 
 

@@ -72,7 +72,7 @@ class StageRule(ABC):
         check_level(settings.highest_level, plan, "highest_level")
         usual = min(plan.target + ABOVE_TARGET, (1 + plan.target) / 2)
         self.limit = settings.toxicity_limit or round(usual, 12)
-        self.uses_response = settings.kind != "expansion"
+        self.uses_response = settings.uses_response
 
     @property
     def most_patients(self) -> int:

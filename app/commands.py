@@ -18,6 +18,7 @@ from engine.conduct.retrace import patients_from_totals, prepare, totals_in
 from engine.conduct.table import as_of_day
 from engine.conduct.team import decisions_in
 from engine.designs.catalogue.parsing import cautions_about, with_simulation
+from engine.results.robustness import with_random_curves
 from engine.simulation.pool import available_cores
 from engine.simulation.runner import timed_run
 from engine.study.doses import DoseGrid
@@ -109,7 +110,8 @@ def _simulate(options: Namespace) -> str:
         check_output(Path(options.output), (".csv", ".xlsx"))
     elif options.by_dose:
         raise refusal("This shapes the file that -o writes. Name one.", "--by-dose")
-    snapshot, seconds = timed_run(study, options.jobs or available_cores(), options.scheduler)
+    jobs = options.jobs or available_cores()
+    snapshot, seconds = timed_run(study, jobs, options.scheduler)
     if options.output:
         write_results(
             engine.Simulation.of(snapshot, seconds), Path(options.output), options.by_dose
@@ -117,7 +119,8 @@ def _simulate(options: Namespace) -> str:
     warnings = [str(caution) for caution in (*snapshot.warnings, *cautions_about(study))]
     if options.json:
         return _json(engine.Simulation.of(snapshot, seconds).to_json() | {"warnings": warnings})
-    return text_output.simulation(snapshot, seconds, warnings)
+    checked = with_random_curves(snapshot, lambda each: timed_run(each, jobs, options.scheduler)[0])
+    return text_output.simulation(checked, seconds, warnings)
 
 
 def _advise(options: Namespace) -> str:

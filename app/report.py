@@ -16,6 +16,7 @@ from engine.report.blocks import Report
 from engine.report.markup import web_page
 from engine.report.protocol import protocol, protocol_design
 from engine.results.finished import Simulation
+from engine.results.robustness import with_random_curves
 from engine.simulation.runner import timed_run
 from engine.study.model import Study
 
@@ -78,7 +79,7 @@ def write_site_sheet(study: Study, path: Path) -> None:
 def write_report(study: Study, path: Path, design_name: str | None, jobs: int) -> None:
     check_output(path, (".docx", ".pdf", ".xlsx"))
     design = protocol_design(study, build_designs(study), design_name)
-    snapshot, _ = timed_run(study, jobs)
+    snapshot = with_random_curves(timed_run(study, jobs)[0], lambda each: timed_run(each, jobs)[0])
     start_qt()
     from ui.protocol.files import report_file
 

@@ -19,7 +19,9 @@ from engine.report.advice_words import (
     subgroup_table,
 )
 from engine.results.comparison import Comparison
+from engine.results.robustness import random_curves_table
 from engine.results.subgroup_tables import SubgroupTables
+from engine.results.verdict import verdict_of
 from engine.results.whole_trial import WholeTrial
 from engine.simulation.snapshot import Snapshot
 
@@ -36,14 +38,16 @@ def _page(parts: Iterable[str], warnings: Iterable[str]) -> str:
 
 def simulation(snapshot: Snapshot, seconds: float, warnings: list[str]) -> str:
     whole, settings = WholeTrial(snapshot), snapshot.study.simulation
-    comparison, parts = whole.escalation, _paragraphs(" ".join(whole.sentences()))
+    comparison, parts = whole.escalation, _paragraphs(" ".join(verdict_of(whole).sentences))
     parts += [f"{caption}\n{table.as_text()}" for caption, table in whole.tables().values()]
     parts.append(f"{whole.escalation_scope()}:\n{comparison.overview().as_text()}")
+    if found := random_curves_table(comparison):
+        parts.append(f"{_paragraphs(found[0])[0]}\n{found[1].as_text()}")
     for scenario, name in enumerate(snapshot.scenarios):
         for measure, caption in whole.dose_measures().items():
             parts.append(f"{name}: {caption}\n{whole.by_dose(scenario, measure).as_text()}")
         for measure, caption in (
-            ("selection", "trials that select each dose"),
+            ("selection", f"how often each dose is selected.{comparison.selection_note(scenario)}"),
             ("patients", "patients treated"),
         ):
             parts.append(f"{name}: {caption}\n{comparison.by_dose(scenario, measure).as_text()}")

@@ -20,7 +20,7 @@ from engine.patients.real import Patient, PatientList, place_of
 from engine.patients.recorded import RecordedScenario
 from engine.posterior.isotonic import isotonic_rows
 from engine.posterior.staircases import isotonic_grids
-from engine.results.comparison import figure
+from engine.results.figures import figure
 from engine.results.finished import Simulation
 from engine.simulation.measures import Estimate
 from engine.simulation.runner import timed_run

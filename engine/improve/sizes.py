@@ -7,6 +7,7 @@ from engine.designs.catalogue.building import build_designs
 from engine.designs.catalogue.scenarios import scenarios_of
 from engine.improve.variants import Simulate, escalation_alone, resized, variant
 from engine.results.comparison import Comparison
+from engine.results.goals import final_goals_of, goals_of, names_by_goal
 from engine.results.whole_trial import WholeTrial
 from engine.simulation.measures import Estimate
 from engine.simulation.whole_trial import WHOLE_ABOVE
@@ -84,7 +85,7 @@ def _next_sizes(
             continue
         too_few = curve.points[curve.points.index(enough) - 1]
         size = int((too_few.size + enough.size) // (2 * cohort)) * cohort
-        if size > too_few.size and variant(study, at, {"max_patients": size}, curve.name):
+        if size > too_few.size and variant(study, at, {"max_patients": size}, str(at)):
             sizes.add(size)
     return sorted(sizes)
 
@@ -111,9 +112,10 @@ def _curves_at(study: Study, sizes: list[int], simulate: Simulate) -> SizeCurves
             for key in ("correct_selection", "treated_above_mtd", "total_patients")
         )
         points[at].append(SizePoint(size or patients.value, accuracy, overdosing))
+    names = names_by_goal(designs, goals_of(designs, study.target))
     curves = (
-        SizeCurve(each.name, tuple(found), "max_patients" in each.ignores)
-        for each, found in zip(designs, points, strict=True)
+        SizeCurve(name, tuple(found), "max_patients" in each.ignores)
+        for name, each, found in zip(names, designs, points, strict=True)
     )
     return SizeCurves(tuple(curves), comparison.scope(), snapshot.study.simulation.trials)
 
@@ -142,8 +144,8 @@ def second_stage_curves(study: Study, simulate: Simulate) -> SizeCurves:
         found = (comparison.overall(position, key) for key in ("best_selection", WHOLE_ABOVE))
         points[at].append(SizePoint(size, *found))
     curves = (
-        SizeCurve(each.name, tuple(found), len(found) < 2)
-        for each, found in zip(designs, points, strict=True)
+        SizeCurve(name, tuple(found), len(found) < 2)
+        for name, found in zip(names_by_goal(designs, final_goals_of(designs)), points, strict=True)
     )
     trials = snapshot.study.simulation.trials
     return SizeCurves(tuple(curves), comparison.scope(), trials, of_second_stage=True)

@@ -1,6 +1,7 @@
 """Searches a design's main settings for accuracy, under a cap on overdosing."""
 
 from dataclasses import dataclass
+from enum import Enum
 from itertools import product
 from typing import Any
 
@@ -10,6 +11,7 @@ from engine.designs.catalogue.scenarios import scenarios_of
 from engine.improve.variants import Simulate, escalation_alone, resized, variant
 from engine.results.comparison import Comparison
 from engine.results.pins import Contrast, pin_of
+from engine.results.ranking import ACCURACY_THAT_MATTERS, is_real
 from engine.simulation.measures import Estimate
 from engine.study.limits import MAX_SEED
 from engine.study.model import Study
@@ -17,6 +19,16 @@ from engine.study.settings import DesignSettings
 
 _SEARCH, _CONFIRM = (2_000, 50), (10_000, 200)
 """Trials, and trials for a slow design."""
+
+
+class Outcome(Enum):
+    """What the best settings of a search come to, in words."""
+
+    BETTER = "These settings do better"
+    TRADE = "These settings buy accuracy by overdosing more patients"
+    MEETS_THE_CAP = "These settings bring overdosing under your cap"
+    TOO_SMALL = "The best of the search gains too little to matter"
+    UNCONFIRMED = "No gain is confirmed for the best of the search"
 
 
 @dataclass(frozen=True)
@@ -39,14 +51,17 @@ class Tuning:
     overdosing: list[Estimate] | None = None
 
     @property
-    def is_confirmed(self) -> bool:
+    def outcome(self) -> Outcome:
         """The winner of a search flatters itself, so only fresh patients can show a gain."""
         if self.accuracy is None or self.overdosing is None or self.overdosing[1].value > self.cap:
-            return False
-        return (
-            self.accuracy[2].value > 2 * self.accuracy[2].error
-            or self.overdosing[0].value > self.cap
-        )
+            return Outcome.UNCONFIRMED
+        if self.overdosing[0].value > self.cap:
+            return Outcome.MEETS_THE_CAP
+        if not is_real(self.accuracy[2], 0):
+            return Outcome.UNCONFIRMED
+        if not is_real(self.accuracy[2], ACCURACY_THAT_MATTERS):
+            return Outcome.TOO_SMALL
+        return Outcome.TRADE if is_real(self.overdosing[2], 0) else Outcome.BETTER
 
 
 def tune(study: Study, design: int, cap: float, simulate: Simulate) -> Tuning:

@@ -39,13 +39,10 @@ from engine.report.blocks import (
     Report,
     Subject,
 )
-from engine.results.comparison import (
-    BENCHMARK_HELP,
-    BENCHMARK_NAME,
-    MEASURES,
-    Comparison,
-)
+from engine.results.comparison import BENCHMARK_HELP, BENCHMARK_NAME, Comparison
+from engine.results.figures import MEASURES
 from engine.results.subgroup_tables import SubgroupTables
+from engine.results.verdict import verdict_of
 from engine.results.whole_trial import WholeTrial
 from engine.simulation.snapshot import Snapshot
 from engine.study.model import Study
@@ -280,7 +277,7 @@ def _simulation(snapshot: Snapshot, design: int) -> Iterator[Block]:
     if len(snapshot.grid.shape) == 1:
         yield Figure("True DLT rates in each scenario, over all patients.", Subject.SCENARIOS)
     yield from whole_trial.results(whole, design)
-    said = comparison.sentences() if whole.staged else whole.sentences(design)
+    said = verdict_of(whole, design).sentences
     yield Paragraph(f"{comparison.scope()}: {' '.join(said)}")
     overview = comparison.overview()
     ceiling = f" {BENCHMARK_NAME}: {BENCHMARK_HELP}" * (overview.rows[-1][0].design is None)

@@ -8,7 +8,8 @@ from engine.designs.contract.design import Design
 from engine.designs.rules import backfill
 from engine.designs.rules.second_stage.comparison import NO_SUBSTITUTE
 from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Paragraph, Subject
-from engine.results.comparison import WHOLE_MEASURES
+from engine.results.figures import WHOLE_MEASURES
+from engine.results.verdict import verdict_of
 from engine.results.whole_trial import WholeTrial
 from engine.simulation import trial_sample
 from engine.simulation.snapshot import Snapshot
@@ -82,7 +83,9 @@ def results(whole: WholeTrial, design: int) -> Iterator[Block]:
     errors = whole.escalation.error_note()
     if whole.staged:
         yield Heading("The whole trial", 2)
-        yield Paragraph(f"{whole.both_stages.scope()}: {' '.join(whole.sentences(design))}")
+        yield Paragraph(
+            f"{whole.both_stages.scope()}: {' '.join(verdict_of(whole, design).sentences)}"
+        )
     for name, (caption, table) in whole.tables().items():
         yield CaptionedTable(name, f"{caption} {errors}", table)
     for measure in WHOLE_MEASURES if whole.staged else ():

@@ -10,7 +10,8 @@ from engine.study.doses import DoseGrid
 
 Row = dict[str, Any]
 _BY_DOSE = ("selection", "patients", "dlts", "estimated_toxicity")
-_OF_A_WHOLE_TRIAL = (
+_OF_SOME_DESIGNS = (
+    "foremost_selection",
     "backfill_patients",
     "final_selection",
     "second_stage_patients",
@@ -61,7 +62,11 @@ def dose_rows(results: Sequence[Result], grid: DoseGrid) -> list[Row]:
     for result in results:
         both = [
             {key: np.array(getattr(each, key), object).ravel() for key in _BY_DOSE}
-            | {key: each.further[key] for key in _OF_A_WHOLE_TRIAL if key in each.further}
+            | {
+                key: np.ravel(each.further[key]).tolist()
+                for key in _OF_SOME_DESIGNS
+                if key in each.further
+            }
             for each in (result.measures, result.errors)
         ]
         rows += [

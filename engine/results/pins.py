@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 
 from engine.common.tables import Cell, Table
-from engine.results.comparison import MEASURES, WHOLE_MEASURES, Measure
-from engine.simulation.measures import WHOLE, Estimate
+from engine.results.figures import MEASURES, WHOLE_MEASURES, Measure
+from engine.results.whole_trial import WholeTrial
+from engine.simulation.measures import Estimate
 from engine.simulation.snapshot import Snapshot
 from engine.simulation.trial_sample import TrialSample, paired_spread
-from engine.simulation.whole_trial import WHOLE_ABOVE
 from engine.study.model import Pin, PinnedResult
 from engine.study.validation import study_data
 
@@ -88,7 +88,6 @@ class Contrast:
             is_paired
             and first
             and second
-            and key not in (*WHOLE, WHOLE_ABOVE)
             and (spread := paired_spread(first, second, key)) is not None
         ):
             # Trials that only the longer run has are not paired, and add their own error.
@@ -110,16 +109,13 @@ class Contrast:
         return [Estimate.averaged(part) for part in zip(*filter(None, found), strict=True)]
 
     def table(self, scenarios: Sequence[int], measures: Sequence[Measure]) -> Table:
+        whole = WholeTrial(self._snapshot)
+        comparison = whole.comparison_for(measures[0])
         rows = [
-            [
-                Cell(name, design=design),
-                *(_cell(each, self.change(design, scenarios, each.key)) for each in measures),
-            ]
-            for design, name in enumerate(self._snapshot.designs)
+            [_cell(each, self.change(design, scenarios, each.key)) for each in measures]
+            for design in range(len(self._snapshot.designs))
         ]
-        return Table(
-            [Cell("Design"), *(Cell(each.heading, help=each.help) for each in measures)], rows
-        )
+        return comparison.design_rows(rows, list(map(comparison.heading, measures)))
 
 
 def _cell(measure: Measure, change: list[Estimate] | None) -> Cell:

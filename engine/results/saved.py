@@ -4,11 +4,13 @@ import base64
 import hashlib
 import json
 import zlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from engine.results.finished import Simulation
+from engine.simulation.random_curves import RandomCurves
 from engine.simulation.snapshot import Snapshot
 from engine.simulation.tally import Sums, Tally
 from engine.simulation.tasks import Workbench
@@ -30,7 +32,7 @@ def saved_results(snapshot: Snapshot) -> SavedResults | None:
     """`None` if the run is unfinished, or would make the file too large."""
     if not snapshot.is_complete or len(snapshot.tallies) > _MOST_PAIRS:
         return None
-    records = [
+    records: list[dict[str, Any]] = [
         {
             "key": key,
             "trials": tally.trials,
@@ -43,6 +45,9 @@ def saved_results(snapshot: Snapshot) -> SavedResults | None:
         }
         for key, tally in sorted(snapshot.tallies.items())
     ]
+    if (curves := snapshot.random_curves) is not None:
+        values = {key: each.tolist() for key, each in curves.values.items()}
+        records.append({"random_curves": values, "trials": curves.trials})
     packed = base64.b64encode(zlib.compress(json.dumps(records).encode())).decode()
     return SavedResults(seal=_seal(snapshot.study, packed), packed=packed)
 
@@ -56,8 +61,13 @@ def restored(study: Study) -> Snapshot | None:
         records = json.loads(
             zlib.decompressobj().decompress(base64.b64decode(saved.packed), _MOST_BYTES)
         )
+        curves = None
+        if "random_curves" in records[-1]:
+            last = records.pop()
+            values = {key: np.array(each, float) for key, each in last["random_curves"].items()}
+            curves = RandomCurves(last["trials"], values)
         tallies = {(each["key"][0], each["key"][1]): _tally(each) for each in records}
-        snapshot = Snapshot.of(Workbench(study), tallies)
+        snapshot = replace(Snapshot.of(Workbench(study), tallies), random_curves=curves)
         Simulation.of(snapshot, 0)  # A tally that lacks a measure must fail here.
     except (ValueError, LookupError, TypeError, zlib.error):
         return None

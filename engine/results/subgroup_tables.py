@@ -7,7 +7,8 @@ import numpy as np
 
 from engine.common.tables import Cell, Table
 from engine.common.wording import listed, percent
-from engine.results.comparison import figure
+from engine.results.comparison import Comparison
+from engine.results.figures import figure
 from engine.simulation.measures import Estimate, Measures, Result
 from engine.simulation.snapshot import Snapshot
 from engine.study.indicators import Indicators
@@ -53,12 +54,10 @@ class SubgroupTables:
         return Cell("–") if value is None else figure(Estimate(value, error or 0), is_share=True)
 
     def accuracy(self) -> Table:
-        snapshot, rows = self._snapshot, []
+        comparison, rows = Comparison(self._snapshot), []
+        label = self._snapshot.grid.label
         for place, curve in enumerate(self.curves):
-            correct = snapshot.verdicts_by_curve(self._scenario, snapshot.leading_design)[
-                curve
-            ].correct
-            labels = [snapshot.grid.label(dose) for dose in np.flatnonzero(correct)]
+            sought = (comparison.sought(goal, self._scenario, curve) for goal in comparison.goals)
             share = float(self.truth.shares[curve])
 
             def pick(measures: Measures, place: int = place) -> float:
@@ -68,12 +67,12 @@ class SubgroupTables:
                 [
                     Cell(self.truth.names[curve]),
                     Cell(percent(share, 0), value=share),
-                    Cell(listed(labels or ["None"], "or")),
+                    *(Cell(listed([*map(label, each)] or ["None"], "or")) for each in sought),
                     *(self._share(result, pick) for result in self.results),
                 ]
             )
-        headings = (Cell(text) for text in ("Subgroup", "Share of patients", "Right dose"))
-        return Table([*headings, *map(self._heading, range(len(self.results)))], rows)
+        headings = "Subgroup", "Share of patients", *(each.tag for each in comparison.goals)
+        return Table([*map(Cell, headings), *comparison.design_headings(by_goal=True)], rows)
 
     def learning(self) -> Table:
         picked = [

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.common.tables import Cell, Table
-from engine.common.wording import DAYS_A_MONTH, counted, uncapitalised
-from engine.results.comparison import WHOLE_MEASURES, Comparison, Measure, figure, per_dose
+from engine.common.wording import DAYS_A_MONTH, uncapitalised
+from engine.results.comparison import Comparison, per_dose
+from engine.results.figures import WHOLE_MEASURES, Measure, figure, plus_minus
+from engine.results.goals import final_goals_of
 from engine.simulation.measures import Estimate, Result
 from engine.simulation.snapshot import Snapshot
 
@@ -39,21 +41,21 @@ class Bought:
     accuracy: float
     patients: float
     months: float
-    error: float | None = None
-    """Of the accuracy, where the difference is paired."""
+    error: float
+    """Of the accuracy. The difference is paired."""
 
     def in_words(self) -> str:
-        points = round(100 * self.accuracy)
+        """Its figures are those of the table."""
         effect = f"leaves the chance of {self.aim} about the same"
-        if points and abs(self.accuracy) > 2 * (self.error or 0):
-            verb = "raises" if points > 0 else "lowers"
-            effect = f"{verb} the chance of {self.aim} by {counted(abs(points), 'point')}"
-        more, months = round(self.patients), round(abs(self.months), 1)
-        size = counted(abs(more), "fewer patient" if more < 0 else "more patient")
-        length = f"{'saves' if self.months < 0 else 'adds'} {months:g} month{'s' * (months != 1)}"
+        if abs(self.accuracy) > max(2 * self.error, 0.005):
+            verb = "raises" if self.accuracy > 0 else "lowers"
+            effect = f"{verb} the chance of {self.aim} by {abs(100 * self.accuracy):.1f} points"
+        size = f"{abs(self.patients):.1f} {'fewer' if self.patients < 0 else 'more'} patients"
+        length = f"{'saves' if self.months < 0 else 'adds'} {abs(self.months):.1f} months"
         return (
-            f"{self.part} {effect}. It takes {size if more else 'about as many patients'}, and "
-            f"{length if months >= 0.5 else 'hardly changes the length'}."
+            f"{self.part} {effect}. It takes "
+            f"{size if abs(self.patients) >= 0.5 else 'about as many patients'}, and "
+            f"{length if abs(self.months) >= 0.5 else 'hardly changes the length'}."
         )
 
 
@@ -78,41 +80,10 @@ class WholeTrial:
         """Its averages are over the scenarios that have a best dose."""
         if self.staged:
             self.both_stages.over_all_but(self.hopeless, "a best dose")
+            self.both_stages.goals = final_goals_of(snapshot.rules)
 
-    def _of_staged(self, measure: str, scenarios: list[int]) -> dict[int, Estimate] | None:
-        found = {at: self.snapshot.average(at, measure, scenarios) for at in self.staged}
-        return None if None in found.values() else {at: each for at, each in found.items() if each}
-
-    def sentences(self, chosen: int | None = None) -> list[str]:
-        """The whole trial first. Empty until every scenario has some trials.
-
-        Its size and its parts are told of for the `chosen` design, or else for the most accurate.
-        """
-        whole, first = self.both_stages, self.escalation.sentences()
-        best, gains = self._of_staged("best_selection", whole.averaged), self.bought()
-        if not first or best is None:
-            return []
-        lead = max(best, key=lambda design: best[design].value, default=None)
-        lead = gains[0].design if lead is None and gains else lead
-        lead = chosen if chosen in (best or [each.design for each in gains]) else lead
-        said = [each.in_words() for each in gains if each.design == lead]
-        owner = f"With {whole.designs[lead or 0]}, " * (len(whole.designs) > 1)
-        if not best or lead is None:
-            return [*first, *(owner + uncapitalised(each) if owner else each for each in said)]
-        if not whole.has_mtd:
-            share = whole.by_design(best)
-            return [f"No dose is good enough. Trials that rightly end in no go: {share}."]
-        false_go = self._of_staged("go", self.hopeless) if self.hopeless else None
-        patients, days = (
-            whole.overall(lead, key).value for key in ("whole_patients", "whole_duration")
-        )
-        return [
-            whole.ranking(best, "the best phase II dose", "end on"),
-            *([f"A go when no dose is good: {whole.by_design(false_go)}."] if false_go else []),
-            f"{f'{owner}a' if owner else 'A'} trial takes {patients:.0f} "
-            f"patients and {days / DAYS_A_MONTH:.0f} months on average.",
-            *said,
-        ]
+    def comparison_for(self, measure: Measure) -> Comparison:
+        return self.both_stages if measure in WHOLE_MEASURES else self.escalation
 
     def escalation_scope(self) -> str:
         scope = self.escalation.scope()
@@ -132,12 +103,8 @@ class WholeTrial:
         best, go, *rest = ((each, scenarios) for each in WHOLE_MEASURES)
         false_go = [(_FALSE_GO, self.hopeless)] * bool(self.hopeless and whole.has_mtd)
         columns = [best, go, *false_go, *rest]
-        rows = [
-            [Cell(name, design=design), *(whole.cell(design, *each) for each in columns)]
-            for design, name in enumerate(whole.designs)
-        ]
-        headings = (Cell(each.heading, help=each.help) for each, _ in columns)
-        return Table([Cell("Design"), *headings], rows)
+        rows = [[whole.cell(at, *each) for each in columns] for at in range(len(whole.designs))]
+        return whole.design_rows(rows, [whole.heading(each) for each, _ in columns])
 
     def bought(self) -> list[Bought]:
         found = []
@@ -153,15 +120,15 @@ class WholeTrial:
                 found.append(
                     Bought(design, "Backfill", aim, gain.value, patients.value, months, gain.error)
                 )
-            without = "best_without_second_stage", "total_patients", "duration"
-            if is_staged and (means := self._means(design, [*keys, *without], among)):
-                more = [
-                    late.value - early.value for late, early in zip(means, means[3:], strict=False)
-                ]
+            sizes = ["whole_patients", "total_patients", "whole_duration", "duration"]
+            if is_staged and (means := self._means(design, ["second_stage_gain", *sizes], among)):
+                gain, everyone, first, all_days, days = means
+                more, months = (
+                    everyone.value - first.value,
+                    (all_days.value - days.value) / DAYS_A_MONTH,
+                )
                 found.append(
-                    Bought(
-                        design, "The second stage", aim, more[0], more[1], more[2] / DAYS_A_MONTH
-                    )
+                    Bought(design, "The second stage", aim, gain.value, more, months, gain.error)
                 )
         return found
 
@@ -176,7 +143,7 @@ class WholeTrial:
                 Cell(each.part),
                 Cell(
                     _signed(100 * each.accuracy),
-                    "" if each.error is None else f"±{max(100 * each.error, 0.1):.1f}",
+                    plus_minus(100 * each.error, 1),
                     100 * each.accuracy,
                 ),
                 *(Cell(_signed(more), value=more) for more in (each.patients, each.months)),
@@ -202,14 +169,22 @@ class WholeTrial:
         found = [self.snapshot.best_doses(scenario, each).correct for each in self.staged]
         return np.flatnonzero(np.any(found, axis=0)).tolist()
 
+    def best_tags(self, scenario: int) -> dict[int, list[str]]:
+        """For each dose that is the best by some standard, the labels of those standards."""
+        tags: dict[int, list[str]] = {}
+        for goal in self.both_stages.goals if self.staged else ():
+            for dose in np.flatnonzero(self.snapshot.best_doses(scenario, goal.designs[0]).correct):
+                tags.setdefault(int(dose), []).append(goal.tag)
+        return tags
+
     def by_dose(self, scenario: int, measure: str) -> Table:
         """`measure` is "final_selection", "backfill_patients" or "second_stage_patients"."""
-        grid, results, best = self.snapshot.grid, self._results(scenario), self.best_doses(scenario)
+        grid, results, best = self.snapshot.grid, self._results(scenario), self.best_tags(scenario)
         columns = [per_dose(each, measure, grid.size) for each in results]
         is_share = measure == "final_selection"
         rows = [
             [
-                Cell(label, "(best dose)" * (dose in best)),
+                Cell(label, f"({uncapitalised(', '.join(best[dose]))})" if dose in best else ""),
                 *(figure(each[dose], is_share) for each in columns),
             ]
             for dose, label in enumerate(grid.labels())

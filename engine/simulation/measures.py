@@ -9,14 +9,21 @@ import numpy as np
 
 from engine.common.arrays import NO_DOSE, Floats, Ints
 from engine.designs.core.decisions import STOP_LABELS, Conclusions
-from engine.designs.core.verdicts import Verdicts
+from engine.designs.core.verdicts import Judgement
 from engine.simulation import trial_sample
 from engine.simulation.exact import Ends
 from engine.simulation.running import Running
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Sums, Tally
 from engine.simulation.trial_sample import TrialSample
-from engine.simulation.whole_trial import GAINS, NO_GO, WHOLE_ABOVE, is_right
+from engine.simulation.whole_trial import (
+    GAINS,
+    NO_GO,
+    WHOLE_ABOVE,
+    WHOLE_EXCESS,
+    WHOLE_SHARES,
+    is_right,
+)
 from engine.study.doses import DoseGrid, plain
 from engine.study.truth import Truth
 
@@ -29,15 +36,25 @@ _LEARNING = (
     "closure_at",
     "ended_early",
 )
-WHOLE = ("go", "best_selection", "best_without_second_stage", "whole_patients", "whole_duration")
+WHOLE = (
+    "go",
+    "best_selection",
+    "best_without_second_stage",
+    "second_stage_gain",
+    "whole_patients",
+    "whole_duration",
+)
 """The single numbers of a design with a second stage."""
 BACKFILL_GAINS = tuple(f"backfill_gain_{key}" for key in GAINS)
 _WITH_ONE_STAGE = {
     "whole_patients": "total_patients",
     "whole_duration": "duration",
     WHOLE_ABOVE: "treated_above_mtd",
+    WHOLE_EXCESS: "treated_at_excess",
 }
 """A design with no second stage can be compared with the others on these."""
+_POOLED = trial_sample.POOLED | {name: name for name in ("generated", *WHOLE_SHARES)}
+"""The shares of all patients, by their printed keys, with the names of their tallies."""
 _OF_A_WHOLE_TRIAL = (
     "non_evaluable",
     "backfill_patients",
@@ -94,6 +111,10 @@ class Measures:
     """Selection in each true subgroup. Empty unless the scenario or the design has subgroups."""
     further: dict[str, Any]
     """Those of subgroup designs, whole trials and retraced ones, by their printed keys."""
+    treated_at_excess: float = 0
+    """The share of all patients whose dose had a DLT rate over 0.10 above the study's target."""
+    excess_selection: float = 0
+    any_excess_selection: float = 0
 
     def get(self, key: str, lacking: Any = None) -> Any:
         """A measure by its printed key."""
@@ -108,7 +129,7 @@ SINGLE = (
     *(each.name for each in fields(Measures) if each.type is float),
     "duration",
     *WHOLE,
-    WHOLE_ABOVE,
+    *WHOLE_SHARES,
     *BACKFILL_GAINS,
 )
 """The measures that are one number."""
@@ -142,17 +163,25 @@ class Result:
         return heading | exactness | self.measures.to_json() | {"errors": self.errors.to_json()}
 
 
-def _selections(selected: Ints, verdicts: Verdicts) -> dict[str, Any]:
+def _selections(selected: Ints, verdicts: Judgement) -> dict[str, Any]:
     # NO_DOSE indexes the entry that is appended for it.
     return {
         "selection": (np.arange(len(verdicts.correct))[:, None] == selected).T,
         "no_selection": selected == NO_DOSE,
         "correct_selection": is_right(selected, verdicts),
         "too_high_selection": np.append(verdicts.too_high, False)[selected],
+        "excess_selection": np.append(verdicts.excessive, False)[selected],
     }
 
 
-def tally_selections(selected: Ints, verdicts: Verdicts) -> dict[str, Sums]:
+def _treated(patients: Ints, verdicts: Judgement) -> dict[str, Ints]:
+    return {
+        "above_mtd": patients @ verdicts.too_high.astype(np.intp),
+        "at_excess": patients @ verdicts.excessive.astype(np.intp),
+    }
+
+
+def tally_selections(selected: Ints, verdicts: Judgement) -> dict[str, Sums]:
     return {name: Sums.of(values) for name, values in _selections(selected, verdicts).items()}
 
 
@@ -179,7 +208,7 @@ def _sample(
 def tally_trials(
     ended: Running,
     conclusions: Conclusions,
-    verdicts: Verdicts,
+    verdicts: Judgement,
     judge: Judge | None,
     part: range,
     whole: int | None,
@@ -190,34 +219,31 @@ def tally_trials(
     """
     trials = ended.trials
     if judge is None:
-        above, judged = (
-            trials.patients @ verdicts.too_high.astype(np.intp),
-            _selections(conclusions.selected, verdicts),
-        )
+        treated = _treated(trials.patients, verdicts)
+        judged = _selections(conclusions.selected, verdicts)
     else:
-        above, judged = judge.treated_too_high(ended), judge.fractions(ended, conclusions)
+        treated, judged = judge.treated(ended), judge.fractions(ended, conclusions)
     sums = {name: (Sums.of_fractions if judge else Sums.of)(each) for name, each in judged.items()}
     sums["duration"] = Sums.of_days(ended.calendar.resolved)
     sums["estimated_toxicity"] = Sums.of_fractions(conclusions.toxicity)
     sums |= _tally_counts(trials.patients, trials.dlts, ended.stop, Sums.of)
-    sums |= tally_share("above_mtd", above, trials.enrolled)
+    for name, some in treated.items():
+        sums |= tally_share(name, some, trials.enrolled)
     sums |= _tally_recommendations(sums, conclusions, verdicts, Sums.of)
-    sample = _sample(ended, judged | {"above_mtd": above}, part, whole) if whole else None
+    sample = _sample(ended, judged | treated, part, whole) if whole else None
     return Tally(len(trials), sums, sample)
 
 
-def tally_ends(ends: Ends, toxicity: Floats, verdicts: Verdicts) -> dict[str, Sums]:
+def tally_ends(ends: Ends, toxicity: Floats, verdicts: Judgement) -> dict[str, Sums]:
     chances = ends.chances(toxicity)
     assert abs(chances.sum() - 1) < 1e-9, "The ends of a trial must cover every chance"
-    add, above = (
+    add, figures = (
         partial(Sums.weighted, chances=chances),
-        ends.patients @ verdicts.too_high.astype(np.intp),
+        _selections(ends.conclusions.selected, verdicts),
     )
-    figures = _selections(ends.conclusions.selected, verdicts) | {
-        "estimated_toxicity": ends.conclusions.toxicity,
-        "above_mtd": above,
-        "above_mtd_by_total": above * ends.patients.sum(axis=1),
-    }
+    figures["estimated_toxicity"] = ends.conclusions.toxicity
+    for name, some in _treated(ends.patients, verdicts).items():
+        figures |= {name: some, f"{name}_by_total": some * ends.patients.sum(axis=1)}
     sums = {key: add(each) for key, each in figures.items()}
     sums |= _tally_counts(ends.patients, ends.dlts, ends.stop, add)
     return sums | _tally_recommendations(sums, ends.conclusions, verdicts, add)
@@ -236,7 +262,7 @@ def _tally_counts(
 
 
 def _tally_recommendations(
-    sums: dict[str, Sums], conclusions: Conclusions, verdicts: Verdicts, add: Callable[[Any], Sums]
+    sums: dict[str, Sums], conclusions: Conclusions, verdicts: Judgement, add: Callable[[Any], Sums]
 ) -> dict[str, Sums]:
     recommended, has_none = conclusions.recommended, conclusions.selected == NO_DOSE
     if recommended is None:
@@ -246,23 +272,22 @@ def _tally_recommendations(
             ),
             "any_correct_selection": sums["correct_selection"],
             "any_too_high_selection": sums["too_high_selection"],
+            "any_excess_selection": sums["excess_selection"],
         }
     return {
         "selection": add(recommended),
+        "foremost_selection": sums["selection"],
         "doses_recommended": add(recommended.sum(axis=1)),
         "any_correct_selection": add(
             recommended @ verdicts.correct | has_none & verdicts.none_is_correct
         ),
         "any_too_high_selection": add(recommended @ verdicts.too_high),
+        "any_excess_selection": add(recommended @ verdicts.excessive),
     }
 
 
 def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result:
-    shares = {
-        name: _share(tally, name)
-        for name in ("above_mtd", "generated", WHOLE_ABOVE)
-        if name in tally.sums
-    }
+    shares = _shares(tally)
 
     def measures(statistic: str, part: str) -> Measures:
         pooled = {name: getattr(each, part) for name, each in shares.items()}
@@ -273,6 +298,8 @@ def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result
         further = {
             key: plain(of(key)) for key in (*_LEARNING, *_OF_A_WHOLE_TRIAL) if key in tally.sums
         }
+        if "foremost_selection" in tally.sums:
+            further["foremost_selection"] = grid.shaped(of("foremost_selection"))
         if "no_go" in tally.sums:
             further["no_go"] = dict(zip(NO_GO, of("no_go").tolist(), strict=True))
         reasons = (reason.name.lower() for reason in STOP_LABELS)
@@ -283,7 +310,10 @@ def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result
             dlts=grid.shaped(of("dlts")),
             correct_selection=float(of("correct_selection")),
             too_high_selection=float(of("too_high_selection")),
-            treated_above_mtd=pooled.pop("above_mtd"),
+            treated_above_mtd=pooled.pop("treated_above_mtd"),
+            treated_at_excess=pooled.pop("treated_at_excess"),
+            excess_selection=float(of("excess_selection")),
+            any_excess_selection=float(of("any_excess_selection")),
             total_patients=float(of("total_patients")),
             total_dlts=float(of("total_dlts")),
             stop_reasons=dict(zip(reasons, of("stop_reasons").tolist(), strict=True)),
@@ -304,10 +334,7 @@ def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result
 def single_figures(tally: Tally) -> list[Any]:
     """The value and the error of each of `SINGLE`. The benchmark has only some, and else NaN."""
     found = {name: (sums.mean, sums.error) for name in SINGLE if (sums := tally.sums.get(name))}
-    if "above_mtd" in tally.sums:
-        found["treated_above_mtd"] = astuple(_share(tally, "above_mtd"))
-    if WHOLE_ABOVE in tally.sums:
-        found[WHOLE_ABOVE] = astuple(_share(tally, WHOLE_ABOVE))
+    found |= {key: astuple(each) for key, each in _shares(tally).items()}
     for whole, first in _WITH_ONE_STAGE.items():
         if first in found:
             found.setdefault(whole, found[first])
@@ -333,10 +360,14 @@ def _subgroups(of: Callable[[str], Floats], truth: Truth, grid: DoseGrid) -> lis
     ]
 
 
+def _shares(tally: Tally) -> dict[str, Estimate]:
+    return {key: _share(tally, name) for key, name in _POOLED.items() if name in tally.sums}
+
+
 def _share(tally: Tally, name: str) -> Estimate:
     """A ratio of two means, with its error by the delta method."""
     above = tally.sums[name]
-    total = tally.sums["whole_patients" if name == WHOLE_ABOVE else "total_patients"]
+    total = tally.sums["whole_patients" if name in WHOLE_SHARES else "total_patients"]
     share = above.mean / total.mean
     product = tally.sums[f"{name}_by_total"].mean
     spread = above.mean_square - 2 * share * product + share**2 * total.mean_square

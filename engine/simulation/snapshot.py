@@ -11,10 +11,11 @@ import numpy as np
 from engine.common.arrays import Flags, Floats
 from engine.common.problems import Problem
 from engine.designs.contract.design import Design
-from engine.designs.core.verdicts import Verdicts
+from engine.designs.core.verdicts import Judgement, Verdicts
 from engine.simulation.benchmark import Benchmark
 from engine.simulation.exact_tallies import why_simulated
 from engine.simulation.measures import SINGLE, Estimate, Result, result_of, single_figures
+from engine.simulation.random_curves import RandomCurves
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Tally
 from engine.simulation.tasks import BENCHMARK, Workbench
@@ -38,6 +39,8 @@ class Snapshot:
     _figures: Floats
     """As [design, scenario, measure, value or error]. NaN where there is no tally yet."""
     _results: dict[tuple[int, int], Result]
+    random_curves: RandomCurves | None = None
+    """Added once the run is complete, if there are designs to rank."""
 
     @classmethod
     def of(
@@ -98,7 +101,7 @@ class Snapshot:
     def truth(self, scenario: int) -> Truth:
         return self._workbench.truths[scenario]
 
-    def verdicts_by_curve(self, scenario: int, design: int) -> list[Verdicts]:
+    def verdicts_by_curve(self, scenario: int, design: int) -> list[Judgement]:
         return self._workbench.verdicts_by_curve(design, scenario)
 
     @property
@@ -116,7 +119,7 @@ class Snapshot:
     def toxicity(self, scenario: int) -> Floats:
         return self._workbench.truths[scenario].toxicity
 
-    def verdicts(self, scenario: int, design: int = BENCHMARK) -> Verdicts:
+    def verdicts(self, scenario: int, design: int = BENCHMARK) -> Judgement:
         """By a design's own target, or else by the study's."""
         return self._workbench.verdicts(design, scenario)
 
@@ -148,6 +151,10 @@ class Snapshot:
         workbench = copy.copy(self._workbench)
         workbench.study = study
         return replace(self, _workbench=workbench)
+
+    def has_designs_of(self, other: "Snapshot") -> bool:
+        """Whether the two would give the same results in the same scenarios."""
+        return self._workbench.design_keys == other._workbench.design_keys
 
     def tallies_for(self, workbench: Workbench) -> dict[tuple[int, int], Tally]:
         """The finished tallies that still hold for an edited study."""

@@ -9,7 +9,7 @@ from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Conclusions, Stop
 from engine.designs.core.regimen import Regimen, admits
-from engine.designs.core.verdicts import Verdicts
+from engine.designs.core.verdicts import Judgement
 from engine.simulation.running import Running
 from engine.study.indicators import Indicators
 from engine.study.truth import Truth
@@ -21,12 +21,13 @@ CHECKS = 3
 class Judge:
     """For one design in one scenario. Tables are [curve, dose], with no dose as a last column."""
 
-    def __init__(self, design: Design[Any], truth: Truth, verdicts: list[Verdicts]) -> None:
+    def __init__(self, design: Design[Any], truth: Truth, verdicts: list[Judgement]) -> None:
         self._design, self._truth = design, truth
         self.correct = np.array(
             [np.append(each.correct, each.none_is_correct) for each in verdicts]
         )
         self.too_high = np.array([np.append(each.too_high, False) for each in verdicts])
+        self.excessive = np.array([np.append(each.excessive, False) for each in verdicts])
         self.benefits = np.array([each.correct.any() for each in verdicts])
         gap = abs(truth.curves - design.plan.target)
         spread = np.ptp(gap, axis=1, keepdims=True)
@@ -46,25 +47,21 @@ class Judge:
 
     def fractions(self, ended: Running, conclusions: Conclusions) -> dict[str, Floats]:
         size, regimens = self._truth.shares, conclusions.regimens
+        tables = self.correct, self.too_high, self.excessive, self.merit
         if regimens is None:
             chosen = conclusions.selected
             shares = np.eye(self.correct.shape[1])[chosen][:, None]
-            overall, by_curve = (
-                shares[:, 0],
-                [each.T[chosen] for each in (self.correct, self.too_high, self.merit)],
-            )
+            overall, by_curve = shares[:, 0], [each.T[chosen] for each in tables]
         else:
             shares = np.array([self._shares_of(each) for each in regimens])
-            overall = size @ shares
-            by_curve = [
-                (shares * each).sum(axis=2) for each in (self.correct, self.too_high, self.merit)
-            ]
-        correct, too_high, merit = (each.astype(float) for each in by_curve)
+            overall, by_curve = size @ shares, [(shares * each).sum(axis=2) for each in tables]
+        correct, too_high, excessive, merit = (each.astype(float) for each in by_curve)
         fractions = {
             "selection": overall[:, :-1],
             "no_selection": overall[:, -1],
             "correct_selection": correct @ size,
             "too_high_selection": too_high @ size,
+            "excess_selection": excessive @ size,
             "subgroup_selection": shares,
             "subgroup_correct_selection": correct,
             "subgroup_too_high_selection": too_high,
@@ -76,9 +73,13 @@ class Judge:
             fractions |= self._population(ended.stop, regimens, shares[..., -1])
         return fractions
 
-    def treated_too_high(self, ended: Running) -> Ints:
-        curve = 0 if ended.curve is None else ended.curve
-        return self.too_high[curve, ended.trials.history.dose].sum(axis=1)
+    def treated(self, ended: Running) -> dict[str, Ints]:
+        """How many patients of each trial got a dose that was too high for them, or excessive."""
+        given = 0 if ended.curve is None else ended.curve, ended.trials.history.dose
+        return {
+            "above_mtd": self.too_high[given].sum(axis=1),
+            "at_excess": self.excessive[given].sum(axis=1),
+        }
 
     def roles(self) -> tuple[Flags, Flags]:
         """The indicators that change someone's best dose, and those that change nothing."""

@@ -16,7 +16,7 @@ from engine.designs.catalogue.building import build_designs
 from engine.designs.catalogue.scenarios import scenarios_of
 from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Conclusions
-from engine.designs.core.verdicts import Verdicts
+from engine.designs.core.verdicts import Judgement, Verdicts
 from engine.patients.recorded import SHUFFLED_TOGETHER, RecordedPatients, RecordedScenario
 from engine.patients.virtual import BLOCK, VirtualPatients
 from engine.simulation import whole_trial
@@ -67,7 +67,7 @@ class Workbench:
                 self.designs[at] = same
         self.scenarios = scenarios_of(study)
         self.truths = [Truth(scenario, study.covariates) for scenario in self.scenarios]
-        self._verdicts: dict[tuple[int, int], list[Verdicts]] = {}
+        self._verdicts: dict[tuple[int, int], list[Judgement]] = {}
         self._best_doses: dict[tuple[int, int], Verdicts] = {}
         self._twins: dict[int, Design[Any]] = {}
         self._last_patients: VirtualPatients | None = None
@@ -105,6 +105,7 @@ class Workbench:
     def design_keys(self) -> list[str]:
         """All that each design's tallies depend on but the scenario. The benchmark's is last."""
         essence = self.study.model_copy(update={"scenarios": ()}).essence()
+        essence.pop("generated_scenarios", None)
         entries = [each | {"name": None} for each in essence.pop("designs")]
         return [json.dumps([essence, each], sort_keys=True) for each in (*entries, None)]
 
@@ -116,21 +117,25 @@ class Workbench:
         )
         return own == theirs
 
-    def verdicts(self, design: int, scenario: int) -> Verdicts:
+    def verdicts(self, design: int, scenario: int) -> Judgement:
         """For the population as a whole."""
         truth, within = self.truths[scenario], self.study.correct_within
         if design == BENCHMARK:
-            return Verdicts.of(truth.toxicity, self.study.target, within)
-        if not truth.scenario.subgroups:
+            own = Verdicts.of(truth.toxicity, self.study.target, within)
+        elif truth.scenario.subgroups:
+            own = self.designs[design].verdicts(truth.toxicity, truth.efficacy, within)
+        else:
             return self.verdicts_by_curve(design, scenario)[0]
-        return self.designs[design].verdicts(truth.toxicity, truth.efficacy, within)
+        return Judgement.beside(own, truth.toxicity, self.study.target)
 
-    def verdicts_by_curve(self, design: int, scenario: int) -> list[Verdicts]:
+    def verdicts_by_curve(self, design: int, scenario: int) -> list[Judgement]:
         if (design, scenario) not in self._verdicts:
             truth, judge = self.truths[scenario], self.designs[design].verdicts_by_curve
-            self._verdicts[design, scenario] = judge(
-                truth.curves, truth.response_curves, self.study.correct_within
-            )
+            own = judge(truth.curves, truth.response_curves, self.study.correct_within)
+            self._verdicts[design, scenario] = [
+                Judgement.beside(each, toxicity, self.study.target)
+                for each, toxicity in zip(own, truth.curves, strict=True)
+            ]
         return self._verdicts[design, scenario]
 
     def best_doses(self, design: int, scenario: int) -> Verdicts:
@@ -253,9 +258,9 @@ class Workbench:
         conclusions = conclusions_of(design, ended)
         figures = whole_trial.escalation_figures(design, ended)
         if design.second_stage:
-            best, too_high = self.best_doses(*task.pair), self.verdicts(*task.pair).too_high
+            best, judged = self.best_doses(*task.pair), self.verdicts(*task.pair)
             figures |= whole_trial.second_stage_figures(
-                design, patients, ended, conclusions.selected, best, too_high, cancelled
+                design, patients, ended, conclusions.selected, best, judged, cancelled
             )
         return ended, conclusions, figures
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.common.arrays import NO_DOSE, Floats, Ints
 from engine.common.cancelling import Cancelled
 from engine.designs.contract.decider import Decider
 from engine.designs.core.decisions import Stop
-from engine.designs.core.verdicts import Verdicts
+from engine.designs.core.verdicts import Judgement, Verdicts
 from engine.designs.rules.second_stage.stage import Counts
 from engine.patients.virtual import VirtualPatients
 from engine.simulation.loop import run_second_stage
@@ -16,7 +16,7 @@ from engine.simulation.running import Running
 from engine.simulation.tally import Sums
 
 NO_GO = ("not_started", "too_toxic", "futile")
-WHOLE_ABOVE = "whole_treated_above_mtd"
+WHOLE_ABOVE, WHOLE_EXCESS = WHOLE_SHARES = "whole_treated_above_mtd", "whole_treated_at_excess"
 GAINS = ("correct_selection", "best_selection", "whole_patients", "whole_duration")
 """The measures by which backfill is compared with the same design without it."""
 Figures = dict[str, Any]
@@ -48,7 +48,7 @@ def second_stage_figures(
     first: Running,
     selected: Ints,
     best: Verdicts,
-    too_high: Flags,
+    judged: Judgement,
     cancelled: Cancelled,
 ) -> Figures:
     """Runs the second stage. The trials stay in the order of `first`."""
@@ -63,15 +63,17 @@ def second_stage_figures(
         stop[rows], days[rows] = ended.stop, ended.calendar.resolved
         treated[rows], dlts[rows] = ended.trials.patients, ended.trials.dlts
     everyone = first.trials.enrolled + treated.sum(axis=1)
-    above = (first.trials.patients + treated) @ too_high.astype(np.intp)
-    return {
-        WHOLE_ABOVE: above,
-        f"{WHOLE_ABOVE}_by_total": above * everyone,
+    figures: Figures = {}
+    for key, doses in zip(WHOLE_SHARES, (judged.too_high, judged.excessive), strict=True):
+        some = (first.trials.patients + treated) @ doses.astype(np.intp)
+        figures |= {key: some, f"{key}_by_total": some * everyone}
+    return figures | {
         "go": final != NO_DOSE,
         "final_selection": final[:, None] == np.arange(design.doses),
         "no_go": stop[:, None] == [Stop.NOT_YET, Stop.TOO_TOXIC, Stop.FUTILE],
         "best_selection": is_right(final, best),
         "best_without_second_stage": is_right(selected, best),
+        "second_stage_gain": is_right(final, best).astype(int) - is_right(selected, best),
         "second_stage_patients": treated,
         "second_stage_dlts": dlts,
         "whole_patients": everyone,

@@ -17,6 +17,10 @@ TOO_TOXIC_EXCESS = 0.2
 _STEEP, _SHALLOW = 1.5, 0.75
 """Steps of that size for a level of the drug that drives toxicity, and of the other."""
 
+STEEP_ODDS_RATIO, FLAT_ODDS_RATIO = 4.0, 1.4
+CLIFF_EXCESS = 0.3
+"""How far above the target the first dose over a cliff is."""
+
 _BEST_RESPONSE, _RESPONSE_STEP, _NO_RESPONSE = 0.7, 0.2, 0.05
 _PLATEAU, _PLATEAU_STEP = 0.45, 0.15
 
@@ -30,9 +34,12 @@ def generated_scenarios(
     with_response: bool = False,
     *,
     response_beside_mtd: bool = False,
+    is_varied: bool = False,
 ) -> tuple[Scenario, ...]:
     """`with_response` is for a design that seeks the best dose as it escalates. The other is for
     one that seeks the MTD, and needs response only for backfill or a second stage.
+
+    The varied scenarios follow the others, which therefore keep their virtual patients.
     """
     steps = grid.lattice.row + grid.lattice.column
     if with_response:
@@ -51,7 +58,11 @@ def generated_scenarios(
         step = target / 2 / (steps.max() + 1)
         scenarios["All doses safe"] = {"toxicity": _rounded(step * (steps + 1), 10 * step)}
     if response_beside_mtd and not with_response:
-        scenarios = _beside_each_mtd(scenarios, steps, target)
+        scenarios = _beside_each_mtd(scenarios, steps, target) | _no_dose_works(steps, target)
+    if is_varied:
+        varied = _varied(grid, target, covariates, with_response)
+        is_needed = response_beside_mtd and not with_response
+        scenarios |= _beside_each_mtd(varied, steps, target) if is_needed else varied
 
     def shaped(data: Data) -> Data:
         curves = {key: grid.shaped(data[key]) for key in ("toxicity", "efficacy") if key in data}
@@ -94,6 +105,45 @@ def _by_mtd(grid: DoseGrid, target: float) -> dict[str, Floats]:
     }
 
 
+def _varied(
+    grid: DoseGrid, target: float, covariates: tuple[Covariate, ...], with_response: bool
+) -> dict[str, Data]:
+    """Other shapes of curve, and then each characteristic after the first."""
+    steps, found = grid.lattice.row + grid.lattice.column, {}
+    top = int(steps.max())
+    is_plain = len(grid.shape) == 1 and not (covariates or with_response)
+    for shape, curve in (("Steep", _steep), ("Flat", _flat), ("Cliff", _cliff)):
+        for mtd in sorted({top // 3, 3 * top // 4} if is_plain else {top // 2}):
+            place = f", MTD at {_short_name(grid, mtd)}" if is_plain else " rise in toxicity"
+            name = shape + place if is_plain or shape != "Cliff" else "Cliff in toxicity"
+            responses = {"efficacy": _plateau(steps, mtd)} if with_response else {}
+            found[name] = {"toxicity": curve(target, steps - mtd), **responses}
+    for covariate in covariates[1:]:
+        own = (
+            _with_response(steps, target, (covariate,))
+            if with_response
+            else _with_subgroups(steps, target, covariate)
+        )
+        found |= {name: data for name, data in own.items() if "subgroups" in data}
+    return found
+
+
+def _steep(target: float, steps: Any) -> Floats:
+    return stepped(target, steps, STEEP_ODDS_RATIO)
+
+
+def _flat(target: float, steps: Any) -> Floats:
+    return stepped(target, steps, FLAT_ODDS_RATIO)
+
+
+def _cliff(target: float, steps: Any) -> Floats:
+    """No dose is near the target, and the right one is the last before the jump."""
+    over = target + min(CLIFF_EXCESS, 0.9 * (1 - target))
+    below = stepped(target - min(target, over - target) / 2, steps, FLAT_ODDS_RATIO)
+    rates = np.where(steps > 0, stepped(over, steps - 1, FLAT_ODDS_RATIO), below)
+    return _rounded(rates, min(target, 1 - target))
+
+
 def _subgroup(covariate: Covariate, **curves: Floats) -> list[Data]:
     level = covariate.levels[-1]
     return [
@@ -102,7 +152,7 @@ def _subgroup(covariate: Covariate, **curves: Floats) -> list[Data]:
 
 
 def _with_subgroups(steps: Any, target: float, covariate: Covariate) -> dict[str, Data]:
-    """The first characteristic shifts the MTD in its expected direction, or else down."""
+    """The characteristic shifts the MTD in its expected direction, or else down."""
     shift, top = 1 if covariate.toxicity_effect == "lower" else -1, int(steps.max())
     mtd = max(min(2, top), (top + 1) // 2)
     mtd = mtd if shift < 0 else top - mtd
@@ -160,13 +210,17 @@ def _beside_each_mtd(scenarios: dict[str, Data], steps: Any, target: float) -> d
 
     found = {}
     for at, (name, data) in enumerate(scenarios.items()):
-        is_named = name.startswith("MTD at")
+        is_named = name.startswith(("MTD at", "Steep, ", "Flat, ", "Cliff, "))
         rises = is_named and at % 2 == 1
         shape = ", response rises" if rises else ", response levels off"
         found[name + shape * is_named] = data | curves(data["toxicity"], rises=rises)
+    return found
+
+
+def _no_dose_works(steps: Any, target: float) -> dict[str, Data]:
     middle = stepped(target, steps - (steps.max() + 1) // 2)
     nobody = np.full(len(steps), _NO_RESPONSE)
-    return found | {"No dose works": {"toxicity": middle, "efficacy": nobody}}
+    return {"No dose works": {"toxicity": middle, "efficacy": nobody}}
 
 
 def _plateau(steps: Any, first: int) -> Floats:
@@ -174,8 +228,8 @@ def _plateau(steps: Any, first: int) -> Floats:
     return (_BEST_RESPONSE - rise * np.maximum(first - steps, 0)).round(2)
 
 
-def stepped(anchor: float, steps: Any) -> Floats:
-    odds = anchor / (1 - anchor) * NEIGHBOUR_ODDS_RATIO**steps
+def stepped(anchor: float, steps: Any, odds_ratio: float = NEIGHBOUR_ODDS_RATIO) -> Floats:
+    odds = anchor / (1 - anchor) * odds_ratio**steps
     rates = np.clip(odds / (1 + odds), anchor / 25, 1 - (1 - anchor) / 15)
     return np.where(steps == 0, round(anchor, 12), _rounded(rates, min(anchor, 1 - anchor)))
 

@@ -187,6 +187,8 @@ class Study(Frozen):
         Field(min_length=1, max_length=limits.MAX_DESIGNS),
     ]
     scenarios: Annotated[tuple[Scenario, ...], Field(max_length=limits.MAX_SCENARIOS)] = ()
+    generated_scenarios: Literal["even", "varied"] = "even"
+    """For a study with no scenarios. The window writes "varied", which adds other shapes."""
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
     protocol_design: ShortText | None = None
     pins: Annotated[tuple[Pin, ...], Field(max_length=limits.MAX_PINS)] = ()
@@ -210,6 +212,8 @@ class Study(Frozen):
         essence["agents"] = [
             each.model_dump(mode="json", exclude_none=True) for each in self.agents
         ]
+        if self.scenarios or self.generated_scenarios == "even":
+            del essence["generated_scenarios"]
         for group, key in (("timing", "non_evaluable"), ("simulation", "exact")):
             if not essence[group][key]:
                 del essence[group][key]

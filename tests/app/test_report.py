@@ -10,7 +10,7 @@ import pytest
 
 import engine
 from app.main import main
-from engine.results.comparison import MEASURES
+from engine.results.figures import MEASURES
 from resources import EXAMPLES
 from tests.support import SKELETON, data_of
 

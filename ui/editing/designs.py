@@ -28,6 +28,7 @@ def new_draft() -> Draft:
         "target": 0.25,
         "max_patients": _NEW_SIZE,
         "cohort_size": 3,
+        "generated_scenarios": "varied",
         "simulation": {"exact": "where_quick"},
     }
     return draft | {"designs": _suggested_entries(draft)}

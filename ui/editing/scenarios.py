@@ -13,9 +13,10 @@ from engine.designs.catalogue.scenarios import any_uses_response
 from engine.designs.core.verdicts import Verdicts
 from engine.study import limits
 from engine.study.generated import generated_scenarios
+from engine.study.indicators import when_in_words
 from engine.study.model import Covariate
 from ui.editing.designs import built_alone
-from ui.editing.draft import Draft, is_number, unused_name, with_value
+from ui.editing.draft import ABSENT, Draft, is_number, unused_name, with_value
 from ui.editing.outline import Outline
 from ui.editing.pasting import Block, rates_of
 from ui.editing.typed import read_percent
@@ -31,6 +32,23 @@ def uses_response(draft: Draft) -> bool:
 def has_responses(draft: Draft) -> bool:
     """Whether its scenarios need response rates, for a design or for a part of its trial."""
     return uses_response(draft) or needs_response(draft)
+
+
+def is_varied(draft: Draft) -> bool:
+    return draft.get("generated_scenarios") == "varied"
+
+
+def with_varied_scenarios(draft: Draft) -> Draft:
+    return with_value(draft, ("scenarios",), ABSENT) | {"generated_scenarios": "varied"}
+
+
+def telling_scenario(draft: Draft) -> int:
+    """The one to show first: of those generated, a middling MTD or a clear subgroup."""
+    if draft.get("scenarios"):
+        return 0
+    first = {"generated_scenarios": "even", "covariates": draft.get("covariates", [])[:1]}
+    count = len(shown_scenarios(draft | first))
+    return max(0, count - 2 if first["covariates"] else (count - 3) // 2)
 
 
 def shown_scenarios(draft: Draft) -> list[dict[str, Any]]:
@@ -50,6 +68,7 @@ def shown_scenarios(draft: Draft) -> list[dict[str, Any]]:
         covariates,
         uses_response(draft),
         response_beside_mtd=needs_response(draft),
+        is_varied=is_varied(draft),
     )
     return [each.model_dump(mode="json", exclude_unset=True) for each in generated]
 
@@ -194,3 +213,17 @@ def with_scenarios_added(draft: Draft, added: list[dict[str, Any]]) -> Draft:
     for each in added[: limits.MAX_SCENARIOS - len(scenarios)]:
         scenarios.append(each | {"name": unused_name(each["name"], scenario_names(scenarios))})
     return draft | {"scenarios": scenarios}
+
+
+def subgroups_with_another(draft: Draft, scenario: dict[str, Any]) -> list[dict[str, Any]]:
+    """The new one is the last level of the next characteristic in turn."""
+    subgroups, covariates = scenario.get("subgroups", []), draft["covariates"]
+    covariate = covariates[len(subgroups) % len(covariates)]
+    return [*subgroups, {"when": {covariate["name"]: covariate["levels"][-1:]}}]
+
+
+def redefined(subgroup: dict[str, Any], when: dict[str, list[str]]) -> dict[str, Any]:
+    """A name that only spelt out the old levels goes with them."""
+    is_spelt_out = subgroup.get("name") == when_in_words(subgroup["when"])
+    kept = {key: each for key, each in subgroup.items() if key != "name" or not is_spelt_out}
+    return kept | {"when": when}

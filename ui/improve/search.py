@@ -8,20 +8,24 @@ from PySide6.QtWidgets import QLabel, QLineEdit, QProgressBar, QWidget
 from engine.common.cancelling import Cancelled
 from engine.common.problems import InputError
 from engine.improve.variants import Simulate
+from engine.results.comparison import Comparison
+from engine.results.figures import BY_KEY
 from engine.simulation.pool import WorkerPool
 from engine.simulation.runner import Run
 from engine.study.model import Study
 from ui.editing.draft import is_number
 from ui.editing.typed import read_percent
+from ui.plots.result_table import ResultTable
 from ui.state.document import Document
-from ui.state.live import LiveResults
+from ui.state.live import LiveResults, State
 from ui.state.worker import Worker
-from ui.widgets.basic import STRETCH, Part, button, column, holder, label, row, scrolling
+from ui.widgets.basic import STRETCH, Part, button, card, column, holder, label, row, scrolling
 from ui.widgets.messages import Messages
 from ui.widgets.page import View
 
 AnswerT = TypeVar("AnswerT")
 Search = Callable[[Simulate, Cancelled], Any]
+_STANDING = [BY_KEY[key] for key in ("correct_selection", "treated_above_mtd", "total_patients")]
 
 
 class PercentBox(QLineEdit):
@@ -78,6 +82,8 @@ class Searcher:
 
 class SearchView(View, Generic[AnswerT]):
     verb = "Run"
+    promise = ""
+    """What the search will show, for a tab that has no answer yet."""
 
     def __init__(self, document: Document, live: LiveResults, searcher: Searcher) -> None:
         super().__init__(document, live)
@@ -89,6 +95,11 @@ class SearchView(View, Generic[AnswerT]):
         self.bar.setAccessibleName("Progress of the search")
         self.messages = Messages()
         self.findings = holder(column())
+        self.standing = ResultTable("The study as it stands")
+        self._waiting = holder(
+            column(card(label(f"Press “{self.verb}”. {self.promise}")), self.standing, STRETCH)
+        )
+        live.state_changed.connect(self._show_standing)
         searcher.worker.progressed.connect(self._progress)
         searcher.worker.succeeded.connect(self._receive)
         document.changed.connect(self._forget_if_changed)
@@ -101,7 +112,7 @@ class SearchView(View, Generic[AnswerT]):
             self.bar,
             self.messages,
         )
-        self.setLayout(column(*top, scrolling(column(self.findings))))
+        self.setLayout(column(*top, scrolling(column(self.findings, self._waiting))))
 
     def search(self, study: Study) -> Search:
         """The work to do in the background. It may raise `InputError`."""
@@ -121,6 +132,16 @@ class SearchView(View, Generic[AnswerT]):
         self.findings.setVisible(self.answer is not None)
         if self.answer is not None:
             self.show_answer(self.answer)
+        self._waiting.setVisible(self.answer is None and not self.is_running)
+        self._show_standing()
+
+    def _show_standing(self) -> None:
+        snapshot = self.live.snapshot if self.live.state is State.COMPLETE else None
+        self.standing.setVisible(snapshot is not None)
+        if snapshot is not None and self._waiting.isVisibleTo(self) and self.isVisible():
+            comparison = Comparison(snapshot)
+            caption = f"The study as it stands. {comparison.scope()}."
+            self.standing.show_table(comparison.overview(_STANDING), caption)
 
     def _forget_if_changed(self) -> None:
         """An answer about another study must not stay on the screen."""

@@ -3,7 +3,7 @@
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, percent
 from engine.improve.sizes import SizeCurve, SizeCurves, SizePoint, second_stage_curves, size_curves
-from engine.results.comparison import figure
+from engine.results.figures import figure
 from engine.study.model import Study
 from ui.editing.whole_trial import stated
 from ui.improve.search import PercentBox, Search, Searcher, SearchView
@@ -18,6 +18,9 @@ _WISHES = ("I want the right dose in", "I want the best dose in")
 
 class SizesView(SearchView[SizeCurves]):
     verb = "Find the size"
+    promise = (
+        "You will see how accuracy grows with size, and the fewest patients that meet your goal."
+    )
 
     def __init__(self, document: Document, live: LiveResults, searcher: Searcher) -> None:
         super().__init__(document, live, searcher)

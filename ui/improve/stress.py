@@ -6,7 +6,8 @@ from engine.common.tables import Cell, Table
 from engine.common.wording import counted, percent
 from engine.improve.design_check import Finding, check_designs
 from engine.improve.stress import Stress, stress_test
-from engine.results.comparison import figure
+from engine.results.comparison import Comparison
+from engine.results.figures import figure
 from engine.study.model import Study
 from ui.editing.designs import names_in
 from ui.editing.scenarios import with_scenarios_added
@@ -25,6 +26,9 @@ _QUANTILES = {"Worst": 0, "1 in 10 is below": 0.1, "Median": 0.5, "Best": 1}
 
 class StressView(SearchView[Stress]):
     verb = "Run the stress test"
+    promise = (
+        "You will see how far each design's accuracy can fall, and the curves on which it does."
+    )
 
     def __init__(self, document: Document, live: LiveResults, searcher: Searcher) -> None:
         super().__init__(document, live, searcher)
@@ -59,7 +63,8 @@ class StressView(SearchView[Stress]):
         )
 
     def show_answer(self, answer: Stress) -> None:
-        snapshot, names = answer.snapshot, answer.snapshot.designs
+        snapshot = answer.snapshot
+        names = [each.text for each in Comparison(snapshot).design_headings(by_goal=True)]
         across = 0.6 * (np.arange(len(snapshot.scenarios)) * _GOLDEN % 1 - 0.5)
         for plot, key, title in (
             (self.accuracy, "correct_selection", "Selects the right dose"),
@@ -143,6 +148,7 @@ class StressView(SearchView[Stress]):
 
 class ChecksView(SearchView[list[Finding]]):
     verb = "Check the designs"
+    promise = "You will get a list for each design: the checks that it passes, and any concerns."
 
     def __init__(self, document: Document, live: LiveResults, searcher: Searcher) -> None:
         super().__init__(document, live, searcher)

@@ -7,7 +7,7 @@ from engine.common.tables import Cell, Table
 from engine.common.wording import percent
 from engine.designs.catalogue import registry
 from engine.improve.tuning import Candidate, Tuning, tune
-from engine.results.comparison import figure
+from engine.results.figures import figure
 from engine.study.declared import Kind
 from engine.study.model import Study
 from ui.editing.designs import names_in
@@ -26,6 +26,7 @@ _MOST_LISTED = 8
 
 class TuningView(SearchView[Tuning]):
     verb = "Search"
+    promise = "You will see what other settings would gain, and what they would cost in overdosing."
 
     def __init__(self, document: Document, live: LiveResults, searcher: Searcher) -> None:
         super().__init__(document, live, searcher)
@@ -150,9 +151,7 @@ class TuningView(SearchView[Tuning]):
             ": ".join(self._in_words(answer.design, *pair))
             for pair in answer.winner.changes.items()
         )
-        if answer.is_confirmed:
-            return f"These settings do better. {changes}."
-        return f"No gain is confirmed for the best of the search. {changes}."
+        return f"{answer.outcome.value}. {changes}."
 
     @staticmethod
     def _confirmation(answer: Tuning) -> str:

@@ -11,8 +11,9 @@ from engine.common.problems import InputError
 from engine.common.tables import Table
 from engine.common.wording import counted, percent
 from engine.designs.catalogue.parsing import parse_study
-from engine.results.comparison import MEASURES, WHOLE_MEASURES
+from engine.results.figures import MEASURES, WHOLE_MEASURES
 from engine.results.pins import Contrast, pin_of
+from engine.results.verdict import verdict_of
 from engine.results.whole_trial import WholeTrial
 from engine.simulation.snapshot import Snapshot
 from engine.study import limits
@@ -22,7 +23,8 @@ from ui.editing.draft import ABSENT, Draft, is_number, unused_name, with_value
 from ui.editing.log import log_of
 from ui.editing.outline import Outline
 from ui.editing.whole_trial import needs_response, stage_size, with_stage_size
-from ui.plots import contents, grid_contents
+from ui.plots import balance, contents, grid_contents
+from ui.plots.balance import BalancePlot
 from ui.plots.bars import BarPlot
 from ui.plots.curves import Curve, CurvePlot, Curves, rates_of
 from ui.plots.heatmaps import HeatmapPlot
@@ -40,7 +42,8 @@ _NO_ROOM = "The study has no room for this pin. Remove another, or compare fewer
 _SHOWN = [
     each
     for each in MEASURES
-    if each.key in ("correct_selection", "treated_above_mtd", "total_patients", "duration")
+    if each.key
+    in ("correct_selection", "treated_above_mtd", "treated_at_excess", "total_patients", "duration")
 ]
 _LONGEST_HOLD_MS = 250
 
@@ -129,7 +132,8 @@ class MeetingView(ResultsView):
         self.curves.dragged.connect(self._drag)
         self.curves.released.connect(self._end_drag)
         self.table = ResultTable("Comparison of designs", zoom=ZOOM)
-        plots = (self.curves, self.truth_map, self.selection, self.selection_map)
+        self.balance = BalancePlot(balance.NAME)
+        plots = (self.curves, self.truth_map, self.selection, self.selection_map, self.balance)
         for plot in plots:
             plot.zoom = ZOOM
         self.marked += [*plots[1:], self.table]
@@ -145,7 +149,7 @@ class MeetingView(ResultsView):
         self.go_back = button("Go back to it", self._go_back)
         self.leave = button("Leave (Esc)", self.left.emit)
         charts = row(*plots)
-        for at, stretch in enumerate((2, 2, 3, 3)):
+        for at, stretch in enumerate((2, 2, 3, 3, 2)):
             charts.setStretch(at, stretch)
         bottom = row(self.scope, self.pin, self.pins, self.go_back, self.unpin, STRETCH)
         body = column(
@@ -155,12 +159,13 @@ class MeetingView(ResultsView):
             self.scenario_row(STRETCH, self.caveat, self.leave),
             charts,
             self.table,
-            bottom,
-            margin=WIDE,
             spacing=GAP,
         )
         body.setStretch(4, 1)
-        self.setLayout(column(scrolling(body)))
+        # However many designs there are, the buttons stay on the screen.
+        body.setContentsMargins(WIDE, GAP, WIDE, 0)
+        bottom.setContentsMargins(WIDE, 0, WIDE, GAP)
+        self.setLayout(column(scrolling(body), bottom))
         self.setFocusProxy(self.patients.slider)
         document.changed.connect(self._follow_study)
         live.updated.connect(self._release, Qt.ConnectionType.QueuedConnection)
@@ -269,10 +274,10 @@ class MeetingView(ResultsView):
 
     def draw(self, snapshot: Snapshot) -> None:
         trial, scenario, pin = WholeTrial(snapshot), self.live.scenario, self._pinned
-        comparison, sentences = trial.both_stages, trial.sentences()
+        comparison, sentences = trial.both_stages, verdict_of(trial).headlines
         measures = WHOLE_MEASURES if trial.staged else _SHOWN
         # The last sentence stays until the next is ready, or the whole view would jump.
-        self.answer.setText(next(iter(sentences), self.answer.text() or "Simulating…"))
+        self.answer.setText(" ".join(sentences) or self.answer.text() or "Simulating…")
         self.answer.setEnabled(bool(sentences))
         if len(snapshot.grid.shape) == 2:
             self.truth_map.draw(grid_contents.true_toxicity(snapshot, scenario))
@@ -280,6 +285,8 @@ class MeetingView(ResultsView):
         else:
             self.selection.draw(contents.selection_bars(snapshot, scenario))
         comparison.averaged = comparison.averaged if self.scope.currentIndex() else [scenario]
+        self.balance.setVisible(len(trial.staged or snapshot.designs) > 1)
+        self.balance.draw(balance.balance_of(trial))
         if pin is None:
             whole = comparison.overview(measures)
             table, caption = (

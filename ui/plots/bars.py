@@ -1,6 +1,7 @@
 """A measure at each dose, for designs side by side."""
 
 from dataclasses import dataclass, replace
+from itertools import cycle, pairwise
 
 from PySide6.QtCore import QPointF
 
@@ -36,20 +37,16 @@ class Bars:
 class BarPlot(Plot[Bars]):
     def compose(self, content: Bars) -> tuple[str, Legend]:
         self.set_categories(
-            content.categories, content.axis_title, are_names=not content.axis_title
+            content.categories,
+            content.axis_title,
+            are_names=not content.axis_title,
+            first_kept=[category for category, _ in content.marked],
         )
         highest = max((max(series.values) for series in content.series), default=0)
         top = self.set_scale(max(highest, content.least_top), content.is_share, headroom=0.36)
-        room, marked = (self.span.width() - 60) / len(content.categories), dict(content.marked)
-        for category, word in content.marked:
-            self.canvas.box((category - 0.5, category + 0.5), (0, top), self.theme.tint, -20)
-            is_crowded = 6 * len(word) > room and {category - 1, category + 1} & marked.keys()
-            self.canvas.text(
-                "✓" if is_crowded else word, (category, top), (0.5, 0), self.theme.accent
-            )
+        legend = self._mark(content, top)
         width = _GROUP_WIDTH / max(len(content.series), 1)
         pixels = width * (self.span.width() - 60) / len(content.categories)
-        legend = []
         for place, series in enumerate(content.series):
             mark = Mark.of(series.design, self.theme)
             offset = (place + 0.5) * width - _GROUP_WIDTH / 2
@@ -64,6 +61,23 @@ class BarPlot(Plot[Bars]):
             self.canvas.symbols(tops, hollow, min(max(pixels - 2, 3), 7))
             legend.append((series.name, mark))
         return content.title, legend
+
+    def _mark(self, content: Bars, top: float) -> Legend:
+        """Words that would collide give way to letters, which the legend explains."""
+        room, legend = (self.span.width() - 60) / len(content.categories), []
+        is_crowded = any(
+            3 * (len(word) + len(next_word)) > room * (later - place)
+            for (place, word), (later, next_word) in pairwise(sorted(content.marked))
+        ) or any(6 * len(word) > 2.5 * room for _, word in content.marked if ", " in word)
+        words = list(dict.fromkeys(word for _, word in content.marked))
+        signs = dict(zip(words, "✓" if len(words) == 1 else cycle("ABCDEFGH"), strict=False))
+        for category, word in content.marked:
+            self.canvas.box((category - 0.5, category + 0.5), (0, top), self.theme.tint, -20)
+            shown = signs[word] if is_crowded else word
+            self.canvas.text(shown, (category, top), (0.5, 0), self.theme.accent)
+        if is_crowded:
+            legend = [(f"{signs[word]} {word}", Mark(self.theme.tint, None, 10)) for word in words]
+        return legend
 
     def words_at(self, point: QPointF) -> str:
         content, category = self.content, round(point.x())

@@ -7,6 +7,7 @@ import numpy as np
 from engine.common.arrays import Floats
 from engine.common.wording import percent
 from engine.patients.traits import RESPONSE
+from engine.results.goals import goals_of
 from engine.results.subgroup_tables import groups_of
 from engine.results.whole_trial import WholeTrial
 from engine.simulation.measures import Result
@@ -68,18 +69,19 @@ def _right_doses(
 ) -> tuple[tuple[int, str], ...]:
     """Where designs aim at different things, each aim is named."""
     words: dict[int, dict[str, None]] = {}
-    is_mixed = len({rule.uses_response for rule in snapshot.rules}) > 1
-    is_mixed |= any(rule.second_stage for rule in snapshot.rules)
-    for design, rule in enumerate(snapshot.rules):
-        verdicts = snapshot.verdicts_by_curve(scenario, design)
+    goals = goals_of(snapshot.rules, snapshot.study.target)
+    has_stages = any(rule.second_stage for rule in snapshot.rules)
+    for goal in goals:
+        verdicts = snapshot.verdicts_by_curve(scenario, goal.designs[0])
         right = [
             np.append(verdicts[each].correct, verdicts[each].none_is_correct) for each in curves
         ]
         for dose in np.flatnonzero(np.any(right, axis=0)).tolist():
-            word = "Right" if dose == snapshot.grid.size else "Right dose"
+            word = "Right" if dose == snapshot.grid.size else goal.tag
             word = word if np.all(right, axis=0)[dose] else "For some"
-            aim = "Best" if rule.uses_response else "MTD"
-            words.setdefault(dose, {})[aim if is_mixed else word] = None
+            aim = "Best" if snapshot.rules[goal.designs[0]].uses_response else "MTD"
+            named = goal.tag if len(goals) > 1 else aim if has_stages else word
+            words.setdefault(dose, {})[named] = None
     return tuple((dose, ", ".join(each)) for dose, each in sorted(words.items()))
 
 
@@ -89,9 +91,11 @@ def _final_bars(snapshot: Snapshot, scenario: int) -> Bars:
     for design, result in results_in(snapshot, scenario):
         shares = result.measures.further.get("final_selection", result.measures.selection)
         series.append(BarSeries(result.design, design, (*shares, max(1 - sum(shares), 0))))
-    best = WholeTrial(snapshot).best_doses(scenario) or [snapshot.grid.size]
+    tags = WholeTrial(snapshot).best_tags(scenario) or {snapshot.grid.size: ["Best"]}
     mtds = np.flatnonzero(snapshot.verdicts(scenario).correct).tolist()
-    marked = dict.fromkeys(mtds, "MTD") | dict.fromkeys(best, "Best")
+    marked = dict.fromkeys(mtds, "MTD") | {
+        dose: ", ".join(each).removesuffix(" dose") for dose, each in tags.items()
+    }
     return Bars(
         "Chance of each phase II dose",
         axis.title,

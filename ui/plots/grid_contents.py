@@ -20,6 +20,10 @@ _ROUTE_SHOWN = 5
 
 def true_toxicity(snapshot: Snapshot, scenario: int) -> Heatmaps:
     verdicts = snapshot.verdicts(scenario)
+    is_plain = all(
+        rule.plan.target == snapshot.study.target and not rule.uses_response
+        for rule in snapshot.rules
+    )
     return Heatmaps(
         "True DLT rate (%)",
         tuple(DoseAxis.all_of(snapshot.grid)),
@@ -27,6 +31,7 @@ def true_toxicity(snapshot: Snapshot, scenario: int) -> Heatmaps:
         toxicity_scale(snapshot.study.target),
         above=tuple(verdicts.too_high.tolist()),
         ringed=tuple(np.flatnonzero(verdicts.correct).tolist()),
+        ring_name="Right dose" if is_plain else f"MTD for {percent(snapshot.study.target)}",
     )
 
 
@@ -37,7 +42,11 @@ def by_design(snapshot: Snapshot, scenario: int, measure: str) -> Heatmaps:
     for design, name in enumerate(snapshot.designs):
         panel = Panel(name, design)
         if result := results.get(design):
-            values = tuple(np.ravel(getattr(result.measures, measure)).tolist())
+            figures = result.measures.get(measure)
+            if is_share and (foremost := result.measures.get("foremost_selection")):
+                # All that it recommends adds up to over 100%, and would outshine the others.
+                figures, panel = foremost, replace(panel, title=f"{name}, first choice")
+            values = tuple(np.ravel(figures).tolist())
             none, total = result.measures.no_selection, result.measures.total_patients
             aside = f"none {percent(none, 0)}" if is_share else f"all {total:.1f}"
             panel = replace(panel, values=values, aside=aside)

@@ -145,8 +145,18 @@ class Plot(pg.GraphicsView, Generic[ContentT]):
         if axis.labelText != (escaped := html.escape(shown)):
             axis.setLabel(escaped)
 
-    def set_categories(self, labels: Sequence[str], title: str, *, are_names: bool = False) -> None:
-        """Category n stands at x = n. Where they would collide, names are cut, numbers thinned."""
+    def set_categories(
+        self,
+        labels: Sequence[str],
+        title: str,
+        *,
+        are_names: bool = False,
+        first_kept: Sequence[int] = (),
+    ) -> None:
+        """Category n stands at x = n. Where they would collide, names are cut, numbers thinned.
+
+        Thinning begins with those `first_kept`, and then goes from the last category down.
+        """
         metrics = QFontMetrics(theme.font(11))
         room = max(self.span.width() - _LEFT_AXIS - 3 * GAP, 1) / len(labels)
         if are_names:
@@ -163,7 +173,11 @@ class Plot(pg.GraphicsView, Generic[ContentT]):
         step = math.ceil(
             (widest_line(metrics, labels) + (2 if most_lines(labels) > 1 else GAP)) / room
         )
-        ticks = list(enumerate(labels))[(len(labels) - 1) % step :: step]
+        kept: list[int] = []
+        for place in (*first_kept, *reversed(range(len(labels)))):
+            if all(abs(place - other) >= step for other in kept):
+                kept.append(place)
+        ticks = [(place, labels[place]) for place in sorted(kept)]
         self.set_span(-0.5, len(labels) - 0.5, ticks, title)
 
     def set_span(

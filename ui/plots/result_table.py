@@ -22,12 +22,14 @@ from ui.widgets.entry_table import ROW_HEIGHT, Index, Role
 from ui.widgets.theme import GAP, SMALL
 
 _WIDEST_FIRST_COLUMN, _SECOND_LINE = 320, 14
+_NARROWEST_FIGURE = 92
 
 
 class _Cells(QAbstractTableModel):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
         self.table = Table([], [])
+        self.wraps_headings = False
 
     def rowCount(self, parent: Index | None = None) -> int:
         return len(self.table.rows)
@@ -42,10 +44,20 @@ class _Cells(QAbstractTableModel):
             side = Qt.AlignmentFlag.AlignHCenter if section else Qt.AlignmentFlag.AlignLeft
             return side | Qt.AlignmentFlag.AlignVCenter
         heading = self.table.headings[section]
+        if role == Role.DisplayRole and self.wraps_headings:
+            return _on_two_lines(_data_of(heading, role))
         return None if role == Role.DecorationRole else _data_of(heading, role)
 
     def data(self, index: Index, role: int = 0) -> Any:
         return _data_of(self.table.rows[index.row()][index.column()], role)
+
+
+def _on_two_lines(text: str) -> str:
+    spaces = [at for at, letter in enumerate(text) if letter == " "]
+    if "\n" in text or not spaces or len(text) < 12:
+        return text
+    middle = min(spaces, key=lambda at: abs(2 * at - len(text)))
+    return f"{text[:middle]}\n{text[middle + 1 :]}"
 
 
 def _data_of(cell: Cell, role: int) -> Any:
@@ -126,27 +138,37 @@ class _View(QTableView):
         self.verticalHeader().setDefaultSectionSize(
             round((ROW_HEIGHT - 2 + _SECOND_LINE * is_tall) * self._zoom)
         )
-        widest = round(_WIDEST_FIRST_COLUMN * self._zoom)
-        widths = [
-            min(max(header.sectionSizeHint(each), self._owner.narrowest), widest)
-            for each in range(count)
-        ]
-        for each in range(count):
-            # Figures fit any column, and measuring them at every redraw would be slow.
-            if not each or any(
-                line[each].value is None and len(line[each].text) > 7
-                for line in self.cells.table.rows
-            ):
-                widths[each] = min(max(widths[each], self.sizeHintForColumn(each)), widest)
+        widths = self._widths(wraps_headings=False)
+        if sum(widths) > self.viewport().width():
+            widths = self._widths(wraps_headings=True)
         spare = self.viewport().width() - sum(widths)
         for each, width in enumerate(widths):
             header.resizeSection(each, width + (max(spare, 0) + each) // count)
         shown = min(self.cells.rowCount(), self._most_rows or self.cells.rowCount())
         rows = shown * self.verticalHeader().defaultSectionSize()
         scroller = self.horizontalScrollBar().sizeHint().height() if spare < 0 else 0
+        self.updateGeometries()
         height = header.sizeHint().height() + rows + scroller + 2 * self.frameWidth()
         self.setMaximumHeight(height)
         self.setMinimumHeight(height if self._most_rows else 0)
+
+    def _widths(self, *, wraps_headings: bool) -> list[int]:
+        header, count = self.horizontalHeader(), self.cells.columnCount()
+        if self.cells.wraps_headings != wraps_headings:
+            self.cells.wraps_headings = wraps_headings
+            self.cells.headerDataChanged.emit(Qt.Orientation.Horizontal, 0, count - 1)
+        widest, narrowest = round(_WIDEST_FIRST_COLUMN * self._zoom), self._owner.narrowest
+        narrowest = (
+            min(narrowest, round(_NARROWEST_FIGURE * self._zoom)) if wraps_headings else narrowest
+        )
+        widths = [min(max(header.sectionSizeHint(at), narrowest), widest) for at in range(count)]
+        for at in range(count):
+            # Figures fit any column, and measuring them at every redraw would be slow.
+            if not at or any(
+                line[at].value is None and len(line[at].text) > 7 for line in self.cells.table.rows
+            ):
+                widths[at] = min(max(widths[at], self.sizeHintForColumn(at)), widest)
+        return widths
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)

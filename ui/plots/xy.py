@@ -28,11 +28,13 @@ class Xy:
     x_limit: tuple[str, float] | None = None
     labels: tuple[tuple[str, float, float], ...] = ()
     starts_at_zero: bool = True
+    takes_in: tuple[tuple[float, float], ...] = ()
+    """Points that the axes must reach, though nothing is drawn there."""
 
 
 class XyPlot(Plot[Xy]):
     def compose(self, content: Xy) -> tuple[str, Legend]:
-        points = [point for trace in content.traces for point in trace.points]
+        points = [point for trace in content.traces for point in trace.points] + [*content.takes_in]
         xs, ys = (
             [point[axis] for point in points]
             + ([limit[1]] if limit else [])
@@ -42,10 +44,12 @@ class XyPlot(Plot[Xy]):
         if content.categories:
             self.set_categories(content.categories, content.x_title, are_names=True)
         else:
-            ticks = round_ticks(min(xs), max(xs), 7, content.x_is_share)
+            ticks = round_ticks(
+                min(xs), max(xs), 7 if self.span.width() > 400 else 5, content.x_is_share
+            )
             margin = 0.03 * (ticks[-1][0] - ticks[0][0])
             self.set_span(ticks[0][0] - margin, ticks[-1][0] + margin, ticks, content.x_title)
-        ticks = round_ticks(min(ys), max(ys), 6, is_share=True)
+        ticks = round_ticks(min(ys), max(ys), 6 if self.span.height() > 230 else 4, is_share=True)
         low, high = ticks[0][0], ticks[-1][0]
         self.set_rows(ticks)
         self.area.setYRange(low - 0.04 * (high - low), high + 0.08 * (high - low))

@@ -15,7 +15,7 @@ from ui.protocol.figures import picture
 from ui.protocol.files import KINDS, report_file
 from ui.protocol.rich_text import text_document
 from ui.state.document import Document
-from ui.state.live import LiveResults, State
+from ui.state.live import LiveResults
 from ui.state.worker import Worker
 from ui.widgets import dialogs
 from ui.widgets.basic import STRETCH, Picker, button, label, row
@@ -79,7 +79,7 @@ class ProtocolPage(Page):
 
     def refresh(self) -> None:
         study, snapshot = self.document.study, self.live.snapshot
-        is_ready = self.live.state is State.COMPLETE and study is not None and snapshot is not None
+        is_ready = self.live.is_final and study is not None and snapshot is not None
         for part in (self.design, *self.save_buttons.values()):
             part.setEnabled(is_ready)
         if not is_ready or study is None or snapshot is None:

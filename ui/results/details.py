@@ -1,6 +1,6 @@
 """The results in full: dose by dose in one scenario, and one measure across all scenarios."""
 
-from engine.results.comparison import MEASURES, WHOLE_MEASURES, Comparison
+from engine.results.figures import MEASURES, WHOLE_MEASURES
 from engine.results.whole_trial import BY_DOSE, WholeTrial
 from engine.simulation.snapshot import Snapshot
 from engine.study.limits import MANY_RESULTS
@@ -12,7 +12,7 @@ from ui.widgets.basic import STRETCH, Picker, column, label, row, scrolling
 from ui.widgets.theme import GAP
 
 _BY_DOSE = {
-    "selection": "Trials that select each dose",
+    "selection": "How often each dose is selected",
     "patients": "Mean patients at each dose",
     "dlts": "Mean DLTs at each dose",
 }
@@ -41,7 +41,9 @@ class ByDose(ResultsView):
         comparison, stage = whole.escalation, ", in escalation" * bool(whole.staged)
         errors, captions = comparison.error_note(), whole.dose_measures()
         for key, table in self.tables.items():
-            table.show_table(comparison.by_dose(scenario, key), f"{_BY_DOSE[key]}{stage}. {errors}")
+            note = comparison.selection_note(scenario) * (key == "selection")
+            caption = f"{_BY_DOSE[key]}{stage}.{note} {errors}"
+            table.show_table(comparison.by_dose(scenario, key), caption)
         for key, table in self.whole.items():
             table.setVisible(key in captions)
             if key in captions:
@@ -66,8 +68,11 @@ class ByScenario(ResultsView):
     def draw(self, snapshot: Snapshot) -> None:
         measures = [*WHOLE_MEASURES * any(each.second_stage for each in snapshot.rules), *MEASURES]
         chosen = self.measure.currentIndex() * (len(measures) == self.measure.count())
-        self.measure.offer([each.heading for each in measures], chosen)
-        measure, comparison = measures[chosen], Comparison(snapshot)
+        whole, measure = WholeTrial(snapshot), measures[chosen]
+        self.measure.offer(
+            [whole.comparison_for(each).worded(each).heading for each in measures], chosen
+        )
+        comparison = whole.comparison_for(measure)
         count = len(snapshot.scenarios)
         size = min(MANY_RESULTS // len(snapshot.designs), 100) if snapshot.is_large else count
         firsts = range(0, count, size)
@@ -75,4 +80,4 @@ class ByScenario(ResultsView):
         self.part.offer([f"Scenarios {at + 1} to {min(at + size, count)}" for at in firsts], part)
         self.part.setVisible(len(firsts) > 1)
         table = comparison.by_scenario(measure, slice(firsts[part], firsts[part] + size))
-        self.table.show_table(table, f"{measure.help} {comparison.error_note()}")
+        self.table.show_table(table, f"{comparison.worded(measure).help} {comparison.error_note()}")

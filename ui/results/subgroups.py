@@ -63,7 +63,7 @@ class Subgroups(ResultsView):
             plot.draw(contents.selection_bars(snapshot, scenario, subgroup))
         self.picked.draw(contents.indicator_bars(snapshot, scenario) if learns else None)
         self.accuracy.show_table(
-            tables.accuracy(), f"Trials that recommend each subgroup its right dose. {ERROR_NOTE}"
+            tables.accuracy(), f"How often each subgroup gets the dose that is sought. {ERROR_NOTE}"
         )
         self.learning.show_table(
             tables.learning(),

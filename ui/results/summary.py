@@ -3,16 +3,23 @@
 from PySide6.QtCore import Qt
 
 from engine.common.problems import Problem
+from engine.results.robustness import random_curves_table
+from engine.results.verdict import Verdict, verdict_of
 from engine.results.whole_trial import TABLES, WholeTrial
 from engine.simulation.snapshot import Snapshot
 from ui.editing.designs import names_in
+from ui.plots import balance
+from ui.plots.balance import BalancePlot
 from ui.plots.result_table import ResultTable
 from ui.results.scenario_plots import ScenarioPlots
 from ui.results.view import ResultsView
 from ui.state.document import Document
 from ui.state.live import LiveResults, State
-from ui.widgets.basic import STRETCH, column, label, scrolling
+from ui.widgets.basic import STRETCH, column, label, row, scrolling
 from ui.widgets.messages import Messages, texts_of
+from ui.widgets.theme import SMALL, WIDE
+
+_BALANCE_WIDTH = 350
 
 
 class Summary(ResultsView):
@@ -25,28 +32,44 @@ class Summary(ResultsView):
         self.table = ResultTable("Comparison of designs")
         self.plots = ScenarioPlots(is_narrow=False)
         self.whole = {name: ResultTable(name) for name in TABLES}
-        self.marked += [self.table, *self.whole.values(), *self.plots.all]
+        self.balance, self.random = BalancePlot(balance.NAME), ResultTable("On random curves")
+        self.balance.setFixedWidth(_BALANCE_WIDTH)
+        self.marked += [
+            self.table,
+            self.random,
+            self.balance,
+            *self.whole.values(),
+            *self.plots.all,
+        ]
         body = self._body = column(
-            column(self.answer, self.safety, spacing=2),
+            row(
+                column(self.answer, self.safety, STRETCH, spacing=SMALL), self.balance, spacing=WIDE
+            ),
             *self.whole.values(),
             self.table,
             self.scenario_row(STRETCH),
             self.plots,
+            self.random,
             self.cautions,
         )
         body.setStretchFactor(self.plots, 1)
-        for table in self.whole.values():
-            table.hide()
+        for part in (self.random, self.balance, *self.whole.values()):
+            part.hide()
         self.setLayout(column(scrolling(body)))
 
     def clear(self) -> None:
         super().clear()
-        self._say([])
+        self._say(Verdict())
 
     def draw(self, snapshot: Snapshot) -> None:
         whole, scenario = WholeTrial(snapshot), self.live.scenario
         errors, tables = whole.escalation.error_note(), whole.tables()
-        self._say(whole.sentences())
+        self._say(verdict_of(whole))
+        self.balance.setVisible(len(whole.staged or snapshot.designs) > 1)
+        self.balance.draw(balance.balance_of(whole))
+        self.random.setVisible(bool(random := random_curves_table(whole.escalation)))
+        if random:
+            self.random.show_table(random[1], random[0])
         for name, view in self.whole.items():
             view.setVisible(name in tables)
             if name in tables:
@@ -65,10 +88,10 @@ class Summary(ResultsView):
             for place, table in zip((1, 4, 5), (first, *rest), strict=True):
                 self._body.insertWidget(place, table)
 
-    def _say(self, sentences: list[str]) -> None:
+    def _say(self, verdict: Verdict) -> None:
         waiting = "Simulating…" if self.live.state is State.RUNNING else "There are no results yet."
-        self.answer.setText(sentences[0] if sentences else waiting)
-        self.safety.setText(" ".join(sentences[1:]))
+        self.answer.setText(" ".join(verdict.headlines) or waiting)
+        self.safety.setText(" ".join(verdict.details))
 
     def mark(self) -> None:
         super().mark()

@@ -2,15 +2,19 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum, auto
 from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
 from engine.common.cancelling import Cancelled
+from engine.results.robustness import needs_random_curves, with_random_curves
 from engine.simulation.pool import WorkerPool, available_cores
 from engine.simulation.runner import Run
 from engine.simulation.snapshot import Snapshot
+from ui.editing.draft import Draft
+from ui.editing.scenarios import telling_scenario
 from ui.state.document import Document
 from ui.state.worker import Worker
 
@@ -34,6 +38,7 @@ class LiveResults(QObject):
         self.snapshot: Snapshot | None = None
         self.state = State.BLOCKED
         self._chosen_scenario: int | None = None
+        self._telling: tuple[Draft | None, int] = None, 0
         self._wanted: dict[str, Any] | None = None
         self._drawn: dict[str, Any] | None = None
         self._started = 0.0
@@ -49,6 +54,12 @@ class LiveResults(QObject):
     def is_stale(self) -> bool:
         """Whether the snapshot is of a study other than the one on the screen."""
         return self.snapshot is not None and self._drawn != self._wanted
+
+    @property
+    def is_final(self) -> bool:
+        """Whether the results are complete, and any ranking has been tried on random curves."""
+        snapshot = self.snapshot if self.state is State.COMPLETE else None
+        return snapshot is not None and not needs_random_curves(snapshot)
 
     @property
     def caveat(self) -> str:
@@ -69,12 +80,10 @@ class LiveResults(QObject):
 
     def scenario_among(self, count: int) -> int:
         """The scenario that is shown. Of generated ones, a telling one is shown first."""
-        if self._chosen_scenario is not None:
-            return min(self._chosen_scenario, count - 1)
-        draft = self._document.draft
-        if draft.get("scenarios"):
-            return 0
-        return max(0, count - 2 if draft.get("covariates") else (count - 3) // 2)
+        draft, chosen = self._document.draft, self._chosen_scenario
+        if chosen is None and self._telling[0] is not draft:
+            self._telling = draft, telling_scenario(draft)
+        return max(min(self._telling[1] if chosen is None else chosen, count - 1), 0)
 
     @property
     def scenario(self) -> int:
@@ -91,11 +100,27 @@ class LiveResults(QObject):
             return
 
         def job(cancelled: Cancelled, publish: Callable[[Snapshot], None]) -> Snapshot:
-            return Run(study, self.pool, cancelled, publish, shown, earlier).finish()
+            finished = Run(study, self.pool, cancelled, publish, shown, earlier).finish()
+            if earlier and earlier.has_designs_of(finished):
+                return replace(finished, random_curves=earlier.random_curves)
+            return finished
 
         self._worker.submit(job)
         self._started = time.monotonic()
         self._enter(State.RUNNING)
+
+    def _try_random_curves(self) -> None:
+        """The results stand meanwhile, and only their verdict waits for this."""
+        snapshot = self.snapshot
+        if snapshot is None or not needs_random_curves(snapshot):
+            return
+
+        def job(cancelled: Cancelled, _: Callable[[Snapshot], None]) -> Snapshot:
+            return with_random_curves(
+                snapshot, lambda each: Run(each, self.pool, cancelled).finish()
+            )
+
+        self._worker.submit(job)
 
     def stop(self) -> None:
         if self.state is State.RUNNING:
@@ -123,6 +148,7 @@ class LiveResults(QObject):
             self._enter(State.BLOCKED)
         elif self.snapshot is not None and self.snapshot.is_complete and not self.is_stale:
             self._worker.cancel()
+            self._try_random_curves()
             self._enter(State.COMPLETE)
         else:
             self.start()
@@ -131,6 +157,7 @@ class LiveResults(QObject):
         self.snapshot, self._drawn = snapshot, self._wanted
         if snapshot.is_complete:
             self._document.finished = snapshot
+            self._try_random_curves()
         self.updated.emit()
         self._enter(State.COMPLETE if snapshot.is_complete else State.RUNNING)
 

@@ -179,6 +179,8 @@ class EntryTable(QTableView):
     """The first cell, and the clipboard's text."""
     cleared = Signal()
     """Delete was pressed."""
+    ran_out = Signal(int)
+    """Enter was pressed in this column of the last row. The owner may add a row to go on in."""
 
     def __init__(
         self,
@@ -336,8 +338,17 @@ class EntryTable(QTableView):
         if hint == hint.RevertModelCache and history.index() > self._steps_before_typing:
             history.setIndex(self._steps_before_typing)
         elif hint == hint.SubmitModelCache:
-            current = self.currentIndex()
-            self.go_to(min(current.row() + 1, self._entries.rowCount() - 1), current.column())
+            self._go_on()
+
+    def _go_on(self) -> None:
+        """After Enter, so that the next number does not overwrite the last."""
+        row, column = self.currentIndex().row(), self.currentIndex().column()
+        if row == self._entries.rowCount() - 1:
+            self.ran_out.emit(column)
+        if row < self._entries.rowCount() - 1:
+            self.go_to(row + 1, column)
+        elif not row and column < self._entries.columnCount() - 1:
+            self.go_to(row, column + 1)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         keys = QKeySequence.StandardKey

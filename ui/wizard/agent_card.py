@@ -41,6 +41,9 @@ class AgentCard(QFrame):
         self.table.finished.connect(self._finish)
         self.table.pasted.connect(self._paste)
         self.table.cleared.connect(self._clear)
+        self.table.ran_out.connect(self._offer_row)
+        self._spare_row: int | None = None
+        """An empty last row, which becomes a dose only once it is typed in."""
         self.table.addAction(insert := QAction("Insert a dose before this one", self))
         insert.triggered.connect(self._insert)
         self.messages = Messages()
@@ -98,6 +101,13 @@ class AgentCard(QFrame):
             ]
             for at, dose in enumerate(ladder.doses)
         ]
+        if self._spare_row == len(entries):
+            spare = Entry("", placeholder="next dose, if any")
+            entries.append(
+                [spare if at == DOSE else Entry("", is_editable=False) for at in range(4)]
+            )
+        else:
+            self._spare_row = None
         unit, is_new = ladder.unit.strip(), not self.table.model().rowCount()
         headings = ["Level", f"Dose ({unit})" if unit else "Dose", "Schedule", "Step up"]
         self.table.show_entries(headings, (), entries)
@@ -131,6 +141,7 @@ class AgentCard(QFrame):
     def _type(self, at: int, place: int, text: str, *, is_finished: bool = False) -> None:
         """A schedule that follows an amount waits, since half of a unit looks like one."""
         ladder = self._ladder
+        is_new = at == len(ladder.doses)
         rung = rung_of(text, ladder.unit)
         changes = {
             LEVEL: {"label": label_in(text) if is_finished else text},
@@ -140,6 +151,7 @@ class AgentCard(QFrame):
         }[place]
 
         def change(draft: Draft) -> Draft:
+            draft = edits.with_dose_added(draft, self._agent) if is_new else draft
             draft = edits.with_cell(draft, self._agent, at, **changes)
             return edits.with_usual_start(draft) if is_finished and place == LEVEL else draft
 
@@ -147,6 +159,14 @@ class AgentCard(QFrame):
 
     def _finish(self, at: int, place: int, text: str) -> None:
         self._type(at, place, text, is_finished=True)
+
+    def _offer_row(self, place: int) -> None:
+        if place == DOSE:
+            self._spare_row = len(self._ladder.doses)
+            self.refresh()
+
+    def _selected_doses(self) -> list[int]:
+        return [at for at in self.table.selected_rows() if at != self._spare_row]
 
     def _show_row(self, at: int) -> None:
         self.table.go_to(at, DOSE)
@@ -157,7 +177,7 @@ class AgentCard(QFrame):
             self._show_row(self.table.model().rowCount() - 1)
 
     def _insert(self) -> None:
-        at = max(self.table.currentIndex().row(), 0)
+        at = min(max(self.table.currentIndex().row(), 0), len(self._ladder.doses) - 1)
         if self._attempt(
             lambda draft: edits.with_dose_inserted(draft, self._agent, at), "Add dose"
         ):
@@ -168,14 +188,18 @@ class AgentCard(QFrame):
             self._show_row(0)
 
     def _remove(self) -> None:
-        rows = self.table.selected_rows() or [self.table.model().rowCount() - 1]
+        rows = self._selected_doses() or [len(self._ladder.doses) - 1]
         self._attempt(lambda draft: edits.without_doses(draft, self._agent, rows), "Remove dose")
 
     def _clear(self) -> None:
+        if self.table.selected_rows() == [self._spare_row]:
+            self._spare_row = None
+            self.refresh()
+            return
         if {each.column() for each in self.table.selectedIndexes()} != {SCHEDULE}:
             self._remove()
             return
-        blanks = dict.fromkeys(self.table.selected_rows(), "")
+        blanks = dict.fromkeys(self._selected_doses(), "")
         self._attempt(
             lambda draft: edits.with_column(draft, self._agent, "schedule", blanks), "Schedule"
         )

@@ -46,6 +46,13 @@ class _Line:
     is_own: bool
 
 
+def membership_card(boxes: LevelBoxes) -> QWidget:
+    hint = "Tick the levels that it has. A patient belongs to the first subgroup that fits."
+    return card(
+        label("Who is in this subgroup?", "strong"), label(hint, "help"), boxes, spacing=SMALL
+    )
+
+
 class ScenarioCurves(QWidget):
     about_to_edit = Signal(int)
 
@@ -64,13 +71,7 @@ class ScenarioCurves(QWidget):
         self.remove = button("Remove this subgroup", self._remove, "link")
         self.who = LevelBoxes()
         self.who.ticked.connect(self._redefine)
-        hint = "Tick the levels that it has. A patient belongs to the first subgroup that fits."
-        self._who = card(
-            label("Who is in this subgroup?", "strong"),
-            label(hint, "help"),
-            self.who,
-            spacing=SMALL,
-        )
+        self._who = membership_card(self.who)
         self.plot = CurvePlot("True rates")
         self.plot.setFixedHeight(240)
         self.plot.dragged.connect(lambda dose, rate: self._store_rate(self._line, dose, rate))
@@ -216,23 +217,16 @@ class ScenarioCurves(QWidget):
         self.messages.say(note=notice)
 
     def _add(self) -> None:
-        subgroups, covariates = (
-            self._scenario.get("subgroups", []),
-            self._document.draft["covariates"],
-        )
-        covariate = covariates[len(subgroups) % len(covariates)]
+        count = len(self._scenario.get("subgroups", []))
         self._store(
-            ("subgroups",), [*subgroups, {"when": {covariate["name"]: covariate["levels"][-1:]}}]
+            ("subgroups",), edits.subgroups_with_another(self._document.draft, self._scenario)
         )
-        self.table.go_to(len(self._lines) * len(subgroups) // (len(subgroups) + 2), _LEADING)
+        self.table.go_to(len(self._lines) * count // (count + 2), _LEADING)
 
     def _remove(self) -> None:
         rest = with_value(self._scenario["subgroups"], self._line.owner[1:], ABSENT)
         self._store(("subgroups",), rest or ABSENT)
 
     def _redefine(self, when: When) -> None:
-        """A name that only spelt out the old levels goes with them."""
-        subgroup = dict(self._scenario["subgroups"][self._line.owner[1]])
-        if subgroup.get("name") == when_in_words(subgroup["when"]):
-            del subgroup["name"]
-        self._store(self._line.owner, subgroup | {"when": when})
+        subgroup = self._scenario["subgroups"][self._line.owner[1]]
+        self._store(self._line.owner, edits.redefined(subgroup, when))

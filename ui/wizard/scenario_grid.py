@@ -4,8 +4,9 @@ from typing import Any
 
 from PySide6.QtCore import Signal
 
-from engine.common.problems import InputError
+from engine.common.problems import InputError, KeyPath
 from ui.editing import scenarios as edits
+from ui.editing.draft import with_value
 from ui.editing.outline import Outline
 from ui.editing.pasting import cells_of
 from ui.editing.typed import PERCENT
@@ -23,16 +24,20 @@ class ScenarioGrid(EntryTable):
         super().__init__(document, f"True {outcome} rates of the selected scenario")
         self._scenario, self._key = 0, key
         self._rates: list[list[Any]] = []
+        self._owner: KeyPath = ()
         self.typed.connect(self._type)
         self.pasted.connect(self._paste)
 
-    def show_scenario(self, position: int, scenario: dict[str, Any]) -> None:
-        document, self._scenario, self._rates = (
-            self._document,
-            position,
-            scenario.get(self._key) or [],
-        )
-        outline = Outline(document.draft)
+    def show_scenario(
+        self, position: int, scenario: dict[str, Any], subgroup: int | None = None
+    ) -> None:
+        """A subgroup with no rates of its own shows everyone else's, until one is changed."""
+        document, self._scenario = self._document, position
+        self._owner = () if subgroup is None else ("subgroups", subgroup)
+        own = scenario if subgroup is None else scenario["subgroups"][subgroup]
+        scenario = scenario | {key: each for key, each in own.items() if each}
+        self._rates, outline = scenario.get(self._key) or [], Outline(document.draft)
+        path = ("scenarios", position, *self._owner, self._key)
         correct = edits.judge_of(document.draft)(scenario)
         entries = [
             [
@@ -40,7 +45,8 @@ class ScenarioGrid(EntryTable):
                     PERCENT.show(rate),
                     is_bold=row * len(rates) + column in correct,
                     fill=toxicity_fill(rate, outline.target) * (self._key == "toxicity"),
-                    **faults_at(document, ("scenarios", position, self._key, row, column)),
+                    **faults_at(document, (*path, row, column)),
+                    is_usual=not own.get(self._key),
                 )
                 for column, rate in enumerate(rates)
             ]
@@ -51,11 +57,12 @@ class ScenarioGrid(EntryTable):
 
     def _store(self, cell: tuple[int, ...], value: Any) -> None:
         document, scenario = self._document, self._scenario
+        rates = with_value(self._rates, cell, value) if cell else value
         self.about_to_edit.emit(scenario)
         document.edit(
-            edits.with_truth_changed(document.draft, scenario, (self._key, *cell), value),
+            edits.with_truth_changed(document.draft, scenario, (*self._owner, self._key), rates),
             "Scenario",
-            (scenario, cell),
+            (scenario, self._owner, cell),
         )
 
     def _type(self, row: int, column: int, text: str) -> None:

@@ -23,11 +23,13 @@ from ui.widgets.entry_table import Entry, EntryTable, faults_at
 from ui.widgets.messages import Messages, texts_of
 from ui.widgets.page import Page
 from ui.widgets.theme import SMALL, WIDE
+from ui.wizard.grid_subgroups import GridSubgroups
 from ui.wizard.scenario_curves import ScenarioCurves
 from ui.wizard.scenario_grid import ScenarioGrid
 from ui.wizard.whole_trial import replaced_field
 
 _MOST_IN_BACKGROUND = 20
+_REGENERATE = "Use the generated scenarios again"
 _EXACTNESS = {"where_quick": "Where they are quick", True: "Wherever possible", False: "Never"}
 
 
@@ -54,8 +56,18 @@ class ScenariosPage(Page):
             column(label("Response rates", "strong"), self.response_grid, spacing=SMALL)
         )
         self._grid_name = label(role="strong")
+        self.grid_subgroups = GridSubgroups(document)
+        self.grid_subgroups.about_to_edit.connect(live.show_scenario)
+        self.grid_subgroups.chose.connect(self._show_choice)
         self._grid_part = holder(
-            column(self._grid_name, self.grid.axis_names, self.grid, self._responses, spacing=SMALL)
+            column(
+                self._grid_name,
+                self.grid_subgroups,
+                self.grid.axis_names,
+                self.grid,
+                self._responses,
+                spacing=SMALL,
+            )
         )
         self.curves = ScenarioCurves(document)
         self.curves.about_to_edit.connect(live.show_scenario)
@@ -67,7 +79,7 @@ class ScenariosPage(Page):
         self.paste.setToolTip(
             "From a spreadsheet: all the scenarios as rows or, with two drugs, this grid"
         )
-        self.regenerate = button("Use the generated scenarios again", self._regenerate, "link")
+        self.regenerate = button(_REGENERATE, self._regenerate, "link")
         self.plot = CurvePlot("True DLT rates")
         self.plot.setFixedHeight(226)
         self.plot.dragged.connect(self._drag)
@@ -144,7 +156,9 @@ class ScenariosPage(Page):
         self._grid_part.setVisible(outline.has_two_drugs and bool(self._shown))
         for part in (self.add, self.remove, self.paste, self.plot):
             part.setEnabled(bool(self._shown))
-        self.regenerate.setVisible(bool(document.draft.get("scenarios")))
+        is_own = bool(document.draft.get("scenarios"))
+        self.regenerate.setVisible(is_own or not edits.is_varied(document.draft))
+        self.regenerate.setText(_REGENERATE if is_own else "Add steep, flat and cliff-like curves")
         self._say()
         self._show_choice()
         for field in self.fields.values():
@@ -187,12 +201,6 @@ class ScenariosPage(Page):
 
         if not self._shown:
             note = "Scenarios are generated once the earlier pages have been mended."
-        elif (
-            not note
-            and outline.has_two_drugs
-            and any(each.get("subgroups") for each in self._shown)
-        ):
-            note = "Some scenarios have subgroups in the study file. Those are kept and simulated."
         self.messages.say(
             texts_of(document.problems_under(("scenarios",)), place),
             texts_of(document.cautions_under(("scenarios",)), place),
@@ -232,8 +240,9 @@ class ScenariosPage(Page):
             return
         if outline.has_two_drugs:
             self._grid_name.setText(name)
+            self.grid_subgroups.show_scenario(chosen, self._shown[chosen])
             for grid in (self.grid, self.response_grid):
-                grid.show_scenario(chosen, self._shown[chosen])
+                grid.show_scenario(chosen, self._shown[chosen], self.grid_subgroups.subgroup)
             self._responses.setVisible(edits.has_responses(self.document.draft))
             return
         curves = tuple(
@@ -279,7 +288,7 @@ class ScenariosPage(Page):
 
     def _regenerate(self) -> None:
         self.document.end_gesture()
-        self.document.set(("scenarios",), ABSENT, "Generate scenarios")
+        self.document.edit(edits.with_varied_scenarios(self.document.draft), "Generate scenarios")
 
     def _paste_all(self) -> None:
         self._paste(None, 0, QGuiApplication.clipboard().text())

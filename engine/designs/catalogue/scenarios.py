@@ -30,6 +30,7 @@ def scenarios_of(study: Study) -> tuple[Scenario, ...]:
             study.covariates,
             with_response,
             response_beside_mtd=needs_response(study),
+            is_varied=study.generated_scenarios == "varied",
         )
     return tuple(
         scenario.model_copy(update={"name": scenario.name or f"Scenario {position}"})

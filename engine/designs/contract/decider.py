@@ -37,6 +37,8 @@ class Decider(ABC, Generic[SettingsT]):
     """What it uses of a patient, besides the dose and the DLT."""
     ignores: tuple[str, ...] = ()
     """Shared settings that have no effect on its decisions."""
+    judged_by: tuple[str, ...] = ()
+    """The settings, besides the target, that decide which dose is right for it."""
     uses_pending = False
     """Whether it decides while patients are still being watched. If not, it waits for them."""
     takes: tuple[str, ...] = WITHOUT_BACKFILL

@@ -67,7 +67,7 @@ class AlongPath(Design[DesignSettings]):
         self.about = method.about  # type: ignore[misc]
         self.start = int(self.path[self.inner.start])
         self.uses_pending, self.traits = self.inner.uses_pending, self.inner.traits
-        self.ignores = method.ignores
+        self.ignores, self.judged_by = method.ignores, method.judged_by
 
     @property
     def most_patients(self) -> int:

@@ -8,6 +8,8 @@ from engine.common.arrays import SLACK, Flags, Floats
 
 TOO_TOXIC_MARGIN = 0.10
 """Selecting nothing is right when even the lowest dose is more than this above the target."""
+EXCESS_MARGIN = 0.10
+"""A dose is excessive when it is more than this above the study's target, even if it is right."""
 
 
 @dataclass(frozen=True)
@@ -37,3 +39,14 @@ class Verdicts:
         acceptable = ~too_high & (efficacy >= least - SLACK)
         correct = acceptable & (utility >= utility[acceptable].max(initial=-np.inf) - SLACK)
         return cls(correct, too_high, not correct.any())
+
+
+@dataclass(frozen=True)
+class Judgement(Verdicts):
+    """A design's verdicts, beside the one standard that holds for every design of a study."""
+
+    excessive: Flags
+
+    @classmethod
+    def beside(cls, verdicts: Verdicts, toxicity: Floats, study_target: float) -> "Judgement":
+        return cls(**vars(verdicts), excessive=toxicity > study_target + EXCESS_MARGIN + SLACK)

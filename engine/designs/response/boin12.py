@@ -77,6 +77,7 @@ class Boin12Settings(IntervalSettings):
 class Boin12Decider(BoinDecider):
     settings: Boin12Settings
     traits = (RESPONSE,)
+    judged_by = ("min_efficacy", "utilities")
     takes = WITHOUT_BACKFILL
     is_enumerable = False
 

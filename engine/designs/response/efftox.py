@@ -54,6 +54,7 @@ def _counts(trials: Trials) -> Ints:
 
 class EffToxDecider(Decider[EffToxSettings]):
     traits = (RESPONSE,)
+    judged_by = ("min_efficacy", "contour")
 
     def __init__(self, settings: EffToxSettings, plan: Plan) -> None:
         super().__init__(settings, plan)

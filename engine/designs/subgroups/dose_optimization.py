@@ -39,6 +39,7 @@ _ENOUGH_AT_TOP_DOSE, _ENOUGH_AT_ANY_DOSE, _ENOUGH_TO_DROP = 6, 10, 3
 
 class DoseOptimizationDecider(SubgroupDecider[OptimizationSettings]):
     ignores = ("cohort_size",)
+    judged_by = ("min_efficacy",)
 
     uses_pending = True
     traits: tuple[Trait, ...] = (COVARIATES, RESPONSE)

@@ -1,0 +1,139 @@
+"""The measures as a reader meets them: their headings, their help and their figures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.common.tables import Cell
+from engine.common.wording import DAYS_A_MONTH, percent
+from engine.simulation.measures import Estimate
+
+
+@dataclass(frozen=True)
+class Measure:
+    key: str
+    heading: str
+    help: str
+    is_share: bool = True
+    unit: float = 1
+    by_own_goal: str = ""
+    """Its heading among designs that look for different doses, if it depends on which."""
+    for_patients: str = ""
+    """Its help where patients differ, since a trial may then be right for some and not for all."""
+
+    def cell(self, estimate: Estimate | None) -> Cell:
+        scaled = estimate and Estimate(estimate.value / self.unit, estimate.error / self.unit)
+        return figure(scaled, self.is_share)
+
+
+MEASURES = (
+    Measure(
+        "correct_selection",
+        "Selects the right dose",
+        "Trials that select the dose whose true DLT rate is nearest the target. If even the lowest "
+        "dose is more than 10 points above the target, selecting none is right. A design that "
+        "recommends several doses is judged by the one that it estimates nearest the target, and "
+        "one that uses response by the best dose.",
+        by_own_goal="Selects the dose it seeks",
+        for_patients="The share of future patients who are recommended their own right dose, or "
+        "no dose if none is right for them.",
+    ),
+    Measure(
+        "too_high_selection",
+        "Selects too high a dose",
+        "Trials that select a dose more toxic than the right one.",
+        by_own_goal="Selects too high for its goal",
+        for_patients="The share of future patients who are recommended a dose more toxic than "
+        "their own right one.",
+    ),
+    Measure(
+        "excess_selection",
+        "Selects an excessive dose",
+        "Trials that select a dose whose true DLT rate is more than 10 points above the study's "
+        "target, even if it is the right one.",
+        for_patients="The share of future patients who are recommended a dose whose true DLT rate "
+        "for them is more than 10 points above the study's target.",
+    ),
+    Measure(
+        "no_selection",
+        "Selects no dose",
+        "Trials that end without recommending a dose.",
+        for_patients="The share of future patients who are recommended no dose, because the trial "
+        "stopped or because their subgroup gets none.",
+    ),
+    Measure(
+        "treated_above_mtd",
+        "Treated above the MTD",
+        "The share of all patients who get a dose more toxic than the right one.",
+        by_own_goal="Treated too high for its goal",
+    ),
+    Measure(
+        "treated_at_excess",
+        "Treated at an excessive dose",
+        "The share of all patients who get a dose whose true DLT rate is more than 10 points "
+        "above the study's target, even if it is the right one.",
+    ),
+    Measure("total_patients", "Patients", "The mean number in a trial.", is_share=False),
+    Measure("total_dlts", "DLTs", "The mean number of patients with a DLT.", is_share=False),
+    Measure(
+        "duration",
+        "Months",
+        "The mean time from the first enrolment to the last outcome, waits included.",
+        False,
+        DAYS_A_MONTH,
+    ),
+)
+
+
+WHOLE_MEASURES = (
+    Measure(
+        "best_selection",
+        "Ends on the best dose",
+        "Trials whose recommended phase II dose is the best one. If no dose is good enough, no go "
+        "is right.",
+        by_own_goal="Ends on the dose it seeks",
+    ),
+    Measure("go", "Go", "Trials that end with a recommended phase II dose."),
+    Measure(
+        "whole_treated_above_mtd",
+        "All treated above the MTD",
+        "The share of the patients of both stages who get a dose more toxic than the MTD.",
+    ),
+    Measure(
+        "whole_treated_at_excess",
+        "All treated at an excessive dose",
+        "The share of the patients of both stages who get a dose whose true DLT rate is more than "
+        "10 points above the study's target.",
+    ),
+    Measure("whole_patients", "All patients", "The mean number, over both stages.", is_share=False),
+    Measure(
+        "whole_duration",
+        "Months in all",
+        "The mean time from the first enrolment to the last outcome that is used.",
+        False,
+        DAYS_A_MONTH,
+    ),
+)
+OF_SEVERAL = (
+    Measure("doses_recommended", "Doses recommended", "The mean number.", is_share=False),
+    Measure("any_correct_selection", "A right dose is among them", "The share of trials."),
+    Measure("any_too_high_selection", "One of them is too high", "The share of trials."),
+    Measure("any_excess_selection", "One of them is excessive", "The share of trials."),
+)
+BY_KEY = {each.key: each for each in (*MEASURES, *WHOLE_MEASURES)}
+
+
+def figure(estimate: Estimate | None, is_share: bool) -> Cell:
+    if estimate is None:
+        return Cell("…")
+    value, error = estimate.value, estimate.error
+    if np.isnan(value):
+        return Cell("–")
+    if is_share:
+        return Cell(percent(value, 1), plus_minus(100 * error, 1), value, error)
+    return Cell(f"{value:.1f}", plus_minus(error, 2), value, error)
+
+
+def plus_minus(error: float, decimals: int) -> str:
+    """A small error is rounded up, so that only an exact figure shows none."""
+    return f"±{max(error, 10**-decimals) if error > 1e-9 else 0:.{decimals}f}"

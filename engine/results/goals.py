@@ -1,0 +1,85 @@
+"""What each design looks for. Only designs that look for the same dose can be ranked."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from engine.common.wording import percent
+from engine.designs.contract.design import Design
+
+
+@dataclass(frozen=True)
+class Goal:
+    name: str
+    """As the object of a sentence."""
+    tag: str
+    """As a label."""
+    designs: tuple[int, ...]
+
+
+def _grouped(standards: Mapping[int, Hashable]) -> list[tuple[int, ...]]:
+    return [
+        tuple(design for design, own in standards.items() if own == each)
+        for each in dict.fromkeys(standards.values())
+    ]
+
+
+def goals_of(rules: Sequence[Design[Any]], study_target: float) -> list[Goal]:
+    """Of escalation. The plain words "right dose" are kept for a study with one goal."""
+    groups = _grouped(
+        {
+            at: (
+                rule.plan.target,
+                rule.about.best_dose,
+                *(getattr(rule.settings, key) for key in rule.judged_by),
+            )
+            for at, rule in enumerate(rules)
+        }
+    )
+    first = rules[0]
+    if len(groups) == 1 and (first.uses_response or first.plan.target == study_target):
+        return [Goal("the right dose", "Right dose", groups[0])]
+
+    def goal(designs: tuple[int, ...]) -> Goal:
+        rule = rules[designs[0]]
+        if rule.uses_response:
+            return Goal("the best dose by its own trade-off", f"Best for {rule.name}", designs)
+        target = percent(rule.plan.target)
+        return Goal(f"the MTD for a {target} target", f"MTD for {target}", designs)
+
+    return list(map(goal, groups))
+
+
+def final_goals_of(rules: Sequence[Design[Any]]) -> list[Goal]:
+    """Of the designs that have a second stage."""
+    groups = _grouped(
+        {
+            at: (
+                rule.plan.target,
+                stage.best_in_words(),
+                stage.is_randomised and stage.settings.utilities,
+            )
+            for at, rule in enumerate(rules)
+            if (stage := rule.second_stage)
+        }
+    )
+    if len(groups) == 1:
+        return [Goal("the best phase II dose", "Best dose", groups[0])]
+    return [
+        Goal("the best phase II dose by its own standard", f"Best for {rules[each[0]].name}", each)
+        for each in groups
+    ]
+
+
+def tag_of(goals: Sequence[Goal], design: int) -> str:
+    return next((each.tag for each in goals if design in each.designs), "")
+
+
+def names_by_goal(rules: Sequence[Design[Any]], goals: Sequence[Goal]) -> list[str]:
+    """Where goals differ, each design's name says which is its own."""
+
+    def named(design: int, name: str) -> str:
+        tag = tag_of(goals, design) * (len(goals) > 1)
+        return f"{name} ({tag.replace(f'Best for {name}', 'its best dose')})" if tag else name
+
+    return [named(at, rule.name) for at, rule in enumerate(rules)]

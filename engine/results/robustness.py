@@ -1,0 +1,81 @@
+"""Tries a study's designs on random curves, since chosen scenarios can flatter one of them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from engine.common.tables import Table
+from engine.common.wording import counted
+from engine.results.comparison import Comparison
+from engine.results.figures import BY_KEY
+from engine.results.goals import final_goals_of, goals_of
+from engine.simulation.random_curves import RandomCurves, random_scenarios
+from engine.simulation.snapshot import Snapshot
+from engine.study.limits import MANY_RESULTS
+from engine.study.model import Study
+
+_OF_ESCALATION = "correct_selection", "too_high_selection", "treated_at_excess"
+_OF_BOTH_STAGES = "best_selection", "whole_treated_at_excess"
+_MOST_CURVES, _CURVES_ONE_BY_ONE, _FEWEST_CURVES, _MOST_TRIALS = 120, 60, 10, 200
+
+
+def needs_random_curves(snapshot: Snapshot) -> bool:
+    rules = snapshot.rules
+    goals = *goals_of(rules, snapshot.study.target), *final_goals_of(rules)
+    return snapshot.random_curves is None and any(len(each.designs) > 1 for each in goals)
+
+
+def _on_random_curves(snapshot: Snapshot) -> Study:
+    """It has about as many trials as two of the study's own scenarios."""
+    study, rules = snapshot.study, snapshot.rules
+    most = _CURVES_ONE_BY_ONE if any(each.acts_on_arrivals for each in rules) else _MOST_CURVES
+    trials = study.simulation.trials
+    count = max(min(trials // 10, most, MANY_RESULTS // len(rules)), _FEWEST_CURVES)
+    settings = {"trials": min(-(-2 * trials // count), _MOST_TRIALS), "exact": False}
+    changes = {
+        "scenarios": random_scenarios(study, count),
+        "simulation": study.simulation.model_copy(update=settings),
+    }
+    return study.without_records().model_copy(update=changes)
+
+
+def with_random_curves(snapshot: Snapshot, simulate: Callable[[Study], Snapshot]) -> Snapshot:
+    """For a complete snapshot. It comes back as it is if there is nothing to rank."""
+    if not needs_random_curves(snapshot):
+        return snapshot
+    tried = simulate(_on_random_curves(snapshot))
+
+    def value(measure: str, design: int, curve: int) -> float:
+        found = tried.average(design, measure, [curve])
+        if found is None or (
+            measure == "best_selection" and tried.best_doses(curve, design).none_is_correct
+        ):
+            return np.nan
+        has_dose = any(each.correct.any() for each in tried.verdicts_by_curve(curve, design))
+        return found.value if has_dose or measure != "correct_selection" else np.nan
+
+    curves, designs = range(len(tried.scenarios)), range(len(tried.designs))
+    values = {
+        measure: np.array([[value(measure, design, each) for each in curves] for design in designs])
+        for measure in (*_OF_ESCALATION, *_OF_BOTH_STAGES)
+    }
+    return replace(snapshot, random_curves=RandomCurves(tried.study.simulation.trials, values))
+
+
+def random_curves_table(comparison: Comparison) -> tuple[str, Table] | None:
+    """With its caption."""
+    snapshot = comparison.snapshot
+    if (found := snapshot.random_curves) is None:
+        return None
+    has_stages = any(rule.second_stage for rule in snapshot.rules)
+    measures = [BY_KEY[key] for key in (*_OF_BOTH_STAGES * has_stages, *_OF_ESCALATION)]
+    rows = [
+        [each.cell(found.mean(each.key, design)) for each in measures]
+        for design in range(len(snapshot.designs))
+    ]
+    caption = (
+        f"Averaged over {found.count} random curves, with {counted(found.trials, 'trial')} on "
+        "each. ± is the standard error, which allows for the drawing of the curves."
+    )
+    return caption, comparison.design_rows(rows, list(map(comparison.heading, measures)))

@@ -1,0 +1,77 @@
+"""Random true curves, which favour no design, and how each design fared on them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from engine.common.arrays import Floats
+from engine.designs.catalogue.scenarios import needs_response
+from engine.posterior.curves import expit, logit
+from engine.simulation.measures import Estimate
+from engine.study.doses import DoseGrid
+from engine.study.model import Scenario, Study
+
+IN_WORDS = (
+    "In a random curve, any dose is as likely as another to lie near the target. The rises in the "
+    "log odds of a DLT from one dose to the next are drawn from a gamma distribution of shape 3, "
+    "whose mean is drawn for each curve from 0.3 to 1.2."
+)
+RESPONSE_IN_WORDS = "Response rises evenly to a random dose, and levels off there at 40% to 85%."
+SUBGROUPS_IN_WORDS = (
+    "In two curves of three, the last level of one random characteristic differs from the rest."
+)
+
+
+def random_scenarios(study: Study, count: int) -> tuple[Scenario, ...]:
+    random, grid = np.random.default_rng([study.simulation.seed, count]), DoseGrid(study.agents)
+    lattice, scenarios, has_response = grid.lattice, [], needs_response(study)
+
+    def shaped(curves: dict[str, Floats]) -> dict[str, Any]:
+        return {key: grid.shaped(rates.round(3)) for key, rates in curves.items()}
+
+    for number in range(1, count + 1):
+        rows, columns = (
+            random.gamma(3, random.uniform(0.3, 1.2) / 3, size).cumsum()
+            for size in (lattice.rows, lattice.columns)
+        )
+        log_odds = rows[lattice.row] + columns[lattice.column]
+        log_odds += (
+            logit(study.target) + random.uniform(-0.2, 0.2) - log_odds[random.integers(grid.size)]
+        )
+        curves = {"toxicity": expit(log_odds)}
+        steps, height = lattice.row + lattice.column + 1, random.uniform(0.4, 0.85)
+        rising = np.minimum(steps / random.integers(1, steps.max() + 1), 1)
+        if has_response:
+            curves["efficacy"] = height * rising
+        data = {"name": f"Random curve {number}", **shaped(curves)}
+        if study.covariates and number % 3:
+            covariate = study.covariates[random.integers(len(study.covariates))]
+            key = "efficacy" if has_response else "toxicity"
+            effect = covariate.efficacy_effect if has_response else covariate.toxicity_effect
+            sign = {"higher": 1, "lower": -1}.get(effect) or random.choice([-1, 1])
+            shifted = expit(logit(curves[key]) + sign * random.uniform(0.5, 2))
+            when = {covariate.name: covariate.levels[-1:]}
+            data["subgroups"] = [{"when": when, **shaped({key: shifted})}]
+        scenarios.append(Scenario.model_validate(data))
+    return tuple(scenarios)
+
+
+@dataclass(frozen=True)
+class RandomCurves:
+    trials: int
+    """On each curve."""
+    values: dict[str, Floats]
+    """Each measure as [design, curve]. NaN where a design lacks it, or has no dose to find."""
+
+    @property
+    def count(self) -> int:
+        return next(iter(self.values.values())).shape[1]
+
+    def mean(self, measure: str, design: int, less: int | None = None) -> Estimate:
+        """Over the curves, perhaps less another design's. Its error allows for their drawing."""
+        values = self.values[measure][design] - (0 if less is None else self.values[measure][less])
+        values = values[~np.isnan(values)]
+        if len(values) < 2:
+            return Estimate(np.nan, np.nan)
+        return Estimate(float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values))))

@@ -17,7 +17,10 @@ from engine.conduct.advice import consult
 from engine.conduct.retrace import patients_from_totals, prepare, totals_in
 from engine.conduct.table import as_of_day
 from engine.conduct.team import decisions_in
+from engine.designs.catalogue.building import design_named
+from engine.designs.catalogue.description import description_of
 from engine.designs.catalogue.parsing import cautions_about, with_simulation
+from engine.files.carried import is_document
 from engine.results.robustness import with_random_curves
 from engine.simulation.pool import available_cores
 from engine.simulation.runner import timed_run
@@ -88,6 +91,11 @@ def _save_answers(path: Path, kept: dict[str, Any]) -> None:
     """Read afresh, since the study in hand may have been given another size or seed."""
     from app.report import saving
 
+    if is_document(path):
+        raise refusal(
+            "A document cannot keep answers. Open it, save its study, and name that file.",
+            "--save-answers",
+        )
     data = study_data(engine.load_study(path))
     if kept != data.get("trial", {}).get("list_answers", {}):
         trial = data.get("trial", {}) | {"list_answers": kept}
@@ -179,16 +187,18 @@ def _retrace(options: Namespace) -> str:
 
 def _describe(options: Namespace) -> str:
     study = engine.load_study(options.study)
-    description = engine.describe(study, design=options.design or study.trial.design)
-    return _json(description) if options.json else text_output.description(description)
+    design = design_named(study, options.design or study.trial.design)
+    return _json(description_of(design)) if options.json else text_output.description(design)
 
 
 def _report(options: Namespace) -> str:
     from app.report import write_report
+    from engine.report.protocol import Part
 
-    write_report(
-        engine.load_study(options.study), Path(options.output), options.design, available_cores()
-    )
+    study, path = engine.load_study(options.study), Path(options.output)
+    if path.resolve() == Path(options.study).resolve():
+        raise refusal("That is the file that the study comes from. Choose another name.", "-o")
+    write_report(study, path, options.design, available_cores(), Part(options.part))
     return _written(options)
 
 

@@ -188,9 +188,17 @@ def _parser() -> argparse.ArgumentParser:
         metavar="0/3,1/6,...",
         help="DLTs/patients at each dose, in place of a file",
     )
-    report = add("report", "write the protocol section as Word, PDF or Excel")
+    report = add(
+        "report", "write the protocol section as Word, PDF or Excel, or slides for a meeting"
+    )
     report.add_argument(
-        "-o", "--output", required=True, metavar="FILE", help="a .docx, .pdf or .xlsx file"
+        "-o", "--output", required=True, metavar="FILE", help="a .docx, .pdf, .xlsx or .pptx file"
+    )
+    report.add_argument(
+        "--part",
+        choices=("both", "section", "appendix"),
+        default="both",
+        help="the short section for the protocol, its appendix, or both",
     )
     report.add_argument(
         "--design", metavar="NAME", help="the trial's design; the others are its comparators"

@@ -14,7 +14,7 @@ from engine.designs.catalogue.building import build_designs
 from engine.files.disk import NOT_PUBLIC, write_atomically
 from engine.report.blocks import Report
 from engine.report.markup import web_page
-from engine.report.protocol import protocol, protocol_design
+from engine.report.protocol import Part, protocol, protocol_design
 from engine.results.finished import Simulation
 from engine.results.robustness import with_random_curves
 from engine.simulation.runner import timed_run
@@ -76,14 +76,17 @@ def write_site_sheet(study: Study, path: Path) -> None:
     write_output(path, site_sheet(study), NOT_PUBLIC)
 
 
-def write_report(study: Study, path: Path, design_name: str | None, jobs: int) -> None:
-    check_output(path, (".docx", ".pdf", ".xlsx"))
+def write_report(study: Study, path: Path, design_name: str | None, jobs: int, part: Part) -> None:
+    check_output(path, (".docx", ".pdf", ".pptx", ".xlsx"))
     design = protocol_design(study, build_designs(study), design_name)
     snapshot = with_random_curves(timed_run(study, jobs)[0], lambda each: timed_run(each, jobs)[0])
     start_qt()
-    from ui.protocol.files import report_file
+    from ui.protocol.files import deck_file, report_file
 
-    write_output(path, report_file(protocol(snapshot, design), snapshot, path.suffix.lower()))
+    if (suffix := path.suffix.lower()) == ".pptx":
+        write_output(path, deck_file(snapshot, design))
+    else:
+        write_output(path, report_file(protocol(snapshot, design, part), snapshot, suffix))
 
 
 def write_dose_meeting(

@@ -10,7 +10,9 @@ from engine.common.wording import counted
 from engine.conduct.advice import Consultation
 from engine.conduct.pathways import Branch, Pathways
 from engine.conduct.retrace import Retracing
-from engine.designs.catalogue.description import decision_table, settings_in
+from engine.designs.catalogue.decision_table import decision_table
+from engine.designs.catalogue.description import description_of, settings_in
+from engine.designs.contract.design import Design
 from engine.report.advice_words import (
     decision_in_words,
     dose_table,
@@ -102,10 +104,15 @@ def retraced(ready: Retracing, snapshot: Snapshot) -> str:
     )
 
 
-def description(described: dict[str, Any]) -> str:
+def description(design: Design[Any]) -> str:
+    described = description_of(design)
     parts = _paragraphs(described["name"], *described["rules"], *described["remarks"])
+    for each in design.specification():
+        parts += (
+            _paragraphs(each) if isinstance(each, str) else [textwrap.indent(str(each), "    ")]
+        )
     settings = (f"{key}: {json.dumps(value)}" for key, value in settings_in(described).items())
     parts.append("\n".join(settings))
-    if table := decision_table(described):
+    if table := decision_table(design):
         parts.append(f"Numbers of DLTs at the current dose:\n{table.as_text()}")
     return _page(parts, described["warnings"])

@@ -98,7 +98,7 @@ def try_out(installed: Path, work: Path) -> None:
         f"one process ({alone['seconds']:.1f} s) and two ({together['seconds']:.1f} s) give the "
         "same numbers",
     )
-    for suffix, mark in ((".docx", b"PK"), (".pdf", b"%PDF"), (".xlsx", b"PK")):
+    for suffix, mark in ((".docx", b"PK"), (".pdf", b"%PDF"), (".xlsx", b"PK"), (".pptx", b"PK")):
         run("report", STUDY, "-o", f"report{suffix}")
         expect((work / f"report{suffix}").read_bytes().startswith(mark), f"it writes {suffix}")
     (work / "list.csv").write_bytes(

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable
+from decimal import Decimal
 
 DAYS_A_MONTH = 365.25 / 12
 
@@ -87,3 +88,12 @@ def folded(text: str) -> str:
         for each in unicodedata.normalize("NFKD", text.strip().casefold())
         if not unicodedata.combining(each)
     )
+
+
+def precisely(value: float) -> str:
+    """For a reader who must compute with it.
+
+    >>> precisely(1.34**0.5), precisely(-2.0), precisely(1.5e-7)
+    ('1.1576', '−2', '0.00000015')
+    """
+    return f"{Decimal(f'{value + 0:.5g}'):f}".replace("-", "−")

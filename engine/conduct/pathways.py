@@ -87,15 +87,21 @@ class Pathways:
     def to_json(self) -> dict[str, Any]:
         return {"design": self.design, **self.root.to_json(), "warnings": self.warnings}
 
-    def table(self, *, repeats: bool = True) -> Table:
-        """A row for each route. Without `repeats`, what it shares with the row above is blank."""
+    def table(self, *, repeats: bool = True, is_brief: bool = False) -> Table:
+        """A row for each route. Without `repeats`, what it shares with the row above is blank.
+
+        A brief table says that a step has an alert, but not which.
+        """
         routes = [route[1:] for route in self.root.routes()]
         depth, rows = max(map(len, routes)), []
         for above, route in zip([[], *routes], routes, strict=False):
             texts = [
                 text * (repeats or not any(each is other for other in above))
                 for each in route
-                for text in (each.outcome, each.flagged_step)
+                for text in (
+                    each.outcome,
+                    each.step + " (alert)" * bool(each.alerts) if is_brief else each.flagged_step,
+                )
             ]
             rows.append([Cell(text) for text in (*texts, *[""] * (2 * depth - len(texts)))])
         return Table(

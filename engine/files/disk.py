@@ -26,18 +26,18 @@ _OPENINGS = (b'{\n  "format": "dosecraft-study"', b'{"version": 1, "path"')
 """The first release left its name off its temporary files, so they are known by how they begin."""
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
+            content = file.read(most + 1)
     except FileNotFoundError:
         raise refusal("There is no such file. Check its name and folder.") from None
     except OSError as error:
         raise refusal(
             f"It cannot be read ({error.strerror}). Check that it is a file that you may open."
         ) from None
-    if len(content) > MAX_FILE_BYTES:
-        megabytes = MAX_FILE_BYTES // 1_000_000
+    if len(content) > most:
+        megabytes = most // 1_000_000
         raise refusal(
             f"It is larger than the limit of {megabytes} MB. Check that it is the right file."
         )

@@ -10,6 +10,7 @@ from typing import Any
 from engine.common.problems import InputError, refusal
 from engine.common.wording import quoted
 from engine.designs.catalogue.parsing import parse_study
+from engine.files.carried import carried_text, is_document
 from engine.files.disk import NOT_PUBLIC, decode, read_bytes, write_atomically
 from engine.study.limits import MAX_FILE_BYTES
 from engine.study.model import Study
@@ -21,7 +22,10 @@ _LIST_OF_NUMBERS = re.compile(r"\[\n[-+\d.eE,\s]+\]")
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
-    """Read and validate a study file. Raises `InputError`, which names the fault and its remedy."""
+    """Read and validate a study file, or the study inside a document that Dosecraft wrote.
+
+    Raises `InputError`, which names the fault and its remedy.
+    """
     try:
         return parse_study(read_json(Path(path)))
     except InputError as error:
@@ -50,7 +54,7 @@ def study_text(study: Study) -> str:
 
 
 def read_json(path: Path) -> Any:
-    text = decode(read_bytes(path))
+    text = decode(carried_text(path) if is_document(path) else read_bytes(path))
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except InputError:

@@ -4,7 +4,9 @@ import re
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from engine.common.formulas import Formula
 from engine.common.tables import Table
+from engine.study.model import Study
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -18,6 +20,7 @@ def printable(text: str) -> str:
 class Heading:
     text: str
     level: int = 1
+    starts_page: bool = False
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,11 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
-class Listing:
+class Item:
+    """One of a list."""
+
     text: str
+    number: int | None = None
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,7 @@ class Subject(Enum):
     SCENARIOS = auto()
     TRUTH = auto()
     SELECTION = auto()
+    BALANCE = auto()
     BELIEF = auto()
 
 
@@ -64,7 +71,7 @@ class Figure:
     subgroup: int | None = None
 
 
-Block = Heading | Paragraph | Listing | CaptionedTable | Figure
+Block = Heading | Paragraph | Item | Formula | CaptionedTable | Figure
 
 
 @dataclass(frozen=True)
@@ -72,6 +79,8 @@ class Report:
     title: str
     design: int
     blocks: list[Block]
+    study: Study | None = None
+    """The file carries it, so that a reviewer can repeat every number. It has no patients."""
 
     @property
     def figures(self) -> list[Figure]:

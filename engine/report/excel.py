@@ -10,8 +10,10 @@ import openpyxl
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
+from engine.common.formulas import Formula
 from engine.common.tables import Cell, Table
-from engine.report.blocks import CaptionedTable, Heading, Listing, Paragraph, Report, printable
+from engine.files.study_file import study_text
+from engine.report.blocks import CaptionedTable, Heading, Item, Paragraph, Report, printable
 from engine.results.finished import Simulation
 from engine.simulation.snapshot import Snapshot
 
@@ -44,12 +46,20 @@ def excel_file(report: Report, snapshot: Snapshot) -> bytes:
                     write_cell(text, row + 1, 1, block.marked_blank).fill = PatternFill(
                         "solid", fgColor="FFFF00"
                     )
-            case Listing():
-                for at, line in enumerate(block.text.splitlines()):
-                    write_cell(text, row + at, 1, line).font = Font(name="Consolas", size=9)
+            case Item():
+                mark = "•" if block.number is None else f"{block.number}."
+                write_cell(text, row, 1, f"{mark} {block.text}").alignment = Alignment(
+                    wrap_text=True
+                )
+            case Formula():
+                write_cell(text, row, 1, str(block)).alignment = Alignment(indent=4)
             case CaptionedTable():
                 sheet = _add_table(workbook, block.name, block.caption, block.table)
                 write_cell(text, row, 1, f"See the sheet “{sheet.title}”.").font = Font(italic=True)
+    if report.study:
+        write_cell(text, text.max_row + 2, 1, "The study").font = Font(bold=True, size=13)
+        for row, line in enumerate(study_text(report.study).splitlines(), text.max_row + 1):
+            write_cell(text, row, 1, line).font = Font(name="Consolas", size=9)
     return bytes_of(workbook)
 
 

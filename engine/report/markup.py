@@ -5,28 +5,33 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from engine.common.formulas import Formula
 from engine.common.tables import Cell, Table
 from engine.report.blocks import (
     CaptionedTable,
     Figure,
     Heading,
-    Listing,
+    Item,
     Paragraph,
     Report,
     printable,
 )
+from engine.report.columns import is_prose
+from engine.report.equations import as_html
 
 STYLE = """
 body { color: #1B2430; }
 p { margin: 5px 0; }
-h1, h2, h3, th, b { font-weight: 600; }
+h1, h2, h3, h4, th, b { font-weight: 600; }
 h1 { font-size: x-large; }
 h2 { font-size: large; margin-top: 16px; }
 h3 { font-size: medium; margin-top: 12px; }
 table { border-collapse: collapse; margin-bottom: 12px; }
 td, th { font-size: 11px; border: 1px solid #C5CCD6; padding: 3px; }
 th { background-color: #EEF1F5; }
-pre { font-size: 10px; white-space: pre-wrap; }
+h4 { font-size: medium; margin-top: 10px; color: #44505F; }
+.item { margin: 2px 0 2px 26px; text-indent: -14px; }
+.formula { font-size: 14px; }
 .caption { color: #44505F; font-size: 11px; margin-top: 10px; }
 .alert { color: #A31515; background-color: #FDECEC; font-weight: 600; }
 td.roomy { padding: 14px 3px; }
@@ -45,8 +50,10 @@ def _cell(cell: Cell, tag: str, is_centred: bool) -> str:
 
 
 def _table(table: Table, is_roomy: bool) -> str:
+    prose = [is_prose(table, at) for at in range(len(table.headings))]
+
     def line(cells: list[Cell], tag: str) -> str:
-        marked_up = (_cell(cell, tag, at > 0 and len(cells) > 2) for at, cell in enumerate(cells))
+        marked_up = (_cell(cell, tag, not each) for each, cell in zip(prose, cells, strict=True))
         return f"<tr>{''.join(marked_up)}</tr>"
 
     body = "".join(line(row, "td") for row in table.rows)
@@ -59,6 +66,7 @@ class Piece(NamedTuple):
     markup: str
     leads_on: bool = False
     """It belongs on one page with what follows."""
+    starts_page: bool = False
 
 
 def pieces_of(report: Report, images: Mapping[Figure, str]) -> Iterator[Piece]:
@@ -70,17 +78,23 @@ def pieces_of(report: Report, images: Mapping[Figure, str]) -> Iterator[Piece]:
         return f'<p class="caption"><b>{kind} {counts[kind]}.</b> {_text(text)}</p>'
 
     yield Piece(f"<h1>{_text(report.title)}</h1>", leads_on=True)
-    for block in report.blocks:
+    for block, following in zip(report.blocks, [*report.blocks[1:], None], strict=True):
         match block:
             case Heading():
                 tag = f"h{block.level + 1}"
-                yield Piece(f"<{tag}>{_text(block.text)}</{tag}>", leads_on=True)
+                yield Piece(f"<{tag}>{_text(block.text)}</{tag}>", True, block.starts_page)
             case Paragraph():
                 blank = f'<span class="blank">{_text(block.marked_blank)}</span>'
                 opening = '<p class="alert">' if block.is_alert else "<p>"
-                yield Piece(f"{opening}{_text(block.text)} {blank}</p>")
-            case Listing():
-                yield Piece(f"<pre>{_text(block.text)}</pre>")
+                yield Piece(
+                    f"{opening}{_text(block.text)} {blank}</p>",
+                    isinstance(following, Formula | Item),
+                )
+            case Item():
+                mark = "•" if block.number is None else f"{block.number}."
+                yield Piece(f'<p class="item">{mark}&nbsp; {_text(block.text)}</p>')
+            case Formula():
+                yield Piece(f'<p class="formula" align="center">{as_html(block)}</p>')
             case CaptionedTable():
                 yield Piece(caption("Table", block.caption), leads_on=True)
                 yield Piece(_table(block.table, block.is_to_fill_in))

@@ -97,13 +97,18 @@ def mean_backfill(snapshot: Snapshot, design: int) -> list[float]:
     return [sum(each.measures.further.get("backfill_patients", ())) for each in results]
 
 
-def schema_of(design: Design[Any], backfilled: Sequence[float] = ()) -> Schema:
-    singles, stage, backfill = _single_patients(design), design.second_stage, design.backfill
+def most_in_words(design: Design[Any]) -> str:
+    stage, backfill = design.second_stage, design.backfill
     most = _most_in_cohorts(design) + (stage.most_patients if stage else 0)
     extra = (backfill.settings.max_patients or 0) if backfill else 0
+    unlimited = ", and backfill" * bool(backfill and not extra)
+    return f"at most {counted(most + extra, 'evaluable patient')}{unlimited}"
+
+
+def schema_of(design: Design[Any], backfilled: Sequence[float] = ()) -> Schema:
+    singles = _single_patients(design)
     return Schema(
-        f"The whole trial: at most {counted(most + extra, 'evaluable patient')}"
-        + ", and backfill" * bool(backfill and not extra),
+        f"The whole trial: {most_in_words(design)}",
         (*singles, _escalation(design, bool(singles)), *_second_stage(design)),
         len(singles),
         _backfill(design, backfilled),

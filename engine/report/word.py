@@ -1,60 +1,54 @@
 """The report as a Word file, in Word's own styles, so that it takes on a protocol's when pasted."""
 
 import io
-import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import docx
+from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH, WD_COLOR_INDEX
+from docx.opc.packuri import PackURI
+from docx.opc.part import Part
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Cm, Pt, RGBColor
 
+from engine.common.formulas import Formula
 from engine.common.tables import Table
-from engine.report.blocks import (
-    CaptionedTable,
-    Figure,
-    Heading,
-    Listing,
-    Paragraph,
-    Report,
-    printable,
-)
+from engine.report import columns, office
+from engine.report.blocks import CaptionedTable, Figure, Heading, Item, Paragraph, Report, printable
+from engine.report.equations import as_word_equation
 
 _TEXT_WIDTH_CM, _FIGURE_WIDTH_CM = 17, 14
-_MOST_COLUMNS = 10
-"""Besides the first. With more, Word breaks numbers across lines."""
+_TABLE_TYPE, _TYPEFACE = 8.5, "Arial"
+_LETTERS_A_LINE = 900
+"""At a type size of one point."""
+_WORD_2013 = "15"
+"""With any older format, Word opens the file in compatibility mode."""
 
 
 def word_file(report: Report, pictures: Mapping[Figure, bytes]) -> bytes:
-    document, counts = docx.Document(), Counter[str]()
-    page, properties = document.sections[0], document.core_properties
-    page.page_width, page.page_height = Cm(21), Cm(29.7)
-    page.left_margin = page.right_margin = Cm(2)
-    properties.title, properties.author, properties.comments = printable(report.title)[:255], "", ""
+    document, counts = _blank(report), Counter[str]()
     document.add_heading(printable(report.title), 0)
-    for block in report.blocks:
+    for block, following in zip(report.blocks, [*report.blocks[1:], None], strict=True):
         match block:
             case Heading():
-                document.add_heading(printable(block.text), block.level)
+                heading = document.add_heading(printable(block.text), block.level)
+                heading.paragraph_format.page_break_before = block.starts_page or None
             case Paragraph():
-                paragraph = document.add_paragraph(printable(block.text) + " " * bool(block.blank))
-                for run in paragraph.runs if block.is_alert else ():
-                    run.font.bold, run.font.color.rgb = True, RGBColor(0xA3, 0x15, 0x15)
-                if block.blank:
-                    paragraph.add_run(
-                        block.marked_blank
-                    ).font.highlight_color = WD_COLOR_INDEX.YELLOW
-            case Listing():
-                font = document.add_paragraph().add_run(printable(block.text)).font
-                font.name, font.size = "Consolas", Pt(8)
+                leads_on = isinstance(following, Formula | Item) or None
+                _add_paragraph(document, block).paragraph_format.keep_with_next = leads_on
+            case Item(number=None):
+                document.add_paragraph(printable(block.text), "List Bullet")
+            case Item():
+                document.add_paragraph(printable(block.text), "List Number")
+            case Formula():
+                document.add_paragraph()._p.append(as_word_equation(block))
             case CaptionedTable():
-                _add_caption(
-                    document, "Table", counts, block.caption
-                ).paragraph_format.keep_with_next = True
-                for strip in _strips_of(block.table):
+                caption = _add_caption(document, "Table", counts, block.caption)
+                caption.paragraph_format.keep_with_next = True
+                for strip in columns.strips_of(block.table, _LETTERS_A_LINE / _TABLE_TYPE):
                     _add_table(document, strip, block.is_to_fill_in)
             case Figure():
                 picture = document.add_picture(io.BytesIO(pictures[block]), Cm(_FIGURE_WIDTH_CM))
@@ -66,46 +60,99 @@ def word_file(report: Report, pictures: Mapping[Figure, bytes]) -> bytes:
     return content.getvalue()
 
 
+def _blank(report: Report) -> Any:
+    document: Any = docx.Document()
+    page, package = document.sections[0], document.part.package
+    page.page_width, page.page_height = Cm(21), Cm(29.7)
+    page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Cm(2)
+    office.describe(document.core_properties, report.title)
+    for setting in document.settings.element.iter(qn("w:compatSetting")):
+        if setting.get(qn("w:name")) == "compatibilityMode":
+            setting.set(qn("w:val"), _WORD_2013)
+    for language in document.styles.element.iter(qn("w:lang")):
+        language.set(qn("w:val"), "en-GB")
+    for key in [key for key, each in package.rels.items() if each.reltype.endswith("thumbnail")]:
+        del package.rels[key]
+    _set_styles(document.styles)
+    footer = page.footer.paragraphs[0]
+    footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    for words, field in (("Page ", "PAGE"), (" of ", "NUMPAGES")):
+        footer.add_run(words)
+        _add_field(footer, field, "1")
+    if report.study:
+        office.carry(
+            report.study,
+            document.part,
+            lambda name, kind, content: Part(PackURI(name), kind, content, package),
+        )
+    return document
+
+
+def _set_styles(styles: Any) -> None:
+    """One typeface that every computer has, so that the columns' widths hold."""
+    for fonts in styles.element.iter(qn("w:rFonts")):
+        fonts.attrib.clear()
+        for script in ("ascii", "hAnsi", "cs"):
+            fonts.set(qn(f"w:{script}"), _TYPEFACE)
+    styles["Normal"].font.size, styles["Normal"].paragraph_format.space_after = Pt(10), Pt(6)
+    styles["Caption"].font.bold, styles["Caption"].font.color.rgb = False, RGBColor(68, 80, 95)
+    cells = styles.add_style("Table Text", WD_STYLE_TYPE.PARAGRAPH)
+    cells.base_style, cells.font.size = styles["Normal"], Pt(_TABLE_TYPE)
+    cells.paragraph_format.space_before = cells.paragraph_format.space_after = Pt(1)
+    cells.paragraph_format.line_spacing = 1
+
+
+def _add_field(paragraph: Any, instruction: str, shown: str) -> None:
+    run = paragraph.add_run(shown)._r
+    field = OxmlElement("w:fldSimple", {qn("w:instr"): f" {instruction} "})
+    run.addprevious(field)
+    field.append(run)
+
+
+def _add_paragraph(document: Any, block: Paragraph) -> Any:
+    paragraph = document.add_paragraph(printable(block.text) + " " * bool(block.blank))
+    for run in paragraph.runs if block.is_alert else ():
+        run.font.bold, run.font.color.rgb = True, RGBColor(0xA3, 0x15, 0x15)
+    if block.blank:
+        paragraph.add_run(block.marked_blank).font.highlight_color = WD_COLOR_INDEX.YELLOW
+    return paragraph
+
+
 def _add_caption(document: Any, kind: str, counts: Counter[str], text: str) -> Any:
     """Its number is a field, which Word renumbers in the document that it is pasted into."""
     counts[kind] += 1
     caption = document.add_paragraph(f"{kind} ", "Caption")
     caption.paragraph_format.space_before = Pt(8)
-    number = caption.add_run(str(counts[kind]))._r
-    field = OxmlElement("w:fldSimple", {qn("w:instr"): f" SEQ {kind} \\* ARABIC "})
-    number.addprevious(field)
-    field.append(number)
+    _add_field(caption, f"SEQ {kind} \\* ARABIC", str(counts[kind]))
     caption.add_run(f". {printable(text)}")
     return caption
 
 
-def _strips_of(table: Table) -> Iterator[Table]:
-    """A wide table goes on below itself, with its first column repeated."""
-    columns = max(len(table.headings) - 1, 1)
-    width = math.ceil(columns / math.ceil(columns / _MOST_COLUMNS))
-    for first in range(1, columns + 1, width):
-        headings, *rows = (
-            [*line[:1], *line[first : first + width]] for line in (table.headings, *table.rows)
-        )
-        yield Table(headings, rows)
-
-
 def _add_table(document: Any, table: Table, is_roomy: bool) -> None:
-    lines, columns = [table.headings, *table.rows], len(table.headings)
-    written = document.add_table(len(lines), columns, "Table Grid")
+    lines, count = [table.headings, *table.rows], len(table.headings)
+    style = document.styles["Table Text"].style_id
+    written = document.add_table(len(lines), count, "Table Grid")
     written.autofit = False
-    written.rows[0]._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
-    first = max(_TEXT_WIDTH_CM / columns, 3.2 if columns > 7 else 4.6) if columns > 2 else 5
-    widths = [Cm(first), *[Cm((_TEXT_WIDTH_CM - first) / max(columns - 1, 1))] * (columns - 1)]
+    shares = (
+        [1 / count] * count if is_roomy else columns.shares_of(table, _LETTERS_A_LINE / _TABLE_TYPE)
+    )
+    widths = [Cm(_TEXT_WIDTH_CM * each) for each in shares]
+    sides = [
+        None if columns.is_prose(table, at) else WD_ALIGN_PARAGRAPH.CENTER for at in range(count)
+    ]
     for column, width in zip(written.columns, widths, strict=True):
         column.width = width
     for line, row in zip(lines, written.rows, strict=True):
-        if is_roomy and line is not table.headings:
+        is_heading = line is table.headings
+        for flag in ("w:cantSplit", *["w:tblHeader"] * is_heading):
+            row._tr.get_or_add_trPr().append(OxmlElement(flag))
+        if is_roomy and not is_heading:
             row.height = Cm(1.1)
-        for at, (cell, target) in enumerate(zip(line, row.cells, strict=True)):
-            target.width, paragraph = widths[at], target.paragraphs[0]
-            paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER if at and columns > 2 else None
-            paragraph.paragraph_format.keep_with_next = len(lines) < 16 and line is not lines[-1]
-            font = paragraph.add_run(printable(str(cell))).font
-            font.size, font.bold = Pt(9 if columns < 7 else 8), line is table.headings
-    document.add_paragraph().paragraph_format.space_after = Pt(2)
+        for cell, target, width, side in zip(line, row.cells, widths, sides, strict=True):
+            target.width, paragraph = width, target.paragraphs[0]
+            # Naming the style through the paragraph would look it up again for every cell.
+            paragraph._p.style, paragraph.alignment = style, side
+            if (is_heading or len(lines) < 16) and line is not lines[-1]:
+                paragraph.paragraph_format.keep_with_next = True
+            paragraph.add_run(printable(str(cell))).bold = is_heading or None
+    document.add_paragraph().paragraph_format.space_after = Pt(0)

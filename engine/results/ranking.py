@@ -174,12 +174,10 @@ class Ranking:
             return []
         behind, said = self.order[max(len(self.level), 2) :], []
         if behind:
-            said.append(f"Further behind: {self._figures(behind, self._by.accuracy)}.")
+            said.append(f"Accuracy of the others: {self._figures(behind, self._by.accuracy)}.")
         if self._was_tried and self._random is not None:
-            said.append(
-                f"On {self._random.count} random curves, the share is "
-                f"{self._on_random_curves(self.order)}."
-            )
+            figures = self._on_random_curves(self.order)
+            said.append(f"Accuracy on {self._random.count} random curves: {figures}.")
         elif len(self.level) == 1:
             said.append("This lead is yet to be confirmed on random curves.")
         return said

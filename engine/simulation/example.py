@@ -24,7 +24,7 @@ from engine.study.doses import DoseGrid
 from engine.study.model import Study, Timing
 from engine.study.truth import Truth
 
-_MID_COHORT = "The next decision waits for the rest of this cohort."
+MID_COHORT = "The next decision waits for the rest of this cohort."
 
 
 class Part(Enum):
@@ -127,13 +127,11 @@ def _by_cohorts(
         if size in decided:
             beliefs.append(decided[size])
         elif rule.uses_pending or rule.remembers:
-            beliefs.append(
-                replace(beliefs[-1], day=patients[size].enrolled_on, account=_MID_COHORT)
-            )
+            beliefs.append(replace(beliefs[-1], day=patients[size].enrolled_on, account=MID_COHORT))
         else:
             so_far = replace(ended.trials.first(size), lots=ended.trials.lots)
             beliefs.append(
-                _belief(rule, so_far, patients[size].enrolled_on, beliefs[-1].closed, _MID_COHORT)
+                _belief(rule, so_far, patients[size].enrolled_on, beliefs[-1].closed, MID_COHORT)
             )
     return patients, beliefs
 
@@ -232,7 +230,7 @@ class _OneByOne:
             account = f"No cohort has a place, so the next patient is backfilled at {dose}."
         else:
             part = Part.SINGLE if self._is_single else part
-            account, self._untold = self._untold or _MID_COHORT, ""
+            account, self._untold = self._untold or MID_COHORT, ""
         self._add(patient, part, _belief(rule, trial, patient.day, self._closed, account))
 
     def _add(self, patient: Admission, part: Part, belief: Belief) -> None:

@@ -93,6 +93,11 @@ class DoseGrid:
             each.in_words(step, with_name=has_two) for each, step in self._steps(index)
         )
 
+    def in_a_sentence(self, index: Any) -> str:
+        drugs = ("the first drug", "the second") if len(self.agents) == 2 else ("",)
+        steps = zip(self._steps(index), drugs, strict=True)
+        return " + ".join(each.in_a_sentence(step, drug) for (each, step), drug in steps)
+
     @property
     def has_labels(self) -> bool:
         return any(agent.labels for agent in self.agents)

@@ -85,6 +85,19 @@ class Ladder:
         words = self.regimen(dose) + f" ({self.level(dose)})" * bool(self.labels)
         return f"{self.name.strip() * with_name} {words}".strip()
 
+    def in_a_sentence(self, dose: int, drug: str = "") -> str:
+        """A bare number says what it is. `drug` stands for a name that one of two lacks.
+
+        >>> Ladder([1, 2], unit="units").in_a_sentence(0), Ladder([5]).in_a_sentence(0)
+        ('1 unit', 'dose 5')
+        """
+        words, unit = self.in_words(dose, with_name=bool(drug)), self.unit.strip()
+        if self.doses[dose] == 1 and re.fullmatch("[a-z]{3,}s", unit):
+            return words.replace(f"1 {unit}", f"1 {unit[:-1]}")
+        if unit or (drug and self.name.strip()):
+            return words
+        return f"dose {words}{f' of {drug}' * bool(drug)}"
+
     def choices(self, doses: Sequence[int] = ()) -> str:
         return listed(map(self.in_words, doses or self.steps), "or")
 

@@ -31,9 +31,7 @@ def balance_of(whole: WholeTrial) -> Xy | None:
     title = comparison.worded(BY_KEY[by.accuracy]).heading
     if not traces:
         return None
-    return Xy(
-        f"{title}: top left is best", BY_KEY[by.safety].heading, tuple(traces), x_is_share=True
-    )
+    return Xy(title, BY_KEY[by.safety].heading, tuple(traces), x_is_share=True)
 
 
 class BalancePlot(XyPlot):

@@ -144,6 +144,7 @@ class Plot(pg.GraphicsView, Generic[ContentT]):
         shown = QFontMetrics(theme.font(11)).elidedText(title, Qt.TextElideMode.ElideMiddle, 230)
         if axis.labelText != (escaped := html.escape(shown)):
             axis.setLabel(escaped)
+            axis.resizeEvent()  # Only this centres the new title.
 
     def set_categories(
         self,

@@ -156,6 +156,9 @@ class _View(QTableView):
         header, count = self.horizontalHeader(), self.cells.columnCount()
         if self.cells.wraps_headings != wraps_headings:
             self.cells.wraps_headings = wraps_headings
+            # Qt would measure both lines as one, and cut the second short.
+            modes = Qt.TextElideMode
+            header.setTextElideMode(modes.ElideNone if wraps_headings else modes.ElideRight)
             self.cells.headerDataChanged.emit(Qt.Orientation.Horizontal, 0, count - 1)
         widest, narrowest = round(_WIDEST_FIRST_COLUMN * self._zoom), self._owner.narrowest
         narrowest = (

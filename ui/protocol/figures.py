@@ -5,12 +5,14 @@ from typing import Any
 from PySide6.QtGui import QImage
 
 from engine.conduct.advice import Consultation
-from engine.report.blocks import Figure, Report, Subject
+from engine.report.blocks import Figure, Subject
 from engine.report.flow import flow_of
 from engine.report.schema import mean_backfill, schema_of
+from engine.results.whole_trial import WholeTrial
 from engine.simulation.snapshot import Snapshot
 from ui.editing.outline import DoseAxis
 from ui.plots import belief_contents, contents, export, grid_contents
+from ui.plots.balance import BalancePlot, balance_of
 from ui.plots.bars import BarPlot
 from ui.plots.curves import Curve, CurvePlot, Curves, rates_of
 from ui.plots.flow import FlowPlot
@@ -40,6 +42,8 @@ def _plot_of(figure: Figure, snapshot: Snapshot, design: int) -> tuple[type[Plot
         return SchemaPlot, schema_of(snapshot.rules[design], mean_backfill(snapshot, design))
     if figure.subject is Subject.FLOW:
         return FlowPlot, flow_of(snapshot.rules[design])
+    if figure.subject is Subject.BALANCE:
+        return BalancePlot, balance_of(WholeTrial(snapshot))
     if figure.subject is Subject.SCENARIOS:
         return CurvePlot, _scenario_curves(snapshot)
     if figure.subject is Subject.TRUTH:
@@ -50,9 +54,9 @@ def _plot_of(figure: Figure, snapshot: Snapshot, design: int) -> tuple[type[Plot
 
 
 def picture(
-    figure: Figure, report: Report, snapshot: Snapshot, dots: float = export.DOTS_A_PIXEL
+    figure: Figure, design: int, snapshot: Snapshot, dots: float = export.DOTS_A_PIXEL
 ) -> QImage:
-    return _drawn(figure, *_plot_of(figure, snapshot, report.design), dots)
+    return _drawn(figure, *_plot_of(figure, snapshot, design), dots)
 
 
 def belief_picture(figure: Figure, consulted: Consultation) -> QImage:

@@ -7,6 +7,7 @@ from PySide6.QtGui import QImage
 
 from engine.conduct.advice import Consultation
 from engine.report.blocks import Figure, Report
+from engine.report.deck import deck
 from engine.report.dose_meeting import dose_meeting
 from engine.report.markup import web_page
 from engine.simulation.snapshot import Snapshot
@@ -14,7 +15,7 @@ from ui.plots.export import png_of
 from ui.protocol.figures import belief_picture, picture
 from ui.protocol.rich_text import pdf_file
 
-KINDS = {".docx": "Word", ".pdf": "PDF", ".xlsx": "Excel"}
+KINDS = {".docx": "Word", ".pdf": "PDF", ".xlsx": "Excel", ".pptx": "PowerPoint"}
 
 
 def report_file(report: Report, snapshot: Snapshot, suffix: str) -> bytes:
@@ -24,7 +25,18 @@ def report_file(report: Report, snapshot: Snapshot, suffix: str) -> bytes:
 
         return excel_file(report, snapshot)
     return document_file(
-        report, {figure: picture(figure, report, snapshot) for figure in report.figures}, suffix
+        report,
+        {figure: picture(figure, report.design, snapshot) for figure in report.figures},
+        suffix,
+    )
+
+
+def deck_file(snapshot: Snapshot, design: int) -> bytes:
+    from engine.report.powerpoint import powerpoint_file
+
+    slides = deck(snapshot, design)
+    return powerpoint_file(
+        slides, {each: png_of(picture(each, design, snapshot)) for each in slides.figures}
     )
 
 

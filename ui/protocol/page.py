@@ -9,10 +9,11 @@ from PySide6.QtWidgets import QTextBrowser
 
 from engine.files.disk import write_atomically
 from engine.report.blocks import Figure, Report
-from engine.report.protocol import protocol, protocol_design
+from engine.report.protocol import Part, protocol, protocol_design
 from engine.simulation.snapshot import Snapshot
+from engine.study.model import Study
 from ui.protocol.figures import picture
-from ui.protocol.files import KINDS, report_file
+from ui.protocol.files import KINDS, deck_file, report_file
 from ui.protocol.rich_text import text_document
 from ui.state.document import Document
 from ui.state.live import LiveResults
@@ -23,6 +24,11 @@ from ui.widgets.messages import Messages
 from ui.widgets.page import Page
 
 _PAPER_WIDTH = 820
+_PARTS = {
+    Part.BOTH: "Section and appendix",
+    Part.SECTION: "Short section alone",
+    Part.APPENDIX: "Appendix alone",
+}
 _TOO_LONG = (
     "With this many designs and scenarios the section runs to hundreds of pages. There is no "
     "preview, and saving it can hold up the window for minutes. Keep only those that the protocol "
@@ -46,8 +52,12 @@ class ProtocolPage(Page):
         self.design.activated.connect(
             lambda: document.set(("protocol_design",), self.design.currentText(), "Design")
         )
+        self.part = Picker("What the document holds", 20)
+        self.part.offer(list(_PARTS.values()), 0)
+        self.part.activated.connect(self.refresh)
+        self._written: tuple[Study, Part] | None = None
         self.save_buttons = {
-            suffix: button(f"Save as {name}…", partial(self._save, suffix))
+            suffix: button(f"{name}…", partial(self._save, suffix))
             for suffix, name in KINDS.items()
         }
         self.messages = Messages()
@@ -64,11 +74,14 @@ class ProtocolPage(Page):
         paper.setStretch(1, 100)
         self.lay_out(
             "The protocol section",
-            "It is written from the design's own settings. Yellow marks what only you can add.",
+            "It is written from the design's own settings. Yellow marks what only you can add. "
+            "PowerPoint gives slides for the protocol meeting.",
             row(
                 label("The trial will use", "strong", wraps=False),
                 self.design,
+                self.part,
                 STRETCH,
+                label("Save as", "strong", wraps=False),
                 *self.save_buttons.values(),
             ),
             self.messages,
@@ -80,26 +93,34 @@ class ProtocolPage(Page):
     def refresh(self) -> None:
         study, snapshot = self.document.study, self.live.snapshot
         is_ready = self.live.is_final and study is not None and snapshot is not None
-        for part in (self.design, *self.save_buttons.values()):
-            part.setEnabled(is_ready)
+        for control in (self.design, self.part, *self.save_buttons.values()):
+            control.setEnabled(is_ready)
         if not is_ready or study is None or snapshot is None:
             self.report = self._snapshot = None
             self._writer.cancel()
             self.design.offer(["Waiting for the results"], 0)
             self._show(QTextDocument(self))
-            self.messages.say(note="The section appears once the simulation is complete.")
+            self.messages.say(
+                note="The section appears once the simulation, and its check on random curves, is "
+                "complete."
+            )
             return
         snapshot = snapshot.retitled(study)
         design = protocol_design(study, snapshot.rules)
         self.design.offer(snapshot.designs, design)
-        if self._snapshot is None or self._snapshot.study != study:
+        if self._snapshot is None or self._written != (study, self._part):
+            self._written, part = (study, self._part), self._part
             self.messages.say(cautions=[_TOO_LONG] * snapshot.is_large)
             self._snapshot, self.report = snapshot, None
             self._show(QTextDocument("Too long to preview." if snapshot.is_large else "", self))
             self._writer.submit(
-                None if snapshot.is_large else lambda *_: protocol(snapshot, design)
+                None if snapshot.is_large else lambda *_: protocol(snapshot, design, part)
             )
         self._enable_saving()
+
+    @property
+    def _part(self) -> Part:
+        return list(_PARTS)[self.part.currentIndex()]
 
     def _enable_saving(self) -> None:
         is_large = self._snapshot is not None and self._snapshot.is_large
@@ -119,7 +140,7 @@ class ProtocolPage(Page):
             (each for each in self.report.figures if each not in self._pictures), None
         ):
             self._pictures[figure] = picture(
-                figure, self.report, self._snapshot, 1.5 * self.devicePixelRatioF()
+                figure, self.report.design, self._snapshot, 1.5 * self.devicePixelRatioF()
             )
         else:
             self._timer.stop()
@@ -140,8 +161,12 @@ class ProtocolPage(Page):
         def write(path: Path) -> None:
             QGuiApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
             try:
-                whole = report or protocol(snapshot, self.design.currentIndex())
-                write_atomically(path, report_file(whole, snapshot, suffix))
+                design = self.design.currentIndex()
+                if suffix == ".pptx":
+                    write_atomically(path, deck_file(snapshot, design))
+                else:
+                    whole = report or protocol(snapshot, design, self._part)
+                    write_atomically(path, report_file(whole, snapshot, suffix))
             finally:
                 QGuiApplication.restoreOverrideCursor()
             self.messages.say(note=f"Saved as {path}")

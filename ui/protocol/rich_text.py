@@ -16,6 +16,7 @@ from PySide6.QtGui import (
     QTextDocument,
 )
 
+from engine.files import carried
 from engine.report.blocks import Figure, Report, printable
 from engine.report.markup import STYLE, body_of, pieces_of
 from ui.protocol.pagination import Placed, paginate
@@ -72,6 +73,8 @@ def pdf_file(report: Report, pictures: Mapping[Figure, QImage]) -> bytes:
     writer.setPageMargins(*MARGINS)
     writer.setTitle(printable(report.title))
     writer.setCreator("Dosecraft")
+    if report.study:
+        writer.addFileAttachment(carried.ATTACHMENT, carried.as_text(report.study).encode())
     paint_pages(writer, report, pictures)
     return bytes(buffer.data().data())
 
@@ -82,11 +85,11 @@ def paint_pages(
     """Says whether the device could be painted on."""
     scale = device.logicalDpiX() / _DOTS_AN_INCH
     width, height = device.width() / scale, device.height() / scale - _FOOTER
-    pieces = [
-        (_set(f"<body>{each.markup}</body>", pictures), each.leads_on)
-        for each in pieces_of(report, _image_tags(pictures))
-    ]
-    pages = paginate(pieces, width, height)
+    parts: list[list[tuple[QTextDocument, bool]]] = [[]]
+    for each in pieces_of(report, _image_tags(pictures)):
+        parts += [[]] * each.starts_page
+        parts[-1].append((_set(f"<body>{each.markup}</body>", pictures), each.leads_on))
+    pages = [page for part in parts for page in paginate(part, width, height)]
     with QPainter() as painter:
         if not painter.begin(device):
             return False
@@ -99,5 +102,5 @@ def paint_pages(
             for placed in page:
                 _draw(painter, placed)
             footer = QRectF(0, height, width, _FOOTER)
-            painter.drawText(footer, Qt.AlignmentFlag.AlignCenter, f"{number} of {len(pages)}")
+            painter.drawText(footer, Qt.AlignmentFlag.AlignCenter, f"Page {number} of {len(pages)}")
     return True

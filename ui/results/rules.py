@@ -2,7 +2,8 @@
 
 from PySide6.QtCore import Qt
 
-from engine.designs.catalogue.description import decision_table, description_of, table_exceptions
+from engine.designs.catalogue.decision_table import decision_table, table_exceptions
+from engine.designs.catalogue.description import description_of
 from ui.editing.designs import built_alone, names_in
 from ui.plots.result_table import ResultTable
 from ui.state.document import Document
@@ -52,7 +53,7 @@ class Rules(View):
         self.design.offer(names, chosen)
         design = built_alone(self.document.draft, chosen)
         described = description_of(design) if design else {}
-        table = decision_table(described)
+        table = decision_table(design) if design else None
         paragraphs = described.get("rules", ["Mend the study's mistakes to see these rules."])
         if design and not table:
             paragraphs = [*paragraphs, "This design has no decision table."]

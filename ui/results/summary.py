@@ -53,8 +53,9 @@ class Summary(ResultsView):
             self.cautions,
         )
         body.setStretchFactor(self.plots, 1)
-        for part in (self.random, self.balance, *self.whole.values()):
-            part.hide()
+        for table in (self.random, *self.whole.values()):
+            table.hide()
+        self.balance.hide()
         self.setLayout(column(scrolling(body)))
 
     def clear(self) -> None:
@@ -91,7 +92,7 @@ class Summary(ResultsView):
     def _say(self, verdict: Verdict) -> None:
         waiting = "Simulating…" if self.live.state is State.RUNNING else "There are no results yet."
         self.answer.setText(" ".join(verdict.headlines) or waiting)
-        self.safety.setText(" ".join(verdict.details))
+        self.safety.setText("\n".join(f"•  {each}" for each in verdict.details))
 
     def mark(self) -> None:
         super().mark()

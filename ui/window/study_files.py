@@ -7,6 +7,7 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
 from engine.common.problems import InputError
+from engine.files import carried
 from engine.files.disk import fingerprint_at, remove_leftovers
 from engine.files.earlier_saves import earlier_saves, folder_of, keep_copy
 from engine.files.study_file import SUFFIX, load_study
@@ -42,10 +43,15 @@ class StudyFiles(QObject):
             self._show(new_draft(), None, at_results=False)
 
     def choose_and_open(self) -> None:
-        if path := dialogs.file_to_open(self._window, "Open a study", f"{_KIND} (*{SUFFIX})"):
+        kinds = f"A study, or its protocol (*{' *'.join((SUFFIX, *carried.SUFFIXES))})"
+        if path := dialogs.file_to_open(self._window, "Open a study", kinds):
             self.open(path)
 
     def open(self, path: Path) -> None:
+        if carried.is_document(path):
+            # Saving must never write a study over the document that it came from.
+            self.open_example(path)
+            return
         if self._read(path) is None or not self.may_discard():
             return
         # Read again, since the user may just have saved over this very file.

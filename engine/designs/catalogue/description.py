@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from engine.common.tables import Cell, Table
 from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import design_named
 from engine.designs.contract.design import Design
@@ -32,56 +31,18 @@ def description_of(design: Design[Any]) -> dict[str, Any]:
         "cohort_size": plan.cohort_size,
         **design.derived(),
         "rules": design.all_rules_in_words(),
+        "specification": list(map(str, design.specification())),
         "remarks": design.remarks(),
         "warnings": [str(caution) for caution in design.standing_cautions()],
     }
 
 
 def settings_in(description: dict[str, Any]) -> dict[str, Any]:
-    """Without what is shown as prose, as a table or as a plot, and rules that are off."""
-    words = ("name", "rules", "remarks", "warnings")
+    """Without what is shown as prose, as a table or as a plot, and what has no effect."""
+    words = ("name", "rules", "specification", "remarks", "warnings")
     drawn = ("decision_table", "stop_table", "toxicity_prior", "efficacy_prior", "prior_trade_off")
-    own = registry.method(description["method"]).Settings.native_keys
+    method = registry.method(description["method"])
+    own = method.Settings.native_keys
     off = [key for key in WHOLE_TRIAL_KEYS if not description[key] and key not in own]
+    off += method.ignores
     return {key: value for key, value in description.items() if key not in (*words, *drawn, *off)}
-
-
-def table_exceptions(design: Design[Any]) -> str:
-    """Sentences to follow the caption of its decision table."""
-    singles = " A DLT in a single patient fills that cohort before the table is used."
-    backfill = " Backfill that conflicts with the table can change the move."
-    return singles * design.settings.titration + backfill * bool(design.backfill)
-
-
-def decision_table(description: dict[str, Any]) -> Table | None:
-    """The decision table of a description, with every count of DLTs under one action."""
-    if "decision_table" not in description:
-        return None
-    table, stops = description["decision_table"], description.get("stop_table")
-    headings = ["Patients at this dose", "Go up", "Stay", "Go down", "Go down and close this dose"]
-    rows = []
-    for position, patients in enumerate(table["patients"]):
-        escalate, deescalate, eliminate = (
-            table[key][position] for key in ("escalate", "deescalate", "eliminate")
-        )
-        stay = 0 if escalate is None else escalate + 1
-        down, close = (patients + 1 if edge is None else edge for edge in (deescalate, eliminate))
-        spans = [(0, stay), (stay, down), (down, close), (close, patients + 1)]
-        if stops is not None:
-            spans.append(
-                (patients + 1 if stops[position] is None else stops[position], patients + 1)
-            )
-        rows.append(
-            [Cell(str(patients), value=patients), *(_span(*span, patients) for span in spans)]
-        )
-    if stops is not None:
-        headings.append("Stop, if this is the lowest dose")
-    return Table([Cell(heading) for heading in headings], rows)
-
-
-def _span(first: int, end: int, patients: int) -> Cell:
-    if end <= first:
-        return Cell("–")
-    if end == first + 1:
-        return Cell(str(first), value=first)
-    return Cell(f"{first} or more" if end > patients else f"{first} to {end - 1}")

@@ -9,9 +9,10 @@ import numpy as np
 
 from engine.common.arrays import BY_PATIENT, NO_DOSE, Floats, Ints
 from engine.common.problems import NEVER_STOPS, Problem
-from engine.common.wording import counted, listed, percent, short_of_certain
+from engine.common.wording import counted, listed, percent, precisely, short_of_certain
 from engine.designs.contract.decider import Decider, SettingsT
 from engine.designs.core.decisions import Decisions, Stop
+from engine.designs.core.details import UNIFORM_POSTERIOR, Detail
 from engine.designs.core.trials import Trials
 from engine.designs.rules import cohort_words, net_words
 from engine.designs.rules.elimination import FEWEST_TO_CLOSE
@@ -176,7 +177,7 @@ class Design(Decider[SettingsT]):
         )
 
     def label(self, dose: Any) -> str:
-        return self.plan.grid.label(dose)
+        return self.plan.grid.in_a_sentence(dose)
 
     def outcomes_at(self, trial: Trials, dose: Any) -> str:
         return net_words.outcomes_at(self.plan.grid, trial, dose)
@@ -213,6 +214,44 @@ class Design(Decider[SettingsT]):
     def derived(self) -> dict[str, Any]:
         """Defaults that depend on the study, and what follows from the settings, as JSON data."""
         return {}
+
+    def details(self) -> list[Detail]:
+        """The formulas, priors and ties that its rules in words leave out."""
+        return []
+
+    def specification(self) -> list[Detail]:
+        """With the rules in words, enough to build the design again."""
+        own, said = self.details(), " ".join(self.all_rules_in_words())
+        shared = UNIFORM_POSTERIOR * ("a uniform prior" in said)
+        notation = (
+            "At each dose, p is the true DLT rate, n is the number of evaluable patients with a "
+            "known outcome, and y is the number of them with a DLT. The target is φ = "
+            f"{precisely(self.plan.target)}."
+        )
+        return [notation, *shared, *own] if own or shared else []
+
+    def opening_step(self) -> str:
+        """For the flow diagram: what is done before the rule takes over, if anything."""
+        return cohort_words.opening_step(self.cohorts) if self.cohorts else ""
+
+    def endings(self) -> dict[Stop, str]:
+        """For the flow diagram: the question behind each way to end, other than for toxicity."""
+        settings, found = self.settings, {}
+        settled = [
+            f"would the next cohort stay at a dose with {settings.stop_at_patients} patients"
+        ] * bool(settings.stop_at_patients) + [
+            f"has any dose {settings.stop_at_any_dose} patients"
+        ] * bool(settings.stop_at_any_dose)
+        if settled:
+            found[Stop.SETTLED] = f"{', or '.join(settled).capitalize()}?"
+        if "max_patients" not in self.ignores:
+            size = counted(self.plan.max_patients, "patient")
+            found[Stop.MAX_PATIENTS] = f"Are there {size}{' in cohorts' * bool(self.backfill)}?"
+        return found
+
+    def limits_on_rises(self) -> list[str]:
+        """For the flow diagram: the cohort rules that can hold a rise back."""
+        return cohort_words.limits_on_rises(self.cohorts) if self.cohorts else []
 
     def choices(self) -> list[tuple[str, str]]:
         """For the flow diagram: each condition, and the move that it calls for."""

@@ -11,6 +11,7 @@ from engine.common.problems import Problem, refusal
 from engine.common.wording import listed
 from engine.designs.contract.design import Design, Estimates
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
+from engine.designs.core.details import Detail
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
 from engine.designs.core.verdicts import Verdicts
@@ -28,6 +29,9 @@ class _Steps(DoseGrid):
     names: tuple[str, ...]
 
     def label(self, index: Any) -> str:
+        return self.names[index]
+
+    def in_a_sentence(self, index: Any) -> str:
         return self.names[index]
 
 
@@ -59,7 +63,7 @@ class AlongPath(Design[DesignSettings]):
         self._step_of = np.full(grid.size + 1, NO_DOSE)
         self._step_of[self.path] = np.arange(len(self.path))
         agent = Agent(doses=tuple(range(1, len(self.path) + 1)))
-        steps = _Steps((agent,), tuple(map(grid.label, self.path)))
+        steps = _Steps((agent,), tuple(map(grid.in_a_sentence, self.path)))
         self.inner = method(
             settings.model_copy(update={"safety_net": False}),
             replace(plan, grid=steps, start=int(self._step_of[plan.start])),
@@ -151,6 +155,19 @@ class AlongPath(Design[DesignSettings]):
 
     def derived(self) -> dict[str, Any]:
         return self.inner.derived()
+
+    def details(self) -> list[Detail]:
+        steps = "The model takes each combination's step number on the path as its amount."
+        return [*[steps] * self.inner.models_amounts(self.settings), *self.inner.details()]
+
+    def opening_step(self) -> str:
+        return self.inner.opening_step()
+
+    def endings(self) -> dict[Stop, str]:
+        return self.inner.endings()
+
+    def limits_on_rises(self) -> list[str]:
+        return self.inner.limits_on_rises()
 
     def choices(self) -> list[tuple[str, str]]:
         return self.inner.choices()

@@ -11,10 +11,12 @@ import numpy as np
 
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.problems import ADD_SAFETY_NET, Problem, never_stops, refusal
-from engine.common.wording import counted, listed, percent
+from engine.common.wording import counted, listed, number, percent
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
+from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.details import Detail
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Batch, Trials, at, highest
 from engine.designs.crm.parts.model import CrmModel
@@ -27,6 +29,7 @@ from engine.designs.rules.limits import (
     held_in_words,
     highest_allowed,
     no_skipping,
+    skipping_in_words,
     up_to,
     with_all_above,
 )
@@ -162,10 +165,7 @@ class Crm(CrmDecider, Design[CrmSettings]):
             "It fits a dose-toxicity curve to all patients after each cohort, so that every "
             "outcome informs every dose."
         ),
-        references=(
-            "O'Quigley, Pepe and Fisher. Biometrics 1990;46:33.",
-            "Lee and Cheung. Clin Trials 2009;6:227.",
-        ),
+        references=(literature.CRM, literature.CRM_CALIBRATION),
         next_dose=(
             "Fit the model to all patients. Give the open dose estimated nearest the target, "
             "within the limits on escalation."
@@ -220,7 +220,10 @@ class Crm(CrmDecider, Design[CrmSettings]):
         goal = f"select the right dose in {percent(settings.accuracy)} of trials, on average"
         if size is None:
             return [f"The sample size formula has no answer for how many patients would {goal}."]
-        return [f"About {counted(size, 'patient')} would {goal}."]
+        return [
+            f"By a formula, about {counted(size, 'patient')} would {goal}, if the odds of a DLT "
+            f"grow {number(settings.odds_ratio)}-fold from one dose to the next."
+        ]
 
     def cautions(self) -> list[Problem]:
         settings, cautions = self.settings, []
@@ -264,8 +267,8 @@ class Crm(CrmDecider, Design[CrmSettings]):
         if not self.model.is_bayesian:
             rules.append("While every patient has had a DLT, the lowest dose is given.")
         rules.append(
-            "Each cohort gets the dose whose estimated DLT rate is nearest the target."
-            + " The dose rises by at most one level at a time." * settings.no_skip
+            "Each cohort gets the open dose whose estimated DLT rate is nearest the target."
+            + skipping_in_words(settings.no_skip)
             + " It does not rise if the last cohort's DLT rate was at or above the target."
             * settings.coherent
         )
@@ -275,9 +278,24 @@ class Crm(CrmDecider, Design[CrmSettings]):
                 f"is over {percent(settings.eliminate_above)}. If the lowest dose is closed, the "
                 "trial stops and selects no dose."
             )
-        cap = "up to the highest given" if settings.tried_only else "even if no patient has had it"
-        rules.append(f"At the end, the open dose estimated nearest the target is selected, {cap}.")
+        cap = "It is selected even if no patient has had it."
+        if settings.tried_only:
+            cap = "It can be no higher than the highest dose given."
+        cap += " If nobody had a DLT, the highest dose given is selected." * (
+            not self.model.is_bayesian
+        )
+        rules.append(f"At the end, the open dose estimated nearest the target is selected. {cap}")
         return rules
+
+    def details(self) -> list[Detail]:
+        ties = (
+            "Of two doses equally near the target, the lower is taken. The dose may fall by any "
+            "number of levels at once."
+        )
+        return [*self.model.specification(), ties]
+
+    def opening_step(self) -> str:
+        return super().opening_step() if self.opening is None else self.opening.step
 
     def tuning(self) -> dict[str, list[Any]]:
         settings, middle = self.settings, self.model.prior_mtd

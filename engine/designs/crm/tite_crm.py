@@ -5,10 +5,13 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 
 from engine.common.arrays import Floats, Ints
+from engine.common.formulas import Formula
 from engine.common.problems import Problem
 from engine.common.wording import counted, number
 from engine.designs.contract.design import About
+from engine.designs.core import literature
 from engine.designs.core.decisions import Decisions
+from engine.designs.core.details import Detail
 from engine.designs.core.trials import Trials
 from engine.designs.crm.crm import Crm
 from engine.designs.crm.parts.settings import Coherent, CrmSettings
@@ -48,11 +51,7 @@ class TiteCrm(Crm):
             "It fits a dose-toxicity curve to all patients, including those still being watched, "
             "so that late toxicity need not halt enrolment."
         ),
-        references=(
-            "Cheung and Chappell. Biometrics 2000;56:1177.",
-            "O'Quigley, Pepe and Fisher. Biometrics 1990;46:33.",
-            "Lee and Cheung. Clin Trials 2009;6:227.",
-        ),
+        references=(literature.TITE_CRM, literature.CRM, literature.CRM_CALIBRATION),
         next_dose=(
             "Fit the model to all patients, counting those still watched in part. Give the open "
             "dose estimated nearest the target, within the limits on escalation."
@@ -112,19 +111,33 @@ class TiteCrm(Crm):
         return cautions
 
     def rules_in_words(self) -> list[str]:
-        window = number(self.plan.timing.dlt_window)
-        weight = f"the share of the {window}-day window that has passed"
+        weight = (
+            f"the share of the {number(self.plan.timing.dlt_window)}-day window that has passed"
+        )
         if self.needs_dlt_days:
-            weight = (
-                "a weight that rises by equal steps at the day of each DLT seen so far, to 1 at "
-                f"day {window}"
-            )
+            weight = "how many of the DLTs seen so far had come by that day"
         rule = (
-            "Enrolment never pauses. A patient who is still being watched has the likelihood 1 − "
-            f"w p, where w is {weight}. The final selection waits for every window to close."
+            "Enrolment does not pause for outcomes. A patient who is still being watched counts in "
+            f"part, by {weight}. The final selection waits for every window to close."
         )
         rules = super().rules_in_words()
         return [*rules[:2], rule, *rules[2:]]
+
+    def details(self) -> list[Detail]:
+        return [*super().details(), *self.pending_details()]
+
+    def pending_details(self) -> list[Detail]:
+        opening = (
+            "A patient with no DLT after t days of the window of T = "
+            f"{number(self.plan.timing.dlt_window)} days multiplies L by 1 − w p."
+        )
+        if not self.needs_dlt_days:
+            return [f"{opening} The weight is:", Formula("w = {t}/{T}")]
+        return [
+            f"{opening} Sort the days of the z DLTs seen so far at any dose, with day 0 before "
+            "them and day T after them. If j of the DLTs came on or before day t, the weight is:",
+            Formula("w = {1}/{z + 1} (j + {t − t_j}/{t_{j + 1} − t_j})"),
+        ]
 
 
 METHOD = TiteCrm

@@ -6,8 +6,11 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from engine.common.arrays import SLACK, Floats, Ints
-from engine.common.wording import percent
+from engine.common.formulas import Formula
+from engine.common.wording import percent, precisely
 from engine.designs.contract.design import About
+from engine.designs.core import literature
+from engine.designs.core.details import Detail
 from engine.designs.interval.parts.design import IntervalDecider, IntervalDesign, IntervalSettings
 from engine.designs.rules.conflict import STAY
 from engine.designs.rules.hazards import boundary
@@ -69,10 +72,7 @@ class Boin(BoinDecider, IntervalDesign[IntervalSettings]):
             "Its decisions can be tabulated in advance, it aims at a stated DLT rate, and it "
             "assumes only that toxicity rises with dose."
         ),
-        references=(
-            "Liu and Yuan. J R Stat Soc C 2015;64:507.",
-            "Yuan et al. Clin Cancer Res 2016;22:4291.",
-        ),
+        references=(literature.BOIN, literature.BOIN_IN_PRACTICE),
         suggested_for=("undecided", "table", "response"),
     )
     Settings: ClassVar[type[IntervalSettings]] = BoinSettings
@@ -86,6 +86,17 @@ class Boin(BoinDecider, IntervalDesign[IntervalSettings]):
             + " After 1 DLT in exactly 3 patients it always stays."
             * self.stays_at_one_of_three
         )
+
+    def move_details(self) -> list[Detail]:
+        (low, high), (up, down) = (
+            map(precisely, each) for each in (self.interval, self.boundaries)
+        )
+        return [
+            f"A true rate of a = {low} is taken as too low, and one of b = {high} as too high. "
+            "These give the boundaries for going up and going down, with which y/n is compared:",
+            Formula(f"λ_e = {{ln[(1 − a)/(1 − φ)]}}/{{ln[φ(1 − a)/(a(1 − φ))]}} = {up}"),
+            Formula(f"λ_d = {{ln[(1 − φ)/(1 − b)]}}/{{ln[b(1 − φ)/(φ(1 − b))]}} = {down}"),
+        ]
 
     def derived(self) -> dict[str, Any]:
         return {"boundaries": list(self.boundaries)} | super().derived()

@@ -5,6 +5,7 @@ import numpy as np
 from engine.common.arrays import SLACK, Ints
 from engine.common.wording import percent
 from engine.designs.contract.design import About
+from engine.designs.core import literature
 from engine.designs.interval.parts.design import IntervalDecider, IntervalDesign, IntervalSettings
 
 
@@ -29,7 +30,7 @@ class I3Plus3(I3Plus3Decider, IntervalDesign[IntervalSettings]):
             "Its decisions can be tabulated in advance for any cohort size, and it assumes only "
             "that toxicity rises with dose."
         ),
-        references=("Liu, Wang and Ji. J Biopharm Stat 2020;30:294.",),
+        references=(literature.I3_PLUS_3,),
         suggested_for=("table",),
     )
     Settings = IntervalSettings

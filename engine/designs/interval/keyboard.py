@@ -4,8 +4,11 @@ import numpy as np
 from scipy.special import betainc
 
 from engine.common.arrays import SLACK, Ints
+from engine.common.formulas import Formula
 from engine.common.wording import percent
 from engine.designs.contract.design import About
+from engine.designs.core import literature
+from engine.designs.core.details import Detail
 from engine.designs.interval.parts.design import IntervalDecider, IntervalDesign, IntervalSettings
 from engine.designs.rules.conflict import DOWN, UP
 
@@ -47,10 +50,7 @@ class Keyboard(KeyboardDecider, IntervalDesign[IntervalSettings]):
             "Its decisions can be tabulated in advance, it aims at a stated range of DLT rates, "
             "and it assumes only that toxicity rises with dose."
         ),
-        references=(
-            "Yan, Mandrekar and Yuan. Clin Cancer Res 2017;23:3994.",
-            "Guo et al. Contemp Clin Trials 2017;58:23.",
-        ),
+        references=(literature.KEYBOARD, literature.MTPI_2),
     )
     Settings = IntervalSettings
 
@@ -63,6 +63,13 @@ class Keyboard(KeyboardDecider, IntervalDesign[IntervalSettings]):
             "the strongest key is below the target key, and falls one level if it is above. "
             "Otherwise, or if there is no open dose in that direction, it stays."
         )
+
+    def move_details(self) -> list[Detail]:
+        return [
+            "The keys are laid outwards from the target key, and the two at the ends are cut off "
+            "at 0 and 1. A key from a to b has this strength, and the higher key wins a tie:",
+            Formula("{Pr(a < p < b)}/{b − a}"),
+        ]
 
     def choices(self) -> list[tuple[str, str]]:
         low, high = map(percent, self.interval)

@@ -7,9 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
-from engine.common.wording import counted, number, percent
+from engine.common.formulas import Formula
+from engine.common.wording import counted, percent
 from engine.designs.contract.design import About, Estimates
+from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
+from engine.designs.core.details import Detail
 from engine.designs.core.draws import only
 from engine.designs.core.trials import Trials, at
 from engine.designs.interval.boin import Boin, BoinDecider
@@ -147,10 +150,7 @@ class TiteBoin(TiteBoinDecider, Boin):
             "It aims at a stated DLT rate without a dose-toxicity model, and uses patients who "
             "are still being watched, so that late toxicity seldom halts enrolment."
         ),
-        references=(
-            "Yuan et al. Clin Cancer Res 2018;24:4921.",
-            "Lin and Yuan. Biostatistics 2020;21:807.",
-        ),
+        references=(literature.TITE_BOIN, literature.EFFECTIVE_SIZE),
         suggested_for=("late",),
     )
     Settings: ClassVar[type[TiteBoinSettings]] = TiteBoinSettings
@@ -187,20 +187,32 @@ class TiteBoin(TiteBoinDecider, Boin):
         )
 
     def move_in_words(self) -> str:
-        rate = "y/(n − q + F)."
+        rate = "counts as part of a patient with no DLT, by the share of the window that has passed"
         if self.settings.pending_estimate == "imputation":
             rate = (
-                f"[y + (q − F) s/(1 − s)]/n, where s = (y + {number(self.plan.target / 2)})/(n − "
-                "q + 1), and the dose falls only if y/n is above the target."
+                "counts by their predicted chance of a DLT in the rest of the window. The dose "
+                "falls only if the DLTs already seen put the rate above the target"
             )
         return (
-            f"{super().move_in_words()} With y DLTs in n patients, of whom q are pending and have "
-            f"been watched for F windows in all, that rate is {rate} Enrolment pauses while more "
-            f"than {percent(self.settings.max_pending)} at the current dose are pending, or if "
-            "the rule would go down from the lowest dose while any there are. The decision table "
-            "holds when none there is pending. In closing a dose, pending patients count as free "
-            "of DLT."
+            f"{super().move_in_words()} In that rate, a patient who is still being watched "
+            f"{rate}. Enrolment pauses while more than {percent(self.settings.max_pending)} of the "
+            "patients at the current dose are still being watched. It also pauses if the rule "
+            "would go down from the lowest dose while anyone there is. In closing a dose, such "
+            "patients count as free of DLT. The decision table holds once every outcome at the "
+            "current dose is known."
         )
+
+    def move_details(self) -> list[Detail]:
+        rate = [Formula("{y}/{n + F}")]
+        if self.settings.pending_estimate == "imputation":
+            rate = [Formula("{y + (q − F) s/(1 − s)}/{n + q}"), Formula("s = {y + φ/2}/{n + 1}")]
+        return [
+            *super().move_details(),
+            "Suppose that q more patients at the current dose are still being watched. Let F be "
+            "their days of follow-up, added up and divided by the length of the window. This rate "
+            "then takes the place of y/n:",
+            *rate,
+        ]
 
 
 METHOD = TiteBoin

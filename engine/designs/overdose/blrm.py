@@ -6,11 +6,14 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.common.formulas import Formula
 from engine.common.problems import Problem, refusal
-from engine.common.wording import number, percent
+from engine.common.wording import number, percent, precisely
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
+from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.details import Detail, in_rows
 from engine.designs.core.draws import best, first_of
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at, highest
@@ -29,7 +32,14 @@ from engine.designs.overdose.parts.control import (
 from engine.designs.priors import guesses, ladder_priors
 from engine.designs.priors.guesses import Guesses
 from engine.designs.priors.ladder_priors import FollowsDoses
-from engine.designs.rules.limits import Limit, NoSkip, held_in_words, no_skipping, with_all_above
+from engine.designs.rules.limits import (
+    Limit,
+    NoSkip,
+    held_in_words,
+    no_skipping,
+    skipping_in_words,
+    with_all_above,
+)
 from engine.posterior.curves import logit
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.dose_curves import LogDoseModel
@@ -229,7 +239,7 @@ class Blrm(BlrmDecider, Design[BlrmSettings]):
             "It fits a dose-toxicity curve to all patients, and limits the chance that any cohort "
             "is overdosed."
         ),
-        references=("Neuenschwander, Branson and Gsponer. Stat Med 2008;27:2420.",),
+        references=(literature.BLRM,),
         next_dose=(
             "Fit the model, and close doses too likely to be an overdose. Choose among the open "
             "doses within the limits on escalation."
@@ -326,26 +336,35 @@ class Blrm(BlrmDecider, Design[BlrmSettings]):
         )
 
     def rules_in_words(self) -> list[str]:
-        settings, (means, sds, correlation) = self.settings, self.prior.values()
+        settings = self.settings
         choice = (
             "the highest" if settings.choose == "highest" else "the one likeliest to be on target"
         )
-        rules = [
+        return [
             self.opening_in_words(),
-            "The DLT rate p at dose x follows logit p = α + exp(β) "
-            f"ln(x/{number(self.reference)}). The prior of (α, β) is normal, with means "
-            f"{means[0]:.4g} and {means[1]:.4g}, standard deviations {sds[0]:.4g} and "
-            f"{sds[1]:.4g}, and correlation {number(correlation)}."
-            + guesses.in_words(self.guesses, self.plan.grid, "DLT"),
+            "Before each decision, a Bayesian logistic curve of DLT rate against log dose is "
+            "fitted to all patients.",
             control_in_words(settings.interval, settings.overdose_limit, None)
             + " If the lowest dose is closed, the trial stops and selects no dose.",
-            f"Of the open doses, each cohort gets {choice}."
-            + " The dose rises by at most one level at a time." * settings.no_skip,
-        ]
-        return [
-            *rules,
+            f"Of the open doses, each cohort gets {choice}." + skipping_in_words(settings.no_skip),
             f"At the end, of the open doses{' that were tried' * settings.tried_only}, {choice} "
             "is selected.",
+        ]
+
+    def details(self) -> list[Detail]:
+        means, sds, correlation = self.prior.values()
+        ties = (
+            " Of two doses equally likely to be on target, the lower is taken. If no dose that may "
+            f"be given has a chance of {number(_NEGLIGIBLE)} or more, the highest is taken."
+        )
+        return [
+            "The DLT rate at the amount x follows this model, with a binomial likelihood:",
+            Formula(f"logit p = α + exp(β) ln({{x}}/{{{precisely(self.reference)}}})"),
+            "The prior of α and β is bivariate normal, with a correlation of "
+            f"{precisely(correlation)}." + guesses.in_words(self.guesses, self.plan.grid, "DLT"),
+            in_rows("The prior.", "Parameter", "αβ", {"Mean": means, "Standard deviation": sds}),
+            "Doses are closed afresh at each decision, so one can open again."
+            + ties * (self.settings.choose != "highest"),
         ]
 
 

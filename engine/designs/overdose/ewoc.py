@@ -7,11 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from engine.common.arrays import Flags, Floats, Ints
+from engine.common.formulas import Formula
 from engine.common.problems import Fix, Problem, refusal
-from engine.common.wording import number, percent
+from engine.common.wording import number, percent, precisely
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
+from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.details import Detail
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
 from engine.designs.priors import guesses, ladder_priors
@@ -25,6 +28,7 @@ from engine.designs.rules.limits import (
     held_in_words,
     highest_allowed,
     no_skipping,
+    skipping_in_words,
     up_to,
 )
 from engine.designs.rules.lowest_dose import USUAL_CUTOFF, LowestCutoff, LowestDoseStop
@@ -206,7 +210,7 @@ class Ewoc(EwocDecider, Design[EwocSettings]):
             "It approaches the MTD as fast as it can while holding to a stated chance that any "
             "patient is overdosed."
         ),
-        references=("Babb, Rogatko and Zacks. Stat Med 1998;17:1103.",),
+        references=(literature.EWOC,),
         next_dose=(
             "Fit the model. Find the amount whose chance of exceeding the MTD is at the limit, "
             "and round it to a dose."
@@ -316,26 +320,36 @@ class Ewoc(EwocDecider, Design[EwocSettings]):
         return {} if self.guesses else {"mtd_prior": shapes, "lowest_toxicity_prior": shapes}
 
     def rules_in_words(self) -> list[str]:
-        settings, (low, high) = self.settings, map(number, self.range)
-        mtd, lowest = (f"Beta({number(a)}, {number(b)})" for a, b in self.prior.values())
-        rounded = (
-            "rounded down to a dose, or else the lowest"
-            if settings.rounding == "down"
-            else "rounded to the nearest dose"
-        )
+        settings = self.settings
+        rounded = "It is rounded to the nearest dose."
+        if settings.rounding == "down":
+            rounded = (
+                "It is rounded down to a dose, or up to the lowest dose if it is below them all."
+            )
         return [
             self.opening_in_words(),
-            "The log odds of a DLT are linear in the dose. The curve is set by the MTD γ, and by "
-            f"the DLT rate ρ at an amount of {low}. The prior of γ is {mtd}, scaled to run from "
-            f"{low} to {high}. That of ρ is {lowest}, scaled to run from 0 to the target."
-            + guesses.in_words(self.guesses, self.plan.grid, "DLT"),
-            "Each cohort gets the amount whose posterior chance of exceeding γ is "
-            f"{percent(settings.overdose_limit)}, {rounded}."
-            + " The dose rises by at most one level at a time."
-            * settings.no_skip,
+            "Before each decision, a Bayesian logistic curve is fitted to all patients. It gives "
+            "the chance that any amount is above the MTD.",
+            "Each cohort gets the amount at which that chance is "
+            f"{percent(settings.overdose_limit)}. {rounded}" + skipping_in_words(settings.no_skip),
             *self.safety.in_words(),
-            "At the end, the posterior median of γ is selected, rounded in the same "
-            f"way{', up to the highest dose given' * settings.tried_only}.",
+            "At the end, the posterior median of the MTD is rounded in the same way and selected."
+            + " It can be no higher than the highest dose given." * settings.tried_only,
+        ]
+
+    def details(self) -> list[Detail]:
+        low, high = map(precisely, self.range)
+        mtd, lowest = (f"Beta({precisely(a)}, {precisely(b)})" for a, b in self.prior.values())
+        return [
+            f"The MTD γ is an amount from L = {low} to U = {high}, and ρ is the DLT rate at L. The "
+            "rate at the amount x follows this model, with a binomial likelihood and two "
+            "independent priors:",
+            Formula("logit p = logit ρ + (logit φ − logit ρ) {x − L}/{γ − L}"),
+            Formula(f"{{γ − L}}/{{U − L}} ~ {mtd}"),
+            Formula(f"{{ρ}}/{{φ}} ~ {lowest}"),
+            *filter(None, [guesses.in_words(self.guesses, self.plan.grid, "DLT").strip()]),
+            *["An amount halfway between two doses is rounded to the lower."]
+            * (self.settings.rounding == "nearest"),
         ]
 
 

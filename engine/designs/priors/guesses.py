@@ -136,8 +136,8 @@ def misfits(
         ):
             low, median, high = (percent(each, 0) for each in expit(given))
             message = (
-                f"The model cannot follow your guess at {grid.label(dose)}. Its prior there is "
-                f"{median}, from {low} to {high}."
+                f"The model cannot follow your guess at {grid.in_a_sentence(dose)}. Its prior "
+                f"there is {median}, from {low} to {high}."
             )
             cautions.append(Problem((key, dose), message))
     return cautions
@@ -145,7 +145,8 @@ def misfits(
 
 def in_words(guesses: Guesses | None, grid: DoseGrid, outcome: str) -> str:
     stated: Sequence[str] = [
-        f"{percent(guess[1])} ({percent(guess[0])} to {percent(guess[2])}) at {grid.label(dose)}"
+        f"{percent(guess[1])} ({percent(guess[0])} to {percent(guess[2])}) at "
+        f"{grid.in_a_sentence(dose)}"
         for dose, guess in enumerate(guesses or ())
         if guess
     ]

@@ -6,10 +6,13 @@ import numpy as np
 from scipy.special import betainc, betaincc
 
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.common.formulas import Formula
 from engine.common.problems import Problem
-from engine.common.wording import counted, percent
+from engine.common.wording import counted, percent, precisely
 from engine.designs.contract.design import About, Estimates
+from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.details import Detail
 from engine.designs.core.draws import best, first_of
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at, highest
@@ -182,7 +185,7 @@ class Boin12(Boin12Decider, Boin):
             "It weighs response against toxicity by stated utilities, and assumes no model for "
             "either."
         ),
-        references=("Lin et al. JCO Precis Oncol 2020;4:1393.",),
+        references=(literature.BOIN12,),
         best_dose=(
             "For BOIN12, the right dose has the highest mean utility among those whose DLT rate "
             "is at or below the target and whose response rate is at or above the minimum."
@@ -256,19 +259,39 @@ class Boin12(Boin12Decider, Boin):
     def tuning(self) -> dict[str, list[Any]]:
         return {"hold_at_patients": [3, 6, 9], "explore_at_patients": [6, 9, 12]}
 
+    def endings(self) -> dict[Stop, str]:
+        return {
+            Stop.FUTILE: "Is every dose within reach closed, some for too few responses?"
+        } | super().endings()
+
     def move_in_words(self) -> str:
         settings, (low, high) = self.settings, (percent(rate, 2) for rate in self.boundaries)
         return (
-            f"{settings.utilities.in_words()} With S the sum of the scores over "
-            "100 in n patients, a dose's utility over 100 has the posterior Beta(1 + S, 1 + n − "
-            f"S). If the DLT rate at the current dose is {high} or more, the next cohort gets the "
-            "highest open dose below, or else stays. If not, and it has "
-            f"{counted(settings.explore_at_patients, 'patient')} or more while the next dose up "
-            "is open and untried, that is given. Otherwise the next cohort gets the open dose "
-            f"within one level that is likeliest to have a utility above {self.benchmark:.4g}, "
-            "the higher on a tie. The dose above is left out if the current one has "
-            f"{settings.hold_at_patients} or more patients and a DLT rate above {low}."
+            f"{settings.utilities.in_words()} A dose's utility is its true mean score. If the DLT "
+            f"rate at the current dose is {high} or more, the next cohort gets the highest open "
+            "dose below it, or stays if there is none. If the rate is lower, and the dose has "
+            f"{counted(settings.explore_at_patients, 'patient')} or more, the next cohort tries "
+            "the next dose up, provided that it is open and untried. In all other cases, the "
+            "current dose and its two neighbours are compared. The next cohort gets the open one "
+            f"that is likeliest to have a utility above {self.benchmark:.4g}. The dose above is "
+            f"left out if the current one has {settings.hold_at_patients} or more patients and a "
+            f"DLT rate above {low}."
         )
+
+    def details(self) -> list[Detail]:
+        return [
+            *self.move_details(),
+            "Let S be the sum of the patients' scores at a dose, divided by 100. Its utility U has "
+            "this posterior, which also holds at an untried dose:",
+            Formula("{U}/{100} ~ Beta(1 + S, 1 + n − S)"),
+            f"The utility to beat, {precisely(self.benchmark)}, lies halfway from 100 to the mean "
+            "score of a dose that just meets the target and the lowest worthwhile response rate. "
+            "Of doses equally likely to beat it, the higher is given. With m responses, the "
+            "response rate has the posterior Beta(1 + m, 1 + n − m).",
+            *self.selection_details(),
+            "That gives the MTD, for which only a closure for toxicity counts. Of doses with the "
+            "same posterior mean utility, the lower is selected.",
+        ]
 
     def closing_in_words(self) -> list[str]:
         settings = self.settings
@@ -276,8 +299,8 @@ class Boin12(Boin12Decider, Boin):
             *super().closing_in_words(),
             f"A dose with {FEWEST_TO_CLOSE} or more patients is also closed if the chance that "
             f"its response rate is below {percent(settings.min_efficacy)} is over "
-            f"{percent(settings.futility_above)}. If no dose within reach is open, the trial "
-            "stops.",
+            f"{percent(settings.futility_above)}. That closes no other dose. If no dose within "
+            "reach is open, the trial stops for futility.",
         ]
 
     def selection_in_words(self) -> str:

@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.common.formulas import Formula
 from engine.common.problems import Fix, Problem, refusal
-from engine.common.wording import listed, percent
+from engine.common.wording import listed, percent, precisely
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
+from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.details import Detail, in_rows
 from engine.designs.core.draws import any_of, best, first_of, is_near_thing, only
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at, highest
@@ -232,10 +235,7 @@ class EffTox(EffToxDecider, Design[EffToxSettings]):
             "It models response and toxicity together, and chooses doses by a trade-off between "
             "them that the investigators stated in advance."
         ),
-        references=(
-            "Thall and Cook. Biometrics 2004;60:684.",
-            "Thall et al. Clin Trials 2014;11:657.",
-        ),
+        references=(literature.EFFTOX, literature.EFFTOX_PRIOR),
         next_dose=(
             "Fit the model, and close doses that are plainly too toxic or too weak. Give the open "
             "dose with the best trade-off, skipping no untried dose on the way up."
@@ -337,14 +337,42 @@ class EffTox(EffToxDecider, Design[EffToxSettings]):
             else {}
         )
 
+    def endings(self) -> dict[Stop, str]:
+        return {Stop.FUTILE: "Is no dose within reach both safe and active?"} | super().endings()
+
     def rules_in_words(self) -> list[str]:
-        settings, model = self.settings, self.model
-        means, sds = (
-            listed(f"{each:.4g}" for each in values) for values in (model.means, model.sds)
+        settings = self.settings
+        pairs = listed(
+            f"{percent(response)} response with {percent(toxicity)} DLT"
+            for response, toxicity in settings.contour
         )
-        points = listed(
-            f"({percent(response)}, {percent(toxicity)})" for response, toxicity in settings.contour
+        among = "doses that the next cohort could be given"
+        if settings.tried_only:
+            among = "tried doses that are safe and active"
+        skipping = (
+            " Every dose above an unsafe dose counts as unsafe. On the way down, no acceptable "
+            "dose that is untried is passed over."
         )
+        return [
+            self.opening_in_words(),
+            "Before each decision, Bayesian curves of DLT rate and response rate are fitted to all "
+            "patients. The two estimates at each dose are weighed together as a utility, in which "
+            f"these are equally good: {pairs}.",
+            "A dose is safe if the chance that its DLT rate is below the target is over "
+            f"{percent(1 - settings.eliminate_above)}. It is active if the chance that its "
+            f"response rate is above {percent(settings.min_efficacy)} is over "
+            f"{percent(1 - settings.futility_above)}. A dose is acceptable if it is both. The "
+            "dose just above the highest yet given is acceptable if it is safe, since its response "
+            "has not been seen.",
+            "Each cohort gets the acceptable dose with the highest utility, but no more than one "
+            f"level above the highest yet given.{skipping * settings.no_skip} If no such dose is "
+            "safe, the trial stops for toxicity. If some are safe but none is acceptable, it stops "
+            "for futility. In both cases it selects no dose.",
+            f"At the end, of the {among}, the one with the highest utility is selected.",
+        ]
+
+    def details(self) -> list[Detail]:
+        settings, model, trade_off = self.settings, self.model, self.trade_off
         origin = "".join(
             guesses.in_words(self.guesses[key], self.plan.grid, word)
             for key, word in _OUTCOMES.items()
@@ -354,35 +382,27 @@ class EffTox(EffToxDecider, Design[EffToxSettings]):
                 " They were calibrated to the expected rates and an effective sample size of "
                 f"{settings.prior_patients:g}."
             )
-        among = (
-            "tried doses that are safe and active"
-            if settings.tried_only
-            else "doses that the next cohort could be given"
+        least, most, power = map(
+            precisely, (trade_off.least_response, trade_off.most_toxicity, trade_off.power)
         )
         return [
-            self.opening_in_words(),
-            "With z the log dose less the mean log dose, the DLT rate p follows logit p = μT + βT "
-            "z, and the response rate e follows logit e = μE + β1 z + β2 z². The chance of both "
-            "is ep + e(1 − e)p(1 − p) tanh(ψ/2). The priors of μT, βT, μE, β1, β2 and ψ are "
-            f"independent and normal, with means {means}, and standard deviations {sds}.{origin}"
-            + " That of βT is cut off at 0."
+            "Let z be a dose's natural logarithm, less the mean of those of all the doses, and e "
+            "its response rate. The model, and the chance of both outcomes in one patient, are:",
+            Formula("logit p = μ + β z"),
+            Formula("logit e = ν + γ z + δ z^2"),
+            Formula("Pr(both) = e p + e(1 − e) p(1 − p) tanh({ψ}/{2})"),
+            f"The six priors are independent and normal.{origin}"
+            + " That of β is cut off at 0, so toxicity rises with dose."
             * settings.increasing_toxicity,
-            f"These pairs of response and DLT rates are equally good: {points}. A dose's utility "
-            f"is 1 − [((1 − e)/{1 - self.trade_off.least_response:.4g})^r + "
-            f"(p/{self.trade_off.most_toxicity:.4g})^r]^(1/r), with r = "
-            f"{self.trade_off.power:.4f}, at the posterior means of e and p.",
-            "A dose is safe if the chance that its DLT rate is below the target is over "
-            f"{percent(1 - settings.eliminate_above)}, and active if the chance that its response "
-            f"rate is above {percent(settings.min_efficacy)} is over "
-            f"{percent(1 - settings.futility_above)}. Each cohort gets the safe and active dose "
-            "of highest utility, at most one level above the highest yet given. That one level "
-            "need only be safe. If there is none, the trial stops and selects no dose."
-            + (
-                " No dose above an unsafe one is safe. On the way down, no open dose that is "
-                "untried is passed over."
-            )
-            * settings.no_skip,
-            f"At the end, of the {among}, the one of highest utility is selected.",
+            in_rows(
+                "The priors.",
+                "Parameter",
+                "μβνγδψ",
+                {"Mean": model.means, "Standard deviation": model.sds},
+            ),
+            f"The utility is worked out at the posterior means of e and p, with r = {power}. Of "
+            "doses with equal utility, the lower is taken.",
+            Formula(f"U = 1 − [({{1 − e}}/{{1 − {least}}})^r + ({{p}}/{{{most}}})^r]^{{1/r}}"),
         ]
 
 

@@ -5,6 +5,7 @@ from typing import ClassVar
 from engine.common.arrays import NO_DOSE, Flags
 from engine.common.problems import Problem
 from engine.designs.contract.design import About
+from engine.designs.core import literature
 from engine.designs.core.decisions import Decisions
 from engine.designs.core.trials import Trials, highest
 from engine.designs.rule_based.three_plus_three import (
@@ -13,6 +14,7 @@ from engine.designs.rule_based.three_plus_three import (
     ThreePlusThreeDecider,
     ThreePlusThreeSettings,
 )
+from engine.designs.rules import cohort_words
 
 
 class TitrationSettings(ThreePlusThreeSettings):
@@ -44,7 +46,7 @@ class AcceleratedTitration(AcceleratedTitrationDecider, ThreePlusThree):
             "It passes quickly through doses that are too low to help, and then follows the "
             "traditional 3+3 rule."
         ),
-        references=("Simon et al. J Natl Cancer Inst 1997;89:1138.",),
+        references=(literature.ACCELERATED_TITRATION,),
     )
     Settings: ClassVar[type[TitrationSettings]] = TitrationSettings
 
@@ -57,11 +59,8 @@ class AcceleratedTitration(AcceleratedTitrationDecider, ThreePlusThree):
         """With one patient at the lowest dose, it seldom gives up there."""
         return []
 
-    def choices(self) -> list[tuple[str, str]]:
-        return [
-            ("No DLT yet, in single patients:", "one patient goes up a level"),
-            *super().choices(),
-        ]
+    def opening_step(self) -> str:
+        return cohort_words.singles_step(3)
 
     def rules_in_words(self) -> list[str]:
         return [

@@ -7,6 +7,7 @@ from engine.common.problems import Problem
 from engine.common.wording import counted
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design
+from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.trials import Trials, at, highest
 from engine.designs.rule_based.three_plus_three import closed_by_two, gives_up_cautions
@@ -70,7 +71,7 @@ class RollingSix(RollingSixDecider, Design[DesignSettings]):
         rationale=(
             "It keeps the caution of the traditional 3+3 rule, while pausing enrolment less often."
         ),
-        references=("Skolnik et al. J Clin Oncol 2008;26:190.",),
+        references=(literature.ROLLING_SIX,),
         suggested_for=("late",),
     )
     Settings = DesignSettings
@@ -99,6 +100,9 @@ class RollingSix(RollingSixDecider, Design[DesignSettings]):
     def cautions(self) -> list[Problem]:
         return gives_up_cautions(self, lambda rate: 1 - (1 - rate) ** 5 * (1 + 5 * rate))
 
+    def endings(self) -> dict[Stop, str]:
+        return {Stop.RULE_COMPLETE: "Has the highest open dose passed in six patients?"}
+
     def choices(self) -> list[tuple[str, str]]:
         return [
             ("3 to 5 all clear, or a second DLT in 6 is impossible:", "go up"),
@@ -117,7 +121,7 @@ class RollingSix(RollingSixDecider, Design[DesignSettings]):
             "A dose with 2 or more DLTs is closed, with all above it, and enrolment goes on at "
             "the dose below.",
             "The highest open dose is selected once it has six patients and can no longer have a "
-            "second DLT. If the lowest dose is closed, none is selected.",
+            "second DLT. If the lowest dose is closed, the trial stops and selects no dose.",
         ]
 
 

@@ -10,6 +10,7 @@ from engine.common.problems import Problem
 from engine.common.wording import percent
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design
+from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.trials import Trials, at, highest
 from engine.designs.rules.limits import with_all_above
@@ -91,7 +92,7 @@ class ThreePlusThree(ThreePlusThreeDecider, Design[ThreePlusThreeSettings]):
             "It is the traditional rule, which is simple to run and cautious, but which has no "
             "explicit target."
         ),
-        references=("Storer. Biometrics 1989;45:925.",),
+        references=(literature.STORER,),
         suggested_for=("undecided", "table", "model"),
     )
     Settings = ThreePlusThreeSettings
@@ -118,6 +119,10 @@ class ThreePlusThree(ThreePlusThreeDecider, Design[ThreePlusThreeSettings]):
             ("2 or more had a DLT:", "close this dose and all above, and go down"),
         ]
 
+    def endings(self) -> dict[Stop, str]:
+        confirmed = ", with six patients if the dose above is closed" * self.settings.deescalate
+        return {Stop.RULE_COMPLETE: f"Has the highest open dose passed{confirmed}?"}
+
     def cautions(self) -> list[Problem]:
         return gives_up_cautions(
             self, lambda rate: 1 - (1 - rate) ** 3 * (1 + 3 * rate * (1 - rate) ** 2)
@@ -139,7 +144,8 @@ class ThreePlusThree(ThreePlusThreeDecider, Design[ThreePlusThreeSettings]):
             "the next dose up. After 1 DLT in 3, three more patients get the same dose.",
             "A dose with 2 or more DLTs is closed, with all above it. The dose below it is "
             f"selected once it has passed. {ending}",
-            "If the highest dose passes, it is selected. If the lowest is closed, none is.",
+            "If the highest dose passes, it is selected. If the lowest dose is closed, the trial "
+            "stops and selects no dose.",
         ]
 
 

@@ -16,8 +16,6 @@ from engine.designs.core.trials import highest
 from engine.designs.rules.cohorts import check_level
 from engine.study.whole_trial import Backfill
 
-REFERENCE = "Zhao, Yuan, Korn and Freidlin. Clin Cancer Res 2024;30:673."
-
 
 @dataclass(frozen=True)
 class Census:
@@ -72,7 +70,7 @@ class BackfillRule:
     def in_words(self, safety: str, has_titration: bool) -> list[str]:
         """`safety` is the method's own test of a dose, as a sentence."""
         settings = self.settings
-        lowest = f", and no lower than {self.plan.grid.label(settings.from_level - 1)}"
+        lowest = f", and no lower than {self.plan.grid.in_a_sentence(settings.from_level - 1)}"
         choice = "one is drawn by lot"
         if settings.choose != "random":
             choice = f"the {settings.choose} is given"

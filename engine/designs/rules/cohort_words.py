@@ -35,7 +35,7 @@ def _by_run(rules: CohortRules, values: list[str], joint: str) -> str:
     """Such as "1 at 10 mg and 3 at 20 mg to 80 mg"."""
     parts = []
     for value, run in groupby(range(len(values)), values.__getitem__):
-        first, *rest = map(rules.plan.grid.label, run)
+        first, *rest = map(rules.plan.grid.in_a_sentence, run)
         parts.append(f"{value} {joint} {first}" + (f" to {rest[-1]}" if rest else ""))
     return listed(parts)
 
@@ -51,14 +51,43 @@ def opening(rules: CohortRules) -> list[str]:
     words = SINGLE_PATIENTS.format(full)
     if rules.last_single < plan.grid.size - 1:
         words = (
-            f"At first one patient is treated at each dose up to "
-            f"{plan.grid.label(rules.last_single)}. At a DLT, that cohort is filled to {full}. "
-            f"After a DLT, and at every higher dose, cohorts have {full} patients."
+            "At first one patient is treated at each dose up to "
+            f"{plan.grid.in_a_sentence(rules.last_single)}. At a DLT, that cohort is filled to "
+            f"{full}. After a DLT, and at every higher dose, cohorts have {full} patients."
         )
     return [
         f"{words} Each single patient's outcome is awaited. The cohort is also filled if the next "
         "dose up may not be given."
     ]
+
+
+def singles_step(full: int, last: str = "") -> str:
+    reach = f" up to {last}" * bool(last)
+    return (
+        f"Treat one patient at each dose{reach}, going up until the first DLT. Then fill that "
+        f"cohort to {full}."
+    )
+
+
+def opening_step(rules: CohortRules) -> str:
+    if not rules.titrates:
+        return ""
+    grid = rules.plan.grid
+    last = grid.in_a_sentence(rules.last_single) * (rules.last_single < grid.size - 1)
+    return singles_step(rules.plan.cohort_size, last)
+
+
+def limits_on_rises(rules: CohortRules) -> list[str]:
+    settings, found = rules.settings, []
+    if settings.max_increase_by_dose:
+        found.append("Keep within the limit on increases.")
+    elif settings.max_increase:
+        found.append(f"Rise by at most {percent(settings.max_increase)}.")
+    if settings.min_to_escalate:
+        found.append(
+            f"Rise only once this dose has {counted(settings.min_to_escalate, 'outcome')}."
+        )
+    return found
 
 
 def limits(rules: CohortRules) -> list[str]:
@@ -99,8 +128,9 @@ def cautions(rules: CohortRules, start: int) -> list[Problem]:
     grid = rules.plan.grid
     key = "max_increase_by_dose" if rules.settings.max_increase_by_dose else "max_increase"
     message = (
-        f"The step from {grid.label(dose - 1)} to {grid.label(dose)} is larger than the limit on "
-        "increases, so the trial can never take it. Raise the limit, or add a dose between them."
+        f"The step from {grid.in_a_sentence(dose - 1)} to {grid.in_a_sentence(dose)} is larger "
+        "than the limit on increases, so the trial can never take it. Raise the limit, or add a "
+        "dose between them."
     )
     return [Problem((key,), message)]
 
@@ -118,7 +148,7 @@ def titration_reason(rules: CohortRules, trial: Trials, decision: Decisions) -> 
 
 def changes(rules: CohortRules, trial: Trials, made: Interventions) -> list[str]:
     """For a batch of one: a sentence on each rule that overrode the method."""
-    settings, current, label = rules.settings, trial.current[0], rules.plan.grid.label
+    settings, current, label = rules.settings, trial.current[0], rules.plan.grid.in_a_sentence
     found = []
     if made.is_limited[0]:
         limit = percent(rules.increases[current])

@@ -78,3 +78,10 @@ def highest_allowed(wanted: Ints, closed: Flags, limits: Iterable[Limit] = ()) -
     for limit in limits:
         allowed &= limit.allows
     return highest(allowed)
+
+
+def skipping_in_words(forbids_skipping: bool) -> str:
+    """It follows a sentence."""
+    if forbids_skipping:
+        return " The dose rises by at most one level at a time."
+    return " By this rule, levels may be skipped on the way up."

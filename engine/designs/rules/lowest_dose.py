@@ -6,7 +6,8 @@ import numpy as np
 
 from engine.common.arrays import Flags
 from engine.common.problems import Problem, never_stops
-from engine.common.wording import percent
+from engine.common.wording import counted, percent
+from engine.designs.core.decisions import Stop
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
 from engine.designs.rules.elimination import FEWEST_TO_CLOSE, Elimination, chance_above
@@ -50,7 +51,7 @@ class LowestDoseStop:
     def reason(self, trial: Trials) -> str:
         chance = chance_above(self._plan.target, trial.patients[0, 0], trial.dlts[0, 0])
         return (
-            f"The chance that {self._plan.grid.label(0)} is above the target DLT rate is "
+            f"The chance that {self._plan.grid.in_a_sentence(0)} is above the target DLT rate is "
             f"{percent(chance, 1)}, so every dose is closed."
         )
 
@@ -73,3 +74,11 @@ def settling_in_words(patients: int | None) -> list[str]:
         "patients."
     )
     return [rule] if patients else []
+
+
+def settling_question(patients: int | None) -> dict[Stop, str]:
+    return (
+        {Stop.SETTLED: f"Has the next dose {counted(patients, 'patient')} already?"}
+        if patients
+        else {}
+    )

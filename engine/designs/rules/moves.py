@@ -77,3 +77,9 @@ class MoveLimits:
         )
         message = "This design may jump to any combination, past ones that nobody has had."
         return [Problem(("moves",), message, fix=fix, is_met_by_net=True)]
+
+
+BEYOND_REACH = (
+    "If the limits on moves leave no open combination, the choice is among the open ones that have "
+    "no more of either drug than the current one, and are the fewest steps from it."
+)

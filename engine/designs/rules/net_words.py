@@ -16,7 +16,7 @@ IN_SECOND_STAGE = (
 
 def outcomes_at(grid: DoseGrid, trial: Trials, dose: Any) -> str:
     dlts, patients = trial.dlts[0, dose], counted(trial.patients[0, dose], "patient")
-    return f"{dlts} of {patients} at {grid.label(dose)} had a DLT"
+    return f"{dlts} of {patients} at {grid.in_a_sentence(dose)} had a DLT"
 
 
 def reason(hazards: Hazards, grid: DoseGrid, trial: Trials, wanted: int) -> str:
@@ -26,7 +26,7 @@ def reason(hazards: Hazards, grid: DoseGrid, trial: Trials, wanted: int) -> str:
         dose = hazards.first_toxic(trial, wanted)
         chance = chance_above(hazards.target, trial.patients[0, dose], trial.dlts[0, dose])
         return (
-            f"The safety net closes {grid.label(dose)} and all above it: with "
+            f"The safety net closes {grid.in_a_sentence(dose)} and all above it: with "
             f"{trial.dlts[0, dose]} DLTs in {trial.patients[0, dose]}, the chance that its "
             f"rate is above the target is {percent(chance, 1)}."
         )
@@ -36,9 +36,10 @@ def reason(hazards: Hazards, grid: DoseGrid, trial: Trials, wanted: int) -> str:
         cause = "the dose just below it has not been tried"
     else:
         cause = (
-            f"nobody at {grid.label(trial.current[0])} has been watched for half of the DLT window"
+            f"nobody at {grid.in_a_sentence(trial.current[0])} has been watched for half of the "
+            "DLT window"
         )
-    return f"The safety net forbids a rise to {grid.label(wanted)}, because {cause}."
+    return f"The safety net forbids a rise to {grid.in_a_sentence(wanted)}, because {cause}."
 
 
 def rules(hazards: Hazards, drugs: int) -> str:

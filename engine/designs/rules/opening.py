@@ -47,8 +47,11 @@ class OpeningSequence:
     def levels(self) -> list[Any]:
         return [self.plan.grid.level(dose) for dose in self.doses.tolist()]
 
+    step = "Until the first DLT, follow the fixed sequence of doses."
+    """For the flow diagram."""
+
     def in_words(self) -> str:
-        label = self.plan.grid.label
+        label = self.plan.grid.in_a_sentence
         *runs, (last, _) = ((dose, len(list(run))) for dose, run in groupby(self.doses))
         steps = [f"{count} at {label(dose)}" for dose, count in runs]
         steps.append(f"{'the rest' if runs else 'all'} at {label(last)}")

@@ -7,6 +7,8 @@ from pydantic import Field
 
 from engine.common.arrays import Ints
 from engine.common.problems import refusal
+from engine.common.tables import Cell, Table
+from engine.designs.core.details import Values
 from engine.study.declared import Kind, Setting
 from engine.study.doses import DoseGrid
 from engine.study.values import Route
@@ -73,3 +75,18 @@ def rising_route(levels: tuple[Any, ...], grid: DoseGrid, *path: str | int) -> I
 
 def as_levels(routes: Ints, grid: DoseGrid) -> list[list[Any]]:
     return [[grid.level(dose) for dose in route] for route in routes.tolist()]
+
+
+def orderings_table(orderings: Ints, grid: DoseGrid) -> Values:
+    def named(dose: int) -> Cell:
+        return Cell(", ".join(grid.level_labels(dose)))
+
+    headings = [Cell("Rank"), *(Cell(f"Ordering {at}") for at in range(1, len(orderings) + 1))]
+    rows = [
+        [Cell(str(rank)), *map(named, doses)] for rank, doses in enumerate(orderings.T.tolist(), 1)
+    ]
+    caption = (
+        "The orderings, from least to most toxic. Each cell gives the level of the first drug, and "
+        "then that of the second."
+    )
+    return Values(caption, Table(headings, rows))

@@ -7,9 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from engine.common.arrays import Floats, Ints
+from engine.common.formulas import Formula
 from engine.common.problems import refusal
-from engine.common.wording import percent
+from engine.common.wording import number, percent, precisely
 from engine.designs.contract.design import About
+from engine.designs.core import literature
+from engine.designs.core.details import Detail
 from engine.designs.core.plan import Plan
 from engine.designs.core.regimen import Regimen
 from engine.designs.core.trials import Trials
@@ -148,14 +151,7 @@ class BeCrmBayes(BeCrmBayesDecider, SubgroupDesign[BeCrmBayesSettings]):
             "It admits patients who are often excluded, and learns whether any of their "
             "characteristics calls for another dose."
         ),
-        references=(
-            (
-                "Silva. Dose optimization methods for novel cancer therapies in the presence of "
-                "patient heterogeneity. Dissertation, chapter 3."
-            ),
-            "O'Quigley, Pepe and Fisher. Biometrics 1990;46:33.",
-            "Lee and Cheung. Clin Trials 2009;6:227.",
-        ),
+        references=(literature.BROADENED_ELIGIBILITY, literature.CRM, literature.CRM_CALIBRATION),
         next_dose=(
             "In the first stage, follow the CRM. After it, select the characteristics that "
             "matter, and give each patient the dose nearest the target for theirs."
@@ -168,18 +164,30 @@ class BeCrmBayes(BeCrmBayesDecider, SubgroupDesign[BeCrmBayesSettings]):
         settings = self.settings
         return [
             *self.stage1_in_words(),
-            "In the second stage a patient's DLT rate is p^exp(α + Σ γ z), where each z indicates "
-            "one level of a characteristic. α is normal with mean 0 and variance 1.34. With equal "
-            f"chance, each γ has variance {settings.spike_variance:.3g} or "
-            f"{settings.slab_variance:.3g}, and keeps to its expected direction if one is stated.",
-            f"Before each cohort of {settings.stage2_cohort_size}, the indicators whose chance of "
-            f"the larger variance is over {percent(settings.include_above)} are selected. Each "
-            "patient gets the dose estimated nearest the target for their own pattern of them. "
-            "With none selected, the CRM goes on.",
+            f"The second stage has cohorts of {settings.stage2_cohort_size}. Before each, a "
+            "Bayesian model gives the chance that each characteristic changes the DLT rate. Those "
+            f"with a chance over {percent(settings.include_above)} are selected, and divide the "
+            "patients into subgroups. Each patient gets the dose estimated nearest the target for "
+            "their own subgroup. If no characteristic is selected, the CRM goes on for everyone.",
             *self.safety.in_words(),
-            "At the end, each pattern is recommended the dose likeliest to be within "
-            f"{100 * settings.mtd_margin:g} points of the target. With none selected, the CRM's "
-            "dose is recommended for all.",
+            "At the end, each subgroup is recommended the dose whose DLT rate is likeliest to be "
+            f"within {number(100 * settings.mtd_margin)} points of the target. If no "
+            "characteristic is selected, the CRM's dose is recommended for all.",
+        ]
+
+    def details(self) -> list[Detail]:
+        settings = self.settings
+        return [
+            *self.stage1_details(),
+            "In the second stage, a patient's DLT rate depends on their indicators z:",
+            Formula("p = q^{exp(α + ∑ γ z)}"),
+            *self.indicator_details("toxicity_effect", "DLT rate"),
+            "α is normal with mean 0 and variance 1.34. Each γ is normal with mean 0. With equal "
+            f"chance, its variance is {precisely(settings.spike_variance)} or "
+            f"{precisely(settings.slab_variance)}. Where a direction is stated, only that half of "
+            "the prior is kept. A negative γ raises the DLT rate.",
+            "An indicator is selected by its posterior chance of the larger variance. Rates are "
+            "estimated by putting the posterior means of α and the selected γ into the model.",
         ]
 
     def tuning(self) -> dict[str, list[Any]]:

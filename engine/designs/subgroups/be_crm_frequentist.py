@@ -7,8 +7,11 @@ import numpy as np
 from scipy.special import expit
 
 from engine.common.arrays import Flags, Floats, Ints
-from engine.common.wording import percent
+from engine.common.formulas import Formula
+from engine.common.wording import percent, precisely
 from engine.designs.contract.design import About
+from engine.designs.core import literature
+from engine.designs.core.details import Detail
 from engine.designs.core.plan import Plan
 from engine.designs.core.regimen import Regimen
 from engine.designs.core.trials import Trials
@@ -154,14 +157,7 @@ class BeCrmFrequentist(BeCrmFrequentistDecider, SubgroupDesign[BeCrmFrequentistS
             "It admits patients who are often excluded, and tests whether any of their "
             "characteristics calls for another dose."
         ),
-        references=(
-            (
-                "Silva. Dose optimization methods for novel cancer therapies in the presence of "
-                "patient heterogeneity. Dissertation, chapter 3."
-            ),
-            "O'Quigley, Pepe and Fisher. Biometrics 1990;46:33.",
-            "Lee and Cheung. Clin Trials 2009;6:227.",
-        ),
+        references=(literature.BROADENED_ELIGIBILITY, literature.CRM, literature.CRM_CALIBRATION),
         next_dose=(
             "In the first stage, follow the CRM. After it, test the characteristics, and give "
             "each patient the dose nearest the target for theirs."
@@ -171,20 +167,31 @@ class BeCrmFrequentist(BeCrmFrequentistDecider, SubgroupDesign[BeCrmFrequentistS
     Settings = BeCrmFrequentistSettings
 
     def rules_in_words(self) -> list[str]:
-        alpha = percent(self.settings.alpha)
         return [
             *self.stage1_in_words(),
-            f"The second stage has cohorts of {_COHORT}. It fits logit P(DLT) = 3 + β (logit p − "
-            "3) + Σ γ z by maximum likelihood, where each z indicates one level of a "
-            "characteristic.",
-            "Before each cohort, with q of the M indicators selected, each of the others is tested "
-            "alone beside the dose, and the strongest is added if its Wald p-value is below "
-            f"{alpha} × (M − q)/M. Those selected are then fitted together, and the weakest is "
-            f"dropped if its p-value is above {alpha}/q.",
+            f"The second stage has cohorts of {_COHORT}. Before each, the characteristics are "
+            "tested for an effect on the DLT rate, starting from a significance level of "
+            f"{percent(self.settings.alpha)}. At most one is added to the selected ones, and at "
+            "most one is dropped. Those selected divide the patients into subgroups.",
             *self.safety.in_words(),
-            "Each patient gets the dose that the joint fit puts nearest the target for their own "
-            "pattern, or the CRM's dose if no indicator is selected. The final recommendation "
-            "follows the same rule.",
+            "Each patient gets the dose estimated nearest the target for their own subgroup. If no "
+            "characteristic is selected, they get the CRM's dose. The final recommendation follows "
+            "the same rule.",
+        ]
+
+    def details(self) -> list[Detail]:
+        alpha = precisely(self.settings.alpha)
+        return [
+            *self.stage1_details(),
+            "The second stage fits this model of the indicators z by maximum likelihood:",
+            Formula("logit p = 3 + β (logit q − 3) + ∑ γ z"),
+            *self.indicator_details("", ""),
+            "Suppose that k of the M indicators are selected. Each of the others is fitted alone "
+            "beside the dose. The one with the smallest Wald p-value is added if that is below:",
+            Formula(f"{alpha} {{M − k}}/{{M}}"),
+            "Those now selected are fitted together. The one with the largest p-value is dropped "
+            f"if that is above {alpha} divided by their number. Doses follow the joint fit of "
+            "those that are left. If it has β at or below 0, the lowest dose is given.",
         ]
 
     def tuning(self) -> dict[str, list[Any]]:

@@ -9,15 +9,18 @@ import numpy as np
 
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.problems import refusal
-from engine.common.wording import counted, listed, number, percent, quoted
+from engine.common.wording import quoted
 from engine.designs.contract.design import About, Estimates, Stage
+from engine.designs.core import literature
 from engine.designs.core.decisions import Decisions, Stop
+from engine.designs.core.details import Detail
 from engine.designs.core.draws import only
 from engine.designs.core.plan import Plan
 from engine.designs.core.regimen import Regimen, admits
 from engine.designs.core.trials import Trials
 from engine.designs.core.verdicts import Verdicts
 from engine.designs.crm.tite_crm import TiteCrm
+from engine.designs.subgroups.parts import optimization_words
 from engine.designs.subgroups.parts.design import (
     Review,
     SubgroupDecider,
@@ -25,7 +28,12 @@ from engine.designs.subgroups.parts.design import (
     nearest_target,
 )
 from engine.designs.subgroups.parts.memory import Learner, Memory, labels_of
-from engine.designs.subgroups.parts.optimization_settings import OptimizationSettings
+from engine.designs.subgroups.parts.optimization_settings import (
+    ENOUGH_AT_ANY_DOSE,
+    ENOUGH_AT_TOP_DOSE,
+    ENOUGH_TO_DROP,
+    OptimizationSettings,
+)
 from engine.patients.traits import COVARIATES, RESPONSE, Covariates, Exposure, Trait
 from engine.posterior.particles import Sample, Swarm
 from engine.posterior.regressions import chance_of_overexposure
@@ -34,7 +42,6 @@ from engine.study.indicators import OpenLevels, Strata, when_in_words
 
 _SWARM, _SWARM_WITHOUT_COVARIATES = Swarm(896, 2, 0.5), Swarm(1024, 3, 0.25)
 _TOXICITY_GRID = np.linspace(-9, 9, 901)[:, None]
-_ENOUGH_AT_TOP_DOSE, _ENOUGH_AT_ANY_DOSE, _ENOUGH_TO_DROP = 6, 10, 3
 
 
 class DoseOptimizationDecider(SubgroupDecider[OptimizationSettings]):
@@ -201,7 +208,7 @@ class DoseOptimizationDecider(SubgroupDecider[OptimizationSettings]):
             (doses == memory.top_safe) if check == 1 else (doses != NO_DOSE)
         )
         patients = np.bincount(self.indicators.of(levels)[counts, tested], minlength=2)
-        enough = patients >= (_ENOUGH_AT_TOP_DOSE if check == 1 else _ENOUGH_AT_ANY_DOSE)
+        enough = patients >= (ENOUGH_AT_TOP_DOSE if check == 1 else ENOUGH_AT_ANY_DOSE)
         return tested, self._is_hopeless(rates, sample)[0, :, 0] & enough
 
     def _futile_levels(self, indicator: int, sides: Flags) -> tuple[int, Flags]:
@@ -278,7 +285,7 @@ class DoseOptimizationDecider(SubgroupDecider[OptimizationSettings]):
     ) -> Floats:
         doses, given = np.arange(self.doses), trials.history.dose[rows]
         top = np.minimum([each.top_safe for each in memories], given.max(axis=1) + 1)[:, None, None]
-        is_tried = (given[:, None] == doses[:, None]).sum(axis=2) >= _ENOUGH_TO_DROP
+        is_tried = (given[:, None] == doses[:, None]).sum(axis=2) >= ENOUGH_TO_DROP
         poor = (efficacy < self.settings.admissible_efficacy) & is_tried[:, None]
         admissible = ~poor & (doses <= top)
         admissible |= ~admissible.any(axis=2, keepdims=True) & (doses == top)
@@ -328,11 +335,7 @@ class DoseOptimization(DoseOptimizationDecider, SubgroupDesign[OptimizationSetti
             "It learns which patients respond, and seeks for each subgroup the lowest safe dose "
             "that gives its best response."
         ),
-        references=(
-            "Silva, Cheng and Lee. Dose optimization design accounting for unknown patient "
-            "heterogeneity in cancer clinical trials.",
-            "Cheung and Chappell. Biometrics 2000;56:1177.",
-        ),
+        references=(literature.DOSE_OPTIMIZATION, literature.TITE_CRM),
         next_dose=(
             "In the first stage, follow the TITE-CRM. After it, close futile groups at the "
             "checks, and choose among the safe doses by each patient's estimated response."
@@ -405,57 +408,29 @@ class DoseOptimization(DoseOptimizationDecider, SubgroupDesign[OptimizationSetti
     def derived(self) -> dict[str, Any]:
         return super().derived() | {"randomised_patients": self.randomised}
 
+    def endings(self) -> dict[Stop, str]:
+        question = "Does a check find too few responses, both with and without a characteristic?"
+        return ({Stop.FUTILE: question} if self.uses_covariates else {}) | super().endings()
+
     def rules_in_words(self) -> list[str]:
-        settings, pk = self.settings, self.settings.pk
-        safe = (
-            "That stage weighs pending patients by their follow-up, and at its end waits for "
-            "every DLT window. The safe doses are those up to its MTD"
-        )
-        if pk is not None:
-            safe += (
-                f", and up to the dose whose chance of an AUC above {number(pk.auc_limit)} is "
-                "nearest the target, by a regression of ln AUC on ln dose with prior clearance "
-                f"{number(pk.clearance)}"
-            )
-        linear = "α₁ + Σ γ z" if self.uses_covariates else "α₁"
-        rules = [
-            *self.stage1_in_words(),
-            f"{safe}.",
-            f"The response rate is exp(−exp(α₀)) (1 − exp(−p exp({linear}))), with normal priors "
-            "of mean 0 and variance 5. A patient with no response yet counts by the share of the "
-            f"{number(self.plan.timing.response_window)}-day window that has passed.",
-        ]
-        if self.uses_covariates:
-            rules += [
-                "Each z indicates one level of a characteristic. A characteristic is in the model "
-                "with chance one half, and each of its indicators then with chance one half. "
-                f"Those whose posterior chance is over {percent(settings.include_above)} define "
-                "the subgroups.",
-                "After the first stage, and again after "
-                f"{counted(self.randomised, 'more patient')}, the likeliest indicator is tested "
-                f"if its chance is over {percent(settings.futility_include_above)}. A side of it "
-                "is closed if its chance of a response rate above "
-                f"{percent(settings.min_efficacy)} at the highest safe dose is under "
-                f"{percent(settings.futility_below)}, and it has {_ENOUGH_AT_TOP_DOSE} patients "
-                f"at that dose (first check) or {_ENOUGH_AT_ANY_DOSE} in all (second). If both "
-                "sides are closed, the trial stops.",
-            ]
-        steps = [
-            f"the first {self.randomised} are randomised in proportion to estimated response",
-            "the rest get the lowest dose near the best, by a margin that shrinks from 40 to 20 "
-            "points over the stage",
-        ]
+        words = optimization_words
         return [
-            *rules,
-            f"In the second stage, a safe dose is set aside once it has {_ENOUGH_TO_DROP} "
-            f"patients and an estimated response under {percent(settings.admissible_efficacy)}. "
-            f"Among the others, {listed(steps)}.",
+            *self.stage1_in_words(),
+            words.safe_doses(self.settings),
+            *words.learning(self.settings, self.randomised, self.uses_covariates),
+            words.second_stage(self.settings, self.randomised),
             *self.safety.in_words(),
-            "At the end, toxicity is fitted again on everyone. Each subgroup is recommended the "
-            f"lowest safe dose whose chance of reaching {percent(settings.plateau_fraction)} of "
-            f"the best safe response is over {percent(settings.plateau_above)}. It gets none if "
-            f"its chance of a response rate above {percent(settings.min_efficacy)} is under "
-            f"{percent(settings.futility_below)}.",
+            words.ending(self.settings),
+        ]
+
+    def details(self) -> list[Detail]:
+        indicators = self.indicator_details("efficacy_effect", "response rate")
+        return [
+            *self.stage1_details(),
+            *optimization_words.exposure_details(self.settings),
+            *optimization_words.response_details(
+                self.plan, self.stage2, indicators if self.uses_covariates else None
+            ),
         ]
 
     def tuning(self) -> dict[str, list[Any]]:

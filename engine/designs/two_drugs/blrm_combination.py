@@ -9,11 +9,14 @@ import numpy as np
 from pydantic import Field
 
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.common.formulas import Formula
 from engine.common.problems import Problem
-from engine.common.wording import counted, number, percent
+from engine.common.wording import counted, number, percent, precisely
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
+from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.details import Detail, in_rows
 from engine.designs.core.draws import any_of, best, drawn, is_near_thing
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at
@@ -31,7 +34,7 @@ from engine.designs.overdose.parts.control import (
 )
 from engine.designs.priors import ladder_priors
 from engine.designs.priors.ladder_priors import FollowsDoses
-from engine.designs.rules.moves import Diagonal, MoveLimits, Moves
+from engine.designs.rules.moves import BEYOND_REACH, Diagonal, MoveLimits, Moves
 from engine.posterior import surfaces
 from engine.posterior.curves import logit
 from engine.posterior.weighted_points import ROUNDING, Grade, WeightedPoints
@@ -271,10 +274,7 @@ class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
             "It models each drug and their interaction, and limits the chance that any cohort is "
             "overdosed."
         ),
-        references=(
-            "Neuenschwander et al. In: Statistical Methods in Drug Combination Studies. CRC "
-            "Press, 2015.",
-        ),
+        references=(literature.BLRM_COMBINATION,),
         next_dose=(
             "Fit the model, and close combinations too likely to be an overdose. Give the open "
             "one within reach that is likeliest to be on target."
@@ -321,32 +321,14 @@ class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
 
     def rules_in_words(self) -> list[str]:
         settings = self.settings
-        priors = [
-            f"For the {which} drug the reference is {number(reference)} {agent.unit}".rstrip()
-            + f", and (α, β) is normal with means {mean[0]:.3g} and {mean[1]:.3g}, standard "
-            f"deviations {sd[0]:.3g} and {sd[1]:.3g}, and correlation {number(correlation)}."
-            for which, agent, reference, mean, sd, correlation in zip(
-                ("first", "second"),
-                self.plan.grid.agents,
-                self.reference,
-                self.means,
-                settings.prior_sd,
-                settings.prior_correlation,
-                strict=True,
-            )
-        ]
-        synergy = "x₁x₂" if settings.model == "linear" else "2x₁x₂/(1 + x₁x₂)"
         rules = [
             self.opening_in_words(),
-            "With x a drug's dose over its reference, its log odds of a DLT alone are α + exp(β) "
-            f"ln x. The odds of the two acting independently are multiplied by exp(η {synergy}). "
-            f"{' '.join(priors)} η is normal with mean {number(settings.interaction_mean)} and "
-            f"standard deviation {settings.interaction_sd:.3g}.",
+            "Before each decision, a Bayesian model is fitted to all patients. It has a logistic "
+            "curve for each drug, and a term for their interaction.",
             control_in_words(settings.interval, settings.overdose_limit, settings.max_increase),
             f"{self.limits.in_words()} The next cohort gets the open combination within reach that "
-            "is likeliest to be on target, by lot among those within 0.2 points. If none is within "
-            "reach, it gets the nearest open one below. If there is none, the trial stops and "
-            "selects no dose.",
+            "is likeliest to be on target. If none is within reach, it gets the nearest open one "
+            "below. If there is none, the trial stops and selects no dose.",
         ]
         if settings.stop_at_patients:
             rules.append(
@@ -360,6 +342,41 @@ class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
             "Otherwise the tried, open combination likeliest to be on target is selected at the "
             "end.",
         ]
+
+    def details(self) -> list[Detail]:
+        settings, (first, second) = self.settings, map(precisely, self.reference)
+        synergy = "x_1 x_2" if settings.model == "linear" else "{2 x_1 x_2}/{1 + x_1 x_2}"
+        priors = {
+            "Mean": [*self.means.ravel(), settings.interaction_mean],
+            "Standard deviation": [*np.ravel(settings.prior_sd), settings.interaction_sd],
+        }
+        names = [
+            f"{symbol} of the {which} drug" for which in ("first", "second") for symbol in "αβ"
+        ]
+        return [
+            f"Let x be a drug's amount divided by its reference amount, which is {first} for the "
+            f"first drug and {second} for the second. The odds o of a DLT with each drug alone, "
+            "and those of the combination, follow this model, with a binomial likelihood:",
+            Formula("ln o = α + exp(β) ln x"),
+            Formula(f"{{p}}/{{1 − p}} = (o_1 + o_2 + o_1 o_2) exp(η {synergy})"),
+            "The priors are normal. The correlation of α with β is "
+            f"{precisely(settings.prior_correlation[0])} for the first drug and "
+            f"{precisely(settings.prior_correlation[1])} for the second. All else is independent.",
+            in_rows("The priors.", "Parameter", [*names, "η"], priors),
+            "Combinations are closed afresh at each decision. The next one is drawn by lot among "
+            f"those whose chance of being on target is within {number(_NEARLY_BEST)} of the best. "
+            f"{BEYOND_REACH}",
+        ]
+
+    def endings(self) -> dict[Stop, str]:
+        found, settings = super().endings(), self.settings
+        if settings.stop_at_patients:
+            found[Stop.SETTLED] = (
+                f"Has the next combination {settings.stop_at_patients} patients, with a chance "
+                f"over {percent(settings.stop_on_target)} of being on target or with "
+                f"{settings.min_patients} in the whole trial?"
+            )
+        return found
 
     def tuning(self) -> dict[str, list[Any]]:
         return {"interaction_mean": [0.0, 0.3], "interaction_sd": [0.3, 0.7, 1.41]}

@@ -6,9 +6,12 @@ import numpy as np
 from scipy.special import betainc
 
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.common.formulas import Formula
 from engine.common.wording import percent
 from engine.designs.contract.design import About
+from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.details import Detail
 from engine.designs.core.draws import any_of, best, drawn, first_of, only
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at
@@ -34,6 +37,16 @@ class BoinCombinationSettings(IntervalSettings):
             advanced=True,
         ),
     ] = False
+
+
+SMOOTHING: list[Detail] = [
+    "For the selection, every combination gets the weight n + 0.1 and this value, whether or not "
+    "it was tried:",
+    Formula("{y + 0.05}/{n + 0.1}"),
+    "Isotonic regression in two dimensions gives the table that never falls along either drug, and "
+    "is nearest these values by weighted least squares. To settle ties, 0.00001 times the sum of "
+    "the two level numbers is added to each.",
+]
 
 
 def smoothed_rates(
@@ -133,10 +146,7 @@ class BoinCombination(BoinCombinationDecider, Boin):
             "Its decisions to go up or down can be tabulated in advance, and it assumes only that "
             "toxicity rises with each drug."
         ),
-        references=(
-            "Lin and Yin. Stat Methods Med Res 2017;26:2155.",
-            "Liu and Yuan. J R Stat Soc C 2015;64:507.",
-        ),
+        references=(literature.BOIN_COMBINATION, literature.BOIN),
         drugs=2,
         suggested_for=("undecided", "table"),
     )
@@ -163,6 +173,33 @@ class BoinCombination(BoinCombinationDecider, Boin):
         settling = [cohort_words.settling(enough)] if enough else []
         return [opening, *singles, *moves, *settling, selection]
 
+    def opening_step(self) -> str:
+        return cohort_words.singles_step(self.plan.cohort_size) * self._titrates
+
+    def move_details(self) -> list[Detail]:
+        singles = " A single patient's step up is drawn by lot among the open neighbours."
+        return [
+            *super().move_details(),
+            "A neighbour differs by one level of one drug. With p taken as Beta(y + 0.5, n − y + "
+            "0.5), the open neighbour with the highest score is chosen:",
+            Formula("Pr(λ_e < p < λ_d) + 0.0005 n"),
+            "From a closed combination with no open neighbour below it, the choice is among the "
+            f"highest open ones that have no more of either drug.{singles * self._titrates}",
+        ]
+
+    def selection_details(self) -> list[Detail]:
+        return [
+            *SMOOTHING,
+            "The tried, open combination nearest φ is selected. Of two that are equally near, that "
+            "with less of the second drug is taken.",
+        ]
+
+    def selection_in_words(self) -> str:
+        return (
+            "At the end, the DLT rates are smoothed so that they rise with each drug, and the "
+            f"tried, open combination nearest the target is selected.{self.bound_in_words()}"
+        )
+
     def move_in_words(self) -> str:
         escalate, deescalate = (percent(rate, 2) for rate in self.boundaries)
         avoidance = (
@@ -173,8 +210,7 @@ class BoinCombination(BoinCombinationDecider, Boin):
             f"One drug rises by one level if the DLT rate at the current combination is {escalate} "
             f"or less, and one falls if it is {deescalate} or more. Of the open neighbours, the "
             "one most likely to have a rate between those two is taken, by lot if they tie. "
-            "Otherwise "
-            "the dose stays." + avoidance * self.settings.avoid_toxic_neighbours
+            "Otherwise the dose stays." + avoidance * self.settings.avoid_toxic_neighbours
         )
 
 

@@ -9,7 +9,9 @@ from engine.common.arrays import NO_DOSE, Flags, Ints
 from engine.common.problems import Fix, Problem, refusal
 from engine.common.wording import counted, listed
 from engine.designs.contract.design import About, Estimates
+from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.details import Detail
 from engine.designs.core.draws import best, first_of, only
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at, highest
@@ -17,7 +19,7 @@ from engine.designs.interval.boin import Boin, BoinDecider
 from engine.designs.interval.parts.design import IntervalSettings
 from engine.designs.rules.conflict import DOWN, UP
 from engine.designs.rules.limits import with_all_above
-from engine.designs.two_drugs.boin_combination import smoothed_rates
+from engine.designs.two_drugs.boin_combination import SMOOTHING, smoothed_rates
 from engine.posterior.distinct import distinct_rows
 from engine.study.declared import Kind, Setting
 from engine.study.limits import MAX_PATIENTS
@@ -184,10 +186,7 @@ class Waterfall(WaterfallDecider, Boin):
             "It divides the combinations into a series of one-dimensional trials, so as to find "
             "an MTD at each level of one drug."
         ),
-        references=(
-            "Zhang and Yuan. Stat Med 2016;35:4924.",
-            "Liu and Yuan. J R Stat Soc C 2015;64:507.",
-        ),
+        references=(literature.WATERFALL, literature.BOIN),
         drugs=2,
         suggested_for=("table",),
     )
@@ -248,6 +247,24 @@ class Waterfall(WaterfallDecider, Boin):
             "target is recommended. It is moved along to that of the row above if it would lie "
             "before it, so an untried combination can be recommended.",
         ]
+
+    def details(self) -> list[Detail]:
+        return [
+            *super().details(),
+            "That gives the dose that a subtrial selects. A later subtrial that selects none is "
+            "taken to select the first combination of its row. The trial is over when the next "
+            "subtrial would lie below the lowest row.",
+            *SMOOTHING,
+            "Before that smoothing, some combinations are set aside and given the value 1.1. They "
+            "are the closed ones, the rows above the first subtrial's selection and, in every row "
+            "but the lowest, those beyond that row's latest selection. A row has no MTD if its "
+            "first combination is set aside, or if no tried one is left. Rows are taken from the "
+            "top down, and a recommendation is never moved on to a closed combination.",
+        ]
+
+    def endings(self) -> dict[Stop, str]:
+        own = {stop: each for stop, each in super().endings().items() if stop != Stop.SETTLED}
+        return {Stop.RULE_COMPLETE: "Is the last subtrial over?"} | own
 
     def choices(self) -> list[tuple[str, str]]:
         return [*super().choices(), ("This subtrial is over:", "begin the next")]

@@ -5,11 +5,14 @@ from typing import Annotated, Any
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats
+from engine.common.formulas import Formula
 from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, percent
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design
+from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.details import Detail, by_dose
 from engine.designs.core.draws import any_of, best, drawn, only
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at
@@ -18,8 +21,9 @@ from engine.designs.rules.lowest_dose import (
     LowestDoseStop,
     SettleAt,
     settling_in_words,
+    settling_question,
 )
-from engine.designs.rules.orderings import Orderings, as_levels, orderings_of
+from engine.designs.rules.orderings import Orderings, as_levels, orderings_of, orderings_table
 from engine.posterior.beta_priors import with_upper_limit
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.hwang_peddada import hwang_peddada
@@ -133,7 +137,7 @@ class Cdp(CdpDecider, Design[CdpSettings]):
             "It allows for uncertainty in the order of the combinations' toxicity, and assumes no "
             "dose-toxicity model."
         ),
-        references=("Conaway, Dunbar and Peddada. Biometrics 2004;60:661.",),
+        references=(literature.CDP,),
         next_dose=(
             "Smooth the observed rates. Give the tried combination nearest the target or, if it "
             "is below the target, an untried neighbour above it."
@@ -177,15 +181,12 @@ class Cdp(CdpDecider, Design[CdpSettings]):
         ]
 
     def rules_in_words(self) -> list[str]:
-        mean, upper = (
-            " to ".join(dict.fromkeys(map(percent, (each.min(), each.max()))))
-            for each in (self.mean, self.upper)
-        )
         return [
             self.opening_in_words(),
-            f"Each combination's DLT rate has a beta prior with mean {mean} and 95% point {upper}. "
-            "The posterior means of those tried are smoothed by the method of Hwang and Peddada, "
-            f"and averaged over {counted(len(self.orderings), 'ordering')}.",
+            "Before each decision, the DLT rates of the tried combinations are smoothed, so that "
+            "they rise with each drug. This is done under each of "
+            f"{counted(len(self.orderings), 'ordering')} of their toxicity, and the results are "
+            "averaged.",
             "The tried combination estimated nearest the target is suggested, by lot if they tie. "
             "If its estimate is below the target and one drug can rise one level to an untried "
             "combination, the next cohort gets one of those, by lot. Otherwise it gets the "
@@ -194,6 +195,30 @@ class Cdp(CdpDecider, Design[CdpSettings]):
             *settling_in_words(self.settings.stop_at_patients),
             "At the end, the suggested combination is selected.",
         ]
+
+    def details(self) -> list[Detail]:
+        priors = {"Mean": self.mean, "95% point": self.upper, "a": self.a, "b": self.b}
+        return [
+            "Each combination has a Beta(a, b) prior. Only tried combinations are smoothed, each "
+            "with the weight n and this value:",
+            Formula("{y + a}/{n + a + b}"),
+            by_dose("The priors.", self.plan.grid, priors),
+            "The smoothing is that of Hwang and Peddada. Two combinations can be compared if one "
+            "has at least as much of both drugs as the other. One that can be compared with every "
+            "tried combination is called a node. Under each ordering, weighted isotonic regression "
+            "along the whole ordering gives the estimates at the nodes.",
+            "For any other combination, take it with those that can be compared with it, are not "
+            "nodes, and have the same nodes below them. Isotonic regression of these alone, in "
+            "the ordering's sequence, gives its estimate. This is then kept between the estimates "
+            "of the nearest nodes below and above.",
+            orderings_table(self.orderings, self.plan.grid),
+            "If several estimates are equally near the target and some of those are at or below "
+            "it, the lot is drawn among the highest such combinations. Otherwise it is drawn among "
+            "the lowest.",
+        ]
+
+    def endings(self) -> dict[Stop, str]:
+        return super().endings() | settling_question(self.settings.stop_at_patients)
 
     def tuning(self) -> dict[str, list[Any]]:
         return {

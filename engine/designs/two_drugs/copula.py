@@ -6,11 +6,14 @@ import numpy as np
 from pydantic import Field
 
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.common.formulas import Formula
 from engine.common.problems import refusal
-from engine.common.wording import number, percent
+from engine.common.wording import percent, precisely
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
+from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.details import Detail, in_rows
 from engine.designs.core.draws import any_of, best, drawn, is_near_thing, only
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at, highest
@@ -238,7 +241,7 @@ class Copula(CopulaDecider, Design[CopulaSettings]):
             "It builds on what is known of each drug alone, and estimates their interaction from "
             "the trial."
         ),
-        references=("Yin and Yuan. J R Stat Soc C 2009;58:211.",),
+        references=(literature.COPULA,),
         next_dose=(
             "After any start-up, fit the model. Go up or down one step if sure enough that the "
             "dose is below or above the target, and otherwise stay."
@@ -274,20 +277,15 @@ class Copula(CopulaDecider, Design[CopulaSettings]):
 
     def rules_in_words(self) -> list[str]:
         settings = self.settings
-        first, second = (", ".join(percent(rate, 1) for rate in each) for each in self.skeletons)
-        power, interaction = (
-            f"shape {number(shape)} and rate {number(rate)}"
-            for shape, rate in (settings.power_prior, settings.interaction_prior)
-        )
         start_up = (
-            "At first the second drug is raised alone, until a DLT or its top level, and then the "
-            "first. A DLT at the lowest combination ends this start-up."
+            "At first only the second drug is raised, one level for each cohort, until a DLT or "
+            "its top level. Then it goes back to its lowest level, and the first drug is raised in "
+            "the same way. A DLT at the lowest combination ends this start-up."
         )
         return [
             self.opening_in_words(),
-            f"Given alone, the drugs are expected to have DLT rates of {first} and of {second}. "
-            f"Each drug's rates are raised to a power, whose gamma prior has {power}. They are "
-            f"joined by a {settings.model.title()} copula, whose gamma prior has {interaction}.",
+            "Before each decision, a Bayesian model is fitted to all patients. It builds the DLT "
+            "rate of each combination from the rates expected of each drug alone.",
             *[start_up] * self.starts_up,
             "The dose goes up if the chance that it is below the target is over "
             f"{percent(settings.escalate_above)}, and down if the chance that it is above is over "
@@ -304,6 +302,40 @@ class Copula(CopulaDecider, Design[CopulaSettings]):
             f"At the end, the {'tried ' * settings.tried_only}combination estimated nearest the "
             "target is selected.",
         ]
+
+    def details(self) -> list[Detail]:
+        settings, grid = self.settings, self.plan.grid
+        power, interaction = (
+            f"shape {precisely(shape)} and rate {precisely(rate)}"
+            for shape, rate in (settings.power_prior, settings.interaction_prior)
+        )
+        formula = "p = 1 − [(1 − f^α)^{−γ} + (1 − g^β)^{−γ} − 1]^{−1/γ}"
+        if settings.model == "gumbel":
+            formula = "p = 1 − exp(−[(−ln(1 − f^α))^{1/γ} + (−ln(1 − g^β))^{1/γ}]^γ)"
+        return [
+            "Let f and g be the DLT rates expected of the first and the second drug alone. They "
+            f"are joined by a {settings.model.title()} copula, with a binomial likelihood:",
+            Formula(formula),
+            f"The priors are independent gamma distributions. Those of α and β have {power}, and "
+            f"that of γ has {interaction}.",
+            *(
+                in_rows(
+                    f"The rates expected of the {which} drug alone.",
+                    "Dose",
+                    (ladder.in_words(at, with_name=True) for at in ladder.steps),
+                    {symbol: rates},
+                )
+                for which, symbol, ladder, rates in zip(
+                    ("first", "second"), "fg", grid.ladders, self.skeletons, strict=True
+                )
+            ),
+            "Rates are estimated by their posterior means, which also say whether a neighbour lies "
+            "up or down. Ties are drawn by lot. With no neighbour in that direction, the dose "
+            "stays. The stop for toxicity applies only once any start-up is over.",
+        ]
+
+    def opening_step(self) -> str:
+        return "Start-up: raise each drug alone, until a DLT or its top level." * self.starts_up
 
     def tuning(self) -> dict[str, list[Any]]:
         return {"escalate_above": [0.7, 0.8, 0.9], "deescalate_above": [0.35, 0.45, 0.55]}

@@ -8,15 +8,18 @@ from pydantic import Field
 from scipy.special import betainc
 
 from engine.common.arrays import SLACK, Flags, Floats, Ints
+from engine.common.formulas import Formula
 from engine.common.problems import Problem, never_stops
 from engine.common.wording import counted, percent
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
+from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.details import Detail, by_dose
 from engine.designs.core.draws import any_of, best, drawn, first_of
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Batch, Trials, at
-from engine.designs.rules.moves import Diagonal, MoveLimits, Moves
+from engine.designs.rules.moves import BEYOND_REACH, Diagonal, MoveLimits, Moves
 from engine.posterior import staircases
 from engine.posterior.beta_priors import with_median
 from engine.posterior.curves import expit, logit
@@ -229,7 +232,7 @@ class Pipe(PipeDecider, Design[PipeSettings]):
             "It estimates the whole contour of maximum tolerated combinations, and assumes only "
             "that toxicity rises with each drug."
         ),
-        references=("Mander and Sweeting. Stat Med 2015;34:1261.",),
+        references=(literature.PIPE,),
         next_dose=(
             "Find the likeliest contour between safe and toxic combinations. Give an open "
             "combination next to it, favouring those given least."
@@ -290,10 +293,6 @@ class Pipe(PipeDecider, Design[PipeSettings]):
 
     def rules_in_words(self) -> list[str]:
         settings = self.settings
-        medians = "; ".join(
-            ", ".join(percent(rate, 1) for rate in row)
-            for row in self.plan.grid.shaped(self.median)
-        )
         near = "closest to" if settings.admissible == "closest" else "adjacent to"
         choice = "the one with the fewest patients is given, by lot if they tie"
         if settings.choose == "weighted_random":
@@ -303,11 +302,9 @@ class Pipe(PipeDecider, Design[PipeSettings]):
             )
         rules = [
             self.opening_in_words(),
-            "Each combination's DLT rate has its own beta prior, worth "
-            f"{self.prior_size.sum():.3g} patients in all. At each level of the first drug in "
-            f"turn, the medians are {medians}. Every contour that could divide the grid at the "
-            "target is weighed by the product of the posterior chances that each combination is "
-            "on its side.",
+            "A contour is a line across the grid that parts the combinations below the target from "
+            "those above it. Before each decision, every possible contour is weighed against the "
+            "data, and the likeliest is found.",
             f"{self.limits.in_words()} Of the open combinations within reach that are {near} the "
             f"likeliest contour, {choice}.",
         ]
@@ -319,20 +316,60 @@ class Pipe(PipeDecider, Design[PipeSettings]):
             )
         if settings.stop_lowest_above is not None:
             rules.append(
-                "It stops for safety if the lowest combination has "
+                "The trial stops and selects no dose if the lowest combination has "
                 f"{counted(settings.stop_lowest_patients, 'patient')} and its chance of exceeding "
                 f"the target is over {percent(settings.stop_lowest_above)}."
             )
         if settings.stop_at_patients:
             rules.append(
-                f"The trial ends early once it has {counted(settings.min_patients, 'patient')} "
-                f"and a combination that would be recommended has {settings.stop_at_patients}."
+                "The trial ends early once a combination that would be recommended has "
+                f"{counted(settings.stop_at_patients, 'patient')}{self._least_in_words()}."
             )
         return [
             *rules,
             "At the end, every tried, open combination just below the contour is recommended. "
             "There may be none.",
         ]
+
+    def _least_in_words(self) -> str:
+        least = self.settings.min_patients
+        return f", with {least} in the whole trial" * bool(least)
+
+    def details(self) -> list[Detail]:
+        priors = {"Median": self.median, "Patients": self.prior_size, "a": self.a, "b": self.b}
+        kept = (
+            "A combination within reach is closest to the contour if none of its neighbours in "
+            "that direction is both within reach and on its own side."
+        )
+        if self.settings.admissible == "adjacent":
+            kept = (
+                "A combination is adjacent to the contour if one step in that direction, of either "
+                "drug or of both, crosses the contour or leaves the grid. If none within reach is, "
+                f"the closest are used. {kept}"
+            )
+        return [
+            "Each combination has an independent Beta(a, b) prior, so its posterior is Beta(a + y, "
+            "b + n − y). Let t be its posterior chance of p ≤ φ. A contour must keep a combination "
+            "below it whenever one with as much of both drugs is below it. Its weight is:",
+            Formula("∏_{below} t × ∏_{above} (1 − t)"),
+            by_dose("The priors.", self.plan.grid, priors),
+            "The heaviest contour is the likeliest. Of equal ones, that with the most combinations "
+            "above it is taken. A combination's chance of lying above the contour is the share of "
+            "all the weight that is on contours which put it there.",
+            "Towards the contour means upwards from a combination below it, and downwards from one "
+            f"above it. {kept} Patients are counted with the prior's a + b. {BEYOND_REACH}",
+            "A combination is just below the contour if it is below it, and no step up in one drug "
+            "leads to an open combination that is also below it.",
+        ]
+
+    def endings(self) -> dict[Stop, str]:
+        found = super().endings()
+        if enough := self.settings.stop_at_patients:
+            found[Stop.SETTLED] = (
+                f"Has a combination just below the contour {enough} "
+                f"patients{self._least_in_words()}?"
+            )
+        return found
 
     def tuning(self) -> dict[str, list[Any]]:
         sizes = [round(total / self.doses, 4) for total in (1, 3, 9)]

@@ -10,11 +10,14 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.common.formulas import Formula
 from engine.common.problems import Problem, refusal
-from engine.common.wording import counted, percent
+from engine.common.wording import counted, listed, percent, precisely
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
+from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.details import Detail, in_rows
 from engine.designs.core.draws import any_of, best, drawn, first_of, only
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Batch, Trials, at, highest
@@ -27,10 +30,17 @@ from engine.designs.rules.lowest_dose import (
     LowestDoseStop,
     SettleAt,
     settling_in_words,
+    settling_question,
 )
-from engine.designs.rules.moves import Diagonal, MoveLimits, Moves
+from engine.designs.rules.moves import BEYOND_REACH, Diagonal, MoveLimits, Moves
 from engine.designs.rules.opening import OpeningSequence
-from engine.designs.rules.orderings import Orderings, as_levels, orderings_of, up_diagonals
+from engine.designs.rules.orderings import (
+    Orderings,
+    as_levels,
+    orderings_of,
+    orderings_table,
+    up_diagonals,
+)
 from engine.posterior.curves import PowerModel
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.likelihood import maximise
@@ -283,10 +293,7 @@ class Pocrm(PocrmDecider, Design[PocrmSettings]):
             "It allows for uncertainty in the order of the combinations' toxicity, while letting "
             "every outcome inform every dose."
         ),
-        references=(
-            "Wages, Conaway and O'Quigley. Biometrics 2011;67:1555.",
-            "Wages, Conaway and O'Quigley. Clin Trials 2011;8:380.",
-        ),
+        references=(literature.POCRM, literature.POCRM_IN_TWO_STAGES),
         next_dose=(
             "After any opening sequence, find the ordering that best explains the data. Give the "
             "combination that it puts nearest the target, within the limits on moves."
@@ -347,17 +354,11 @@ class Pocrm(PocrmDecider, Design[PocrmSettings]):
 
     def rules_in_words(self) -> list[str]:
         settings = self.settings
-        rates = ", ".join(percent(rate, 1) for rate in self.skeleton)
-        fitting = "a is estimated by maximum likelihood"
-        if settings.estimation == "bayes":
-            fitting = (
-                "ln a has a normal prior with mean 0 and standard deviation "
-                f"{settings.prior_sd:.4g}"
-            )
         rules = [
             self.opening_in_words(),
-            f"Under each of {counted(len(self.orderings), 'ordering')}, the combination of rank k "
-            f"has the DLT rate s(k)^a. The skeleton s is {rates}, and {fitting}.",
+            "The order of the combinations' toxicity is only partly known, so the design considers "
+            f"{counted(len(self.orderings), 'ordering')}. Before each decision, a dose-toxicity "
+            "curve is fitted to all patients under each of them.",
         ]
         if self.opening is not None:
             rules.append(self.opening.in_words())
@@ -368,13 +369,52 @@ class Pocrm(PocrmDecider, Design[PocrmSettings]):
             rules.append("While every patient has had a DLT, the lowest combination is given.")
         return [
             *rules,
-            "Otherwise the ordering with the most evidence is taken, by lot if they tie, and the "
-            f"next cohort gets the dose that it puts nearest the target. {self.limits.in_words()}",
+            "Once the curves decide, the ordering that best explains the data is taken, by lot if "
+            "they tie. The next cohort gets the combination within reach that this ordering puts "
+            f"nearest the target. {self.limits.in_words()}",
             *self.safety.in_words(),
             *settling_in_words(settings.stop_at_patients),
             "At the end, the dose estimated nearest the target is selected, even if nobody has "
             "had it.",
         ]
+
+    def details(self) -> list[Detail]:
+        settings = self.settings
+        fitting = (
+            "Under each ordering, a is the value that makes L largest, and the evidence for the "
+            "ordering is that largest L. If nobody has had a DLT at the end, the last combination "
+            "given is selected."
+        )
+        if settings.estimation == "bayes":
+            fitting = (
+                "The prior of ln a is normal, with mean 0 and standard deviation "
+                f"{precisely(settings.prior_sd)}. Under each ordering, ln a is estimated by its "
+                "posterior mean, and the evidence for the ordering is the marginal likelihood."
+            )
+        weights = listed(map(precisely, self.weights))
+        ranks = map(str, range(1, self.doses + 1))
+        return [
+            "A combination takes the skeleton's value s for its rank in an ordering. The model and "
+            "its likelihood over the combinations are:",
+            Formula("p = s^a"),
+            Formula("L = ∏ p^y (1 − p)^{n − y}"),
+            f"{fitting} The evidence is multiplied by the ordering's prior weight. These weights "
+            f"are {weights}.",
+            orderings_table(self.orderings, self.plan.grid),
+            in_rows("The skeleton.", "Rank", ranks, {"s": self.skeleton}),
+            "Of two combinations equally near the target, the lower in rank is taken. "
+            f"{BEYOND_REACH}"
+            + " A trial that ends early selects the combination that would have come next."
+            * bool(settings.stop_at_patients),
+        ]
+
+    def opening_step(self) -> str:
+        return OpeningSequence.step * (
+            self.opening is not None or self.settings.estimation == "mle"
+        )
+
+    def endings(self) -> dict[Stop, str]:
+        return super().endings() | settling_question(self.settings.stop_at_patients)
 
     def tuning(self) -> dict[str, list[Any]]:
         options: dict[str, list[Any]] = (

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from engine.common.arrays import Floats, Ints
+from engine.common.formulas import Formula
 from engine.common.problems import refusal
-from engine.common.wording import counted, listed, number, percent
+from engine.common.wording import counted, percent, precisely
+from engine.designs.core.details import Detail, by_dose
 from engine.designs.core.plan import Plan
 from engine.designs.crm.parts.settings import CrmSettings
 from engine.designs.priors.calibration import calibrated_skeleton
@@ -167,34 +169,68 @@ class CrmModel:
         return derived | {"skeleton": self.skeletons[0].tolist()}
 
     def in_words(self) -> str:
-        settings, intercept = self.settings, number(self.intercept)
-        formula = {
-            "power": "the power model p = s^exp(β)",
-            "tanh": "the hyperbolic tangent model p = s^a",
-            "logistic": f"the model logit p = {intercept} + exp(β) (logit s − {intercept})",
-            "logistic2": f"the model logit p = α + exp(β) (logit s − {intercept})",
-        }[settings.model]
-        rates = [", ".join(percent(rate, 1) for rate in skeleton) for skeleton in self.skeletons]
-        skeleton = f"The skeleton s is {rates[0]}."
-        if self.averages:
-            pairs = zip(rates, self.weights, strict=True)
-            weighted = listed(f"({each}) with prior weight {weight:.3g}" for each, weight in pairs)
-            skeleton = f"The fit is averaged over the skeletons s = {weighted}."
+        fitting = "a Bayesian model" if self.is_bayesian else "maximum likelihood"
         return (
-            f"The DLT rate p at each dose follows {formula}. {skeleton} {self._fitting_in_words()}"
+            f"Before each decision, a dose-toxicity curve is fitted to all patients by {fitting}. "
+            "It starts from the skeleton, which is the DLT rate expected at each dose."
         )
+
+    def specification(self) -> list[Detail]:
+        settings, intercept = self.settings, precisely(self.intercept)
+        label = f"(logit s − ({intercept}))" if self.intercept < 0 else f"(logit s − {intercept})"
+        formula = {
+            "power": "p = s^{exp(β)}",
+            "tanh": "p = s^a",
+            "logistic": f"logit p = {intercept} + exp(β) {label}",
+            "logistic2": f"logit p = α + exp(β) {label}",
+        }[settings.model]
+        return [
+            "With s a dose's value in the skeleton, the model and its likelihood over the doses "
+            "are:",
+            Formula(formula),
+            Formula("L = ∏ p^y (1 − p)^{n − y}"),
+            self._fitting_in_words(),
+            *self._skeleton_details(),
+        ]
+
+    def _skeleton_details(self) -> list[Detail]:
+        grid = self.plan.grid
+        if self.averages:
+            columns = {
+                f"Skeleton {at}, prior weight {precisely(weight)}": each
+                for at, (each, weight) in enumerate(
+                    zip(self.skeletons, self.weights, strict=True), 1
+                )
+            }
+            return [
+                "The model is fitted with each skeleton. Estimates and posterior chances are then "
+                "averaged, with weights in proportion to each skeleton's prior weight times its "
+                "marginal likelihood.",
+                by_dose("The skeletons.", grid, columns),
+            ]
+        origin = ""
+        if self.settings.skeleton is None:
+            origin = (
+                f" It was calibrated with a half-width of {precisely(self.halfwidth)}, to meet the "
+                f"target at {grid.in_a_sentence(self.prior_mtd - 1)}."
+            )
+        return [by_dose(f"The skeleton.{origin}", grid, {"s": self.skeletons[0]})]
 
     def _fitting_in_words(self) -> str:
         settings = self.settings
         if not self.is_bayesian:
-            return "β is estimated by maximum likelihood."
-        prior = f"β has a normal prior with mean 0 and standard deviation {settings.prior_sd:.4g}"
+            return "β is the value from −10 to 10 that makes L largest."
+        prior = (
+            "β has a normal prior with mean 0 and standard deviation "
+            f"{precisely(settings.prior_sd)}."
+        )
         if settings.model == "tanh":
-            prior = "The prior of a is exponential with mean 1"
+            prior = "The prior of a is exponential with mean 1."
         if settings.model == "logistic2":
             prior += (
-                f", and α one with mean {number(self.intercept)} and standard deviation "
-                f"{settings.intercept_sd:.4g}"
+                f" Independently, α has one with mean {precisely(self.intercept)} and standard "
+                f"deviation {precisely(settings.intercept_sd)}."
             )
-        estimate = "the curve at the parameter's" if self.plugs_in else "their"
-        return f"{prior}. DLT rates are estimated by {estimate} posterior mean."
+        if self.plugs_in:
+            return f"{prior} DLT rates are estimated by putting its posterior mean into the model."
+        return f"{prior} Each DLT rate is estimated by its own posterior mean."

@@ -7,11 +7,13 @@ from typing import Annotated, Any, ClassVar, TypeVar
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.common.formulas import Formula
 from engine.common.problems import Problem, never_stops, refusal
 from engine.common.wording import counted, percent
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.details import Detail
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, highest
 from engine.designs.rules.conflict import DOWN, STAY, UP, Conflict, conflict_in
@@ -278,12 +280,13 @@ class IntervalDesign(IntervalDecider[IntervalSettingsT], Design[IntervalSettings
         settings = self.settings
         if settings.eliminate_above is None or self._lowest_cutoff is None:
             return []
-        stricter = f" (its cut-off is {percent(self._lowest_cutoff)})" * settings.extra_safe
+        stricter = f" For the lowest dose the cut-off is {percent(self._lowest_cutoff)}."
         return [
             f"A dose with {FEWEST_TO_CLOSE} or more patients is closed, with {self.spreads_to}, "
             "if the chance that its DLT rate exceeds the target is over "
-            f"{percent(settings.eliminate_above)}, under a uniform prior. If the lowest dose is "
-            f"closed{stricter}, the trial stops and selects no dose."
+            f"{percent(settings.eliminate_above)}, under a uniform prior."
+            f"{stricter * settings.extra_safe} A closed dose is not given. If the "
+            "lowest dose is closed, the trial stops and selects no dose."
         ]
 
     def rules_in_words(self) -> list[str]:
@@ -310,13 +313,32 @@ class IntervalDesign(IntervalDecider[IntervalSettingsT], Design[IntervalSettings
             "dose below the one in conflict, or else the lowest dose."
         ]
 
+    def details(self) -> list[Detail]:
+        return [*self.move_details(), *self.selection_details()]
+
+    def move_details(self) -> list[Detail]:
+        return []
+
+    def selection_details(self) -> list[Detail]:
+        return [
+            "For the selection, each open dose that has patients gets a rate r and a weight w:",
+            Formula("r = {y + 0.05}/{n + 0.1}"),
+            Formula("w = {(n + 0.1)^2 (n + 1.1)}/{(y + 0.05)(n − y + 0.05)}"),
+            "Wherever r falls as the dose rises, neighbouring doses are pooled and given their "
+            "weighted mean, until it no longer falls anywhere. Of doses that share the value "
+            "nearest φ, the highest is selected if that value is below φ, and otherwise the "
+            "lowest. Of two values equally far from φ, the lower is taken.",
+        ]
+
+    def bound_in_words(self) -> str:
+        bound = f" A dose estimated above {percent(self.selection_bound, 2)} is not selected."
+        return bound * self.settings.bound_mtd
+
     def selection_in_words(self) -> str:
-        bound = f" A dose estimated above {percent(self.selection_bound, 1)} is not selected."
         return (
-            "At the end, the DLT rates of the open doses that were tried are smoothed by isotonic "
-            "regression, and the dose nearest the target is selected."
-            + bound
-            * self.settings.bound_mtd
+            "At the end, the DLT rates of the open doses that were tried are smoothed so that they "
+            "rise with dose (isotonic regression), and the dose nearest the target is selected."
+            + self.bound_in_words()
         )
 
 

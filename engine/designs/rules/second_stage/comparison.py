@@ -10,6 +10,7 @@ from engine.common.arrays import SLACK, Flags, Floats, Ints
 from engine.common.problems import refusal
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, listed, number, percent, short_of_certain
+from engine.designs.core import literature
 from engine.designs.core.draws import best, first_of
 from engine.designs.core.plan import Plan
 from engine.designs.core.verdicts import Verdicts
@@ -112,10 +113,7 @@ class Randomised(DoseComparison):
     """After BARD and U-BOIN."""
 
     name = "Randomised comparison"
-    references = (
-        "Zhao et al. Clin Trials 2025;22:393.",
-        "Zhou, Lee and Yuan. Stat Med 2019;38:5299.",
-    )
+    references = (literature.BARD, literature.U_BOIN)
 
     def __init__(self, settings: SecondStage, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -206,7 +204,7 @@ class Randomised(DoseComparison):
             else (counts.responses, "response", f"below {percent(self.least_efficacy)}", futility)
         )
         return (
-            f"{self.plan.grid.label(dose)} had {counted(events[0, dose], noun)} in "
+            f"{self.plan.grid.in_a_sentence(dose)} had {counted(events[0, dose], noun)} in "
             f"{counts.patients[0, dose]}. The chance that its {noun} rate is {side} is "
             f"{short_of_certain(chance[0, dose])}."
         )
@@ -214,7 +212,7 @@ class Randomised(DoseComparison):
 
 class MeritComparison(DoseComparison):
     name = "Randomised comparison (MERIT)"
-    references = ("Yang et al. Stat Med 2024;43:2972.",)
+    references = (literature.MERIT,)
     arms = 2
 
     def __init__(self, settings: SecondStage, plan: Plan) -> None:
@@ -296,7 +294,7 @@ class MeritComparison(DoseComparison):
             count[0, dose] > found.max_dlts if is_toxic else count[0, dose] < found.min_responses
         )
         return (
-            f"{self.plan.grid.label(dose)} had {counted(count[0, dose], noun)} in "
+            f"{self.plan.grid.in_a_sentence(dose)} had {counted(count[0, dose], noun)} in "
             f"{own.patients[0, dose]}, and needed {bound}"
             f"{' when averaged with the other arm' * (not alone)}."
         )

@@ -10,6 +10,7 @@ from engine.common.arrays import SLACK, Flags, Floats
 from engine.common.problems import Problem, refusal
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, listed, number, percent, short_of_certain
+from engine.designs.core import literature
 from engine.designs.core.plan import Plan
 from engine.designs.core.verdicts import Verdicts
 from engine.designs.rules.elimination import FEWEST_TO_CLOSE
@@ -128,7 +129,7 @@ class Expansion(StageRule):
         patients, dlts = counts.patients[0, dose], counts.dlts[0, dose]
         return (
             f"With {counted(dlts, 'DLT')} in {patients}, the chance that the DLT rate of "
-            f"{self.plan.grid.label(dose)} is above {percent(self.limit)} is "
+            f"{self.plan.grid.in_a_sentence(dose)} is above {percent(self.limit)} is "
             f"{short_of_certain(float(self._overdose(patients, dlts)))}."
         )
 
@@ -215,14 +216,14 @@ class ResponseTest(Expansion):
             return super().why_dropped(arms, own, dose, is_toxic=True)
         return (
             f"{own.responses[0, dose]} of {counted(own.patients[0, dose], 'patient')} at "
-            f"{self.plan.grid.label(dose)} responded, and "
+            f"{self.plan.grid.in_a_sentence(dose)} responded, and "
             f"{self.futility.floors[arms.looks_taken[0]] + 1} or more were needed."
         )
 
 
 class Simon(ResponseTest):
     name = "Simon's two-stage test"
-    references = ("Simon. Control Clin Trials 1989;10:1.",)
+    references = (literature.SIMON,)
 
     def _searched(self, null: float, good: float) -> Futility:
         settings = self.settings
@@ -249,7 +250,7 @@ class Simon(ResponseTest):
 
 class Bop2(ResponseTest):
     name = "BOP2 test"
-    references = ("Zhou, Lee and Yuan. Stat Med 2017;36:3302.",)
+    references = (literature.BOP2,)
 
     def _searched(self, null: float, good: float) -> Futility:
         found = bop2(null, good, self.settings.alpha, _looks(self.settings, 10))

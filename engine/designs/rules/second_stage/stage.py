@@ -149,7 +149,7 @@ class StageRule(ABC):
 
     def top_in_words(self) -> str:
         cap = self.settings.highest_level
-        limit = f" or above {self.plan.grid.label(cap - 1)}" if cap else ""
+        limit = f" or above {self.plan.grid.in_a_sentence(cap - 1)}" if cap else ""
         return (
             "The second stage begins once every DLT outcome of escalation is known. If escalation "
             "selects no dose, there is no second stage. A selected dose that is above the highest "

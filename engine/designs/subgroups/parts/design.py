@@ -9,10 +9,12 @@ import numpy as np
 
 from engine.common.arrays import BY_PATIENT, NO_DOSE, SLACK, Flags, Floats, Ints, Objects
 from engine.common.problems import Problem, refusal
+from engine.common.tables import Cell, Table
 from engine.common.wording import counted, listed
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import Design, Estimates, Stage
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.details import Detail, Values
 from engine.designs.core.draws import only
 from engine.designs.core.plan import Plan
 from engine.designs.core.regimen import Regimen, dose_by_lot, lower_of, shared_doses
@@ -297,10 +299,41 @@ class SubgroupDesign(SubgroupDecider[SubgroupSettingsT], Design[SubgroupSettings
 
     def stage1_in_words(self) -> list[str]:
         first = counted(self.settings.stage1_patients, "patient")
+        coherent = ", nor rises after a cohort whose DLT rate was at or above the target"
         return [
             self.opening_in_words(),
-            f"The first {first} are dosed by a CRM, which gives the dose estimated nearest the "
-            f"target and never skips a level. {self.crm.model.in_words()} Its estimates at the end "
-            "of that stage become the fixed dose labels p. Later fits use all patients, and no "
+            f"The first {first} are dosed by a {self.crm.about.title}, whatever their "
+            "characteristics. It gives the dose estimated nearest the target, and never skips a "
+            f"level{coherent * self.crm.settings.coherent}. Later fits use all patients, and no "
             "dose is more than one level above the highest yet given.",
         ]
+
+    def stage1_details(self) -> list[Detail]:
+        return [
+            "The first stage's model comes first.",
+            *self.crm.details(),
+            "The estimates at the end of that stage are then fixed, and become each dose's label "
+            "q.",
+        ]
+
+    def indicator_details(self, effect: str, outcome: str) -> list[Detail]:
+        """`effect` is the key of the expected direction, if the prior keeps to one."""
+        signs = self.indicators.signs(effect).tolist() if effect else None
+        rows = [
+            [Cell(name), Cell(self.plan.covariates[at].levels[0])]
+            for name, at in zip(
+                self.indicators.names, self.indicators.covariate.tolist(), strict=True
+            )
+        ]
+        for row, sign in zip(rows, signs or (), strict=False):
+            row.append(Cell(("Either way", "Higher", "Lower")[sign]))
+        headings = [
+            "z is 1 for",
+            "Compared with",
+            *[f"Its {outcome} is taken to be"] * bool(effect),
+        ]
+        caption = (
+            "The indicators z. A subgroup is one pattern of those that are selected, of which "
+            f"there can be at most {MOST_SELECTED}."
+        )
+        return [Values(caption, Table([*map(Cell, headings)], rows))] * bool(rows)

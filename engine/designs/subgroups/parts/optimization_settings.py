@@ -8,6 +8,9 @@ from engine.designs.subgroups.parts.settings import Halfwidth, IncludeAbove, Sub
 from engine.study.declared import Kind, Setting
 from engine.study.values import Flag, Frozen, Name, Positive, Rate, Share
 
+ENOUGH_AT_TOP_DOSE, ENOUGH_AT_ANY_DOSE, ENOUGH_TO_DROP = 6, 10, 3
+"""Patients: for the first futility check, for the second, and to set a dose aside."""
+
 
 class ExposureLimit(Frozen):
     auc_limit: Positive

@@ -1,0 +1,84 @@
+"""A design's decision table as people read it, with the other rules that bear on a move."""
+
+from typing import Any
+
+import numpy as np
+
+from engine.common.arrays import SLACK, Ints
+from engine.common.tables import Cell, Table
+from engine.designs.contract.design import Design
+from engine.designs.rules.elimination import Elimination
+from engine.designs.rules.hazards import TOXIC_CUTOFF
+
+UP, STAY, DOWN, CLOSE = range(4)
+_MOVES = "Go up", "Stay", "Go down", "Go down and close this dose"
+
+
+def _has_singles(design: Design[Any]) -> bool:
+    return design.settings.titration and design.plan.cohort_size > 1
+
+
+def _moves(design: Design[Any], table: dict[str, Any], patients: int) -> Ints:
+    """For each number of DLTs. The method's own table knows nothing of the rules around it."""
+    dlts, settings = np.arange(patients + 1), design.settings
+    up, down, close = (table[key][patients - 1] for key in ("escalate", "deescalate", "eliminate"))
+    moves = np.where(dlts <= (-1 if up is None else up), UP, STAY)
+    moves[patients + 1 if down is None else down :] = DOWN
+    if patients < (settings.min_to_escalate or 0):
+        moves[moves == UP] = STAY
+    if _has_singles(design) and patients < design.plan.cohort_size:
+        moves = np.where(dlts == 0, UP, STAY)
+    moves[patients + 1 if close is None else close :] = CLOSE
+    if design.net:
+        moves[(moves == UP) & (dlts / patients >= design.hazards.high_rate - SLACK)] = STAY
+        net = Elimination(design.plan.target, TOXIC_CUTOFF)
+        moves[net.closes(np.full(len(dlts), patients), dlts)] = CLOSE
+    return moves
+
+
+def decision_table(design: Design[Any]) -> Table | None:
+    """Every count of DLTs stands under one move."""
+    derived = design.derived()
+    if "decision_table" not in derived:
+        return None
+    table, stops, rows = derived["decision_table"], derived.get("stop_table"), []
+    for patients in table["patients"]:
+        moves = _moves(design, table, patients)
+        counts = [np.flatnonzero(moves == move).tolist() for move in (UP, STAY, DOWN, CLOSE)]
+        if stops is not None:
+            own = [] if stops[patients - 1] is None else range(stops[patients - 1], patients + 1)
+            counts.append(sorted({*own, *counts[CLOSE]}))
+        rows.append(
+            [Cell(str(patients), value=patients), *(_span(each, patients) for each in counts)]
+        )
+    headings = "Patients at this dose", *_MOVES, *["Stop, if this is the lowest dose"] * bool(stops)
+    return Table([*map(Cell, headings)], rows)
+
+
+def _span(counts: list[int], patients: int) -> Cell:
+    if not counts:
+        return Cell("–")
+    if len(counts) == 1:
+        return Cell(str(counts[0]), value=counts[0])
+    if counts[0] == 0 and counts[-1] == patients:
+        return Cell("Any")
+    return Cell(
+        f"{counts[0]} or more" if counts[-1] == patients else f"{counts[0]} to {counts[-1]}"
+    )
+
+
+def table_exceptions(design: Design[Any]) -> str:
+    """Sentences to follow the table's caption."""
+    size = design.plan.cohort_size
+    singles = (
+        f" The rows for fewer than {size} are for the start with single patients, where to stay "
+        f"means to fill the cohort to {size}."
+    )
+    backfill = " Backfill that conflicts with the table can change the move."
+    net = " The safety net can also forbid a rise because of a lower dose."
+    return (
+        " Use it once a cohort is complete. If no dose is open in the direction called for, stay."
+        + singles * _has_singles(design)
+        + backfill * bool(design.backfill)
+        + net * bool(design.net)
+    )

@@ -1,0 +1,210 @@
+"""Slides for the protocol meeting: the question, the designs, the verdict, plots and rules."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from engine.common.tables import Cell, Table
+from engine.common.wording import counted, listed, number
+from engine.designs.catalogue.decision_table import decision_table
+from engine.report import columns
+from engine.report.blocks import Figure, Paragraph, Subject
+from engine.report.parts import conduct, evidence, rules, scenarios
+from engine.report.parts.writing import Writing
+from engine.results.robustness import random_curves_table
+from engine.results.verdict import verdict_of
+from engine.simulation.snapshot import Snapshot
+from engine.study.model import Study
+from resources import __version__
+
+_MOST_LETTERS, _LETTERS_A_POINT = 1200, 70
+"""On a slide of text, where each point costs a gap."""
+_LETTERS_A_LINE = 140
+"""In a table."""
+_MOST_ROWS, _MOST_DESIGNS, _MOST_DOSES_LISTED = 10, 5, 10
+
+
+@dataclass(frozen=True)
+class Slide:
+    title: str
+    lead: str = ""
+    points: tuple[str, ...] = ()
+    table: Table | None = None
+    figure: Figure | None = None
+    footnote: str = ""
+
+
+@dataclass(frozen=True)
+class Deck:
+    title: str
+    subtitle: str
+    design: int
+    slides: list[Slide]
+    study: Study
+
+    @property
+    def figures(self) -> list[Figure]:
+        return [each.figure for each in self.slides if each.figure]
+
+
+def _continued(title: str, at: int) -> str:
+    return f"{title}{', continued' * bool(at)}"
+
+
+def _of_points(title: str, points: Sequence[str], lead: str = "") -> Iterator[Slide]:
+    pages: list[list[str]] = [[]]
+    room = _MOST_LETTERS - 1.5 * len(lead)
+    for point in points:
+        if (room := room - len(point) - _LETTERS_A_POINT) < 0 and (pages[-1] or lead):
+            pages.append([])
+            room = _MOST_LETTERS - len(point) - _LETTERS_A_POINT
+        pages[-1].append(point)
+    for at, page in enumerate(pages):
+        yield Slide(_continued(title, at), lead * (not at), tuple(page))
+
+
+def _of_table(
+    title: str, table: Table, footnote: str = "", most: int = _MOST_ROWS
+) -> Iterator[Slide]:
+    parts = (
+        Table(strip.headings, strip.rows[first : first + most])
+        for strip in columns.strips_of(table, _LETTERS_A_LINE)
+        for first in range(0, len(strip.rows), most)
+    )
+    yield from (
+        Slide(_continued(title, at), table=each, footnote=footnote) for at, each in enumerate(parts)
+    )
+
+
+def _of_figures(title: str, table: Table, footnote: str) -> Iterator[Slide]:
+    """A few designs with many measures read better side by side."""
+    if len(table.rows) <= _MOST_DESIGNS < len(table.headings):
+        headings, *rows = map(list, zip(table.headings, *table.rows, strict=True))
+        table = Table([Cell("Measure"), *headings[1:]], rows)
+    yield from _of_table(title, table, footnote)
+
+
+def _question(writing: Writing) -> Iterator[Slide]:
+    rule, grid = writing.rule, writing.snapshot.grid
+    doses = [
+        f"{ladder.name.strip() or 'Doses'}: "
+        + (
+            listed(map(ladder.in_words, ladder.steps))
+            if len(ladder.doses) <= _MOST_DOSES_LISTED
+            else f"{len(ladder.doses)} doses, from {ladder.in_words(0)} to "
+            f"{ladder.in_words(ladder.steps[-1])}"
+        )
+        + "."
+        for ladder in grid.ladders
+    ]
+    points = [
+        *doses,
+        f"The trial starts at {rule.label(rule.start)}.",
+        f"Each patient is watched for DLTs for {number(writing.study.timing.dlt_window)} days.",
+        evidence.size_in_words(rule),
+    ]
+    yield from _of_points("The question", points, rules.objective(writing))
+    if rule.settings.has_parts:
+        yield Slide(
+            "The parts of the trial", figure=Figure("The parts of the trial.", Subject.SCHEMA)
+        )
+
+
+def _designs(writing: Writing) -> Iterator[Slide]:
+    rows = [
+        [
+            Cell(each.name + " (proposed)" * (each is writing.rule)),
+            Cell(each.about.summary),
+            Cell(f"It assumes {each.about.assumes}"),
+        ]
+        for each in writing.snapshot.rules
+    ]
+    table = Table([Cell("Design"), Cell("What it does"), Cell("What it rests on")], rows)
+    yield from _of_table(
+        "The designs" if len(rows) > 1 else "The design", table, most=_MOST_DESIGNS
+    )
+    if len(writing.snapshot.grid.shape) == 1:
+        figure = Figure("True DLT rates in each scenario.", Subject.SCENARIOS)
+        yield Slide("What might the truth be?", figure=figure, footnote=scenarios.coverage(writing))
+
+
+def _verdict(writing: Writing) -> Iterator[Slide]:
+    whole = writing.whole
+    verdict, errors = verdict_of(whole, writing.design), whole.escalation.error_note()
+    yield from _of_points("The verdict", verdict.details, " ".join(verdict.headlines))
+    for name, (caption, table) in whole.tables().items():
+        yield from _of_figures(name, table, f"{caption} {errors}")
+    title = "Escalation alone" if whole.staged else "The figures"
+    yield from _of_figures(
+        title, whole.escalation.overview(), f"{whole.escalation.scope()}. {errors}"
+    )
+    if len(whole.staged or writing.snapshot.designs) > 1:
+        figure = Figure(evidence.BALANCE, Subject.BALANCE)
+        yield Slide("Accuracy against overdosing", figure=figure, footnote=figure.caption)
+    if found := random_curves_table(whole.escalation):
+        yield from _of_table("On random curves", found[1], found[0])
+
+
+def _plots(writing: Writing) -> Iterator[Slide]:
+    """A telling scenario, the one in which the design does worst, and one with no right dose."""
+    comparison, design = writing.whole.escalation, writing.design
+
+    def accuracy(scenario: int) -> float:
+        found = comparison.average(design, "correct_selection", [scenario])
+        return found.value if found else 1
+
+    hardest = min(comparison.averaged, key=accuracy)
+    for scenario in dict.fromkeys([writing.telling_scenario, hardest, *comparison.too_toxic[:1]]):
+        name = writing.snapshot.scenarios[scenario]
+        rates = f"Of the scenarios with a right dose, {writing.rule.name} does worst in this one."
+        yield Slide(
+            f"If the truth is: {name}",
+            figure=Figure(
+                f"{name}: the chance of selecting each dose.", Subject.SELECTION, scenario
+            ),
+            footnote=rates * (scenario == hardest and len(comparison.averaged) > 1),
+        )
+
+
+def _rules(writing: Writing) -> Iterator[Slide]:
+    rule = writing.rule
+    yield Slide(
+        f"How {rule.name} runs", figure=Figure(f"The flow under {rule.name}.", Subject.FLOW)
+    )
+    yield from _of_points(f"The rules of {rule.name}", rule.escalation_in_words())
+    if table := decision_table(rule):
+        # A meeting needs only the rows that whole cohorts lead to.
+        step = 1 if rule.settings.cohort_sizes else rule.plan.cohort_size
+        rows = table.rows[: step - 1] * rule.settings.titration + table.rows[step - 1 :: step]
+        note = f"{rules.DECISION_TABLE} The protocol has every row, and the exceptions."
+        yield from _of_table("Decision table", Table(table.headings, rows[:_MOST_ROWS]), note)
+    if rule.backfill:
+        yield from _of_points("Backfill", rule.backfill_in_words())
+    if stage := rule.second_stage:
+        yield from _of_points(f"Second stage: {stage.name}", rule.second_stage_in_words())
+
+
+def _to_settle(writing: Writing) -> Iterator[Slide]:
+    blocks = (*rules.design(writing), *conduct.conduct(writing), *evidence.sample_size(writing))
+    blanks = [each.blank for each in blocks if isinstance(each, Paragraph) and each.blank]
+    cautions = [
+        each.message for each in writing.rule.standing_cautions() if each.concerns_the_trial
+    ]
+    points = [*cautions, *(f"{each[0].upper()}{each[1:]}." for each in blanks)]
+    yield from _of_points("For this meeting to settle", points)
+
+
+def deck(snapshot: Snapshot, design: int) -> Deck:
+    writing, settings = Writing(snapshot, design), snapshot.study.simulation
+    subtitle = (
+        f"Proposed design: {writing.rule.name}\nDosecraft {__version__}, "
+        f"{counted(settings.trials, 'trial')} in each scenario, seed {settings.seed}"
+    )
+    parts = _question, _designs, _verdict, _plots, _rules, _to_settle
+    slides = [slide for part in parts for slide in part(writing)]
+    return Deck(
+        snapshot.study.title.strip() or "Dose-finding design",
+        subtitle,
+        design,
+        slides,
+        writing.study,
+    )

@@ -1,0 +1,1 @@
+"""The parts of the protocol section and of its appendix."""

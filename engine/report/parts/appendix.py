@@ -1,0 +1,151 @@
+"""The appendix: a report of the simulation, in full."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from engine.common.tables import Cell, Table
+from engine.common.wording import DAYS_A_MONTH, counted, listed, number, percent
+from engine.designs.contract.design import Design
+from engine.designs.core import literature
+from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Paragraph, Subject
+from engine.report.parts import evidence, examples, results, rules, scenarios
+from engine.report.parts.settings import settings_table
+from engine.report.parts.writing import Writing
+from engine.simulation import trial_sample
+from engine.simulation.whole_trial import compared_trials
+
+_ARRIVALS = {
+    "poisson": "at random",
+    "fixed": "evenly",
+    "uniform": "with uniformly distributed gaps",
+}
+_TOPICS = {
+    "The design, the reason for it, and its diagram": "Dose-finding design; Rules",
+    "The dose levels, and the starting dose with its reason": "Doses",
+    "The outcomes, and the time over which they are assessed": "Outcomes",
+    "Cohort sizes, the allocation of doses, and whether one may be skipped": "Rules",
+    "Rules for stopping, and for the final selection": "Rules",
+    "Backfill, expansion and randomisation, where the trial has them": "Backfill; Second stage",
+    "The statistical model, its prior and its estimates": "Statistical details",
+    "When decisions are taken, by whom, and how fast": "Dose decisions and staggered dosing",
+    "Who is analysed, and missing or incomplete outcomes": "Missing outcomes",
+    "How the dose for later trials is chosen": "The choice of phase II dose",
+    "The sample size and its justification": "Sample size",
+    "The scenarios, the reason for them, and the results": "Operating characteristics",
+    "The number of simulated trials, and what they assume": "How the trials were simulated",
+    "An example trial": "An example trial",
+    "Software, versions and seed": "Software",
+}
+
+
+def appendix(writing: Writing, *, stands_alone: bool) -> Iterator[Block]:
+    count = len(writing.snapshot.scenarios)
+    yield Heading("Appendix: report of the simulation", starts_page=not stands_alone)
+    if stands_alone:
+        yield Paragraph(f"{rules.objective(writing)} Its design is {writing.rule.name}.")
+    yield Heading("How the trials were simulated", 2)
+    yield from map(Paragraph, _methods(writing))
+    if stands_alone:
+        yield scenarios.rationale(writing)
+        yield Paragraph(scenarios.standards(writing))
+    if stands_alone or count > evidence.MOST_SCENARIOS:
+        yield from scenarios.tables(writing, range(count), "All scenarios")
+    if len(writing.snapshot.grid.shape) == 1:
+        yield Figure("True DLT rates in each scenario, over all patients.", Subject.SCENARIOS)
+    if stands_alone:
+        yield Heading("Summary", 2)
+        yield from evidence.comparison_of_designs(writing)
+    yield Heading("An example trial", 2)
+    yield from examples.example(writing)
+    yield from examples.opening_pathways(writing.study, writing.rule)
+    yield from results.by_scenario(writing)
+    yield from results.on_random_curves(writing)
+    yield from results.by_dose(writing)
+    yield from _designs(writing, stands_alone)
+    yield from evidence.software(writing) if stands_alone else _index(writing)
+
+
+def _methods(writing: Writing) -> Iterator[str]:
+    study, snapshot = writing.study, writing.snapshot
+    trials, timing = study.simulation.trials, study.timing
+    yield (
+        f"Each design was simulated {counted(trials, 'time')} in each scenario. With that many, "
+        f"the Monte Carlo standard error of a share is at most {50 / math.sqrt(trials):.1f} "
+        "points. Every design met the same virtual patients, so that luck in the draw favours "
+        "none."
+    )
+    yield (
+        f"Patients arrived {_ARRIVALS[timing.accrual]}, at "
+        f"{timing.accrual_per_day * DAYS_A_MONTH:.3g} a month. Each one's outcome was drawn from "
+        "the true rate at their dose. A DLT was equally likely on any of the "
+        f"{number(timing.dlt_window)} days of the window. The design's advice was always followed."
+    )
+    yield (
+        f"Each patient had a {percent(timing.non_evaluable)} chance of not being evaluable, "
+        "whatever their dose and outcome. Such patients were replaced, and are not counted among "
+        "the patients."
+        if timing.non_evaluable
+        else "Every patient was evaluable, so a real trial may take longer and enrol more."
+    )
+    if any(each.backfill for each in snapshot.rules):
+        yield (
+            f"To show what backfill buys, the first {counted(compared_trials(trials), 'trial')} in "
+            "each scenario were run again without it."
+        )
+    if exact := [snapshot.designs[each] for each in snapshot.exact_designs]:
+        months = "is not given"
+        if study.simulation.exact is not True:
+            months = (
+                f"comes from {counted(min(trials, trial_sample.SIZE), 'trial')} that were simulated"
+            )
+        yield (
+            f"For {listed(exact)}, every possible trial was worked out instead, wherever the "
+            "scenario has no subgroups. Those results have no Monte Carlo error. The length of "
+            f"such a trial {months}."
+        )
+    if study.simulation.fineness > 1:
+        yield (
+            f"Sampled posteriors used {study.simulation.fineness} times their usual number of "
+            "points."
+        )
+
+
+def _rules_of(writing: Writing, rule: Design[Any], place: int) -> Iterator[Block]:
+    chosen, later = writing.rule, rule.second_stage.references if rule.second_stage else ()
+    cited = writing.cite(
+        *rule.about.references, *[literature.BACKFILL] * bool(rule.backfill), *later
+    )
+    yield Paragraph(f"The design is {rule.about.title} ({rule.about.full_name}){cited}.")
+    yield from map(Paragraph, (*rule.escalation_in_words(), *rule.backfill_in_words()))
+    stage = rule.second_stage_in_words()
+    if stage and rule is not chosen and stage == chosen.second_stage_in_words():
+        stage = [f"Its second stage is the same as that of {chosen.name}."]
+    yield from map(Paragraph, stage)
+    yield from rules.statistical_details(rule, f"Design {place} details")
+
+
+def _designs(writing: Writing, stands_alone: bool) -> Iterator[Block]:
+    others = [each for each in writing.snapshot.rules if each is not writing.rule]
+    for place, rule in enumerate((writing.rule, *others), start=1):
+        is_chosen = rule is writing.rule
+        yield Heading(f"{'The trial’s design' if is_chosen else 'Comparator'}: {rule.name}", 2)
+        if stands_alone or not is_chosen:
+            yield from _rules_of(writing, rule, place)
+        caption = f"Every setting that has an effect on {rule.name}, defaults included."
+        yield CaptionedTable(f"Design {place} settings", caption, settings_table(rule))
+
+
+def _index(writing: Writing) -> Iterator[Block]:
+    yield Heading("Where a reviewer will find each topic", 2)
+    yield Paragraph(
+        f"SPIRIT-DEFINE{writing.cite(literature.SPIRIT_DEFINE)} is the guideline for the protocols "
+        "of dose-finding trials. This table may help in filling in the statistical part of its "
+        "checklist. It is not that checklist, and it makes no claim of compliance."
+    )
+    rows = [[Cell(topic), Cell(place)] for topic, place in _TOPICS.items()]
+    yield CaptionedTable(
+        "Topics",
+        "Topics, and their headings in this document.",
+        Table([Cell("Topic"), Cell("Heading")], rows),
+    )

@@ -1,0 +1,67 @@
+"""What happens when the trial does not go to plan, and how its dose is chosen at the end."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from engine.designs.contract.design import Design
+from engine.report.blocks import Block, Heading, Paragraph
+from engine.report.parts.writing import Writing
+
+
+def conduct(writing: Writing) -> Iterator[Block]:
+    rule = writing.rule
+    yield Heading("Conduct and analysis")
+    yield Heading("Dose decisions and staggered dosing", 2)
+    yield Paragraph(
+        f"{_timing(rule)} Every evaluable patient counts at the dose that they were given, even if "
+        "the design advised another.",
+        "who takes each decision, and who may overrule the design",
+    )
+    if not rule.settings.sentinel_days:
+        yield Paragraph(
+            "The design itself sets no interval between one patient's first dose and the next's.",
+            "any sentinel or staggered dosing, or that there is none",
+        )
+    yield Heading("Missing outcomes", 2)
+    yield Paragraph(
+        "Only evaluable patients count in dose decisions, in the final selection and towards the "
+        "trial's size. A patient who is not evaluable is replaced, and no outcome is assumed for "
+        "them. This can understate toxicity if patients leave because of early side effects, so "
+        "the reason for each replacement should be reviewed.",
+        "who is evaluable, and how a reduced or interrupted dose is handled",
+    )
+    if not rule.fills_own_cohorts and rule.largest_cohort > 1:
+        yield Paragraph(
+            "A cohort that is only part filled is completed at the same dose. There is one "
+            "exception. If the design would go down or stop for toxicity even with no DLT in the "
+            "missing patients, it does so without them."
+        )
+    yield Heading("The choice of phase II dose", 2)
+    yield _phase_two(rule)
+
+
+def _timing(rule: Design[Any]) -> str:
+    if rule.uses_pending:
+        return (
+            "The design advises each dose on what is known that day, without waiting for every "
+            "outcome."
+        )
+    return "The design advises the next dose once the last cohort's outcomes are known."
+
+
+def _phase_two(rule: Design[Any]) -> Paragraph:
+    report = (
+        "The final report gives the patients and DLTs at each dose, with the design's estimates."
+    )
+    if stage := rule.second_stage:
+        lower = " It may be lower than the dose that escalation selects." * stage.is_randomised
+        return Paragraph(
+            f"The second stage recommends the phase II dose, by the rules above.{lower} {report}",
+            "what other evidence may change that dose, and who decides",
+        )
+    basis = "DLTs and responses" if rule.uses_response else "DLTs"
+    return Paragraph(
+        f"The design's selection rests on {basis} within the window alone. The phase II dose need "
+        f"not be the same, since later toxicity, exposure and activity also bear on it. {report}",
+        "how the phase II dose will be chosen, and by whom",
+    )

@@ -1,0 +1,162 @@
+"""The scenarios: why these, their true rates, and who is in their subgroups."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from engine.common.tables import Cell, Table
+from engine.common.wording import counted, listed, number, percent, uncapitalised
+from engine.designs.core.verdicts import TOO_TOXIC_MARGIN
+from engine.patients.traits import RESPONSE
+from engine.report.blocks import Block, CaptionedTable, Paragraph
+from engine.report.parts.writing import Writing
+from engine.results.verdict import excess_in_words
+from engine.results.whole_trial import WholeTrial
+from engine.simulation.snapshot import Snapshot
+from engine.study.generated import FLAT_ODDS_RATIO, NEIGHBOUR_ODDS_RATIO, STEEP_ODDS_RATIO
+from engine.study.indicators import when_in_words
+
+_SIGNS = "*†‡§¶#"
+
+
+def standards(writing: Writing) -> str:
+    """Which dose counts as right."""
+    study, rules = writing.study, writing.snapshot.rules
+    within = f" So is any dose within {number(100 * (study.correct_within or 0))} points of it."
+    mtd = (
+        "For a design that seeks the MTD, a dose is right if its true DLT rate is the nearest to "
+        f"the target.{within * bool(study.correct_within)} If even the lowest dose is more than "
+        f"{number(100 * TOO_TOXIC_MARGIN)} points above the target, selecting none is right."
+    )
+    stages = [each.second_stage.best_in_words() for each in rules if each.second_stage]
+    said = [
+        *[mtd] * (not all(each.uses_response for each in rules)),
+        *(each.about.best_dose for each in rules),
+        *stages,
+        *["If there is no such dose, no go is right."] * bool(stages),
+        excess_in_words(study.target),
+    ]
+    return " ".join(dict.fromkeys(filter(None, said)))
+
+
+def coverage(writing: Writing) -> str:
+    snapshot = writing.snapshot
+    sought = np.zeros(snapshot.grid.size, bool)
+    for scenario in range(len(snapshot.scenarios)):
+        judged = snapshot.verdicts_by_curve(scenario, writing.design)
+        for curve in np.flatnonzero(snapshot.truth(scenario).shares).tolist():
+            sought |= judged[curve].correct
+    hopeless = (
+        "No scenario lacks a right dose, so they do not show whether it stops when it should."
+    )
+    if without := len(snapshot.without_right_dose):
+        hopeless = f"In {'one' if without == 1 else without} of them, no dose is right."
+    doses = (
+        "Every dose is"
+        if sought.all()
+        else f"Of the {len(sought)} doses, {sought.sum()} {'is' if sought.sum() == 1 else 'are'}"
+    )
+    return f"{doses} right for {writing.rule.name} in at least one scenario. {hopeless}"
+
+
+def rationale(writing: Writing) -> Paragraph:
+    study, count, covered = writing.study, len(writing.snapshot.scenarios), coverage(writing)
+    opening = (
+        f"The true rates are unknown, so the design was tried in {counted(count, 'scenario')}."
+    )
+    if study.scenarios:
+        return Paragraph(f"{opening} {covered}", "why these scenarios are plausible for this drug")
+    shapes = (
+        f" In the steep scenarios they grow {number(STEEP_ODDS_RATIO)}-fold, and in the flat ones "
+        f"{number(FLAT_ODDS_RATIO)}-fold. In a cliff, the rate leaps from well below the target to "
+        "well above it. These are included because the first shape favours the CRM."
+    )
+    return Paragraph(
+        f"{opening} They were generated from the doses and the target, and not picked for their "
+        f"results. {covered} In most, the odds of a DLT grow {number(NEIGHBOUR_ODDS_RATIO)}-fold "
+        f"from one dose to the next.{shapes * (study.generated_scenarios == 'varied')}"
+    )
+
+
+def _signs(whole: WholeTrial) -> dict[str, str]:
+    """For each goal's label, the sign that marks its doses."""
+    goals = [*whole.escalation.goals, *(whole.both_stages.goals if whole.staged else ())]
+    tags = dict.fromkeys(each.tag for each in goals)
+    return {tag: _SIGNS[at % len(_SIGNS)] * (1 + at // len(_SIGNS)) for at, tag in enumerate(tags)}
+
+
+def _rates_table(whole: WholeTrial, scenarios: range) -> Table:
+    snapshot, signs = whole.snapshot, _signs(whole)
+    rows, has_two = [], len(snapshot.grid.shape) == 2
+    first, last = snapshot.grid.ladders[0], snapshot.grid.ladders[-1]
+    reads_response = any(RESPONSE in each.reads for each in snapshot.rules)
+    for scenario in scenarios:
+        truth, best = snapshot.truth(scenario), whole.best_tags(scenario)
+        for curve in np.flatnonzero(truth.shares).tolist():
+            sought = {
+                each.tag: whole.escalation.sought(each, scenario, curve)
+                for each in whole.escalation.goals
+            }
+            curves = {"DLT": truth.curves[curve]}
+            if truth.response_curves is not None and reads_response:
+                curves["response"] = truth.response_curves[curve]
+            for outcome, rates in curves.items():
+                words = [
+                    str(truth.scenario.name),
+                    *[truth.names[curve]] * (len(truth.curves) > 1),
+                    *[outcome] * (len(curves) > 1),
+                ]
+                cells = []
+                for dose, rate in enumerate(rates.tolist()):
+                    tags = [tag for tag, doses in sought.items() if dose in doses] + best.get(
+                        dose, []
+                    )
+                    cells.append(Cell(percent(rate), "".join(map(signs.__getitem__, tags)), rate))
+                for row, at in enumerate(range(0, len(cells), len(last.doses))):
+                    amount = [first.in_words(row, with_name=True)] if has_two else []
+                    rows.append(
+                        [Cell(", ".join(words + amount)), *cells[at : at + len(last.doses)]]
+                    )
+    headings = [last.in_words(dose, with_name=has_two) for dose in last.steps]
+    return Table(
+        [Cell("Scenario and first drug" if has_two else "Scenario"), *map(Cell, headings)], rows
+    )
+
+
+def _subgroups_table(snapshot: Snapshot, scenarios: range) -> Table:
+    rows = [
+        [
+            Cell(str(truth.scenario.name) * (not at)),
+            Cell(truth.names[at]),
+            Cell(when_in_words(each.when)),
+            Cell(percent(truth.shares[at], 1), value=float(truth.shares[at])),
+        ]
+        for truth in map(snapshot.truth, scenarios)
+        for at, each in enumerate(truth.scenario.subgroups)
+    ]
+    return Table([*map(Cell, ("Scenario", "Subgroup", "Who is in it", "Share of patients"))], rows)
+
+
+def tables(writing: Writing, scenarios: range, name: str = "Scenarios") -> Iterator[Block]:
+    whole, snapshot = writing.whole, writing.snapshot
+    key = "; ".join(
+        f"{sign} {tag if tag.startswith('MTD') else uncapitalised(tag)}"
+        for tag, sign in _signs(whole).items()
+    )
+    yield CaptionedTable(
+        name, f"True rates in each scenario ({key}).", _rates_table(whole, scenarios)
+    )
+    if (subgroups := _subgroups_table(snapshot, scenarios)).rows:
+        caption = (
+            "The subgroups of each scenario. A patient belongs to the first that fits. "
+            "Characteristics are drawn independently of each other."
+        )
+        yield CaptionedTable(f"{name}, subgroups", caption, subgroups)
+    stated = (snapshot.truth(each).scenario for each in scenarios)
+    if correlated := [
+        f"{number(each.correlation)} in “{each.name}”" for each in stated if each.correlation
+    ]:
+        yield Paragraph(
+            "Response and DLT were drawn from normal scores with a correlation of "
+            f"{listed(correlated)}."
+        )

@@ -1,0 +1,85 @@
+"""Every setting that has an effect, under the name that the window gives it."""
+
+from typing import Any
+
+from engine.common.tables import Cell, Table
+from engine.common.wording import listed, percent, precisely
+from engine.designs.catalogue.description import description_of, settings_in
+from engine.designs.contract.design import Design
+from engine.study.declared import Kind, Setting, declared_in
+from engine.study.doses import DoseGrid
+from engine.study.values import Frozen
+
+_RATES = {Kind.RATE, Kind.RATE_RANGE, Kind.RATES, Kind.CURVE, Kind.RATE_BY_DOSE, Kind.RATE_GROUP}
+_STATED_ABOVE = {
+    Kind.CLOSED_LEVELS,
+    Kind.CURVE_OF_EACH_DRUG,
+    Kind.CURVES,
+    Kind.GUESSES,
+    Kind.LEVELS,
+    Kind.NUMBER_GRID,
+    Kind.NUMBERS_OF_EACH_DRUG,
+    Kind.ORDERINGS,
+    Kind.OUTCOME_TABLE,
+    Kind.PAIRS,
+    Kind.PATH,
+    Kind.RATE_GRID,
+    Kind.TRADE_OFF,
+}
+"""These read better as the rules and their details give them."""
+
+
+def _in_words(setting: Setting, value: Any, grid: DoseGrid) -> str:
+    if isinstance(value, bool):
+        return "Yes" if value else "No"
+    if value is None or value == []:
+        return "Not used"
+    if setting.kind in _STATED_ABOVE:
+        return "As stated in the rules"
+    if setting.kind is Kind.LEVEL:
+        is_on_grid = isinstance(value, list) == (len(grid.shape) == 2)
+        return grid.in_a_sentence(grid.index(value)) if is_on_grid else f"Step {value} of the path"
+    if isinstance(value, str):
+        return setting.choices.get(value, value)
+    if isinstance(value, dict):
+        names = {key: setting.choices.get(key, key.replace("_", " ")) for key in value}
+        return "; ".join(
+            f"{names[key]}: {_in_words(setting, each, grid)}" for key, each in value.items()
+        )
+    if isinstance(value, list):
+        parts = (_in_words(setting, each, grid) for each in value)
+        return listed(parts, "to" if setting.kind is Kind.RATE_RANGE else "and")
+    return percent(value) if setting.kind in _RATES else precisely(value)
+
+
+def _rows(
+    declared: dict[str, Setting],
+    values: dict[str, Any],
+    shown: dict[str, Any],
+    grid: DoseGrid,
+    part: str = "",
+) -> list[list[Cell]]:
+    return [
+        [
+            Cell(setting.label.removesuffix(" for this design")),
+            Cell(part + key),
+            Cell(_in_words(setting, shown[key], grid)),
+        ]
+        for key, setting in declared.items()
+        if key in shown
+        and setting.kind is not Kind.PART
+        and setting.applies(values)
+        and (shown[key] is not None or setting.when_on is not None)
+    ]
+
+
+def settings_table(rule: Design[Any]) -> Table:
+    described, grid = description_of(rule), rule.plan.grid
+    stated, shown = rule.settings.model_dump(mode="json"), settings_in(described)
+    rows = _rows(rule.settings.declared(), stated, shown, grid)
+    for key in ("backfill", "second_stage"):
+        part: Frozen | None = getattr(rule.settings, key)
+        if part is not None:
+            values = part.model_dump(mode="json")
+            rows += _rows(declared_in(type(part)), values, described[key], grid, f"{key}.")
+    return Table([Cell("Setting"), Cell("Key in the study file"), Cell("Value")], rows)

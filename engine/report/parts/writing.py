@@ -1,0 +1,42 @@
+"""What every part of one document shares: the results, the chosen design and the citations."""
+
+from collections.abc import Iterator
+
+from engine.common.wording import listed
+from engine.report.blocks import Block, Heading, Item
+from engine.results.whole_trial import WholeTrial
+from engine.simulation.snapshot import Snapshot
+
+
+class Writing:
+    def __init__(self, snapshot: Snapshot, design: int) -> None:
+        self.snapshot, self.design, self.rule = snapshot, design, snapshot.rules[design]
+        self.whole = WholeTrial(snapshot)
+        self.title = snapshot.study.title.strip() or "Protocol section"
+        self.study = snapshot.study.without_records().model_copy(
+            update={"protocol_design": self.rule.name} if len(snapshot.rules) > 1 else {}
+        )
+        self._cited: dict[str, int] = {}
+
+    @property
+    def drugs(self) -> str:
+        """A name such as "Dose level" stands for the doses, and is no drug."""
+        names = [each.name.strip() for each in self.study.agents]
+        if all(name and not name.lower().endswith(("level", "study drug")) for name in names):
+            return listed(names)
+        return "the study drug" if len(names) == 1 else "two drugs in combination"
+
+    @property
+    def telling_scenario(self) -> int:
+        """The middle one of those that have a dose to find."""
+        among = self.whole.both_stages.averaged
+        return among[(min(len(among), self.snapshot.grid.size) - 1) // 2]
+
+    def cite(self, *works: str) -> str:
+        """Their numbers, in order of first mention. It follows a word."""
+        numbers = sorted(self._cited.setdefault(each, len(self._cited) + 1) for each in works)
+        return f" [{', '.join(map(str, numbers))}]" if numbers else ""
+
+    def references(self) -> Iterator[Block]:
+        yield Heading("References")
+        yield from (Item(work, number) for work, number in self._cited.items())

@@ -29,6 +29,7 @@ class Paragraph:
     blank: str = ""
     """What only the investigator can add, after the text."""
     is_alert: bool = False
+    is_small: bool = False
 
     @property
     def marked_blank(self) -> str:

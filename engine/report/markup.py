@@ -33,6 +33,7 @@ h4 { font-size: medium; margin-top: 10px; color: #44505F; }
 .item { margin: 2px 0 2px 26px; text-indent: -14px; }
 .formula { font-size: 14px; }
 .caption { color: #44505F; font-size: 11px; margin-top: 10px; }
+.small { font-size: 10px; margin: 2px 0; }
 .alert { color: #A31515; background-color: #FDECEC; font-weight: 600; }
 td.roomy { padding: 14px 3px; }
 .blank { background-color: #FFF176; }
@@ -85,10 +86,16 @@ def pieces_of(report: Report, images: Mapping[Figure, str]) -> Iterator[Piece]:
                 yield Piece(f"<{tag}>{_text(block.text)}</{tag}>", True, block.starts_page)
             case Paragraph():
                 blank = f'<span class="blank">{_text(block.marked_blank)}</span>'
-                opening = '<p class="alert">' if block.is_alert else "<p>"
+                opening = (
+                    '<p class="alert">'
+                    if block.is_alert
+                    else '<p class="small">'
+                    if block.is_small
+                    else "<p>"
+                )
                 yield Piece(
                     f"{opening}{_text(block.text)} {blank}</p>",
-                    isinstance(following, Formula | Item),
+                    block.is_small or isinstance(following, Formula | Item),
                 )
             case Item():
                 mark = "•" if block.number is None else f"{block.number}."

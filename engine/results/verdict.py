@@ -64,6 +64,11 @@ def escalation_verdict(comparison: Comparison) -> Verdict:
         shares = _figures(comparison, goal.designs, "no_selection", comparison.too_toxic)
         details.append(f"No dose is selected when {when}: {shares}.")
     details += [*_thrown_away(comparison), *_lengths(comparison), *_excess(comparison)]
+    details += [
+        f"{rule.name} is told {told}. No real trial knows that, so its figures are flattered."
+        for rule in comparison.snapshot.rules
+        if (told := rule.advantage())
+    ]
     details += [BY_PATIENT_NOTE] * comparison.is_by_patient
     return Verdict(tuple(headlines), tuple(details))
 

@@ -4,21 +4,22 @@ import json
 import platform
 import sys
 import time
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from itertools import groupby
 from typing import Any
 
-import numpy
-import pydantic
-import scipy
-
 from engine.common.cancelling import Cancelled, never
+from engine.common.software import libraries
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted
+from engine.designs.catalogue import registry
 from engine.report.blocks import Block, CaptionedTable, Heading, Paragraph, Report
-from engine.selfcheck.cases import Check, reference_cases, run_cases
+from engine.selfcheck.cases import Case, Check, reference_cases, run_cases
+from engine.selfcheck.gaps import not_reproduced
+from engine.selfcheck.inputs import inputs_of, method_of
 from engine.simulation.pool import available_cores
 from resources import FOLDER, __version__
 
@@ -46,6 +47,7 @@ class SelfCheck:
     checks: list[Check]
     left_out: int
     """Slow cases that were not run."""
+    cases: list[Case] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:
@@ -87,10 +89,33 @@ class SelfCheck:
             [Cell(each) for each in ("Compared with", "Cases", "Values", "Differences")], rows
         )
 
+    def coverage(self) -> Table:
+        """For each design, the cases of each kind of evidence that were run."""
+        methods = {case["id"]: method_of(case) for case in self.cases}
+        kinds = Counter(
+            (methods[case], kind) for case, kind in {(each.case, each.kind) for each in self.checks}
+        )
+        wrong = Counter(
+            methods[case] for case in {each.case for each in self.checks if not each.agrees}
+        )
+        rows = []
+        for method in registry.method_names():
+            about = registry.method(method).about
+            counts = (kinds[method, kind] for kind in KINDS)
+            rows.append(
+                [
+                    Cell(about.title + ", two drugs" * (about.drugs == 2)),
+                    *(Cell(str(each or "–"), value=each) for each in counts),
+                    Cell(str(wrong[method]), value=wrong[method]),
+                ]
+            )
+        headings = "Design", *(name for name, _ in KINDS.values()), "Cases that differ"
+        return Table([*map(Cell, headings)], rows)
+
     def to_json(self) -> dict[str, Any]:
         return {
             "passed": self.passed,
-            **asdict(self),
+            **{key: each for key, each in asdict(self).items() if key != "cases"},
             "time": self.time.isoformat(timespec="seconds"),
         }
 
@@ -109,8 +134,24 @@ class SelfCheck:
                 * bool(self.left_out)
             ),
             CaptionedTable(
+                "Coverage",
+                "The cases that were run for each design, by the kind of evidence. A dash means "
+                "that none was. Our own implementations are no outside check."
+                + " Most published tables are among the slow cases, which were left out."
+                * bool(self.left_out),
+                self.coverage(),
+            ),
+            CaptionedTable(
                 "Summary", "A case whose values have two origins counts under both.", self.summary()
             ),
+            Heading("What is not reproduced"),
+            CaptionedTable(
+                "Not reproduced",
+                "Published figures that Dosecraft does not reproduce. No case counts them as "
+                "agreeing.",
+                not_reproduced(),
+            ),
+            Heading("The installation"),
             CaptionedTable(
                 "Installation",
                 "The installation.",
@@ -128,15 +169,21 @@ class SelfCheck:
             ]
         for kind, (name, meaning) in KINDS.items():
             blocks += [Heading(name), Paragraph(meaning)]
-            own = sorted(
-                (each for each in self.checks if each.kind == kind),
-                key=lambda each: each.source.casefold(),
-            )
-            blocks += [
-                CaptionedTable(name, f"Source: {source}.", _table(list(group)))
-                for source, group in groupby(own, lambda each: each.source)
-            ]
+            blocks += self._cases_of(kind)
         return Report("Dosecraft validation report", 0, blocks)
+
+    def _cases_of(self, kind: str) -> Iterator[Block]:
+        cases = {case["id"]: case for case in self.cases}
+        own = sorted(
+            (each for each in self.checks if each.kind == kind),
+            key=lambda each: each.source.casefold(),
+        )
+        for name, checks in groupby(own, lambda each: each.case):
+            case, table = cases[name], _table(list(checks))
+            yield Heading(f"{name}: dosecraft {case['command']}", 3)
+            yield from (Paragraph(each, is_small=True) for each in inputs_of(case))
+            values = Table(table.headings[1:], [row[1:] for row in table.rows])
+            yield CaptionedTable(name, f"Source: {case['source']}.", values)
 
 
 def _shown(value: Any) -> str:
@@ -186,8 +233,7 @@ def validate(
         "Folder": str(FOLDER.parent),
         "Computer": platform.node(),
         "System": f"{platform.platform()}, {counted(available_cores(), 'core')}",
-        "Libraries": f"Python {platform.python_version()}, NumPy {numpy.__version__}, "
-        f"SciPy {scipy.__version__}, pydantic {pydantic.__version__}",
+        "Libraries": libraries(),
     }
     return SelfCheck(
         now,
@@ -195,4 +241,5 @@ def validate(
         machine,
         checks,
         len(reference_cases(is_full=True)) - len(cases),
+        cases,
     )

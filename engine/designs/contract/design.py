@@ -52,6 +52,11 @@ class About:
     """Settings that the window starts it with, where the published default is less safe."""
 
     @property
+    def in_full(self) -> str:
+        is_spelt_out = self.title.casefold() in self.full_name.casefold()
+        return f"“{self.full_name}”" + f" ({self.title})" * (not is_spelt_out)
+
+    @property
     def pitch(self) -> str:
         return f"{self.summary} It assumes {self.assumes}"
 
@@ -268,6 +273,10 @@ class Design(Decider[SettingsT]):
     def remarks(self) -> list[str]:
         """Facts that help to plan the trial, but are not among its rules."""
         return []
+
+    def advantage(self) -> str:
+        """What it is told in a simulation that no real trial knows. It ends a sentence."""
+        return ""
 
     def cautions(self) -> list[Problem]:
         return []

@@ -231,8 +231,8 @@ class Boin12(Boin12Decider, Boin):
             return f"{seen}. That is enough patients to try the next dose up."
         chance = percent(self._promise(trial.outcomes())[0, dose], 0)
         return (
-            f"{seen}. Of the open doses within reach, none is likelier than {self.label(dose)} to "
-            f"score above {self.benchmark:.4g}: its chance is {chance}."
+            f"{seen}. No open dose within reach is more promising than {self.label(dose)}. Its "
+            f"chance of a mean score above {self.benchmark:.4g} is {chance}."
         )
 
     def derived(self) -> dict[str, Any]:

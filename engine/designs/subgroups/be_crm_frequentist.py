@@ -191,7 +191,8 @@ class BeCrmFrequentist(BeCrmFrequentistDecider, SubgroupDesign[BeCrmFrequentistS
             Formula(f"{alpha} {{M − k}}/{{M}}"),
             "Those now selected are fitted together. The one with the largest p-value is dropped "
             f"if that is above {alpha} divided by their number. Doses follow the joint fit of "
-            "those that are left. If it has β at or below 0, the lowest dose is given.",
+            "those that are left. If it has β at or below 0, the lowest dose is given. A ridge "
+            "of 0.0001 keeps every fit finite.",
         ]
 
     def tuning(self) -> dict[str, list[Any]]:

@@ -374,8 +374,8 @@ class DoseOptimization(DoseOptimizationDecider, SubgroupDesign[OptimizationSetti
     def give_reason(self, trial: Trials, decision: Decisions) -> str:
         if decision.stop[0] == Stop.FUTILE:
             return (
-                "The futility check finds too few responses on both sides of the likeliest "
-                "characteristic."
+                "The futility check finds too few responses, both in the patients who have the "
+                "characteristic likeliest to matter and in those who do not."
             )
         reason = super().give_reason(trial, decision)
         regimen = None if decision.regimens is None else decision.regimens[0]
@@ -407,6 +407,9 @@ class DoseOptimization(DoseOptimizationDecider, SubgroupDesign[OptimizationSetti
 
     def derived(self) -> dict[str, Any]:
         return super().derived() | {"randomised_patients": self.randomised}
+
+    def advantage(self) -> str:
+        return "who can benefit" * (self.settings.knows_population and not self.uses_covariates)
 
     def endings(self) -> dict[Stop, str]:
         question = "Does a check find too few responses, both with and without a characteristic?"

@@ -253,7 +253,7 @@ class Pipe(PipeDecider, Design[PipeSettings]):
     def give_reason(self, trial: Trials, decision: Decisions) -> str:
         contour, dose = self._contour(trial.patients, trial.dlts), decision.next_dose[0]
         if contour.lowest_is_toxic[0]:
-            return f"{self.outcomes_at(trial, 0)}, which passes the rule for the lowest dose."
+            return f"{self.outcomes_at(trial, 0)}, which is enough to stop the trial for toxicity."
         if decision.stop[0] == Stop.TOO_TOXIC:
             chance = percent(contour.chance_above[0, 0], 0)
             return f"Even the lowest combination has a {chance} chance of lying above the contour."

@@ -116,7 +116,7 @@ def _rules_of(writing: Writing, rule: Design[Any], place: int) -> Iterator[Block
     cited = writing.cite(
         *rule.about.references, *[literature.BACKFILL] * bool(rule.backfill), *later
     )
-    yield Paragraph(f"The design is {rule.about.title} ({rule.about.full_name}){cited}.")
+    yield Paragraph(f"The design is {rule.about.in_full}{cited}.")
     yield from map(Paragraph, (*rule.escalation_in_words(), *rule.backfill_in_words()))
     stage = rule.second_stage_in_words()
     if stage and rule is not chosen and stage == chosen.second_stage_in_words():

@@ -40,8 +40,7 @@ def design(writing: Writing) -> Iterator[Block]:
     unaimed = " Its rules do not use the target, which serves only to judge it."
     yield Heading("Dose-finding design")
     yield Paragraph(
-        f"{objective(writing)} The design is {about.title} "
-        f"({about.full_name}){writing.cite(*about.references)}. "
+        f"{objective(writing)} The design is {about.in_full}{writing.cite(*about.references)}. "
         f"{about.rationale}{unaimed * ('target' in rule.ignores)}"
     )
     if len(others) > 1:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import engine
+from engine.common.formulas import Formula
 from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import keys_taken
 from engine.patients.traits import RESPONSE
@@ -56,6 +57,8 @@ def test_a_design_keeps_the_contract(user, method):  # noqa: F811
 
     document = docx.Document(io.BytesIO(report_file(protocol(snapshot, 0), snapshot, ".docx")))
     assert {*described["rules"], *about.references} <= {each.text for each in document.paragraphs}
+    formulas = [each for each in rule.specification() if isinstance(each, Formula)]
+    assert len(document.element.xpath("//m:oMath")) == len(formulas)
     assert all(condition or move for condition, move in rule.choices())
 
     user.document.set(("max_patients",), 30, "Patients")

@@ -66,8 +66,7 @@ def on_one_line(
 
     def grouped(part: Terms) -> str:
         text = on_one_line(part, token, script)
-        has_gaps = any(each in (" ", "/") or isinstance(each, Fraction) for each in part)
-        return f"({text})" if has_gaps else text
+        return f"({text})" if len(part) > 1 or isinstance(part[0], Fraction) else text
 
     def written(term: Term) -> str:
         match term:
@@ -87,6 +86,8 @@ class Formula:
     """
     >>> str(Formula("s_k^{exp(β)} = {y + 0.05}/{n}"))
     's_k^(exp(β)) = (y + 0.05) / n'
+    >>> str(Formula("{1}/{(a + 1)(b + 1)}"))
+    '1 / ((a + 1)(b + 1))'
     """
 
     source: str

@@ -21,7 +21,10 @@ _NO_STUDY = (
     "It holds no Dosecraft study. Only a file that Dosecraft wrote has one, and pasting its text "
     "elsewhere or printing it leaves the study behind. Use the original file, or the study's own."
 )
-_DAMAGED = "It is damaged or locked with a password. Use another copy, or the study's own file."
+_DAMAGED = (
+    "It is not plain text, as a study file is, and as a document it is damaged or locked with a "
+    "password. Use another copy, or the study's own file."
+)
 
 
 def as_text(study: Study) -> str:

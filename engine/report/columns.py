@@ -40,6 +40,11 @@ def _least(column: tuple[Cell, ...]) -> float:
     return max([_BOLD * _unbroken(heading), *map(_unbroken, cells)]) + _PADDING
 
 
+def fits(table: Table, letters: float) -> bool:
+    """With no word broken."""
+    return sum(map(_least, zip(table.headings, *table.rows, strict=True))) <= letters
+
+
 def shares_of(table: Table, letters: float) -> list[float]:
     """Each column's share of a line with room for so many letters.
 

@@ -16,7 +16,7 @@ from engine.simulation.snapshot import Snapshot
 from engine.study.model import Study
 from resources import __version__
 
-_MOST_LETTERS, _LETTERS_A_POINT = 1200, 70
+_MOST_LETTERS, _LETTERS_A_POINT = 1450, 70
 """On a slide of text, where each point costs a gap."""
 _LETTERS_A_LINE = 140
 """In a table."""
@@ -52,7 +52,7 @@ def _continued(title: str, at: int) -> str:
 
 def _of_points(title: str, points: Sequence[str], lead: str = "") -> Iterator[Slide]:
     pages: list[list[str]] = [[]]
-    room = _MOST_LETTERS - 1.5 * len(lead)
+    room = _MOST_LETTERS - 2.5 * len(lead)
     for point in points:
         if (room := room - len(point) - _LETTERS_A_POINT) < 0 and (pages[-1] or lead):
             pages.append([])

@@ -45,7 +45,7 @@ def _treatment(design: Design[Any]) -> str:
     steps.append(
         f"Watch each for {days} days, while enrolment goes on."
         if design.uses_pending
-        else f"Wait until each has an outcome, at most {days} days."
+        else f"Wait until no outcome is pending, at most {days} days."
     )
     return " ".join(steps + ["Backfill meanwhile."] * bool(design.backfill))
 

@@ -16,9 +16,10 @@ from engine.report.blocks import (
     Report,
     printable,
 )
-from engine.report.columns import is_prose
+from engine.report.columns import fits, is_prose, shares_of
 from engine.report.equations import as_html
 
+_LETTERS_A_LINE = 112
 STYLE = """
 body { color: #1B2430; }
 p { margin: 5px 0; }
@@ -57,10 +58,14 @@ def _table(table: Table, is_roomy: bool) -> str:
         marked_up = (_cell(cell, tag, not each) for each, cell in zip(prose, cells, strict=True))
         return f"<tr>{''.join(marked_up)}</tr>"
 
-    body = "".join(line(row, "td") for row in table.rows)
+    head, body = line(table.headings, "th"), "".join(line(row, "td") for row in table.rows)
     if is_roomy:
         body = body.replace("<td ", f'<td width="{100 // len(table.headings)}%" class="roomy" ')
-    return f'<table width="100%"><thead>{line(table.headings, "th")}</thead>{body}</table>'
+    elif fits(table, _LETTERS_A_LINE):
+        # Left to itself, Qt breaks a figure from its error to keep a heading on one line.
+        for share in shares_of(table, _LETTERS_A_LINE):
+            head = head.replace("<th align", f'<th width="{share:.1%}" align', 1)
+    return f'<table width="100%"><thead>{head}</thead>{body}</table>'
 
 
 class Piece(NamedTuple):

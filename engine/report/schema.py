@@ -101,7 +101,7 @@ def most_in_words(design: Design[Any]) -> str:
     stage, backfill = design.second_stage, design.backfill
     most = _most_in_cohorts(design) + (stage.most_patients if stage else 0)
     extra = (backfill.settings.max_patients or 0) if backfill else 0
-    unlimited = ", and backfill" * bool(backfill and not extra)
+    unlimited = ", plus those of backfill" * bool(backfill and not extra)
     return f"at most {counted(most + extra, 'evaluable patient')}{unlimited}"
 
 

@@ -112,6 +112,10 @@ class Ranking:
         is_by_patient = self._comparison.is_by_patient and self._by is OF_ESCALATION
         return "of future patients" if is_by_patient else "of trials"
 
+    def _who(self, designs: Sequence[int]) -> str:
+        names = [self._names[each] for each in designs]
+        return listed(names) if len(names) <= _MOST_NAMED else f"{len(names)} designs"
+
     def headline(self) -> str:
         by, aim, name = self._by, self._goal.name, self._names[self.leader]
         own = f"{self._figure(self.leader, by.accuracy)} {self._share}"
@@ -120,16 +124,17 @@ class Ranking:
                 f"{name} {by.verbs} {aim} {'in' if own.endswith('trials') else 'for'} {own}, and "
                 f"gives {self._figure(self.leader, by.safety)} of patients an excessive dose."
             )
+        rivals = self._unbeaten_on_random_curves() if self._was_tried else []
         if len(self.level) > 1:
-            names = [self._names[each] for each in self.level]
-            who = listed(names) if len(names) <= _MOST_NAMED else f"{len(names)} designs"
             figures = self._figures(self.level, by.accuracy)
-            choice = self._choice(self.level)
-            return f"{who} {by.verb} {aim} about equally often ({figures}), {choice}."
+            said = f"{self._who(self.level)} {by.verb} {aim} about equally often ({figures})"
+            if others := [each for each in rivals if each not in self.level]:
+                said += f" and have no clear lead over {self._who(others)} on random curves"
+            return f"{said}, {self._choice(self.level + others)}."
         lead = f"({own}, against {self._figures(self.order[1:2], by.accuracy)})"
         if not self._was_tried:
             return f"In these scenarios {name} {by.verbs} {aim} more often {lead}, {self._price()}."
-        if len(rivals := self._unbeaten_on_random_curves()) == 1:
+        if len(rivals) == 1:
             return f"{name} {by.verbs} {aim} most often {lead}, {self._price()}."
         return (
             f"{name} {by.verbs} {aim} more often in these scenarios {lead} but has no clear lead "

@@ -76,7 +76,7 @@ def escalation_verdict(comparison: Comparison) -> Verdict:
 def _is_ready(comparison: Comparison) -> bool:
     everywhere = list(range(len(comparison.snapshot.scenarios)))
     designs = range(len(comparison.designs))
-    return all(comparison.average(each, "correct_selection", everywhere) for each in designs)
+    return all(comparison.average(each, "treated_at_excess", everywhere) for each in designs)
 
 
 def _figures(

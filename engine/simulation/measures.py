@@ -286,8 +286,13 @@ def _tally_recommendations(
     }
 
 
+def has_every_measure(tally: Tally) -> bool:
+    """A design's results that were saved in format 1 lack those of excessive doses."""
+    return "at_excess" in tally.sums
+
+
 def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result:
-    shares = _shares(tally)
+    shares, has_excess = _shares(tally), has_every_measure(tally)
 
     def measures(statistic: str, part: str) -> Measures:
         pooled = {name: getattr(each, part) for name, each in shares.items()}
@@ -311,9 +316,9 @@ def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result
             correct_selection=float(of("correct_selection")),
             too_high_selection=float(of("too_high_selection")),
             treated_above_mtd=pooled.pop("treated_above_mtd"),
-            treated_at_excess=pooled.pop("treated_at_excess"),
-            excess_selection=float(of("excess_selection")),
-            any_excess_selection=float(of("any_excess_selection")),
+            treated_at_excess=pooled.pop("treated_at_excess", np.nan),
+            excess_selection=float(of("excess_selection")) if has_excess else np.nan,
+            any_excess_selection=float(of("any_excess_selection")) if has_excess else np.nan,
             total_patients=float(of("total_patients")),
             total_dlts=float(of("total_dlts")),
             stop_reasons=dict(zip(reasons, of("stop_reasons").tolist(), strict=True)),

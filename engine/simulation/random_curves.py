@@ -13,14 +13,27 @@ from engine.study.doses import DoseGrid
 from engine.study.model import Scenario, Study
 
 IN_WORDS = (
-    "In a random curve, any dose is as likely as another to lie near the target. The rises in the "
-    "log odds of a DLT from one dose to the next are drawn from a gamma distribution of shape 3, "
-    "whose mean is drawn for each curve from 0.3 to 1.2."
+    "A random curve follows no model. One dose is picked at random to lie just above or just below "
+    "the target. The lower doses get DLT rates drawn evenly between 0 and the target. The higher "
+    "doses get rates drawn evenly between the target and a ceiling, which lies 30% to 100% of the "
+    "way from the target to 100%. The rates are then put in rising order."
 )
 RESPONSE_IN_WORDS = "Response rises evenly to a random dose, and levels off there at 40% to 85%."
 SUBGROUPS_IN_WORDS = (
     "In two curves of three, the last level of one random characteristic differs from the rest."
 )
+
+
+def _random_toxicity(random: np.random.Generator, grid: DoseGrid, target: float) -> Floats:
+    """Not built from steps in the log odds: such curves share the CRM's shape, and flatter it."""
+    below = random.integers(grid.size) + random.integers(2)
+    ceiling = target + (1 - target) * random.uniform(0.3, 1)
+    rates = random.uniform(0, target, below), random.uniform(target, ceiling, grid.size - below)
+    # Two drugs' combinations take the rates in a random order that rises with each drug.
+    lattice = grid.lattice
+    rows, columns = (random.random(size).cumsum() for size in (lattice.rows, lattice.columns))
+    ranks = (rows[lattice.row] + columns[lattice.column]).argsort().argsort()
+    return np.sort(np.concatenate(rates))[ranks]
 
 
 def random_scenarios(study: Study, count: int) -> tuple[Scenario, ...]:
@@ -31,15 +44,7 @@ def random_scenarios(study: Study, count: int) -> tuple[Scenario, ...]:
         return {key: grid.shaped(rates.round(3)) for key, rates in curves.items()}
 
     for number in range(1, count + 1):
-        rows, columns = (
-            random.gamma(3, random.uniform(0.3, 1.2) / 3, size).cumsum()
-            for size in (lattice.rows, lattice.columns)
-        )
-        log_odds = rows[lattice.row] + columns[lattice.column]
-        log_odds += (
-            logit(study.target) + random.uniform(-0.2, 0.2) - log_odds[random.integers(grid.size)]
-        )
-        curves = {"toxicity": expit(log_odds)}
+        curves = {"toxicity": _random_toxicity(random, grid, study.target)}
         steps, height = lattice.row + lattice.column + 1, random.uniform(0.4, 0.85)
         rising = np.minimum(steps / random.integers(1, steps.max() + 1), 1)
         if has_response:
@@ -50,7 +55,7 @@ def random_scenarios(study: Study, count: int) -> tuple[Scenario, ...]:
             key = "efficacy" if has_response else "toxicity"
             effect = covariate.efficacy_effect if has_response else covariate.toxicity_effect
             sign = {"higher": 1, "lower": -1}.get(effect) or random.choice([-1, 1])
-            shifted = expit(logit(curves[key]) + sign * random.uniform(0.5, 2))
+            shifted = expit(logit(curves[key].clip(0.001, 0.999)) + sign * random.uniform(0.5, 2))
             when = {covariate.name: covariate.levels[-1:]}
             data["subgroups"] = [{"when": when, **shaped({key: shifted})}]
         scenarios.append(Scenario.model_validate(data))

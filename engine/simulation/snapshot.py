@@ -14,7 +14,14 @@ from engine.designs.contract.design import Design
 from engine.designs.core.verdicts import Judgement, Verdicts
 from engine.simulation.benchmark import Benchmark
 from engine.simulation.exact_tallies import why_simulated
-from engine.simulation.measures import SINGLE, Estimate, Result, result_of, single_figures
+from engine.simulation.measures import (
+    SINGLE,
+    Estimate,
+    Result,
+    has_every_measure,
+    result_of,
+    single_figures,
+)
 from engine.simulation.random_curves import RandomCurves
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Tally
@@ -131,6 +138,12 @@ class Snapshot:
         """Those with an exact result in some scenario."""
         return sorted({key[0] for key, each in self.tallies.items() if each.end_states})
 
+    @cached_property
+    def lacks_measures(self) -> bool:
+        """If so it was read from an older file, and the same run must be made again for them."""
+        own = (each for (design, _), each in self.tallies.items() if design != BENCHMARK)
+        return not all(map(has_every_measure, own))
+
     @property
     def warnings(self) -> list[Problem]:
         return why_simulated(self._workbench, self.tallies) if self.is_complete else []
@@ -158,6 +171,8 @@ class Snapshot:
 
     def tallies_for(self, workbench: Workbench) -> dict[tuple[int, int], Tally]:
         """The finished tallies that still hold for an edited study."""
+        if self.lacks_measures:
+            return {}
         own, tallies = self._workbench, {}
         places = {key: at for at, key in enumerate(own.design_keys[:-1])}
         places[own.design_keys[-1]] = BENCHMARK

@@ -1,18 +1,27 @@
 """Reports are written by the command, read back, and compared with the engine's numbers."""
 
+import io
 import json
 import re
+from datetime import UTC, datetime, timedelta
 
 import docx
+import numpy as np
 import openpyxl
+import pptx
 import pypdf
 import pytest
 
 import engine
 from app.main import main
+from engine.report.protocol import protocol, protocol_design
+from engine.results.comparison import Comparison
 from engine.results.figures import MEASURES
+from engine.simulation.runner import Run
+from engine.study.record import TrialRecord
 from resources import EXAMPLES
-from tests.support import SKELETON, data_of
+from tests.support import FOLDER, SKELETON, data_of
+from ui.protocol.files import report_file
 
 pytestmark = pytest.mark.usefixtures("qapp")
 AWKWARD = "=1+1 <b>"
@@ -26,13 +35,18 @@ def written(tmp_path, data, suffix, *options):
 
 
 def word_tables(document):
-    captions = [
-        each.text
-        for each in document.paragraphs
-        if each.style.name == "Caption" and each.text.startswith("Table")
-    ]
-    rows = ([[cell.text for cell in row.cells] for row in table.rows] for table in document.tables)
-    return dict(zip(captions, rows, strict=True))
+    """By caption. A wide table's strips are put side by side again."""
+    found, caption = {}, None
+    for part in document.iter_inner_content():
+        if isinstance(part, docx.table.Table):
+            rows = [[cell.text for cell in row.cells] for row in part.rows]
+            for whole, more in zip(
+                found.setdefault(caption, [each[:1] for each in rows]), rows, strict=False
+            ):
+                whole += more[1:]
+        elif part.text.startswith("Table"):
+            caption = part.text
+    return found
 
 
 def pdf_text(path):
@@ -45,30 +59,38 @@ def pdf_text(path):
 def test_every_example_exports_the_engines_numbers_in_every_format(tmp_path, example):
     data = json.loads(example.read_bytes()) | {"simulation": {"trials": 3}}
     data |= {"scenarios": data["scenarios"][:2]} if "scenarios" in data else {}
-    results = engine.simulate(engine.parse_study(data)).results
-    tables = word_tables(document := docx.Document(written(tmp_path, data, ".docx")))
-    workbook = openpyxl.load_workbook(written(tmp_path, data, ".xlsx"))
-    text = pdf_text(written(tmp_path, data, ".pdf")).replace(" ", "")
-    *prose, _listing = (each.text for each in document.paragraphs)
-    for paragraph in prose:
+    snapshot = Run(engine.parse_study(data)).finish()
+    results, comparison = engine.Simulation.of(snapshot, 0).results, Comparison(snapshot)
+    report = protocol(snapshot, protocol_design(snapshot.study, snapshot.rules))
+    files = {
+        suffix: io.BytesIO(report_file(report, snapshot, suffix))
+        for suffix in (".docx", ".xlsx", ".pdf")
+    }
+    tables = word_tables(document := docx.Document(files[".docx"]))
+    workbook = openpyxl.load_workbook(files[".xlsx"])
+    text = re.sub(r"Page \d+ of \d+| ", "", pdf_text(files[".pdf"]))
+    for paragraph in (each.text for each in document.paragraphs):
         assert re.sub(r"^(Table|Figure) \.|\s", "", paragraph) in text
     everything = {
         row[:3]: row[3:] for row in workbook["All results"].iter_rows(min_row=3, values_only=True)
     }
     for measure in MEASURES:
         (heading, *rows) = next(
-            rows for caption, rows in tables.items() if f"{measure.heading}, by scenario" in caption
+            rows
+            for caption, rows in tables.items()
+            if f"{comparison.worded(measure).heading}, by scenario" in caption
         )
         sheet = list(workbook[measure.heading].iter_rows(min_row=2, values_only=True))
         for result in results:
+            named = comparison.design_headings(bool(measure.by_own_goal))[
+                snapshot.designs.index(result.design)
+            ].text
             value, error = (getattr(part, measure.key) for part in (result.measures, result.errors))
             shown = f"{100 * value:.1f}%" if measure.is_share else f"{value / measure.unit:.1f}"
             row = next(each for each in rows if each[0] == result.scenario)
-            assert row[heading.index(result.design)].startswith(f"{shown} ±")
+            assert row[heading.index(named)].startswith(f"{shown} ±")
             assert "".join(row).replace(" ", "") in text
-            cell = next(each for each in sheet if each[0] == result.scenario)[
-                sheet[0].index(result.design)
-            ]
+            cell = next(each for each in sheet if each[0] == result.scenario)[sheet[0].index(named)]
             assert cell == pytest.approx(value / measure.unit, abs=1e-12)
             assert everything[result.design, result.scenario, measure.key] == pytest.approx(
                 (value, error), abs=1e-12
@@ -82,7 +104,7 @@ def test_the_word_file_has_styles_blanks_rules_figures_and_a_study_that_reopens(
         {"method": "crm"},
     ]
     data = data_of(toxicity=SKELETON, designs=designs, simulation={"trials": 50, "seed": 7})
-    document = docx.Document(written(tmp_path, data, ".docx"))
+    document = docx.Document(path := written(tmp_path, data, ".docx"))
     texts = [each.text for each in document.paragraphs]
     assert {"Title", "Heading 1", "Heading 2", "Caption"} <= {
         each.style.name for each in document.paragraphs
@@ -90,15 +112,27 @@ def test_the_word_file_has_styles_blanks_rules_figures_and_a_study_that_reopens(
     blanks = " ".join(
         run.text for each in document.paragraphs for run in each.runs if run.font.highlight_color
     )
-    for words in ("definition of a DLT", "starting dose", "evaluable", "overrule"):
+    for words in (
+        "definition of a DLT",
+        "starting dose",
+        "evaluable",
+        "overrule",
+        "staggered",
+        "phase II dose",
+        "this accuracy is enough",
+        "scenarios are plausible",
+    ):
         assert words in blanks
     rules = engine.describe(engine.parse_study(data), design="BOIN")["rules"]
     assert texts[texts.index("Rules") + 1 :][: len(rules)] == rules
-    assert len(document.inline_shapes) == 3
+    assert len(document.inline_shapes) == 4
     assert any("Decision table" in caption for caption in word_tables(document))
-    assert engine.parse_study(json.loads(texts[-1])) == engine.parse_study(
-        {"format": "dosecraft-study"} | data
-    )
+    assert engine.load_study(path).essence() == engine.parse_study(data).essence()
+    assert {"Sample size", "Missing outcomes", "An example trial"} <= set(texts)
+    assert any(f"NumPy {np.__version__}" in each for each in texts)
+    assert "PAGE" in document.sections[0].footer._element.xml
+    assert datetime.now(UTC) - document.core_properties.created < timedelta(hours=1)
+    assert re.search(r'compatibilityMode"[^>]*w:val="15"', document.settings.element.xml)
     assert any("seed 7" in each for each in texts)
     other = docx.Document(written(tmp_path, data, ".docx", "--design", "CRM"))
     assert any("never stops for toxicity" in each.text for each in other.paragraphs)
@@ -109,7 +143,7 @@ def test_a_table_of_many_doses_goes_on_below_itself_in_word(tmp_path):
     data = data_of(doses=23, toxicity=rates, simulation={"trials": 3})
     tables = docx.Document(written(tmp_path, data, ".docx")).tables
     strips = [each for each in tables if each.cell(0, 1).text.endswith(" mg")]
-    assert [len(each.columns) for each in strips] == [9, 9, 8]
+    assert [len(each.columns) for each in strips] == [13, 12]
     assert {each.cell(0, 0).text for each in strips} == {"Scenario"}
     assert [cell.text.strip(" *") for each in strips for cell in each.rows[1].cells[1:]] == [
         f"{rate:.0%}" for rate in rates
@@ -127,6 +161,9 @@ def test_users_text_stays_text(tmp_path, toxicity):
     )
     assert docx.Document(written(tmp_path, data, ".docx")).paragraphs[0].text == AWKWARD
     assert pdf_text(written(tmp_path, data, ".pdf")).startswith(AWKWARD)
+    assert (
+        pptx.Presentation(written(tmp_path, data, ".pptx")).slides[0].shapes.title.text == AWKWARD
+    )
     workbook = openpyxl.load_workbook(written(tmp_path, data, ".XLSX"))
     assert workbook["Protocol"]["A1"].value == AWKWARD
     assert {cell.data_type for sheet in workbook for row in sheet.iter_rows() for cell in row} == {
@@ -138,7 +175,7 @@ def test_users_text_stays_text(tmp_path, toxicity):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        (["-o", "r.doc"], r"\.docx, \.pdf or \.xlsx"),
+        (["-o", "r.doc"], r"\.docx, \.pdf, \.pptx or \.xlsx"),
         (["-o", "no/r.pdf"], "folder does not exist"),
         (["-o", "r.pdf", "--design", "X"], 'Choose "BOIN"'),
     ],
@@ -160,3 +197,57 @@ def test_a_full_disk_keeps_the_old_file(tmp_path, monkeypatch, capsys):
     assert main(["report", str(tmp_path / "study.dosecraft"), "-o", str(path)]) == 2
     assert "choose another place" in capsys.readouterr().err
     assert path.read_bytes() == old
+
+
+@pytest.mark.parametrize("suffix", [".docx", ".pdf", ".pptx"])
+def test_a_document_carries_its_study_and_no_patient(tmp_path, capsys, suffix):
+    data = json.loads((FOLDER / "samples" / "version-1-trial.dosecraft").read_bytes())
+    data |= {"title": "µ <&> 试验\x07", "simulation": {"trials": 20, "seed": 5}}
+    path, study = written(tmp_path, data, suffix, "--part", "section"), engine.parse_study(data)
+    carried = engine.load_study(path)
+    assert study.trial.patients
+    assert (carried.trial, carried.pins, carried.results) == (TrialRecord(), (), None)
+    assert (carried.title, carried.essence()) == (study.title, study.essence())
+    capsys.readouterr()
+    assert main(["simulate", str(path), "--json"]) == 0
+    assert (
+        json.loads(capsys.readouterr().out)["results"]
+        == engine.simulate(study).to_json()["results"]
+    )
+    before = path.read_bytes()
+    (patients := tmp_path / "list.csv").write_text("level,dlt\n1,0\n")
+    assert main(["report", str(path), "-o", str(path)]) == 2
+    assert main(["advise", str(path), str(patients), "--save-answers"]) == 2
+    assert path.read_bytes() == before
+    path.write_bytes(before[: len(before) // 3])
+    with pytest.raises(engine.InputError, match=r"damaged|holds no Dosecraft study"):
+        engine.load_study(path)
+
+
+def test_a_document_from_elsewhere_is_refused_with_the_remedy(tmp_path):
+    docx.Document().save(word := tmp_path / "other.docx")
+    (writer := pypdf.PdfWriter()).add_blank_page(100, 100)
+    writer.write(pdf := tmp_path / "other.pdf")
+    for path in (word, pdf):
+        with pytest.raises(engine.InputError, match=r"holds no Dosecraft study.*original file"):
+            engine.load_study(path)
+
+
+def test_the_deck_has_the_question_the_verdict_plots_and_rules_within_its_slides(tmp_path):
+    designs = [{"method": "boin", "titration": True}, {"method": "crm"}]
+    data = data_of(designs=designs, simulation={"trials": 20})
+    show = pptx.Presentation(written(tmp_path, data, ".pptx"))
+    titles = [each.shapes.title.text for each in show.slides]
+    wanted = [
+        "The question",
+        "The designs",
+        "The verdict",
+        "Accuracy against overdosing",
+        "Decision table",
+    ]
+    assert [each for each in titles if each in wanted] == wanted
+    shapes = [shape for slide in show.slides for shape in slide.shapes]
+    text = " ".join(each.text for each in shapes if each.has_text_frame)
+    assert all(rule in text for rule in engine.describe(engine.parse_study(data))["rules"])
+    assert all(each.top + each.height <= show.slide_height for each in shapes)
+    assert all(each.left + each.width <= show.slide_width for each in shapes)

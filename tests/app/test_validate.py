@@ -1,4 +1,6 @@
+import html
 import json
+import re
 
 import pypdf
 import pytest
@@ -45,6 +47,14 @@ def test_a_sound_installation_passes_and_gets_a_dated_report(install, tmp_path, 
     text = next(tmp_path.glob("dosecraft-validation-20*.html")).read_text("utf-8")
     peers, ours = text.split("<h2>Our own implementations")
     assert "BOIN 2.7.2, get.oc()" in peers
+    coverage = re.sub("<[^>]+>", " ", text.split("</table>")[0]).split()
+    assert coverage[coverage.index("BOIN12") :][:5] == ["BOIN12", "1", "–", "1", "0"]
+    assert "scenario 2" in peers.split("What is not reproduced")[1]
+    (case,) = (
+        each for each in cases.reference_cases(is_full=True) if each["id"] == "blrm-advise-01"
+    )
+    assert json.dumps(case["study"]) in html.unescape(ours)
+    assert "Patients in order, as (level, dlt)" in ours
     assert "blrm-advise-01" in ours
     assert "blrm-advise-01" not in peers
     assert ("utility_probability" in peers, ">selected_dose<" in peers, "0.977363" in peers) == (

@@ -134,7 +134,7 @@ def test_the_protocol_is_previewed_and_a_failed_save_offers_another_place(user, 
             toxicity=SKELETON, designs=[{"method": "boin"}, {"method": "crm"}], title="<i>T</i>"
         )
     )
-    user.wait_for_results()
+    user.wait_for_verdict()
     page = user.go_to("Protocol")
     user.pick(page.design, "CRM")
     user.qtbot.waitUntil(lambda: "Continual reassessment" in page.paper.toPlainText())
@@ -147,6 +147,13 @@ def test_the_protocol_is_previewed_and_a_failed_save_offers_another_place(user, 
     user.qtbot.waitUntil(page.save_buttons[".docx"].isEnabled)
     user.click(page.save_buttons[".docx"])
     assert docx.Document(path).paragraphs[0].text == "<i>T</i>"
+    assert "Appendix" in page.paper.toPlainText()
+    user.pick(page.part, "Short section alone")
+    user.qtbot.waitUntil(lambda: "Sample size" in page.paper.toPlainText())
+    assert "Appendix" not in page.paper.toPlainText()
+    asked.answers = [slides := user.folder / "p.pptx"]
+    user.click(page.save_buttons[".pptx"])
+    assert engine.load_study(slides).protocol_design == "CRM"
     user.type_in(user.go_to("Target").target, "x")
     user.go_to("Protocol")
     assert not page.paper.toPlainText()

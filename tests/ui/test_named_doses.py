@@ -101,7 +101,7 @@ def test_named_doses_go_from_the_doses_page_to_the_protocol(user, asked):
         ["2a", "200 mg, 21 of 28 days", ""],
         ["2b", "200 mg twice daily", ""],
     ]
-    assert any("receive 100 mg once daily (level 1)" in each.text for each in document.paragraphs)
+    assert any("starts at 100 mg once daily (level 1)" in each.text for each in document.paragraphs)
 
 
 def test_patients_and_a_recorded_cohort_keep_their_dose_when_it_is_renamed(user, asked):

@@ -7,7 +7,7 @@ import pypdf
 import pytest
 
 from engine.common.tables import Cell, Table
-from engine.report.blocks import CaptionedTable, Heading, Listing, Paragraph, Report
+from engine.report.blocks import CaptionedTable, Heading, Paragraph, Report
 from ui.protocol.rich_text import pdf_file
 
 FOOTER_TOP = 55
@@ -67,10 +67,10 @@ def test_a_long_table_has_its_headings_on_every_page(pages_of):
     "block",
     [
         Paragraph(" ".join(words(0, 1500))),
-        Listing("\n".join(" ".join(words(first, 10)) for first in range(0, 1500, 10))),
+        Paragraph(" ".join(words(0, 1500)), is_small=True),
         table_of(["w0", " ".join(words(1, 1498)), "w1499"]),
     ],
-    ids=["paragraph", "listing", "row"],
+    ids=["paragraph", "small print", "row"],
 )
 def test_a_piece_longer_than_a_page_is_all_there(pages_of, block):
     assert words_in(pages_of(block, Paragraph("w1500"))) == words(0, 1501)

@@ -69,7 +69,7 @@ def test_answering_that_response_matters_leads_to_a_trade_off_and_scores(user):
     user.wait_for_results()
     summary = user.results_tab("Summary")
     assert "the best dose" in summary.answer.text()
-    assert "BOIN selects the MTD" in summary.safety.text()
+    assert "BOIN selects the MTD" in summary.answer.text()
 
 
 def test_the_designs_page_suggests_a_few_and_folds_the_rest(user):

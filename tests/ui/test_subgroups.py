@@ -42,9 +42,13 @@ def test_a_new_study_with_two_characteristics_leads_to_results_by_subgroup(user)
         ("Renal impairment", (0.7, 0.3)),
         ("Age", (0.5, 0.5)),
     ]
+    bar = user.workspace.results.tabs.tabBar()
+    assert bar.isTabVisible(bar.currentIndex())
+    assert bar.tabAt(bar.tabRect(bar.currentIndex()).center()) == bar.currentIndex()
+    assert "Age lowers the MTD two levels" in snapshot.scenarios
     assert snapshot.designs == ["CRM", "BE-CRM", "BE-CRM frequentist"]
     assert view.scenario.currentText() == "Renal impairment lowers the MTD two levels"
-    expected = engine.simulate(snapshot.study).results[4 + 2].measures
+    expected = engine.simulate(snapshot.study).results[len(snapshot.scenarios) + 2].measures
     assert [[each.text for each in row[:3]] for row in view.accuracy.table.rows] == [
         ["Renal impairment: Yes", "30%", "10 mg"],
         ["Everyone else", "70%", "40 mg"],
@@ -62,7 +66,7 @@ def test_late_toxicity_suggests_a_design_that_does_not_wait(user):
     assert user.document.study.timing.accrual_per_day == pytest.approx(6 / 30.4375)
     summary = user.results_tab("Summary")
     user.wait_for_results()
-    assert "A trial takes from" in summary.safety.text()
+    assert "Months that a trial takes" in summary.safety.text()
 
 
 def test_prevalences_that_do_not_add_up_are_named(user):

@@ -44,7 +44,7 @@ def test_a_new_two_drug_study_leads_to_its_heatmaps(user):
     assert [axis.ticks for axis in truth.axes] == [("50", "100"), ("100", "200", "400")]
     assert truth.panels[0].values == tuple(np.ravel(SURFACE))
     assert (truth.ringed, truth.above) == ((4,), (False, False, True) * 2)
-    expected = engine.simulate(snapshot.study).results[7].measures
+    expected = engine.simulate(snapshot.study).results[len(snapshot.scenarios)].measures
     assert plots.selection_map.content.panels[1].values == tuple(np.ravel(expected.selection))
     assert plots.allocation_map.content.panels[1].values == tuple(np.ravel(expected.patients))
     user.go_to("Trial")

@@ -76,7 +76,7 @@ def test_a_first_in_human_plan_goes_from_a_blank_study_to_its_protocol(user):
     texts = {each.text for each in written.paragraphs}
     assert {*engine.describe(snapshot.study, design="BOIN")["rules"], "Backfill"} <= texts
     assert any("With BOIN, a trial takes" in each for each in texts)
-    assert any("fills that cohort before the table is used" in each for each in texts)
+    assert any("means to fill the cohort to 3" in each for each in texts)
 
 
 def test_a_scenario_names_the_best_phase_two_dose_beside_the_mtd(user):

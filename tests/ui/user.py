@@ -41,6 +41,10 @@ class User:
         self.qtbot.waitUntil(lambda: self.live.state is State.COMPLETE, timeout=180_000)
         return self.live.snapshot
 
+    def wait_for_verdict(self):
+        self.qtbot.waitUntil(lambda: self.live.is_final, timeout=180_000)
+        return self.live.snapshot
+
     def reach(self, widget):
         QApplication.processEvents()
         assert widget.isVisible()

@@ -90,7 +90,8 @@ class Summary(ResultsView):
                 self._body.insertWidget(place, table)
 
     def _say(self, verdict: Verdict) -> None:
-        waiting = "Simulating…" if self.live.state is State.RUNNING else "There are no results yet."
+        is_coming = self.live.state in (State.RUNNING, State.COMPLETE)
+        waiting = "Simulating…" if is_coming else "There are no results yet."
         self.answer.setText(" ".join(verdict.headlines) or waiting)
         self.safety.setText("\n".join(f"•  {each}" for each in verdict.details))
 

@@ -13,6 +13,7 @@ from engine.results.robustness import needs_random_curves, with_random_curves
 from engine.simulation.pool import WorkerPool, available_cores
 from engine.simulation.runner import Run
 from engine.simulation.snapshot import Snapshot
+from engine.study.model import Study
 from ui.editing.draft import Draft
 from ui.editing.scenarios import telling_scenario
 from ui.state.document import Document
@@ -25,6 +26,10 @@ class State(Enum):
     STOPPED = auto()
     BLOCKED = auto()
     """The study has problems."""
+
+
+def _is_wanting(snapshot: Snapshot) -> bool:
+    return snapshot.lacks_measures or needs_random_curves(snapshot)
 
 
 class LiveResults(QObject):
@@ -59,7 +64,7 @@ class LiveResults(QObject):
     def is_final(self) -> bool:
         """Whether the results are complete, and any ranking has been tried on random curves."""
         snapshot = self.snapshot if self.state is State.COMPLETE else None
-        return snapshot is not None and not needs_random_curves(snapshot)
+        return snapshot is not None and not _is_wanting(snapshot)
 
     @property
     def caveat(self) -> str:
@@ -109,16 +114,19 @@ class LiveResults(QObject):
         self._started = time.monotonic()
         self._enter(State.RUNNING)
 
-    def _try_random_curves(self) -> None:
-        """The results stand meanwhile, and only their verdict waits for this."""
+    def _round_off(self) -> None:
+        """Adds what the verdict needs. The results stand meanwhile."""
         snapshot = self.snapshot
-        if snapshot is None or not needs_random_curves(snapshot):
+        if snapshot is None or not _is_wanting(snapshot):
             return
 
         def job(cancelled: Cancelled, _: Callable[[Snapshot], None]) -> Snapshot:
-            return with_random_curves(
-                snapshot, lambda each: Run(each, self.pool, cancelled).finish()
-            )
+            def simulate(study: Study) -> Snapshot:
+                return Run(study, self.pool, cancelled).finish()
+
+            if snapshot.lacks_measures:
+                return simulate(snapshot.study)
+            return with_random_curves(snapshot, simulate)
 
         self._worker.submit(job)
 
@@ -148,7 +156,7 @@ class LiveResults(QObject):
             self._enter(State.BLOCKED)
         elif self.snapshot is not None and self.snapshot.is_complete and not self.is_stale:
             self._worker.cancel()
-            self._try_random_curves()
+            self._round_off()
             self._enter(State.COMPLETE)
         else:
             self.start()
@@ -157,7 +165,7 @@ class LiveResults(QObject):
         self.snapshot, self._drawn = snapshot, self._wanted
         if snapshot.is_complete:
             self._document.finished = snapshot
-            self._try_random_curves()
+            self._round_off()
         self.updated.emit()
         self._enter(State.COMPLETE if snapshot.is_complete else State.RUNNING)
 

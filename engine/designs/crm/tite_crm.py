@@ -136,7 +136,7 @@ class TiteCrm(Crm):
         return [
             f"{opening} Sort the days of the z DLTs seen so far at any dose, with day 0 before "
             "them and day T after them. If j of the DLTs came on or before day t, the weight is:",
-            Formula("w = {1}/{z + 1} (j + {t − t_j}/{t_{j + 1} − t_j})"),
+            Formula("w = {j + (t − t_j)/(t_{j + 1} − t_j)}/{z + 1}"),
         ]
 
 

@@ -8,7 +8,8 @@ from scipy.optimize import isotonic_regression
 from scipy.stats import beta
 
 import engine
-from engine.designs.catalogue.description import decision_table
+from engine.designs.catalogue.building import design_named
+from engine.designs.catalogue.decision_table import decision_table
 from engine.designs.rules.elimination import Elimination
 from tests.support import advice_for, counts_of, histories, result_for, rule_for, study_of
 
@@ -52,7 +53,7 @@ def test_the_decision_table_is_what_advice_does(method, cutoff):
 
 
 def test_the_printed_table_puts_each_count_under_one_action():
-    table = decision_table(engine.describe(study_of("boin", target=0.3)))
+    table = decision_table(design_named(study_of("boin", target=0.3), None))
     assert [cell.text for cell in table.rows[5]] == ["6", "0 to 1", "2", "3", "4 or more"]
     assert [cell.text for cell in table.rows[0]] == ["1", "0", "–", "1", "–"]
 

@@ -101,20 +101,6 @@ def test_an_example_is_one_of_the_trials_that_were_counted():
     assert "Stop, and select" in examples[0].beliefs[-1].account
 
 
-def test_the_sentence_names_a_winner_only_when_the_lead_is_beyond_chance():
-    designs = [
-        {"method": "three_plus_three"},
-        {"method": "boin"},
-        {"method": "boin", "name": "Twin"},
-    ]
-    sentences = [
-        Comparison(Run(study_of(toxicity=TOXICITY, designs=chosen)).finish()).sentences()[0]
-        for chosen in (designs[:2], designs)
-    ]
-    assert sentences[0].startswith("BOIN selects the right dose most often")
-    assert sentences[1].startswith("BOIN and Twin select the right dose about equally often")
-
-
 def test_averages_leave_out_the_scenario_with_no_right_dose():
     snapshot = Run(study_of(doses=3, simulation={"trials": 200})).finish()
     comparison = Comparison(snapshot)

@@ -173,6 +173,8 @@ class CrmModel:
         return (
             f"Before each decision, a dose-toxicity curve is fitted to all patients by {fitting}. "
             "It starts from the skeleton, which is the DLT rate expected at each dose."
+            + f" The fit is averaged over {len(self.skeletons)} skeletons."
+            * self.averages
         )
 
     def specification(self) -> list[Detail]:

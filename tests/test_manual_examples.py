@@ -1,0 +1,44 @@
+"""The worked example on each method's page is what the program advises."""
+
+import re
+from dataclasses import replace
+
+import pytest
+
+import engine
+from engine.designs.catalogue import registry
+from engine.report.advice_words import headline
+from engine.study.doses import DoseGrid
+from resources import MANUAL
+from tests.support import data_of, grid_data
+
+
+@pytest.mark.parametrize(
+    "method", [each for each in registry.method_names() if not registry.method(each).remembers]
+)
+def test_a_pages_example_is_the_programs_advice(method):
+    kind, page = registry.method(method), (MANUAL / "designs" / f"{method}.md").read_text("utf-8")
+    example = page.split("## An example")[1].split("## The rule")[0]
+    headings, *rows = (
+        line.strip("| ").split(" | ") for line in re.findall(r"^\| .*", example, re.M)
+    )
+    design = {"method": method} | dict.fromkeys(
+        {"prior_follows_doses"} & kind.Settings.model_fields.keys(), True
+    )
+    study = engine.parse_study(grid_data(design) if kind.about.drugs == 2 else data_of(design))
+    grid, patients = DoseGrid(study.agents), []
+    for row in (dict(zip(headings, each, strict=True)) for each in rows):
+        size, dlts, responses, watched = (
+            int(row.get(key, 0)) for key in ("Patients", "DLTs", "Responses", "Still watched")
+        )
+        patients = [replace(each, followup=None) for each in patients] + [
+            engine.Patient(
+                level=grid.patient_level(grid.labels().index(row["Dose"])),
+                dlt=at < dlts,
+                response=at < responses,
+                followup=14 if at >= size - watched else None,
+            )
+            for at in range(size)
+        ]
+        assert headline(grid, engine.advise(study, patients)) == row["Advice that follows"]
+    assert len(rows) > 1

@@ -52,7 +52,7 @@ def _continued(title: str, at: int) -> str:
 
 def _of_points(title: str, points: Sequence[str], lead: str = "") -> Iterator[Slide]:
     pages: list[list[str]] = [[]]
-    room = _MOST_LETTERS - 2.5 * len(lead)
+    room = _MOST_LETTERS - 1.8 * len(lead)
     for point in points:
         if (room := room - len(point) - _LETTERS_A_POINT) < 0 and (pages[-1] or lead):
             pages.append([])
@@ -138,7 +138,7 @@ def _verdict(writing: Writing) -> Iterator[Slide]:
         title, whole.escalation.overview(), f"{whole.escalation.scope()}. {errors}"
     )
     if len(whole.staged or writing.snapshot.designs) > 1:
-        figure = Figure(evidence.BALANCE, Subject.BALANCE)
+        figure = evidence.balance(writing)
         yield Slide("Accuracy against overdosing", figure=figure, footnote=figure.caption)
     if found := random_curves_table(whole.escalation):
         yield from _of_table("On random curves", found[1], found[0])
@@ -146,16 +146,16 @@ def _verdict(writing: Writing) -> Iterator[Slide]:
 
 def _plots(writing: Writing) -> Iterator[Slide]:
     """A telling scenario, the one in which the design does worst, and one with no right dose."""
-    comparison, design = writing.whole.escalation, writing.design
+    comparison, by, _ = evidence.judged(writing)
 
     def accuracy(scenario: int) -> float:
-        found = comparison.average(design, "correct_selection", [scenario])
+        found = comparison.average(writing.design, by.accuracy, [scenario])
         return found.value if found else 1
 
-    hardest = min(comparison.averaged, key=accuracy)
-    for scenario in dict.fromkeys([writing.telling_scenario, hardest, *comparison.too_toxic[:1]]):
+    hardest, hopeless = min(comparison.averaged, key=accuracy), writing.whole.escalation.too_toxic
+    for scenario in dict.fromkeys([writing.telling_scenario, hardest, *hopeless[:1]]):
         name = writing.snapshot.scenarios[scenario]
-        rates = f"Of the scenarios with a right dose, {writing.rule.name} does worst in this one."
+        rates = f"Of the scenarios with a dose to find, {writing.rule.name} does worst in this one."
         yield Slide(
             f"If the truth is: {name}",
             figure=Figure(

@@ -61,7 +61,7 @@ def _table(table: Table, is_roomy: bool) -> str:
     head, body = line(table.headings, "th"), "".join(line(row, "td") for row in table.rows)
     if is_roomy:
         body = body.replace("<td ", f'<td width="{100 // len(table.headings)}%" class="roomy" ')
-    elif fits(table, _LETTERS_A_LINE):
+    elif "±" in body and fits(table, _LETTERS_A_LINE):
         # Left to itself, Qt breaks a figure from its error to keep a heading on one line.
         for share in shares_of(table, _LETTERS_A_LINE):
             head = head.replace("<th align", f'<th width="{share:.1%}" align', 1)

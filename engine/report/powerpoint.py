@@ -1,6 +1,7 @@
 """The deck as a PowerPoint file. Its text and tables stay editable."""
 
 import io
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,6 +25,7 @@ _OPENING, _WITH_TEXT, _TITLE_ALONE = 0, 1, 5
 _INK, _MUTED, _ACCENT = RGBColor(27, 36, 48), RGBColor(88, 100, 116), RGBColor(31, 95, 191)
 _LETTERS_A_LINE = 1650
 """At a type size of one point."""
+_LETTERS_IN_A_LEAD = 72
 
 
 def powerpoint_file(deck: Deck, pictures: Mapping[Figure, bytes]) -> bytes:
@@ -84,7 +86,7 @@ def _add(show: Any, slide: Slide, number: int, pictures: Mapping[Figure, bytes])
     size = 30 if len(slide.title) < 60 else 18
     _write(title, [slide.title], size, _ACCENT, is_bold=True)[0].alignment = PP_ALIGN.LEFT
     if slide.lead:
-        top += 0.2 + 0.38 * (1 + len(slide.lead) // 78)
+        top += 0.2 + 0.38 * len(textwrap.wrap(slide.lead, _LETTERS_IN_A_LEAD))
         _write(shapes.add_textbox(*_box(_TOP, top)), [slide.lead], 22, _INK, is_bold=True)
     if slide.points:
         body = shapes.placeholders[1]

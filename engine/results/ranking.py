@@ -129,7 +129,7 @@ class Ranking:
             figures = self._figures(self.level, by.accuracy)
             said = f"{self._who(self.level)} {by.verb} {aim} about equally often ({figures})"
             if others := [each for each in rivals if each not in self.level]:
-                said += f" and have no clear lead over {self._who(others)} on random curves"
+                said += f". They have no clear lead over {self._who(others)} on random curves"
             return f"{said}, {self._choice(self.level + others)}."
         lead = f"({own}, against {self._figures(self.order[1:2], by.accuracy)})"
         if not self._was_tried:

@@ -79,9 +79,9 @@ def generated_scenarios(
 
 def _short_name(grid: DoseGrid, dose: int) -> str:
     """Short enough for a scenario's name, and not the same for two doses."""
-    if grid.has_labels and len(grid.shape) == 1 and len(name := grid.ladders[0].level(dose)) < 200:
-        return name
-    return name if len(name := grid.label(dose)) < 200 else f"dose {dose + 1} of {grid.size}"
+    (ladder,) = grid.ladders
+    name = ladder.level(dose) if grid.has_labels else ladder.regimen(dose)
+    return name if len(name) < 200 else f"dose {dose + 1} of {grid.size}"
 
 
 def _by_mtd(grid: DoseGrid, target: float) -> dict[str, Floats]:

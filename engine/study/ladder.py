@@ -82,7 +82,10 @@ class Ladder:
         return f"{self.label(dose)}: " * bool(self.labels) + self.regimen(dose)
 
     def in_words(self, dose: int, *, with_name: bool = False) -> str:
-        words = self.regimen(dose) + f" ({self.level(dose)})" * bool(self.labels)
+        words, unit = self.regimen(dose), self.unit.strip()
+        if self.doses[dose] == 1 and re.fullmatch("[a-z]{3,}s", unit):
+            words = words.replace(unit, unit[:-1], 1)
+        words += f" ({self.level(dose)})" * bool(self.labels)
         return f"{self.name.strip() * with_name} {words}".strip()
 
     def in_a_sentence(self, dose: int, drug: str = "") -> str:
@@ -91,10 +94,8 @@ class Ladder:
         >>> Ladder([1, 2], unit="units").in_a_sentence(0), Ladder([5]).in_a_sentence(0)
         ('1 unit', 'dose 5')
         """
-        words, unit = self.in_words(dose, with_name=bool(drug)), self.unit.strip()
-        if self.doses[dose] == 1 and re.fullmatch("[a-z]{3,}s", unit):
-            return words.replace(f"1 {unit}", f"1 {unit[:-1]}")
-        if unit or (drug and self.name.strip()):
+        words = self.in_words(dose, with_name=bool(drug))
+        if self.unit.strip() or (drug and self.name.strip()):
             return words
         return f"dose {words}{f' of {drug}' * bool(drug)}"
 

@@ -142,11 +142,13 @@ class _View(QTableView):
         if sum(widths) > self.viewport().width():
             widths = self._widths(wraps_headings=True)
         spare = self.viewport().width() - sum(widths)
+        # The columns give up a little of their margins to save a scroll bar.
+        fits = spare >= -SMALL * count
         for each, width in enumerate(widths):
-            header.resizeSection(each, width + (max(spare, 0) + each) // count)
+            header.resizeSection(each, width + (spare * fits + each) // count)
         shown = min(self.cells.rowCount(), self._most_rows or self.cells.rowCount())
         rows = shown * self.verticalHeader().defaultSectionSize()
-        scroller = self.horizontalScrollBar().sizeHint().height() if spare < 0 else 0
+        scroller = 0 if fits else self.horizontalScrollBar().sizeHint().height()
         self.updateGeometries()
         height = header.sizeHint().height() + rows + scroller + 2 * self.frameWidth()
         self.setMaximumHeight(height)

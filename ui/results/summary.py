@@ -92,7 +92,7 @@ class Summary(ResultsView):
     def _say(self, verdict: Verdict) -> None:
         is_coming = self.live.state in (State.RUNNING, State.COMPLETE)
         waiting = "Simulating…" if is_coming else "There are no results yet."
-        self.answer.setText(" ".join(verdict.headlines) or waiting)
+        self.answer.setText("\n".join(verdict.headlines) or waiting)
         self.safety.setText("\n".join(f"•  {each}" for each in verdict.details))
 
     def mark(self) -> None:

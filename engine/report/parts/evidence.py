@@ -27,10 +27,9 @@ _IN_BRIEF = (
     "total_patients",
     "duration",
 )
-BALANCE = "Accuracy against overdosing, with a point for each design. The top left is best."
 
 
-def _judged(writing: Writing) -> tuple[Comparison, Yardstick, Goal]:
+def judged(writing: Writing) -> tuple[Comparison, Yardstick, Goal]:
     """The chosen design is judged by its whole trial, if it has two stages."""
     comparison, by = writing.whole.escalation, OF_ESCALATION
     if writing.rule.second_stage:
@@ -40,7 +39,7 @@ def _judged(writing: Writing) -> tuple[Comparison, Yardstick, Goal]:
 
 def _spread(writing: Writing, measure: str) -> str:
     """Its mean over the scenarios that are averaged, and its range."""
-    comparison, design = _judged(writing)[0], writing.design
+    comparison, design = judged(writing)[0], writing.design
     cells = [comparison.cell(design, BY_KEY[measure], [each]) for each in comparison.averaged]
     low, *_, high = sorted(cells * 2, key=lambda cell: cell.value or 0)
     mean = comparison.cell(design, BY_KEY[measure], comparison.averaged).text
@@ -53,7 +52,7 @@ def size_in_words(rule: Design[Any]) -> str:
 
 
 def sample_size(writing: Writing) -> Iterator[Block]:
-    (comparison, by, goal), rule = _judged(writing), writing.rule
+    (comparison, by, goal), rule = judged(writing), writing.rule
     yield Heading("Sample size")
     yield Paragraph(
         f"{size_in_words(rule)} Escalation tests no hypothesis, so its size is judged by "
@@ -79,7 +78,7 @@ def sample_size(writing: Writing) -> Iterator[Block]:
 
 
 def _own_results(writing: Writing, among: range) -> CaptionedTable:
-    comparison, _, _ = _judged(writing)
+    comparison, _, _ = judged(writing)
     measures = WHOLE_MEASURES if writing.rule.second_stage else [BY_KEY[key] for key in _IN_BRIEF]
     caption = f"{writing.rule.name} in each scenario. {comparison.error_note()}"
     table = comparison.of_design(writing.design, measures, slice(among.stop))
@@ -114,7 +113,16 @@ def comparison_of_designs(writing: Writing) -> Iterator[Block]:
     for name, (caption, table) in whole.tables().items():
         yield CaptionedTable(name, f"{caption} {whole.escalation.error_note()}", table)
     if len(whole.staged or writing.snapshot.designs) > 1:
-        yield Figure(BALANCE, Subject.BALANCE)
+        yield balance(writing)
+
+
+def balance(writing: Writing) -> Figure:
+    reading = "The top left is best."
+    if len(writing.whole.both_stages.goals) > 1:
+        reading = "They seek different doses, so compare accuracy only within one goal."
+    return Figure(
+        f"Accuracy against overdosing, with a point for each design. {reading}", Subject.BALANCE
+    )
 
 
 def operating_characteristics(writing: Writing) -> Iterator[Block]:

@@ -3,7 +3,9 @@
 import io
 import json
 import logging
+import re
 import zipfile
+import zlib
 from pathlib import Path
 from xml.sax.saxutils import escape
 
@@ -13,13 +15,13 @@ from engine.study.limits import MAX_FILE_BYTES, MAX_UNPACKED_BYTES
 from engine.study.model import Study
 from engine.study.validation import study_data
 
-ATTACHMENT = "study.dosecraft"
 NAMESPACE = "urn:dosecraft:study"
 SUFFIXES = (".docx", ".pdf", ".pptx")
 _PDF, _ZIP = b"%PDF", b"PK\x03\x04"
 _NO_STUDY = (
-    "It holds no Dosecraft study. Only a file that Dosecraft wrote has one, and pasting its text "
-    "elsewhere or printing it leaves the study behind. Use the original file, or the study's own."
+    "It holds no Dosecraft study. Only a file that Dosecraft wrote has one. Pasting or printing "
+    "leaves the study behind, and so can saving from another program. Use the original file, or "
+    "the study's own."
 )
 _DAMAGED = (
     "It is not plain text, as a study file is, and as a document it is damaged or locked with a "
@@ -34,6 +36,16 @@ def as_text(study: Study) -> str:
 
 def as_xml(study: Study) -> bytes:
     return f'<study xmlns="{NAMESPACE}">{escape(as_text(study))}</study>'.encode()
+
+
+def as_attachment(study: Study) -> tuple[str, bytes]:
+    content = as_text(study).encode()
+    return _attachment_name(content), content
+
+
+def _attachment_name(content: bytes) -> str:
+    """It has a checksum, since a PDF's reader passes over damage that may have changed a digit."""
+    return f"study-{zlib.crc32(content):08x}.dosecraft"
 
 
 def is_document(path: Path) -> bool:
@@ -65,7 +77,16 @@ def _in_pdf(content: bytes) -> set[bytes]:
     import pypdf
 
     logging.getLogger("pypdf").setLevel(logging.CRITICAL)
-    return set(pypdf.PdfReader(io.BytesIO(content)).attachments.get(ATTACHMENT, ()))
+    attached = pypdf.PdfReader(io.BytesIO(content)).attachments
+    found = [
+        (name, each)
+        for name in attached
+        if re.fullmatch(r"study-\w{8}\.dosecraft", name)
+        for each in attached[name]
+    ]
+    if any(name != _attachment_name(each) for name, each in found):
+        raise refusal(_DAMAGED)
+    return {each for _, each in found}
 
 
 def _in_package(content: bytes) -> set[bytes]:

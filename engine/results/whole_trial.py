@@ -164,11 +164,6 @@ class WholeTrial:
     def _results(self, scenario: int) -> list[Result | None]:
         return [self.snapshot.result(at, scenario) for at in range(len(self.snapshot.designs))]
 
-    def best_doses(self, scenario: int) -> list[int]:
-        """By the standard of any design's second stage."""
-        found = [self.snapshot.best_doses(scenario, each).correct for each in self.staged]
-        return np.flatnonzero(np.any(found, axis=0)).tolist()
-
     def best_tags(self, scenario: int) -> dict[int, list[str]]:
         """For each dose that is the best by some standard, the labels of those standards."""
         tags: dict[int, list[str]] = {}

@@ -14,6 +14,7 @@ import pytest
 
 import engine
 from app.main import main
+from engine.files.carried import as_attachment
 from engine.report.protocol import protocol, protocol_design
 from engine.results.comparison import Comparison
 from engine.results.figures import MEASURES
@@ -197,6 +198,15 @@ def test_a_full_disk_keeps_the_old_file(tmp_path, monkeypatch, capsys):
     assert main(["report", str(tmp_path / "study.dosecraft"), "-o", str(path)]) == 2
     assert "choose another place" in capsys.readouterr().err
     assert path.read_bytes() == old
+
+
+def test_a_pdf_whose_study_has_a_changed_digit_is_refused(tmp_path):
+    name, content = as_attachment(engine.parse_study(data_of()))
+    writer = pypdf.PdfWriter()
+    writer.add_attachment(name, content.replace(b"0.25", b"0.35"))
+    writer.write(path := tmp_path / "changed.pdf")
+    with pytest.raises(engine.InputError, match="damaged"):
+        engine.load_study(path)
 
 
 @pytest.mark.parametrize("suffix", [".docx", ".pdf", ".pptx"])

@@ -7,7 +7,7 @@ from engine.common.tables import Cell, Table
 from engine.common.wording import percent
 from engine.designs.catalogue import registry
 from engine.improve.tuning import Candidate, Tuning, tune
-from engine.results.figures import figure
+from engine.results.figures import figure, plus_minus
 from engine.study.declared import Kind
 from engine.study.model import Study
 from ui.editing.designs import names_in
@@ -159,7 +159,7 @@ class TuningView(SearchView[Tuning]):
             return ""
         accuracy, overdosing = (
             f"from {percent(before.value, 1)} to {percent(after.value, 1)} "
-            f"({100 * change.value:+.1f} ±{100 * change.error:.1f})"
+            f"({100 * change.value:+.1f} {plus_minus(100 * change.error, 1)})"
             for before, after, change in (answer.accuracy, answer.overdosing)
         )
         return (

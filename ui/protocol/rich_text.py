@@ -74,7 +74,7 @@ def pdf_file(report: Report, pictures: Mapping[Figure, QImage]) -> bytes:
     writer.setTitle(printable(report.title))
     writer.setCreator("Dosecraft")
     if report.study:
-        writer.addFileAttachment(carried.ATTACHMENT, carried.as_text(report.study).encode())
+        writer.addFileAttachment(*carried.as_attachment(report.study))
     paint_pages(writer, report, pictures)
     return bytes(buffer.data().data())
 

@@ -22,6 +22,8 @@ analysis = Analysis(
         for name in collect_submodules(package)
     ],
     excludes=bundle.LEFT_OUT,
+    # These reach their templates by "..", so their own folders must exist in the build.
+    module_collection_mode={"docx.parts": "pyz+py", "pptx.oxml": "pyz+py"},
 )
 binaries = bundle.needed_binaries(analysis.binaries)
 datas = bundle.needed_data(analysis.datas, binaries)

@@ -101,6 +101,9 @@ def try_out(installed: Path, work: Path) -> None:
     for suffix, mark in ((".docx", b"PK"), (".pdf", b"%PDF"), (".xlsx", b"PK"), (".pptx", b"PK")):
         run("report", STUDY, "-o", f"report{suffix}")
         expect((work / f"report{suffix}").read_bytes().startswith(mark), f"it writes {suffix}")
+        if suffix != ".xlsx":
+            described = run("describe", f"report{suffix}", "--json")
+            expect(described == run("describe", STUDY, "--json"), "and opens the study in it")
     (work / "list.csv").write_bytes(
         "Unité;\nDose;DLT\n125;non\n125;non\n125;non\n".encode("cp1252")
     )

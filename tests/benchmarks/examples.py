@@ -29,8 +29,8 @@ def seconds_in(tree, study):
 
 def rows(commit, folder, repeats):
     earlier = checked_out(commit, folder / "earlier")
-    had = {each.name for each in (earlier / "resources" / "examples").iterdir()}
-    for study in sorted(each for each in EXAMPLES.glob("*.dosecraft") if each.name in had):
+    # Both run the earlier files, since today's may have more scenarios, or keys that it refuses.
+    for study in sorted((earlier / "resources" / "examples").glob("*.dosecraft")):
         pairs = []
         while len(pairs) < repeats and not (len(pairs) == _LONG_REPEATS and pairs[0][0] > 30):
             pairs.append((seconds_in(earlier, study), seconds_in(ROOT, study)))

@@ -87,3 +87,10 @@ def test_a_file_held_for_a_moment_is_still_replaced(tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "replace", held)
     engine.save_study(study_of(title="New"), tmp_path / "a.dosecraft")
     assert engine.load_study(tmp_path / "a.dosecraft").title == "New"
+
+
+@pytest.mark.parametrize("suffix", [".docx", ".pdf"])
+def test_a_frozen_document_still_opens_as_its_study(suffix):
+    study = engine.load_study(FOLDER / "samples" / f"version-1-carried{suffix}")
+    assert (study.title, study.generated_scenarios, study.target) == ("Étude", "varied", 0.25)
+    assert study.agents[0].doses == (10, 20, 30, 40, 50)

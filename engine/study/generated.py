@@ -79,8 +79,9 @@ def generated_scenarios(
 
 def _short_name(grid: DoseGrid, dose: int) -> str:
     """Short enough for a scenario's name, and not the same for two doses."""
-    (ladder,) = grid.ladders
-    name = ladder.level(dose) if grid.has_labels else ladder.regimen(dose)
+    ladder, name = grid.ladders[0], grid.label(dose)
+    if len(grid.shape) == 1:
+        name = ladder.level(dose) if grid.has_labels else ladder.regimen(dose)
     return name if len(name) < 200 else f"dose {dose + 1} of {grid.size}"
 
 

@@ -177,7 +177,7 @@ def test_the_summary_is_written_and_no_patient_reaches_the_protocol(user, asked,
     assert (
         docx.Document(tmp_path / "meeting.docx").tables[0].rows[1].cells[1].text == "1 of 3 (33%)"
     )
-    user.wait_for_results()
+    user.wait_for_verdict()
     page = user.go_to("Protocol")
     user.qtbot.waitUntil(lambda: page.report is not None)
     assert "opening pathways" in repr(page.report)

@@ -31,7 +31,7 @@ def test_a_new_study_saved_and_reopened_gives_the_numbers_of_the_command(user, a
     user.type_in(workspace.target.patients, "24")
     for _ in range(3):
         user.click(workspace.next)
-    shown = results_of(user.wait_for_results())
+    shown = results_of(user.wait_for_verdict())
     summary = workspace.results.summary
     assert summary.isVisible()
     assert "the right dose" in summary.answer.text()

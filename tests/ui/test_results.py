@@ -136,7 +136,7 @@ def test_a_very_large_study_is_shown_a_part_at_a_time(user, asked, monkeypatch):
     scenarios = [{"name": f"S{at}", "toxicity": [0.1, 0.2 + at / 20]} for at in range(1, 8)]
     designs = [{"method": "boin"}, {"method": "crm"}]
     user.open(data_of(doses=2, designs=designs, scenarios=scenarios, simulation={"trials": 20}))
-    user.wait_for_results()
+    user.wait_for_verdict()
     view = user.results_tab("By scenario")
     assert [line[0].text for line in view.table.table.rows] == ["S1", "S2", "S3"]
     user.pick(view.part, "Scenarios 7 to 7")

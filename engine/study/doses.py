@@ -110,7 +110,7 @@ class DoseGrid:
         """The label without its levels, for a table that has a column of those."""
         has_two = len(self.agents) == 2
         return " + ".join(
-            f"{each.name.strip() * has_two} {each.regimen(step)}".strip()
+            f"{each.name.strip() * has_two} {each.regimen_in_words(step)}".strip()
             for each, step in self._steps(index)
         )
 

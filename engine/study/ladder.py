@@ -81,11 +81,15 @@ class Ladder:
         """The label leads, so that it shows in a narrow column."""
         return f"{self.label(dose)}: " * bool(self.labels) + self.regimen(dose)
 
-    def in_words(self, dose: int, *, with_name: bool = False) -> str:
+    def regimen_in_words(self, dose: int) -> str:
+        """For reading, and not for reading back: "1 unit" where a cell has "1 units"."""
         words, unit = self.regimen(dose), self.unit.strip()
         if self.doses[dose] == 1 and re.fullmatch("[a-z]{3,}s", unit):
-            words = words.replace(unit, unit[:-1], 1)
-        words += f" ({self.level(dose)})" * bool(self.labels)
+            return words.replace(unit, unit[:-1], 1)
+        return words
+
+    def in_words(self, dose: int, *, with_name: bool = False) -> str:
+        words = self.regimen_in_words(dose) + f" ({self.level(dose)})" * bool(self.labels)
         return f"{self.name.strip() * with_name} {words}".strip()
 
     def in_a_sentence(self, dose: int, drug: str = "") -> str:

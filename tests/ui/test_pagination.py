@@ -87,3 +87,8 @@ def test_a_word_wider_than_the_page_is_broken_and_not_cut_off(pages_of, kind):
 def test_a_wide_table_is_shrunk_and_its_words_stay_whole(pages_of):
     headings, *rows = ([Cell(each) for each in words(first, 28)] for first in (100, 128, 156))
     assert words_in(pages_of(CaptionedTable("", "", Table(headings, rows)))) == words(100, 84)
+
+
+def test_text_copied_from_a_pdf_has_spaces_and_no_tabs(qapp):
+    pdf = pdf_file(Report("A title", 0, [Paragraph("Treat 3 patients at 10 mg.")]), {})
+    assert "Treat 3 patients at 10 mg." in pypdf.PdfReader(io.BytesIO(pdf)).pages[0].extract_text()

@@ -1,5 +1,6 @@
 """The report as rich text, for the preview and for PDF."""
 
+import re
 from collections.abc import Mapping
 
 from PySide6.QtCore import QBuffer, QIODevice, QMarginsF, QObject, QRectF, Qt, QUrl
@@ -76,7 +77,16 @@ def pdf_file(report: Report, pictures: Mapping[Figure, QImage]) -> bytes:
     if report.study:
         writer.addFileAttachment(*carried.as_attachment(report.study))
     paint_pages(writer, report, pictures)
-    return bytes(buffer.data().data())
+    return _with_true_spaces(bytes(buffer.data().data()))
+
+
+def _with_true_spaces(pdf: bytes) -> bytes:
+    """Qt declares the font's space to be a tab, which spoils text that is copied or imported."""
+    return re.sub(
+        rb"beginbfrange\n[<>\[\]0-9A-F \n]*endbfrange",
+        lambda found: re.sub(rb"(?<=[ \[])<0009>(?! \[)", b"<0020>", found[0]),
+        pdf,
+    )
 
 
 def paint_pages(

@@ -1,6 +1,6 @@
 """The commands that need no display."""
 
-import io
+import errno
 import json
 import os
 import sys
@@ -21,6 +21,7 @@ from engine.designs.catalogue.building import design_named
 from engine.designs.catalogue.description import description_of
 from engine.designs.catalogue.parsing import cautions_about, with_simulation
 from engine.files.carried import is_document
+from engine.files.disk import can_write_in
 from engine.results.robustness import with_random_curves
 from engine.simulation.pool import available_cores
 from engine.simulation.runner import timed_run
@@ -36,25 +37,31 @@ class _DiffersError(Exception):
 
 
 def run_command(arguments: list[str]) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        # A console's code page may lack a letter of the user's text.
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
     options = parse(arguments)
     try:
-        print(_COMMANDS[options.command](options), flush=True)
+        _print(_COMMANDS[options.command](options))
     except engine.InputError as error:
         print(error, file=sys.stderr)
         return BAD_INPUT
     except _DiffersError as outcome:
-        print(outcome)
+        _print(str(outcome))
         return DIFFERS
     except KeyboardInterrupt:
         return _INTERRUPTED
-    except BrokenPipeError:
-        # The reader has left, as `head` does. Python would complain again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
+
+
+def _print(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        # Python would try again at exit, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # The reader may have left, as `head` does. Windows calls that an invalid argument.
+        if error.errno not in (errno.EPIPE, errno.EINVAL):
+            raise refusal(
+                f"The answer could not be written ({error.strerror}). Send it to another place."
+            ) from None
 
 
 def _json(data: dict[str, Any]) -> str:
@@ -220,8 +227,11 @@ def _validate(options: Namespace) -> str:
     if options.output:
         check_output(Path(options.output), (".html", ".pdf"))
     selfcheck = validate(is_full=options.full)
-    folder = Path.cwd() if os.access(".", os.W_OK) else Path.home()
-    path = Path(options.output or folder / f"{selfcheck.file_name}.html")
+    if options.output:
+        path = Path(options.output)
+    else:
+        folder = Path.cwd() if can_write_in(Path()) else Path.home()
+        path = folder / f"{selfcheck.file_name}.html"
     write_selfcheck(selfcheck.report(), path)
     text = f"{selfcheck.verdict}\n\n{selfcheck.summary().as_text()}\n\nThe report is {path}"
     if options.json:

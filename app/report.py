@@ -1,6 +1,7 @@
 """The commands that write documents. Their figures need Qt, but no display."""
 
 import os
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
@@ -11,7 +12,7 @@ from engine.common.problems import InputError, Problem
 from engine.common.wording import listed
 from engine.conduct.advice import Consultation
 from engine.designs.catalogue.building import build_designs
-from engine.files.disk import NOT_PUBLIC, write_atomically
+from engine.files.disk import NOT_PUBLIC, can_write_in, write_atomically
 from engine.report.blocks import Report
 from engine.report.markup import web_page
 from engine.report.protocol import Part, protocol, protocol_design
@@ -30,11 +31,14 @@ def check_output(path: Path, suffixes: Sequence[str]) -> None:
         raise _refusal(f"End its name with {listed(suffixes, 'or')}.", path)
     if not path.resolve().parent.is_dir():
         raise _refusal("Its folder does not exist. Make it, or choose another.", path)
+    if not can_write_in(path.resolve().parent):
+        raise _refusal("It cannot be written: its folder is read-only. Choose another.", path)
 
 
 @cache
 def start_qt() -> object:
-    os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    # Off screen, Qt finds none of Windows' fonts, and so no letter that our own font lacks.
+    os.environ["QT_QPA_PLATFORM"] = "windows" if sys.platform == "win32" else "offscreen"
     from PySide6.QtWidgets import QApplication
 
     return QApplication.instance() or QApplication([])

@@ -1,5 +1,6 @@
 """Reading users' files within a size limit, and writing them whole or not at all."""
 
+import atexit
 import codecs
 import hashlib
 import os
@@ -8,9 +9,10 @@ import stat
 import sys
 import time
 import uuid
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from engine.common.problems import InputError, refusal
 from engine.study.limits import MAX_FILE_BYTES
@@ -20,21 +22,36 @@ if sys.platform != "win32":
 
 PRIVATE, NOT_PUBLIC = 0o600, 0o660
 """Permissions for a file that holds patients: its owner's alone, or its group's too."""
-_REPLACE_ATTEMPTS = 5
+PATIENT, HASTY = 8.0, 0.5
+"""Seconds to wait for a file that a virus scanner or a sync client holds."""
+_PAUSE_SECONDS = 0.1
+_FILES_CAN_BE_HELD = sys.platform == "win32"
+_Result = TypeVar("_Result")
 _TEMPORARY = re.compile(r"\.(?P<ours>dosecraft-)?[0-9a-f]{12}\.tmp")
 _OPENINGS = (b'{\n  "format": "dosecraft-study"', b'{"version": 1, "path"')
 """The first release left its name off its temporary files, so they are known by how they begin."""
 
 
+def _when_free(action: Callable[[], _Result], patience: float) -> _Result:
+    """Windows refuses a file that another program holds just as it does a forbidden one."""
+    for _ in range(round(patience / _PAUSE_SECONDS)):
+        with suppress(PermissionError):
+            return action()
+        time.sleep(_PAUSE_SECONDS)
+    return action()
+
+
 def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
+    patience = 4 * HASTY if _FILES_CAN_BE_HELD and os.path.isfile(path) else 0  # noqa: PTH113
     try:
-        with path.open("rb") as file:
+        with _when_free(lambda: path.open("rb"), patience) as file:
             content = file.read(most + 1)
     except FileNotFoundError:
         raise refusal("There is no such file. Check its name and folder.") from None
     except OSError as error:
         raise refusal(
-            f"It cannot be read ({error.strerror}). Check that it is a file that you may open."
+            f"It cannot be read ({error.strerror}). Check that it is a file that you may open, "
+            "and close other programs that use it."
         ) from None
     if len(content) > most:
         megabytes = most // 1_000_000
@@ -80,7 +97,9 @@ def decode(content: bytes) -> str:
     return text
 
 
-def write_atomically(path: Path, content: bytes, *, sync: bool = True, mode: int = 0o666) -> None:
+def write_atomically(
+    path: Path, content: bytes, *, sync: bool = True, mode: int = 0o666, patience: float = PATIENT
+) -> None:
     """Raises `OSError` and leaves the old file as it was, unless the new one is complete.
 
     Without `sync` the new file survives a killed program, but perhaps not a power cut. A file
@@ -90,7 +109,7 @@ def write_atomically(path: Path, content: bytes, *, sync: bool = True, mode: int
     if path.exists() and not os.access(path, os.W_OK):
         raise PermissionError(13, "The file is read-only", str(path))
     remove_leftovers(path.parent)
-    temporary = path.with_name(f".dosecraft-{uuid.uuid4().hex[:12]}.tmp")
+    temporary = _temporary_in(path.parent)
     old_mode = stat.S_IMODE(path.stat().st_mode) if path.exists() else None
     writing = content, sync, mode if old_mode is None else PRIVATE
     try:
@@ -101,9 +120,32 @@ def write_atomically(path: Path, content: bytes, *, sync: bool = True, mode: int
                     temporary.chmod(old_mode)
             if sys.platform == "win32":
                 file.close()
-            _replace(temporary, path)
+            _when_free(lambda: temporary.replace(path), patience)
     finally:
-        temporary.unlink(missing_ok=True)
+        _discard(temporary)
+
+
+def can_write_in(folder: Path) -> bool:
+    """Found by trying. On Windows, `os.access` says yes of every folder."""
+    temporary = _temporary_in(folder)
+    try:
+        _written(temporary, b"", False, PRIVATE).close()
+    except OSError:
+        return False
+    _discard(temporary)
+    return True
+
+
+def _temporary_in(folder: Path) -> Path:
+    return folder / f".dosecraft-{uuid.uuid4().hex[:12]}.tmp"
+
+
+def _discard(temporary: Path) -> None:
+    """One that a scanner still holds goes at the next save there, or when the program ends."""
+    try:
+        _when_free(lambda: temporary.unlink(missing_ok=True), HASTY * os.path.lexists(temporary))
+    except OSError:
+        atexit.register(remove_leftovers, temporary.parent)
 
 
 def _filled(descriptor: int, content: bytes, sync: bool) -> BinaryIO:
@@ -163,15 +205,3 @@ def remove_leftovers(folder: Path) -> None:
                 is_left = _lock(file.fileno())
             if is_ours and is_left:
                 each.unlink()
-
-
-def _replace(temporary: Path, path: Path) -> None:
-    # On Windows a virus scanner or sync client can hold the target for a moment.
-    for attempt in range(1, _REPLACE_ATTEMPTS + 1):
-        try:
-            temporary.replace(path)
-            return
-        except PermissionError:
-            if attempt == _REPLACE_ATTEMPTS:
-                raise
-            time.sleep(0.05 * attempt)

@@ -20,12 +20,14 @@ from resources import __version__
 
 _MOST_PAIRS = 250
 _MOST_BYTES = 50_000_000
+_KNOWN_VERSIONS = (__version__, "0.1.0")
+"""What a release saved must open in every later one."""
 
 
-def _seal(study: Study, packed: str) -> str:
-    """Ties the numbers to this study and this version, so that they never stand for another's."""
+def _seal(study: Study, packed: str, version: str = __version__) -> str:
+    """Ties the numbers to a study and a version, so that they never stand for another's."""
     essence = json.dumps(study.essence(), sort_keys=True)
-    return hashlib.sha256(f"{__version__}{essence}{packed}".encode()).hexdigest()
+    return hashlib.sha256(f"{version}{essence}{packed}".encode()).hexdigest()
 
 
 def saved_results(snapshot: Snapshot) -> SavedResults | None:
@@ -53,9 +55,11 @@ def saved_results(snapshot: Snapshot) -> SavedResults | None:
 
 
 def restored(study: Study) -> Snapshot | None:
-    """`None` unless the study holds results that are its own, from this version."""
+    """`None` unless the study holds results that are its own, from this version or an earlier."""
     saved = study.results
-    if saved is None or saved.seal != _seal(study, saved.packed):
+    if saved is None or all(
+        saved.seal != _seal(study, saved.packed, each) for each in _KNOWN_VERSIONS
+    ):
         return None
     try:
         records = json.loads(

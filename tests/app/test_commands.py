@@ -1,7 +1,9 @@
+import io
 import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -31,7 +33,7 @@ def run_python(*arguments, **environment):
         cwd=FOLDER.parent,
         env=inherited | environment,
         capture_output=True,
-        text=True,
+        encoding="utf-8",
         check=False,
     )
 
@@ -58,9 +60,38 @@ def test_without_json_a_command_prints_for_a_person(command, words, files, capsy
     assert words in " ".join(capsys.readouterr().out.split())
 
 
-def test_a_console_that_lacks_a_letter_still_gets_the_text(files):
-    done = run_python("-m", "app", "simulate", *files["simulate"], PYTHONIOENCODING="ascii")
-    assert (done.returncode, "Mod?le" in done.stdout) == (0, True)
+@pytest.mark.parametrize("code_page", ["ascii", "cp1252"])
+def test_redirected_output_is_utf_8_whatever_the_code_page(files, code_page):
+    done = run_python("-m", "app", "simulate", *files["simulate"], PYTHONIOENCODING=code_page)
+    assert (done.returncode, "Modèle" in done.stdout) == (0, True)
+    line = "describe", *files["describe"], "--design", "剂量"
+    assert "剂量" in run_python("-m", "app", *line, PYTHONIOENCODING=code_page).stderr
+
+
+def test_a_console_that_lacks_a_letter_still_gets_the_text(files, monkeypatch):
+    class Console(io.BytesIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(console := Console(), "ascii"))
+    assert main(["simulate", *files["simulate"], "--jobs", "1"]) == 0
+    assert b"Mod?le" in console.getvalue()
+
+
+def test_a_reader_that_leaves_early_is_no_error(files):
+    line = [sys.executable, "-m", "app", "describe", *files["describe"]]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(line, cwd=FOLDER.parent, **pipes) as running:
+        running.stdout.close()
+        assert (running.stderr.read(), running.wait()) == (b"", 0)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a file that is always full")
+def test_an_answer_that_could_not_be_written_is_an_error(files):
+    line = [sys.executable, "-m", "app", "describe", *files["describe"]]
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run(line, stdout=full, stderr=subprocess.PIPE, text=True, check=False)
+    assert (done.returncode, "could not be written (No space" in done.stderr) == (2, True)
 
 
 def test_flags_replace_the_studys_settings(files, capsys):

@@ -1,6 +1,8 @@
 import html
 import json
+import os
 import re
+from pathlib import Path
 
 import pypdf
 import pytest
@@ -88,3 +90,35 @@ def test_any_difference_fails_and_is_in_the_report(install, tmp_path, capsys, sp
 
 def test_an_installation_that_has_lost_its_cases_fails(install):
     assert main(["validate"]) == 1
+
+
+@pytest.fixture
+def read_only_here(tmp_path, monkeypatch):
+    """As on Windows, the folder claims to be writable until it is tried."""
+    opened = os.open
+
+    def open_elsewhere(path, flags, *rest, **named):
+        if flags & os.O_WRONLY and tmp_path.resolve() in (
+            Path(path).resolve(),
+            Path(path).resolve().parent,
+        ):
+            raise PermissionError(13, "Permission denied")
+        return opened(path, flags, *rest, **named)
+
+    monkeypatch.setattr(os, "open", open_elsewhere)
+
+
+@pytest.mark.usefixtures("read_only_here")
+def test_from_a_read_only_folder_the_report_goes_home(install, tmp_path_factory, monkeypatch):
+    install()
+    home = tmp_path_factory.mktemp("home")
+    monkeypatch.setattr(Path, "home", lambda: home)
+    assert main(["validate"]) == 0
+    assert [each.suffix for each in home.iterdir()] == [".html"]
+
+
+@pytest.mark.usefixtures("read_only_here")
+def test_a_report_that_cannot_be_written_is_refused_before_the_work(install, monkeypatch, capsys):
+    monkeypatch.setattr("engine.selfcheck.report.validate", None)
+    assert main(["validate", "-o", "report.html"]) == 2
+    assert "its folder is read-only" in capsys.readouterr().err

@@ -10,11 +10,12 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication, QMessageBox, QWidget
 
 import engine
+from resources import own_folder
 from tests.support import FOLDER, data_of
 from ui.state import preferences
 from ui.state.recovery import orphans
 from ui.widgets import dialogs
-from ui.window import errors
+from ui.window import application, errors
 
 EDIT_THEN_HANG = """
 import sys
@@ -144,10 +145,11 @@ def test_a_frozen_recovery_file_opens_and_a_damaged_one_is_left_alone(user, aske
     assert (home / "recovery" / "a.json").exists()
 
 
-def test_autosave_says_once_that_it_cannot_write(user, asked, home, edited):
-    # Autosave's timer may have made the folder already.
-    shutil.rmtree(home / "recovery", ignore_errors=True)
+def test_autosave_says_once_that_it_cannot_write(user, asked, home, request):
+    # Before the edit, or autosave's timer might make the folder first.
+    home.mkdir(exist_ok=True)
     (home / "recovery").write_text("a file in the folder's place")
+    request.getfixturevalue("edited")
     assert not user.window.autosave.write()
     assert not user.window.autosave.write()
     QApplication.processEvents()
@@ -161,7 +163,7 @@ def test_an_error_in_the_worker_is_shown_and_logged_and_loses_no_work(
     def fail(*arguments):
         raise RuntimeError(" ".join(["patient", "17"]))
 
-    handler = errors.start_log()
+    handler = own_folder.start_log()
     monkeypatch.setattr(sys, "excepthook", errors.ErrorReporter(user.window, user.window.autosave))
     user.open(data_of())
     user.wait_for_results()
@@ -170,7 +172,7 @@ def test_an_error_in_the_worker_is_shown_and_logged_and_loses_no_work(
     user.qtbot.waitUntil(lambda: bool(asked.shown))
     logging.getLogger("dosecraft").removeHandler(handler)
     handler.close()
-    log = errors.log_file().read_text()
+    log = own_folder.log_file().read_text()
     assert "RuntimeError" in log
     assert "patient 17" not in log
     (copy,) = home.glob("recovery/*.json")
@@ -193,3 +195,13 @@ def test_a_real_question_is_plain_text_and_answers_to_keys(qtbot, key, answer):
     QTimer.singleShot(0, reply)
     assert dialogs.ask(parent, "<b>Sure?</b>", "", ("Yes", "No", "Not now")) == answer
     assert formats == [Qt.TextFormat.PlainText]
+
+
+def test_of_two_files_the_first_opens_and_the_other_is_named(user, asked, monkeypatch):
+    monkeypatch.setattr(application, "MainWindow", lambda: user.window)
+    monkeypatch.setattr(sys, "excepthook", sys.excepthook)
+    monkeypatch.setattr(sys, "setswitchinterval", lambda seconds: None)
+    (first := user.folder / "a.dosecraft").write_text(json.dumps(data_of(title="Mine")))
+    application.open_window(first, user.folder / "b.dosecraft")
+    user.qtbot.waitUntil(lambda: bool(asked.shown), timeout=60_000)
+    assert (user.document.name, "unopened: b.dosecraft" in asked.shown[0]) == ("Mine", True)

@@ -1,19 +1,13 @@
 """What the program remembers between runs, all in one folder of the user's own."""
 
 import getpass
-import os
 from pathlib import Path
 
 from PySide6.QtCore import QSettings, QStandardPaths
 
+from resources.own_folder import data_folder
+
 _MOST_RECENT = 8
-
-
-def data_folder() -> Path:
-    if chosen := os.environ.get("DOSECRAFT_HOME"):
-        return Path(chosen)
-    location = QStandardPaths.StandardLocation.GenericDataLocation
-    return Path(QStandardPaths.writableLocation(location)) / "Dosecraft"
 
 
 def _settings() -> QSettings:

@@ -11,10 +11,10 @@ from pathlib import Path
 
 from PySide6.QtCore import QLockFile, QObject, QTimer, Signal
 
-from engine.files.disk import PRIVATE, remove_leftovers, write_atomically
+from engine.files.disk import HASTY, PRIVATE, remove_leftovers, write_atomically
+from resources.own_folder import data_folder
 from ui.editing.draft import Draft
 from ui.state.document import Document
-from ui.state.preferences import data_folder
 
 _VERSION = 1
 _DELAY_MS = 400
@@ -72,7 +72,9 @@ class Autosave(QObject):
                     "fingerprint": document.fingerprint,
                     "draft": document.draft,
                 }
-                write_atomically(self._file, json.dumps(record).encode(), sync=False, mode=PRIVATE)
+                content = json.dumps(record).encode()
+                # Nobody asked for this save, so it must not hold up their typing.
+                write_atomically(self._file, content, sync=False, mode=PRIVATE, patience=HASTY)
             else:
                 self._file.unlink(missing_ok=True)
             self.works = True

@@ -2,32 +2,13 @@
 
 import logging
 import traceback
-from logging.handlers import RotatingFileHandler
-from pathlib import Path
 from types import TracebackType
 
 from PySide6.QtWidgets import QWidget
 
-from resources import __version__
-from ui.state.preferences import data_folder
+from resources.own_folder import log_file
 from ui.state.recovery import Autosave
 from ui.widgets import dialogs
-
-
-def log_file() -> Path:
-    return data_folder() / "dosecraft.log"
-
-
-def start_log() -> logging.Handler:
-    handler: logging.Handler
-    try:
-        data_folder().mkdir(parents=True, exist_ok=True)
-        handler = RotatingFileHandler(log_file(), "a", 1_000_000, 1, "utf-8")
-    except OSError:
-        handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter(f"%(asctime)s Dosecraft {__version__} %(message)s"))
-    logging.getLogger("dosecraft").addHandler(handler)
-    return handler
 
 
 class ErrorReporter:

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QApplication, QMainWindow, QMenu, QStackedWidget
 
 from engine.designs.catalogue import registry
 from resources import __version__
+from resources.own_folder import data_folder
 from ui.conduct.guard import DesignGuard
 from ui.state import preferences
 from ui.state.document import Document
@@ -306,7 +307,7 @@ class MainWindow(QMainWindow):
         dialogs.tell(
             self,
             "Dosecraft cannot keep a recovery copy of your work.",
-            f"It may not write to {preferences.data_folder()}, or the disk is full. Save often.",
+            f"It may not write to {data_folder()}, or the disk is full. Save often.",
         )
 
     def keyPressEvent(self, event: QKeyEvent) -> None:

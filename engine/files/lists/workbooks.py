@@ -184,13 +184,17 @@ def _ods_sheets(archive: zipfile.ZipFile) -> Iterator[Sheet]:
     for name in {"styles.xml"} & set(archive.namelist()):
         for _, style in _elements(archive.open(name), f"{_STYLE}style"):
             _note_style(style, struck, hidden)
-    for _, element in _elements(archive.open("content.xml"), f"{_STYLE}style", f"{_TABLE}table"):
+    day_0, tags = EXCEL_DAY_0, (f"{_STYLE}style", f"{_TABLE}null-date", f"{_TABLE}table")
+    for _, element in _elements(archive.open("content.xml"), *tags):
         if element.tag == f"{_STYLE}style":
             _note_style(element, struck, hidden)
             continue
+        if element.tag == f"{_TABLE}null-date":
+            day_0 = date.fromisoformat(element.get(f"{_TABLE}date-value", str(day_0))[:10])
+            continue
         looks, is_hidden = _Looks(), element.get(f"{_TABLE}style-name") in hidden
-        rows = _ods_rows(element, struck, looks)
-        yield looks.put_on(sheet_of(element.get(f"{_TABLE}name", ""), rows, is_hidden=is_hidden))
+        name, rows = element.get(f"{_TABLE}name", ""), _ods_rows(element, struck, looks)
+        yield looks.put_on(sheet_of(name, rows, is_hidden=is_hidden, day_0=day_0))
         element.clear()
 
 

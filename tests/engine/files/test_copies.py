@@ -41,11 +41,11 @@ def test_a_save_under_way_is_private_and_is_not_swept_away(
     def replace(temporary, target):
         disk.remove_leftovers(tmp_path)
         assert temporary.stat().st_mode & 0o777 == 0o600
-        temporary.replace(target)
+        temporary.rename(target)
 
     if not has_nameless_files:
         monkeypatch.setattr(disk, "_written_unseen", lambda *_: None)
     (path := tmp_path / "trial").touch(0o600)
-    monkeypatch.setattr(disk, "_replace", replace)
+    monkeypatch.setattr(type(path), "replace", replace)
     disk.write_atomically(path, b"whole")
     assert (path.read_bytes(), list(tmp_path.iterdir())) == (b"whole", [path])

@@ -166,6 +166,18 @@ def test_a_date_with_no_format_counts_from_the_day_that_its_workbook_does(load):
     assert load(content).patients[0].followup == 10
 
 
+def test_an_opendocument_sheet_may_count_from_1904_too(load):
+    content = as_ods([[*HEADINGS, "First dose"], ["a", 40, "N", 44721]])
+    assert outcomes_in(load(content)) == "1N"
+    setting = (
+        b'<table:calculation-settings><table:null-date table:date-value="1904-01-01"/>'
+        b"</table:calculation-settings><table:table "
+    )
+    assert (
+        load(edited(content, "content.xml", b"<table:table ", setting)).patients[0].followup == 10
+    )
+
+
 def test_two_rows_of_headings_are_read_as_one(load):
     def change(sheet):
         for cells in ("A1:A2", "B1:C1", "D1:E1"):

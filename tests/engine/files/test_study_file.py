@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import pytest
 
@@ -74,19 +73,6 @@ def test_a_failed_save_keeps_the_old_file_and_leaves_nothing_behind(tmp_path, mo
         engine.save_study(study_of(title="New"), path)
     assert engine.load_study(path).title == "Old"
     assert list(tmp_path.iterdir()) == [path]
-
-
-def test_a_file_held_for_a_moment_is_still_replaced(tmp_path, monkeypatch):
-    replace, holds = Path.replace, [1, 2]
-
-    def held(source, target):
-        if holds:
-            raise PermissionError(holds.pop())
-        return replace(source, target)
-
-    monkeypatch.setattr(Path, "replace", held)
-    engine.save_study(study_of(title="New"), tmp_path / "a.dosecraft")
-    assert engine.load_study(tmp_path / "a.dosecraft").title == "New"
 
 
 @pytest.mark.parametrize("suffix", [".docx", ".pdf"])

@@ -7,14 +7,17 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterable
-from importlib import metadata
 from pathlib import Path
+from typing import Any
+
+import sealing
+from inventory import LIST_NAME, Entry
+
+from resources import __version__
 
 ROOT = Path(__file__).resolve().parent.parent
 WORK, DIST = ROOT / "build", ROOT / "dist"
 FOLDER, LICENCES = DIST / "dosecraft", WORK / "licences"
-Entry = tuple[str, str, str]
-"""PyInstaller's record of a file: its name in the build, its source and its kind."""
 
 _QT_UNUSED = (
     "Concurrent DBus Designer Help Network Qml Quick QuickWidgets Sql SvgWidgets Test UiTools Xml"
@@ -63,6 +66,10 @@ _PLUGINS_IN_USE = re.compile(
     r"q(xcb|offscreen|windows|cocoa|svg|svgicon|macstyle|modernwindowsstyle)\.|(compose|ibus)platforminputcontext"
     r"|cupsprintersupport"
 )
+# Each Windows that we support has the last three, and keeps its own copies up to date.
+_UNWANTED_LIBRARIES = re.compile(
+    r"Qt6?(Network|Pdf|Qml|Quick|VirtualKeyboard)|opengl32sw|ucrtbase|api-ms-win-|icuuc\.dll"
+)
 
 
 def data_files() -> list[tuple[str, str]]:
@@ -89,11 +96,7 @@ def needed_binaries(entries: Iterable[Entry]) -> list[Entry]:
         if "plugins" not in Path(each[0]).parts or _PLUGINS_IN_USE.search(Path(each[0]).name)
     ]
     if sys.platform != "linux":
-        return [
-            each
-            for each in entries
-            if not re.search(r"Qt6?(Network|Pdf|Qml|Quick|VirtualKeyboard)|opengl32sw", each[0])
-        ]
+        return [each for each in entries if not _UNWANTED_LIBRARIES.search(each[0])]
     wanted = [
         each
         for each in entries
@@ -135,59 +138,36 @@ def icon() -> Path:
     return path
 
 
-def write_licences(modules: Iterable[Entry], binaries: list[Entry]) -> None:
-    """Those of whatever ended up in the build."""
-    shutil.rmtree(LICENCES, ignore_errors=True)
-    shutil.copytree(ROOT / "packaging" / "licences", LICENCES)
-    shutil.copy(ROOT / "LICENSE", LICENCES / "Dosecraft.txt")
-    shutil.copy(ROOT / "resources" / "fonts" / "LICENSE.txt", LICENCES / "Inter.txt")
-    shutil.copy(
-        next(
-            each
-            for folder in (Path(os.__file__).parent, Path(sys.base_prefix))
-            for each in folder.glob("LICENSE*")
-        ),
-        LICENCES / "Python.txt",
-    )
-    owners, lines = metadata.packages_distributions(), []
-    tops = {re.split(r"[./\\]", each[0])[0] for each in (*modules, *binaries)}
-    for name in sorted(
-        {"pyinstaller", *(owner for top in tops for owner in owners.get(top, ()))} - {"dosecraft"}
-    ):
-        package = metadata.distribution(name)
-        texts = [
-            each
-            for each in package.files or ()
-            if re.match("LICEN[CS]E|COPYING|NOTICE", each.name, re.I)
-        ]
-        (LICENCES / f"{name}.txt").write_bytes(
-            b"\n\n".join(each.read_binary() for each in texts) or b"See NOTICE.txt.\n"
-        )
-        lines.append(f"{name} {package.version}")
-    lines += _system_licences(
-        [source for _, source, _ in binaries if source.startswith(("/lib", "/usr/lib"))]
-    )
-    with (LICENCES / "NOTICE.txt").open("a", encoding="utf-8") as notice:
-        notice.write("\n".join(["", *lines, ""]))
+def version_resource(program: str) -> Any:
+    """What Windows shows under Properties, and what a rule that allows a publisher matches."""
+    from PyInstaller.utils.win32 import versioninfo as windows
 
-
-def _system_licences(libraries: list[str]) -> list[str]:
-    if not (libraries and shutil.which("dpkg-query")):
-        return [f"{Path(each).name}, from the system that made the build" for each in libraries]
-    query = ["dpkg-query", "--search", *(f"*/{Path(each).name}" for each in libraries)]
-    found = subprocess.run(query, capture_output=True, text=True, check=False).stdout
-    packages = sorted({line.partition(":")[0] for line in found.splitlines()})
-    for each in packages:
-        if (text := Path("/usr/share/doc", each, "copyright")).exists():
-            shutil.copy(text, LICENCES / f"{each}.txt")
-    return [
-        f"{each} (Debian package; `apt-get source {each}` gives its source)" for each in packages
-    ]
+    numbers = (*map(int, re.findall(r"\d+", __version__)[:3]), 0)
+    lines = (ROOT / "LICENSE").read_text("utf-8").splitlines()
+    texts = {
+        "CompanyName": "Dosecraft",
+        "ProductName": "Dosecraft",
+        "FileDescription": "Dosecraft" + " commands" * program.endswith("-cli"),
+        "InternalName": program,
+        "OriginalFilename": f"{program}.exe",
+        "FileVersion": __version__,
+        "ProductVersion": __version__,
+        "LegalCopyright": next(each for each in lines if each.startswith("Copyright")),
+    }
+    english, unicode = 0x409, 1200
+    table = windows.StringTable(
+        f"{english:04X}{unicode:04X}", [windows.StringStruct(*each) for each in texts.items()]
+    )
+    return windows.VSVersionInfo(
+        windows.FixedFileInfo(numbers, numbers),
+        [
+            windows.StringFileInfo([table]),
+            windows.VarFileInfo([windows.VarStruct("Translation", [english, unicode])]),
+        ],
+    )
 
 
 def main() -> None:
-    from resources import __version__
-
     options = [
         "--noconfirm",
         "--log-level",
@@ -202,8 +182,9 @@ def main() -> None:
         check=True,
     )
     shutil.copytree(LICENCES, FOLDER / "licences")
-    if sys.platform == "linux":
+    if sys.platform != "darwin":
         shutil.copy(icon(), FOLDER)
+    sealing.seal_folder(FOLDER)
     packed = FOLDER.name
     if sys.platform == "darwin":
         packed = "Dosecraft.app"
@@ -216,7 +197,9 @@ def main() -> None:
         str(DIST / name), "zip" if os.name == "nt" else "gztar", DIST, packed
     )
     size = sum(each.lstat().st_size for each in FOLDER.rglob("*"))
-    print(f"{FOLDER}: {size / 1e6:.0f} MB\n{archive}: {Path(archive).stat().st_size / 1e6:.0f} MB")
+    print(f"{FOLDER}: {size / 1e6:.0f} MB")
+    sealing.seal_file(Path(archive))
+    shutil.copy(LICENCES / LIST_NAME, DIST / f"{name}-{LIST_NAME}")
 
 
 if __name__ == "__main__":

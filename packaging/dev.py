@@ -2,6 +2,7 @@
 
 python packaging/dev.py run [STUDY or command]   open the window, or run a command
 python packaging/dev.py test [pytest options]    run the tests
+python packaging/dev.py oldest [pytest options]  run them with the oldest packages that we allow
 python packaging/dev.py lint                     run ruff, mypy and import-linter
 python packaging/dev.py bench [options]          measure speed and memory
 python packaging/dev.py bundle                   make the portable build in dist/
@@ -20,10 +21,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-ENVIRONMENT = ROOT / ".venv"
-PINS = ROOT / "packaging" / "requirements.txt"
-PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
-PYTHON = PROGRAMS / ("python.exe" if os.name == "nt" else "python")
+PINS, PROJECT = ROOT / "packaging" / "requirements.txt", ROOT / "pyproject.toml"
 OLDEST_PYTHON = (3, 11)
 
 # Debian package: the library that Qt loads from it.
@@ -93,7 +91,25 @@ def install_system_packages(packages: list[str]) -> bool:
     return False
 
 
-def create_environment() -> None:
+def program(environment: Path, name: str) -> Path:
+    return environment / (f"Scripts/{name}.exe" if os.name == "nt" else f"bin/{name}")
+
+
+def oldest_requirements() -> list[str]:
+    """Each lower bound in pyproject.toml as a pin. The tools for testing keep their own."""
+    import tomllib
+
+    project = tomllib.loads(PROJECT.read_text("utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    bounded = [*project["dependencies"], *extras["cluster"]]
+    tools = set(extras["dev"]) - {each.partition(">=")[0] for each in bounded}
+    return [
+        *(each.replace(">=", "==") for each in bounded),
+        *(pin for pin in PINS.read_text("utf-8").splitlines() if pin.partition("==")[0] in tools),
+    ]
+
+
+def create_environment(environment: Path) -> None:
     import importlib.util
 
     # Debian ships Python without the part that makes environments.
@@ -101,54 +117,44 @@ def create_environment() -> None:
         package = f"python{sys.version_info.major}.{sys.version_info.minor}-venv"
         if not install_system_packages([package]):
             sys.exit(1)
-    venv.create(ENVIRONMENT, with_pip=True, clear=True, symlinks=os.name != "nt")
+    venv.create(environment, with_pip=True, clear=True, symlinks=os.name != "nt")
 
 
-def prepare_environment() -> None:
-    recipe = f"{sys.version}{ROOT}".encode() + PINS.read_bytes()
-    wanted = hashlib.sha256(recipe + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
-    stamp = ENVIRONMENT / "installed.sha256"
-    if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
+def prepare_environment(environment: Path, requirements: list[str]) -> None:
+    recipe = f"{sys.version}{ROOT}".encode() + PINS.read_bytes() + PROJECT.read_bytes()
+    wanted = hashlib.sha256(recipe).hexdigest()
+    python, stamp = program(environment, "python"), environment / "installed.sha256"
+    if python.exists() and stamp.exists() and stamp.read_text() == wanted:
         return
-    say(f"Installing Dosecraft's pinned packages in {ENVIRONMENT}. This happens once.")
-    create_environment()
-    install = (PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
+    say(f"Installing Dosecraft's pinned packages in {environment}. This happens once.")
+    create_environment(environment)
+    install = (python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
     if not (
-        succeeds(*install, "--requirement", PINS)
+        succeeds(*install, *requirements)
         and succeeds(*install, "--no-deps", "--no-build-isolation", "--editable", ROOT)
     ):
         sys.exit("The packages could not be installed. Check pip's message above and try again.")
     stamp.write_text(wanted)
 
 
-def commands_for(task: str, options: list[str]) -> list[list[str | Path]]:
+def commands_for(task: str, options: list[str], environment: Path) -> list[list[str | Path]]:
+    python = program(environment, "python")
     # An installed program has its bytecode, and each process that is started here should too.
-    compiled: list[str | Path] = [PYTHON, "-m", "compileall", "-q", "app", "engine", "ui"]
+    compiled: list[str | Path] = [python, "-m", "compileall", "-q", "app", "engine", "ui"]
+    spread = ["--numprocesses", "auto", "--maxprocesses", "4", "--dist", "worksteal"]
+    tests: list[list[str | Path]] = [compiled, [python, "-m", "pytest", *spread, *options]]
     tasks: dict[str, list[list[str | Path]]] = {
-        "run": [[PYTHON, "-P", "-m", "app", *options]],
-        "test": [
-            compiled,
-            [
-                PYTHON,
-                "-m",
-                "pytest",
-                "--numprocesses",
-                "auto",
-                "--maxprocesses",
-                "4",
-                "--dist",
-                "worksteal",
-                *options,
-            ],
-        ],
-        "bundle": [[PYTHON, ROOT / "packaging" / "bundle.py"]],
-        "smoke": [[PYTHON, ROOT / "packaging" / "smoke.py"]],
-        "bench": [compiled, [PYTHON, "-m", "tests.benchmarks", *options]],
+        "run": [[python, "-P", "-m", "app", *options]],
+        "test": tests,
+        "oldest": tests,
+        "bundle": [[python, ROOT / "packaging" / "bundle.py"]],
+        "smoke": [[python, ROOT / "packaging" / "smoke.py", *options]],
+        "bench": [compiled, [python, "-m", "tests.benchmarks", *options]],
         "lint": [
-            [PYTHON, "-m", "ruff", "check"],
-            [PYTHON, "-m", "ruff", "format", "--check"],
-            [PYTHON, "-m", "mypy"],
-            [PROGRAMS / "lint-imports"],
+            [python, "-m", "ruff", "check"],
+            [python, "-m", "ruff", "format", "--check"],
+            [python, "-m", "mypy"],
+            [program(environment, "lint-imports")],
         ],
     }
     return tasks.get(task, [])
@@ -158,14 +164,18 @@ def main(arguments: list[str]) -> int:
     if sys.version_info < OLDEST_PYTHON:
         sys.exit("Dosecraft needs Python 3.11 or later.")
     task, *options = arguments or [""]
-    commands = commands_for(task, options)
+    is_oldest = task == "oldest"
+    environment = ROOT / (".venv-oldest" if is_oldest else ".venv")
+    commands = commands_for(task, options, environment)
     if not commands:
         say(str(__doc__))
         return 0 if task in ("-h", "--help") else 2
     if sys.platform == "linux" and task != "lint" and (missing := missing_qt_packages()):
         # Carry on without them: the commands need none, and the tests only some.
         install_system_packages(missing)
-    prepare_environment()
+    prepare_environment(
+        environment, oldest_requirements() if is_oldest else ["--requirement", str(PINS)]
+    )
     # `run` stays in the caller's folder, so that relative file names work.
     folder = None if task == "run" else ROOT
     statuses = [subprocess.run(line, cwd=folder, check=False).returncode for line in commands]

@@ -8,6 +8,7 @@ ROOT = Path(SPECPATH).parent
 sys.path[:0] = [str(ROOT), SPECPATH]
 
 import bundle
+import inventory
 from resources import __version__
 
 analysis = Analysis(
@@ -27,13 +28,23 @@ analysis = Analysis(
 )
 binaries = bundle.needed_binaries(analysis.binaries)
 datas = bundle.needed_data(analysis.datas, binaries)
-bundle.write_licences(analysis.pure, binaries)
+inventory.write_licences(bundle.LICENCES, analysis.pure, binaries)
 archive = PYZ(analysis.pure)
 
 
 def program(name, has_console):
     icon = None if sys.platform == "linux" else str(bundle.icon())
-    return EXE(archive, analysis.scripts, exclude_binaries=True, name=name, console=has_console, icon=icon, upx=False)
+    version = bundle.version_resource(name) if sys.platform == "win32" else None
+    return EXE(
+        archive,
+        analysis.scripts,
+        exclude_binaries=True,
+        name=name,
+        console=has_console,
+        icon=icon,
+        version=version,
+        upx=False,
+    )
 
 
 # Windows and macOS tell a windowed program from one with a console. Linux does not.

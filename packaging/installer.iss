@@ -1,27 +1,35 @@
-; A per-user Windows installer, for Inno Setup 6. It needs no administrator.
-; After `python packaging/dev.py bundle`, run: iscc /DVersion=0.1.0 packaging\installer.iss
+; The Windows set-up program, for Inno Setup 6.3 or later. installers.py compiles it.
+; It installs for one user with no administrator, or with /ALLUSERS into Program Files.
 
 [Setup]
 AppId=Dosecraft
 AppName=Dosecraft
 AppVersion={#Version}
+AppPublisher=Dosecraft
+VersionInfoVersion={#Version}
+MinVersion=10.0.{#OldestBuild}
 PrivilegesRequired=lowest
+PrivilegesRequiredOverridesAllowed=commandline
 DefaultDirName={autopf}\Dosecraft
 DisableProgramGroupPage=yes
 ArchitecturesAllowed=x64compatible
 ArchitecturesInstallIn64BitMode=x64compatible
 ChangesAssociations=yes
 LicenseFile=..\LICENSE
-SetupIconFile=..\build\dosecraft.ico
+SetupIconFile=..\dist\dosecraft\dosecraft.ico
 UninstallDisplayIcon={app}\Dosecraft.exe
 OutputDir=..\dist
 OutputBaseFilename=dosecraft-{#Version}-setup
 SolidCompression=yes
 WizardStyle=modern
 
+[Messages]
+WinVersionTooLowError={#TooOld}
+
 [InstallDelete]
 ; Libraries of an earlier version must not mix with the new ones.
 Type: filesandordirs; Name: "{app}\_internal"
+Type: filesandordirs; Name: "{app}\licences"
 
 [Files]
 Source: "..\dist\dosecraft\*"; DestDir: "{app}"; Flags: ignoreversion recursesubdirs

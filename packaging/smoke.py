@@ -1,5 +1,9 @@
-"""Tries the archive as a hospital would: elsewhere, read-only, and with no Python on the path."""
+"""Tries the archive as a hospital would: elsewhere, read-only, and with no Python on the path.
 
+Given the folder of an installed copy, it tries that where it stands.
+"""
+
+import csv
 import json
 import os
 import re
@@ -11,9 +15,14 @@ import time
 from datetime import date
 from pathlib import Path
 
+import sealing
+from inventory import LIST_NAME
+
+from resources import __version__
+
 ROOT = Path(__file__).resolve().parent.parent
 STUDY = ROOT / "resources" / "examples" / "selumetinib.dosecraft"
-_KEPT_VARIABLES = ("SYSTEMROOT", "TEMP", "TMP", "LANG")
+_KEPT_VARIABLES = ("SYSTEMROOT", "TEMP", "TMP", "LANG", "DISPLAY")
 
 
 def expect(holds: object, claim: str) -> None:
@@ -46,6 +55,31 @@ def write_lists(folder: Path) -> list[str]:
     return ["list.dta", "list.xpt", "list.xls"]
 
 
+def check_contents(sizes: dict[Path, int], folder: Path) -> None:
+    expect(sum(sizes.values()) < 380e6, f"it unpacks to {sum(sizes.values()) / 1e6:.0f} MB")
+    unused = re.compile("Qt6?(Qml|Quick|Network|VirtualKeyboard)|distributed|_ssl")
+    expect(not [each for each in sizes if unused.search(each.name)], "unused modules are left out")
+    listing = next(each for each in sizes if each.name == LIST_NAME)
+    packages = list(csv.DictReader(listing.read_text("utf-8").splitlines()))
+    expect(
+        {"Python", "Qt", "numpy", "scipy"} <= {each["name"] for each in packages}
+        and all(each["version"] and each["licence"] for each in packages)
+        and all((listing.parent / each["licence_file"]).exists() for each in packages),
+        f"it lists {len(packages)} packages, with their versions and licences",
+    )
+    # A Mac checks the signature of the whole application instead.
+    if sys.platform != "darwin":
+        stated = (folder / sealing.SUMS_NAME).read_text("utf-8").splitlines()
+        # A set-up program adds its own uninstaller.
+        own = [each for each in sealing.files_in(folder) if not each.name.startswith("unins")]
+        found = sealing.checksums(own, folder).splitlines()
+        expect(set(found) == set(stated), f"its {len(stated)} files match their checksums")
+    if sys.platform == "win32":
+        resource = f"ProductVersion\0{__version__}\0".encode("utf-16-le")
+        programs = folder / "Dosecraft.exe", folder / "dosecraft-cli.exe"
+        expect(all(resource in each.read_bytes() for each in programs), "it states its version")
+
+
 def try_out(installed: Path, work: Path) -> None:
     name = {"linux": "dosecraft", "win32": "dosecraft-cli.exe"}.get(sys.platform, "dosecraft-cli")
     program = next(each for each in installed.rglob(name) if each.is_file())
@@ -55,35 +89,27 @@ def try_out(installed: Path, work: Path) -> None:
         "HOME": str(work),
         "USERPROFILE": str(work),
         "DOSECRAFT_HOME": str(work),
-        "QT_QPA_PLATFORM": "offscreen",
+        "QT_QPA_PLATFORM": "windows" if sys.platform == "win32" else "offscreen",
     }
 
-    def run(*arguments: str | Path, **more: str) -> str:
-        done = subprocess.run(
+    def attempt(*arguments: str | Path, **more: str) -> subprocess.CompletedProcess[str]:
+        return subprocess.run(
             [program, *arguments],
             cwd=work,
             env=environment | more,
             capture_output=True,
-            text=True,
-            timeout=600,
+            encoding="utf-8",
+            timeout=900,
             check=False,
         )
-        if done.returncode:
+
+    def run(*arguments: str | Path, **more: str) -> str:
+        if (done := attempt(*arguments, **more)).returncode:
             expect(False, f"{arguments} exits with {done.returncode}:\n{done.stdout}{done.stderr}")
         return done.stdout
 
     files = {each: each.lstat().st_size for each in installed.rglob("*")}
-    expect(sum(files.values()) < 380e6, f"it unpacks to {sum(files.values()) / 1e6:.0f} MB")
-    expect(
-        not [
-            each
-            for each in files
-            if re.search("Qt6?(Qml|Quick|Network|VirtualKeyboard)|distributed", each.name)
-        ],
-        "unused modules are left out",
-    )
-    expect(any(each.name == "LGPL-3.0.txt" for each in files), "it has its licences")
-
+    check_contents(files, program.parent)
     began, verdict = time.perf_counter(), run("validate")
     expect(
         list(work.glob("dosecraft-validation-*.html")),
@@ -121,6 +147,14 @@ def try_out(installed: Path, work: Path) -> None:
         "EffTox" in run("describe", next(installed.rglob("efftox.dosecraft"))),
         "it calibrates a prior",
     )
+    (work / "m2.dosecraft").write_text(STUDY.read_text("utf-8").replace('"mg"', '"μg/m²"'), "utf-8")
+    expect("μg/m²" in run("advise", "m2.dosecraft", "list.csv"), "redirected output is UTF-8")
+    failed = attempt(QT_QPA_PLATFORM="missing", DOSECRAFT_SELF_TEST="1")
+    expect(
+        "could not start" in failed.stderr
+        and "did not start" in (work / "dosecraft.log").read_text("utf-8"),
+        "a start that fails says so, and logs it",
+    )
     expect("every page" in (toured := run(STUDY, DOSECRAFT_SELF_TEST="1")), toured.strip())
     expect(
         files == {each: each.lstat().st_size for each in installed.rglob("*")},
@@ -128,15 +162,15 @@ def try_out(installed: Path, work: Path) -> None:
     )
 
 
-def main() -> None:
-    archive = max(
-        (ROOT / "dist").glob("dosecraft-*"),
-        key=lambda each: (each.suffix != ".exe", each.stat().st_mtime),
-    )
+def main(arguments: list[str]) -> None:
     with tempfile.TemporaryDirectory() as name:
         installed, work = Path(name, "Hôpital Général", "Program Files"), Path(name, "Mes études")
         work.mkdir()
-        shutil.unpack_archive(archive, installed)
+        if arguments:
+            try_out(Path(arguments[0]).resolve(), work)
+            return
+        archives = (ROOT / "dist").glob(f"dosecraft-*.{'zip' if os.name == 'nt' else 'tar.gz'}")
+        shutil.unpack_archive(max(archives, key=lambda each: each.stat().st_mtime), installed)
         set_writable(installed, False)
         try:
             try_out(installed, work)
@@ -145,4 +179,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -1,0 +1,95 @@
+"""The scripts that make a release. The smoke test tries what they make."""
+
+import hashlib
+import importlib
+import shutil
+import subprocess
+import sys
+import tomllib
+from importlib import metadata
+
+import pytest
+
+from resources import __version__
+from tests.support import FOLDER
+
+
+@pytest.fixture
+def script(monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER.parent / "packaging")
+    return importlib.import_module
+
+
+@pytest.fixture
+def build(tmp_path):
+    for name in ("Dosecraft.exe", "dosecraft.ico", "_internal/a b/R&D.txt", "_internal/qt.dll"):
+        (file := tmp_path / "dosecraft" / name).parent.mkdir(parents=True, exist_ok=True)
+        file.write_bytes(name.encode())
+    return tmp_path / "dosecraft"
+
+
+def test_every_dependency_is_tested_at_its_lower_bound(script):
+    project = tomllib.loads((FOLDER.parent / "pyproject.toml").read_text("utf-8"))["project"]
+    pins = dict(each.split("==") for each in script("dev").oldest_requirements())
+    for each in [*project["dependencies"], *project["optional-dependencies"]["cluster"]]:
+        name, least = each.split(">=")
+        assert pins[name] == least
+    assert "pytest-qt" in pins
+
+
+def test_checksums_are_of_the_signed_files(script, build, monkeypatch):
+    def sign(command, check):
+        command[1].write_bytes(b"signed")
+
+    monkeypatch.setenv("DOSECRAFT_SIGN", "sign.cmd")
+    monkeypatch.setattr(subprocess, "run", sign)
+    script("sealing").seal_folder(build)
+    lines = (build / "SHA256SUMS.txt").read_text().splitlines()
+    assert {line[66:]: line[:64] for line in lines} == {
+        name: hashlib.sha256(b"signed" if is_signed else name.encode()).hexdigest()
+        for name, is_signed in (
+            ("Dosecraft.exe", True),
+            ("_internal/qt.dll", True),
+            ("dosecraft.ico", False),
+            ("_internal/a b/R&D.txt", False),
+        )
+    }
+
+
+@pytest.mark.parametrize(("name", "licence"), [("scipy", "BSD"), ("openpyxl", "MIT")])
+def test_a_licence_is_named_and_never_quoted_whole(script, name, licence):
+    found = script("inventory").licence_of(metadata.distribution(name))
+    assert (licence in found, len(found) < 120) == (True, True)
+
+
+def test_the_msi_names_each_file_once_and_removes_nothing_else(script, build):
+    source = script("installers").msi_source(build)
+    assert sorted(each.get("Source") for each in source.iterfind(".//{*}File")) == sorted(
+        each.relative_to(build).as_posix() for each in build.rglob("*") if each.is_file()
+    )
+    components, used = (
+        sorted(each.get("Id") for each in source.iterfind(f".//{{*}}{tag}"))
+        for tag in ("Component", "ComponentRef")
+    )
+    assert components == used == sorted(set(used))
+    assert source.find(".//{*}RemoveFile") is source.find(".//{*}CustomAction") is None
+
+
+@pytest.mark.skipif(
+    sys.platform != "linux" or not (shutil.which("wixl") and shutil.which("msiinfo")),
+    reason="needs wixl and msitools",
+)
+def test_the_msi_is_for_all_users_and_checks_the_windows(script, build, tmp_path):
+    installers, msi = script("installers"), tmp_path / "a.msi"
+    installers.make_msi(build, msi, installers.product_facts())
+
+    def table(name):
+        text = subprocess.check_output(["msiinfo", "export", msi, name], text=True)
+        return [line.split("\t") for line in text.splitlines()[3:]]
+
+    facts = dict(table("Property"))
+    assert (facts["ALLUSERS"], facts["ProductVersion"]) == ("1", __version__)
+    assert "1809" in dict(table("LaunchCondition"))["Installed OR REALBUILD >= 17763"]
+    order = {action: int(place) for action, _, place in table("InstallExecuteSequence")}
+    assert order["AppSearch"] < order["LaunchConditions"]
+    assert order["RemoveExistingProducts"] < order["InstallFiles"]

@@ -19,7 +19,9 @@ LIST_NAME = "packages.csv"
 Entry = tuple[str, str, str]
 """PyInstaller's record of a file: its name in the build, its source and its kind."""
 
-_MICROSOFT = re.compile(r"(vcruntime|msvcp|ucrtbase|api-ms-win-).*\.dll", re.I)
+_SEE_FILE = "See its licence file"
+_BOOTLOADER = "GPL-2.0-or-later WITH Bootloader-exception"
+_MICROSOFT = re.compile(r"(vcruntime|msvcp).*\.dll", re.I)
 _IN_WHEELS = {
     "openblas": "BSD-3-Clause",
     "gfortran": "GPL-3.0-or-later WITH GCC-exception-3.1",
@@ -82,7 +84,8 @@ def _python_packages(folder: Path, entries: list[Entry]) -> Iterator[Package]:
             if re.match("LICEN[CS]E|COPYING|NOTICE", each.name, re.I)
         ]
         (folder / f"{name}.txt").write_bytes(b"\n\n".join(texts) or b"See NOTICE.txt.\n")
-        yield Package(name, package.version, licence_of(package), f"{name}.txt")
+        licence = _BOOTLOADER if name == "pyinstaller" else licence_of(package)
+        yield Package(name, package.version, licence, f"{name}.txt")
 
 
 def licence_of(package: metadata.Distribution) -> str:
@@ -95,7 +98,7 @@ def licence_of(package: metadata.Distribution) -> str:
         if each.startswith("License ::")
     )
     is_a_name = 0 < len(stated) < 120 and "\n" not in stated
-    return stated if is_a_name else classified or "See its licence file"
+    return stated if is_a_name else classified or _SEE_FILE
 
 
 def _libraries_within(binaries: list[Entry]) -> Iterator[Package]:
@@ -138,10 +141,9 @@ def _system_libraries(folder: Path, binaries: list[Entry]) -> Iterator[Package]:
     for name in sorted({line.partition(":")[0] for line in found.splitlines()}):
         version = _dpkg("--show", "--showformat=${Version}\n", name).partition("\n")[0]
         text = Path("/usr/share/doc", name, "copyright")
-        terms = text.read_text("utf-8", "replace") if text.exists() else ""
-        (folder / f"{name}.txt").write_text(terms, "utf-8")
-        first = re.search(r"^Files:\s+\*$.*?^License: ([^\n]+)", terms, re.M | re.S)
-        yield Package(name, version, first[1] if first else "See its licence file", f"{name}.txt")
+        (folder / f"{name}.txt").write_bytes(text.read_bytes() if text.exists() else b"")
+        # Debian states the licences of a whole source tree, which may not be the library's own.
+        yield Package(name, version, _SEE_FILE, f"{name}.txt")
 
 
 def _dpkg(*options: str) -> str:

@@ -21,8 +21,8 @@ BENCHMARK_HELP = (
     "real design beats it, although one that favours a dose can do so when that dose is right."
 )
 BY_PATIENT_NOTE = (
-    "Where patients differ, a share that selects a dose is one of future patients, each judged by "
-    "their own rates, and not one of trials."
+    "Where patients differ, one trial can be right for some and wrong for others. A share that "
+    "selects a dose is then a share of future patients."
 )
 SEVERAL_NOTE = "A design that recommends several doses adds up to more than 100%."
 

@@ -64,6 +64,7 @@ def escalation_verdict(comparison: Comparison) -> Verdict:
     for goal in comparison.goals if comparison.too_toxic else ():
         shares = _figures(comparison, goal.designs, "no_selection", comparison.too_toxic)
         details.append(f"No dose is selected when {when}: {shares}.")
+        details += _seldom_stopping(comparison, goal, when)
     details += Borrowing(comparison.snapshot).sentences()
     details += [*_thrown_away(comparison), *_lengths(comparison), *_excess(comparison)]
     details += [
@@ -150,6 +151,17 @@ def _often(
             comparison.snapshot.scenarios[scenario],
             _figures(comparison, designs, measure, [scenario]),
         )
+
+
+def _seldom_stopping(comparison: Comparison, goal: Goal, when: str) -> Iterator[str]:
+    """A low share reads like any other figure, unless it is pointed out."""
+    if names := [
+        comparison.designs[each]
+        for each in goal.designs
+        if (share := comparison.average(each, "no_selection", comparison.too_toxic))
+        and share.value < 0.5
+    ]:
+        yield f"Take care: when {when}, most trials of {listed(names)} still select a dose."
 
 
 def _thrown_away(comparison: Comparison) -> Iterator[str]:

@@ -99,6 +99,9 @@ def is_plain(draft: Draft) -> bool:
 def suggested_methods(draft: Draft) -> list[str]:
     kinds, keys = _kinds_of_trial(draft), methods_for(len(draft["agents"]))
     found = [key for key in keys if kinds.intersection(registry.method(key).about.suggested_for)]
+    if "earlier" in kinds:
+        # It cannot borrow. It is there to show what that costs, and not to be the protocol's.
+        found.sort(key=lambda key: key == "boin_combination")
     # Where each answer brings its own designs, the plain one to compare them with gives way.
     return [key for key in found if (len(kinds) == 1 or key != "boin") and _suits_gaps(draft, key)]
 

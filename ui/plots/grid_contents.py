@@ -89,7 +89,7 @@ def by_design(snapshot: Snapshot, scenario: int, measure: str) -> Heatmaps:
             figures = result.measures.get(measure)
             if is_share and (foremost := result.measures.get("foremost_selection")):
                 # All that it recommends adds up to over 100%, and would outshine the others.
-                figures, panel = foremost, replace(panel, title=f"{name}, first choice")
+                figures, panel = foremost, replace(panel, title=f"{name}, 1st choice")
             values = tuple(np.ravel(figures).tolist())
             none, total = result.measures.no_selection, result.measures.total_patients
             aside = f"none {percent(none, 0)}" if is_share else f"all {total:.1f}"

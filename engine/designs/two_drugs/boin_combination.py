@@ -153,7 +153,7 @@ class BoinCombination(BoinCombinationDecider, Boin):
         ),
         references=(literature.BOIN_COMBINATION, literature.BOIN),
         drugs=2,
-        suggested_for=("undecided", "table", "late", "response"),
+        suggested_for=("undecided", "table", "late", "response", "earlier"),
     )
     Settings: ClassVar[type[BoinCombinationSettings]] = BoinCombinationSettings
     settings: BoinCombinationSettings

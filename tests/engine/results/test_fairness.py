@@ -208,7 +208,7 @@ def test_a_design_that_recommends_several_is_drawn_by_its_first_choice():
     found, (panel,) = snapshot.result(0, 2).measures, by_design(snapshot, 2, "selection").panels
     assert np.sum(found.selection) > 1.3
     assert sum(panel.values) + found.no_selection == pytest.approx(1)
-    assert panel.title == "PIPE, first choice"
+    assert panel.title == "PIPE, 1st choice"
     assert "more than 100%" in Comparison(snapshot).selection_note(2)
 
 

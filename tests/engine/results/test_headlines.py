@@ -135,3 +135,16 @@ def test_each_number_in_a_verdict_is_that_of_its_table(seed):
         assert "excessive dose" in headline
         assert not re.search(r"\d", re.sub(r"\d+\.\d%?|\d+% target|\d designs", "", headline))
     assert checked >= 2
+
+
+def test_a_design_that_seldom_stops_when_every_dose_is_too_toxic_is_pointed_out():
+    designs = [{"method": "boin"}, {"method": "boin", "name": "Bold", "eliminate_above": None}]
+    scenarios = [
+        {"name": "Usual", "toxicity": [0.05, 0.12, 0.25, 0.4, 0.55]},
+        {"name": "Toxic", "toxicity": [0.5, 0.6, 0.7, 0.8, 0.9]},
+    ]
+    data = data_of(designs=designs, scenarios=scenarios, simulation={"trials": 200})
+    details = verdict_of(WholeTrial(Run(engine.parse_study(data)).finish())).details
+    assert [each for each in details if each.startswith("Take care")] == [
+        "Take care: when all are too toxic, most trials of Bold still select a dose."
+    ]

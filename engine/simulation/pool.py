@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
@@ -114,9 +115,19 @@ def _enlist(run: Any) -> None:
     global _current_run
     _current_run = run
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if hasattr(os, "nice"):
-        os.nice(5)
+    _give_way()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _give_way() -> None:
+    """So that the window, and the user's other programs, stay quick."""
+    if sys.platform == "win32":
+        import ctypes
+
+        this_process, below_normal = ctypes.c_void_p(-1), 0x4000
+        ctypes.windll.kernel32.SetPriorityClass(this_process, below_normal)
+    else:
+        os.nice(5)
 
 
 def _exit_with_parent() -> None:

@@ -149,8 +149,13 @@ def test_the_example_trial_shows_a_timeline_and_what_is_learnt(user, method):
     assert not user.window.grab().isNull()
 
 
-def test_a_long_run_says_how_much_is_left(user):
+def test_a_long_run_says_how_much_is_left_once_it_has_settled(user, monkeypatch):
+    monkeypatch.setattr("ui.state.live._SETTLED_SECONDS", 3600)
     user.open(study_data("be_crm_bayes", simulation={"trials": 1_000_000}))
+    user.qtbot.waitUntil(lambda: user.live.snapshot is not None, timeout=60_000)
+    user.qtbot.wait(2100)
+    assert "left" not in user.workspace.status.text.text()
+    monkeypatch.setattr("ui.state.live._SETTLED_SECONDS", 2)
     user.qtbot.waitUntil(
         lambda: "minutes left" in user.workspace.status.text.text(), timeout=60_000
     )

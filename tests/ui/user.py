@@ -75,6 +75,7 @@ class User:
     def open_tab(self, bar, text):
         QApplication.processEvents()
         position = next(at for at in range(bar.count()) if bar.tabText(at).startswith(text))
+        assert not bar.tabRect(position).isEmpty(), f"{text} is not drawn"
         QTest.mouseClick(bar, LEFT, pos=bar.tabRect(position).center())
         if bar.currentIndex() != position:
             # It lies behind the scroll buttons.

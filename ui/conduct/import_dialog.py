@@ -1,5 +1,7 @@
 """A preview of a patient list: how it was read, any questions, and what it would change."""
 
+import textwrap
+
 from PySide6.QtWidgets import QDialog, QWidget
 
 from engine.common.wording import counted
@@ -173,7 +175,7 @@ class ImportDialog(QDialog):
         self.sheet.setCurrentIndex(self._names.index(table.sheet.name))
         self.heading.offer(
             [
-                f"Row {at}: {', '.join(filter(None, line))[:40]}"
+                f"Row {at}: {textwrap.shorten(', '.join(filter(None, line)), 40, placeholder='…')}"
                 for at, line in table.sheet.rows[:HEADING_ROWS]
             ],
             table.heading_row,

@@ -27,7 +27,7 @@ class SelfCheckDialog(QDialog):
         self.worker.succeeded.connect(self._show)
         self.worker.failed.connect(self._stop)
         self.finished.connect(self._stop)
-        self.full = QCheckBox("Add the slow simulations, which take several minutes")
+        self.full = QCheckBox("Add the slow simulations, which take much longer")
         self.bar = QProgressBar(maximum=_STEPS, textVisible=False)
         self.bar.setAccessibleName("Progress of the validation")
         self.verdict, self.table = label(role="lead"), ResultTable("Summary of the validation")
@@ -38,7 +38,7 @@ class SelfCheckDialog(QDialog):
         self.run.setDefault(True)
         words = label(
             "Dosecraft works through its reference cases, and compares each result with other "
-            "programs, published tables and separate code of our own. It takes about a minute.",
+            "programs, published tables and separate code of our own. It takes a few minutes.",
             "muted",
         )
         buttons = row(self.save, STRETCH, button("Close", self.reject), self.run)

@@ -14,7 +14,7 @@ from engine.simulation.snapshot import Snapshot
 from engine.study.model import Study
 from ui.protocol.figures import picture
 from ui.protocol.files import KINDS, deck_file, report_file
-from ui.protocol.rich_text import text_document
+from ui.protocol.rich_text import for_screen, text_document
 from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.state.worker import Worker
@@ -139,9 +139,9 @@ class ProtocolPage(Page):
         elif figure := next(
             (each for each in self.report.figures if each not in self._pictures), None
         ):
-            self._pictures[figure] = picture(
-                figure, self.report.design, self._snapshot, 1.5 * self.devicePixelRatioF()
-            )
+            dots = self.devicePixelRatioF()
+            drawn = picture(figure, self.report.design, self._snapshot, 1.5 * dots)
+            self._pictures[figure] = for_screen(drawn, dots)
         else:
             self._timer.stop()
             self._show(text_document(self.report, self._pictures, self))

@@ -49,6 +49,13 @@ def _set(
     return document
 
 
+def for_screen(picture: QImage, dots: float) -> QImage:
+    """At the size that it is shown. A text view scales without smoothing, which breaks letters."""
+    return picture.scaledToWidth(
+        round(_FIGURE_WIDTH * dots), Qt.TransformationMode.SmoothTransformation
+    )
+
+
 def text_document(
     report: Report, pictures: Mapping[Figure, QImage], parent: QObject | None = None
 ) -> QTextDocument:

@@ -58,6 +58,8 @@ class ResultsPage(Page):
                 designs and (has_grades(draft) or any(each.get("pk") for each in designs)),
             ),
         ):
-            self.tabs.setTabVisible(self.tabs.indexOf(view), bool(applies))
+            # A call that changes nothing makes Qt forget to lay out an earlier one that did.
+            if self.tabs.isTabVisible(at := self.tabs.indexOf(view)) != bool(applies):
+                self.tabs.setTabVisible(at, bool(applies))
         self.caveat.setText(f"⚠  {self.live.caveat}")
         self.caveat.setVisible(bool(self.live.caveat))

@@ -19,6 +19,8 @@ from ui.editing.scenarios import telling_scenario
 from ui.state.document import Document
 from ui.state.worker import Worker
 
+_SETTLED_SECONDS = 20
+
 
 class State(Enum):
     RUNNING = auto()
@@ -80,7 +82,10 @@ class LiveResults(QObject):
     def seconds_left(self) -> float | None:
         """Once there is enough of a run to judge by."""
         elapsed = time.monotonic() - self._started
-        if self.state is not State.RUNNING or self.snapshot is None or self.is_stale or elapsed < 2:
+        if self.state is not State.RUNNING or self.snapshot is None or self.is_stale:
+            return None
+        # A run's first seconds go on tables, and would make half a minute look like half an hour.
+        if elapsed < (2 if self.snapshot.progress >= 0.1 else _SETTLED_SECONDS):
             return None
         return elapsed * (1 / self.snapshot.progress - 1)
 

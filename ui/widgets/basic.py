@@ -15,6 +15,7 @@ from PySide6.QtWidgets import (
     QLayout,
     QPushButton,
     QScrollArea,
+    QStyledItemDelegate,
     QVBoxLayout,
     QWidget,
 )
@@ -122,6 +123,8 @@ class Picker(QComboBox):
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.setMinimumContentsLength(characters)
         self.setMaxVisibleItems(16)
+        # Qt's own delegate ignores the style sheet, and packs the choices too tightly to click.
+        self.setItemDelegate(QStyledItemDelegate(self))
 
     def offer(self, choices: Sequence[str], chosen: int) -> None:
         if list(choices) != [self.itemText(position) for position in range(self.count())]:

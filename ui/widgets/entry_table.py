@@ -197,10 +197,14 @@ class EntryTable(QTableView):
         most_rows: int | None = 31,
         *,
         waits_for_enter: bool = False,
+        has_spare_row: bool = False,
     ) -> None:
-        """Without `most_rows` it takes the height that it is given."""
+        """Without `most_rows` it takes the height that it is given.
+
+        With `has_spare_row`, the last row is always empty, and is filled from the left.
+        """
         super().__init__()
-        self._document, self._most_rows = document, most_rows
+        self._document, self._most_rows, self._has_spare_row = document, most_rows, has_spare_row
         self._steps_before_typing = 0
         self._last_typed: tuple[int, int, str] | None = None
         self._is_passing_on = self._was_interrupted = False
@@ -358,7 +362,10 @@ class EntryTable(QTableView):
         row, column = self.currentIndex().row(), self.currentIndex().column()
         if row == self._entries.rowCount() - 1:
             self.ran_out.emit(column)
-        if row < self._entries.rowCount() - 1:
+        last_before_spare = self._entries.rowCount() - 2, self._entries.columnCount() - 1
+        if self._has_spare_row and (row, column) == last_before_spare:
+            self.go_to(row + 1, 0)
+        elif row < self._entries.rowCount() - 1:
             self.go_to(row + 1, column)
         elif not row and column < self._entries.columnCount() - 1:
             self.go_to(row, column + 1)

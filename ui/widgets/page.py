@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from typing import ClassVar
 
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QTabWidget, QWidget
+from PySide6.QtWidgets import QScrollArea, QTabWidget, QToolButton, QWidget
 
 from engine.common.problems import InputError, Problem
 from ui.editing.draft import Draft
@@ -12,6 +12,7 @@ from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.widgets.basic import STRETCH, Part, column, label, scrolling
 from ui.widgets.messages import Messages
+from ui.widgets.tab_order import tab_stops
 from ui.widgets.theme import GAP, WIDE
 
 
@@ -47,6 +48,18 @@ class Page(View):
     def __init__(self, document: Document, live: LiveResults) -> None:
         super().__init__(document, live)
         document.changed.connect(self.refresh_if_visible)
+        document.opened.connect(self._scroll_to_top)
+
+    def _scroll_to_top(self) -> None:
+        for area in self.findChildren(QScrollArea):
+            area.verticalScrollBar().setValue(0)
+
+    def focus_first(self) -> None:
+        """A plot's export button is no place to begin."""
+        if first := next(
+            (each for each in tab_stops(self) if not isinstance(each, QToolButton)), None
+        ):
+            first.setFocus()
 
     @classmethod
     def applies_to(cls, draft: Draft) -> bool:

@@ -277,7 +277,10 @@ class MainWindow(QMainWindow):
             workspace.conduct if self.document.value(("trial", "patients")) else page
         )
         self._screens.setCurrentWidget(workspace)
-        workspace.steps.setFocus()
+        if workspace.page is workspace.trial:
+            workspace.trial.focus_first()
+        else:
+            workspace.steps.setFocus()
         for action in self._study_actions:
             action.setEnabled(True)
 

@@ -64,6 +64,8 @@ class RunStatus(QWidget):
             others = f". The rest: {total} in each scenario, seed {study.simulation.seed}"
             is_all = len(exact) == len(live.snapshot.designs)
             complete = f"✓  Exact results for {some_of(exact, 3)}{others * (not is_all)}"
+        if not live.is_final:
+            complete += ". Still checking on random curves…"
         texts = {
             State.RUNNING: f"Simulating {total}: {done}{_time_left(live.seconds_left)}",
             State.STOPPED: f"Stopped at {done} of {total}",

@@ -175,6 +175,9 @@ class Workspace(QWidget):
     def _show_step(self, step: int) -> None:
         self.preview.setVisible(self.page.has_preview)
         self._stack.setCurrentWidget(self.page)
+        # Qt would give it to whatever had it last, even in another study.
+        if self.page.isAncestorOf(self.window().focusWidget() or self):
+            self.page.focus_first()
         self.back.setEnabled(step > 0)
         self.next.setEnabled(not isinstance(self.page, ProtocolPage))
         self._strip.setVisible(self.page.is_step)

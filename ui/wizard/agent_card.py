@@ -85,6 +85,7 @@ class AgentCard(QFrame):
     def refresh(self) -> None:
         document, ladder, path = self._document, self._ladder, self._path
         is_narrow = len(document.draft["agents"]) == 2
+        self.name.name.setText(("First drug", "Second drug")[self._agent] if is_narrow else "Drug")
         self.name.refresh()
         self.unit.refresh()
         entries = [

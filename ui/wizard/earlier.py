@@ -62,7 +62,7 @@ class EarlierPage(Page):
 
     def __init__(self, document: Document, live: LiveResults) -> None:
         super().__init__(document, live)
-        self.table = EntryTable(document, "Earlier trials", most_rows=9)
+        self.table = EntryTable(document, "Earlier trials", most_rows=9, has_spare_row=True)
         self.table.typed.connect(self._type)
         self.table.pasted.connect(lambda at, place, text: self._paste((at, place), text))
         self.table.cleared.connect(lambda: self._remove(self.table.selected_rows()))
@@ -99,13 +99,10 @@ class EarlierPage(Page):
         self.worth, self.prior = label(), ResultTable("The prior", most_rows=12)
         self._answerer = Answerer(self)
         self._answerer.answered.connect(self._draw)
-        hint = (
-            "A row for each dose of each trial, in this study's unit. A patient with several "
-            "DLTs counts once."
-        )
+        self.hint = label(role="help")
         left = column(
             card(
-                column(label("Results", "strong"), label(hint, "help"), spacing=2),
+                column(label("Results", "strong"), self.hint, spacing=2),
                 self.table,
                 self.messages,
                 row(self.paste, self.remove, STRETCH, self.borrow),
@@ -176,6 +173,12 @@ class EarlierPage(Page):
         self.table.show_entries(self._headings(), (), self._entries())
         self.table.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Fixed)
         self.table.setColumnWidth(0, 150)
+        self.hint.setText(
+            "A row for each dose of each trial, in this study's unit. A patient with several "
+            "DLTs counts once."
+            + " Each row is for one drug alone: leave the other empty."
+            * (len(draft["agents"]) == 2)
+        )
         self._say()
         self.remove.setEnabled(has_rows)
         self.borrow.setVisible(has_rows and not borrowers)

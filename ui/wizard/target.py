@@ -3,12 +3,22 @@
 from engine.study.model import Study, Timing
 from ui.editing import typed
 from ui.editing.scenarios import has_responses
+from ui.editing.whole_trial import stated
 from ui.forms.editors import Binding, ChoiceEditor, TextEditor
 from ui.forms.field import Field
 from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.widgets.basic import card
 from ui.widgets.page import Page
+
+_SIZE = (
+    "Most patients you can enrol",
+    "A trial may stop sooner. The 3+3 keeps to its own size, whatever you enter.",
+)
+_SIZE_OF_ESCALATION = (
+    "Most patients in escalation",
+    "Any backfill and second stage come on top. The Whole trial page gives the total.",
+)
 
 
 class TargetPage(Page):
@@ -32,11 +42,7 @@ class TargetPage(Page):
             typed.DAYS,
             "How long each patient is watched for a DLT. Most designs pause enrolment meanwhile.",
         )
-        self.patients = field(
-            Binding(document, ("max_patients",), "Most patients you can enrol"),
-            typed.WHOLE,
-            "A trial may stop sooner. The 3+3 keeps to its own size, whatever you enter.",
-        )
+        self.patients = field(Binding(document, ("max_patients",), _SIZE[0]), typed.WHOLE, _SIZE[1])
         self.cohort = field(
             Binding(
                 document, ("cohort_size",), "Cohort size", Study.model_fields["cohort_size"].default
@@ -80,6 +86,10 @@ class TargetPage(Page):
     def refresh(self) -> None:
         for field in self.findChildren(Field):
             field.refresh()
+        has_more = any(
+            stated(self.document.draft, key) is not None for key in ("backfill", "second_stage")
+        )
+        self.patients.reword(*(_SIZE_OF_ESCALATION if has_more else _SIZE))
         self.response_days.setVisible(
             has_responses(self.document.draft) or self.response_days.has_problem
         )

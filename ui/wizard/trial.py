@@ -148,6 +148,9 @@ class TrialPage(Page):
         self.given_before.refresh(was_given_before(draft))
         self.drugs.refresh(len(draft["agents"]))
         has_subgroups, has_one_drug = bool(draft.get("covariates")), len(draft["agents"]) == 1
+        self.given_before.name.setText(
+            f"Has {'this' if has_one_drug else 'either'} drug been given before?"
+        )
         self.subgroups.refresh(has_subgroups)
         self.subgroups.setVisible(has_one_drug or has_subgroups)
         uses_response = bool(self.response.editor.binding.value)

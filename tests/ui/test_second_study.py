@@ -1,0 +1,79 @@
+"""One study after another in one window, and what someone without the manual must be told."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QApplication, QScrollArea
+
+from tests.support import COVARIATES, data_of
+
+
+def answer_yes(user, field):
+    user.click_text(field, "Yes")
+
+
+def test_a_tab_that_the_last_study_lacked_is_drawn(user):
+    user.open(data_of())
+    user.results_tab("By dose")
+    user.open(data_of(covariates=COVARIATES))
+    assert user.results_tab("By subgroup") is user.workspace.results.subgroups
+
+
+def test_a_new_study_starts_at_the_top_and_takes_typing_as_its_title(user):
+    user.new_study()
+    bar = user.workspace.trial.findChild(QScrollArea).verticalScrollBar()
+    user.reach(user.workspace.trial.notes)
+    assert bar.value() > 0
+    user.click_cell(user.go_to("Doses").agent.table, 1, 1)
+    user.window.files.new()
+    user.write("Mine")
+    assert (user.document.name, bar.value()) == ("Mine", 0)
+    user.click(user.workspace.next)
+    user.write("ABC")
+    assert user.document.study.agents[0].name == "ABC"
+
+
+def test_next_keeps_the_focus_for_someone_who_uses_keys(user):
+    user.new_study()
+    user.workspace.next.setFocus()
+    for _ in range(3):
+        user.press(Qt.Key.Key_Space)
+    assert user.workspace.page.title == "Designs"
+    assert QApplication.focusWidget() is user.workspace.next
+
+
+def test_the_size_is_called_escalations_once_more_patients_follow(user):
+    user.new_study()
+    assert user.go_to("Target").patients.name.text() == "Most patients you can enrol"
+    answer_yes(user, user.go_to("Trial").backfill)
+    assert user.go_to("Target").patients.name.text() == "Most patients in escalation"
+
+
+def test_the_status_says_why_the_protocol_is_not_there_yet(user):
+    said, status = [], user.workspace.status.text
+    user.live.state_changed.connect(lambda: said.append((user.live.is_final, status.text())))
+    user.open(data_of(designs=[{"method": "boin"}, {"method": "crm"}]))
+    user.wait_for_verdict()
+    assert {(is_final, "Still checking" in text) for is_final, text in said if "✓" in text} == {
+        (False, True),
+        (True, False),
+    }
+
+
+def test_adult_data_for_two_drugs_are_typed_row_by_row_and_get_a_comparator(user):
+    user.new_study()
+    user.click_text(user.workspace.trial.drugs, "Two")
+    assert "either drug" in user.workspace.trial.given_before.name.text()
+    answer_yes(user, user.workspace.trial.given_before)
+    page = user.go_to("Earlier trials")
+    assert "one drug alone" in page.hint.text()
+    user.click_cell(page.table, 0, 0)
+    for cells in (("A", "20", "", "6", "0"), ("B", "", "200", "9", "1")):
+        for at, text in enumerate(cells, 1):
+            user.write(text)
+            user.press(Qt.Key.Key_Return if at == len(cells) else Qt.Key.Key_Tab)
+            QApplication.processEvents()
+    study = user.document.study
+    assert [(each.trial, each.patients, each.dlts) for each in study.earlier_trials] == [
+        ("A", 6, 0),
+        ("B", 9, 1),
+    ]
+    assert [each.method for each in study.designs] == ["blrm_combination", "boin_combination"]

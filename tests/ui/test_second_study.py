@@ -24,6 +24,7 @@ def test_a_new_study_starts_at_the_top_and_takes_typing_as_its_title(user):
     assert bar.value() > 0
     user.click_cell(user.go_to("Doses").agent.table, 1, 1)
     user.window.files.new()
+    user.qtbot.waitUntil(user.workspace.trial.isVisible)
     user.write("Mine")
     assert (user.document.name, bar.value()) == ("Mine", 0)
     user.click(user.workspace.next)

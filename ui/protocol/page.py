@@ -112,7 +112,9 @@ class ProtocolPage(Page):
             self._written, part = (study, self._part), self._part
             self.messages.say(cautions=[_TOO_LONG] * snapshot.is_large)
             self._snapshot, self.report = snapshot, None
-            self._show(QTextDocument("Too long to preview." if snapshot.is_large else "Writing…", self))
+            self._show(
+                QTextDocument("Too long to preview." if snapshot.is_large else "Writing…", self)
+            )
             self._writer.submit(
                 None if snapshot.is_large else lambda *_: protocol(snapshot, design, part)
             )

@@ -5,6 +5,7 @@ import os
 import platform
 import re
 import shutil
+import struct
 import subprocess
 import sys
 from collections.abc import Iterable, Iterator
@@ -109,7 +110,7 @@ def _libraries_within(binaries: list[Entry]) -> Iterator[Package]:
             continue
         if _MICROSOFT.fullmatch(file):
             terms = "Microsoft Visual C++ redistributable terms"
-            yield Package(Path(name).as_posix(), _dll_version(source), terms, "Python.txt")
+            yield Package(Path(name).as_posix(), dll_version(source), terms, "Python.txt")
         elif file.startswith("libffi"):
             yield Package(file, "as in Python", "MIT", "Python.txt")
         for licence in (each for part, each in _IN_WHEELS.items() if part in file):
@@ -117,14 +118,13 @@ def _libraries_within(binaries: list[Entry]) -> Iterator[Package]:
             yield Package(file, f"as in {top}", licence, text)
 
 
-def _dll_version(source: str) -> str:
-    from PyInstaller.utils.win32.versioninfo import read_version_info_from_executable
-
-    facts = read_version_info_from_executable(source)
-    if facts is None:
+def dll_version(source: str) -> str:
+    """The four numbers that follow the mark with which every version resource begins."""
+    found = re.search(rb"\xbd\x04\xef\xfe\0\0\x01\0(.{8})", Path(source).read_bytes(), re.S)
+    if found is None:
         return "not stated"
-    halves = facts.ffi.fileVersionMS, facts.ffi.fileVersionLS
-    return ".".join(str(part) for half in halves for part in divmod(half, 1 << 16))
+    minor, major, revision, build = struct.unpack("<4H", found[1])
+    return f"{major}.{minor}.{build}.{revision}"
 
 
 def _is_the_systems(source: str) -> bool:

@@ -62,6 +62,20 @@ def test_a_licence_is_named_and_never_quoted_whole(script, name, licence):
     assert (licence in found, len(found) < 120) == (True, True)
 
 
+@pytest.mark.parametrize(
+    ("content", "version"),
+    [
+        (bytes.fromhex("4d5a bd04effe 00000100 2c000e00 00008b89"), "14.44.35211.0"),
+        (b"MZ and no resource", "not stated"),
+    ],
+)
+def test_a_librarys_version_is_read_and_one_with_none_stops_no_build(
+    script, tmp_path, content, version
+):
+    (library := tmp_path / "msvcp140.dll").write_bytes(content)
+    assert script("inventory").dll_version(str(library)) == version
+
+
 def test_the_msi_names_each_file_once_and_removes_nothing_else(script, build):
     source = script("installers").msi_source(build)
     assert sorted(each.get("Source") for each in source.iterfind(".//{*}File")) == sorted(

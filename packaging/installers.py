@@ -36,7 +36,7 @@ def _identifier(kind: str, path: Path) -> str:
 def msi_source(build: Path) -> ElementTree.ElementTree:
     """Each file is named, so that uninstalling removes those and nothing else."""
     source = ElementTree.parse(HERE / "installer.wxs")
-    top, feature = source.find(".//*[@Id='INSTALLDIR']"), source.find(".//{*}Feature")
+    top, feature = source.find(".//{*}Directory[@Id='INSTALLDIR']"), source.find(".//{*}Feature")
     assert top is not None
     assert feature is not None
 

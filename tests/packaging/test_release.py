@@ -103,7 +103,17 @@ def test_the_msi_is_for_all_users_and_checks_the_windows(script, build, tmp_path
 
     facts = dict(table("Property"))
     assert (facts["ALLUSERS"], facts["ProductVersion"]) == ("1", __version__)
-    assert "1809" in dict(table("LaunchCondition"))["Installed OR REALBUILD >= 17763"]
+    conditions = dict(table("LaunchCondition"))
+    assert "1809" in conditions["Installed OR NOT REALBUILD OR REALBUILD >= 17763"]
+    assert "newer" in conditions["NOT NEWER"]
+    versions = {row[-1]: (row[1], row[2], int(row[4])) for row in table("Upgrade")}
+    with_the_lowest, only_detected = 0x100, 0x2
+    assert versions == {
+        "REPLACED": ("0.0.0", "", with_the_lowest),
+        "NEWER": (__version__, "", only_detected),
+    }
+    assert set(facts["SecureCustomProperties"].split(";")) == set(versions)
+    assert dict(table("AppSearch")).keys() == {"REALBUILD", "INSTALLDIR"}
     order = {action: int(place) for action, _, place in table("InstallExecuteSequence")}
     assert order["AppSearch"] < order["LaunchConditions"]
     assert order["RemoveExistingProducts"] < order["InstallFiles"]

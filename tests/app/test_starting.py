@@ -69,6 +69,7 @@ def test_qt_that_cannot_reach_the_screen_says_so_and_does_not_abort(tmp_path):
         env=os.environ | unwatched | {"QT_QPA_PLATFORM": "missing"},
         capture_output=True,
         encoding="utf-8",
+        timeout=120,
         check=False,
     )
     assert (done.returncode, "could not start" in done.stderr) == (1, True)

@@ -109,11 +109,13 @@ def apply(appearance: str) -> None:
     sheet = template.substitute(asdict(theme), icons=ICONS.as_posix())
     if sheet == application.styleSheet():
         return
-    if not application.styleSheet():
+    if is_first := not application.styleSheet():
         application.setStyle("Fusion")
-        application.setFont(font())
     application.setPalette(_palette(theme))
     application.setStyleSheet(sheet)
+    if is_first:
+        # Last, since each new style brings back the system's own fonts for tables and menus.
+        application.setFont(font())
 
 
 def _palette(theme: Theme) -> QPalette:

@@ -10,7 +10,7 @@ VersionInfoVersion={#Version}
 MinVersion=10.0.{#OldestBuild}
 PrivilegesRequired=lowest
 PrivilegesRequiredOverridesAllowed=commandline
-DefaultDirName={autopf}\Dosecraft
+DefaultDirName={code:ProgramsFolder}\Dosecraft
 DisableProgramGroupPage=yes
 ArchitecturesAllowed=x64compatible
 ArchitecturesInstallIn64BitMode=x64compatible
@@ -25,6 +25,7 @@ WizardStyle=modern
 
 [Messages]
 WinVersionTooLowError={#TooOld}
+WindowsVersionNotSupported={#TooOld}
 
 [InstallDelete]
 ; Libraries of an earlier version must not mix with the new ones.
@@ -45,3 +46,13 @@ Root: HKA; Subkey: "Software\Classes\Dosecraft.Study\shell\open\command"; ValueT
 
 [Run]
 Filename: "{app}\Dosecraft.exe"; Description: "Open Dosecraft"; Flags: nowait postinstall skipifsilent
+
+[Code]
+// The same folders as the constant autopf gives. That one fails for a single user under Wine.
+function ProgramsFolder(Unused: String): String;
+begin
+  if IsAdminInstallMode then
+    Result := ExpandConstant('{commonpf}')
+  else
+    Result := ExpandConstant('{localappdata}\Programs');
+end;

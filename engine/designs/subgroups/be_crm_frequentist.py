@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from scipy.special import expit
 
-from engine.common.arrays import Flags, Floats, Ints
+from engine.common.arrays import SLACK, Flags, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.wording import percent, precisely
 from engine.designs.contract.design import About, Purpose
@@ -31,6 +31,11 @@ from engine.study.values import Rate
 
 _INTERCEPT = 3.0
 _COHORT = 3
+
+
+def _first_at(p_values: Floats, wanted: Floats) -> Ints:
+    """Characteristics with like counts tie, and one computer rounds unlike another."""
+    return np.isclose(p_values, wanted[:, None], rtol=SLACK, atol=0).argmax(axis=1)
 
 
 class BeCrmFrequentistSettings(SubgroupSettings):
@@ -89,15 +94,17 @@ class BeCrmFrequentistDecider(SubgroupDecider[BeCrmFrequentistSettings]):
         trial, alpha, total = np.arange(len(trials)), self.settings.alpha, len(self.indicators)
         alone, count = self._each_alone(trials, labels, counted), selected.sum(axis=1)
         p_values, selected = np.where(selected, np.inf, alone), selected.copy()
-        joins = (p_values.min(axis=1) < alpha * (total - count) / total) & (count < MOST_SELECTED)
-        selected[trial, p_values.argmin(axis=1)] |= joins
+        smallest = p_values.min(axis=1)
+        joins = (smallest < alpha * (total - count) / total) & (count < MOST_SELECTED)
+        selected[trial, _first_at(p_values, smallest)] |= joins
         count, together = selected.sum(axis=1), alone
         if len(several := np.flatnonzero(count > 1)):
             together[several] = self._together(
                 trials.take(several), labels[several], counted[several], selected[several]
             )[1][:, 1:]
         p_values = np.where(selected, together, -1)
-        selected[trial, p_values.argmax(axis=1)] &= p_values.max(axis=1) * count <= alpha
+        largest = p_values.max(axis=1)
+        selected[trial, _first_at(p_values, largest)] &= largest * count <= alpha
         return selected
 
     def _catch_up(self, trials: Trials, labels: Floats, memories: list[Memory]) -> Flags:
@@ -193,7 +200,7 @@ class BeCrmFrequentist(BeCrmFrequentistDecider, SubgroupDesign[BeCrmFrequentistS
             "Those now selected are fitted together. The one with the largest p-value is dropped "
             f"if that is above {alpha} divided by their number. Doses follow the joint fit of "
             "those that are left. If it has β at or below 0, the lowest dose is given. A ridge "
-            "of 0.0001 keeps every fit finite.",
+            "of 0.0001 keeps every fit finite. Among equal p-values, the first listed is taken.",
         ]
 
     def tuning(self) -> dict[str, list[Any]]:

@@ -10,6 +10,7 @@ import engine
 from app.main import main
 from engine.designs.catalogue.parsing import cautions_about
 from engine.designs.catalogue.scenarios import scenarios_of
+from engine.designs.subgroups import be_crm_frequentist
 from engine.posterior.regressions import chance_of_overexposure, logistic_fit
 from engine.simulation.example import example_trial
 from engine.simulation.tasks import Task, Workbench
@@ -138,6 +139,30 @@ def test_separation_leaves_the_frequentist_fit_finite():
     )
     assert advice.next_dose or advice.estimates["subgroups"]
     json.dumps(advice.to_json(), allow_nan=False)
+
+
+def test_rounding_does_not_choose_between_characteristics_that_always_go_together(monkeypatch):
+    twins = [COVARIATES[0], COVARIATES[0] | {"name": "Liver"}]
+    study = subgroup_study(
+        SUBGROUP_VARIANTS["BE-CRM frequentist"], covariates=twins, max_patients=60
+    )
+    patients = [
+        replace(each, dlt=each.dlt or at == 2, covariates={"Renal": renal, "Liver": renal})
+        for at, each in enumerate(SPLIT)
+        for renal in [each.covariates["Renal"]]
+    ]
+    selected = []
+    for seed in range(6):
+        random = np.random.default_rng(seed)
+
+        def on_another_computer(*arguments, random=random):
+            estimates, p_values = logistic_fit(*arguments)
+            return estimates, p_values * random.normal(1, 1e-12, p_values.shape)
+
+        monkeypatch.setattr(be_crm_frequentist, "logistic_fit", on_another_computer)
+        selected.append(engine.advise(study, patients).estimates["selected_indicators"])
+    assert len(selected[0]) == 1
+    assert selected == selected[:1] * 6
 
 
 FUTILE = [patient(4, response=at % 2 == 0, renal=("No", "Yes")[at % 2]) for at in range(24)]

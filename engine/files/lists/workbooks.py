@@ -191,6 +191,8 @@ def _ods_sheets(archive: zipfile.ZipFile) -> Iterator[Sheet]:
             continue
         if element.tag == f"{_TABLE}null-date":
             day_0 = date.fromisoformat(element.get(f"{_TABLE}date-value", str(day_0))[:10])
+            if day_0 > date.today():
+                raise ValueError("Its days are counted from one that is yet to come.")
             continue
         looks, is_hidden = _Looks(), element.get(f"{_TABLE}style-name") in hidden
         name, rows = element.get(f"{_TABLE}name", ""), _ods_rows(element, struck, looks)

@@ -176,6 +176,8 @@ def test_an_opendocument_sheet_may_count_from_1904_too(load):
     assert (
         load(edited(content, "content.xml", b"<table:table ", setting)).patients[0].followup == 10
     )
+    with pytest.raises(engine.InputError, match="Save it again"):
+        load(edited(content, "content.xml", b"<table:table ", setting.replace(b"1904", b"9999")))
 
 
 def test_two_rows_of_headings_are_read_as_one(load):

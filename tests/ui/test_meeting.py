@@ -158,3 +158,15 @@ def test_the_protocol_is_previewed_and_a_failed_save_offers_another_place(user, 
     user.go_to("Protocol")
     assert not page.paper.toPlainText()
     assert not page.save_buttons[".pdf"].isEnabled()
+
+
+def test_eight_designs_leave_room_to_plot_in_on_a_projector(user):
+    methods = ("boin", "keyboard", "i3plus3", "crm", "three_plus_three", "tite_boin", "rolling_six")
+    designs = [{"method": each} for each in (*methods, "accelerated_titration")]
+    user.open(data_of(toxicity=SKELETON) | {"designs": designs})
+    user.wait_for_results()
+    user.click(user.workspace.meeting_button)
+    user.window.showNormal()
+    user.window.resize(1366, 768)
+    plots = user.window.meeting.selection, user.window.meeting.balance
+    user.qtbot.waitUntil(lambda: all(each.content and each.area.height() > 90 for each in plots))

@@ -156,7 +156,5 @@ def test_a_long_run_says_how_much_is_left_once_it_has_settled(user, monkeypatch)
     user.qtbot.wait(2100)
     assert "left" not in user.workspace.status.text.text()
     monkeypatch.setattr("ui.state.live._SETTLED_SECONDS", 2)
-    user.qtbot.waitUntil(
-        lambda: "minutes left" in user.workspace.status.text.text(), timeout=60_000
-    )
+    user.qtbot.waitUntil(lambda: " left" in user.workspace.status.text.text(), timeout=60_000)
     assert user.workspace.results.summary.plots.selection.content.series

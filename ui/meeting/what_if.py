@@ -286,6 +286,8 @@ class MeetingView(ResultsView):
             self.selection.draw(contents.selection_bars(snapshot, scenario))
         comparison.averaged = comparison.averaged if self.scope.currentIndex() else [scenario]
         self.balance.setVisible(len(trial.staged or snapshot.designs) > 1)
+        # Many designs' legends would leave no room to plot in. The view scrolls instead.
+        self.balance.setMinimumHeight(min(max(50 * len(snapshot.designs), 200), 450))
         self.balance.draw(balance.balance_of(trial))
         if pin is None:
             whole = comparison.overview(measures)

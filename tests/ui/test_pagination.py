@@ -40,7 +40,8 @@ def pages_of(qapp):
 
 
 def words_in(pages):
-    return re.findall(r"w\d+", " ".join(pages))
+    # pypdf 7.0 and earlier can report a line break after a word's first letter where there is none.
+    return re.findall(r"w\d+", " ".join(pages).replace("w\n", "w"))
 
 
 @pytest.mark.parametrize("rows", range(36, 48))

@@ -185,7 +185,12 @@ def test_workers_keep_no_design_that_an_edit_has_changed(pool):
 def test_ctrl_c_while_workers_start_prints_no_traceback():
     arguments = [sys.executable, "-m", "app", "simulate", EXAMPLES / "entrectinib.dosecraft"]
     with psutil.Popen(
-        [*arguments, "--jobs", "3"], stderr=subprocess.PIPE, text=True, start_new_session=True
+        [*arguments, "--jobs", "3"],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # Tests that a shell runs in the background would pass on its deafness to Ctrl+C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as command:
         while sum(each.memory_info().rss > 25e6 for each in command.children()) < 2:
             assert command.poll() is None

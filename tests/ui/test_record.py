@@ -207,6 +207,39 @@ def test_what_was_overwritten_is_restored_with_its_log_and_nothing_is_taken_out(
     assert not outside_edits(user.document.draft)
 
 
+@pytest.mark.parametrize("imports", [True, False])
+def test_last_weeks_date_can_be_moved_to_today_to_take_this_weeks_list(user, asked, imports):
+    data = with_patients()
+    data["trial"]["as_of"] = "2020-03-01"
+    user.open(data)
+    (path := user.folder / "ward.csv").write_text(
+        f"patient,level,dlt,start\n4,2,pending,{date.today()}\n"
+    )
+    asked.answers = [path]
+    user.click(table_of(user).load)
+    dialog = table_of(user).dialog
+    assert "As of date is 2020-03-01" in dialog.messages.text()
+    assert not dialog.accept_button.isEnabled()
+    user.click(dialog.to_today)
+    user.qtbot.waitUntil(dialog.accept_button.isEnabled)
+    assert "2020-03-01" not in dialog.messages.text()
+    assert not dialog.to_today.isVisible()
+    assert "After the import: Fill the cohort" in dialog.changes.advice.text()
+    user.click_text(dialog, "Import" if imports else "Cancel")
+    trial = user.document.study.trial
+    assert (len(trial.patients), trial.as_of) == ((4, None) if imports else (3, "2020-03-01"))
+    assert [each.text for each in trial.log[:1]] == ["As of: 2020-03-01 → today."] * imports
+
+
+def test_a_pending_outcome_that_is_overdue_can_be_read_beside_its_warning(user):
+    data = with_patients("NNP")
+    data["trial"]["patients"][2]["followup"] = 99
+    user.open(data)
+    table = table_of(user).table
+    assert "Pending" in table.model().index(2, DLT).data()
+    assert table.columnWidth(DLT) >= table.sizeHintForColumn(DLT)
+
+
 def test_entries_have_an_author_and_only_real_corrections_are_called_so(user):
     data = with_patients()
     data["trial"]["as_of"] = "2020-03-01"

@@ -1,6 +1,7 @@
 """A preview of a patient list: how it was read, any questions, and what it would change."""
 
 import textwrap
+from datetime import date
 
 from PySide6.QtWidgets import QDialog, QWidget
 
@@ -23,6 +24,7 @@ from ui.widgets.messages import Messages, texts_of
 from ui.widgets.theme import WIDE
 
 _ORDERS = {None: "As they show", "day-first": "Day first", "month-first": "Month first"}
+_BEHIND = "The trial's As of date is {}. If this list is newer than that, move the date to today."
 
 
 class ImportDialog(QDialog):
@@ -37,6 +39,7 @@ class ImportDialog(QDialog):
         super().__init__(parent)
         assert document.study is not None
         self._needs = Needs(document.study, as_of_day(document.study))
+        self.moves_to_today = False
         self.answers = document.study.trial.list_answers
         self._tables = tables_on(sheets, self._needs, self.answers)
         self.review: Review
@@ -68,7 +71,9 @@ class ImportDialog(QDialog):
             ("Headings", self.heading),
             ("Dates", self.dates),
         ]
-        ending = row(self.summary, cancel, self.accept_button)
+        self.to_today = button("Move As of to today", self._move_to_today)
+        self.to_today.setAutoDefault(False)
+        ending = row(self.summary, self.to_today, cancel, self.accept_button)
         ending.setStretch(0, 1)
         self.setLayout(
             column(
@@ -102,6 +107,12 @@ class ImportDialog(QDialog):
         if merge := self.changes.confirmed():
             self.merge = merge
             super().accept()
+
+    def _move_to_today(self) -> None:
+        study, self.moves_to_today = self._needs.study, True
+        trial = study.trial.model_copy(update={"as_of": None})
+        self._needs = Needs(study.model_copy(update={"trial": trial}), date.today())
+        self._read(self.answers)
 
     def _choose_sheet(self, position: int) -> None:
         """One of several that are read is only brought into view."""
@@ -141,21 +152,23 @@ class ImportDialog(QDialog):
         self.forget.setVisible(bool(answers.model_dump(exclude_defaults=True)))
         self._show_sheet(sheet)
         self.questions.ask(questions)
+        # Last week's date would make this week's patients look like mistakes in the file.
+        self.to_today.setVisible(is_behind := self._needs.as_of < date.today())
+        cautions = [_BEHIND.format(self._needs.as_of)] * is_behind
         if questions or attempt.problems:
             problems = [] if questions else attempt.problems
-            self.messages.say(texts_of(problems, lambda each: place_in_words(each.path)))
+            self.messages.say(texts_of(problems, lambda each: place_in_words(each.path)), cautions)
             self.summary.setText(
                 "Answers about the list's layout are kept in the study, for next time."
                 if questions
                 else "Correct the columns here, or the cells in the file."
             )
-            self.changes.preview([], ())
+            self.changes.preview(self._needs.study, [], ())
             return
         records = [each.model_dump(mode="json", exclude_unset=True) for each in attempt.records]
-        self.changes.preview(
-            records, {role for each in attempt.guesses for role in each.roles.values()}
-        )
-        self.messages.say(note=" ".join(self.review.notes))
+        roles = {role for each in attempt.guesses for role in each.roles.values()}
+        self.changes.preview(self._needs.study, records, roles)
+        self.messages.say(cautions=cautions, note=" ".join(self.review.notes))
         dlts = sum(bool(each.dlt) for each in attempt.records)
         self.summary.setText(f"The file has {counted(len(records), 'patient')}, {dlts} with a DLT.")
 

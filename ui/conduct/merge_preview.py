@@ -77,8 +77,8 @@ class MergePreview(QWidget):
         top.setStretch(0, 1)
         self.setLayout(column(top, self.tree, self.messages, self.advice, spacing=SMALL))
 
-    def preview(self, records: list[Record], columns: Collection[str]) -> None:
-        self._listed, self._columns = records, columns
+    def preview(self, study: Study, records: list[Record], columns: Collection[str]) -> None:
+        self._study, self._listed, self._columns = study, records, columns
         self._refresh()
 
     def _merge(self, *, keeps_dlts: bool = False) -> Merge:

@@ -44,8 +44,8 @@ Change = Callable[[PatientSheet, Draft], Draft]
 _KINDS = f"Patient lists ({' '.join(f'*.{each}' for each in SUFFIXES)})"
 _WIDTHS = {
     "patient": 62,
-    "dlt": 66,
-    "response": 70,
+    "dlt": 84,
+    "response": 84,
     "followup": 58,
     "start_date": 86,
     "dlt_date": 86,
@@ -328,14 +328,12 @@ class PatientTable(QWidget):
         if self.dialog is not None:
             self.dialog.deleteLater()
         dialog = self.dialog = ImportDialog(self, self._document, sheets, source, self._forecaster)
-        dialog.accepted.connect(
-            lambda: self._rearrange(
-                lambda sheet, draft: sheet.with_merge(
-                    with_answers(draft, dialog.review.attempt.lasting_answers()),
-                    dialog.merge,
-                    source,
-                    dialog.review.notes,
-                )
-            )
-        )
+
+        def imported(sheet: PatientSheet, draft: Draft) -> Draft:
+            if dialog.moves_to_today:
+                draft = with_as_of(draft, None)
+            draft = with_answers(draft, dialog.review.attempt.lasting_answers())
+            return sheet.with_merge(draft, dialog.merge, source, dialog.review.notes)
+
+        dialog.accepted.connect(lambda: self._rearrange(imported))
         dialog.open()

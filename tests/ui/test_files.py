@@ -157,6 +157,17 @@ def test_autosave_says_once_that_it_cannot_write(user, asked, home, request):
 
 
 @pytest.mark.qt_no_exception_capture
+def test_an_error_while_a_page_opens_is_shown_and_does_not_end_the_program(
+    user, asked, monkeypatch
+):
+    monkeypatch.setattr(sys, "excepthook", errors.ErrorReporter(user.window, user.window.autosave))
+    user.open(data_of())
+    monkeypatch.setattr(type(user.workspace.target), "refresh", lambda page: [].pop())
+    user.go_to("Target")
+    assert "Something went wrong" in str(asked.shown)
+    assert user.go_to("Doses").isVisible()
+
+
 def test_an_error_in_the_worker_is_shown_and_logged_and_loses_no_work(
     user, asked, home, monkeypatch
 ):

@@ -14,6 +14,7 @@ from ui.plots.export import ExportButton
 from ui.plots.heading import Heading
 from ui.plots.marks import Mark, Role
 from ui.plots.ticks import LINE, fitted, most_lines, widest_line
+from ui.state.overrides import may_fail
 from ui.widgets import theme
 from ui.widgets.basic import a_drug_a_line, tooltip
 from ui.widgets.theme import GAP, SMALL, Theme
@@ -231,6 +232,7 @@ class Plot(pg.GraphicsView, Generic[ContentT]):
     def sizeHint(self) -> QSize:
         return QSize(340, self.minimumHeight())
 
+    @may_fail
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
         if event is not None:

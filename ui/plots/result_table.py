@@ -16,6 +16,7 @@ from PySide6.QtWidgets import (
 from engine.common.tables import Cell, Table, inert
 from engine.files.disk import write_atomically
 from ui.plots.marks import design_icon
+from ui.state.overrides import may_fail
 from ui.widgets import dialogs, theme
 from ui.widgets.basic import a_drug_a_line, button, column, label, row, tooltip
 from ui.widgets.entry_table import ROW_HEIGHT, Index, Role
@@ -175,6 +176,7 @@ class _View(QTableView):
                 widths[at] = min(max(widths[at], self.sizeHintForColumn(at)), widest)
         return widths
 
+    @may_fail
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
         self.fit()

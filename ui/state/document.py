@@ -27,6 +27,7 @@ from ui.editing.draft import ABSENT, Draft, value_at, with_value
 from ui.editing.log import log_of, sealed, with_outside_edits_noted
 from ui.editing.patient_sheet import records_of
 from ui.state import preferences
+from ui.state.overrides import may_fail
 from ui.state.worker import Worker
 
 _WATCH_MS = 2000
@@ -272,6 +273,7 @@ class _Edit(QUndoCommand):
         self.setObsolete(self.after == self.before)
         return True
 
+    @may_fail
     def redo(self) -> None:
         if self._is_new:
             self._is_new = False
@@ -279,5 +281,6 @@ class _Edit(QUndoCommand):
         else:
             self._document.revisit(self.before, self.after)
 
+    @may_fail
     def undo(self) -> None:
         self._document.revisit(self.after, self.before)

@@ -10,6 +10,7 @@ from engine.common.problems import InputError, Problem
 from ui.editing.draft import Draft
 from ui.state.document import Document
 from ui.state.live import LiveResults
+from ui.state.overrides import may_fail
 from ui.widgets.basic import STRETCH, Part, column, label, scrolling
 from ui.widgets.messages import Messages
 from ui.widgets.tab_order import tab_stops
@@ -30,6 +31,7 @@ class View(QWidget):
         if self.isVisible() and self.document.draft:
             self.refresh()
 
+    @may_fail
     def showEvent(self, event: QShowEvent) -> None:
         super().showEvent(event)
         if self.document.draft:

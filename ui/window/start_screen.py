@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QGridLayout, QLabel, QPushButton, QSizePolicy, QWi
 
 from resources import EXAMPLES, ICONS
 from ui.state import preferences
+from ui.state.overrides import may_fail
 from ui.widgets.basic import (
     STRETCH,
     button,
@@ -124,6 +125,7 @@ class StartScreen(QWidget):
     def _choose_example(self, path: Path, *_: object) -> None:
         self.example_chosen.emit(path)
 
+    @may_fail
     def showEvent(self, event: QShowEvent) -> None:
         super().showEvent(event)
         empty_out(self._recent)

@@ -48,8 +48,8 @@ def departures(course: Course) -> list[str]:
             idle = "waiting" if decision.wait[0] else "stopping"
             step = idle if wanted == NO_DOSE else rule.label(wanted)
         return [
-            f"The data leave the design at {place_of(course.rows, position)}, who was given "
-            f"{rule.label(given)} where the design called for {step}. The advice takes the "
-            "rows as they stand."
+            f"The trial departed from the design at {place_of(course.rows, position)}, who was "
+            f"given {rule.label(given)} where the design called for {step}. The advice uses the "
+            "doses that were really given."
         ]
     return []

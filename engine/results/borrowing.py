@@ -80,8 +80,8 @@ class Borrowing:
             yield (
                 "If the drug is more toxic than they show, borrowing changes the chance of "
                 f"selecting too high a dose by {self._changes(wrong, _TOO_HIGH, ' points')}. The "
-                "patients given too high a dose change by "
-                f"{self._changes(wrong, _OVERDOSED, ' a trial')}."
+                "mean number of patients given too high a dose changes by "
+                f"{self._changes(wrong, _OVERDOSED)}."
             )
         if gloomy is not None and in_full:
             yield (

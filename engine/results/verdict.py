@@ -180,7 +180,7 @@ def _without_a_go(whole: WholeTrial) -> Iterator[str]:
             if whole.snapshot.best_doses(each, goal.designs[0]).correct.any()
         ]
         for scenario, shares in _often(comparison, goal, "go", good):
-            yield f"A good drug is often thrown away in “{scenario}”, as a go comes in {shares}."
+            yield f"A good drug is often thrown away in “{scenario}”. Trials with a go: {shares}."
 
 
 def _lengths(comparison: Comparison) -> Iterator[str]:

@@ -48,6 +48,28 @@ def test_the_size_is_called_escalations_once_more_patients_follow(user):
     assert user.go_to("Target").patients.name.text() == "Most patients in escalation"
 
 
+def test_the_target_page_speaks_only_of_what_the_study_has(user):
+    user.new_study()
+    page = user.go_to("Target")
+    assert page.patients.help.text().endswith("does not limit 3+3.")
+    assert page.accrual.help.text().endswith("turned away.")
+    answer_yes(user, user.go_to("Trial").backfill)
+    assert user.go_to("Target").accrual.help.text().endswith("unless they can be backfilled.")
+    user.document.history.setClean()
+    user.open(data_of({"method": "boin"}))
+    assert user.go_to("Target").patients.help.text() == "A trial may stop sooner."
+
+
+def test_the_verdicts_details_are_a_list_of_plain_text_that_is_shown_whole(user):
+    name = "<b>A</b> " + "long " * 10 + "name"
+    user.open(data_of(designs=[{"method": "boin", "name": name}, {"method": "three_plus_three"}]))
+    user.wait_for_verdict()
+    details = user.results_tab("Summary").safety
+    assert name in details.text()
+    assert details.document().firstBlock().textList().count() == details.text().count("\n") + 1
+    assert details.viewport().height() >= details.document().size().height() > 0
+
+
 def test_the_status_says_why_the_protocol_is_not_there_yet(user):
     said, status = [], user.workspace.status.text
     user.live.state_changed.connect(lambda: said.append((user.live.is_final, status.text())))

@@ -16,6 +16,7 @@ from ui.results.view import ResultsView
 from ui.state.document import Document
 from ui.state.live import LiveResults, State
 from ui.widgets.basic import STRETCH, column, label, row, scrolling
+from ui.widgets.bullets import Bullets
 from ui.widgets.messages import Messages, texts_of
 from ui.widgets.theme import SMALL, WIDE
 
@@ -25,9 +26,8 @@ _BALANCE_WIDTH = 350
 class Summary(ResultsView):
     def __init__(self, document: Document, live: LiveResults) -> None:
         super().__init__(document, live)
-        self.answer, self.safety = label(role="lead"), label()
-        for text in (self.answer, self.safety):
-            text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.answer, self.safety = label(role="lead"), Bullets("What supports the verdict")
+        self.answer.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.cautions = Messages(most=8)
         self.table = ResultTable("Comparison of designs")
         self.plots = ScenarioPlots(is_narrow=False)
@@ -93,7 +93,7 @@ class Summary(ResultsView):
         is_coming = self.live.state in (State.RUNNING, State.COMPLETE)
         waiting = "Simulating…" if is_coming else "There are no results yet."
         self.answer.setText("\n".join(verdict.headlines) or waiting)
-        self.safety.setText("\n".join(f"•  {each}" for each in verdict.details))
+        self.safety.say(verdict.details)
 
     def mark(self) -> None:
         super().mark()

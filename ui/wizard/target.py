@@ -1,7 +1,10 @@
 """The Target page: the acceptable DLT rate, and the size of the trial."""
 
+from engine.common.wording import listed
+from engine.designs.catalogue import registry
 from engine.study.model import Study, Timing
 from ui.editing import typed
+from ui.editing.draft import Draft
 from ui.editing.scenarios import has_responses
 from ui.editing.whole_trial import stated
 from ui.forms.editors import Binding, ChoiceEditor, TextEditor
@@ -11,14 +14,24 @@ from ui.state.live import LiveResults
 from ui.widgets.basic import card
 from ui.widgets.page import Page
 
-_SIZE = (
-    "Most patients you can enrol",
-    "A trial may stop sooner. The 3+3 keeps to its own size, whatever you enter.",
-)
-_SIZE_OF_ESCALATION = (
-    "Most patients in escalation",
-    "Any backfill and second stage come on top. The Whole trial page gives the total.",
-)
+_SIZE = "Most patients you can enrol"
+
+
+def _size_in_words(draft: Draft) -> tuple[str, str]:
+    if any(stated(draft, key) is not None for key in ("backfill", "second_stage")):
+        return (
+            "Most patients in escalation",
+            "Any backfill and second stage come on top. The Whole trial page gives the total.",
+        )
+    methods = (registry.method(each["method"]) for each in draft["designs"])
+    own = dict.fromkeys(each.about.title for each in methods if "max_patients" in each.ignores)
+    exception = f" This number does not limit {listed(own, 'or')}." if own else ""
+    return _SIZE, f"A trial may stop sooner.{exception}"
+
+
+def _accrual_help(draft: Draft) -> str:
+    unless = ", unless they can be backfilled" * (stated(draft, "backfill") is not None)
+    return f"This sets how long the trial takes. Those who come in a pause are turned away{unless}."
 
 
 class TargetPage(Page):
@@ -42,7 +55,7 @@ class TargetPage(Page):
             typed.DAYS,
             "How long each patient is watched for a DLT. Most designs pause enrolment meanwhile.",
         )
-        self.patients = field(Binding(document, ("max_patients",), _SIZE[0]), typed.WHOLE, _SIZE[1])
+        self.patients = field(Binding(document, ("max_patients",), _SIZE), typed.WHOLE, "")
         self.cohort = field(
             Binding(
                 document, ("cohort_size",), "Cohort size", Study.model_fields["cohort_size"].default
@@ -65,7 +78,7 @@ class TargetPage(Page):
                 Timing().accrual_per_day,
             ),
             typed.MONTHLY,
-            "This sets how long the trial takes. Those who come during a pause are turned away.",
+            "",
         )
         arrivals = Binding(document, ("timing", "accrual"), "They arrive", Timing().accrual)
         self.arrivals = Field(
@@ -86,10 +99,8 @@ class TargetPage(Page):
     def refresh(self) -> None:
         for field in self.findChildren(Field):
             field.refresh()
-        has_more = any(
-            stated(self.document.draft, key) is not None for key in ("backfill", "second_stage")
-        )
-        self.patients.reword(*(_SIZE_OF_ESCALATION if has_more else _SIZE))
+        self.patients.reword(*_size_in_words(self.document.draft))
+        self.accrual.reword(self.accrual.name.text(), _accrual_help(self.document.draft))
         self.response_days.setVisible(
             has_responses(self.document.draft) or self.response_days.has_problem
         )

@@ -97,7 +97,7 @@ def test_a_cohort_begun_before_a_backfill_outcome_came_in_is_still_filled():
     dated = [replace(each, followup=day) for each, day in zip(rows, days, strict=True)]
     advice = backfill_on(dated, cap=20)
     assert (advice["next_dose"], advice["next_cohort_size"]) == (2, 2)
-    assert not any("leave the design" in each for each in advice["warnings"])
+    assert not any("departed from" in each for each in advice["warnings"])
 
 
 def test_the_second_stage_waits_for_the_last_backfill_outcome():

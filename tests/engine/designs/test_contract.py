@@ -130,7 +130,7 @@ def test_advice_repeats_every_decision_of_a_simulated_trial(design, monkeypatch)
                 decision.cohort_size[0],
             )
             assert (advice.stop, advice.wait) == (bool(decision.stop[0]), decision.wait[0])
-            assert not [each for each in advice.warnings if "leave the design" in each]
+            assert not [each for each in advice.warnings if "departed from" in each]
 
 
 @every_variant

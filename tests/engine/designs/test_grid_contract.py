@@ -105,7 +105,7 @@ def test_advice_offers_every_dose_of_a_simulated_trial(design):
             for level, dlt, response in zip(levels, *outcomes, strict=False)
         ]
         warnings = engine.advise(study, patients).warnings
-        assert not [each for each in warnings if "leave the design" in each]
+        assert not [each for each in warnings if "departed from" in each]
 
 
 @pytest.mark.parametrize("method", ["boin_waterfall", "pipe", "copula", "blrm_combination"])

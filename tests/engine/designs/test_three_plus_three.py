@@ -30,6 +30,7 @@ def test_the_rule(design, outcomes, next_dose, size, selected):
 def test_data_that_left_the_design_get_advice_and_a_warning_that_says_where():
     advice = advice_for(PLAIN, "1NN 4N 3NNNT")
     assert (advice.next_dose, advice.next_cohort_size) == (3, 2)
+    assert "departed from" in advice.warnings[0]
     assert "patient 3, who was given 40 mg where the design called for 10 mg" in advice.warnings[0]
 
 

@@ -41,8 +41,8 @@ class DecisionCard(QFrame):
         self._offered_for: Consultation | None = None
         self._choices: list[Choice] = []
         self.choice, self.patients = (
-            Picker("What the team chose", 10),
-            Picker("How many patients", 8),
+            Picker("What the team chose", 4),
+            Picker("How many patients", 4),
         )
         self.choice.activated.connect(self._offer_sizes)
         self.note = QLineEdit(maxLength=1000)

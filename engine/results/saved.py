@@ -20,7 +20,7 @@ from resources import __version__
 
 _MOST_PAIRS = 250
 _MOST_BYTES = 50_000_000
-_KNOWN_VERSIONS = (__version__, "0.1.0")
+_KNOWN_VERSIONS = dict.fromkeys((__version__, "0.2.0", "0.1.0"))
 """What a release saved must open in every later one."""
 
 

@@ -4,6 +4,7 @@ import pytest
 
 import engine
 import resources
+from engine.results.saved import restored
 from engine.study.validation import study_data
 from tests.support import FOLDER, data_of, study_of
 
@@ -18,7 +19,9 @@ def test_frozen_samples_and_examples_open_whole_and_save_unchanged(path, tmp_pat
     engine.save_study(study, tmp_path / "copy.dosecraft")
     saved = json.loads((tmp_path / "copy.dosecraft").read_text(encoding="utf-8"))
     assert saved == study_data(study) == json.loads(path.read_text(encoding="utf-8"))
-    assert engine.simulate(study, trials=2).results[0].trials == 2
+    assert study.results is None or restored(study) is not None
+    first = engine.simulate(study, trials=2).to_json()["results"][0]
+    assert first["trials"] == (None if first["exact"] else 2)
 
 
 def test_text_that_looks_like_a_list_of_numbers_is_saved_as_typed(tmp_path):

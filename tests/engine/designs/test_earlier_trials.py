@@ -188,7 +188,7 @@ def test_scenarios_are_generated_in_which_the_earlier_data_are_right_and_wrong()
     first, second, *_ = found.table(10).rows
     assert first[2].value > 0 < second[4].value
     assert f"by {first[2].text} points" in gain
-    assert f"by {second[4].text} a trial" in cost
+    assert f"given too high a dose changes by {second[4].text}" in cost
 
 
 def test_own_scenarios_that_lack_them_are_pointed_out():

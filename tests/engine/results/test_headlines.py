@@ -32,7 +32,7 @@ OF_BOTH_STAGES = {
     "excessive dose|and gives": "whole_treated_at_excess",
     "many months|patients and": "whole_duration",
     "how many patients a trial|[Aa] trial takes(?= \\d)": "whole_patients",
-    "A go when|a go comes": "go",
+    "A go when|Trials with a go": "go",
 }
 
 

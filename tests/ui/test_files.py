@@ -168,6 +168,7 @@ def test_an_error_while_a_page_opens_is_shown_and_does_not_end_the_program(
     assert user.go_to("Doses").isVisible()
 
 
+@pytest.mark.qt_no_exception_capture
 def test_an_error_in_the_worker_is_shown_and_logged_and_loses_no_work(
     user, asked, home, monkeypatch
 ):

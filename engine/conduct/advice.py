@@ -1,12 +1,12 @@
 """The next step in a real trial, from the function that the simulation also calls."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
-from engine.common.arrays import NO_DOSE
+from engine.common.arrays import NO_DOSE, Flags
 from engine.common.wording import counted
 from engine.conduct.alerts import (
     Alert,
@@ -14,11 +14,12 @@ from engine.conduct.alerts import (
     about_the_cohort,
     offered,
     one_of_each,
-    recommended,
 )
 from engine.conduct.cohort import Cohort
 from engine.conduct.course import Course
 from engine.conduct.departures import departures
+from engine.conduct.patient_checks import dlts_left_out
+from engine.conduct.roster import Roster
 from engine.conduct.seal import outside_edits, record_data, unnoted
 from engine.conduct.second_stage import misplaced_rows, second_stage_alerts
 from engine.conduct.situation import Situation, situation_of
@@ -31,6 +32,7 @@ from engine.designs.contract.design import Design
 from engine.designs.contract.reach import STUCK, is_stuck
 from engine.designs.core.decisions import Stop
 from engine.designs.core.draws import only
+from engine.patients.reading import Reading
 from engine.patients.real import Patient, PatientList, place_of
 from engine.posterior.beta_priors import own_ranges
 from engine.study.doses import DoseGrid, PrintedLevel, plain
@@ -73,10 +75,13 @@ class Advice:
     """The protocol's name for the level of `next_dose`, or for that of each drug."""
     whole_trial: dict[str, Any] = field(default_factory=dict)
     """The keys that a sentinel, backfill or a second stage adds."""
+    reading: Reading | None = None
+    """How the patient list was read, if it came from a file."""
 
     def to_json(self) -> dict[str, Any]:
         printed = asdict(self)
         added = printed.pop("whole_trial")
+        printed["reading"] = self.reading and self.reading.to_json()
         return {"alerts": printed["alerts"]} | printed | printed["estimates"] | added
 
 
@@ -89,9 +94,13 @@ class Consultation:
     target: float
     situation: Situation
     opinion: SecondOpinion
-    patients: Sequence[Patient]
-    """Those who are not evaluable too."""
+    roster: Roster
     closes_cohort: bool
+
+    @property
+    def patients(self) -> Sequence[Patient]:
+        """Those who had one of the study's doses, evaluable or not."""
+        return self.roster.on_the_grid
 
     @property
     def course(self) -> Course:
@@ -117,21 +126,6 @@ class Consultation:
 
 def trial_design(study: Study, name: str | None) -> Design[Any]:
     return design_named(study, study.trial.design if name is None else name, is_live=True)
-
-
-def evaluable_rows(patients: PatientList | Sequence[Patient]) -> tuple[list[Patient], list[str]]:
-    """With the warnings that go with the list."""
-    warnings = list(patients.warnings) if isinstance(patients, PatientList) else []
-    rows = list(patients.patients if isinstance(patients, PatientList) else patients)
-    if left_out := [at for at, each in enumerate(rows) if not each.evaluable]:
-        named = (place_of(rows, at) + ", who had a DLT" * bool(rows[at].dlt) for at in left_out)
-        warnings.append(f"Left out as not evaluable: {'; '.join(named)}.")
-        rows = [
-            replace(each, name=each.name or str(at + 1))
-            for at, each in enumerate(rows)
-            if each.evaluable
-        ]
-    return rows, warnings
 
 
 def advise(
@@ -160,13 +154,13 @@ def consult(
     *,
     close_cohort: bool = False,
 ) -> Consultation:
-    (rows, warnings), rule = evaluable_rows(patients), trial_design(study, design)
-    everyone = patients.patients if isinstance(patients, PatientList) else patients
-    today = situation_of(study, rule, rows, everyone, next_patient, closes_cohort=close_cohort)
+    roster, rule = Roster.of(study, patients), trial_design(study, design)
+    today = situation_of(rule, roster, next_patient, closes_cohort=close_cohort)
+    warnings, reading = roster.warnings(), roster.listed.reading
     course, step, own, conclusion = today.course, today.step, today.own, today.conclusion
     trial, grid, decision = today.trial, rule.plan.grid, step.decision
     estimates = rule.estimate_beside(course.trial, decision)
-    chosen, given = recommended(conclusion, grid.size)[0], offered(decision, grid.size)[0]
+    chosen, given = conclusion.doses[0], offered(decision, grid.size)[0]
     if looks := today.looks:
         chosen, given = (
             only(np.array([looks.final_dose]), grid.size)[0],
@@ -181,13 +175,13 @@ def consult(
         dose_patient(study, trial, own.decision, next_patient)
     # A dose that only the rest of its cohort will close is still the one selected on today's data.
     closed = decision.closed[0] & ~chosen
-    opinion = SecondOpinion(rule, trial, conclusion.toxicity[0], own.decision.too_toxic[0])
+    opinion = SecondOpinion(rule, trial, conclusion.toxicity[0], own.decision.too_toxic[0], roster)
     if design is None and study.trial.design is None and len(study.designs) > 1:
         warnings.append(
             f"The study has several designs. This advice is from the first, {rule.name}."
         )
-    if isinstance(patients, PatientList) and patients.as_of and trial.pending[0]:
-        warnings.append(f"Follow-up was counted from the dates, up to {patients.as_of}.")
+    if roster.listed.as_of and trial.pending[0]:
+        warnings.append(f"Follow-up was counted from the dates, up to {roster.listed.as_of}.")
     record_alerts, record_warnings = _about_the_record(study)
     surprise = surprise_in(rule.plan, trial)
     earlier_alerts, earlier_warnings = _about_earlier_trials(rule, surprise)
@@ -230,7 +224,8 @@ def consult(
                 *record_alerts,
                 *about_the_cohort(course, step),
                 *(second_stage_alerts(course, looks) if looks and not step.is_idle else ()),
-                *opinion.on(given | today.backfill.is_open, chosen),
+                *opinion.on(given | today.backfill.is_open, chosen, has_ended=bool(stop)),
+                *_about_the_list(roster, today, given, chosen),
                 *earlier_alerts,
                 *[Alert("stuck", STUCK)] * is_stuck(design_named(study, rule.name)),
             ]
@@ -241,6 +236,7 @@ def consult(
         pending=grid.shaped(trial.pending_by_dose()[0]),
         next_label=labels[0] if len(labels) == 1 else labels or None,
         whole_trial=today.printed(),
+        reading=reading,
     )
     belief = Belief.of(conclusion.toxicity[0], estimates, closed, reason)
     seen: dict[str, Any] = {"patients": trial.patients[0], "dlts": trial.dlts[0]}
@@ -251,12 +247,29 @@ def consult(
         )
     position = design_names([(each.name, each.method) for each in study.designs]).index(rule.name)
     return Consultation(
-        advice, belief, position, rule.plan.target, today, opinion, everyone, close_cohort
+        advice, belief, position, rule.plan.target, today, opinion, roster, close_cohort
     )
 
 
 def _decision_data(entry: LogEntry) -> dict[str, Any]:
     return {"action": action_of(entry)} | entry.model_dump(include={"time", "author", "text"})
+
+
+def _about_the_list(
+    roster: Roster, today: Situation, given: Flags, chosen: Flags
+) -> Iterator[Alert]:
+    looks, step, reading = today.looks, today.step, roster.listed.reading
+    if text := dlts_left_out(roster, [*looks.off_the_arms, *looks.after_the_end] if looks else []):
+        yield Alert("dlt_left_out", text)
+    rises = (today.course.rule.hazards.rises(today.course.trial)[0] & given).any()
+    # A second stage treats at the dose that escalation selected.
+    selects = (step.decision.stop[0] and chosen.any()) or (looks and given.any())
+    if reading and reading.unconfirmed and (rises or selects):
+        yield Alert(
+            "unconfirmed_list",
+            f"This {'selection' if selects else 'rise'} rests on how Dosecraft read the list: "
+            f"{reading.doubt_in_words()}. Check that, and then confirm the columns.",
+        )
 
 
 def _about_earlier_trials(

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats
-from engine.common.wording import counted, number, percent, short_of_certain
+from engine.common.wording import counted, number, percent
 from engine.conduct.best_case import leaves_for_toxicity
 from engine.conduct.course import Course
+from engine.conduct.patient_checks import PatientChecks
+from engine.conduct.roster import Roster
 from engine.conduct.step import Step
 from engine.designs.contract.design import Design
-from engine.designs.core.decisions import Conclusions, Decisions, Stop
+from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.draws import only
 from engine.designs.core.trials import Trials
-from engine.designs.rules.elimination import chance_above
+from engine.designs.rules.net_words import chance_of_excess
 
 HIGH_ESTIMATE = 0.15
 """How far above the target a design's own estimate may be before it is remarked on."""
@@ -26,6 +28,12 @@ ALERT_NAMES = {
     "skips": "a skipped dose",
     "thin_evidence": "a rise on little follow-up",
     "estimate_high": "an estimate well above the target",
+    "selects_untried": "a selected dose that nobody has had",
+    "death": "a death",
+    "dlt_left_out": "a DLT that is not counted",
+    "toxic_subgroup": "a dose that looks too toxic for a subgroup",
+    "toxic_alone": "a drug that looks toxic alone",
+    "unconfirmed_list": "columns that are not confirmed",
     "above_closed": "a dose above a closed one",
     "overexposed": "a dose with too much exposure",
     "earlier_conflict": "more DLTs than in the earlier trials",
@@ -43,10 +51,31 @@ class Alert:
     text: str
 
 
+def _is_high(rule: Design[Any], rates: Floats) -> Flags:
+    return rates > rule.plan.target + HIGH_ESTIMATE + SLACK
+
+
+def _is_seen_high(rule: Design[Any], trials: Trials) -> Flags:
+    return _is_high(rule, trials.observed_rates()) & (trials.dlts >= 2)
+
+
 def faults_of_doses(rule: Design[Any], trials: Trials, toxicity: Floats) -> dict[str, Flags]:
     """By code, the doses that would raise an alert if they came next, as [trial, dose]."""
-    is_high = toxicity > rule.plan.target + HIGH_ESTIMATE + SLACK
+    is_high = _is_high(rule, toxicity) | _is_seen_high(rule, trials)
     return rule.hazards.by_code(trials) | {"estimate_high": is_high}
+
+
+def faults_of_selections(
+    rule: Design[Any], trials: Trials, toxicity: Floats, has_ended: Flags
+) -> dict[str, Flags]:
+    """By code, the doses that would raise an alert if they were selected, as [trial, dose]."""
+    hazards = rule.hazards
+    is_high = _is_high(rule, toxicity) | _is_seen_high(rule, trials)
+    return {
+        "toxic_dose": hazards.closed(trials),
+        "estimate_high": is_high | hazards.above(hazards.two_of_two(trials)),
+        "selects_untried": ~hazards.matched(trials) & has_ended[:, None],
+    }
 
 
 def offered(decisions: Decisions, doses: int) -> Flags:
@@ -57,68 +86,74 @@ def offered(decisions: Decisions, doses: int) -> Flags:
     return given | decisions.candidates & (decisions.next_dose < NO_DOSE)[:, None]
 
 
-def recommended(conclusions: Conclusions, doses: int) -> Flags:
-    """Every dose that is selected, for anyone."""
-    chosen = only(conclusions.selected, doses)
-    if conclusions.recommended is not None:
-        chosen = chosen | conclusions.recommended
-    if conclusions.regimens is not None:
-        chosen = chosen | [each.doses for each in conclusions.regimens]
-    return chosen
-
-
 class SecondOpinion:
     """On the doses of one trial, as it stands."""
 
-    def __init__(self, rule: Design[Any], trial: Trials, toxicity: Floats, unsafe: Flags) -> None:
+    def __init__(
+        self, rule: Design[Any], trial: Trials, toxicity: Floats, unsafe: Flags, roster: Roster
+    ) -> None:
         """`unsafe` has the doses that the design itself finds too toxic."""
         self._rule, self._trial, self._toxicity, self._unsafe = rule, trial, toxicity, unsafe
         self._faults = faults_of_doses(rule, trial, toxicity[None])
+        self._patients = PatientChecks(rule, roster)
 
     def against(self, dose: int) -> list[Alert]:
-        alerts = [
-            Alert(code, self._text(code, dose))
-            for code, doses in self._faults.items()
-            if doses[0, dose]
-        ]
-        rule, is_toxic = self._rule, self._faults["toxic_dose"][0, dose]
-        if (passed := self._unsafe & rule.order.below[dose]).any() and not is_toxic:
-            text = (
+        """The alerts that a dose would raise if it came next."""
+        rule, faults = self._rule, self._faults
+        texts = {code: self._text(code, dose) for code, doses in faults.items() if doses[0, dose]}
+        if (passed := self._unsafe & rule.order.below[dose]).any() and "toxic_dose" not in texts:
+            texts["above_closed"] = (
                 f"{rule.label(dose)} is above {rule.label(passed.argmax())}, which the design "
                 "itself has closed as too toxic."
             )
-            alerts.append(Alert("above_closed", text))
-        if text := rule.objection_to(self._trial, dose):
-            alerts.append(Alert("overexposed", text))
-        return alerts
+        if not texts.keys() & {"toxic_dose", "up_after_dlts"}:
+            texts["toxic_alone"] = self._toxic_alone(dose)
+        texts["overexposed"] = rule.objection_to(self._trial, dose)
+        texts["toxic_subgroup"] = self._patients.toxic_subgroup(dose)
+        texts["death"] = self._patients.death(dose)
+        return [Alert(code, text) for code, text in texts.items() if text]
 
-    def on(self, next_doses: Flags, selected: Flags) -> list[Alert]:
+    def on(self, next_doses: Flags, selected: Flags, *, has_ended: bool) -> list[Alert]:
         """One alert of each kind."""
         alerts = [
             each for dose in np.flatnonzero(next_doses).tolist() for each in self.against(dose)
         ]
-        for dose in np.flatnonzero(selected & self._faults["toxic_dose"][0]).tolist():
-            text = (
-                f"If the trial ended now, the design would select {self._rule.label(dose)}. "
-                f"{self._text('toxic_dose', dose)}"
-            )
-            alerts.append(Alert("toxic_dose", text))
+        rule, ending = self._rule, np.array([has_ended])
+        faults = faults_of_selections(rule, self._trial, self._toxicity[None], ending)
+        selects = "The design selects"
+        if not has_ended:
+            selects = "If the trial ended now, the design would select"
+        for dose in np.flatnonzero(selected).tolist():
+            texts = {code: self._text(code, dose) for code, each in faults.items() if each[0, dose]}
+            texts["death"] = self._patients.death(dose)
+            lead = f"{selects} {rule.label(dose)}."
+            alerts += [Alert(code, f"{lead} {text}") for code, text in texts.items() if text]
         return one_of_each(alerts)
+
+    def _toxic_alone(self, dose: int) -> str:
+        rule, hazards = self._rule, self._rule.hazards
+        groups = hazards.looks_toxic(self._trial)
+        groups[:, : rule.doses] = False
+        if not hazards.above(groups)[0, dose]:
+            return ""
+        seen = rule.outcomes_at(self._trial, hazards.first_below(groups, dose))
+        return f"{seen}, and {rule.label(dose)} has at least as much of that drug."
 
     def _text(self, code: str, dose: int) -> str:
         rule, trial, hazards = self._rule, self._trial, self._rule.hazards
         name = rule.label(dose)
         if code == "toxic_dose":
-            toxic = hazards.first_toxic(trial, dose)
-            chance = chance_above(rule.plan.target, trial.patients[0, toxic], trial.dlts[0, toxic])
+            toxic = hazards.first_at_or_below(hazards.toxic(trial), dose)
             return (
                 f"{name} looks too toxic: {rule.outcomes_at(trial, toxic)}, so the chance that "
                 f"its rate is above the target is {'at least ' * bool(toxic != dose)}"
-                f"{short_of_certain(chance)}."
+                f"{chance_of_excess(hazards, trial, toxic)}."
             )
         if code == "up_after_dlts":
-            passed = hazards.first_worrying(trial, dose)
-            return f"{name} is a rise, although {rule.outcomes_at(trial, passed)}."
+            seen = rule.outcomes_at(trial, hazards.first_below(hazards.looks_toxic(trial), dose))
+            if hazards.rises(trial)[0, dose]:
+                return f"{name} is a rise, although {seen}."
+            return f"Nobody has had {name}, and below it {seen}."
         if code == "skips":
             return f"{name} skips a dose: nobody has had it, nor a dose just below it."
         if code == "thin_evidence":
@@ -126,16 +161,25 @@ class SecondOpinion:
                 f"{name} is a rise, although nobody at {rule.label(trial.current[0])} has been "
                 f"watched for {number(hazards.window / 2)} days, which is half of the DLT window."
             )
-        # A design that aims at a score has no estimate of the DLT rate but the one observed.
-        claim = (
-            f"The DLT rate seen at {name} is"
-            if rule.sought_score
-            else f"The design itself puts the DLT rate of {name} at"
-        )
-        return (
-            f"{claim} {percent(self._toxicity[dose], 0)}, well above the target of "
-            f"{percent(rule.plan.target)}."
-        )
+        if code == "selects_untried":
+            return "No evaluable patient has had as much."
+        return self._high_estimate(dose)
+
+    def _high_estimate(self, dose: int) -> str:
+        rule, trial, hazards = self._rule, self._trial, self._rule.hazards
+        name, excess = rule.label(dose), f"well above the target of {percent(rule.plan.target)}"
+        if _is_high(rule, self._toxicity)[dose]:
+            # A design that aims at a score has no estimate of the DLT rate but the one observed.
+            claim = (
+                f"The DLT rate seen at {name} is"
+                if rule.sought_score
+                else f"The design itself puts the DLT rate of {name} at"
+            )
+            return f"{claim} {percent(self._toxicity[dose], 0)}, {excess}."
+        if _is_seen_high(rule, trial)[0, dose]:
+            return f"{rule.outcomes_at(trial, dose)}, which is {excess}."
+        lower = hazards.first_below(hazards.two_of_two(trial), dose)
+        return f"Below it, {rule.outcomes_at(trial, lower)}."
 
 
 def one_of_each(alerts: Iterable[Alert]) -> list[Alert]:

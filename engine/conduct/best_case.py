@@ -38,6 +38,8 @@ def own_step(course: Course, plain: Decisions, cohort: Cohort) -> Step:
         is_open = bool(cohort.seats) and course.must_wait
     if is_open:
         return _open_step(course, plain, cohort)
+    if plain.stop[0] == Stop.MAX_PATIENTS and course.awaited:
+        return _waiting(course, plain, cohort)
     fills = bool(cohort.seats and plain.next_dose[0] == cohort.dose)
     return Step(plain, rule.explain(trial, plain), cohort, fills)
 
@@ -78,9 +80,13 @@ def _unless_all_closed(
 
 def _waiting(course: Course, plain: Decisions, cohort: Cohort, more: str = "") -> Step:
     rule, trial = course.rule, course.trial
-    reason = f"Enrol nobody yet: {rule.wait_in_words(trial)}{more}"
-    if rule.room_in(trial)[0] <= 0:
-        reason = f"{rule.what_fills} is full. No dose is selected yet: {rule.wait_in_words(trial)}"
+    if rule.room_in(trial)[0] > 0:
+        reason = f"Enrol nobody yet: {rule.wait_in_words(trial)}{more}"
+    else:
+        reason = (
+            f"{rule.what_fills} is full. No dose is selected yet: an outcome is still awaited for "
+            f"{counted(course.awaited, 'patient')}."
+        )
     return Step(giving(plain, NO_DOSE, 0), reason, cohort)
 
 

@@ -52,6 +52,10 @@ def last_cohort(course: Course, recorded: RecordedCohort | None = None) -> Cohor
         members = 0
         if recorded and first < ended <= total:
             members, first = min(recorded.entry.size or rule.plan.cohort_size, ended - first), ended
+        usual = int(rule.size_at(course.trial, np.array([dose]))[0])
+        if rule.uses_pending and recorded is None and (total - first) % usual == 0:
+            # What was pending at each enrolment is too uncertain to put a cohort's end elsewhere.
+            return Cohort(dose, usual)
         members, seats = _walked(course, first, members)
     return Cohort(dose, members, max(min(seats, int(rule.room_in(course.trial)[0])), 0))
 
@@ -67,8 +71,8 @@ def _walked(course: Course, first: int, members: int) -> tuple[int, int]:
     # A team that overrules often gives a whole cohort. If the design would leave after that, as a
     # simulated trial would, nobody is added just to fill seats. It never goes higher for this.
     is_whole = since_extra == rule.size_at(course.trial, np.array([dose]))[0]
-    if seats and is_whole and not course.trial.pending[0]:
-        wanted = rule.propose(course.trial).next_dose[0]
+    if seats and is_whole:
+        wanted = rule.propose(course.at_best()).next_dose[0]
         if wanted >= 0 and not rule.order.at_or_above[dose, wanted]:
             return since_extra, 0
     return members, seats

@@ -11,7 +11,7 @@ from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.conduct.as_trial import trial_of
 from engine.designs.contract.design import Design
 from engine.designs.core.draws import lots_for_rows
-from engine.designs.core.trials import History, Trials
+from engine.designs.core.trials import History, SingleAgentCounts, Trials
 from engine.patients.real import Patient
 from engine.study.model import Study
 
@@ -38,6 +38,7 @@ class Course:
     rule: Design[Any]
     rows: Sequence[Patient]
     """The evaluable patients, in order of enrolment."""
+    single_agent: SingleAgentCounts | None = None
 
     @cached_property
     def trial(self) -> Trials:
@@ -57,6 +58,15 @@ class Course:
         return bool(self.rule.awaited(self.trial)[0]) and not self.rule.uses_pending
 
     @property
+    def awaited(self) -> int:
+        """The patients with an outcome still to come that the selection depends on."""
+        trial, window = self.trial, self.study.timing.response_window
+        if not (self.rule.uses_pending and self.rule.uses_response):
+            return int(trial.pending[0])
+        may_respond = [not each.response and each.days(True) < window for each in self.rows]
+        return int((~trial.known()[0, : len(self.rows)] | np.array(may_respond, bool)).sum())
+
+    @property
     def has_overlaps(self) -> bool:
         """Whether a decision may have been taken while some of these patients were pending."""
         has_backfill = self.rule.backfill and len(self.cohort_rows) < len(self.rows)
@@ -64,6 +74,8 @@ class Course:
 
     def ready(self, trials: Trials) -> Trials:
         trials.lots = lots_for_rows(self.study.simulation.seed, trials.enrolled)
+        if self.single_agent:
+            trials.single_agent = self.single_agent.take(np.zeros(len(trials), np.intp))
         return trials
 
     def _of(self, history: History) -> Trials:

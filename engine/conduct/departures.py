@@ -13,6 +13,9 @@ from engine.patients.real import place_of
 def departures(course: Course) -> list[str]:
     """Names the first patient whose dose was neither the open cohort's nor the rule's."""
     study, rule = course.study, course.rule
+    if course.single_agent and rule.net:
+        # It is not on record which of these outcomes the net had at each decision.
+        return []
     # Neither what was pending at each past decision nor its particles are on record.
     if rule.uses_pending or rule.remembers:
         return []

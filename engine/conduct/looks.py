@@ -26,7 +26,7 @@ class Looks:
         self.arms = first.rule.second_stage_arms(np.array([selected]), first.trial)
         self.rows = self._at_arms(later)
         self.trial = trial_of(study, self.rows)
-        everyone = trial_of(study, [*first.rows, *later])
+        everyone = first.ready(trial_of(study, [*first.rows, *later]))
         self.everyone = replace(everyone, current=np.array([self.doses[-1]]))
         """Both stages, whatever their doses. The highest arm is its current dose."""
         self.closed = first.rule.closed_by_net(everyone.patients, everyone.dlts)
@@ -120,8 +120,18 @@ class Looks:
         at_best = replace(known, patients=self.given + np.minimum(self.places, self.seats))
         return (self.rule.failures(self.arms, at_best)[0] & (self.places > 0))[0]
 
+    @property
+    def off_the_arms(self) -> list[Patient]:
+        """The stage's patients whose dose is not among its arms."""
+        doses = self.arms.doses[0]
+        return [each for each in self._later if not doses[self._grid.index(each.level)]]
+
+    @property
+    def after_the_end(self) -> list[Patient]:
+        return self.rows[self.used :] if self.stop else []
+
     def warnings(self) -> list[str]:
-        window, doses = self._first.study.timing.response_window, self.arms.doses[0]
+        window = self._first.study.timing.response_window
         lacking = [
             each
             for each in self._counted(len(self.rows))
@@ -129,11 +139,11 @@ class Looks:
             if each.days(uses_response=True) >= window
         ]
         kinds = {
-            "Left out of the second stage, for a dose that is not among its arms: {}.": [
-                each for each in self._later if not doses[self._grid.index(each.level)]
-            ],
+            "Left out of the second stage, for a dose that is not among its arms: {}.": (
+                self.off_the_arms
+            ),
             "Enrolled after the look that ended the trial, and left out of it: {}.": (
-                self.rows[self.used :] if self.stop else []
+                self.after_the_end
             ),
             "Enrolled before the outcomes of the last look were in: {}.": (
                 self.rows[self.used :] if self.awaited else []

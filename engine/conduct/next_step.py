@@ -73,7 +73,9 @@ def _recorded_step(
     then = rule.propose(hoped)
     # The team may overrule the net on a rise, but not on DLTs that came in after it had met.
     is_outdated = entry.dlts is not None and trial.dlts.sum() > entry.dlts
-    barred = rule.barred(trial) if is_outdated else rule.barred(trial) & rule.hazards.closed(trial)
+    barred = rule.barred(trial) | (rule.net.barred(trial) if rule.net else False)
+    if not is_outdated:
+        barred &= rule.hazards.closed(trial)
     if is_lost(course, cohort, hoped, then):
         if members and trial.current[0] == dose:
             left = within_net(course, leaving(course, plain, cohort, hoped, then))

@@ -14,16 +14,12 @@ from engine.common.cancelling import Cancelled, CancelledError, never
 from engine.common.problems import InputError, refusal
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, listed, uncapitalised
-from engine.conduct.advice import (
-    Consultation,
-    consult,
-    evaluable_rows,
-    trial_design,
-)
-from engine.conduct.alerts import ALERT_NAMES, Alert, SecondOpinion, offered, recommended
+from engine.conduct.advice import Consultation, consult, trial_design
+from engine.conduct.alerts import ALERT_NAMES, Alert, SecondOpinion, offered
 from engine.conduct.as_trial import trial_of
 from engine.conduct.course import Course
 from engine.conduct.next_step import next_steps
+from engine.conduct.roster import Roster
 from engine.conduct.situation import conclusion_after
 from engine.conduct.step import dose_patient
 from engine.conduct.team import Team
@@ -130,13 +126,13 @@ def pathways(
     """
     if not 1 <= cohorts <= MOST_COHORTS:
         raise refusal(f"Look from 1 to {MOST_COHORTS} cohorts ahead.", "cohorts")
-    rule, (rows, warnings) = trial_design(study, design), evaluable_rows(patients)
-    if not rows and study.trial.patients:
+    rule, roster = trial_design(study, design), Roster.of(study, patients)
+    if not roster.rows and study.trial.patients:
         study = study.without_records()
     traits = _traits(rule, next_patient or {})
-    today = consult(study, rows, rule.name, traits, close_cohort=close_cohort)
+    today = consult(study, patients, rule.name, traits, close_cohort=close_cohort)
     found = pathways_from(today, cohorts, traits, cancelled)
-    return replace(found, warnings=warnings + found.warnings)
+    return replace(found, warnings=roster.warnings() + found.warnings)
 
 
 def _traits(rule: Design[Any], next_patient: Mapping[str, str]) -> dict[str, str]:
@@ -164,9 +160,7 @@ def pathways_from(
         )
     root = Branch("Today" if rows else "The start", tuple(rows))
     course, step, advice = today.course, today.step, today.advice
-    _fill_in(
-        course, root, step.decision.take(np.zeros(1, np.intp)), today.situation.conclusion, traits
-    )
+    _fill_in(course, root, step.decision.take(np.zeros(1, np.intp)), today.situation.conclusion, traits)
     root.alerts = advice.alerts
     if step.is_after_escalation:
         root.step, note = advice.reason, "Pathways cover escalation, which is over."
@@ -200,7 +194,7 @@ def pathways_from(
         tips = [each for tip, *_ in plans for each in tip.branches]
         # Outcomes that were waited for can change where the last cohort began, and so its seats.
         are_whole = depth > 0 or today.closes_cohort or not (course.must_wait or advice.wait)
-        _decide(course, tips, traits, cancelled, are_whole=are_whole)
+        _decide(today, tips, traits, cancelled, are_whole=are_whole)
     return Pathways(rule.name, root, warnings)
 
 
@@ -312,7 +306,7 @@ def _counts_in_words(outcomes: Sequence[tuple[bool, bool | None]], uses_response
 
 
 def _decide(
-    today: Course,
+    consulted: Consultation,
     tips: list[Branch],
     traits: Mapping[str, str],
     cancelled: Cancelled,
@@ -320,7 +314,9 @@ def _decide(
     are_whole: bool,
 ) -> None:
     """Histories that end on a whole cohort need only the design, which takes them in batches."""
+    today = consulted.course
     study, rule = today.study, today.rule
+    uncounted = [each for each in consulted.roster.named if each.had_one_drug or not each.evaluable]
     places, ready = max((len(each.patients) for each in tips), default=0) + 1, []
     for tip in tips:
         try:
@@ -333,7 +329,7 @@ def _decide(
     for batch in (ready[first : first + size] for first in range(0, len(ready), size)):
         if cancelled():
             raise CancelledError
-        courses = [Course(study, rule, tip.patients) for tip, _ in batch]
+        courses = [replace(today, rows=tip.patients) for tip, _ in batch]
         if size == 1:
             step, own = next_steps(courses[0], Team.of(courses[0]), traits)
             decisions, conclusions = step.decision, conclusion_after(courses[0], own)
@@ -342,7 +338,12 @@ def _decide(
             decisions, conclusions = rule.decide(trials), rule.recommend(trials)
         for row, ((tip, _), course) in enumerate(zip(batch, courses, strict=True)):
             rows = np.array([row])
-            _fill_in(course, tip, decisions.take(rows), conclusions.take(rows), traits)
+            decision, conclusion = decisions.take(rows), conclusions.take(rows)
+            _fill_in(course, tip, decision, conclusion, traits)
+            roster = Roster.of(study, [*tip.patients, *uncounted])
+            tip.alerts = SecondOpinion(
+                rule, course.trial, conclusion.toxicity[0], decision.too_toxic[0], roster
+            ).on(offered(decision, rule.doses)[0], conclusion.doses[0], has_ended=tip.stop)
 
 
 def _fill_in(
@@ -357,9 +358,6 @@ def _fill_in(
     dose, current = max(decision.next_dose[0], NO_DOSE), trial.current[0]
     tip.next_dose, tip.next_cohort_size = grid.level(dose), int(decision.cohort_size[0])
     tip.stop, tip.wait = bool(decision.stop[0] != Stop.NOT_YET), bool(decision.wait[0])
-    tip.alerts = SecondOpinion(rule, trial, conclusion.toxicity[0], decision.too_toxic[0]).on(
-        offered(decision, grid.size)[0], recommended(conclusion, grid.size)[0]
-    )
     if tip.stop:
         tip.selected_dose = grid.level(conclusion.selected[0])
         is_unsafe = decision.stop[0] == Stop.TOO_TOXIC

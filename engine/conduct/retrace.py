@@ -10,7 +10,7 @@ from engine.common.arrays import Floats, Ints
 from engine.common.problems import InputError, refusal
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, some_of
-from engine.conduct.advice import evaluable_rows
+from engine.conduct.roster import Roster
 from engine.conduct.as_trial import trial_of
 from engine.designs.catalogue.building import build_designs
 from engine.designs.catalogue.building import prepare as prepare_designs
@@ -143,7 +143,8 @@ def retrace(
 
 
 def prepare(study: Study, patients: PatientList | Sequence[Patient]) -> Retracing:
-    (rows, warnings), grid = evaluable_rows(patients), DoseGrid.of(study)
+    roster, grid = Roster.of(study, patients), DoseGrid.of(study)
+    rows, warnings = roster.rows, roster.warnings()
     if not rows:
         raise refusal("There are no patients to retrace. Enter the finished trial first.")
     study = _escalation_alone(_on_dlts_and_response(study, warnings), warnings)

@@ -9,6 +9,7 @@ from engine.conduct.arrival import Backfilling, backfilling, begins_with_sentine
 from engine.conduct.course import Course
 from engine.conduct.looks import Looks
 from engine.conduct.next_step import halted, next_steps
+from engine.conduct.roster import Roster
 from engine.conduct.second_stage import after_escalation, printed
 from engine.conduct.step import Step
 from engine.conduct.team import Team
@@ -16,7 +17,6 @@ from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Conclusions, Stop
 from engine.designs.core.trials import Trials
 from engine.patients.real import Patient
-from engine.study.model import Study
 
 
 @dataclass(frozen=True)
@@ -54,21 +54,15 @@ def conclusion_after(course: Course, own: Step) -> Conclusions:
 
 
 def situation_of(
-    study: Study,
-    rule: Design[Any],
-    rows: Sequence[Patient],
-    everyone: Sequence[Patient],
-    next_patient: Mapping[str, str],
-    *,
-    closes_cohort: bool,
+    rule: Design[Any], roster: Roster, next_patient: Mapping[str, str], *, closes_cohort: bool
 ) -> Situation:
-    """`rows` are those of `everyone` who are evaluable."""
+    rows, everyone = roster.rows, roster.on_the_grid
     later: Sequence[Patient] = ()
     if rule.second_stage:
         rows = [replace(each, name=each.name or str(at + 1)) for at, each in enumerate(rows)]
         later = [each for each in rows if each.second_stage]
         rows = [each for each in rows if not each.second_stage]
-    course, looks = Course(study, rule, rows), None
+    course, looks = Course(roster.study, rule, rows, roster.single_agent), None
     team = Team.of(course)
     going_on = replace(team, stop=None, pause=None) if rule.second_stage else team
     step, own = next_steps(course, going_on, next_patient, closes_cohort=closes_cohort)

@@ -96,7 +96,9 @@ def _patient(study: Study, grid: DoseGrid, record: PatientRecord, row: int, day:
             )
         if watched >= window:
             raise refusal(
-                f"This is pending, but the {number(window)}-day window has ended. Enter yes or no.",
+                f"This is pending, but the {number(window)}-day window has ended. Enter yes if "
+                "there was a DLT, or no if the patient was watched to the end. If they left "
+                "early, mark them as not evaluable.",
                 "dlt",
             )
     if record.backfill and record.second_stage:
@@ -109,7 +111,7 @@ def _patient(study: Study, grid: DoseGrid, record: PatientRecord, row: int, day:
         if each.name in record.covariates
     }
     return Patient(
-        level=grid.patient_level(grid.index_of(record, "dose")),
+        level=grid.level_of(record, "dose"),
         dlt=bool(record.dlt),
         followup=dlt_day if record.dlt else watched,
         watched=watched if record.dlt and record.start_date else None,
@@ -127,8 +129,8 @@ def _out_of_order(records: Sequence[PatientRecord], patients: Sequence[Patient])
     """The last row sets the current dose, so a list sorted by anything but date could mislead."""
     leading = [
         at
-        for at, each in enumerate(records)
-        if each.evaluable and not (each.backfill or each.second_stage)
+        for at, each in enumerate(patients)
+        if each.evaluable and not (each.backfill or each.second_stage or each.had_one_drug)
     ]
     if not leading or not records[leading[-1]].start_date:
         return None

@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.common.arrays import Flags
 from engine.common.wording import percent
-from engine.conduct.alerts import ALERT_NAMES, faults_of_doses, offered, recommended
+from engine.conduct.alerts import ALERT_NAMES, faults_of_doses, faults_of_selections, offered
 from engine.conduct.best_case import leaves_for_toxicity
 from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Decisions, Stop
@@ -18,8 +18,9 @@ from engine.designs.core.trials import Trials
 from engine.simulation.calendar import Calendar
 from engine.simulation.loop import Witness
 
-_CODES = ("toxic_dose", "up_after_dlts", "skips", "thin_evidence", "estimate_high", "review")
-_NET_CODES = _CODES[:4]
+_NET_CODES = ("toxic_dose", "up_after_dlts", "skips", "thin_evidence", "selects_untried")
+_MILDER_CODES = ("estimate_high", "review")
+_CODES = (*_NET_CODES, *_MILDER_CODES)
 
 
 class AlertCount:
@@ -49,13 +50,12 @@ class AlertCount:
     def _of_doses(self, known: Trials, decisions: Decisions) -> list[Flags]:
         design, concluded = self._design, self._design.recommend(known)
         concluded.withdraw(decisions.stop == Stop.TOO_TOXIC)
-        faults, given = (
-            faults_of_doses(design, known, concluded.toxicity),
-            offered(decisions, design.doses),
-        )
-        chosen = given | recommended(concluded, design.doses)
+        given, has_ended = offered(decisions, design.doses), decisions.stop != Stop.NOT_YET
+        of_next = faults_of_doses(design, known, concluded.toxicity)
+        of_selected = faults_of_selections(design, known, concluded.toxicity, has_ended)
+        chosen = concluded.doses
         return [
-            any_of(faults[code] & (chosen if code == "toxic_dose" else given))
+            any_of(of_next.get(code, False) & given | of_selected.get(code, False) & chosen)
             for code in _CODES[:-1]
         ]
 
@@ -84,7 +84,7 @@ class AlertCount:
 
     def findings(self) -> Iterator[tuple[bool, str]]:
         """Each says whether it is a concern. Only those that the safety net would prevent are."""
-        for codes, is_concern in ((_NET_CODES, True), (_CODES[4:], False)):
+        for codes, is_concern in ((_NET_CODES, True), (_MILDER_CODES, False)):
             counts = [f"{ALERT_NAMES[code]}, {self._share(code)}" for code in codes]
             is_raised = any(self.raised[code] for code in codes)
             opening = "Trials that would raise" + (" an alert" if is_concern else " a milder alert")

@@ -8,12 +8,13 @@ import numpy as np
 
 from engine.common.problems import refusal
 from engine.common.wording import listed, quoted
+from engine.patients.reading import Reading
 from engine.study.model import Study
 
 
 @dataclass(frozen=True, kw_only=True)
 class Patient:
-    """One row of a patient list. `level` counts from 1."""
+    """One row of a patient list. `level` counts from 1, and is 0 for a drug that was not given."""
 
     level: int | tuple[int, int]
     dlt: bool
@@ -37,6 +38,11 @@ class Patient:
     """The worst treatment-related grade in the DLT window, from 0 to 5."""
     event: str = ""
 
+    @property
+    def had_one_drug(self) -> bool:
+        """Whether they had only one of a study's two drugs."""
+        return np.ndim(self.level) == 1 and 0 in np.asarray(self.level)
+
     def days(self, uses_response: bool) -> float:
         days = self.watched if uses_response and self.watched is not None else self.followup
         return np.inf if days is None else days
@@ -48,6 +54,8 @@ class PatientList:
     warnings: tuple[str, ...] = ()
     as_of: date | None = None
     """The day up to which follow-up was counted, if any came from dates."""
+    reading: Reading | None = None
+    """How it was read, if it came from a file."""
 
 
 def place_of(patients: Sequence[Patient], position: int) -> str:

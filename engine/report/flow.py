@@ -8,7 +8,7 @@ from engine.common.wording import number
 from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Stop
 
-_NET = "Safety net: give no dose that it closes, and make no rise that it forbids."
+_NET = "Safety net: give no dose that it closes or forbids."
 _TOO_TOXIC = "Is the lowest dose, or every dose within reach, too toxic?"
 
 

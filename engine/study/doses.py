@@ -18,6 +18,7 @@ from engine.study.record import DoseTotal, LogEntry, PatientRecord
 
 PrintedLevel = int | list[int]
 Dosed = PatientRecord | LogEntry | DoseTotal
+_DRUGS = ("the first drug", "the second")
 
 
 @dataclass(frozen=True)
@@ -58,15 +59,18 @@ class DoseGrid:
     def noun(self) -> str:
         return "combination" if len(self.agents) == 2 else "dose"
 
-    def index(self, level: int | Sequence[int], *path: str | int) -> int:
-        """The index of a level, which a study states at `path`."""
-        levels = np.atleast_1d(np.array(level, object)).tolist()
+    def _check_levels(self, levels: Sequence[int], lowest: int, *path: str | int) -> None:
         if len(levels) != len(self.shape):
             form = "one number" if len(self.shape) == 1 else "a pair, such as [1, 1]"
             raise refusal(f"In this study a dose level is {form}.", *path)
         for part, count in zip(levels, self.shape, strict=True):
-            if not 1 <= part <= count:
+            if not lowest <= part <= count:
                 raise refusal(f"There is no level {part}. Choose one from 1 to {count}.", *path)
+
+    def index(self, level: int | Sequence[int], *path: str | int) -> int:
+        """The index of a level, which a study states at `path`."""
+        levels = np.atleast_1d(np.array(level, object)).tolist()
+        self._check_levels(levels, 1, *path)
         index = int(np.ravel_multi_index([part - 1 for part in levels], self.shape))
         if index in self.gaps:
             message = (
@@ -93,11 +97,27 @@ class DoseGrid:
             [each.dose_recorded(amount, mark, *path) + 1 for each, amount, mark in parts], *path
         )
 
+    def level_of(self, record: PatientRecord, *path: str | int) -> int | tuple[int, int]:
+        """A recorded patient's level. It is 0 for one of two drugs that they did not have."""
+        if len(record.dose) == len(self.agents) == 2 and any(record.dose):
+            parts = zip(self.ladders, record.dose, (*record.regimen, "", ""), strict=False)
+            first, second = (
+                each.dose_recorded(amount, mark, *path) + 1 if amount or each.with_amount(0) else 0
+                for each, amount, mark in parts
+            )
+            if not (first and second):
+                return first, second
+        return self.patient_level(self.index_of(record, *path))
+
     def as_recorded(self, index: Any) -> dict[str, Any]:
         """The keys by which a record holds a dose."""
-        steps = self._steps(index)
-        marks = [ladder.own_mark(step) for ladder, step in steps]
-        amounts = {"dose": [ladder.doses[step] for ladder, step in steps]}
+        return self.steps_as_recorded([step for _, step in self._steps(index)])
+
+    def steps_as_recorded(self, steps: Sequence[int | None]) -> dict[str, Any]:
+        """The same from each drug's place on its ladder, which is `None` if it was not given."""
+        pairs = list(zip(self.ladders, steps, strict=True))
+        marks = ["" if step is None else ladder.own_mark(step) for ladder, step in pairs]
+        amounts = {"dose": [0 if step is None else ladder.doses[step] for ladder, step in pairs]}
         return amounts | {"regimen": marks} if any(marks) else amounts
 
     def level(self, index: int) -> PrintedLevel | None:
@@ -121,9 +141,24 @@ class DoseGrid:
         )
 
     def in_a_sentence(self, index: Any) -> str:
-        drugs = ("the first drug", "the second") if len(self.agents) == 2 else ("",)
+        drugs = _DRUGS if len(self.agents) == 2 else ("",)
         steps = zip(self._steps(index), drugs, strict=True)
         return " + ".join(each.in_a_sentence(step, drug) for (each, step), drug in steps)
+
+    def single_agent_place(self, level: Sequence[int]) -> int:
+        """The place, among the levels of both drugs in turn, of a pair such as (2, 0) or (0, 1)."""
+        self._check_levels(level, 0, "level")
+        if not any(level):
+            raise refusal("This patient had neither drug. Leave them out.", "level")
+        return level[0] - 1 if level[0] else self.shape[0] + level[1] - 1
+
+    def group_in_a_sentence(self, group: int) -> str:
+        """A dose or, past the last of those, a level of one drug alone."""
+        if (place := group - self.size) < 0:
+            return self.in_a_sentence(group)
+        drug = int(place >= self.shape[0])
+        step = place - drug * self.shape[0]
+        return f"{self.ladders[drug].in_a_sentence(step, _DRUGS[drug])} alone"
 
     @property
     def has_labels(self) -> bool:

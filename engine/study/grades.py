@@ -9,6 +9,7 @@ from engine.common.arrays import Floats
 CATEGORIES = "Grade 0 or 1", "Grade 2 or more, no DLT", "DLT up to grade 3", "DLT of grade 4 or 5"
 MODERATE, SEVERE = 2, 4
 """The grades from which an event without a DLT counts, and from which a DLT counts for more."""
+FATAL = 5
 USUAL_SHIFTS = {"toxicity_grade2": 0.75, "toxicity_grade4": -1.5}
 """In log odds, from the DLT rate, for a scenario that states no grades."""
 

@@ -41,6 +41,12 @@ class Lattice:
         return self.upper_neighbours | self.lower_neighbours
 
     @property
+    def above_single_agents(self) -> Flags:
+        """As [level of one drug alone, dose]: the doses that have at least as much of that drug."""
+        sides = (self.row, self.rows), (self.column, self.columns)
+        return np.vstack([own >= np.arange(count)[:, None] for own, count in sides]) & self.available
+
+    @property
     def steps(self) -> Ints:
         """From the lowest dose. No gap counts as further than the furthest dose."""
         steps = self.row + self.column

@@ -73,6 +73,8 @@ class LogEntry(Frozen):
     regimen: Marks = ()
     until: Tally | None = None
     dlts: Tally | None = None
+    deaths: Tally | None = None
+    """The patients with an event of grade 5 whom the decision knew of."""
     size: Tally | None = None
     overrules: Flag = False
     traits: dict[ShortText, ShortText] = Field(default_factory=dict)

@@ -11,6 +11,7 @@ from engine.common.wording import counted
 from engine.conduct.advice import Consultation
 from engine.conduct.alerts import Alert
 from engine.conduct.allocation import drawn_arm, entered_at
+from engine.conduct.patient_checks import deaths_among
 from engine.conduct.step import Step
 from engine.conduct.table import as_of_day
 from engine.study.indicators import when_in_words
@@ -26,7 +27,7 @@ _WORDS = {
     "advance": "End escalation",
     "allocate": "Draw the next patient's arm",
 }
-_ABOUT_THE_COHORT = ("review", "decision_unsafe", "new_dlt")
+_UNLESS_GOING_DOWN = ("review", "decision_unsafe", "new_dlt", "dlt_left_out")
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def objections(consulted: Consultation, choice: Choice) -> list[Alert]:
     return consulted.opinion.against(choice.dose) + [
         each
         for each in consulted.advice.alerts
-        if each.code == "record_edited" or (each.code in _ABOUT_THE_COHORT and not goes_down)
+        if each.code == "record_edited" or (each.code in _UNLESS_GOING_DOWN and not goes_down)
     ]
 
 
@@ -111,6 +112,7 @@ def _counts(consulted: Consultation, seats: int) -> dict[str, Any]:
     return {
         "until": min(len(course.cohort_doses) + seats, MAX_PATIENTS),
         "dlts": int(course.trial.dlts.sum()),
+        "deaths": len(deaths_among(consulted.roster.named)),
     }
 
 

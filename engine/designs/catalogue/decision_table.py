@@ -93,7 +93,7 @@ def table_exceptions(design: Design[Any]) -> str:
     )
     by_dose = " Each dose has its own rows. For any other number of patients, ask the program."
     backfill = " Backfill that conflicts with the table can change the move."
-    net = " The safety net can also forbid a rise because of a lower dose."
+    net = " The safety net can also forbid a move, because of the patients at other doses."
     return (
         " Use it once a cohort is complete. If no dose is open in the direction called for, stay."
         + by_dose * ("decision_tables" in design.derived())

@@ -25,7 +25,7 @@ from engine.designs.rules.safety_net import SafetyNet, highest_below
 from engine.designs.rules.second_stage.kinds import stage_of
 from engine.designs.rules.second_stage.stage import Arms, Counts
 from engine.patients.traits import COVARIATES, GRADE, RESPONSE, Exposure, Trait
-from engine.study.lattice import Lattice, reached
+from engine.study.lattice import Lattice
 from engine.study.limits import MAX_PATIENTS
 from engine.study.settings import DesignSettings
 from engine.study.truth import Truth
@@ -171,17 +171,22 @@ class Decider(ABC, Generic[SettingsT]):
 
     @cached_property
     def hazards(self) -> Hazards:
-        return Hazards(self.order, self.plan.target, self.plan.timing.dlt_window, self.uses_pending)
+        plan = self.plan
+        return Hazards(
+            self.order, self.start, plan.target, plan.timing.dlt_window, self.uses_pending
+        )
 
     @cached_property
     def net(self) -> SafetyNet | None:
         if not self.settings.safety_net:
             return None
-        return SafetyNet(self.hazards, self.usable, self.size_at, self.propose)
+        return SafetyNet(self.hazards, self.usable, self.size_at, self.propose, self.conclude)
 
     def barred(self, trials: Trials) -> Flags:
         """What is ruled out from outside, for a two-drug design to choose around."""
-        barred = self.net.barred(trials) if self.net else np.zeros(trials.patients.shape, bool)
+        barred = np.zeros(trials.patients.shape, bool)
+        if self.net:
+            barred |= self.net.barred_from_choice(trials)
         if self.cohorts:
             barred |= self.cohorts.barred(trials)
         return barred | ~self.usable if self.plan.grid.gaps else barred
@@ -190,8 +195,7 @@ class Decider(ABC, Generic[SettingsT]):
         """A selected dose is lowered until some dose that was given is at least as high."""
         assert self.second_stage is not None
         given = trials.patients + trials.pending_by_dose()
-        cleared = reached(given > 0, self.order.at_or_below)
-        top = highest_below(self.order, selected, cleared & self.usable, given)
+        top = highest_below(self.order, selected, self.hazards.matched(trials) & self.usable, given)
         return self.second_stage.opened(top, Counts.of(trials))
 
     def closed_by_net(self, patients: Ints, dlts: Ints) -> Flags:
@@ -281,12 +285,12 @@ class Decider(ABC, Generic[SettingsT]):
 
     def propose(self, trials: Trials) -> Decisions:
         """The decision, if the trial had room for more patients and nobody to wait for."""
-        decisions = self._without_net(trials)
+        decisions = self.without_net(trials)
         if self.net:
             self.net.hold(trials, decisions)
         return decisions
 
-    def _without_net(self, trials: Trials) -> Decisions:
+    def without_net(self, trials: Trials) -> Decisions:
         decisions = self._by_method(trials)
         if self.cohorts:
             self.cohorts.hold(self, trials, decisions)

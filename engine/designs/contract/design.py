@@ -163,7 +163,7 @@ class Design(Decider[SettingsT]):
         """The reason for a decision, for a batch of one."""
         stop, dose = decision.stop[0], decision.next_dose[0]
         if decision.wait[0]:
-            if self.net and self.uses_pending and self._without_net(trial).next_dose[0] != NO_DOSE:
+            if self.net and self.uses_pending and self.without_net(trial).next_dose[0] != NO_DOSE:
                 return f"{self.grounds(trial, decision)} Enrol nobody until more outcomes are in."
             if self.cohorts and self.cohorts.has_no_full_dose(trial, self.uses_pending)[0]:
                 return f"Enrol nobody yet: {Design.wait_in_words(self, trial)}"
@@ -195,18 +195,23 @@ class Design(Decider[SettingsT]):
         """The method's reason, and then the safety net's if it stepped in."""
         if self.net is None:
             return self.reason_without_net(trial, decision)
-        own = self._without_net(trial)
+        own = self.without_net(trial)
         wanted, closed = own.next_dose[0], self.hazards.closed(trial)[0]
         if closed[self.usable].all():
             return self.net_reason(trial, NO_DOSE)
         if own.stop[0] == Stop.TOO_TOXIC:
-            return self.reason_without_net(trial, decision)
-        if wanted >= 0 and self.barred(trial)[0, wanted]:
+            return self.reason_without_net(trial, own)
+        if wanted >= 0 and self.net.barred(trial)[0, wanted]:
             has_words = own.stop[0] == Stop.NOT_YET and trial.current[0] != NO_DOSE
             reason = self.reason_without_net(trial, own) if has_words else ""
             return f"{reason} {self.net_reason(trial, wanted)}".strip()
-        closure = f" {self.net_reason(trial, NO_DOSE)}" if (closed & ~own.closed[0]).any() else ""
-        return self.reason_without_net(trial, decision) + closure
+        # The method is asked about its own decision, so that it claims none of the net's closures.
+        sentences = [self.reason_without_net(trial, own)]
+        if (endings := self.net.toxic_endings(trial, own)[0]).any():
+            sentences.append(net_words.no_early_end(self.plan.grid, trial, int(endings.argmax())))
+        if (further := closed & ~own.closed[0] & self.usable).any():
+            sentences.append(self.net_reason(trial, int(further.argmax())))
+        return " ".join(sentences)
 
     def reason_without_net(self, trial: Trials, decision: Decisions) -> str:
         """The method's reason, and then that of each cohort rule that stepped in."""
@@ -375,11 +380,10 @@ class Design(Decider[SettingsT]):
         return [first, *opening, *rest[:-1], *limits, *rest[-1:]]
 
     def escalation_in_words(self) -> list[str]:
-        net = (
-            [net_words.rules(self.hazards, self.plan.grid, self.about.drugs == 2)]
-            if self.net
-            else []
-        )
+        if self.net is None:
+            return self.rules_with_cohorts()
+        chooses, may_settle = self.about.drugs == 2, Stop.SETTLED in self.endings()
+        net = net_words.rules(self.hazards, self.plan.grid, chooses, may_settle)
         return [*self.rules_with_cohorts(), *net]
 
     def backfill_in_words(self) -> list[str]:

@@ -72,7 +72,7 @@ class AlongPath(Design[DesignSettings]):
         steps = _Steps((agent,), tuple(map(grid.in_a_sentence, self.path)))
         self.inner = method(
             settings.model_copy(
-                update={"safety_net": False, "sentinel_days": 0, "second_stage": None}
+                update={"sentinel_days": 0, "second_stage": None}
             ),
             replace(plan, grid=steps, start=int(self._step_of[plan.start]), earlier=()),
         )
@@ -112,6 +112,9 @@ class AlongPath(Design[DesignSettings]):
     def size_at(self, trials: Trials, dose: Ints) -> Ints:
         return self.inner.size_at(self._in_steps(trials), self._step_of[dose])
 
+    def is_alone(self, trials: Trials) -> Flags:
+        return self.inner.is_alone(self._in_steps(trials))
+
     def falls_for_toxicity(self, trials: Trials) -> Flags:
         return self.inner.falls_for_toxicity(self._in_steps(trials))
 
@@ -130,6 +133,7 @@ class AlongPath(Design[DesignSettings]):
             patients=trials.patients.take(self.path, axis=1),
             dlts=trials.dlts.take(self.path, axis=1),
             current=self._step_of[trials.current],
+            single_agent=None,
         )
 
     def _on_grid(self, by_step: Any, elsewhere: Any) -> Any:
@@ -138,7 +142,7 @@ class AlongPath(Design[DesignSettings]):
         return by_dose
 
     def apply_rule(self, trials: Trials) -> Decisions:
-        made = self.inner.propose(self._in_steps(trials))
+        made = self.inner.without_net(self._in_steps(trials))
         closed = self._on_grid(made.closed, False)
         closed[made.stop == Stop.TOO_TOXIC] = True
         futile = None if made.futile is None else self._on_grid(made.futile, False)
@@ -174,7 +178,7 @@ class AlongPath(Design[DesignSettings]):
 
     def give_reason(self, trial: Trials, decision: Decisions) -> str:
         steps = self._in_steps(trial)
-        return self.inner.reason_without_net(steps, self.inner.propose(steps))
+        return self.inner.reason_without_net(steps, self.inner.without_net(steps))
 
     def wait_in_words(self, trial: Trials) -> str:
         return self.inner.wait_in_words(self._in_steps(trial))

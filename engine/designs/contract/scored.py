@@ -88,7 +88,7 @@ class Scored(Design[ScoreSettingsT]):
             raise refusal(f"Enter less than the top score, {number(self.top)}.", "target_score")
         self.aim = self.target_score / self.top
         bare = settings.model_copy(
-            update={"safety_net": False, "backfill": None, "second_stage": None}
+            update={"backfill": None, "second_stage": None}
         )
         self.inner = self.method(bare, replace(plan, target=self.aim))
         self.start = self.inner.start

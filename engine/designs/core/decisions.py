@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints, Objects
+from engine.designs.core.draws import only
 from engine.designs.core.trials import Batch
 
 
@@ -64,6 +65,16 @@ class Conclusions(Batch):
     """Where a design recommends several doses: all of them. `selected` is then the foremost."""
     regimens: Objects | None = None
     """Where the advice can depend on the patient: a `Regimen` for each trial."""
+
+    @property
+    def doses(self) -> Flags:
+        """Every dose that is selected, for anyone."""
+        chosen = only(np.maximum(self.selected, NO_DOSE), self.toxicity.shape[1])
+        if self.recommended is not None:
+            chosen = chosen | self.recommended
+        if self.regimens is not None:
+            chosen = chosen | [each.doses for each in self.regimens]
+        return chosen
 
     def withdraw(self, trials: Flags) -> None:
         self.selected[trials] = NO_DOSE

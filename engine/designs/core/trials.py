@@ -81,6 +81,17 @@ class History(Batch):
 
 
 @dataclass
+class SingleAgentCounts(Batch):
+    """The known outcomes of patients who had only one of two drugs, as [trial, level].
+
+    The first drug's levels come first, and then the second's.
+    """
+
+    patients: Ints
+    dlts: Ints
+
+
+@dataclass
 class Trials(Batch):
     history: History
     patients: Ints
@@ -94,6 +105,8 @@ class Trials(Batch):
     lots: Floats | None = None
     """Uniforms for the decision at hand, as [trial, draw], if the design draws any."""
     memory: Objects | None = None
+    single_agent: SingleAgentCounts | None = None
+    """Only a real trial has such patients, and only the safety checks read them."""
 
     def memories(self) -> Objects:
         """A place for each trial, where a design may keep what it has worked out."""
@@ -241,6 +254,12 @@ class Trials(Batch):
     def counts_at(self, dose: Ints) -> tuple[Ints, Ints]:
         """Patients and DLTs at one dose of each trial."""
         return at(self.patients, dose), at(self.dlts, dose)
+
+    def known_counts(self) -> tuple[Ints, Ints]:
+        """Patients and DLTs at each dose, and then at any levels of each drug alone."""
+        if (alone := self.single_agent) is None:
+            return self.patients, self.dlts
+        return np.hstack([self.patients, alone.patients]), np.hstack([self.dlts, alone.dlts])
 
     def observed_rates(self) -> Floats:
         """NaN at a dose with no known outcome."""

@@ -141,8 +141,8 @@ class ThreePlusThree(ThreePlusThreeDecider, Design[ThreePlusThreeSettings]):
         )
         return [
             f"Patients are treated in cohorts of 3, starting at {self.label(self.start)}.",
-            "A dose passes with no DLT in 3 patients or at most 1 in 6, and the next cohort gets "
-            "the next dose up. After 1 DLT in 3, three more patients get the same dose.",
+            "A dose passes with no DLT in 3 to 5 patients or at most 1 in 6, and the next cohort "
+            "gets the next dose up. After 1 DLT in 3, three more patients get the same dose.",
             "A dose with 2 or more DLTs is closed, with all above it. The dose below it is "
             f"selected once it has passed. {ending}",
             "If the highest dose passes, it is selected. If the lowest dose is closed, the trial "
@@ -169,7 +169,7 @@ def closed_by_two(trials: Trials) -> Flags:
 
 def _passed(trials: Trials) -> Flags:
     patients, dlts = trials.patients, trials.dlts
-    return ((patients == 3) & (dlts == 0)) | ((patients >= 6) & (dlts <= 1))
+    return ((patients >= 3) & (dlts == 0)) | ((patients >= 6) & (dlts <= 1))
 
 
 METHOD = ThreePlusThree

@@ -20,7 +20,8 @@ class Conflict:
     level: Ints
     """The highest dose in conflict, or `NO_DOSE`."""
     next_dose: Ints
-    """What the doses from there to the current one call for, taken together."""
+    pooled_dose: Ints
+    """What the doses from `level` to the current one call for, taken together."""
 
     @property
     def exists(self) -> Flags:
@@ -31,8 +32,12 @@ def conflict_in(
     trials: Trials,
     own_moves: Callable[[Trials], Ints],
     pooled_move: Callable[[Trials, Flags], Ints],
+    has_net: bool,
 ) -> Conflict | None:
-    """They give the design's move on each dose alone, and on the patients of some together."""
+    """The functions give the design's move on each dose alone, and on several doses pooled.
+
+    With the safety net, pooling never gives a higher dose than the current one alone calls for.
+    """
     history, current, doses = trials.history, trials.current, np.arange(trials.patients.shape[1])
     if history.backfill is None or not history.backfill.any():
         return None
@@ -40,10 +45,11 @@ def conflict_in(
     disagrees = (own == DOWN) | ((own == STAY) & (at(own, current) == UP)[:, None])
     backfilled = history.by_dose(history.backfill & (history.dose != NO_DOSE), len(doses)) > 0
     level = highest(backfilled & disagrees & (doses < current[:, None]))
-    next_dose = current.copy()
+    pooled = current.copy()
     if len(rows := np.flatnonzero(level != NO_DOSE)):
-        next_dose[rows] = _judged_together(trials.take(rows), level[rows], pooled_move)
-    return Conflict(level, next_dose)
+        pooled[rows] = _judged_together(trials.take(rows), level[rows], pooled_move)
+    next_dose = np.minimum(pooled, current + at(own, current)) if has_net else pooled
+    return Conflict(level, next_dose, pooled)
 
 
 def _judged_together(

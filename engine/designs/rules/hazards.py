@@ -1,6 +1,7 @@
-"""Four tests of a dose that no design can switch off. The alerts and the safety net share them."""
+"""Tests of a dose that no design can switch off. The alerts and the safety net share them."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,51 +25,96 @@ def boundary(lower: float, higher: float) -> float:
 
 
 class Hazards:
-    """Each test gives the doses that fail it, as [trial, dose], from the known outcomes."""
+    """Each test gives the doses that fail it, as [trial, dose], from the known outcomes.
 
-    def __init__(self, order: Lattice, target: float, window: float, uses_pending: bool) -> None:
-        self.order, self.target, self.window = order, target, window
+    The evidence comes from groups of patients: one for each dose and then, if anyone had only one
+    of two drugs, one for each level of each drug alone.
+    """
+
+    def __init__(
+        self, order: Lattice, start: int, target: float, window: float, uses_pending: bool
+    ) -> None:
+        self.order, self.start, self.target, self.window = order, start, target, window
         self.uses_pending = uses_pending
         self.elimination = Elimination(target, TOXIC_CUTOFF)
         # BOIN's usual upper rate would pass 100% with a target this high.
         self.high_rate = boundary(target, 1.4 * target if target < 0.71 else (1 + target) / 2)
+        self._at_or_above = np.vstack([order.at_or_above, order.above_single_agents])
+        self._above = np.vstack([order.above, order.above_single_agents])
+
+    def _counts(self, trials: Trials) -> tuple[Ints, Ints]:
+        """The patients and DLTs of each group.
+
+        Pending patients make a group up to three, as free of DLT. Whichever way they turn out
+        it will look no better, so waiting for them must not allow a bolder dose.
+        """
+        if trials.pending.any():
+            least = np.minimum(trials.patients + trials.pending_by_dose(), FEWEST_TO_CLOSE)
+            trials = replace(trials, patients=np.maximum(trials.patients, least))
+        return trials.known_counts()
+
+    def at_or_above(self, groups: Flags) -> Flags:
+        return reached(groups, self._at_or_above[: groups.shape[1]])
+
+    def above(self, groups: Flags) -> Flags:
+        return reached(groups, self._above[: groups.shape[1]])
+
+    def is_at_or_above(self, dose: int, group: int) -> bool:
+        return bool(self._at_or_above[group, dose])
+
+    def first_at_or_below(self, groups: Flags, dose: int) -> int:
+        """For a batch of one: the first of some groups that the dose is at or above."""
+        return int((groups[0] & self._at_or_above[: groups.shape[1], dose]).argmax())
+
+    def first_below(self, groups: Flags, dose: int) -> int:
+        """For a batch of one: the first of some groups that the dose is above."""
+        return int((groups[0] & self._above[: groups.shape[1], dose]).argmax())
 
     def toxic(self, trials: Trials) -> Flags:
-        """Doses that their own patients show to be too toxic."""
-        return self.elimination.closes(trials.patients, trials.dlts)
+        """The groups that are very likely to be above the target."""
+        return self.elimination.closes(*self._counts(trials))
 
     def closed(self, trials: Trials) -> Flags:
-        return self.closed_by(trials.patients, trials.dlts)
+        return self.at_or_above(self.toxic(trials))
 
     def closed_by(self, patients: Ints, dlts: Ints) -> Flags:
-        return reached(self.elimination.closes(patients, dlts), self.order.at_or_above)
+        return self.at_or_above(self.elimination.closes(patients, dlts))
 
     def rises(self, trials: Trials) -> Flags:
         has_begun = trials.current != NO_DOSE
         return ~self.order.at_or_below.take(trials.current, axis=0) & has_begun[:, None]
 
-    def worrying(self, trials: Trials) -> Flags:
-        """Doses with so many DLTs that the trial should not rise past them."""
-        is_high = (trials.dlts > 0) & (trials.dlts >= (self.high_rate - SLACK) * trials.patients)
-        is_current = only(trials.current, trials.patients.shape[1])
-        return is_high & (is_current | (trials.patients >= FEWEST_TO_CLOSE))
+    def _is_high(self, patients: Ints, dlts: Ints) -> Flags:
+        return (dlts > 0) & (dlts >= (self.high_rate - SLACK) * patients)
 
-    def past_dlts(self, trials: Trials) -> Flags:
-        return reached(self.worrying(trials), self.order.above)
+    def looks_toxic(self, trials: Trials) -> Flags:
+        """The groups with so many DLTs that the trial should not go above them."""
+        patients, dlts = self._counts(trials)
+        is_enough = (patients >= FEWEST_TO_CLOSE) | (dlts >= 2)
+        found = is_enough & self._is_high(np.maximum(patients, FEWEST_TO_CLOSE), dlts)
+        doses = trials.patients.shape[1]
+        found[:, :doses] |= only(trials.current, doses) & self._is_high(
+            trials.patients, trials.dlts
+        )
+        return found
 
-    def first_toxic(self, trial: Trials, dose: int) -> int:
-        """For a batch of one: the dose whose own patients close this one, or any with `NO_DOSE`."""
-        among = self.order.at_or_below[dose] if dose >= 0 else True
-        return int((self.toxic(trial)[0] & among).argmax())
+    def two_of_two(self, trials: Trials) -> Flags:
+        """The groups whose only two outcomes are both DLTs."""
+        patients, dlts = trials.known_counts()
+        return (patients == 2) & (dlts == 2)
 
-    def first_worrying(self, trial: Trials, dose: int) -> int:
-        """For a batch of one: the dose whose DLTs speak against a rise to this one."""
-        return int((self.worrying(trial)[0] & self.order.below[dose]).argmax())
+    def tried(self, trials: Trials) -> Flags:
+        return trials.patients + trials.pending_by_dose() > 0
 
-    def unprepared(self, trials: Trials) -> Flags:
-        """Untried doses with no tried dose just below them."""
-        tried = trials.patients + trials.pending_by_dose() > 0
-        return ~tried & ~self.order.just_above(tried)
+    def matched(self, trials: Trials) -> Flags:
+        """The doses of which somebody has had at least as much."""
+        return reached(self.tried(trials), self.order.at_or_below)
+
+    def unproven(self, trials: Trials, tried: Flags) -> Flags:
+        """The untried doses that are neither at or below the start, nor below a tolerated one."""
+        patients, order = trials.patients, self.order
+        tolerated = (patients >= FEWEST_TO_CLOSE) & ~self._is_high(patients, trials.dlts)
+        return ~(tried | order.at_or_below[self.start] | reached(tolerated, order.below))
 
     def is_thin(self, trials: Trials) -> Flags:
         """For each trial: whether nobody at its dose has been watched for half of the window."""
@@ -82,10 +128,11 @@ class Hazards:
         return ~any_of(watched & (history.dose == trials.current[:, None]))
 
     def by_code(self, trials: Trials) -> dict[str, Flags]:
-        rises = self.rises(trials)
+        rises, tried = self.rises(trials), self.tried(trials)
+        unproven = self.unproven(trials, tried)
         return {
             "toxic_dose": self.closed(trials),
-            "up_after_dlts": rises & self.past_dlts(trials),
-            "skips": rises & self.unprepared(trials),
+            "up_after_dlts": (rises | unproven) & self.above(self.looks_toxic(trials)),
+            "skips": unproven & ~self.order.just_above(tried),
             "thin_evidence": rises & self.is_thin(trials)[:, None],
         }

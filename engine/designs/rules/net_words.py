@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from engine.common.wording import counted, number, percent
+from engine.common.wording import counted, number, percent, short_of_certain
 from engine.designs.core.trials import Trials
 from engine.designs.rules.elimination import FEWEST_TO_CLOSE, chance_above
 from engine.designs.rules.hazards import TOXIC_CUTOFF, Hazards
@@ -14,55 +14,98 @@ IN_SECOND_STAGE = (
 )
 
 
-def outcomes_at(grid: DoseGrid, trial: Trials, dose: Any) -> str:
-    dlts, patients = trial.dlts[0, dose], counted(trial.patients[0, dose], "patient")
-    return f"{dlts} of {patients} at {grid.in_a_sentence(dose)} had a DLT"
+def outcomes_at(grid: DoseGrid, trial: Trials, group: Any) -> str:
+    patients, dlts = (each[0, group] for each in trial.known_counts())
+    return f"{dlts} of {counted(patients, 'patient')} at {grid.group_in_a_sentence(group)} had a DLT"
+
+
+def chance_of_excess(hazards: Hazards, trial: Trials, group: int) -> str:
+    """The chance that a group's DLT rate is above the target."""
+    patients, dlts = (each[0, group] for each in trial.known_counts())
+    return short_of_certain(chance_above(hazards.target, patients, dlts))
+
+
+def closure(hazards: Hazards, grid: DoseGrid, trial: Trials, dose: int) -> str:
+    """For a batch of one: why a dose is closed."""
+    group = hazards.first_at_or_below(hazards.toxic(trial), dose)
+    patients, dlts = (each[0, group] for each in trial.known_counts())
+    name, chance = grid.group_in_a_sentence(group), chance_of_excess(hazards, trial, group)
+    if group >= grid.size:
+        return (
+            f"The safety net closes every combination with at least as much as {name}: with "
+            f"{counted(dlts, 'DLT')} in {patients}, the chance that its rate is above the target "
+            f"is {chance}."
+        )
+    return (
+        f"The safety net closes {name} and all above it: with {counted(dlts, 'DLT')} in "
+        f"{patients}, the chance that its rate is above the target is {chance}."
+    )
 
 
 def reason(hazards: Hazards, grid: DoseGrid, trial: Trials, wanted: int) -> str:
-    """For a batch of one: why a dose is barred, or else why any is closed."""
+    """For a batch of one: why a dose is barred, or else why the lowest closed one is closed."""
+    if wanted < 0:
+        return closure(hazards, grid, trial, int(hazards.closed(trial)[0].argmax()))
     failed = {code: each[0, wanted] for code, each in hazards.by_code(trial).items()}
-    if wanted < 0 or failed["toxic_dose"]:
-        dose = hazards.first_toxic(trial, wanted)
-        chance = chance_above(hazards.target, trial.patients[0, dose], trial.dlts[0, dose])
-        return (
-            f"The safety net closes {grid.in_a_sentence(dose)} and all above it: with "
-            f"{trial.dlts[0, dose]} DLTs in {trial.patients[0, dose]}, the chance that its "
-            f"rate is above the target is {percent(chance, 1)}."
-        )
+    if failed["toxic_dose"]:
+        return closure(hazards, grid, trial, wanted)
     if failed["up_after_dlts"]:
-        cause = outcomes_at(grid, trial, hazards.first_worrying(trial, wanted))
+        cause = outcomes_at(grid, trial, hazards.first_below(hazards.looks_toxic(trial), wanted))
     elif failed["skips"]:
-        cause = "the dose just below it has not been tried"
+        cause = "no dose just below it has been tried"
     else:
         cause = (
             f"nobody at {grid.in_a_sentence(trial.current[0])} has been watched for half of the "
             "DLT window"
         )
-    return f"The safety net forbids a rise to {grid.in_a_sentence(wanted)}, because {cause}."
+    name = grid.in_a_sentence(wanted)
+    move = f"a rise to {name}" if hazards.rises(trial)[0, wanted] else f"{name}, which is untried"
+    return f"The safety net forbids {move}, because {cause}."
 
 
-def rules(hazards: Hazards, grid: DoseGrid, chooses: bool) -> str:
-    early = (
-        f", or while nobody at the current dose has been watched for "
-        f"{number(hazards.window / 2)} days"
-    )
-    rise = "that raises a drug" if len(grid.shape) == 2 else "but to a dose that is surely lower"
-    instead = (
-        f"The design chooses among the {grid.noun}s that are left. Any move {rise} counts as a "
-        "rise."
-        if chooses
-        else "The highest allowed dose below the design's own is then given."
-    )
+def no_early_end(grid: DoseGrid, trial: Trials, dose: int) -> str:
     return (
-        f"A safety net stands above these rules. It closes a dose with {FEWEST_TO_CLOSE} or "
-        "more known outcomes, and all above it, while the chance that its DLT rate exceeds "
-        f"{percent(hazards.target)} is over {percent(TOXIC_CUTOFF)}, under a uniform prior. "
-        "A closed dose is neither given nor selected. If none is left, the trial stops"
-        + " (or pauses, if pending outcomes could open one again)"
-        * hazards.uses_pending
-        + ". The dose may not rise past one whose observed DLT rate is "
-        f"{percent(hazards.high_rate, 2)} or more, if that is the current dose or has "
-        f"{FEWEST_TO_CLOSE} or more outcomes. Nor may it rise to an untried dose unless one "
-        f"just below has been tried{early * hazards.uses_pending}. {instead}"
+        f"But {outcomes_at(grid, trial, dose)}, so the safety net does not let the trial end "
+        "early there."
     )
+
+
+def rules(hazards: Hazards, grid: DoseGrid, chooses: bool, may_settle: bool) -> list[str]:
+    """`chooses`: the design picks among the doses that are left. `may_settle`: it can end early."""
+    pauses = " (or pauses, if pending outcomes could open one again)"
+    closing = (
+        f"A safety net stands above these rules. It closes a dose with {FEWEST_TO_CLOSE} or "
+        "more patients, and all above it, while the chance that its DLT rate exceeds "
+        f"{percent(hazards.target)} is over {percent(TOXIC_CUTOFF)}, under a uniform prior. "
+        f"If no dose is left, the trial stops{pauses if hazards.uses_pending else ''}. A selected "
+        "dose is lowered until it is open and some patient has had at least as much."
+    )
+    limit = percent(hazards.high_rate, 2)
+    two_dlts = ", or has 2 DLTs in 2" if hazards.high_rate <= 2 / FEWEST_TO_CLOSE else ""
+    sentences = [
+        f"For the safety net, a dose looks toxic if its observed DLT rate is {limit} or more, and "
+        f"it is the current dose or has {FEWEST_TO_CLOSE} or more patients{two_dlts}.",
+        "An untried dose is unproven, unless it is at or below the starting dose, or below one "
+        f"with {FEWEST_TO_CLOSE} or more outcomes and a rate under {limit}.",
+        "Neither a rise nor an unproven dose may be above a dose that looks toxic.",
+        "An unproven dose is given only if one just below it has been tried.",
+    ]
+    if hazards.uses_pending:
+        sentences.append(
+            "The dose may not rise while nobody at the current dose has been watched for "
+            f"{number(hazards.window / 2)} days. Pending patients make a dose's outcomes up to "
+            f"{FEWEST_TO_CLOSE}, as free of DLT, in judging whether it is closed or looks toxic."
+        )
+    if may_settle:
+        sentences.append("The trial does not end early by settling on a dose that looks toxic.")
+    if chooses:
+        rise = "that raises a drug" if len(grid.shape) == 2 else "but to a dose that is surely lower"
+        sentences.append(
+            f"The design chooses among the {grid.noun}s that are left. Any move {rise} counts as "
+            "a rise."
+        )
+    else:
+        sentences.append(
+            "In place of a closed or forbidden dose, the highest allowed one below it is given."
+        )
+    return [closing, " ".join(sentences)]

@@ -35,13 +35,38 @@ class SafetyNet:
     _usable: Flags
     _size_at: Callable[[Trials, Ints], Ints]
     _propose: Callable[[Trials], Decisions]
+    _conclude: Callable[[Trials], Conclusions]
 
     def barred(self, trials: Trials) -> Flags:
         return np.logical_or.reduce(list(self._hazards.by_code(trials).values()))
 
+    def barred_from_choice(self, trials: Trials) -> Flags:
+        """The doses that a design should choose around.
+
+        If every step down is barred, the design is left free to take one, which `hold` then
+        lowers further. Otherwise it would stay at the dose that it wants to leave.
+        """
+        barred, order = self.barred(trials), self._hazards.order
+        steps_down = order.lower_neighbours[trials.current] & (trials.current != NO_DOSE)[:, None]
+        rows = np.flatnonzero(any_of(steps_down & barred) & ~any_of(steps_down & ~barred))
+        if len(rows):
+            barred[rows] &= ~steps_down[rows] | self._hazards.closed(trials.take(rows))
+        return barred
+
+    def toxic_endings(self, trials: Trials, decisions: Decisions) -> Flags:
+        """The doses that look toxic, of those on which each trial would settle."""
+        doses, endings = len(self._usable), np.zeros(trials.patients.shape, bool)
+        if len(rows := np.flatnonzero(decisions.stop == Stop.SETTLED)):
+            these = trials.take(rows)
+            settled = only(np.maximum(decisions.next_dose[rows], NO_DOSE), doses)
+            settled |= self._conclude(these).doses
+            endings[rows] = settled & self._hazards.looks_toxic(these)[:, :doses]
+        return endings
+
     def hold(self, trials: Trials, decisions: Decisions) -> None:
         """Change, in place, each decision that the net does not allow."""
         closed, barred = self._hazards.closed(trials), self.barred(trials)
+        decisions.stop[any_of(self.toxic_endings(trials, decisions))] = Stop.NOT_YET
         decisions.closed = decisions.closed | closed
         if decisions.futile is not None:
             decisions.futile = decisions.futile & ~closed
@@ -88,22 +113,23 @@ class SafetyNet:
         return any_of(self._usable & ~self._hazards.closed(at_best))
 
     def withhold(self, trials: Trials, conclusions: Conclusions) -> None:
-        """Take, in place, each closed dose out of what is selected."""
-        closed, selected = self._hazards.closed(trials), conclusions.selected
-        rows = np.flatnonzero((selected >= 0) & at(closed, selected))
+        """Lower each selection, in place, until it is open and somebody has had as much."""
+        allowed = self._hazards.matched(trials) & ~self._hazards.closed(trials)
+        selected = conclusions.selected
+        rows = np.flatnonzero((selected >= 0) & ~at(allowed, selected))
         if conclusions.regimens is not None:
-            for row in np.flatnonzero(any_of(closed)):
-                regimen = _lowered(conclusions.regimens[row], ~closed[row])
+            for row in np.flatnonzero(any_of(conclusions.doses & ~allowed)):
+                regimen = _lowered(conclusions.regimens[row], allowed[row])
                 conclusions.regimens[row], common = regimen, regimen.common
                 selected[row] = NO_DOSE if common is None else dose_by_lot(common, 0)
         elif len(rows):
             these = trials.take(rows)
-            among = (these.patients > 0) & ~self._propose(these).closed
+            among = allowed[rows] & self._usable & ~self._propose(these).closed
             selected[rows] = highest_below(
                 self._hazards.order, selected[rows], among, these.patients
             )
         if conclusions.recommended is not None:
-            left = conclusions.recommended & ~closed
+            left = conclusions.recommended & allowed
             gap = np.nan_to_num(abs(conclusions.toxicity[rows] - self._hazards.target), nan=1)
             others = first_of(best(-gap, left[rows]))
             selected[rows] = np.where(others == NO_DOSE, selected[rows], others)

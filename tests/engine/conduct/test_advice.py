@@ -194,5 +194,5 @@ def test_pathways_begin_with_the_same_advice_and_flag_the_branches_that_raise_al
     found = engine.pathways(study_of("ewoc"), patients_of("1T"), cohorts=1)
     assert (found.root.next_dose, found.root.next_cohort_size) == (1, 2)
     flagged = {each.outcome: [alert.code for alert in each.alerts] for each in found.root.branches}
-    assert flagged["2 DLTs in 3 (1 new)"] == ["up_after_dlts"]
+    assert flagged["2 DLTs in 3 (1 new)"] == ["up_after_dlts", "estimate_high"]
     assert "Alert: a rise after DLTs. Up to 20 mg" in found.table().as_text()

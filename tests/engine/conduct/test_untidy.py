@@ -1,42 +1,28 @@
 """Every registered design, through the histories that real trials have."""
 
 import json
-import math
 from functools import cache
-from itertools import product
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import beta
 
 import engine
-from engine.conduct import advice as advising
-from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import design_named
-from tests.support import ADULTS, WHOLE_TRIALS, study_data_for, whole_data
+from tests.support import WHOLE_TRIALS, whole_data
+from tests.untidy import (
+    NET_CODES,
+    VARIANTS,
+    alerts_by_hand,
+    at_or_below,
+    cell,
+    grade_and_exposure,
+    untidy_study,
+)
 
-NET_CODES = {"toxic_dose", "up_after_dlts", "skips", "thin_evidence"}
-PATH = [[1, 1], [1, 2], [2, 2], [2, 3]]
+pytestmark = pytest.mark.usefixtures("rough_posteriors")
 OWN_RULES = ("three_plus_three", "accelerated_titration", "rolling_six", "pk_guided")
-VARIANTS = {name: (name, {}) for name in registry.method_names()} | {
-    "two-stage CRM": ("crm", {"estimation": "mle"}),
-    "bold CRM": ("crm", {"no_skip": False, "coherent": False}),
-    "titrating BOIN": ("boin", {"titration": True, "eliminate_above": None, "stop_at_patients": 6}),
-    "CRM on a path": ("crm", {"path": PATH}),
-    "gBOIN on a path": ("gboin", {"path": PATH}),
-    "Wages-Tait on a path": ("wages_tait", {"path": PATH}),
-    "titration by grades": ("accelerated_titration", {"grade2_patients": 2}),
-    "BLRM that borrows": ("blrm", {"borrow": {}, "unacceptable": [0.6, 0.05]}),
-    "TITE-CRM that borrows": ("tite_crm", {"borrow": {}}),
-    "POCRM with cohort rules": (
-        "pocrm",
-        {"titration": True, "min_to_escalate": 3, "max_increase": 0.6},
-    ),
-    "3+3 for a low target": ("three_plus_three", {"target": 0.1}),
-}
-
 ROWS = st.lists(
     st.tuples(
         st.sampled_from(["advised"] * 7 + ["same", "same", "backfill", "backfill", "anywhere"]),
@@ -46,86 +32,6 @@ ROWS = st.lists(
     min_size=4,
     max_size=16,
 )
-
-
-@cache
-def untidy_study(variant, net):
-    method, own = VARIANTS[variant]
-    data = study_data_for(method, max_patients=20)
-    if "path" in own:
-        data = study_data_for("pipe", max_patients=20, designs=[{"method": method}])
-        data["scenarios"][0]["efficacy"] = [[0.3, 0.4, 0.5]] * 2
-    if "borrow" in own:
-        data["earlier_trials"] = ADULTS
-    data["designs"][0] |= own | {"safety_net": net}
-    return engine.parse_study(data)
-
-
-def grade_and_exposure(outcome, draw):
-    """Some AUCs never come, and a pending patient may have no grade yet."""
-    grade = 3 + draw % 3 if outcome == "T" else (0, 0, 1, 2, 3)[draw % 5]
-    is_ungraded = outcome in "PX" and draw % 2
-    return {"grade": None if is_ungraded else grade, "auc": 3 + draw**2 / 40 if draw % 7 else None}
-
-
-def cell(level):
-    return (level, 1) if isinstance(level, int) else tuple(level)
-
-
-def at_or_below(low, high):
-    return all(a <= b for a, b in zip(cell(low), cell(high), strict=True))
-
-
-def alerts_by_hand(rows, dose, selected, target):
-    """The four alerts, from their definitions."""
-    rows = [each for each in rows if each.evaluable]
-    known = [each for each in rows if each.dlt or each.followup is None]
-    counts = {
-        level: (len(own), sum(each.dlt for each in own))
-        for level in {cell(each.level) for each in known}
-        for own in [[each for each in known if cell(each.level) == level]]
-    }
-    toxic = [
-        level
-        for level, (n, y) in counts.items()
-        if n >= 3 and beta.sf(target, 1 + y, 1 + n - y) > 0.95
-    ]
-    found = {"toxic_dose" for a, b in product(toxic, (dose, *selected)) if b and at_or_below(a, b)}
-    current = next((cell(each.level) for each in reversed(rows) if not each.backfill), None)
-    if not dose or not current or at_or_below(dose, current):
-        return found
-    high = 1.4 * target
-    limit = math.log((1 - target) / (1 - high)) / math.log(
-        high * (1 - target) / target / (1 - high)
-    )
-    (row, column), tried = cell(dose), {cell(each.level) for each in rows}
-    tests = {
-        "up_after_dlts": any(
-            y / n >= limit and (n >= 3 or level == current)
-            for level, (n, y) in counts.items()
-            if at_or_below(level, dose) and level != cell(dose)
-        ),
-        "skips": not tried & {(row, column), (row - 1, column), (row, column - 1)},
-        "thin_evidence": all(
-            (each.followup or 99) < 14 for each in rows if cell(each.level) == current
-        ),
-    }
-    return found | {code for code, holds in tests.items() if holds}
-
-
-@pytest.fixture(scope="module", autouse=True)
-def _rough_posteriors():
-    """The finest grade changes no rule, and would make these tests ten times as slow."""
-    built = {}
-
-    def build(study, name, is_live=False):
-        if id(study) not in built:
-            built[id(study)] = design_named(study, name)
-        return built[id(study)]
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(advising, "design_named", build)
-        yield
 
 
 @pytest.mark.parametrize("net", [False, True], ids=["bare", "net"])
@@ -178,7 +84,8 @@ def check(advice, rows, rule, net):
     dose, codes = advice.next_dose, {each.code for each in advice.alerts}
     selected = advice.estimates.get("selected_doses", [advice.selected_dose])
     selected += [each["selected_dose"] for each in advice.estimates.get("subgroups", [])]
-    assert codes & NET_CODES == alerts_by_hand(rows, dose, selected, rule.plan.target), advice
+    by_hand = alerts_by_hand(rows, dose, selected, rule.plan.target, advice.stop)
+    assert codes & NET_CODES == by_hand, advice
     assert not (net and codes & NET_CODES), advice
     assert dose not in advice.excluded
     assert advice.selected_dose not in advice.excluded

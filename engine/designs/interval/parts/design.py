@@ -154,7 +154,7 @@ class IntervalDecider(Decider[IntervalSettingsT]):
         """The rule for backfill is stated for one drug only."""
         if len(self.plan.grid.shape) == 2:
             return None
-        return conflict_in(trials, self.own_moves, self.pooled_move)
+        return conflict_in(trials, self.own_moves, self.pooled_move, self.settings.safety_net)
 
     def retreats(self, trials: Trials, wanted: Ints) -> Flags:
         if conflict := self.conflict(trials):
@@ -217,13 +217,20 @@ class IntervalDesign(IntervalDecider[IntervalSettingsT], Design[IntervalSettings
         patients, dlts = (
             each[0, level : current + 1].sum() for each in (trial.patients, trial.dlts)
         )
-        call = ("staying", "a higher dose", "a lower dose")[
-            np.sign(conflict.next_dose[0] - current)
-        ]
-        return (
+        pooled, made = (
+            ("staying", "a higher dose", "a lower dose")[np.sign(each[0] - current)]
+            for each in (conflict.pooled_dose, conflict.next_dose)
+        )
+        words = (
             f"With its backfill, {self.outcomes_at(trial, level)}. So the doses from there to "
             f"{self.label(current)} are judged together: {counted(dlts, 'DLT')} in {patients}, "
-            f"which calls for {call}."
+            f"which calls for {pooled}."
+        )
+        if made == pooled:
+            return words
+        return (
+            f"{words} But {self.outcomes_at(trial, current)}, which calls for {made}, and the "
+            "safety net takes the lower move."
         )
 
     def record_in_words(self, trial: Trials) -> str:
@@ -319,6 +326,7 @@ class IntervalDesign(IntervalDecider[IntervalSettingsT], Design[IntervalSettings
         )
 
     def conflict_rule_in_words(self) -> list[str]:
+        net = " The safety net then takes the lower of that move and the current dose's own."
         return [
             "A backfilled dose conflicts with the current dose if its own patients call for going "
             "down, or for staying while the current dose calls for going up. Then the patients "
@@ -326,6 +334,7 @@ class IntervalDesign(IntervalDecider[IntervalSettingsT], Design[IntervalSettings
             "that the pool calls for. If that is down, the next cohort gets the highest lower dose "
             "up to which the pool does not call for going down. If there is none, it gets the "
             "dose below the one in conflict, or else the lowest dose."
+            + (net if self.settings.safety_net else "")
         ]
 
     def details(self) -> list[Detail]:

@@ -1,0 +1,60 @@
+"""How a patient list was read: what each column was taken for, and what became of each line."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from engine.common.wording import quoted, some_of
+
+
+@dataclass(frozen=True)
+class ColumnRead:
+    heading: str
+    role: str | None
+    """As `--column` names it, or `None` if the column was not read."""
+    guessed: bool
+    """Whether nobody has confirmed a role that was guessed, or that the column can be left."""
+    text: str
+    """The same in a sentence."""
+
+
+@dataclass(frozen=True)
+class LineLeftOut:
+    line: int
+    why: str
+    had_dlt: bool = False
+    sheet: str = ""
+
+    @property
+    def place(self) -> str:
+        return f"row {self.line}" + (f" of the sheet {quoted(self.sheet)}" if self.sheet else "")
+
+
+@dataclass(frozen=True)
+class Reading:
+    columns: tuple[ColumnRead, ...]
+    dlt: str
+    """What counted as a DLT, in a sentence."""
+    lines: int
+    """Those of the file, up to its last that holds anything. Each is a patient or is left out."""
+    patients: int
+    left_out: tuple[LineLeftOut, ...]
+
+    @property
+    def unconfirmed(self) -> list[ColumnRead]:
+        return [each for each in self.columns if each.guessed]
+
+    def doubt_in_words(self) -> str:
+        """Names the columns that nobody has confirmed."""
+        doubtful, parts = self.unconfirmed, []
+        if guesses := [f"{quoted(each.heading)} as {each.role}" for each in doubtful if each.role]:
+            parts.append(f"it guessed {some_of(guesses)}")
+        if unread := [quoted(each.heading) for each in doubtful if not each.role]:
+            parts.append(f"it did not read {some_of(unread)}")
+        return ", and ".join(parts)
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self) | {
+            "columns": list(map(asdict, self.columns)),
+            "left_out": list(map(asdict, self.left_out)),
+            "confirmed": not self.unconfirmed,
+        }

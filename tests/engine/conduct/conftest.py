@@ -1,0 +1,3 @@
+from tests.untidy import rough_posteriors
+
+__all__ = ["rough_posteriors"]

@@ -1,0 +1,117 @@
+"""Studies of every design, and the safety checks worked out from their definitions."""
+
+import math
+from functools import cache
+from itertools import product
+
+import pytest
+from scipy.stats import beta
+
+import engine
+from engine.conduct import advice as advising
+from engine.designs.catalogue import registry
+from engine.designs.catalogue.building import design_named
+from tests.support import ADULTS, study_data_for
+
+NET_CODES = {"toxic_dose", "up_after_dlts", "skips", "thin_evidence", "selects_untried"}
+PATH = [[1, 1], [1, 2], [2, 2], [2, 3]]
+VARIANTS = {name: (name, {}) for name in registry.method_names()} | {
+    "two-stage CRM": ("crm", {"estimation": "mle"}),
+    "bold CRM": ("crm", {"no_skip": False, "coherent": False}),
+    "titrating BOIN": ("boin", {"titration": True, "eliminate_above": None, "stop_at_patients": 6}),
+    "CRM on a path": ("crm", {"path": PATH}),
+    "gBOIN on a path": ("gboin", {"path": PATH}),
+    "Wages-Tait on a path": ("wages_tait", {"path": PATH}),
+    "titration by grades": ("accelerated_titration", {"grade2_patients": 2}),
+    "BLRM that borrows": ("blrm", {"borrow": {}, "unacceptable": [0.6, 0.05]}),
+    "TITE-CRM that borrows": ("tite_crm", {"borrow": {}}),
+    "POCRM with cohort rules": (
+        "pocrm",
+        {"titration": True, "min_to_escalate": 3, "max_increase": 0.6},
+    ),
+    "3+3 for a low target": ("three_plus_three", {"target": 0.1}),
+}
+
+
+@cache
+def untidy_study(variant, net):
+    method, own = VARIANTS[variant]
+    data = study_data_for(method, max_patients=20)
+    if "path" in own:
+        data = study_data_for("pipe", max_patients=20, designs=[{"method": method}])
+        data["scenarios"][0]["efficacy"] = [[0.3, 0.4, 0.5]] * 2
+    if "borrow" in own:
+        data["earlier_trials"] = ADULTS
+    data["designs"][0] |= own | {"safety_net": net}
+    return engine.parse_study(data)
+
+
+def grade_and_exposure(outcome, draw):
+    """Some AUCs never come, and a pending patient may have no grade yet."""
+    grade = 3 + draw % 3 if outcome == "T" else (0, 0, 1, 2, 3)[draw % 5]
+    is_ungraded = outcome in "PX" and draw % 2
+    return {"grade": None if is_ungraded else grade, "auc": 3 + draw**2 / 40 if draw % 7 else None}
+
+
+def cell(level):
+    return (level, 1) if isinstance(level, int) else tuple(level)
+
+
+def at_or_below(low, high):
+    return all(a <= b for a, b in zip(cell(low), cell(high), strict=True))
+
+
+def alerts_by_hand(rows, dose, selected, target, has_ended=False):
+    """The alerts that the safety net prevents, for a trial that starts at the lowest dose."""
+    rows, high = [each for each in rows if each.evaluable], 1.4 * target
+    limit = math.log((1 - target) / (1 - high)) / math.log(
+        high * (1 - target) / target / (1 - high)
+    )
+    tried, counts = {cell(each.level) for each in rows}, {}
+    for level in tried:
+        own = [each for each in rows if cell(each.level) == level]
+        known = sum(each.dlt or each.followup is None for each in own)
+        # Pending patients make up three.
+        counts[level] = known, max(known, min(len(own), 3)), sum(each.dlt for each in own)
+    toxic = [
+        level
+        for level, (_, n, y) in counts.items()
+        if n >= 3 and beta.sf(target, 1 + y, 1 + n - y) > 0.95
+    ]
+    found = {"toxic_dose" for a, b in product(toxic, (dose, *selected)) if b and at_or_below(a, b)}
+    if has_ended and any(b and not any(at_or_below(b, a) for a in tried) for b in selected):
+        found.add("selects_untried")
+    if not dose:
+        return found
+    current = next((cell(each.level) for each in reversed(rows) if not each.backfill), None)
+    rises, (row, column) = bool(current) and not at_or_below(dose, current), cell(dose)
+    is_unproven = cell(dose) not in {*tried, (1, 1)} and not any(
+        n >= 3 and y / n < limit and at_or_below(dose, level) for level, (n, _, y) in counts.items()
+    )
+    passes_dlts = any(
+        (level == current and y / known >= limit) or ((n >= 3 or y >= 2) and y / max(n, 3) >= limit)
+        for level, (known, n, y) in counts.items()
+        if y and at_or_below(level, dose) and level != cell(dose)
+    )
+    tests = {
+        "up_after_dlts": (rises or is_unproven) and passes_dlts,
+        "skips": is_unproven and not tried & {(row - 1, column), (row, column - 1)},
+        "thin_evidence": rises
+        and all((each.followup or 99) < 14 for each in rows if cell(each.level) == current),
+    }
+    return found | {code for code, holds in tests.items() if holds}
+
+
+@pytest.fixture(scope="module")
+def rough_posteriors():
+    """The finest grade changes no rule, and would make these tests ten times as slow."""
+    built = {}
+
+    def build(study, name, is_live=False):
+        if id(study) not in built:
+            built[id(study)] = design_named(study, name)
+        return built[id(study)]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(advising, "design_named", build)
+        yield

@@ -75,7 +75,7 @@ def _sized_study(options: Namespace, exact: bool | None = None) -> engine.Study:
 
 def _patients(study: engine.Study, options: Namespace) -> engine.PatientList:
     if options.patients is None:
-        if options.column or options.rows or options.save_answers:
+        if options.column or options.rows or options.save_answers or options.confirm_columns:
             raise refusal("Those answers are about a patient list. Name one after the study.")
         return engine.recorded_patients(study, options.as_of)
     from engine.files.lists.reader import load_with_answers
@@ -88,9 +88,18 @@ def _patients(study: engine.Study, options: Namespace) -> engine.PatientList:
         day_first=options.dates and options.dates == "day-first",
         columns=dict(options.column),
         rows=dict(options.rows),
+        confirm_columns=options.confirm_columns,
     )
+    if not patients.patients and study.trial.patients:
+        # A list that has lost its rows must not pass for a trial that has not begun.
+        raise refusal(
+            f"{Path(options.patients).name} has no patients, but the study holds "
+            f"{len(study.trial.patients)}. Check the file, or leave it out to use the study's own."
+        )
     if options.save_answers:
-        _save_answers(Path(options.study), reading.lasting_answers())
+        _save_answers(
+            Path(options.study), reading.lasting_answers(confirms=options.confirm_columns)
+        )
     return patients
 
 

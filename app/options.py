@@ -95,6 +95,11 @@ def _add_patients(command: argparse.ArgumentParser) -> None:
         help="what to do with doubtful rows, such as struck=skip or hidden=keep",
     )
     command.add_argument(
+        "--confirm-columns",
+        action="store_true",
+        help="say that you have checked what each column was read as",
+    )
+    command.add_argument(
         "--save-answers",
         action="store_true",
         help="keep these answers in the study, for the next list",

@@ -81,6 +81,7 @@ def advice(consulted: Consultation) -> str:
                 f"{words}\n{each.as_text()}"
                 for words, each in second_stage_tables(consulted).items()
             ),
+            *(_paragraphs(" ".join(given.reading.sentences())) if given.reading else ()),
         ],
         given.warnings,
     )

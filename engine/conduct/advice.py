@@ -268,7 +268,7 @@ def _about_the_list(
         yield Alert(
             "unconfirmed_list",
             f"This {'selection' if selects else 'rise'} rests on how Dosecraft read the list: "
-            f"{reading.doubt_in_words()}. Check that, and then confirm the columns.",
+            f"{reading.doubt_in_words()}. Check that, and then confirm it with --confirm-columns.",
         )
 
 

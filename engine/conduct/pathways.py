@@ -160,7 +160,9 @@ def pathways_from(
         )
     root = Branch("Today" if rows else "The start", tuple(rows))
     course, step, advice = today.course, today.step, today.advice
-    _fill_in(course, root, step.decision.take(np.zeros(1, np.intp)), today.situation.conclusion, traits)
+    _fill_in(
+        course, root, step.decision.take(np.zeros(1, np.intp)), today.situation.conclusion, traits
+    )
     root.alerts = advice.alerts
     if step.is_after_escalation:
         root.step, note = advice.reason, "Pathways cover escalation, which is over."

@@ -90,7 +90,9 @@ class PatientChecks:
         levels = [levels_of(study, each.covariates) for each in counted_rows]
         for at, covariate in enumerate(study.covariates if counted_rows else ()):
             for level, name in enumerate(covariate.levels):
-                own = [row for row, each in zip(counted_rows, levels, strict=True) if each[at] == level]
+                own = [
+                    row for row, each in zip(counted_rows, levels, strict=True) if each[at] == level
+                ]
                 found[f"{covariate.name}: {name}"] = self.roster.counts_of(own)
         return found
 

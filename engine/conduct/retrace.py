@@ -10,8 +10,8 @@ from engine.common.arrays import Floats, Ints
 from engine.common.problems import InputError, refusal
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, some_of
-from engine.conduct.roster import Roster
 from engine.conduct.as_trial import trial_of
+from engine.conduct.roster import Roster
 from engine.designs.catalogue.building import build_designs
 from engine.designs.catalogue.building import prepare as prepare_designs
 from engine.designs.catalogue.parsing import with_simulation

@@ -80,7 +80,9 @@ def _encoding_of(content: bytes) -> str:
         return "utf-16"
     # With no mark, UTF-16 shows itself by a zero beside each plain letter.
     even, odd = (content[first:200:2].count(0) for first in range(2))
-    return "utf-8-sig" if bool(even) == bool(odd) else "utf-16-le" if odd else "utf-16-be"
+    if bool(even) == bool(odd) or 8 * (even + odd) < len(content[:200]):
+        return "utf-8-sig"
+    return "utf-16-le" if odd else "utf-16-be"
 
 
 def decode(content: bytes) -> str:
@@ -91,7 +93,10 @@ def decode(content: bytes) -> str:
         line = content.count(b"\n", 0, error.start) + 1
         raise refusal(f"Line {line} is not UTF-8 text. Save the file again as UTF-8.") from None
     if "\0" in text:
-        raise refusal("It is not plain text. Save the file again as UTF-8.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise refusal(
+            f"It is not plain text: line {line} has a NUL character. Save the file again as UTF-8."
+        )
     if not text.strip():
         raise refusal("It is empty. Choose another file, or restore this one from a copy.")
     return text

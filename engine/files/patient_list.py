@@ -30,18 +30,22 @@ def load_patients(
     day_first: bool | None = None,
     columns: Mapping[str, str] | None = None,
     rows: Mapping[str, str] | None = None,
+    confirm_columns: bool = False,
 ) -> PatientList:
     """Read a study's patients from a text file, a workbook, SAS, Stata, SPSS or a DataFrame.
 
     Dates give follow-up up to `as_of`, which is today unless stated. The other keywords answer the
     reader's questions, as the commands' flags do: `day_first` settles dates such as 03/04/2026,
-    and `columns={"Include": "evaluable"}` says what a column holds. Raises `InputError`, which
-    names the row, the column and the cause, or asks the question.
+    and `columns={"Include": "evaluable"}` says what a column holds. `confirm_columns` says that
+    you have checked the list's `reading`. Raises `InputError`, which names the row, the column and
+    the cause, or asks the question.
     """
     # Late, so that a program which reads no list starts sooner.
     from engine.files.lists.reader import load_with_answers
 
-    return load_with_answers(path, study, as_of, sheet, day_first, columns or {}, rows or {})[0]
+    return load_with_answers(
+        path, study, as_of, sheet, day_first, columns or {}, rows or {}, confirm_columns
+    )[0]
 
 
 def taking_frames(command: Command) -> Command:

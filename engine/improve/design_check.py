@@ -9,7 +9,6 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, SLACK
 from engine.common.cancelling import Cancelled, never
 from engine.common.wording import listed, percent
-from engine.conduct.alerts import recommended
 from engine.conduct.as_trial import trial_of
 from engine.designs.catalogue.scenarios import scenarios_of
 from engine.designs.contract.design import Design
@@ -126,7 +125,7 @@ def _findings(
 
 def _selects_nothing(design: Design[Any], run: Running) -> float:
     concluded = design.recommend(run.trials)
-    has_dose = recommended(concluded, design.doses).any(axis=1)
+    has_dose = concluded.doses.any(axis=1)
     return float((~has_dose | (run.stop == Stop.TOO_TOXIC)).mean())
 
 

@@ -1,9 +1,10 @@
 """How a patient list was read: what each column was taken for, and what became of each line."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from collections import Counter
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
 
-from engine.common.wording import quoted, some_of
+from engine.common.wording import counted, quoted, some_of
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,18 @@ class Reading:
     @property
     def unconfirmed(self) -> list[ColumnRead]:
         return [each for each in self.columns if each.guessed]
+
+    def as_confirmed(self) -> Self:
+        return replace(self, columns=tuple(replace(each, guessed=False) for each in self.columns))
+
+    def sentences(self) -> list[str]:
+        """The outcome, each other column that was read, and the count of the rows."""
+        read = [each.text for each in self.columns if each.role not in (None, "dlt", "no_dlt")]
+        unread = [each.text for each in self.unconfirmed if not each.role]
+        kinds = Counter(each.why for each in self.left_out)
+        others = "".join(f"; {why}, {count}" for why, count in kinds.items())
+        total = f"{counted(self.lines, 'row')} in all: patients, {self.patients}{others}."
+        return [self.dlt, *read, *unread, total]
 
     def doubt_in_words(self) -> str:
         """Names the columns that nobody has confirmed."""

@@ -9,7 +9,7 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 
 from engine.common.wording import number
-from engine.files.lists.roles import Needs, heading_key
+from engine.files.lists.roles import Needs
 from engine.patients.traits import Form
 from engine.report.excel import blank_workbook, bytes_of, write_cell
 from engine.study.limits import MAX_PATIENTS
@@ -28,16 +28,11 @@ class _Field:
 
 
 def _fields(needs: Needs) -> Iterator[_Field]:
-    study, ladders = needs.study, list(needs.ladders.values())
+    study = needs.study
     yield _Field("Patient", "The trial's own code for the patient. Never a name.")
-    are_named = len({heading_key(each.name) for each in ladders} - {""}) == 2
-    for at, ladder in enumerate(ladders, start=1):
-        heading = f"{ladder.name.strip()} dose" if are_named else f"Dose {at}"
-        yield _Field(
-            heading if len(ladders) == 2 else "Dose",
-            "The dose that was assigned.",
-            tuple(map(ladder.in_words, ladder.steps)),
-        )
+    for heading, ladder in zip(needs.dose_headings.values(), needs.ladders.values(), strict=True):
+        doses = tuple(map(ladder.in_words, ladder.steps))
+        yield _Field(heading, "The dose that was assigned.", doses)
     yield _Field("First dose", "The date of the first dose.", format=_DATE)
     yield _Field(
         "DLT",
@@ -51,6 +46,8 @@ def _fields(needs: Needs) -> Iterator[_Field]:
     yield _Field("Backfill", "Yes for an extra patient at a lower dose.", ("No", "Yes"))
     if "second_stage" in needs.roles:
         yield _Field("Second stage", "Yes for a patient enrolled after escalation.", ("No", "Yes"))
+    for each in needs.optional_columns.values():
+        yield _Field(each.heading, f"Optional. {each.prompt}", each.choices)
 
 
 def site_sheet(study: Study) -> bytes:

@@ -44,7 +44,9 @@ class Lattice:
     def above_single_agents(self) -> Flags:
         """As [level of one drug alone, dose]: the doses that have at least as much of that drug."""
         sides = (self.row, self.rows), (self.column, self.columns)
-        return np.vstack([own >= np.arange(count)[:, None] for own, count in sides]) & self.available
+        return (
+            np.vstack([own >= np.arange(count)[:, None] for own, count in sides]) & self.available
+        )
 
     @property
     def steps(self) -> Ints:

@@ -97,6 +97,8 @@ class ListAnswers(Frozen):
     dates: Literal["day-first", "month-first"] | None = None
     rows: dict[ShortText, ShortText] = Field(default_factory=dict)
     """What to do with each kind of doubtful row."""
+    confirmed: dict[ShortText, Text] = Field(default_factory=dict)
+    """The role, or "ignore", that someone has confirmed for each heading. It steers no reading."""
 
 
 class TrialRecord(Frozen):

@@ -33,6 +33,25 @@ _OF_CYCLES |= {"and", "in", "for", "to", "a", "each", "out", "continuous", "cont
 _OF_CYCLES |= {"q", "x"}
 
 
+_POWER = re.compile(
+    r"(?:[x×*·]\s*)?10\s*(?:\^|\*\*|e)\s*[({]?(\d\d?)[)}]?|(?:[x×*·]\s*)?10([⁰¹²³⁴-⁹]{1,2})"
+    r"|(million|billion)s?\b",
+    re.I,
+)
+
+
+def split_power(text: str) -> tuple[int, str]:
+    """The power of ten that a unit begins with, and the rest.
+
+    >>> split_power("x10^6 cells"), split_power("× 10⁸"), split_power("million"), split_power("mg")
+    ((6, 'cells'), (8, ''), (6, ''), (0, 'mg'))
+    """
+    if not (found := _POWER.match(text := text.strip())):
+        return 0, text
+    digits = folded(found[found.lastindex or 0])
+    return int({"million": 6, "billion": 9}.get(digits, digits)), text[found.end() :].strip()
+
+
 def unit_key(unit: str) -> str:
     text = re.sub(r"\bper\b", "/", folded(unit))
     return re.sub(r"[\s^]", "", text).replace("μ", "u").replace("mcg", "ug")

@@ -1,11 +1,10 @@
 """Cells copied from a spreadsheet, and those read as rates."""
 
-import csv
-import io
 from dataclasses import dataclass
 from typing import Any
 
 from engine.common.problems import refusal
+from engine.files.lists.quoting import rows_of
 from ui.editing.draft import is_number
 from ui.editing.typed import read_number, read_percent
 
@@ -17,10 +16,7 @@ _MOST_CHARACTERS = 100_000
 def cells_of(text: str) -> Block:
     if len(text) > _MOST_CHARACTERS:
         raise refusal("That is too much to paste. Copy only the cells that you need.")
-    rows = [
-        [cell.strip() for cell in row]
-        for row in csv.reader(io.StringIO(text, newline=""), delimiter="\t")
-    ]
+    rows = [[cell.strip() for cell in row] for row in rows_of(text, "\t")]
     rows = [row for row in rows if any(row)]
     if not rows:
         raise refusal("There is nothing to paste. Copy the cells in your spreadsheet first.")

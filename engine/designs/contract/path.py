@@ -71,9 +71,7 @@ class AlongPath(Design[DesignSettings]):
         agent = Agent(doses=tuple(range(1, len(self.path) + 1)))
         steps = _Steps((agent,), tuple(map(grid.in_a_sentence, self.path)))
         self.inner = method(
-            settings.model_copy(
-                update={"sentinel_days": 0, "second_stage": None}
-            ),
+            settings.model_copy(update={"sentinel_days": 0, "second_stage": None}),
             replace(plan, grid=steps, start=int(self._step_of[plan.start]), earlier=()),
         )
         self.about = method.about  # type: ignore[misc]

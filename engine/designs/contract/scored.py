@@ -87,9 +87,7 @@ class Scored(Design[ScoreSettingsT]):
         if self.target_score >= self.top:
             raise refusal(f"Enter less than the top score, {number(self.top)}.", "target_score")
         self.aim = self.target_score / self.top
-        bare = settings.model_copy(
-            update={"backfill": None, "second_stage": None}
-        )
+        bare = settings.model_copy(update={"backfill": None, "second_stage": None})
         self.inner = self.method(bare, replace(plan, target=self.aim))
         self.start = self.inner.start
 

@@ -16,7 +16,9 @@ IN_SECOND_STAGE = (
 
 def outcomes_at(grid: DoseGrid, trial: Trials, group: Any) -> str:
     patients, dlts = (each[0, group] for each in trial.known_counts())
-    return f"{dlts} of {counted(patients, 'patient')} at {grid.group_in_a_sentence(group)} had a DLT"
+    return (
+        f"{dlts} of {counted(patients, 'patient')} at {grid.group_in_a_sentence(group)} had a DLT"
+    )
 
 
 def chance_of_excess(hazards: Hazards, trial: Trials, group: int) -> str:
@@ -99,7 +101,9 @@ def rules(hazards: Hazards, grid: DoseGrid, chooses: bool, may_settle: bool) -> 
     if may_settle:
         sentences.append("The trial does not end early by settling on a dose that looks toxic.")
     if chooses:
-        rise = "that raises a drug" if len(grid.shape) == 2 else "but to a dose that is surely lower"
+        rise = (
+            "that raises a drug" if len(grid.shape) == 2 else "but to a dose that is surely lower"
+        )
         sentences.append(
             f"The design chooses among the {grid.noun}s that are left. Any move {rise} counts as "
             "a rise."

@@ -8,18 +8,20 @@ from typing import Any
 from engine.common.problems import InputError, KeyPath, Problem, refusal
 from engine.common.wording import listed, quoted, some_of
 from engine.conduct.table import patients_on
+from engine.files.lists.account import reading_of
 from engine.files.lists.contents import Contents
 from engine.files.lists.guesses import Guess
 from engine.files.lists.lines import Sifter
 from engine.files.lists.questions import EVERY_OTHER, LASTING_ROWS, Doubt
 from engine.files.lists.records import Entry, RowReader
-from engine.files.lists.roles import REPEATABLE, Needs
+from engine.files.lists.roles import IGNORE, REPEATABLE, Needs
 from engine.files.lists.sheet_choice import SheetChoice
 from engine.files.lists.sheets import MOST_CELLS, MOST_COLUMNS, MOST_ROWS
 from engine.files.lists.strangers import Strangers
 from engine.files.lists.table import Line, Table
 from engine.files.lists.timing import settle_times
 from engine.patients.real import PatientList
+from engine.study.grades import FATAL
 from engine.study.limits import MAX_PATIENTS
 from engine.study.record import ListAnswers, PatientRecord
 
@@ -47,13 +49,19 @@ class Attempt:
             self.notes += [lead + each for each in findings.all_notes()]
         if not self.problems:
             self._count(entries)
+        if not (self.problems or is_rival):
+            self.patients = replace(self.patients, reading=reading_of(self.guesses, entries))
 
     def place_of(self, guess: Guess) -> KeyPath:
         return (f"sheet {quoted(guess.table.sheet.name)}",) * (len(self.guesses) > 1)
 
-    def lasting_answers(self) -> dict[str, Any]:
-        """As a study holds them: those that will be true of next week's list too."""
-        given, choice = self.answers, self._choice
+    def lasting_answers(self, *, confirms: bool) -> dict[str, Any]:
+        """As a study holds them: those that will be true of next week's list too.
+
+        `confirms` says that a person has checked the columns as they were read.
+        """
+        given, choice, reading = self.answers, self._choice, self.patients.reading
+        checked = reading.unconfirmed if reading and confirms else []
         # A sheet that is empty today must be asked about once it has patients.
         empty = {each.table.sheet.name for each in choice.unread if not choice.has_patients(each)}
         return ListAnswers(
@@ -61,6 +69,7 @@ class Attempt:
             sheets={name: each for name, each in given.sheets.items() if name not in empty},
             dates=given.dates,
             rows={kind: each for kind, each in given.rows.items() if kind in LASTING_ROWS},
+            confirmed=given.confirmed | {each.heading: each.role or IGNORE for each in checked},
         ).model_dump(exclude_defaults=True)
 
     def _count(self, entries: Sequence[tuple[Guess, Entry]]) -> None:
@@ -88,6 +97,7 @@ class Attempt:
                 each.dlt,
                 each.backfill,
                 each.second_stage,
+                each.grade == FATAL,
                 {key: getattr(each, key) for key in used},
                 (needs.times_dlts or not each.dlt)
                 and min(each.days(needs.uses_response), needs.horizon),
@@ -160,5 +170,5 @@ def _check_columns(guess: Guess) -> None:
                 "No column gives the dose. In the row of headings, head a column "
                 f'"level{suffix}" or "dose{suffix}".'
             )
-    if not guess.holder("dlt"):
+    if not guess.outcome_columns:
         raise refusal('No column gives the outcome. In the row of headings, head a column "dlt".')

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 from engine.common.problems import InputError, refusal
 from engine.common.wording import folded, listed, quoted
+from engine.study.schedules import split_power
 
 UNSAVED = "#FORMULA!"
 """Stands for a formula whose value the workbook does not hold."""
@@ -33,6 +34,10 @@ _UNFINISHED = (
     r"\?|\b(yes|dlt|yet|so far|to date|until|days?|d\d+|weeks?|pend\w*|ongoing|await\w*|tb[cd]|un"
     r"\w+|possibl\w*|withdr\w*|replac\w*|miss\w*|stop\w*|discont\w*|died|death|lost|progress\w*|"
     r"pd|\w*eval\w*|ne|assess\w*|incomplet\w*|not|still|window|exclu\w*|dose[sd]?|data)\b"
+)
+_FATAL = re.compile(
+    r"\bg(r|rade)?\.? ?(5|v)\b|^([1-4] ?[-/] ?)?5\b"
+    r"|(?<!non.)(?<!not )(?<!no )\b(fatal|death|died)\b"
 )
 
 
@@ -143,6 +148,15 @@ def outcome_standing(text: str) -> Standing | None:
     return None if standing is Standing.SECOND_STAGE else standing
 
 
+def tells_of_a_death(text: str) -> bool:
+    """Whether a grade, or the remark beside a DLT, says that the event was fatal.
+
+    >>> [tells_of_a_death(each) for each in ("Y (G5 sepsis)", "4-5", "Fatal", "Y (G3, day 5)")]
+    [True, True, True, False]
+    """
+    return bool(_FATAL.search(folded(text)[:200]))
+
+
 def read_outcome(text: str, own_word: str) -> bool | None:
     """`None` only where the cell says that it is pending."""
     return None if outcome_standing(text) is Standing.PENDING else read_flag(text, own_word)
@@ -168,6 +182,8 @@ def numbers_in(text: str) -> tuple[list[float], str]:
 def read_number(text: str, has_decimal_commas: bool = False) -> tuple[float, str]:
     """The number, and its unit."""
     values, unit = numbers_in(text)
+    power, unit = split_power(unit)
+    values = [each * 10**power for each in values]
     if not values:
         raise refusal(f"{fault_in(text)}. Enter a number, 0 or more.")
     if len(values) > 1 and ("," in text) != has_decimal_commas:

@@ -7,13 +7,14 @@ from engine.common.problems import InputError
 from engine.files.lists import cells, hints
 from engine.files.lists.contents import Contents
 from engine.files.lists.doses import is_dose, parts_of
-from engine.files.lists.roles import DATES, Needs
-from engine.files.lists.table import words_of
+from engine.files.lists.roles import BRACKETS, DATES, Needs
+from engine.files.lists.table import Column, words_of
 from engine.study.ladder import Ladder
 from engine.study.schedules import Schedule
 
 LIKELY, LOOSE = 100, 200
 """The ranks of a heading that only hints at its role, and of one as vague as "Date"."""
+_OTHER_GRADES = r"baseline|tumou?r|histolog\w*|unrelated"
 
 
 class Claim(NamedTuple):
@@ -22,10 +23,17 @@ class Claim(NamedTuple):
     """The lowest wins."""
 
 
+def _is_for_another_aim(column: Column) -> bool:
+    """As is "Evaluable (RECIST)", but not "Evaluable for DLT and response"."""
+    return column.says(hints.OF_ANOTHER_AIM) and not column.says(f"{hints.DLT}|safety|tox\\w*")
+
+
 def claim_of(seen: Contents, needs: Needs) -> Claim | None:
+    says = seen.column.says
+    if seen.column.box:
+        return _ticked(seen)
     if named := _named(seen, needs):
         return named
-    says = seen.column.says
     if seen.are_dates or not seen.texts:
         is_plain = says(hints.DATE) or not seen.mostly(r"\d+")
         if is_plain and (dated := _dated(seen)):
@@ -41,10 +49,32 @@ def claim_of(seen: Contents, needs: Needs) -> Claim | None:
     )
 
 
+def _ticked(seen: Contents) -> Claim | None:
+    """A checkbox is one choice among several, and its choice says what a tick means."""
+    column, choice = seen.column, words_of(seen.column.box)
+    field = words_of(column.name.rpartition(column.box)[0])
+    if not re.search(rf"\b({hints.DLT})\b", field):
+        return _flagged(seen, has_stages=False)
+    if re.search(rf"\b({hints.NOT_THE_OUTCOME})\b", field):
+        return None
+    if re.fullmatch(hints.NONE_OF_THEM, choice):
+        return Claim("no_dlt")
+    if standing := cells.standing_in(column.box):
+        return Claim("not_evaluable") if standing is cells.Standing.NOT_EVALUABLE else None
+    return None if re.fullmatch(r"unk\w*|not \w+|missing|9[89]+|88+", choice) else Claim("dlt")
+
+
 def _named(seen: Contents, needs: Needs) -> Claim | None:
     column = seen.column
     for heading in column.headings:
         role, rank = needs.role_headed(heading)
+        # What stands in brackets may make it another thing.
+        if role.endswith("evaluable") and _is_for_another_aim(column):
+            return None
+        if role == "grade" and column.says(_OTHER_GRADES):
+            return None
+        if role.startswith(("dose", "level")) and BRACKETS.search(heading):
+            rank = LIKELY + 1 if column.says(r"plan\w*|intend\w*") else rank
         # The upper of two rows of headings may stand over several kinds of column.
         if role and (heading == column.headings[0] or _suits(role, seen, needs)):
             ladder = needs.ladders.get(role.removeprefix("level"))
@@ -76,13 +106,14 @@ def _flagged(seen: Contents, has_stages: bool) -> Claim | None:
     """Digits count as flags here, so that a 2 is refused and not passed over."""
     says = seen.column.says
     are_flags = not seen.texts or seen.are_outcomes or seen.mostly(r"\d|x|evaluable")
-    if says(hints.EVALUABLE) and not says(hints.OF_ANOTHER_AIM) and are_flags:
+    if says(hints.EVALUABLE) and not _is_for_another_aim(seen.column) and are_flags:
         return Claim("not_evaluable" if says(hints.NEGATION) else "evaluable")
     if says("back ?fill\\w*") and are_flags:
         return Claim("backfill")
     if has_stages and says("second stage|expansion") and are_flags:
         return Claim("second_stage")
-    if says(hints.DLT) and not says(hints.NOT_THE_OUTCOME) and seen.are_outcomes:
+    is_unticked = not seen.texts and says(f"dltfl|{hints.KIND_OF_DLT}")
+    if says(hints.DLT) and not says(hints.NOT_THE_OUTCOME) and (seen.are_outcomes or is_unticked):
         return Claim("dlt")
     if says(f"^({hints.OUTCOME})( y n| yes no| 0 1| 1 0)?$") and are_flags:
         return Claim("dlt", LOOSE)
@@ -93,8 +124,12 @@ def _graded(seen: Contents, needs: Needs) -> Claim | None:
     """A tumour has a grade too, so the heading must say what this one is of."""
     says = seen.column.says
     is_of_toxicity = says("grade") and says(r"worst|max\w*|highest|ctcae|aes?|adverse|tox\w*")
-    is_other = says("baseline|tumou?r|histolog\\w*|unrelated|dlts?|y n|yes no")
-    return Claim("grade") if "grade" in needs.roles and is_of_toxicity and not is_other else None
+    if "grade" in needs.optional_columns:
+        # Only a death matters then, and the grade of any one event shows that.
+        is_of_toxicity = is_of_toxicity or says(r"aetoxgr\w*") or (says("grade") and says("dlts?"))
+    elif says("dlts?"):
+        return None
+    return Claim("grade") if is_of_toxicity and not says(f"{_OTHER_GRADES}|y n|yes no") else None
 
 
 def _exposure(seen: Contents, needs: Needs) -> Claim | None:

@@ -50,6 +50,13 @@ class Contents:
     def are_outcomes(self) -> bool:
         return self.mostly(is_outcome)
 
+    @cached_property
+    def are_all_outcomes(self) -> bool:
+        """With no figure among them that would make it a column of grades or counts."""
+        return self.are_outcomes and not any(
+            each.isdigit() and not is_outcome(each) for each in self.texts
+        )
+
     def are_doses(self, ladder: Ladder, *, is_level: bool = False) -> bool:
         return self.mostly(lambda each: is_dose(each, ladder, is_level=is_level))
 

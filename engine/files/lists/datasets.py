@@ -2,14 +2,14 @@
 
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from engine.files.disk import read_bytes
-from engine.files.lists.cells import code_key
+from engine.files.lists.cells import code_key, flag_in, standing_in
 from engine.files.lists.sheets import MOST_CELLS, MOST_ROWS, Sheet, sheet_of, text_of
 
 if TYPE_CHECKING:
@@ -71,7 +71,11 @@ def _dataset(content: bytes, function: str, path: Path) -> list[Sheet]:
             return reader(io.BytesIO(content), encoding="cp1252", **options)
 
     width = max(read(metadataonly=True)[1].number_columns, 1)
-    frame, about = read(row_limit=min(MOST_ROWS, MOST_CELLS // width) + 1)
+    rows = min(MOST_ROWS, MOST_CELLS // width) + 1
+    frame, about = read(row_limit=rows)
+    coded = frame
+    if function != "read_xport":
+        coded, about = read(row_limit=rows, user_missing=True)
     labels, notes = about.variable_value_labels, []
     is_sas = function in ("read_xport", "read_sas7bdat")
     for catalogue in _catalogues(path)[:1] if is_sas else ():
@@ -80,17 +84,30 @@ def _dataset(content: bytes, function: str, path: Path) -> list[Sheet]:
         formats = about.original_variable_types.items()
         labels = {name: known.get(_format_name(each or ""), {}) for name, each in formats}
         notes.append(f"Value labels were read from {catalogue.name}.")
-    sheet = sheet_of_frame(
-        frame,
-        notes=tuple(notes),
-        descriptions=[each or "" for each in about.column_labels],
-        codings={
-            at: {code_key(text_of(code)): str(word) for code, word in labels[name].items()}
-            for at, name in enumerate(frame.columns)
-            if name in labels
-        },
-    )
-    return [sheet]
+    codings = {
+        at: {code_key(text_of(code)): str(word) for code, word in labels[name].items()}
+        for at, name in enumerate(frame.columns)
+        if name in labels
+    }
+    for at, coding in codings.items():
+        frame.isetitem(at, _with_labelled_missing(frame.iloc[:, at], coded.iloc[:, at], coding))
+    descriptions = [each or "" for each in about.column_labels]
+    return [sheet_of_frame(frame, notes=tuple(notes), descriptions=descriptions, codings=codings)]
+
+
+def _with_labelled_missing(values: Any, coded: Any, coding: Mapping[str, str]) -> Any:
+    """A column of yes and no keeps the missing values that say why, such as "Not evaluable".
+
+    Anywhere else a missing value stays blank, so that a code of 99 is never read as a number.
+    """
+
+    def words(value: Any) -> str:
+        return coding.get(code_key(text_of(value)), text_of(value))
+
+    if any(flag_in(words(each), "dlt") is None for each in values.dropna().unique() if each != ""):
+        return values
+    says_why = values.isna() & coded.map(lambda each: standing_in(words(each)) is not None)
+    return values.astype(object).mask(says_why, coded) if says_why.any() else values
 
 
 def _format_name(text: str) -> str:

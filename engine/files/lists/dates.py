@@ -24,7 +24,9 @@ _MONTHS = (
     "dec|dez|dic",
 )
 _NAMES = [each[:3].title() for each in _MONTHS]
-_TIME = re.compile(r"(?:[ t,]+|(?<=\d{4}):)\d{1,2}:\d\d.*")
+_TIME = re.compile(
+    r"(?:[ t,]+|(?<=\d{4}):)\d{1,2}:\d\d.*|(?<=\d)t\d\d(\d\d){0,2}(z|[-+]\d\d(:?\d\d)?)?$"
+)
 _MONTH = f"({'|'.join(_MONTHS)})[a-z]*"
 _NEARLY = re.compile(rf"\d\d?([/.-])\d\d?\1\d{{2,4}}|\d\d?\W*{_MONTH}(\W*\d+)?|{_MONTH}\W*\d\d?")
 _WEEKDAY = re.compile(r"^(mardi|martes|martedi)\b")

@@ -8,12 +8,13 @@ from engine.common.problems import InputError, refusal
 from engine.common.wording import listed, number, quoted
 from engine.files.lists import cells
 from engine.study.ladder import LEVEL_WORD, Ladder, label_key
-from engine.study.schedules import Schedule, split_unit, unit_key
+from engine.study.schedules import Schedule, split_power, split_unit, unit_key
 
 _LABEL = r"[-+−–]?\s?\d{1,3}[a-z]?(?![\w.,]*\w)"
 _NAMED_LEVEL = re.compile(rf"(?<![\w/]){LEVEL_WORD}({_LABEL})", re.I)
 _BARE_LEVEL = re.compile(rf"^({_LABEL})\s*(?=[:(=]\s*\d|[-–]\s+\d)|\(({_LABEL})\)$", re.I)
 _COHORT = re.compile(r"\b(cohort|arm|group|part)\s*\w{1,3}\b", re.I)
+_DRUG_CODE = re.compile(r"([A-Z]{2,5}[-_]?\d{2,8}[A-Z]?):? (\d.*)", re.I)
 DISAGREE = "The level and the dose disagree. Correct one of them."
 
 
@@ -22,6 +23,8 @@ class Meant:
     doses: tuple[int, ...]
     """Several, where amounts are equal. None, for a placebo."""
     schedule: str = ""
+    drug: str = ""
+    """A code, such as AB-123, that stands where the study's name for the drug could."""
 
 
 def _at_level(text: str, ladder: Ladder) -> tuple[int, ...]:
@@ -44,9 +47,14 @@ def _read_amount(text: str, ladder: Ladder, heading_unit: str) -> Meant:
     values, rest = cells.numbers_in(text)
     if not values:
         raise refusal(f"{cells.fault_in(text)}. Enter the amount of the dose.")
-    unit, schedule = split_unit(rest, ladder.unit)
-    unit = unit or heading_unit
-    if unit and ladder.unit.strip() and unit_key(unit) != unit_key(ladder.unit) and any(values):
+    (power, rest), (own_power, own_unit) = split_power(rest), split_power(ladder.unit)
+    if power:
+        values = [each * 10.0 ** (power - own_power) for each in values]
+    elif re.match(r"[x×*]\s*10\d", rest):
+        raise refusal(f"{quoted(text)} has lost its power of ten. Write it as 5x10^6.")
+    unit, schedule = split_unit(rest, own_unit if power else ladder.unit)
+    unit, wanted = (unit, own_unit) if power and unit else (unit or heading_unit, ladder.unit)
+    if unit and wanted.strip() and unit_key(unit) != unit_key(wanted) and any(values):
         raise refusal(
             f"This is in {quoted(unit)}, but the study's doses are in {quoted(ladder.unit)}. Use "
             "the same unit in both."
@@ -71,6 +79,10 @@ def _read_amount(text: str, ladder: Ladder, heading_unit: str) -> Meant:
     )
 
 
+def _has_unit(amount: str, ladder: Ladder) -> bool:
+    return bool(split_unit(amount.lstrip("0123456789., "), ladder.unit)[0])
+
+
 def _without_name(text: str, ladder: Ladder) -> str:
     name = re.escape(ladder.name.strip())
     return re.sub(rf"(?<!\S){name}(?![^\s:,])[:,]?", "", text, flags=re.I).strip() if name else text
@@ -81,7 +93,7 @@ def read_dose(text: str, ladder: Ladder, *, is_level: bool = False, unit: str = 
     """A bare number is a level or an amount, as `is_level` says. `unit` is the heading's.
 
     >>> read_dose("DL2 (20 mg b.i.d.)", Ladder((10, 20), unit="mg"))
-    Meant(doses=(1,), schedule='b.i.d.')
+    Meant(doses=(1,), schedule='b.i.d.', drug='')
     """
     text = " ".join(text[:700].split())
     is_number = re.fullmatch(r"[\d.,' ]+(e[-+]?\d+)?", text, re.I)
@@ -102,7 +114,9 @@ def read_dose(text: str, ladder: Ladder, *, is_level: bool = False, unit: str = 
     level = _NAMED_LEVEL.search(text) or _BARE_LEVEL.search(text)
     rest = _COHORT.sub(" ", text.replace(level[0], " ") if level else text).strip(" :=-–,()")
     if level is None:
-        has_unit = split_unit(text.lstrip("0123456789 "), ladder.unit)[0]
+        if (coded := _DRUG_CODE.fullmatch(rest)) and _has_unit(coded[2], ladder):
+            return replace(_read_amount(coded[2], ladder, unit), drug=coded[1])
+        has_unit = _has_unit(text, ladder)
         if (re.fullmatch(_LABEL, text, re.I) and not (has_unit or text.isdigit())) or (
             is_level and not rest[:1].isdigit()
         ):

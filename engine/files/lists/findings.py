@@ -6,15 +6,26 @@ from dataclasses import dataclass, field
 from engine.common.problems import Problem
 from engine.files.lists.questions import Doubt, rows_in_words
 
-_LEFT_OUT = {
-    "note": "Not read, as a note or a heading: {}.",
-    "total": "Not read, as a total: {}.",
-    "untreated": "Not read, as a spare row or a patient who has not been treated: {}.",
-    "placebo": "Left out, as a patient on placebo or a dose of 0: {}.",
-    "struck": "Left out, as struck through: {}.",
-    "hidden": "Left out, as hidden: {}.",
-    "unnamed": "Left out, for having no patient ID: {}.",
+WHY_LEFT_OUT = {
+    "note": "a note or a heading",
+    "total": "a total",
+    "untreated": "a spare row or a patient who has not been treated",
+    "placebo": "a patient on placebo or a dose of 0",
+    "struck": "struck through",
+    "hidden": "hidden",
+    "unnamed": "a row with no patient ID",
+    "joined": "a further row of an earlier patient",
 }
+"""Each goes on from "left out, as"."""
+ABOUT_PATIENTS = ("placebo", "struck", "hidden", "unnamed")
+"""The kinds of row that may be someone who was treated."""
+
+
+def _in_words(why: str, rows: list[int]) -> str:
+    if why == "joined":
+        return f"Joined to the same patient's first row: {rows_in_words(rows)}."
+    verb = "Left out" if why in ABOUT_PATIENTS else "Not read"
+    return f"{verb}, as {WHY_LEFT_OUT[why]}: {rows_in_words(rows)}."
 
 
 @dataclass
@@ -26,5 +37,4 @@ class Findings:
     """The rows that are no patients, by the reason."""
 
     def all_notes(self) -> list[str]:
-        left_out = self.left_out.items()
-        return self.notes + [_LEFT_OUT[why].format(rows_in_words(rows)) for why, rows in left_out]
+        return self.notes + [_in_words(why, rows) for why, rows in self.left_out.items()]

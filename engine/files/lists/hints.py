@@ -26,15 +26,34 @@ AN_ENDING = r"end\w*|stop\w*|off|last|death|died|progress\w*|assess\w*|\w*edt|\w
 PATIENT = (
     r"id|patients?|pat|pt|subj\w*|participant|case|mrn|screening|record|randomi[sz]ation|^(no|nr)$"
 )
-DLT = r"dlts?|dltfl|dltyn|dose limit\w*|tdl|tld"
+DLT = r"\w{0,6}dlts?(fl|yn)?|dose limit\w*|tdl|tld"
+KIND_OF_DLT = (
+    r"choice|(non)?ha?em\w*|neutro\w*|thrombo\w*|ana?emi\w*|febrile|hepat\w*|liver|alt|ast|renal"
+    r"|kidney|cardi\w*|qtc?|neuro\w*|icans|crs|cytokine|gi|gastro\w*|diarrh\w*|nausea|vomit\w*"
+    r"|mucos\w*|skin|rash|derm\w*|cutan\w*|pulmon\w*|lung|pneumon\w*|ocular|immun\w*|infect\w*"
+    r"|infusion|fatigue|lab\w*|clinical|other|delay\w*|death"
+)
+"""Columns that say these share out the DLTs between them. Others may be rival accounts."""
+NONE_OF_THEM = r"none|no|nil|neither|no (dlts?|tox\w*|events?)( \w+)?|not applicable|n a|0"
+"""A checkbox whose tick means that there was no DLT."""
+OF_THE_OUTCOME = rf"{DLT}|tox\w*|s?aes?|adverse|safety|outcomes?|review\w*|assess\w*|eval\w*"
+LAST_SEEN = (
+    r"(last|latest|final) (\w+ ){0,2}(assess|seen|visit|contact|follow|fu|review|eval|known|obs)"
+    r"\w*|assess\w*|(seen|followed|observed|watched) (to|until)|off study|end of (study|follow\w*)"
+    r"|withdr\w*|eosdt|lstalvdt"
+)
+SHARE = r"w|wt|weights?|fraction|frac|proportion|prop|share|percent\w*|pct|tite"
 OUTCOME = r"tox\w*"
 NOT_THE_OUTCOME = (
     r"\w*eval\w*|\w*evl\w*|assess\w*|complet\w*|end\w*|free|without|grade|count|includ\w*|exclud\w*"
-    r"|analysis|set|pop\w*|review\w*|form|pending|ongoing|^no|^non|^not|cleared|passed|finished"
-    r"|(period|window) (over|done|y n)|^dlt (period|window|obs\w*)|^(in|within) dlt"
+    r"|analysis|set|pop\w*|review\w*|form|pending|ongoing|^no|^not|cleared|passed|finished"
+    r"|non (dlt|dose)\w*|(period|window) (over|done|y n)|^dlt (period|window|obs\w*)|^(in|within) dlt"
 )
 EVALUABLE = r"\w*evalu?ab\w*|(dlt)?e(va?l|v)(fl|yn)?|assessable|auswertbar"
-OF_ANOTHER_AIM = r"respon\w*|efficacy|recist|pk|pd|tumou?r"
+OF_ANOTHER_AIM = (
+    r"respon\w*|efficacy|activity|i?recist|lugano|rano|orr|pfs|os|survival|pk|pd|pharmaco\w*"
+    r"|biomarkers?|imaging|qol|tumou?r"
+)
 NEGATION = r"^(dlt )?(not|non)|(not|non) (dlt )?eval\w*|(un|in|non)eval\w*|nicht"
 DOES_NOT_COUNT = r"exclu\w*|withdr\w*|replac\w*|drop\w*|omit\w*|ignore\w*|censor\w*"
 OF_FLAGS = {
@@ -47,7 +66,7 @@ OF_THE_WINDOW = r"dlts?|window|period|observ\w*|follow\w*|cycle"
 DOSE = r"dos[eia]\w*|level|lvl|dl|trt( \d+ )?[ap]?|treatment|arm|actarm|regimen|niveau|palier"
 LEVEL = r"level|lvl|dl|niveau|palier|stufe"
 A_CODE = r"n|number|code|\w+ [ap]n"
-PLANNED = r"plan\w*|intend\w*|next|last|current|final|reduc\w*|trt( \d+ )?p|cumul\w*|total"
+PLANNED = r"plan\w*|intend\w*|next|last|current|final|reduc\w*|trt( \d+ )?p|cumul\w*|total|^arm$"
 START = (
     r"(first|1 st) (dos\w*|treat\w*|admin\w*|infusion)|(c|cycle) 1 (d|day) 1|^(d|day) 1$"
     r"|(treatment|therapy|drug|dos\w*|trt|tx|rx) start\w*|start of (treatment|therapy|dosing)"
@@ -59,3 +78,5 @@ DATE = r"date\w*|datum|fecha|\w*dtc?m?|start\w*|day|dos\w*"
 TIME = r"days?|weeks?|wks?|time|duration|follow\w*|observ\w*|jours|tage|dias|giorni|elapsed|\w*dy"
 HOW_MANY = r"n|number|no|num|count|total|patients|pts|subjects|treated|enrolled|evaluable|size"
 VISIT = r"cycles?|visit|avisit\w*|week|paramcd|event"
+NUMBERING = r"^(cohort|part|cycle|group|arm|batch|block|row|seq\w*|order)( (no|nr|n|number|id))?$"
+"""A column that counts from 1 says only 1 at first, and that is no yes."""

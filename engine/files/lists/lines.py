@@ -29,7 +29,8 @@ class Sifter:
         self._guess, self._findings, self._answers = guess, guess.findings, guess.answers.rows
         self._table, self._sheet = guess.table, guess.table.sheet
         self._names, self._doses = guess.holder("patient"), guess.dose_columns()
-        self._outcome, self._times = guess.holder("dlt")[0], guess.holder("start_date", "followup")
+        self._outcomes = guess.outcome_columns
+        self._outcome, self._times = self._outcomes[0], guess.holder("start_date", "followup")
         self._plain = [each for each in self._table.columns if not each.says(hints.COMMENT)]
 
     def patients(self) -> list[Line]:
@@ -61,13 +62,10 @@ class Sifter:
         usual = are_codes if 2 * sum(are_codes) > len(names) else are_named
         return [line for line, fits in zip(lines, usual, strict=False) if not fits and any(usual)]
 
-    def _had_dlt(self, line: Line) -> bool:
-        return self._guess.shows_dlt(line[self._outcome])
-
     def _unmarked(self) -> list[Line]:
         lines, notes = self._table.lines, self._findings.notes
         struck = {row for row, at in self._sheet.struck if at in self._guess.roles}
-        telling = [*self._names, *self._doses, self._outcome]
+        telling = [*self._names, *self._doses, *self._outcomes]
         for kind, marked in (("struck", struck), ("hidden", self._sheet.hidden_rows)):
             rows = [
                 each.number for each in lines if each.number in marked and _any_given(each, telling)
@@ -75,11 +73,15 @@ class Sifter:
             if not rows:
                 continue
             if self._answers.get(kind) == "skip":
-                self._findings.left_out[kind] += rows
                 if dlts := [
-                    each.number for each in lines if each.number in marked and self._had_dlt(each)
+                    each.number
+                    for each in lines
+                    if each.number in marked and self._guess.shows_dlt(each)
                 ]:
                     notes.append(f"There is a DLT in {rows_in_words(dlts)}, which does not count.")
+                self._findings.left_out[kind] += [
+                    each.number for each in lines if each.number in marked
+                ]
                 lines = [each for each in lines if each.number not in marked]
             elif kind in self._answers:
                 notes.append(f"Read, although {_MARKED[kind]}: {rows_in_words(rows)}.")
@@ -105,8 +107,7 @@ class Sifter:
                 firsts[name] = replace(line, repeats=[])
                 kept.append(firsts[name])
         if further:
-            rows = rows_in_words(further)
-            self._findings.notes.append(f"Joined to the same patient's first row: {rows}.")
+            self._findings.left_out["joined"] += further
         return kept
 
     def _as_no_patient(self, line: Line, *, is_last: bool) -> str:
@@ -130,7 +131,7 @@ class Sifter:
 
     def _is_remark(self, text: str, line: Line) -> bool:
         """Of a cell that stands alone in its row."""
-        if cells.is_error(text) or _any_given(line, [self._outcome, *self._times]):
+        if cells.is_error(text) or _any_given(line, [*self._outcomes, *self._times]):
             return len(text.split()) > 3 and cells.flag_in(text, "dlt") is None
         if _any_given(line, self._doses):
             is_banner = (line.number, self._doses[0].at + 1) in self._sheet.merged
@@ -144,7 +145,7 @@ class Sifter:
         said = [(each, cells.standing_in(each.decoded(line[each]))) for each in self._plain]
         if any(word is Standing.PLACEBO and each.at not in roles for each, word in said):
             return "placebo"
-        if self._had_dlt(line):
+        if self._guess.shows_dlt(line):
             return ""
         if any(word is Standing.UNTREATED for _, word in said):
             return "untreated"
@@ -152,7 +153,8 @@ class Sifter:
         own = [each for each in self._doses if (line.number, each.at) not in self._sheet.merged]
         if _any_given(line, own) or _any_given(line, self._times):
             return ""
-        if cells.is_blank(outcome):
+        # A checkbox is never blank, even for someone whose form was never opened.
+        if not _any_given(line, [each for each in self._outcomes if not each.box]):
             return "untreated"
         is_excused = cells.outcome_standing(outcome) is Standing.NOT_EVALUABLE or any(
             cells.flag_in(each.decoded(line[each])) is (roles[each.at] != "evaluable")

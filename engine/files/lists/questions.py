@@ -17,10 +17,11 @@ ROW_ANSWERS = {
     "undated": {"complete": "Their window is complete", "pending": "They are still being watched"},
     "blank": {"pending": "They are pending"},
     "unticked": {"no": "A blank means no", "yes": "A blank means yes"},
+    "unflagged": {"no": "A blank means no DLT"},
     "errors": {"blank": "Read them as blank"},
 }
 """For each kind of doubtful row, its answers and their words."""
-LASTING_ROWS = ("struck", "hidden", "undosed", "blank", "unticked")
+LASTING_ROWS = ("struck", "hidden", "undosed", "blank", "unticked", "unflagged")
 """These are a site's habits. The others are facts about certain patients, so they are not saved."""
 EVERY_OTHER = "*"
 
@@ -36,6 +37,7 @@ def joined(first: ListAnswers, second: ListAnswers) -> ListAnswers:
         sheets=first.sheets | second.sheets,
         dates=second.dates or first.dates,
         rows=first.rows | second.rows,
+        confirmed=first.confirmed | second.confirmed,
     )
 
 

@@ -1,7 +1,7 @@
 """Reads a patient list, for the window, the commands and scripts alike.
 
 Where two plausible readings would give different advice, it asks. Where they would give the same,
-it goes on, with a note.
+it goes on, with a note. Either way it gives an account of what it read.
 """
 
 import os
@@ -129,6 +129,7 @@ def load_with_answers(
     day_first: bool | None,
     columns: Mapping[str, str],
     rows: Mapping[str, str],
+    confirm_columns: bool,
 ) -> tuple[PatientList, Attempt]:
     """With the reading that gave them."""
     path = Path(source) if isinstance(source, str | os.PathLike) else None
@@ -144,6 +145,9 @@ def load_with_answers(
             rows=dict(rows),
         )
         found = read_sheets(sheets, needs, given)
-        return found.patients(is_for_frame=not path), found.attempt
+        patients = found.patients(is_for_frame=not path)
+        if confirm_columns and patients.reading:
+            patients = replace(patients, reading=patients.reading.as_confirmed())
+        return patients, found.attempt
     except InputError as error:
         raise InputError(error.problems, source=path.name if path else "The DataFrame") from None

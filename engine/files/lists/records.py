@@ -7,18 +7,27 @@ from functools import cached_property
 from typing import Any
 
 from engine.common.problems import InputError, Problem, refusal
-from engine.common.wording import quoted
+from engine.common.wording import folded, quoted
 from engine.conduct.table import days_watched
-from engine.files.lists import cells, dates
+from engine.files.lists import cells, dates, hints
 from engine.files.lists.cells import Standing
 from engine.files.lists.contents import Contents
 from engine.files.lists.guesses import Guess
 from engine.files.lists.questions import Doubt, Option, about_rows, rows_in_words
-from engine.files.lists.roles import DATES
+from engine.files.lists.roles import DATES, OUTCOME_ROLES
 from engine.files.lists.row_doses import DoseReader
 from engine.files.lists.table import Column, Line
-from engine.files.lists.values import AMOUNTS, OWN_WORDS, read_coded_flag, read_value, says_no_event
+from engine.files.lists.values import (
+    AMOUNTS,
+    OWN_WORDS,
+    read_coded_flag,
+    read_optional_grade,
+    read_share,
+    read_value,
+    says_no_event,
+)
 from engine.study.doses import DoseGrid
+from engine.study.grades import FATAL
 from engine.study.record import ListAnswers, PatientRecord
 
 _FIELDS = {"patient": "id"} | {each: each for each in ("followup", "start_date", "dlt_date")}
@@ -29,16 +38,23 @@ _DATE_ORDERS = [
 _QUESTIONS = {
     "undosed": "There is no dose in {}. Is it that of the row above?",
     "blank": "The outcome is blank in {}, within the DLT window. Is it pending?",
+    "unflagged": "The outcome is blank in {}, and its column never says no. Does a blank mean that "
+    "there was no DLT? If not, fill it in.",
 }
 _NOTES = {
     "undosed": "The dose of the row above was used in {}.",
     "blank": "A blank outcome was read as pending in {}.",
     "unticked": "A blank among yeses was read as you have said it should be in {}.",
+    "unflagged": "A blank outcome was read as no DLT, as you have said it should be, in {}.",
+    "unfinished": "The form for DLTs is not complete, so the outcome was read as pending in {}.",
+    "grade": "A grade that could not be read was passed over in {}.",
     "errors": "An error or a formula with no saved value was read as blank in {}.",
     "idle": "An error or a formula with no saved value makes no difference in {}.",
     "dates": "Dates that could be day first or month first make no difference, and were not read "
     "in {}.",
 }
+_OF_STANDING = ("standing", "window_end", "last_seen", "window_share")
+_ONLY_NOTED = ("idle", "unfinished", "grade")
 _FAILED: Any = object()
 
 
@@ -68,9 +84,10 @@ class RowReader:
         self._study, self._findings = guess.needs.study, guess.findings
         self._grid = DoseGrid.of(self._study)
         self._drugs = [DoseReader(guess, each) for each in guess.needs.ladders]
-        self._traits = guess.needs.trait_columns
-        self._outcome = guess.holder("dlt")[0]
-        self._others = guess.holder(*_FIELDS, *OWN_WORDS, *self._traits, "standing", "window_end")
+        self._traits = guess.needs.all_trait_columns
+        self._outcomes, self._statuses = guess.outcome_columns, guess.holder("form_status")
+        self._outcome = self._outcomes[0]
+        self._others = guess.holder(*_FIELDS, *OWN_WORDS, *self._traits, *_OF_STANDING)
         self._met: dict[str, list[tuple[Line, Column]]] = {}
         """The doubtful cells of each kind."""
 
@@ -95,7 +112,7 @@ class RowReader:
 
     def _raise_doubt(self, kind: str, rows: list[int], line: Line, column: Column) -> None:
         note, place = _NOTES[kind].format(rows_in_words(rows)), (f"row {line.number}", column.name)
-        if kind == "idle" or kind in self._guess.answers.rows:
+        if kind in _ONLY_NOTED or kind in self._guess.answers.rows:
             self._findings.notes.append(note)
         elif kind == "dates":
             text = f"{dates.ambiguity_of(line[column])} Which comes first?"
@@ -139,12 +156,18 @@ class RowReader:
 
     def _text(self, line: Line, column: Column) -> str:
         """What a patient's rows say in one column. They must agree."""
-        said = {each.number: each.own(column) for each in (line, *line.repeats) if each.own(column)}
-        if len(said) < 2:
+        if not line.repeats:
+            return line.own(column)
+        said = {each.number: each.own(column) for each in line.rows if each.own(column)}
+        role = self._guess.roles[column.at]
+        if len(said) < 2 or role == "form_status":
             return line[column]
+        if role == "grade":
+            # Each adverse event has its own grade, and the worst is the patient's.
+            return max(said.values(), key=lambda text: read_optional_grade(text) or 0)
         flags = {row: cells.flag_in(column.decoded(text), "dlt") for row, text in said.items()}
         is_by_event = None not in flags.values() and flags.get(line.number) is not False
-        if column is self._outcome and is_by_event:
+        if role == "dlt" and (is_by_event or column.box):
             # Each adverse event has its own flag, and one DLT is enough.
             return said[max(said, key=lambda row: bool(flags[row]))]
         if len(set(map(cells.code_key, said.values()))) > 1:
@@ -153,7 +176,7 @@ class RowReader:
         return line[column]
 
     def _entry(self, line: Line) -> Entry | None:
-        """`None` for a patient on placebo."""
+        """`None` for a patient who had no drug at all."""
         entry, problems = Entry(line.number), list[Problem]()
 
         def attempt(place: tuple[str, ...], read: Callable[..., Any], *arguments: Any) -> Any:
@@ -169,7 +192,10 @@ class RowReader:
             if drug.borrows(texts):
                 self._meet("undosed", line, drug.columns[0])
         steps = [attempt((), each.read, texts) for each in self._drugs]
-        if None in steps:
+        pairs = zip(self._guess.needs.ladders.values(), steps, strict=True)
+        if None in steps and not any(
+            step is _FAILED or (step is not None and ladder.doses[step]) for ladder, step in pairs
+        ):
             return None
         said = [
             (
@@ -179,10 +205,18 @@ class RowReader:
             for each in self._others
         ]
         if not problems:
-            entry.fields |= self._grid.as_recorded(self._grid.index([each + 1 for each in steps]))
-            said = [each for each in said if each[1] is not None]
-            self._fill_in(entry, dict(said))
-            attempt((self._outcome.name,), self._settle_outcome, entry, line, said)
+            if None not in steps:
+                self._grid.index([each + 1 for each in steps])
+            entry.fields |= self._grid.steps_as_recorded(steps)
+            outcome = attempt((self._outcome.name,), self._outcome_of, line, said)
+            said = [(role, each) for role, each in said if each is not None and role != "dlt"]
+            self._fill_in(entry, dict(said), outcome)
+            if any(
+                cells.tells_of_a_death(texts[each.at]) for each in self._outcomes if outcome is True
+            ):
+                entry.fields["grade"] = FATAL
+            if not problems:
+                attempt((self._outcome.name,), self._settle_outcome, entry, line, outcome, said)
         if problems:
             raise InputError(problems)
         return entry
@@ -194,10 +228,14 @@ class RowReader:
             column.decoded(code) if role not in ("patient", "followup", "grade", *AMOUNTS) else code
         )
         choices = self._traits[role].choices if role in self._traits else ()
+        if role == "grade" and role in self._guess.needs.optional_columns:
+            if (grade := read_optional_grade(text)) is None and not cells.is_blank(text):
+                self._meet("grade", line, column)
+            return grade
         if cells.is_error(code):
-            if role == "dlt":
+            if role in OUTCOME_ROLES:
                 raise refusal(cells.error_in_words(code))
-            is_idle = role == "patient" or (role == "dlt_date" and not self._had_dlt(texts))
+            is_idle = role == "patient" or (role == "dlt_date" and not self._guess.shows_dlt(line))
             self._meet("idle" if is_idle else "errors", line, column)
             entry.has_unread_date |= role == "start_date"
             return None
@@ -206,7 +244,7 @@ class RowReader:
         if own := {text, code} & set(choices):
             return text if text in own else code
         if cells.is_blank(text):
-            if column.at not in self._ticked or self._had_dlt(texts):
+            if column.at not in self._ticked or self._guess.shows_dlt(line):
                 return None
             self._meet("unticked", line, column)
             return False if self._guess.answers.rows.get("unticked") == "no" else None
@@ -218,14 +256,64 @@ class RowReader:
             self._meet("dates", line, column)
             entry.has_unread_date |= role != "dlt_date"
             return None
+        if role == "window_share":
+            return read_share(code, column)
         if role == "standing":
             return cells.standing_in(text)
         if role in OWN_WORDS:
             return read_coded_flag(column, code, role)
         return read_value(role, text, column.time_unit, self._sheet.delimiter == ";")
 
-    def _had_dlt(self, texts: dict[int, str]) -> bool:
-        return self._guess.shows_dlt(texts[self._outcome.at])
+    def _outcome_of(self, line: Line, said: list[tuple[str, Any]]) -> bool | Standing | None:
+        """A DLT in any column counts. `None` if the columns leave it unanswered."""
+        dlts, clear = ([each for role, each in said if role == own] for own in OUTCOME_ROLES)
+        if True in dlts and True in clear:
+            raise refusal("One column says that there was a DLT, and another none. Correct one.")
+        if True in dlts or True in clear:
+            return True in dlts
+        if standing := next((each for each in (*dlts, *clear) if isinstance(each, Standing)), None):
+            return standing
+        if not dlts:
+            return None if None in clear else True
+        # Where there is a box for "none", a row with no tick at all has not been filled in.
+        if clear and all(each.box for each in self._outcomes):
+            return Standing.PENDING
+        columns = self._guess.holder("dlt")
+        told = [
+            each for each, column in zip(dlts, columns, strict=True) if column not in self._flags
+        ]
+        return False if told and None not in told else None
+
+    @cached_property
+    def _flags(self) -> list[Column]:
+        """The columns of DLTs that never say no, so that a blank may be their no."""
+        return [
+            column
+            for column in self._guess.holder("dlt")
+            if all(
+                cells.flag_in(each, OWN_WORDS["dlt"]) is not False
+                for each in Contents(column, self._lines).texts
+            )
+        ]
+
+    @cached_property
+    def _are_flags_alone(self) -> bool:
+        """Whether the list may mark its DLTs and nothing else, as CDISC's flags do."""
+        guess = self._guess
+        return self._flags == self._outcomes and (
+            "unflagged" in guess.answers.rows
+            or any(map(guess.shows_dlt, self._lines))
+            or self._outcome.says(f"dltfl|{hints.KIND_OF_DLT}")
+        )
+
+    def _is_unfinished(self, line: Line) -> bool:
+        """Whether the form that holds a patient's outcome is still to be completed."""
+        answered = [row for row in line.rows if any(map(row.own, self._outcomes))]
+        return any(
+            folded(column.decoded(row.own(column))) not in ("2", "complete")
+            for column in self._statuses
+            for row in [each for each in answered or line.rows if each.own(column)] or [line]
+        )
 
     @cached_property
     def _ticked(self) -> set[int]:
@@ -236,24 +324,42 @@ class RowReader:
             if {cells.flag_in(each, "x") for each in Contents(column, self._lines).texts} == {True}
         }
 
-    def _fill_in(self, entry: Entry, values: dict[str, Any]) -> None:
+    def _fill_in(self, entry: Entry, values: dict[str, Any], outcome: Any) -> None:
         entry.fields |= {key: values[role] for role, key in _FIELDS.items() if role in values}
         for key in filter(values.__contains__, self._traits):
             *groups, name = self._traits[key].path
             owner = entry.fields.setdefault(groups[0], {}) if groups else entry.fields
             owner[name] = values[key]
-        if "window_end" in values and not entry.is_timed and values.get("dlt") is not True:
-            left = (date.fromisoformat(values["window_end"]) - self._guess.needs.as_of).days
-            entry.fields["followup"] = max(self._study.timing.dlt_window - left, 0)
+        days = None if outcome is True else self._days_watched(entry, values)
+        if days is not None:
+            entry.fields.setdefault("followup", days)
 
-    def _settle_outcome(self, entry: Entry, line: Line, said: list[tuple[str, Any]]) -> None:
+    def _days_watched(self, entry: Entry, values: dict[str, Any]) -> float | None:
+        """From a column that gives them in another form."""
+        needs, window = self._guess.needs, self._study.timing.dlt_window
+        if values.get("window_share", 1) < 1:
+            return round(values["window_share"] * window, 6)
+        if "last_seen" in values and "start_date" in values:
+            first, last = (date.fromisoformat(values[each]) for each in ("start_date", "last_seen"))
+            days = max((min(last, needs.as_of) - first).days, 0)
+            return days if days < needs.horizon else None
+        if "window_end" in values and not entry.is_timed:
+            return max(window - (date.fromisoformat(values["window_end"]) - needs.as_of).days, 0)
+        return None
+
+    def _settle_outcome(
+        self, entry: Entry, line: Line, outcome: Any, said: list[tuple[str, Any]]
+    ) -> None:
         """With how the patient counts, since any of several columns may tell of either."""
-        outcome, words = dict(said).get("dlt"), [value for _, value in said]
+        words = [outcome, *(value for _, value in said)]
         if outcome is Standing.NOT_EVALUABLE and ("evaluable", True) in said:
             raise refusal(
                 "This says not evaluable, but another column says evaluable. Correct one."
             )
-        if outcome is True and (line.number, self._outcome.at) in self._sheet.merged:
+        places = [
+            (line.number, each.at) for each in self._outcomes if cells.flag_in(line[each], "dlt")
+        ]
+        if outcome is True and any(each in self._sheet.merged for each in places):
             raise refusal("This DLT is merged over several patients. Give each their own.")
         if ("backfill", True) in said or Standing.BACKFILL in words:
             entry.fields["backfill"] = True
@@ -268,12 +374,42 @@ class RowReader:
         ):
             entry.fields["evaluable"] = False
         entry.fields["dlt"] = outcome if isinstance(outcome, bool) else None
-        if outcome in (True, Standing.PENDING) or not entry.counts:
+        if outcome is True or not entry.counts:
             return
-        if ("window_complete", False) in said or (Standing.PENDING in words and not entry.is_timed):
+        has_no_tick = outcome is Standing.PENDING and self._outcome.box
+        if has_no_tick or self._is_unfinished(line):
+            self._meet("unfinished", line, self._outcome)
+            entry.fields["dlt"] = None
+            if not self._is_in_window(entry):
+                # Nothing is known of any day of the window, however long ago it began.
+                entry.fields["followup"] = 0
+        elif outcome is Standing.PENDING:
+            return
+        elif ("window_complete", False) in said or (
+            Standing.PENDING in words and not entry.is_timed
+        ):
             entry.fields["dlt"] = None
         elif outcome is not False:
-            watched = days_watched(entry.record(), self._guess.needs.as_of)
-            if outcome or watched is None or watched >= self._study.timing.dlt_window:
-                raise cells.not_a_flag(line[self._outcome])
+            self._settle_blank(entry, line, outcome)
+
+    def _is_in_window(self, entry: Entry) -> bool:
+        watched = days_watched(entry.record(), self._guess.needs.as_of)
+        return watched is not None and watched < self._study.timing.dlt_window
+
+    def _settle_blank(self, entry: Entry, line: Line, outcome: Any) -> None:
+        columns, answers = self._outcomes, self._guess.answers.rows
+        is_empty = outcome is None and not any(line[each] for each in columns)
+        is_a_flag = is_empty and self._are_flags_alone
+        if (
+            outcome is None
+            and self._is_in_window(entry)
+            and not (is_a_flag and "unflagged" in answers)
+        ):
             self._meet("blank", line, self._outcome)
+        elif is_a_flag:
+            self._meet("unflagged", line, self._outcome)
+            entry.fields["dlt"] = False
+        else:
+            raise cells.not_a_flag(
+                line[self._outcome] if len(self._outcomes) == 1 or outcome else ""
+            )

@@ -10,18 +10,19 @@ from typing import Any
 from engine.common.wording import folded
 from engine.designs.catalogue.building import build_designs
 from engine.designs.contract.design import Design
-from engine.patients.traits import TRAITS, Column, Trait, covariate_key
+from engine.patients.traits import GRADE, TRAITS, Column, Trait, covariate_key
 from engine.study.ladder import Ladder
 from engine.study.model import Agent, Study
 from engine.study.schedules import unit_key
 
 IGNORE = "ignore"
 BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
-DATES = ("start_date", "dlt_date", "window_end")
+DATES = ("start_date", "dlt_date", "window_end", "last_seen")
+OUTCOME_ROLES = ("dlt", "no_dlt")
 _RANKED = ("patient", "start_date")
 """A list may well have several such columns, so their earlier synonyms win."""
-_NEEDS_CONTENTS = ("combination",)
-"""This word alone could head many other things."""
+_NEEDS_CONTENTS = ("combination", "no_dlt", "last_seen", "form_status")
+"""These words alone could head other things, so the reader asks or goes by the contents."""
 REPEATABLE = (
     "evaluable",
     "not_evaluable",
@@ -29,8 +30,10 @@ REPEATABLE = (
     "second_stage",
     "standing",
     "window_complete",
+    "form_status",
+    *OUTCOME_ROLES,
 )
-"""Several columns may each give a reason why a patient does not count as usual."""
+"""Several columns may each tell of a DLT, or of why a patient does not count as usual."""
 
 
 @dataclass(frozen=True)
@@ -131,6 +134,10 @@ def _roles(study: Study, traits: Sequence[Column]) -> list[Role]:
             "date,trtsdt,trtsdtm,rfxstdtc",
         ),
         _role("dlt_date", "Date of DLT", "date of dlt,dlt onset,dlt onset date"),
+        _role("no_dlt", "Free of DLT", ""),
+        _role("form_status", "Status of the DLT form", ""),
+        _role("last_seen", "Date last assessed", ""),
+        _role("window_share", "Share of the DLT window watched", ""),
         _role("window_end", "Date the DLT window ends", ""),
         _role("window_complete", "DLT window complete", "dlt window complete"),
         _role("backfill", "Backfill", "backfilled,is backfill"),
@@ -178,10 +185,10 @@ class Needs:
 
     @cached_property
     def traits(self) -> list[Trait]:
-        """Those that are read: the rest are of no use to any design, and were not asked for."""
+        """Those that a design uses, or that the user asked for."""
         used = {trait.field for design in self.designs for trait in design.reads}
-        answers, records = self.study.questions, self.study.trial.patients
-        if answers.grades_matter or any(each.grade is not None or each.event for each in records):
+        answers = self.study.questions
+        if answers.grades_matter:
             used.add("grade")
         if answers.exposure_matters:
             used.add("auc")
@@ -193,8 +200,34 @@ class Needs:
         return {each.key: each for trait in self.traits for each in trait.columns(covariates)}
 
     @cached_property
+    def optional_columns(self) -> dict[str, Column]:
+        """The grade, where no design uses it: a death must be seen whatever the design."""
+        if GRADE in self.traits:
+            return {}
+        has_events = any(each.event for each in self.study.trial.patients)
+        return {each.key: each for each in GRADE.columns(()) if each.key == "grade" or has_events}
+
+    @cached_property
+    def all_trait_columns(self) -> dict[str, Column]:
+        return self.optional_columns | self.trait_columns
+
+    @cached_property
+    def dose_headings(self) -> dict[str, str]:
+        """The blank sheet's heading for each drug's dose, by its role."""
+        ladders = self.ladders
+        if len(ladders) == 1:
+            return {"dose": "Dose"}
+        are_named = len({heading_key(each.name) for each in ladders.values()} - {""}) == 2
+        return {
+            f"dose{key}": f"{each.name.strip()} dose" if are_named else f"Dose {key[1:]}"
+            for key, each in ladders.items()
+        }
+
+    @cached_property
     def roles(self) -> dict[str, Role]:
-        return {each.key: each for each in _roles(self.study, list(self.trait_columns.values()))}
+        return {
+            each.key: each for each in _roles(self.study, list(self.all_trait_columns.values()))
+        }
 
     @cached_property
     def ladders(self) -> dict[str, Ladder]:

@@ -7,6 +7,7 @@ from engine.common.wording import quoted
 from engine.files.lists import cells
 from engine.files.lists.doses import DISAGREE, Meant, is_dose, one_dose, parts_of, read_dose
 from engine.files.lists.guesses import Guess
+from engine.files.lists.roles import heading_key
 from engine.files.lists.table import Column
 from engine.study.schedules import Schedule
 
@@ -24,6 +25,7 @@ class DoseReader:
         self.columns, self._schedule = guess.dose_columns(suffix), guess.holder(f"schedule{suffix}")
         self._above: Texts = {}
         self._schedules: dict[int, str] = {}
+        self._code = ""
 
     def borrows(self, texts: Texts) -> bool:
         """Whether the row has no dose of its own, but follows one that has."""
@@ -33,7 +35,7 @@ class DoseReader:
         return [each for each in self.columns if texts[each.at].lower() not in _DITTO]
 
     def read(self, texts: Texts) -> int | None:
-        """Its place on the ladder, or `None` for a placebo."""
+        """Its place on the ladder, or `None` for a placebo or a dose of 0."""
         if self.borrows(texts):
             texts = {**texts, **{each.at: self._above[each.at] for each in self.columns}}
         given = self._given(texts)
@@ -62,7 +64,19 @@ class DoseReader:
         )
         if role == "combination" and not is_placebo:
             text = parts_of(text, self._ladders)[ladder is self._ladders[1]]
-        return read_dose(text, ladder, is_level=is_level, unit=column.dose_unit(ladder))
+        meant = read_dose(text, ladder, is_level=is_level, unit=column.dose_unit(ladder))
+        if meant.drug:
+            self._check_code(meant.drug)
+        return meant
+
+    def _check_code(self, code: str) -> None:
+        """A code stands for the drug only if it is the one name that the column uses."""
+        self._code = self._code or code
+        others = [heading_key(each.name) for each in self._ladders if each is not self._ladder]
+        if heading_key(code) != heading_key(self._code) or heading_key(code) in others:
+            raise refusal(
+                f"{quoted(code)} seems to be another drug. Give the doses of one drug in a column."
+            )
 
     def _agreed(self, found: Sequence[Meant], words: Sequence[str]) -> int:
         doses = tuple(dose for dose in found[0].doses if all(dose in each.doses for each in found))

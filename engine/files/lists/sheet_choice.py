@@ -18,7 +18,7 @@ def _name(guess: Guess) -> str:
 
 def _likeness(guess: Guess) -> tuple[int, ...]:
     """To a patient list."""
-    parts = all(map(guess.dose_columns, guess.needs.ladders)) + bool(guess.holder("dlt"))
+    parts = all(map(guess.dose_columns, guess.needs.ladders)) + bool(guess.outcome_columns)
     table = guess.table
     return parts == 2, bool(table.lines), not guess.has_totals, not table.sheet.is_hidden, parts
 
@@ -63,7 +63,7 @@ class SheetChoice:
         doses = {each.at for each in guess.dose_columns()} or {
             each.column.at for each in columns if any(map(each.are_doses, ladders))
         }
-        has_dlts, names = bool(guess.holder("dlt")), _patient_names([guess])
+        has_dlts, names = bool(guess.outcome_columns), _patient_names([guess])
         if names and table.is_headed and names <= _patient_names(self.chosen):
             return bool(doses) and has_dlts
         has_flags = any(each.are_outcomes for each in columns if each.column.at not in doses)

@@ -1,9 +1,7 @@
 """A spreadsheet or a delimited text, as rows of text cells."""
 
 import codecs
-import csv
 import datetime
-import io
 import locale
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -14,6 +12,7 @@ from typing import Any
 from engine.common.problems import InputError, refusal
 from engine.files.disk import decode
 from engine.files.lists.dates import EXCEL_DAY_0
+from engine.files.lists.quoting import first_widths, rows_of
 
 MOST_ROWS, MOST_COLUMNS, MOST_CELLS, MOST_SHEETS = 20_000, 2_000, 2_000_000, 50
 _PLAIN = str.maketrans("\xa0０１２３４５６７８９．－", " 0123456789.-")
@@ -122,43 +121,20 @@ def _cleaned(cell: str) -> str:
     return text[2:-1].strip() if text.startswith('="') and text.endswith('"') else text
 
 
-def _split(text: str, delimiter: str, is_strict: bool) -> Any:
-    return csv.reader(
-        io.StringIO(text, newline=""),
-        delimiter=delimiter,
-        skipinitialspace=delimiter != "\t",
-        strict=is_strict,
-    )
-
-
-def _evenness(text: str, delimiter: str) -> tuple[int, int]:
-    """How many of the first rows have the commonest number of cells above one, and that number."""
-    try:
-        widths = [len(cells) for cells in islice(_split(text, delimiter, False), 200)]
-    except csv.Error:
-        return 0, 0
-    return max(((widths.count(each), each) for each in set(widths) if each > 1), default=(0, 0))
+def _evenness(text: str, delimiter: str) -> int:
+    """How many of the first rows have the commonest number of cells above one."""
+    widths = first_widths(text, delimiter)
+    return max((widths.count(each) for each in set(widths) if each > 1), default=0)
 
 
 def sheet_of_text(text: str, notes: tuple[str, ...] = ()) -> Sheet:
-    if declared := re.match(r'"?sep=([,;\t|])"?[\r\n]+', text, re.I):
-        text, delimiter = text[declared.end() :], declared[1]
+    if declared := re.match(r'"?sep=([,;\t|])"?[\r\n]', text, re.I):
+        delimiter = declared[1]
     else:
         # A decimal comma can stand in every row, so any other delimiter that does too is likelier.
         delimiter = max(
-            _DELIMITERS, key=lambda each: (_evenness(text[:200_000], each)[0], each != ",")
+            _DELIMITERS, key=lambda each: (_evenness(text[:200_000], each), each != ",")
         )
-    reader = _split(text, delimiter, True)
-    try:
-        try:
-            rows = enumerate(reader, 1 + bool(declared))
-            return sheet_of("", rows, delimiter=delimiter, notes=notes)
-        except csv.Error as error:
-            if "expected after" not in str(error):
-                raise
-            rows = enumerate(_split(text, delimiter, False), 1 + bool(declared))
-            return sheet_of("", rows, delimiter=delimiter, notes=notes)
-    except csv.Error as error:
-        raise refusal(
-            f"Line {reader.line_num} is not valid CSV ({error}). Check its quotes."
-        ) from None
+    skipped = 1 if declared else 0
+    rows = enumerate(rows_of(text, delimiter, skipped), 1 + skipped)
+    return sheet_of("", rows, delimiter=delimiter, notes=notes)

@@ -10,11 +10,11 @@ from engine.common.wording import quoted
 from engine.files.lists import cells, dates, hints
 from engine.files.lists.cells import Standing
 from engine.files.lists.contents import Contents
-from engine.files.lists.guesses import Guess
+from engine.files.lists.guesses import FORM_STATUS, Guess
 from engine.files.lists.questions import EVERY_OTHER, Doubt, assigning
 from engine.files.lists.roles import IGNORE
 from engine.files.lists.table import Column, Line
-from engine.files.lists.values import OUTCOMES
+from engine.files.lists.values import OUTCOMES, read_share
 from engine.patients.traits import covariate_key
 from engine.study.schedules import UNIT, unit_key
 
@@ -32,7 +32,9 @@ _MEANINGS = _OF_FLAGS | {
     "start_date": "It is the date of the first dose",
     "dlt_date": "It is the date of the DLT",
     "window_end": "It is the date the DLT window ends",
+    "last_seen": "It is the date up to which they were watched",
     "followup": "It is the time watched",
+    "window_share": "It is the share of the DLT window watched",
 }
 _WORDS_THAT_MATTER = set(Standing) - {Standing.UNTREATED, Standing.PLACEBO}
 
@@ -59,8 +61,7 @@ class Strangers:
 
     @cached_property
     def _had_dlt(self) -> list[bool]:
-        outcome = self.guess.holder("dlt")[0]
-        return [self.guess.shows_dlt(line[outcome]) for line in self.lines]
+        return list(map(self.guess.shows_dlt, self.lines))
 
     def doubts(self) -> Iterator[Doubt]:
         if self.guess.answers.columns.get(EVERY_OTHER) == IGNORE:
@@ -70,12 +71,15 @@ class Strangers:
             if traits := self._traits(seen):
                 flags = [] if is_background else self._flag_roles(seen)
                 yield self._doubt(column, "has the values of a characteristic", traits + flags)
+            elif self._are_shares(seen):
+                yield self._doubt(column, "seems to give shares of the window", ["window_share"])
             elif not is_background and (doubt := self._judged(seen)):
                 yield doubt
 
     def _is_free(self, role: str) -> bool:
         guess = self.guess
-        return role in guess.needs.roles and (role in guess.loose or not guess.holder(role))
+        held = guess.outcome_columns if role == "dlt" else guess.holder(role)
+        return role in guess.needs.roles and (role in guess.loose or not held)
 
     def _doubt(
         self, column: Column, what: str, rivals: Sequence[str], others: Sequence[str] = ()
@@ -109,9 +113,11 @@ class Strangers:
             )
             return Doubt(text, [assigning("It is not the dose's unit", {column.name: IGNORE})])
         # REDCap gives each form a column for whether it has been filled in.
-        is_of_a_form = re.search(r"_complete$|^complete\?", column.name, re.I)
+        is_of_a_form = FORM_STATUS.search(column.name)
         if is_of_a_form and not column.says(hints.OF_THE_WINDOW) and self._is_from_redcap:
             return None
+        if self._ends_windows_early(seen):
+            return self._doubt(column, "has dates before the DLT window's end", ["last_seen"])
         if roles := self._date_roles(seen):
             return self._doubt(column, "has dates that may be recent", roles)
         if roles := self._flag_roles(seen):
@@ -163,11 +169,15 @@ class Strangers:
         unread = [each for each in seen.texts if flags[each] is None]
         if not seen.texts or 3 * len(unread) > len(seen.texts) or any(map(str.isdigit, unread)):
             return []
+        if says(hints.NUMBERING) and all(map(str.isdigit, seen.texts)):
+            return []
         missing = [each for each in (*OUTCOMES, "dlt") if self._is_free(each)]
         if says(hints.OF_ANOTHER_AIM):
             return [each for each in missing if each != "dlt"]
         told = [role for role, hint in hints.OF_FLAGS.items() if says(hint)][:1]
         is_yes = [bool(flags[each]) for each in seen.cells]
+        if says(hints.DLT) and not (told or missing) and any(is_yes):
+            told = ["dlt"] if not says(hints.NOT_THE_OUTCOME) else []
         # A flag that is the same for all cannot mean that nobody counts, unless its heading says
         # so. Nor does a mark for having had a DLT stop a patient counting.
         if all(is_yes) or not any(is_yes) or is_yes == self._had_dlt:
@@ -199,6 +209,35 @@ class Strangers:
         return ["start_date"] * (is_recent and self._is_free("start_date")) + ["window_end"] * (
             is_soon and not is_timed
         )
+
+    def _ends_windows_early(self, seen: Contents) -> bool:
+        """Whether it shows a patient who would count as free of DLT, but was last seen too soon."""
+        guess, starts = self.guess, self.guess.holder("start_date")
+        if not (starts and seen.are_dates and seen.column.says(hints.LAST_SEEN)):
+            return False
+        window, day_0 = guess.needs.study.timing.dlt_window, guess.table.sheet.day_0
+        as_of = guess.needs.as_of
+        for line, text, had_dlt in zip(self.lines, seen.cells, self._had_dlt, strict=True):
+            ways = (dates.readings(each, day_0) for each in (line[starts[0]], text))
+            for first, last in () if had_dlt else zip(*ways, strict=True):
+                if first and last and 0 <= (last - first).days < window <= (as_of - first).days:
+                    return True
+        return False
+
+    def _are_shares(self, seen: Contents) -> bool:
+        """As a TITE design's weights are: 1 for a whole window, and less for a part of one."""
+        column = seen.column
+        if self.guess.holder("followup") or not seen.texts or seen.are_dates:
+            return False
+        try:
+            shares = [read_share(each, column) for each in seen.texts]
+        except InputError:
+            return False
+        is_named = column.says(f"{hints.SHARE}|{hints.OF_THE_WINDOW}")
+        ends_in_parts = shares[0] == 1 and shares == sorted(shares, reverse=True)
+        is_of_another = column.says(r"dos\w*|complian\w*|adheren\w*|body|kg|lvef|ef|sat\w*")
+        has_parts = any(0 < each < 1 for each in shares)
+        return has_parts and (is_named or ends_in_parts) and not is_of_another
 
     def _are_times(self, seen: Contents) -> bool:
         if self.guess.holder("followup") or not self._is_free("start_date") or seen.are_dates:

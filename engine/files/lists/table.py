@@ -22,6 +22,7 @@ _CODE_BARE = re.compile(r"(?<![\w.])(\d)\s*[-–,]?\s*(yes|no)\b", re.I)
 _HINT = re.compile(
     r"[(\[].*[)\]]|y(es)?\s*/\s*no?|[01]\s*/\s*[01]|days?|weeks?|.*\d\s*=.*|[dmy]+([/.-][dmy]+){2}"
 )
+_BOX = re.compile(r"\(choice\s*=(.+)\)|___(\w+)$", re.I)
 _TELLING = re.compile(r"\b(dlts?|dos[ei]\w*|level|patient|subject|id)\b")
 
 
@@ -67,6 +68,12 @@ class Column:
         found = re.search(r"\b(weeks?|wks?|months?|mos?|years?|hours?|cycles)\b", self.words)
         return found[1] if found and not self.says("days") else ""
 
+    @cached_property
+    def box(self) -> str:
+        """The choice that a REDCap checkbox stands for: its words, or else its code."""
+        found = next(filter(None, map(_BOX.search, self.headings)), None)
+        return (found[1] or found[2]).strip(" '\"") if found else ""
+
     def decoded(self, text: str) -> str:
         return self.coding.get(cells.code_key(text), text) if self.coding else text
 
@@ -77,6 +84,10 @@ class Line:
     cells: list[str]
     repeats: list["Line"] = field(default_factory=list)
     """Further rows of the same patient."""
+
+    @property
+    def rows(self) -> list["Line"]:
+        return [self, *self.repeats]
 
     def own(self, column: Column) -> str:
         return self.cells[column.at] if column.at < len(self.cells) else ""

@@ -3,12 +3,13 @@
 import re
 from typing import Any
 
-from engine.common.problems import refusal
+from engine.common.problems import InputError, refusal
 from engine.common.wording import folded, quoted
 from engine.files.lists import cells, dates
 from engine.files.lists.roles import DATES
 from engine.files.lists.table import Column
 from engine.patients.traits import TRAITS, Form
+from engine.study.grades import FATAL
 
 _LONGEST_NAME = 300
 _NUMERALS = "i", "ii", "iii", "iv", "v"
@@ -23,6 +24,7 @@ AMOUNTS = {key: each for key, each in _OF_TRAITS.items() if each.form is Form.AM
 OWN_WORDS = {
     "dlt": "dlt|toxicity|dose.limiting toxicity",
     **{key: each.words_for_yes for key, each in OUTCOMES.items()},
+    "no_dlt": "x",
     "evaluable": "x|evaluable|included?",
     "not_evaluable": "x|ne|not evaluable",
     "backfill": "x|back.?fill",
@@ -61,6 +63,23 @@ def _read_grade(text: str) -> int:
     if says_no_event(text):
         return 0
     raise refusal(f"{cells.fault_in(text)} as a grade. Enter one whole number from 0 to 5.")
+
+
+def read_share(text: str, column: Column) -> float:
+    """Of the DLT window. It is in per cent if the cell or the heading says so."""
+    value, unit = cells.read_number(text, has_decimal_commas="," in text)
+    in_per_cent = unit == "%" or "%" in column.name or column.says(r"percent\w*|pct")
+    if unit not in ("", "%") or (share := value / 100 if in_per_cent else value) > 1:
+        raise refusal(f"{quoted(text)} is not a share of the window. Enter 0 to 1, or 0% to 100%.")
+    return share
+
+
+def read_optional_grade(text: str) -> int | None:
+    """Where no design uses grades, a cell that cannot be read matters only if it is a death."""
+    try:
+        return _read_grade(text)
+    except InputError:
+        return FATAL if cells.tells_of_a_death(text) else None
 
 
 def says_no_event(text: str) -> bool:

@@ -7,15 +7,16 @@ error or an unsaved formula as a blank. So these go to the readers that lie bene
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
-from itertools import chain, islice, repeat
+from itertools import chain, islice, pairwise, repeat
 from typing import Any
 
 from engine.common.problems import refusal
 from engine.files.lists.cells import UNSAVED
 from engine.files.lists.dates import EXCEL_DAY_0
+from engine.files.lists.questions import rows_in_words
 from engine.files.lists.sheets import (
     MOST_CELLS,
     MOST_COLUMNS,
@@ -23,6 +24,12 @@ from engine.files.lists.sheets import (
     Place,
     Sheet,
     sheet_of,
+)
+from engine.files.lists.xlsx_parts import (
+    elements,
+    in_the_usual_form,
+    unstruck_shared_strings,
+    unstruck_text,
 )
 from engine.study.limits import MAX_UNPACKED_BYTES
 
@@ -37,6 +44,18 @@ class _Looks:
     struck: set[Place] = field(default_factory=set)
     merges: list[tuple[Place, Place]] = field(default_factory=list)
     """The first and the last cell of each."""
+    amended: set[int] = field(default_factory=set)
+    """The rows in which a part of some cell is struck through."""
+
+    def value(self, place: Place, whole: Any, unstruck: str | None) -> Any:
+        """Struck words beside others are a correction. A cell with no others is a struck cell."""
+        if unstruck is None:
+            return whole
+        if unstruck.strip():
+            self.amended.add(place[0])
+            return unstruck
+        self.struck.add(place)
+        return whole
 
     def put_on(self, sheet: Sheet) -> Sheet:
         """A value that is merged downwards stands in each of its rows that holds anything."""
@@ -52,8 +71,11 @@ class _Looks:
             for row in filter(rows.__contains__, down):
                 rows[row] += [""] * (left + 1 - len(rows[row]))
                 rows[row][left], merged[row, left] = rows[top][left], (top, left)
+        amended = rows_in_words(sorted(self.amended)) if self.amended else ""
+        note = f"Words that are struck through within a cell were not read: {amended}."
         return replace(
             sheet,
+            notes=(note,) if amended else (),
             hidden_rows=self.hidden_rows,
             struck=self.struck,
             merged=merged,
@@ -76,31 +98,28 @@ def zipped_sheets(content: bytes) -> Iterator[Sheet]:
         )
 
 
-def _elements(source: Any, *tags: str, events: tuple[str, ...] = ("end",)) -> Any:
-    from lxml import etree
-
-    return etree.iterparse(source, events, tag=tags, resolve_entities=False, no_network=True)
-
-
 def _xlsx_sheets(content: bytes, archive: zipfile.ZipFile) -> Iterator[Sheet]:
     import openpyxl
 
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    book = openpyxl.load_workbook(
+        io.BytesIO(in_the_usual_form(content, archive)), read_only=True, data_only=True
+    )
     # Programs that cannot calculate save a 0 for each formula, and ask Excel to work it out.
     is_stale = "xl/workbook.xml" in archive.namelist() and bool(
         re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
     )
     day_0 = _DAY_0_ON_OLD_MACS if book.epoch.year == 1904 else EXCEL_DAY_0
-    return (replace(_xlsx_sheet(each, is_stale), day_0=day_0) for each in book.worksheets)
+    shared = unstruck_shared_strings(archive)
+    return (replace(_xlsx_sheet(each, is_stale, shared), day_0=day_0) for each in book.worksheets)
 
 
-def _xlsx_sheet(worksheet: Any, is_stale: bool) -> Sheet:
-    looks, unsaved, last = _xlsx_looks(worksheet, is_stale)
+def _xlsx_sheet(worksheet: Any, is_stale: bool, shared: Mapping[str, str]) -> Sheet:
+    looks, unsaved, unstruck, last = _xlsx_looks(worksheet, is_stale, shared)
 
     def value(cell: Any, place: Place) -> Any:
         if cell.value is not None and cell.font.strike:
             looks.struck.add(place)
-        return UNSAVED if place in unsaved else cell.value
+        return UNSAVED if place in unsaved else looks.value(place, cell.value, unstruck.get(place))
 
     # Some programs state a sheet's size wrongly, which would hide its last rows.
     worksheet.reset_dimensions()
@@ -113,16 +132,22 @@ def _xlsx_sheet(worksheet: Any, is_stale: bool) -> Sheet:
     )
 
 
-def _xlsx_looks(worksheet: Any, is_stale: bool) -> tuple[_Looks, set[Place], int]:
-    """With the unsaved formulas, and the last row that holds anything.
+def _xlsx_looks(
+    worksheet: Any, is_stale: bool, shared: Mapping[str, str]
+) -> tuple[_Looks, set[Place], dict[Place, str], int]:
+    """With the unsaved formulas, what is left of cells with struck words, and the last row used.
 
     openpyxl shows these only if it loads a whole workbook, at many times its size.
     """
     from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
-    looks, unsaved, row, last = _Looks(), set[Place](), 0, 0
+    looks, unsaved, unstruck, row, last = _Looks(), set[Place](), dict[Place, str](), 0, 0
+
+    def place_of(cell: Any, at: int) -> Place:
+        return row, coordinate_to_tuple(named)[1] - 1 if (named := cell.get("r")) else at
+
     with worksheet._get_source() as source:
-        for _, element in _elements(source, "{*}row", "{*}mergeCell"):
+        for _, element in elements(source, "{*}row", "{*}mergeCell"):
             if element.tag.endswith("mergeCell"):
                 left, top, right, bottom = range_boundaries(element.get("ref"))
                 looks.merges.append(((top, left - 1), (bottom, right - 1)))
@@ -136,10 +161,16 @@ def _xlsx_looks(worksheet: Any, is_stale: bool) -> tuple[_Looks, set[Place], int
                     saved = cell.findtext("{*}v")
                     is_empty_text = saved == "" and cell.get("t") == "str"
                     if not (saved or is_empty_text) or (is_stale and saved == "0"):
-                        named = cell.get("r")
-                        unsaved.add((row, coordinate_to_tuple(named)[1] - 1 if named else at))
+                        unsaved.add(place_of(cell, at))
+                left = (
+                    shared.get(cell.findtext("{*}v")) if shared and cell.get("t") == "s" else None
+                )
+                if cell.get("t") == "inlineStr" and len(cell):
+                    left = unstruck_text(cell[-1])
+                if left is not None:
+                    unstruck[place_of(cell, at)] = left
             element.clear()
-    return looks, unsaved, min(last, 2**20)
+    return looks, unsaved, unstruck, min(last, 2**20)
 
 
 def xls_sheets(content: bytes) -> Iterator[Sheet]:
@@ -153,8 +184,17 @@ def xls_sheets(content: bytes) -> Iterator[Sheet]:
         logfile=io.StringIO(),
     )
 
-    def value(cell: Any, place: Place, looks: _Looks) -> Any:
-        if cell.value != "" and book.font_list[book.xf_list[cell.xf_index].font_index].struck_out:
+    def value(cell: Any, place: Place, looks: _Looks, runs: Any) -> Any:
+        font = book.xf_list[cell.xf_index].font_index
+        if starts := runs.get((place[0] - 1, place[1])):
+            spans = pairwise([(0, font), *starts, (len(cell.value), font)])
+            kept = "".join(
+                cell.value[first:last]
+                for (first, own), (last, _) in spans
+                if not book.font_list[own].struck_out
+            )
+            return looks.value(place, cell.value, None if kept == cell.value else kept)
+        if cell.value != "" and book.font_list[font].struck_out:
             looks.struck.add(place)
         if cell.ctype == xlrd.XL_CELL_DATE and 1 <= cell.value < 1e6:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
@@ -167,8 +207,9 @@ def xls_sheets(content: bytes) -> Iterator[Sheet]:
             {row + 1 for row, each in sheet.rowinfo_map.items() if each.hidden},
             merges=[((a + 1, c), (b, d - 1)) for a, b, c, d in sheet.merged_cells],
         )
+        runs = sheet.rich_text_runlist_map
         rows = (
-            (row, [value(cell, (row, at), looks) for at, cell in enumerate(cells)])
+            (row, [value(cell, (row, at), looks, runs) for at, cell in enumerate(cells)])
             for row, cells in enumerate(sheet.get_rows(), start=1)
         )
         day_0 = _DAY_0_ON_OLD_MACS if book.datemode else EXCEL_DAY_0
@@ -182,10 +223,10 @@ def xls_sheets(content: bytes) -> Iterator[Sheet]:
 def _ods_sheets(archive: zipfile.ZipFile) -> Iterator[Sheet]:
     struck, hidden = set[str](), set[str]()
     for name in {"styles.xml"} & set(archive.namelist()):
-        for _, style in _elements(archive.open(name), f"{_STYLE}style"):
+        for _, style in elements(archive.open(name), f"{_STYLE}style"):
             _note_style(style, struck, hidden)
     day_0, tags = EXCEL_DAY_0, (f"{_STYLE}style", f"{_TABLE}null-date", f"{_TABLE}table")
-    for _, element in _elements(archive.open("content.xml"), *tags):
+    for _, element in elements(archive.open("content.xml"), *tags):
         if element.tag == f"{_STYLE}style":
             _note_style(element, struck, hidden)
             continue
@@ -213,9 +254,9 @@ def _count(element: Any, what: str) -> int:
     return int(element.get(f"{_TABLE}number-{what}", 1))
 
 
-def _spread(elements: Iterable[Any]) -> Iterator[Any]:
+def _spread(columns: Iterable[Any]) -> Iterator[Any]:
     """One for each column. A file states a run of like columns once."""
-    runs = (repeat(each, _count(each, "columns-repeated")) for each in elements)
+    runs = (repeat(each, _count(each, "columns-repeated")) for each in columns)
     return islice(chain.from_iterable(runs), MOST_COLUMNS + 1)
 
 
@@ -232,6 +273,7 @@ def _ods_rows(table: Any, struck: set[str], looks: _Looks) -> Iterator[tuple[int
         spread = list(_spread(cells))
         values, crossed, spans = list(map(_ods_value, spread)), [], []
         for at, cell in enumerate(spread):
+            values[at] = looks.value((number, at), values[at], _ods_unstruck(cell, struck))
             style = cell.get(f"{_TABLE}style-name") or row.get(usual) or styles.get(at)
             crossed += [at] * (style in struck and len(cell) > 0)
             down, across = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
@@ -245,6 +287,21 @@ def _ods_rows(table: Any, struck: set[str], looks: _Looks) -> Iterator[tuple[int
             ]
             yield each, values
         number += count
+
+
+def _ods_unstruck(cell: Any, struck: set[str]) -> str | None:
+    """What is left of a cell's text without its struck spans, or `None` if it has none."""
+
+    def is_struck(part: Any) -> bool:
+        return part.get(f"{_TEXT}style-name") in struck
+
+    def kept(part: Any) -> str:
+        inner = "".join(kept(each) + (each.tail or "") for each in part)
+        return "" if is_struck(part) else (part.text or "") + inner
+
+    if not (struck and any(map(is_struck, cell.iterfind(f"{_TEXT}p//{_TEXT}span")))):
+        return None
+    return " ".join(map(kept, cell.iterfind(f"{_TEXT}p")))
 
 
 def _ods_value(cell: Any) -> Any:

@@ -159,14 +159,18 @@ def faults_of_the_reason(study, rows, advice):
                 reason,
             )
         ),
-        *re.findall(rf"closes {dose} and all above it: with (\d+) DLTs? in (\d+).*?([\d.]+)%", reason),
+        *re.findall(
+            rf"closes {dose} and all above it: with (\d+) DLTs? in (\d+).*?([\d.]+)%", reason
+        ),
     ]
     for name, y, n, chance in closures:
         if not (is_seen(name, int(y), int(n)) and is_chance(int(y), int(n), chance)):
             yield f"the figures that close {name}"
         if float(chance) < 90:
             yield f"{name} is closed on a chance of {chance}%"
-    closed = [each[0] for each in closures] + re.findall(rf"{dose} had a DLT, so it is closed", reason)
+    closed = [each[0] for each in closures] + re.findall(
+        rf"{dose} had a DLT, so it is closed", reason
+    )
     for name in closed:
         # A dose that only the rest of its cohort will close can still be selected today.
         if levels[name] not in (*advice.excluded, advice.selected_dose) and not advice.wait:
@@ -187,7 +191,9 @@ def faults_of_the_reason(study, rows, advice):
             yield f"{name} has been tried"
     if "Nobody has had a DLT" in reason and any(each.dlt for each in counted):
         yield "somebody has had a DLT"
-    for count in re.findall(r"(?:window is still open|outcome is still awaited) for (\d+) patients?\.", reason):
+    for count in re.findall(
+        r"(?:window is still open|outcome is still awaited) for (\d+) patients?\.", reason
+    ):
         if int(count) > sum(each.followup is not None for each in counted):
             yield f"{count} are not pending"
 

@@ -6,15 +6,19 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import engine
 from app import text_output
 from app.options import parse
+from engine.common.cores import at_most, available_cores
 from engine.common.problems import refusal
+from engine.common.wording import counted
 from engine.conduct.advice import consult
 from engine.conduct.retrace import patients_from_totals, prepare, totals_in
+from engine.conduct.seal import with_list_answers
 from engine.conduct.table import as_of_day
 from engine.conduct.team import decisions_in
 from engine.designs.catalogue.building import design_named
@@ -22,8 +26,9 @@ from engine.designs.catalogue.description import description_of
 from engine.designs.catalogue.parsing import cautions_about, with_simulation
 from engine.files.carried import is_document
 from engine.files.disk import can_write_in
+from engine.files.save_lock import saving_alone
+from engine.files.study_file import write_study
 from engine.results.robustness import with_random_curves
-from engine.simulation.pool import available_cores
 from engine.simulation.runner import timed_run
 from engine.study.doses import DoseGrid
 from engine.study.validation import study_data
@@ -39,7 +44,8 @@ class _DiffersError(Exception):
 def run_command(arguments: list[str]) -> int:
     options = parse(arguments)
     try:
-        _print(_COMMANDS[options.command](options))
+        with at_most(getattr(options, "jobs", None)):
+            _print(_COMMANDS[options.command](options))
     except engine.InputError as error:
         print(error, file=sys.stderr)
         return BAD_INPUT
@@ -96,6 +102,13 @@ def _patients(study: engine.Study, options: Namespace) -> engine.PatientList:
             f"{Path(options.patients).name} has no patients, but the study holds "
             f"{len(study.trial.patients)}. Check the file, or leave it out to use the study's own."
         )
+    if (listed := len(patients.patients)) < (held := len(study.trial.patients)):
+        shortfall = f"The list has {counted(listed, 'patient')}, but the study holds {held}."
+        warnings = (
+            *patients.warnings,
+            f"{shortfall} Only the list was used. Check that it is whole.",
+        )
+        patients = replace(patients, warnings=warnings)
     if options.save_answers:
         _save_answers(
             Path(options.study), reading.lasting_answers(confirms=options.confirm_columns)
@@ -112,11 +125,11 @@ def _save_answers(path: Path, kept: dict[str, Any]) -> None:
             "A document cannot keep answers. Open it, save its study, and name that file.",
             "--save-answers",
         )
-    data = study_data(engine.load_study(path))
-    if kept != data.get("trial", {}).get("list_answers", {}):
-        trial = data.get("trial", {}) | {"list_answers": kept}
-        with saving(path):
-            engine.save_study(engine.parse_study(data | {"trial": trial}), path)
+    # Read and written under one lock, or a patient saved in between would be lost.
+    with saving(path), saving_alone(path):
+        data = study_data(engine.load_study(path))
+        if kept != data.get("trial", {}).get("list_answers", {}):
+            write_study(engine.parse_study(with_list_answers(data, kept)), path)
 
 
 def _next_patient(options: Namespace) -> dict[str, str]:

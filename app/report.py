@@ -33,6 +33,23 @@ def check_output(path: Path, suffixes: Sequence[str]) -> None:
         raise _refusal("Its folder does not exist. Make it, or choose another.", path)
     if not can_write_in(path.resolve().parent):
         raise _refusal("It cannot be written: its folder is read-only. Choose another.", path)
+    if path.suffix.lower() in (".csv", ".xlsx") and path.is_file() and not _holds_results(path):
+        raise _refusal("It exists already, and may hold patients. Choose another name.", path)
+
+
+def _holds_results(path: Path) -> bool:
+    """Whether a table is an earlier output of `simulate` or `report`, and so may be replaced."""
+    from engine.files.lists.formats import open_sheets
+
+    try:
+        if not path.stat().st_size:
+            return True
+        sheets = open_sheets(path)
+    except InputError:
+        return False
+    is_report = [each.name for each in sheets[:2]] == ["Protocol", "All results"]
+    headings = [cells[:2] for each in sheets for _, cells in each.rows[:1]]
+    return is_report or headings == [["design", "scenario"]] * len(sheets)
 
 
 @cache

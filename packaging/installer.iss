@@ -22,6 +22,11 @@ OutputDir=..\dist
 OutputBaseFilename=dosecraft-{#Version}-setup
 SolidCompression=yes
 WizardStyle=modern
+#ifdef Signs
+; The uninstaller is made during compilation, so only the compiler can have it signed.
+SignTool=dosecraft
+SignedUninstaller=yes
+#endif
 
 [Messages]
 WinVersionTooLowError={#TooOld}

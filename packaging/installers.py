@@ -68,6 +68,8 @@ def make_msi(build: Path, output: Path, facts: dict[str, str]) -> None:
 
 def make_setup(compiler: str, facts: dict[str, str]) -> None:
     defined = [f"/D{name}={value}" for name, value in facts.items()]
+    if signer := sealing.signer():
+        defined += ["/DSigns", f"/Sdosecraft=$q{str(signer).replace('$', '$$')}$q $f"]
     subprocess.run([compiler, "/Q", *defined, "installer.iss"], cwd=HERE, check=True)
 
 
@@ -87,7 +89,7 @@ def main(arguments: list[str]) -> None:
             output = DIST / f"dosecraft-{facts['Version']}-setup.exe"
     except FileNotFoundError:
         sys.exit(f"The program that makes this installer was not found. Install it.\n\n{__doc__}")
-    sealing.seal_file(output)
+    sealing.seal_file(output, is_signed=arguments[0] == "setup")
 
 
 if __name__ == "__main__":

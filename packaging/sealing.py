@@ -14,12 +14,17 @@ SUMS_NAME = "SHA256SUMS.txt"
 _SIGNABLE = (".exe", ".dll", ".pyd", ".msi")
 
 
-def sign(files: Iterable[Path]) -> None:
+def signer() -> Path | None:
     """DOSECRAFT_SIGN names a program or a script that signs the one file that it is given."""
-    if signer := os.environ.get("DOSECRAFT_SIGN"):
+    named = os.environ.get("DOSECRAFT_SIGN")
+    return Path(named).resolve() if named else None
+
+
+def sign(files: Iterable[Path]) -> None:
+    if program := signer():
         for each in files:
             if each.suffix.lower() in _SIGNABLE:
-                subprocess.run([Path(signer).resolve(), each], check=True)
+                subprocess.run([program, each], check=True)
 
 
 def checksums(files: Iterable[Path], folder: Path) -> str:
@@ -41,8 +46,8 @@ def seal_folder(folder: Path) -> None:
     (folder / SUMS_NAME).write_bytes(checksums(files, folder).encode())
 
 
-def seal_file(file: Path) -> None:
-    sign([file])
+def seal_file(file: Path, *, is_signed: bool = False) -> None:
+    sign([] if is_signed else [file])
     file.with_name(f"{file.name}.sha256").write_bytes(checksums([file], file.parent).encode())
     print(f"{file}: {file.stat().st_size / 1e6:.0f} MB")
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 OLDEST_WINDOWS = "Windows 10 version 1809 or Windows Server 2019"
 OLDEST_WINDOWS_BUILD = 17763
 """Qt supports nothing older. The installers check it, and so does a start that fails."""

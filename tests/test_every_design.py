@@ -55,7 +55,8 @@ def test_a_design_keeps_the_contract(user, method):  # noqa: F811
     assert "Stop, and select" in example.account.text()
 
     document = docx.Document(io.BytesIO(report_file(protocol(snapshot, 0), snapshot, ".docx")))
-    assert {*described["rules"], *about.references} <= {each.text for each in document.paragraphs}
+    paragraphs = {each.text.rpartition("\t")[2] for each in document.paragraphs}
+    assert {*described["rules"], *about.references} <= paragraphs
     formulas = [each for each in rule.specification() if isinstance(each, Formula)]
     assert len(document.element.xpath("//m:oMath")) == len(formulas)
     assert all(condition or move for condition, move in rule.choices())

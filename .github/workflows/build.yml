@@ -18,33 +18,34 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        os: [ubuntu-22.04, windows-latest, macos-latest]
+        os: [ubuntu-24.04, windows-latest, macos-latest]
         task: [test]
         include:
-          - { os: ubuntu-22.04, task: oldest }
-          - { os: ubuntu-22.04, task: lint }
+          - { os: ubuntu-24.04, task: oldest }
+          - { os: ubuntu-24.04, task: lint }
     runs-on: ${{ matrix.os }}
     timeout-minutes: 90
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
+          # The oldest packages are tried on the oldest Python, whose patches reach only Linux.
+          python-version: ${{ matrix.task == 'oldest' && '3.11' || '3.13' }}
       - run: python packaging/dev.py ${{ matrix.task }}
 
   build:
     strategy:
       fail-fast: false
       matrix:
-        # A Linux build needs at least the glibc that it was made with, so use the oldest.
-        os: [ubuntu-22.04, windows-latest, macos-latest]
+        # A Linux build needs at least the glibc that it was made with, so use the oldest runner.
+        os: [ubuntu-24.04, windows-latest, macos-latest]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
+          python-version: "3.13"
       - name: Build, sign and write the checksums
         run: python packaging/dev.py bundle
         env:
@@ -84,7 +85,7 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
+          python-version: "3.13"
       - uses: actions/download-artifact@v4
         with:
           pattern: "{portable-Windows,unsigned-msi}"

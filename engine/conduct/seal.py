@@ -12,7 +12,7 @@ from typing import Any
 from engine.designs.catalogue.building import design_names
 from engine.study.earlier import EarlierRow
 from engine.study.model import Study
-from engine.study.record import LogEntry, PatientRecord
+from engine.study.record import ListAnswers, LogEntry, PatientRecord
 from engine.study.values import Frozen
 
 Data = Mapping[str, Any]
@@ -81,7 +81,23 @@ def seal_of(data: Data) -> dict[str, str]:
         "log": head_of(trial.get("log", ())),
         "patients": _digest([patients, trial.get("as_of")]),
         "design": _digest(rules),
+        "study": _digest(
+            [
+                [[each.get("name", ""), each.get("unit", "")] for each in data["agents"]],
+                [[each["name"], each["levels"]] for each in data.get("covariates", ())],
+                data.get("simulation", {}).get("seed"),
+            ]
+        ),
+        "answers": _digest(_stated(trial.get("list_answers", {}), ListAnswers)),
     }
+
+
+def with_list_answers(data: Data, answers: Data) -> dict[str, Any]:
+    """A study's data with other kept answers. Their seal follows, unless it was already broken."""
+    trial = {**data.get("trial", {}), "list_answers": answers}
+    if (seal := trial.get("seal")) and seal.get("answers") == seal_of(data)["answers"]:
+        trial["seal"] = seal | {"answers": seal_of({**data, "trial": trial})["answers"]}
+    return {**data, "trial": trial}
 
 
 def outside_edits(data: Data) -> list[str]:
@@ -95,8 +111,11 @@ def outside_edits(data: Data) -> list[str]:
         "log": "The end of the log has been changed, or entries have been removed from it.",
         "patients": "The patient table no longer matches the log.",
         "design": "The trial's design no longer matches the log.",
+        "study": "A drug's name or unit, a characteristic or the random seed has been changed.",
+        "answers": "The kept answers on how to read patient lists have been changed.",
     }
-    return found + [faults[key] for key, each in seal_of(data).items() if seal[key] != each]
+    now = seal_of(data)
+    return found + [text for key, text in faults.items() if seal.get(key) not in (None, now[key])]
 
 
 def _broken_links(log: Sequence[Data]) -> Iterator[str]:

@@ -97,8 +97,8 @@ def _patient(study: Study, grid: DoseGrid, record: PatientRecord, row: int, day:
         if watched >= window:
             raise refusal(
                 f"This is pending, but the {number(window)}-day window has ended. Enter yes if "
-                "there was a DLT, or no if the patient was watched to the end. If they left "
-                "early, mark them as not evaluable.",
+                "there was a DLT, no only if the patient was watched to its end, or else “left "
+                "early”, which makes them not evaluable.",
                 "dlt",
             )
     if record.backfill and record.second_stage:

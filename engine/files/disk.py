@@ -25,6 +25,7 @@ PRIVATE, NOT_PUBLIC = 0o600, 0o660
 PATIENT, HASTY = 8.0, 0.5
 """Seconds to wait for a file that a virus scanner or a sync client holds."""
 _PAUSE_SECONDS = 0.1
+_ACCESS_LIST = "system.posix_acl_access"
 _FILES_CAN_BE_HELD = sys.platform == "win32"
 _Result = TypeVar("_Result")
 _TEMPORARY = re.compile(r"\.(?P<ours>dosecraft-)?[0-9a-f]{12}\.tmp")
@@ -103,26 +104,32 @@ def decode(content: bytes) -> str:
 
 
 def write_atomically(
-    path: Path, content: bytes, *, sync: bool = True, mode: int = 0o666, patience: float = PATIENT
+    path: Path,
+    content: bytes,
+    *,
+    sync: bool = True,
+    mode: int = 0o666,
+    patience: float = PATIENT,
+    group_of: Path | None = None,
 ) -> None:
     """Raises `OSError` and leaves the old file as it was, unless the new one is complete.
 
     Without `sync` the new file survives a killed program, but perhaps not a power cut. A file
-    that exists keeps its permissions. A new one has `mode`, less what the user's mask takes off.
+    that exists keeps its permissions and its group. A new one has `mode`, less what the user's
+    mask takes off, or else exactly `mode` and the group of the file `group_of`.
     """
     path = path.resolve()
     if path.exists() and not os.access(path, os.W_OK):
         raise PermissionError(13, "The file is read-only", str(path))
     remove_leftovers(path.parent)
     temporary = _temporary_in(path.parent)
-    old_mode = stat.S_IMODE(path.stat().st_mode) if path.exists() else None
-    writing = content, sync, mode if old_mode is None else PRIVATE
+    if path.exists():
+        mode, group_of = stat.S_IMODE(path.stat().st_mode), path
+    writing = content, sync, PRIVATE if group_of else mode
     try:
         with _written_unseen(temporary, *writing) or _written(temporary, *writing) as file:
-            if old_mode is not None:
-                # Some drives have no permissions to set.
-                with suppress(PermissionError):
-                    temporary.chmod(old_mode)
+            if group_of:
+                share_like(group_of, temporary, mode)
             if sys.platform == "win32":
                 file.close()
             _when_free(lambda: temporary.replace(path), patience)
@@ -130,14 +137,35 @@ def write_atomically(
         _discard(temporary)
 
 
-def can_write_in(folder: Path) -> bool:
-    """Found by trying. On Windows, `os.access` says yes of every folder."""
+def share_like(model: Path, path: Path, mode: int) -> None:
+    """Give a file or a folder these permissions and another's group, where the drive has them."""
+    if sys.platform != "win32":
+        # Only a member of a group may give a file to it.
+        with suppress(OSError):
+            os.chown(path, -1, model.stat().st_gid)
+    if sys.platform == "linux" and path.is_file():
+        with suppress(OSError):
+            os.setxattr(path, _ACCESS_LIST, os.getxattr(model, _ACCESS_LIST))
+    with suppress(PermissionError):
+        path.chmod(mode)
+
+
+def time_in(folder: Path) -> float:
+    """The time by the clock of the drive that holds a folder. Raises `OSError`."""
     temporary = _temporary_in(folder)
     try:
-        _written(temporary, b"", False, PRIVATE).close()
+        with _written(temporary, b"", False, PRIVATE) as file:
+            return os.fstat(file.fileno()).st_mtime
+    finally:
+        _discard(temporary)
+
+
+def can_write_in(folder: Path) -> bool:
+    """Found by trying. On Windows, `os.access` says yes of every folder."""
+    try:
+        time_in(folder)
     except OSError:
         return False
-    _discard(temporary)
     return True
 
 
@@ -157,7 +185,7 @@ def _filled(descriptor: int, content: bytes, sync: bool) -> BinaryIO:
     """It stays open and locked, so that no other window takes it for a leftover."""
     file = os.fdopen(descriptor, "wb", buffering=0)
     try:
-        _lock(descriptor)
+        take_system_lock(descriptor)
         rest = memoryview(content)
         while rest:
             rest = rest[file.write(rest) :]
@@ -187,7 +215,7 @@ def _written_unseen(temporary: Path, content: bytes, sync: bool, mode: int) -> B
     return None
 
 
-def _lock(descriptor: int) -> bool:
+def take_system_lock(descriptor: int) -> bool:
     """Says whether no other program holds the file. Windows lets nobody remove an open one."""
     if sys.platform != "win32":
         try:
@@ -207,6 +235,6 @@ def remove_leftovers(folder: Path) -> None:
         with suppress(OSError):
             with each.open("rb") as file:
                 is_ours = name["ours"] or file.read(64).startswith(_OPENINGS)
-                is_left = _lock(file.fileno())
+                is_left = take_system_lock(file.fileno())
             if is_ours and is_left:
                 each.unlink()

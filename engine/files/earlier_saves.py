@@ -2,15 +2,18 @@
 
 import re
 import stat
+import sys
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
 from engine.common.problems import InputError
-from engine.files.disk import PRIVATE, read_bytes, write_atomically
+from engine.files.disk import PRIVATE, read_bytes, share_like, write_atomically
 from engine.files.study_file import SUFFIX
 
 MOST_KEPT = 50
+_IS_WINDOWS = sys.platform == "win32"
+_UNLIMITED = "\\\\?\\"
 _STAMP = "%Y-%m-%d %H.%M.%S.%f"
 _NAME = re.compile(r"\d{4}-\d\d-\d\d \d\d\.\d\d\.\d\d\.\d{6} UTC")
 
@@ -23,7 +26,15 @@ class EarlierSave:
 
 def folder_of(study: Path) -> Path:
     """Beside the study, so that the copies stay under whatever protects it."""
-    return study.with_name(f"{study.stem} (earlier saves)")
+    folder = study.with_name(f"{study.stem} (earlier saves)")
+    return Path(without_length_limit(str(folder.absolute()))) if _IS_WINDOWS else folder
+
+
+def without_length_limit(path: str) -> str:
+    """A whole Windows path, in the form that may pass 260 characters."""
+    if path.startswith(_UNLIMITED):
+        return path
+    return f"{_UNLIMITED}UNC{path[1:]}" if path.startswith("\\\\") else _UNLIMITED + path
 
 
 def earlier_saves(study: Path) -> list[EarlierSave]:
@@ -51,13 +62,14 @@ def keep_copy(study: Path) -> None:
     # Those in the study's group may read the copies, if they may read it. Nobody else may.
     mode = stat.S_IMODE(status.st_mode) & 0o660 | PRIVATE
     if not (folder := folder_of(study)).is_dir():
-        folder.mkdir(0o700)
-        if mode & 0o040:
-            folder.chmod(folder.stat().st_mode | mode | 0o010)
+        # On Windows 0o700 would shut out colleagues. Any other mode inherits the share's rights.
+        folder.mkdir(0o777 if _IS_WINDOWS else 0o700)
+    if not _IS_WINDOWS and mode & 0o040:
+        share_like(study, folder, stat.S_IMODE(folder.stat().st_mode) | mode | 0o010)
     saved = datetime.fromtimestamp(status.st_mtime, UTC)
     # A clock that is wrong, or too coarse, must not put this copy behind or over another.
     while kept and saved <= kept[0].saved:
         saved = kept[0].saved.astimezone(UTC) + datetime.resolution
-    write_atomically(folder / f"{saved:{_STAMP}} UTC{SUFFIX}", content, mode=mode)
+    write_atomically(folder / f"{saved:{_STAMP}} UTC{SUFFIX}", content, mode=mode, group_of=study)
     for each in kept[MOST_KEPT - 1 :]:
         each.path.unlink(missing_ok=True)

@@ -12,6 +12,7 @@ from engine.common.wording import quoted
 from engine.designs.catalogue.parsing import parse_study
 from engine.files.carried import carried_text, is_document
 from engine.files.disk import NOT_PUBLIC, decode, read_bytes, write_atomically
+from engine.files.save_lock import saving_alone
 from engine.study.limits import MAX_FILE_BYTES
 from engine.study.model import Study
 from engine.study.validation import study_data
@@ -34,13 +35,19 @@ def load_study(path: str | os.PathLike[str]) -> Study:
 
 def save_study(study: Study, path: str | os.PathLike[str]) -> None:
     """Write a study file atomically. Raises `OSError`, and then any old file is untouched."""
+    with saving_alone(Path(path)):
+        write_study(study, Path(path))
+
+
+def write_study(study: Study, path: Path) -> None:
+    """The same, for a caller who already holds off other saves."""
     content = study_bytes(study)
     if len(content) > MAX_FILE_BYTES:
         raise OSError(
             errno.EFBIG, "It would be too large to open again. Remove some pins or scenarios"
         )
     has_patients = study.trial.patients or study.trial.log
-    write_atomically(Path(path), content, mode=NOT_PUBLIC if has_patients else 0o666)
+    write_atomically(path, content, mode=NOT_PUBLIC if has_patients else 0o666)
 
 
 def study_bytes(study: Study) -> bytes:

@@ -50,7 +50,8 @@ class Reading:
     def sentences(self) -> list[str]:
         """The outcome, each other column that was read, and the count of the rows."""
         read = [each.text for each in self.columns if each.role not in (None, "dlt", "no_dlt")]
-        unread = [each.text for each in self.unconfirmed if not each.role]
+        names = [quoted(each.heading) for each in self.columns if not each.role]
+        unread = [f"Not read: {some_of(names)}."] if names else []
         kinds = Counter(each.why for each in self.left_out)
         others = "".join(f"; {why}, {count}" for why, count in kinds.items())
         total = f"{counted(self.lines, 'row')} in all: patients, {self.patients}{others}."

@@ -5,7 +5,6 @@ the prior of a new trial's pair is two convolutions, which are done by FFT.
 """
 
 import math
-import os
 import threading
 from collections import OrderedDict
 from collections.abc import Iterator
@@ -21,6 +20,7 @@ from numpy.polynomial.legendre import leggauss
 
 from engine.common.arrays import Floats, Ints
 from engine.common.cancelling import Cancelled, CancelledError, never
+from engine.common.cores import available_cores
 from engine.posterior.curves import Nodes, log_rates_of
 from engine.posterior.dose_curves import LogDoseModel
 from engine.study.earlier import Totals
@@ -104,7 +104,7 @@ class Table:
             return terms
 
         # The terms are added in order, so the number of threads changes no digit.
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
+        with ThreadPoolExecutor(min(available_cores(), _MOST_THREADS)) as threads:
             total = sum(threads.map(terms_at, _between_trials(analysis, nodes)), np.zeros(()))
         masses = np.maximum(np.fft.irfft2(total), 0)
         self.is_sound = bool(masses.sum() > _LEAST_MASS ** len(analysis.trials))

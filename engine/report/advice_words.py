@@ -218,7 +218,7 @@ def patient_table(consulted: Consultation) -> Table:
         [each.name for each in rule.plan.covariates if rule.uses_covariates],
     )
 
-    has_grades = any(each.grade is not None or each.event for each in consulted.patients)
+    has_grades = any(each.grade is not None or each.event for each in consulted.roster.named)
 
     def outcome(each: Patient) -> str:
         if each.dlt:
@@ -228,11 +228,15 @@ def patient_table(consulted: Consultation) -> Table:
         is_pending = each.followup is not None and each.followup < window
         return f"Pending, day {number(each.followup or 0)}" if is_pending else "No"
 
-    def cells(at: int, each: Patient) -> Sequence[str]:
+    def dose(each: Patient) -> str:
+        group = consulted.roster.group_of(each)
+        return grid.group_in_a_sentence(group) if each.had_one_drug else grid.label(group)
+
+    def cells(each: Patient) -> Sequence[str]:
         response = {None: "Pending", False: "No", True: "Yes"}[each.response]
         return (
-            each.name or str(at + 1),
-            grid.label(grid.index(each.level)),
+            each.name,
+            dose(each),
             outcome(each),
             *[f"{'' if each.grade is None else each.grade} {each.event}".strip()] * has_grades,
             *[number(each.auc) if each.auc else ""] * bool(rule.exposure),
@@ -251,5 +255,5 @@ def patient_table(consulted: Consultation) -> Table:
         *traits,
         "Counts as",
     )
-    rows = [list(map(Cell, cells(*each))) for each in enumerate(consulted.patients)]
+    rows = [list(map(Cell, cells(each))) for each in consulted.roster.named]
     return Table(list(map(Cell, headings)), rows)

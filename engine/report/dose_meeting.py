@@ -65,9 +65,9 @@ def _data(consulted: Consultation) -> Iterator[Block]:
         yield CaptionedTable(f"Second stage {at + 1}", words, each)
     if subgroups := subgroup_table(grid, advice):
         yield CaptionedTable("Subgroups", "The advice for each subgroup.", subgroups)
-    if consulted.patients:
+    if everyone := consulted.roster.named:
         yield Figure("The DLT rate at each dose.", Subject.BELIEF)
-        caption = f"The {counted(len(consulted.patients), 'patient')}, in order of enrolment."
+        caption = f"The {counted(len(everyone), 'patient')}, in order of enrolment."
         yield CaptionedTable("Patients", caption, patient_table(consulted))
 
 

@@ -58,6 +58,8 @@ def _widen(show: Any) -> None:
     for shape, place in zip(shapes, places, strict=True):
         shape.left, shape.top, shape.width, shape.height = (Emu(int(each)) for each in place)
     show.slide_width, show.slide_height = Inches(_WIDTH), Inches(_HEIGHT)
+    # With no type, a size is a custom one, which is how PowerPoint itself saves widescreen.
+    show.element.sldSz.attrib.pop("type", None)
 
 
 def _box(top: float, bottom: float, width: float = _ACROSS) -> tuple[Any, ...]:

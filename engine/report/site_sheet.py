@@ -37,7 +37,7 @@ def _fields(needs: Needs) -> Iterator[_Field]:
     yield _Field(
         "DLT",
         f"Pending until a DLT, or until {number(study.timing.dlt_window)} days have passed.",
-        ("Pending", "No", "Yes", "Not evaluable"),
+        ("Pending", "No", "Yes", "Left early", "Not evaluable"),
     )
     yield _Field("DLT date", "Only for a patient with a DLT.", format=_DATE)
     for each in needs.trait_columns.values():

@@ -42,7 +42,8 @@ def word_file(report: Report, pictures: Mapping[Figure, bytes]) -> bytes:
             case Item(number=None):
                 document.add_paragraph(printable(block.text), "List Bullet")
             case Item():
-                document.add_paragraph(printable(block.text), "List Number")
+                # Word would renumber a list when it is pasted, but not the marks that cite it.
+                document.add_paragraph(f"{block.number}.\t{printable(block.text)}", "Reference")
             case Formula():
                 document.add_paragraph()._p.append(as_word_equation(block))
             case CaptionedTable():
@@ -96,6 +97,9 @@ def _set_styles(styles: Any) -> None:
             fonts.set(qn(f"w:{script}"), _TYPEFACE)
     styles["Normal"].font.size, styles["Normal"].paragraph_format.space_after = Pt(10), Pt(6)
     styles["Caption"].font.bold, styles["Caption"].font.color.rgb = False, RGBColor(68, 80, 95)
+    reference = styles.add_style("Reference", WD_STYLE_TYPE.PARAGRAPH)
+    reference.base_style, hanging = styles["Normal"], reference.paragraph_format
+    hanging.left_indent, hanging.first_line_indent, hanging.space_after = Cm(0.8), Cm(-0.8), Pt(2)
     cells = styles.add_style("Table Text", WD_STYLE_TYPE.PARAGRAPH)
     cells.base_style, cells.font.size = styles["Normal"], Pt(_TABLE_TYPE)
     cells.paragraph_format.space_before = cells.paragraph_format.space_after = Pt(1)

@@ -20,7 +20,8 @@ from resources import __version__
 
 _MOST_PAIRS = 250
 _MOST_BYTES = 50_000_000
-_KNOWN_VERSIONS = dict.fromkeys((__version__, "0.2.0", "0.1.0"))
+_WITH_NARROWER_NET = ("0.2.0", "0.1.0")
+_KNOWN_VERSIONS = dict.fromkeys((__version__, "0.3.0", *_WITH_NARROWER_NET))
 """What a release saved must open in every later one."""
 
 
@@ -76,6 +77,16 @@ def restored(study: Study) -> Snapshot | None:
     except (ValueError, LookupError, TypeError, zlib.error):
         return None
     return snapshot if snapshot.is_complete else None
+
+
+def are_superseded(study: Study) -> bool:
+    """Whether a study's saved results came from a safety net that has since been corrected."""
+    saved = study.results
+    return (
+        saved is not None
+        and any(each.safety_net for each in study.designs)
+        and any(saved.seal == _seal(study, saved.packed, each) for each in _WITH_NARROWER_NET)
+    )
 
 
 def _tally(record: dict[str, Any]) -> Tally:

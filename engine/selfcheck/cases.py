@@ -53,11 +53,8 @@ def reference_cases(*, is_full: bool) -> list[Case]:
 
 def patient_csv(case: Case) -> str:
     levels = ["level"] if len(case["study"]["agents"]) == 1 else ["level_1", "level_2"]
-    columns, text = (
-        dict.fromkeys([*levels, "dlt", *(key for row in case["patients"] for key in row)]),
-        io.StringIO(),
-    )
-    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
+    columns = list(dict.fromkeys(key for row in case["patients"] for key in row))
+    writer = csv.DictWriter(text := io.StringIO(), columns or [*levels, "dlt"], lineterminator="\n")
     writer.writeheader()
     writer.writerows(case["patients"])
     return text.getvalue()

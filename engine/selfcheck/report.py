@@ -12,6 +12,7 @@ from itertools import groupby
 from typing import Any
 
 from engine.common.cancelling import Cancelled, never
+from engine.common.cores import available_cores
 from engine.common.software import libraries
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted
@@ -20,7 +21,6 @@ from engine.report.blocks import Block, CaptionedTable, Heading, Paragraph, Repo
 from engine.selfcheck.cases import Case, Check, reference_cases, run_cases
 from engine.selfcheck.gaps import not_reproduced
 from engine.selfcheck.inputs import inputs_of, method_of
-from engine.simulation.pool import available_cores
 from resources import FOLDER, __version__
 
 KINDS = {

@@ -11,18 +11,13 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import Any, Self
 
+from engine.common.cores import at_most
 from engine.designs.catalogue import registry
 from engine.simulation.tally import Tally
 from engine.simulation.tasks import Task, Workbench
 from engine.study.model import Study
 
 _MOST_ON_WINDOWS = 61
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class WorkerPool:
@@ -140,7 +135,8 @@ def _exit_with_parent() -> None:
 def _prepare(study: bytes) -> None:
     """A pool that is started before any study gets ready for every method."""
     if study:
-        _workbench(study)
+        with at_most(1):
+            _workbench(study)
     else:
         registry.all_methods()
 
@@ -154,4 +150,5 @@ def _workbench(study: bytes) -> Workbench:
 
 
 def _work(run: int, study: bytes, task: Task) -> Tally:
-    return _workbench(study).run(task, lambda: _current_run.value != run)
+    with at_most(1):
+        return _workbench(study).run(task, lambda: _current_run.value != run)

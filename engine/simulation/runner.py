@@ -7,6 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPo
 from itertools import islice
 
 from engine.common.cancelling import Cancelled, CancelledError, cancelled_by_ctrl_c, never
+from engine.common.cores import at_most
 from engine.simulation.cluster import ClusterPool
 from engine.simulation.exact_tallies import exact_tallies
 from engine.simulation.pool import WorkerPool
@@ -30,7 +31,7 @@ _SECONDS_TO_START_WORKERS = 1.0
 def timed_run(study: Study, jobs: int, scheduler: str | None = None) -> tuple[Snapshot, float]:
     started = time.perf_counter()
     pool = WorkerPool.beside_caller(jobs) if scheduler is None else ClusterPool(scheduler)
-    with pool, cancelled_by_ctrl_c() as cancelled:
+    with pool, at_most(jobs), cancelled_by_ctrl_c() as cancelled:
         snapshot = Run(study, pool if pool.size else None, cancelled).finish()
         return snapshot, time.perf_counter() - started
 

@@ -86,6 +86,10 @@ class Seal(Frozen):
     log: ShortText
     patients: ShortText
     design: ShortText
+    study: ShortText | None = None
+    """Of the drugs' names and units, the characteristics and the seed. Older seals lack it."""
+    answers: ShortText | None = None
+    """Of the kept answers about patient lists. Older seals lack it."""
 
 
 class ListAnswers(Frozen):

@@ -14,6 +14,7 @@ import pytest
 
 import engine
 from app.main import main
+from engine.designs.core import literature
 from engine.files.carried import as_attachment
 from engine.report.protocol import protocol, protocol_design
 from engine.results.comparison import Comparison
@@ -275,3 +276,21 @@ def test_the_deck_has_the_question_the_verdict_plots_and_rules_within_its_slides
     assert all(rule in text for rule in engine.describe(engine.parse_study(data))["rules"])
     assert all(each.top + each.height <= show.slide_height for each in shapes)
     assert all(each.left + each.width <= show.slide_width for each in shapes)
+
+
+def test_references_keep_their_numbers_when_pasted_and_slides_say_that_they_are_wide(tmp_path):
+    data = data_of("boin", toxicity=SKELETON, simulation={"trials": 20})
+    document = docx.Document(written(tmp_path, data, ".docx", "--part", "section"))
+    listed = [each for each in document.paragraphs if each.style.name == "Reference"]
+    marks = re.findall(r"\d+", " ".join(re.findall(r"\[[\d, ]+\]", document.element.xml)))
+    assert [each.text.partition(".\t")[0] for each in listed] == sorted(set(marks), key=int)
+    assert not any("numPr" in each._p.xml + each.style.element.xml for each in listed)
+    size = pptx.Presentation(written(tmp_path, data, ".pptx")).element.sldSz
+    assert (size.get("type"), round(9 * size.cx / size.cy)) == (None, 16)
+
+
+def test_references_can_be_found_from_what_they_give():
+    assert literature.DOSE_OPTIMIZATION.endswith("arXiv:2504.14622.")
+    assert re.search(r"University, \d{4}", literature.BROADENED_ELIGIBILITY)
+    for each in (literature.BARD, literature.MERIT, literature.BOIN12_COMBINATION):
+        assert re.search(r":\d+–\d+\.$", each)

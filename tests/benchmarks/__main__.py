@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from engine.common.cores import available_cores
 from engine.common.tables import Cell, Table
 from engine.designs.catalogue import registry
-from engine.simulation.pool import available_cores
 from tests.benchmarks import examples
 
 STUDIES = json.loads((Path(__file__).parent / "speed.json").read_text())

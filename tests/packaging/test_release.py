@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib
+import re
 import shutil
 import subprocess
 import sys
@@ -117,3 +118,25 @@ def test_the_msi_is_for_all_users_and_checks_the_windows(script, build, tmp_path
     order = {action: int(place) for action, _, place in table("InstallExecuteSequence")}
     assert order["AppSearch"] < order["LaunchConditions"]
     assert order["RemoveExistingProducts"] < order["InstallFiles"]
+
+
+def test_the_set_up_program_has_its_uninstaller_signed_only_if_there_is_a_signer(
+    script, monkeypatch
+):
+    commands = []
+    monkeypatch.setattr(subprocess, "run", lambda command, **_: commands.append(command))
+    for signer in ("", "sign.cmd"):
+        monkeypatch.setenv("DOSECRAFT_SIGN", signer)
+        script("installers").make_setup("iscc", {})
+    unsigned, signed = commands
+    (flag, tool) = (each for each in signed if each not in unsigned)
+    source = (FOLDER.parent / "packaging" / "installer.iss").read_text()
+    signing = source.partition(f"#ifdef {flag.removeprefix('/D')}")[2].partition("#endif")[0]
+    assert f"SignTool={tool.removeprefix('/S').partition('=')[0]}\nSignedUninstaller=yes" in signing
+    assert tool.endswith("sign.cmd$q $f")
+
+
+def test_releases_are_built_on_a_python_that_windows_and_macos_still_get_patches_for():
+    workflow = (FOLDER.parent / ".github" / "workflows" / "build.yml").read_text()
+    assert set(re.findall(r'python-version: "(.*)"', workflow)) == {"3.13"}
+    assert "ubuntu-22.04" not in workflow

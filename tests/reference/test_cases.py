@@ -43,7 +43,9 @@ def test_the_command_prints_what_the_source_gives(case, tmp_path, capsys):
 
     assert main([case["command"], *map(str, files), "--json"]) == 0
 
-    printed = json.loads(capsys.readouterr().out)
+    said = capsys.readouterr().out
+    assert [each for each in case.get("never_says", ()) if each.lower() in said.lower()] == []
+    printed = json.loads(said)
     printed = printed["results"][0] if "results" in printed else printed
     if "alerts" in case["expect"]:
         printed["alerts"] = alert_codes(printed["alerts"], case["expect"]["alerts"])

@@ -108,19 +108,20 @@ def test_pasted_cells_go_in_together_or_not_at_all(user, asked):
     assert "not evaluable: patient 5" in advice_on(user).messages.text()
 
 
-def test_changing_the_design_once_patients_are_in_asks_once_and_is_logged(user, asked):
+def test_changing_the_design_once_patients_are_in_asks_once_a_change_and_is_logged(user, asked):
     user.open(with_patients())
     field = user.go_to("Target").target
     asked.answers = ["Leave it as it is"]
     user.type_in(field, "3")
     assert (field.editor.line.text(), user.document.is_modified) == ("25", False)
-    asked.answers = ["Change the design"]
+    asked.answers = ["Change the design"] * 2
     user.type_in(field, "30")
     user.type_in(user.design_form("BOIN").fields["eliminate_above"], "90")
     user.type_in(user.workspace.designs.form.name, "Ours")
-    assert len(asked.shown) == 2
+    assert len(asked.shown) == 3
     assert [each.text for each in user.document.study.trial.log] == [
-        "Target: 25% → 30%. Close a dose when this sure it is too toxic: the default → 90%."
+        "Target: 25% → 30%.",
+        "Close a dose when this sure it is too toxic: the default → 90%.",
     ]
 
 

@@ -67,9 +67,9 @@ def test_grades_are_typed_for_patients_and_steer_the_advice(user, asked):
 
 def test_a_plain_trial_has_no_columns_or_tabs_for_them(user):
     user.open(with_patients())
-    assert not {"Grade", "Event", "AUC"} & {
-        *headings_of(user.workspace.conduct.today.patients.table)
-    }
+    table = user.workspace.conduct.today.patients.table
+    in_view = {each for at, each in enumerate(headings_of(table)) if not table.isColumnHidden(at)}
+    assert not {"Grade", "Event", "AUC"} & in_view
     tabs = user.go_to("Results").tabs
     shown = [tabs.tabText(at) for at in range(tabs.count()) if tabs.isTabVisible(at)]
     assert not {"Borrowing", "Grades and exposure"} & {*shown}

@@ -108,7 +108,7 @@ def test_patients_and_a_recorded_cohort_keep_their_dose_when_it_is_renamed(user,
     patients = [{"dose": [200], "regimen": ["twice daily"], "dlt": False}] * 3
     user.open(data_of(agents=[NAMED_DOSES], start=2, trial={"patients": patients}))
     decide(user, "200 mg, 21 of 28 days (level 2a)", "Low-grade rash")
-    asked.answers = ["Change the design"]
+    asked.answers = ["Change the design"] * 4
     card = user.go_to("Doses").agent
     user.type_in_cell(card.table, 2, SCHEDULE, "days 1-21")
     user.type_in_cell(card.table, 3, SCHEDULE, "BID")

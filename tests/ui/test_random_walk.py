@@ -196,6 +196,7 @@ def test_a_random_walk_raises_no_error_and_leaves_a_study_that_reopens_equal(
     )
     for chooser in ("file_to_open", "file_to_write"):
         monkeypatch.setattr(dialogs, chooser, lambda *_: None)
+    monkeypatch.setattr(dialogs, "choose", lambda *_: walker.random.choice([0, None]))
     monkeypatch.setattr(dialogs, "ask_reason", lambda *_: walker.random.choice(["Why", None]))
     monkeypatch.setattr(printing, "choose_printer", lambda *_: False)
     if (example := STARTS[seed % len(STARTS)]) == "trial":

@@ -99,7 +99,7 @@ def test_undoing_a_design_change_in_a_running_trial_asks_and_adds_to_the_log(use
     asked.answers = ["Leave it as it is"]
     user.shortcut("z")
     assert user.document.study.target == 0.3
-    asked.answers = ["Change the design"]
+    asked.answers = ["Change the design"] * 2
     user.shortcut("z")
     user.shortcut("y")
     log = user.document.study.trial.log

@@ -15,11 +15,17 @@ from ui.conduct.state import design_in_use, question_about
 from ui.state.document import Document
 from ui.state.worker import Answerer
 
-OUTDATED = "This study's file has changed since it was opened here. Open the newer version first."
+_OUTDATED = "This study's file has changed since it was opened here. Open the newer version first."
+_MISSING = "This study's file is no longer where it was. Find it, or save this copy, first."
+_NO_ADVICE = "There is no advice, so the new row has the last patient's dose. Check it."
 _NOT_DRAWN = (
     "No arm was drawn for this patient, so the row has the lowest. Set it to the arm that your "
     "randomisation service gave. To have one drawn here, remove the row and choose Draw."
 )
+
+
+def why_outdated(document: Document) -> str:
+    return _MISSING if document.is_missing else _OUTDATED
 
 
 class Adviser(QObject):
@@ -50,7 +56,7 @@ class Adviser(QObject):
     def why_none(self) -> tuple[str, str]:
         """A headline and a remedy."""
         if self._document.is_outdated:
-            return "No advice.", OUTDATED
+            return "No advice.", why_outdated(self._document)
         if self._document.study is None:
             return "No advice yet.", "Mend the study's mistakes first."
         return (
@@ -66,12 +72,12 @@ class Adviser(QObject):
         """
         grid = DoseGrid.of(study)
         consulted = self.ask()
-        if consulted is None and not self._document.is_outdated:
+        if consulted is None:
             with suppress(InputError):
                 patients = recorded_patients(study)
                 consulted = consult(study, patients, design_in_use(study), self.next_patient)
         if consulted is None:
-            return self._as_the_last(study), ""
+            return self._as_the_last(study), _NO_ADVICE
         step, looks, backfill = (
             consulted.step,
             consulted.situation.looks,

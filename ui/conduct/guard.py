@@ -1,5 +1,7 @@
 """Once patients are in, a change to the design is asked about first, and logged."""
 
+from collections.abc import Hashable
+
 from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QWidget
 
@@ -19,23 +21,29 @@ def _changes_conduct(before: Draft, after: Draft) -> bool:
 
 
 class DesignGuard(QObject):
-    """One answer and one entry cover a run of changes, until a save or another entry."""
+    """One answer and one entry cover one change: a click, or what is typed in one field."""
 
     def __init__(self, window: QWidget, document: Document) -> None:
         super().__init__(window)
-        self._window = window
+        self._window, self._document = window, document
+        self._change: tuple[Hashable, int, str] | None = None
+        """The place, the gesture and the design of the change that was last agreed to."""
         self._agreed: tuple[dict[str, str], int] | None = None
-        """The design before this run of changes, and the length of the log then."""
+        """The design before that change, and the length of the log then."""
         document.permits, document.with_log_entry = self._permits, self._with_log_entry
         for ending in (document.opened, document.saved, document.recorded):
             ending.connect(self._close)
 
     def _close(self) -> None:
-        self._agreed = None
+        self._agreed = self._change = None
 
-    def _permits(self, before: Draft, after: Draft) -> bool:
-        if self._agreed is not None or not _changes_conduct(before, after):
+    def _permits(self, before: Draft, after: Draft, place: Hashable) -> bool:
+        if not _changes_conduct(before, after):
             return True
+        design = conduct_of(after)["Design"]
+        if place is not None and self._change == (place, self._document.gesture, design):
+            return True
+        self._close()
         answer = dialogs.ask(
             self._window,
             f"This trial already has {counted(len(records_of(before)), 'patient')}.",
@@ -45,6 +53,9 @@ class DesignGuard(QObject):
             (_GO_AHEAD, "Leave it as it is"),
             safest=1,
         )
+        if answer == _GO_AHEAD:
+            # Only now, since the question itself takes the focus and so ends a gesture.
+            self._change = place, self._document.gesture, design
         return answer == _GO_AHEAD
 
     def _with_log_entry(self, before: Draft, after: Draft, is_undo: bool) -> Draft:
@@ -58,5 +69,5 @@ class DesignGuard(QObject):
         if text := changes_between(earlier, new):
             after = logged(after, "design", text)
         if is_undo:
-            self._agreed = new, len(log_of(after))
+            self._close()
         return after

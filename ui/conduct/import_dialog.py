@@ -15,6 +15,7 @@ from engine.files.lists.sheets import Sheet
 from engine.files.lists.table import HEADING_ROWS, Table
 from engine.study.record import ListAnswers
 from ui.conduct.import_questions import Questions, place_in_words
+from ui.conduct.import_reading import ReadingSummary
 from ui.conduct.import_table import SheetView
 from ui.conduct.merge_preview import MergePreview
 from ui.state.document import Document
@@ -61,6 +62,7 @@ class ImportDialog(QDialog):
         self.table.assigned.connect(self._assign)
         self.questions.answered.connect(lambda given: self._read(joined(self.answers, given)))
         self.messages, self.summary = Messages(4), label(role="strong")
+        self.reading = ReadingSummary()
         self.accept_button, cancel = (
             button("Import", self.accept, "primary"),
             button("Cancel", self.reject),
@@ -90,6 +92,7 @@ class ImportDialog(QDialog):
                 ),
                 self.table,
                 self.questions,
+                self.reading,
                 self.messages,
                 self.changes,
                 ending,
@@ -152,6 +155,7 @@ class ImportDialog(QDialog):
         self.forget.setVisible(bool(answers.model_dump(exclude_defaults=True)))
         self._show_sheet(sheet)
         self.questions.ask(questions)
+        self.reading.show_reading(self._needs.study, None if questions else attempt.patients)
         # Last week's date would make this week's patients look like mistakes in the file.
         self.to_today.setVisible(is_behind := self._needs.as_of < date.today())
         cautions = [_BEHIND.format(self._needs.as_of)] * is_behind
@@ -169,8 +173,9 @@ class ImportDialog(QDialog):
         roles = {role for each in attempt.guesses for role in each.roles.values()}
         self.changes.preview(self._needs.study, records, roles)
         self.messages.say(cautions=cautions, note=" ".join(self.review.notes))
-        dlts = sum(bool(each.dlt) for each in attempt.records)
-        self.summary.setText(f"The file has {counted(len(records), 'patient')}, {dlts} with a DLT.")
+        self.summary.setText(
+            f"Importing the {counted(len(records), 'patient')} confirms that the columns are right."
+        )
 
     def _show_sheet(self, wanted: str) -> None:
         """The one that is wanted, or else one with a fault, or else the one in view."""

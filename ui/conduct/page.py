@@ -1,13 +1,17 @@
 """The Run the trial page."""
 
-from engine.designs.catalogue.building import design_names
+import textwrap
+
 from ui.conduct.adviser import Adviser
 from ui.conduct.log_view import LogView
 from ui.conduct.state import design_in_use
 from ui.conduct.views import PathwaysView, Today
+from ui.editing.design_log import with_design_chosen
+from ui.editing.designs import names_in
 from ui.state.document import Document
 from ui.state.live import LiveResults
-from ui.widgets.basic import Picker, holder, label, row
+from ui.widgets import dialogs
+from ui.widgets.basic import button, holder, label, row
 from ui.widgets.page import Page
 
 
@@ -27,14 +31,10 @@ class ConductPage(Page):
         self.tabs = self.lay_out_tabs(
             {"Patients and advice": self.today, "Pathways": self.pathways, "Log": self.log}
         )
-        self.design = Picker("The trial's design", 18)
-        self.design.activated.connect(
-            lambda: document.set(
-                ("trial", "design"), self.design.currentText(), "The trial's design"
-            )
-        )
-        self._lead_in = label(role="strong", wraps=False)
-        self.tabs.setCornerWidget(holder(row(self._lead_in, self.design)))
+        self.following = label(role="strong", wraps=False)
+        self.change_design = button("Change…", self._change_design, "link")
+        self.change_design.setToolTip("Make the trial follow another of the study's designs")
+        self.tabs.setCornerWidget(holder(row(self.following, self.change_design)))
         document.opened.connect(lambda: self.tabs.setCurrentIndex(0))
 
     def refresh(self) -> None:
@@ -44,13 +44,24 @@ class ConductPage(Page):
             view.setEnabled(study is not None)
         self.today.advice.setVisible(study is not None)
         self.pathways.tree.setVisible(study is not None)
-        self.design.setVisible(study is not None)
-        self._lead_in.setText(
-            "The trial follows" if study else "⚠  Mend the study's mistakes to get advice"
+        self.change_design.setVisible(study is not None and len(study.designs) > 1)
+        self.following.setText(
+            f"The trial follows {textwrap.shorten(design_in_use(study), 40, placeholder='…')}"
+            if study
+            else "⚠  Mend the study's mistakes to get advice"
         )
-        if study is not None:
-            names, name = (
-                design_names([(each.name, each.method) for each in study.designs]),
-                design_in_use(study),
-            )
-            self.design.offer(names, names.index(name) if name in names else -1)
+
+    def _change_design(self) -> None:
+        document, names = self.document, names_in(self.document.draft)
+        assert document.study is not None
+        others = [each for each in names if each != design_in_use(document.study)]
+        chosen = dialogs.choose(
+            self,
+            "Change the trial's design",
+            "The advice and the protocol will then follow this one. To look at another design "
+            "without changing anything, use the Pathways tab.",
+            others,
+            "Follow this design",
+        )
+        if chosen is not None:
+            document.edit(with_design_chosen(document.draft, others[chosen]), "The trial's design")

@@ -20,7 +20,7 @@ from engine.files.lists.roles import Needs
 from engine.files.lists.sheets import Sheet, sheet_of_text
 from engine.files.lists.table import has_headings
 from engine.study.model import Study
-from ui.conduct.adviser import Adviser
+from ui.conduct.adviser import Adviser, why_outdated
 from ui.conduct.reasons import explained
 from ui.conduct.state import design_in_use
 from ui.editing.draft import Draft, with_value
@@ -51,6 +51,7 @@ _WIDTHS = {
     "dlt_date": 86,
     "standing": 96,
     "event": 116,
+    "grade": 56,
 }
 
 
@@ -160,6 +161,8 @@ class PatientTable(QWidget):
             self.table.setColumnWidth(
                 place, _WIDTHS.get(each.key) or min(max(widest + 22, 70), 146)
             )
+        for place, each in enumerate(sheet.columns):
+            self.table.setColumnHidden(place, each.key in sheet.unneeded)
         if self._typed_date is None:
             self.as_of.show_value(study.trial.as_of, "Today")
         self.remove.setEnabled(bool(records))
@@ -238,9 +241,15 @@ class PatientTable(QWidget):
                 )
             )
 
+    def _is_outdated(self) -> bool:
+        """Says so, since a new row's dose and an import's advice would come from an old record."""
+        if is_outdated := self._document.check_file():
+            self.messages.say([why_outdated(self._document)])
+        return is_outdated
+
     def _add(self) -> None:
         self._document.about_to_save.emit()
-        if (study := self._document.study) is None:
+        if (study := self._document.study) is None or self._is_outdated():
             return
         (dose, caution), day = self._adviser.new_row(study), date.today()
         is_behind = as_of_day(study) < day
@@ -325,6 +334,8 @@ class PatientTable(QWidget):
         from ui.conduct.import_dialog import ImportDialog
 
         assert self._document.study is not None
+        if self._is_outdated():
+            return
         if self.dialog is not None:
             self.dialog.deleteLater()
         dialog = self.dialog = ImportDialog(self, self._document, sheets, source, self._forecaster)
@@ -332,8 +343,8 @@ class PatientTable(QWidget):
         def imported(sheet: PatientSheet, draft: Draft) -> Draft:
             if dialog.moves_to_today:
                 draft = with_as_of(draft, None)
-            draft = with_answers(draft, dialog.review.attempt.lasting_answers())
-            return sheet.with_merge(draft, dialog.merge, source, dialog.review.notes)
+            draft = with_answers(draft, dialog.review.attempt.lasting_answers(confirms=True))
+            return sheet.with_merge(draft, dialog.merge, source, dialog.review.patients().warnings)
 
         dialog.accepted.connect(lambda: self._rearrange(imported))
         dialog.open()

@@ -17,15 +17,17 @@ from engine.conduct.pathways import MOST_COHORTS, Branch, Pathways, pathways
 from engine.conduct.table import recorded_patients
 from engine.files.disk import NOT_PUBLIC
 from ui.conduct.advice_panel import AdvicePanel
-from ui.conduct.adviser import OUTDATED, Adviser
+from ui.conduct.adviser import Adviser, why_outdated
 from ui.conduct.patient_table import PatientTable
 from ui.conduct.state import design_in_use, question_about
+from ui.editing.designs import names_in
 from ui.plots.result_table import save_csv
 from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.state.worker import Answerer
 from ui.widgets import theme
 from ui.widgets.basic import STRETCH, Picker, button, column, label, row, tooltip
+from ui.widgets.design_viewer import DesignViewer
 from ui.widgets.messages import Messages
 from ui.widgets.page import View
 from ui.widgets.theme import GAP
@@ -91,12 +93,14 @@ class PathwaysView(TreeView):
         self.origin, self.cohorts = Picker("Where to begin"), Picker("Cohorts ahead", 10)
         self.origin.offer(["today's data", "the start"], 0)
         self.cohorts.offer([counted(each + 1, "cohort") for each in range(MOST_COHORTS)], 1)
-        for picker in (self.origin, self.cohorts):
+        self.design = DesignViewer(document, "The design whose pathways are shown")
+        for picker in (self.origin, self.cohorts, self.design):
             picker.activated.connect(self.refresh)
         self.messages = Messages(9)
-        words = (label(text, "strong", wraps=False) for text in ("From", "look ahead"))
+        words = (label(text, "strong", wraps=False) for text in ("From", "look ahead", "with"))
         top = row(
-            next(words), self.origin, next(words), self.cohorts, STRETCH, self.copy, self.save
+            *(next(words), self.origin, next(words), self.cohorts, next(words), self.design),
+            *(STRETCH, self.copy, self.save),
         )
         hint = label(
             "Each line is the advice that those outcomes would bring, once they are complete. "
@@ -112,9 +116,11 @@ class PathwaysView(TreeView):
         if (study := self.document.study) is None:
             return
         from_start, cohorts = self.origin.currentIndex(), self.cohorts.currentIndex() + 1
-        name, traits = design_in_use(study), self._adviser.next_patient
+        own, traits = design_in_use(study), self._adviser.next_patient
+        name = self.design.show_designs(names_in(self.document.draft), own)
+        aside = f"These are the pathways of {name}, only to look at. The trial follows {own}."
         self._answerer.ask(
-            question_about(study, from_start, cohorts, traits),
+            question_about(study, from_start, cohorts, traits, name),
             lambda cancelled: pathways(
                 study.without_records() if from_start else study,
                 () if from_start else recorded_patients(study),
@@ -126,10 +132,10 @@ class PathwaysView(TreeView):
         )
         found, refusal = self._answerer.answer, str(self._answerer.refusal or "")
         if self.document.check_file() and not from_start:
-            found, refusal = None, OUTDATED
+            found, refusal = None, why_outdated(self.document)
         self.messages.say(
             [refusal] if refusal else [each.text for each in found.root.alerts] if found else [],
-            found.warnings if found else [],
+            [*([aside] if name != own else []), *(found.warnings if found else [])],
             "Working it out…" * (not found and not refusal),
         )
         for part in (self.copy, self.save):

@@ -25,6 +25,14 @@ _RATES = (
     Kind.RATE_GRID,
     Kind.RATE_BY_DOSE,
 )
+_NAMES = {"Drug": "name", "Names of the levels": "labels", "Schedules": "schedules"}
+
+
+def with_design_chosen(draft: Draft, name: str) -> Draft:
+    """The protocol and the trial follow one design."""
+    draft = with_value(draft, ("protocol_design",), name)
+    has_begun = value_at(draft, ("trial", "design")) or value_at(draft, ("trial", "patients"))
+    return with_value(draft, ("trial", "design"), name) if has_begun else draft
 
 
 def _trial_design(draft: Draft) -> int:
@@ -85,7 +93,7 @@ def conduct_of(draft: Draft) -> dict[str, str]:
         ),
         **{
             name: " and ".join(_plain(each.get(key)) for each in draft["agents"])
-            for name, key in (("Names of the levels", "labels"), ("Schedules", "schedules"))
+            for name, key in _NAMES.items()
             if any(each.get(key) for each in draft["agents"])
         },
         **{
@@ -124,7 +132,7 @@ def conduct_of(draft: Draft) -> dict[str, str]:
 
 def changes_between(old: dict[str, str], new: dict[str, str]) -> str:
     def value(values: dict[str, str], name: str) -> str:
-        return values.get(name, "nothing" if name == "Left out" else "the default")
+        return values.get(name, "nothing" if name in ("Left out", "Drug") else "the default")
 
     return " ".join(
         f"{name}: {value(old, name)} → {value(new, name)}."

@@ -133,10 +133,12 @@ def usual_path_for(draft: Draft, start: Any = None) -> list[Any]:
 
 
 def entry_for(draft: Draft, method: str) -> dict[str, Any]:
-    about, switches = registry.method(method).about, registry.method(method).Settings.later_switches
-    entry = {"method": method, **dict.fromkeys(switches, True), **about.suggested_settings}
-    entry |= inherited(draft, method)
-    if about.drugs < len(draft["agents"]):
+    kind = registry.method(method)
+    about, is_on_a_path = kind.about, kind.about.drugs < len(draft["agents"])
+    doses = len(usual_path_for(draft) if is_on_a_path else draft["agents"][0]["doses"])
+    entry = {"method": method, **dict.fromkeys(kind.Settings.later_switches, True)}
+    entry |= kind.suggested_settings(doses) | inherited(draft, method)
+    if is_on_a_path:
         name = unused_name(f"{about.title} on a path", names_in(draft))
         entry |= {"name": name, "path": usual_path_for(draft)}
     elif about.drugs > len(draft["agents"]):

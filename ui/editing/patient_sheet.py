@@ -12,6 +12,7 @@ from engine.files.lists import cells
 from engine.files.lists.doses import is_dose, one_dose, read_dose
 from engine.files.lists.roles import Needs
 from engine.files.lists.values import read_value, says_no_event
+from engine.patients import traits
 from engine.patients.traits import Form
 from engine.report.advice_words import counts_as
 from engine.study.ladder import record_key
@@ -25,6 +26,8 @@ Cells = Collection[tuple[int, int]]
 _MOVING = ("followup", "standing")
 """These change in the ordinary course of things while an outcome is pending."""
 _OUTCOMES = {None: "Pending", False: "No", True: "Yes"}
+_LEFT_EARLY, _NO_OUTCOME = "Left early", "Unknown"
+_LEAVINGS = (cells.Standing.DROPPED_OUT, cells.Standing.NOT_EVALUABLE)
 _STANDINGS = {
     "Cohort": {},
     "Backfill": {"backfill": True},
@@ -43,10 +46,15 @@ class Column:
     form: Form | None = None
 
 
+def _of_trait(trait: traits.Column) -> Column:
+    choices = tuple(_OUTCOMES.values()) if trait.form is Form.OUTCOME else trait.choices
+    return Column(trait.key, trait.heading, trait.path, choices, trait.form)
+
+
 class PatientSheet:
     def __init__(self, study: Study) -> None:
         self.study = study
-        traits, has_two = Needs(study, date.today()).trait_columns, len(study.agents) == 2
+        needs, has_two = Needs(study, date.today()), len(study.agents) == 2
         has_stages = any(each.second_stage for each in study.designs) or any(
             each.second_stage for each in study.trial.patients
         )
@@ -62,28 +70,28 @@ class PatientSheet:
                 )
                 for at, each in enumerate(study.agents)
             ),
-            Column("dlt", "DLT", ("dlt",), tuple(_OUTCOMES.values()), Form.OUTCOME),
-            *(
-                Column(
-                    each.key,
-                    each.heading,
-                    each.path,
-                    tuple(_OUTCOMES.values()) if each.form is Form.OUTCOME else each.choices,
-                    each.form,
-                )
-                for each in traits.values()
-            ),
+            Column("dlt", "DLT", ("dlt",), (*_OUTCOMES.values(), _LEFT_EARLY), Form.OUTCOME),
+            *map(_of_trait, needs.trait_columns.values()),
             Column("start_date", "First dose", ("start_date",)),
             Column("followup", "Days", ("followup",)),
             Column("dlt_date", "DLT date", ("dlt_date",)),
             Column("standing", "Counts as", (), standings),
+            *map(_of_trait, needs.optional_columns.values()),
         ]
+        # Where no design uses grades, they matter only as the way to record a death.
+        is_graded = (
+            each.dlt or each.grade is not None or each.event for each in study.trial.patients
+        )
+        self.unneeded = set() if any(is_graded) else set(needs.optional_columns)
+        """The keys of the columns that need not be shown yet."""
 
     def text(self, record: Record, column: Column) -> str:
         value = value_at(record, column.path)
         if column.key == "standing":
             flags = (record.get(key, False) for key in ("backfill", "second_stage"))
             return counts_as(record.get("evaluable", True), *flags)
+        if column.key == "dlt" and value is None and not record.get("evaluable", True):
+            return _NO_OUTCOME
         if column.form is Form.OUTCOME:
             return _OUTCOMES[value]
         if column.key == "dose" and value is not None:
@@ -103,6 +111,10 @@ class PatientSheet:
             return {key: each for key, each in record.items() if key not in gone} | standing
         if column.key == "dose":
             return self._with_dose(record, int(column.path[1]), text)
+        if column.key == "dlt" and (text == _NO_OUTCOME or cells.standing_in(text) in _LEAVINGS):
+            if record.get("dlt"):
+                raise refusal("This patient had a DLT, which counts even if they then left.")
+            return record | {"dlt": None, "evaluable": False}
         is_stated = text in column.choices or (column.form is Form.GRADE and says_no_event(text))
         if column.key != "dlt" and cells.is_blank(text) and not is_stated:
             return with_value(record, column.path, ABSENT)
@@ -118,12 +130,15 @@ class PatientSheet:
             and not is_dose(text, ladder)
             and is_dose(text, ladder, is_level=True)
         )
-        if not (meant := read_dose(text, ladder, is_level=is_level)).doses:
-            raise refusal("A patient on placebo does not count. Leave them out of this table.")
-        dose = one_dose(meant, ladder)
+        meant = read_dose(text, ladder, is_level=is_level)
         amounts = [value_at(record, ("dose", at), each.doses[0]) for at, each in enumerate(agents)]
         marks = [value_at(record, ("regimen", at), "") for at in range(len(agents))]
-        amounts[drug], marks[drug] = ladder.doses[dose], ladder.own_mark(dose)
+        amounts[drug], marks[drug] = 0, ""
+        if meant.doses:
+            dose = one_dose(meant, ladder)
+            amounts[drug], marks[drug] = ladder.doses[dose], ladder.own_mark(dose)
+        elif not any(amounts):
+            raise refusal("A patient who had no drug does not count. Leave them out of this table.")
         return with_value(record | {"dose": amounts}, ("regimen",), marks if any(marks) else ABSENT)
 
     def in_words(self, record: Record) -> str:
@@ -235,7 +250,7 @@ class PatientSheet:
         corrected = [
             self.columns[place].key
             for place, was, _ in changes
-            if was not in ("blank", "Pending")
+            if was not in ("blank", "Pending", _NO_OUTCOME)
             and (
                 is_settled or not ((row, place) in prefilled or self.columns[place].key in _MOVING)
             )

@@ -135,6 +135,8 @@ def with_second_stage(draft: Draft, kind: str | None, among: Sequence[int] | Non
     limit: Any = old.get("toxicity_limit", draft.get("target"))
     too_toxic = round(min(limit + 0.25, (1 + limit) / 2), 2) if is_number(limit) else 0.5
     usual = dict(zip(REQUIRED, (0.2, 0.4, too_toxic), strict=True))
+    # With a file's default of 90%, half of all trials of an inactive drug would say go.
+    usual["futility_above"] = 0.5
     stage = {key: each for key, each in (usual | old).items() if key in keys_of(kind)}
     draft = with_fewer_trials(draft, _TRIALS)
     return with_shared(draft, ("second_stage",), stage | {"kind": kind}, among)

@@ -2,7 +2,8 @@
 
 from PySide6.QtWidgets import QTabWidget
 
-from engine.simulation.pool import WorkerPool, available_cores
+from engine.common.cores import available_cores
+from engine.simulation.pool import WorkerPool
 from ui.improve.search import Searcher
 from ui.improve.sizes import SizesView
 from ui.improve.stress import ChecksView, StressView

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QGuiApplication, QImage, QTextDocument
+from PySide6.QtGui import QGuiApplication, QImage, QKeyEvent, QTextDocument
 from PySide6.QtWidgets import QTextBrowser
 
 from engine.files.disk import write_atomically
@@ -12,6 +12,7 @@ from engine.report.blocks import Figure, Report
 from engine.report.protocol import Part, protocol, protocol_design
 from engine.simulation.snapshot import Snapshot
 from engine.study.model import Study
+from ui.editing.design_log import with_design_chosen
 from ui.protocol.figures import picture
 from ui.protocol.files import KINDS, deck_file, report_file
 from ui.protocol.rich_text import for_screen, text_document
@@ -19,9 +20,11 @@ from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.state.worker import Worker
 from ui.widgets import dialogs
-from ui.widgets.basic import STRETCH, Picker, button, label, row
+from ui.widgets.basic import STRETCH, Picker, button, holder, label, row
+from ui.widgets.design_viewer import DesignViewer
 from ui.widgets.messages import Messages
 from ui.widgets.page import Page
+from ui.widgets.theme import GAP
 
 _PAPER_WIDTH = 820
 _PARTS = {
@@ -48,14 +51,18 @@ class ProtocolPage(Page):
         self._snapshot: Snapshot | None = None
         self._pictures: dict[Figure, QImage] = {}
         self._shown: QTextDocument | None = None
-        self.design = Picker("The trial's design", 22)
-        self.design.activated.connect(
-            lambda: document.set(("protocol_design",), self.design.currentText(), "Design")
+        self.design = DesignViewer(document, "The design whose protocol is shown")
+        self.design.activated.connect(self.refresh)
+        self.choose, self.aside = (
+            button("Use this design", self._choose, "primary"),
+            label(role="strong"),
         )
+        self._looking = holder(row(self.aside, self.choose, margin=GAP), "question")
+        self._looking.layout().setStretch(0, 1)  # type: ignore[union-attr]
         self.part = Picker("What the document holds", 20)
         self.part.offer(list(_PARTS.values()), 0)
         self.part.activated.connect(self.refresh)
-        self._written: tuple[Study, Part] | None = None
+        self._written: tuple[Study, Part, int] | None = None
         self.save_buttons = {
             suffix: button(f"{name}…", partial(self._save, suffix))
             for suffix, name in KINDS.items()
@@ -77,13 +84,14 @@ class ProtocolPage(Page):
             "It is written from the design's own settings. Yellow marks what only you can add. "
             "PowerPoint gives slides for the protocol meeting.",
             row(
-                label("The trial will use", "strong", wraps=False),
+                label("Written for", "strong", wraps=False),
                 self.design,
                 self.part,
                 STRETCH,
                 label("Save as", "strong", wraps=False),
                 *self.save_buttons.values(),
             ),
+            self._looking,
             self.messages,
             paper,
             scrolls=False,
@@ -98,6 +106,7 @@ class ProtocolPage(Page):
         if not is_ready or study is None or snapshot is None:
             self.report = self._snapshot = None
             self._writer.cancel()
+            self._looking.hide()
             self.design.offer(["Waiting for the results"], 0)
             self._show(QTextDocument(self))
             self.messages.say(
@@ -106,10 +115,13 @@ class ProtocolPage(Page):
             )
             return
         snapshot = snapshot.retitled(study)
-        design = protocol_design(study, snapshot.rules)
-        self.design.offer(snapshot.designs, design)
-        if self._snapshot is None or self._written != (study, self._part):
-            self._written, part = (study, self._part), self._part
+        own = snapshot.designs[protocol_design(study, snapshot.rules)]
+        name = self.design.show_designs(snapshot.designs, own)
+        design, own = snapshot.designs.index(name), study.trial.design or own
+        self._looking.setVisible(name != own)
+        self.aside.setText(f"You are looking at {name}. The trial's design is still {own}.")
+        if self._snapshot is None or self._written != (study, self._part, design):
+            self._written, part = (study, self._part, design), self._part
             self.messages.say(cautions=[_TOO_LONG] * snapshot.is_large)
             self._snapshot, self.report = snapshot, None
             self._show(
@@ -119,6 +131,16 @@ class ProtocolPage(Page):
                 None if snapshot.is_large else lambda *_: protocol(snapshot, design, part)
             )
         self._enable_saving()
+
+    def _choose(self) -> None:
+        chosen = with_design_chosen(self.document.draft, self.design.currentText())
+        self.document.edit(chosen, "The trial's design")
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_PageUp, Qt.Key.Key_PageDown):
+            self.paper.keyPressEvent(event)
+        else:
+            super().keyPressEvent(event)
 
     @property
     def _part(self) -> Part:

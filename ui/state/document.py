@@ -15,8 +15,8 @@ from engine.designs.catalogue.building import build_designs, prepare
 from engine.designs.catalogue.parsing import cautions_about, parse_study
 from engine.designs.contract.design import Design
 from engine.files.disk import fingerprint_at, fingerprint_of
-from engine.files.study_file import save_study, study_bytes
-from engine.results.saved import restored, saved_results
+from engine.files.study_file import study_bytes, write_study
+from engine.results.saved import are_superseded, restored, saved_results
 from engine.simulation.snapshot import Snapshot
 from engine.study.limits import MAX_FILE_BYTES
 from engine.study.model import Study
@@ -64,14 +64,17 @@ class Document(QObject):
         self.fingerprint = ""
         """Of the file as it was last read or written here."""
         self.is_outdated = False
-        """Whether something else had changed the file, when it was last looked at."""
+        """Whether something else had changed or removed the file, when it was last looked at."""
+        self.is_missing = False
         self.outside_edits: list[str] = []
         """What the record's hashes showed when the study was opened."""
-        self.permits: Callable[[Draft, Draft], bool] = lambda before, after: True
-        """Sees each edit, undo and redo first, and may turn it down."""
+        self.permits: Callable[[Draft, Draft, Hashable], bool] = lambda before, after, place: True
+        """Sees each edit with its place, and each undo and redo, and may turn it down."""
         self.with_log_entry: Callable[[Draft, Draft, bool], Draft] = lambda before, after, _: after
         self.opened_with: Snapshot | None = None
         """The results that the file held, if they are still its own."""
+        self.superseded: Snapshot | None = None
+        """The same, if they must be simulated again. They are shown meanwhile, as out of date."""
         self.finished: Snapshot | None = None
         """The latest complete results, which are saved with the study if they are of it."""
         self.history = QUndoStack(self)
@@ -84,7 +87,17 @@ class Document(QObject):
 
     @property
     def is_modified(self) -> bool:
-        return not self.history.isClean() or self.draft.get("trial") != self._saved_record
+        """Whether this window holds anything that its file does not."""
+        return self.is_missing or not self.history.isClean() or self.has_unsaved_record
+
+    @property
+    def has_unsaved_record(self) -> bool:
+        return self.draft.get("trial") != self._saved_record
+
+    @property
+    def gesture(self) -> int:
+        """Goes up each time that the user leaves a field, or lets go of a slider."""
+        return self._gesture
 
     @property
     def name(self) -> str:
@@ -101,7 +114,11 @@ class Document(QObject):
         self._saved_record = draft.get("trial")
         draft, self.outside_edits = with_outside_edits_noted(draft)
         self._validate(draft)
-        self.opened_with = self.finished = restored(self.study) if self.study else None
+        self.opened_with = restored(self.study) if self.study else None
+        is_superseded = self.study is not None and are_superseded(self.study)
+        self.superseded, self.finished = (
+            (self.opened_with, None) if is_superseded else (None, self.opened_with)
+        )
         if "results" in draft:
             self._validate(with_value(draft, ("results",), ABSENT))
         self._belong_to(path, fingerprint)
@@ -113,7 +130,7 @@ class Document(QObject):
         self.file_changed.emit()
 
     def save(self, path: Path) -> None:
-        """The draft must be valid. Raises `OSError`, and then any old file is untouched."""
+        """The draft must be valid, and other saves held off. After an `OSError` nothing changed."""
         assert self.study is not None
         study, finished = self.study, self.finished
         if (
@@ -123,35 +140,37 @@ class Document(QObject):
         ):
             whole = study.model_copy(update={"results": saved})
             study = whole if len(study_bytes(whole)) <= MAX_FILE_BYTES else study
-        save_study(study, path)
+        write_study(study, path)
         self._saved_record = self.draft.get("trial")
         self._belong_to(path.resolve(), fingerprint_of(study_bytes(study)))
         self.history.setClean()
         self.saved.emit()
         self.file_changed.emit()
 
-    @property
-    def is_changed_on_disk(self) -> bool:
-        return self.path is not None and fingerprint_at(self.path) not in ("", self.fingerprint)
-
     def _belong_to(self, path: Path | None, fingerprint: str) -> None:
         self.path, self.fingerprint = path, fingerprint
+        self._file_status = ()
         self._watch.start()
         self.check_file()
 
     def check_file(self) -> bool:
-        """Read the file, and say whether something else has changed it."""
-        if self.is_outdated != (is_changed := self.is_changed_on_disk):
-            self.is_outdated = is_changed
+        """Read the file, and say whether something else has changed or removed it."""
+        found = fingerprint_at(self.path) if self.path else self.fingerprint
+        is_missing = self.path is not None and not found
+        state = is_missing or found != self.fingerprint, is_missing
+        if state != (self.is_outdated, self.is_missing):
+            self.is_outdated, self.is_missing = state
             self.outdated.emit()
-        return is_changed
+            self.file_changed.emit()
+        return self.is_outdated
 
     def _glance_at_file(self) -> None:
+        seen = None
         with suppress(OSError):
-            status = self.path and self.path.stat()
-            if status and self._file_status != (seen := (status.st_mtime_ns, status.st_size)):
-                self._file_status = seen
-                self.check_file()
+            seen = self.path and ((status := self.path.stat()).st_mtime_ns, status.st_size)
+        if seen != self._file_status:
+            self._file_status = seen
+            self.check_file()
 
     def value(self, path: KeyPath, default: Any = None) -> Any:
         return value_at(self.draft, path, default)
@@ -166,7 +185,7 @@ class Document(QObject):
         if draft == self.draft:
             return
         draft = with_names_followed(self.draft, draft)
-        if not (is_permitted or self.permits(self.draft, draft)):
+        if not (is_permitted or self.permits(self.draft, draft, place)):
             # The field that was changed must show the old value again.
             self.changed.emit()
             return
@@ -189,14 +208,14 @@ class Document(QObject):
     def undo(self) -> None:
         edit = self.history.command(self.history.index() - 1)
         if isinstance(edit, _Edit) and self.permits(
-            self.draft, self._revisited(edit.after, edit.before)
+            self.draft, self._revisited(edit.after, edit.before), None
         ):
             self.history.undo()
 
     def redo(self) -> None:
         edit = self.history.command(self.history.index())
         if isinstance(edit, _Edit) and self.permits(
-            self.draft, self._revisited(edit.before, edit.after)
+            self.draft, self._revisited(edit.before, edit.after), None
         ):
             self.history.redo()
 

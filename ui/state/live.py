@@ -9,8 +9,9 @@ from typing import Any
 from PySide6.QtCore import QObject, Signal
 
 from engine.common.cancelling import Cancelled
+from engine.common.cores import available_cores
 from engine.results.robustness import needs_random_curves, with_random_curves
-from engine.simulation.pool import WorkerPool, available_cores
+from engine.simulation.pool import WorkerPool
 from engine.simulation.runner import Run
 from engine.simulation.snapshot import Snapshot
 from engine.study.model import Study
@@ -106,7 +107,8 @@ class LiveResults(QObject):
             self.updated.emit()
 
     def start(self) -> None:
-        study, shown, earlier = self._document.study, self.scenario, self.snapshot
+        study, shown = self._document.study, self.scenario
+        earlier = None if self.snapshot is self._document.superseded else self.snapshot
         if study is None:
             return
 
@@ -150,7 +152,8 @@ class LiveResults(QObject):
     def _forget(self) -> None:
         self.snapshot = self._chosen_scenario = self._wanted = self._drawn = None
         if saved := self._document.opened_with:
-            self.snapshot, self._drawn = saved, saved.study.essence()
+            self.snapshot = saved
+            self._drawn = {} if saved is self._document.superseded else saved.study.essence()
         self.updated.emit()
 
     def _follow_study(self) -> None:

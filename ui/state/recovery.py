@@ -17,7 +17,7 @@ from ui.editing.draft import Draft
 from ui.state.document import Document
 
 _VERSION = 1
-_DELAY_MS = 400
+_DELAY_MS, _STALE_MS = 400, 5_000
 
 
 def _folder() -> Path:
@@ -33,8 +33,9 @@ def _make_private_folder() -> None:
 
 def _lock_of(file: Path) -> QLockFile:
     lock = QLockFile(str(file.with_suffix(".lock")))
-    # Only its owner's death frees a lock, never its age.
-    lock.setStaleLockTime(0)
+    # Qt can look for the owner only on this computer, so a lock from another must lapse with age.
+    # That frees no living window's lock, since the system holds that one too.
+    lock.setStaleLockTime(_STALE_MS)
     return lock
 
 

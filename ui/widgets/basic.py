@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from PySide6.QtCore import QSize, Qt
-from PySide6.QtGui import QWheelEvent
+from PySide6.QtGui import QKeyEvent, QWheelEvent
 from PySide6.QtWidgets import (
     QBoxLayout,
     QComboBox,
@@ -114,7 +114,7 @@ def empty_out(layout: QLayout) -> None:
 
 
 class Picker(QComboBox):
-    """A drop-down list that the mouse wheel scrolls past, and never changes."""
+    """A drop-down list that the mouse wheel and the page keys scroll past, and never change."""
 
     def __init__(self, name: str, characters: int = 14) -> None:
         super().__init__()
@@ -145,6 +145,12 @@ class Picker(QComboBox):
     def showPopup(self) -> None:
         self.view().setMinimumWidth(min(self.view().sizeHintForColumn(0) + 2 * WIDE, 900))
         super().showPopup()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_PageUp, Qt.Key.Key_PageDown):
+            event.ignore()
+        else:
+            super().keyPressEvent(event)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()

@@ -37,9 +37,7 @@ def open_window(study: Path | None = None, *others: Path) -> MainWindow:
 
     def begin() -> None:
         window.warm_up()
-        window.files.offer_recovery()
-        if study is not None:
-            window.files.open(study)
+        window.files.begin(study)
         if others:
             dialogs.tell(
                 window,

@@ -62,7 +62,8 @@ def restore_earlier_save(window: QWidget, document: Document) -> None:
     restored = explained(
         window, before, with_record_of(earlier, study, before, _when(saves[chosen]))
     )
-    if restored is not None and document.permits(before, design := with_design_of(earlier, before)):
+    design = with_design_of(earlier, before)
+    if restored is not None and document.permits(before, design, None):
         document.edit(design, "Restore design", is_permitted=True)
         log = [*log_of(document.draft), *log_of(restored)[len(log_of(before)) :]]
         record = {"patients": records_of(restored), "log": log}

@@ -10,6 +10,7 @@ from engine.common.problems import InputError
 from engine.files import carried
 from engine.files.disk import fingerprint_at, remove_leftovers
 from engine.files.earlier_saves import earlier_saves, folder_of, keep_copy
+from engine.files.save_lock import saving_alone
 from engine.files.study_file import SUFFIX, load_study
 from engine.study.validation import study_data
 from ui.editing.designs import new_draft
@@ -25,6 +26,14 @@ _KIND = "Dosecraft study"
 @dataclass
 class _NotOverwrittenError(Exception):
     wants_copy: bool
+
+
+def _failure_to_keep(path: Path) -> OSError | None:
+    try:
+        keep_copy(path)
+    except OSError as error:
+        return error
+    return None
 
 
 class StudyFiles(QObject):
@@ -62,7 +71,9 @@ class StudyFiles(QObject):
             remove_leftovers(path.resolve().parent)
 
     def reopen(self) -> None:
-        if self._document.path is not None:
+        if self._document.is_missing:
+            self.choose_and_open()
+        elif self._document.path is not None:
             self.open(self._document.path)
 
     def open_example(self, path: Path) -> None:
@@ -120,20 +131,8 @@ class StudyFiles(QObject):
             name = document.path.stem if document.path else document.name
             return dialogs.file_to_write(self._window, "Save the study", name, {SUFFIX: _KIND})
 
-        def write(chosen: Path) -> None:
-            # A copy that fails must not block a save, unless it holds someone else's work.
-            if chosen.resolve() == document.path and document.check_file():
-                self._ask_about_conflict(chosen)
-                keep_copy(chosen.resolve())
-            else:
-                self._try_to_keep(chosen)
-            document.save(chosen)
-            if "trial" in document.draft:
-                # Whatever next changes the file may keep no copy of it.
-                self._try_to_keep(chosen)
-
         try:
-            is_saved = dialogs.write_somewhere(self._window, write, choose, path)
+            is_saved = dialogs.write_somewhere(self._window, self._write, choose, path)
         except _NotOverwrittenError as declined:
             return declined.wants_copy and self._save(None)
         if is_saved and document.path:
@@ -141,41 +140,91 @@ class StudyFiles(QObject):
             self._autosave.write()
         return is_saved
 
-    def _try_to_keep(self, path: Path) -> None:
-        try:
-            keep_copy(path.resolve())
-        except OSError as error:
-            if path not in self._without_copies:
-                self._without_copies.add(path)
-                dialogs.tell(
-                    self._window,
-                    "Earlier saves of this study cannot be kept.",
-                    f"{error.strerror}. Check that you may write to “{folder_of(path).name}”. "
-                    "This does not stop the study itself being saved.",
-                )
+    def _write(self, chosen: Path) -> None:
+        """Another's save is never written over unasked, even one made while the user answers."""
+        document, path = self._document, chosen.resolve()
+        expected = document.fingerprint if path == document.path else None
+        while (found := self._write_if_unchanged(path, expected)) is not None:
+            document.check_file()
+            self._ask_about_conflict(path, is_missing=not found)
+            expected = found
 
-    def _ask_about_conflict(self, path: Path) -> None:
-        answer = dialogs.ask(
-            self._window,
+    def _write_if_unchanged(self, path: Path, expected: str | None) -> str | None:
+        """Gives the file's fingerprint, and writes nothing, if that is not the one expected."""
+        document = self._document
+        with saving_alone(path) as check_lock:
+            if expected is not None and (found := fingerprint_at(path)) != expected:
+                return found
+            # A copy that fails must not block a save, unless it holds someone else's work.
+            fault = _failure_to_keep(path)
+            if fault and expected not in (None, document.fingerprint):
+                raise fault
+            check_lock()
+            document.save(path)
+            if "trial" in document.draft:
+                # Whatever next changes the file may keep no copy of it.
+                fault = _failure_to_keep(path) or fault
+        if fault and path not in self._without_copies:
+            self._without_copies.add(path)
+            dialogs.tell(
+                self._window,
+                "Earlier saves of this study cannot be kept.",
+                f"{fault.strerror}. Check that you may write to “{folder_of(path).name}”. "
+                "This does not stop the study itself being saved.",
+            )
+        return None
+
+    def _ask_about_conflict(self, path: Path, *, is_missing: bool) -> None:
+        heading, text, go_on = (
             f"{path.name} has been changed on disk since you opened it.",
             "Someone else may have added patients or changed the design. If you overwrite it, "
             "their work is left only among its earlier saves.",
-            ("Save mine as a copy", "Overwrite", "Cancel"),
+            "Overwrite",
         )
-        if answer != "Overwrite":
+        if is_missing:
+            heading, text, go_on = (
+                f"{path.name} is no longer where you opened it.",
+                "It may have been renamed or moved, and have had patients added since. If you "
+                "save it here again, there could be two records of one trial.",
+                "Save it here again",
+            )
+        answer = dialogs.ask(self._window, heading, text, ("Save mine as a copy", go_on, "Cancel"))
+        if answer != go_on:
             raise _NotOverwrittenError(wants_copy=answer != "Cancel")
 
     def may_discard(self) -> bool:
         self._document.about_to_save.emit()
-        if not self._document.is_modified:
+        document = self._document
+        document.check_file()
+        if not document.is_modified:
             return True
+        text = "If you do not, they will be lost."
+        if document.is_missing:
+            text = "Its file is no longer where you opened it, so this may be the only copy."
+        elif document.has_unsaved_record:
+            text += " They include entries in the trial's record."
         answer = dialogs.ask(
             self._window,
             f"Save the changes to “{self._document.name}”?",
-            "If you do not, they will be lost.",
+            text,
             ("Save", "Don't save", "Cancel"),
         )
         return self.save() if answer == "Save" else answer == "Don't save"
+
+    def begin(self, study: Path | None) -> None:
+        """Offer any unsaved work, or else open the study that the program was started with."""
+        is_recovered = self.offer_recovery()
+        if study is None:
+            return
+        if not is_recovered:
+            self.open(study)
+        elif study.resolve() != self._document.path:
+            dialogs.tell(
+                self._window,
+                f"{study.name} was not opened.",
+                "This window holds the work that was recovered. Save that first, and then use "
+                "File › Open.",
+            )
 
     def offer_recovery(self) -> bool:
         """Say whether any unsaved work was brought back."""

@@ -29,6 +29,16 @@ from ui.wizard.target import TargetPage
 from ui.wizard.trial import TrialPage
 from ui.wizard.whole_trial import WholeTrialPage
 
+_CHANGED = (
+    "⚠ Changed on disk",
+    "This study's file has been changed by someone else, or by another window.",
+    "Open the newer version",
+)
+_MISSING = (
+    "⚠ File not found",
+    "This study's file has been renamed, moved or deleted, or its drive is disconnected.",
+    "Find the file…",
+)
 _RAIL_WIDTH = 168
 _LONGEST_NAME = 70
 
@@ -68,13 +78,9 @@ class Workspace(QWidget):
         live = self.live = LiveResults(document, self)
         self._made: dict[type[Page], Page] = {}
         self.meeting_button = button("Meeting view")
-        self.reopen_button = button("Open the newer version", role="primary")
-        warning = label(
-            "⚠  This study's file has been changed by someone else, or by another window. What "
-            "you see here may be out of date.",
-            "error",
-        )
-        self._outdated = holder(row(warning, self.reopen_button, margin=GAP), "strip")
+        self.reopen_button = button("", role="primary")
+        self.file_warning = label(role="error")
+        self._outdated = holder(row(self.file_warning, self.reopen_button, margin=GAP), "strip")
         self._outdated.layout().setStretch(0, 1)  # type: ignore[union-attr]
         self.preview = Preview(document, live)
         self.status = RunStatus(document, live)
@@ -197,5 +203,8 @@ class Workspace(QWidget):
         self._name.setText(name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…")
         saved = "Saved" if document.path else "Not saved yet"
         saved = "Unsaved changes" if document.is_modified else saved
-        self._saved.setText("⚠ Changed on disk" if document.is_outdated else saved)
+        state, warning, remedy = _MISSING if document.is_missing else _CHANGED
+        self._saved.setText(state if document.is_outdated else saved)
+        self.file_warning.setText(f"⚠  {warning} What you see here may be out of date.")
+        self.reopen_button.setText(remedy)
         self._outdated.setVisible(document.is_outdated)

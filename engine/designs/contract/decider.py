@@ -11,7 +11,7 @@ from engine.common.cancelling import Cancelled, never
 from engine.common.problems import refusal
 from engine.common.wording import number
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
-from engine.designs.core.draws import any_of
+from engine.designs.core.draws import any_of, only
 from engine.designs.core.plan import Plan
 from engine.designs.core.regimen import Regimen
 from engine.designs.core.trials import Trials, at
@@ -192,11 +192,20 @@ class Decider(ABC, Generic[SettingsT]):
         return barred | ~self.usable if self.plan.grid.gaps else barred
 
     def second_stage_arms(self, selected: Ints, trials: Trials) -> Arms:
-        """A selected dose is lowered until some dose that was given is at least as high."""
+        """A selected dose is lowered until some dose that was given is at least as high.
+
+        With the safety net, it is lowered further while any of its arms would be unproven.
+        """
         assert self.second_stage is not None
-        given = trials.patients + trials.pending_by_dose()
-        top = highest_below(self.order, selected, self.hazards.matched(trials) & self.usable, given)
-        return self.second_stage.opened(top, Counts.of(trials))
+        given, counts = trials.patients + trials.pending_by_dose(), Counts.of(trials)
+        allowed = self.hazards.matched(trials) & self.usable
+        unproven = self.hazards.unproven(trials, given > 0) & bool(self.net)
+        while True:
+            top = highest_below(self.order, selected, allowed, given)
+            arms = self.second_stage.opened(top, counts)
+            if not (is_refused := any_of(arms.doses & unproven) & (top != NO_DOSE)).any():
+                return arms
+            allowed &= ~(only(top, self.doses) & is_refused[:, None])
 
     def closed_by_net(self, patients: Ints, dlts: Ints) -> Flags:
         """For a second stage, which the net watches on the known outcomes of both stages."""

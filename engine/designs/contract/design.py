@@ -69,6 +69,8 @@ class About:
     "response", "subgroups", "subgroups and response", "earlier", "grades" or "exposure"."""
     suggested_settings: Mapping[str, Any] = field(default_factory=dict)
     """Settings that the window starts it with, where the published default is less safe."""
+    weaknesses: tuple[Problem, ...] = ()
+    """Cautions that hold whatever its settings. One is dropped once the keys of its fix are set."""
     purpose: Purpose = Purpose.MODEL
     is_historical: bool = False
     """Whether it is of interest mainly as a forerunner, or as a comparison."""
@@ -114,6 +116,11 @@ class Design(Decider[SettingsT]):
     def models_amounts(cls, settings: SettingsT) -> bool:
         """Whether the amounts enter its model, and not only the order of the doses."""
         return False
+
+    @classmethod
+    def suggested_settings(cls, doses: int) -> dict[str, Any]:
+        """The settings that the window starts it with, on so many doses."""
+        return dict(cls.about.suggested_settings)
 
     @classmethod
     def has_orderings(cls) -> bool:
@@ -415,6 +422,11 @@ class Design(Decider[SettingsT]):
         if self.settings.safety_stop:
             cautions = [each for each in cautions if each.message != NEVER_STOPS]
         cautions += stand_ins.cautions(self.plan, self.uses_grades, self.exposure is not None)
+        cautions += [
+            each
+            for each in self.about.weaknesses
+            if not (each.fix and all(getattr(self.settings, key) for key in each.fix.changes))
+        ]
         if self.cohorts:
             cautions += cohort_words.cautions(self.cohorts, self.start)
         if self.backfill:

@@ -101,15 +101,15 @@ CDP = (
 BLRM_COMBINATION = (
     "Neuenschwander B, Matano A, Tang Z, et al. A Bayesian industry approach to phase I "
     "combination trials in oncology. In: Zhao W, Yang H, editors. Statistical Methods in Drug "
-    "Combination Studies. CRC Press, 2015."
+    "Combination Studies. CRC Press, 2014."
 )
 BROADENED_ELIGIBILITY = (
     "Silva RB. Dose optimization methods for novel cancer therapies in the presence of patient "
-    "heterogeneity. Dissertation, chapter 3."
+    "heterogeneity. Dissertation, Columbia University, 2023, chapter 3."
 )
 DOSE_OPTIMIZATION = (
     "Silva RB, Cheng B, Lee SM. Dose optimization design accounting for unknown patient "
-    "heterogeneity in cancer clinical trials. Manuscript."
+    "heterogeneity in cancer clinical trials. arXiv:2504.14622."
 )
 BACKFILL = (
     "Zhao Y, Yuan Y, Korn EL, Freidlin B. Backfilling patients in phase I dose-escalation trials "
@@ -125,7 +125,7 @@ BOP2 = (
 )
 BARD = (
     "Zhao Y, et al. BARD: a seamless two-stage dose optimization design "
-    "integrating backfill and adaptive randomization. Clin Trials 2025;22:393."
+    "integrating backfill and adaptive randomization. Clin Trials 2025;22:393–404."
 )
 U_BOIN = (
     "Zhou Y, Lee JJ, Yuan Y. A utility-based Bayesian optimal interval (U-BOIN) phase I/II design"
@@ -134,7 +134,7 @@ U_BOIN = (
 )
 MERIT = (
     "Yang P, et al. Design and sample size determination for multiple-dose "
-    "randomized phase II trials for dose optimization. Stat Med 2024;43:2972."
+    "randomized phase II trials for dose optimization. Stat Med 2024;43:2972–86."
 )
 BENCHMARK = (
     "O'Quigley J, Paoletti X, Maccario J. Non-parametric optimal design in dose finding studies. "
@@ -194,7 +194,7 @@ TITE_POCRM = (
 )
 BOIN12_COMBINATION = (
     "Lu M, Zhang J, Yuan Y, Lin R. Comb-BOIN12: a utility-based Bayesian optimal interval design "
-    "for dose optimization in cancer drug-combination trials. Stat Biopharm Res 2025;17:266."
+    "for dose optimization in cancer drug-combination trials. Stat Biopharm Res 2025;17:266–76."
 )
 LOGISTIC_COMBINATION = (
     "Riviere MK, Yuan Y, Dubois F, Zohar S. A Bayesian dose-finding design for drug combination "

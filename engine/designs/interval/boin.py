@@ -13,7 +13,7 @@ from engine.designs.core import literature
 from engine.designs.core.details import Detail
 from engine.designs.interval.parts.design import IntervalDecider, IntervalDesign, IntervalSettings
 from engine.designs.rules.conflict import STAY
-from engine.designs.rules.hazards import boundary
+from engine.designs.rules.hazards import boundary, usual_upper_rate
 from engine.study.declared import Kind, Setting
 from engine.study.values import Flag
 
@@ -34,7 +34,7 @@ class BoinSettings(IntervalSettings):
 
 class BoinDecider(IntervalDecider[IntervalSettings]):
     def default_interval(self) -> tuple[float, float]:
-        return 0.6 * self.plan.target, 1.4 * self.plan.target
+        return 0.6 * self.plan.target, usual_upper_rate(self.plan.target)
 
     @cached_property
     def boundaries(self) -> tuple[float, float]:

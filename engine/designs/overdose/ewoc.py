@@ -12,6 +12,7 @@ from engine.common.problems import Fix, Problem, refusal
 from engine.common.wording import number, percent, precisely
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates
+from engine.designs.contract.weaknesses import SELECTS_OVERDOSES
 from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.details import Detail
@@ -216,6 +217,7 @@ class Ewoc(EwocDecider, Design[EwocSettings]):
             "Fit the model. Find the amount whose chance of exceeding the MTD is at the limit, "
             "and round it to a dose."
         ),
+        weaknesses=(SELECTS_OVERDOSES,),
     )
     Settings = EwocSettings
 

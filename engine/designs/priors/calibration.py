@@ -5,10 +5,15 @@ from statistics import NormalDist
 
 import numpy as np
 
-from engine.common.arrays import Floats
+from engine.common.arrays import SLACK, Floats
 from engine.common.problems import refusal
 from engine.common.wording import percent
 from engine.posterior.curves import expit, logit
+
+
+def usual_halfwidth(target: float) -> float:
+    """A quarter of the target or, where that would reach 100%, of what lies above it."""
+    return target / 4 if 1.25 * target < 1 - SLACK else (1 - target) / 4
 
 
 def calibrated_labels(
@@ -16,7 +21,7 @@ def calibrated_labels(
 ) -> Floats:
     """The skeleton on the model's own scale, where no rate is too small for a float."""
     widest = min(target, 1 - target)
-    if halfwidth >= widest:
+    if halfwidth >= widest - SLACK:
         raise refusal(f"For this target, enter less than {percent(widest)}.", "halfwidth")
     if prior_mtd > doses:
         raise refusal(f"There is no level {prior_mtd}. Choose from 1 to {doses}.", "prior_mtd")

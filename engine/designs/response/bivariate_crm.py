@@ -12,6 +12,7 @@ from engine.common.problems import Problem, never_stops
 from engine.common.wording import percent, precisely
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates, Purpose
+from engine.designs.contract.weaknesses import SELECTS_AN_INACTIVE_DRUG
 from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.details import Detail, by_dose
@@ -201,6 +202,7 @@ class BivariateCrm(BivariateDecider, Design[BivariateSettings]):
             "Braun's paper nor another program. So this design claims none of his results.",
         ),
         is_doubtful=True,
+        weaknesses=(SELECTS_AN_INACTIVE_DRUG,),
     )
     Settings = BivariateSettings
 

@@ -10,6 +10,7 @@ from engine.common.formulas import Formula
 from engine.common.problems import Problem
 from engine.common.wording import counted, percent, precisely
 from engine.designs.contract.design import About, Estimates, Purpose
+from engine.designs.contract.weaknesses import SELECTS_AN_INACTIVE_DRUG
 from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.details import Detail
@@ -198,6 +199,7 @@ class Boin12(Boin12Decider, Boin):
             "is at or below the target and whose response rate is at or above the minimum."
         ),
         suggested_for=("response",),
+        weaknesses=(SELECTS_AN_INACTIVE_DRUG,),
     )
     Settings: ClassVar[type[UtilitySettings]] = Boin12Settings
     settings: UtilitySettings

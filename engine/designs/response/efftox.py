@@ -234,6 +234,7 @@ class EffTox(EffToxDecider, Design[EffToxSettings]):
             "or below the target and whose response rate is at or above the minimum."
         ),
         suggested_for=("response",),
+        suggested_settings={"min_efficacy": 0.25},
     )
     Settings = EffToxSettings
 

@@ -12,6 +12,7 @@ from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, percent, precisely
 from engine.designs.contract.decider import Decider
 from engine.designs.contract.design import About, Design, Estimates, Purpose
+from engine.designs.contract.weaknesses import SELECTS_AN_INACTIVE_DRUG
 from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.details import Detail, in_rows
@@ -211,6 +212,7 @@ class WagesTait(WagesTaitDecider, Design[WagesTaitSettings]):
             "Stopping when no dose is open, and taking the first of tied skeletons, follow two "
             "other programs. They were not checked against the paper.",
         ),
+        weaknesses=(SELECTS_AN_INACTIVE_DRUG,),
     )
     Settings = WagesTaitSettings
 
@@ -277,6 +279,15 @@ class WagesTait(WagesTaitDecider, Design[WagesTaitSettings]):
             "randomised_patients": self.randomised,
         }
 
+    @classmethod
+    def suggested_settings(cls, doses: int) -> dict[str, Any]:
+        """A low, firm skeleton, so that one early DLT does not close every dose.
+
+        A longer ladder's skeleton starts lower still, so its prior must give way more easily.
+        """
+        top = min(doses, 10)
+        return {"prior_sd": round(max(0.4, 0.075 * top), 2), "prior_mtd": top}
+
     def cautions(self) -> list[Problem]:
         prior = self.toxicity(Trials.empty(1, self.doses, 1))[0, self.start]
         message = (
@@ -297,7 +308,7 @@ class WagesTait(WagesTaitDecider, Design[WagesTaitSettings]):
             "patients at the lowest dose had a DLT."
         )
         return [Problem(("method",), message, concerns_the_trial=False)] * bool(
-            self.start == 0 and stops.any()
+            self.start == 0 and stops[:2].any()
         )
 
     def endings(self) -> dict[Stop, str]:

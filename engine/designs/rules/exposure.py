@@ -38,7 +38,7 @@ def exposure_of(pk: ExposureLimit | None, plan: Plan) -> tuple[ExposureLimit, Ex
 
 def cautions(pk: ExposureLimit) -> list[Problem]:
     message = (
-        "These figures for exposure are only stand-ins. Enter the drug's own before you rely on "
-        "this design."
+        "These figures for exposure are only stand-ins, and can keep the design far below the MTD. "
+        "Enter the drug's own before you rely on this design or its results."
     )
     return [Problem(("pk",), message)] * (vars(pk) == STAND_INS)

@@ -24,6 +24,11 @@ def boundary(lower: float, higher: float) -> float:
     return math.log((1 - lower) / (1 - higher)) / math.log(odds_ratio)
 
 
+def usual_upper_rate(target: float) -> float:
+    """BOIN's lowest rate that is too toxic: 1.4 times the target, unless that passes 100%."""
+    return 1.4 * target if 1.4 * target < 1 else (1 + target) / 2
+
+
 class Hazards:
     """Each test gives the doses that fail it, as [trial, dose], from the known outcomes.
 
@@ -37,8 +42,7 @@ class Hazards:
         self.order, self.start, self.target, self.window = order, start, target, window
         self.uses_pending = uses_pending
         self.elimination = Elimination(target, TOXIC_CUTOFF)
-        # BOIN's usual upper rate would pass 100% with a target this high.
-        self.high_rate = boundary(target, 1.4 * target if target < 0.71 else (1 + target) / 2)
+        self.high_rate = boundary(target, usual_upper_rate(target))
         self._at_or_above = np.vstack([order.at_or_above, order.above_single_agents])
         self._above = np.vstack([order.above, order.above_single_agents])
 

@@ -10,7 +10,8 @@ from engine.study.doses import DoseGrid
 
 IN_SECOND_STAGE = (
     "The safety net also watches this stage at every enrolment, on the patients of both stages. "
-    "Nobody is given a dose while it is closed, and a dose that is closed at a look is dropped."
+    "Nobody is given a dose while it is closed, and a dose that is closed at a look is dropped. "
+    "If one of the stage's doses would be unproven, the stage opens on lower doses."
 )
 
 
@@ -79,7 +80,7 @@ def rules(hazards: Hazards, grid: DoseGrid, chooses: bool, may_settle: bool) -> 
         f"A safety net stands above these rules. It closes a dose with {FEWEST_TO_CLOSE} or "
         "more patients, and all above it, while the chance that its DLT rate exceeds "
         f"{percent(hazards.target)} is over {percent(TOXIC_CUTOFF)}, under a uniform prior. "
-        f"If no dose is left, the trial stops{pauses if hazards.uses_pending else ''}. A selected "
+        f"If none is left, the trial stops{pauses if hazards.uses_pending else ''}. A selected "
         "dose is lowered until it is open and some patient has had at least as much."
     )
     limit = percent(hazards.high_rate, 2)

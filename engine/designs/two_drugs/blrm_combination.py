@@ -1,6 +1,6 @@
 """Two-drug logistic regression with overdose control.
 
-Neuenschwander et al., in Statistical Methods in Drug Combination Studies, CRC Press 2015.
+Neuenschwander et al., in Statistical Methods in Drug Combination Studies, CRC Press 2014.
 """
 
 from collections.abc import Callable
@@ -335,6 +335,7 @@ class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
             "a variance.",
         ),
         suggested_for=("model", "earlier"),
+        suggested_settings={"stop_at_patients": None},
     )
     Settings = BlrmCombinationSettings
 

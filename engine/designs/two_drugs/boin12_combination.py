@@ -9,6 +9,7 @@ from engine.common.arrays import NO_DOSE, Flags, Floats
 from engine.common.formulas import Formula
 from engine.common.wording import number, percent, precisely
 from engine.designs.contract.design import About, Estimates, Purpose
+from engine.designs.contract.weaknesses import SELECTS_AN_INACTIVE_DRUG
 from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.details import Detail
@@ -184,6 +185,7 @@ class Boin12Combination(Boin12CombinationDecider, Boin12):
             "amounts, follow another program's account. They were not checked against the paper.",
         ),
         suggested_for=("response",),
+        weaknesses=(SELECTS_AN_INACTIVE_DRUG,),
     )
     Settings: ClassVar[type[Boin12CombinationSettings]] = Boin12CombinationSettings
     settings: Boin12CombinationSettings

@@ -199,6 +199,7 @@ class Waterfall(WaterfallDecider, Boin):
         drugs=2,
         suggested_for=("table",),
         allows_gaps=False,
+        suggested_settings={"stop_at_patients": None},
     )
     Settings = WaterfallSettings
     settings: WaterfallSettings

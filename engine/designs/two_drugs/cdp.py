@@ -9,6 +9,7 @@ from engine.common.formulas import Formula
 from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, percent
 from engine.designs.contract.design import About, Design
+from engine.designs.contract.weaknesses import SELECTS_OVERDOSES
 from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.details import Detail, by_dose
@@ -147,6 +148,7 @@ class Cdp(CdpDecider, Design[CdpSettings]):
             "the paper nor a two-drug program.",
         ),
         is_doubtful=True,
+        weaknesses=(SELECTS_OVERDOSES,),
     )
     Settings = CdpSettings
 

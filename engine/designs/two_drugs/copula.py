@@ -194,6 +194,7 @@ class Copula(CopulaDecider, SteppingDesign[CopulaSettings]):
             "recalled, and not checked against the paper.",
         ),
         is_doubtful=True,
+        suggested_settings={"eliminate_above": 0.95},
     )
     Settings = CopulaSettings
 

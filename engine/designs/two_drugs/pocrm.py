@@ -12,6 +12,7 @@ from engine.common.formulas import Formula
 from engine.common.problems import Problem, refusal
 from engine.common.wording import percent
 from engine.designs.contract.design import About, Estimates
+from engine.designs.contract.weaknesses import SELECTS_OVERDOSES
 from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.details import Detail
@@ -134,6 +135,7 @@ class Pocrm(PocrmDecider, OrderedDesign[PocrmSettings]):
         ),
         suggested_for=("undecided", "model"),
         suggested_settings=CAUTIOUS_MOVES,
+        weaknesses=(SELECTS_OVERDOSES,),
     )
     Settings: ClassVar[type[PocrmSettings]] = PocrmSettings
 

@@ -11,6 +11,7 @@ from engine.common.formulas import Formula
 from engine.common.problems import Problem, never_stops, refusal
 from engine.common.wording import counted, percent
 from engine.designs.contract.design import About, Estimates, Purpose
+from engine.designs.contract.weaknesses import SELECTS_AN_INACTIVE_DRUG
 from engine.designs.core import literature
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.details import Detail
@@ -244,6 +245,7 @@ class PocrmEfficacy(PocrmEfficacyDecider, OrderedDesign[PocrmEfficacySettings]):
         ),
         suggested_for=("response",),
         suggested_settings=CAUTIOUS_MOVES,
+        weaknesses=(SELECTS_AN_INACTIVE_DRUG,),
     )
     Settings = PocrmEfficacySettings
 

@@ -11,6 +11,7 @@ from engine.common.arrays import NO_DOSE, SLACK, Flags
 from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, number
 from engine.designs.contract.design import About, Purpose
+from engine.designs.contract.weaknesses import SELECTS_OVERDOSES
 from engine.designs.core import literature
 from engine.designs.core.decisions import Decisions, Stop, first_stop
 from engine.designs.core.details import Detail
@@ -146,6 +147,7 @@ class TitePocrm(TitePocrmDecider, Pocrm):
         unconfirmed=Pocrm.about.unconfirmed,
         suggested_for=("late",),
         suggested_settings=CAUTIOUS_MOVES,
+        weaknesses=(SELECTS_OVERDOSES,),
     )
     Settings: ClassVar[type[TitePocrmSettings]] = TitePocrmSettings
     settings: TitePocrmSettings

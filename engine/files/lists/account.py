@@ -108,7 +108,8 @@ def _dlts_in_words(guesses: Sequence[Guess], entries: Sequence[Entry]) -> str:
 
 
 def reading_of(guesses: Sequence[Guess], entries: Sequence[tuple[Guess, Entry]]) -> Reading:
-    columns, left_out = {}, []
+    columns: dict[tuple[str, str | None], ColumnRead] = {}
+    left_out: list[LineLeftOut] = []
     for guess in guesses:
         columns |= {(each.heading, each.role): each for each in _columns(guess)}
         rows = {entry.row for own, entry in entries if own is guess}

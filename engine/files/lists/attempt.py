@@ -40,12 +40,14 @@ class Attempt:
         self.problems: list[Problem] = []
         self.doubts: list[Doubt] = list(filter(None, [self._choice.doubt()]))
         self.notes = list(filter(None, [self._choice.note()]))
+        self.column_notes: list[str] = []
         entries = [(each, entry) for each in self.guesses for entry in _entries(each, is_rival)]
         for guess in self.guesses:
             findings, place = guess.findings, self.place_of(guess)
             self.problems += [each.under(*place) for each in findings.problems]
             self.doubts += [replace(each, path=(*place, *each.path)) for each in findings.doubts]
             lead = f"On the {place[0]}: " if place else ""
+            self.column_notes += [lead + each for each in findings.column_notes]
             self.notes += [lead + each for each in findings.all_notes()]
         if not self.problems:
             self._count(entries)
@@ -131,7 +133,7 @@ def _note_unread(guess: Guess, lines: Sequence[Line]) -> None:
     table, findings = guess.table, guess.findings
     unread = [Contents(each, lines) for each in table.columns if each.at not in guess.roles]
     if names := [quoted(each.column.name) for each in unread if each.column.headings or each.texts]:
-        findings.notes.append(f"Columns not read: {some_of(names, 11)}.")
+        findings.column_notes.append(f"Columns not read: {some_of(names, 11)}.")
     if names := [quoted(each.column.name) for each in unread if each.has_errors]:
         findings.notes.append(
             f"There are errors or formulas with no saved value in {some_of(names)}."

@@ -48,7 +48,9 @@ class Standing(Enum):
         r"n[./]?e\.?|(dlt.?)?(not|non|un|in).?(dlt.?)?(eval\w*\.?|assessable)( for dlts?)?|replaced"
         r"|excluded?|omit(ted)?|ignored?|do not (use|count)"
     )
-    DROPPED_OUT = r"withdr\w+( consent)?|consent withdrawn|drop(ped)?.?out|lost to follow.?up"
+    DROPPED_OUT = (
+        r"withdr\w+( consent)?|consent withdrawn|drop(ped)?.?out|lost to follow.?up|left early"
+    )
     PENDING = (
         r"pending|ongoing|awaited|awaiting|in progress|tb[cd]|too early|not yet( \w+)?|under "
         r"observation|(still )?in (the )?(dlt )?(window|period)|en cours|(in|not )completed?"

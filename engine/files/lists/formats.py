@@ -19,19 +19,21 @@ _WORKBOOKS = {
 }
 
 
-def open_sheets(path: Path, study: Study) -> list[Sheet]:
-    """Those that hold anything."""
+def open_sheets(path: Path, study: Study | None = None) -> list[Sheet]:
+    """Those that hold anything. A study's own words help to tell how a text is encoded."""
     sheets = [each for each in _sheets(read_bytes(path), path, study) if each.rows or each.is_cut]
     if not sheets:
         raise refusal("It is empty. Choose another file.")
     return sheets
 
 
-def _sheets(content: bytes, path: Path, study: Study) -> list[Sheet]:
+def _sheets(content: bytes, path: Path, study: Study | None) -> list[Sheet]:
     reader: tuple[str, Callable[[], Iterable[Sheet]]] | None = dataset_reader(content, path)
     if workbook := _WORKBOOKS.get(content[:4]):
         reader = workbook[0], partial(workbook[1], content)
     if reader is None:
+        if study is None:
+            return [sheet_of_bytes(content)]
         words = [word for each in study.covariates for word in (each.name, *each.levels)]
         words += [word for each in study.agents for word in (each.name, each.unit)]
         return [sheet_of_bytes(content, words)]

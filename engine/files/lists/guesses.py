@@ -99,7 +99,9 @@ class Guess:
             self.roles[column.at] = role
         if is_guess:
             words = "the DLT outcome" if role == "dlt" else f"“{self.needs.roles[role].label}”"
-            self.findings.notes.append(f"The column {quoted(column.name)} was read as {words}.")
+            self.findings.column_notes.append(
+                f"The column {quoted(column.name)} was read as {words}."
+            )
 
     def _hear_claims(self) -> None:
         taken = set(self.roles.values()) - set(REPEATABLE)

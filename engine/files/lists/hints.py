@@ -38,8 +38,9 @@ NONE_OF_THEM = r"none|no|nil|neither|no (dlts?|tox\w*|events?)( \w+)?|not applic
 """A checkbox whose tick means that there was no DLT."""
 OF_THE_OUTCOME = rf"{DLT}|tox\w*|s?aes?|adverse|safety|outcomes?|review\w*|assess\w*|eval\w*"
 LAST_SEEN = (
-    r"(last|latest|final) (\w+ ){0,2}(assess|seen|visit|contact|follow|fu|review|eval|known|obs)"
-    r"\w*|assess\w*|(seen|followed|observed|watched) (to|until)|off study|end of (study|follow\w*)"
+    r"(last|latest|final) (\w+ ){0,2}"
+    r"(assess|seen|visit|contact|follow|fu|review|eval|known|obs)\w*"
+    r"|assess\w*|(seen|followed|observed|watched) (to|until)|off study|end of (study|follow\w*)"
     r"|withdr\w*|eosdt|lstalvdt"
 )
 SHARE = r"w|wt|weights?|fraction|frac|proportion|prop|share|percent\w*|pct|tite"
@@ -47,7 +48,8 @@ OUTCOME = r"tox\w*"
 NOT_THE_OUTCOME = (
     r"\w*eval\w*|\w*evl\w*|assess\w*|complet\w*|end\w*|free|without|grade|count|includ\w*|exclud\w*"
     r"|analysis|set|pop\w*|review\w*|form|pending|ongoing|^no|^not|cleared|passed|finished"
-    r"|non (dlt|dose)\w*|(period|window) (over|done|y n)|^dlt (period|window|obs\w*)|^(in|within) dlt"
+    r"|non (dlt|dose)\w*|(period|window) (over|done|y n)|^dlt (period|window|obs\w*)"
+    r"|^(in|within) dlt"
 )
 EVALUABLE = r"\w*evalu?ab\w*|(dlt)?e(va?l|v)(fl|yn)?|assessable|auswertbar"
 OF_ANOTHER_AIM = (

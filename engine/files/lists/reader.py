@@ -45,7 +45,7 @@ class Review:
         asked = [each.as_problem(is_for_frame=is_for_frame) for each in self.questions]
         if problems := asked or self.attempt.problems:
             raise InputError(problems)
-        return replace(self.attempt.patients, warnings=tuple(self.notes))
+        return replace(self.attempt.patients, warnings=(*self.attempt.column_notes, *self.notes))
 
 
 def review(tables: Sequence[Table], needs: Needs, answers: ListAnswers) -> Review:

@@ -161,7 +161,7 @@ def test_a_row_at_another_dose_is_left_out_but_its_dlts_raise_an_alert():
     advice = advice_on(EXPANSION, "3N 2TTTTT")
     assert advice["next_cohort_size"] == 4
     assert "not among its arms: patient 20" in advice["warnings"][0]
-    assert [each["code"] for each in advice["alerts"]] == ["toxic_dose"]
+    assert [each["code"] for each in advice["alerts"]] == ["toxic_dose", "dlt_left_out"]
 
 
 def test_a_look_that_cannot_be_passed_is_flagged_before_it_is_full():
@@ -248,7 +248,7 @@ def test_a_list_marks_the_second_stage_in_a_column_or_in_words(
     listed = engine.load_patients(path, engine.parse_study(data)).patients
     assert [each.second_stage for each in listed] == [False] * 18 + [True]
     (study := tmp_path / "study.dosecraft").write_text(json.dumps(data))
-    assert main(["advise", str(study), str(path)]) == 0
+    assert main(["advise", str(study), str(path), "--confirm-columns"]) == 0
     printed = capsys.readouterr().out
     assert printed.startswith("Randomise the next patient: 10 mg or 20 mg.")
     assert "Drop with DLTs" in printed

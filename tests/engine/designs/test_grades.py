@@ -248,7 +248,7 @@ def test_a_grade_that_cannot_be_read_is_refused_unless_nothing_uses_it(tmp_path,
     text = f"level,dlt,grade\n1,0,0\n1,0,{cell}\n"
     with pytest.raises(engine.InputError, match=r"row 3 > grade: .* one whole number from 0 to 5"):
         read(tmp_path, text)
-    assert [each.grade for each in read(tmp_path, text, "boin")] == [None, None]
+    assert [each.grade for each in read(tmp_path, text, "boin")] == [0, None]
 
 
 def test_an_alert_does_not_pass_off_a_seen_rate_as_a_scored_designs_estimate():

@@ -117,5 +117,7 @@ def test_a_full_trial_waits_for_its_last_outcomes_before_it_selects():
     assert (advice.stop, advice.wait) == (False, True)
     assert "The trial is full" in advice.reason
     overlapping = advice_for("tite_boin", "1NNN 2NNP", max_patients=6)
-    assert overlapping.stop
-    assert "selection may change" in overlapping.warnings[0]
+    assert (overlapping.stop, overlapping.wait) == (False, True)
+    settled = advice_for({"method": "tite_boin", "stop_at_patients": 9}, "1NNT 1NTN 1NNP")
+    assert settled.stop
+    assert "selection may change" in settled.warnings[0]

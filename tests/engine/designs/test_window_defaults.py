@@ -17,7 +17,7 @@ STEPS = {
     "narrow": lambda level: 100 + 25 * level,
     "doubling": lambda level: 10 * 2**level,
 }
-GIVES_UP = ("three_plus_three", "rolling_six", "wages_tait")
+GIVES_UP = ("three_plus_three", "rolling_six")
 """These select nothing in 15% of trials or more when the second level is the MTD, and say so."""
 MATCHPOINT = {
     "method": "efftox",
@@ -155,7 +155,7 @@ def test_the_added_pocrm_has_no_vanishing_rate_on_the_largest_grid():
     assert any("as good as 0" in each for each in old["warnings"])
     new = engine.describe(grid_study(added("pocrm"), (8, 8), target=0.25))
     assert 0.005 <= new["skeleton"][0] < new["skeleton"][-1] < 0.9
-    assert not new["warnings"]
+    assert not any("as good as 0" in each for each in new["warnings"])
 
 
 def test_a_saved_study_keeps_its_meaning_and_is_offered_the_safer_settings():

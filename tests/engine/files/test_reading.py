@@ -22,7 +22,8 @@ from tests.support import data_of, grid_study, study_of
 REDCAP = "record_id,level,"
 READ = {
     # A DLT in any of several columns.
-    "Pt,Dose,Haematological DLT,Non-haematological DLT | a,40,y,n | b,40,n,y | c,40,n,n": "1T 1T 1N",
+    "Pt,Dose,Haematological DLT,Non-haematological DLT | a,40,y,n | b,40,n,y"
+    " | c,40,n,n": "1T 1T 1N",
     "Pt,Dose,DLT hepatic,DLT other | a,40,N, | b,40,N,Y | c,40,pending,": "1N 1T 1P",
     "Pt,Dose,DLT,Cardiac DLT,Skin DLT | a,40,Y,N,N | b,40,N,N,N": "1T 1N",
     f"{REDCAP}dlt___1,dlt___2,dlt___3 | 1,1,0,0,1 | 2,1,0,0,0 | 3,1,0,0,0": "1T 1N 1N",
@@ -34,7 +35,8 @@ READ = {
     # Forms that are not finished.
     f"{REDCAP}dlt___1,tox_complete | 1,1,0,2 | 2,1,0,0 | 3,1,0,1 | 4,1,1,0": "1N 1P 1P 1T",
     f"{REDCAP}first_dose,dlt___1,cycle_complete | 1,1,2026-01-05,0,0": "1P",
-    f"{REDCAP}dosing_complete,dlt,dlt_form_complete,labs_complete | 1,1,0,0,2,0 | 2,1,2,,0,2": "1N 1P",
+    f"{REDCAP}dosing_complete,dlt,dlt_form_complete,labs_complete | 1,1,0,0,2,0"
+    " | 2,1,2,,0,2": "1N 1P",
     "study_id,level,dlt___1,ae_complete | 1,1,0,2 | 2,,0,0": "1N",
     f"{REDCAP}redcap_repeat_instance,dlt___1,ae_complete | 1,1,,, | 1,,1,0,2 | 1,,2,0,0": "1P",
     # Headings that only look like another role.

@@ -46,7 +46,6 @@ REFUSALS = [
     ({"designs": [{"method": "boin", "name": "A"}] * 2}, 'designs #2 > name: "A" is used twice'),
     ({"designs": [{"method": "boin", "interval": [0.25, 0.3]}]}, "interval: The range 25% to 30%"),
     ({"designs": [{"method": "boin", "interval": [0.2]}]}, "interval #2: This is required"),
-    ({"target": 0.8}, "designs #1 > interval: The range 48% to 112%"),
     (crm(skelton=SKELETON), 'designs #1 > skelton: This key is not known. Did you mean "skeleton"'),
     (crm(skeleton=SKELETON[:4]), "skeleton: Give one value for each of the 5 doses"),
     (crm(skeleton=SKELETON[::-1]), "skeleton #2: 40% is not above the 55% before it"),

@@ -13,7 +13,7 @@ from engine.designs.core.details import Detail, by_dose
 from engine.designs.core.plan import Plan
 from engine.designs.crm.parts.settings import CrmSettings
 from engine.designs.priors import earlier
-from engine.designs.priors.calibration import calibrated_skeleton
+from engine.designs.priors.calibration import calibrated_skeleton, usual_halfwidth
 from engine.posterior import curves
 from engine.posterior.exceedance import Exceedance
 from engine.posterior.likelihood import maximise
@@ -42,7 +42,7 @@ class CrmModel:
         self.plugs_in = self.has_one_parameter and settings.estimate == "plug_in"
         usual_intercept = 0.0 if settings.model == "logistic2" else 3.0
         self.intercept = usual_intercept if settings.intercept is None else settings.intercept
-        self.halfwidth = settings.halfwidth or plan.target / 4
+        self.halfwidth = settings.halfwidth or usual_halfwidth(plan.target)
         self.prior_mtd = settings.prior_mtd or (plan.grid.size + 1) // 2
         self._check_combination()
         self.skeletons = self._skeletons()

@@ -109,7 +109,10 @@ class IntervalDecider(Decider[IntervalSettingsT]):
         """`UP`, `STAY` or `DOWN` for each record of at least one patient."""
 
     def default_interval(self) -> tuple[float, float]:
-        return self.plan.target - 0.05, self.plan.target + 0.05
+        target = self.plan.target
+        room = min(target, 1 - target)
+        half = 0.05 if room > 0.05 + SLACK else room / 2
+        return target - half, target + half
 
     @property
     def selection_bound(self) -> float:

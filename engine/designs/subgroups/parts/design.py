@@ -68,6 +68,10 @@ class SubgroupDecider(Decider[SubgroupSettingsT]):
                 "stage1_patients",
             )
         shared = {key: getattr(settings, key) for key in ("skeleton", "halfwidth", "prior_mtd")}
+        is_too_wide = settings.halfwidth >= min(plan.target, 1 - plan.target) - SLACK
+        if is_too_wide and "halfwidth" not in settings.model_fields_set:
+            # The published spacing does not fit so extreme a target, but the CRM's own does.
+            shared["halfwidth"] = None
         self.crm = first(first.Settings(method=settings.method, **shared, **fixed), plan)
         self.indicators = Indicators(plan.covariates)
         self.safety = LowestDoseStop(plan, settings.eliminate_above)

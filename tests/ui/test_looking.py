@@ -1,0 +1,122 @@
+"""Looking at a design never chooses it, and each change to a running trial is asked about."""
+
+from PySide6.QtCore import Qt
+
+from tests.ui.trials import advice_on, kinds_in, with_patients
+from ui.conduct.state import design_in_use
+
+DESIGNS = [{"method": "three_plus_three"}, {"method": "boin"}, {"method": "crm"}]
+DLT, STANDING, GRADE = 2, 6, 7
+
+
+def running(user, outcomes="1NNN"):
+    data = with_patients(outcomes, designs=DESIGNS)
+    data["trial"]["design"] = "BOIN"
+    user.open(data)
+
+
+def test_the_protocol_of_another_design_is_only_looked_at_until_it_is_chosen(user, asked):
+    running(user)
+    before = user.document.draft
+    user.wait_for_verdict()
+    page = user.go_to("Protocol")
+    page.design.setFocus()
+    user.press(Qt.Key.Key_PageDown)
+    assert (page.design.currentText(), page.choose.isVisible()) == ("BOIN", False)
+    user.pick(page.design, "CRM")
+    assert page.aside.text() == "You are looking at CRM. The trial's design is still BOIN."
+    assert (user.document.draft, asked.shown) == (before, [])
+    user.go_to("Results")
+    assert user.go_to("Protocol").design.currentText() == "BOIN"
+
+    user.pick(page.design, "CRM")
+    asked.answers = ["Change the design"]
+    user.click(page.choose)
+    study = user.document.study
+    assert (study.trial.design, study.protocol_design, kinds_in(user)) == ("CRM", "CRM", ["design"])
+
+
+def test_the_pathways_of_another_design_change_neither_the_trial_nor_the_protocol(user, asked):
+    running(user)
+    before, page = user.document.draft, user.go_to("Run the trial")
+    user.open_tab(page.tabs.tabBar(), "Pathways")
+    user.pick(page.pathways.design, "3+3")
+    user.qtbot.waitUntil(lambda: page.pathways.tree.topLevelItemCount() > 0)
+    assert "pathways of 3+3, only to look at. The trial follows BOIN." in (
+        page.pathways.messages.text()
+    )
+    assert (user.document.draft, page.following.text()) == (before, "The trial follows BOIN")
+
+    asked.answers = [0, "Change the design"]
+    user.click(page.change_design)
+    assert design_in_use(user.document.study) == user.document.study.protocol_design == "3+3"
+
+
+def test_an_answer_covers_one_change_and_no_later_one(user, asked):
+    running(user)
+    asked.answers = ["Change the design", "Leave it as it is"]
+    user.type_in(user.go_to("Target").target, "30")
+    assert len(asked.shown) == 1
+    user.design_form("BOIN")
+    user.click_text(user.workspace.page, "Remove")
+    assert "Design: BOIN → 3+3." in asked.shown[1]
+    study = user.document.study
+    assert (study.target, design_in_use(study)) == (0.3, "BOIN")
+    assert [each.text for each in study.trial.log] == ["Target: 25% → 30%."]
+
+
+def test_going_back_from_two_drugs_is_a_change_of_its_own(user, asked):
+    running(user)
+    page = user.go_to("Trial")
+    asked.answers = ["Change the design", "Leave it as it is"]
+    user.click_text(page, "Two drugs")
+    user.click_text(page, "One drug")
+    assert (len(asked.shown), len(user.document.draft["agents"])) == (2, 2)
+    assert "Design: BOIN → 3+3." in asked.shown[1]
+
+
+def test_a_patient_who_is_overdue_can_have_left_early_and_is_replaced(user):
+    data = with_patients("NNP")
+    data["trial"]["patients"][2]["followup"] = 99
+    user.open(data)
+    patients = user.go_to("Run the trial").today.patients
+    assert "“left early”" in patients.messages.text()
+    user.type_in_cell(patients.table, 2, DLT, "left early")
+    assert advice_on(user).headline.text() == "Fill the cohort: 1 more at 10 mg."
+    assert patients.table.model().index(2, STANDING).data() == "Not evaluable"
+
+
+def test_a_death_can_be_entered_with_any_design_and_needs_a_note_once(user):
+    running(user, "1NNP")
+    patients = user.go_to("Run the trial").today.patients
+    assert patients.table.isColumnHidden(GRADE)
+    user.type_in_cell(patients.table, 2, DLT, "y")
+    user.type_in_cell(patients.table, 2, GRADE, "5")
+    panel = advice_on(user)
+    assert "fatal event (grade 5) is recorded for patient 3" in panel.alerts.text()
+    user.click(panel.decision.record)
+    assert "a death" in panel.decision.messages.text()
+    user.type_in(panel.decision.note, "Reviewed by the safety committee")
+    user.click(panel.decision.record)
+    assert advice_on(user).consulted.advice.alerts == []
+
+
+def test_the_preview_says_what_it_read_and_importing_confirms_it(user, asked):
+    user.open(with_patients("N", designs=DESIGNS[1:]))
+    (path := user.folder / "redcap.csv").write_text(
+        "record_id,dose_level,first_dose,dlt___1,dlt___2,dlt_review_complete\n"
+        "1,1,2025-01-06,0,0,2\n2,1,2025-01-07,0,0,2\n3,1,2025-01-08,0,0,0\n"
+    )
+    patients, asked.answers = user.go_to("Run the trial").today.patients, [path]
+    user.click(patients.load)
+    dialog = patients.dialog
+    user.qtbot.waitUntil(dialog.accept_button.isEnabled)
+    assert dialog.reading.outcome.text() == (
+        'DLT is taken from any of "dlt___1" and "dlt___2": Yes for 0 patients, No for 2 and no '
+        "outcome for 1."
+    )
+    assert " ".join(dialog.reading.counts.text().split()) == "10 mg: 0 DLTs in 2, 1 pending."
+    user.click(dialog.accept_button)
+    assert advice_on(user).consulted.advice.wait
+    confirmed = user.document.study.trial.list_answers.confirmed
+    assert (confirmed["dlt___2"], confirmed["dlt_review_complete"]) == ("dlt", "form_status")

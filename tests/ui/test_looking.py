@@ -1,8 +1,12 @@
 """Looking at a design never chooses it, and each change to a running trial is asked about."""
 
-from PySide6.QtCore import Qt
+import threading
 
+from PySide6.QtCore import Qt, QTimer
+
+from engine.files.lists import reader
 from tests.ui.trials import advice_on, kinds_in, with_patients
+from ui.conduct import import_dialog
 from ui.conduct.state import design_in_use
 
 DESIGNS = [{"method": "three_plus_three"}, {"method": "boin"}, {"method": "crm"}]
@@ -69,8 +73,8 @@ def test_going_back_from_two_drugs_is_a_change_of_its_own(user, asked):
     running(user)
     page = user.go_to("Trial")
     asked.answers = ["Change the design", "Leave it as it is"]
-    user.click_text(page, "Two drugs")
-    user.click_text(page, "One drug")
+    user.click_text(page, "Two, in combination")
+    user.click_text(page, "One")
     assert (len(asked.shown), len(user.document.draft["agents"])) == (2, 2)
     assert "Design: BOIN → 3+3." in asked.shown[1]
 
@@ -120,3 +124,18 @@ def test_the_preview_says_what_it_read_and_importing_confirms_it(user, asked):
     assert advice_on(user).consulted.advice.wait
     confirmed = user.document.study.trial.list_answers.confirmed
     assert (confirmed["dlt___2"], confirmed["dlt_review_complete"]) == ("dlt", "form_status")
+
+
+def test_the_window_goes_on_drawing_while_a_list_is_read(user, asked, monkeypatch):
+    def review(*arguments):
+        assert has_drawn.wait(60)
+        return reader.review(*arguments)
+
+    running(user)
+    has_drawn, patients = threading.Event(), user.go_to("Run the trial").today.patients
+    monkeypatch.setattr(import_dialog, "review", review)
+    (path := user.folder / "ward.csv").write_text("level,dlt\n1,0")
+    QTimer.singleShot(0, has_drawn.set)
+    patients.import_file(path)
+    assert "No for 1" in patients.dialog.reading.outcome.text()
+    patients.dialog.reject()

@@ -2,6 +2,7 @@
 
 import textwrap
 from datetime import date
+from functools import partial
 
 from PySide6.QtWidgets import QDialog, QWidget
 
@@ -23,6 +24,7 @@ from ui.state.worker import Answerer
 from ui.widgets.basic import STRETCH, Picker, button, column, label, row
 from ui.widgets.messages import Messages, texts_of
 from ui.widgets.theme import WIDE
+from ui.widgets.waiting import waiting_for
 
 _ORDERS = {None: "As they show", "day-first": "Day first", "month-first": "Month first"}
 _BEHIND = "The trial's As of date is {}. If this list is newer than that, move the date to today."
@@ -149,7 +151,9 @@ class ImportDialog(QDialog):
         self._read(joined(answers, ListAnswers(columns={name: role})))
 
     def _read(self, answers: ListAnswers, sheet: str = "") -> None:
-        self.answers, self.review = answers, review(self._tables, self._needs, answers)
+        reading = partial(review, self._tables, self._needs, answers)
+        owner = self if self.isVisible() else self.parentWidget() or self
+        self.answers, self.review = answers, waiting_for(owner, "Reading the list…", reading)
         attempt, questions = self.review.attempt, self.review.questions
         self.dates.offer(list(_ORDERS.values()), list(_ORDERS).index(answers.dates))
         self.forget.setVisible(bool(answers.model_dump(exclude_defaults=True)))

@@ -36,6 +36,7 @@ from ui.widgets import dialogs
 from ui.widgets.basic import STRETCH, button, column, label, row
 from ui.widgets.entry_table import Entry, EntryTable
 from ui.widgets.messages import Messages
+from ui.widgets.waiting import waiting_for
 
 if TYPE_CHECKING:
     from ui.conduct.import_dialog import ImportDialog
@@ -325,7 +326,8 @@ class PatientTable(QWidget):
     def import_file(self, path: Path) -> None:
         try:
             if self._document.study is not None:
-                self._preview(open_sheets(path, self._document.study), path.name)
+                opening = partial(open_sheets, path, self._document.study)
+                self._preview(waiting_for(self, "Opening the file…", opening), path.name)
         except InputError as error:
             dialogs.tell(self, f"{path.name} cannot be imported.", str(error))
 

@@ -93,7 +93,7 @@ def _waiting(course: Course, plain: Decisions, cohort: Cohort, more: str = "") -
 def _filling(course: Course, plain: Decisions, cohort: Cohort, then: Decisions) -> Step:
     rule, decision = course.rule, giving(plain, cohort.dose, cohort.seats)
     share = f"{cohort.members} of its {cohort.members + cohort.seats} patients"
-    if regimen := rule.rest_of_mixed_cohort(course.trial, then):
+    if regimen := rule.rest_of_mixed_cohort(course.at_best(), then):
         common = regimen.common
         decision = giving(plain, NO_DOSE, cohort.seats)
         decision.regimens = np.array([regimen])

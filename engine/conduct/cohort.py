@@ -46,7 +46,7 @@ def last_cohort(course: Course, recorded: RecordedCohort | None = None) -> Cohor
         wanted = rule.propose(course.at_best())
         seats = int(wanted.cohort_size[0]) % rule.largest_cohort * offers(wanted, 0, dose)
         return Cohort(dose, min(rule.largest_cohort - seats, total - first), seats)
-    if ended != total and (mixed := rule.mixed_cohort(course.trial)):
+    if ended != total and (mixed := rule.mixed_cohort(course.at_best())):
         members, seats = mixed[0], mixed[1] - mixed[0]
     else:
         members = 0

@@ -240,7 +240,7 @@ class Design(Decider[SettingsT]):
 
     def wait_in_words(self, trial: Trials) -> str:
         awaited = (
-            "the DLT window is still open"
+            "the DLT outcome is still awaited"
             if trial.history.awaited is None
             else "an outcome is still awaited"
         )

@@ -183,7 +183,7 @@ class TiteBoin(TiteBoinDecider, Boin):
         current = trial.current[0]
         patients = counted(trial.patients[0, current], "patient")
         return (
-            f"the DLT window is still open for {_pending_here(trial)[0][0]} of {patients} at "
+            f"the DLT outcome is still awaited for {_pending_here(trial)[0][0]} of {patients} at "
             f"{self.label(current)}."
         )
 

@@ -191,9 +191,7 @@ def faults_of_the_reason(study, rows, advice):
             yield f"{name} has been tried"
     if "Nobody has had a DLT" in reason and any(each.dlt for each in counted):
         yield "somebody has had a DLT"
-    for count in re.findall(
-        r"(?:window is still open|outcome is still awaited) for (\d+) patients?\.", reason
-    ):
+    for count in re.findall(r"outcome is still awaited for (\d+) patients?\.", reason):
         if int(count) > sum(each.followup is not None for each in counted):
             yield f"{count} are not pending"
 
@@ -227,3 +225,25 @@ def test_advice_is_cautious_and_truthful_in_an_untidy_trial(variant, events, net
 @given(events=events(["obeys"], "NNNNNEETTTTPX", 24))
 def test_a_trial_that_obeys_every_advice_is_never_led_astray(variant, events):
     assert not list(faults_in(variant, True, events))
+
+
+def test_the_rest_of_a_subgroup_cohort_is_no_bolder_for_an_outcome_that_is_pending():
+    study, wrong = untidy_study("be_crm_frequentist", True), []
+    history = "1N 1Nb 1N 1T 1N 1T 1N 1N 5N 5Nb 2T 2P 1N 1Nb 1N 1N"
+    listed = history.split()
+    for seed in range(12):
+        draws = np.random.default_rng(seed).integers(60, size=len(listed) + 1).tolist()
+        rows = [
+            engine.Patient(
+                level=int(each[0]),
+                dlt=each[1] == "T",
+                followup=1 if each[1] == "P" else None,
+                backfill=each.endswith("b"),
+                covariates=traits_of(study, draw),
+            )
+            for each, draw in zip(listed, draws, strict=False)
+        ]
+        traits = traits_of(study, draws[-1])
+        advice = engine.advise(study, rows, next_patient=traits)
+        wrong += faults_of_pending(study, rows, traits, advice, 0)
+    assert wrong == []

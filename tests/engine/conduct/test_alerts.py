@@ -28,7 +28,9 @@ def test_a_two_drug_design_leaves_a_toxic_dose_although_each_step_down_is_unprov
     assert advice.next_dose in ([1, 1], [1, 2], [2, 1])
 
 
-@pytest.mark.parametrize("own", [{"method": "gboin", "scores": [0, 0, 1, 1]}, {"method": "keyboard"}, {"method": "boin"}])
+@pytest.mark.parametrize(
+    "own", [{"method": "gboin", "scores": [0, 0, 1, 1]}, {"method": "keyboard"}, {"method": "boin"}]
+)
 def test_pooled_backfill_never_overrules_a_call_to_go_down(own):
     history = "1NNN 2NNN 3NNN 4TTN 1tt"
     assert advice_for(own, history).next_dose == 4

@@ -40,9 +40,9 @@ def alerts_on(data):
     }
 
 
-@pytest.mark.parametrize("sample", [SAMPLE, SAMPLE.with_name("version-1-evidence.dosecraft")])
-def test_a_sealed_record_of_this_release_opens_whole_and_intact(sample):
-    data = json.loads(sample.read_bytes())
+@pytest.mark.parametrize("kind", ["sealed", "evidence", "0.3.0"])
+def test_a_sealed_record_of_each_release_opens_whole_and_intact(kind):
+    data = json.loads((sample := SAMPLE.with_name(f"version-1-{kind}.dosecraft")).read_bytes())
     assert study_data(engine.load_study(sample)) == data
     assert "record_edited" not in alerts_on(data | {"title": "Titles are free to change"})
 

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
-from engine.common.wording import counted, quoted, some_of
+from engine.common.wording import counted, listed, quoted, some_of
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,11 @@ class Reading:
         names = [quoted(each.heading) for each in self.columns if not each.role]
         unread = [f"Not read: {some_of(names)}."] if names else []
         kinds = Counter(each.why for each in self.left_out)
-        others = "".join(f"; {why}, {count}" for why, count in kinds.items())
-        total = f"{counted(self.lines, 'row')} in all: patients, {self.patients}{others}."
+        others = listed(f"{count} as {why}" for why, count in kinds.items())
+        total = (
+            f"There {'is' if self.patients == 1 else 'are'} {counted(self.patients, 'patient')} "
+            f"in {counted(self.lines, 'row')}. The other rows are left out: {others}."
+        )
         return [self.dlt, *read, *unread, total]
 
     def doubt_in_words(self) -> str:

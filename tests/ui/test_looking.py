@@ -124,6 +124,8 @@ def test_the_preview_says_what_it_read_and_importing_confirms_it(user, asked):
     assert advice_on(user).consulted.advice.wait
     confirmed = user.document.study.trial.list_answers.confirmed
     assert (confirmed["dlt___2"], confirmed["dlt_review_complete"]) == ("dlt", "form_status")
+    user.type_in_cell(patients.table, 2, DLT, "n")
+    assert advice_on(user).headline.text() == "Treat 3 patients at 20 mg."
 
 
 def test_the_window_goes_on_drawing_while_a_list_is_read(user, asked, monkeypatch):

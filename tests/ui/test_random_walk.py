@@ -70,6 +70,9 @@ class Walker:
         (move,) = self.random.choices(list(moves), list(moves.values()))
         if self.user.document.study is None and self.random.random() < 0.25:
             move = self.undo
+        if self.done.total() % 60 == 59:
+            # A rare move must not be left to the luck of a seed.
+            move = min(moves, key=lambda each: self.done[each.__name__])
         move()
         self.done[move.__name__] += 1
         QApplication.processEvents()

@@ -122,6 +122,10 @@ class User:
         self.reach(table)
         cell = table.visualRect(table.model().index(row, column))
         QTest.mouseClick(table.viewport(), LEFT, pos=cell.center())
+        if not table.isActiveWindow():
+            # Offscreen, no window manager hands the keys back after a dialog.
+            table.activateWindow()
+            self.qtbot.waitUntil(table.isActiveWindow)
         table.setFocus()
 
     def type_in_cell(self, table, row, column, text, finish=Qt.Key.Key_Return):

@@ -115,6 +115,10 @@ class PatientSheet:
             if record.get("dlt"):
                 raise refusal("This patient had a DLT, which counts even if they then left.")
             return record | {"dlt": None, "evaluable": False}
+        is_on_day_0 = record.get("followup") == 0 and record.get("dlt") is None
+        if column.key == "dlt" and is_on_day_0 and read_value("dlt", text) is not None:
+            # An import gives day 0 to an outcome that is awaited, which would keep it so.
+            record = with_value(record, ("followup",), ABSENT)
         is_stated = text in column.choices or (column.form is Form.GRADE and says_no_event(text))
         if column.key != "dlt" and cells.is_blank(text) and not is_stated:
             return with_value(record, column.path, ABSENT)

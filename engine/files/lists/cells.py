@@ -54,6 +54,7 @@ class Standing(Enum):
     PENDING = (
         r"pending|ongoing|awaited|awaiting|in progress|tb[cd]|too early|not yet( \w+)?|under "
         r"observation|(still )?in (the )?(dlt )?(window|period)|en cours|(in|not )completed?"
+        r"|not (started|entered)|unverified"
     )
     BACKFILL = r"back.?fill\w*( cohort| patient)?"
     SECOND_STAGE = (

@@ -25,13 +25,20 @@ class Claim(NamedTuple):
 
 def _is_for_another_aim(column: Column) -> bool:
     """As is "Evaluable (RECIST)", but not "Evaluable for DLT and response"."""
-    return column.says(hints.OF_ANOTHER_AIM) and not column.says(f"{hints.DLT}|safety|tox\\w*")
+    names_an_aim = column.says(f"{hints.OF_ANOTHER_AIM}|for") or any(
+        re.search("[a-z]{2}", each, re.I) and not column.coding and "/" not in each
+        for each in BRACKETS.findall(column.name)
+        if not each.startswith("column")
+    )
+    return names_an_aim and not column.says(hints.OF_DOSE_FINDING)
 
 
 def claim_of(seen: Contents, needs: Needs) -> Claim | None:
     says = seen.column.says
     if seen.column.box:
         return _ticked(seen)
+    if says(hints.FREE_OF_DLT) and "no." not in seen.column.name.lower() and seen.are_outcomes:
+        return Claim("no_dlt")
     if named := _named(seen, needs):
         return named
     if seen.are_dates or not seen.texts:
@@ -70,6 +77,8 @@ def _named(seen: Contents, needs: Needs) -> Claim | None:
         role, rank = needs.role_headed(heading)
         # What stands in brackets may make it another thing.
         if role.endswith("evaluable") and _is_for_another_aim(column):
+            return None
+        if role == "followup" and ("%" in column.name or column.says(hints.SHARE)):
             return None
         if role == "grade" and column.says(_OTHER_GRADES):
             return None
@@ -113,7 +122,8 @@ def _flagged(seen: Contents, has_stages: bool) -> Claim | None:
     if has_stages and says("second stage|expansion") and are_flags:
         return Claim("second_stage")
     is_unticked = not seen.texts and says(f"dltfl|{hints.KIND_OF_DLT}")
-    if says(hints.DLT) and not says(hints.NOT_THE_OUTCOME) and (seen.are_outcomes or is_unticked):
+    is_of_dlts = says(hints.DLT) and not says(f"{hints.NOT_THE_OUTCOME}|{hints.SHARE}")
+    if is_of_dlts and (seen.are_outcomes or is_unticked):
         return Claim("dlt")
     if says(f"^({hints.OUTCOME})( y n| yes no| 0 1| 1 0)?$") and are_flags:
         return Claim("dlt", LOOSE)

@@ -31,19 +31,25 @@ KIND_OF_DLT = (
     r"choice|(non)?ha?em\w*|neutro\w*|thrombo\w*|ana?emi\w*|febrile|hepat\w*|liver|alt|ast|renal"
     r"|kidney|cardi\w*|qtc?|neuro\w*|icans|crs|cytokine|gi|gastro\w*|diarrh\w*|nausea|vomit\w*"
     r"|mucos\w*|skin|rash|derm\w*|cutan\w*|pulmon\w*|lung|pneumon\w*|ocular|immun\w*|infect\w*"
-    r"|infusion|fatigue|lab\w*|clinical|other|delay\w*|death"
+    r"|infusion|fatigue|lab\w*|clinical|other|delay\w*|death|marrow|myelo\w*|pancrea\w*|endocr\w*"
+    r"|metabol\w*|vascular|hypert\w*|respir\w*|eye|psych\w*|platelets?|anc"
 )
 """Columns that say these share out the DLTs between them. Others may be rival accounts."""
-NONE_OF_THEM = r"none|no|nil|neither|no (dlts?|tox\w*|events?)( \w+)?|not applicable|n a|0"
+NONE_OF_THEM = r"(none|no|nothing|neither|without)( \w+)*|nil|absent|not applicable|n a|0"
 """A checkbox whose tick means that there was no DLT."""
+FREE_OF_DLT = r"^(no|without|free (of|from)) dlt$|^dlt (free|none|absent)$"
+OF_ANOTHER_FORM = (
+    r"dosing|demog\w*|enrol\w*|regist\w*|baseline|screen\w*|eligib\w*|consent|history|labs?"
+    r"|vitals?|pk|respon\w*|recist"
+)
 OF_THE_OUTCOME = rf"{DLT}|tox\w*|s?aes?|adverse|safety|outcomes?|review\w*|assess\w*|eval\w*"
 LAST_SEEN = (
     r"(last|latest|final) (\w+ ){0,2}"
     r"(assess|seen|visit|contact|follow|fu|review|eval|known|obs)\w*"
     r"|assess\w*|(seen|followed|observed|watched) (to|until)|off study|end of (study|follow\w*)"
-    r"|withdr\w*|eosdt|lstalvdt"
+    r"|end of obs\w*|cut ?off|withdr\w*|discont\w*|censor\w*|death|died|eosdt|lstalvdt"
 )
-SHARE = r"w|wt|weights?|fraction|frac|proportion|prop|share|percent\w*|pct|tite"
+SHARE = r"^w$|wt|weights?|fraction|frac|proportion|prop|share|percent\w*|pct|tite"
 OUTCOME = r"tox\w*"
 NOT_THE_OUTCOME = (
     r"\w*eval\w*|\w*evl\w*|assess\w*|complet\w*|end\w*|free|without|grade|count|includ\w*|exclud\w*"
@@ -56,6 +62,7 @@ OF_ANOTHER_AIM = (
     r"respon\w*|efficacy|activity|i?recist|lugano|rano|orr|pfs|os|survival|pk|pd|pharmaco\w*"
     r"|biomarkers?|imaging|qol|tumou?r"
 )
+OF_DOSE_FINDING = rf"{DLT}|safety|tox\w*|mtd|dose|escalation|cycle|c|model|crm|boin|primary"
 NEGATION = r"^(dlt )?(not|non)|(not|non) (dlt )?eval\w*|(un|in|non)eval\w*|nicht"
 DOES_NOT_COUNT = r"exclu\w*|withdr\w*|replac\w*|drop\w*|omit\w*|ignore\w*|censor\w*"
 OF_FLAGS = {
@@ -65,7 +72,10 @@ OF_FLAGS = {
 }
 """The role that a flag's heading suggests, in the order in which they are tried."""
 OF_THE_WINDOW = r"dlts?|window|period|observ\w*|follow\w*|cycle"
-DOSE = r"dos[eia]\w*|level|lvl|dl|trt( \d+ )?[ap]?|treatment|arm|actarm|regimen|niveau|palier"
+DOSE = (
+    r"dos[eia]\w*|level|lvl|dl|trt( \d+ )?[ap]?|treatment|arm|actarm(cd)?|regimen|niveau|palier"
+    r"|administered"
+)
 LEVEL = r"level|lvl|dl|niveau|palier|stufe"
 A_CODE = r"n|number|code|\w+ [ap]n"
 PLANNED = r"plan\w*|intend\w*|next|last|current|final|reduc\w*|trt( \d+ )?p|cumul\w*|total|^arm$"

@@ -10,7 +10,8 @@ from engine.common.wording import quoted
 from engine.files.lists import cells, dates, hints
 from engine.files.lists.cells import Standing
 from engine.files.lists.contents import Contents
-from engine.files.lists.guesses import FORM_STATUS, Guess
+from engine.files.lists.dlt_columns import FORM_STATUS
+from engine.files.lists.guesses import Guess
 from engine.files.lists.questions import EVERY_OTHER, Doubt, assigning
 from engine.files.lists.roles import IGNORE
 from engine.files.lists.table import Column, Line
@@ -172,11 +173,15 @@ class Strangers:
         if says(hints.NUMBERING) and all(map(str.isdigit, seen.texts)):
             return []
         missing = [each for each in (*OUTCOMES, "dlt") if self._is_free(each)]
+        # Whatever counts from 1 says only 1 at first, and that is not a DLT in everyone.
+        if set(seen.texts) == {"1"} and not says(hints.OF_THE_OUTCOME):
+            missing = [each for each in missing if each != "dlt"]
         if says(hints.OF_ANOTHER_AIM):
             return [each for each in missing if each != "dlt"]
         told = [role for role, hint in hints.OF_FLAGS.items() if says(hint)][:1]
         is_yes = [bool(flags[each]) for each in seen.cells]
-        if says(hints.DLT) and not (told or missing) and any(is_yes):
+        is_beside_dlts = seen.column.box and any(each.box for each in self.guess.holder("dlt"))
+        if (says(hints.DLT) or is_beside_dlts) and not (told or missing) and any(is_yes):
             told = ["dlt"] if not says(hints.NOT_THE_OUTCOME) else []
         # A flag that is the same for all cannot mean that nobody counts, unless its heading says
         # so. Nor does a mark for having had a DLT stop a patient counting.

@@ -32,7 +32,12 @@ READ = {
     "Record ID,Level,DLT (choice=Yes),DLT (choice=No),DLT (choice=Not evaluable)"
     " | 1,1,1,0,0 | 2,1,0,1,0 | 3,1,0,0,1": "1T 1N 1X",
     "Record ID,Level,DLT (choice=None) | 1,1,Checked": "1N",
+    f"{REDCAP}dlt___1,dlt___2,dlt_complete | 1,1,1,0,2 | 2,1,0,1,2 | 3,1,0,0,2": "1T 1T 1N",
+    f"{REDCAP}dlt___0,dlt___1,dlt___2 | 1,1,1,0,0 | 2,1,0,1,0 | 3,1,0,0,0": "1N 1T 1P",
+    "Pt,Dose,DLT - liver,DLT - bone marrow | a,40,0,1 | b,40,0,0": "1T 1N",
+    "Pt,Dose,DLT,DLT-free | a,40,no,no | b,40,yes,no": "1N 1T",
     # Forms that are not finished.
+    f"{REDCAP}dlt,cycle_1_complete | 1,1,0,2 | 2,1,0,0": "1N 1P",
     f"{REDCAP}dlt___1,tox_complete | 1,1,0,2 | 2,1,0,0 | 3,1,0,1 | 4,1,1,0": "1N 1P 1P 1T",
     f"{REDCAP}first_dose,dlt___1,cycle_complete | 1,1,2026-01-05,0,0": "1P",
     f"{REDCAP}dosing_complete,dlt,dlt_form_complete,labs_complete | 1,1,0,0,2,0"
@@ -64,6 +69,13 @@ ASKED = {
     "Pt,Dose,DLT,TITE weight | a,40,0,1 | b,40,0,0.25": ("TITE weight", ["1N 1P", "1N 1N"]),
     "level,dlt,weights | 1,0,1 | 1,0,0.5": ("weights", ["1N 1P", "1N 1N"]),
     "Pt,Dose,DLT,% of window | a,40,0,100 | b,40,0,40": ("% of window", ["1N 1P", "1N 1N"]),
+    "Pt,Dose,DLT,Follow-up (%) | a,40,0,100 | b,40,0,40": ("Follow-up (%)", ["1N 1P", "1N 1N"]),
+    "Pt,Dose,DLT,C1D1,Cut-off | a,40,N,2026-01-05,2026-01-19": ("Cut-off", ["1P", "1N"]),
+    "Pt,Dose,DLT-free | a,40,yes | b,40,no": ("ticked when there was no DLT", ["1N 1T"]),
+    f"{REDCAP}dlt___1,dlt___2,dlt_complete | 1,1,0,1,2 | 2,1,0,0,0": (
+        "mean no DLT",
+        ["1N 1P", "1T 1P", "1T 1P"],
+    ),
     "Pt,Dose,DLT,First dose,Last seen | a,40,N,2026-01-05,2026-01-09": ("Last seen", ["1P", "1N"]),
     "Pt,Dose,DLT,C1D1,Off study | a,40,N,2026-01-05,2026-01-19": ("Off study", ["1P", "1N"]),
     "Pt,Dose,DLTFL | a,40, | b,40,Y": ("never says no", ["1N 1T"]),
@@ -86,6 +98,14 @@ def test_these_are_asked_about_and_each_answer_gives_its_reading(load, refusal_o
     message, (words, readings) = refusal_of(text(lines)), ASKED[lines]
     assert words in message
     assert [outcomes_in(load(text(lines), **each)) for each in answers_in(message)] == readings
+
+
+def test_boxes_of_another_name_are_offered_together_and_none_is_lost_in_silence(load, refusal_of):
+    content = text(f"{REDCAP}tox___1,tox___2 | 1,1,1,0 | 2,1,0,1 | 3,1,0,0")
+    together, first_alone, _ = answers_in(refusal_of(content))
+    assert outcomes_in(load(content, **together)) == "1T 1T 1N"
+    with pytest.raises(engine.InputError, match="tox___2=dlt"):
+        load(content, **first_alone)
 
 
 REFUSED = {

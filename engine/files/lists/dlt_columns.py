@@ -4,17 +4,32 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from engine.common.wording import folded, quoted, some_of
+from engine.common.wording import quoted, some_of
 from engine.files.lists import cells, hints
 from engine.files.lists.assignment import MOST_OFFERED, Assignment
 from engine.files.lists.claims import LIKELY, LOOSE
+from engine.files.lists.contents import Contents
 from engine.files.lists.questions import Doubt, assigning
 from engine.files.lists.roles import IGNORE
 from engine.files.lists.table import Column
 
 FORM_STATUS = re.compile(r"_complete$|^complete\?", re.I)
-FINISHED = ("2", "complete")
 _FORM_CODES = r"[012]|incomplete|unverified|complete"
+
+
+def is_finished(status: str) -> bool:
+    return cells.code_key(status) in ("2", "complete")
+
+
+def _is_a_status(seen: Contents, is_redcap: bool) -> bool:
+    """By its heading in an export from REDCap, and otherwise by that system's own codes too."""
+    if seen.texts and not seen.mostly(lambda text: re.fullmatch(_FORM_CODES, cells.code_key(text))):
+        return False
+    if is_redcap and FORM_STATUS.search(seen.column.name):
+        return True
+    has_own_code = {"2", "unverified"} & set(map(cells.code_key, seen.texts))
+    is_retyped = seen.column.says("complete$") and seen.column.says(hints.OF_THE_OUTCOME)
+    return bool(has_own_code and (is_retyped or FORM_STATUS.search(seen.column.name)))
 
 
 def _is_a_kind(column: Column) -> bool:
@@ -98,7 +113,7 @@ class DltColumns:
         are_ticked = [
             any(row)
             for at, row in enumerate(rows)
-            if any(row) or (None not in row and all(folded(of[at]) in FINISHED for of in statuses))
+            if any(row) or (None not in row and all(is_finished(of[at]) for of in statuses))
         ]
         # With no status to go by, a row without a tick may be one that is not filled in yet.
         is_usual = all(are_ticked) if statuses else 3 * sum(are_ticked) > 2 * len(are_ticked)
@@ -125,16 +140,12 @@ class DltColumns:
         is_redcap = has_boxes or any(
             each.says(f"record id|{hints.REPEAT_MARKS}") for each in given.table.columns
         )
-        statuses = [
-            seen.column
-            for seen in given.seen
-            if FORM_STATUS.search(seen.column.name)
-            and all(re.fullmatch(_FORM_CODES, folded(each)) for each in seen.texts)
-            and (is_redcap or {"2", "unverified"} & set(map(folded, seen.texts)))
-        ]
+        statuses = [seen.column for seen in given.seen if _is_a_status(seen, is_redcap)]
         own = [each for each in statuses if outcomes and each.at > outcomes[-1].at][:1]
         for column in statuses:
-            is_a_flag = column.at in given.roles and "2" not in given.seen[column.at].texts
+            is_a_flag = column.at in given.roles and "2" not in map(
+                cells.code_key, given.seen[column.at].texts
+            )
             is_plain = has_boxes or not column.says(hints.OF_ANOTHER_FORM)
             is_own = column.says(hints.DLT) or (column in own and is_plain)
             if is_own and not (given.is_answered(column) or is_a_flag):

@@ -7,12 +7,12 @@ from functools import cached_property
 from typing import Any
 
 from engine.common.problems import InputError, Problem, refusal
-from engine.common.wording import folded, quoted
+from engine.common.wording import quoted
 from engine.conduct.table import days_watched
 from engine.files.lists import cells, dates, hints
 from engine.files.lists.cells import Standing
 from engine.files.lists.contents import Contents
-from engine.files.lists.dlt_columns import FINISHED
+from engine.files.lists.dlt_columns import is_finished
 from engine.files.lists.guesses import Guess
 from engine.files.lists.questions import Doubt, Option, about_rows, rows_in_words
 from engine.files.lists.roles import DATES, OUTCOME_ROLES
@@ -311,7 +311,7 @@ class RowReader:
         """Whether the form that holds a patient's outcome is still to be completed."""
         answered = [row for row in line.rows if any(map(row.own, self._outcomes))]
         return any(
-            folded(column.decoded(row.own(column))) not in FINISHED
+            not is_finished(column.decoded(row.own(column)))
             for column in self._statuses
             for row in [each for each in answered or line.rows if each.own(column)] or [line]
         )

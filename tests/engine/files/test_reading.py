@@ -37,6 +37,9 @@ READ = {
     "Pt,Dose,DLT - liver,DLT - bone marrow | a,40,0,1 | b,40,0,0": "1T 1N",
     "Pt,Dose,DLT,DLT-free | a,40,no,no | b,40,yes,no": "1N 1T",
     # Forms that are not finished.
+    f"{REDCAP}dlt___1,dlt_complete | 1,1.0,0.0,2.0 | 2,1.0,0.0,0.0": "1N 1P",
+    f"{REDCAP}dlt___1,dlt_complete | 1,1,0,2 | 2,1,0,2 | 3,1,0,0 | Total,3,0,4": "1N 1N 1P",
+    "Pt,Level,DLT,Tox Review Complete | a,1,0,2 | b,1,0,0": "1N 1P",
     f"{REDCAP}dlt,cycle_1_complete | 1,1,0,2 | 2,1,0,0": "1N 1P",
     f"{REDCAP}dlt___1,tox_complete | 1,1,0,2 | 2,1,0,0 | 3,1,0,1 | 4,1,1,0": "1N 1P 1P 1T",
     f"{REDCAP}first_dose,dlt___1,cycle_complete | 1,1,2026-01-05,0,0": "1P",
@@ -46,6 +49,7 @@ READ = {
     f"{REDCAP}redcap_repeat_instance,dlt___1,ae_complete | 1,1,,, | 1,,1,0,2 | 1,,2,0,0": "1P",
     # Headings that only look like another role.
     "Pt,Dose,DLT,Evaluable (RECIST) | a,40,N,N": "1N",
+    "Pt,Dose,DLT,Courses complete | a,40,N,2 | b,40,N,1": "1N 1N",
     "Pt,Dose,DLT,Evaluable [PK] | a,40,N,N": "1N",
     "Pt,Dose,DLT,Evaluable for DLT and response | a,40,N,N": "1X",
     "Cohort,Part,Subject,Dose,Toxicity | 1,1,a,40,0 | 1,1,b,40,0": "1N 1N",

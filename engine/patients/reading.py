@@ -52,13 +52,16 @@ class Reading:
         read = [each.text for each in self.columns if each.role not in (None, "dlt", "no_dlt")]
         names = [quoted(each.heading) for each in self.columns if not each.role]
         unread = [f"Not read: {some_of(names)}."] if names else []
-        kinds = Counter(each.why for each in self.left_out)
-        others = listed(f"{count} as {why}" for why, count in kinds.items())
+        places = {each.why: each.place for each in self.left_out}
+        others = listed(
+            f"{places[why] if count == 1 else counted(count, 'row')} ({why})"
+            for why, count in Counter(each.why for each in self.left_out).items()
+        )
         total = (
             f"There {'is' if self.patients == 1 else 'are'} {counted(self.patients, 'patient')} "
-            f"in {counted(self.lines, 'row')}. The other rows are left out: {others}."
+            f"in {counted(self.lines, 'row')}."
         )
-        return [self.dlt, *read, *unread, total]
+        return [self.dlt, *read, *unread, total + f" Left out: {others}." * bool(others)]
 
     def doubt_in_words(self) -> str:
         """Names the columns that nobody has confirmed."""

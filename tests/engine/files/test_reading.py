@@ -275,6 +275,10 @@ def test_the_reading_names_what_counted_and_each_row_that_was_left_out(load):
         (8, "a total", False),
     ]
     assert (printed["lines"], printed["patients"]) == (8, 2)
+    assert load(text(lines)).reading.sentences()[-1] == (
+        "There are 2 patients in 8 rows. Left out: 2 rows (above the headings), row 3 (the "
+        "headings), row 5 (a patient on placebo or a dose of 0), row 6 (empty) and row 8 (a total)."
+    )
     assert "1 patient with a DLT is left out: row 5" in advice.alerts[-1].text
 
 

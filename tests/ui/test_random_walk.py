@@ -70,9 +70,6 @@ class Walker:
         (move,) = self.random.choices(list(moves), list(moves.values()))
         if self.user.document.study is None and self.random.random() < 0.25:
             move = self.undo
-        if self.done.total() % 60 == 59:
-            # A rare move must not be left to the luck of a seed.
-            move = min(moves, key=lambda each: self.done[each.__name__])
         move()
         self.done[move.__name__] += 1
         QApplication.processEvents()
@@ -213,7 +210,10 @@ def test_a_random_walk_raises_no_error_and_leaves_a_study_that_reopens_equal(
     first, edits = document.draft, []
     document.history.clear()
     document.changed.connect(lambda: edits.append(document.study is not None))
-    for _ in range(steps):
+    for taken in range(5 * steps):
+        # It goes on until it has done enough, which must not be left to the luck of a seed.
+        if taken >= steps and len(walker.done) == 8 and sum(edits) > steps / 10:
+            break
         log = log_of(document.draft)
         walker.step()
         # Only the entry for a design change that is still being typed may be rewritten.

@@ -13,6 +13,8 @@ from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import design_named
 from tests.support import ADULTS, study_data_for
 
+UNTIDY = ["advised"] * 7 + ["same", "same", "backfill", "backfill", "anywhere"]
+"""Where the next patient is put, in the proportions in which it is drawn."""
 NET_CODES = {"toxic_dose", "up_after_dlts", "skips", "thin_evidence", "selects_untried"}
 PATH = [[1, 1], [1, 2], [2, 2], [2, 3]]
 VARIANTS = {name: (name, {}) for name in registry.method_names()} | {

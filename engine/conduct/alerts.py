@@ -59,9 +59,13 @@ def _is_seen_high(rule: Design[Any], trials: Trials) -> Flags:
     return _is_high(rule, trials.observed_rates()) & (trials.dlts >= 2)
 
 
+def _is_high_either_way(rule: Design[Any], trials: Trials, toxicity: Floats) -> Flags:
+    return _is_high(rule, toxicity) | _is_seen_high(rule, trials)
+
+
 def faults_of_doses(rule: Design[Any], trials: Trials, toxicity: Floats) -> dict[str, Flags]:
     """By code, the doses that would raise an alert if they came next, as [trial, dose]."""
-    is_high = _is_high(rule, toxicity) | _is_seen_high(rule, trials)
+    is_high = _is_high_either_way(rule, trials, toxicity)
     return rule.hazards.by_code(trials) | {"estimate_high": is_high}
 
 
@@ -69,8 +73,7 @@ def faults_of_selections(
     rule: Design[Any], trials: Trials, toxicity: Floats, has_ended: Flags
 ) -> dict[str, Flags]:
     """By code, the doses that would raise an alert if they were selected, as [trial, dose]."""
-    hazards = rule.hazards
-    is_high = _is_high(rule, toxicity) | _is_seen_high(rule, trials)
+    hazards, is_high = rule.hazards, _is_high_either_way(rule, trials, toxicity)
     return {
         "toxic_dose": hazards.closed(trials),
         "estimate_high": is_high | hazards.above(hazards.two_of_two(trials)),

@@ -79,7 +79,8 @@ class Document(QObject):
         """The latest complete results, which are saved with the study if they are of it."""
         self.history = QUndoStack(self)
         self.history.cleanChanged.connect(self.file_changed)
-        self._gesture = 0
+        self.gesture = 0
+        """Goes up each time that the user leaves a field, or lets go of a slider."""
         self._saved_record: object = None
         self._file_status: object = None
         self._watch = QTimer(self, interval=_WATCH_MS)
@@ -93,11 +94,6 @@ class Document(QObject):
     @property
     def has_unsaved_record(self) -> bool:
         return self.draft.get("trial") != self._saved_record
-
-    @property
-    def gesture(self) -> int:
-        """Goes up each time that the user leaves a field, or lets go of a slider."""
-        return self._gesture
 
     @property
     def name(self) -> str:
@@ -189,7 +185,7 @@ class Document(QObject):
             # The field that was changed must show the old value again.
             self.changed.emit()
             return
-        merges_with = None if place is None else (place, self._gesture)
+        merges_with = None if place is None else (place, self.gesture)
         self.history.push(_Edit(self, self._logged(draft, is_undo=False), label, merges_with))
 
     def record(self, draft: Draft) -> None:
@@ -232,7 +228,7 @@ class Document(QObject):
         self.restore(self._logged(self._revisited(left, reached), is_undo=True))
 
     def end_gesture(self) -> None:
-        self._gesture += 1
+        self.gesture += 1
 
     def problems_under(self, path: KeyPath) -> list[Problem]:
         return [each for each in self.problems if each.path[: len(path)] == path]

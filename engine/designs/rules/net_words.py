@@ -33,15 +33,15 @@ def closure(hazards: Hazards, grid: DoseGrid, trial: Trials, dose: int) -> str:
     group = hazards.first_at_or_below(hazards.toxic(trial), dose)
     patients, dlts = (each[0, group] for each in trial.known_counts())
     name, chance = grid.group_in_a_sentence(group), chance_of_excess(hazards, trial, group)
-    if group >= grid.size:
-        return (
-            f"The safety net closes every combination with at least as much as {name}: with "
-            f"{counted(dlts, 'DLT')} in {patients}, the chance that its rate is above the target "
-            f"is {chance}."
-        )
+    is_alone = group >= grid.size
+    doses = (
+        f"every combination with at least as much as {name}"
+        if is_alone
+        else f"{name} and all above it"
+    )
     return (
-        f"The safety net closes {name} and all above it: with {counted(dlts, 'DLT')} in "
-        f"{patients}, the chance that its rate is above the target is {chance}."
+        f"The safety net closes {doses}: with {counted(dlts, 'DLT')} in {patients}, the chance "
+        f"that its rate is above the target is {chance}."
     )
 
 

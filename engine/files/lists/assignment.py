@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from engine.common.wording import quoted
-from engine.files.lists import cells
+from engine.files.lists import cells, hints
 from engine.files.lists.contents import Contents
 from engine.files.lists.findings import Findings
 from engine.files.lists.questions import Doubt, Option, assigning
@@ -40,6 +40,10 @@ class Assignment:
     @cached_property
     def seen(self) -> list[Contents]:
         return [Contents(each, self.table.lines[:_SAMPLE]) for each in self.table.columns]
+
+    @cached_property
+    def is_from_redcap(self) -> bool:
+        return any(each.says(f"record id|{hints.REPEAT_MARKS}") for each in self.table.columns)
 
     def holder(self, *roles: str) -> list[Column]:
         return [self.table.columns[at] for at, each in sorted(self.roles.items()) if each in roles]

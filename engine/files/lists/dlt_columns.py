@@ -137,9 +137,7 @@ class DltColumns:
         given = self.given
         outcomes = given.outcome_columns
         has_boxes = any(each.box for each in outcomes)
-        is_redcap = has_boxes or any(
-            each.says(f"record id|{hints.REPEAT_MARKS}") for each in given.table.columns
-        )
+        is_redcap = has_boxes or given.is_from_redcap
         statuses = [seen.column for seen in given.seen if _is_a_status(seen, is_redcap)]
         own = [each for each in statuses if outcomes and each.at > outcomes[-1].at][:1]
         for column in statuses:

@@ -115,7 +115,7 @@ class Strangers:
             return Doubt(text, [assigning("It is not the dose's unit", {column.name: IGNORE})])
         # REDCap gives each form a column for whether it has been filled in.
         is_of_a_form = FORM_STATUS.search(column.name)
-        if is_of_a_form and not column.says(hints.OF_THE_WINDOW) and self._is_from_redcap:
+        if is_of_a_form and not column.says(hints.OF_THE_WINDOW) and self.guess.is_from_redcap:
             return None
         if self._ends_windows_early(seen):
             return self._doubt(column, "has dates before the DLT window's end", ["last_seen"])
@@ -142,12 +142,6 @@ class Strangers:
                 [assigning("Each row is a different patient", {column.name: IGNORE})],
             )
         return None
-
-    @cached_property
-    def _is_from_redcap(self) -> bool:
-        return any(
-            each.says(f"record id|{hints.REPEAT_MARKS}") for each in self.guess.table.columns
-        )
 
     def _other_unit(self, seen: Contents) -> str:
         own = {unit_key(each.unit) for each in self.guess.needs.ladders.values()}

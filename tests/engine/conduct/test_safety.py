@@ -14,6 +14,7 @@ from engine.conduct.course import Course
 from engine.designs.catalogue.building import design_named
 from tests.untidy import (
     NET_CODES,
+    UNTIDY,
     VARIANTS,
     alerts_by_hand,
     at_or_below,
@@ -23,7 +24,6 @@ from tests.untidy import (
 )
 
 pytestmark = pytest.mark.usefixtures("rough_posteriors")
-UNTIDY = ["advised"] * 7 + ["same", "same", "backfill", "backfill", "anywhere"]
 
 
 def events(places, outcomes, most):

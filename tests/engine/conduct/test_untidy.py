@@ -13,6 +13,7 @@ from engine.designs.catalogue.building import design_named
 from tests.support import WHOLE_TRIALS, whole_data
 from tests.untidy import (
     NET_CODES,
+    UNTIDY,
     VARIANTS,
     alerts_by_hand,
     at_or_below,
@@ -25,7 +26,7 @@ pytestmark = pytest.mark.usefixtures("rough_posteriors")
 OWN_RULES = ("three_plus_three", "accelerated_titration", "rolling_six", "pk_guided")
 ROWS = st.lists(
     st.tuples(
-        st.sampled_from(["advised"] * 7 + ["same", "same", "backfill", "backfill", "anywhere"]),
+        st.sampled_from(UNTIDY),
         st.sampled_from("NNNNNNEETTTPPX"),
         st.integers(0, 59),
     ),

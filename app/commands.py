@@ -21,14 +21,14 @@ from engine.conduct.retrace import patients_from_totals, prepare, totals_in
 from engine.conduct.seal import with_list_answers
 from engine.conduct.table import as_of_day
 from engine.conduct.team import decisions_in
-from engine.designs.catalogue.building import design_named
+from engine.designs.catalogue.building import build_designs, design_named
 from engine.designs.catalogue.description import description_of
 from engine.designs.catalogue.parsing import cautions_about, with_simulation
 from engine.files.carried import is_document
 from engine.files.disk import can_write_in
 from engine.files.save_lock import saving_alone
 from engine.files.study_file import write_study
-from engine.results.robustness import with_random_curves
+from engine.results.robustness import with_checks
 from engine.simulation.runner import timed_run
 from engine.study.doses import DoseGrid
 from engine.study.validation import study_data
@@ -156,7 +156,7 @@ def _simulate(options: Namespace) -> str:
     warnings = [str(caution) for caution in (*snapshot.warnings, *cautions_about(study))]
     if options.json:
         return _json(engine.Simulation.of(snapshot, seconds).to_json() | {"warnings": warnings})
-    checked = with_random_curves(snapshot, lambda each: timed_run(each, jobs, options.scheduler)[0])
+    checked = with_checks(snapshot, lambda each: timed_run(each, jobs, options.scheduler)[0])
     return text_output.simulation(checked, seconds, warnings)
 
 
@@ -222,12 +222,16 @@ def _describe(options: Namespace) -> str:
 
 def _report(options: Namespace) -> str:
     from app.report import write_report
-    from engine.report.protocol import Part
+    from engine.report.protocol import Part, chosen_design
 
     study, path = engine.load_study(options.study), Path(options.output)
     if path.resolve() == Path(options.study).resolve():
         raise refusal("That is the file that the study comes from. Choose another name.", "-o")
-    write_report(study, path, options.design, available_cores(), Part(options.part))
+    design = write_report(study, path, options.design, available_cores(), Part(options.part))
+    names = [each.name for each in build_designs(study)]
+    if not (options.design or chosen_design(study, names)):
+        note = f"No design has been chosen, so this is for {design}. Name another with --design."
+        print(note, file=sys.stderr)
     return _written(options)
 
 

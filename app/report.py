@@ -17,7 +17,7 @@ from engine.report.blocks import Report
 from engine.report.markup import web_page
 from engine.report.protocol import Part, protocol, protocol_design
 from engine.results.finished import Simulation
-from engine.results.robustness import with_random_curves
+from engine.results.robustness import with_checks
 from engine.simulation.runner import timed_run
 from engine.study.model import Study
 
@@ -97,10 +97,11 @@ def write_site_sheet(study: Study, path: Path) -> None:
     write_output(path, site_sheet(study), NOT_PUBLIC)
 
 
-def write_report(study: Study, path: Path, design_name: str | None, jobs: int, part: Part) -> None:
+def write_report(study: Study, path: Path, design_name: str | None, jobs: int, part: Part) -> str:
+    """Gives the name of the design that it is written for."""
     check_output(path, (".docx", ".pdf", ".pptx", ".xlsx"))
     design = protocol_design(study, build_designs(study), design_name)
-    snapshot = with_random_curves(timed_run(study, jobs)[0], lambda each: timed_run(each, jobs)[0])
+    snapshot = with_checks(timed_run(study, jobs)[0], lambda each: timed_run(each, jobs)[0])
     start_qt()
     from ui.protocol.files import deck_file, report_file
 
@@ -108,6 +109,7 @@ def write_report(study: Study, path: Path, design_name: str | None, jobs: int, p
         write_output(path, deck_file(snapshot, design))
     else:
         write_output(path, report_file(protocol(snapshot, design, part), snapshot, suffix))
+    return snapshot.designs[design]
 
 
 def write_dose_meeting(

@@ -20,9 +20,9 @@ from engine.report.advice_words import (
     second_stage_tables,
     subgroup_table,
 )
-from engine.results.comparison import Comparison
 from engine.results.robustness import random_curves_table
 from engine.results.subgroup_tables import SubgroupTables
+from engine.results.summaries import RANGE_NOTE, summaries_table
 from engine.results.verdict import verdict_of
 from engine.results.whole_trial import WholeTrial
 from engine.simulation.snapshot import Snapshot
@@ -40,9 +40,13 @@ def _page(parts: Iterable[str], warnings: Iterable[str]) -> str:
 
 def simulation(snapshot: Snapshot, seconds: float, warnings: list[str]) -> str:
     whole, settings = WholeTrial(snapshot), snapshot.study.simulation
-    comparison, parts = whole.escalation, _paragraphs(" ".join(verdict_of(whole).sentences))
+    comparison, verdict = whole.escalation, verdict_of(whole)
+    parts = [
+        *_paragraphs(*verdict.headlines),
+        f"{whole.both_stages.scope()}. {RANGE_NOTE}\n{summaries_table(whole).as_text()}",
+        *_paragraphs(" ".join(verdict.details)),
+    ]
     parts += [f"{caption}\n{table.as_text()}" for caption, table in whole.tables().values()]
-    parts.append(f"{whole.escalation_scope()}:\n{comparison.overview().as_text()}")
     if found := random_curves_table(comparison):
         parts.append(f"{_paragraphs(found[0])[0]}\n{found[1].as_text()}")
     for scenario, name in enumerate(snapshot.scenarios):
@@ -99,7 +103,7 @@ def pathways(found: Pathways) -> str:
 
 
 def retraced(ready: Retracing, snapshot: Snapshot) -> str:
-    by_dose = Comparison(snapshot).by_dose(0, "selection", is_judged=False).as_text()
+    by_dose = ready.selections(snapshot).as_text()
     return _page(
         [ready.table(snapshot).as_text(), f"Runs that select each dose:\n{by_dose}"], ready.warnings
     )

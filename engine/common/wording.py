@@ -16,6 +16,18 @@ def number(value: float) -> str:
     return f"{value:.12g}"
 
 
+def amount_in_words(value: float) -> str:
+    """A dose, with no run of zeros that a reader would have to count.
+
+    >>> amount_in_words(1250), amount_in_words(50000), amount_in_words(5e7), amount_in_words(1.5e9)
+    ('1250', '50,000', '50 million', '1.5 billion')
+    """
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if value >= size:
+            return f"{number(value / size)} {word}"
+    return f"{value:,.12g}" if value >= 10_000 else number(value)
+
+
 def percent(share: float, decimals: int | None = None) -> str:
     """A share in per cent: to `decimals` places, or else to at most two.
 
@@ -47,10 +59,10 @@ def uncapitalised(sentence: str) -> str:
 
 def counted(count: float, noun: str) -> str:
     """
-    >>> counted(1, "patient"), counted(10000, "trial")
-    ('1 patient', '10,000 trials')
+    >>> counted(1, "patient"), counted(10000, "trial"), counted(3.5, "day")
+    ('1 patient', '10,000 trials', '3.5 days')
     """
-    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,.12g} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(items: Iterable[object], conjunction: str = "and") -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats
-from engine.common.wording import counted, number, percent
+from engine.common.wording import counted, percent
 from engine.conduct.best_case import leaves_for_toxicity
 from engine.conduct.course import Course
 from engine.conduct.patient_checks import PatientChecks
@@ -162,7 +162,8 @@ class SecondOpinion:
         if code == "thin_evidence":
             return (
                 f"{name} is a rise, although nobody at {rule.label(trial.current[0])} has been "
-                f"watched for {number(hazards.window / 2)} days, which is half of the DLT window."
+                f"watched for {counted(hazards.window / 2, 'day')}, which is half of the DLT "
+                "window."
             )
         if code == "selects_untried":
             return "No evaluable patient has had as much."

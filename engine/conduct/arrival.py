@@ -26,7 +26,7 @@ def after_sentinel(course: Course, step: Step) -> Step:
         )
         return Step(giving(step.decision, NO_DOSE, 0), reason, step.cohort)
     if begins_with_sentinel(course, step):
-        note = f"The first is the sentinel: the others follow {number(days)} days later."
+        note = f"The first is the sentinel: the others follow {counted(days, 'day')} later."
         return replace(step, reason=f"{step.reason} {note}")
     return step
 

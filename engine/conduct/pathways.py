@@ -129,13 +129,14 @@ def pathways(
     rule, roster = trial_design(study, design), Roster.of(study, patients)
     if not roster.rows and study.trial.patients:
         study = study.without_records()
-    traits = _traits(rule, next_patient or {})
+    traits = usual_traits(rule, next_patient or {})
     today = consult(study, patients, rule.name, traits, close_cohort=close_cohort)
     found = pathways_from(today, cohorts, traits, cancelled)
     return replace(found, warnings=roster.warnings() + found.warnings)
 
 
-def _traits(rule: Design[Any], next_patient: Mapping[str, str]) -> dict[str, str]:
+def usual_traits(rule: Design[Any], next_patient: Mapping[str, str]) -> dict[str, str]:
+    """Those of `next_patient`, and the first level of each other characteristic that counts."""
     given = {name.strip().casefold() for name in next_patient}
     return {
         each.name: each.levels[0]
@@ -148,7 +149,7 @@ def pathways_from(
     today: Consultation, cohorts: int, next_patient: Mapping[str, str], cancelled: Cancelled = never
 ) -> Pathways:
     rule, rows, warnings = today.course.rule, today.course.rows, []
-    traits = _traits(rule, next_patient)
+    traits = usual_traits(rule, next_patient)
     if rule.uses_covariates and traits:
         warnings.append(
             "Future patients are taken to have "

@@ -21,6 +21,7 @@ from engine.patients.real import Patient, PatientList, place_of
 from engine.patients.recorded import RecordedScenario
 from engine.posterior.isotonic import isotonic_rows
 from engine.posterior.staircases import isotonic_grids
+from engine.results.comparison import Comparison
 from engine.results.figures import figure
 from engine.results.finished import Simulation
 from engine.simulation.measures import Estimate
@@ -77,6 +78,12 @@ class Retracing:
             "warnings": self.warnings,
         }
 
+    def selections(self, snapshot: Snapshot) -> Table:
+        """How often each design selects each dose, beside the DLT rate that the trial saw there."""
+        scenario = snapshot.truth(0).scenario
+        assert isinstance(scenario, RecordedScenario)
+        return Comparison(snapshot).by_dose(0, "selection", (scenario.counts > 0).tolist())
+
     def table(self, snapshot: Snapshot) -> Table:
         grid, rows = snapshot.grid, []
         for design, name in enumerate(snapshot.designs):
@@ -117,7 +124,7 @@ class Retracing:
             "How often": "The share of runs that select that.",
             "Patients": "The mean number in a run.",
             "DLTs": "The mean number in a run.",
-            "Outcomes invented": "The share that had to be drawn, because the real ones ran out.",
+            "Simulated outcomes": "The share that had to be drawn, because the real ones ran out.",
         }
         return Table([Cell(text, help=words) for text, words in headings.items()], rows)
 

@@ -70,7 +70,7 @@ def read_json(path: Path) -> Any:
         fault = f"It is damaged at line {error.lineno}, column {error.colno} ({error.msg})."
     except (RecursionError, ValueError):
         fault = "It is damaged: it holds a number too long, or brackets too deep, for a study."
-    raise refusal(f"{fault} Mend it in a text editor, or restore it from a copy.")
+    raise refusal(f"{fault} Fix it in a text editor, or restore it from a copy.")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

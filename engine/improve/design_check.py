@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.common.arrays import NO_DOSE, SLACK
 from engine.common.cancelling import Cancelled, never
-from engine.common.wording import listed, percent
+from engine.common.wording import counted, listed, percent
 from engine.conduct.as_trial import trial_of
 from engine.designs.catalogue.scenarios import scenarios_of
 from engine.designs.contract.design import Design
@@ -20,6 +20,7 @@ from engine.improve.alert_rates import AlertCount
 from engine.improve.variants import escalation_alone, resized
 from engine.patients.real import Patient
 from engine.simulation.calendar import Calendar
+from engine.simulation.exact import QUICK_STATES, enumerated, obstacle_to
 from engine.simulation.loop import places_for, run_trials
 from engine.simulation.running import Running
 from engine.simulation.tasks import Workbench
@@ -91,7 +92,7 @@ def _findings(
         watching = witness if scenario < _PROBES else alerts.watching(witness)
         runs.append(run_trials(design, patients, cancelled, watching))
     yield _stopping(design, runs[0])
-    yield _giving_up(design, runs[2])
+    yield _giving_up(design, runs[2], workbench, cancelled)
     yield from alerts.findings()
     if rash[0]:
         share = percent(rash[0] / rash[1], 1) if rash[0] * 1000 >= rash[1] else "under 0.1%"
@@ -129,17 +130,22 @@ def _selects_nothing(design: Design[Any], run: Running) -> float:
     return float((~has_dose | (run.stop == Stop.TOO_TOXIC)).mean())
 
 
-def _giving_up(design: Design[Any], run: Running) -> tuple[bool, str]:
+def _giving_up(
+    design: Design[Any], run: Running, workbench: Workbench, cancelled: Cancelled
+) -> tuple[bool, str]:
     # A design that uses response may rightly find no dose worth having, so only its stops count.
     share = (
         float((run.stop == Stop.TOO_TOXIC).mean())
         if design.uses_response
         else _selects_nothing(design, run)
     )
-    text = (
-        f"When the second level is the MTD, it gives up on the drug in {percent(share, 0)} of "
-        "trials."
-    )
+    figure = f"{percent(share, 0)} of {counted(len(run.trials), 'simulated trial')}"
+    if found := not obstacle_to(design) and enumerated(design, QUICK_STATES, cancelled):
+        # The Results page has this figure exactly, and the two must not differ by luck.
+        chances = found.ends.chances(workbench.truths[_PROBES - 1].toxicity)
+        share = float(chances @ (found.ends.conclusions.selected == NO_DOSE))
+        figure = f"{percent(share, 0)} of trials"
+    text = f"When the second level is the MTD, it gives up on the drug in {figure}."
     return share >= _MOST_GIVING_UP, text
 
 

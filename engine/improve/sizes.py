@@ -141,7 +141,7 @@ def second_stage_curves(study: Study, simulate: Simulate) -> SizeCurves:
     snapshot = simulate(resized(wide, _TRIALS_ONE_BY_ONE, _TRIALS_IF_SLOW))
     comparison, points = WholeTrial(snapshot).both_stages, [list[SizePoint]() for _ in stages]
     for position, (at, size) in enumerate(places):
-        found = (comparison.overall(position, key) for key in ("best_selection", WHOLE_ABOVE))
+        found = (comparison.overall(position, key) for key in ("sought_selection", WHOLE_ABOVE))
         points[at].append(SizePoint(size, *found))
     curves = (
         SizeCurve(name, tuple(found), len(found) < 2)

@@ -120,7 +120,7 @@ def dose_table(
         notes = {
             "next": level == advice.next_dose and not is_to_be_drawn(advice),
             "backfill": level in whole.get("backfill_doses", ()),
-            selected: level == advice.selected_dose,
+            selected: level == advice.selected_dose and patients.any(),
             "phase II dose": level == whole.get("final_dose"),
             "closed": level in advice.excluded,
             f"{pending[dose]} pending": pending[dose],

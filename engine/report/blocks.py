@@ -1,7 +1,8 @@
 """What a report is made of. Each format writes the same blocks in its own way."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from engine.common.formulas import Formula
@@ -83,6 +84,8 @@ class Report:
     blocks: list[Block]
     study: Study | None = None
     """The file carries it, so that a reviewer can repeat every number. It has no patients."""
+    blanks: Mapping[str, str] = field(default_factory=dict)
+    """The key of each passage that the user can type, with any draft that stands until they do."""
 
     @property
     def figures(self) -> list[Figure]:

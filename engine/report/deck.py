@@ -4,14 +4,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from engine.common.tables import Cell, Table
-from engine.common.wording import counted, listed, number, some_of
+from engine.common.wording import counted, listed, some_of
 from engine.designs.catalogue.decision_table import decision_table
 from engine.report import columns
 from engine.report.blocks import Figure, Paragraph, Subject
-from engine.report.parts import conduct, earlier, evidence, rules, scenarios
+from engine.report.parts import earlier, evidence, rules, sample_size, scenarios
 from engine.report.parts.writing import Writing
+from engine.report.protocol import Part, protocol
 from engine.results.prior import earlier_table
 from engine.results.robustness import random_curves_table
+from engine.results.summaries import RANGE_NOTE, summaries_table
 from engine.results.verdict import verdict_of
 from engine.simulation.snapshot import Snapshot
 from engine.study.model import Study
@@ -102,8 +104,8 @@ def _question(writing: Writing) -> Iterator[Slide]:
     points = [
         *doses,
         f"The trial starts at {rule.label(rule.start)}.",
-        f"Each patient is watched for DLTs for {number(writing.study.timing.dlt_window)} days.",
-        evidence.size_in_words(rule),
+        f"Each patient is watched for DLTs for {counted(writing.study.timing.dlt_window, 'day')}.",
+        sample_size.size_in_words(rule),
     ]
     yield from _of_points("The question", points, rules.objective(writing))
     if rule.settings.has_parts:
@@ -140,13 +142,12 @@ def _designs(writing: Writing) -> Iterator[Slide]:
 def _verdict(writing: Writing) -> Iterator[Slide]:
     whole = writing.whole
     verdict, errors = verdict_of(whole, writing.design), whole.escalation.error_note()
-    yield from _of_points("The verdict", verdict.details, " ".join(verdict.headlines))
+    yield from _of_points("The verdict", [verdict.price], verdict.answer)
+    scope = f"{whole.both_stages.scope()}. {RANGE_NOTE}"
+    yield from _of_figures("One trial of each design", summaries_table(whole), scope)
+    yield from _of_points("Details for the statistician", verdict.details)
     for name, (caption, table) in whole.tables().items():
         yield from _of_figures(name, table, f"{caption} {errors}")
-    title = "Escalation alone" if whole.staged else "The figures"
-    yield from _of_figures(
-        title, whole.escalation.overview(), f"{whole.escalation.scope()}. {errors}"
-    )
     if len(whole.staged or writing.snapshot.designs) > 1:
         figure = evidence.balance(writing)
         yield Slide("Accuracy against overdosing", figure=figure, footnote=figure.caption)
@@ -156,7 +157,7 @@ def _verdict(writing: Writing) -> Iterator[Slide]:
 
 def _plots(writing: Writing) -> Iterator[Slide]:
     """A telling scenario, the one in which the design does worst, and one with no right dose."""
-    comparison, by, _ = evidence.judged(writing)
+    comparison, by = writing.group.comparison, writing.group.by
 
     def accuracy(scenario: int) -> float:
         found = comparison.average(writing.design, by.accuracy, [scenario])
@@ -194,11 +195,12 @@ def _rules(writing: Writing) -> Iterator[Slide]:
 
 
 def _to_settle(writing: Writing) -> Iterator[Slide]:
-    blocks = (*rules.design(writing), *conduct.conduct(writing), *evidence.sample_size(writing))
+    blocks = protocol(writing.snapshot, writing.design, Part.SECTION).blocks
     blanks = [each.blank for each in blocks if isinstance(each, Paragraph) and each.blank]
     cautions = [each.message for each in writing.rule.warnings() if each.concerns_the_trial]
     points = [*cautions, *(f"{each[0].upper()}{each[1:]}." for each in blanks)]
-    yield from _of_points("For this meeting to settle", points)
+    if points:
+        yield from _of_points("For this meeting to settle", points)
 
 
 def deck(snapshot: Snapshot, design: int) -> Deck:

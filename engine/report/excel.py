@@ -14,6 +14,8 @@ from engine.common.formulas import Formula
 from engine.common.tables import Cell, Table
 from engine.files.study_file import study_text
 from engine.report.blocks import CaptionedTable, Heading, Item, Paragraph, Report, printable
+from engine.report.parts import results
+from engine.report.parts.writing import Writing
 from engine.results.finished import Simulation
 from engine.simulation.snapshot import Snapshot
 
@@ -56,6 +58,9 @@ def excel_file(report: Report, snapshot: Snapshot) -> bytes:
             case CaptionedTable():
                 sheet = _add_table(workbook, block.name, block.caption, block.table)
                 write_cell(text, row, 1, f"See the sheet “{sheet.title}”.").font = Font(italic=True)
+    for each in results.in_full(Writing(snapshot, report.design)):
+        if each.name[:31] not in workbook.sheetnames:
+            _add_table(workbook, each.name, each.caption, each.table)
     if report.study:
         write_cell(text, text.max_row + 2, 1, "The study").font = Font(bold=True, size=13)
         for row, line in enumerate(study_text(report.study).splitlines(), text.max_row + 1):
@@ -116,7 +121,7 @@ def _add_table(workbook: Any, name: str, caption: str, table: Table) -> Any:
 def _format_of(cell: Cell) -> str:
     if cell.value is not None and cell.text.endswith("%"):
         return "0.0%"
-    return "0.00" if cell.note.startswith("±") else "General"
+    return "0.00" if cell.error is not None else "General"
 
 
 def _flattened(name: str, value: Any, error: Any) -> Iterator[tuple[str, float, float]]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from engine.common.problems import NEVER_STOPS
-from engine.common.wording import number
+from engine.common.wording import counted
 from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Stop
 
@@ -33,19 +33,19 @@ class Flow:
 
 def _treatment(design: Design[Any]) -> str:
     timing, settings = design.plan.timing, design.settings
-    days = number(max(timing.dlt_window, timing.response_window * design.uses_response))
+    days = counted(max(timing.dlt_window, timing.response_window * design.uses_response), "day")
     steps = ["Treat the next patient."]
     if design.largest_cohort > 1:
         steps = [f"Treat a cohort of up to {design.largest_cohort}."]
     if settings.sentinel_days:
         steps.append(
-            f"At a new dose, watch the first patient for {number(settings.sentinel_days)} days "
+            f"At a new dose, watch the first patient for {counted(settings.sentinel_days, 'day')} "
             "first."
         )
     steps.append(
-        f"Watch each for {days} days, while enrolment goes on."
+        f"Watch each for {days}, while enrolment goes on."
         if design.uses_pending
-        else f"Wait until no outcome is pending, at most {days} days."
+        else f"Wait until no outcome is pending, at most {days}."
     )
     return " ".join(steps + ["Backfill meanwhile."] * bool(design.backfill))
 

@@ -1,5 +1,6 @@
 """The protocol section and its appendix. The rules are the design's own words."""
 
+from collections.abc import Sequence
 from enum import Enum
 from typing import Any
 
@@ -7,7 +8,7 @@ from engine.common.problems import refusal
 from engine.common.wording import listed, quoted
 from engine.designs.contract.design import Design
 from engine.report.blocks import Block, Report
-from engine.report.parts import appendix, conduct, evidence, rules
+from engine.report.parts import appendix, conduct, rules, sample_size, software
 from engine.report.parts.writing import Writing
 from engine.simulation.snapshot import Snapshot
 from engine.study.model import Study
@@ -19,6 +20,18 @@ class Part(Enum):
     APPENDIX = "appendix"
 
 
+def chosen_among(names: Sequence[str], stated: str | None, *, has_patients: bool) -> str | None:
+    """The design that is stated, or else the only one, or the first in a trial under way."""
+    if stated in names:
+        return stated
+    return names[0] if len(names) == 1 or has_patients else None
+
+
+def chosen_design(study: Study, names: Sequence[str]) -> str | None:
+    stated = study.protocol_design or study.trial.design
+    return chosen_among(names, stated, has_patients=bool(study.trial.patients))
+
+
 def protocol_design(study: Study, designs: list[Design[Any]], name: str | None = None) -> int:
     """The named design, or the study's choice, or else its first that aims at the target."""
     names = [each.name for each in designs]
@@ -27,8 +40,8 @@ def protocol_design(study: Study, designs: list[Design[Any]], name: str | None =
             f"The study has no design named {quoted(name)}. Choose "
             f"{listed(map(quoted, names), 'or')}."
         )
-    if (name := name or study.protocol_design or study.trial.design) in names:
-        return names.index(str(name))
+    if name := name or chosen_design(study, names):
+        return names.index(name)
     return next((at for at, each in enumerate(designs) if "target" not in each.ignores), 0)
 
 
@@ -40,10 +53,10 @@ def protocol(snapshot: Snapshot, design: int, part: Part = Part.BOTH) -> Report:
             *rules.design(writing),
             *rules.rules(writing),
             *conduct.conduct(writing),
-            *evidence.sample_size(writing),
-            *evidence.operating_characteristics(writing),
-            *evidence.software(writing),
+            *sample_size.sample_size(writing),
+            *software.software(writing),
         ]
     if part is not Part.SECTION:
         blocks += appendix.appendix(writing, stands_alone=part is Part.APPENDIX)
-    return Report(writing.title, design, [*blocks, *writing.references()], writing.study)
+    blocks += writing.references()
+    return Report(writing.title, design, blocks, writing.study, writing.blanks)

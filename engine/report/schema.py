@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from engine.common.wording import counted, listed, number
+from engine.common.wording import counted, listed
 from engine.designs.contract.design import Design
 from engine.simulation.snapshot import Snapshot
 
@@ -50,7 +50,7 @@ def _escalation(design: Design[Any], follows_singles: bool) -> Box:
     sizes = sorted(set(design.settings.cohort_sizes or [design.largest_cohort]))
     detail = "One at a time" if sizes == [1] else f"Cohorts of {listed(sizes, 'or')}"
     if days := design.settings.sentinel_days:
-        detail += f", with a sentinel for {number(days)} days"
+        detail += f", with a sentinel for {counted(days, 'day')}"
     patients = f"Up to {most} in all" if follows_singles else f"Up to {counted(most, 'patient')}"
     return Box(f"Escalation: {design.about.title}", patients, detail)
 
@@ -78,9 +78,7 @@ def _backfill(design: Design[Any], means: Sequence[float]) -> Box | None:
     if (rule := design.backfill) is None:
         return None
     settings, sizes = rule.settings, dict.fromkeys(f"{each:.0f}" for each in sorted(means))
-    facts = [
-        f"up to {settings.max_patients} patients" if settings.max_patients else "no fixed number"
-    ]
+    facts = [f"up to {counted(rule.most_patients, 'patient')}"]
     if means:
         fewest, *others = sizes
         spread = f"{fewest} to {others[-1]}, by scenario" if others else fewest
@@ -97,12 +95,15 @@ def mean_backfill(snapshot: Snapshot, design: int) -> list[float]:
     return [sum(each.measures.further.get("backfill_patients", ())) for each in results]
 
 
+def most_by_part(design: Design[Any]) -> dict[str, int]:
+    """The most evaluable patients that each part of a trial can have, by the part's name."""
+    parts = {"backfill": design.backfill, "the second stage": design.second_stage}
+    later = {name: each.most_patients for name, each in parts.items() if each}
+    return {"escalation": _most_in_cohorts(design), **later}
+
+
 def most_in_words(design: Design[Any]) -> str:
-    stage, backfill = design.second_stage, design.backfill
-    most = _most_in_cohorts(design) + (stage.most_patients if stage else 0)
-    extra = (backfill.settings.max_patients or 0) if backfill else 0
-    unlimited = ", plus those of backfill" * bool(backfill and not extra)
-    return f"at most {counted(most + extra, 'evaluable patient')}{unlimited}"
+    return f"at most {counted(sum(most_by_part(design).values()), 'evaluable patient')}"
 
 
 def schema_of(design: Design[Any], backfilled: Sequence[float] = ()) -> Schema:

@@ -8,7 +8,7 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 
-from engine.common.wording import number
+from engine.common.wording import counted
 from engine.files.lists.roles import Needs
 from engine.patients.traits import Form
 from engine.report.excel import blank_workbook, bytes_of, write_cell
@@ -36,7 +36,7 @@ def _fields(needs: Needs) -> Iterator[_Field]:
     yield _Field("First dose", "The date of the first dose.", format=_DATE)
     yield _Field(
         "DLT",
-        f"Pending until a DLT, or until {number(study.timing.dlt_window)} days have passed.",
+        f"Pending until a DLT, or until {counted(study.timing.dlt_window, 'day')} have passed.",
         ("Pending", "No", "Yes", "Left early", "Not evaluable"),
     )
     yield _Field("DLT date", "Only for a patient with a DLT.", format=_DATE)

@@ -96,7 +96,7 @@ class Borrowing:
         trials = counted(compared_trials(self.snapshot.study.simulation.trials), "trial")
         return (
             f"{NAME}, against the same design without it. The first {trials} of each scenario were "
-            "run both ways, on the same virtual patients. ± is the Monte Carlo standard error."
+            "run both ways, on the same simulated patients. ± is the Monte Carlo standard error."
         )
 
     def table(self, most: int) -> Table:

@@ -8,17 +8,18 @@ import numpy as np
 from engine.common.tables import Cell, Table
 from engine.common.wording import percent, some_of
 from engine.designs.core.decisions import STOP_LABELS
-from engine.results.figures import MEASURES, OF_SEVERAL, Measure, figure
+from engine.results.figures import IN_INTERVAL, MEASURES, OF_SEVERAL, Measure, figure
 from engine.results.goals import Goal, goals_of, names_by_goal, tag_of
 from engine.simulation.measures import Estimate, Result
 from engine.simulation.snapshot import Snapshot
 from engine.simulation.tasks import BENCHMARK
 
 ERROR_NOTE = "± is the Monte Carlo standard error."
-BENCHMARK_NAME = "Best possible"
+BENCHMARK_NAME = "Benchmark"
 BENCHMARK_HELP = (
-    "The optimal benchmark knows how every patient would have fared at every dose. On average no "
-    "real design beats it, although one that favours a dose can do so when that dose is right."
+    "A trial that knew how every patient would have fared at every dose. It shows how hard the "
+    "task is, and is no limit. A design can beat it with a prior that favours the right dose, or "
+    "with more patients."
 )
 BY_PATIENT_NOTE = (
     "Where patients differ, one trial can be right for some and wrong for others. A share that "
@@ -43,7 +44,13 @@ class Comparison:
     @property
     def names_goals(self) -> bool:
         """Whether "right dose" would be too vague."""
-        return self.goals[0].tag not in ("Right dose", "Best dose")
+        return self.goals[0].tag not in ("Right dose", "Right phase II dose", "Best phase II dose")
+
+    @property
+    def measures(self) -> list[Measure]:
+        """Those of escalation that some design has."""
+        has_interval = any(rule.sought_interval for rule in self.snapshot.rules)
+        return [MEASURES[0], *[IN_INTERVAL] * has_interval, *MEASURES[1:]]
 
     def worded(self, measure: Measure) -> Measure:
         """With a heading and help that are true of this study."""
@@ -100,10 +107,10 @@ class Comparison:
 
     @property
     def _has_benchmark(self) -> bool:
-        """It seeks the MTD at the study's target, so it is a ceiling only if every design does."""
+        """It seeks the MTD at the study's target, so it is shown only if every design does."""
         return not (self.uses_response or self.names_goals)
 
-    def _ceiling(self, scenarios: list[int]) -> Cell:
+    def _benchmark(self, scenarios: list[int]) -> Cell:
         found = self.average(BENCHMARK, "correct_selection", scenarios)
         if found and (not self._has_benchmark or not self.snapshot.judges_benchmark(scenarios)):
             return Cell("")
@@ -115,16 +122,16 @@ class Comparison:
         which = f" that have {self._lacking}" if self.has_mtd and self.too_toxic else ""
         return f"Averaged over the {len(self.averaged)} scenarios{which}"
 
-    def overview(self, measures: Sequence[Measure] = MEASURES) -> Table:
+    def overview(self, measures: Sequence[Measure]) -> Table:
         rows = [
             [self.cell(design, each, self.averaged) for each in measures]
             for design in range(len(self.designs))
         ]
         table = self.design_rows(rows, list(map(self.heading, measures)))
-        has_ceiling = self.has_mtd and measures[0].key == "correct_selection"
-        if has_ceiling and self._has_benchmark and (ceiling := self._ceiling(self.averaged)).text:
+        is_judged = self.has_mtd and measures[0].key == "correct_selection"
+        if is_judged and self._has_benchmark and (benchmark := self._benchmark(self.averaged)).text:
             label = Cell(BENCHMARK_NAME, help=BENCHMARK_HELP)
-            table.rows.append([label, ceiling, *[Cell("")] * (len(measures) - 1)])
+            table.rows.append([label, benchmark, *[Cell("")] * (len(measures) - 1)])
         return table
 
     def of_design(self, design: int, measures: Sequence[Measure], among: slice) -> Table:
@@ -136,15 +143,15 @@ class Comparison:
         return Table([Cell("Scenario"), *map(self.heading, measures)], rows)
 
     def by_scenario(self, measure: Measure, among: slice = slice(None)) -> Table:
-        has_ceiling = measure.key == "correct_selection" and self._has_benchmark
+        has_benchmark = measure.key == "correct_selection" and self._has_benchmark
         headings = [Cell("Scenario"), *self.design_headings(bool(measure.by_own_goal))]
         rows = [
             [Cell(name)]
             + [self.cell(design, measure, [scenario]) for design in range(len(self.designs))]
-            + ([self._ceiling([scenario])] if has_ceiling else [])
+            + ([self._benchmark([scenario])] if has_benchmark else [])
             for scenario, name in list(enumerate(self.snapshot.scenarios))[among]
         ]
-        return Table(headings + [Cell(BENCHMARK_NAME, help=BENCHMARK_HELP)] * has_ceiling, rows)
+        return Table(headings + [Cell(BENCHMARK_NAME, help=BENCHMARK_HELP)] * has_benchmark, rows)
 
     def sought(self, goal: Goal, scenario: int, curve: int) -> list[int]:
         """The doses that are right for a goal, on one of a scenario's curves."""
@@ -173,8 +180,12 @@ class Comparison:
         several = any(each and "foremost_selection" in each.measures.further for each in results)
         return f" {BY_PATIENT_NOTE}" * self.is_by_patient + f" {SEVERAL_NOTE}" * several
 
-    def by_dose(self, scenario: int, measure: str, *, is_judged: bool = True) -> Table:
-        """`measure` is "selection", "patients" or "dlts"."""
+    def by_dose(self, scenario: int, measure: str, tried: Sequence[bool] | None = None) -> Table:
+        """`measure` is "selection", "patients" or "dlts".
+
+        `tried` is for a real trial's rates, which are known only at the doses that it gave.
+        """
+        is_judged = tried is None
         snapshot, is_share = self.snapshot, measure == "selection"
         results = [snapshot.result(design, scenario) for design in range(len(self.designs))]
         columns = [per_dose(result, measure, snapshot.grid.size) for result in results]
@@ -183,7 +194,9 @@ class Comparison:
         rows = [
             [
                 Cell(label, notes[dose]),
-                Cell(percent(toxicity[dose]), value=toxicity[dose]),
+                Cell(percent(toxicity[dose]), value=toxicity[dose])
+                if tried is None or tried[dose]
+                else Cell("Not given"),
                 *(figure(column[dose], is_share) for column in columns),
             ]
             for dose, label in snapshot.grid.labels_in_use().items()

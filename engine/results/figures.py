@@ -62,22 +62,36 @@ MEASURES = (
         "stopped or because their subgroup gets none.",
     ),
     Measure(
+        "patients_above_mtd",
+        "Patients treated too high",
+        "The mean number in a trial who get a dose more toxic than the right one.",
+        is_share=False,
+        by_own_goal="Patients too high for its goal",
+    ),
+    Measure(
         "treated_above_mtd",
-        "Treated above the MTD",
+        "Share treated too high",
         "The share of all patients who get a dose more toxic than the right one.",
-        by_own_goal="Treated too high for its goal",
+        by_own_goal="Share treated too high for its goal",
+    ),
+    Measure(
+        "patients_at_excess",
+        "Patients at an excessive dose",
+        "The mean number in a trial who get a dose whose true DLT rate is more than 10 points "
+        "above the study's target, even if it is the right one.",
+        is_share=False,
     ),
     Measure(
         "treated_at_excess",
-        "Treated at an excessive dose",
+        "Share at an excessive dose",
         "The share of all patients who get a dose whose true DLT rate is more than 10 points "
         "above the study's target, even if it is the right one.",
     ),
-    Measure("total_patients", "Patients", "The mean number in a trial.", is_share=False),
-    Measure("total_dlts", "DLTs", "The mean number of patients with a DLT.", is_share=False),
+    Measure("total_patients", "Mean patients", "The mean number in a trial.", is_share=False),
+    Measure("total_dlts", "Mean DLTs", "The mean number of patients with a DLT.", is_share=False),
     Measure(
         "duration",
-        "Months",
+        "Mean months",
         "The mean time from the first enrolment to the last outcome, waits included.",
         False,
         DAYS_A_MONTH,
@@ -87,28 +101,47 @@ MEASURES = (
 
 WHOLE_MEASURES = (
     Measure(
+        "sought_selection",
+        "Ends on the right dose",
+        "Trials whose recommended phase II dose is the one that they seek. That is the best dose "
+        "if the second stage compares doses. Otherwise it is the dose that escalation seeks, so "
+        "long as it works. If there is no such dose, no go is right.",
+        by_own_goal="Ends on the dose it seeks",
+    ),
+    Measure(
         "best_selection",
         "Ends on the best dose",
-        "Trials whose recommended phase II dose is the best one. If no dose is good enough, no go "
-        "is right.",
-        by_own_goal="Ends on the dose it seeks",
+        "Trials whose recommended phase II dose has the best balance of response and toxicity. "
+        "Only a second stage that compares doses seeks this. For an expansion cohort it is the "
+        "MTD.",
     ),
     Measure("go", "Go", "Trials that end with a recommended phase II dose."),
     Measure(
+        "whole_patients_above_mtd",
+        "All patients treated too high",
+        "The mean number, over both stages, who get a dose more toxic than the MTD.",
+        is_share=False,
+    ),
+    Measure(
         "whole_treated_above_mtd",
-        "All treated above the MTD",
+        "Share of all treated too high",
         "The share of the patients of both stages who get a dose more toxic than the MTD.",
     ),
     Measure(
         "whole_treated_at_excess",
-        "All treated at an excessive dose",
+        "Share of all at excessive doses",
         "The share of the patients of both stages who get a dose whose true DLT rate is more than "
         "10 points above the study's target.",
     ),
-    Measure("whole_patients", "All patients", "The mean number, over both stages.", is_share=False),
+    Measure(
+        "whole_patients",
+        "Mean patients in all",
+        "The mean number, over both stages.",
+        is_share=False,
+    ),
     Measure(
         "whole_duration",
-        "Months in all",
+        "Mean months in all",
         "The mean time from the first enrolment to the last outcome that is used.",
         False,
         DAYS_A_MONTH,
@@ -120,7 +153,52 @@ OF_SEVERAL = (
     Measure("any_too_high_selection", "One of them is too high", "The share of trials."),
     Measure("any_excess_selection", "One of them is excessive", "The share of trials."),
 )
-BY_KEY = {each.key: each for each in (*MEASURES, *WHOLE_MEASURES)}
+IN_INTERVAL = Measure(
+    "interval_selection",
+    "Selects within its own range",
+    "Trials that select a dose whose true DLT rate is in the design's own target range.",
+)
+BY_KEY = {each.key: each for each in (*MEASURES, IN_INTERVAL, *WHOLE_MEASURES)}
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """The keys of the measures by which escalation, or a whole trial, is judged."""
+
+    accuracy: str
+    too_low: str
+    too_high: str
+    overdosed: str
+    """The mean number of patients who get too high a dose."""
+    dlts: str
+    patients: str
+    patients_range: str
+    length: str
+    length_range: str
+
+
+OF_ESCALATION = Yardstick(
+    "correct_selection",
+    "too_low_selection",
+    "too_high_selection",
+    "patients_above_mtd",
+    "total_dlts",
+    "total_patients",
+    "patients_range",
+    "duration",
+    "duration_range",
+)
+OF_BOTH_STAGES = Yardstick(
+    "sought_selection",
+    "whole_too_low_selection",
+    "whole_too_high_selection",
+    "whole_patients_above_mtd",
+    "whole_dlts",
+    "whole_patients",
+    "whole_patients_range",
+    "whole_duration",
+    "whole_duration_range",
+)
 
 
 def figure(estimate: Estimate | None, is_share: bool) -> Cell:
@@ -136,7 +214,7 @@ def figure(estimate: Estimate | None, is_share: bool) -> Cell:
 
 def plus_minus(error: float, decimals: int) -> str:
     """A small error is rounded up, so that only an exact figure shows none."""
-    return f"±{max(error, 10**-decimals) if error > 1e-9 else 0:.{decimals}f}"
+    return f"±{max(error, 10**-decimals):.{decimals}f}" if error > 1e-9 else ""
 
 
 def signed(value: float) -> str:

@@ -16,11 +16,13 @@ def _single(measures: Measures) -> Row:
     printed = measures.to_json()
     printed |= {f"stop_{key}": each for key, each in printed.pop("stop_reasons").items()}
     printed |= {f"no_go_{key}": each for key, each in printed.pop("no_go", {}).items()}
+    for key in [each for each in printed if each.endswith("_range")]:
+        printed[f"{key}_low"], printed[f"{key}_high"] = printed.pop(key) or (None, None)
     return {key: each for key, each in printed.items() if not isinstance(each, list | dict)}
 
 
 def _with_errors(values: Row, errors: Row) -> Row:
-    return values | {f"{key}_error": each for key, each in errors.items()}
+    return values | {f"{key}_error": each for key, each in errors.items() if "_range_" not in key}
 
 
 def summary_rows(results: Sequence[Result]) -> list[Row]:

@@ -24,18 +24,15 @@ def _grouped(standards: Mapping[int, Hashable]) -> list[tuple[int, ...]]:
     ]
 
 
+def _standard(rule: Design[Any]) -> Hashable:
+    """Equal for two designs whose escalation seeks the same dose."""
+    own = (getattr(rule.settings, key) for key in rule.judged_by)
+    return rule.plan.target, rule.about.best_dose, *own
+
+
 def goals_of(rules: Sequence[Design[Any]], study_target: float) -> list[Goal]:
     """Of escalation. The plain words "right dose" are kept for a study with one goal."""
-    groups = _grouped(
-        {
-            at: (
-                rule.plan.target,
-                rule.about.best_dose,
-                *(getattr(rule.settings, key) for key in rule.judged_by),
-            )
-            for at, rule in enumerate(rules)
-        }
-    )
+    groups = _grouped(dict(enumerate(map(_standard, rules))))
     first = rules[0]
     if len(groups) == 1 and (first.about.best_dose or first.plan.target == study_target):
         return [Goal("the right dose", "Right dose", groups[0])]
@@ -45,7 +42,7 @@ def goals_of(rules: Sequence[Design[Any]], study_target: float) -> list[Goal]:
         if score := rule.sought_score:
             return Goal(f"the dose for a mean score of {score}", f"Score {score}", designs)
         if rule.uses_response:
-            return Goal("the best dose by its own trade-off", f"Best for {rule.name}", designs)
+            return Goal("the dose that it rates best", f"Best for {rule.name}", designs)
         target = percent(rule.plan.target)
         return Goal(f"the MTD for a {target} target", f"MTD for {target}", designs)
 
@@ -57,18 +54,21 @@ def final_goals_of(rules: Sequence[Design[Any]]) -> list[Goal]:
     groups = _grouped(
         {
             at: (
-                rule.plan.target,
                 stage.best_in_words(),
-                stage.is_randomised and stage.settings.utilities,
+                (rule.plan.target, stage.settings.utilities)
+                if stage.is_randomised
+                else _standard(rule),
             )
             for at, rule in enumerate(rules)
             if (stage := rule.second_stage)
         }
     )
     if len(groups) == 1:
-        return [Goal("the best phase II dose", "Best dose", groups[0])]
+        stage = rules[groups[0][0]].second_stage
+        word = "best" if stage and stage.is_randomised else "right"
+        return [Goal(f"the {word} phase II dose", f"{word.capitalize()} phase II dose", groups[0])]
     return [
-        Goal("the best phase II dose by its own standard", f"Best for {rules[each[0]].name}", each)
+        Goal("the phase II dose that it seeks", f"Best for {rules[each[0]].name}", each)
         for each in groups
     ]
 

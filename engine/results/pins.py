@@ -12,6 +12,11 @@ from engine.simulation.trial_sample import TrialSample, paired_spread
 from engine.study.model import Pin, PinnedResult
 from engine.study.validation import study_data
 
+_AS_A_SHARE = {
+    "patients_above_mtd": ("treated_above_mtd", "total_patients"),
+    "whole_patients_above_mtd": ("whole_treated_above_mtd", "whole_patients"),
+}
+
 
 def pinned_result(snapshot: Snapshot, design: int, scenario: int) -> PinnedResult | None:
     if (result := snapshot.result(design, scenario)) is None:
@@ -49,6 +54,17 @@ def pin_of(snapshot: Snapshot, name: str) -> Pin:
     )
 
 
+def _pinned_figure(pinned: PinnedResult, key: str) -> Estimate | None:
+    """An older pin has a share of patients where a newer one also has their number."""
+    figures = pinned.figures
+    if key in figures:
+        return Estimate(*figures[key])
+    share, size = _AS_A_SHARE.get(key, ("", ""))
+    if share not in figures or size not in figures:
+        return None
+    return Estimate(*(each * figures[size][0] for each in figures[share]))
+
+
 class Contrast:
     """A snapshot against a pin. Designs pair by name, and scenarios by place or else by name."""
 
@@ -75,9 +91,9 @@ class Contrast:
             self._before(was, scenario),
             self._snapshot.result(design, scenario),
         )
-        if pinned is None or result is None or key not in pinned.figures:
+        if pinned is None or result is None or (before := _pinned_figure(pinned, key)) is None:
             return None
-        before, after = Estimate(*pinned.figures[key]), result.estimate(key)
+        after = result.estimate(key)
         if math.isnan(after.value):
             return None
         error = math.hypot(before.error, after.error)
@@ -125,5 +141,5 @@ def _cell(measure: Measure, change: list[Estimate] | None) -> Cell:
     size = difference.text.removesuffix("%").lstrip("-")
     sign = "" if not float(size) else "−" if change[2].value < 0 else "+"
     return Cell(
-        f"{before.text.removesuffix('%')} → {after.text}", f"{sign}{size} {difference.note}"
+        f"{before.text.removesuffix('%')} → {after.text}", f"{sign}{size} {difference.note}".strip()
     )

@@ -7,11 +7,12 @@ from typing import Any
 from engine.common.arrays import Floats
 from engine.common.cancelling import Cancelled, never
 from engine.common.tables import Cell, Table
-from engine.common.wording import number, percent
+from engine.common.wording import percent
 from engine.designs.catalogue.building import earlier_of
 from engine.designs.contract.design import Design
 from engine.designs.priors.earlier import can_be_fitted, fit_alone
 from engine.study.doses import DoseGrid
+from engine.study.ladder import Ladder
 from engine.study.model import Study
 
 
@@ -70,7 +71,7 @@ def earlier_table(study: Study) -> Table:
         drug = int(not amounts[0])
         agent, which = study.agents[drug], ("First drug", "Second drug")[drug]
         name = (agent.name.strip() or which) * (len(amounts) == 2)
-        return f"{name} {number(amounts[drug])} {agent.unit.strip()}".strip()
+        return f"{name} {Ladder([amounts[drug]], unit=agent.unit).amount_in_words(0)}".strip()
 
     rows = [
         [

@@ -1,49 +1,34 @@
-"""Ranks the designs that share a goal, and weighs their safety in the same sentence."""
+"""Compares the designs that share a goal: the answer in one sentence, and then its price."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from engine.common.wording import listed
-from engine.results.comparison import Comparison
+from engine.common.wording import counted, listed
 from engine.results.figures import BY_KEY
-from engine.results.goals import Goal
+from engine.results.summaries import Summary, in_100, summary_of
+from engine.results.whole_trial import Group
 from engine.simulation.measures import Estimate
+from engine.simulation.snapshot import EqualSize
 
 ACCURACY_THAT_MATTERS, SAFETY_THAT_MATTERS = 0.03, 0.02
-_SIZE_THAT_MATTERS = 0.15
-"""As a share of the larger trial."""
+"""As shares of trials, and of patients."""
+SIZE_THAT_MATTERS = 0.15
+"""As a share of the smaller trial."""
+_PEOPLE_THAT_MATTER = 0.3
 _MOST_NAMED = 4
-
-
-@dataclass(frozen=True)
-class Yardstick:
-    """The measures by which one part of a trial is judged."""
-
-    verb: str
-    verbs: str
-    accuracy: str
-    safety: str
-    patients: str
-    length: str
-
-
-OF_ESCALATION = Yardstick(
-    "select", "selects", "correct_selection", "treated_at_excess", "total_patients", "duration"
-)
-OF_BOTH_STAGES = Yardstick(
-    "end on",
-    "ends on",
-    "best_selection",
-    "whole_treated_at_excess",
-    "whole_patients",
-    "whole_duration",
-)
 
 
 def is_real(lead: Estimate, least: float) -> bool:
     """Large enough to matter, and past two standard errors, so that it is not luck."""
     return lead.value >= least - 1e-9 and lead.value > 2 * lead.error
+
+
+def is_ahead(accuracy: float, other: float) -> bool:
+    return accuracy - other >= ACCURACY_THAT_MATTERS - 1e-9
+
+
+def is_larger(size: float, other: float) -> bool:
+    return size > (1 + SIZE_THAT_MATTERS) * other
 
 
 def by_design(figures: Sequence[tuple[str, str]]) -> str:
@@ -56,133 +41,199 @@ def by_design(figures: Sequence[tuple[str, str]]) -> str:
     return listed(parts) if len(parts) <= _MOST_NAMED else f"from {parts[0]} to {parts[-1]}"
 
 
+def more_or_fewer(count: float, other: float, noun: str) -> str:
+    """The difference of the rounded figures, which a reader can check against the cards.
+
+    >>> more_or_fewer(24.4, 12.6, "patient"), more_or_fewer(8, 9.2, "month")
+    ('11 more patients', '1 fewer month')
+    """
+    gap = round(count) - round(other)
+    if abs(count - other) < 1 or not gap:
+        return f"about as many {noun}s"
+    return counted(abs(gap), f"{'more' if gap > 0 else 'fewer'} {noun}")
+
+
+def _harms_more(own: Summary, other: Summary) -> bool:
+    return own.overdosed - other.overdosed >= _PEOPLE_THAT_MATTER
+
+
+def _overdosed_against(own: Summary, other: Summary) -> str:
+    gap = round(own.overdosed, 1) - round(other.overdosed, 1)
+    if not (_harms_more(own, other) or _harms_more(other, own)):
+        return "about as many"
+    return f"{abs(gap):.1f} {'more' if gap > 0 else 'fewer'}"
+
+
+def price_against(own: Summary, other: Summary) -> str:
+    costs = [more_or_fewer(own.patients, other.patients, "patient")]
+    if own.months is not None and other.months is not None:
+        costs.append(more_or_fewer(own.months, other.months, "month"))
+    takes = listed(costs).replace("as many patients and about as many", "as many patients and")
+    return (
+        f"Against {other.name}, {own.name} takes {takes}, and gives "
+        f"{_overdosed_against(own, other)} patients too high a dose."
+    )
+
+
 class Ranking:
-    """Every figure in its sentences is worded exactly as its table has it."""
+    """Every figure in its sentences is that of a design's `Summary`."""
 
-    def __init__(self, comparison: Comparison, goal: Goal, by: Yardstick) -> None:
-        self._comparison, self._goal, self._by = comparison, goal, by
-        self._names, self._random = comparison.designs, comparison.snapshot.random_curves
-        self.order = sorted(goal.designs, key=lambda each: -self._value(each, by.accuracy))
-        self.leader = self.order[0]
-        self.level = [
+    def __init__(self, group: Group, summaries: Sequence[Summary]) -> None:
+        self.group, self._snapshot = group, group.comparison.snapshot
+        self.order = sorted(summaries, key=lambda each: -each.right)
+        self.leader, *others = self.order
+        self.behind = [each for each in others if is_ahead(self.leader.right, each.right)]
+        smaller = [each for each in others if is_larger(self.leader.patients, each.patients)]
+        cheapest = sorted(smaller, key=lambda each: each.patients)
+        self._safest = min(self.order, key=lambda each: each.overdosed)
+        safer = [self._safest] * _harms_more(self.leader, self._safest)
+        self.rival = next(iter(cheapest + safer + self.behind), None)
+        """Whom the leader's price is set against: the smallest, the safest or the runner-up."""
+
+    @classmethod
+    def of(cls, group: Group) -> "Ranking | None":
+        """`None` until every scenario has some trials."""
+        found = [each for at in group.goal.designs if (each := summary_of(group, at))]
+        return cls(group, found) if len(found) == len(group.goal.designs) else None
+
+    @property
+    def larger_than(self) -> Summary | None:
+        """The rival, if the lead over it could come from size alone."""
+        rival = self.rival
+        is_smaller = rival and is_larger(self.leader.patients, rival.patients)
+        return rival if is_smaller and rival in self.behind else None
+
+    @property
+    def _named_behind(self) -> list[Summary]:
+        is_alone = len(self.behind) == len(self.order) - 1
+        return [
             each
-            for each in self.order
-            if not is_real(self._lead(self.leader, each, by.accuracy), ACCURACY_THAT_MATTERS)
+            for each in self.behind
+            if each is self.rival or (is_alone and each is self.order[1])
         ]
-        """The leader, and those whom it does not clearly beat in the study's own scenarios."""
 
-    def _value(self, design: int, measure: str) -> float:
-        return self._comparison.overall(design, measure).value
+    def answer(self) -> str:
+        (one, several), of_100 = self.group.action, self.group.out_of_100
+        level = [each for each in self.order if each not in self.behind]
+        figures = [str(in_100(each.right)) for each in level]
+        if len(level) == 1:
+            said = f"{self.leader.name} {one} {of_100(figures[0])}"
+        elif len(level) <= _MOST_NAMED:
+            names = listed(each.name for each in level)
+            said = (
+                f"{names} {several} about equally often, "
+                f"{of_100(listed(figures if len(set(figures)) > 1 else figures[:1]))}"
+            )
+        else:
+            spread = " to ".join(dict.fromkeys((figures[-1], figures[0])))
+            said = f"{len(level)} designs {several} about equally often, {of_100(spread)}"
+        word = of_100("").split()[0]
+        rest = [f"{each.name} {word} {in_100(each.right)}" for each in self._named_behind]
+        if len(rest) == 1:
+            return f"{said}, and {rest[0]}."
+        return f"{said}, {listed(rest)}." if rest else f"{said}."
 
-    def _lead(self, design: int, other: int, measure: str) -> Estimate:
-        first, second = (self._comparison.overall(each, measure) for each in (design, other))
+    def price(self) -> str:
+        own = self.leader
+        if len(self.order) == 1:
+            months = "" if own.months is None else f" and {counted(round(own.months), 'month')}"
+            return (
+                f"{own.name} takes {counted(round(own.patients), 'patient')}{months}, and gives "
+                f"{own.overdosed:.1f} patients too high a dose."
+            )
+        if self.rival is None:
+            return self._choice()
+        said = [price_against(own, self.rival), self._at_equal_size()]
+        if _harms_more(own, safest := self._safest) and _harms_more(self.rival, safest):
+            said.append(f"{safest.name} gives the fewest too high a dose: {safest.overdosed:.1f}.")
+        return " ".join(filter(None, (*said, *self._doubts())))
+
+    def _choice(self) -> str:
+        """What a choice turns on, where the leader is neither ahead, larger nor less safe."""
+        own = self.leader
+        for other in sorted(self.order, key=lambda each: -each.overdosed):
+            months = sorted(filter(None, (own.months, other.months)))
+            differs_in_length = len(months) == 2 and is_larger(months[1], months[0])
+            if (
+                _harms_more(other, own)
+                or is_larger(other.patients, own.patients)
+                or differs_in_length
+            ):
+                return price_against(own, other)
+        return (
+            "They differ little in size, in length or in patients given too high a dose, so choose "
+            "the one that is easier to run."
+        )
+
+    @property
+    def _equal_size(self) -> EqualSize | None:
+        pair = self.leader.design, self.larger_than and self.larger_than.design
+        return next(
+            (each for each in self._snapshot.equal_sizes or () if each.designs == pair), None
+        )
+
+    def _at_equal_size(self) -> str:
+        if self.larger_than is None or self._snapshot.equal_sizes is None:
+            return ""
+        if (found := self._equal_size) is None:
+            return "The lead may come from size alone, as they cannot be run at equal size."
+        own, other = (each.value for each in found.accuracy)
+        opening = "With equal numbers of patients"
+        if is_ahead(own, other):
+            lead = in_100(own) - in_100(other)
+            return f"{opening}, {self.leader.name} still leads by {lead} in 100."
+        left = (
+            f"{self.larger_than.name} is ahead" if is_ahead(other, own) else "they are about level"
+        )
+        return f"{opening} {left}, so the lead comes from size alone."
+
+    def _lead(self, other: Summary) -> Estimate:
+        first, second = (
+            self.group.comparison.overall(each.design, self.group.by.accuracy)
+            for each in (self.leader, other)
+        )
         return Estimate(first.value - second.value, math.hypot(first.error, second.error))
 
-    def _figure(self, design: int, measure: str) -> str:
-        return BY_KEY[measure].cell(self._comparison.overall(design, measure)).text
+    def _on_random_curves(self, design: int, less: int | None = None) -> Estimate | None:
+        curves, key = self._snapshot.random_curves, self.group.by.accuracy
+        if curves is None or key not in curves.values or not self.group.comparison.has_mtd:
+            return None
+        found = curves.mean(key, design, less)
+        return None if math.isnan(found.value) else found
 
-    def _figures(self, designs: Sequence[int], measure: str) -> str:
-        order = sorted(designs, key=lambda each: self._value(each, measure))
-        order = order[::-1] if measure == self._by.accuracy else order
-        return by_design([(self._names[each], self._figure(each, measure)) for each in order])
-
-    def _on_random_curves(self, designs: Sequence[int]) -> str:
-        assert self._random is not None
-        found = {each: self._random.mean(self._by.accuracy, each) for each in designs}
-        order = sorted(designs, key=lambda each: -found[each].value)
-        measure = BY_KEY[self._by.accuracy]
-        return by_design([(self._names[each], measure.cell(found[each]).text) for each in order])
-
-    @property
-    def _was_tried(self) -> bool:
-        return self._random is not None and not math.isnan(
-            self._random.mean(self._by.accuracy, self.leader).value
-        )
-
-    def _unbeaten_on_random_curves(self) -> list[int]:
-        assert self._random is not None
-        leads = {
-            each: self._random.mean(self._by.accuracy, self.leader, each) for each in self.order
-        }
-        return [each for each in self.order if not is_real(leads[each], ACCURACY_THAT_MATTERS)]
-
-    @property
-    def _share(self) -> str:
-        """Follows a design's accuracy."""
-        is_by_patient = self._comparison.is_by_patient and self._by is OF_ESCALATION
-        return "of future patients" if is_by_patient else "of trials"
-
-    def _who(self, designs: Sequence[int]) -> str:
-        names = [self._names[each] for each in designs]
-        return listed(names) if len(names) <= _MOST_NAMED else f"{len(names)} designs"
-
-    def headline(self) -> str:
-        by, aim, name = self._by, self._goal.name, self._names[self.leader]
-        own = f"{self._figure(self.leader, by.accuracy)} {self._share}"
-        if len(self.order) == 1:
-            return (
-                f"{name} {by.verbs} {aim} {'in' if own.endswith('trials') else 'for'} {own}, and "
-                f"gives {self._figure(self.leader, by.safety)} of patients an excessive dose."
-            )
-        rivals = self._unbeaten_on_random_curves() if self._was_tried else []
-        if len(self.level) > 1:
-            figures = self._figures(self.level, by.accuracy)
-            said = f"{self._who(self.level)} {by.verb} {aim} about equally often ({figures})"
-            if others := [each for each in rivals if each not in self.level]:
-                said += f". They have no clear lead over {self._who(others)} on random curves"
-            return f"{said}, {self._choice(self.level + others)}."
-        lead = f"({own}, against {self._figures(self.order[1:2], by.accuracy)})"
-        if not self._was_tried:
-            return f"In these scenarios {name} {by.verbs} {aim} more often {lead}, {self._price()}."
-        if len(rivals) == 1:
-            return f"{name} {by.verbs} {aim} most often {lead}, {self._price()}."
-        return (
-            f"{name} {by.verbs} {aim} more often in these scenarios {lead} but has no clear lead "
-            f"on random curves, {self._choice(rivals)}."
-        )
-
-    def _price(self) -> str:
-        """What the leader costs in safety, against the safest of the others."""
-        safety = self._by.safety
-        safest = min(self.order[1:], key=lambda each: self._value(each, safety))
-        figures = (
-            f"({self._figure(self.leader, safety)}, against {self._figures([safest], safety)})"
-        )
-        if is_real(self._lead(self.leader, safest, safety), SAFETY_THAT_MATTERS):
-            return f"but gives more patients an excessive dose {figures}"
-        if is_real(self._lead(safest, self.leader, safety), SAFETY_THAT_MATTERS):
-            return f"and gives the fewest patients an excessive dose {figures}"
-        return f"and gives about as few patients an excessive dose as any {figures}"
-
-    def _choice(self, among: list[int]) -> str:
-        """What a choice turns on, where accuracy does not settle it."""
-        by, figures = self._by, self._figures(among, self._by.safety)
-        safest, *_, boldest = sorted(among, key=lambda each: self._value(each, by.safety))
-        if is_real(self._lead(boldest, safest, by.safety), SAFETY_THAT_MATTERS):
-            return f"so the choice turns on how many patients get an excessive dose ({figures})"
-        alike = f"and about as many patients get an excessive dose ({figures})"
-        for measure, words in ((by.length, "months"), (by.patients, "patients")):
-            found = [
-                self._comparison.average(each, measure, self._comparison.averaged) for each in among
-            ]
-            sizes = [each.value for each in found if each]
-            if len(sizes) == len(among) and min(sizes) < (1 - _SIZE_THAT_MATTERS) * max(sizes):
-                return (
-                    f"{alike}, so the choice turns on how many {words} a trial takes "
-                    f"({self._figures(among, measure)})"
-                )
-        return f"{alike}, so the choice turns on which is easier to run"
+    def _doubts(self) -> list[str]:
+        """On each lead that the answer shows, and that chance or the scenarios may have made."""
+        lucky, unconfirmed = [], []
+        for each in self._named_behind:
+            elsewhere = self._on_random_curves(self.leader.design, each.design)
+            if not is_real(self._lead(each), ACCURACY_THAT_MATTERS):
+                lucky.append(each.name)
+            elif elsewhere and not is_real(elsewhere, ACCURACY_THAT_MATTERS):
+                unconfirmed.append(each.name)
+        said = []
+        if lucky:
+            said.append(f"With so few simulated trials, the lead over {listed(lucky)} may be luck.")
+        if unconfirmed:
+            names = listed(unconfirmed, "or")
+            said.append(f"On random curves {self.leader.name} has no clear lead over {names}.")
+        return said
 
     def support(self) -> list[str]:
-        """The designs that the headline leaves out, and what random curves show."""
-        if len(self.order) == 1:
-            return []
-        behind, said = self.order[max(len(self.level), 2) :], []
-        if behind:
-            said.append(f"Accuracy of the others: {self._figures(behind, self._by.accuracy)}.")
-        if self._was_tried and self._random is not None:
-            figures = self._on_random_curves(self.order)
-            said.append(f"Accuracy on {self._random.count} random curves: {figures}.")
-        elif len(self.level) == 1:
-            said.append("This lead is yet to be confirmed on random curves.")
+        """The figures behind what is said of equal sizes and of random curves."""
+        names, said = self._snapshot.designs, []
+        cell = BY_KEY[self.group.by.accuracy].cell
+        if found := self._equal_size:
+            figures = [
+                (names[at], cell(each).text)
+                for at, each in zip(found.designs, found.accuracy, strict=True)
+            ]
+            sizes = listed(f"{each:.1f}" for each in found.patients)
+            said.append(
+                f"Accuracy at equal size, of {sizes} patients on average: {by_design(figures)}."
+            )
+        tried = {at: each for at in self.group.goal.designs if (each := self._on_random_curves(at))}
+        if len(tried) > 1 and (curves := self._snapshot.random_curves):
+            order = sorted(tried, key=lambda at: -tried[at].value)
+            figures = [(names[at], cell(tried[at]).text) for at in order]
+            said.append(f"Accuracy on {curves.count} random curves: {by_design(figures)}.")
         return said

@@ -8,6 +8,7 @@ import numpy as np
 from engine.common.tables import Table
 from engine.common.wording import counted
 from engine.results.comparison import Comparison
+from engine.results.equal_size import with_equal_sizes
 from engine.results.figures import BY_KEY
 from engine.results.goals import final_goals_of, goals_of
 from engine.simulation.random_curves import RandomCurves, random_scenarios
@@ -15,8 +16,13 @@ from engine.simulation.snapshot import Snapshot
 from engine.study.limits import MANY_RESULTS
 from engine.study.model import Study
 
-_OF_ESCALATION = "correct_selection", "too_high_selection", "treated_at_excess"
-_OF_BOTH_STAGES = "best_selection", "whole_treated_at_excess"
+_OF_ESCALATION = (
+    "correct_selection",
+    "too_high_selection",
+    "patients_above_mtd",
+    "treated_at_excess",
+)
+_OF_BOTH_STAGES = "sought_selection", "whole_patients_above_mtd", "whole_treated_at_excess"
 _MOST_CURVES, _CURVES_ONE_BY_ONE, _FEWEST_CURVES, _MOST_TRIALS = 120, 60, 10, 200
 
 
@@ -49,7 +55,7 @@ def with_random_curves(snapshot: Snapshot, simulate: Callable[[Study], Snapshot]
     def value(measure: str, design: int, curve: int) -> float:
         found = tried.average(design, measure, [curve])
         if found is None or (
-            measure == "best_selection" and tried.best_doses(curve, design).none_is_correct
+            measure == "sought_selection" and tried.sought_doses(curve, design).none_is_correct
         ):
             return np.nan
         has_dose = any(each.correct.any() for each in tried.verdicts_by_curve(curve, design))
@@ -63,13 +69,19 @@ def with_random_curves(snapshot: Snapshot, simulate: Callable[[Study], Snapshot]
     return replace(snapshot, random_curves=RandomCurves(tried.study.simulation.trials, values))
 
 
+def with_checks(snapshot: Snapshot, simulate: Callable[[Study], Snapshot]) -> Snapshot:
+    """With all that a verdict needs: each lead tried at equal size, and on random curves."""
+    return with_random_curves(with_equal_sizes(snapshot, simulate), simulate)
+
+
 def random_curves_table(comparison: Comparison) -> tuple[str, Table] | None:
     """With its caption."""
     snapshot = comparison.snapshot
     if (found := snapshot.random_curves) is None:
         return None
     has_stages = any(rule.second_stage for rule in snapshot.rules)
-    measures = [BY_KEY[key] for key in (*_OF_BOTH_STAGES * has_stages, *_OF_ESCALATION)]
+    keys = *_OF_BOTH_STAGES * has_stages, *_OF_ESCALATION
+    measures = [BY_KEY[key] for key in keys if key in found.values]
     rows = [
         [each.cell(found.mean(each.key, design)) for each in measures]
         for design in range(len(snapshot.designs))

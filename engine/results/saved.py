@@ -4,14 +4,16 @@ import base64
 import hashlib
 import json
 import zlib
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
 
 from engine.results.finished import Simulation
+from engine.simulation.histogram import Histogram
+from engine.simulation.measures import Estimate
 from engine.simulation.random_curves import RandomCurves
-from engine.simulation.snapshot import Snapshot
+from engine.simulation.snapshot import EqualSize, Snapshot
 from engine.simulation.tally import Sums, Tally
 from engine.simulation.tasks import Workbench
 from engine.simulation.trial_sample import TrialSample
@@ -45,12 +47,17 @@ def saved_results(snapshot: Snapshot) -> SavedResults | None:
             },
             "sample": tally.sample.as_text() if tally.sample else "",
             "end_states": tally.end_states,
+            "histograms": {
+                name: [part.tolist() for part in vars(each).values()]
+                for name, each in tally.histograms.items()
+            },
         }
         for key, tally in sorted(snapshot.tallies.items())
     ]
     if (curves := snapshot.random_curves) is not None:
         values = {key: each.tolist() for key, each in curves.values.items()}
-        records.append({"random_curves": values, "trials": curves.trials})
+        sizes = snapshot.equal_sizes and list(map(astuple, snapshot.equal_sizes))
+        records.append({"random_curves": values, "trials": curves.trials, "equal_sizes": sizes})
     packed = base64.b64encode(zlib.compress(json.dumps(records).encode())).decode()
     return SavedResults(seal=_seal(snapshot.study, packed), packed=packed)
 
@@ -66,13 +73,19 @@ def restored(study: Study) -> Snapshot | None:
         records = json.loads(
             zlib.decompressobj().decompress(base64.b64decode(saved.packed), _MOST_BYTES)
         )
-        curves = None
+        curves = sizes = None
         if "random_curves" in records[-1]:
             last = records.pop()
             values = {key: np.array(each, float) for key, each in last["random_curves"].items()}
             curves = RandomCurves(last["trials"], values)
+            if last.get("equal_sizes") is not None:
+                sizes = tuple(
+                    EqualSize((a, b), (Estimate(*first), Estimate(*second)), (m, n))
+                    for (a, b), (first, second), (m, n) in last["equal_sizes"]
+                )
         tallies = {(each["key"][0], each["key"][1]): _tally(each) for each in records}
-        snapshot = replace(Snapshot.of(Workbench(study), tallies), random_curves=curves)
+        snapshot = Snapshot.of(Workbench(study), tallies)
+        snapshot = replace(snapshot, random_curves=curves, equal_sizes=sizes)
         Simulation.of(snapshot, 0)  # A tally that lacks a measure must fail here.
     except (ValueError, LookupError, TypeError, zlib.error):
         return None
@@ -95,4 +108,8 @@ def _tally(record: dict[str, Any]) -> Tally:
         for name, (count, total, squares, unit) in record["sums"].items()
     }
     sample = TrialSample.from_text(record["sample"])
-    return Tally(record["trials"], sums, sample, record.get("end_states"))
+    histograms = {
+        name: Histogram(*map(np.array, parts))
+        for name, parts in record.get("histograms", {}).items()
+    }
+    return Tally(record["trials"], sums, sample, record.get("end_states"), histograms)

@@ -1,7 +1,7 @@
-"""The answer in words: a headline for each goal, and what a reader must know beside it."""
+"""The results in words: the answer, its price, and what a statistician must know beside them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 
@@ -9,22 +9,28 @@ from engine.common.wording import listed, percent, uncapitalised
 from engine.designs.core.verdicts import EXCESS_MARGIN
 from engine.results.borrowing import Borrowing
 from engine.results.comparison import BY_PATIENT_NOTE, Comparison
-from engine.results.figures import BY_KEY
+from engine.results.figures import BY_KEY, IN_INTERVAL
 from engine.results.goals import Goal
-from engine.results.ranking import OF_BOTH_STAGES, OF_ESCALATION, Ranking, Yardstick, by_design
+from engine.results.ranking import Ranking, by_design
+from engine.results.summaries import in_100
 from engine.results.whole_trial import WholeTrial
 
 THROWN_AWAY_OFTEN = 0.25
 _MOST_NAMED = 3
-_NOT_RANKED = "Designs that seek different doses are not ranked against each other."
+_NOT_RANKED = "Designs that seek different doses are not ranked."
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """Both parts are empty until every scenario has some trials."""
+    """Every part is empty until each scenario has some trials."""
 
-    headlines: tuple[str, ...] = ()
+    answer: str = ""
+    price: str = ""
     details: tuple[str, ...] = ()
+
+    @property
+    def headlines(self) -> tuple[str, ...]:
+        return (self.answer, self.price) if self.answer else ()
 
     @property
     def sentences(self) -> list[str]:
@@ -36,50 +42,111 @@ def excess_in_words(target: float) -> str:
     return f"A dose is excessive if its true DLT rate is over {limit}."
 
 
+def headlines_of(whole: WholeTrial) -> Verdict:
+    """The answer and its price, without the details."""
+    return _headlines(_rankings(whole))
+
+
 def verdict_of(whole: WholeTrial, chosen: int | None = None) -> Verdict:
-    """Of the whole trial if it has two stages. Its parts are told of for the `chosen` design."""
-    comparison = whole.both_stages
-    if not _is_ready(comparison):
+    """What backfill and a second stage buy is told for the `chosen` design."""
+    if not (rankings := _rankings(whole)):
         return Verdict()
-    if not whole.staged:
-        first = escalation_verdict(comparison)
-        return Verdict(first.headlines, (*first.details, *_parts(whole, chosen)))
+    details = [
+        *(sentence for each in rankings for sentence in each.support()),
+        *(_of_both_stages(whole) if whole.staged else _of_escalation(whole.escalation)),
+        *_in_own_interval(whole.escalation),
+        *_excess(whole.escalation),
+        *_flattered(whole.escalation),
+        *_parts(whole, rankings[0].leader.design if chosen is None else chosen),
+    ]
+    return replace(_headlines(rankings), details=tuple(details))
+
+
+def _rankings(whole: WholeTrial) -> list[Ranking]:
+    found = list(filter(None, map(Ranking.of, whole.groups)))
+    is_ready = len(found) == len(whole.groups) and all(
+        whole.snapshot.average(design, "total_patients", range(len(whole.snapshot.scenarios)))
+        for design in range(len(whole.snapshot.designs))
+    )
+    return found if is_ready else []
+
+
+def _headlines(rankings: list[Ranking]) -> Verdict:
+    if not rankings:
+        return Verdict()
+    alone = [each for each in rankings if len(each.order) == 1]
+    if len(alone) < 2:
+        answers, prices = [each.answer() for each in rankings], [each.price() for each in rankings]
+    else:
+        compared = [each for each in rankings if each not in alone]
+        answers = [*(each.answer() for each in compared), _answer_of_each(alone)]
+        prices = [*(each.price() for each in compared), _price_of_each(alone)]
+    if not any(each.group.comparison.has_mtd for each in rankings):
+        answers.insert(0, "No dose is right.")
+    return Verdict(" ".join(answers), " ".join([_NOT_RANKED] * (len(rankings) > 1) + prices))
+
+
+def _answer_of_each(alone: list[Ranking]) -> str:
+    """For designs that each seek a dose of their own."""
+    if len({(each.group.comparison.has_mtd, each.group.is_by_patient) for each in alone}) > 1 or (
+        not alone[0].group.comparison.has_mtd
+    ):
+        return " ".join(each.answer() for each in alone)
+    first, *rest = (each.leader for each in alone)
+    figure = alone[0].group.out_of_100(str(in_100(first.right)))
+    others = (f"{each.name} {figure.split()[0]} {in_100(each.right)}" for each in rest)
+    joint = "," if len(rest) > 1 else ", and"
+    return f"{first.name} finds the dose that it seeks {figure}{joint} {listed(others)}."
+
+
+def _price_of_each(alone: list[Ranking]) -> str:
+    summaries = sorted((each.leader for each in alone), key=lambda each: each.overdosed)
+    figures = [(each.name, f"{each.overdosed:.1f} of {each.patients:.0f}") for each in summaries]
+    return f"Patients given too high a dose: {by_design(figures)}."
+
+
+def _of_both_stages(whole: WholeTrial) -> Iterator[str]:
+    comparison = whole.both_stages
     if not comparison.has_mtd:
-        return _hopeless(comparison, "best_selection", "good enough", "rightly end in no go")
-    headlines, details = _ranked(comparison, OF_BOTH_STAGES)
+        return
     for goal in comparison.goals if whole.hopeless else ():
         shares = _figures(comparison, goal.designs, "go", whole.hopeless)
-        details.append(f"A go when no dose is good: {shares}.")
-    details += [*_without_a_go(whole), *_excess(whole.escalation), *_parts(whole, chosen)]
-    return Verdict(tuple(headlines), tuple(details))
+        yield f"A go when no dose is good: {shares}."
+    yield from _without_a_go(whole)
 
 
-def escalation_verdict(comparison: Comparison) -> Verdict:
-    if not _is_ready(comparison):
-        return Verdict()
+def _of_escalation(comparison: Comparison) -> Iterator[str]:
     if not comparison.has_mtd:
-        return _hopeless(comparison, "no_selection", "right", "select none")
-    headlines, details = _ranked(comparison, OF_ESCALATION)
+        return
     when = "none is right" if comparison.uses_response else "all are too toxic"
     for goal in comparison.goals if comparison.too_toxic else ():
         shares = _figures(comparison, goal.designs, "no_selection", comparison.too_toxic)
-        details.append(f"No dose is selected when {when}: {shares}.")
-        details += _seldom_stopping(comparison, goal, when)
-    details += Borrowing(comparison.snapshot).sentences()
-    details += [*_thrown_away(comparison), *_lengths(comparison), *_excess(comparison)]
-    details += [
-        f"{rule.name} is told {told}. No real trial knows that, so its figures are flattered."
-        for rule in comparison.snapshot.rules
-        if (told := rule.advantage())
-    ]
-    details += [BY_PATIENT_NOTE] * comparison.is_by_patient
-    return Verdict(tuple(headlines), tuple(details))
+        yield f"No dose is selected when {when}: {shares}."
+        yield from _seldom_stopping(comparison, goal, when)
+    yield from Borrowing(comparison.snapshot).sentences()
+    yield from _thrown_away(comparison)
+    yield from _lengths(comparison)
 
 
-def _is_ready(comparison: Comparison) -> bool:
-    everywhere = list(range(len(comparison.snapshot.scenarios)))
-    designs = range(len(comparison.designs))
-    return all(comparison.average(each, "treated_at_excess", everywhere) for each in designs)
+def _in_own_interval(comparison: Comparison) -> Iterator[str]:
+    for design, rule in enumerate(comparison.snapshot.rules):
+        if interval := rule.sought_interval:
+            share = comparison.cell(design, IN_INTERVAL, comparison.averaged).text
+            low, high = map(percent, interval)
+            yield (
+                f"{rule.name} aims at DLT rates of {low} to {high}. Selections in that range: "
+                f"{share}."
+            )
+
+
+def _flattered(comparison: Comparison) -> Iterator[str]:
+    for rule in comparison.snapshot.rules:
+        if told := rule.advantage():
+            yield (
+                f"{rule.name} is told {told}. No real trial knows that, so its figures are "
+                "flattered."
+            )
+    yield from [BY_PATIENT_NOTE] * comparison.is_by_patient
 
 
 def _figures(
@@ -93,27 +160,6 @@ def _figures(
         for each in sorted(found, key=lambda each: found[each].value)
     ]
     return figures[0][1] if len(comparison.designs) == 1 else by_design(figures)
-
-
-def _hopeless(comparison: Comparison, measure: str, lacking: str, ending: str) -> Verdict:
-    safety = (OF_ESCALATION if measure == "no_selection" else OF_BOTH_STAGES).safety
-    sentences = [f"No dose is {lacking}."]
-    for goal in comparison.goals:
-        ended, treated = (
-            _figures(comparison, goal.designs, each, comparison.averaged)
-            for each in (measure, safety)
-        )
-        sentences.append(
-            f"Trials that {ending}: {ended}. Patients who get an excessive dose: {treated}."
-        )
-    headline = " ".join(sentences)
-    return Verdict((headline,), (excess_in_words(comparison.snapshot.study.target),))
-
-
-def _ranked(comparison: Comparison, by: Yardstick) -> tuple[list[str], list[str]]:
-    rankings = [Ranking(comparison, goal, by) for goal in comparison.goals]
-    support = [sentence for each in rankings for sentence in each.support()]
-    return [each.headline() for each in rankings], [_NOT_RANKED] * (len(rankings) > 1) + support
 
 
 def _with_a_good_dose(comparison: Comparison, design: int) -> list[int]:
@@ -177,7 +223,7 @@ def _without_a_go(whole: WholeTrial) -> Iterator[str]:
         good = [
             each
             for each in comparison.averaged
-            if whole.snapshot.best_doses(each, goal.designs[0]).correct.any()
+            if whole.snapshot.sought_doses(each, goal.designs[0]).correct.any()
         ]
         for scenario, shares in _often(comparison, goal, "go", good):
             yield f"A good drug is often thrown away in “{scenario}”. Trials with a go: {shares}."
@@ -207,24 +253,22 @@ def _excess(comparison: Comparison) -> Iterator[str]:
         yield f"The dose that counts as right is itself excessive in {listed(places)}."
 
 
-def _parts(whole: WholeTrial, chosen: int | None) -> Iterator[str]:
-    """The size of a trial and what its parts buy, for one design."""
-    comparison, gains = whole.both_stages, whole.bought()
-    among = whole.staged or [each.design for each in gains]
-    if not among:
-        return
-    design = among[0]
-    if chosen in among:
-        design = chosen
-    elif whole.staged:
-        design = Ranking(comparison, comparison.goals[0], OF_BOTH_STAGES).leader
+def _parts(whole: WholeTrial, preferred: int) -> Iterator[str]:
+    """What backfill and a second stage buy, for one design."""
+    gains = whole.bought()
+    among = [each.design for each in gains]
+    design = preferred if preferred in among or not among else among[0]
     said = [each.in_words() for each in gains if each.design == design]
-    if whole.staged:
-        patients, months = (
-            comparison.cell(design, BY_KEY[key], comparison.averaged).text
-            for key in ("whole_patients", "whole_duration")
+    if design in whole.staged and whole.hopeless and whole.both_stages.has_mtd:
+        none, go = (
+            whole.snapshot.average(design, each, whole.hopeless) for each in ("no_selection", "go")
         )
-        said.insert(0, f"A trial takes {patients} patients and {months} months on average.")
-    if said and len(comparison.designs) > 1:
-        said[0] = f"With {comparison.designs[design]}, {uncapitalised(said[0])}"
+        if said and none and go:
+            said.append(
+                "When no dose is good, escalation alone passes one in "
+                f"{percent(1 - none.value, 1)} "
+                f"of trials, and the whole trial in {percent(go.value, 1)}."
+            )
+    if said and len(whole.snapshot.designs) > 1:
+        said[0] = f"With {whole.snapshot.designs[design]}, {uncapitalised(said[0])}"
     yield from said

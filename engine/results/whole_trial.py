@@ -1,14 +1,25 @@
 """What is said of trials with backfill or a second stage, before what is said of escalation."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from engine.common.tables import Cell, Table
 from engine.common.wording import DAYS_A_MONTH, uncapitalised
 from engine.results.comparison import Comparison, per_dose
-from engine.results.figures import WHOLE_MEASURES, Measure, figure, plus_minus, signed
-from engine.results.goals import final_goals_of
+from engine.results.figures import (
+    OF_BOTH_STAGES,
+    OF_ESCALATION,
+    WHOLE_MEASURES,
+    Measure,
+    Yardstick,
+    figure,
+    plus_minus,
+    signed,
+)
+from engine.results.goals import Goal, final_goals_of
 from engine.simulation.measures import Estimate, Result
 from engine.simulation.snapshot import Snapshot
 
@@ -17,7 +28,13 @@ BY_DOSE = {
     "backfill_patients": "mean backfill patients at each dose",
     "second_stage_patients": "mean patients of the second stage at each dose",
 }
-TABLES = ("Whole trial", "What each part buys")
+TABLES = (
+    "Whole trial",
+    "Whole trial, patients",
+    "What each part buys",
+    "Selections",
+    "Patients",
+)
 _BOUGHT = "What each part buys, against the same trial without it."
 _NO_GO = {
     "not_started": "No go: escalation selects no dose",
@@ -27,7 +44,7 @@ _NO_GO = {
 _FALSE_GO = Measure(
     "go",
     "Go when no dose is good",
-    "Averaged over the scenarios in which no dose is both safe enough and active enough.",
+    "Averaged over the scenarios in which no go is the right end.",
 )
 
 
@@ -59,6 +76,44 @@ class Bought:
         )
 
 
+@dataclass(frozen=True)
+class Group:
+    """Designs that seek the same dose, with the scenarios and measures that judge them."""
+
+    goal: Goal
+    comparison: Comparison
+    by: Yardstick
+
+    def mean(self, design: int, measure: str) -> Estimate | None:
+        return self.comparison.average(design, measure, self.comparison.averaged)
+
+    @property
+    def is_by_patient(self) -> bool:
+        return self.comparison.is_by_patient and self.by is OF_ESCALATION
+
+    @property
+    def weighs_response(self) -> bool:
+        """Whether the dose that is sought can be below a safe one."""
+        rule = self.comparison.snapshot.rules[self.goal.designs[0]]
+        return rule.uses_response or bool(rule.second_stage and rule.second_stage.is_randomised)
+
+    @property
+    def action(self) -> tuple[str, str]:
+        """What a design does when it is right, for one design and for several."""
+        if not self.comparison.has_mtd:
+            ending = "select{} no dose" if self.by is OF_ESCALATION else "end{} in no go"
+            return f"rightly {ending.format('s')}", f"rightly {ending.format('')}"
+        one, several = ("finds", "find") if self.by is OF_ESCALATION else ("ends on", "end on")
+        aim = self.goal.name
+        shared = aim.replace("it rates", "they rate").replace("it seeks", "they seek")
+        return f"{one} {aim}", f"{several} {shared}"
+
+    def out_of_100(self, figures: str) -> str:
+        if self.is_by_patient:
+            return f"for {figures} of 100 future patients"
+        return f"in {figures} of 100 trials"
+
+
 class WholeTrial:
     """Averages of the best dose leave out the scenarios that have none."""
 
@@ -70,45 +125,70 @@ class WholeTrial:
             scenario
             for scenario in everywhere
             if self.staged
-            and all(snapshot.best_doses(scenario, each).none_is_correct for each in self.staged)
+            and all(snapshot.sought_doses(scenario, each).none_is_correct for each in self.staged)
         ]
         self.both_stages = Comparison(snapshot)
         """Its averages are over the scenarios that have a best dose."""
         if self.staged:
-            self.both_stages.over_all_but(self.hopeless, "a best dose")
+            self.both_stages.over_all_but(self.hopeless, "a phase II dose to find")
             self.both_stages.goals = final_goals_of(snapshot.rules)
+
+    @cached_property
+    def too_toxic(self) -> list[int]:
+        """The scenarios in which no dose is right because even the lowest is too toxic."""
+        lacking = self.snapshot.without_right_dose
+        return [each for each in lacking if self.snapshot.verdicts(each).none_is_correct]
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """Each design is in one. A design with a second stage is judged by its whole trial."""
+        later = self.both_stages.goals if self.staged else []
+        unstaged = (
+            replace(each, designs=tuple(at for at in each.designs if at not in self.staged))
+            for each in self.escalation.goals
+        )
+        return [
+            *(Group(each, self.both_stages, OF_BOTH_STAGES) for each in later),
+            *(Group(each, self.escalation, OF_ESCALATION) for each in unstaged if each.designs),
+        ]
+
+    @property
+    def measures(self) -> list[Measure]:
+        """All that some design has, with those of a whole trial first."""
+        return [*WHOLE_MEASURES * bool(self.staged), *self.escalation.measures]
+
+    def group_of(self, design: int) -> Group:
+        return next(each for each in self.groups if design in each.goal.designs)
 
     def comparison_for(self, measure: Measure) -> Comparison:
         return self.both_stages if measure in WHOLE_MEASURES else self.escalation
 
-    def escalation_scope(self) -> str:
-        scope = self.escalation.scope()
-        return f"Escalation alone. {scope}" if self.staged else scope
-
     def tables(self) -> dict[str, tuple[str, Table]]:
-        """Those that the study has, by their names, each with its caption."""
-        found = {}
+        """The averages that the study has, by the names of their tables, each with its caption."""
+        whole, first, found = self.both_stages, self.escalation, {}
         if self.staged:
-            found[TABLES[0]] = f"The whole trial. {self.both_stages.scope()}.", self.overview()
+            endings, patients = _split(WHOLE_MEASURES)
+            columns = [(each, whole.averaged) for each in endings]
+            columns += [(_FALSE_GO, self.hopeless)] * bool(self.hopeless and whole.has_mtd)
+            rows = [[whole.cell(at, *each) for each in columns] for at in range(len(whole.designs))]
+            table = whole.design_rows(rows, [whole.heading(each) for each, _ in columns])
+            found[TABLES[0]] = f"How the whole trial ends. {whole.scope()}.", table
+            found[TABLES[1]] = "Its patients and length, likewise.", whole.overview(patients)
         if (bought := self.bought_table()).rows:
-            found[TABLES[1]] = _BOUGHT, bought
+            found[TABLES[2]] = _BOUGHT, bought
+        endings, patients = _split(first.measures)
+        what = "escalation" if self.staged else "the trial"
+        found[TABLES[3]] = f"What {what} selects. {first.scope()}.", first.overview(endings)
+        found[TABLES[4]] = f"The patients and length of {what}, likewise.", first.overview(patients)
         return found
-
-    def overview(self) -> Table:
-        whole, scenarios = self.both_stages, self.both_stages.averaged
-        best, go, *rest = ((each, scenarios) for each in WHOLE_MEASURES)
-        false_go = [(_FALSE_GO, self.hopeless)] * bool(self.hopeless and whole.has_mtd)
-        columns = [best, go, *false_go, *rest]
-        rows = [[whole.cell(at, *each) for each in columns] for at in range(len(whole.designs))]
-        return whole.design_rows(rows, [whole.heading(each) for each, _ in columns])
 
     def bought(self) -> list[Bought]:
         found = []
         for design, rule in enumerate(self.snapshot.rules):
             is_staged = bool(rule.second_stage)
             among = (self.both_stages if is_staged else self.escalation).averaged
-            key = "best_selection" if is_staged else "correct_selection"
-            aim = "the best dose" if is_staged else "the right dose"
+            key = (OF_BOTH_STAGES if is_staged else OF_ESCALATION).accuracy
+            aim = "the right dose"
             keys = key, "whole_patients", "whole_duration"
             if means := self._means(design, [f"backfill_gain_{each}" for each in keys], among):
                 gain, patients, days = means
@@ -117,7 +197,9 @@ class WholeTrial:
                     Bought(design, "Backfill", aim, gain.value, patients.value, months, gain.error)
                 )
             sizes = ["whole_patients", "total_patients", "whole_duration", "duration"]
-            if is_staged and (means := self._means(design, ["second_stage_gain", *sizes], among)):
+            if is_staged and (
+                means := self._means(design, [f"second_stage_gain_{key}", *sizes], among)
+            ):
                 gain, everyone, first, all_days, days = means
                 more, months = (
                     everyone.value - first.value,
@@ -146,11 +228,10 @@ class WholeTrial:
             ]
             for each in self.bought()
         ]
-        aim = "Best" if self.staged else "Right"
         headings = {
             "Design": "",
             "Part": "",
-            f"{aim} dose, in points": "The change in the share of trials that end on it. Without "
+            "Right dose, in points": "The change in the share of trials that end on it. Without "
             "a second stage, escalation's selection is taken as final.",
             "Patients": "The change in the mean number.",
             "Months": "The change in the mean length.",
@@ -164,7 +245,9 @@ class WholeTrial:
         """For each dose that is the best by some standard, the labels of those standards."""
         tags: dict[int, list[str]] = {}
         for goal in self.both_stages.goals if self.staged else ():
-            for dose in np.flatnonzero(self.snapshot.best_doses(scenario, goal.designs[0]).correct):
+            for dose in np.flatnonzero(
+                self.snapshot.sought_doses(scenario, goal.designs[0]).correct
+            ):
                 tags.setdefault(int(dose), []).append(goal.tag)
         return tags
 
@@ -200,6 +283,12 @@ class WholeTrial:
             for key, words in BY_DOSE.items()
             if (has_backfill if key == "backfill_patients" else self.staged)
         }
+
+
+def _split(measures: Sequence[Measure]) -> tuple[Sequence[Measure], Sequence[Measure]]:
+    """Those of how a trial ends, and then the rest. One table of all would be too wide."""
+    first = next(at for at, each in enumerate(measures) if not each.is_share)
+    return measures[:first], measures[first:]
 
 
 def _no_go(result: Result, reason: str) -> Estimate:

@@ -8,6 +8,7 @@ from engine.common.wording import quoted, some_of
 from engine.simulation import trial_sample
 from engine.simulation.borrowing import BORROWING_GAINS
 from engine.simulation.exact import MOST_STATES, QUICK_STATES, Enumeration, enumerated, obstacle_to
+from engine.simulation.histogram import Histogram
 from engine.simulation.loop import places_for, run_trials
 from engine.simulation.measures import tally_ends
 from engine.simulation.tally import Sums, Tally
@@ -46,7 +47,9 @@ def exact_tallies(
 
 def _tally(workbench: Workbench, found: Enumeration, pair: Pair, cancelled: Cancelled) -> Tally:
     (design, scenario), study = pair, workbench.study
-    sums = tally_ends(found.ends, workbench.truths[scenario].toxicity, workbench.verdicts(*pair))
+    chances = found.ends.chances(workbench.truths[scenario].toxicity)
+    sums = tally_ends(found.ends, chances, workbench.verdicts(*pair))
+    histograms = {"patients_range": Histogram.of_patients(found.ends.patients.sum(axis=1), chances)}
     if share := study.timing.non_evaluable:
         total = sums["total_patients"]
         sums["non_evaluable"] = Sums(total.count, total.total, total.squares, share / (1 - share))
@@ -54,10 +57,11 @@ def _tally(workbench: Workbench, found: Enumeration, pair: Pair, cancelled: Canc
         # Time has no exact result, and a small simulation measures it well.
         rule, trials = workbench.designs[design], min(study.simulation.trials, trial_sample.SIZE)
         patients = workbench.patients(scenario, range(trials), places_for(rule))
-        sums["duration"] = Sums.of_days(run_trials(rule, patients, cancelled).calendar.resolved)
+        days = run_trials(rule, patients, cancelled).calendar.resolved
+        sums["duration"], histograms["duration_range"] = Sums.of_days(days), Histogram.of_days(days)
     if workbench.designs[design].borrows:
         sums |= _borrowing_gains(workbench, pair, cancelled)
-    return Tally(study.simulation.trials, sums, end_states=found.end_states)
+    return Tally(study.simulation.trials, sums, end_states=found.end_states, histograms=histograms)
 
 
 def _borrowing_gains(workbench: Workbench, pair: Pair, cancelled: Cancelled) -> dict[str, Sums]:

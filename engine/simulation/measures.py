@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from engine.common.arrays import NO_DOSE, Floats, Ints
+from engine.common.arrays import NO_DOSE, SLACK, Floats, Ints
 from engine.designs.core.decisions import STOP_LABELS, Conclusions
 from engine.designs.core.verdicts import Judgement
 from engine.simulation import trial_sample
 from engine.simulation.borrowing import BORROWING_GAINS
 from engine.simulation.exact import Ends
+from engine.simulation.histogram import Histogram
 from engine.simulation.running import Running
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Sums, Tally
@@ -42,7 +43,12 @@ WHOLE = (
     "best_selection",
     "best_without_second_stage",
     "second_stage_gain",
+    "sought_selection",
+    "second_stage_gain_sought_selection",
+    "whole_too_high_selection",
+    "whole_too_low_selection",
     "whole_patients",
+    "whole_dlts",
     "whole_duration",
 )
 """The single numbers of a design with a second stage."""
@@ -52,10 +58,20 @@ _WITH_ONE_STAGE = {
     "whole_duration": "duration",
     WHOLE_ABOVE: "treated_above_mtd",
     WHOLE_EXCESS: "treated_at_excess",
+    "whole_patients_above_mtd": "patients_above_mtd",
+    "whole_patients_at_excess": "patients_at_excess",
 }
 """A design with no second stage can be compared with the others on these."""
 _POOLED = trial_sample.POOLED | {name: name for name in ("generated", *WHOLE_SHARES)}
 """The shares of all patients, by their printed keys, with the names of their tallies."""
+_PEOPLE = {
+    "patients_above_mtd": "above_mtd",
+    "patients_at_excess": "at_excess",
+    "whole_patients_above_mtd": WHOLE_ABOVE,
+    "whole_patients_at_excess": WHOLE_EXCESS,
+}
+"""The same patients as a mean number in a trial, likewise."""
+_FURTHER_SELECTIONS = "too_low_selection", "interval_selection"
 _OF_A_WHOLE_TRIAL = (
     "non_evaluable",
     *BACKFILL_GAINS,
@@ -114,7 +130,7 @@ class Measures:
     subgroups: list[dict[str, Any]]
     """Selection in each true subgroup. Empty unless the scenario or the design has subgroups."""
     further: dict[str, Any]
-    """Those of subgroup designs, whole trials and retraced ones, by their printed keys."""
+    """The other measures, such as ranges and those of whole trials, by their printed keys."""
     treated_at_excess: float = 0
     """The share of all patients whose dose had a DLT rate over 0.10 above the study's target."""
     excess_selection: float = 0
@@ -136,6 +152,8 @@ SINGLE = (
     *WHOLE_SHARES,
     *BACKFILL_GAINS,
     *BORROWING_GAINS,
+    *_FURTHER_SELECTIONS,
+    *_PEOPLE,
 )
 """The measures that are one number."""
 
@@ -175,6 +193,7 @@ def _selections(selected: Ints, verdicts: Judgement) -> dict[str, Any]:
         "no_selection": selected == NO_DOSE,
         "correct_selection": is_right(selected, verdicts),
         "too_high_selection": np.append(verdicts.too_high, False)[selected],
+        "too_low_selection": np.append(verdicts.too_low, False)[selected],
         "excess_selection": np.append(verdicts.excessive, False)[selected],
     }
 
@@ -236,11 +255,21 @@ def tally_trials(
         sums |= tally_share(name, some, trials.enrolled)
     sums |= _tally_recommendations(sums, conclusions, verdicts, Sums.of)
     sample = _sample(ended, judged | treated, part, whole) if whole else None
-    return Tally(len(trials), sums, sample)
+    histograms = {
+        "patients_range": Histogram.of_patients(trials.enrolled),
+        "duration_range": Histogram.of_days(ended.calendar.resolved),
+    }
+    return Tally(len(trials), sums, sample, histograms=histograms)
 
 
-def tally_ends(ends: Ends, toxicity: Floats, verdicts: Judgement) -> dict[str, Sums]:
-    chances = ends.chances(toxicity)
+def in_interval(selected: Ints, truth: Truth, interval: tuple[float, float]) -> Sums:
+    """Selections whose true DLT rate is in a design's own interval, subgroup by subgroup."""
+    low, high = interval
+    inside = truth.shares @ ((truth.curves >= low - SLACK) & (truth.curves <= high + SLACK))
+    return Sums.of_fractions(np.append(inside, 0)[selected])
+
+
+def tally_ends(ends: Ends, chances: Floats, verdicts: Judgement) -> dict[str, Sums]:
     assert abs(chances.sum() - 1) < 1e-9, "The ends of a trial must cover every chance"
     add, figures = (
         partial(Sums.weighted, chances=chances),
@@ -292,12 +321,12 @@ def _tally_recommendations(
 
 
 def has_every_measure(tally: Tally) -> bool:
-    """A design's results that were saved in format 1 lack those of excessive doses."""
-    return "at_excess" in tally.sums
+    """Results that an earlier release saved lack the ranges, and the measures added with them."""
+    return bool(tally.histograms)
 
 
 def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result:
-    shares, has_excess = _shares(tally), has_every_measure(tally)
+    shares, has_excess = _shares(tally), "at_excess" in tally.sums
 
     def measures(statistic: str, part: str) -> Measures:
         pooled = {name: getattr(each, part) for name, each in shares.items()}
@@ -307,9 +336,22 @@ def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result
 
         further = {
             key: plain(of(key))
-            for key in (*_LEARNING, *_OF_A_WHOLE_TRIAL, *BORROWING_GAINS, "categories")
+            for key in (
+                *_FURTHER_SELECTIONS,
+                *_LEARNING,
+                *_OF_A_WHOLE_TRIAL,
+                *BORROWING_GAINS,
+                "categories",
+            )
             if key in tally.sums
         }
+        further |= {key: float(of(name)) for key, name in _PEOPLE.items() if name in tally.sums}
+        further |= {
+            key: list(each.range) if part == "value" else [None, None]
+            for key, each in tally.histograms.items()
+        }
+        if tally.histograms:
+            further.setdefault("duration_range", None)
         further |= {key: grid.shaped(of(key)) for key in BY_DOSE_OF_SOME if key in tally.sums}
         if "no_go" in tally.sums:
             further["no_go"] = dict(zip(NO_GO, of("no_go").tolist(), strict=True))
@@ -344,7 +386,11 @@ def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result
 
 def single_figures(tally: Tally) -> list[Any]:
     """The value and the error of each of `SINGLE`. The benchmark has only some, and else NaN."""
-    found = {name: (sums.mean, sums.error) for name in SINGLE if (sums := tally.sums.get(name))}
+    found = {
+        name: (sums.mean, sums.error)
+        for name in SINGLE
+        if (sums := tally.sums.get(_PEOPLE.get(name, name)))
+    }
     found |= {key: astuple(each) for key, each in _shares(tally).items()}
     for whole, first in _WITH_ONE_STAGE.items():
         if first in found:

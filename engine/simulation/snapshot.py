@@ -14,6 +14,7 @@ from engine.designs.contract.design import Design
 from engine.designs.core.verdicts import Judgement, Verdicts
 from engine.simulation.benchmark import Benchmark
 from engine.simulation.exact_tallies import why_simulated
+from engine.simulation.histogram import Histogram
 from engine.simulation.measures import (
     SINGLE,
     Estimate,
@@ -33,6 +34,15 @@ from engine.study.truth import Truth
 
 
 @dataclass(frozen=True)
+class EqualSize:
+    """Two designs' accuracy and mean size, once one has been resized to match the other."""
+
+    designs: tuple[int, int]
+    accuracy: tuple[Estimate, Estimate]
+    patients: tuple[float, float]
+
+
+@dataclass(frozen=True)
 class Snapshot:
     """A run at one moment. Nothing in it changes afterwards, so another thread may read it."""
 
@@ -48,6 +58,8 @@ class Snapshot:
     _results: dict[tuple[int, int], Result]
     random_curves: RandomCurves | None = None
     """Added once the run is complete, if there are designs to rank."""
+    equal_sizes: tuple[EqualSize, ...] | None = None
+    """Added likewise, with an entry for each lead that could come from size alone."""
 
     @classmethod
     def of(
@@ -130,8 +142,9 @@ class Snapshot:
         """By a design's own target, or else by the study's."""
         return self._workbench.verdicts(design, scenario)
 
-    def best_doses(self, scenario: int, design: int) -> Verdicts:
-        return self._workbench.best_doses(design, scenario)
+    def sought_doses(self, scenario: int, design: int) -> Verdicts:
+        """The phase II doses that a trial with a second stage should end on."""
+        return self._workbench.final_doses(design, scenario)[1]
 
     @cached_property
     def exact_designs(self) -> list[int]:
@@ -190,6 +203,12 @@ class Snapshot:
         """`None` until each of the scenarios has some trials."""
         rows = self._figures[design, scenarios, SINGLE.index(measure)]
         return None if np.isnan(rows).any() else Estimate.averaged_rows(rows)
+
+    def range(self, design: int, key: str, scenarios: Sequence[int]) -> tuple[float, float] | None:
+        """One trial's, in a scenario drawn from these. `None` unless each has such a range."""
+        tallies = (self.tallies.get((design, each)) for each in scenarios)
+        found = [each.histograms[key] for each in tallies if each and key in each.histograms]
+        return Histogram.pooled(found).range if len(found) == len(scenarios) else None
 
     def judges_benchmark(self, scenarios: Sequence[int]) -> bool:
         return bool(self._with_one_mtd[list(scenarios)].all())

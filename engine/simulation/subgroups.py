@@ -27,6 +27,7 @@ class Judge:
             [np.append(each.correct, each.none_is_correct) for each in verdicts]
         )
         self.too_high = np.array([np.append(each.too_high, False) for each in verdicts])
+        self.too_low = np.array([np.append(each.too_low, False) for each in verdicts])
         self.excessive = np.array([np.append(each.excessive, False) for each in verdicts])
         self.benefits = np.array([each.correct.any() for each in verdicts])
         gap = abs(truth.curves - design.plan.target)
@@ -48,7 +49,7 @@ class Judge:
 
     def fractions(self, ended: Running, conclusions: Conclusions) -> dict[str, Floats]:
         size, regimens = self._truth.shares, conclusions.regimens
-        tables = self.correct, self.too_high, self.excessive, self.merit
+        tables = self.correct, self.too_high, self.too_low, self.excessive, self.merit
         if regimens is None:
             chosen = conclusions.selected
             shares = np.eye(self.correct.shape[1])[chosen][:, None]
@@ -56,12 +57,13 @@ class Judge:
         else:
             shares = np.array([self._shares_of(each) for each in regimens])
             overall, by_curve = size @ shares, [(shares * each).sum(axis=2) for each in tables]
-        correct, too_high, excessive, merit = (each.astype(float) for each in by_curve)
+        correct, too_high, too_low, excessive, merit = (each.astype(float) for each in by_curve)
         fractions = {
             "selection": overall[:, :-1],
             "no_selection": overall[:, -1],
             "correct_selection": correct @ size,
             "too_high_selection": too_high @ size,
+            "too_low_selection": too_low @ size,
             "excess_selection": excessive @ size,
             "subgroup_selection": shares,
             "subgroup_correct_selection": correct,

@@ -1,11 +1,12 @@
 """Running sums over trials. They are integers, so they merge exactly in any order."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from engine.common.arrays import Floats, Ints
+from engine.simulation.histogram import Histogram
 from engine.simulation.trial_sample import TrialSample
 
 _FRACTION_STEPS = 1_000_000
@@ -79,6 +80,8 @@ class Tally:
     sample: TrialSample | None = None
     end_states: int | None = None
     """Given if the trials were enumerated. It then stands for as many trials as were asked for."""
+    histograms: dict[str, Histogram] = field(default_factory=dict)
+    """By the printed key of the range that each gives."""
 
     def __add__(self, other: "Tally") -> "Tally":
         # Some measures are taken only in a run's first trials.
@@ -89,4 +92,5 @@ class Tally:
             if self.sample and other.sample
             else self.sample or other.sample
         )
-        return Tally(self.trials + other.trials, merged, sample)
+        histograms = {key: each + other.histograms[key] for key, each in self.histograms.items()}
+        return Tally(self.trials + other.trials, merged, sample, histograms=histograms)

@@ -22,7 +22,7 @@ from engine.patients.virtual import BLOCK, VirtualPatients
 from engine.simulation import borrowing, whole_trial
 from engine.simulation.benchmark import select_with_full_knowledge
 from engine.simulation.loop import conclusions_of, places_for, run_trials
-from engine.simulation.measures import tally_selections, tally_share, tally_trials
+from engine.simulation.measures import in_interval, tally_selections, tally_share, tally_trials
 from engine.simulation.running import Running
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Tally
@@ -71,7 +71,7 @@ class Workbench:
         self.scenarios = scenarios_of(study)
         self.truths = [Truth(scenario, study.covariates) for scenario in self.scenarios]
         self._verdicts: dict[tuple[int, int], list[Judgement]] = {}
-        self._best_doses: dict[tuple[int, int], Verdicts] = {}
+        self._final_doses: dict[tuple[int, int], tuple[Verdicts, Verdicts]] = {}
         self._twins: dict[tuple[Any, ...], Design[Any]] = {}
         self._last_patients: VirtualPatients | None = None
 
@@ -144,15 +144,18 @@ class Workbench:
             ]
         return self._verdicts[design, scenario]
 
-    def best_doses(self, design: int, scenario: int) -> Verdicts:
-        """By the standard of a design's second stage, for the population as a whole."""
-        if (design, scenario) not in self._best_doses:
+    def final_doses(self, design: int, scenario: int) -> tuple[Verdicts, Verdicts]:
+        """For a second stage: the best doses, and those that its trial seeks.
+
+        They differ where the stage tests one dose, and so never weighs one against another.
+        """
+        if (design, scenario) not in self._final_doses:
             stage, truth = self.designs[design].second_stage, self.truths[scenario]
             assert stage is not None
-            self._best_doses[design, scenario] = stage.verdicts(
-                truth.toxicity, truth.efficacy, self.study.correct_within
-            )
-        return self._best_doses[design, scenario]
+            rates = truth.toxicity, truth.efficacy, self.study.correct_within
+            sought = stage.sought(self.verdicts(design, scenario), *rates)
+            self._final_doses[design, scenario] = stage.verdicts(*rates), sought
+        return self._final_doses[design, scenario]
 
     def patients(self, scenario: int, trials: range, places: int) -> VirtualPatients:
         last, kind = self._last_patients, VirtualPatients
@@ -255,6 +258,10 @@ class Workbench:
                     ended, conclusions, twin, patients, verdicts, count, cancelled
                 )
         tally.sums.update(whole_trial.summed(figures))
+        tally.histograms.update(whole_trial.histograms(figures))
+        if interval := design.sought_interval:
+            selected = conclusions.selected
+            tally.sums["interval_selection"] = in_interval(selected, patients.truth, interval)
         if isinstance(scenario := patients.truth.scenario, RecordedScenario):
             drawn = np.maximum(ended.trials.patients - scenario.counts, 0).sum(axis=1)
             tally.sums.update(tally_share("generated", drawn, ended.trials.enrolled))
@@ -272,9 +279,9 @@ class Workbench:
         conclusions = conclusions_of(design, ended)
         figures = whole_trial.escalation_figures(design, ended)
         if design.second_stage:
-            best, judged = self.best_doses(*task.pair), self.verdicts(*task.pair)
+            (best, sought), judged = self.final_doses(*task.pair), self.verdicts(*task.pair)
             figures |= whole_trial.second_stage_figures(
-                design, patients, ended, conclusions.selected, best, judged, cancelled
+                design, patients, ended, conclusions.selected, best, sought, judged, cancelled
             )
         return ended, conclusions, figures
 

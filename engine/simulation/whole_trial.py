@@ -11,13 +11,20 @@ from engine.designs.core.decisions import Stop
 from engine.designs.core.verdicts import Judgement, Verdicts
 from engine.designs.rules.second_stage.stage import Counts
 from engine.patients.virtual import VirtualPatients
+from engine.simulation.histogram import Histogram
 from engine.simulation.loop import run_second_stage
 from engine.simulation.running import Running
 from engine.simulation.tally import Sums
 
 NO_GO = ("not_started", "too_toxic", "futile")
 WHOLE_ABOVE, WHOLE_EXCESS = WHOLE_SHARES = "whole_treated_above_mtd", "whole_treated_at_excess"
-GAINS = ("correct_selection", "best_selection", "whole_patients", "whole_duration")
+GAINS = (
+    "correct_selection",
+    "best_selection",
+    "sought_selection",
+    "whole_patients",
+    "whole_duration",
+)
 """The measures by which backfill is compared with the same design without it."""
 Figures = dict[str, Any]
 """By each measure's key, its value in each trial."""
@@ -48,6 +55,7 @@ def second_stage_figures(
     first: Running,
     selected: Ints,
     best: Verdicts,
+    sought: Verdicts,
     judged: Judgement,
     cancelled: Cancelled,
 ) -> Figures:
@@ -74,9 +82,15 @@ def second_stage_figures(
         "best_selection": is_right(final, best),
         "best_without_second_stage": is_right(selected, best),
         "second_stage_gain": is_right(final, best).astype(int) - is_right(selected, best),
+        "sought_selection": is_right(final, sought),
+        "second_stage_gain_sought_selection": is_right(final, sought).astype(int)
+        - is_right(selected, sought),
+        "whole_too_high_selection": np.append(sought.too_high, False)[final],
+        "whole_too_low_selection": np.append(sought.too_low, False)[final],
         "second_stage_patients": treated,
         "second_stage_dlts": dlts,
         "whole_patients": everyone,
+        "whole_dlts": (first.trials.dlts + dlts).sum(axis=1),
         "whole_duration": days,
     }
 
@@ -85,6 +99,15 @@ def summed(figures: Figures) -> dict[str, Sums]:
     return {
         key: (Sums.of_days if key.endswith("duration") else Sums.of)(each)
         for key, each in figures.items()
+    }
+
+
+def histograms(figures: Figures) -> dict[str, Histogram]:
+    if "whole_patients" not in figures:
+        return {}
+    return {
+        "whole_patients_range": Histogram.of_patients(figures["whole_patients"]),
+        "whole_duration_range": Histogram.of_days(figures["whole_duration"]),
     }
 
 

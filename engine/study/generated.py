@@ -101,7 +101,7 @@ def _short_name(grid: DoseGrid, dose: int) -> str:
     """Short enough for a scenario's name, and not the same for two doses."""
     ladder, name = grid.ladders[0], grid.label(dose)
     if len(grid.shape) == 1:
-        name = ladder.level(dose) if grid.has_labels else ladder.regimen(dose)
+        name = ladder.level(dose) if grid.has_labels else ladder.regimen_in_words(dose)
     return name if len(name) < 200 else f"dose {dose + 1} of {grid.size}"
 
 

@@ -8,7 +8,7 @@ from itertools import chain, groupby, islice, permutations, product
 from typing import Any, Self
 
 from engine.common.problems import Problem, refusal
-from engine.common.wording import folded, listed, number, quoted
+from engine.common.wording import amount_in_words, folded, listed, number, quoted
 from engine.study.limits import MAX_ORDERINGS
 
 LEVEL_WORD = r"(?:dose[ _]?level|level|dl|l|niveau|palier|stufe|nivel|livello)(?![a-z])[ _.:#]*"
@@ -75,20 +75,27 @@ class Ladder:
         value = self.doses[dose]
         return number(value) if isinstance(value, int | float) else value or "?"
 
-    def regimen(self, dose: int) -> str:
-        amount, schedule = f"{self.amount(dose)} {self.unit.strip()}".strip(), self.schedule(dose)
+    def amount_in_words(self, dose: int, *, with_unit: bool = True) -> str:
+        """For reading, and not for reading back: "1 unit", and "50 million cells"."""
+        value, unit = self.doses[dose], self.unit.strip() * with_unit
+        if value == 1 and re.fullmatch("[a-z]{3,}s", unit):
+            unit = unit[:-1]
+        words = amount_in_words(value) if isinstance(value, int | float) else self.amount(dose)
+        return f"{words} {unit}".strip()
+
+    def _with_schedule(self, amount: str, dose: int) -> str:
+        schedule = self.schedule(dose)
         return f"{amount}{',' * schedule[:1].isdigit()} {schedule}".strip()
+
+    def regimen(self, dose: int) -> str:
+        return self._with_schedule(f"{self.amount(dose)} {self.unit.strip()}".strip(), dose)
 
     def in_a_cell(self, dose: int) -> str:
         """The label leads, so that it shows in a narrow column."""
         return f"{self.label(dose)}: " * bool(self.labels) + self.regimen(dose)
 
     def regimen_in_words(self, dose: int) -> str:
-        """For reading, and not for reading back: "1 unit" where a cell has "1 units"."""
-        words, unit = self.regimen(dose), self.unit.strip()
-        if self.doses[dose] == 1 and re.fullmatch("[a-z]{3,}s", unit):
-            return words.replace(unit, unit[:-1], 1)
-        return words
+        return self._with_schedule(self.amount_in_words(dose), dose)
 
     def in_words(self, dose: int, *, with_name: bool = False) -> str:
         words = self.regimen_in_words(dose) + f" ({self.level(dose)})" * bool(self.labels)

@@ -15,6 +15,7 @@ from pydantic import (
 
 from engine.common.wording import listed, quoted
 from engine.study import limits
+from engine.study.blanks import ProtocolText
 from engine.study.earlier import EarlierRow, paediatric_ladder
 from engine.study.ladder import Ladder
 from engine.study.record import DoseTotal, TrialRecord
@@ -228,6 +229,8 @@ class Study(Frozen):
     """For a study with no scenarios. The window writes "varied", which adds other shapes."""
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
     protocol_design: ShortText | None = None
+    protocol_text: ProtocolText = Field(default_factory=dict)
+    """What the user has typed in the protocol's blanks."""
     pins: Annotated[tuple[Pin, ...], Field(max_length=limits.MAX_PINS)] = ()
     results: SavedResults | None = None
     trial: TrialRecord = Field(default_factory=TrialRecord)
@@ -244,6 +247,7 @@ class Study(Frozen):
             "notes",
             "questions",
             "protocol_design",
+            "protocol_text",
         }
         essence = self.model_dump(mode="json", exclude=aside | _RECORDS)
         essence["agents"] = [

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from engine.common.wording import listed, percent, quoted
+from engine.common.wording import counted, listed, percent, quoted
 from engine.study.declared import Kind, Setting
 from engine.study.limits import MAX_PATIENTS, MAX_SEARCHED
 from engine.study.utilities import Utilities, utilities_setting
@@ -280,7 +280,8 @@ class SecondStage(Frozen):
             raise fault_at("Make these numbers rise: each counts all the patients so far.", "looks")
         if looks and looks[-1] > places:
             raise fault_at(
-                f"This stage has only {places} patients. Remove the later looks, or enrol more.",
+                f"This stage has only {counted(places, 'patient')}. Remove the later looks, or "
+                "enrol more.",
                 "looks",
             )
         return self

@@ -64,7 +64,7 @@ class DesignSettings(WholeTrialSettings):
         PatientCount | None,
         Setting(
             Kind.NUMBER,
-            "Most patients for this design",
+            "Maximum patients for this design",
             "Leave empty to use the study's number. Set it to compare two trial sizes.",
             advanced=True,
         ),

@@ -67,7 +67,7 @@ class Backfill(Frozen):
         PatientCount | None,
         Setting(
             Kind.NUMBER,
-            "Most backfill patients in the trial",
+            "Maximum backfill patients in the trial",
             "They come on top of the most patients on the Target page.",
             advanced=True,
             when_on=12,

@@ -58,9 +58,9 @@ class Adviser(QObject):
         if self._document.is_outdated:
             return "No advice.", why_outdated(self._document)
         if self._document.study is None:
-            return "No advice yet.", "Mend the study's mistakes first."
+            return "No advice yet.", "Fix the study's mistakes first."
         return (
-            ("No advice yet.", "Mend the patient list first.")
+            ("No advice yet.", "Fix the patient list first.")
             if self.refusal
             else ("Working it out…", "")
         )

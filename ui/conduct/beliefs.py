@@ -3,6 +3,7 @@
 import numpy as np
 from PySide6.QtWidgets import QWidget
 
+from engine.common.arrays import NO_DOSE
 from engine.conduct.advice import Consultation
 from engine.patients.real import Patient
 from engine.study.grades import CATEGORIES, category_of
@@ -15,7 +16,7 @@ from ui.plots.grades import GradePlot, Grades
 from ui.plots.heatmaps import HeatmapPlot
 from ui.plots.overdose import OverdosePlot
 from ui.plots.trade_off import TradeOffPlot
-from ui.widgets.basic import column
+from ui.widgets.basic import column, set_height
 
 _PLOT_HEIGHT = 250
 
@@ -97,7 +98,7 @@ class Beliefs(QWidget):
             self.trade_off,
             self.inclusion,
         ):
-            plot.setFixedHeight(_PLOT_HEIGHT)
+            set_height(plot, _PLOT_HEIGHT)
         self.setLayout(
             column(
                 self.curves,
@@ -121,7 +122,8 @@ class Beliefs(QWidget):
             if len(grid.shape) == 2
             else None
         )
-        best = int(consulted.situation.conclusion.selected[0])
+        is_begun = consulted.course.trial.patients.any()
+        best = int(consulted.situation.conclusion.selected[0]) if is_begun else NO_DOSE
         self.benefit.draw(
             belief_contents.benefit_surface(grid, name, belief, best)
             if len(grid.shape) == 2

@@ -46,8 +46,8 @@ class DecisionCard(QFrame):
         )
         self.choice.activated.connect(self._offer_sizes)
         self.note = QLineEdit(maxLength=1000)
-        self.note.setAccessibleName("Note on the decision")
-        self.note.setPlaceholderText("Note, needed against the advice or an alert")
+        self.note.setAccessibleName("Reason for the decision")
+        self.note.setPlaceholderText("Reason, needed against the advice or an alert")
         self.record = button("Record", self._record, "primary")
         self.summary, self.printout = (
             button("Save the summary…", self._save_summary, "link"),
@@ -126,7 +126,7 @@ class DecisionCard(QFrame):
         if choice.action == "treat":
             choice = Choice("treat", choice.dose, self.patients.currentIndex() + 1)
         if not note and (need := _need_of_a_note(consulted, choice)):
-            self.messages.say([f"{need} Say why in the note."])
+            self.messages.say([f"{need} Give the reason."])
             self.note.setFocus()
         elif choice.action == "allocate" and self._document.path is None:
             self.messages.say([_SAVE_FIRST])

@@ -23,7 +23,7 @@ def _counts_by_dose(roster: Roster) -> str:
             figures.append(f"{pending} pending")
         parts.append(f"{grid.group_in_a_sentence(group)}: {', '.join(figures)}.")
     if len(parts) > _MOST_DOSES + 1:
-        parts[_MOST_DOSES:] = [f"And {len(parts) - _MOST_DOSES} more doses."]
+        parts[_MOST_DOSES:] = [f"And {counted(len(parts) - _MOST_DOSES, 'more dose')}."]
     if left_out := len(roster.named) - len(groups):
         parts.append(f"Not evaluable: {left_out}.")
     # A dose must stay on the same line as its figures.

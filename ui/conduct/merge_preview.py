@@ -36,7 +36,7 @@ def _advice_on(study: Study, records: list[Record], design: str) -> tuple[str, l
     try:
         advice = advise(study, recorded_patients(study), design=design)
     except InputError as error:
-        return "None, until the table is mended.", [str(error.problems[0])]
+        return "None, until the table is fixed.", [str(error.problems[0])]
     alerts = [each.text for each in advice.alerts if each.code != "record_edited"]
     return headline(DoseGrid.of(study), advice), alerts
 

@@ -48,7 +48,7 @@ class ConductPage(Page):
         self.following.setText(
             f"The trial follows {textwrap.shorten(design_in_use(study), 40, placeholder='…')}"
             if study
-            else "⚠  Mend the study's mistakes to get advice"
+            else "⚠  Fix the study's mistakes to get advice"
         )
 
     def _change_design(self) -> None:

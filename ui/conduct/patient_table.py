@@ -33,7 +33,7 @@ from ui.state import preferences
 from ui.state.document import Document
 from ui.state.worker import Answerer
 from ui.widgets import dialogs
-from ui.widgets.basic import STRETCH, button, column, label, row
+from ui.widgets.basic import STRETCH, button, column, label, row, set_width
 from ui.widgets.entry_table import Entry, EntryTable
 from ui.widgets.messages import Messages
 from ui.widgets.waiting import waiting_for
@@ -77,7 +77,7 @@ class PatientTable(QWidget):
             Format(str, show_number),
             lambda: None,
         )
-        self.as_of.setFixedWidth(104)
+        set_width(self.as_of, 104)
         self.as_of.textEdited.connect(self._hold_date)
         self.as_of.editingFinished.connect(self._set_date)
         self._typed_date: str | None = None

@@ -158,6 +158,6 @@ def _item(branch: Branch) -> QTreeWidgetItem:
     ink = {"↑": colours.accent, "↓": colours.caution, "■": colours.error}.get(sign, colours.text)
     item.setForeground(1, QColor(colours.error if branch.alerts else ink))
     for place in range(2):
-        item.setFont(place, theme.font(is_bold=bool(branch.branches)))
+        item.setFont(place, theme.font(theme.scaled(13), is_bold=bool(branch.branches)))
     item.addChildren([_item(each) for each in branch.branches])
     return item

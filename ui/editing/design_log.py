@@ -6,6 +6,7 @@ from typing import Any
 from engine.common.wording import percent
 from engine.designs.catalogue import registry
 from engine.patients.traits import COVARIATES
+from engine.report.protocol import chosen_among
 from engine.study.declared import Kind
 from engine.study.earlier import EarlierRow
 from ui.editing.designs import names_in
@@ -33,6 +34,13 @@ def with_design_chosen(draft: Draft, name: str) -> Draft:
     draft = with_value(draft, ("protocol_design",), name)
     has_begun = value_at(draft, ("trial", "design")) or value_at(draft, ("trial", "patients"))
     return with_value(draft, ("trial", "design"), name) if has_begun else draft
+
+
+def chosen_in(draft: Draft) -> str | None:
+    """The name of the protocol's design, once there is one."""
+    trial = draft.get("trial", {})
+    stated = draft.get("protocol_design") or trial.get("design")
+    return chosen_among(names_in(draft), stated, has_patients=bool(trial.get("patients")))
 
 
 def _trial_design(draft: Draft) -> int:
@@ -80,7 +88,7 @@ def conduct_of(draft: Draft) -> dict[str, str]:
     outline = Outline(draft)
     start = outline.dose_at(draft.get("start"))
     paths = {
-        "Most patients": ("max_patients",),
+        "Maximum patients": ("max_patients",),
         "Cohort size": ("cohort_size",),
         "DLT window": ("timing", "dlt_window"),
         "Response window": ("timing", "response_window"),

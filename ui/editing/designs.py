@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from engine.common.problems import Fix, InputError, Problem
-from engine.common.wording import listed
+from engine.common.wording import DAYS_A_MONTH, listed
 from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import build_designs, design_names
 from engine.designs.catalogue.parsing import parse_study
@@ -24,6 +24,7 @@ from ui.editing.whole_trial import inherited
 ON_A_PATH = "One-drug designs, along a fixed path"
 PARTLY_ORDERED = "Levels whose order is in doubt, such as 2a and 2b"
 APART = "Of historical interest, or resting on unconfirmed details"
+SAFER_SETTINGS = "Use the safer settings"
 _NEW_SIZE = 30
 _NEW_DRUG = {"name": "", "unit": "mg", "doses": [10, 20, 40, 60, 80]}
 _NEW_PAIR = [_NEW_DRUG | {"doses": [10, 20, 40]}, _NEW_DRUG | {"doses": [100, 200, 400]}]
@@ -35,6 +36,7 @@ def new_draft() -> Draft:
         "target": 0.25,
         "max_patients": _NEW_SIZE,
         "cohort_size": 3,
+        "timing": {"accrual_per_day": 2 / DAYS_A_MONTH},
         "generated_scenarios": "varied",
         "simulation": {"exact": "where_quick"},
     }
@@ -182,7 +184,7 @@ def safer_settings(study: Study) -> list[Problem]:
                 f"{names} {'is' if len(off) == 1 else 'are'} off. New designs have "
                 f"{'it' if len(off) == 1 else 'them'} on, which is safer, but changes the results."
             )
-            fix = Fix("Use the safer settings", dict.fromkeys(off, True))
+            fix = Fix(SAFER_SETTINGS, dict.fromkeys(off, True))
             offers.append(Problem(("designs", position, off[0]), message, fix=fix))
     return offers
 

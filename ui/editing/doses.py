@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from string import ascii_lowercase
 from typing import Any
 
 from engine.common.problems import refusal
@@ -34,7 +35,10 @@ def _label_after(rungs: Sequence[Rung], taken: Sequence[Rung]) -> str:
         return ""
     found = re.fullmatch(r"(.*?)(-?\d+)[a-z]?", rungs[-1].label if rungs else "")
     wanted = f"{found[1]}{int(found[2]) + 1 or 1}" if found else str(len(taken) + 1)
-    return unused_name(wanted, [each.label for each in taken])
+    labels, stem = [each.label for each in taken], found[1] + found[2] if found else wanted
+    # A level that goes between 3 and 4 is 3a, as protocols have it.
+    free = (each for each in (wanted, *(stem + at for at in ascii_lowercase)) if each not in labels)
+    return next(free, unused_name(wanted, labels))
 
 
 def with_dose_added(draft: Draft, agent: int) -> Draft:

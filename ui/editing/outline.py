@@ -49,12 +49,12 @@ class DoseAxis:
     def labels(self) -> list[str]:
         return [self.ladder.in_words(dose) for dose in self.ladder.steps]
 
-    def _stacked(self, unit: str, schedules: bool) -> tuple[str, ...]:
+    def _stacked(self, *, with_unit: bool, schedules: bool) -> tuple[str, ...]:
         ladder = self.ladder
         parts = (
             (
                 ladder.heading(dose) * bool(ladder.labels),
-                f"{ladder.amount(dose)} {unit}".strip(),
+                ladder.amount_in_words(dose, with_unit=with_unit),
                 ladder.schedule(dose) * schedules,
             )
             for dose in ladder.steps
@@ -64,12 +64,12 @@ class DoseAxis:
     @property
     def ticks(self) -> tuple[str, ...]:
         """Level, amount and schedule on a line each, less what the title says."""
-        return self._stacked("", schedules=not self._common_schedule)
+        return self._stacked(with_unit=False, schedules=not self._common_schedule)
 
     @property
     def headings(self) -> tuple[str, ...]:
         """For the columns of a table."""
-        return self._stacked(self.ladder.unit.strip(), schedules=True)
+        return self._stacked(with_unit=True, schedules=True)
 
     @property
     def tags(self) -> tuple[str, ...]:

@@ -197,7 +197,10 @@ def phase_two_judge_of(draft: Draft) -> Judge | None:
 
     def judge(curves: dict[str, Any]) -> list[int]:
         rates = _rates_in(curves, True, Outline(draft).gaps)
-        return np.flatnonzero(stage.verdicts(*rates, None).correct).tolist() if rates else []
+        if not rates:
+            return []
+        sought = stage.sought(design.verdicts(*rates, None), *rates, None)
+        return np.flatnonzero(sought.correct).tolist()
 
     return judge
 

@@ -12,7 +12,6 @@ from engine.study.second_stage import (
     SEARCHED,
     USUAL_SIZE,
     keys_of,
-    with_size,
 )
 from ui.editing.draft import ABSENT, Draft, is_number, value_at, with_fewer_trials, with_value
 
@@ -151,13 +150,6 @@ def stage_size(draft: Draft) -> Any:
     """Of the first second stage whose size is stated, and not worked out. `None` if none is."""
     sizes = (draft["designs"][at]["second_stage"].get("patients") for at in _resizable(draft))
     return next((each or USUAL_SIZE for each in sizes), None)
-
-
-def with_stage_size(draft: Draft, patients: int) -> Draft:
-    for at in _resizable(draft):
-        stage = with_size(draft["designs"][at]["second_stage"], patients)
-        draft = with_value(draft, ("designs", at, "second_stage"), stage)
-    return draft
 
 
 def weighing_response(draft: Draft) -> list[int]:

@@ -9,7 +9,7 @@ from engine.common.problems import Problem
 from ui.editing import typed
 from ui.editing.draft import ABSENT, value_at, with_value
 from ui.forms.editors import Binding, Editor, Line
-from ui.widgets.basic import STRETCH, Fold, column, holder, label, row
+from ui.widgets.basic import STRETCH, Fold, column, holder, label, row, set_width
 from ui.widgets.theme import SMALL
 
 
@@ -43,7 +43,7 @@ class BorrowEditor(Editor):
         )
         for key, line in self.lines.items():
             line.setAccessibleName(names[key])
-            line.setFixedWidth(170)
+            set_width(line, 170)
             figures.addLayout(row(label(names[key], "muted", wraps=False), STRETCH, line))
         self.fold = Fold("In figures", holder(figures))
         self.setFocusProxy(self.switch)

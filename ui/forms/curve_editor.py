@@ -9,7 +9,7 @@ from ui.forms.editors import Binding
 from ui.forms.table_editors import Rows, TableEditor
 from ui.plots.curves import Curve, CurvePlot, Curves, rates_of
 from ui.plots.marks import Role
-from ui.widgets.basic import button
+from ui.widgets.basic import button, set_height
 
 _LEAST_STEP = 0.01
 
@@ -20,7 +20,7 @@ class CurveEditor(TableEditor):
     def __init__(self, binding: Binding) -> None:
         super().__init__(binding, PERCENT)
         self.plot = CurvePlot(binding.label)
-        self.plot.setFixedHeight(230)
+        set_height(self.plot, 230)
         self.plot.dragged.connect(self._drag)
         self.plot.released.connect(binding.document.end_gesture)
         self.parts.insertWidget(2, self.plot)

@@ -34,7 +34,7 @@ from ui.forms.prior_editors import GuessesEditor, OutcomeTableEditor, TradeOffEd
 from ui.forms.route_editors import OrderingsEditor, PathEditor
 from ui.forms.table_editors import EachDrugEditor, GridEditor
 from ui.state.document import Document
-from ui.widgets.basic import STRETCH, Fold, card, column, holder, label
+from ui.widgets.basic import STRETCH, Fold, card, column, holder, label, set_width
 from ui.widgets.messages import Messages
 from ui.widgets.theme import WIDE
 
@@ -107,7 +107,7 @@ class DesignForm(QWidget):
         name = TextEditor(
             Binding(document, (*self._path, "name"), "Name"), typed.TEXT, is_wide=False
         )
-        name.setFixedWidth(220)
+        set_width(name, 220)
         self.name = Field(name, "As it appears in plots and tables.")
         self.messages = Messages()
         self._advanced = column(spacing=WIDE)
@@ -164,7 +164,7 @@ class DesignForm(QWidget):
         paragraphs = [*described.get("rules", ()), *described.get("remarks", ())]
         waiting = "The prior is being worked out…" * document.is_preparing
         self.rules.setText(
-            "\n\n".join(paragraphs) or waiting or "They will appear once the mistakes are mended."
+            "\n\n".join(paragraphs) or waiting or "They will appear once the mistakes are fixed."
         )
         doubts = (f"Unconfirmed: {each}" for each in described.get("unconfirmed", ()))
         self.checks.setText("\n".join([self._checked, *doubts]))

@@ -1,5 +1,6 @@
 """Editors of one value each. None is a spin box: those turn 2,5 into 25, and clamp silently."""
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -25,7 +26,7 @@ from ui.editing.typed import PERCENT, Format, show_percent
 from ui.editing.typed_levels import pairs_format
 from ui.editing.whole_trial import with_shared
 from ui.state.document import Document
-from ui.widgets.basic import STRETCH, Picker, column, label, row
+from ui.widgets.basic import STRETCH, Picker, column, label, row, set_height, set_width
 from ui.widgets.theme import SMALL
 
 _SHORT_FIELD = 92
@@ -96,9 +97,11 @@ class Editor(QWidget):
         return ""
 
 
-def _is_undo_or_redo(event: QKeyEvent) -> bool:
-    keys = QKeySequence.StandardKey
-    return event.matches(keys.Undo) or event.matches(keys.Redo)
+def _is_for_the_window(event: QKeyEvent) -> bool:
+    """The study has one undo history. Alt with a letter is a shortcut, except on a Mac."""
+    keys, is_alt = QKeySequence.StandardKey, event.modifiers() == Qt.KeyboardModifier.AltModifier
+    is_shortcut = is_alt and event.text().isalpha() and sys.platform != "darwin"
+    return event.matches(keys.Undo) or event.matches(keys.Redo) or is_shortcut
 
 
 def _shortened(usual: Any) -> Any:
@@ -115,7 +118,7 @@ class Line(QLineEdit):
         self._binding, self._kind, self._value = binding, kind, None
         self.setAccessibleName(binding.label)
         if not kind.is_long:
-            self.setFixedWidth(_SHORT_FIELD)
+            set_width(self, _SHORT_FIELD)
         self.textEdited.connect(lambda: on_edit())
         self.editingFinished.connect(self._finish)
 
@@ -136,8 +139,7 @@ class Line(QLineEdit):
         self._binding.document.end_gesture()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        # The study has one undo history, which the window serves.
-        if _is_undo_or_redo(event):
+        if _is_for_the_window(event):
             event.ignore()
         else:
             super().keyPressEvent(event)
@@ -147,7 +149,7 @@ def _suffix(kind: Format) -> list[QWidget]:
     if kind.is_long:
         return []
     text = label(kind.suffix, "muted", wraps=False)
-    text.setFixedWidth(_SUFFIX)
+    set_width(text, _SUFFIX)
     return [text]
 
 
@@ -221,7 +223,7 @@ class PairEditor(Editor):
         self.lines = [Line(binding, kind, self._edit) for _ in range(2)]
         for line, place in zip(self.lines, ("first", "second"), strict=True):
             line.setAccessibleName(f"{binding.label}, {place} value")
-            line.setFixedWidth(64)
+            set_width(line, 64)
         self.setFocusProxy(self.lines[0])
         joint = label(between, "muted", wraps=False)
         self.setLayout(row(self.lines[0], joint, self.lines[1], *_suffix(kind)))
@@ -259,7 +261,7 @@ class GroupEditor(Editor):
         parts: list[QWidget] = []
         for key, line in self.lines.items():
             line.setAccessibleName(names[key])
-            line.setFixedWidth(72)
+            set_width(line, 72)
             parts += [label(names[key], "muted", wraps=False), line]
         self.setLayout(row(*parts, STRETCH))
 
@@ -282,7 +284,7 @@ class FlagEditor(Editor):
         self.box = QCheckBox()
         self.box.setAccessibleName(binding.label)
         # In line with the switches of rules that have a number.
-        self.box.setFixedWidth(self.box.sizeHint().width() + _SHORT_FIELD + _SUFFIX + 4 * SMALL)
+        set_width(self.box, self.box.sizeHint().width() + _SHORT_FIELD + _SUFFIX + 4 * SMALL)
         self.box.clicked.connect(binding.choose)
         self.setFocusProxy(self.box)
         self.setLayout(row(self.box))
@@ -380,23 +382,6 @@ class AnswerEditor(Editor):
         self.buttons[self.binding.value if usual is None else usual].setChecked(True)
 
 
-class TicksEditor(Editor):
-    """Several flags under one key, of which any number may be on."""
-
-    def __init__(
-        self, binding: Binding, names: Mapping[str, str], on_tick: Callable[[str, bool], None]
-    ) -> None:
-        super().__init__(binding)
-        self.boxes = {key: QCheckBox(name) for key, name in names.items()}
-        for key, box in self.boxes.items():
-            box.clicked.connect(lambda is_on, key=key: on_tick(key, is_on))
-        self.setLayout(row(*self.boxes.values(), spacing=3 * SMALL))
-
-    def refresh(self, usual: Any = None) -> None:
-        for key, box in self.boxes.items():
-            box.setChecked(bool(value_at(self.binding.value, (key,))))
-
-
 class NotesEditor(Editor):
     is_wide = True
 
@@ -418,12 +403,12 @@ class _Notes(QPlainTextEdit):
         super().__init__(tabChangesFocus=True, undoRedoEnabled=False)
         self._binding = binding
         self.setAccessibleName(binding.label)
-        self.setFixedHeight(78)
+        set_height(self, 78)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.textChanged.connect(lambda: binding.set(self.toPlainText() or ABSENT))
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        if _is_undo_or_redo(event):
+        if _is_for_the_window(event):
             event.ignore()
         else:
             super().keyPressEvent(event)

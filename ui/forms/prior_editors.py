@@ -14,7 +14,7 @@ from ui.plots.curves import Curve, CurvePlot, Curves, rates_of
 from ui.plots.marks import Role
 from ui.plots.overdose import OverdosePlot, Stacks
 from ui.plots.trade_off import TradeOffPlot, TradeOffs
-from ui.widgets.basic import label
+from ui.widgets.basic import label, set_height
 
 
 def _short(rate: float) -> float:
@@ -35,7 +35,7 @@ class GuessesEditor(TableEditor):
             OverdosePlot("The prior's chance of an overdose"),
         )
         for plot in (self.plot, self.bars):
-            plot.setFixedHeight(215)
+            set_height(plot, 215)
             self.parts.addWidget(plot)
         self.buttons.insertWidget(0, self.worth, 100)
 
@@ -116,7 +116,7 @@ class TradeOffEditor(TableEditor):
     def __init__(self, binding: Binding) -> None:
         super().__init__(binding, PERCENT)
         self.plot = TradeOffPlot(binding.label)
-        self.plot.setFixedHeight(290)
+        set_height(self.plot, 290)
         self.plot.dragged.connect(self._drag)
         self.plot.released.connect(binding.document.end_gesture)
         self.parts.insertWidget(0, self.plot)

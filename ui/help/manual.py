@@ -28,7 +28,7 @@ from PySide6.QtWidgets import (
 
 from resources import MANUAL
 from ui.widgets import theme
-from ui.widgets.basic import STRETCH, button, column, holder, row
+from ui.widgets.basic import STRETCH, button, column, holder, row, set_width
 from ui.widgets.theme import GAP, WIDE
 
 CONTENTS = "README.md"
@@ -84,7 +84,7 @@ class Manual(QDialog):
         for each in (self.back, close):
             each.setAutoDefault(False)
         side = holder(column(self.search, self.contents, row(self.back, STRETCH, close)))
-        side.setFixedWidth(270)
+        set_width(side, 270)
         self.setLayout(row(side, self.text, margin=GAP + 4, spacing=GAP + 4))
         QShortcut(QKeySequence.StandardKey.Find, self, self.search.setFocus)
         self.resize(min(1080, parent.width() - 60), parent.height() - 60)

@@ -19,13 +19,24 @@ from ui.plots.result_table import ResultTable
 from ui.state.document import Document
 from ui.state.live import LiveResults, State
 from ui.state.worker import Worker
-from ui.widgets.basic import STRETCH, Part, button, card, column, holder, label, row, scrolling
+from ui.widgets.basic import (
+    STRETCH,
+    Part,
+    button,
+    card,
+    column,
+    holder,
+    label,
+    row,
+    scrolling,
+    set_width,
+)
 from ui.widgets.messages import Messages
 from ui.widgets.page import View
 
 AnswerT = TypeVar("AnswerT")
 Search = Callable[[Simulate, Cancelled], Any]
-_STANDING = [BY_KEY[key] for key in ("correct_selection", "treated_above_mtd", "total_patients")]
+_STANDING = [BY_KEY[key] for key in ("correct_selection", "patients_above_mtd", "total_patients")]
 
 
 class PercentBox(QLineEdit):
@@ -34,7 +45,7 @@ class PercentBox(QLineEdit):
     def __init__(self, name: str, text: str) -> None:
         super().__init__(text)
         self.setAccessibleName(name)
-        self.setFixedWidth(56)
+        set_width(self, 56)
 
     @property
     def share(self) -> float | None:
@@ -96,9 +107,8 @@ class SearchView(View, Generic[AnswerT]):
         self.messages = Messages()
         self.findings = holder(column())
         self.standing = ResultTable("The study as it stands")
-        self._waiting = holder(
-            column(card(label(f"Press “{self.verb}”. {self.promise}")), self.standing, STRETCH)
-        )
+        self._promise = label()
+        self._waiting = holder(column(card(self._promise), self.standing, STRETCH))
         live.state_changed.connect(self._show_standing)
         searcher.worker.progressed.connect(self._progress)
         searcher.worker.succeeded.connect(self._receive)
@@ -132,7 +142,9 @@ class SearchView(View, Generic[AnswerT]):
         self.findings.setVisible(self.answer is not None)
         if self.answer is not None:
             self.show_answer(self.answer)
-        self._waiting.setVisible(self.answer is None and not self.is_running)
+        opening = "Working it out…" if self.is_running else f"Press “{self.verb}”."
+        self._promise.setText(f"{opening} {self.promise}")
+        self._waiting.setVisible(self.answer is None)
         self._show_standing()
 
     def _show_standing(self) -> None:

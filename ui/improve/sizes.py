@@ -1,5 +1,7 @@
 """How many patients?"""
 
+from PySide6.QtGui import QShowEvent
+
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, percent
 from engine.improve.sizes import SizeCurve, SizeCurves, SizePoint, second_stage_curves, size_curves
@@ -11,9 +13,12 @@ from ui.plots.result_table import ResultTable
 from ui.plots.xy import Trace, Xy, XyPlot
 from ui.state.document import Document
 from ui.state.live import LiveResults
+from ui.state.overrides import may_fail
 from ui.widgets.basic import Picker, label, row
 
-_WISHES = ("I want the right dose in", "I want the best dose in")
+_MOST_UNASKED = 200
+"""Designs times scenarios."""
+_WISHES = ("I want the right dose in", "I want the right phase II dose in")
 
 
 class SizesView(SearchView[SizeCurves]):
@@ -45,12 +50,25 @@ class SizesView(SearchView[SizeCurves]):
             [
                 self.part,
                 *goal,
-                *self.cap.between("with at most", "% of patients above the MTD."),
+                *self.cap.between("with at most", "% of patients treated too high."),
             ],
             self.verdict,
             row(self.accuracy, self.overdosing),
             self.table,
         )
+
+    @may_fail
+    def showEvent(self, event: QShowEvent) -> None:
+        """The page opens on its answer, unless finding it would take very long."""
+        super().showEvent(event)
+        study = self.document.study
+        is_large = study is None or len(study.designs) * len(study.scenarios) > _MOST_UNASKED
+        if (
+            self.answer is None
+            and self._searcher.owner is None
+            and not (is_large or event.spontaneous())
+        ):
+            self.run.click()
 
     def _forget(self) -> None:
         self.answer = None
@@ -90,20 +108,16 @@ class SizesView(SearchView[SizeCurves]):
             if answer.curves[at].points or not is_later
         ]
         self.verdict.setText(
-            ""
-            if is_unread
-            else " ".join(verdicts)
-            if reached
-            else "No design reaches that goal at any size that was tried."
+            "" if is_unread else " ".join(verdicts) if reached else _nearest(answer)
         )
         for plot, key, title, limit in (
             (
                 self.accuracy,
                 "accuracy",
-                "Ends on the best dose" if is_later else "Selects the right dose",
+                "Ends on the right dose" if is_later else "Selects the right dose",
                 goal,
             ),
-            (self.overdosing, "overdosing", "Treated above the MTD", cap),
+            (self.overdosing, "overdosing", "Share of patients treated too high", cap),
         ):
             traces = [
                 Trace(
@@ -128,12 +142,22 @@ class SizesView(SearchView[SizeCurves]):
         self.table.show_table(
             _table(answer),
             f"{answer.scope}, with {counted(answer.trials, 'trial')} in each: trials that "
-            + ("end on the best dose." if is_later else "select the right dose."),
+            + ("end on the right dose." if is_later else "select the right dose."),
         )
 
 
 def _size_in_words(answer: SizeCurves) -> str:
-    return "Second stage, each dose" if answer.of_second_stage else "Most patients"
+    return "Second stage, each dose" if answer.of_second_stage else "Maximum patients"
+
+
+def _nearest(answer: SizeCurves) -> str:
+    points = [(point, each.name) for each in answer.curves for point in each.points]
+    best, name = max(points, key=lambda each: each[0].accuracy.value)
+    size = counted(round(best.size), "patient") + " at each dose" * answer.of_second_stage
+    return (
+        f"No design reaches that goal at any size that was tried. The most accurate was {name} "
+        f"with {size}, at {percent(best.accuracy.value, 1)}."
+    )
 
 
 def _verdict(curve: SizeCurve, reached: SizePoint | None, is_later: bool) -> str:

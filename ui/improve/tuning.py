@@ -163,7 +163,7 @@ class TuningView(SearchView[Tuning]):
             for before, after, change in (answer.accuracy, answer.overdosing)
         )
         return (
-            f"On fresh virtual patients, the right dose goes {accuracy}, and treatment above the "
+            f"On fresh simulated patients, the right dose goes {accuracy}, and treatment above the "
             f"MTD {overdosing}."
         )
 

@@ -13,7 +13,7 @@ from engine.report.advice_words import (
 )
 from ui.conduct.adviser import Adviser
 from ui.conduct.beliefs import draw_estimates
-from ui.meeting.what_if import ZOOM
+from ui.meeting.question import ZOOM
 from ui.plots.curves import CurvePlot
 from ui.plots.enrolment import Stays, StaysPlot
 from ui.plots.heatmaps import HeatmapPlot
@@ -51,7 +51,7 @@ class TrialMeeting(View):
             HeatmapPlot("Estimated DLT rate"),
         )
         for plot in (self.patients, self.curves, self.surface):
-            plot.zoom = ZOOM
+            plot.magnification = ZOOM
         self.patients.setMinimumHeight(300)
         self.doses = ResultTable("The doses", zoom=ZOOM)
         self.leave = button("Leave (Esc)", self.left.emit)

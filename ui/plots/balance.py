@@ -7,8 +7,7 @@ from PySide6.QtGui import QFontMetrics
 
 from engine.common.wording import percent
 from engine.results.comparison import Comparison
-from engine.results.figures import BY_KEY
-from engine.results.ranking import OF_BOTH_STAGES, OF_ESCALATION
+from engine.results.figures import BY_KEY, OF_BOTH_STAGES, OF_ESCALATION
 from engine.results.whole_trial import WholeTrial
 from ui.plots.plot import Legend
 from ui.plots.xy import Trace, Xy, XyPlot
@@ -23,15 +22,12 @@ def balance_of(whole: WholeTrial) -> Xy | None:
     comparison: Comparison = whole.both_stages
     by, traces = OF_BOTH_STAGES if whole.staged else OF_ESCALATION, []
     for design, heading in enumerate(comparison.design_headings(by_goal=True)):
-        x, y = (
-            comparison.average(design, key, comparison.averaged) for key in (by.safety, by.accuracy)
-        )
+        keys = by.overdosed, by.accuracy
+        x, y = (comparison.average(design, key, comparison.averaged) for key in keys)
         if x and y:
             traces.append(Trace(heading.text, design, ((x.value, y.value),), False, _POINT))
     title = comparison.worded(BY_KEY[by.accuracy]).heading
-    if not traces:
-        return None
-    return Xy(title, BY_KEY[by.safety].heading, tuple(traces), x_is_share=True)
+    return Xy(title, "Patients given too high a dose", tuple(traces)) if traces else None
 
 
 class BalancePlot(XyPlot):
@@ -39,7 +35,7 @@ class BalancePlot(XyPlot):
         """Each point is named beside it. If they crowd, the legend names them instead."""
         xs, ys = zip(*(each.points[0] for each in content.traces), strict=True)
         # Unseen corners keep small differences looking small, and leave room for the names.
-        corners = (0, max(min(ys) - 0.1, 0)), (max(*xs, 0.08) * 1.15, min(max(ys) + 0.05, 1))
+        corners = (0, max(min(ys) - 0.1, 0)), (max(*xs, 2) * 1.15, min(max(ys) + 0.05, 1))
         title, legend = super().compose(replace(content, starts_at_zero=False, takes_in=corners))
         if (anchors := self._anchors(content)) is None:
             return title, legend
@@ -75,7 +71,7 @@ class BalancePlot(XyPlot):
 
     def words_at(self, point: QPointF) -> str:
         return "\n".join(
-            f"{each.name}: right in {percent(y, 1)}, excessive for {percent(x, 1)}"
+            f"{each.name}: right in {percent(y, 1)}, too high for {x:.1f} patients"
             for each in (self.content.traces if self.content else ())
             for x, y in each.points
         )

@@ -82,7 +82,10 @@ def _right_doses(
             aim = "Best" if snapshot.rules[goal.designs[0]].uses_response else "MTD"
             named = goal.tag if len(goals) > 1 else aim if has_stages else word
             words.setdefault(dose, {})[named] = None
-    return tuple((dose, ", ".join(each)) for dose, each in sorted(words.items()))
+    return tuple(
+        (dose, "Right for all" if len(each) == len(goals) > 1 else ", ".join(each))
+        for dose, each in sorted(words.items())
+    )
 
 
 def _final_bars(snapshot: Snapshot, scenario: int) -> Bars:
@@ -91,10 +94,10 @@ def _final_bars(snapshot: Snapshot, scenario: int) -> Bars:
     for design, result in results_in(snapshot, scenario):
         shares = result.measures.further.get("final_selection", result.measures.selection)
         series.append(BarSeries(result.design, design, (*shares, max(1 - sum(shares), 0))))
-    tags = WholeTrial(snapshot).best_tags(scenario) or {snapshot.grid.size: ["Best"]}
+    tags = WholeTrial(snapshot).best_tags(scenario) or {snapshot.grid.size: ["Right"]}
     mtds = np.flatnonzero(snapshot.verdicts(scenario).correct).tolist()
     marked = dict.fromkeys(mtds, "MTD") | {
-        dose: ", ".join(each).removesuffix(" dose") for dose, each in tags.items()
+        dose: ", ".join(each).removesuffix(" phase II dose") for dose, each in tags.items()
     }
     return Bars(
         "Chance of each phase II dose",

@@ -3,12 +3,14 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from engine.common.wording import percent
 from engine.patients.traits import RESPONSE
 from engine.simulation.example import ExampleTrial
+from engine.simulation.measures import Measures
 from engine.simulation.snapshot import Snapshot
 from ui.editing.outline import DoseAxis
 from ui.plots.contents import results_in
@@ -79,21 +81,33 @@ def true_rates(snapshot: Snapshot, scenario: int) -> Heatmaps:
     return replace(alone, title="True rates", panels=tuple(panels), scale=None, ring_name=ring_name)
 
 
+def _totals(measures: Measures, is_share: bool) -> dict[str, Any]:
+    """What stands above a design's cells."""
+    if not is_share:
+        overdosed = measures.treated_above_mtd * measures.total_patients
+        return {"totals": f"All {measures.total_patients:.1f} · too high {overdosed:.1f}"}
+    right, too_high, none = (
+        percent(each, 0)
+        for each in (measures.correct_selection, measures.too_high_selection, measures.no_selection)
+    )
+    return {"totals": f"Right {right} · too high {too_high}", "aside": f"none {none}"}
+
+
 def by_design(snapshot: Snapshot, scenario: int, measure: str) -> Heatmaps:
     """`measure` is "selection" or "patients"."""
     is_share, results = measure == "selection", dict(results_in(snapshot, scenario))
     panels = []
     for design, name in enumerate(snapshot.designs):
-        panel = Panel(name, design, ringed=_right_doses(snapshot, scenario, design))
+        too_high = snapshot.verdicts(scenario, design).too_high
+        ringed = _right_doses(snapshot, scenario, design)
+        panel = Panel(name, design, ringed=ringed, too_high=tuple(too_high.tolist()))
         if result := results.get(design):
             figures = result.measures.get(measure)
             if is_share and (foremost := result.measures.get("foremost_selection")):
                 # All that it recommends adds up to over 100%, and would outshine the others.
                 figures, panel = foremost, replace(panel, title=f"{name}, 1st choice")
             values = tuple(np.ravel(figures).tolist())
-            none, total = result.measures.no_selection, result.measures.total_patients
-            aside = f"none {percent(none, 0)}" if is_share else f"all {total:.1f}"
-            panel = replace(panel, values=values, aside=aside)
+            panel = replace(panel, values=values, **_totals(result.measures, is_share))
         panels.append(panel)
     step = 0.1 if is_share else 2
     highest = max((value or 0 for panel in panels for value in panel.values), default=0)

@@ -1,6 +1,6 @@
 """Values over a two-drug grid, in panels side by side that share one colour bar.
 
-The first drug runs down the rows, as it does in files and tables.
+The first drug rises up the rows and the second along them, so the highest doses are top right.
 """
 
 import math
@@ -22,6 +22,7 @@ from ui.widgets import theme
 _LEAST_CELL, _MOST_CELL = (32, 22), (110, 84)
 _GAP, _PANEL_TITLE, _TICKS, _AXIS_TITLE, _COLOUR_BAR = 14, 19, 17, 17, 54
 _WIDEST_ROW_TICK, _WIDEST_COLUMN_TICK = 100, 52
+_WIDEST_TOTALS = 138
 _MOST_WITH_JUMPS = 8
 _HATCHING = 7
 _FRAME = (22, 58)
@@ -42,6 +43,10 @@ class Panel:
     """Its own, where the panels show different things and so share no colour bar."""
     ringed: tuple[int, ...] | None = None
     """In place of those that all panels ring."""
+    too_high: tuple[bool, ...] = ()
+    """The doses that are tinted as overdoses."""
+    totals: str = ""
+    """A line of its own above the cells."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,10 @@ class Heatmaps:
             above[[*self.gaps]] = False
             above[[*self.gaps]] = reached(above, lattice.above)[[*self.gaps]]
         return above.tolist()
+
+    @property
+    def has_totals(self) -> bool:
+        return any(each.totals for each in self.panels)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -118,13 +127,16 @@ class HeatmapPlot(Plot[Heatmaps]):
     def _arrangement(self, content: Heatmaps, width: float) -> tuple[int, int, float]:
         """Panels across and down, and the height that each needs besides its cells."""
         count, room = max(len(content.panels), 1), width - _FRAME[0] - sum(self._margins(content))
-        needed = max(self._least_cell(content)[0] * content.shape[1], 96) + _GAP
+        least = _WIDEST_TOTALS if content.has_totals else 96
+        needed = max(self._least_cell(content)[0] * content.shape[1], least) + _GAP
         down = math.ceil(count / max(1, min(count, int((room + _GAP) // needed))))
         has_titles = any(panel.title for panel in content.panels)
         return (
             math.ceil(count / down),
             down,
-            self._tick_height(content) + (_PANEL_TITLE if has_titles else 8),
+            self._tick_height(content)
+            + (_PANEL_TITLE if has_titles else 8)
+            + LINE * content.has_totals,
         )
 
     def height_for(self, content: Heatmaps, width: float) -> int:
@@ -174,13 +186,19 @@ class HeatmapPlot(Plot[Heatmaps]):
             ("Closed", Role.SHUT, any(panel.closed for panel in content.panels)),
             ("Left out", Role.GAP, content.gaps or content.may_gain_gaps),
         )
-        return content.title, [(name, Mark.of(role, self.theme)) for name, role, on in keys if on]
+        legend = [(name, Mark.of(role, self.theme)) for name, role, on in keys if on]
+        if (scale := content.scale) and any(any(panel.too_high) for panel in content.panels):
+            warm = scale.colour(0.4 * scale.highest, self.theme, is_overdose=True)
+            legend.append(("Too high", Mark(warm, None, 10)))
+        return content.title, legend
 
     @staticmethod
     def _cell(content: Heatmaps, grid: QRectF, dose: int) -> QRectF:
         (rows, columns), (row, column) = content.shape, divmod(dose, content.shape[1])
         width, height = grid.width() / columns, grid.height() / rows
-        return QRectF(grid.left() + column * width, grid.top() + row * height, width, height)
+        return QRectF(
+            grid.left() + column * width, grid.bottom() - (row + 1) * height, width, height
+        )
 
     def _add_cells(self, content: Heatmaps, panel: Panel, grid: QRectF) -> None:
         canvas, colours, scale = self.canvas, self.theme, panel.scale or content.scale
@@ -193,7 +211,9 @@ class HeatmapPlot(Plot[Heatmaps]):
             value = panel.values[dose] if panel.values else None
             fill, lines = colours.window, [panel.notes[dose]] if panel.notes else []
             if scale is not None and value is not None:
-                fill, lines = scale.colour(value, colours), [scale.text(value), *lines]
+                is_overdose = bool(panel.too_high) and panel.too_high[dose]
+                fill = scale.colour(value, colours, is_overdose=is_overdose)
+                lines = [scale.text(value), *lines]
             elif dose in panel.route:
                 fill = colours.tint
             canvas.box((box.left(), box.right()), (box.top(), box.bottom()), fill)
@@ -243,6 +263,9 @@ class HeatmapPlot(Plot[Heatmaps]):
                 height = middle + LINE * (at - (len(lines) - 1) / 2)
                 canvas.text(line, (grid.left() - 3, height), (1, 0.5), muted)
         x, y, metrics = grid.left(), grid.top() - 9, QFontMetrics(theme.font(11, is_bold=True))
+        if content.has_totals:
+            canvas.text(panel.totals, (x - 2, y), (0, 0.5), self.theme.text)
+            y -= LINE
         if panel.design is not None:
             canvas.symbols([(x + 5, y)], Mark.of(panel.design, self.theme), 8)
             x += 11
@@ -262,11 +285,11 @@ class HeatmapPlot(Plot[Heatmaps]):
         for dose, is_above in enumerate(above):
             box, (row, column) = self._cell(content, grid, dose), divmod(dose, columns)
             edges = (
-                (box.topLeft(), box.topRight(), row and above[dose - columns] != is_above),
+                (box.bottomLeft(), box.bottomRight(), row and above[dose - columns] != is_above),
                 (box.topLeft(), box.bottomLeft(), column and above[dose - 1] != is_above),
-                (box.topLeft(), box.topRight(), not row and all(above)),
+                (box.bottomLeft(), box.bottomRight(), not row and all(above)),
                 (box.topLeft(), box.bottomLeft(), not column and all(above)),
-                (box.bottomLeft(), box.bottomRight(), row == rows - 1 and not any(above)),
+                (box.topLeft(), box.topRight(), row == rows - 1 and not any(above)),
                 (
                     box.topRight(),
                     box.bottomRight(),

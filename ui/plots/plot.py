@@ -42,7 +42,8 @@ def round_ticks(low: float, high: float, most: int, is_share: bool) -> list[tupl
 
 class Plot(pg.GraphicsView, Generic[ContentT]):
     has_axes = True
-    zoom = 1.0
+    magnification = 1.0
+    """For a projector."""
     print_height = 400
     least_height = 0
     """For a plot that works out its own height."""
@@ -90,6 +91,11 @@ class Plot(pg.GraphicsView, Generic[ContentT]):
         return self._fixed_theme or theme.current()
 
     @property
+    def zoom(self) -> float:
+        """All that it draws grows with the window's text, except in print."""
+        return self.magnification * (1 if self._fixed_theme else theme.text_size())
+
+    @property
     def span(self) -> QSize:
         """The size that it is laid out at, before any zoom."""
         return self.size() / self.zoom
@@ -108,9 +114,11 @@ class Plot(pg.GraphicsView, Generic[ContentT]):
 
     def draw(self, content: ContentT | None) -> None:
         self.content, colours = content, self.theme
-        if self._drawn_for == (drawn_for := (content, colours, self.size())):
+        if self._drawn_for == (drawn_for := (content, colours, self.size(), self.zoom)):
             return
         self._drawn_for = drawn_for
+        if self.zoom != 1 or not self.autoPixelRange:
+            self.setRange(QRectF(QPointF(), self.span), padding=0)
         self.canvas.clear()
         if colours is not self._coloured_in:
             self._coloured_in = colours
@@ -205,7 +213,10 @@ class Plot(pg.GraphicsView, Generic[ContentT]):
         """Scale from 0 to a round number, and give the top of the area."""
         most_ticks = min(max((self.span.height() - 110) // _TICK_ROOM, 2), 6)
         highest = max(highest, 0.04 if is_share else 1)
-        self.set_rows(ticks := round_ticks(0, highest, most_ticks, is_share))
+        ticks = round_ticks(0, highest, most_ticks, is_share)
+        if is_share and highest <= 1 < ticks[-1][0]:
+            ticks = round_ticks(0, 1, 2, is_share)
+        self.set_rows(ticks)
         top = max(ticks[-1][0] * 1.05, highest * (1 + headroom))
         self.area.setYRange(-0.03 * top, top)
         return top
@@ -236,8 +247,6 @@ class Plot(pg.GraphicsView, Generic[ContentT]):
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
         if event is not None:
-            if self.zoom != 1:
-                self.setRange(QRectF(QPointF(), self.span), padding=0)
             self.export_button.move(self.width() - self.export_button.width() - 5, 5)
             self.draw(self.content)
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QAbstractTableModel, QRect, QSize, Qt
+from PySide6.QtCore import QAbstractTableModel, QEvent, QRect, QSize, Qt
 from PySide6.QtGui import QColor, QGuiApplication, QKeyEvent, QKeySequence, QPainter, QResizeEvent
 from PySide6.QtWidgets import (
     QHeaderView,
@@ -86,7 +86,7 @@ class _CellPainter(QStyledItemDelegate):
         painter.setPen(QColor(colours.grid))
         painter.drawLine(option.rect.bottomLeft(), option.rect.bottomRight())
         painter.setOpacity(0.4 if self.is_stale else 1)
-        painter.setFont(theme.font(round(13 * self._zoom)))
+        painter.setFont(theme.font(theme.scaled(13 * self._zoom)))
         if cell.design is not None:
             icon = QRect(box.left(), box.center().y() - 7, 16, 16)
             design_icon(cell.design, colours).paint(painter, icon)
@@ -104,7 +104,7 @@ class _CellPainter(QStyledItemDelegate):
             box.setLeft(max(edge - width, box.left()))
         painter.setPen(QColor(colours.text))
         painter.drawText(box, middle, text)
-        painter.setFont(theme.font(round(11 * self._zoom)))
+        painter.setFont(theme.font(theme.scaled(11 * self._zoom)))
         painter.setPen(QColor(colours.muted))
         painter.drawText(box.adjusted(width + SMALL + 1, 2, 0, 0), middle, cell.note)
         painter.restore()
@@ -137,7 +137,7 @@ class _View(QTableView):
             return
         is_tall = any("\n" in a_drug_a_line(each) for each in _words_in(self.cells.table))
         self.verticalHeader().setDefaultSectionSize(
-            round((ROW_HEIGHT - 2 + _SECOND_LINE * is_tall) * self._zoom)
+            theme.scaled((ROW_HEIGHT - 2 + _SECOND_LINE * is_tall) * self._zoom)
         )
         widths = self._widths(wraps_headings=False)
         if sum(widths) > self.viewport().width():
@@ -163,9 +163,14 @@ class _View(QTableView):
             modes = Qt.TextElideMode
             header.setTextElideMode(modes.ElideNone if wraps_headings else modes.ElideRight)
             self.cells.headerDataChanged.emit(Qt.Orientation.Horizontal, 0, count - 1)
-        widest, narrowest = round(_WIDEST_FIRST_COLUMN * self._zoom), self._owner.narrowest
+        widest, narrowest = (
+            theme.scaled(_WIDEST_FIRST_COLUMN * self._zoom),
+            theme.scaled(self._owner.narrowest),
+        )
         narrowest = (
-            min(narrowest, round(_NARROWEST_FIGURE * self._zoom)) if wraps_headings else narrowest
+            min(narrowest, theme.scaled(_NARROWEST_FIGURE * self._zoom))
+            if wraps_headings
+            else narrowest
         )
         widths = [min(max(header.sectionSizeHint(at), narrowest), widest) for at in range(count)]
         for at in range(count):
@@ -180,6 +185,12 @@ class _View(QTableView):
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
         self.fit()
+
+    @may_fail
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if event.type() == QEvent.Type.FontChange and hasattr(self, "painter"):
+            self.fit()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Copy):

@@ -13,6 +13,7 @@ _TOXICITY = {
     "dark": ("#1F5A8A", "#4A4F55", "#A8622C", "#F0906F"),
 }
 _AMOUNT = {"light": ("#F4F7FC", "#8DB4E8", "#12408A"), "dark": ("#262E39", "#2F62A8", "#B9D6FF")}
+_OVERDOSE = {"light": ("#FDEEE6", "#EE9A78", "#A5301F"), "dark": ("#3D2B29", "#A5503A", "#FFB9A3")}
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,8 @@ class Scale:
     """For DLT rates: the target, at which cool colours turn to warm."""
     decimals: int = 1
 
-    def colour(self, value: float, theme: Theme) -> str:
-        stops, colours = [0, 0.5, 1], _AMOUNT[theme.name]
+    def colour(self, value: float, theme: Theme, *, is_overdose: bool = False) -> str:
+        stops, colours = [0, 0.5, 1], (_OVERDOSE if is_overdose else _AMOUNT)[theme.name]
         if self.pivot is not None:
             turn = self.pivot / self.highest
             stops, colours = [0, turn, turn + (1 - turn) / 3, 1], _TOXICITY[theme.name]  # type: ignore[assignment]

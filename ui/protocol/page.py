@@ -9,10 +9,11 @@ from PySide6.QtWidgets import QTextBrowser
 
 from engine.files.disk import write_atomically
 from engine.report.blocks import Figure, Report
-from engine.report.protocol import Part, protocol, protocol_design
+from engine.report.protocol import Part, chosen_design, protocol, protocol_design
 from engine.simulation.snapshot import Snapshot
 from engine.study.model import Study
 from ui.editing.design_log import with_design_chosen
+from ui.protocol.blanks import Blanks
 from ui.protocol.figures import picture
 from ui.protocol.files import KINDS, deck_file, report_file
 from ui.protocol.rich_text import for_screen, text_document
@@ -24,9 +25,12 @@ from ui.widgets.basic import STRETCH, Picker, button, holder, label, row
 from ui.widgets.design_viewer import DesignViewer
 from ui.widgets.messages import Messages
 from ui.widgets.page import Page
-from ui.widgets.theme import GAP
+from ui.widgets.theme import GAP, WIDE
 
-_PAPER_WIDTH = 820
+_PAPER_WIDTH, _BLANKS_WIDTH = 820, 300
+_PAUSE_MS = 400
+"""In typing, after which the preview is written again."""
+_UNCHOSEN = "No design is in the protocol until you choose one."
 _PARTS = {
     Part.BOTH: "Section and appendix",
     Part.SECTION: "Short section alone",
@@ -42,7 +46,7 @@ _TOO_LONG = (
 class ProtocolPage(Page):
     title = "Protocol"
     manual_place = "protocol.md"
-    keys = ("protocol_design",)
+    keys = ("protocol_design", "protocol_text")
     has_preview = False
 
     def __init__(self, document: Document, live: LiveResults) -> None:
@@ -77,12 +81,17 @@ class ProtocolPage(Page):
         self._writer.succeeded.connect(self._receive)
         self._timer = QTimer(self, interval=0)
         self._timer.timeout.connect(self._draw_next_figure)
-        paper = row(STRETCH, self.paper, STRETCH)
-        paper.setStretch(1, 100)
+        self._pause = QTimer(self, singleShot=True)
+        self._pause.timeout.connect(self._begin_writing)
+        self._has_choice, self.blanks = False, Blanks(document)
+        self.blanks.setMinimumWidth(_BLANKS_WIDTH)
+        paper = row(self.paper, self.blanks, spacing=WIDE)
+        paper.setStretch(0, 5)
+        paper.setStretch(1, 2)
         self.lay_out(
             "The protocol section",
-            "It is written from the design's own settings. Yellow marks what only you can add. "
-            "PowerPoint gives slides for the protocol meeting.",
+            "It is written from the design's own settings. Yellow marks what only you can add: "
+            "type it on the right. PowerPoint gives slides for the protocol meeting.",
             row(
                 label("Written for", "strong", wraps=False),
                 self.design,
@@ -97,40 +106,59 @@ class ProtocolPage(Page):
             scrolls=False,
         )
         live.state_changed.connect(self.refresh_if_visible)
+        document.opened.connect(lambda: self.blanks.show_blanks({}))
 
     def refresh(self) -> None:
         study, snapshot = self.document.study, self.live.snapshot
         is_ready = self.live.is_final and study is not None and snapshot is not None
         for control in (self.design, self.part, *self.save_buttons.values()):
             control.setEnabled(is_ready)
+        self.blanks.show_blanks()
         if not is_ready or study is None or snapshot is None:
             self.report = self._snapshot = None
             self._writer.cancel()
             self._looking.hide()
             self.design.offer(["Waiting for the results"], 0)
             self._show(QTextDocument(self))
-            self.messages.say(
-                note="The section appears once the simulation, and its check on random curves, is "
-                "complete."
-            )
+            self.messages.say(note="The section appears once the results are complete and checked.")
             return
         snapshot = snapshot.retitled(study)
-        own = snapshot.designs[protocol_design(study, snapshot.rules)]
-        name = self.design.show_designs(snapshot.designs, own)
-        design, own = snapshot.designs.index(name), study.trial.design or own
+        usual = snapshot.designs[protocol_design(study, snapshot.rules)]
+        name = self.design.show_designs(snapshot.designs, usual)
+        design, chosen = snapshot.designs.index(name), chosen_design(study, snapshot.designs)
+        self._has_choice, own = chosen is not None, study.trial.design or chosen
         self._looking.setVisible(name != own)
-        self.aside.setText(f"You are looking at {name}. The trial's design is still {own}.")
+        standing = f"The trial's design is still {own}." if own else _UNCHOSEN
+        self.aside.setText(f"You are looking at {name}. {standing}")
         if self._snapshot is None or self._written != (study, self._part, design):
-            self._written, part = (study, self._part, design), self._part
-            self.messages.say(cautions=[_TOO_LONG] * snapshot.is_large)
-            self._snapshot, self.report = snapshot, None
+            self._write(snapshot, design)
+        self._enable_saving()
+
+    def _write(self, snapshot: Snapshot, design: int) -> None:
+        """While only a blank is typed in, the old text and its figures stay in view."""
+        study, part, written = snapshot.study, self._part, self._written
+        is_typing = (
+            self._snapshot is not None
+            and written is not None
+            and written[1:] == (part, design)
+            and written[0].essence() == study.essence()
+        )
+        self._written, self._snapshot, self.report = (study, part, design), snapshot, None
+        cautions = self.document.cautions_under(("designs", design))
+        said = [each.message for each in cautions if each.concerns_the_trial]
+        self.messages.say(cautions=[_TOO_LONG] * snapshot.is_large + said)
+        if not is_typing:
+            self._pictures = {}
             self._show(
                 QTextDocument("Too long to preview." if snapshot.is_large else "Writing…", self)
             )
-            self._writer.submit(
-                None if snapshot.is_large else lambda *_: protocol(snapshot, design, part)
-            )
-        self._enable_saving()
+        self._writer.cancel()
+        self._pause.start(_PAUSE_MS * is_typing)
+
+    def _begin_writing(self) -> None:
+        if (snapshot := self._snapshot) and self._written and not snapshot.is_large:
+            _, part, design = self._written
+            self._writer.submit(lambda *_: protocol(snapshot, design, part))
 
     def _choose(self) -> None:
         chosen = with_design_chosen(self.document.draft, self.design.currentText())
@@ -149,10 +177,11 @@ class ProtocolPage(Page):
     def _enable_saving(self) -> None:
         is_large = self._snapshot is not None and self._snapshot.is_large
         for each in self.save_buttons.values():
-            each.setEnabled(self.report is not None or is_large)
+            each.setEnabled(self._has_choice and (self.report is not None or is_large))
 
     def _receive(self, report: Report) -> None:
-        self.report, self._pictures = report, {}
+        self.report = report
+        self.blanks.show_blanks(report.blanks)
         self._enable_saving()
         self._timer.start()
 
@@ -168,7 +197,12 @@ class ProtocolPage(Page):
             self._pictures[figure] = for_screen(drawn, dots)
         else:
             self._timer.stop()
+            bar = self.paper.verticalScrollBar()
+            place = bar.value()
             self._show(text_document(self.report, self._pictures, self))
+            # Qt lays out a long text in steps, and the bar would be too short for the old place.
+            self.paper.document().documentLayout().documentSize()
+            bar.setValue(place)
 
     def _show(self, text: QTextDocument) -> None:
         text.setDocumentMargin(36)

@@ -1,83 +1,85 @@
-"""The results in full: dose by dose in one scenario, and one measure across all scenarios."""
+"""For the statistician: the cautions, what supports the verdict, and the full tables."""
 
-from engine.results.figures import MEASURES, WHOLE_MEASURES
-from engine.results.whole_trial import BY_DOSE, WholeTrial
+from engine.common.problems import Problem
+from engine.results.robustness import random_curves_table
+from engine.results.summaries import RANGE_NOTE, summaries_table
+from engine.results.verdict import verdict_of
+from engine.results.whole_trial import TABLES, WholeTrial
 from engine.simulation.snapshot import Snapshot
-from engine.study.limits import MANY_RESULTS
+from ui.editing.design_log import chosen_in
+from ui.editing.designs import names_in
+from ui.plots import balance
+from ui.plots.balance import BalancePlot
 from ui.plots.result_table import ResultTable
+from ui.results.pins import Pins
 from ui.results.view import ResultsView
 from ui.state.document import Document
 from ui.state.live import LiveResults
-from ui.widgets.basic import STRETCH, Picker, column, label, row, scrolling
-from ui.widgets.theme import GAP
+from ui.widgets.basic import STRETCH, column, row, scrolling, set_height, set_width
+from ui.widgets.bullets import Bullets
+from ui.widgets.messages import Messages, texts_of
+from ui.widgets.theme import GAP, WIDE
 
-_BY_DOSE = {
-    "selection": "How often each dose is selected",
-    "patients": "Mean patients at each dose",
-    "dlts": "Mean DLTs at each dose",
-}
+_BALANCE = 350, 220
 
 
-def _as_a_title(words: str) -> str:
-    return words[0].upper() + words[1:]
-
-
-class ByDose(ResultsView):
+class Details(ResultsView):
     def __init__(self, document: Document, live: LiveResults) -> None:
         super().__init__(document, live)
-        self.tables = {key: ResultTable(name, most_rows=66) for key, name in _BY_DOSE.items()}
-        self.whole = {
-            key: ResultTable(_as_a_title(name), most_rows=66) for key, name in BY_DOSE.items()
-        }
-        self.endings = ResultTable("Reasons for stopping")
-        final, *patients = self.whole.values()
-        everything = [final, *self.tables.values(), *patients, self.endings]
-        self.marked += everything
-        tables = scrolling(column(*everything, STRETCH, spacing=GAP + 4))
-        self.setLayout(column(self.scenario_row(STRETCH), tables))
+        self.cautions, self.support = Messages(most=8), Bullets("What supports the verdict")
+        self.tables = {name: ResultTable(name) for name in TABLES}
+        self.one_trial, self.random = ResultTable("One trial"), ResultTable("On random curves")
+        self.balance, self.pins = BalancePlot(balance.NAME), Pins(document, live)
+        set_width(self.balance, _BALANCE[0])
+        set_height(self.balance, _BALANCE[1])
+        tables = *self.tables.values(), self.pins, self.one_trial, self.random
+        self.marked += [*self.tables.values(), self.one_trial, self.random, self.balance]
+        support = row(column(self.support, STRETCH), column(self.balance, STRETCH), spacing=WIDE)
+        body = column(self.cautions, support, *tables, STRETCH, spacing=GAP + 4)
+        for table in (self.random, *self.tables.values()):
+            table.hide()
+        self.balance.hide()
+        self.setLayout(column(scrolling(body)))
+        document.changed.connect(self.mark)
+
+    def clear(self) -> None:
+        super().clear()
+        self.support.say(())
 
     def draw(self, snapshot: Snapshot) -> None:
-        whole, scenario = WholeTrial(snapshot), self.live.scenario
-        comparison, stage = whole.escalation, ", in escalation" * bool(whole.staged)
-        errors, captions = comparison.error_note(), whole.dose_measures()
-        for key, table in self.tables.items():
-            note = comparison.selection_note(scenario) * (key == "selection")
-            caption = f"{_BY_DOSE[key]}{stage}.{note} {errors}"
-            table.show_table(comparison.by_dose(scenario, key), caption)
-        for key, table in self.whole.items():
-            table.setVisible(key in captions)
-            if key in captions:
-                table.show_table(whole.by_dose(scenario, key), f"{_as_a_title(captions[key])}.")
-        self.endings.show_table(comparison.endings(scenario), f"Reasons for stopping{stage}")
-
-
-class ByScenario(ResultsView):
-    def __init__(self, document: Document, live: LiveResults) -> None:
-        super().__init__(document, live)
-        self.measure = Picker("Measure", 24)
-        self.measure.offer([each.heading for each in MEASURES], 0)
-        self.measure.activated.connect(self.refresh)
-        self.part = Picker("Scenarios shown", 18)
-        self.part.activated.connect(self.refresh)
-        self.part.hide()
-        self.table = ResultTable("Results by scenario", most_rows=None)
-        self.marked.append(self.table)
-        top = row(label("Measure", "strong", wraps=False), self.measure, self.part, STRETCH)
-        self.setLayout(column(top, self.table))
-
-    def draw(self, snapshot: Snapshot) -> None:
-        measures = [*WHOLE_MEASURES * any(each.second_stage for each in snapshot.rules), *MEASURES]
-        chosen = self.measure.currentIndex() * (len(measures) == self.measure.count())
-        whole, measure = WholeTrial(snapshot), measures[chosen]
-        self.measure.offer(
-            [whole.comparison_for(each).worded(each).heading for each in measures], chosen
+        whole, names = WholeTrial(snapshot), snapshot.designs
+        errors, tables = whole.escalation.error_note(), whole.tables()
+        chosen = chosen_in(self.document.draft)
+        self.support.say(
+            verdict_of(whole, names.index(chosen) if chosen in names else None).details
         )
-        comparison = whole.comparison_for(measure)
-        count = len(snapshot.scenarios)
-        size = min(MANY_RESULTS // len(snapshot.designs), 100) if snapshot.is_large else count
-        firsts = range(0, count, size)
-        part = min(max(self.part.currentIndex(), 0), len(firsts) - 1)
-        self.part.offer([f"Scenarios {at + 1} to {min(at + size, count)}" for at in firsts], part)
-        self.part.setVisible(len(firsts) > 1)
-        table = comparison.by_scenario(measure, slice(firsts[part], firsts[part] + size))
-        self.table.show_table(table, f"{comparison.worded(measure).help} {comparison.error_note()}")
+        self.balance.setVisible(len(whole.staged or names) > 1)
+        self.balance.draw(balance.balance_of(whole))
+        self.random.setVisible(bool(random := random_curves_table(whole.escalation)))
+        if random:
+            self.random.show_table(random[1], random[0])
+        for name, view in self.tables.items():
+            view.setVisible(name in tables)
+            if name in tables:
+                view.show_table(tables[name][1], f"{tables[name][0]} {errors}")
+        self.one_trial.show_table(summaries_table(whole), f"The cards as a table. {RANGE_NOTE}")
+
+    def mark(self) -> None:
+        super().mark()
+        if not self.isVisible():
+            return
+        self.support.setEnabled(not self.is_dimmed)
+        names, cautions = names_in(self.document.draft), self.document.cautions_under(("designs",))
+
+        def owner(caution: Problem) -> str:
+            return names[int(caution.path[1])]
+
+        # Those with a remedy concern safety, so they come first.
+        cautions.sort(key=lambda caution: caution.fix is None)
+        snapshot = None if self.live.is_stale else self.live.snapshot
+        inexact = [
+            f"{owner(each)}: {each.message}" if each.path[1:] else each.message
+            for each in (snapshot.warnings if snapshot else ())
+        ]
+        self.cautions.say(cautions=[*inexact, *texts_of(cautions, owner)])
+        self.cautions.offer_fixes(self.document, cautions, owner)

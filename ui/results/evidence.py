@@ -13,7 +13,7 @@ from ui.plots.result_table import ResultTable
 from ui.results.view import ResultsView
 from ui.state.document import Document
 from ui.state.live import LiveResults
-from ui.widgets.basic import STRETCH, column, label, row, scrolling
+from ui.widgets.basic import STRETCH, column, label, row, scrolling, set_height
 
 _MOST_SCENARIOS = 100
 
@@ -44,7 +44,7 @@ class GradesAndExposure(ResultsView):
         self.table = ResultTable("Patients by their worst event")
         self.marked += [self.grades, self.exposure, self.table]
         for plot in (self.grades, self.exposure):
-            plot.setFixedHeight(340)
+            set_height(plot, 340)
         body = column(row(self.grades, self.exposure), self.table, STRETCH)
         self.setLayout(column(self.scenario_row(STRETCH), scrolling(body)))
 

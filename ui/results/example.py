@@ -6,6 +6,7 @@ from typing import Any
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QSlider
 
+from engine.common.wording import counted
 from engine.simulation.example import ExampleTrial, Part, example_trial
 from engine.simulation.snapshot import Snapshot
 from engine.study.grades import CATEGORIES
@@ -171,7 +172,7 @@ class Example(ResultsView):
             return
         self.event_text.setText(self._event(trial, size))
         self.account.setText(trial.beliefs[size].account)
-        title = f"Trial {self._number + 1:,}: {size} of {len(trial.doses)} patients"
+        title = f"Trial {self._number + 1:,}: {size} of {counted(len(trial.doses), 'patient')}"
         plots: dict[Plot[Any], Callable[[], Any]] = {
             self.route_map: lambda: grid_contents.route_so_far(trial, size, title),
             self.belief_map: lambda: belief_contents.surface(

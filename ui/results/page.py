@@ -2,7 +2,8 @@
 
 from ui.editing.earlier import borrows
 from ui.editing.scenarios import has_grades
-from ui.results.details import ByDose, ByScenario
+from ui.results.breakdowns import ByDose, ByScenario
+from ui.results.details import Details
 from ui.results.evidence import GradesAndExposure, WhatBorrowingChanges
 from ui.results.example import Example
 from ui.results.rules import Rules
@@ -22,6 +23,7 @@ class ResultsPage(Page):
     def __init__(self, document: Document, live: LiveResults) -> None:
         super().__init__(document, live)
         self.summary = Summary(document, live)
+        self.details = Details(document, live)
         self.subgroups = Subgroups(document, live)
         self.borrowing = WhatBorrowingChanges(document, live)
         self.grades = GradesAndExposure(document, live)
@@ -32,6 +34,7 @@ class ResultsPage(Page):
         self.tabs = self.lay_out_tabs(
             {
                 "Summary": self.summary,
+                "Details": self.details,
                 "By subgroup": self.subgroups,
                 "Borrowing": self.borrowing,
                 "Grades and exposure": self.grades,
@@ -41,6 +44,7 @@ class ResultsPage(Page):
                 "Example trial": self.example,
             }
         )
+        self.summary.details_wanted.connect(lambda: self.tabs.setCurrentWidget(self.details))
         self.caveat = label(role="caution", wraps=False)
         self.caveat.setMinimumWidth(110)
         self.tabs.setCornerWidget(self.caveat)

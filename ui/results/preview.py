@@ -1,7 +1,7 @@
 """The live plots beside the wizard."""
 
 from engine.simulation.snapshot import Snapshot
-from ui.results.scenario_plots import ScenarioPlots
+from ui.results.scenario_plots import StackedPlots
 from ui.results.view import ResultsView
 from ui.state.document import Document
 from ui.state.live import LiveResults
@@ -12,7 +12,7 @@ from ui.widgets.theme import SMALL, WIDE
 class Preview(ResultsView):
     def __init__(self, document: Document, live: LiveResults) -> None:
         super().__init__(document, live)
-        self.plots = ScenarioPlots(is_narrow=True)
+        self.plots = StackedPlots()
         self.marked += self.plots.all
         top = self.scenario_row()
         top.setStretch(1, 1)

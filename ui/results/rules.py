@@ -58,7 +58,7 @@ class Rules(View):
         table = decision_table(design) if design else None
         waiting = "The prior is being worked out…" * self.document.is_preparing
         paragraphs = described.get(
-            "rules", [waiting or "Mend the study's mistakes to see these rules."]
+            "rules", [waiting or "Fix the study's mistakes to see these rules."]
         )
         if design and not table:
             paragraphs = [*paragraphs, "This design has no decision table."]

@@ -12,7 +12,7 @@ from ui.plots.stages import Stages, StagesPlot
 from ui.results.view import ResultsView
 from ui.state.document import Document
 from ui.state.live import LiveResults
-from ui.widgets.basic import STRETCH, column, scrolling
+from ui.widgets.basic import STRETCH, column, scrolling, set_height
 from ui.widgets.theme import GAP
 
 _MOST_PLOTS, _ACROSS, _HEIGHT = 11, 3, 235
@@ -44,7 +44,7 @@ class Subgroups(ResultsView):
             plot.hide()
         self._shown, across = plots, 2 if len(plots) == 4 else _ACROSS
         for at, plot in enumerate(plots):
-            plot.setFixedHeight(_HEIGHT)
+            set_height(plot, _HEIGHT)
             self._grid.addWidget(plot, *divmod(at, across))
             plot.show()
 

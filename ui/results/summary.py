@@ -1,117 +1,99 @@
-"""The answer: a sentence, the table that compares the designs, and then the plots."""
+"""The first screen of results: the answer and its price, a card for each design, and the plots."""
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, Signal
 
-from engine.common.problems import Problem
-from engine.results.robustness import random_curves_table
-from engine.results.verdict import Verdict, verdict_of
-from engine.results.whole_trial import TABLES, WholeTrial
+from engine.results.summaries import RANGE_NOTE
+from engine.results.verdict import Verdict, headlines_of
+from engine.results.whole_trial import WholeTrial
 from engine.simulation.snapshot import Snapshot
-from ui.editing.designs import names_in
-from ui.plots import balance
-from ui.plots.balance import BalancePlot
-from ui.plots.result_table import ResultTable
-from ui.results.scenario_plots import ScenarioPlots
+from ui.editing.design_log import chosen_in, with_design_chosen
+from ui.editing.designs import SAFER_SETTINGS, names_in
+from ui.results.cards import MOST_CARDS, Cards
+from ui.results.pictograms import EndingsKey
+from ui.results.scenario_plots import WidePlots
 from ui.results.view import ResultsView
 from ui.state.document import Document
 from ui.state.live import LiveResults, State
-from ui.widgets.basic import STRETCH, column, label, row, scrolling
-from ui.widgets.bullets import Bullets
-from ui.widgets.messages import Messages, texts_of
-from ui.widgets.theme import SMALL, WIDE
+from ui.widgets.basic import STRETCH, button, column, label, row, scrolling
+from ui.widgets.theme import SMALL
 
-_BALANCE_WIDTH = 350
+_FURTHER_DESIGNS = " The other designs are under Details, and can be chosen on the Protocol page."
+
+
+def _scope(whole: WholeTrial) -> str:
+    comparison = whole.groups[0].comparison
+    if len(comparison.averaged) == 1:
+        return f"{comparison.scope()}."
+    return f"Averaged over the scenarios{' that have a dose to find' * bool(comparison.has_mtd)}."
 
 
 class Summary(ResultsView):
+    details_wanted = Signal()
+
     def __init__(self, document: Document, live: LiveResults) -> None:
         super().__init__(document, live)
-        self.answer, self.safety = label(role="lead"), Bullets("What supports the verdict")
-        self.answer.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.cautions = Messages(most=8)
-        self.table = ResultTable("Comparison of designs")
-        self.plots = ScenarioPlots(is_narrow=False)
-        self.whole = {name: ResultTable(name) for name in TABLES}
-        self.balance, self.random = BalancePlot(balance.NAME), ResultTable("On random curves")
-        self.balance.setFixedWidth(_BALANCE_WIDTH)
-        self.marked += [
-            self.table,
-            self.random,
-            self.balance,
-            *self.whole.values(),
-            *self.plots.all,
-        ]
-        body = self._body = column(
-            row(
-                column(self.answer, self.safety, STRETCH, spacing=SMALL), self.balance, spacing=WIDE
-            ),
-            *self.whole.values(),
-            self.table,
-            self.scenario_row(STRETCH),
+        self.answer, self.price = label(role="answer"), label(role="price")
+        for each in (self.answer, self.price):
+            each.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.scope, self.key, self.cards = label(role="help"), EndingsKey(), Cards()
+        self.cards.chosen.connect(self._choose)
+        self.cards.cautions_wanted.connect(self.details_wanted)
+        self.plots = WidePlots()
+        self.marked += self.plots.all
+        self.plots.shown.activated.connect(self.refresh)
+        self.details = button("Details for the statistician  ›", self.details_wanted.emit, "link")
+        legend = row(self.scope, self.key)
+        legend.setStretch(0, 1)
+        body = column(
+            column(self.answer, self.price, spacing=2),
+            column(legend, self.cards, spacing=SMALL),
+            self.scenario_row(self.plots.shown, STRETCH, self.details),
             self.plots,
-            self.random,
-            self.cautions,
         )
         body.setStretchFactor(self.plots, 1)
-        for table in (self.random, *self.whole.values()):
-            table.hide()
-        self.balance.hide()
         self.setLayout(column(scrolling(body)))
+        document.changed.connect(self.mark)
 
     def clear(self) -> None:
         super().clear()
         self._say(Verdict())
+        self.scope.clear()
+        self.cards.draw(None)
 
     def draw(self, snapshot: Snapshot) -> None:
-        whole, scenario = WholeTrial(snapshot), self.live.scenario
-        errors, tables = whole.escalation.error_note(), whole.tables()
-        self._say(verdict_of(whole))
-        self.balance.setVisible(len(whole.staged or snapshot.designs) > 1)
-        self.balance.draw(balance.balance_of(whole))
-        self.random.setVisible(bool(random := random_curves_table(whole.escalation)))
-        if random:
-            self.random.show_table(random[1], random[0])
-        for name, view in self.whole.items():
-            view.setVisible(name in tables)
-            if name in tables:
-                view.show_table(tables[name][1], tables[name][0])
-        self.table.show_table(whole.escalation.overview(), f"{whole.escalation_scope()}. {errors}")
-        self._place_tables(has_stages=bool(whole.staged))
-        self.plots.draw(snapshot, scenario)
-
-    def _place_tables(self, *, has_stages: bool) -> None:
-        """Whichever table answers the question comes first, and the others follow the plots."""
-        staged, bought = self.whole.values()
-        first, *rest = (staged, bought, self.table) if has_stages else (self.table, bought, staged)
-        if self._body.indexOf(first) != 1 or self._body.indexOf(rest[0]) != 4:
-            for table in (first, *rest):
-                self._body.removeWidget(table)
-            for place, table in zip((1, 4, 5), (first, *rest), strict=True):
-                self._body.insertWidget(place, table)
+        whole = WholeTrial(snapshot)
+        self._say(headlines_of(whole))
+        further = _FURTHER_DESIGNS * (len(snapshot.designs) > MOST_CARDS)
+        self.scope.setText(f"{_scope(whole)} {RANGE_NOTE}{further}")
+        self.key.weighs_response = any(each.weighs_response for each in whole.groups)
+        self.key.updateGeometry()
+        self.cards.draw(whole)
+        self.plots.draw(snapshot, self.live.scenario)
 
     def _say(self, verdict: Verdict) -> None:
         is_coming = self.live.state in (State.RUNNING, State.COMPLETE)
         waiting = "Simulating…" if is_coming else "There are no results yet."
-        self.answer.setText("\n".join(verdict.headlines) or waiting)
-        self.safety.say(verdict.details)
+        self.answer.setText(verdict.answer or waiting)
+        self.price.setText(verdict.price)
+
+    def _choose(self, design: int) -> None:
+        name = self.cards.shown[design].name.text()
+        if name in names_in(draft := self.document.draft) and name != chosen_in(draft):
+            self.document.edit(with_design_chosen(draft, name), "The trial's design")
 
     def mark(self) -> None:
         super().mark()
         if not self.isVisible():
             return
-        for text in (self.answer, self.safety):
-            text.setEnabled(not self.is_dimmed)
-        names, cautions = names_in(self.document.draft), self.document.cautions_under(("designs",))
-
-        def owner(caution: Problem) -> str:
-            return names[int(caution.path[1])]
-
-        # Those with a remedy concern safety, so they come first.
-        cautions.sort(key=lambda caution: caution.fix is None)
-        snapshot = None if self.live.is_stale else self.live.snapshot
-        inexact = [
-            f"{owner(each)}: {each.message}" if each.path[1:] else each.message
-            for each in (snapshot.warnings if snapshot else ())
-        ]
-        self.cautions.say(cautions=[*inexact, *texts_of(cautions, owner)])
-        self.cautions.offer_fixes(self.document, cautions, owner)
+        for part in (self.answer, self.price, self.cards):
+            part.setEnabled(not self.is_dimmed)
+        chosen = chosen_in(self.document.draft)
+        for design, card in enumerate(self.cards.shown):
+            is_chosen = card.name.text() == chosen
+            # That a default is not today's is true of whole studies, and tells no design apart.
+            cautions = [
+                each.message
+                for each in self.document.cautions_under(("designs", design))
+                if is_chosen or not (each.fix and each.fix.label == SAFER_SETTINGS)
+            ]
+            card.show_standing(is_chosen=is_chosen, cautions=cautions)

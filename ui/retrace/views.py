@@ -29,7 +29,7 @@ from ui.plots.result_table import ResultTable
 from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.state.worker import Answerer
-from ui.widgets.basic import STRETCH, Picker, column, holder, label, row, scrolling
+from ui.widgets.basic import STRETCH, Picker, column, holder, label, row, scrolling, set_width
 from ui.widgets.entry_table import LEFT_OUT, Entry, EntryTable
 from ui.widgets.messages import Messages
 from ui.widgets.page import View
@@ -93,9 +93,10 @@ class Findings(QWidget):
             )
             self.messages.say(cautions=ready.warnings)
             if len(snapshot.grid.shape) == 2:
-                self.maps.draw(
-                    replace(grid_contents.by_design(snapshot, 0, "selection"), above=(), ringed=())
-                )
+                # A real trial has no known truth to judge a selection by.
+                maps = grid_contents.by_design(snapshot, 0, "selection")
+                panels = (replace(each, ringed=(), too_high=(), totals="") for each in maps.panels)
+                self.maps.draw(replace(maps, panels=tuple(panels), above=(), ringed=()))
             else:
                 marked = ((self._published - 1, "Published"),) * bool(self._published)
                 self.bars.draw(
@@ -134,7 +135,7 @@ class OwnTrial(View):
                 STRETCH,
             )
         )
-        side.setFixedWidth(_SIDE)
+        set_width(side, _SIDE)
         self.setLayout(row(side, scrolling(column(self.findings)), spacing=WIDE))
         document.changed.connect(self.refresh_if_visible)
         document.opened.connect(self._choose_source)
@@ -157,7 +158,7 @@ class OwnTrial(View):
         study, by_patient = self.document.study, bool(self.source.currentIndex())
         self.findings.setVisible(study is not None)
         self.table.setVisible(study is not None and not by_patient)
-        self.messages.say([] if study else ["Mend the study's mistakes first."])
+        self.messages.say([] if study else ["Fix the study's mistakes first."])
         self.hint.setText(
             "Type or import the patients on the Run the trial page."
             if by_patient
@@ -242,7 +243,7 @@ class Gallery(View):
         self.overall, self._everyone = label(role="help"), Answerer(self)
         self._everyone.answered.connect(self._compare)
         side = holder(column(self.overall, self.trials, label(CREDIT, "help")))
-        side.setFixedWidth(_SIDE)
+        set_width(side, _SIDE)
         top = row(self.name, label("Target", "strong", wraps=False), self.target)
         top.setStretch(0, 1)
         body = column(column(top, self.record, spacing=SMALL), self.findings)

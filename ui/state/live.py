@@ -10,6 +10,7 @@ from PySide6.QtCore import QObject, Signal
 
 from engine.common.cancelling import Cancelled
 from engine.common.cores import available_cores
+from engine.results.equal_size import needs_equal_sizes, with_equal_sizes
 from engine.results.robustness import needs_random_curves, with_random_curves
 from engine.simulation.pool import WorkerPool
 from engine.simulation.runner import Run
@@ -32,7 +33,7 @@ class State(Enum):
 
 
 def _is_wanting(snapshot: Snapshot) -> bool:
-    return snapshot.lacks_measures or needs_random_curves(snapshot)
+    return snapshot.lacks_measures or needs_equal_sizes(snapshot) or needs_random_curves(snapshot)
 
 
 class LiveResults(QObject):
@@ -50,7 +51,7 @@ class LiveResults(QObject):
         self._wanted: dict[str, Any] | None = None
         self._drawn: dict[str, Any] | None = None
         self._started = 0.0
-        self._awaits_prior = False
+        self._awaits_prior = self._is_checking = False
         self.pool = WorkerPool(available_cores())
         self._worker = Worker(self)
         self._worker.progressed.connect(self._receive)
@@ -66,9 +67,8 @@ class LiveResults(QObject):
 
     @property
     def is_final(self) -> bool:
-        """Whether the results are complete, and any ranking has been tried on random curves."""
-        snapshot = self.snapshot if self.state is State.COMPLETE else None
-        return snapshot is not None and not _is_wanting(snapshot)
+        """Whether the results are complete, and each lead in them has been checked."""
+        return self.state is State.COMPLETE and not self._is_checking
 
     @property
     def caveat(self) -> str:
@@ -126,7 +126,8 @@ class LiveResults(QObject):
     def _round_off(self) -> None:
         """Adds what the verdict needs. The results stand meanwhile."""
         snapshot = self.snapshot
-        if snapshot is None or not _is_wanting(snapshot):
+        self._is_checking = snapshot is not None and _is_wanting(snapshot)
+        if snapshot is None or not self._is_checking:
             return
 
         def job(cancelled: Cancelled, _: Callable[[Snapshot], None]) -> Snapshot:
@@ -135,6 +136,9 @@ class LiveResults(QObject):
 
             if snapshot.lacks_measures:
                 return simulate(snapshot.study)
+            # This is the quicker check, and the next round does the other.
+            if needs_equal_sizes(snapshot):
+                return with_equal_sizes(snapshot, simulate)
             return with_random_curves(snapshot, simulate)
 
         self._worker.submit(job)

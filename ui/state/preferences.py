@@ -8,6 +8,7 @@ from PySide6.QtCore import QSettings, QStandardPaths
 from resources.own_folder import data_folder
 
 _MOST_RECENT = 8
+TEXT_SIZES = 0.9, 1, 1.15, 1.3, 1.5
 
 
 def _settings() -> QSettings:
@@ -38,6 +39,16 @@ def appearance() -> str:
 
 def set_appearance(name: str) -> None:
     _settings().setValue("appearance", name)
+
+
+def text_size() -> float:
+    """As a multiple of the usual size."""
+    stored = str(_settings().value("text_size", 1))
+    return next((each for each in TEXT_SIZES if str(each) == stored), 1)
+
+
+def set_text_size(size: float) -> None:
+    _settings().setValue("text_size", str(size))
 
 
 def author() -> str:

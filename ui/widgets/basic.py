@@ -20,7 +20,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ui.widgets.theme import GAP, WIDE
+from ui.widgets.theme import GAP, WIDE, scaled
 
 STRETCH = None
 _MOST_CHARACTERS, _LONGEST_COMBINATION = 50, 32
@@ -39,6 +39,34 @@ def label(text: str = "", role: str = "", *, wraps: bool = True) -> QLabel:
         # One very long word must not widen the window.
         widget.setMinimumWidth(1)
     return widget
+
+
+def set_role(widget: QWidget, role: str) -> None:
+    """Qt reads a role from the style sheet only when it is asked to."""
+    if widget.property("role") != role:
+        widget.setProperty("role", role)
+        widget.style().unpolish(widget)
+        widget.style().polish(widget)
+
+
+def set_width(widget: QWidget, pixels: int) -> None:
+    """Fix a width that grows with the text."""
+    widget.setProperty("usual_width", pixels)
+    widget.setFixedWidth(scaled(pixels))
+
+
+def set_height(widget: QWidget, pixels: int) -> None:
+    """Fix a height that grows with the text."""
+    widget.setProperty("usual_height", pixels)
+    widget.setFixedHeight(scaled(pixels))
+
+
+def follow_text_size(root: QWidget) -> None:
+    for widget in root.findChildren(QWidget):
+        if width := widget.property("usual_width"):
+            set_width(widget, width)
+        if height := widget.property("usual_height"):
+            set_height(widget, height)
 
 
 def tooltip(text: str) -> str:

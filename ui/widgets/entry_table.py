@@ -105,7 +105,7 @@ class _Entries(QAbstractTableModel):
             side = Qt.AlignmentFlag.AlignLeft if entry.is_name else Qt.AlignmentFlag.AlignHCenter
             return side | Qt.AlignmentFlag.AlignVCenter
         if role == Role.FontRole and entry.is_bold:
-            return theme.font(is_bold=True)
+            return theme.font(theme.scaled(13), is_bold=True)
         if role == Role.BackgroundRole and entry.is_hatched:
             return QBrush(QColor(theme.current().outline), Qt.BrushStyle.BDiagPattern)
         if role == Role.AccessibleTextRole and entry.is_hatched:

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Hashable
 from typing import ClassVar
 
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QScrollArea, QTabWidget, QToolButton, QWidget
+from PySide6.QtWidgets import QLineEdit, QScrollArea, QTabWidget, QToolButton, QWidget
 
 from engine.common.problems import InputError, Problem
 from ui.editing.draft import Draft
@@ -41,7 +42,7 @@ class View(QWidget):
 class Page(View):
     title: ClassVar[str]
     keys: ClassVar[tuple[str, ...]] = ()
-    """The study's keys whose problems are mended here."""
+    """The study's keys whose problems are fixed here."""
     has_preview = True
     is_step = True
     """Whether it is one of the numbered steps of designing a trial."""
@@ -61,7 +62,10 @@ class Page(View):
         if first := next(
             (each for each in tab_stops(self) if not isinstance(each, QToolButton)), None
         ):
-            first.setFocus()
+            # As after Tab, the text is selected, so that typing replaces it.
+            first.setFocus(Qt.FocusReason.TabFocusReason)
+            if isinstance(first, QLineEdit):
+                first.selectAll()
 
     @classmethod
     def applies_to(cls, draft: Draft) -> bool:

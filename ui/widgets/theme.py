@@ -1,5 +1,6 @@
 """Colours, spacing and type, in light and dark."""
 
+import re
 from dataclasses import asdict, dataclass
 from functools import cache
 from string import Template
@@ -99,23 +100,40 @@ def font(pixels: int = 13, *, is_bold: bool = False) -> QFont:
     return chosen
 
 
-def apply(appearance: str) -> None:
-    """`appearance` is "light", "dark" or "system"."""
+def text_size() -> float:
+    """The size of text, as a multiple of the usual."""
+    application = QApplication.instance()
+    return float((application and application.property("text_size")) or 1)
+
+
+def scaled(pixels: float) -> int:
+    """A size that grows with the text."""
+    return round(pixels * text_size())
+
+
+def apply(appearance: str, size: float = 1) -> None:
+    """`appearance` is "light", "dark" or "system". `size` is that of text, where 1 is usual."""
     application = QApplication.instance()
     assert isinstance(application, QApplication)
     system_is_dark = application.styleHints().colorScheme() == Qt.ColorScheme.Dark
     theme = {"light": LIGHT, "dark": DARK}.get(appearance, DARK if system_is_dark else LIGHT)
     template = Template((FOLDER / "style.qss").read_text("utf-8"))
     sheet = template.substitute(asdict(theme), icons=ICONS.as_posix())
+    sheet = re.sub(r"(?<=font-size: )\d+", lambda found: str(round(int(found[0]) * size)), sheet)
     if sheet == application.styleSheet():
         return
+    is_resized = size != text_size()
+    application.setProperty("text_size", size)
     if is_first := not application.styleSheet():
         application.setStyle("Fusion")
     application.setPalette(_palette(theme))
+    if is_resized and not is_first:
+        # Widgets under a style sheet take a new font only as the sheet is set.
+        application.setFont(font(scaled(13)))
     application.setStyleSheet(sheet)
     if is_first:
         # Last, since each new style brings back the system's own fonts for tables and menus.
-        application.setFont(font())
+        application.setFont(font(scaled(13)))
 
 
 def _palette(theme: Theme) -> QPalette:

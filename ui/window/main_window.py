@@ -18,7 +18,7 @@ from ui.state.document import Document
 from ui.state.recovery import Autosave
 from ui.state.worker import Worker
 from ui.widgets import dialogs, theme
-from ui.widgets.basic import without_mnemonics
+from ui.widgets.basic import follow_text_size, without_mnemonics
 from ui.widgets.tab_order import order_tab_stops
 from ui.window.earlier_saves import restore_earlier_save
 from ui.window.start_screen import StartScreen, example_files
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from ui.help.manual import Manual
     from ui.help.selfcheck import SelfCheckDialog
     from ui.meeting.running_trial import TrialMeeting
-    from ui.meeting.what_if import MeetingView
+    from ui.meeting.sandbox import MeetingView
     from ui.window.workspace import Workspace
 
 Keys = QKeySequence.StandardKey
@@ -47,7 +47,8 @@ _APPEARANCES = {"system": "As the &system", "light": "&Light", "dark": "&Dark"}
 class MainWindow(QMainWindow):
     def __init__(self) -> None:
         super().__init__()
-        theme.apply(preferences.appearance())
+        self._text_size = preferences.text_size()
+        theme.apply(preferences.appearance(), self._text_size)
         self.document = Document(self)
         self.autosave = Autosave(self.document)
         self.autosave.failed.connect(self._warn_of_autosave, Qt.ConnectionType.QueuedConnection)
@@ -89,7 +90,7 @@ class MainWindow(QMainWindow):
 
     @cached_property
     def meeting(self) -> "MeetingView":
-        from ui.meeting.what_if import MeetingView
+        from ui.meeting.sandbox import MeetingView
 
         meeting = MeetingView(self.document, self.workspace.live)
         meeting.left.connect(self.toggle_meeting)
@@ -134,6 +135,11 @@ class MainWindow(QMainWindow):
         return super().focusNextPrevChild(next)
 
     def toggle_meeting(self) -> None:
+        if self._is_in_sandbox:
+            self.meeting.offer_to_keep()
+        self._switch_meeting()
+
+    def _switch_meeting(self) -> None:
         is_leaving = self._state_before_meeting is not None
         self.menuBar().setVisible(is_leaving)
         if self._state_before_meeting is None:
@@ -200,6 +206,13 @@ class MainWindow(QMainWindow):
         self._add(menu, "&Next page", lambda: self.workspace.turn(1), "Ctrl+PgDown", True)
         self._add(menu, "&Previous page", lambda: self.workspace.turn(-1), "Ctrl+PgUp", True)
         menu.addSeparator()
+        self.larger_text = self._add(menu, "La&rger text", partial(self._resize_text, 1), "Ctrl++")
+        # The plus sign needs Shift on many keyboards.
+        self.larger_text.setShortcuts([QKeySequence("Ctrl++"), QKeySequence("Ctrl+=")])
+        self.smaller_text = self._add(
+            menu, "Sm&aller text", partial(self._resize_text, -1), "Ctrl+-"
+        )
+        menu.addSeparator()
         group = QActionGroup(self)
         self.appearances = {}
         for name, text in _APPEARANCES.items():
@@ -245,14 +258,19 @@ class MainWindow(QMainWindow):
         undo.setText(f"&Undo {without_mnemonics(history.undoText())}".strip())
         redo.setText(f"&Redo {without_mnemonics(history.redoText())}".strip())
 
+    @property
+    def _is_in_sandbox(self) -> bool:
+        """There an undo would change the study out of sight."""
+        return self._screens.currentWidget() is vars(self).get("meeting")
+
     def _undo(self) -> None:
         if self._is_running_trial:
             self.workspace.conduct.today.patients.say_why_no_undo()
-        else:
+        elif not self._is_in_sandbox:
             self.document.undo()
 
     def _redo(self) -> None:
-        if not self._is_running_trial:
+        if not (self._is_running_trial or self._is_in_sandbox):
             self.document.redo()
 
     def _list_recent(self) -> None:
@@ -271,7 +289,7 @@ class MainWindow(QMainWindow):
     def _show_study(self) -> None:
         workspace = self.workspace
         if self._state_before_meeting is not None:
-            self.toggle_meeting()
+            self._switch_meeting()
         page = workspace.results if self._opens_at_results else workspace.trial
         workspace.show_page(
             workspace.conduct if self.document.value(("trial", "patients")) else page
@@ -300,9 +318,16 @@ class MainWindow(QMainWindow):
         preferences.set_appearance(appearance)
         self._restyle()
 
+    def _resize_text(self, steps: int) -> None:
+        sizes = preferences.TEXT_SIZES
+        self._text_size = sizes[min(max(sizes.index(self._text_size) + steps, 0), len(sizes) - 1)]
+        preferences.set_text_size(self._text_size)
+        self._restyle()
+
     def _restyle(self) -> None:
         chosen = next(name for name, action in self.appearances.items() if action.isChecked())
-        theme.apply(chosen)
+        theme.apply(chosen, self._text_size)
+        follow_text_size(self)
         if "workspace" in vars(self):
             self.workspace.restyle()
 

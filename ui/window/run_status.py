@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QProgressBar, QSizePolicy, QWidget
 from engine.common.wording import counted, some_of
 from ui.state.document import Document
 from ui.state.live import LiveResults, State
-from ui.widgets.basic import button, label, row
+from ui.widgets.basic import button, label, row, set_width
 
 _STEPS = 1000
 
@@ -33,7 +33,7 @@ class RunStatus(QWidget):
         self._document, self._live = document, live
         self.bar = QProgressBar(maximum=_STEPS, textVisible=False)
         self.bar.setAccessibleName("Progress of the simulation")
-        self.bar.setFixedWidth(140)
+        set_width(self.bar, 140)
         self.action = button("Stop", self._act, "link")
         self.text = label(role="muted", wraps=False)
         self.text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
@@ -53,7 +53,7 @@ class RunStatus(QWidget):
         if study is None:
             self.action.setText("Show me")
             mistakes = counted(len(self._document.problems), "mistake")
-            self.text.setText(f"⚠  Mend {mistakes}, and the simulation will go on.")
+            self.text.setText(f"⚠  Fix {mistakes}, and the simulation will go on.")
             return
         total = counted(study.simulation.trials, "trial")
         done = f"{int(100 * progress)}%"
@@ -65,7 +65,7 @@ class RunStatus(QWidget):
             is_all = len(exact) == len(live.snapshot.designs)
             complete = f"✓  Exact results for {some_of(exact, 3)}{others * (not is_all)}"
         if not live.is_final:
-            complete += ". Still checking on random curves…"
+            complete += ". Still checking the verdict…"
         texts = {
             State.RUNNING: f"Simulating {total}: {done}{_time_left(live.seconds_left)}",
             State.STOPPED: f"Stopped at {done} of {total}",

@@ -13,6 +13,7 @@ from ui.state import preferences
 from ui.state.overrides import may_fail
 from ui.widgets.basic import (
     STRETCH,
+    Fold,
     button,
     column,
     empty_out,
@@ -20,28 +21,31 @@ from ui.widgets.basic import (
     label,
     row,
     scrolling,
+    set_height,
+    set_width,
     tooltip,
 )
-from ui.widgets.theme import GAP, SMALL, WIDE
+from ui.widgets.theme import GAP, SMALL, WIDE, scaled
 
-_WIDTH = 1220
+_WIDTH = 920
 _COLUMNS = 3
 _LEAST_TEXT_WIDTH = 150
 
 
+_EXAMPLES = {
+    "First": ("selumetinib", "first-in-human", "paediatric-2x3"),
+    "Safety and speed with one drug": ("ewoc", "backfill-boin", "rolling-enrolment"),
+    "Two drugs": ("paediatric-2x4", "blrm-and-pipe", "radiotherapy"),
+    "Response and earlier trials": ("efftox", "combination-response", "paediatric-borrowing"),
+    "Groups of patients": ("selumetinib-subgroups", "entrectinib"),
+}
+"""By what they teach. All but the first group are folded away."""
+
+
 def example_files() -> dict[Path, dict[str, str]]:
-    """Each example with its data, from the plainest kind of trial to the most involved."""
-    found = {path: json.loads(path.read_bytes()) for path in sorted(EXAMPLES.glob("*.dosecraft"))}
-    return dict(
-        sorted(
-            found.items(),
-            key=lambda item: (
-                "covariates" in item[1],
-                len(item[1]["agents"]),
-                "questions" in item[1],
-            ),
-        )
-    )
+    """Each example with its data, in the order of the start screen."""
+    paths = (EXAMPLES / f"{name}.dosecraft" for names in _EXAMPLES.values() for name in names)
+    return {path: json.loads(path.read_bytes()) for path in paths}
 
 
 class _ExampleCard(QPushButton):
@@ -83,43 +87,51 @@ class StartScreen(QWidget):
         self.new = button("New study", self.new_wanted.emit, "primary")
         self.open = button("Open a study…", self.open_wanted.emit)
         for each in (self.new, self.open):
-            each.setMinimumHeight(40)
+            set_height(each, 44)
+            set_width(each, 190)
         self.gallery = button("Browse 22 published trials", self.gallery_wanted.emit, "link")
         self.recent: list[QPushButton] = []
-        self._recent = column(spacing=0)
-        left = holder(
-            column(
-                self.new,
-                self.open,
-                self.gallery,
-                label(),
-                label("Recent", "lead"),
-                self._recent,
-                STRETCH,
-            )
-        )
-        left.setFixedWidth(235)
+        self._recent = QGridLayout()
+        self._recent.setSpacing(0)
         self.examples: dict[str, QPushButton] = {}
+        files = example_files()
+        first, *others = (self._example_cards(names, files) for names in _EXAMPLES.values())
+        groups = zip(list(_EXAMPLES)[1:], others, strict=True)
+        more = column(
+            *(column(label(name, "strong"), cards) for name, cards in groups), spacing=WIDE
+        )
+        self.more = Fold("More examples", holder(more))
         hint = label("One click shows the results. Change anything, and they follow.", "muted")
-        heading = column(label("Or start from an example", "lead"), hint, spacing=2)
-        right = column(heading, self._example_cards(), STRETCH, spacing=GAP + 4)
         self._body = column(
-            STRETCH, banner, row(left, right, spacing=3 * WIDE), STRETCH, STRETCH, spacing=2 * WIDE
+            STRETCH,
+            banner,
+            row(self.new, self.open, STRETCH, self.gallery),
+            column(label("Recent", "lead"), self._recent, spacing=SMALL),
+            column(
+                column(label("Or start from an example", "lead"), hint, spacing=2), first, self.more
+            ),
+            STRETCH,
+            STRETCH,
+            spacing=WIDE + GAP,
         )
         self.setLayout(column(scrolling(self._body)))
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        side = max((self.width() - _WIDTH) // 2, 2 * WIDE)
+        side = max((self.width() - scaled(_WIDTH)) // 2, 2 * WIDE)
         self._body.setContentsMargins(side, WIDE, side, WIDE)
 
-    def _example_cards(self) -> QGridLayout:
-        grid, files = QGridLayout(), example_files()
+    def _example_cards(
+        self, names: tuple[str, ...], files: dict[Path, dict[str, str]]
+    ) -> QGridLayout:
+        grid = QGridLayout()
         grid.setSpacing(GAP + 4)
-        for position, (path, data) in enumerate(files.items()):
-            card = self.examples[path.stem] = _ExampleCard(data["title"], data["notes"])
+        for position, name in enumerate(names):
+            data = files[path := EXAMPLES / f"{name}.dosecraft"]
+            card = self.examples[name] = _ExampleCard(data["title"], data["notes"])
             card.clicked.connect(partial(self._choose_example, path))
-            grid.addWidget(card, *divmod(position, _COLUMNS))
-            grid.setColumnStretch(position % _COLUMNS, 1)
+            grid.addWidget(card, 0, position)
+        for position in range(_COLUMNS):
+            grid.setColumnStretch(position, 1)
         return grid
 
     def _choose_example(self, path: Path, *_: object) -> None:
@@ -131,9 +143,9 @@ class StartScreen(QWidget):
         empty_out(self._recent)
         self.recent = []
         for path in preferences.recent_files():
-            name = self.fontMetrics().elidedText(path.stem, Qt.TextElideMode.ElideMiddle, 210)
+            name = self.fontMetrics().elidedText(path.stem, Qt.TextElideMode.ElideMiddle, 250)
             self.recent.append(button(name, partial(self.file_chosen.emit, path), "link"))
             self.recent[-1].setToolTip(tooltip(str(path)))
-            self._recent.addWidget(self.recent[-1])
+            self._recent.addWidget(self.recent[-1], *divmod(len(self.recent) - 1, _COLUMNS))
         if not self.recent:
             self._recent.addWidget(label("Studies that you save will be listed here.", "help"))

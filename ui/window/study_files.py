@@ -122,7 +122,7 @@ class StudyFiles(QObject):
             self.mistake_wanted.emit()
             dialogs.tell(
                 self._window,
-                "Mend the marked mistake, then save.",
+                "Fix the marked mistake, then save.",
                 "\n".join(problem.message for problem in document.problems[:1]),
             )
             return False

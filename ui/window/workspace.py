@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from typing import Generic, TypeVar, cast
 
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QListWidget, QSizePolicy, QStackedWidget, QWidget
 
 from engine.common.problems import Problem
 from ui.conduct.page import ConductPage
+from ui.editing.design_log import chosen_in
 from ui.improve.page import ImprovePage
 from ui.protocol.page import ProtocolPage
 from ui.results.page import ResultsPage
@@ -16,7 +18,7 @@ from ui.retrace.page import RetracePage
 from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.state.worker import MainThreadCollector
-from ui.widgets.basic import button, column, holder, label, row
+from ui.widgets.basic import button, column, holder, label, row, set_width
 from ui.widgets.page import Page, View
 from ui.widgets.theme import GAP, WIDE
 from ui.window.run_status import RunStatus
@@ -87,8 +89,12 @@ class Workspace(QWidget):
         self.status.mistake_wanted.connect(self.show_first_problem)
         self.back = button("Back", lambda: self.turn(-1))
         self.next = button("Next", lambda: self.turn(1), "primary")
+        for each, keys in ((self.back, "Alt+B"), (self.next, "Alt+N")):
+            each.setShortcut(QKeySequence(keys))
+            each.setToolTip(keys)
         self.next.setMinimumWidth(96)
         self._name, self._saved = label(role="strong"), label(role="help")
+        self.chosen = label(role="help")
         self.steps = QListWidget()
         self.steps.setProperty("role", "steps")
         self.steps.setAccessibleName("Steps")
@@ -108,9 +114,9 @@ class Workspace(QWidget):
         self.show_page(self.trial)
 
     def _lay_out(self) -> None:
-        about = column(self._name, self._saved, spacing=2, margin=GAP)
+        about = column(self._name, self._saved, self.chosen, spacing=2, margin=GAP)
         rail = holder(column(about, self.steps, self.meeting_button, margin=GAP), "rail")
-        rail.setFixedWidth(_RAIL_WIDTH)
+        set_width(rail, _RAIL_WIDTH)
         middle = row(spacing=0)
         for part in (self._stack, self.preview):
             # Their shares of the width must not shift with what they show.
@@ -169,7 +175,8 @@ class Workspace(QWidget):
             page.reveal(problem)
 
     def restyle(self) -> None:
-        for view in self.findChildren(View):
+        # The meeting views lie outside the workspace.
+        for view in self.window().findChildren(View):
             view.refresh_if_visible()
 
     def shut_down(self) -> None:
@@ -201,6 +208,10 @@ class Workspace(QWidget):
             self.turn(-1)
         name = document.name
         self._name.setText(name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…")
+        chosen = chosen_in(document.draft)
+        self.chosen.setText(
+            f"Design: {chosen[:_LONGEST_NAME]}" if chosen else "No design chosen yet"
+        )
         saved = "Saved" if document.path else "Not saved yet"
         saved = "Unsaved changes" if document.is_modified else saved
         state, warning, remedy = _MISSING if document.is_missing else _CHANGED

@@ -15,7 +15,7 @@ from ui.editing.ladders import rise_in_words
 from ui.editing.pasting import cells_of
 from ui.forms.editors import Binding, TextEditor
 from ui.forms.field import Field
-from ui.widgets.basic import STRETCH, button, column, label, row
+from ui.widgets.basic import STRETCH, button, column, label, row, set_width
 from ui.widgets.entry_table import Entry, EntryTable, faults_at
 from ui.widgets.messages import Messages, texts_of
 from ui.widgets.page import Page
@@ -34,7 +34,7 @@ class AgentCard(QFrame):
         unit = Binding(document, (*self._path, "unit"), "Unit")
         self.name = Field(TextEditor(name, typed.TEXT), "Its name or code.")
         self.unit = Field(TextEditor(unit, typed.TEXT), "Such as mg/m².")
-        self.unit.setFixedWidth(110)
+        set_width(self.unit, 110)
         self.builder: LadderBuilder | None = None
         self.table = EntryTable(document, "Doses")
         self.table.typed.connect(self._type)

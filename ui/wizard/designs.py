@@ -50,7 +50,8 @@ class DesignsPage(Page):
         top.setStretch(0, 1)
         self.lay_out(
             "Which designs will you compare?",
-            "Each is tried on the same virtual patients. A new one starts with the safety net on. "
+            "Each is tried on the same simulated patients. A new one starts with the safety net "
+            "on. "
             "Add one twice to compare its settings.",
             top,
             self.messages,

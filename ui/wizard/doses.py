@@ -13,7 +13,7 @@ from ui.forms.route_editors import GapsEditor
 from ui.plots.heatmaps import HeatmapPlot, Heatmaps, Panel
 from ui.state.document import Document
 from ui.state.live import LiveResults
-from ui.widgets.basic import STRETCH, card, column, holder, label, row
+from ui.widgets.basic import STRETCH, card, column, holder, label, row, set_width
 from ui.widgets.page import Page
 from ui.widgets.theme import WIDE
 from ui.wizard.agent_card import AgentCard
@@ -36,7 +36,7 @@ class DosesPage(Page):
             "They are never given or selected.",
         )
         # Beside the grid, what is said of a click is in view and does not move the cells.
-        self.gaps.setFixedWidth(270)
+        set_width(self.gaps, 270)
         self._combinations = holder(
             row(column(self.grid, STRETCH), column(self.gaps, STRETCH), spacing=WIDE)
         )

@@ -27,7 +27,7 @@ from ui.plots.result_table import ResultTable
 from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.state.worker import Answerer
-from ui.widgets.basic import STRETCH, Picker, button, card, column, holder, label, row
+from ui.widgets.basic import STRETCH, Picker, button, card, column, holder, label, row, set_height
 from ui.widgets.entry_table import Entry, EntryTable, faults_at
 from ui.widgets.messages import Messages, texts_of
 from ui.widgets.page import Page
@@ -238,13 +238,13 @@ class EarlierPage(Page):
         for drug, plot in enumerate(self.plots):
             plot.mark(caveat, is_dimmed)
             plot.setVisible(has_rows and drug <= has_two)
-            plot.setFixedHeight(250 if has_two else 290)
+            set_height(plot, 250 if has_two else 290)
         if is_stale or not has_rows:
             self.prior.setVisible(has_rows and bool(self.prior.table.rows))
             waiting = (
                 "Working out the prior…"
                 if document.study
-                else "The prior follows once the mistakes are mended."
+                else "The prior follows once the mistakes are fixed."
             )
             self.worth.setText(
                 waiting if has_rows else "Type or paste the results, and the prior appears here."

@@ -21,7 +21,7 @@ from ui.plots.curves import Curve, CurvePlot, Curves, rates_of
 from ui.plots.exposure import ExposurePlot, Exposures
 from ui.plots.marks import Role
 from ui.state.document import Document
-from ui.widgets.basic import STRETCH, Picker, button, card, column, holder, label, row
+from ui.widgets.basic import STRETCH, Picker, button, card, column, holder, label, row, set_height
 from ui.widgets.entry_table import Entry, EntryTable, faults_at
 from ui.widgets.messages import Messages
 from ui.widgets.theme import SMALL
@@ -86,7 +86,7 @@ class ScenarioCurves(QWidget):
             "help",
         )
         self.exposure = ExposurePlot("True exposure")
-        self.exposure.setFixedHeight(240)
+        set_height(self.exposure, 240)
         self.messages = Messages()
         self.add = button("Add a subgroup", self._add, "link")
         self.remove = button("Remove this subgroup", self._remove, "link")
@@ -94,7 +94,7 @@ class ScenarioCurves(QWidget):
         self.who.ticked.connect(self._redefine)
         self._who = membership_card(self.who)
         self.plot = CurvePlot("True rates")
-        self.plot.setFixedHeight(240)
+        set_height(self.plot, 240)
         self.plot.dragged.connect(lambda dose, rate: self._store_rate(self._line, dose, rate))
         self.plot.released.connect(document.end_gesture)
         self.correlation = Picker("How response and DLT go together", 38)

@@ -18,7 +18,7 @@ from ui.plots.curves import Curve, CurvePlot, Curves, rates_of
 from ui.plots.marks import Role
 from ui.state.document import Document
 from ui.state.live import LiveResults
-from ui.widgets.basic import STRETCH, Fold, button, card, column, holder, label, row
+from ui.widgets.basic import STRETCH, Fold, button, card, column, holder, label, row, set_height
 from ui.widgets.entry_table import Entry, EntryTable, faults_at
 from ui.widgets.messages import Messages, texts_of
 from ui.widgets.page import Page
@@ -81,7 +81,7 @@ class ScenariosPage(Page):
         )
         self.regenerate = button(_REGENERATE, self._regenerate, "link")
         self.plot = CurvePlot("True DLT rates")
-        self.plot.setFixedHeight(226)
+        set_height(self.plot, 226)
         self.plot.dragged.connect(self._drag)
         self.plot.released.connect(document.end_gesture)
         self.fields = _simulation_fields(document)
@@ -200,7 +200,7 @@ class ScenariosPage(Page):
             return ", ".join(words)
 
         if not self._shown:
-            note = "Scenarios are generated once the earlier pages have been mended."
+            note = "Scenarios are generated once the earlier pages have been fixed."
         self.messages.say(
             texts_of(document.problems_under(("scenarios",)), place),
             texts_of(document.cautions_under(("scenarios",)), place),

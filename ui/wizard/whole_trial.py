@@ -38,7 +38,7 @@ _OF_COHORTS = [key for key in edits.SHARED if key not in edits.PARTS]
 def _size_question(kind: str) -> tuple[str, str]:
     where = " at each dose" if kind in COMPARISONS else ""
     if kind in SEARCHED:
-        return f"Most patients that you could enrol{where}", "The size is worked out, up to this."
+        return f"Maximum patients{where}", "The size is worked out, up to this."
     return f"Patients{where}", "The size of the second stage, unless a look ends it early."
 
 

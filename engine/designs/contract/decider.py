@@ -9,7 +9,7 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.common.cancelling import Cancelled, never
 from engine.common.problems import refusal
-from engine.common.wording import number
+from engine.common.wording import counted
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
 from engine.designs.core.draws import any_of, only
 from engine.designs.core.plan import Plan
@@ -66,7 +66,7 @@ class Decider(ABC, Generic[SettingsT]):
         stage = settings.second_stage
         self.second_stage = stage_of(stage, plan, self.is_partly_ordered) if stage else None
         if settings.sentinel_days > (window := plan.timing.dlt_window):
-            message = f"The DLT window has only {number(window)} days. Enter that or less."
+            message = f"The DLT window has only {counted(window, 'day')}. Enter that or less."
             raise refusal(message, "sentinel_days")
 
     def _cohort_rules(self) -> CohortRules | None:

@@ -158,6 +158,11 @@ class Design(Decider[SettingsT]):
         """For a design that aims at a mean toxicity score, and not at a DLT rate."""
         return ""
 
+    @property
+    def sought_interval(self) -> tuple[float, float] | None:
+        """For a design that takes any dose in a range of DLT rates to be on target."""
+        return None
+
     def outcomes_ahead(self, trial: Trials) -> tuple[Outcome, ...]:
         """For pathways: the kinds of toxic outcome that it tells apart in its next patients."""
         return DLT_OR_NOT
@@ -321,9 +326,10 @@ class Design(Decider[SettingsT]):
         """For the flow diagram: the question behind each way to end, other than for toxicity."""
         settings, found = self.settings, {}
         settled = [
-            f"would the next cohort stay at a dose with {settings.stop_at_patients} patients"
+            "would the next cohort stay at a dose with "
+            f"{counted(settings.stop_at_patients or 0, 'patient')}"
         ] * bool(settings.stop_at_patients) + [
-            f"has any dose {settings.stop_at_any_dose} patients"
+            f"has any dose {counted(settings.stop_at_any_dose or 0, 'patient')}"
         ] * bool(settings.stop_at_any_dose)
         if settled:
             found[Stop.SETTLED] = f"{', or '.join(settled).capitalize()}?"

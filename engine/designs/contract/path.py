@@ -168,6 +168,10 @@ class AlongPath(Design[DesignSettings]):
         return self.inner.unconfirmed
 
     @property
+    def sought_interval(self) -> tuple[float, float] | None:
+        return self.inner.sought_interval
+
+    @property
     def sought_score(self) -> str:
         return self.inner.sought_score
 

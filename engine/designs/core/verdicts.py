@@ -20,6 +20,11 @@ class Verdicts:
     too_high: Flags
     none_is_correct: bool
 
+    @property
+    def too_low(self) -> Flags:
+        """The other wrong doses. Where response counts, they are safe but not the best."""
+        return ~self.correct & ~self.too_high
+
     @classmethod
     def of(cls, toxicity: Floats, target: float, correct_within: float | None) -> "Verdicts":
         """For a design that looks for the MTD."""

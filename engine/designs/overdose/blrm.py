@@ -25,6 +25,7 @@ from engine.designs.overdose.parts.control import (
     checked_interval,
     closed_start_cautions,
     control_in_words,
+    prior_by_dose,
     reference_cautions,
 )
 from engine.designs.priors import earlier, guesses, ladder_priors, robust_map
@@ -262,6 +263,10 @@ class Blrm(BlrmDecider, Design[BlrmSettings]):
     def unconfirmed(self) -> tuple[str, ...]:
         return (BANDS_UNCONFIRMED,) * bool(self.settings.unacceptable)
 
+    @property
+    def sought_interval(self) -> tuple[float, float] | None:
+        return self.settings.interval
+
     def _bars(self, trials: Trials) -> dict[str, Floats]:
         chances = self.chances(trials)
         underdose = np.maximum(1 - chances.on_target - chances.overdose, 0)
@@ -435,6 +440,7 @@ class Blrm(BlrmDecider, Design[BlrmSettings]):
             f"{precisely(correlation)}." + guesses.in_words(self.guesses, self.plan.grid, "DLT"),
             in_rows("The prior.", "Parameter", "αβ", {"Mean": means, "Standard deviation": sds}),
             *self.model_details(),
+            prior_by_dose(self.plan.grid, self.derived()["toxicity_prior"]),
             "Doses are closed afresh at each decision, so one can open again."
             + ties * (self.settings.choose != "highest"),
         ]

@@ -256,7 +256,7 @@ class Boin12(Boin12Decider, Boin):
 
     def choices(self) -> list[tuple[str, str]]:
         high = percent(self.boundaries[1], 2)
-        untried = f"{self.explore_at} patients here, and the next dose is untried:"
+        untried = f"{counted(self.explore_at, 'patient')} here, and the next dose is untried:"
         return [
             (f"DLT rate here {high} or more:", "go down to an open dose"),
             *[(untried, "go up")] * bool(self.explore_at),

@@ -157,7 +157,7 @@ def gives_up_cautions(
     rate = float(stepped(design.plan.target, np.array([-1]))[0])
     message = (
         f"If the lowest dose has a DLT rate of {percent(rate, 0)} and the next is the MTD, this "
-        f"design gives up on the drug in about {percent(chance_of_failing(rate), 0)} of trials."
+        "design often gives up on the drug. The design check says how often."
     )
     is_likely = design.start == 0 and chance_of_failing(rate) >= 0.15
     return [Problem(("method",), message, concerns_the_trial=False)] * is_likely

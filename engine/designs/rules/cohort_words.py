@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.common.arrays import NO_DOSE
 from engine.common.problems import Problem
-from engine.common.wording import counted, listed, number, percent
+from engine.common.wording import counted, listed, percent
 from engine.designs.core.decisions import Decisions
 from engine.designs.core.trials import Trials
 from engine.designs.rules.cohorts import CohortRules, Interventions
@@ -54,7 +54,8 @@ def opening(rules: CohortRules) -> list[str]:
         words = (
             "At first one patient is treated at each dose up to "
             f"{plan.grid.in_a_sentence(rules.last_single)}. At a DLT, that cohort is filled to "
-            f"{full}. After a DLT, and at every higher dose, cohorts have {full} patients."
+            f"{full}. After a DLT, and at every higher dose, cohorts have "
+            f"{counted(full, 'patient')}."
         )
     if isinstance(rules, GridCohortRules):
         words += " Each step up goes to an open neighbour, drawn by lot."
@@ -124,9 +125,8 @@ def limits(rules: CohortRules) -> list[str]:
 
 def sentinel(days: float) -> str:
     return (
-        f"The first patient at each dose is a sentinel, and is watched for {number(days)} days "
-        "before anyone else gets that dose. In the simulation, a DLT in the sentinel ends the wait "
-        "and the cohort is still completed. A real team would review that DLT first."
+        f"The first patient at each dose is a sentinel, and is watched for {counted(days, 'day')} "
+        "before anyone else gets that dose. A DLT in the sentinel ends that wait."
     )
 
 
@@ -163,7 +163,8 @@ def changes(rules: CohortRules, trial: Trials, made: Interventions) -> list[str]
         found.append(f"From {label(current)} the dose may rise by at most {limit}.")
     if made.is_early[0]:
         found.append(
-            f"The dose may not rise until {label(current)} has {settings.min_to_escalate} outcomes."
+            f"The dose may not rise until {label(current)} has "
+            f"{counted(settings.min_to_escalate or 0, 'outcome')}."
         )
     if made.has_settled[0]:
         found.append(settled(settings.stop_at_patients or 0))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from engine.common.wording import counted, number, percent, short_of_certain
+from engine.common.wording import counted, percent, short_of_certain
 from engine.designs.core.trials import Trials
 from engine.designs.rules.elimination import FEWEST_TO_CLOSE, chance_above
 from engine.designs.rules.hazards import TOXIC_CUTOFF, Hazards
@@ -96,7 +96,7 @@ def rules(hazards: Hazards, grid: DoseGrid, chooses: bool, may_settle: bool) -> 
     if hazards.uses_pending:
         sentences.append(
             "The dose may not rise while nobody at the current dose has been watched for "
-            f"{number(hazards.window / 2)} days. Pending patients make a dose's outcomes up to "
+            f"{counted(hazards.window / 2, 'day')}. Pending patients make a dose's outcomes up to "
             f"{FEWEST_TO_CLOSE}, as free of DLT, in judging whether it is closed or looks toxic."
         )
     if may_settle:

@@ -34,6 +34,7 @@ from engine.designs.overdose.parts.control import (
     checked_interval,
     closed_start_cautions,
     control_in_words,
+    prior_by_dose,
     reference_cautions,
 )
 from engine.designs.priors import earlier, ladder_priors, robust_map
@@ -386,6 +387,10 @@ class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
     def remarks(self) -> list[str]:
         return [earlier.worth_remark(self._prior_worth)] if self.borrowing else []
 
+    @property
+    def sought_interval(self) -> tuple[float, float] | None:
+        return self.settings.interval
+
     def give_reason(self, trial: Trials, decision: Decisions) -> str:
         on_target, overdose = self._chances(trial)
         dose = self.apply_rule(trial).next_dose[0]
@@ -451,6 +456,17 @@ class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
             "end.",
         ]
 
+    @cached_property
+    def _prior_chances(self) -> dict[str, Floats]:
+        curves = self._prior_of(self.posterior, 2**14)
+        low, high = ((curves.rates > cut) @ curves.weights for cut in self.settings.interval)
+        return {
+            "mean": curves.mean,
+            "underdose": 1 - low,
+            "on_target": low - high,
+            "overdose": high,
+        }
+
     def details(self) -> list[Detail]:
         settings, (first, second) = self.settings, map(precisely, self.reference)
         synergy = "x_1 x_2" if settings.model == "linear" else "{2 x_1 x_2}/{1 + x_1 x_2}"
@@ -472,6 +488,7 @@ class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
             f"{precisely(settings.prior_correlation[1])} for the second. All else is independent.",
             in_rows("The priors.", "Parameter", [*names, "η"], priors),
             *self._borrowing_details(),
+            prior_by_dose(self.plan.grid, self._prior_chances),
             "Combinations are closed afresh at each decision. The next one is drawn by lot among "
             f"those whose chance of being on target is within {number(_NEARLY_BEST)} of the best. "
             f"{BEYOND_REACH}",
@@ -481,7 +498,8 @@ class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
         found, settings = super().endings(), self.settings
         if settings.stop_at_patients:
             found[Stop.SETTLED] = (
-                f"Has the next combination {settings.stop_at_patients} patients, with a chance "
+                f"Has the next combination {counted(settings.stop_at_patients, 'patient')}, with a "
+                "chance "
                 f"over {percent(settings.stop_on_target)} of being on target or with "
                 f"{settings.min_patients} in the whole trial?"
             )

@@ -69,7 +69,7 @@ class TitePocrmDecider(PocrmDecider):
         super().__init__(settings, plan)
         window, points = plan.timing.dlt_window, settings.weight_points or ()
         if settings.min_followup > window:
-            message = f"The DLT window has only {number(window)} days. Enter that or less."
+            message = f"The DLT window has only {counted(window, 'day')}. Enter that or less."
             raise refusal(message, "min_followup")
         if points and self.needs_dlt_days:
             message = "Adaptive weights come from the DLTs seen. Remove these, or weigh by time."
@@ -156,7 +156,7 @@ class TitePocrm(TitePocrmDecider, Pocrm):
         if recent := int(self.too_recent(trial).sum()):
             return (
                 f"{counted(recent, 'patient')} must first be watched for "
-                f"{number(self.settings.min_followup)} days."
+                f"{counted(self.settings.min_followup, 'day')}."
             )
         if self.settings.stop_at_patients and self.apply_rule(trial).wait[0]:
             return (
@@ -180,7 +180,7 @@ class TitePocrm(TitePocrmDecider, Pocrm):
         if settings.min_followup:
             pause = (
                 "A cohort begins once every earlier patient has had a DLT or been watched for "
-                f"{number(settings.min_followup)} days."
+                f"{counted(settings.min_followup, 'day')}."
             )
         restart = (
             " While anybody is still being watched, the trial pauses where it would end early, "

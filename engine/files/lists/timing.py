@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
-from engine.common.wording import number, quoted
+from engine.common.wording import counted, quoted
 from engine.files.lists.guesses import Guess
 from engine.files.lists.questions import Doubt, about_rows, assigning, rows_in_words
 from engine.files.lists.records import Entry
@@ -73,8 +73,9 @@ def _doubt_days(entries: Sequence[Entry], guess: Guess) -> None:
             dated = guess.holder("start_date")[0]
             by_dates = assigning("Go by the dates", {typed.name: IGNORE})
             text = (
-                f"{quoted(typed.name)} gives {number(days)} days in row {each.row}, but "
-                f"{quoted(dated.name)} was only {elapsed} days before {guess.needs.as_of}. Which "
+                f"{quoted(typed.name)} gives {counted(days, 'day')} in row {each.row}, but "
+                f"{quoted(dated.name)} was only {counted(elapsed, 'day')} before "
+                f"{guess.needs.as_of}. Which "
                 "is right?"
             )
             options = [by_dates, assigning("Go by the days", {dated.name: IGNORE})]

@@ -1,18 +1,17 @@
-"""The appendix: a report of the simulation, in full."""
+"""The appendix: a report of the simulation."""
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 from engine.common.tables import Cell, Table
-from engine.common.wording import DAYS_A_MONTH, counted, listed, number, percent
-from engine.designs.contract.design import Design
+from engine.common.wording import DAYS_A_MONTH, counted, listed, number, percent, uncapitalised
 from engine.designs.core import literature
 from engine.designs.rules import stand_ins
 from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Paragraph, Subject
-from engine.report.parts import earlier, evidence, examples, results, rules, scenarios
+from engine.report.parts import earlier, evidence, examples, results, rules, scenarios, software
 from engine.report.parts.settings import settings_table
 from engine.report.parts.writing import Writing
+from engine.report.schema import most_by_part
 from engine.simulation import trial_sample
 from engine.simulation.whole_trial import compared_trials
 
@@ -33,7 +32,7 @@ _TOPICS = {
     "Who is analysed, and missing or incomplete outcomes": "Missing outcomes",
     "How the dose for later trials is chosen": "The choice of phase II dose",
     "The sample size and its justification": "Sample size",
-    "The scenarios, the reason for them, and the results": "Operating characteristics",
+    "The scenarios, the reason for them, and the results": "Summary; The scenarios",
     "The number of simulated trials, and what they assume": "How the trials were simulated",
     "An example trial": "An example trial",
     "Software, versions and seed": "Software",
@@ -41,31 +40,29 @@ _TOPICS = {
 
 
 def appendix(writing: Writing, *, stands_alone: bool) -> Iterator[Block]:
-    count = len(writing.snapshot.scenarios)
     yield Heading("Appendix: report of the simulation", starts_page=not stands_alone)
     if stands_alone:
         yield Paragraph(f"{rules.objective(writing)} Its design is {writing.rule.name}.")
+    yield from evidence.summary(writing)
+    yield from evidence.cautions(writing)
     yield Heading("How the trials were simulated", 2)
     yield from map(Paragraph, _methods(writing))
-    if stands_alone:
-        yield scenarios.rationale(writing)
-        yield Paragraph(scenarios.standards(writing))
-    if stands_alone or count > evidence.MOST_SCENARIOS:
-        yield from scenarios.tables(writing, range(count), "All scenarios")
+    yield Heading("The scenarios", 2)
+    yield from scenarios.rationale(writing)
+    yield Paragraph(scenarios.standards(writing))
+    yield from scenarios.tables(writing)
     if len(writing.snapshot.grid.shape) == 1:
         yield Figure("True DLT rates in each scenario, over all patients.", Subject.SCENARIOS)
-    if stands_alone:
-        yield Heading("Summary", 2)
-        yield from evidence.comparison_of_designs(writing)
+    yield from results.of_the_design(writing)
+    yield from results.of_the_comparators(writing)
+    yield from earlier.what_borrowing_changes(writing)
+    yield from results.on_random_curves(writing)
     yield Heading("An example trial", 2)
     yield from examples.example(writing)
     yield from examples.opening_pathways(writing.study, writing.rule)
-    yield from results.by_scenario(writing)
-    yield from earlier.what_borrowing_changes(writing)
-    yield from results.on_random_curves(writing)
-    yield from results.by_dose(writing)
-    yield from _designs(writing, stands_alone)
-    yield from evidence.software(writing) if stands_alone else _index(writing)
+    yield from _the_design(writing, stands_alone)
+    yield from _comparators(writing)
+    yield from software.software(writing) if stands_alone else _index(writing)
 
 
 def _methods(writing: Writing) -> Iterator[str]:
@@ -74,14 +71,14 @@ def _methods(writing: Writing) -> Iterator[str]:
     yield (
         f"Each design was simulated {counted(trials, 'time')} in each scenario. With that many, "
         f"the Monte Carlo standard error of a share is at most {50 / math.sqrt(trials):.1f} "
-        "points. Every design met the same virtual patients, so that luck in the draw favours "
+        "points. Every design met the same simulated patients, so that luck in the draw favours "
         "none."
     )
     yield (
         f"Patients arrived {_ARRIVALS[timing.accrual]}, at "
         f"{timing.accrual_per_day * DAYS_A_MONTH:.3g} a month. Each one's outcome was drawn from "
-        "the true rate at their dose. A DLT was equally likely on any of the "
-        f"{number(timing.dlt_window)} days of the window. The design's advice was always followed."
+        "the true rate at their dose. A DLT was equally likely at any time in the "
+        f"{number(timing.dlt_window)}-day window. The design's advice was always followed."
     )
     yield (
         f"Each patient had a {percent(timing.non_evaluable)} chance of not being evaluable, "
@@ -90,6 +87,8 @@ def _methods(writing: Writing) -> Iterator[str]:
         if timing.non_evaluable
         else "Every patient was evaluable, so a real trial may take longer and enrol more."
     )
+    if any(each.settings.sentinel_days for each in snapshot.rules):
+        yield "A DLT in a sentinel ended the wait, and the cohort was completed with no review."
     if any(each.uses_grades for each in snapshot.rules):
         yield (
             "The draw that decided a patient's DLT also decided their worst grade. "
@@ -123,27 +122,36 @@ def _methods(writing: Writing) -> Iterator[str]:
         )
 
 
-def _rules_of(writing: Writing, rule: Design[Any], place: int) -> Iterator[Block]:
-    chosen, later = writing.rule, rule.second_stage.references if rule.second_stage else ()
-    cited = writing.cite(*rule.references, *[literature.BACKFILL] * bool(rule.backfill), *later)
-    yield Paragraph(f"The design is {rule.about.in_full}{cited}.")
-    yield from map(Paragraph, (*rule.escalation_in_words(), *rule.backfill_in_words()))
-    stage = rule.second_stage_in_words()
-    if stage and rule is not chosen and stage == chosen.second_stage_in_words():
-        stage = [f"Its second stage is the same as that of {chosen.name}."]
-    yield from map(Paragraph, stage)
-    yield from rules.statistical_details(rule, f"Design {place} details")
+def _the_design(writing: Writing, stands_alone: bool) -> Iterator[Block]:
+    rule = writing.rule
+    yield Heading(f"The trial’s design: {rule.name}", 2)
+    if stands_alone:
+        later = rule.second_stage.references if rule.second_stage else ()
+        cited = writing.cite(*rule.references, *[literature.BACKFILL] * bool(rule.backfill), *later)
+        yield Paragraph(f"The design is {rule.about.in_full}{cited}.")
+        yield from map(Paragraph, rule.all_rules_in_words())
+        yield from rules.statistical_details(rule, "Design details")
+    yield from map(Paragraph, rule.remarks())
+    caption = f"Every setting that has an effect on {rule.name}, defaults included."
+    yield CaptionedTable("Settings", caption, settings_table(rule))
 
 
-def _designs(writing: Writing, stands_alone: bool) -> Iterator[Block]:
-    others = [each for each in writing.snapshot.rules if each is not writing.rule]
-    for place, rule in enumerate((writing.rule, *others), start=1):
-        is_chosen = rule is writing.rule
-        yield Heading(f"{'The trial’s design' if is_chosen else 'Comparator'}: {rule.name}", 2)
-        if stands_alone or not is_chosen:
-            yield from _rules_of(writing, rule, place)
-        caption = f"Every setting that has an effect on {rule.name}, defaults included."
-        yield CaptionedTable(f"Design {place} settings", caption, settings_table(rule))
+def _comparators(writing: Writing) -> Iterator[Block]:
+    """Each is given by the settings in which it differs from the trial's design."""
+    if not (others := [each for each in writing.snapshot.rules if each is not writing.rule]):
+        return
+    yield Heading("The comparators", 2)
+    shared = settings_table(writing.rule).rows
+    for rule in others:
+        lacking = [part for part in most_by_part(writing.rule) if part not in most_by_part(rule)]
+        own = [row for row in settings_table(rule).rows if row not in shared]
+        settings = "; ".join(f"{uncapitalised(name.text)}: {value.text}" for name, _, value in own)
+        yield Paragraph(
+            f"{rule.name}: the design is {rule.about.in_full}{writing.cite(*rule.references)}."
+            + f" It was run without {listed(lacking or [''], 'or')}." * bool(lacking)
+            + f" Its own settings were these: {settings}." * bool(own)
+        )
+    yield Paragraph("Their rules in full are in the study that this document carries.")
 
 
 def _index(writing: Writing) -> Iterator[Block]:

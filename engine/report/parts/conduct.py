@@ -13,23 +13,22 @@ def conduct(writing: Writing) -> Iterator[Block]:
     rule = writing.rule
     yield Heading("Conduct and analysis")
     yield Heading("Dose decisions and staggered dosing", 2)
-    yield Paragraph(
+    yield from writing.completed(
         f"{_timing(rule)} Every evaluable patient counts at the dose that they were given, even if "
         "the design advised another.",
-        "who takes each decision, and who may overrule the design",
+        "decisions",
     )
     if not rule.settings.sentinel_days:
-        yield Paragraph(
+        yield from writing.completed(
             "The design itself sets no interval between one patient's first dose and the next's.",
-            "any sentinel or staggered dosing, or that there is none",
+            "staggering",
         )
     yield Heading("Missing outcomes", 2)
-    yield Paragraph(
+    yield from writing.completed(
         "Only evaluable patients count in dose decisions, in the final selection and towards the "
         "trial's size. A patient who is not evaluable is replaced, and no outcome is assumed for "
-        "them. This can understate toxicity if patients leave because of early side effects, so "
-        "the reason for each replacement should be reviewed.",
-        "who is evaluable, and how a reduced or interrupted dose is handled",
+        "them. The reason for each replacement is reviewed, in case it is an early side effect.",
+        "evaluable",
     )
     if not rule.fills_own_cohorts and rule.largest_cohort > 1:
         yield Paragraph(
@@ -38,7 +37,7 @@ def conduct(writing: Writing) -> Iterator[Block]:
             "missing patients, it does so without them."
         )
     yield Heading("The choice of phase II dose", 2)
-    yield _phase_two(rule)
+    yield from writing.completed(_phase_two(rule), "phase_two_dose")
 
 
 def _timing(rule: Design[Any]) -> str:
@@ -50,21 +49,17 @@ def _timing(rule: Design[Any]) -> str:
     return "The design advises the next dose once the last cohort's outcomes are known."
 
 
-def _phase_two(rule: Design[Any]) -> Paragraph:
+def _phase_two(rule: Design[Any]) -> str:
     report = (
         "The final report gives the patients and DLTs at each dose, with the design's estimates."
     )
     if stage := rule.second_stage:
         lower = " It may be lower than the dose that escalation selects." * stage.is_randomised
-        return Paragraph(
-            f"The second stage recommends the phase II dose, by the rules above.{lower} {report}",
-            "what other evidence may change that dose, and who decides",
-        )
+        return f"The second stage recommends the phase II dose, by the rules above.{lower} {report}"
     read = {"responses": rule.uses_response, "grades": rule.uses_grades, "AUCs": rule.exposure}
     basis = listed(["DLTs", *filter(read.get, read)])
     rest = ", and on the earlier trials" if rule.borrows else " alone"
-    return Paragraph(
+    return (
         f"The design's selection rests on {basis} within the window{rest}. The phase II dose need "
-        f"not be the same, since later toxicity, exposure and activity also bear on it. {report}",
-        "how the phase II dose will be chosen, and by whom",
+        f"not be the same, since later toxicity, exposure and activity also bear on it. {report}"
     )

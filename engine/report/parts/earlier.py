@@ -13,25 +13,22 @@ PRIOR_FIGURE = Figure("The earlier trials, and the prior that follows from them.
 _MOST_SCENARIOS = 20
 
 
+def _results(writing: Writing) -> CaptionedTable:
+    table = earlier_table(writing.study)
+    return CaptionedTable("Earlier trials", "Results of earlier trials.", table)
+
+
 def earlier_trials(writing: Writing) -> Iterator[Block]:
     rule, study = writing.rule, writing.study
-    if not any(each.borrows for each in writing.snapshot.rules):
-        return
-    use = (
-        "The design borrows from"
-        if rule.borrows
-        else "The design does not use, but a comparator borrows from,"
-    )
-    yield Heading("Earlier trials", 2)
-    yield Paragraph(
-        f"{use} the results in the table. Their doses are taken as they stand, in this trial's "
-        "unit.",
-        "the source of each trial, and why its patients, schedule and definition of a DLT are "
-        "like this trial's",
-    )
-    yield CaptionedTable("Earlier trials", "Results of earlier trials.", earlier_table(study))
     if not rule.borrows:
         return
+    yield Heading("Earlier trials", 2)
+    yield from writing.completed(
+        "The design borrows from the results in the table. Their doses are taken as they stand, in "
+        "this trial's unit.",
+        "earlier_trials",
+    )
+    yield _results(writing)
     if len(study.agents) == 1:
         yield PRIOR_FIGURE
     yield CaptionedTable(
@@ -52,5 +49,8 @@ def what_borrowing_changes(writing: Writing) -> Iterator[Block]:
     found = borrowing.Borrowing(writing.snapshot)
     if found.designs:
         yield Heading(borrowing.NAME, 2)
+        if not writing.rule.borrows:
+            yield Paragraph("The trial's design does not borrow, but a comparator does.")
+            yield _results(writing)
         yield Paragraph(" ".join(found.sentences(in_full=True)))
         yield CaptionedTable("Borrowing", found.caption, found.table(_MOST_SCENARIOS))

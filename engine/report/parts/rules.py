@@ -1,21 +1,22 @@
 """The design, its doses and its rules."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from engine.common.tables import Cell, Table
-from engine.common.wording import listed, number, percent
+from engine.common.wording import counted, listed, percent
 from engine.designs.catalogue.decision_table import decision_table, table_exceptions
 from engine.designs.contract.design import Design
 from engine.designs.core import literature
 from engine.designs.core.details import Values
-from engine.designs.rules.second_stage.comparison import NO_SUBSTITUTE
 from engine.patients.traits import RESPONSE
 from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Paragraph, Subject
 from engine.report.parts import earlier
 from engine.report.parts.writing import Writing
+from engine.results.ranking import Ranking, by_design
+from engine.results.summaries import Summary, in_100
 from engine.study.model import Covariate
 
 DECISION_TABLE = "The numbers of patients with a DLT at the current dose that call for each move."
@@ -41,6 +42,28 @@ def objective(writing: Writing) -> str:
     return f"This trial of {writing.drugs} seeks {aim}"
 
 
+def _drafted_reason(writing: Writing) -> str:
+    """What the design gains and costs, beside those that seek the same dose."""
+    ranking = Ranking.of(writing.group)
+    assert ranking is not None
+    own = next(each for each in ranking.order if each.design == writing.design)
+    if not (others := [each for each in ranking.order if each is not own]):
+        return ""
+
+    def against(figure: Callable[[Summary], str], falls: Callable[[Summary], float]) -> str:
+        return by_design([(each.name, figure(each)) for each in sorted(others, key=falls)])
+
+    accuracy = against(lambda each: str(in_100(each.right)), lambda each: -each.right)
+    harm = against(
+        lambda each: f"{each.overdosed:.1f} of {each.patients:.0f}", lambda each: each.overdosed
+    )
+    return (
+        f"There it {writing.accuracy_in_words(own)}, against "
+        f"{accuracy}. On average it gives too high a dose to {own.overdosed:.1f} of its "
+        f"{counted(round(own.patients), 'patient')}, against {harm}."
+    )
+
+
 def design(writing: Writing) -> Iterator[Block]:
     rule, about, others = writing.rule, writing.rule.about, writing.snapshot.rules
     unaimed = " Its rules do not use the target, which serves only to judge it."
@@ -49,14 +72,10 @@ def design(writing: Writing) -> Iterator[Block]:
         f"{objective(writing)} The design is {about.in_full}{writing.cite(*rule.references)}. "
         f"{about.rationale}{unaimed * ('target' in rule.ignores)}"
     )
-    if rule.unconfirmed:
-        yield Paragraph(f"Note: {' '.join(rule.unconfirmed)}", "check this against the source")
     if len(others) > 1:
         names = listed(each.name for each in others if each is not rule)
-        yield Paragraph(
-            f"It was compared with {names} by simulation, as reported below.",
-            "why this design was preferred",
-        )
+        compared = f"It was chosen after a comparison with {names} by simulation."
+        yield from writing.completed(compared, "design_reason", _drafted_reason(writing))
     if rule.second_stage:
         yield Paragraph(
             "Escalation is followed by a second stage, which ends in a go with a recommended "
@@ -84,10 +103,10 @@ def dose_table(writing: Writing) -> Table:
 
 def _doses(writing: Writing) -> Iterator[Block]:
     yield Heading("Doses", 2)
-    yield Paragraph(
+    yield from writing.completed(
         f"The trial starts at {writing.rule.label(writing.rule.start)}. The design gives only the "
         "doses in the table.",
-        "the reason for the starting dose, and for the highest",
+        "starting_dose",
     )
     yield CaptionedTable("Doses", "Dose levels.", dose_table(writing))
 
@@ -113,24 +132,24 @@ def _characteristic(covariate: Covariate, rule: Design[Any]) -> str:
 def _outcomes(writing: Writing) -> Iterator[Block]:
     rule, timing = writing.rule, writing.study.timing
     yield Heading("Outcomes", 2)
-    yield Paragraph(
-        f"Each patient is watched for DLTs for {number(timing.dlt_window)} days.",
-        "the definition of a DLT",
+    yield from writing.completed(
+        f"Each patient is watched for DLTs for {counted(timing.dlt_window, 'day')}.",
+        "dlt",
     )
     if rule.uses_grades:
-        yield Paragraph(
+        yield from writing.completed(
             "Each patient's worst treatment-related grade in that window is recorded, from 0 to 5.",
-            "the grading scale and its version",
+            "grading",
         )
     if rule.exposure:
-        yield Paragraph(
+        yield from writing.completed(
             "Exposure is measured as the area under the curve of concentration against time (AUC).",
-            "the samples, the assay, the unit, and the source of the AUC limit",
+            "exposure",
         )
     if RESPONSE in rule.reads:
-        yield Paragraph(
-            f"Response is assessed within {number(timing.response_window)} days.",
-            "the definition of a response",
+        yield from writing.completed(
+            f"Response is assessed within {counted(timing.response_window, 'day')}.",
+            "response",
         )
     for covariate in writing.study.covariates if rule.uses_covariates else ():
         yield Paragraph(_characteristic(covariate, rule))
@@ -141,9 +160,6 @@ def rules(writing: Writing) -> Iterator[Block]:
     is_part = rule.settings.has_parts
     yield Heading("Rules of escalation" if is_part else "Rules", 2)
     yield from map(Paragraph, rule.escalation_in_words())
-    for caution in rule.warnings():
-        if caution.concerns_the_trial:
-            yield Paragraph(f"Note: {caution.message}", "remedy this, or justify it")
     yield Figure(
         f"The flow of {'escalation' if is_part else 'the trial'} under {rule.name}.", Subject.FLOW
     )
@@ -168,7 +184,7 @@ def _second_stage(writing: Writing) -> Iterator[Block]:
         yield Paragraph(f"This stage is based on published work{writing.cite(*stage.references)}.")
     yield from map(Paragraph, writing.rule.second_stage_in_words())
     if stage.is_randomised:
-        yield Paragraph(NO_SUBSTITUTE, "who randomises, and how the allocation is concealed")
+        yield from writing.completed("", "randomisation")
     yield CaptionedTable("Boundaries", stage.boundaries_caption, stage.boundaries())
 
 

@@ -15,9 +15,12 @@ from engine.results.grades import exposure_in, true_medians
 from engine.results.verdict import excess_in_words
 from engine.results.whole_trial import WholeTrial
 from engine.simulation.snapshot import Snapshot
+from engine.study.doses import DoseGrid
 from engine.study.generated import FLAT_ODDS_RATIO, NEIGHBOUR_ODDS_RATIO, STEEP_ODDS_RATIO
 from engine.study.indicators import when_in_words
 
+MOST_SCENARIOS = 20
+"""For which a document gives results dose by dose."""
 _SIGNS = "*†‡§¶#"
 _MEDIAN = "median AUC"
 
@@ -36,7 +39,8 @@ def standards(writing: Writing) -> str:
         *[mtd] * (not all(each.about.best_dose for each in rules)),
         *(each.about.best_dose for each in rules),
         *stages,
-        *["If there is no such dose, no go is right."] * bool(stages),
+        *["If a second stage has no dose to end on, no go is right."] * bool(stages),
+        "A dose is too high if it is more toxic than the MTD, or than a design's own limit.",
         excess_in_words(study.target),
     ]
     return " ".join(dict.fromkeys(filter(None, said)))
@@ -63,25 +67,43 @@ def coverage(writing: Writing) -> str:
     return f"{doses} right for {writing.rule.name} in at least one scenario. {hopeless}"
 
 
-def rationale(writing: Writing) -> Paragraph:
+def rationale(writing: Writing) -> Iterator[Paragraph]:
     study, count, covered = writing.study, len(writing.snapshot.scenarios), coverage(writing)
     opening = (
         f"The true rates are unknown, so the design was tried in {counted(count, 'scenario')}."
     )
     if study.scenarios:
-        return Paragraph(f"{opening} {covered}", "why these scenarios are plausible for this drug")
+        yield from writing.completed(f"{opening} {covered}", "scenarios")
+        return
     shapes = (
         f" In the steep scenarios they grow {number(STEEP_ODDS_RATIO)}-fold, and in the flat ones "
         f"{number(FLAT_ODDS_RATIO)}-fold. In a cliff, the rate leaps from well below the target to "
-        "well above it. These are included because the first shape favours the CRM."
+        "well above it."
     )
-    return Paragraph(
+    yield Paragraph(
         f"{opening} They were generated from the doses and the target, and not picked for their "
         f"results. {covered} In most, the odds of a DLT grow {number(NEIGHBOUR_ODDS_RATIO)}-fold "
         f"from one dose to the next.{shapes * (study.generated_scenarios == 'varied')}"
         + f" {SCENARIOS_IN_WORDS}"
         * (Borrowing(writing.snapshot).telling[0] is not None)
     )
+
+
+def dose_headings(grid: DoseGrid) -> list[Cell]:
+    """For a table whose rows come from `rows_by_first_drug`."""
+    has_two, last = len(grid.shape) == 2, grid.ladders[-1]
+    doses = (last.in_words(dose, with_name=has_two) for dose in last.steps)
+    return [Cell("Scenario and first drug" if has_two else "Scenario"), *map(Cell, doses)]
+
+
+def rows_by_first_drug(grid: DoseGrid, words: list[str], cells: list[Cell]) -> list[list[Cell]]:
+    """A cell for each dose, as one row, or with two drugs as a row for each dose of the first."""
+    cells = [Cell("Left out") if dose in grid.gaps else each for dose, each in enumerate(cells)]
+    width, rows = grid.shape[-1], []
+    for row, at in enumerate(range(0, len(cells), width)):
+        amount = [grid.ladders[0].in_words(row, with_name=True)] * (len(grid.shape) == 2)
+        rows.append([Cell(", ".join(words + amount)), *cells[at : at + width]])
+    return rows
 
 
 def _signs(whole: WholeTrial) -> dict[str, str]:
@@ -93,8 +115,7 @@ def _signs(whole: WholeTrial) -> dict[str, str]:
 
 def _rates_table(whole: WholeTrial, scenarios: range) -> Table:
     snapshot, signs = whole.snapshot, _signs(whole)
-    rows, has_two = [], len(snapshot.grid.shape) == 2
-    first, last = snapshot.grid.ladders[0], snapshot.grid.ladders[-1]
+    rows: list[list[Cell]] = []
     reads_response = any(RESPONSE in each.reads for each in snapshot.rules)
     for scenario in scenarios:
         truth, best = snapshot.truth(scenario), whole.best_tags(scenario)
@@ -124,17 +145,9 @@ def _rates_table(whole: WholeTrial, scenarios: range) -> Table:
                         dose, []
                     )
                     text = number(rate) if outcome == _MEDIAN else percent(rate)
-                    marked = Cell(text, "".join(map(signs.__getitem__, tags)), rate)
-                    cells.append(Cell("Left out") if dose in snapshot.grid.gaps else marked)
-                for row, at in enumerate(range(0, len(cells), len(last.doses))):
-                    amount = [first.in_words(row, with_name=True)] if has_two else []
-                    rows.append(
-                        [Cell(", ".join(words + amount)), *cells[at : at + len(last.doses)]]
-                    )
-    headings = [last.in_words(dose, with_name=has_two) for dose in last.steps]
-    return Table(
-        [Cell("Scenario and first drug" if has_two else "Scenario"), *map(Cell, headings)], rows
-    )
+                    cells.append(Cell(text, "".join(map(signs.__getitem__, tags)), rate))
+                rows += rows_by_first_drug(snapshot.grid, words, cells)
+    return Table(dose_headings(snapshot.grid), rows)
 
 
 def _subgroups_table(snapshot: Snapshot, scenarios: range) -> Table:
@@ -151,8 +164,9 @@ def _subgroups_table(snapshot: Snapshot, scenarios: range) -> Table:
     return Table([*map(Cell, ("Scenario", "Subgroup", "Who is in it", "Share of patients"))], rows)
 
 
-def tables(writing: Writing, scenarios: range, name: str = "Scenarios") -> Iterator[Block]:
-    whole, snapshot = writing.whole, writing.snapshot
+def tables(writing: Writing) -> Iterator[Block]:
+    whole, snapshot, name = writing.whole, writing.snapshot, "Scenarios"
+    scenarios = range(len(snapshot.scenarios))
     key = "; ".join(
         f"{sign} {tag if tag.startswith('MTD') else uncapitalised(tag)}"
         for tag, sign in _signs(whole).items()

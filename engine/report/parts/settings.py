@@ -1,5 +1,6 @@
 """Every setting that has an effect, under the name that the window gives it."""
 
+from dataclasses import replace
 from typing import Any
 
 from engine.common.tables import Cell, Table
@@ -8,6 +9,7 @@ from engine.designs.catalogue.description import description_of, settings_in
 from engine.designs.contract.design import Design
 from engine.study.declared import Kind, Setting, declared_in
 from engine.study.doses import DoseGrid
+from engine.study.second_stage import SEARCHED
 from engine.study.values import Frozen
 
 _RATES = {
@@ -44,7 +46,7 @@ def _in_words(setting: Setting, value: Any, grid: DoseGrid) -> str:
     if value is None or value == []:
         return "Not used"
     if setting.kind in _STATED_ABOVE:
-        return "As stated in the rules"
+        return "As stated in the text"
     if setting.kind is Kind.LEVEL:
         is_on_grid = isinstance(value, list) == (len(grid.shape) == 2)
         return grid.in_a_sentence(grid.index(value)) if is_on_grid else f"Step {value} of the path"
@@ -91,5 +93,9 @@ def settings_table(rule: Design[Any]) -> Table:
         part: Frozen | None = getattr(rule.settings, key)
         if part is not None:
             values = part.model_dump(mode="json")
-            rows += _rows(declared_in(type(part)), values, described[key], grid, f"{key}.")
+            declared = declared_in(type(part))
+            if values.get("kind") in SEARCHED:
+                size = replace(declared["patients"], label="Largest size that was searched")
+                declared = declared | {"patients": size}
+            rows += _rows(declared, values, described[key], grid, f"{key}.")
     return Table([Cell("Setting"), Cell("Key in the study file"), Cell("Value")], rows)

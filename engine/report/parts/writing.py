@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 from engine.common.wording import listed
-from engine.report.blocks import Block, Heading, Item
+from engine.report.blocks import Block, Heading, Item, Paragraph
+from engine.results.summaries import Summary, in_100
 from engine.results.whole_trial import WholeTrial
 from engine.simulation.snapshot import Snapshot
+from engine.study.blanks import BLANKS
 
 
 class Writing:
@@ -16,6 +18,8 @@ class Writing:
         self.study = snapshot.study.without_records().model_copy(
             update={"protocol_design": self.rule.name} if len(snapshot.rules) > 1 else {}
         )
+        self.group = self.whole.group_of(design)
+        self.blanks: dict[str, str] = {}
         self._cited: dict[str, int] = {}
 
     @property
@@ -31,6 +35,20 @@ class Writing:
         """The middle one of those that have a dose to find."""
         among = self.whole.both_stages.averaged
         return among[(min(len(among), self.snapshot.grid.size) - 1) // 2]
+
+    def accuracy_in_words(self, summary: Summary) -> str:
+        """Follows "it". The section never says "right dose", which only the appendix defines."""
+        group = self.group
+        action = group.action[0].replace(group.goal.name, "the dose that it seeks")
+        return f"{action} {group.out_of_100(str(in_100(summary.right)))}"
+
+    def completed(self, text: str, key: str, draft: str = "") -> Iterator[Paragraph]:
+        """A paragraph that goes on with what the user has typed, a draft, or else a blank."""
+        self.blanks[key] = draft
+        typed = [each.strip() for each in self.study.protocol_text.get(key, "").splitlines()]
+        first, *rest = [*filter(None, typed)] or [draft]
+        yield Paragraph(f"{text} {first}".strip(), "" if first else BLANKS[key].prompt)
+        yield from map(Paragraph, rest)
 
     def cite(self, *works: str) -> str:
         """Their numbers, in order of first mention. It follows a word."""

@@ -76,7 +76,7 @@ class PendingWeights:
     def details(self) -> list[Detail]:
         opening = (
             "A patient with no DLT after t days of the window of T = "
-            f"{number(self.window)} days multiplies L by 1 − w p."
+            f"{counted(self.window, 'day')} multiplies L by 1 − w p."
         )
         if self.points:
             return [

@@ -1,13 +1,17 @@
 """What the logistic regression designs with overdose control share."""
 
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
 from engine.common.problems import Problem, refusal
+from engine.common.tables import Cell, Table
 from engine.common.wording import number, percent
+from engine.designs.core.details import Values
 from engine.study.declared import Kind, Setting
+from engine.study.doses import DoseGrid
 from engine.study.model import Agent
 from engine.study.values import Number, Rate
 from engine.study.whole_trial import Increase, increase_setting
@@ -66,6 +70,28 @@ def control_in_words(interval: tuple[float, float], limit: float, increase: floa
         f"A DLT rate from {low} to {high} is on target, and a higher one is an overdose. A dose is "
         f"closed while its chance of being an overdose is over {percent(limit)}.{cap}"
     )
+
+
+def prior_by_dose(grid: DoseGrid, prior: Mapping[str, Any]) -> Values:
+    """What the prior says of each dose, from those of its figures that a design works out."""
+    headings = {
+        "mean": "Mean DLT rate",
+        "low": "5% point",
+        "high": "95% point",
+        "underdose": "Chance that it is too low",
+        "on_target": "Chance that it is on target",
+        "overdose": "Chance of an overdose",
+    }
+    columns = {words: np.ravel(prior[key]) for key, words in headings.items() if key in prior}
+    rows = [
+        [
+            Cell(label),
+            *(Cell(percent(each[dose], 1), value=float(each[dose])) for each in columns.values()),
+        ]
+        for dose, label in grid.labels_in_use().items()
+    ]
+    table = Table([Cell("Dose"), *map(Cell, columns)], rows)
+    return Values("What the prior says of each dose, before the first patient.", table)
 
 
 def closed_start_cautions(risk: float, limit: float) -> list[Problem]:

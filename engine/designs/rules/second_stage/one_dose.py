@@ -52,6 +52,11 @@ class Expansion(StageRule):
     def verdicts(self, toxicity: Floats, efficacy: Floats | None, within: float | None) -> Verdicts:
         return Verdicts.of(toxicity, self.plan.target, within)
 
+    def sought(
+        self, escalation: Verdicts, toxicity: Floats, efficacy: Floats | None, within: float | None
+    ) -> Verdicts:
+        return escalation
+
     def dlt_stops(self, earlier_patients: int = 0, earlier_dlts: int = 0) -> list[int | None]:
         """At each look, the fewest DLTs among this stage's patients that stop the trial."""
         stops = (
@@ -122,7 +127,7 @@ class Expansion(StageRule):
         ]
 
     def best_in_words(self) -> str:
-        return "For an expansion cohort, the best dose is the MTD."
+        return "An expansion cohort should end in a go at the dose that escalation seeks."
 
     def why_dropped(self, arms: Arms, own: Counts, dose: int, *, is_toxic: bool) -> str:
         counts = own + arms.earlier
@@ -160,6 +165,13 @@ class ResponseTest(Expansion):
         utility = self.settings.utilities.mean_score(toxicity, efficacy)
         above_null = self.futility.rates[0] + 2 * SLACK
         return Verdicts.of_utility(utility, toxicity, self.limit, efficacy, above_null)
+
+    def sought(
+        self, escalation: Verdicts, toxicity: Floats, efficacy: Floats | None, within: float | None
+    ) -> Verdicts:
+        assert efficacy is not None
+        works = escalation.correct & (efficacy > self.futility.rates[0] + SLACK)
+        return Verdicts(works, escalation.too_high, not works.any())
 
     def derived(self) -> dict[str, Any]:
         floors = [None if each < 0 else each for each in self.futility.floors]
@@ -205,10 +217,13 @@ class ResponseTest(Expansion):
         ]
 
     def best_in_words(self) -> str:
+        null = percent(self.futility.rates[0])
         return (
-            "For a test of response, the best dose has the highest mean score among those with a "
-            f"DLT rate of at most {percent(self.limit)} and a response rate above "
-            f"{percent(self.futility.rates[0])}. {self.settings.utilities.in_words()}"
+            "A test of response should end in a go at the dose that escalation seeks, if the "
+            f"response rate there is above {null}. It does "
+            "not seek the best dose, which is given beside it. That has the highest mean score "
+            f"among those with a DLT rate of at most {percent(self.limit)} and a response rate "
+            f"above {null}. {self.settings.utilities.in_words()}"
         )
 
     def why_dropped(self, arms: Arms, own: Counts, dose: int, *, is_toxic: bool) -> str:

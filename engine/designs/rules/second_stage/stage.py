@@ -136,6 +136,12 @@ class StageRule(ABC):
         }
         return {key: data[key] for key in keys_of(self.settings.kind)}
 
+    def sought(
+        self, escalation: Verdicts, toxicity: Floats, efficacy: Floats | None, within: float | None
+    ) -> Verdicts:
+        """Which final doses the trial seeks. `escalation` judges its first stage's selections."""
+        return self.verdicts(toxicity, efficacy, within)
+
     def cautions(self) -> list[Problem]:
         message = (
             "This is below the target of escalation, so this stage may well reject the very dose "
@@ -178,7 +184,8 @@ class StageRule(ABC):
     def in_words(self) -> list[str]: ...
 
     @abstractmethod
-    def best_in_words(self) -> str: ...
+    def best_in_words(self) -> str:
+        """Which dose `sought` counts as right."""
 
     @abstractmethod
     def boundaries(self, arms: Arms | None = None) -> Table:

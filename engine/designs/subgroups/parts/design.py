@@ -63,7 +63,8 @@ class SubgroupDecider(Decider[SubgroupSettingsT]):
         super().__init__(settings, plan)
         if settings.stage1_patients > plan.max_patients:
             raise refusal(
-                f"The first stage has {settings.stage1_patients} patients, but the whole trial has "
+                f"The first stage has {counted(settings.stage1_patients, 'patient')}, but the "
+                "whole trial has "
                 f"{plan.max_patients}. Make the stage smaller, or the trial larger.",
                 "stage1_patients",
             )

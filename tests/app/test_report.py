@@ -4,6 +4,7 @@ import io
 import json
 import re
 from datetime import UTC, datetime, timedelta
+from itertools import product
 
 import docx
 import numpy as np
@@ -17,8 +18,8 @@ from app.main import main
 from engine.designs.core import literature
 from engine.files.carried import as_attachment
 from engine.report.protocol import protocol, protocol_design
-from engine.results.comparison import Comparison
-from engine.results.figures import MEASURES
+from engine.results.figures import BY_KEY, MEASURES
+from engine.results.whole_trial import WholeTrial
 from engine.simulation.runner import Run
 from engine.study.record import TrialRecord
 from resources import EXAMPLES
@@ -62,7 +63,7 @@ def test_every_example_exports_the_engines_numbers_in_every_format(tmp_path, exa
     data = json.loads(example.read_bytes()) | {"simulation": {"trials": 3}}
     data |= {"scenarios": data["scenarios"][:2]} if "scenarios" in data else {}
     snapshot = Run(engine.parse_study(data)).finish()
-    results, comparison = engine.Simulation.of(snapshot, 0).results, Comparison(snapshot)
+    results = engine.Simulation.of(snapshot, 0).results
     report = protocol(snapshot, protocol_design(snapshot.study, snapshot.rules))
     files = {
         suffix: io.BytesIO(report_file(report, snapshot, suffix))
@@ -76,27 +77,34 @@ def test_every_example_exports_the_engines_numbers_in_every_format(tmp_path, exa
     everything = {
         row[:3]: row[3:] for row in workbook["All results"].iter_rows(min_row=3, values_only=True)
     }
-    for measure in MEASURES:
-        (heading, *rows) = next(
-            rows
-            for caption, rows in tables.items()
-            if f"{comparison.worded(measure).heading}, by scenario" in caption
+    group = WholeTrial(snapshot).group_of(report.design)
+    in_documents = [BY_KEY[group.by.accuracy], BY_KEY[group.by.overdosed]]
+    for measure, result in product([*MEASURES, *in_documents], results):
+        design, seen = (
+            snapshot.designs.index(result.design),
+            WholeTrial(snapshot).comparison_for(measure),
         )
+        named = seen.design_headings(bool(measure.by_own_goal))[design].text
+        found = result.estimate(measure.key)
         sheet = list(workbook[measure.heading].iter_rows(min_row=2, values_only=True))
-        for result in results:
-            named = comparison.design_headings(bool(measure.by_own_goal))[
-                snapshot.designs.index(result.design)
-            ].text
-            value, error = (getattr(part, measure.key) for part in (result.measures, result.errors))
-            shown = f"{100 * value:.1f}%" if measure.is_share else f"{value / measure.unit:.1f}"
-            row = next(each for each in rows if each[0] == result.scenario)
-            assert row[heading.index(named)].startswith(f"{shown} ±")
-            assert "".join(row).replace(" ", "") in text
-            cell = next(each for each in sheet if each[0] == result.scenario)[sheet[0].index(named)]
-            assert cell == pytest.approx(value / measure.unit, abs=1e-12)
-            assert everything[result.design, result.scenario, measure.key] == pytest.approx(
-                (value, error), abs=1e-12
-            )
+        cell = next(each for each in sheet if each[0] == result.scenario)[sheet[0].index(named)]
+        assert cell == pytest.approx(found.value / measure.unit, abs=1e-12)
+        assert everything[result.design, result.scenario, measure.key] == pytest.approx(
+            (found.value, found.error), abs=1e-12
+        )
+        if measure not in in_documents:
+            continue
+        title = seen.worded(measure).heading
+        caption, column = (
+            (f"{title}, by scenario", named)
+            if len(snapshot.designs) > 1
+            else ("the whole trial. A", title)
+        )
+        heading, *rows = next(rows for words, rows in tables.items() if caption in words)
+        row = next(each for each in rows if each[0] == result.scenario)
+        shown = f"{100 * found.value:.1f}%" if measure.is_share else f"{found.value:.1f}"
+        assert row[heading.index(column)].split()[0] == shown
+        assert "".join(row).replace(" ", "") in text
 
 
 def test_the_word_file_has_styles_blanks_rules_figures_and_a_study_that_reopens(tmp_path):
@@ -144,7 +152,7 @@ def test_a_table_of_many_doses_goes_on_below_itself_in_word(tmp_path):
     rates = [at / 50 for at in range(1, 24)]
     data = data_of(doses=23, toxicity=rates, simulation={"trials": 3})
     tables = docx.Document(written(tmp_path, data, ".docx")).tables
-    strips = [each for each in tables if each.cell(0, 1).text.endswith(" mg")]
+    strips = [each for each in tables if each.cell(0, 1).text.endswith(" mg")][:2]
     assert [len(each.columns) for each in strips] == [13, 12]
     assert {each.cell(0, 0).text for each in strips} == {"Scenario"}
     assert [cell.text.strip(" *") for each in strips for cell in each.rows[1].cells[1:]] == [

@@ -20,7 +20,6 @@ def measure(launched, only_launch):
 
     from engine.study.limits import MAX_DESIGNS, MAX_SCENARIOS
     from ui.editing.designs import new_draft, with_drugs, with_earlier_rows
-    from ui.state.live import State
     from ui.window.application import open_window
 
     class Painted(QObject):
@@ -65,8 +64,8 @@ def measure(launched, only_launch):
     workspace, live = window.workspace, window.workspace.live
     window.start.examples["selumetinib"].click()
     wait_until(lambda: live.snapshot and live.snapshot.is_complete and live.pool.is_ready)
-    workspace.show_page(workspace.target)
-    line, plot = workspace.target.patients.editor.line, workspace.preview.plots.selection
+    workspace.show_page(workspace.trial)
+    line, plot = workspace.trial.patients.editor.line, workspace.preview.plots.selection
     bars, delays = Painted(plot.viewport()), []
     for patients in range(20, 40):
         longest_stall(0.15)
@@ -87,26 +86,43 @@ def measure(launched, only_launch):
         rows.append([f"Longest stall in a run, {page.title} page", longest_stall(4), 0.1])
     window.document.history.setClean()
     window.document.open(new_draft() | {"agents": [{"doses": [100, 125, 150, 175, 200, 225]}]})
-    wait_until(lambda: live.state is State.COMPLETE)
+    wait_until(lambda: live.is_final)
     window.toggle_meeting()
-    slider, plot = window.meeting.patients.slider, window.meeting.selection
-    bars, first, settled = Painted(plot.viewport()), [], []
-    for patients in range(25, 35):
-        longest_stall(0.3)
-        began = time.perf_counter()
-        slider.setValue(patients)
-        wait_until(lambda: not live.is_stale and len(plot.content.series) == 3)
-        bars.count = 0
-        wait_until(lambda: bars.count)
-        first.append(time.perf_counter() - began)
-        wait_until(lambda: live.state is State.COMPLETE)
-        settled.append(time.perf_counter() - began)
-    rows.append(["Slider to first redraw, median of 10", statistics.median(first), 0.1])
-    rows.append(["Slider to 10,000 trials, median of 10", statistics.median(settled), 1.5])
+    meeting = window.meeting
+
+    def answers(question, acts, is_settled):
+        """From a click to the painting of the new sentence, and of its picture with it."""
+        meeting.tabs.setCurrentWidget(question)
+        sentence, first, settled = Painted(question.sentence), [], []
+        for act in acts:
+            wait_until(is_settled)
+            longest_stall(0.2)
+            said, began = question.sentence.text(), time.perf_counter()
+            act()
+            wait_until(lambda said=said: question.sentence.text() != said)
+            wait_until(lambda: not question.sentence.text().endswith("…"))
+            sentence.count = 0
+            wait_until(lambda: sentence.count)
+            first.append(time.perf_counter() - began)
+            wait_until(is_settled)
+            settled.append(time.perf_counter() - began)
+        name = f"Meeting, {question.title.lower()}"
+        rows.append([f"{name}: first redraw, slowest of {len(first)}", max(first), 0.2])
+        rows.append([f"{name}: final figures, median", statistics.median(settled), 3])
+        question.reset()
+
+    for question, positions in (
+        (meeting.fewer, range(15, 25)),
+        (meeting.toxic, range(30, 60, 3)),
+        (meeting.length, (0, 1, 2, 3, 4, 6, 7, 8, 9, 10)),
+    ):
+        moves = [partial(question.slider.setValue, each) for each in positions]
+        answers(question, moves, lambda plot=question.plot: not plot.heading.caveat)
+    clicks = [meeting.cohorts.patients[at].click for at in (5, 5, 4, 3, 4, 3, 2, 2, 0, 0)]
+    answers(meeting.cohorts, clicks, lambda: len(meeting.cohorts.answers) == 3)
     window.toggle_meeting()
-    workspace.show_page(workspace.improve)
     began = time.perf_counter()
-    workspace.improve.sizes.run.click()
+    workspace.show_page(workspace.improve)
     wait_until(lambda: workspace.improve.sizes.answer)
     rows.append(["Ten-point sample-size curve", time.perf_counter() - began, 10])
 

@@ -3,7 +3,6 @@
 import json
 
 import pytest
-from PySide6.QtCore import QPoint
 from PySide6.QtWidgets import QLabel
 
 from app.main import main
@@ -15,12 +14,12 @@ FIVE = [{"method": each} for each in ("three_plus_three", "boin", "i3plus3", "ke
 
 def test_the_lead_is_tried_on_random_curves_and_each_design_has_its_point(user):
     user.open(data_of(toxicity=SKELETON, designs=FIVE[:2]))
-    snapshot, summary = user.wait_for_verdict(), user.results_tab("Summary")
-    assert "Accuracy on 20 random curves" in summary.safety.text()
+    snapshot, summary = user.wait_for_verdict(), user.results_tab("Details")
+    assert "Accuracy on 20 random curves" in summary.support.text()
     assert summary.random.isVisible()
     found = [snapshot.result(at, 0).measures for at in (0, 1)]
     assert [each.points for each in summary.balance.content.traces] == [
-        ((pytest.approx(each.treated_at_excess), pytest.approx(each.correct_selection)),)
+        ((pytest.approx(sum(each.patients[3:])), pytest.approx(each.correct_selection)),)
         for each in found
     ]
     user.type_in_cell(user.go_to("Scenarios").table, 0, 1, "2")
@@ -35,7 +34,7 @@ def test_an_older_study_shows_its_saved_results_and_gains_the_new_measures(user)
     assert (old.is_complete, old.lacks_measures) == (True, True)
     new = user.wait_for_verdict()
     assert new.result(0, 0).measures.selection == old.result(0, 0).measures.selection
-    assert "excessive dose" in user.results_tab("Summary").answer.text()
+    assert "too high a dose" in user.results_tab("Summary").price.text()
     assert not user.document.is_modified
 
 
@@ -93,22 +92,36 @@ def test_an_improve_tab_says_what_it_will_show_before_it_is_run(user):
     for at in range(page.tabs.count()):
         user.open_tab(page.tabs.tabBar(), page.tabs.tabText(at))
         view = page.tabs.currentWidget()
-        assert any(
+        assert view.answer or any(
             each.isVisible() and "You will" in each.text() for each in view.findChildren(QLabel)
         )
         assert view.standing.table.rows[0][0].text == "BOIN"
 
 
-def test_with_five_designs_the_meetings_buttons_stay_on_the_screen(user):
-    user.open(data_of(toxicity=SKELETON, designs=FIVE))
-    user.wait_for_results()
-    user.click_text(user.workspace, "Meeting view")
-    user.window.showNormal()
-    user.window.resize(1366, 700)
-    meeting = user.window.meeting
-    user.qtbot.waitUntil(lambda: meeting.isVisible() and meeting.height() <= 700)
-    assert meeting.pin.mapTo(meeting, QPoint(0, meeting.pin.height())).y() <= meeting.height()
-    assert len(meeting.balance.content.traces) == 5
+def test_a_pin_shows_before_and_after_and_reopens_without_a_rerun(user, monkeypatch):
+    user.open(data_of(toxicity=SKELETON))
+    before = user.wait_for_results().result(0, 0).measures.correct_selection
+    pins = user.results_tab("Details").pins
+    assert not pins.unpin.isVisible()
+    user.click(pins.pin)
+    user.type_in(user.go_to("Target").cohort, "2")
+    after = user.wait_for_results().result(0, 0).measures.correct_selection
+    user.results_tab("Details")
+    cell = pins.table.table.rows[0][1]
+    assert cell.text == f"{100 * before:.1f} → {100 * after:.1f}%"
+    assert f"{abs(100 * (after - before)):.1f} ±" in cell.note
+
+    assert user.window.files.save()
+    with monkeypatch.context() as patch:
+        patch.setattr("ui.state.live.Run", None)
+        user.window.files.open(user.document.path)
+        user.qtbot.waitUntil(user.workspace.results.summary.isVisible)
+        user.results_tab("Details")
+        assert pins.table.table.rows[0][1] == cell
+    user.click(pins.go_back)
+    assert (user.document.study.cohort_size, len(user.document.study.pins)) == (3, 1)
+    user.click(pins.unpin)
+    assert not user.document.study.pins
 
 
 def test_the_subgroups_of_a_two_drug_scenario_are_added_edited_and_removed(user):

@@ -31,7 +31,7 @@ def test_from_a_blank_study_to_a_protocol_with_pasted_adult_data(user, asked):
     user.new_study()
     workspace = user.workspace
     assert workspace.steps.item(2).isHidden()
-    user.click(workspace.trial.given_before.editor.buttons[True])
+    user.click(workspace.trial.unusual.ticks["given_before"])
     user.click(workspace.next)
     user.click(workspace.doses.agent.build)
     builder = workspace.doses.agent.builder

@@ -36,7 +36,7 @@ application.exec()
 @pytest.fixture
 def edited(user):
     path = user.open(data_of())
-    user.type_in(user.go_to("Target").patients, "18")
+    user.type_in(user.go_to("Trial").patients, "18")
     return path
 
 
@@ -79,7 +79,7 @@ def test_a_study_with_a_mistake_is_not_saved_over_a_good_one(user, asked, edited
     user.type_in(user.workspace.target.target, "200")
     user.go_to("Trial")
     user.shortcut("s")
-    assert "Mend" in asked.shown[0]
+    assert "Fix" in asked.shown[0]
     assert user.workspace.target.isVisible()
     assert engine.load_study(edited).target == 0.25
 

@@ -26,7 +26,7 @@ def test_a_new_study_with_a_gap_and_response_leads_to_its_heatmaps(user):
     user.new_study()
     workspace = user.workspace
     user.click_text(workspace.trial, "Two, in combination")
-    user.click(workspace.trial.response.editor.buttons[True])
+    user.click(workspace.trial.unusual.ticks["response"])
     user.click(workspace.next)
     click_dose(user, workspace.doses.grid, 2)
     assert workspace.doses.grid.content.gaps == (2,)
@@ -61,7 +61,7 @@ def test_late_toxicity_suggests_tite_pocrm_and_takes_its_weights(user):
     user.new_study()
     trial = user.workspace.trial
     user.click_text(trial, "Two, in combination")
-    user.click(trial.late.editor.buttons[True])
+    user.click(trial.unusual.ticks["late"])
     form = user.design_form("TITE-POCRM")
     user.click(form.fold.toggle)
     user.type_in(form.fields["weight_points"], "7: 60, 40: 80")
@@ -127,7 +127,8 @@ def test_one_drugs_schedules_take_a_partial_order_design(user):
 
 def test_two_drugs_take_an_expansion_but_no_comparison(user):
     user.open(grid_data("boin_combination", toxicity=WITH_A_GAP, unavailable=[[1, 3]]))
-    picker = user.go_to("Trial").second_stage.editor.picker
+    user.click((unusual := user.go_to("Trial").unusual).ticks["second_stage"])
+    picker = unusual.second_stage.editor.picker
     assert not [at for at in range(picker.count()) if "randomised" in picker.itemText(at)]
     user.pick(picker, "An expansion cohort, watched for toxicity")
     user.go_to("Whole trial")

@@ -16,8 +16,8 @@ def headings_of(table):
 
 def test_ticks_suggest_designs_and_the_results_plot_grades_and_exposure(user):
     user.new_study()
-    for box in user.workspace.trial.further.editor.boxes.values():
-        user.click(box)
+    for key in ("grades", "exposure"):
+        user.click(user.workspace.trial.unusual.ticks[key])
     assert {"blrm_ordinal", "pk_crm"} <= {each.method for each in user.document.study.designs}
     assert any("stand-ins" in str(each) for each in user.document.cautions)
     user.wait_for_results()

@@ -23,24 +23,19 @@ def test_a_new_study_saved_and_reopened_gives_the_numbers_of_the_command(user, a
     user.new_study()
     workspace = user.workspace
     user.type_in(workspace.trial.name, "First trial")
+    user.type_in(workspace.trial.patients, "24")
     user.click(workspace.next)
     user.paste_at(workspace.doses.agent.table, 0, 0, "5\r\n10\r\n15\r\n25\r\n")
     user.pick(workspace.doses.start.editor.picker, "10 mg")
     user.click(workspace.next)
     user.type_in(workspace.target.target, "30")
-    user.type_in(workspace.target.patients, "24")
     for _ in range(3):
         user.click(workspace.next)
     shown = results_of(user.wait_for_verdict())
     summary = workspace.results.summary
     assert summary.isVisible()
     assert "the right dose" in summary.answer.text()
-    assert [row[0].text for row in summary.table.table.rows] == [
-        "3+3",
-        "BOIN",
-        "CRM",
-        "Best possible",
-    ]
+    assert [each.name.text() for each in summary.cards.shown] == ["3+3", "BOIN", "CRM"]
 
     path = user.folder / "first.dosecraft"
     asked.answers = [path]

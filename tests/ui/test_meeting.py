@@ -1,172 +1,236 @@
-import docx
+"""The meeting's four questions, by real clicks and keys."""
+
+import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QLabel
 
 import engine
-from tests.support import SKELETON, data_of
+from engine.designs.catalogue.scenarios import scenarios_of
+from engine.improve.what_if import tries
+from engine.results.summaries import summary_of
+from engine.results.whole_trial import WholeTrial
+from engine.simulation.runner import Run
+from engine.study.validation import study_data
+from tests.support import (
+    COVARIATES,
+    SECOND_STAGES,
+    SKELETON,
+    data_of,
+    grid_data,
+    patients_of,
+    study_data_for,
+    whole_data,
+)
+from tests.ui.trials import with_patients
 from tests.ui.user import LEFT
+from ui.editing.designs import new_draft
+from ui.meeting.sandbox import DISCARD, KEEP
+
+DESIGNS = [{"method": each} for each in ("three_plus_three", "boin", "crm")]
+PLAIN = data_of(toxicity=SKELETON, designs=DESIGNS, protocol_design="BOIN")
 
 
-@pytest.fixture
-def meeting(user):
-    user.open(data_of(toxicity=SKELETON))
-    user.wait_for_results()
+def run(study):
+    return Run(study).finish()
+
+
+def meet(user, data=PLAIN):
+    user.open(data)
+    user.wait_for_verdict()
+    user.go_to("Results")
     user.click(user.workspace.meeting_button)
     return user.window.meeting
 
 
-def settle(user, **wanted):
-    user.qtbot.waitUntil(
-        lambda: all(getattr(user.document.study, key) == value for key, value in wanted.items())
-    )
-    return user.wait_for_results()
-
-
-def test_it_fills_the_screen_and_escape_leaves_it(user, meeting):
-    assert user.window.isFullScreen()
-    QTest.keyClick(meeting.patients.slider, Qt.Key.Key_Escape)
-    assert not user.window.isFullScreen()
-    assert user.workspace.isVisible()
-
-
-def test_a_drag_of_a_slider_moves_the_results_and_undoes_as_one(user, meeting):
-    slider = meeting.patients.slider
-    user.reach(slider)
-    x = 13 + round((slider.width() - 26) * (30 - 6) / (72 - 6))
-    QTest.mousePress(slider, LEFT, pos=QPoint(x, slider.height() // 2))
-    for step in (15, 30, 45):
-        QTest.mouseMove(slider, QPoint(x + step, slider.height() // 2))
-        settle(user, max_patients=slider.value())
-    QTest.mouseRelease(slider, LEFT, pos=QPoint(x + 45, slider.height() // 2))
-    assert slider.value() > 33
-    expected = engine.simulate(user.document.study).results[0].measures
-    assert list(meeting.selection.content.series[0].values[:-1]) == expected.selection
-    user.document.history.undo()
-    assert slider.value() == user.document.study.max_patients == 30
-
-
-def test_the_true_curve_can_be_dragged(user, meeting):
-    user.drag(meeting.curves, 3, 0.4, 0.35, 0.3)
-    assert user.document.study.scenarios[0].toxicity[3] == pytest.approx(0.3, abs=0.011)
-
-
-def test_a_pin_shows_before_and_after_and_reopens_without_a_rerun(user, meeting, monkeypatch):
-    before = user.live.snapshot.result(0, 0).measures.correct_selection
-    user.click(meeting.pin)
-    QTest.keyClick(meeting.cohort.slider, Qt.Key.Key_Left)
-    after = settle(user, cohort_size=2).result(0, 0).measures.correct_selection
-    cell = meeting.table.table.rows[0][1]
-    assert cell.text == f"{100 * before:.1f} → {100 * after:.1f}%"
-    assert f"{abs(100 * (after - before)):.1f} ±" in cell.note
-    assert user.window.files.save()
-
-    with monkeypatch.context() as patch:
-        patch.setattr("ui.state.live.Run", None)
-        user.window.files.open(user.document.path)
-        user.qtbot.waitUntil(user.workspace.isVisible)
-        user.click(user.workspace.meeting_button)
-        assert meeting.table.table.rows[0][1] == cell
-    user.click(meeting.go_back)
-    assert (user.document.study.cohort_size, len(user.document.study.pins)) == (3, 1)
-    user.click(meeting.unpin)
-    assert not user.document.study.pins
-
-
-def test_a_pins_buttons_show_only_with_a_pin_even_before_any_result(user, monkeypatch):
-    monkeypatch.setattr("ui.state.worker.Worker.submit", lambda *_: None)
-    user.open(data_of(toxicity=SKELETON))
-    user.click(user.workspace.meeting_button)
+def slide(user, title, position=None):
+    """Two clicks: one on the tab, and one on the slider. Gives the question once it has settled."""
     meeting = user.window.meeting
-    assert meeting.isVisible()
-    assert user.live.snapshot is None
-    assert not meeting.unpin.isVisible()
-    assert not meeting.go_back.isVisible()
+    user.open_tab(meeting.tabs.tabBar(), title)
+    question = meeting.tabs.currentWidget()
+    user.reach(slider := question.slider)
+    position = (slider.maximum() + slider.value()) // 2 if position is None else position
+    share = (position - slider.minimum()) / (slider.maximum() - slider.minimum())
+    QTest.mouseClick(slider, LEFT, pos=QPoint(13 + round(share * (slider.width() - 26)), 16))
+    assert slider.value() == position
+    user.qtbot.waitUntil(lambda: not question.plot.heading.caveat, timeout=120_000)
+    return question
 
 
-def searched(user, tab):
-    page = user.go_to("Improve")
-    user.open_tab(page.tabs.tabBar(), tab)
-    view = page.tabs.currentWidget()
-    user.click(view.run)
-    user.qtbot.waitUntil(lambda: not view.is_running, timeout=120_000)
-    return view
+def boin_in(study, **changes):
+    data = study_data(study.without_records()) | changes
+    return engine.simulate(engine.parse_study(data)).results[1].measures
 
 
-def test_the_smallest_size_is_marked_and_forgotten_after_an_edit(user):
-    user.open(data_of(toxicity=SKELETON))
-    view = searched(user, "How many")
-    user.type_in(view.goal, "50")
-    size = view.answer.curves[0].smallest(0.5).size
-    assert view.verdict.text().startswith(f"BOIN reaches it with {size} patients")
-    assert view.accuracy.content.labels[0][:2] == (str(size), size)
-    user.type_in(user.go_to("Target").target, "30")
-    assert view.answer is None
+def test_it_fills_the_screen_and_escape_leaves_it_unasked_if_nothing_was_tried(user, asked):
+    meeting = meet(user)
+    assert user.window.isFullScreen()
+    QTest.keyClick(meeting.fewer.slider, Qt.Key.Key_Escape)
+    assert (user.window.isFullScreen(), user.workspace.isVisible(), asked.shown) == (
+        False,
+        True,
+        [],
+    )
 
 
-def test_tuning_is_applied_as_one_edit(user):
-    user.open(data_of({"method": "crm", "prior_sd": 0.1, "prior_mtd": 1}, toxicity=SKELETON))
-    before, view = user.document.study, searched(user, "Tune")
-    changes = view.answer.winner.changes
-    user.click(view.apply)
-    assert user.document.study.designs[0].model_dump(include=set(changes)) == changes
-    user.shortcut("z")
+def test_fewer_patients_gives_the_figures_of_a_smaller_trial_and_changes_nothing(user, asked):
+    meet(user)
+    draft, study = user.document.draft, user.document.study
+    said = slide(user, "Fewer", 18).sentence.text()
+    before, now = boin_in(study), boin_in(study, max_patients=18)
+    assert said == (
+        f"With up to 18 patients, BOIN finds the right dose in {100 * now.correct_selection:.0f} "
+        "of "
+        f"100 trials, not {100 * before.correct_selection:.0f}. It ends "
+        f"{(before.duration - now.duration) / 30.4375:.0f} months sooner and gives "
+        f"{sum(now.patients[3:]):.1f} patients too high a dose, not {sum(before.patients[3:]):.1f}."
+    )
+    user.pick(user.window.meeting.design, "3+3")
+    assert "3+3 ends by its own rules" in user.window.meeting.fewer.sentence.text()
+    asked.answers = [DISCARD]
+    user.press(Qt.Key.Key_Escape)
+    assert "Maximum patients: 18" in asked.shown[0]
+    assert (user.document.draft, user.document.is_modified) == (draft, False)
+    user.click(user.workspace.meeting_button)
+    assert user.window.meeting.fewer.slider.value() == 30
+
+
+def test_a_first_answer_from_a_few_scenarios_is_near_the_last():
+    draft = new_draft() | {"simulation": {"trials": 2000}}
+    before, study = (
+        WholeTrial(run(engine.parse_study(draft))),
+        engine.parse_study(draft | {"max_patients": 18}),
+    )
+    study = study.model_copy(update={"scenarios": scenarios_of(study)})
+    found = list(tries(study, before, [before.escalation.averaged] * 3, 1, run))
+    sketch, last = found[0], next(each for each in found if each.is_final)
+    assert len(sketch.group.comparison.snapshot.scenarios) == 3
+    assert sketch.summary.right == pytest.approx(last.summary.right, abs=0.08)
+    assert sketch.summary.months_range == pytest.approx(last.summary.months_range, abs=1.5)
+    assert last.summary == summary_of(WholeTrial(run(study)).group_of(1), 1)
+
+
+def test_more_toxic_lifts_the_whole_curve_and_counts_the_dlts(user):
+    meet(user)
+    question, study = slide(user, "More toxic", 45), user.document.study
+    lifted = np.array(question.curves.content.curves[0].rates)
+    odds = lifted / (1 - lifted) / (np.array(SKELETON) / (1 - np.array(SKELETON)))
+    assert (lifted[2], odds) == (0.45, pytest.approx(0.45 / 0.55 * 3, rel=0.01))
+    before, now = boin_in(study), boin_in(study, scenarios=[{"toxicity": lifted.tolist()}])
+    assert question.sentence.text() == (
+        "If the DLT rate at 30 mg is 45%, the right dose is 20 mg. BOIN finds the right dose in "
+        f"{100 * now.correct_selection:.0f} of 100 trials, not "
+        f"{100 * before.correct_selection:.0f}. "
+        f"On average {now.total_dlts:.1f} patients have a DLT, not {before.total_dlts:.1f}."
+    )
+    question = slide(user, "More toxic", 85)
+    assert "no dose is right. BOIN rightly selects no dose" in question.sentence.text()
+    assert max(at for at, _ in question.curves._ticks[question.curves.left]) == 1
+
+
+def test_the_first_cohorts_give_each_designs_own_advice(user):
+    meeting = meet(user)
+    user.open_tab(meeting.tabs.tabBar(), "The first")
+    user.click((question := meeting.cohorts).patients[4])
+    user.qtbot.waitUntil(lambda: len(question.answers) == 3)
+    for at, name in enumerate(("3+3", "BOIN", "CRM")):
+        given = engine.advise(user.document.study, patients_of("1NNN 2NTN"), design=name)
+        assert question.answers[at].advice.reason == given.reason
+    assert question.sentence.text().startswith(
+        "With 1 DLT in the first 6 patients, BOIN says: go down to 10 mg. 3+3"
+    )
+    for patient in question.patients[:3]:
+        user.click(patient)
+    user.click(question.more)
+    user.qtbot.waitUntil(lambda: len(question.answers) == 3)
+    assert question.answers[1].doses == (0, 0, 0)
+    user.reach(question)
+    shown = [each.text() for each in question.findChildren(QLabel) if each.isVisibleTo(question)]
+    assert (shown.count("Stop, and select no dose."), question.patients[8].isVisible()) == (2, True)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_how_long_gives_the_band_that_holds_eight_trials_in_ten(user, exact):
+    meet(user, PLAIN | {"simulation": {"trials": 200, "exact": exact}})
+    question = slide(user, "How long", 9)
+    simulation = {"trials": 200, "exact": exact and "where_quick"}
+    now = boin_in(
+        user.document.study, timing={"accrual_per_day": 4 / 30.4375}, simulation=simulation
+    )
+    low, high = (round(each / 30.4375) for each in now.get("duration_range"))
+    assert question.sentence.text().startswith(
+        f"With 4 patients a month, 8 in 10 trials of BOIN take {low} to {high} months"
+    )
+
+
+def test_what_is_kept_is_one_edit(user, asked):
+    meet(user)
+    before = user.document.study
+    slide(user, "Fewer", 18), slide(user, "More toxic", 45), slide(user, "How long", 9)
+    asked.answers = [KEEP]
+    user.click(user.window.meeting.leave)
+    study = user.document.study
+    assert (study.max_patients, study.timing.accrual_per_day) == (18, 4 / 30.4375)
+    assert [(each.name, each.toxicity[2]) for each in study.scenarios] == [
+        ("S", 0.25),
+        ("S, more toxic", 0.45),
+    ]
+    user.document.undo()
     assert user.document.study == before
 
 
-def test_the_worst_random_curves_can_become_scenarios(user):
-    user.open(data_of(toxicity=SKELETON, simulation={"trials": 20}))
-    view = searched(user, "Stress")
-    assert len(view.accuracy.content.traces[0].points) == 300
-    worst = view.answer.snapshot.toxicity(view.answer.worst(0)[0])
-    user.click(view.keep)
-    assert list(user.document.study.scenarios[1].toxicity) == worst.tolist()
+def test_a_running_trial_is_not_changed_by_what_a_meeting_tries(user, asked):
+    meet(user, with_patients() | {"simulation": {"trials": 20}})
+    before = user.document.draft
+    slide(user, "Fewer", 12)
+    assert not asked.shown
+    asked.answers = [KEEP, "Leave it as it is"]
+    user.press(Qt.Key.Key_Escape)
+    assert user.document.draft == before
 
 
-def test_the_design_check_speaks_plainly(user):
-    user.open(data_of("crm"))
-    assert any("Add a safety stop" in each.text for each in searched(user, "Design check").answer)
-
-
-def test_the_protocol_is_previewed_and_a_failed_save_offers_another_place(user, asked):
-    user.open(
-        data_of(
-            toxicity=SKELETON, designs=[{"method": "boin"}, {"method": "crm"}], title="<i>T</i>"
-        )
-    )
-    user.wait_for_verdict()
-    page = user.go_to("Protocol")
-    user.pick(page.design, "CRM")
-    user.qtbot.waitUntil(lambda: "Continual reassessment" in page.paper.toPlainText())
-    assert page.paper.toPlainText().startswith("<i>T</i>")
-    asked.answers = [
-        user.folder / "gone" / "p.docx",
-        "Choose another place",
-        path := user.folder / "p.docx",
-    ]
-    user.qtbot.waitUntil(page.save_buttons[".docx"].isEnabled)
-    user.click(page.save_buttons[".docx"])
-    assert docx.Document(path).paragraphs[0].text == "<i>T</i>"
-    assert "Appendix" in page.paper.toPlainText()
-    user.pick(page.part, "Short section alone")
-    user.qtbot.waitUntil(lambda: "Sample size" in page.paper.toPlainText())
-    assert "Appendix" not in page.paper.toPlainText()
-    asked.answers = [slides := user.folder / "p.pptx"]
-    user.click(page.save_buttons[".pptx"])
-    assert engine.load_study(slides).protocol_design == "CRM"
-    user.type_in(user.go_to("Target").target, "x")
-    user.go_to("Protocol")
-    assert not page.paper.toPlainText()
-    assert not page.save_buttons[".pdf"].isEnabled()
+@pytest.mark.parametrize(
+    "data",
+    [
+        grid_data(
+            "boin_combination", toxicity=[[0.1, 0.2, None], [0.2, 0.35, 0.55]], unavailable=[[1, 3]]
+        ),
+        whole_data({"method": "boin", "backfill": {}, "second_stage": SECOND_STAGES["simon"]}),
+        study_data_for("boin12"),
+        study_data_for("pk_crm"),
+        study_data_for("gboin"),
+        data_of("crm", covariates=COVARIATES),
+        data_of(toxicity=[0] * 5),
+        data_of(toxicity=[1] * 5),
+    ],
+    ids=["two drugs", "stages", "response", "exposure", "grades", "subgroups", "safe", "toxic"],
+)
+def test_every_kind_of_study_gets_four_answers(user, data):
+    meeting = meet(user, data | {"simulation": {"trials": 10}})
+    name = user.live.snapshot.designs[0]
+    for title in ("Fewer", "More toxic", "How long"):
+        if (
+            title == "More toxic"
+            and data.get("scenarios") == data_of(toxicity=[1] * 5)["scenarios"]
+        ):
+            continue
+        question = slide(user, title)
+        assert name in question.sentence.text()
+        assert question.plot.content.rows[0].now is not None
+        question.grab()
+    user.open_tab(meeting.tabs.tabBar(), "The first")
+    user.click(meeting.cohorts.patients[1])
+    user.qtbot.waitUntil(lambda: bool(meeting.cohorts.answers), timeout=60_000)
+    assert f"{name} says:" in meeting.cohorts.sentence.text()
 
 
 def test_eight_designs_leave_room_to_plot_in_on_a_projector(user):
     methods = ("boin", "keyboard", "i3plus3", "crm", "three_plus_three", "tite_boin", "rolling_six")
     designs = [{"method": each} for each in (*methods, "accelerated_titration")]
-    user.open(data_of(toxicity=SKELETON) | {"designs": designs})
-    user.wait_for_results()
-    user.click(user.workspace.meeting_button)
+    meeting = meet(user, data_of(toxicity=SKELETON, designs=designs, simulation={"trials": 20}))
     user.window.showNormal()
     user.window.resize(1366, 768)
-    plots = user.window.meeting.selection, user.window.meeting.balance
-    user.qtbot.waitUntil(lambda: all(each.content and each.area.height() > 90 for each in plots))
+    plot = meeting.fewer.plot
+    user.qtbot.waitUntil(lambda: len(plot.content.rows) == 8 and plot.area.height() > 8 * 30)
+    assert meeting.leave.mapTo(meeting, meeting.leave.rect().bottomRight()).x() < meeting.width()

@@ -44,7 +44,7 @@ def test_guesses_make_a_prior_whose_band_worth_and_bars_are_drawn(user):
 def test_answering_that_response_matters_leads_to_a_trade_off_and_scores(user):
     user.new_study()
     user.document.set(("simulation", "trials"), 20, "Trials")
-    user.click(user.workspace.trial.response.editor.buttons[True])
+    user.click(user.workspace.trial.unusual.ticks["response"])
     assert user.wait_for_results().designs == ["BOIN", "BOIN12", "EffTox"]
     assert "Response peaks, then falls" in user.live.snapshot.scenarios
 
@@ -68,13 +68,14 @@ def test_answering_that_response_matters_leads_to_a_trade_off_and_scores(user):
     assert [each.correlation for each in user.document.study.scenarios].count(0.3) == 1
     user.wait_for_results()
     summary = user.results_tab("Summary")
-    assert "the best dose" in summary.answer.text()
-    assert "BOIN selects the MTD" in summary.answer.text()
+    assert "finds the dose that it seeks" in summary.answer.text()
+    aims = [each.aim.text() for each in summary.cards.shown]
+    assert ("rates best" in aims[0], "the MTD" in aims[-1]) == (True, True)
 
 
 def test_the_designs_page_suggests_a_few_and_folds_the_rest(user):
     user.new_study()
-    user.click(user.workspace.trial.late.editor.buttons[True])
+    user.click(user.workspace.trial.unusual.ticks["late"])
     page = user.go_to("Designs")
     user.open_tab(page.tabs, "+ Add")
     offers = page.offers

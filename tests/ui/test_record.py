@@ -15,7 +15,6 @@ from engine.conduct.seal import outside_edits
 from engine.files.earlier_saves import earlier_saves
 from tests.support import COVARIATES, data_of
 from tests.ui.trials import advice_on, decide, kinds_in, with_patients
-from tests.ui.user import LEFT
 from ui.editing.covariates import with_covariate_renamed
 from ui.widgets import dialogs
 from ui.widgets.dialogs import ask_reason
@@ -302,21 +301,3 @@ def test_no_copy_of_the_patients_is_open_to_others(user, asked, home):
     kept = earlier_saves(path)[0]
     for each in (kept.path, kept.path.parent, user.folder / "meeting.pdf", user.document.path):
         assert not each.stat().st_mode & stat.S_IRWXO, each
-
-
-def test_a_slider_goes_back_when_its_change_is_turned_down(user, asked):
-    user.open(with_patients(target=0.3))
-    user.go_to("Results")
-    user.click(user.workspace.meeting_button)
-    control = user.window.meeting.target
-    user.reach(slider := control.slider)
-    asked.answers = ["Leave it as it is"]
-    grip = QPoint(round(slider.width() * 20 / 35), slider.height() // 2)
-    QTest.mousePress(slider, LEFT, pos=grip)
-    assert slider.isSliderDown()
-    # The question takes the mouse, so no release ever comes.
-    QTest.mouseMove(slider, grip + QPoint(slider.width() // 6, 0))
-    user.qtbot.waitUntil(lambda: bool(asked.shown))
-    assert (slider.value(), slider.isSliderDown(), user.document.study.target) == (30, False, 0.3)
-    assert control.layout().itemAt(0).widget().text() == "Target DLT rate: 30%"
-    QTest.mouseRelease(slider, LEFT, pos=grip)

@@ -10,7 +10,7 @@ from tests.support import SKELETON, data_of
 from ui.plots import export
 from ui.widgets import theme
 
-TABS = ("Summary", "By scenario", "By dose", "Decision table", "Example trial")
+TABS = ("Summary", "Details", "By scenario", "By dose", "Decision table", "Example trial")
 DESIGNS = [{"method": method} for method in ("three_plus_three", "boin", "i3plus3", "crm")]
 
 
@@ -67,7 +67,7 @@ def test_the_example_trial_moves_its_curve_patient_by_patient(user):
 def test_a_table_is_copied_and_saved_with_formulas_as_text(user, asked):
     user.open(data_of({"method": "boin", "name": "=1+1"}, toxicity=SKELETON))
     share = user.wait_for_results().result(0, 0).measures.correct_selection
-    table = user.workspace.results.summary.table
+    table = user.results_tab("Details").tables["Selections"]
     user.click(table.copy_button)
     assert f"\n'=1+1\t{100 * share:g}%\t" in QApplication.clipboard().text()
     asked.answers = [path := user.folder / "table.csv"]

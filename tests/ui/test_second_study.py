@@ -6,10 +6,6 @@ from PySide6.QtWidgets import QApplication, QScrollArea
 from tests.support import COVARIATES, data_of
 
 
-def answer_yes(user, field):
-    user.click_text(field, "Yes")
-
-
 def test_a_tab_that_the_last_study_lacked_is_drawn(user):
     user.open(data_of())
     user.results_tab("By dose")
@@ -20,6 +16,8 @@ def test_a_tab_that_the_last_study_lacked_is_drawn(user):
 def test_a_new_study_starts_at_the_top_and_takes_typing_as_its_title(user):
     user.new_study()
     bar = user.workspace.trial.findChild(QScrollArea).verticalScrollBar()
+    user.window.resize(1366, 560)
+    user.click_text(user.workspace.trial, "Notes")
     user.reach(user.workspace.trial.notes)
     assert bar.value() > 0
     user.click_cell(user.go_to("Doses").agent.table, 1, 1)
@@ -43,21 +41,21 @@ def test_next_keeps_the_focus_for_someone_who_uses_keys(user):
 
 def test_the_size_is_called_escalations_once_more_patients_follow(user):
     user.new_study()
-    assert user.go_to("Target").patients.name.text() == "Most patients you can enrol"
-    answer_yes(user, user.go_to("Trial").backfill)
-    assert user.go_to("Target").patients.name.text() == "Most patients in escalation"
+    assert user.go_to("Trial").patients.name.text() == "Maximum patients"
+    user.click(user.go_to("Trial").unusual.ticks["backfill"])
+    assert user.go_to("Trial").patients.name.text() == "Maximum patients in escalation"
 
 
-def test_the_target_page_speaks_only_of_what_the_study_has(user):
+def test_the_trial_page_speaks_only_of_what_the_study_has(user):
     user.new_study()
-    page = user.go_to("Target")
+    page = user.go_to("Trial")
     assert page.patients.help.text().endswith("does not limit 3+3.")
     assert page.accrual.help.text().endswith("turned away.")
-    answer_yes(user, user.go_to("Trial").backfill)
-    assert user.go_to("Target").accrual.help.text().endswith("unless they can be backfilled.")
+    user.click(user.go_to("Trial").unusual.ticks["backfill"])
+    assert user.go_to("Trial").accrual.help.text().endswith("unless they can be backfilled.")
     user.document.history.setClean()
     user.open(data_of({"method": "boin"}))
-    assert user.go_to("Target").patients.help.text() == "A trial may stop sooner."
+    assert user.go_to("Trial").patients.help.text() == "A trial may stop sooner."
 
 
 def test_the_verdicts_details_are_a_list_of_plain_text_that_is_shown_whole(user):
@@ -84,8 +82,7 @@ def test_the_status_says_why_the_protocol_is_not_there_yet(user):
 def test_adult_data_for_two_drugs_are_typed_row_by_row_and_get_a_comparator(user):
     user.new_study()
     user.click_text(user.workspace.trial.drugs, "Two")
-    assert "either drug" in user.workspace.trial.given_before.name.text()
-    answer_yes(user, user.workspace.trial.given_before)
+    user.click(user.workspace.trial.unusual.ticks["given_before"])
     page = user.go_to("Earlier trials")
     assert "one drug alone" in page.hint.text()
     user.click_cell(page.table, 0, 0)

@@ -16,15 +16,11 @@ def study_data(design="crm", **changes):
     return data_of(design, 3, covariates=COVARIATES, scenarios=[SCENARIO]) | changes
 
 
-def answer(user, field, value):
-    user.click(field.editor.buttons[value])
-
-
 def test_a_new_study_with_two_characteristics_leads_to_results_by_subgroup(user):
     user.new_study()
     workspace = user.workspace
     assert workspace.steps.item(4).isHidden()
-    answer(user, workspace.trial.subgroups, True)
+    user.click(workspace.trial.unusual.ticks["subgroups"])
     for _ in range(3):
         user.click(workspace.next)
     page = workspace.patients
@@ -61,12 +57,11 @@ def test_a_new_study_with_two_characteristics_leads_to_results_by_subgroup(user)
 
 def test_late_toxicity_suggests_a_design_that_does_not_wait(user):
     user.new_study()
-    answer(user, user.workspace.trial.late, True)
-    user.type_in(user.go_to("Target").accrual, "6")
+    user.click(user.workspace.trial.unusual.ticks["late"])
+    user.type_in(user.go_to("Trial").accrual, "6")
     assert user.document.study.timing.accrual_per_day == pytest.approx(6 / 30.4375)
-    summary = user.results_tab("Summary")
     user.wait_for_results()
-    assert "Months that a trial takes" in summary.safety.text()
+    assert "Months that a trial takes" in user.results_tab("Details").support.text()
 
 
 def test_prevalences_that_do_not_add_up_are_named(user):

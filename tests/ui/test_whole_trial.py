@@ -5,7 +5,6 @@ import json
 
 import docx
 import pytest
-from PySide6.QtCore import Qt
 
 import engine
 from engine.report.protocol import protocol
@@ -31,8 +30,9 @@ def test_a_first_in_human_plan_goes_from_a_blank_study_to_its_protocol(user):
     user.new_study()
     trial = user.workspace.trial
     assert not any("Whole trial" in each for each in steps_of(user))
-    user.click(trial.backfill.editor.buttons[True])
-    user.pick(trial.second_stage.editor.picker, KINDS["randomised"])
+    user.click(trial.unusual.ticks["backfill"])
+    user.click(trial.unusual.ticks["second_stage"])
+    user.pick(trial.unusual.second_stage.editor.picker, KINDS["randomised"])
     doses = user.go_to("Doses")
     for _ in range(3):
         user.click_text(doses, "Add")
@@ -55,8 +55,8 @@ def test_a_first_in_human_plan_goes_from_a_blank_study_to_its_protocol(user):
     snapshot, summary = user.wait_for_results(), user.results_tab("Summary")
     assert len(snapshot.grid.labels()) == 8
     assert "the best phase II dose" in summary.answer.text()
-    assert "The second stage raises" in summary.safety.text()
-    whole, bought = (each.table for each in summary.whole.values())
+    assert "The second stage raises" in user.results_tab("Details").support.text()
+    whole, _, bought, *_ = (each.table for each in user.workspace.results.details.tables.values())
     assert (len(whole.rows), len(bought.rows)) == (3, 5)
     assert summary.plots.selection.content.categories[-1] == "No go"
     assert (
@@ -65,7 +65,7 @@ def test_a_first_in_human_plan_goes_from_a_blank_study_to_its_protocol(user):
         .table.rows[-1][0]
         .text.startswith("No go")
     )
-    assert user.results_tab("By scenario").measure.currentText() == "Ends on the best dose"
+    assert user.results_tab("By scenario").measure.currentText() == "Ends on the right dose"
     example = user.results_tab("Example trial")
     user.qtbot.waitUntil(lambda: example.trial is not None)
     example.slider.setValue(example.slider.maximum())
@@ -158,7 +158,7 @@ def test_a_new_study_has_exact_results_and_says_so(user):
     assert not user.wait_for_results().exact_designs
 
 
-def test_the_size_finder_and_the_meeting_view_vary_the_second_stage(user):
+def test_the_size_finder_varies_the_second_stage(user):
     user.open(whole_data({"method": "boin", "second_stage": SECOND_STAGES["randomised"]}))
     sizes = user.go_to("Improve").sizes
     user.pick(sizes.part, "Vary the second stage")
@@ -167,15 +167,6 @@ def test_the_size_finder_and_the_meeting_view_vary_the_second_stage(user):
     user.qtbot.waitUntil(lambda: sizes.answer is not None, timeout=60_000)
     assert [each.size for each in sizes.answer.curves[0].points] == list(range(1, 11))
     assert "at each dose" in sizes.verdict.text()
-    user.click(user.workspace.meeting_button)
-    meeting = user.window.meeting
-    meeting.stage.slider.setFocus()
-    user.press(Qt.Key.Key_Right)
-    user.qtbot.waitUntil(lambda: user.document.study.designs[0].second_stage.size == 6)
-    user.wait_for_results()
-    user.click(meeting.pin)
-    assert meeting.table.table.headings[1].text == "Ends on the best dose"
-    assert "→" in meeting.table.table.rows[0][1].text
 
 
 def last_row(user):

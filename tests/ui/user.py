@@ -57,7 +57,8 @@ class User:
 
     def click(self, widget):
         self.reach(widget)
-        QTest.mouseClick(widget, LEFT, pos=QPoint(8, widget.height() // 2))
+        surface = widget.viewport() if hasattr(widget, "viewport") else widget
+        QTest.mouseClick(surface, LEFT, pos=QPoint(8, surface.height() // 2))
 
     def click_text(self, parent, text):
         QApplication.processEvents()
@@ -91,6 +92,11 @@ class User:
         self.open_tab(page.tabs.tabBar(), text)
         return page.tabs.currentWidget()
 
+    def choose_design(self, name):
+        cards = self.results_tab("Summary").cards
+        self.qtbot.waitUntil(lambda: bool(cards.shown))
+        self.click(next(each for each in cards.shown if each.name.text() == name).choose)
+
     def press(self, key, modifier=Qt.KeyboardModifier.NoModifier):
         QTest.keyClick(QApplication.focusWidget() or self.window, key, modifier)
 
@@ -102,7 +108,8 @@ class User:
             self.press(Qt.Key.Key_Return if letter == "\r" else letter)
 
     def type_in(self, field, text):
-        line = field.editor.line if hasattr(field, "editor") else field
+        editor = getattr(field, "editor", field)
+        line = getattr(editor, "line", None) or getattr(editor, "box", editor)
         self.click(line)
         line.setFocus()
         self.shortcut("a")

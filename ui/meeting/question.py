@@ -1,7 +1,6 @@
 """What the meeting's questions share: one sentence, one control and one picture."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from PySide6.QtCore import Qt
@@ -12,6 +11,7 @@ from engine.common.cancelling import Cancelled
 from engine.common.problems import InputError
 from engine.designs.catalogue.parsing import parse_study
 from engine.designs.catalogue.scenarios import scenarios_of
+from engine.improve.what_if import Tried, tries
 from engine.results.summaries import Summary, summary_of
 from engine.results.whole_trial import Group, WholeTrial
 from engine.simulation.runner import Run
@@ -29,9 +29,9 @@ from ui.widgets.theme import GAP, WIDE
 
 ZOOM = 1.4
 NEEDS_FIXING = "Fix the study's mistakes first."
-_FIRST_TRIALS, _FIRST_COST, _GROWTH = 200, 20_000, 10
-"""The first answer has so many trials, or fewer if they would cost more than this."""
 _HANDLE = 26
+Answers = dict[int, tuple[int, Tried]]
+"""For each design, the slider's position and what was found there."""
 
 
 class Question(View):
@@ -80,26 +80,10 @@ class Slider(QSlider):
         super().mousePressEvent(event)
 
 
-@dataclass(frozen=True)
-class Tried:
-    """One design, simulated alone at one of a slider's positions."""
-
-    position: int
-    group: Group
-    summary: Summary
-    is_final: bool
-
-
-def _alone(study: Study, design: int, trials: int) -> Study:
-    """A quick run is never exact, and every run has months."""
-    settings = study.simulation
-    exact = trials == settings.trials and settings.exact and "where_quick"
-    simulation = settings.model_copy(update={"trials": trials, "exact": exact})
-    return study.model_copy(update={"designs": (study.designs[design],), "simulation": simulation})
-
-
 class SliderQuestion(Question):
     """Simulates a changed copy of the study, roughly at first and then in full."""
+
+    heading = "How 100 trials end"
 
     def __init__(self, document: Document, live: LiveResults, plot: Plot[Rows]) -> None:
         super().__init__(document, live)
@@ -111,7 +95,7 @@ class SliderQuestion(Question):
         self.control = row(self.reading, self.slider, spacing=WIDE)
         self.usual: int | None = None
         """The slider's position for the study as it stands, once there is a study."""
-        self.tried: dict[int, Tried] = {}
+        self.answers: Answers = {}
         self._asked: object = None
         self._refusal = ""
         self.slider.valueChanged.connect(self.refresh)
@@ -127,10 +111,7 @@ class SliderQuestion(Question):
     def read(self, position: int) -> str:
         raise NotImplementedError
 
-    def say(self, tried: Tried, before: Summary | None) -> str:
-        raise NotImplementedError
-
-    def heading(self, whole: WholeTrial) -> str:
+    def say(self, position: int, group: Group, now: Summary, before: Summary | None) -> str:
         raise NotImplementedError
 
     def to_simulate(self, draft: Draft) -> Study:
@@ -151,7 +132,7 @@ class SliderQuestion(Question):
 
     def reset(self) -> None:
         super().reset()
-        self.usual, self.tried, self._asked, self._refusal = None, {}, None, ""
+        self.usual, self.answers, self._asked, self._refusal = None, {}, None, ""
 
     def refresh(self) -> None:
         snapshot = None if self.live.is_stale else self.live.snapshot
@@ -181,54 +162,48 @@ class SliderQuestion(Question):
             self._refusal = f"That cannot be tried. {error.problems[0].message}"
             self.worker.cancel()
             return
-        designs = sorted(range(len(study.designs)), key=lambda each: each != self.design)
-        among = [self.scenarios(whole.group_of(each))[1] for each in range(len(designs))]
-        costs = [rule.most_patients * rule.effort for rule in whole.snapshot.rules]
+        first, count = self.design, len(study.designs)
+        among = [self.scenarios(whole.group_of(each))[1] for each in range(count)]
 
-        def job(cancelled: Cancelled, publish: Callable[[Any], None]) -> dict[int, Tried]:
-            found, most = dict[int, Tried](), study.simulation.trials
-            trials = [min(max(int(_FIRST_COST / each), 2), _FIRST_TRIALS) for each in costs]
-            while waiting := [at for at in designs if at not in found or not found[at].is_final]:
-                for design in waiting:
-                    count, trials[design] = min(trials[design], most), _GROWTH * trials[design]
-                    snapshot = Run(_alone(study, design, count), cancelled=cancelled).finish()
-                    group = WholeTrial(snapshot).group_of(0)
-                    summary = summary_of(group, 0, among[design])
-                    assert summary is not None
-                    summary = replace(summary, design=design, name=whole.snapshot.designs[design])
-                    found[design] = Tried(position, group, summary, count == most)
-                    publish(dict(found))
+        def job(cancelled: Cancelled, publish: Callable[[Any], None]) -> Answers:
+            def simulate(changed: Study) -> Snapshot:
+                return Run(changed, cancelled=cancelled).finish()
+
+            found: Answers = {}
+            for each in tries(study, whole, among, first, simulate):
+                found[each.summary.design] = position, each
+                publish(dict(found))
             return found
 
         self.worker.submit(job)
 
-    def _receive(self, found: dict[int, Tried]) -> None:
+    def _receive(self, found: Answers) -> None:
         # A design's last answer stays until its next comes, or the picture would flicker.
-        self.tried |= found
+        self.answers |= found
         self.refresh_if_visible()
 
+    def _row(self, whole: WholeTrial, design: int) -> Row:
+        group, name = whole.group_of(design), whole.snapshot.designs[design]
+        before = summary_of(group, design, self.scenarios(group)[0])
+        if design not in self.answers:
+            return Row(name, before)
+        position, tried = self.answers[design]
+        if position != self.usual:
+            return Row(name, tried.summary, before)
+        # As it stands, the figures are those of the Results page.
+        return Row(name, before if before and before.months_range else tried.summary)
+
     def draw(self, whole: WholeTrial) -> None:
-        rows, position = [], self.slider.value()
-        for design, name in enumerate(whole.snapshot.designs):
-            group, tried = whole.group_of(design), self.tried.get(design)
-            before = summary_of(group, design, self.scenarios(group)[0])
-            if tried and tried.position == self.usual:
-                # As it stands, the figures are those of the Results page.
-                if before and before.months_range:
-                    tried = replace(tried, summary=before, is_final=whole.snapshot.is_complete)
-                before = None
-            rows.append(Row(name, tried.summary, before) if tried else Row(name, before))
-            if design == self.design:
-                said = self.say(tried, before) if tried else "Simulating…"
-                self.sentence.setText(self._refusal or said)
+        rows = tuple(self._row(whole, each) for each in range(len(whole.snapshot.designs)))
+        own, said = rows[self.design], "Simulating…"
+        if own.now and self.design in self.answers:
+            position, tried = self.answers[self.design]
+            said = self.say(position, tried.group, own.now, own.before)
+        self.sentence.setText(self._refusal or said)
         weighs_response = any(each.weighs_response for each in whole.groups)
-        self.plot.draw(Rows(self.heading(whole), tuple(rows), weighs_response))
-        is_final = (
-            whole.snapshot.is_complete
-            and len(self.tried) == len(rows)
-            and all(
-                each.position == position and (each.is_final or not self.is_moved)
-                for each in self.tried.values()
-            )
-        )
+        self.plot.draw(Rows(self.heading, rows, weighs_response))
+        finished = [
+            at == self.slider.value() and each.is_final for at, each in self.answers.values()
+        ]
+        is_final = whole.snapshot.is_complete and sum(finished) == len(rows)
         self.plot.mark("" if is_final else "Provisional", is_dimmed=bool(self._refusal))

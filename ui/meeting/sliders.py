@@ -17,7 +17,7 @@ from ui.editing import what_if as edits
 from ui.editing.draft import Draft
 from ui.editing.outline import DoseAxis
 from ui.editing.scenarios import with_scenarios_added
-from ui.meeting.question import ZOOM, SliderQuestion, Tried
+from ui.meeting.question import ZOOM, SliderQuestion
 from ui.plots import contents, grid_contents
 from ui.plots.curves import Curve, CurvePlot, Curves, rates_of
 from ui.plots.heatmaps import HeatmapPlot
@@ -28,7 +28,7 @@ from ui.state.live import LiveResults
 from ui.widgets.basic import row
 
 _FEWEST_PATIENTS = 6
-_LARGEST_RISE, _HIGHEST_RATE = 50, 95
+_HIGHEST_RATE = 90
 """In per cent."""
 _ACCRUALS = (0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 15, 20)
 """Patients a month."""
@@ -56,17 +56,11 @@ class FewerPatients(SliderQuestion):
     def edited(self, draft: Draft) -> Draft:
         return edits.with_max_patients(draft, self.slider.value()) if self.is_moved else draft
 
-    def heading(self, whole: WholeTrial) -> str:
-        return "How 100 trials end"
-
-    def say(self, tried: Tried, before: Summary | None) -> str:
-        rule = tried.group.comparison.snapshot.rules[0]
+    def say(self, position: int, group: Group, now: Summary, before: Summary | None) -> str:
+        rule = group.comparison.snapshot.rules[0]
         if "max_patients" in rule.ignores:
-            return (
-                f"{tried.summary.name} ends by its own rules, so a limit on patients does not "
-                "change it."
-            )
-        return what_if.with_patients(tried.group, rule.plan.max_patients, tried.summary, before)
+            return f"{now.name} ends by its own rules, so a limit on patients does not change it."
+        return what_if.with_patients(group, rule.plan.max_patients, now, before)
 
 
 class MoreToxic(SliderQuestion):
@@ -89,7 +83,7 @@ class MoreToxic(SliderQuestion):
         rates = snapshot.toxicity(self._scenario)
         self._dose = int(np.nanargmin(abs(rates - snapshot.study.target)))
         usual = round(100 * rates[self._dose])
-        return usual, usual, max(min(usual + _LARGEST_RISE, _HIGHEST_RATE), usual)
+        return usual, usual, max(_HIGHEST_RATE, usual)
 
     def read(self, position: int) -> str:
         assert self._base is not None
@@ -117,17 +111,15 @@ class MoreToxic(SliderQuestion):
     def scenarios(self, group: Group) -> tuple[list[int], list[int]]:
         return [self._scenario], [0]
 
-    def heading(self, whole: WholeTrial) -> str:
-        return "How 100 trials end"
-
-    def say(self, tried: Tried, before: Summary | None) -> str:
-        assert self._base is not None
-        return what_if.with_toxicity(tried.group, self._dose, tried.summary, before)
+    def say(self, position: int, group: Group, now: Summary, before: Summary | None) -> str:
+        return what_if.with_toxicity(group, self._dose, now, before)
 
     def draw(self, whole: WholeTrial) -> None:
         super().draw(whole)
-        base, tried = whole.snapshot, self.tried.get(self.design)
-        shown, scenario = (tried.group.comparison.snapshot, 0) if tried else (base, self._scenario)
+        base, found = whole.snapshot, self.answers.get(self.design)
+        shown, scenario = (
+            (found[1].group.comparison.snapshot, 0) if found else (base, self._scenario)
+        )
         has_two = len(base.grid.shape) == 2
         self.curves.setVisible(not has_two)
         self.surface.setVisible(has_two)
@@ -147,6 +139,7 @@ class MoreToxic(SliderQuestion):
 
 class HowLong(SliderQuestion):
     title = "How long"
+    heading = "Each band holds 8 trials in 10"
 
     def __init__(self, document: Document, live: LiveResults) -> None:
         super().__init__(document, live, LengthsPlot("How long a trial takes"))
@@ -166,8 +159,5 @@ class HowLong(SliderQuestion):
         a_month = self._accruals[self.slider.value()] if self.is_moved else None
         return edits.with_accrual(draft, a_month) if a_month else draft
 
-    def heading(self, whole: WholeTrial) -> str:
-        return "Each band holds 8 trials in 10"
-
-    def say(self, tried: Tried, before: Summary | None) -> str:
-        return what_if.with_accrual(self._accruals[tried.position], tried.summary, before)
+    def say(self, position: int, group: Group, now: Summary, before: Summary | None) -> str:
+        return what_if.with_accrual(self._accruals[position], now, before)

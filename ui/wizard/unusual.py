@@ -49,7 +49,7 @@ def _may_be_late(draft: Draft) -> bool:
 
 _TICKS = {
     "given_before": Tick(
-        "It has been given in earlier trials",
+        "Results of earlier trials should count",
         "Adds a page for their results, such as those in adults.",
         was_given_before,
         _answer("given_before")["edited"],

@@ -397,12 +397,12 @@ def test_subgroups_of_one_name_are_told_apart_and_characteristics_read_as_a_sent
     ]
     report = report_of(
         study_data_for("be_crm_frequentist") | {"covariates": COVARIATES, "scenarios": scenarios},
-        Part.SECTION,
+        Part.BOTH,
     )
     (found,) = (
         each
         for each in report.blocks
-        if isinstance(each, CaptionedTable) and "subgroups" in each.name
+        if isinstance(each, CaptionedTable) and each.name == "Scenarios, subgroups"
     )
     assert [[cell.text for cell in row[2:]] for row in found.table.rows] == [
         ["Renal: Yes", "40.0%"],

@@ -11,19 +11,24 @@ import engine
 from engine.designs.catalogue.scenarios import scenarios_of
 from engine.improve.tuning import Outcome, Tuning
 from engine.results.comparison import Comparison
-from engine.results.figures import BY_KEY
+from engine.results.equal_size import with_equal_sizes
+from engine.results.figures import BY_KEY, MEASURES
 from engine.results.pins import Contrast, pin_of
 from engine.results.robustness import needs_random_curves, with_random_curves
 from engine.results.saved import restored, saved_results
 from engine.results.subgroup_tables import SubgroupTables
+from engine.results.summaries import Remark, remarks_on
 from engine.results.verdict import verdict_of
 from engine.results.whole_trial import WholeTrial
+from engine.simulation.loop import places_for, run_trials
 from engine.simulation.measures import Estimate
 from engine.simulation.random_curves import RandomCurves
 from engine.simulation.runner import Run
+from engine.simulation.tasks import Workbench
 from tests.support import (
     COVARIATES,
     FOLDER,
+    SECOND_STAGES,
     SKELETON,
     WHOLE_TRIALS,
     grid_study,
@@ -32,6 +37,7 @@ from tests.support import (
     study_of,
     whole_data,
 )
+from ui.editing.designs import new_draft
 from ui.plots.grid_contents import by_design
 
 CLIFF = [0.01, 0.03, 0.46, 0.7]
@@ -133,27 +139,104 @@ def test_every_characteristic_gets_generated_scenarios(method):
     assert {"Steep", "Flat", "Cliff"} <= {each.name.split()[0] for each in found}
 
 
-def test_a_winner_must_lead_by_enough_both_here_and_on_random_curves():
-    snapshot = compared("three_plus_three", "boin")
-    assert said(snapshot)[0].startswith("In these scenarios BOIN selects the right dose more often")
-    assert "yet to be confirmed" in said(snapshot)[1]
-    assert said(with_accuracies(snapshot, 0.4, 0.44))[0].startswith(
-        "BOIN selects the right dose most often"
-    )
+def test_a_lead_that_does_not_hold_on_random_curves_is_pointed_out():
+    snapshot, doubt = compared("three_plus_three", "boin"), "BOIN has no clear lead over 3+3."
+    assert said(snapshot)[0].startswith("BOIN finds the right dose in")
+    assert doubt not in said(with_accuracies(snapshot, 0.4, 0.44))[1]
     for accuracy in (0.42, 0.3):
-        headline = said(with_accuracies(snapshot, 0.4, accuracy))[0]
-        assert "no clear lead on random curves" in headline
-        assert "the choice turns on" in headline
+        assert said(with_accuracies(snapshot, 0.4, accuracy))[1].endswith(doubt)
     twins = with_accuracies(compared("boin", {"method": "boin", "name": "Twin"}), 0.6, 0.4)
-    assert said(twins)[0].startswith("BOIN and Twin select the right dose about equally often")
+    assert said(twins)[0].startswith("BOIN and Twin find the right dose about equally often")
+    assert said(twins)[1].endswith("easier to run.")
 
 
-def test_a_design_that_trails_only_in_the_chosen_scenarios_stays_in_the_choice():
-    snapshot = compared("three_plus_three", "boin", {"method": "boin", "name": "Twin"})
-    assert "3+3" not in said(with_accuracies(snapshot, 0.4, 0.5, 0.5))[0]
-    headline = said(with_accuracies(snapshot, 0.5, 0.5, 0.5))[0]
-    assert "have no clear lead over 3+3 on random curves" in headline
-    assert "with 3+3" in headline.split("the choice turns on")[1]
+def test_a_lead_from_size_alone_is_called_that_and_its_harm_is_counted_in_people():
+    snapshot = run(engine.parse_study(new_draft() | {"designs": new_draft()["designs"][:2]}))
+    comparison, checked = Comparison(snapshot), with_equal_sizes(snapshot, run)
+    shares, people = (
+        [comparison.overall(each, key).value for each in (0, 1)]
+        for key in ("treated_above_mtd", "patients_above_mtd")
+    )
+    assert shares[1] < shares[0]
+    assert f"and gives {people[1] - people[0]:.1f} more patients too high" in said(checked)[1]
+    assert said(checked)[1].endswith("are about level, so the lead comes from size alone.")
+    (found,) = checked.equal_sizes
+    small = run(engine.parse_study(new_draft() | {"max_patients": 13}))
+    assert found.accuracy[0] == Comparison(small).overall(1, "correct_selection")
+    assert found.patients[0] == pytest.approx(found.patients[1], abs=0.5)
+    both = with_random_curves(checked, run)
+    saved = both.study.model_copy(update={"results": saved_results(both)})
+    assert said(restored(saved)) == said(both)
+
+
+def test_a_leader_that_ends_by_its_own_rules_is_matched_by_a_larger_rival():
+    small = {"method": "boin", "max_patients": 6}
+    snapshot = compared(
+        "three_plus_three", small, toxicity=[0.01, 0.02, 0.05, 0.1, 0.2], trials=300
+    )
+    (found,) = with_equal_sizes(snapshot, run).equal_sizes
+    assert found.patients[0] == snapshot.result(0, 0).measures.total_patients > 15
+    assert found.patients[1] == pytest.approx(found.patients[0], abs=0.6)
+
+
+def test_ranges_are_the_percentiles_of_single_trials():
+    snapshot = compared("three_plus_three", trials=1500)
+    workbench = Workbench(snapshot.study)
+    rule = workbench.designs[0]
+    ended = run_trials(rule, workbench.patients(0, range(1500), places_for(rule)))
+    printed = snapshot.result(0, 0).to_json()
+    sizes, days = (
+        np.percentile(each, [10, 90], method="inverted_cdf").tolist()
+        for each in (ended.trials.enrolled, ended.calendar.resolved)
+    )
+    assert printed["patients_range"] == sizes
+    assert printed["duration_range"] == pytest.approx(days, rel=0.01)
+    assert printed["patients_above_mtd"] == pytest.approx(sum(printed["patients"][3:]))
+    assert printed["too_low_selection"] == pytest.approx(sum(printed["selection"][:2]))
+
+
+def test_an_exact_range_is_that_worked_by_hand():
+    # Nobody has a DLT at the first dose. The second takes 6 patients in 3 trials of 8, or else 3.
+    (exact,) = engine.simulate(study_of("three_plus_three", 2, [0.0, 0.5]), exact=True).results
+    assert (exact.measures.get("patients_range"), exact.measures.get("duration_range")) == (
+        [6, 9],
+        None,
+    )
+
+
+def test_a_blrm_is_also_judged_by_its_own_range():
+    design = {"method": "blrm", "interval": [0.16, 0.33]}
+    snapshot = compared(design, toxicity=[0.05, 0.17, 0.25, 0.32, 0.5], trials=300)
+    found = snapshot.result(0, 0).measures
+    inside = sum(found.selection[1:4])
+    assert found.get("interval_selection") == pytest.approx(inside)
+    assert inside > found.correct_selection + 0.2
+    (remark,) = remarks_on(WholeTrial(snapshot), 0)
+    assert remark.text == f"{round(100 * inside)}% select within its range, 16% to 33%"
+
+
+def test_a_trial_that_ends_in_simons_test_is_judged_by_the_mtd_and_not_by_a_utility():
+    flat, idle = ({"toxicity": SKELETON, "efficacy": [rate] * 5} for rate in (0.5, 0.1))
+    design = {"method": "boin", "second_stage": SECOND_STAGES["simon"]}
+    snapshot = compared(design, trials=300, scenarios=[flat, idle])
+    works, fails = (snapshot.result(0, each).measures.further for each in (0, 1))
+    assert works["best_selection"] == pytest.approx(works["final_selection"][0])
+    assert works["sought_selection"] == pytest.approx(works["final_selection"][2])
+    assert fails["sought_selection"] == pytest.approx(1 - fails["go"])
+    assert (
+        f"right phase II dose in {round(100 * works['sought_selection'])} of" in said(snapshot)[0]
+    )
+
+
+def test_a_card_warns_of_a_design_that_seldom_stops():
+    scenarios = [{"toxicity": SKELETON}, {"toxicity": [0.5, 0.6, 0.7, 0.8, 0.9]}]
+    bold = {"method": "boin", "name": "Bold", "eliminate_above": None}
+    snapshot = compared("boin", bold, trials=200, scenarios=scenarios)
+    size = round(snapshot.result(0, 1).measures.total_patients)
+    assert [remarks_on(WholeTrial(snapshot), each) for each in (0, 1)] == [
+        [Remark(f"If all are too toxic, it stops after {size} patients")],
+        [Remark("If all are too toxic, it usually picks a dose", is_warning=True)],
+    ]
 
 
 def test_the_crm_does_not_win_on_scenarios_of_its_own_shape():
@@ -164,8 +247,7 @@ def test_the_crm_does_not_win_on_scenarios_of_its_own_shape():
     checked = with_random_curves(snapshot, run)
     assert crm > boin
     assert abs(checked.random_curves.mean("correct_selection", 1, less=0).value) < 0.03
-    assert "most often" not in said(checked)[0]
-    assert "excessive dose" in said(checked)[0]
+    assert "about equally" in said(checked)[0] or "no clear lead" in said(checked)[1]
     saved = checked.study.model_copy(update={"results": saved_results(checked)})
     assert said(restored(saved)) == said(checked)
 
@@ -182,10 +264,11 @@ def test_designs_with_different_goals_are_neither_ranked_nor_labelled_alike():
     snapshot = compared("boin", bold, "boin12", trials=100, scenarios=scenarios)
     comparison, tags = Comparison(snapshot), ["MTD for 25%", "MTD for 40%", "Best for BOIN12"]
     assert not needs_random_curves(snapshot)
-    for sentence in said(snapshot):
+    assert said(snapshot)[1].startswith("Designs that seek different doses are not ranked.")
+    for sentence in said(snapshot)[2:]:
         assert sum(name in f" {sentence} " for name in (" BOIN ", " CRM", " BOIN12")) <= 1
     tables = (
-        comparison.overview(),
+        comparison.overview(MEASURES),
         comparison.by_scenario(BY_KEY["correct_selection"]),
         comparison.by_dose(0, "selection"),
         SubgroupTables(snapshot, 0).accuracy(),
@@ -217,7 +300,7 @@ def test_a_share_of_patients_is_not_called_a_share_of_trials():
     data["designs"][0] |= {"use_covariates": False, "knows_population": True}
     snapshot = run(engine.parse_study(data))
     assert "of future patients" in Comparison(snapshot).worded(BY_KEY["no_selection"]).help
-    assert "of future patients" in said(snapshot)[0]
+    assert "of 100 future patients" in said(snapshot)[0]
     assert any("is told who can benefit" in each for each in said(snapshot))
 
 

@@ -10,6 +10,7 @@ import engine
 from app.main import main
 from engine.designs.catalogue import registry
 from engine.results.comparison import Comparison
+from engine.results.figures import MEASURES
 from engine.results.pins import Contrast, pin_of
 from engine.results.saved import restored, saved_results
 from engine.simulation import exact
@@ -64,8 +65,12 @@ def test_exact_and_simulated_results_agree(design):
     ]
     assert all(gains)
     assert not np.nan_to_num(numbers(worked.errors.to_json())).any()
+    # A percentile has no error, and can fall on either side of a step in the sizes.
+    ranges = [each.measures.further["patients_range"] for each in (worked, drawn)]
+    assert ranges[0] == pytest.approx(ranges[1], abs=3)
+    aside = {"duration": 0, "duration_range": 0, "patients_range": 0}
     values, means, errors = (
-        np.array(numbers(each.to_json() | {"duration": 0}))
+        np.array(numbers(each.to_json() | aside))
         for each in (worked.measures, drawn.measures, drawn.errors)
     )
     # What no simulated trial came to has no error of its own.
@@ -154,7 +159,7 @@ def test_exact_results_are_saved_and_pinned():
     snapshot = Run(study_of(toxicity=TOXICITY, simulation={"exact": True})).finish()
     reopened = restored(snapshot.study.model_copy(update={"results": saved_results(snapshot)}))
     assert reopened.result(0, 0) == snapshot.result(0, 0)
-    assert Comparison(reopened).overview().rows[0][-1].text == "–"
+    assert Comparison(reopened).overview(MEASURES).rows[0][-1].text == "–"
     contrast = Contrast(pin_of(snapshot, "Before"), reopened)
     assert contrast.change(0, [0], "correct_selection")[2].error == 0
     assert contrast.change(0, [0], "duration") is None

@@ -5,6 +5,7 @@ from scipy.stats import binom, multinomial
 import engine
 from engine.designs.core.verdicts import Verdicts
 from engine.results.comparison import Comparison
+from engine.results.figures import MEASURES
 from engine.simulation.example import example_trial
 from engine.simulation.runner import Run
 from tests.support import result_for, study_of
@@ -107,5 +108,5 @@ def test_averages_leave_out_the_scenario_with_no_right_dose():
     expected = np.mean(
         [snapshot.result(0, each).measures.correct_selection for each in (0, 1, 2, 4)]
     )
-    assert comparison.overview().rows[0][1].value == pytest.approx(expected)
+    assert comparison.overview(MEASURES).rows[0][1].value == pytest.approx(expected)
     assert comparison.scope() == "Averaged over the 4 scenarios that have a right dose"

@@ -30,6 +30,7 @@ from engine.files.save_lock import saving_alone
 from engine.files.study_file import write_study
 from engine.results.robustness import with_checks
 from engine.simulation.runner import timed_run
+from engine.study.choice import chosen_design
 from engine.study.doses import DoseGrid
 from engine.study.validation import study_data
 
@@ -222,7 +223,7 @@ def _describe(options: Namespace) -> str:
 
 def _report(options: Namespace) -> str:
     from app.report import write_report
-    from engine.report.protocol import Part, chosen_design
+    from engine.report.protocol import Part
 
     study, path = engine.load_study(options.study), Path(options.output)
     if path.resolve() == Path(options.study).resolve():

@@ -1,6 +1,5 @@
 """The protocol section and its appendix. The rules are the design's own words."""
 
-from collections.abc import Sequence
 from enum import Enum
 from typing import Any
 
@@ -11,6 +10,7 @@ from engine.report.blocks import Block, Report
 from engine.report.parts import appendix, conduct, rules, sample_size, software
 from engine.report.parts.writing import Writing
 from engine.simulation.snapshot import Snapshot
+from engine.study.choice import chosen_design
 from engine.study.model import Study
 
 
@@ -18,18 +18,6 @@ class Part(Enum):
     BOTH = "both"
     SECTION = "section"
     APPENDIX = "appendix"
-
-
-def chosen_among(names: Sequence[str], stated: str | None, *, has_patients: bool) -> str | None:
-    """The design that is stated, or else the only one, or the first in a trial under way."""
-    if stated in names:
-        return stated
-    return names[0] if len(names) == 1 or has_patients else None
-
-
-def chosen_design(study: Study, names: Sequence[str]) -> str | None:
-    stated = study.protocol_design or study.trial.design
-    return chosen_among(names, stated, has_patients=bool(study.trial.patients))
 
 
 def protocol_design(study: Study, designs: list[Design[Any]], name: str | None = None) -> int:

@@ -68,7 +68,7 @@ class Backfill(Frozen):
         Setting(
             Kind.NUMBER,
             "Maximum backfill patients in the trial",
-            "They come on top of the most patients on the Target page.",
+            "They come on top of the maximum patients on the Trial page.",
             advanced=True,
             when_on=12,
         ),

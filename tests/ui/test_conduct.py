@@ -44,7 +44,7 @@ def test_a_cohort_is_decided_typed_in_corrected_and_saved(user, asked):
 
     user.pick(card.choice, "10 mg")
     user.click(card.record)
-    assert "Say why" in card.messages.text()
+    assert "Give the reason" in card.messages.text()
     user.type_in(card.note, "Grade 2 rash")
     user.click(card.record)
     user.click_cell(patients.table, 1, 2)

@@ -42,7 +42,7 @@ def test_a_recorded_stop_holds_everywhere_until_it_is_withdrawn(user, asked, cap
     assert "Treat 3" not in summary
 
     assert decide(user, "Withdraw the stop").headline.text() == "The team has stopped the trial."
-    assert "Say why" in panel.decision.messages.text()
+    assert "Give the reason" in panel.decision.messages.text()
     assert (
         decide(user, "Withdraw the stop", "Funded").headline.text() == "Treat 3 patients at 20 mg."
     )

@@ -57,6 +57,7 @@ def test_from_a_blank_study_to_a_protocol_with_pasted_adult_data(user, asked):
     assert "If the earlier data are right" in answer
     assert "If the drug is more toxic" in answer
 
+    user.choose_design("BLRM")
     protocol = user.go_to("Protocol")
     asked.answers = [path := user.folder / "protocol.docx"]
     user.qtbot.waitUntil(protocol.save_buttons[".docx"].isEnabled, timeout=60_000)

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from engine import InputError, parse_study
 from tests.support import SKELETON, data_of
 from ui.editing import doses, pasting, typed
+from ui.editing.doses import with_dose_inserted
 
 
 @pytest.mark.parametrize(
@@ -82,3 +83,8 @@ def test_a_study_stays_valid_as_doses_come_and_go(steps):
             draft = doses.without_doses(draft, 0, [removed % count])
     study = parse_study(draft)
     assert study.designs[0].skeleton == study.scenarios[0].toxicity
+
+
+def test_a_level_between_3_and_4_is_named_3a():
+    draft = {"agents": [{"doses": [10, 20, 40], "labels": ["2", "3", "4"]}], "designs": []}
+    assert with_dose_inserted(draft, 0, 2)["agents"][0]["labels"] == ["2", "3", "3a", "4"]

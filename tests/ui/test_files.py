@@ -27,7 +27,7 @@ from ui.window.main_window import MainWindow
 application = QApplication([])
 window = MainWindow()
 window.files.new()
-QTest.keyClicks(window.workspace.trial.name.editor.line, "Unsaved")
+QTest.keyClicks(window.workspace.trial.name.line, "Unsaved")
 window.document.set(("target",), "half typed", "Target")
 application.exec()
 """
@@ -76,7 +76,7 @@ def test_closing_asks_about_unsaved_work(user, asked, edited, answer, stays_open
 
 
 def test_a_study_with_a_mistake_is_not_saved_over_a_good_one(user, asked, edited):
-    user.type_in(user.workspace.target.target, "200")
+    user.type_in(user.go_to("Target").target, "200")
     user.go_to("Trial")
     user.shortcut("s")
     assert "Fix" in asked.shown[0]

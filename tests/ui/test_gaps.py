@@ -41,15 +41,16 @@ def test_a_new_study_with_a_gap_and_response_leads_to_its_heatmaps(user):
     snapshot, plots = user.wait_for_results(), workspace.results.summary.plots
     assert snapshot.study.unavailable == ((1, 3),)
     assert snapshot.designs == ["BOIN", "BOIN12", "POCRM I/II"]
-    toxicity, response, utility = plots.truth_map.content.panels
+    maps = [plots.truth_map.content, selections := plots.selection_map.content]
+    user.pick(plots.shown, "Show response rates")
+    assert plots.rates_map.isVisible()
+    toxicity, response, utility = plots.rates_map.content.panels
     assert toxicity.values[:4] == (0.05, 0.1, None, 0.1)
     assert (response.values[6], response.ringed) == (0.52, (6,))
     assert (utility.values[4], utility.ringed) == (pytest.approx(40 * 0.85 + 60 * 0.5), (4,))
-    for plot in (plots.truth_map, plots.selection_map, plots.allocation_map):
-        assert plot.isVisible()
-        assert plot.content.gaps == (2,)
+    assert {each.gaps for each in (*maps, plots.rates_map.content)} == {(2,)}
     expected = engine.simulate(snapshot.study).results[len(snapshot.scenarios)].measures
-    assert plots.selection_map.content.panels[1].values == tuple(np.ravel(expected.selection))
+    assert selections.panels[1].values == tuple(np.ravel(expected.selection))
     assert [panel.ringed for panel in plots.selection_map.content.panels] == [(6,), (4,), (6,)]
     document = docx.Document(io.BytesIO(report_file(protocol(snapshot, 1), snapshot, ".docx")))
     cells = [cell.text for table in document.tables for row in table.rows for cell in row.cells]

@@ -5,6 +5,7 @@ import re
 
 import pytest
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QAbstractButton, QApplication, QScrollArea, QTabBar
 
 from engine.designs.catalogue import registry
@@ -33,7 +34,10 @@ def test_the_contents_list_every_page_and_every_link_leads_somewhere():
                 if name
                 else page
             )
-            assert anchor in anchors_of(target), (page, link)
+            if name.endswith(".png"):
+                assert not QImage(str(MANUAL / target)).isNull()
+            else:
+                assert anchor in anchors_of(target), (page, link)
 
 
 @every_method

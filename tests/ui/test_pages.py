@@ -14,11 +14,11 @@ def doses(user):
 
 def test_designs_follow_the_answer_until_they_are_changed(user):
     user.new_study()
-    user.click_text(user.workspace.trial, "From a table")
+    user.click_text(user.workspace.trial, "printed table")
     assert "crm" not in [each.method for each in user.document.study.designs]
     user.click(user.design_form("BOIN").fields["titration"].editor.box)
     chosen = user.document.study.designs
-    user.click_text(user.go_to("Trial"), "From a statistical model")
+    user.click_text(user.go_to("Trial"), "statistical model")
     assert user.document.study.designs == chosen
 
 
@@ -40,10 +40,10 @@ def test_a_fraction_in_a_per_cent_field_is_questioned(user):
 
 def test_a_value_past_its_limit_is_named_and_never_clamped(user):
     user.open(data_of())
-    page = user.go_to("Target")
+    page = user.go_to("Trial")
     user.type_in(page.patients, "1001")
     user.go_to("Doses")
-    user.go_to("Target")
+    user.go_to("Trial")
     assert page.patients.editor.line.text() == "1001"
     assert "The limit is 1,000" in page.patients.messages.text()
     assert "⚠" in user.workspace.steps.currentItem().text()
@@ -51,8 +51,8 @@ def test_a_value_past_its_limit_is_named_and_never_clamped(user):
 
 def test_undo_takes_back_a_whole_entry_from_inside_its_field(user):
     user.open(data_of())
+    user.type_in(user.go_to("Trial").patients, "120")
     page = user.go_to("Target")
-    user.type_in(page.patients, "120")
     user.type_in(page.target, "33")
     user.shortcut("z")
     assert (page.target.editor.line.text(), user.document.study.max_patients) == ("25", 120)

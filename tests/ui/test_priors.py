@@ -70,7 +70,7 @@ def test_answering_that_response_matters_leads_to_a_trade_off_and_scores(user):
     summary = user.results_tab("Summary")
     assert "finds the dose that it seeks" in summary.answer.text()
     aims = [each.aim.text() for each in summary.cards.shown]
-    assert ("rates best" in aims[0], "the MTD" in aims[-1]) == (True, True)
+    assert ("the MTD" in aims[0], "rates best" in aims[-1]) == (True, True)
 
 
 def test_the_designs_page_suggests_a_few_and_folds_the_rest(user):

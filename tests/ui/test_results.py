@@ -132,7 +132,7 @@ def test_a_long_and_wide_table_of_scenarios_keeps_both_its_scroll_bars_in_sight(
 
 def test_a_very_large_study_is_shown_a_part_at_a_time(user, asked, monkeypatch):
     monkeypatch.setattr("engine.simulation.tasks.MANY_RESULTS", 6)
-    monkeypatch.setattr("ui.results.details.MANY_RESULTS", 6)
+    monkeypatch.setattr("ui.results.breakdowns.MANY_RESULTS", 6)
     scenarios = [{"name": f"S{at}", "toxicity": [0.1, 0.2 + at / 20]} for at in range(1, 8)]
     designs = [{"method": "boin"}, {"method": "crm"}]
     user.open(data_of(doses=2, designs=designs, scenarios=scenarios, simulation={"trials": 20}))
@@ -144,6 +144,7 @@ def test_a_very_large_study_is_shown_a_part_at_a_time(user, asked, monkeypatch):
 
     page = user.go_to("Protocol")
     assert "There is no preview" in page.messages.text()
+    user.click(page.choose)
     asked.answers = [user.folder / "all.xlsx"]
     user.click(page.save_buttons[".xlsx"])
     assert (user.folder / "all.xlsx").stat().st_size

@@ -62,7 +62,7 @@ def test_the_verdicts_details_are_a_list_of_plain_text_that_is_shown_whole(user)
     name = "<b>A</b> " + "long " * 10 + "name"
     user.open(data_of(designs=[{"method": "boin", "name": name}, {"method": "three_plus_three"}]))
     user.wait_for_verdict()
-    details = user.results_tab("Summary").safety
+    details = user.results_tab("Details").support
     assert name in details.text()
     assert details.document().firstBlock().textList().count() == details.text().count("\n") + 1
     assert details.viewport().height() >= details.document().size().height() > 0

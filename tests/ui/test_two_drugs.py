@@ -46,6 +46,7 @@ def test_a_new_two_drug_study_leads_to_its_heatmaps(user):
     assert (truth.ringed, truth.above) == ((4,), (False, False, True) * 2)
     expected = engine.simulate(snapshot.study).results[len(snapshot.scenarios)].measures
     assert plots.selection_map.content.panels[1].values == tuple(np.ravel(expected.selection))
+    user.pick(plots.shown, "Show patients")
     assert plots.allocation_map.content.panels[1].values == tuple(np.ravel(expected.patients))
     user.go_to("Trial")
     user.click_text(workspace.trial, "One")
@@ -91,7 +92,7 @@ def test_pocrm_shows_its_orderings_and_takes_its_missing_rules_in_one_click(user
         (0, 3, 1, 4, 2, 5),
     ]
     user.click(form.fields["eliminate_above"].messages.fix_buttons[0])
-    user.click(user.results_tab("Summary").cautions.fix_buttons[0])
+    user.click(user.results_tab("Details").cautions.fix_buttons[0])
     design = user.document.study.designs[0]
     assert (design.eliminate_above, design.moves, design.diagonal) == (
         0.95,

@@ -96,7 +96,7 @@ def test_each_kind_of_stage_starts_valid_and_shows_only_its_own_settings(user):
         fields = page.parts.stage.fields
         assert user.document.study.designs[0].second_stage.kind == kind
         assert fields["arms"].isVisible() == (kind == "randomised")
-        assert ("Most" in fields["patients"].name.text()) == (kind in ("simon", "merit"))
+        assert ("Maximum" in fields["patients"].name.text()) == (kind in ("simon", "merit"))
         assert page.parts.boundaries.table.rows
     user.type_in(fields["patients"], "5")
     assert "No size of up to 5" in fields["patients"].messages.text()
@@ -150,7 +150,7 @@ def test_a_new_study_has_exact_results_and_says_so(user):
     assert "Exact results for 3+3, BOIN and CRM" in user.workspace.status.text.text()
     assert (
         "exact for every design, except for months"
-        in user.results_tab("Summary").table.caption.text()
+        in user.results_tab("Details").tables["Selections"].caption.text()
     )
     page = user.go_to("Scenarios")
     user.click(page.fold.toggle)
@@ -233,7 +233,7 @@ def test_nothing_is_drawn_for_a_study_that_has_no_file(user):
 
 def test_ending_escalation_early_needs_a_note(user):
     user.open(with_patients("1NNN 2NNN", design=BOIN | {"second_stage": {"kind": "expansion"}}))
-    assert "Say why" in decide(user, "End escalation").decision.messages.text()
+    assert "Give the reason" in decide(user, "End escalation").decision.messages.text()
     panel = decide(user, "End escalation", "Exposure has levelled off")
     assert panel.headline.text() == "Second stage: treat 5 patients at 20 mg."
     assert "as advised" in decide(user, "Second stage at 20 mg").decided.text()

@@ -6,7 +6,7 @@ from typing import Any
 from engine.common.wording import percent
 from engine.designs.catalogue import registry
 from engine.patients.traits import COVARIATES
-from engine.report.protocol import chosen_among
+from engine.study.choice import chosen_among
 from engine.study.declared import Kind
 from engine.study.earlier import EarlierRow
 from ui.editing.designs import names_in

@@ -8,6 +8,7 @@ from PySide6.QtCore import Qt, QUrl
 from PySide6.QtGui import (
     QBrush,
     QColor,
+    QImage,
     QKeySequence,
     QShortcut,
     QTextBlock,
@@ -33,6 +34,8 @@ from ui.widgets.theme import GAP, WIDE
 
 CONTENTS = "README.md"
 _LINK = re.compile(r"\[([^\]]+)\]\(([\w/-]+\.md)\)")
+_PICTURE = re.compile(r"!\[[^\]]*\]\(([\w-]+\.png)\)")
+_LEAST_PICTURE = 400
 
 
 def slug(heading: str) -> str:
@@ -111,10 +114,25 @@ class Manual(QDialog):
         self.contents.blockSignals(False)
         self.back.setEnabled(bool(self._visited))
         self.text.setMarkdown(text_of(page))
+        self._add_pictures(page)
         _style(self.text.document())
         self.text.moveCursor(QTextCursor.MoveOperation.Start)
         # The scroll bar knows its range only once the whole page is laid out.
         self.text.document().size()
+
+    def _add_pictures(self, page: str) -> None:
+        """At the width of the text. Qt would find none of them, and scales without smoothing."""
+        document, dots = self.text.document(), self.devicePixelRatioF()
+        width = round(max(self.text.viewport().width() - 4 * WIDE, _LEAST_PICTURE) * dots)
+        for name in _PICTURE.findall(text_of(page)):
+            whole = QImage(str((MANUAL / page).with_name(name)))
+            picture = whole.scaledToWidth(
+                min(width, whole.width()), Qt.TransformationMode.SmoothTransformation
+            )
+            picture.setDevicePixelRatio(dots)
+            document.addResource(
+                QTextDocument.ResourceType.ImageResource.value, QUrl(name), picture
+            )
 
     def _follow(self, link: QUrl) -> None:
         target = QUrl(f"file:///{self.page}").resolved(link)

@@ -9,8 +9,9 @@ from PySide6.QtWidgets import QTextBrowser
 
 from engine.files.disk import write_atomically
 from engine.report.blocks import Figure, Report
-from engine.report.protocol import Part, chosen_design, protocol, protocol_design
+from engine.report.protocol import Part, protocol, protocol_design
 from engine.simulation.snapshot import Snapshot
+from engine.study.choice import chosen_design
 from engine.study.model import Study
 from ui.editing.design_log import with_design_chosen
 from ui.protocol.blanks import Blanks

@@ -125,7 +125,7 @@ class Unusual(QWidget):
             box.setToolTip(tooltip(_TICKS[key].help))
             box.setAccessibleDescription(_TICKS[key].help)
             box.clicked.connect(partial(self._tick, key))
-        self.second_stage = second_stage_question(document)
+        self.second_stage = second_stage_question(document, offers_none=False)
         words = (
             label("Is anything unusual?", "strong"),
             label("Most trials need none of these.", "help"),

@@ -54,7 +54,9 @@ def backfill_question(document: Document, among: Sequence[int] | None = None) ->
     )
 
 
-def second_stage_question(document: Document, among: Sequence[int] | None = None) -> Field:
+def second_stage_question(
+    document: Document, among: Sequence[int] | None = None, *, offers_none: bool = True
+) -> Field:
     def answer(kind: str | None) -> None:
         draft = edits.with_second_stage(document.draft, kind, among)
         document.edit(with_responses(draft), "Second stage")
@@ -66,7 +68,7 @@ def second_stage_question(document: Document, among: Sequence[int] | None = None
         ]
         compares = not all(edits.is_partly_ordered(each, len(draft["agents"])) for each in methods)
         kinds = {key: words for key, words in KINDS.items() if compares or key not in COMPARISONS}
-        return {None: "Nothing: the trial ends at the MTD", **kinds}
+        return {None: "Nothing: the trial ends at the MTD", **kinds} if offers_none else kinds
 
     binding = Binding(document, ("second_stage",), "What follows escalation?")
     return Field(

@@ -88,3 +88,10 @@ def test_the_command_takes_totals_and_refuses_what_cannot_be(tmp_path, capsys):
     ):
         assert main(["retrace", str(path), *options]) == 2
         assert words in capsys.readouterr().err
+
+
+def test_no_rate_is_said_to_be_seen_at_a_dose_that_nobody_had(tmp_path, capsys):
+    (path := tmp_path / "s.dosecraft").write_text(json.dumps(data_of(doses=3)))
+    assert main(["retrace", str(path), "--totals", "0/3,1/6,0/0", "--trials", "20"]) == 0
+    rows = [each for each in capsys.readouterr().out.splitlines() if each[:5] in ("20 mg", "30 mg")]
+    assert ["Not given" in each for each in rows] == [False, True]

@@ -176,3 +176,16 @@ def test_a_frozen_pin_can_still_be_compared_trial_by_trial():
     assert engine.parse_study(pin.study).essence() == study.essence()
     assert all(TrialSample.from_text(each.sample) for each in pin.results)
     assert Contrast(pin, simulate(study)).change(0, [0], "total_patients")
+
+
+def test_the_design_check_and_the_results_agree_on_how_often_3_plus_3_gives_up():
+    # The lowest dose, at 14%, fails unless it has 0 DLTs in 3, or 1 and then 0.
+    fails = 1 - 0.86**3 * (1 + 3 * 0.14 * 0.86**2)
+    study = study_of("three_plus_three")
+    assert engine.simulate(study, exact=True).results[1].measures.no_selection == pytest.approx(
+        fails
+    )
+    assert any(
+        f"gives up on the drug in {fails:.0%} of trials" in each.text
+        for each in check_designs(study)
+    )

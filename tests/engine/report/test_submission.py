@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import engine
+from engine.report.advice_words import dose_table
 from engine.report.blocks import CaptionedTable, Heading, Item, Paragraph
 from engine.report.protocol import Part, protocol
 from engine.results.robustness import with_checks
@@ -16,7 +17,8 @@ from engine.results.verdict import verdict_of
 from engine.results.whole_trial import WholeTrial
 from engine.simulation.runner import Run
 from engine.study.blanks import BLANKS
-from tests.support import SECOND_STAGES, SKELETON, data_of, grid_data, whole_data
+from engine.study.doses import DoseGrid
+from tests.support import SECOND_STAGES, SKELETON, data_of, grid_data, patients_of, whole_data
 from ui.editing.designs import new_draft
 from ui.editing.whole_trial import with_backfill, with_second_stage
 from ui.protocol.files import report_file
@@ -131,3 +133,12 @@ def test_amounts_and_counts_read_as_a_person_would_write_them():
     )
     assert "starts at 50 million cells" in said
     assert not re.search(r"\b1 (patients|days|months|trials)|0000", said)
+
+
+def test_no_dose_is_best_so_far_before_the_first_patient():
+    study = engine.parse_study(data_of("crm"))
+    tables = (
+        dose_table(DoseGrid.of(study), engine.advise(study, patients_of(each)))
+        for each in ("", "1NNN")
+    )
+    assert ["best so far" in each.as_text().lower() for each in tables] == [False, True]

@@ -140,6 +140,10 @@ class DoseGrid:
             each.in_words(step, with_name=has_two) for each, step in self._steps(index)
         )
 
+    def short_label(self, index: Any) -> str:
+        """The label without the drugs' names."""
+        return " + ".join(each.in_words(step, with_name=False) for each, step in self._steps(index))
+
     def in_a_sentence(self, index: Any) -> str:
         drugs = _DRUGS if len(self.agents) == 2 else ("",)
         steps = zip(self._steps(index), drugs, strict=True)

@@ -49,7 +49,8 @@ def test_the_pathways_of_another_design_change_neither_the_trial_nor_the_protoco
     assert "pathways of 3+3, only to look at. The trial follows BOIN." in (
         page.pathways.messages.text()
     )
-    assert (user.document.draft, page.following.text()) == (before, "The trial follows BOIN")
+    assert user.document.draft == before
+    assert page.following.text() == "Unless you choose another, the trial follows BOIN"
 
     asked.answers = [0, "Change the design"]
     user.click(page.change_design)

@@ -6,7 +6,7 @@ from ui.conduct.adviser import Adviser
 from ui.conduct.log_view import LogView
 from ui.conduct.state import design_in_use
 from ui.conduct.views import PathwaysView, Today
-from ui.editing.design_log import with_design_chosen
+from ui.editing.design_log import chosen_in, with_design_chosen
 from ui.editing.designs import names_in
 from ui.state.document import Document
 from ui.state.live import LiveResults
@@ -45,11 +45,12 @@ class ConductPage(Page):
         self.today.advice.setVisible(study is not None)
         self.pathways.tree.setVisible(study is not None)
         self.change_design.setVisible(study is not None and len(study.designs) > 1)
-        self.following.setText(
-            f"The trial follows {textwrap.shorten(design_in_use(study), 40, placeholder='…')}"
-            if study
-            else "⚠  Fix the study's mistakes to get advice"
-        )
+        if study is None:
+            self.following.setText("⚠  Fix the study's mistakes to get advice")
+            return
+        name = textwrap.shorten(design_in_use(study), 40, placeholder="…")
+        opening = "The" if chosen_in(self.document.draft) else "Unless you choose another, the"
+        self.following.setText(f"{opening} trial follows {name}")
 
     def _change_design(self) -> None:
         document, names = self.document, names_in(self.document.draft)

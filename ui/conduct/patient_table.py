@@ -33,9 +33,10 @@ from ui.state import preferences
 from ui.state.document import Document
 from ui.state.worker import Answerer
 from ui.widgets import dialogs
-from ui.widgets.basic import STRETCH, button, column, label, row, set_width
+from ui.widgets.basic import STRETCH, button, column, label, row, set_column_width, set_width
 from ui.widgets.entry_table import Entry, EntryTable
 from ui.widgets.messages import Messages
+from ui.widgets.theme import text_size
 from ui.widgets.waiting import waiting_for
 
 if TYPE_CHECKING:
@@ -159,9 +160,8 @@ class PatientTable(QWidget):
         self.table.show_entries(headings, [str(at + 1) for at in range(len(entries))], entries)
         for place, each in enumerate(sheet.columns if is_new else ()):
             widest = max(map(self.fontMetrics().horizontalAdvance, (each.heading, *each.choices)))
-            self.table.setColumnWidth(
-                place, _WIDTHS.get(each.key) or min(max(widest + 22, 70), 146)
-            )
+            width = _WIDTHS.get(each.key) or min(max(round(widest / text_size()) + 22, 70), 146)
+            set_column_width(self.table.horizontalHeader(), place, width)
         for place, each in enumerate(sheet.columns):
             self.table.setColumnHidden(place, each.key in sheet.unneeded)
         if self._typed_date is None:

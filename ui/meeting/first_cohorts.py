@@ -199,7 +199,8 @@ class FirstCohorts(Question):
         table.addWidget(holder(row(icon, short, STRETCH)), design + 1, 0)
         first, opening = 1, answer if isinstance(answer, Opening) else None
         for dose, run in groupby(opening.doses if opening else ()):
-            given, count = label(a_drug_a_line(grid.label(dose)), "note"), len(list(run))
+            given, count = label(a_drug_a_line(grid.short_label(dose)), "note"), len(list(run))
+            given.setToolTip(tooltip(grid.label(dose)))
             given.setAlignment(Qt.AlignmentFlag.AlignCenter)
             table.addWidget(given, design + 1, first, 1, count)
             first += count

@@ -131,7 +131,7 @@ class MoreToxic(SliderQuestion):
             *contents.true_curves(
                 shown.truth(scenario), "toxicity", word="What if" if self.is_moved else name
             ),
-            *[Curve(name, Role.BACKGROUND, rates)] * self.is_moved,
+            *[Curve("As it stands", Role.BACKGROUND, rates)] * self.is_moved,
         )
         axis, target = DoseAxis.all_of(base.grid)[0], base.study.target
         self.curves.draw(Curves("True DLT rate", axis, target, curves, is_full_scale=True))

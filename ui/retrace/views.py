@@ -29,7 +29,17 @@ from ui.plots.result_table import ResultTable
 from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.state.worker import Answerer
-from ui.widgets.basic import STRETCH, Picker, column, holder, label, row, scrolling, set_width
+from ui.widgets.basic import (
+    STRETCH,
+    Picker,
+    column,
+    holder,
+    label,
+    row,
+    scrolling,
+    set_column_width,
+    set_width,
+)
 from ui.widgets.entry_table import LEFT_OUT, Entry, EntryTable
 from ui.widgets.messages import Messages
 from ui.widgets.page import View
@@ -233,7 +243,7 @@ class Gallery(View):
             [QTreeWidgetItem([each.name, str(each.mtd)]) for each in published_trials()]
         )
         for place, width in enumerate((140, 48, 50, 44)):
-            self.trials.setColumnWidth(place, width)
+            set_column_width(self.trials.header(), place, width)
         self.trials.setCurrentIndex(self.trials.model().index(0, 0))
         self.trials.currentItemChanged.connect(self.refresh)
         self.target = Picker("Target DLT rate", 5)

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import (
     QComboBox,
     QFrame,
     QHBoxLayout,
+    QHeaderView,
     QLabel,
     QLayout,
     QPushButton,
@@ -61,7 +62,18 @@ def set_height(widget: QWidget, pixels: int) -> None:
     widget.setFixedHeight(scaled(pixels))
 
 
+def set_column_width(header: QHeaderView, place: int, pixels: int) -> None:
+    """Give a table's column a width that grows with the text."""
+    header.setProperty(
+        "usual_columns", (header.property("usual_columns") or {}) | {str(place): pixels}
+    )
+    header.resizeSection(place, scaled(pixels))
+
+
 def follow_text_size(root: QWidget) -> None:
+    for header in root.findChildren(QHeaderView):
+        for place, pixels in (header.property("usual_columns") or {}).items():
+            set_column_width(header, int(place), pixels)
     for widget in root.findChildren(QWidget):
         if width := widget.property("usual_width"):
             set_width(widget, width)

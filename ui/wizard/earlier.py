@@ -27,7 +27,18 @@ from ui.plots.result_table import ResultTable
 from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.state.worker import Answerer
-from ui.widgets.basic import STRETCH, Picker, button, card, column, holder, label, row, set_height
+from ui.widgets.basic import (
+    STRETCH,
+    Picker,
+    button,
+    card,
+    column,
+    holder,
+    label,
+    row,
+    set_column_width,
+    set_height,
+)
 from ui.widgets.entry_table import Entry, EntryTable, faults_at
 from ui.widgets.messages import Messages, texts_of
 from ui.widgets.page import Page
@@ -172,7 +183,7 @@ class EarlierPage(Page):
         has_rows, names = bool(earlier.rows_of(draft)), names_in(draft)
         self.table.show_entries(self._headings(), (), self._entries())
         self.table.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Fixed)
-        self.table.setColumnWidth(0, 150)
+        set_column_width(self.table.horizontalHeader(), 0, 150)
         self.hint.setText(
             "A row for each dose of each trial, in this study's unit. A patient with several "
             "DLTs counts once."

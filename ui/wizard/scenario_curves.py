@@ -21,7 +21,18 @@ from ui.plots.curves import Curve, CurvePlot, Curves, rates_of
 from ui.plots.exposure import ExposurePlot, Exposures
 from ui.plots.marks import Role
 from ui.state.document import Document
-from ui.widgets.basic import STRETCH, Picker, button, card, column, holder, label, row, set_height
+from ui.widgets.basic import (
+    STRETCH,
+    Picker,
+    button,
+    card,
+    column,
+    holder,
+    label,
+    row,
+    set_column_width,
+    set_height,
+)
 from ui.widgets.entry_table import Entry, EntryTable, faults_at
 from ui.widgets.messages import Messages
 from ui.widgets.theme import SMALL
@@ -156,7 +167,7 @@ class ScenarioCurves(QWidget):
         self._hint.setVisible(has_assumed)
         for place, width in enumerate((150, 136 if has_assumed else 76)):
             self.table.horizontalHeader().setSectionResizeMode(place, QHeaderView.ResizeMode.Fixed)
-            self.table.setColumnWidth(place, width)
+            set_column_width(self.table.horizontalHeader(), place, width)
         self.add.setVisible(bool(document.draft.get("covariates")))
         choices = self._correlations()
         self.correlation.offer(

@@ -101,7 +101,7 @@ def remarks_on(whole: WholeTrial, design: int) -> list[Remark]:
     inactive = [each for each in hopeless if each not in toxic]
     if inactive and (summary := summary_of(group, design, inactive)):
         wrong = in_100(1 - summary.right)
-        text = f"If none is good enough, it {ending} in {wrong}% of trials"
+        text = f"If no safe dose works, it {ending} in {wrong}% of trials"
         found.append(Remark(text, summary.right < 0.5))
     return found
 

@@ -51,7 +51,7 @@ def test_a_new_study_with_a_gap_and_response_leads_to_its_heatmaps(user):
     assert {each.gaps for each in (*maps, plots.rates_map.content)} == {(2,)}
     expected = engine.simulate(snapshot.study).results[len(snapshot.scenarios)].measures
     assert selections.panels[1].values == tuple(np.ravel(expected.selection))
-    assert [panel.ringed for panel in plots.selection_map.content.panels] == [(6,), (4,), (6,)]
+    assert [panel.ringed for panel in selections.panels] == [(6,), (4,), (6,)]
     document = docx.Document(io.BytesIO(report_file(protocol(snapshot, 1), snapshot, ".docx")))
     cells = [cell.text for table in document.tables for row in table.rows for cell in row.cells]
     assert "Left out" in cells

@@ -49,8 +49,7 @@ def test_the_pathways_of_another_design_change_neither_the_trial_nor_the_protoco
     assert "pathways of 3+3, only to look at. The trial follows BOIN." in (
         page.pathways.messages.text()
     )
-    assert user.document.draft == before
-    assert page.following.text() == "Unless you choose another, the trial follows BOIN"
+    assert (user.document.draft, page.following.text()) == (before, "The trial follows BOIN")
 
     asked.answers = [0, "Change the design"]
     user.click(page.change_design)
@@ -142,3 +141,9 @@ def test_the_window_goes_on_drawing_while_a_list_is_read(user, asked, monkeypatc
     patients.import_file(path)
     assert "No for 1" in patients.dialog.reading.outcome.text()
     patients.dialog.reject()
+
+
+def test_the_trial_says_when_nobody_has_chosen_the_design_that_it_follows(user):
+    user.new_study()
+    page = user.go_to("Run the trial")
+    assert page.following.text() == "Unless you choose another, the trial follows BOIN"

@@ -75,7 +75,7 @@ def test_a_first_in_human_plan_goes_from_a_blank_study_to_its_protocol(user):
     written = docx.Document(io.BytesIO(report_file(protocol(snapshot, 1), snapshot, ".docx")))
     texts = {each.text for each in written.paragraphs}
     assert {*engine.describe(snapshot.study, design="BOIN")["rules"], "Backfill"} <= texts
-    assert any("With BOIN, a trial takes" in each for each in texts)
+    assert any("eight trials in ten take" in each for each in texts)
     assert any("means to fill the cohort to 3" in each for each in texts)
 
 

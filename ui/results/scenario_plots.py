@@ -15,7 +15,7 @@ from ui.state.overrides import may_fail
 from ui.widgets.basic import Picker, column, holder, row, set_width
 from ui.widgets.theme import scaled
 
-_TRUTH_WIDTH, _LEAST_WIDTH = 290, 820
+_TRUTH_WIDTH, _LEAST_WIDTH = 290, 900
 _SELECTION, _PATIENTS, _RATES = "Show selections", "Show patients", "Show response rates"
 
 

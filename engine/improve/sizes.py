@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from engine.common.problems import refusal
 from engine.designs.catalogue.building import build_designs
 from engine.designs.catalogue.scenarios import scenarios_of
-from engine.improve.variants import Simulate, escalation_alone, resized, variant
+from engine.improve.variants import escalation_alone, resized, variant
 from engine.results.comparison import Comparison
 from engine.results.goals import final_goals_of, goals_of, names_by_goal
 from engine.results.whole_trial import WholeTrial
 from engine.simulation.measures import Estimate
+from engine.simulation.snapshot import Simulate
 from engine.simulation.whole_trial import WHOLE_ABOVE
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study

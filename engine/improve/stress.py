@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.common.arrays import Floats
-from engine.improve.variants import Simulate, escalation_alone, is_slow, resized
+from engine.improve.variants import escalation_alone, is_slow, resized
 from engine.simulation.random_curves import random_scenarios
-from engine.simulation.snapshot import Snapshot
+from engine.simulation.snapshot import Simulate, Snapshot
 from engine.study.model import Study
 
 _CURVES, _CURVES_IF_SLOW = 300, 100

@@ -8,11 +8,12 @@ from typing import Any
 from engine.common.problems import refusal
 from engine.designs.catalogue.building import build_designs
 from engine.designs.catalogue.scenarios import scenarios_of
-from engine.improve.variants import Simulate, escalation_alone, resized, variant
+from engine.improve.variants import escalation_alone, resized, variant
 from engine.results.comparison import Comparison
 from engine.results.pins import Contrast, pin_of
 from engine.results.ranking import ACCURACY_THAT_MATTERS, is_real
 from engine.simulation.measures import Estimate
+from engine.simulation.snapshot import Simulate
 from engine.study.limits import MAX_SEED
 from engine.study.model import Study
 from engine.study.settings import DesignSettings

@@ -1,18 +1,15 @@
 """Simulating variants of a study's designs side by side, on the same virtual patients."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from engine.common.problems import InputError
 from engine.designs.catalogue.parsing import parse_study
 from engine.designs.catalogue.scenarios import scenarios_of
-from engine.simulation.snapshot import Snapshot
 from engine.simulation.tasks import Workbench
 from engine.study.model import Study
 from engine.study.settings import DesignSettings
 from engine.study.validation import study_data
-
-Simulate = Callable[[Study], Snapshot]
 
 _SLOW_COST = 600
 """Of one trial. A design above it gets few trials in a search, or the search would take hours."""

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from engine.improve.variants import Simulate
 from engine.results.summaries import Range, Summary, summary_of
 from engine.results.whole_trial import Group, WholeTrial
+from engine.simulation.snapshot import Simulate
 from engine.study.model import Study
 
 _FIRST_TRIALS, _FIRST_COST, _GROWTH = 200, 20_000, 10

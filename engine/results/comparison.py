@@ -134,11 +134,11 @@ class Comparison:
             table.rows.append([label, benchmark, *[Cell("")] * (len(measures) - 1)])
         return table
 
-    def of_design(self, design: int, measures: Sequence[Measure], among: slice) -> Table:
+    def of_design(self, design: int, measures: Sequence[Measure]) -> Table:
         """One design, scenario by scenario."""
         rows = [
             [Cell(name), *(self.cell(design, each, [scenario]) for each in measures)]
-            for scenario, name in list(enumerate(self.snapshot.scenarios))[among]
+            for scenario, name in enumerate(self.snapshot.scenarios)
         ]
         return Table([Cell("Scenario"), *map(self.heading, measures)], rows)
 

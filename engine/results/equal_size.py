@@ -1,6 +1,5 @@
 """Tries a leader at its rival's size, since more patients alone can make a design look better."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from engine.common.problems import InputError
@@ -9,11 +8,10 @@ from engine.results.ranking import Ranking, is_larger
 from engine.results.summaries import Summary
 from engine.results.whole_trial import Group, WholeTrial
 from engine.simulation.measures import Estimate
-from engine.simulation.snapshot import EqualSize, Snapshot
+from engine.simulation.snapshot import EqualSize, Simulate, Snapshot
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study
 
-Simulate = Callable[[Study], Snapshot]
 _MOST_TRIALS, _MOST_TRIES = 2_000, 4
 
 

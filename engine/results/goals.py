@@ -15,6 +15,8 @@ class Goal:
     tag: str
     """As a label."""
     designs: tuple[int, ...]
+    name_for_several: str = ""
+    """Stated if the name differs when the sentence is about several designs."""
 
 
 def _grouped(standards: Mapping[int, Hashable]) -> list[tuple[int, ...]]:
@@ -42,7 +44,8 @@ def goals_of(rules: Sequence[Design[Any]], study_target: float) -> list[Goal]:
         if score := rule.sought_score:
             return Goal(f"the dose for a mean score of {score}", f"Score {score}", designs)
         if rule.uses_response:
-            return Goal("the dose that it rates best", f"Best for {rule.name}", designs)
+            tag = f"Best for {rule.name}"
+            return Goal("the dose that it rates best", tag, designs, "the dose that they rate best")
         target = percent(rule.plan.target)
         return Goal(f"the MTD for a {target} target", f"MTD for {target}", designs)
 
@@ -68,7 +71,12 @@ def final_goals_of(rules: Sequence[Design[Any]]) -> list[Goal]:
         word = "best" if stage and stage.is_randomised else "right"
         return [Goal(f"the {word} phase II dose", f"{word.capitalize()} phase II dose", groups[0])]
     return [
-        Goal("the phase II dose that it seeks", f"Best for {rules[each[0]].name}", each)
+        Goal(
+            "the phase II dose that it seeks",
+            f"Best for {rules[each[0]].name}",
+            each,
+            "the phase II dose that they seek",
+        )
         for each in groups
     ]
 

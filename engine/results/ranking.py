@@ -10,8 +10,8 @@ from engine.results.whole_trial import Group
 from engine.simulation.measures import Estimate
 from engine.simulation.snapshot import EqualSize
 
-ACCURACY_THAT_MATTERS, SAFETY_THAT_MATTERS = 0.03, 0.02
-"""As shares of trials, and of patients."""
+ACCURACY_THAT_MATTERS = 0.03
+"""As a share of trials."""
 SIZE_THAT_MATTERS = 0.15
 """As a share of the smaller trial."""
 _PEOPLE_THAT_MATTER = 0.3
@@ -41,15 +41,19 @@ def by_design(figures: Sequence[tuple[str, str]]) -> str:
     return listed(parts) if len(parts) <= _MOST_NAMED else f"from {parts[0]} to {parts[-1]}"
 
 
+def _about_as_many(count: float, other: float) -> bool:
+    return abs(count - other) < 1 or round(count) == round(other)
+
+
 def more_or_fewer(count: float, other: float, noun: str) -> str:
     """The difference of the rounded figures, which a reader can check against the cards.
 
     >>> more_or_fewer(24.4, 12.6, "patient"), more_or_fewer(8, 9.2, "month")
     ('11 more patients', '1 fewer month')
     """
-    gap = round(count) - round(other)
-    if abs(count - other) < 1 or not gap:
+    if _about_as_many(count, other):
         return f"about as many {noun}s"
+    gap = round(count) - round(other)
     return counted(abs(gap), f"{'more' if gap > 0 else 'fewer'} {noun}")
 
 
@@ -65,10 +69,11 @@ def _overdosed_against(own: Summary, other: Summary) -> str:
 
 
 def price_against(own: Summary, other: Summary) -> str:
-    costs = [more_or_fewer(own.patients, other.patients, "patient")]
+    takes = more_or_fewer(own.patients, other.patients, "patient")
     if own.months is not None and other.months is not None:
-        costs.append(more_or_fewer(own.months, other.months, "month"))
-    takes = listed(costs).replace("as many patients and about as many", "as many patients and")
+        pairs = (own.patients, other.patients), (own.months, other.months)
+        is_level = all(_about_as_many(*each) for each in pairs)
+        takes += f" and {'months' if is_level else more_or_fewer(*pairs[1], 'month')}"
     return (
         f"Against {other.name}, {own.name} takes {takes}, and gives "
         f"{_overdosed_against(own, other)} patients too high a dose."
@@ -113,7 +118,8 @@ class Ranking:
         ]
 
     def answer(self) -> str:
-        (one, several), of_100 = self.group.action, self.group.out_of_100
+        group, of_100 = self.group, self.group.out_of_100
+        one, several = group.action(), group.action(is_plural=True)
         level = [each for each in self.order if each not in self.behind]
         figures = [str(in_100(each.right)) for each in level]
         if len(level) == 1:
@@ -127,8 +133,9 @@ class Ranking:
         else:
             spread = " to ".join(dict.fromkeys((figures[-1], figures[0])))
             said = f"{len(level)} designs {several} about equally often, {of_100(spread)}"
-        word = of_100("").split()[0]
-        rest = [f"{each.name} {word} {in_100(each.right)}" for each in self._named_behind]
+        rest = [
+            f"{each.name} {group.preposition} {in_100(each.right)}" for each in self._named_behind
+        ]
         if len(rest) == 1:
             return f"{said}, and {rest[0]}."
         return f"{said}, {listed(rest)}." if rest else f"{said}."

@@ -1,6 +1,5 @@
 """Tries a study's designs on random curves, since chosen scenarios can flatter one of them."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from engine.results.equal_size import with_equal_sizes
 from engine.results.figures import BY_KEY
 from engine.results.goals import final_goals_of, goals_of
 from engine.simulation.random_curves import RandomCurves, random_scenarios
-from engine.simulation.snapshot import Snapshot
+from engine.simulation.snapshot import Simulate, Snapshot
 from engine.study.limits import MANY_RESULTS
 from engine.study.model import Study
 
@@ -46,7 +45,7 @@ def _on_random_curves(snapshot: Snapshot) -> Study:
     return study.without_records().model_copy(update=changes)
 
 
-def with_random_curves(snapshot: Snapshot, simulate: Callable[[Study], Snapshot]) -> Snapshot:
+def with_random_curves(snapshot: Snapshot, simulate: Simulate) -> Snapshot:
     """For a complete snapshot. It comes back as it is if there is nothing to rank."""
     if not needs_random_curves(snapshot):
         return snapshot
@@ -69,7 +68,7 @@ def with_random_curves(snapshot: Snapshot, simulate: Callable[[Study], Snapshot]
     return replace(snapshot, random_curves=RandomCurves(tried.study.simulation.trials, values))
 
 
-def with_checks(snapshot: Snapshot, simulate: Callable[[Study], Snapshot]) -> Snapshot:
+def with_checks(snapshot: Snapshot, simulate: Simulate) -> Snapshot:
     """With all that a verdict needs: each lead tried at equal size, and on random curves."""
     return with_random_curves(with_equal_sizes(snapshot, simulate), simulate)
 

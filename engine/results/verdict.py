@@ -93,8 +93,9 @@ def _answer_of_each(alone: list[Ranking]) -> str:
     ):
         return " ".join(each.answer() for each in alone)
     first, *rest = (each.leader for each in alone)
-    figure = alone[0].group.out_of_100(str(in_100(first.right)))
-    others = (f"{each.name} {figure.split()[0]} {in_100(each.right)}" for each in rest)
+    group = alone[0].group
+    figure = group.out_of_100(str(in_100(first.right)))
+    others = (f"{each.name} {group.preposition} {in_100(each.right)}" for each in rest)
     joint = "," if len(rest) > 1 else ", and"
     return f"{first.name} finds the dose that it seeks {figure}{joint} {listed(others)}."
 
@@ -266,8 +267,8 @@ def _parts(whole: WholeTrial, preferred: int) -> Iterator[str]:
         if said and none and go:
             said.append(
                 "When no dose is good, escalation alone passes one in "
-                f"{percent(1 - none.value, 1)} "
-                f"of trials, and the whole trial in {percent(go.value, 1)}."
+                f"{percent(1 - none.value, 1)} of trials, and the whole trial in "
+                f"{percent(go.value, 1)}."
             )
     if said and len(whole.snapshot.designs) > 1:
         said[0] = f"With {whole.snapshot.designs[design]}, {uncapitalised(said[0])}"

@@ -5,6 +5,7 @@ import numpy as np
 from engine.common.wording import counted, listed, percent
 from engine.results.summaries import Summary, in_100, whole_range
 from engine.results.whole_trial import Group
+from engine.simulation.snapshot import Snapshot
 
 
 def _instead_of(now: str, before: str | None) -> str:
@@ -14,7 +15,7 @@ def _instead_of(now: str, before: str | None) -> str:
 def _accuracy(group: Group, now: Summary, before: Summary | None) -> str:
     share = str(in_100(now.right))
     was = _instead_of(share, str(in_100(before.right)) if before else None)
-    return f"{now.name} {group.action[0]} {group.out_of_100(share)}{was}"
+    return f"{now.name} {group.action()} {group.out_of_100(share)}{was}"
 
 
 def _harm(now: Summary, before: Summary | None) -> str:
@@ -41,14 +42,12 @@ def with_patients(group: Group, most: int, now: Summary, before: Summary | None)
     )
 
 
-def _right_dose(group: Group, design: int, scenario: int) -> str:
-    """Nothing, where it differs between patients or there are too many to name."""
-    snapshot = group.comparison.snapshot
-    judged = snapshot.verdicts(scenario, design)
+def _right_dose(snapshot: Snapshot) -> str:
+    """Names the right dose, unless it differs between patients or there are too many to name."""
     right = (
-        snapshot.sought_doses(scenario, design) if snapshot.rules[design].second_stage else judged
+        snapshot.sought_doses(0, 0) if snapshot.rules[0].second_stage else snapshot.verdicts(0, 0)
     )
-    if snapshot.truth(scenario).scenario.subgroups or right.correct.sum() > 2:
+    if snapshot.truth(0).scenario.subgroups or right.correct.sum() > 2:
         return ""
     doses = [snapshot.grid.in_a_sentence(each) for each in np.flatnonzero(right.correct)]
     return f"the right dose is {listed(doses, 'or')}" if doses else "no dose is right"
@@ -57,7 +56,7 @@ def _right_dose(group: Group, design: int, scenario: int) -> str:
 def with_toxicity(group: Group, dose: int, now: Summary, before: Summary | None) -> str:
     """The group's snapshot has one design and one scenario."""
     snapshot = group.comparison.snapshot
-    rate, right = percent(snapshot.toxicity(0)[dose], 0), _right_dose(group, 0, 0)
+    rate, right = percent(snapshot.toxicity(0)[dose], 0), _right_dose(snapshot)
     opening = f"If the DLT rate at {snapshot.grid.in_a_sentence(dose)} is {rate}, "
     # Fewer may get too high a dose, as the right one falls too, so the DLTs show the harm.
     dlts = f"{now.dlts:.1f}"

@@ -84,9 +84,6 @@ class Group:
     comparison: Comparison
     by: Yardstick
 
-    def mean(self, design: int, measure: str) -> Estimate | None:
-        return self.comparison.average(design, measure, self.comparison.averaged)
-
     @property
     def is_by_patient(self) -> bool:
         return self.comparison.is_by_patient and self.by is OF_ESCALATION
@@ -97,21 +94,22 @@ class Group:
         rule = self.comparison.snapshot.rules[self.goal.designs[0]]
         return rule.uses_response or bool(rule.second_stage and rule.second_stage.is_randomised)
 
-    @property
-    def action(self) -> tuple[str, str]:
-        """What a design does when it is right, for one design and for several."""
+    def action(self, aim: str = "", *, is_plural: bool = False) -> str:
+        """What a design does when it is right. `aim` takes the place of the goal's name."""
+        s, has_one_stage = "" if is_plural else "s", self.by is OF_ESCALATION
         if not self.comparison.has_mtd:
-            ending = "select{} no dose" if self.by is OF_ESCALATION else "end{} in no go"
-            return f"rightly {ending.format('s')}", f"rightly {ending.format('')}"
-        one, several = ("finds", "find") if self.by is OF_ESCALATION else ("ends on", "end on")
-        aim = self.goal.name
-        shared = aim.replace("it rates", "they rate").replace("it seeks", "they seek")
-        return f"{one} {aim}", f"{several} {shared}"
+            return f"rightly select{s} no dose" if has_one_stage else f"rightly end{s} in no go"
+        aim = aim or (is_plural and self.goal.name_for_several) or self.goal.name
+        return f"find{s} {aim}" if has_one_stage else f"end{s} on {aim}"
+
+    @property
+    def preposition(self) -> str:
+        """The word before a figure out of 100: "in 56 of 100 trials", "for 56 of 100 patients"."""
+        return "for" if self.is_by_patient else "in"
 
     def out_of_100(self, figures: str) -> str:
-        if self.is_by_patient:
-            return f"for {figures} of 100 future patients"
-        return f"in {figures} of 100 trials"
+        counted = "future patients" if self.is_by_patient else "trials"
+        return f"{self.preposition} {figures} of 100 {counted}"
 
 
 class WholeTrial:

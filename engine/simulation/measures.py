@@ -65,8 +65,7 @@ _WITH_ONE_STAGE = {
 _POOLED = trial_sample.POOLED | {name: name for name in ("generated", *WHOLE_SHARES)}
 """The shares of all patients, by their printed keys, with the names of their tallies."""
 _PEOPLE = {
-    "patients_above_mtd": "above_mtd",
-    "patients_at_excess": "at_excess",
+    **trial_sample.COUNTED,
     "whole_patients_above_mtd": WHOLE_ABOVE,
     "whole_patients_at_excess": WHOLE_EXCESS,
 }

@@ -1,7 +1,7 @@
 """The results of a simulation, whole or so far."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -221,3 +221,6 @@ class Snapshot:
 
     def _name(self, scenario: int) -> str:
         return str(self._workbench.scenarios[scenario].name)
+
+
+Simulate = Callable[[Study], Snapshot]

@@ -22,7 +22,7 @@ ROWS = (
 )
 POOLED = {"treated_above_mtd": "above_mtd", "treated_at_excess": "at_excess"}
 """The measures that are shares of all patients, with the rows that count those patients."""
-_COUNTED = {"patients_above_mtd": "above_mtd", "patients_at_excess": "at_excess"}
+COUNTED = {"patients_above_mtd": "above_mtd", "patients_at_excess": "at_excess"}
 """Likewise for the measures that are mean numbers of those patients."""
 _UNITS = np.array([1 / 200, 1 / 200, 1 / 200, 1, 1, 1, 7, 1 / 200, 1])[:, None]
 _ROWS_UNLESS_STATED = 7
@@ -48,7 +48,7 @@ class TrialSample:
         return self.counts[ROWS.index(name)] * _UNITS[ROWS.index(name)]
 
     def has(self, measure: str) -> bool:
-        return (POOLED | _COUNTED).get(measure, measure) in ROWS[: len(self.counts)]
+        return (POOLED | COUNTED).get(measure, measure) in ROWS[: len(self.counts)]
 
     def as_text(self) -> str:
         packed = base64.b64encode(zlib.compress(self.counts.astype("<u2").tobytes())).decode()
@@ -69,7 +69,7 @@ class TrialSample:
     def influences(self, measure: str) -> Floats:
         """Values whose spread over trials gives a measure's error, by the delta method."""
         if measure not in POOLED:
-            return self.row(_COUNTED.get(measure, measure))
+            return self.row(COUNTED.get(measure, measure))
         some, total = self.row(POOLED[measure]), self.row("total_patients")
         return (some - some.sum() / total.sum() * total) / total[total > 0].mean()
 

@@ -81,8 +81,7 @@ def test_fewer_patients_gives_the_figures_of_a_smaller_trial_and_changes_nothing
     before, now = boin_in(study), boin_in(study, max_patients=18)
     assert said == (
         f"With up to 18 patients, BOIN finds the right dose in {100 * now.correct_selection:.0f} "
-        "of "
-        f"100 trials, not {100 * before.correct_selection:.0f}. It ends "
+        f"of 100 trials, not {100 * before.correct_selection:.0f}. It ends "
         f"{(before.duration - now.duration) / 30.4375:.0f} months sooner and gives "
         f"{sum(now.patients[3:]):.1f} patients too high a dose, not {sum(before.patients[3:]):.1f}."
     )

@@ -7,11 +7,11 @@ from PySide6.QtWidgets import QLabel, QLineEdit, QProgressBar, QWidget
 
 from engine.common.cancelling import Cancelled
 from engine.common.problems import InputError
-from engine.improve.variants import Simulate
 from engine.results.comparison import Comparison
 from engine.results.figures import BY_KEY
 from engine.simulation.pool import WorkerPool
 from engine.simulation.runner import Run
+from engine.simulation.snapshot import Simulate
 from engine.study.model import Study
 from ui.editing.draft import is_number
 from ui.editing.typed import read_percent

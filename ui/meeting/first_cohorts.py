@@ -4,7 +4,7 @@ from collections.abc import Callable
 from itertools import groupby
 from typing import Any
 
-from PySide6.QtCore import QSize, Qt
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QGridLayout, QLabel, QPushButton
 
 from engine.common.cancelling import Cancelled
@@ -193,8 +193,8 @@ class FirstCohorts(Question):
             self._add_row(grid, design, rule.name, self.answers.get(design))
 
     def _add_row(self, grid: DoseGrid, design: int, name: str, answer: Answer | None) -> None:
-        table, icon, side = self._table, QLabel(), theme.scaled(20)
-        icon.setPixmap(design_icon(design, theme.current()).pixmap(QSize(side, side)))
+        table, icon = self._table, QLabel()
+        icon.setPixmap(design_icon(design, theme.current()).pixmap(theme.scaled(20)))
         short = label(name if len(name) <= 20 else f"{name[:19]}…", "strong", wraps=False)
         table.addWidget(holder(row(icon, short, STRETCH)), design + 1, 0)
         first, opening = 1, answer if isinstance(answer, Opening) else None

@@ -84,7 +84,7 @@ def true_rates(snapshot: Snapshot, scenario: int) -> Heatmaps:
 def _totals(measures: Measures, is_share: bool) -> dict[str, Any]:
     """What stands above a design's cells."""
     if not is_share:
-        overdosed = measures.treated_above_mtd * measures.total_patients
+        overdosed = measures.get("patients_above_mtd")
         return {"totals": f"All {measures.total_patients:.1f} · too high {overdosed:.1f}"}
     right, too_high, none = (
         percent(each, 0)

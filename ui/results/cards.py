@@ -7,7 +7,6 @@ from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QWidget
 
 from engine.common.wording import counted
-from engine.results.figures import OF_ESCALATION
 from engine.results.summaries import (
     RANGE_NOTE,
     Remark,
@@ -35,9 +34,7 @@ def _caption(group: Group) -> str:
     """It follows the share that is right."""
     if group.is_by_patient and group.comparison.has_mtd:
         return f"of future patients get {group.goal.name}"
-    verb = "find" if group.by is OF_ESCALATION else "end on"
-    action = f"{verb} {group.goal.name}" if group.comparison.has_mtd else group.action[1]
-    return f"of trials {action}"
+    return f"of trials {group.action(group.goal.name, is_plural=True)}"
 
 
 class Card(QFrame):
@@ -69,8 +66,7 @@ class Card(QFrame):
     def show_summary(
         self, group: Group, summary: Summary | None, remarks: list[Remark], most: float
     ) -> None:
-        side = scaled(16)
-        self._icon.setPixmap(design_icon(self._design, theme.current()).pixmap(QSize(side, side)))
+        self._icon.setPixmap(design_icon(self._design, theme.current()).pixmap(scaled(16)))
         self.name.setText(group.comparison.designs[self._design])
         self.aim.setText(_caption(group))
         self.accuracy.setText(f"{in_100(summary.right)}%" if summary else "…")

@@ -51,8 +51,7 @@ class DesignsPage(Page):
         self.lay_out(
             "Which designs will you compare?",
             "Each is tried on the same simulated patients. A new one starts with the safety net "
-            "on. "
-            "Add one twice to compare its settings.",
+            "on. Add one twice to compare its settings.",
             top,
             self.messages,
             self._stack,

@@ -499,8 +499,7 @@ class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
         if settings.stop_at_patients:
             found[Stop.SETTLED] = (
                 f"Has the next combination {counted(settings.stop_at_patients, 'patient')}, with a "
-                "chance "
-                f"over {percent(settings.stop_on_target)} of being on target or with "
+                f"chance over {percent(settings.stop_on_target)} of being on target or with "
                 f"{settings.min_patients} in the whole trial?"
             )
         return found

@@ -75,8 +75,7 @@ def _doubt_days(entries: Sequence[Entry], guess: Guess) -> None:
             text = (
                 f"{quoted(typed.name)} gives {counted(days, 'day')} in row {each.row}, but "
                 f"{quoted(dated.name)} was only {counted(elapsed, 'day')} before "
-                f"{guess.needs.as_of}. Which "
-                "is right?"
+                f"{guess.needs.as_of}. Which is right?"
             )
             options = [by_dates, assigning("Go by the days", {dated.name: IGNORE})]
             guess.findings.doubts.append(Doubt(text, options, [by_dates], rows=[each.row]))

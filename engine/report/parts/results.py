@@ -35,6 +35,11 @@ _BY_DOSE = {
     "dlts": "mean DLTs at each dose in escalation",
     **BY_DOSE,
 }
+_BY_DOSE_IN_ONE_STAGE = _BY_DOSE | {
+    "selection": "how often it selects each dose",
+    "patients": "mean patients at each dose",
+    "dlts": "mean DLTs at each dose",
+}
 
 
 def by_scenario(writing: Writing, measure: Measure) -> CaptionedTable:
@@ -46,7 +51,7 @@ def by_scenario(writing: Writing, measure: Measure) -> CaptionedTable:
 
 def _own_measures(writing: Writing, keys: tuple[str, ...], has_ranges: bool) -> Table:
     comparison = writing.whole.comparison_for(BY_KEY[keys[0]])
-    table = comparison.of_design(writing.design, [BY_KEY[key] for key in keys], slice(None))
+    table = comparison.of_design(writing.design, [BY_KEY[key] for key in keys])
     for row in table.rows:
         # With a ± beside each figure, the scenarios' names would have no room.
         row[:] = (replace(each, note="") for each in row)
@@ -90,10 +95,8 @@ def of_the_design(writing: Writing) -> Iterator[Block]:
     caption = f"{name}: escalation alone." if rule.second_stage else f"{name}. {RANGE_NOTE}"
     table = _own_measures(writing, keys, not rule.second_stage)
     yield CaptionedTable("The chosen design", caption, table)
-    for key, words in _BY_DOSE.items():
+    for key, words in (_BY_DOSE if rule.second_stage else _BY_DOSE_IN_ONE_STAGE).items():
         if by_dose := _own_by_dose(writing, key):
-            if not rule.second_stage:
-                words = words.removesuffix(" in escalation").replace("escalation", "it")
             note = comparison.selection_note(0) * (key == "selection")
             caption = f"{name}: {words} (* the dose that it seeks).{note}"
             yield CaptionedTable(f"By dose, {key.replace('_', ' ')}", caption, by_dose)

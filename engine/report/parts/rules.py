@@ -58,9 +58,9 @@ def _drafted_reason(writing: Writing) -> str:
         lambda each: f"{each.overdosed:.1f} of {each.patients:.0f}", lambda each: each.overdosed
     )
     return (
-        f"There it {writing.accuracy_in_words(own)}, against "
-        f"{accuracy}. On average it gives too high a dose to {own.overdosed:.1f} of its "
-        f"{counted(round(own.patients), 'patient')}, against {harm}."
+        f"There it {writing.accuracy_in_words(own)}, against {accuracy}. On average it gives too "
+        f"high a dose to {own.overdosed:.1f} of its {counted(round(own.patients), 'patient')}, "
+        f"against {harm}."
     )
 
 

@@ -38,9 +38,8 @@ class Writing:
 
     def accuracy_in_words(self, summary: Summary) -> str:
         """Follows "it". The section never says "right dose", which only the appendix defines."""
-        group = self.group
-        action = group.action[0].replace(group.goal.name, "the dose that it seeks")
-        return f"{action} {group.out_of_100(str(in_100(summary.right)))}"
+        action = self.group.action("the dose that it seeks")
+        return f"{action} {self.group.out_of_100(str(in_100(summary.right)))}"
 
     def completed(self, text: str, key: str, draft: str = "") -> Iterator[Paragraph]:
         """A paragraph that goes on with what the user has typed, a draft, or else a blank."""

@@ -92,9 +92,8 @@ def test_the_drafted_reason_has_the_figures_of_both_designs():
     old, own = (each.measures for each in engine.simulate(engine.parse_study(data | FEW)).results)
     assert report_of(data, design=1).blanks["design_reason"] == (
         f"There it finds the dose that it seeks in {100 * own.correct_selection:.0f} of 100 "
-        "trials, "
-        f"against {100 * old.correct_selection:.0f} with 3+3. On average it gives too high a dose "
-        f"to {sum(own.patients[3:]):.1f} of its {own.total_patients:.0f} patients, against "
+        f"trials, against {100 * old.correct_selection:.0f} with 3+3. On average it gives too high "
+        f"a dose to {sum(own.patients[3:]):.1f} of its {own.total_patients:.0f} patients, against "
         f"{sum(old.patients[3:]):.1f} of {old.total_patients:.0f} with 3+3."
     )
 

@@ -220,10 +220,10 @@ class ResponseTest(Expansion):
         null = percent(self.futility.rates[0])
         return (
             "A test of response should end in a go at the dose that escalation seeks, if the "
-            f"response rate there is above {null}. It does "
-            "not seek the best dose, which is given beside it. That has the highest mean score "
-            f"among those with a DLT rate of at most {percent(self.limit)} and a response rate "
-            f"above {null}. {self.settings.utilities.in_words()}"
+            f"response rate there is above {null}. It does not seek the best dose, which is given "
+            "beside it. That has the highest mean score among those with a DLT rate of at most "
+            f"{percent(self.limit)} and a response rate above {null}. "
+            f"{self.settings.utilities.in_words()}"
         )
 
     def why_dropped(self, arms: Arms, own: Counts, dose: int, *, is_toxic: bool) -> str:

@@ -64,8 +64,8 @@ class SubgroupDecider(Decider[SubgroupSettingsT]):
         if settings.stage1_patients > plan.max_patients:
             raise refusal(
                 f"The first stage has {counted(settings.stage1_patients, 'patient')}, but the "
-                "whole trial has "
-                f"{plan.max_patients}. Make the stage smaller, or the trial larger.",
+                f"whole trial has {plan.max_patients}. Make the stage smaller, or the trial "
+                "larger.",
                 "stage1_patients",
             )
         shared = {key: getattr(settings, key) for key in ("skeleton", "halfwidth", "prior_mtd")}

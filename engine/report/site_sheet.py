@@ -36,7 +36,8 @@ def _fields(needs: Needs) -> Iterator[_Field]:
     yield _Field("First dose", "The date of the first dose.", format=_DATE)
     yield _Field(
         "DLT",
-        f"Pending until a DLT, or until {counted(study.timing.dlt_window, 'day')} have passed.",
+        f"Pending until a DLT, or until {counted(study.timing.dlt_window, 'day')} after the first "
+        "dose.",
         ("Pending", "No", "Yes", "Left early", "Not evaluable"),
     )
     yield _Field("DLT date", "Only for a patient with a DLT.", format=_DATE)

@@ -30,6 +30,7 @@ from ui.meeting.sandbox import DISCARD, KEEP
 
 DESIGNS = [{"method": each} for each in ("three_plus_three", "boin", "crm")]
 PLAIN = data_of(toxicity=SKELETON, designs=DESIGNS, protocol_design="BOIN")
+POOLED = {"kind": "randomised", "patients": 3, "use_stage_one": True}
 
 
 def run(study):
@@ -56,6 +57,13 @@ def slide(user, title, position=None):
     assert slider.value() == position
     user.qtbot.waitUntil(lambda: not question.plot.heading.caveat, timeout=120_000)
     return question
+
+
+def first_cohorts(user, data):
+    meeting = meet(user, data | {"simulation": {"trials": 10}})
+    user.open_tab(meeting.tabs.tabBar(), "The first")
+    user.qtbot.waitUntil(lambda: bool(meeting.cohorts.answers))
+    return meeting.cohorts
 
 
 def boin_in(study, **changes):
@@ -147,6 +155,51 @@ def test_the_first_cohorts_give_each_designs_own_advice(user):
     user.reach(question)
     shown = [each.text() for each in question.findChildren(QLabel) if each.isVisibleTo(question)]
     assert (shown.count("Stop, and select no dose."), question.patients[8].isVisible()) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("data", "with_dlt", "said"),
+    [
+        (
+            data_of("three_plus_three"),
+            [0, 1, 5],
+            "With 2 DLTs in the first 3 patients, 3+3 says: stop, and select no dose.",
+        ),
+        (study_data_for("pk_guided"), [], "says: it depends on the AUCs."),
+        (
+            whole_data({"method": "boin", "second_stage": SECOND_STAGES["simon"]}),
+            [0, 1, 2],
+            "says: stop, with no go.",
+        ),
+        (
+            whole_data({"method": "boin", "second_stage": POOLED}, max_patients=6, start=4),
+            [],
+            "says: go. The phase II dose is 40 mg.",
+        ),
+    ],
+    ids=["stops early", "needs AUCs", "no second stage", "second stage is full"],
+)
+def test_the_first_cohorts_say_only_what_the_design_saw(user, data, with_dlt, said):
+    question = first_cohorts(user, data)
+    for each in with_dlt:
+        user.click(question.patients[each])
+    user.qtbot.waitUntil(lambda: said in question.sentence.text())
+
+
+def test_a_dose_that_is_drawn_by_lot_is_not_shown_as_certain(user):
+    question = first_cohorts(user, grid_data("boin_combination"))
+    user.click(question.fewer)
+    user.qtbot.waitUntil(lambda: "first 3 patients, " in question.sentence.text())
+    assert question.answers[0].advice.candidates == [[1, 2], [2, 1]]
+    assert question.sentence.text().endswith(", drawn by lot from 2.")
+
+
+def test_a_design_that_selects_several_combinations_names_each(user):
+    data = grid_data("boin_waterfall", (2, 2), cohort_size=1, max_patients=4)
+    user.click((question := first_cohorts(user, data)).patients[1])
+    said = "select A 10 mg + B 100 mg, and A 20 mg + B 100 mg."
+    user.qtbot.waitUntil(lambda: question.sentence.text().endswith(said))
+    assert question.answers[0].advice.estimates["selected_doses"] == [[1, 1], [2, 1]]
 
 
 @pytest.mark.parametrize("exact", [False, True])

@@ -1,6 +1,6 @@
 """The meeting's question on the first cohorts: click a patient to give them a DLT."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -16,6 +16,7 @@ from engine.designs.catalogue.building import build_designs
 from engine.designs.contract.design import Design
 from engine.report.advice_words import headline, is_to_be_drawn
 from engine.study.doses import DoseGrid
+from engine.study.model import Study
 from ui.meeting.question import NEEDS_FIXING, Question
 from ui.plots.marks import design_icon
 from ui.state.document import Document
@@ -44,9 +45,14 @@ def _step(grid: DoseGrid, answer: Answer) -> str:
     if isinstance(answer, str):
         return answer
     advice = answer.advice
-    level: Any = advice.selected_dose if advice.stop else advice.next_dose
+    if advice.stop and "go" in advice.whole_trial:
+        # The second stage may be unable to open, or be filled already by escalation's patients.
+        return headline(grid, advice) if advice.whole_trial["go"] else "Stop, with no go."
     if advice.stop:
-        return f"Stop, and select {grid.label(grid.index(level)) if level else 'no dose'}."
+        selected = advice.estimates.get("selected_doses") or [advice.selected_dose]
+        labels = [grid.label(grid.index(each)) for each in selected if each]
+        return f"Stop, and select {', and '.join(labels) or 'no dose'}."
+    level: Any = advice.next_dose
     if (
         not (level and answer.doses)
         or is_to_be_drawn(advice)
@@ -59,7 +65,16 @@ def _step(grid: DoseGrid, answer: Answer) -> str:
         "Go up to": lattice.above[last, dose],
         "Go down to": lattice.below[last, dose],
     }
-    return f"{next(filter(moves.get, moves), 'Move to')} {grid.label(dose)}."
+    lot = f", drawn by lot from {len(advice.candidates)}" if len(advice.candidates) > 1 else ""
+    return f"{next(filter(moves.get, moves), 'Move to')} {grid.label(dose)}{lot}."
+
+
+def _answer(study: Study, rule: Design[Any], dlts: Sequence[bool], cancelled: Cancelled) -> Answer:
+    try:
+        opening = opening_of(study, rule, dlts, cancelled)
+    except InputError as error:
+        return _NEEDS_AUC if rule.exposure else str(error)
+    return _NEEDS_AUC if rule.exposure and opening.advice.wait else opening
 
 
 def _assumptions(rules: list[Design[Any]]) -> str:
@@ -68,6 +83,7 @@ def _assumptions(rules: list[Design[Any]]) -> str:
         "a DLT is of grade 3 and there are no lesser events": any(
             each.uses_grades for each in rules
         ),
+        "no AUC has come in": any(each.exposure for each in rules),
         "each patient has every characteristic's first level": any(
             each.uses_covariates for each in rules
         ),
@@ -136,10 +152,7 @@ class FirstCohorts(Question):
             def job(cancelled: Cancelled, publish: Callable[[Any], None]) -> dict[int, Answer]:
                 found: dict[int, Answer] = {}
                 for design in order:
-                    try:
-                        found[design] = opening_of(study, rules[design], dlts, cancelled)
-                    except InputError as error:
-                        found[design] = _NEEDS_AUC if rules[design].exposure else str(error)
+                    found[design] = _answer(study, rules[design], dlts, cancelled)
                     publish(dict(found))
                 return found
 
@@ -151,8 +164,11 @@ class FirstCohorts(Question):
         self.refresh_if_visible()
 
     def _say(self, grid: DoseGrid) -> str:
-        dlts = counted(sum(self._asked), "DLT") if any(self._asked) else "no DLT"
-        who = "the first patient" if self._count == 1 else f"the first {self._count} patients"
+        own = self.answers.get(self.design)
+        # A design that stops early never sees the later patients.
+        seen = self._asked[: len(own.doses) or None] if isinstance(own, Opening) else self._asked
+        dlts = counted(sum(seen), "DLT") if any(seen) else "no DLT"
+        who = "the first patient" if len(seen) == 1 else f"the first {len(seen)} patients"
         opening = f"With {dlts} in {who}"
         if self.design not in self.answers:
             return f"{opening}…"

@@ -79,6 +79,9 @@ class ClusterPool:
             raise _failure(error) from None
         return outcome
 
+    def check_workers(self) -> None:
+        """The scheduler watches them."""
+
     def end_run(self) -> None:
         """Closing the client drops whatever is still queued."""
 

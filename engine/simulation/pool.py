@@ -7,8 +7,10 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
+from multiprocessing import connection
+from multiprocessing.process import BaseProcess
 from typing import Any, Self
 
 from engine.common.cores import at_most
@@ -18,6 +20,7 @@ from engine.simulation.tasks import Task, Workbench
 from engine.study.model import Study
 
 _MOST_ON_WINDOWS = 61
+_SECONDS_TO_EXIT = 2
 
 
 class WorkerPool:
@@ -67,6 +70,12 @@ class WorkerPool:
         assert self._executor is not None
         return self._executor.submit(_work, self._run.value, self._study, task)
 
+    def check_workers(self) -> None:
+        """Raise `BrokenExecutor` if a worker has died, which the executor may fail to notice."""
+        workers = _workers_of(self._executor) if self._executor else []
+        if workers and connection.wait([each.sentinel for each in workers], 0):
+            raise BrokenExecutor
+
     def end_run(self) -> None:
         """Tasks still under way stop at their next cohort."""
         if self._run is not None:
@@ -80,13 +89,35 @@ class WorkerPool:
         self.end_run()
         executor, self._executor, self._greetings = self._executor, None, []
         if executor is not None:
-            executor.shutdown(cancel_futures=True)
+            _shut_down(executor)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def _workers_of(executor: ProcessPoolExecutor) -> list[BaseProcess]:
+    return list(executor._processes.values())
+
+
+def _shut_down(executor: ProcessPoolExecutor) -> None:
+    """End the workers, by force if they do not exit in time.
+
+    One that was killed may have left a queue locked, or half a result in the pipe. The executor
+    then waits until the others are dead and every writing end of the pipe is closed.
+    """
+    workers = _workers_of(executor)
+
+    def kill() -> None:
+        for each in workers:
+            each.kill()
+
+    executor._result_queue._writer.close()  # type: ignore[attr-defined]
+    (deadline := threading.Timer(_SECONDS_TO_EXIT, kill)).start()
+    executor.shutdown(cancel_futures=True)
+    deadline.cancel()
 
 
 @contextmanager

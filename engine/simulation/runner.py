@@ -159,6 +159,7 @@ class Run:
             return
         unsent: list[Task] = []
         try:
+            pool.check_workers()
             for future in [each for each in self._running if each.done()]:
                 self._add(self._running[future], future.result())
                 del self._running[future]

@@ -1,5 +1,6 @@
 import itertools
 import multiprocessing
+import multiprocessing.connection
 import os
 import signal
 import subprocess
@@ -58,6 +59,32 @@ def test_a_worker_lost_in_mid_run_changes_no_number(pool):
     finished = Run(study, pool, publish=kill_workers, shown_scenario=0).finish()
     assert not pool.is_ready
     assert numbers(finished) == numbers(Run(study).finish())
+
+
+def lose_a_worker_in_mid_message(pool):
+    """The pipe then holds the length of a result whose body will never come."""
+    os.write(pool._executor._result_queue._writer.fileno(), (2**24).to_bytes(4, "big"))
+    worker = next(iter(pool._executor._processes.values()))
+    worker.kill()
+    multiprocessing.connection.wait([worker.sentinel])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Its pipes carry whole messages.")
+def test_a_worker_lost_while_it_sends_a_result_stalls_neither_a_run_nor_closing(pool):
+    study, lost = study_of(designs=DESIGNS, simulation={"trials": 2345}), []
+
+    def lose_one(snapshot):
+        if not lost:
+            lost.append(snapshot.progress)
+            lose_a_worker_in_mid_message(pool)
+
+    finished = Run(study, pool, publish=lose_one, shown_scenario=0).finish()
+    assert (lost[0] < 1, pool.is_ready) == (True, False)
+    assert numbers(finished) == numbers(Run(study).finish())
+    with WorkerPool(2) as idle:
+        workers = list(started(idle)._executor._processes.values())
+        lose_a_worker_in_mid_message(idle)
+    assert not any(each.is_alive() for each in workers)
 
 
 def test_a_cancelled_run_leaves_the_pool_fit_for_the_next(pool):

@@ -21,7 +21,7 @@ from engine.conduct.retrace import patients_from_totals, prepare, totals_in
 from engine.conduct.seal import with_list_answers
 from engine.conduct.table import as_of_day
 from engine.conduct.team import decisions_in
-from engine.designs.catalogue.building import design_named, design_names
+from engine.designs.catalogue.building import design_named, design_names_of
 from engine.designs.catalogue.description import description_of
 from engine.designs.catalogue.parsing import cautions_about, with_simulation
 from engine.files.carried import is_document
@@ -229,7 +229,7 @@ def _report(options: Namespace) -> str:
     if path.resolve() == Path(options.study).resolve():
         raise refusal("That is the file that the study comes from. Choose another name.", "-o")
     design = write_report(study, path, options.design, available_cores(), Part(options.part))
-    names = design_names([(each.name, each.method) for each in study.designs])
+    names = design_names_of(study)
     if not (options.design or chosen_design(study, names)):
         note = f"No design has been chosen, so this is for {design}. Name another with --design."
         print(note, file=sys.stderr)

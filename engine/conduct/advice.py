@@ -26,7 +26,7 @@ from engine.conduct.situation import Situation, situation_of
 from engine.conduct.step import Step, dose_patient
 from engine.conduct.surprise import Surprise, surprise_in
 from engine.conduct.team import action_of
-from engine.designs.catalogue.building import design_named, design_names
+from engine.designs.catalogue.building import design_named, design_names_of
 from engine.designs.contract.belief import Belief
 from engine.designs.contract.design import Design
 from engine.designs.contract.reach import STUCK, is_stuck
@@ -245,7 +245,7 @@ def consult(
         belief.figures["own_lower"], belief.figures["own_upper"] = own_ranges(
             trial.patients[0], trial.dlts[0]
         )
-    position = design_names([(each.name, each.method) for each in study.designs]).index(rule.name)
+    position = design_names_of(study).index(rule.name)
     return Consultation(
         advice, belief, position, rule.plan.target, today, opinion, roster, close_cohort
     )

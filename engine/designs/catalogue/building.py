@@ -33,8 +33,12 @@ def design_names(entries: Sequence[tuple[str | None, str]]) -> list[str]:
     return names
 
 
+def design_names_of(study: Study) -> list[str]:
+    return design_names([(settings.name, settings.method) for settings in study.designs])
+
+
 def build_designs(study: Study, *, is_live: bool = False) -> list[Design[Any]]:
-    names = design_names([(settings.name, settings.method) for settings in study.designs])
+    names = design_names_of(study)
     designs: list[Design[Any]] = []
     problems: list[Problem] = []
     for position, (settings, name) in enumerate(zip(study.designs, names, strict=True)):

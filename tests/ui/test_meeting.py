@@ -187,11 +187,14 @@ def test_the_first_cohorts_say_only_what_the_design_saw(user, data, with_dlt, sa
 
 
 def test_a_dose_that_is_drawn_by_lot_is_not_shown_as_certain(user):
-    question = first_cohorts(user, grid_data("boin_combination"))
+    designs = [{"method": "boin_combination"}, {"method": "pipe"}]
+    question = first_cohorts(user, grid_data(designs[0], designs=designs))
     user.click(question.fewer)
-    user.qtbot.waitUntil(lambda: "first 3 patients, " in question.sentence.text())
-    assert question.answers[0].advice.candidates == [[1, 2], [2, 1]]
-    assert question.sentence.text().endswith(", drawn by lot from 2.")
+    user.qtbot.waitUntil(lambda: len(question.answers) == 2)
+    boin, pipe = (question.answers[each].advice for each in range(2))
+    assert boin.candidates == [[1, 2], [2, 1]]
+    assert (pipe.next_dose, len(pipe.candidates)) == (boin.next_dose, 3)
+    assert question.sentence.text().endswith("B 200 mg, drawn by lot. The designs agree.")
 
 
 def test_a_design_that_selects_several_combinations_names_each(user):

@@ -36,6 +36,7 @@ from ui.widgets.basic import (
 from ui.widgets.theme import GAP, WIDE
 
 _FEWEST, _MOST = 4, 12
+_LETTERS_A_PATIENT = 10
 _NEEDS_AUC = "It depends on the AUCs."
 Answer = Opening | str
 """Or else why a design has none."""
@@ -65,7 +66,7 @@ def _step(grid: DoseGrid, answer: Answer) -> str:
         "Go up to": lattice.above[last, dose],
         "Go down to": lattice.below[last, dose],
     }
-    lot = f", drawn by lot from {len(advice.candidates)}" if len(advice.candidates) > 1 else ""
+    lot = ", drawn by lot" if len(advice.candidates) > 1 else ""
     return f"{next(filter(moves.get, moves), 'Move to')} {grid.label(dose)}{lot}."
 
 
@@ -215,7 +216,9 @@ class FirstCohorts(Question):
         table.addWidget(holder(row(icon, short, STRETCH)), design + 1, 0)
         first, opening = 1, answer if isinstance(answer, Opening) else None
         for dose, run in groupby(opening.doses if opening else ()):
-            given, count = label(a_drug_a_line(grid.short_label(dose)), "note"), len(list(run))
+            count = len(list(run))
+            text = a_drug_a_line(grid.short_label(dose), count * _LETTERS_A_PATIENT)
+            given = label(text, "note")
             given.setToolTip(tooltip(grid.label(dose)))
             given.setAlignment(Qt.AlignmentFlag.AlignCenter)
             table.addWidget(given, design + 1, first, 1, count)

@@ -86,9 +86,9 @@ def tooltip(text: str) -> str:
     return f"<qt>{html.escape(text)}</qt>".replace("\n", "<br>") if text else ""
 
 
-def a_drug_a_line(text: str) -> str:
+def a_drug_a_line(text: str, longest: int = _LONGEST_COMBINATION) -> str:
     """A long combination that was cut short would lose its second drug."""
-    return text.replace(" + ", "\n+ ", 1) if len(text) > _LONGEST_COMBINATION else text
+    return text.replace(" + ", "\n+ ", 1) if len(text) > longest else text
 
 
 def without_mnemonics(text: str) -> str:

@@ -109,7 +109,7 @@ def write_report(study: Study, path: Path, design_name: str | None, jobs: int, p
         write_output(path, deck_file(snapshot, design))
     else:
         write_output(path, report_file(protocol(snapshot, design, part), snapshot, suffix))
-    return snapshot.designs[design]
+    return snapshot.design_names[design]
 
 
 def write_dose_meeting(

@@ -73,7 +73,7 @@ def _alerts(alerts: Iterable[Alert]) -> list[str]:
 
 
 def advice(consulted: Consultation) -> str:
-    given, grid = consulted.advice, consulted.course.rule.plan.grid
+    given, grid = consulted.advice, consulted.data.design.plan.grid
     tables = filter(None, (dose_table(grid, given, has_levels=True), subgroup_table(grid, given)))
     texts = headline(grid, given), decision_in_words(consulted), f"{given.design}: {given.reason}"
     return _page(

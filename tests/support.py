@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import engine
 from engine.designs.catalogue import registry
 from engine.simulation.loop import places_for, run_trials
-from engine.simulation.tasks import Workbench
+from engine.simulation.tasks import Simulator
 
 FOLDER = Path(__file__).parent
 SKELETON = [0.05, 0.12, 0.25, 0.4, 0.55]
@@ -246,16 +246,16 @@ COVARIATES = [
 
 def decisions_of(study, number):
     """Each decision of one simulated trial, with the patient list as it stood, and its lots."""
-    workbench, seen = Workbench(study), []
-    rule = workbench.designs[0]
+    simulator, seen = Simulator(study), []
+    design = simulator.designs[0]
 
-    def witness(trial, decision, calendar):
+    def on_decision(trial, decision, calendar):
         history, patients = trial.history, []
         for at in ((0, place) for place in range(trial.enrolled[0])):
             levels = () if history.levels is None else history.levels[at]
             patients.append(
                 engine.Patient(
-                    level=workbench.grid.patient_level(history.dose[at]),
+                    level=simulator.grid.patient_level(history.dose[at]),
                     dlt=bool(history.dlt[at]),
                     followup=None if history.followup is None else float(history.followup[at]),
                     response=None if history.response is None else bool(history.response[at]),
@@ -267,10 +267,12 @@ def decisions_of(study, number):
                     },
                 )
             )
-        seen.append((patients, decision, trial.lots))
+        seen.append((patients, decision, trial.uniforms))
 
     run_trials(
-        rule, workbench.patients(0, range(number, number + 1), places_for(rule)), witness=witness
+        design,
+        simulator.patients(0, range(number, number + 1), places_for(design)),
+        on_decision=on_decision,
     )
     return seen
 

@@ -10,7 +10,7 @@ import pytest
 import engine
 from engine.common.formulas import Formula
 from engine.designs.catalogue import registry
-from engine.designs.catalogue.building import keys_taken
+from engine.designs.catalogue.building import supported_keys
 from engine.report.protocol import protocol
 from engine.study.whole_trial import WHOLE_TRIAL_KEYS
 from tests.support import every_method, study_data_for
@@ -28,7 +28,7 @@ def test_a_design_keeps_the_contract(user, method):  # noqa: F811
 
     user.open(data := study_data_for(method))
     snapshot, study = user.wait_for_results(), engine.parse_study(data)
-    (rule,) = snapshot.rules
+    (design,) = snapshot.designs
     for scenario, result in enumerate(engine.simulate(study).results):
         found = result.measures
         assert result == snapshot.result(0, scenario)
@@ -37,7 +37,7 @@ def test_a_design_keeps_the_contract(user, method):  # noqa: F811
             np.sum(found.selection) == pytest.approx(1 - found.no_selection, abs=1e-5)
             or found.doses_recommended > 1 - found.no_selection
         )
-        assert 0 < found.total_patients <= rule.most_patients
+        assert 0 < found.total_patients <= design.most_patients
         assert (np.array(found.dlts) <= found.patients).all()
         assert found.duration > 0
     opening = engine.advise(study, [])
@@ -46,8 +46,8 @@ def test_a_design_keeps_the_contract(user, method):  # noqa: F811
 
     form = user.design_form(about.title[:20])
     user.click(form.fold.toggle)
-    unused = {*WHOLE_TRIAL_KEYS} - {*keys_taken(method, about.drugs)} | {"path", *PARTS}
-    assert set(form.fields) == set(rule.Settings.declared()) - {*rule.ignores, *unused}
+    unused = {*WHOLE_TRIAL_KEYS} - {*supported_keys(method, about.drugs)} | {"path", *PARTS}
+    assert set(form.fields) == set(design.Settings.declared()) - {*design.ignores, *unused}
     assert form.rules.text().startswith(described["rules"][0])
     example = user.results_tab("Example trial")
     user.qtbot.waitUntil(lambda: example.trial is not None, timeout=60_000)
@@ -57,9 +57,9 @@ def test_a_design_keeps_the_contract(user, method):  # noqa: F811
     document = docx.Document(io.BytesIO(report_file(protocol(snapshot, 0), snapshot, ".docx")))
     paragraphs = {each.text.rpartition("\t")[2] for each in document.paragraphs}
     assert {*described["rules"], *about.references} <= paragraphs
-    formulas = [each for each in rule.specification() if isinstance(each, Formula)]
+    formulas = [each for each in design.specification() if isinstance(each, Formula)]
     assert len(document.element.xpath("//m:oMath")) == len(formulas)
-    assert all(condition or move for condition, move in rule.choices())
+    assert all(condition or move for condition, move in design.choices())
 
     user.document.set(("max_patients",), 30, "Patients")
     page = user.add_design(method)

@@ -14,7 +14,8 @@ from tests.support import PK, data_of, grid_data
 
 
 @pytest.mark.parametrize(
-    "method", [each for each in registry.method_names() if not registry.method(each).remembers]
+    "method",
+    [each for each in registry.method_names() if not registry.method(each).doses_by_subgroup],
 )
 def test_a_pages_example_is_the_programs_advice(method):
     kind, page = registry.method(method), (MANUAL / "designs" / f"{method}.md").read_text("utf-8")

@@ -7,8 +7,8 @@ import docx
 import pytest
 
 import engine
-from engine.designs import rule_based
 from engine.designs.catalogue import registry
+from engine.designs.methods import rule_based
 from engine.report.protocol import protocol
 from tests.support import data_of, patients_of
 from tests.ui.conftest import asked, home, user  # noqa: F401
@@ -79,7 +79,7 @@ def test_a_new_file_is_in_the_form_the_simulation_the_advice_and_the_report(toy,
     user.type_in(form.fields["top"], "4")
 
     snapshot = user.wait_for_results()
-    assert snapshot.designs == ["BOIN", "Stairs"]
+    assert snapshot.design_names == ["BOIN", "Stairs"]
     assert snapshot.result(1, 0).measures.patients == [3, 3, 3, 21, 0]
 
     advice = engine.advise(snapshot.study, patients_of("1NNN"), design="Stairs")

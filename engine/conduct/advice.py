@@ -16,16 +16,16 @@ from engine.conduct.alerts import (
     one_of_each,
 )
 from engine.conduct.cohort import Cohort
-from engine.conduct.course import Course
 from engine.conduct.departures import departures
 from engine.conduct.patient_checks import dlts_left_out
 from engine.conduct.roster import Roster
 from engine.conduct.seal import outside_edits, record_data, unnoted
 from engine.conduct.second_stage import misplaced_rows, second_stage_alerts
-from engine.conduct.situation import Situation, situation_of
 from engine.conduct.step import Step, dose_patient
 from engine.conduct.surprise import Surprise, surprise_in
 from engine.conduct.team import action_of
+from engine.conduct.trial_data import TrialData
+from engine.conduct.trial_status import TrialStatus, status_of
 from engine.designs.catalogue.building import design_named, design_names_of
 from engine.designs.contract.belief import Belief
 from engine.designs.contract.design import Design
@@ -92,7 +92,7 @@ class Consultation:
     design: int
     """Its position in the study."""
     target: float
-    situation: Situation
+    status: TrialStatus
     opinion: SecondOpinion
     roster: Roster
     closes_cohort: bool
@@ -103,21 +103,21 @@ class Consultation:
         return self.roster.on_the_grid
 
     @property
-    def course(self) -> Course:
-        return self.situation.course
+    def data(self) -> TrialData:
+        return self.status.data
 
     @property
     def step(self) -> Step:
-        return self.situation.step
+        return self.status.step
 
     @property
     def own_step(self) -> Step:
-        return self.situation.own
+        return self.status.own
 
     @property
     def estimator(self) -> str:
         """Whose estimates they are. Those of escalation leave out a second stage's patients."""
-        return "escalation" if self.situation.looks else self.advice.design
+        return "escalation" if self.status.looks else self.advice.design
 
     @property
     def cohort(self) -> Cohort:
@@ -149,17 +149,17 @@ def advise(
 def consult(
     study: Study,
     patients: PatientList | Sequence[Patient],
-    design: str | None,
+    name: str | None,
     next_patient: Mapping[str, str],
     *,
     close_cohort: bool = False,
 ) -> Consultation:
-    roster, rule = Roster.of(study, patients), trial_design(study, design)
-    today = situation_of(rule, roster, next_patient, closes_cohort=close_cohort)
+    roster, design = Roster.of(study, patients), trial_design(study, name)
+    today = status_of(design, roster, next_patient, closes_cohort=close_cohort)
     warnings, reading = roster.warnings(), roster.listed.reading
-    course, step, own, conclusion = today.course, today.step, today.own, today.conclusion
-    trial, grid, decision = today.trial, rule.plan.grid, step.decision
-    estimates = rule.estimate_beside(course.trial, decision)
+    data, step, own, conclusion = today.data, today.step, today.own, today.conclusion
+    trial, grid, decision = today.trial, design.plan.grid, step.decision
+    estimates = design.estimate_beside(data.trial, decision)
     chosen, given = conclusion.doses[0], offered(decision, grid.size)[0]
     if looks := today.looks:
         chosen, given = (
@@ -175,16 +175,18 @@ def consult(
         dose_patient(study, trial, own.decision, next_patient)
     # A dose that only the rest of its cohort will close is still the one selected on today's data.
     closed = decision.closed[0] & ~chosen
-    opinion = SecondOpinion(rule, trial, conclusion.toxicity[0], own.decision.too_toxic[0], roster)
-    if design is None and study.trial.design is None and len(study.designs) > 1:
+    opinion = SecondOpinion(
+        design, trial, conclusion.toxicity[0], own.decision.too_toxic[0], roster
+    )
+    if name is None and study.trial.design is None and len(study.designs) > 1:
         warnings.append(
-            f"The study has several designs. This advice is from the first, {rule.name}."
+            f"The study has several designs. This advice is from the first, {design.name}."
         )
     if roster.listed.as_of and trial.pending[0]:
         warnings.append(f"Follow-up was counted from the dates, up to {roster.listed.as_of}.")
     record_alerts, record_warnings = _about_the_record(study)
-    surprise = surprise_in(rule.plan, trial)
-    earlier_alerts, earlier_warnings = _about_earlier_trials(rule, surprise)
+    surprise = surprise_in(design.plan, trial)
+    earlier_alerts, earlier_warnings = _about_earlier_trials(design, surprise)
     stop, next_dose = Stop(decision.stop[0]), grid.level(max(step.dose, NO_DOSE))
     candidates: list[Any] = (
         [next_dose] if decision.candidates is None else grid.levels(decision.candidates[0])
@@ -194,7 +196,7 @@ def consult(
     if conclusion.recommended is not None:
         several["selected_doses"] = grid.levels(conclusion.recommended[0])
     advice = Advice(
-        design=rule.name,
+        design=design.name,
         next_dose=next_dose,
         next_cohort_size=int(decision.cohort_size[0]),
         candidates=[] if next_dose is None else candidates,
@@ -222,12 +224,12 @@ def consult(
         alerts=one_of_each(
             [
                 *record_alerts,
-                *about_the_cohort(course, step),
-                *(second_stage_alerts(course, looks) if looks and not step.is_idle else ()),
+                *about_the_cohort(data, step),
+                *(second_stage_alerts(data, looks) if looks and not step.is_idle else ()),
                 *opinion.on(given | today.backfill.is_open, chosen, has_ended=bool(stop)),
                 *_about_the_list(roster, today, given, chosen),
                 *earlier_alerts,
-                *[Alert("stuck", STUCK)] * is_stuck(design_named(study, rule.name)),
+                *[Alert("stuck", STUCK)] * is_stuck(design_named(study, design.name)),
             ]
         ),
         rule_dose=grid.level(max(own.dose, NO_DOSE)),
@@ -245,9 +247,9 @@ def consult(
         belief.figures["own_lower"], belief.figures["own_upper"] = own_ranges(
             trial.patients[0], trial.dlts[0]
         )
-    position = design_names_of(study).index(rule.name)
+    position = design_names_of(study).index(design.name)
     return Consultation(
-        advice, belief, position, rule.plan.target, today, opinion, roster, close_cohort
+        advice, belief, position, design.plan.target, today, opinion, roster, close_cohort
     )
 
 
@@ -256,12 +258,12 @@ def _decision_data(entry: LogEntry) -> dict[str, Any]:
 
 
 def _about_the_list(
-    roster: Roster, today: Situation, given: Flags, chosen: Flags
+    roster: Roster, today: TrialStatus, given: Flags, chosen: Flags
 ) -> Iterator[Alert]:
     looks, step, reading = today.looks, today.step, roster.listed.reading
     if text := dlts_left_out(roster, [*looks.off_the_arms, *looks.after_the_end] if looks else []):
         yield Alert("dlt_left_out", text)
-    rises = (today.course.rule.hazards.rises(today.course.trial)[0] & given).any()
+    rises = (today.data.design.checks.rises(today.data.trial)[0] & given).any()
     # A second stage treats at the dose that escalation selected.
     selects = (step.decision.stop[0] and chosen.any()) or (looks and given.any())
     if reading and reading.unconfirmed and (rises or selects):
@@ -273,14 +275,14 @@ def _about_the_list(
 
 
 def _about_earlier_trials(
-    rule: Design[Any], surprise: Surprise | None
+    design: Design[Any], surprise: Surprise | None
 ) -> tuple[list[Alert], list[str]]:
     """It is an alert only where the earlier trials could be pulling the dose up."""
     if surprise is None or not surprise.conflicts:
         return [], []
-    if rule.borrows and surprise.is_worse:
+    if design.borrows and surprise.is_worse:
         text = (
-            f"{surprise.in_words()} {rule.name} still gives the earlier trials some weight, so "
+            f"{surprise.in_words()} {design.name} still gives the earlier trials some weight, so "
             "review the dose."
         )
         return [Alert("earlier_conflict", text)], []
@@ -305,22 +307,22 @@ def _about_the_record(study: Study) -> tuple[list[Alert], list[str]]:
     return [], warnings
 
 
-def _warnings(today: Situation) -> list[str]:
-    course, step, conclusion = today.course, today.step, today.conclusion
-    rule, trial, warnings = course.rule, course.trial, today.looks.warnings() if today.looks else []
+def _warnings(today: TrialStatus) -> list[str]:
+    data, step, conclusion = today.data, today.step, today.conclusion
+    design, trial, warnings = data.design, data.trial, today.looks.warnings() if today.looks else []
     if step.decision.stop[0] not in (Stop.NOT_YET, Stop.TOO_TOXIC) and trial.pending[0]:
         watched = counted(trial.pending[0], "patient")
         warnings.append(f"An outcome is still awaited for {watched}, so the selection may change.")
     if conclusion.recommended is not None:
         for dose in np.flatnonzero(conclusion.recommended[0] & (trial.patients[0] == 0)):
-            warnings.append(f"{rule.label(dose)} would be recommended, although nobody has had it.")
-    warnings += departures(course)
-    if not rule.uses_response:
-        warnings += _late_dlts(
-            course.study, [*course.rows, *(today.looks.rows if today.looks else ())]
-        )
-    warnings += [*misplaced_rows(course), *_odd_grades(course.rows)]
-    return warnings + [each.message for each in rule.warnings() if each.concerns_the_trial]
+            warnings.append(
+                f"{design.label(dose)} would be recommended, although nobody has had it."
+            )
+    warnings += departures(data)
+    if not design.uses_response:
+        warnings += _late_dlts(data.study, [*data.rows, *(today.looks.rows if today.looks else ())])
+    warnings += [*misplaced_rows(data), *_odd_grades(data.rows)]
+    return warnings + [each.message for each in design.warnings() if each.concerns_the_trial]
 
 
 def _printed(value: Any) -> Any:

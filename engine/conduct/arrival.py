@@ -7,35 +7,35 @@ import numpy as np
 
 from engine.common.arrays import NO_DOSE, Flags
 from engine.common.wording import counted, listed, number
-from engine.conduct.course import Course
 from engine.conduct.step import Step, giving
+from engine.conduct.trial_data import TrialData
 from engine.designs.rules.arrivals import days_held
 from engine.designs.rules.backfill import Census
 
 
-def after_sentinel(course: Course, step: Step) -> Step:
+def after_sentinel(data: TrialData, step: Step) -> Step:
     """A dose's first patient is watched alone, whoever chose that dose."""
-    rule, trial, days = course.rule, course.trial, course.rule.settings.sentinel_days
+    design, trial, days = data.design, data.trial, data.design.settings.sentinel_days
     if not days or step.dose < 0:
         return step
-    label = rule.label(step.dose)
+    label = design.label(step.dose)
     if left := days_held(trial, np.array([step.dose]), days)[0]:
         reason = (
             f"Give nobody else {label} yet: its first patient is the sentinel, and has "
             f"{counted(math.ceil(left), 'more day')} of {number(days)} to be watched alone."
         )
         return Step(giving(step.decision, NO_DOSE, 0), reason, step.cohort)
-    if begins_with_sentinel(course, step):
+    if begins_with_sentinel(data, step):
         note = f"The first is the sentinel: the others follow {counted(days, 'day')} later."
         return replace(step, reason=f"{step.reason} {note}")
     return step
 
 
-def begins_with_sentinel(course: Course, step: Step) -> bool:
+def begins_with_sentinel(data: TrialData, step: Step) -> bool:
     """Whether only the first of the patients that it calls for may be treated today."""
-    is_untried = step.dose >= 0 and not (course.trial.history.dose == step.dose).any()
+    is_untried = step.dose >= 0 and not (data.trial.history.dose == step.dose).any()
     has_others = step.decision.cohort_size[0] > 1 and not step.is_after_escalation
-    return bool(course.rule.settings.sentinel_days and is_untried and has_others)
+    return bool(data.design.settings.sentinel_days and is_untried and has_others)
 
 
 @dataclass(frozen=True)
@@ -45,14 +45,14 @@ class Backfilling:
     reason: str = ""
 
 
-def backfilling(course: Course, step: Step) -> Backfilling:
-    rule, trial, nowhere = course.rule, course.trial, np.zeros(course.rule.doses, bool)
+def backfilling(data: TrialData, step: Step) -> Backfilling:
+    design, trial, nowhere = data.design, data.trial, np.zeros(data.design.doses, bool)
     is_waiting = step.decision.wait[0] and not (step.decided or step.is_after_escalation)
-    if not (rule.backfill and is_waiting and rule.room_in(trial)[0] > 0):
+    if not (design.backfill and is_waiting and design.room_in(trial)[0] > 0):
         return Backfilling(nowhere)
     history = trial.history
     assert history.response is not None
-    responses = history.by_dose(history.response & (history.dose != NO_DOSE), rule.doses)
+    responses = history.by_dose(history.response & (history.dose != NO_DOSE), design.doses)
     census = Census(
         trial.current,
         trial.patients,
@@ -60,19 +60,19 @@ def backfilling(course: Course, step: Step) -> Backfilling:
         trial.enrolled - trial.in_cohorts(),
         responses.cumsum(axis=1) > 0,
     )
-    places = rule.backfill.has_places(census)
-    is_open = rule.open_for_backfill(trial, places) & ~step.decision.closed
-    dose = int(rule.backfill.chosen(is_open, trial.lot())[0])
+    places = design.backfill.has_places(census)
+    is_open = design.open_for_backfill(trial, places) & ~step.decision.closed
+    dose = int(design.backfill.chosen(is_open, trial.uniform())[0])
     if dose != NO_DOSE:
-        others = [rule.label(each) for each in np.flatnonzero(is_open[0]) if each != dose]
+        others = [design.label(each) for each in np.flatnonzero(is_open[0]) if each != dose]
         also = f" Also open: {listed(others)}." if others else ""
-        reason = f"Meanwhile a new patient may be backfilled at {rule.label(dose)}.{also}"
+        reason = f"Meanwhile a new patient may be backfilled at {design.label(dose)}.{also}"
         return Backfilling(is_open[0], dose, reason)
-    if rule.cohorts and rule.cohorts.has_no_full_dose(trial, counts_pending=True)[0]:
+    if design.cohorts and design.cohorts.has_no_full_dose(trial, counts_pending=True)[0]:
         cause = "single patients are still being treated"
     elif places.any():
         cause = "the lower doses with a place have had too many DLTs"
-    elif rule.backfill.has_places(replace(census, has_response=~nowhere)).any():
+    elif design.backfill.has_places(replace(census, has_response=~nowhere)).any():
         cause = "no response has been entered at or below a dose with a place"
     else:
         cause = "no lower dose has a place"

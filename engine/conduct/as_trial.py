@@ -53,7 +53,7 @@ def trial_of(
         history.awaited = np.zeros(shape, bool)
         history.awaited[0, : len(patients)] = [each.response is None for each in patients]
     trial = Trials.of(history, grid.size)
-    if design is not None and design.remembers:
+    if design is not None and design.doses_by_subgroup:
         trial.memories()
     return trial
 

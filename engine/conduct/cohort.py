@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, Ints
-from engine.conduct.course import Course
 from engine.conduct.team import RecordedCohort
+from engine.conduct.trial_data import TrialData
 from engine.designs.core.decisions import Decisions, Stop
 
 
@@ -17,8 +17,8 @@ class Cohort:
     """The last so many of the patients who are not backfill."""
     seats: int = 0
 
-    def rows_in(self, course: Course) -> Ints:
-        return course.cohort_rows[len(course.cohort_rows) - self.members :]
+    def rows_in(self, data: TrialData) -> Ints:
+        return data.cohort_rows[len(data.cohort_rows) - self.members :]
 
 
 def offers(decisions: Decisions, row: int, dose: int) -> bool:
@@ -30,58 +30,61 @@ def offers(decisions: Decisions, row: int, dose: int) -> bool:
     return bool(decisions.stop[row] == Stop.NOT_YET and is_given)
 
 
-def last_cohort(course: Course, recorded: RecordedCohort | None = None) -> Cohort:
+def last_cohort(data: TrialData, recorded: RecordedCohort | None = None) -> Cohort:
     """Walks the last run of patients at one dose, since a change of dose begins a cohort."""
-    rule, doses = course.rule, course.cohort_doses
+    design, doses = data.design, data.cohort_doses
     if not doses:
         return Cohort()
     dose, total = doses[-1], len(doses)
     first = next((at + 1 for at in reversed(range(total)) if doses[at] != dose), 0)
     ended = recorded.until if recorded and recorded.dose == dose else 0
-    is_watched_alone = total - first == 1 and course.must_wait and rule.is_alone(course.trial)[0]
-    if rule.largest_cohort == 1 or is_watched_alone:
+    is_watched_alone = total - first == 1 and data.must_wait and design.is_alone(data.trial)[0]
+    if design.largest_cohort == 1 or is_watched_alone:
         return Cohort(dose, 1)
-    if rule.fills_own_cohorts:
+    if design.fills_own_cohorts:
         # Its rule asks for less than a whole cohort just when one is part filled.
-        wanted = rule.propose(course.at_best())
-        seats = int(wanted.cohort_size[0]) % rule.largest_cohort * offers(wanted, 0, dose)
-        return Cohort(dose, min(rule.largest_cohort - seats, total - first), seats)
-    if ended != total and (mixed := rule.mixed_cohort(course.at_best())):
+        wanted = design.propose(data.at_best())
+        seats = int(wanted.cohort_size[0]) % design.largest_cohort * offers(wanted, 0, dose)
+        return Cohort(dose, min(design.largest_cohort - seats, total - first), seats)
+    if ended != total and (mixed := design.mixed_cohort(data.at_best())):
         members, seats = mixed[0], mixed[1] - mixed[0]
     else:
         members = 0
         if recorded and first < ended <= total:
-            members, first = min(recorded.entry.size or rule.plan.cohort_size, ended - first), ended
-        usual = int(rule.size_at(course.trial, np.array([dose]))[0])
-        if rule.uses_pending and recorded is None and (total - first) % usual == 0:
+            members, first = (
+                min(recorded.entry.size or design.plan.cohort_size, ended - first),
+                ended,
+            )
+        usual = int(design.size_at(data.trial, np.array([dose]))[0])
+        if design.uses_pending and recorded is None and (total - first) % usual == 0:
             # What was pending at each enrolment is too uncertain to put a cohort's end elsewhere.
             return Cohort(dose, usual)
-        members, seats = _walked(course, first, members)
-    return Cohort(dose, members, max(min(seats, int(rule.room_in(course.trial)[0])), 0))
+        members, seats = _walked(data, first, members)
+    return Cohort(dose, members, max(min(seats, int(design.room_in(data.trial)[0])), 0))
 
 
-def _walked(course: Course, first: int, members: int) -> tuple[int, int]:
+def _walked(data: TrialData, first: int, members: int) -> tuple[int, int]:
     """The members and empty seats of the last cohort, from a run of patients at one dose."""
-    rule, dose, seats, since_extra = course.rule, course.cohort_doses[-1], 0, 0
-    for row in course.cohort_rows[first:].tolist():
-        if not seats and (size := _size_begun(course, row, dose, is_at_new_dose=not members)):
+    design, dose, seats, since_extra = data.design, data.cohort_doses[-1], 0, 0
+    for row in data.cohort_rows[first:].tolist():
+        if not seats and (size := _size_begun(data, row, dose, is_at_new_dose=not members)):
             members, seats = 0, size
         since_extra += bool(since_extra or not seats)
         members, seats = members + 1, max(seats - 1, 0)
     # A team that overrules often gives a whole cohort. If the design would leave after that, as a
     # simulated trial would, nobody is added just to fill seats. It never goes higher for this.
-    is_whole = since_extra == rule.size_at(course.trial, np.array([dose]))[0]
+    is_whole = since_extra == design.size_at(data.trial, np.array([dose]))[0]
     if seats and is_whole:
-        wanted = rule.propose(course.at_best()).next_dose[0]
-        if wanted >= 0 and not rule.order.at_or_above[dose, wanted]:
+        wanted = design.propose(data.at_best()).next_dose[0]
+        if wanted >= 0 and not design.order.at_or_above[dose, wanted]:
             return since_extra, 0
     return members, seats
 
 
-def _size_begun(course: Course, row: int, dose: int, *, is_at_new_dose: bool) -> int:
+def _size_begun(data: TrialData, row: int, dose: int, *, is_at_new_dose: bool) -> int:
     """Of the cohort that a patient began. 0 for an extra one, at a dose that was to be left."""
-    rule, then = course.rule, course.before(row)
-    decisions = rule.propose(then)
+    design, then = data.design, data.before(row)
+    decisions = design.propose(then)
     for version in range(len(then)):
         if offers(decisions, version, dose):
             return int(decisions.cohort_size[version])
@@ -89,5 +92,5 @@ def _size_begun(course: Course, row: int, dose: int, *, is_at_new_dose: bool) ->
     # Where the dates leave it in doubt, a new cohort is the reading that raises no dose.
     is_in_doubt = len(then) > 1 and (decisions.wait.any() or wanted.min() < dose < wanted.max())
     if is_at_new_dose or is_in_doubt:
-        return int(rule.size_at(then, np.full(len(then), dose))[0])
+        return int(design.size_at(then, np.full(len(then), dose))[0])
     return 0

@@ -23,19 +23,19 @@ class Opening:
 
 
 def opening_of(
-    study: Study, rule: Design[Any], dlts: Sequence[bool], cancelled: Cancelled = never
+    study: Study, design: Design[Any], dlts: Sequence[bool], cancelled: Cancelled = never
 ) -> Opening:
     """Each cohort gets the dose that `advise` gives, once every earlier outcome is known.
 
     Nobody responds or has a lesser event, and each has every characteristic's first level.
     """
-    study, traits, patients = study.without_records(), usual_traits(rule, {}), list[Patient]()
+    study, traits, patients = study.without_records(), usual_traits(design, {}), list[Patient]()
     while not cancelled():
-        advice = consult(study, patients, rule.name, traits).advice
+        advice = consult(study, patients, design.name, traits).advice
         level: Any = advice.next_dose
         coming = dlts[len(patients) :][: advice.next_cohort_size]
         if level is None or not coming or "second_stage" in advice.whole_trial:
-            return Opening(tuple(rule.plan.grid.index(each.level) for each in patients), advice)
+            return Opening(tuple(design.plan.grid.index(each.level) for each in patients), advice)
         patients += [
             Patient(
                 level=tuple(level) if isinstance(level, list) else level,

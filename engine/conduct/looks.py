@@ -8,7 +8,7 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Flags, Ints
 from engine.common.wording import some_of
 from engine.conduct.as_trial import trial_of
-from engine.conduct.course import Course
+from engine.conduct.trial_data import TrialData
 from engine.designs.core.decisions import Stop
 from engine.designs.rules.second_stage.stage import Counts
 from engine.patients.real import Patient, place_of
@@ -19,17 +19,17 @@ _ONLY = np.zeros(1, np.intp)
 class Looks:
     """Each look uses the first so many rows, so later rows never undo what it decided."""
 
-    def __init__(self, first: Course, later: Sequence[Patient], selected: int) -> None:
-        assert first.rule.second_stage is not None
-        self._first, self._later, self._grid = first, later, first.rule.plan.grid
-        self.rule, study = first.rule.second_stage, first.study
-        self.arms = first.rule.second_stage_arms(np.array([selected]), first.trial)
+    def __init__(self, first: TrialData, later: Sequence[Patient], selected: int) -> None:
+        assert first.design.second_stage is not None
+        self._first, self._later, self._grid = first, later, first.design.plan.grid
+        self.stage, study = first.design.second_stage, first.study
+        self.arms = first.design.second_stage_arms(np.array([selected]), first.trial)
         self.rows = self._at_arms(later)
         self.trial = trial_of(study, self.rows)
         everyone = first.ready(trial_of(study, [*first.rows, *later]))
         self.everyone = replace(everyone, current=np.array([self.doses[-1]]))
         """Both stages, whatever their doses. The highest arm is its current dose."""
-        self.closed = first.rule.closed_by_net(everyone.patients, everyone.dlts)
+        self.closed = first.design.closed_by_net(everyone.patients, everyone.dlts)
         self.stop, self.used, self.seats = Stop.NOT_YET, 0, 0
         self.awaited: list[Patient] = []
         self.findings: list[str] = []
@@ -47,7 +47,7 @@ class Looks:
     @property
     def places(self) -> Ints:
         """Those that the next patient may take, at each dose."""
-        return self.rule.places_left(self.arms, self.given, self.closed)[0] * (self.seats > 0)
+        return self.stage.places_left(self.arms, self.given, self.closed)[0] * (self.seats > 0)
 
     @property
     def counts(self) -> Counts:
@@ -56,7 +56,7 @@ class Looks:
 
     @property
     def final_dose(self) -> int:
-        return int(self.rule.final_dose(self.arms, self.counts)[0]) if self.stop else NO_DOSE
+        return int(self.stage.final_dose(self.arms, self.counts)[0]) if self.stop else NO_DOSE
 
     def responses(self) -> Ints:
         """At each dose, those of patients whose DLT window is still open too."""
@@ -70,11 +70,11 @@ class Looks:
     def _walk(self) -> None:
         given, nothing = np.zeros_like(self.arms.places), self.closed & False
         while not self.stop:
-            while self.rule.seats(self.arms, given, nothing)[0] and self.used < len(self.rows):
+            while self.stage.seats(self.arms, given, nothing)[0] and self.used < len(self.rows):
                 given[0, self.trial.history.dose[0, self.used]] += 1
                 self.used += 1
-            is_full = not self.rule.seats(self.arms, given, nothing)[0]
-            self.seats = int(self.rule.seats(self.arms, given, self.closed)[0])
+            is_full = not self.stage.seats(self.arms, given, nothing)[0]
+            self.seats = int(self.stage.seats(self.arms, given, self.closed)[0])
             if self.seats:
                 return
             self.awaited = list(filter(self._is_awaited, self._counted(self.used)))
@@ -85,30 +85,30 @@ class Looks:
             self._look(self.closed)
 
     def _counted(self, rows: int) -> list[Patient]:
-        earlier = self._at_arms(self._first.rows) * self.rule.settings.use_stage_one
+        earlier = self._at_arms(self._first.rows) * self.stage.settings.use_stage_one
         return [*earlier, *self.rows[:rows]]
 
     def _closed_then(self) -> Flags:
         first, own = self._first, self.counts
-        return first.rule.closed_by_net(
+        return first.design.closed_by_net(
             first.trial.patients + own.patients, first.trial.dlts + own.dlts
         )
 
     def _look(self, closed: Flags) -> None:
         before, own = self.arms.take(_ONLY), self.counts
-        self.stop = Stop(self.rule.look(self.arms, own, closed)[0])
+        self.stop = Stop(self.stage.look(self.arms, own, closed)[0])
         for dose in np.flatnonzero(before.live & ~self.arms.live).tolist():
             if closed[0, dose]:
                 why = f"The safety net closed {self._grid.label(dose)}, on the DLTs of both stages."
             else:
-                why = self.rule.why_dropped(before, own, dose, is_toxic=self.arms.toxic[0, dose])
+                why = self.stage.why_dropped(before, own, dose, is_toxic=self.arms.toxic[0, dose])
             self.findings.append(why)
 
     def _is_awaited(self, patient: Patient) -> bool:
         timing = self._first.study.timing
         if not patient.dlt and patient.days(uses_response=False) < timing.dlt_window:
             return True
-        if not self.rule.uses_response or patient.response:
+        if not self.stage.uses_response or patient.response:
             return False
         # After a DLT the follow-up is the DLT's day, which says nothing of the response.
         days = patient.watched if patient.dlt else patient.followup
@@ -118,7 +118,7 @@ class Looks:
         """The arms that will fail on toxicity at the next look, even with no more DLTs."""
         known = Counts.of(self.trial)
         at_best = replace(known, patients=self.given + np.minimum(self.places, self.seats))
-        return (self.rule.failures(self.arms, at_best)[0] & (self.places > 0))[0]
+        return (self.stage.failures(self.arms, at_best)[0] & (self.places > 0))[0]
 
     @property
     def off_the_arms(self) -> list[Patient]:
@@ -135,7 +135,7 @@ class Looks:
         lacking = [
             each
             for each in self._counted(len(self.rows))
-            if self.rule.uses_response and each.response is None
+            if self.stage.uses_response and each.response is None
             if each.days(uses_response=True) >= window
         ]
         kinds = {

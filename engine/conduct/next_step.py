@@ -8,34 +8,34 @@ from engine.common.wording import counted
 from engine.conduct.arrival import after_sentinel
 from engine.conduct.best_case import is_lost, leaving, own_step, within_net
 from engine.conduct.cohort import Cohort, last_cohort
-from engine.conduct.course import Course
 from engine.conduct.step import Step, giving, in_words
 from engine.conduct.team import RecordedCohort, Team
+from engine.conduct.trial_data import TrialData
 from engine.designs.core.decisions import Decisions, Stop
 from engine.study.record import LogEntry
 
 
 def next_steps(
-    course: Course, team: Team, next_patient: Mapping[str, str], *, closes_cohort: bool = False
+    data: TrialData, team: Team, next_patient: Mapping[str, str], *, closes_cohort: bool = False
 ) -> tuple[Step, Step]:
     """The step that is advised, and the design's own, which takes no order from the team."""
-    rule, trial, cohort = course.rule, course.trial, last_cohort(course, team.cohort)
-    plain = rule.decide(trial)
-    own = own_step(course, plain, replace(cohort, seats=0) if closes_cohort else cohort)
+    design, trial, cohort = data.design, data.trial, last_cohort(data, team.cohort)
+    plain = design.decide(trial)
+    own = own_step(data, plain, replace(cohort, seats=0) if closes_cohort else cohort)
     step = own
-    if team.cohort and not closes_cohort and (seats := team.cohort.seats_in(course, next_patient)):
-        step = _recorded_step(course, plain, team.cohort, seats, own)
-    own, step = after_sentinel(course, own), after_sentinel(course, step)
-    return halted(course, team, replace(own, cohort=cohort)) or step, own
+    if team.cohort and not closes_cohort and (seats := team.cohort.seats_in(data, next_patient)):
+        step = _recorded_step(data, plain, team.cohort, seats, own)
+    own, step = after_sentinel(data, own), after_sentinel(data, step)
+    return halted(data, team, replace(own, cohort=cohort)) or step, own
 
 
-def halted(course: Course, team: Team, own: Step) -> Step | None:
+def halted(data: TrialData, team: Team, own: Step) -> Step | None:
     """The step while the team has stopped the trial, or paused it."""
     if (entry := team.stop or team.pause) is None:
         return None
     is_stop = team.stop is not None
     stop = Stop(own.decision.stop[0] or Stop.RULE_COMPLETE) if is_stop else Stop.NOT_YET
-    reason = (_why_stopped if is_stop else _why_paused)(course, entry, own)
+    reason = (_why_stopped if is_stop else _why_paused)(data, entry, own)
     return Step(
         giving(own.decision, NO_DOSE, 0, stop),
         reason,
@@ -46,53 +46,53 @@ def halted(course: Course, team: Team, own: Step) -> Step | None:
     )
 
 
-def _why_stopped(course: Course, entry: LogEntry, own: Step) -> str:
+def _why_stopped(data: TrialData, entry: LogEntry, own: Step) -> str:
     reason = f"The team stopped the trial on {entry.time[:10]}."
     if own.decision.stop[0]:
         return f"{reason} The design agrees. {own.reason}"
-    reason += f" The design alone would {in_words(course.rule, own)}."
+    reason += f" The design alone would {in_words(data.design, own)}."
     if own.is_after_escalation:
         return reason
-    return f"{reason} On these data it selects {course.rule.selected_in_words(course.trial)}."
+    return f"{reason} On these data it selects {data.design.selected_in_words(data.trial)}."
 
 
-def _why_paused(course: Course, entry: LogEntry, own: Step) -> str:
+def _why_paused(data: TrialData, entry: LogEntry, own: Step) -> str:
     reason = f"The team paused enrolment on {entry.time[:10]}."
     if own.is_idle and not own.decision.stop[0]:
         return reason
-    return f"{reason} The design alone would {in_words(course.rule, own)}."
+    return f"{reason} The design alone would {in_words(data.design, own)}."
 
 
 def _recorded_step(
-    course: Course, plain: Decisions, recorded: RecordedCohort, seats: int, own: Step
+    data: TrialData, plain: Decisions, recorded: RecordedCohort, seats: int, own: Step
 ) -> Step:
-    rule, trial, entry, dose = course.rule, course.trial, recorded.entry, recorded.dose
-    doses, size = course.cohort_doses, entry.size or course.rule.plan.cohort_size
+    design, trial, entry, dose = data.design, data.trial, recorded.entry, recorded.dose
+    doses, size = data.cohort_doses, entry.size or data.design.plan.cohort_size
     members = min(doses[max(recorded.until - size, 0) :].count(dose), max(size - seats, 0))
-    cohort, hoped = Cohort(dose, members, seats), course.at_best(dose, seats)
-    then = rule.propose(hoped)
+    cohort, hoped = Cohort(dose, members, seats), data.at_best(dose, seats)
+    then = design.propose(hoped)
     # The team may overrule the net on a rise, but not on DLTs that came in after it had met.
     is_outdated = entry.dlts is not None and trial.dlts.sum() > entry.dlts
-    barred = rule.barred(trial) | (rule.net.barred(trial) if rule.net else False)
+    barred = design.barred(trial) | (design.net.barred(trial) if design.net else False)
     if not is_outdated:
-        barred &= rule.hazards.closed(trial)
-    if is_lost(course, cohort, hoped, then):
+        barred &= design.checks.closed(trial)
+    if is_lost(data, cohort, hoped, then):
         if members and trial.current[0] == dose:
-            left = within_net(course, leaving(course, plain, cohort, hoped, then))
+            left = within_net(data, leaving(data, plain, cohort, hoped, then))
             return replace(left, set_aside=entry)
         # Nobody is in it yet, so where to go is a matter for the real patients alone.
-        if own.is_idle or (own.dose >= 0 and rule.order.below[dose, own.dose]):
+        if own.is_idle or (own.dose >= 0 and design.order.below[dose, own.dose]):
             return replace(own, set_aside=entry)
     if barred[0, dose]:
         return replace(own, set_aside=entry)
     decision = giving(plain, dose, seats)
-    decision.closed &= ~(rule.order.at_or_below[dose] & plain.too_toxic)
+    decision.closed &= ~(design.order.at_or_below[dose] & plain.too_toxic)
     reason = (
-        f"On {entry.time[:10]} the team agreed a cohort at {rule.label(dose)}, which has "
+        f"On {entry.time[:10]} the team agreed a cohort at {design.label(dose)}, which has "
         f"{counted(seats, 'place')} left."
     )
     if own.dose != dose and not (own.decision.wait[0] and members):
-        reason += f" The design alone would {in_words(rule, own)}."
+        reason += f" The design alone would {in_words(design, own)}."
     elif not members:
         reason += " The design agrees." + f" {own.reason}" * (not own.cohort.seats)
     return Step(decision, reason, cohort, fills=True, decided=entry)

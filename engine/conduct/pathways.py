@@ -17,12 +17,12 @@ from engine.common.wording import counted, listed, uncapitalised
 from engine.conduct.advice import Consultation, consult, trial_design
 from engine.conduct.alerts import ALERT_NAMES, Alert, SecondOpinion, offered
 from engine.conduct.as_trial import trial_of
-from engine.conduct.course import Course
 from engine.conduct.next_step import next_steps
 from engine.conduct.roster import Roster
-from engine.conduct.situation import conclusion_after
 from engine.conduct.step import dose_patient
 from engine.conduct.team import Team
+from engine.conduct.trial_data import TrialData
+from engine.conduct.trial_status import conclusion_after
 from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
 from engine.designs.core.outcomes import Outcome
@@ -126,57 +126,55 @@ def pathways(
     """
     if not 1 <= cohorts <= MOST_COHORTS:
         raise refusal(f"Look from 1 to {MOST_COHORTS} cohorts ahead.", "cohorts")
-    rule, roster = trial_design(study, design), Roster.of(study, patients)
+    built, roster = trial_design(study, design), Roster.of(study, patients)
     if not roster.rows and study.trial.patients:
         study = study.without_records()
-    traits = usual_traits(rule, next_patient or {})
-    today = consult(study, patients, rule.name, traits, close_cohort=close_cohort)
+    traits = usual_traits(built, next_patient or {})
+    today = consult(study, patients, built.name, traits, close_cohort=close_cohort)
     found = pathways_from(today, cohorts, traits, cancelled)
     return replace(found, warnings=roster.warnings() + found.warnings)
 
 
-def usual_traits(rule: Design[Any], next_patient: Mapping[str, str]) -> dict[str, str]:
+def usual_traits(design: Design[Any], next_patient: Mapping[str, str]) -> dict[str, str]:
     """Those of `next_patient`, and the first level of each other characteristic that counts."""
     given = {name.strip().casefold() for name in next_patient}
     return {
         each.name: each.levels[0]
-        for each in rule.plan.covariates
-        if rule.uses_covariates and each.name.strip().casefold() not in given
+        for each in design.plan.covariates
+        if design.uses_covariates and each.name.strip().casefold() not in given
     } | dict(next_patient)
 
 
 def pathways_from(
     today: Consultation, cohorts: int, next_patient: Mapping[str, str], cancelled: Cancelled = never
 ) -> Pathways:
-    rule, rows, warnings = today.course.rule, today.course.rows, []
-    traits = usual_traits(rule, next_patient)
-    if rule.uses_covariates and traits:
+    design, rows, warnings = today.data.design, today.data.rows, []
+    traits = usual_traits(design, next_patient)
+    if design.uses_covariates and traits:
         warnings.append(
             "Future patients are taken to have "
             f"{listed(f'{name}: {level}' for name, level in traits.items())}."
         )
-    if rule.exposure and not (rule.remembers or rule.fills_own_cohorts):
+    if design.exposure and not (design.doses_by_subgroup or design.fills_own_cohorts):
         warnings.append(
             "Future patients are taken to have no AUC. Their real AUCs could change the dose."
         )
     root = Branch("Today" if rows else "The start", tuple(rows))
-    course, step, advice = today.course, today.step, today.advice
-    _fill_in(
-        course, root, step.decision.take(np.zeros(1, np.intp)), today.situation.conclusion, traits
-    )
+    data, step, advice = today.data, today.step, today.advice
+    _fill_in(data, root, step.decision.take(np.zeros(1, np.intp)), today.status.conclusion, traits)
     root.alerts = advice.alerts
     if step.is_after_escalation:
         root.step, note = advice.reason, "Pathways cover escalation, which is over."
-        return Pathways(rule.name, root, [note])
+        return Pathways(design.name, root, [note])
     if step.decided:
         root.step = f"The team decided: {uncapitalised(root.step)}"
     is_under_way = step.fills or (advice.wait and not step.decided)
-    members = step.cohort.rows_in(course) if is_under_way else ()
-    so_far = [rows[at].dlt for at in members if course.trial.known()[0, at]]
+    members = step.cohort.rows_in(data) if is_under_way else ()
+    so_far = [rows[at].dlt for at in members if data.trial.known()[0, at]]
     tips, total = [root] * (not step.decided or step.fills), 0
     for depth in range(cohorts):
         plans = [
-            (tip, *_open_patients(course, tip, traits)) for tip in tips if tip.next_dose or tip.wait
+            (tip, *_open_patients(data, tip, traits)) for tip in tips if tip.next_dose or tip.wait
         ]
         plans = [plan for plan in plans if plan[2]]
         total += sum(
@@ -193,12 +191,12 @@ def pathways_from(
             )
             break
         for tip, everyone, groups in plans:
-            tip.branches = list(_branches(rule, everyone, groups, so_far * (depth == 0)))
+            tip.branches = list(_branches(design, everyone, groups, so_far * (depth == 0)))
         tips = [each for tip, *_ in plans for each in tip.branches]
         # Outcomes that were waited for can change where the last cohort began, and so its seats.
-        are_whole = depth > 0 or today.closes_cohort or not (course.must_wait or advice.wait)
+        are_whole = depth > 0 or today.closes_cohort or not (data.must_wait or advice.wait)
         _decide(today, tips, traits, cancelled, are_whole=are_whole)
-    return Pathways(rule.name, root, warnings)
+    return Pathways(design.name, root, warnings)
 
 
 Groups = dict[tuple[Any, Any, tuple[Result, ...]], list[int]]
@@ -206,26 +204,26 @@ Groups = dict[tuple[Any, Any, tuple[Result, ...]], list[int]]
 
 
 def _open_patients(
-    today: Course, tip: Branch, traits: Mapping[str, str]
+    today: TrialData, tip: Branch, traits: Mapping[str, str]
 ) -> tuple[list[Patient], Groups]:
-    rule = today.rule
-    has_more = rule.uses_grades or rule.exposure
-    kinds = rule.outcomes_ahead(trial_of(today.study, tip.patients) if has_more else today.trial)
+    design = today.design
+    has_more = design.uses_grades or design.exposure
+    kinds = design.outcomes_ahead(trial_of(today.study, tip.patients) if has_more else today.trial)
     level: Any = tuple(tip.next_dose) if isinstance(tip.next_dose, list) else tip.next_dose
     everyone = [
         *tip.patients,
         *[Patient(level=level, dlt=False, followup=0, covariates=traits)] * tip.next_cohort_size,
     ]
-    timing, groups = rule.plan.timing, Groups()
+    timing, groups = design.plan.timing, Groups()
     for place, patient in enumerate(everyone):
-        days = patient.days(rule.uses_response)
+        days = patient.days(design.uses_response)
         outcomes = _still_possible(kinds, patient, not patient.dlt and days < timing.dlt_window)
         may_respond = patient.response is None or (
-            rule.uses_pending and not patient.response and days < timing.response_window
+            design.uses_pending and not patient.response and days < timing.response_window
         )
-        responses = (False, True) if rule.uses_response and may_respond else (patient.response,)
+        responses = (False, True) if design.uses_response and may_respond else (patient.response,)
         if len(options := tuple(product(outcomes, responses))) > 1:
-            kind = tuple(patient.covariates.items()) * rule.uses_covariates
+            kind = tuple(patient.covariates.items()) * design.uses_covariates
             groups.setdefault((patient.level, kind, options), []).append(place)
     return [replace(each, followup=None, watched=None) for each in everyone], groups
 
@@ -257,7 +255,7 @@ def _with(patient: Patient, outcome: Outcome, response: bool | None) -> Patient:
 
 
 def _branches(
-    rule: Design[Any], everyone: list[Patient], groups: Groups, so_far: Sequence[bool]
+    design: Design[Any], everyone: list[Patient], groups: Groups, so_far: Sequence[bool]
 ) -> Iterator[Branch]:
     """`so_far` has the outcomes that the cohort has had already."""
     choices = (
@@ -270,10 +268,10 @@ def _branches(
             for place, result in zip(places, outcomes, strict=True):
                 patients[place] = _with(patients[place], *result)
             who = "".join(f", {name}: {each}" for name, each in kind)
-            where = f" at {rule.label(rule.plan.grid.index(level))}{who}" * (len(groups) > 1)
-            words.append(_outcomes_in_words(outcomes, rule.uses_response) + where)
+            where = f" at {design.label(design.plan.grid.index(level))}{who}" * (len(groups) > 1)
+            words.append(_outcomes_in_words(outcomes, design.uses_response) + where)
         outcome = "; ".join(words)
-        if any(so_far) and len(groups) == 1 and not rule.uses_response:
+        if any(so_far) and len(groups) == 1 and not design.uses_response:
             more, size = sum(each.dlt for each, _ in chosen[0]), len(so_far) + len(chosen[0])
             total = f"{counted(sum(so_far) + more, 'DLT')} in {size}"
             outcome = f"{total} ({more or 'none'} new){_further_in_words(chosen[0])}"
@@ -317,18 +315,18 @@ def _decide(
     are_whole: bool,
 ) -> None:
     """Histories that end on a whole cohort need only the design, which takes them in batches."""
-    today = consulted.course
-    study, rule = today.study, today.rule
+    today = consulted.data
+    study, design = today.study, today.design
     uncounted = [each for each in consulted.roster.named if each.had_one_drug or not each.evaluable]
     places, ready = max((len(each.patients) for each in tips), default=0) + 1, []
     for tip in tips:
         try:
-            ready.append((tip, trial_of(study, tip.patients, rule, places)))
+            ready.append((tip, trial_of(study, tip.patients, design, places)))
         except InputError:
             # The list was sound at the root, so only a future patient's AUC can be missing.
             tip.step = "It depends on the AUCs"
     # Where each patient has their own dose, a branch may add just one to the cohort.
-    size = _BATCH if are_whole and not rule.remembers else 1
+    size = _BATCH if are_whole and not design.doses_by_subgroup else 1
     for batch in (ready[first : first + size] for first in range(0, len(ready), size)):
         if cancelled():
             raise CancelledError
@@ -338,40 +336,42 @@ def _decide(
             decisions, conclusions = step.decision, conclusion_after(courses[0], own)
         else:
             trials = today.ready(Trials.joined([trial for _, trial in batch]))
-            decisions, conclusions = rule.decide(trials), rule.recommend(trials)
-        for row, ((tip, _), course) in enumerate(zip(batch, courses, strict=True)):
+            decisions, conclusions = design.decide(trials), design.recommend(trials)
+        for row, ((tip, _), data) in enumerate(zip(batch, courses, strict=True)):
             rows = np.array([row])
             decision, conclusion = decisions.take(rows), conclusions.take(rows)
-            _fill_in(course, tip, decision, conclusion, traits)
+            _fill_in(data, tip, decision, conclusion, traits)
             roster = Roster.of(study, [*tip.patients, *uncounted])
             tip.alerts = SecondOpinion(
-                rule, course.trial, conclusion.toxicity[0], decision.too_toxic[0], roster
-            ).on(offered(decision, rule.doses)[0], conclusion.doses[0], has_ended=tip.stop)
+                design, data.trial, conclusion.toxicity[0], decision.too_toxic[0], roster
+            ).on(offered(decision, design.doses)[0], conclusion.doses[0], has_ended=tip.stop)
 
 
 def _fill_in(
-    course: Course,
+    data: TrialData,
     tip: Branch,
     decision: Decisions,
     conclusion: Conclusions,
     traits: Mapping[str, str],
 ) -> None:
-    rule, trial, grid = course.rule, course.trial, course.rule.plan.grid
-    obstacle = dose_patient(course.study, trial, decision, traits)
+    design, trial, grid = data.design, data.trial, data.design.plan.grid
+    obstacle = dose_patient(data.study, trial, decision, traits)
     dose, current = max(decision.next_dose[0], NO_DOSE), trial.current[0]
     tip.next_dose, tip.next_cohort_size = grid.level(dose), int(decision.cohort_size[0])
     tip.stop, tip.wait = bool(decision.stop[0] != Stop.NOT_YET), bool(decision.wait[0])
     if tip.stop:
         tip.selected_dose = grid.level(conclusion.selected[0])
         is_unsafe = decision.stop[0] == Stop.TOO_TOXIC
-        selected = "no dose" if is_unsafe else rule.selected_in_words(trial)
-        tip.step = f"{rule.stop_in_words(decision.stop[0])}, and select {selected}"
+        selected = "no dose" if is_unsafe else design.selected_in_words(trial)
+        tip.step = f"{design.stop_in_words(decision.stop[0])}, and select {selected}"
     elif dose == NO_DOSE:
         tip.step = obstacle or "Wait"
     else:
         is_drawn = decision.candidates is not None and decision.candidates[0].sum() > 1
         if current != NO_DOSE:
-            tip.move = int(rule.order.above[current, dose]) - int(rule.order.below[current, dose])
+            tip.move = int(design.order.above[current, dose]) - int(
+                design.order.below[current, dose]
+            )
         verb = "Stay at" if dose == current else ("Give", "Up to", "Down to")[tip.move]
         size = counted(tip.next_cohort_size, "patient")
-        tip.step = f"{verb} {rule.label(dose)}{' by lot' * bool(is_drawn)}, {size}"
+        tip.step = f"{verb} {design.label(dose)}{' by lot' * bool(is_drawn)}, {size}"

@@ -10,7 +10,7 @@ from engine.common.wording import counted, short_of_certain, some_of
 from engine.conduct.roster import Roster, name_of
 from engine.conduct.team import decisions_in
 from engine.designs.contract.design import Design
-from engine.designs.rules.elimination import chance_above
+from engine.designs.core.elimination import chance_above
 from engine.patients.real import Patient, levels_of
 from engine.study.grades import FATAL
 from engine.study.record import LogEntry
@@ -43,7 +43,7 @@ def dlts_left_out(roster: Roster, by_second_stage: Sequence[Patient]) -> str:
 class PatientChecks:
     """Each check gives the text of its alert, or an empty one."""
 
-    rule: Design[Any]
+    design: Design[Any]
     roster: Roster
 
     @cached_property
@@ -62,7 +62,7 @@ class PatientChecks:
         """For a decision that does not count its deaths: those that it surely knew of."""
         log = self.roster.study.trial.log
         since = {each.patient for each in log[log.index(decision) + 1 :]}
-        seats = (decision.size or self.rule.plan.cohort_size) if decision.dose else 0
+        seats = (decision.size or self.design.plan.cohort_size) if decision.dose else 0
         leading = [each for each in self.roster.rows if not each.backfill]
         earlier = leading[: max((decision.until or 0) - seats, 0)]
         if decision.dlts is not None and sum(each.dlt for each in earlier) > decision.dlts:
@@ -70,16 +70,16 @@ class PatientChecks:
         return sum(each.name not in since for each in deaths_among(earlier))
 
     def death(self, dose: int) -> str:
-        grid, found = self.rule.plan.grid, []
+        grid, found = self.design.plan.grid, []
         for each in self._new_deaths:
             group = self.roster.group_of(each)
-            if self.rule.hazards.is_at_or_above(dose, group):
+            if self.design.checks.is_at_or_above(dose, group):
                 found.append(f"{name_of(each)} at {grid.group_in_a_sentence(group)}")
         if not found:
             return ""
         return (
             f"A fatal event (grade 5) is recorded for {some_of(found)}. The team should review "
-            f"it before it goes on with {self.rule.label(dose)}."
+            f"it before it goes on with {self.design.label(dose)}."
         )
 
     @cached_property
@@ -97,16 +97,16 @@ class PatientChecks:
         return found
 
     def toxic_subgroup(self, dose: int) -> str:
-        rule, hazards = self.rule, self.rule.hazards
+        design, checks = self.design, self.design.checks
         for name, (patients, dlts) in self._subgroups.items():
-            toxic = hazards.elimination.closes(patients, dlts)
-            if hazards.at_or_above(toxic)[0, dose]:
-                group = hazards.first_at_or_below(toxic, dose)
+            toxic = checks.elimination.closes(patients, dlts)
+            if checks.at_or_above(toxic)[0, dose]:
+                group = checks.first_at_or_below(toxic, dose)
                 seen, had = patients[0, group], dlts[0, group]
-                chance = short_of_certain(chance_above(rule.plan.target, seen, had))
+                chance = short_of_certain(chance_above(design.plan.target, seen, had))
                 return (
-                    f"{rule.label(dose)} looks too toxic for patients with {name}. Of the {seen} "
-                    f"who had {rule.plan.grid.group_in_a_sentence(group)}, {had} had a DLT, so "
+                    f"{design.label(dose)} looks too toxic for patients with {name}. Of the {seen} "
+                    f"who had {design.plan.grid.group_in_a_sentence(group)}, {had} had a DLT, so "
                     f"the chance that their rate is above the target is {chance}."
                 )
         return ""

@@ -16,7 +16,7 @@ from engine.designs.catalogue.building import build_designs
 from engine.designs.catalogue.building import prepare as prepare_designs
 from engine.designs.catalogue.parsing import with_simulation
 from engine.designs.catalogue.scenarios import any_uses_response
-from engine.designs.core.draws import lots_for_rows
+from engine.designs.core.draws import uniforms_for_rows
 from engine.patients.real import Patient, PatientList, place_of
 from engine.patients.recorded import RecordedScenario
 from engine.posterior.isotonic import isotonic_rows
@@ -86,7 +86,7 @@ class Retracing:
 
     def table(self, snapshot: Snapshot) -> Table:
         grid, rows = snapshot.grid, []
-        for design, name in enumerate(snapshot.designs):
+        for design, name in enumerate(snapshot.design_names):
             level: Any = self.same_data.get(name, "–")
             same = (
                 level
@@ -202,14 +202,14 @@ def _on_dlts_and_response(study: Study, warnings: list[str]) -> Study:
     """Without the designs that need grades or exposure, which cannot be invented from DLTs."""
     kept, designs = [], build_designs(study)
     prepare_designs(designs)
-    for settings, rule in zip(study.designs, designs, strict=True):
-        if rule.uses_grades or (rule.exposure and not rule.remembers):
-            need = "grades" if rule.uses_grades else "exposure"
+    for settings, design in zip(study.designs, designs, strict=True):
+        if design.uses_grades or (design.exposure and not design.doses_by_subgroup):
+            need = "grades" if design.uses_grades else "exposure"
             warnings.append(
-                f"{rule.name} is left out, because it needs {need}, which retracing lacks."
+                f"{design.name} is left out, because it needs {need}, which retracing lacks."
             )
         else:
-            kept.append(settings.model_copy(update={"name": rule.name}))
+            kept.append(settings.model_copy(update={"name": design.name}))
     if not kept:
         raise refusal(
             "Retracing cannot invent grades or exposure, which every design here needs. Add a "
@@ -236,19 +236,19 @@ def _same_data(
     study: Study, rows: list[Patient], warnings: list[str]
 ) -> dict[str, PrintedLevel | None]:
     selected = {}
-    for rule in build_designs(study, is_live=True):
-        if rule.remembers:
+    for design in build_designs(study, is_live=True):
+        if design.doses_by_subgroup:
             warnings.append(
-                f"For {rule.name}, characteristics and exposures are drawn afresh, so they say "
+                f"For {design.name}, characteristics and exposures are drawn afresh, so they say "
                 "nothing of the recorded outcomes."
             )
         try:
-            trial = trial_of(study, rows, rule)
+            trial = trial_of(study, rows, design)
         except InputError as error:
-            warnings.append(f"{rule.name} cannot select from the same data. {error.problems[0]}")
+            warnings.append(f"{design.name} cannot select from the same data. {error.problems[0]}")
             continue
-        trial.lots = lots_for_rows(study.simulation.seed, trial.enrolled)
-        selected[rule.name] = rule.plan.grid.level(rule.recommend(trial).selected[0])
+        trial.uniforms = uniforms_for_rows(study.simulation.seed, trial.enrolled)
+        selected[design.name] = design.plan.grid.level(design.recommend(trial).selected[0])
     return selected
 
 

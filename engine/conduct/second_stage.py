@@ -11,16 +11,20 @@ from engine.common.wording import counted, listed, percent
 from engine.conduct.alerts import Alert
 from engine.conduct.allocation import stand_in_arm, unused_allocation
 from engine.conduct.cohort import Cohort
-from engine.conduct.course import Course
 from engine.conduct.looks import Looks
 from engine.conduct.step import Step, giving
+from engine.conduct.trial_data import TrialData
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.rules.second_stage.comparison import NO_SUBSTITUTE
 from engine.patients.real import Patient
 
 
 def after_escalation(
-    first: Course, own: Step, selected: int, later: Sequence[Patient], everyone: Sequence[Patient]
+    first: TrialData,
+    own: Step,
+    selected: int,
+    later: Sequence[Patient],
+    everyone: Sequence[Patient],
 ) -> tuple[Step, Looks | None]:
     """`own` is escalation's last step. `everyone` has those who are not evaluable too."""
     pending, plain = first.trial.pending[0], own.decision
@@ -37,7 +41,7 @@ def after_escalation(
     looks = Looks(first, later, selected)
     closed = (plain.closed & ~looks.arms.doses) | looks.arms.toxic | looks.closed
     plain = replace(plain, closed=closed, futile=None)
-    opening = f"Escalation selected {first.rule.label(selected)}."
+    opening = f"Escalation selected {first.design.label(selected)}."
     if not looks.rows:
         opening = own.reason if own.decision.stop[0] else opening
     step = _taken(first, looks, plain, everyone)
@@ -48,20 +52,20 @@ def _step(decision: Decisions, reason: str) -> Step:
     return Step(decision, reason, Cohort(), is_after_escalation=True)
 
 
-def _taken(first: Course, looks: Looks, plain: Decisions, everyone: Sequence[Patient]) -> Step:
-    label = first.rule.label
+def _taken(first: TrialData, looks: Looks, plain: Decisions, everyone: Sequence[Patient]) -> Step:
+    label = first.design.label
     if looks.stop:
         return _step(giving(plain, NO_DOSE, 0, looks.stop), _verdict(first, looks))
     shut = [label(dose) for dose in np.flatnonzero(looks.closed & looks.arms.live)]
     net = f"The safety net closes {listed(shut)}, on the DLTs of both stages. " if shut else ""
     if not looks.seats:
         reason = f"The look waits for the outcomes of {counted(len(looks.awaited), 'patient')}."
-        if looks.rule.uses_response:
+        if looks.stage.uses_response:
             days = first.study.timing.response_window
             reason += f" A lack of response is known only after {days:g} days."
         return _step(giving(plain, NO_DOSE, 0), f"{net}Enrol nobody yet. {reason}")
     places, arms = looks.places, np.flatnonzero(looks.places).tolist()
-    if not looks.rule.is_randomised:
+    if not looks.stage.is_randomised:
         reason = (
             f"The second stage has {counted(len(looks.rows), 'patient')} at {label(arms[0])}. "
             f"Treat {looks.seats} more before its next look."
@@ -83,8 +87,8 @@ def _taken(first: Course, looks: Looks, plain: Decisions, everyone: Sequence[Pat
     return replace(_step(decision, reason), is_drawn=True)
 
 
-def _verdict(first: Course, looks: Looks) -> str:
-    rule, label, final = looks.rule, first.rule.label, looks.final_dose
+def _verdict(first: TrialData, looks: Looks) -> str:
+    stage, label, final = looks.stage, first.design.label, looks.final_dose
     if final == NO_DOSE:
         cause = "toxicity" if looks.stop == Stop.TOO_TOXIC else "too few responses"
         return f"Stop for {cause}: no go."
@@ -92,9 +96,9 @@ def _verdict(first: Course, looks: Looks) -> str:
     why = f"{label(final)} has passed the last look."
     if len(passed) > 1:
         counts = looks.counts + looks.arms.earlier
-        figures = [f"{each:.1f}" for each in rule.figures(looks.arms, looks.counts)["utility"][0]]
+        figures = [f"{each:.1f}" for each in stage.figures(looks.arms, looks.counts)["utility"][0]]
         noun = "utilities"
-        if rule.settings.choose == "noninferiority":
+        if stage.settings.choose == "noninferiority":
             rates = counts.responses[0] / np.maximum(counts.patients[0], 1)
             figures, noun = [percent(each, 0) for each in rates], "response rates"
         why = (
@@ -104,8 +108,8 @@ def _verdict(first: Course, looks: Looks) -> str:
     return f"{why} This is a go, with {label(final)} as the recommended phase II dose."
 
 
-def second_stage_alerts(first: Course, looks: Looks) -> Iterator[Alert]:
-    if doomed := [first.rule.label(dose) for dose in np.flatnonzero(looks.doomed())]:
+def second_stage_alerts(first: TrialData, looks: Looks) -> Iterator[Alert]:
+    if doomed := [first.design.label(dose) for dose in np.flatnonzero(looks.doomed())]:
         yield Alert(
             "review",
             f"With the DLTs so far, {listed(doomed)} will fail the next look, even if nobody else "
@@ -113,25 +117,25 @@ def second_stage_alerts(first: Course, looks: Looks) -> Iterator[Alert]:
         )
 
 
-def misplaced_rows(first: Course) -> Iterator[str]:
+def misplaced_rows(first: TrialData) -> Iterator[str]:
     """Warns of rows that seem to be marked for the wrong stage."""
-    rule, patients = first.rule, len(first.cohort_doses)
-    if not rule.second_stage:
+    design, patients = first.design, len(first.cohort_doses)
+    if not design.second_stage:
         if any(each.second_stage for each in first.rows):
             yield (
-                f"{rule.name} has no second stage, so the patients who are marked for one count "
+                f"{design.name} has no second stage, so the patients who are marked for one count "
                 "as escalation's."
             )
-    elif patients > rule.plan.max_patients and "max_patients" not in rule.ignores:
+    elif patients > design.plan.max_patients and "max_patients" not in design.ignores:
         yield (
             f"Escalation's cohorts have {patients} patients, and were to have at most "
-            f"{rule.plan.max_patients}. If some belong to the second stage, mark them so."
+            f"{design.plan.max_patients}. If some belong to the second stage, mark them so."
         )
 
 
-def printed(first: Course, step: Step, looks: Looks | None) -> dict[str, Any]:
+def printed(first: TrialData, step: Step, looks: Looks | None) -> dict[str, Any]:
     """The keys that `advise` adds."""
-    grid, has_ended = first.rule.plan.grid, bool(step.decision.stop[0])
+    grid, has_ended = first.design.plan.grid, bool(step.decision.stop[0])
     final = looks.final_dose if looks else NO_DOSE
     found = {
         "stage": 2 if looks else 1,
@@ -141,10 +145,10 @@ def printed(first: Course, step: Step, looks: Looks | None) -> dict[str, Any]:
     if looks is None:
         return found
     details: dict[str, Any] = {"doses": grid.levels(looks.arms.doses[0])}
-    if looks.rule.is_randomised and looks.seats:
+    if looks.stage.is_randomised and looks.seats:
         details["allocation"] = (looks.places / looks.places.sum())[looks.doses].tolist()
-    if looks.rule.is_randomised and looks.stop:
-        figures = looks.rule.figures(looks.arms, looks.counts)
+    if looks.stage.is_randomised and looks.stop:
+        figures = looks.stage.figures(looks.arms, looks.counts)
         details |= {key: each[0, looks.doses].tolist() for key, each in figures.items()}
         details["admissible"] = grid.levels(looks.arms.live[0])
     return found | {"second_stage": details}

@@ -62,7 +62,7 @@ def giving(plain: Decisions, dose: int, size: int, stop: Stop = Stop.NOT_YET) ->
     )
 
 
-def in_words(rule: Design[Any], step: Step) -> str:
+def in_words(design: Design[Any], step: Step) -> str:
     """Ends the sentence "The design would ..."."""
     if step.is_idle:
         return "stop the trial" if step.decision.stop[0] else "wait"
@@ -70,7 +70,7 @@ def in_words(rule: Design[Any], step: Step) -> str:
         return "randomise the next patient"
     if step.dose == BY_PATIENT:
         return "dose the next patient by their characteristics"
-    return f"treat {counted(step.decision.cohort_size[0], 'patient')} at {rule.label(step.dose)}"
+    return f"treat {counted(step.decision.cohort_size[0], 'patient')} at {design.label(step.dose)}"
 
 
 def dose_patient(
@@ -98,7 +98,7 @@ def dose_patient(
             regimen.strata.pattern_of(np.array([each or 0 for each in levels]))
         ]
         decision.next_dose[0], decision.candidates = (
-            dose_by_lot(chances, trial.lot()[0]),
+            dose_by_lot(chances, trial.uniform()[0]),
             chances[None] > 0,
         )
         decision.cohort_size[0] = 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from engine.common.problems import InputError
-from engine.conduct.course import Course
+from engine.conduct.trial_data import TrialData
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
 from engine.study.record import Action, LogEntry
@@ -29,18 +29,18 @@ class RecordedCohort:
     until: int
     """The patients, other than backfill, that the trial has once this cohort is full."""
 
-    def seats_in(self, course: Course, next_patient: Mapping[str, str]) -> int:
+    def seats_in(self, data: TrialData, next_patient: Mapping[str, str]) -> int:
         """None are left once a later patient has had a lower dose."""
-        doses, rule, size = course.cohort_doses, course.rule, self.entry.size
-        seats = min(self.until - len(doses), size or self.until, rule.room_in(course.trial)[0])
+        doses, design, size = data.cohort_doses, data.design, self.entry.size
+        seats = min(self.until - len(doses), size or self.until, design.room_in(data.trial)[0])
         is_for_another = any(
             next_patient.get(name, level) != level for name, level in self.entry.traits.items()
         )
         if seats <= 0 or is_for_another:
             return 0
-        since = doses[max(self.until - (size or rule.plan.cohort_size), 0) :]
+        since = doses[max(self.until - (size or design.plan.cohort_size), 0) :]
         has_gone_down = (
-            since and rule.order.below[self.dose, since[-1]] and (size or self.dose in since)
+            since and design.order.below[self.dose, since[-1]] and (size or self.dose in since)
         )
         return 0 if has_gone_down else int(seats)
 
@@ -57,8 +57,8 @@ class Team:
     """Whether it has ended escalation, for the second stage."""
 
     @classmethod
-    def of(cls, course: Course) -> Self:
-        decisions = decisions_in(course.study)
+    def of(cls, data: TrialData) -> Self:
+        decisions = decisions_in(data.study)
         stop = pause = cohort = None
         has_advanced = False
         for entry in decisions:
@@ -70,16 +70,16 @@ class Team:
                 cohort = entry
             elif stop or pause:
                 cohort = cohort if cohort and (cohort.until or 0) <= (entry.until or 0) else None
-        if pause and len(course.cohort_doses) > (pause.until or 0):
+        if pause and len(data.cohort_doses) > (pause.until or 0):
             pause = None
-        return cls(stop, pause, _cohort_of(cohort, course), has_advanced)
+        return cls(stop, pause, _cohort_of(cohort, data), has_advanced)
 
 
-def _cohort_of(entry: LogEntry | None, course: Course) -> RecordedCohort | None:
+def _cohort_of(entry: LogEntry | None, data: TrialData) -> RecordedCohort | None:
     if entry is None or entry.dose is None or entry.until is None:
         return None
     try:
-        dose = DoseGrid.of(course.study).index_of(entry)
+        dose = DoseGrid.of(data.study).index_of(entry)
     except InputError:
         return None
-    return RecordedCohort(entry, dose, entry.until) if course.rule.usable[dose] else None
+    return RecordedCohort(entry, dose, entry.until) if data.design.usable[dose] else None

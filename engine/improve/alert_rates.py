@@ -16,7 +16,7 @@ from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.draws import any_of
 from engine.designs.core.trials import Trials
 from engine.simulation.calendar import Calendar
-from engine.simulation.loop import Witness
+from engine.simulation.loop import OnDecision
 
 _NET_CODES = ("toxic_dose", "up_after_dlts", "skips", "thin_evidence", "selects_untried")
 _MILDER_CODES = ("estimate_high", "review")
@@ -29,12 +29,12 @@ class AlertCount:
     def __init__(self, design: Design[Any]) -> None:
         self._design, self.trials, self.raised = design, 0, Counter[str]()
 
-    def watching(self, also: Witness) -> Witness:
+    def watching(self, also: OnDecision) -> OnDecision:
         """For one run. The loop drops each trial as it stops, and this does likewise."""
         seen: Any = None
         earlier: Any = None
 
-        def witness(known: Trials, decisions: Decisions, calendar: Calendar) -> None:
+        def on_decision(known: Trials, decisions: Decisions, calendar: Calendar) -> None:
             nonlocal seen, earlier
             also(known, decisions, calendar)
             if seen is None:
@@ -45,7 +45,7 @@ class AlertCount:
             self.raised.update(dict(zip(_CODES, seen[stops].sum(axis=0).tolist(), strict=True)))
             seen, earlier = seen[~stops], known.enrolled[~stops]
 
-        return witness
+        return on_decision
 
     def _of_doses(self, known: Trials, decisions: Decisions) -> list[Flags]:
         design, concluded = self._design, self._design.recommend(known)
@@ -62,7 +62,7 @@ class AlertCount:
     def _review(self, known: Trials, earlier: Any) -> Flags:
         """With the last cohort's outcomes coming in one at a time."""
         design, found = self._design, np.zeros(len(known), bool)
-        if design.remembers or design.fills_own_cohorts:
+        if design.doses_by_subgroup or design.fills_own_cohorts:
             return found
         for seen in range(1, design.largest_cohort):
             if not len(rows := np.flatnonzero(earlier + seen < known.enrolled)):
@@ -74,7 +74,7 @@ class AlertCount:
             )
             so_far, would_leave = whole.first(size), []
             for each in (so_far, at_best):
-                each.lots = whole.lots
+                each.uniforms = whole.uniforms
                 proposed = design.propose(each)
                 would_leave.append(
                     leaves_for_toxicity(design, each, proposed) | (proposed.stop == Stop.TOO_TOXIC)
@@ -92,7 +92,7 @@ class AlertCount:
             yield is_concern and is_raised, f"{opening}: {'; '.join(counts)}.{remedy}"
 
     def _share(self, code: str) -> str:
-        if code == "review" and (self._design.remembers or self._design.fills_own_cohorts):
+        if code == "review" and (self._design.doses_by_subgroup or self._design.fills_own_cohorts):
             return "not counted for this design"
         share = self.raised[code] / self.trials
         return "none" if not share else "under 0.1%" if share < 0.001 else percent(share, 1)

@@ -14,7 +14,7 @@ from engine.designs.catalogue.scenarios import scenarios_of
 from engine.designs.contract.design import Design
 from engine.designs.contract.reach import STUCK, is_stuck
 from engine.designs.core.decisions import Decisions, Stop
-from engine.designs.core.draws import lots_for_rows
+from engine.designs.core.draws import uniforms_for_rows
 from engine.designs.core.trials import Trials
 from engine.improve.alert_rates import AlertCount
 from engine.improve.variants import escalation_alone, resized
@@ -23,7 +23,7 @@ from engine.simulation.calendar import Calendar
 from engine.simulation.exact import QUICK_STATES, enumerated, obstacle_to
 from engine.simulation.loop import places_for, run_trials
 from engine.simulation.running import Running
-from engine.simulation.tasks import Workbench
+from engine.simulation.tasks import Simulator
 from engine.study.doses import DoseGrid
 from engine.study.generated import stepped
 from engine.study.model import Scenario, Study
@@ -57,23 +57,23 @@ def check_designs(study: Study, cancelled: Cancelled = never) -> list[Finding]:
     probed = study.model_copy(
         update={"scenarios": (*probes, *scenarios_of(study)[:_MOST_SCENARIOS])}
     )
-    workbench = Workbench(resized(escalation_alone(probed), _TRIALS, _TRIALS_IF_SLOW))
+    simulator = Simulator(resized(escalation_alone(probed), _TRIALS, _TRIALS_IF_SLOW))
     return [
         Finding(position, *finding)
-        for position, design in enumerate(workbench.designs)
-        for finding in _findings(workbench, design, cancelled)
+        for position, design in enumerate(simulator.designs)
+        for finding in _findings(simulator, design, cancelled)
     ]
 
 
 def _findings(
-    workbench: Workbench, design: Design[Any], cancelled: Cancelled
+    simulator: Simulator, design: Design[Any], cancelled: Cancelled
 ) -> Iterator[tuple[bool, str]]:
-    trials, rash = range(workbench.study.simulation.trials), np.zeros(2, int)
+    trials, rash = range(simulator.study.simulation.trials), np.zeros(2, int)
     rises = design.plan.grid.lattice.at_or_above & ~np.eye(design.doses, dtype=bool)
 
     alerts = AlertCount(design)
 
-    def witness(known: Trials, decision: Decisions, calendar: Calendar) -> None:
+    def on_decision(known: Trials, decision: Decisions, calendar: Calendar) -> None:
         patients, dlts = known.last_cohort(design.largest_cohort)
         is_toxic = (
             (dlts > 0)
@@ -86,13 +86,13 @@ def _findings(
         rash[:] += (is_toxic & rises[known.current, decision.next_dose]).sum(), is_toxic.sum()
 
     runs = []
-    for scenario in range(len(workbench.scenarios)):
-        patients = workbench.patients(scenario, trials, places_for(design))
+    for scenario in range(len(simulator.scenarios)):
+        patients = simulator.patients(scenario, trials, places_for(design))
         # The probes are extreme, so alerts are counted in the study's own scenarios alone.
-        watching = witness if scenario < _PROBES else alerts.watching(witness)
+        watching = on_decision if scenario < _PROBES else alerts.watching(on_decision)
         runs.append(run_trials(design, patients, cancelled, watching))
     yield _stopping(design, runs[0])
-    yield _giving_up(design, runs[2], workbench, cancelled)
+    yield _giving_up(design, runs[2], simulator, cancelled)
     yield from alerts.findings()
     if rash[0]:
         share = percent(rash[0] / rash[1], 1) if rash[0] * 1000 >= rash[1] else "under 0.1%"
@@ -121,7 +121,7 @@ def _findings(
         )
     else:
         yield False, "It can reach every dose."
-    yield _prior(workbench.study, design)
+    yield _prior(simulator.study, design)
 
 
 def _selects_nothing(design: Design[Any], run: Running) -> float:
@@ -131,7 +131,7 @@ def _selects_nothing(design: Design[Any], run: Running) -> float:
 
 
 def _giving_up(
-    design: Design[Any], run: Running, workbench: Workbench, cancelled: Cancelled
+    design: Design[Any], run: Running, simulator: Simulator, cancelled: Cancelled
 ) -> tuple[bool, str]:
     # A design that uses response may rightly find no dose worth having, so only its stops count.
     share = (
@@ -142,7 +142,7 @@ def _giving_up(
     figure = f"{percent(share, 0)} of {counted(len(run.trials), 'simulated trial')}"
     if found := not obstacle_to(design) and enumerated(design, QUICK_STATES, cancelled):
         # The Results page has this figure exactly, and the two must not differ by luck.
-        chances = found.ends.chances(workbench.truths[_PROBES - 1].toxicity)
+        chances = found.ends.chances(simulator.truths[_PROBES - 1].toxicity)
         share = float(chances @ (found.ends.conclusions.selected == NO_DOSE))
         figure = f"{percent(share, 0)} of trials"
     text = f"When the second level is the MTD, it gives up on the drug in {figure}."
@@ -170,7 +170,7 @@ def _prior(study: Study, design: Design[Any]) -> tuple[bool, str]:
     traits, estimates = {each.name: each.levels[0] for each in study.covariates}, []
     for dlt in (False, True):
         trial = trial_of(study, [Patient(level=level, dlt=dlt, auc=1, covariates=traits)] * _PROBE)
-        trial.lots = lots_for_rows(study.simulation.seed, trial.enrolled)
+        trial.uniforms = uniforms_for_rows(study.simulation.seed, trial.enrolled)
         estimates.append(design.conclude(trial).toxicity[0, design.start])
     if (
         np.isnan(estimates).any()

@@ -23,7 +23,7 @@ class Stress:
         snapshot, curves = self.snapshot, range(len(self.snapshot.scenarios))
         results = [
             [snapshot.result(design, curve) for curve in curves]
-            for design in range(len(snapshot.designs))
+            for design in range(len(snapshot.design_names))
         ]
         return np.array([[each.estimate(measure).value for each in row if each] for row in results])
 

@@ -65,10 +65,10 @@ class Tuning:
         return Outcome.TRADE if is_real(self.overdosing[2], 0) else Outcome.BETTER
 
 
-def tune(study: Study, design: int, cap: float, simulate: Simulate) -> Tuning:
-    rule = build_designs(study)[design]
-    if not (options := rule.tuning()):
-        raise refusal(f"{rule.name} has no settings to search.")
+def tune(study: Study, position: int, cap: float, simulate: Simulate) -> Tuning:
+    design = build_designs(study)[position]
+    if not (options := design.tuning()):
+        raise refusal(f"{design.name} has no settings to search.")
     changes: list[dict[str, Any]] = [
         {},
         *(dict(zip(options, values, strict=True)) for values in product(*options.values())),
@@ -76,7 +76,7 @@ def tune(study: Study, design: int, cap: float, simulate: Simulate) -> Tuning:
     pairs = [
         (each, settings)
         for at, each in enumerate(changes)
-        if (settings := variant(study, design, each, str(at)))
+        if (settings := variant(study, position, each, str(at)))
     ]
 
     def of(*designs: DesignSettings) -> Study:
@@ -94,7 +94,7 @@ def tune(study: Study, design: int, cap: float, simulate: Simulate) -> Tuning:
     allowed = [at for at, each in enumerate(candidates) if each.overdosing.value <= cap]
     best = max(allowed, key=lambda at: candidates[at].accuracy.value, default=None)
     if not best:
-        return Tuning(design, cap, candidates, None if best is None else candidates[0])
+        return Tuning(position, cap, candidates, None if best is None else candidates[0])
     fresh = simulate(
         resized(
             of(pairs[0][1], pairs[best][1]), *_CONFIRM, seed=(study.simulation.seed + 1) % MAX_SEED
@@ -105,4 +105,4 @@ def tune(study: Study, design: int, cap: float, simulate: Simulate) -> Tuning:
         contrast.change(1, scenarios, key, was="0")
         for key in ("correct_selection", "treated_above_mtd")
     )
-    return Tuning(design, cap, candidates, candidates[best], accuracy, overdosing)
+    return Tuning(position, cap, candidates, candidates[best], accuracy, overdosing)

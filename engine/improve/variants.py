@@ -6,7 +6,7 @@ from typing import Any
 from engine.common.problems import InputError
 from engine.designs.catalogue.parsing import parse_study
 from engine.designs.catalogue.scenarios import scenarios_of
-from engine.simulation.tasks import Workbench
+from engine.simulation.tasks import Simulator
 from engine.study.model import Study
 from engine.study.settings import DesignSettings
 from engine.study.validation import study_data
@@ -28,8 +28,8 @@ def variant(
 
 
 def is_slow(study: Study) -> bool:
-    workbench = Workbench(study)
-    return max(map(workbench.cost, range(len(study.designs)))) > _SLOW_COST
+    simulator = Simulator(study)
+    return max(map(simulator.cost, range(len(study.designs)))) > _SLOW_COST
 
 
 def escalation_alone(study: Study) -> Study:

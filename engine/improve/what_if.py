@@ -68,15 +68,15 @@ def tries(
     The study must state its scenarios, and `among` has those that each design is averaged over.
     `before` has the results of the study without the change.
     """
-    rules, most = before.snapshot.rules, study.simulation.trials
-    costs = (each.most_patients * each.effort for each in rules)
+    designs, most = before.snapshot.designs, study.simulation.trials
+    costs = (each.most_patients * each.effort for each in designs)
     trials = [min(max(int(_FIRST_COST / each), 2), _FIRST_TRIALS, most) for each in costs]
 
     def tried(changed: Study, design: int, scenarios: list[int]) -> Tried:
         group = WholeTrial(simulate(_alone(changed, design, trials[design]))).group_of(0)
         summary = summary_of(group, 0, scenarios)
         assert summary is not None
-        named = replace(summary, design=design, name=rules[design].name)
+        named = replace(summary, design=design, name=designs[design].name)
         return Tried(group, named, is_final=changed is study and trials[design] == most)
 
     own = among[first]
@@ -87,7 +87,7 @@ def tries(
             fewer = study.model_copy(update={"scenarios": tuple(study.scenarios[at] for at in few)})
             sketch = tried(fewer, first, list(range(_SKETCHED)))
             yield replace(sketch, summary=_extended(sketch.summary, part, whole))
-    waiting = sorted(range(len(rules)), key=lambda each: each != first)
+    waiting = sorted(range(len(designs)), key=lambda each: each != first)
     while waiting:
         design = waiting.pop(0)
         yield (found := tried(study, design, among[design]))

@@ -21,7 +21,7 @@ class Stream(IntEnum):
 
     TOXICITY = 0
     COVARIATE = 1
-    LOTS = 2
+    UNIFORMS = 2
     ARRIVAL = 3
     DLT_DAY = 4
     RESPONSE = 5
@@ -99,10 +99,10 @@ class VirtualPatients:
     def curve(self, patient: Ints) -> Any:
         return self._every_curve.take(patient) if self.truth.scenario.subgroups else 0
 
-    def lots(self, patient: Ints, count: int) -> Floats:
+    def decision_uniforms(self, patient: Ints, count: int) -> Floats:
         """For the decision that is taken when a patient arrives, as [..., draw]."""
         return np.stack(
-            [self.uniforms(Stream.LOTS, draw).take(patient) for draw in range(count)], -1
+            [self.uniforms(Stream.UNIFORMS, draw).take(patient) for draw in range(count)], -1
         )
 
     def gaps(self, patient: Ints, timing: Timing) -> Floats:

@@ -64,8 +64,8 @@ def headline(grid: DoseGrid, advice: Advice) -> str:
 
 def standing_in_words(consulted: Consultation) -> str:
     """What has been seen at the current dose."""
-    rule, trial = consulted.course.rule, consulted.course.trial
-    if consulted.situation.looks:
+    design, trial = consulted.data.design, consulted.data.trial
+    if consulted.status.looks:
         return ""
     if (dose := trial.current[0]) == NO_DOSE:
         return ""
@@ -77,7 +77,7 @@ def standing_in_words(consulted: Consultation) -> str:
         if patients
         else "no outcome yet"
     )
-    return f"So far at {rule.label(dose)}: {seen}{f', and {pending} pending' * bool(pending)}."
+    return f"So far at {design.label(dose)}: {seen}{f', and {pending} pending' * bool(pending)}."
 
 
 def entry_in_words(entry: LogEntry) -> str:
@@ -87,7 +87,7 @@ def entry_in_words(entry: LogEntry) -> str:
 
 def decision_in_words(consulted: Consultation) -> str:
     """The decision that the advice carries out or sets aside, or else one just made on it."""
-    step, log = consulted.step, consulted.course.study.trial.log
+    step, log = consulted.step, consulted.data.study.trial.log
     entry = (
         step.decided
         or step.set_aside
@@ -156,7 +156,7 @@ def dose_table(
 
 def second_stage_tables(consulted: Consultation) -> dict[str, Table]:
     """By their captions: the arms as they stand, and the boundaries. Empty during escalation."""
-    rule, looks = consulted.course.rule, consulted.situation.looks
+    design, looks = consulted.data.design, consulted.status.looks
     if looks is None:
         return {}
     counts, earlier, pending = (
@@ -166,14 +166,14 @@ def second_stage_tables(consulted: Consultation) -> dict[str, Table]:
     )
     responses = looks.responses() + earlier.responses[0]
     counts += earlier
-    left = looks.rule.places_left(looks.arms, looks.given, looks.closed)[0]
+    left = looks.stage.places_left(looks.arms, looks.given, looks.closed)[0]
     columns = {
-        "Dose": [rule.label(dose) for dose in range(rule.doses)],
+        "Dose": [design.label(dose) for dose in range(design.doses)],
         "DLTs": [
             f"{dlts} of {known}"
             for dlts, known in zip(counts.dlts[0], counts.patients[0], strict=True)
         ],
-        **({"Responses": responses} if looks.rule.uses_response else {}),
+        **({"Responses": responses} if looks.stage.uses_response else {}),
         "Pending": pending,
         "Places left": np.where(looks.arms.live[0], left.astype(str), "dropped"),
     }
@@ -183,7 +183,7 @@ def second_stage_tables(consulted: Consultation) -> dict[str, Table]:
     )
     return {
         f"{caption}.": Table(list(map(Cell, columns)), rows),
-        looks.rule.boundaries_caption: looks.rule.boundaries(looks.arms),
+        looks.stage.boundaries_caption: looks.stage.boundaries(looks.arms),
     }
 
 
@@ -212,10 +212,10 @@ def counts_as(is_evaluable: bool, is_backfill: bool, is_in_second_stage: bool) -
 
 
 def patient_table(consulted: Consultation) -> Table:
-    rule, window = consulted.course.rule, consulted.course.study.timing.dlt_window
+    design, window = consulted.data.design, consulted.data.study.timing.dlt_window
     grid, traits = (
-        rule.plan.grid,
-        [each.name for each in rule.plan.covariates if rule.uses_covariates],
+        design.plan.grid,
+        [each.name for each in design.plan.covariates if design.uses_covariates],
     )
 
     has_grades = any(each.grade is not None or each.event for each in consulted.roster.named)
@@ -239,8 +239,8 @@ def patient_table(consulted: Consultation) -> Table:
             dose(each),
             outcome(each),
             *[f"{'' if each.grade is None else each.grade} {each.event}".strip()] * has_grades,
-            *[number(each.auc) if each.auc else ""] * bool(rule.exposure),
-            *[response] * (RESPONSE in rule.reads),
+            *[number(each.auc) if each.auc else ""] * bool(design.exposure),
+            *[response] * (RESPONSE in design.reads),
             *(each.covariates.get(name, "") for name in traits),
             counts_as(each.evaluable, each.backfill, each.second_stage),
         )
@@ -250,8 +250,8 @@ def patient_table(consulted: Consultation) -> Table:
         "Dose",
         "DLT",
         *["Worst grade"] * has_grades,
-        *["AUC"] * bool(rule.exposure),
-        *["Response"] * (RESPONSE in rule.reads),
+        *["AUC"] * bool(design.exposure),
+        *["Response"] * (RESPONSE in design.reads),
         *traits,
         "Counts as",
     )

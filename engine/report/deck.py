@@ -87,7 +87,7 @@ def _of_figures(title: str, table: Table, footnote: str) -> Iterator[Slide]:
 
 
 def _question(writing: Writing) -> Iterator[Slide]:
-    rule, grid = writing.rule, writing.snapshot.grid
+    design, grid = writing.design, writing.snapshot.grid
     doses = [
         f"{ladder.name.strip() or 'Doses'}: "
         + (
@@ -103,32 +103,32 @@ def _question(writing: Writing) -> Iterator[Slide]:
         doses.append(f"Left out: {some_of(map(grid.label, grid.gaps), 3)}.")
     points = [
         *doses,
-        f"The trial starts at {rule.label(rule.start)}.",
+        f"The trial starts at {design.label(design.start)}.",
         f"Each patient is watched for DLTs for {counted(writing.study.timing.dlt_window, 'day')}.",
-        sample_size.size_in_words(rule),
+        sample_size.size_in_words(design),
     ]
     yield from _of_points("The question", points, rules.objective(writing))
-    if rule.settings.has_parts:
+    if design.settings.has_parts:
         yield Slide(
             "The parts of the trial", figure=Figure("The parts of the trial.", Subject.SCHEMA)
         )
 
 
 def _earlier_trials(writing: Writing) -> Iterator[Slide]:
-    if any(each.borrows for each in writing.snapshot.rules):
+    if any(each.borrows for each in writing.snapshot.designs):
         yield from _of_table("What earlier trials found", earlier_table(writing.study))
-    if writing.rule.borrows and len(writing.study.agents) == 1:
-        yield Slide(f"What {writing.rule.name} expects", figure=earlier.PRIOR_FIGURE)
+    if writing.design.borrows and len(writing.study.agents) == 1:
+        yield Slide(f"What {writing.design.name} expects", figure=earlier.PRIOR_FIGURE)
 
 
 def _designs(writing: Writing) -> Iterator[Slide]:
     rows = [
         [
-            Cell(each.name + " (proposed)" * (each is writing.rule)),
+            Cell(each.name + " (proposed)" * (each is writing.design)),
             Cell(each.about.summary),
             Cell(f"It assumes {each.about.assumes}"),
         ]
-        for each in writing.snapshot.rules
+        for each in writing.snapshot.designs
     ]
     table = Table([Cell("Design"), Cell("What it does"), Cell("What it rests on")], rows)
     yield from _of_table(
@@ -141,14 +141,14 @@ def _designs(writing: Writing) -> Iterator[Slide]:
 
 def _verdict(writing: Writing) -> Iterator[Slide]:
     whole = writing.whole
-    verdict, errors = verdict_of(whole, writing.design), whole.escalation.error_note()
+    verdict, errors = verdict_of(whole, writing.position), whole.escalation.error_note()
     yield from _of_points("The verdict", [verdict.price], verdict.answer)
     scope = f"{whole.both_stages.scope()}. {RANGE_NOTE}"
     yield from _of_figures("One trial of each design", summaries_table(whole), scope)
     yield from _of_points("Details for the statistician", verdict.details)
     for name, (caption, table) in whole.tables().items():
         yield from _of_figures(name, table, f"{caption} {errors}")
-    if len(whole.staged or writing.snapshot.designs) > 1:
+    if len(whole.staged or writing.snapshot.design_names) > 1:
         figure = evidence.balance(writing)
         yield Slide("Accuracy against overdosing", figure=figure, footnote=figure.caption)
     if found := random_curves_table(whole.escalation):
@@ -160,13 +160,15 @@ def _plots(writing: Writing) -> Iterator[Slide]:
     comparison, by = writing.group.comparison, writing.group.by
 
     def accuracy(scenario: int) -> float:
-        found = comparison.average(writing.design, by.accuracy, [scenario])
+        found = comparison.average(writing.position, by.accuracy, [scenario])
         return found.value if found else 1
 
     hardest, hopeless = min(comparison.averaged, key=accuracy), writing.whole.escalation.too_toxic
     for scenario in dict.fromkeys([writing.telling_scenario, hardest, *hopeless[:1]]):
         name = writing.snapshot.scenarios[scenario]
-        rates = f"Of the scenarios with a dose to find, {writing.rule.name} does worst in this one."
+        rates = (
+            f"Of the scenarios with a dose to find, {writing.design.name} does worst in this one."
+        )
         yield Slide(
             f"If the truth is: {name}",
             figure=Figure(
@@ -177,27 +179,27 @@ def _plots(writing: Writing) -> Iterator[Slide]:
 
 
 def _rules(writing: Writing) -> Iterator[Slide]:
-    rule = writing.rule
+    design = writing.design
     yield Slide(
-        f"How {rule.name} runs", figure=Figure(f"The flow under {rule.name}.", Subject.FLOW)
+        f"How {design.name} runs", figure=Figure(f"The flow under {design.name}.", Subject.FLOW)
     )
-    yield from _of_points(f"The rules of {rule.name}", rule.escalation_in_words())
-    if table := decision_table(rule):
+    yield from _of_points(f"The rules of {design.name}", design.escalation_in_words())
+    if table := decision_table(design):
         # A meeting needs only the rows that whole cohorts lead to.
-        step = 1 if rule.settings.cohort_sizes else rule.plan.cohort_size
-        rows = table.rows[: step - 1] * rule.settings.titration + table.rows[step - 1 :: step]
+        step = 1 if design.settings.cohort_sizes else design.plan.cohort_size
+        rows = table.rows[: step - 1] * design.settings.titration + table.rows[step - 1 :: step]
         note = f"{rules.DECISION_TABLE} The protocol has every row, and the exceptions."
         yield from _of_table("Decision table", Table(table.headings, rows[:_MOST_ROWS]), note)
-    if rule.backfill:
-        yield from _of_points("Backfill", rule.backfill_in_words())
-    if stage := rule.second_stage:
-        yield from _of_points(f"Second stage: {stage.name}", rule.second_stage_in_words())
+    if design.backfill:
+        yield from _of_points("Backfill", design.backfill_in_words())
+    if stage := design.second_stage:
+        yield from _of_points(f"Second stage: {stage.name}", design.second_stage_in_words())
 
 
 def _to_settle(writing: Writing) -> Iterator[Slide]:
-    blocks = protocol(writing.snapshot, writing.design, Part.SECTION).blocks
+    blocks = protocol(writing.snapshot, writing.position, Part.SECTION).blocks
     blanks = [each.blank for each in blocks if isinstance(each, Paragraph) and each.blank]
-    cautions = [each.message for each in writing.rule.warnings() if each.concerns_the_trial]
+    cautions = [each.message for each in writing.design.warnings() if each.concerns_the_trial]
     points = [*cautions, *(f"{each[0].upper()}{each[1:]}." for each in blanks)]
     if points:
         yield from _of_points("For this meeting to settle", points)
@@ -206,7 +208,7 @@ def _to_settle(writing: Writing) -> Iterator[Slide]:
 def deck(snapshot: Snapshot, design: int) -> Deck:
     writing, settings = Writing(snapshot, design), snapshot.study.simulation
     subtitle = (
-        f"Proposed design: {writing.rule.name}\nDosecraft {__version__}, "
+        f"Proposed design: {writing.design.name}\nDosecraft {__version__}, "
         f"{counted(settings.trials, 'trial')} in each scenario, seed {settings.seed}"
     )
     parts = _question, _earlier_trials, _designs, _verdict, _plots, _rules, _to_settle

@@ -26,7 +26,7 @@ _SIGNERS = ("Principal investigator", "Statistician", "Medical monitor")
 
 
 def dose_meeting(consulted: Consultation, day: date, next_patient: Mapping[str, str]) -> Report:
-    study, name = consulted.course.study, consulted.advice.design
+    study, name = consulted.data.study, consulted.advice.design
     blocks: list[Block] = [
         Paragraph(f"Data as of {day}. Design: {name}. Prepared with Dosecraft {__version__}."),
         *_advice(consulted),
@@ -42,7 +42,7 @@ def _advice(consulted: Consultation) -> Iterator[Block]:
     if advice.alerts:
         yield Heading("Alerts")
         yield from (Paragraph(each.text, is_alert=True) for each in advice.alerts)
-    words = headline(consulted.course.rule.plan.grid, advice)
+    words = headline(consulted.data.design.plan.grid, advice)
     yield Heading(words if advice.team_decision else f"Advice: {words}")
     texts = decision_in_words(consulted), standing_in_words(consulted), advice.reason
     yield from map(Paragraph, filter(None, texts))
@@ -50,7 +50,7 @@ def _advice(consulted: Consultation) -> Iterator[Block]:
 
 
 def _data(consulted: Consultation) -> Iterator[Block]:
-    advice, grid = consulted.advice, consulted.course.rule.plan.grid
+    advice, grid = consulted.advice, consulted.data.design.plan.grid
     table = dose_table(grid, advice, _MOST_DOSES)
     caption = (
         "Known outcomes at each dose. The design's estimate draws on other doses too. “Best so "
@@ -73,8 +73,8 @@ def _data(consulted: Consultation) -> Iterator[Block]:
 
 def _ahead(consulted: Consultation, next_patient: Mapping[str, str]) -> Iterator[Block]:
     found = pathways_from(consulted, 1, next_patient)
-    rule, branches = consulted.course.rule, len(found.root.branches)
-    if branches and branches * (rule.largest_cohort + 1) <= _MOST_PATHWAYS and rule.effort < 30:
+    design, branches = consulted.data.design, len(found.root.branches)
+    if branches and branches * (design.largest_cohort + 1) <= _MOST_PATHWAYS and design.effort < 30:
         found = pathways_from(consulted, 2, next_patient)
     if branches:
         caption = " ".join(["The pathways ahead, once each cohort is complete.", *found.warnings])
@@ -82,7 +82,7 @@ def _ahead(consulted: Consultation, next_patient: Mapping[str, str]) -> Iterator
 
 
 def _signatures(consulted: Consultation) -> Iterator[Block]:
-    study = consulted.course.study
+    study = consulted.data.study
     yield Heading("Sign-off")
     if (decided := decision_in_words(consulted)) and not consulted.step.set_aside:
         yield Paragraph(f"The team's decision. {decided}")

@@ -75,10 +75,10 @@ def _second_stage(design: Design[Any]) -> list[Box]:
 
 
 def _backfill(design: Design[Any], means: Sequence[float]) -> Box | None:
-    if (rule := design.backfill) is None:
+    if (backfill := design.backfill) is None:
         return None
-    settings, sizes = rule.settings, dict.fromkeys(f"{each:.0f}" for each in sorted(means))
-    facts = [f"up to {counted(rule.most_patients, 'patient')}"]
+    settings, sizes = backfill.settings, dict.fromkeys(f"{each:.0f}" for each in sorted(means))
+    facts = [f"up to {counted(backfill.most_patients, 'patient')}"]
     if means:
         fewest, *others = sizes
         spread = f"{fewest} to {others[-1]}, by scenario" if others else fewest

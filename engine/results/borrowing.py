@@ -38,7 +38,7 @@ SCENARIOS_IN_WORDS = (
 class Borrowing:
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
-        self.designs = [at for at, rule in enumerate(snapshot.rules) if rule.borrows]
+        self.designs = [at for at, design in enumerate(snapshot.designs) if design.borrows]
 
     @cached_property
     def telling(self) -> list[int | None]:
@@ -58,7 +58,7 @@ class Borrowing:
         return Cell(signed(value), plus_minus(error, 1), value, error)
 
     def _changes(self, scenario: int, key: str, unit: str = "") -> str:
-        names = self.snapshot.designs
+        names = self.snapshot.design_names
         texts = [self._cell(each, scenario, key).text for each in self.designs]
         texts[0] += unit
         return listed(
@@ -107,7 +107,7 @@ class Borrowing:
         rows = [
             [
                 Cell(snapshot.scenarios[scenario] * (not at)),
-                Cell(snapshot.designs[design]),
+                Cell(snapshot.design_names[design]),
                 *(self._cell(design, scenario, key) for key in _COLUMNS),
             ]
             for scenario in order

@@ -33,10 +33,10 @@ class Comparison:
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
-        self.designs = snapshot.designs
-        self.uses_response = any(rule.uses_response for rule in snapshot.rules)
-        self.goals = goals_of(snapshot.rules, snapshot.study.target)
-        self.is_by_patient = any(rule.remembers for rule in snapshot.rules) or any(
+        self.designs = snapshot.design_names
+        self.uses_response = any(design.uses_response for design in snapshot.designs)
+        self.goals = goals_of(snapshot.designs, snapshot.study.target)
+        self.is_by_patient = any(design.doses_by_subgroup for design in snapshot.designs) or any(
             snapshot.truth(each).scenario.subgroups for each in range(len(snapshot.scenarios))
         )
         self.over_all_but(snapshot.without_right_dose, "a right dose")
@@ -49,7 +49,7 @@ class Comparison:
     @property
     def measures(self) -> list[Measure]:
         """Those of escalation that some design has."""
-        has_interval = any(rule.sought_interval for rule in self.snapshot.rules)
+        has_interval = any(design.sought_interval for design in self.snapshot.designs)
         return [MEASURES[0], *[IN_INTERVAL] * has_interval, *MEASURES[1:]]
 
     def worded(self, measure: Measure) -> Measure:
@@ -155,8 +155,8 @@ class Comparison:
 
     def sought(self, goal: Goal, scenario: int, curve: int) -> list[int]:
         """The doses that are right for a goal, on one of a scenario's curves."""
-        verdicts = self.snapshot.verdicts_by_curve(scenario, goal.designs[0])
-        return np.flatnonzero(verdicts[curve].correct).tolist()
+        correct_doses = self.snapshot.correct_by_curve(scenario, goal.designs[0])
+        return np.flatnonzero(correct_doses[curve].correct).tolist()
 
     def _dose_notes(self, scenario: int) -> list[str]:
         """Subgroups have a table of their own, as each has its own right dose."""
@@ -170,7 +170,9 @@ class Comparison:
                 if dose in doses
             ]
             + ["excessive"] * is_excessive
-            for dose, is_excessive in enumerate(self.snapshot.verdicts(scenario).excessive.tolist())
+            for dose, is_excessive in enumerate(
+                self.snapshot.correct_doses(scenario).excessive.tolist()
+            )
         )
         return [f"({', '.join(each)})" if each else "" for each in notes]
 
@@ -247,7 +249,7 @@ class Comparison:
         return Table([Cell("How trials end"), *self.design_headings()], rows)
 
     def design_headings(self, by_goal: bool = False) -> list[Cell]:
-        names = names_by_goal(self.snapshot.rules, self.goals) if by_goal else self.designs
+        names = names_by_goal(self.snapshot.designs, self.goals) if by_goal else self.designs
         return [Cell(name, design=design) for design, name in enumerate(names)]
 
 

@@ -43,15 +43,15 @@ def _matched(
 ) -> tuple[Estimate, float] | None:
     """A design's accuracy and mean size, with the limit on patients that comes nearest `wanted`."""
     snapshot, among = group.comparison.snapshot, group.comparison.averaged
-    rule, found = snapshot.rules[own.design], dict[int, tuple[Estimate, float]]()
-    if "max_patients" in rule.ignores:
+    design, found = snapshot.designs[own.design], dict[int, tuple[Estimate, float]]()
+    if "max_patients" in design.ignores:
         return None
-    limit, size = rule.plan.max_patients, own.patients
+    limit, size = design.plan.max_patients, own.patients
     first = group.comparison.overall(own.design, "total_patients").value
     while len(found) < _MOST_TRIES and abs(size - wanted) > 0.5:
         # Only escalation is resized, and its mean size is about in proportion to its limit.
         limit = round(limit * (1 + (wanted - size) / first))
-        if (limit := min(max(limit, rule.largest_cohort), MAX_PATIENTS)) in found:
+        if (limit := min(max(limit, design.largest_cohort), MAX_PATIENTS)) in found:
             break
         try:
             tried = simulate(_resized(snapshot, own.design, limit))

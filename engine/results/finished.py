@@ -30,7 +30,7 @@ class Simulation:
 
     @classmethod
     def of(cls, snapshot: Snapshot, seconds: float) -> "Simulation":
-        designs, scenarios = range(len(snapshot.designs)), range(len(snapshot.scenarios))
+        designs, scenarios = range(len(snapshot.design_names)), range(len(snapshot.scenarios))
         results = (
             snapshot.result(design, scenario) for design in designs for scenario in scenarios
         )

@@ -26,54 +26,56 @@ def _grouped(standards: Mapping[int, Hashable]) -> list[tuple[int, ...]]:
     ]
 
 
-def _standard(rule: Design[Any]) -> Hashable:
+def _standard(design: Design[Any]) -> Hashable:
     """Equal for two designs whose escalation seeks the same dose."""
-    own = (getattr(rule.settings, key) for key in rule.judged_by)
-    return rule.plan.target, rule.about.best_dose, *own
+    own = (getattr(design.settings, key) for key in design.judged_by)
+    return design.plan.target, design.about.best_dose, *own
 
 
-def goals_of(rules: Sequence[Design[Any]], study_target: float) -> list[Goal]:
+def goals_of(designs: Sequence[Design[Any]], study_target: float) -> list[Goal]:
     """Of escalation. The plain words "right dose" are kept for a study with one goal."""
-    groups = _grouped(dict(enumerate(map(_standard, rules))))
-    first = rules[0]
+    groups = _grouped(dict(enumerate(map(_standard, designs))))
+    first = designs[0]
     if len(groups) == 1 and (first.about.best_dose or first.plan.target == study_target):
         return [Goal("the right dose", "Right dose", groups[0])]
 
-    def goal(designs: tuple[int, ...]) -> Goal:
-        rule = rules[designs[0]]
-        if score := rule.sought_score:
-            return Goal(f"the dose for a mean score of {score}", f"Score {score}", designs)
-        if rule.uses_response:
-            tag = f"Best for {rule.name}"
-            return Goal("the dose that it rates best", tag, designs, "the dose that they rate best")
-        target = percent(rule.plan.target)
-        return Goal(f"the MTD for a {target} target", f"MTD for {target}", designs)
+    def goal(positions: tuple[int, ...]) -> Goal:
+        design = designs[positions[0]]
+        if score := design.sought_score:
+            return Goal(f"the dose for a mean score of {score}", f"Score {score}", positions)
+        if design.uses_response:
+            tag = f"Best for {design.name}"
+            return Goal(
+                "the dose that it rates best", tag, positions, "the dose that they rate best"
+            )
+        target = percent(design.plan.target)
+        return Goal(f"the MTD for a {target} target", f"MTD for {target}", positions)
 
     return list(map(goal, groups))
 
 
-def final_goals_of(rules: Sequence[Design[Any]]) -> list[Goal]:
+def final_goals_of(designs: Sequence[Design[Any]]) -> list[Goal]:
     """Of the designs that have a second stage."""
     groups = _grouped(
         {
             at: (
                 stage.best_in_words(),
-                (rule.plan.target, stage.settings.utilities)
+                (design.plan.target, stage.settings.utilities)
                 if stage.is_randomised
-                else _standard(rule),
+                else _standard(design),
             )
-            for at, rule in enumerate(rules)
-            if (stage := rule.second_stage)
+            for at, design in enumerate(designs)
+            if (stage := design.second_stage)
         }
     )
     if len(groups) == 1:
-        stage = rules[groups[0][0]].second_stage
+        stage = designs[groups[0][0]].second_stage
         word = "best" if stage and stage.is_randomised else "right"
         return [Goal(f"the {word} phase II dose", f"{word.capitalize()} phase II dose", groups[0])]
     return [
         Goal(
             "the phase II dose that it seeks",
-            f"Best for {rules[each[0]].name}",
+            f"Best for {designs[each[0]].name}",
             each,
             "the phase II dose that they seek",
         )
@@ -85,11 +87,11 @@ def tag_of(goals: Sequence[Goal], design: int) -> str:
     return next((each.tag for each in goals if design in each.designs), "")
 
 
-def names_by_goal(rules: Sequence[Design[Any]], goals: Sequence[Goal]) -> list[str]:
+def names_by_goal(designs: Sequence[Design[Any]], goals: Sequence[Goal]) -> list[str]:
     """Where goals differ, each design's name says which is its own."""
 
-    def named(design: int, name: str) -> str:
-        tag = tag_of(goals, design) * (len(goals) > 1)
+    def named(position: int, name: str) -> str:
+        tag = tag_of(goals, position) * (len(goals) > 1)
         return f"{name} ({tag.replace(f'Best for {name}', 'its best dose')})" if tag else name
 
-    return [named(at, rule.name) for at, rule in enumerate(rules)]
+    return [named(at, design.name) for at, design in enumerate(designs)]

@@ -15,19 +15,19 @@ from engine.study.truth import Truth
 def categories_table(snapshot: Snapshot, scenario: int) -> Table:
     """The mean patients in each, for the designs that use grades."""
     rows = []
-    for design, rule in enumerate(snapshot.rules):
-        if rule.uses_grades and (result := snapshot.result(design, scenario)):
+    for position, design in enumerate(snapshot.designs):
+        if design.uses_grades and (result := snapshot.result(position, scenario)):
             pairs = zip(
                 result.measures.get("categories"), result.errors.get("categories"), strict=True
             )
             cells = (figure(Estimate(*each), is_share=False) for each in pairs)
-            rows.append([Cell(rule.name, design=design), *cells])
+            rows.append([Cell(design.name, design=position), *cells])
     return Table([*map(Cell, ("Design", *CATEGORIES))], rows)
 
 
 def exposure_in(snapshot: Snapshot) -> Exposure | None:
     """As the first design that uses it sees it."""
-    return next((each.exposure for each in snapshot.rules if each.exposure), None)
+    return next((each.exposure for each in snapshot.designs if each.exposure), None)
 
 
 def true_medians(truth: Truth, exposure: Exposure) -> Floats:

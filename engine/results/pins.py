@@ -23,7 +23,7 @@ def pinned_result(snapshot: Snapshot, design: int, scenario: int) -> PinnedResul
         return None
     sample, has_stages = (
         snapshot.sample(design, scenario),
-        bool(snapshot.rules[design].second_stage),
+        bool(snapshot.designs[design].second_stage),
     )
     return PinnedResult(
         design=result.design,
@@ -42,7 +42,7 @@ def pin_of(snapshot: Snapshot, name: str) -> Pin:
     """The snapshot must be complete."""
     results = (
         pinned_result(snapshot, design, scenario)
-        for design in range(len(snapshot.designs))
+        for design in range(len(snapshot.design_names))
         for scenario in range(len(snapshot.scenarios))
     )
     data = study_data(snapshot.study.without_records())
@@ -117,7 +117,7 @@ class Contrast:
     ) -> list[Estimate] | None:
         """Before, after and the difference, averaged over scenarios."""
         found = [
-            self._one(design, was or self._snapshot.designs[design], each, key)
+            self._one(design, was or self._snapshot.design_names[design], each, key)
             for each in scenarios
         ]
         if not found or None in found:
@@ -129,7 +129,7 @@ class Contrast:
         comparison = whole.comparison_for(measures[0])
         rows = [
             [_cell(each, self.change(design, scenarios, each.key)) for each in measures]
-            for design in range(len(self._snapshot.designs))
+            for design in range(len(self._snapshot.design_names))
         ]
         return comparison.design_rows(rows, list(map(comparison.heading, measures)))
 

@@ -30,14 +30,19 @@ class Prior:
 
     @classmethod
     def of(
-        cls, rule: Design[Any], design: int, cancelled: Cancelled = never, *, in_haste: bool = False
+        cls,
+        design: Design[Any],
+        position: int,
+        cancelled: Cancelled = never,
+        *,
+        in_haste: bool = False,
     ) -> "Prior":
         """`in_haste`, it may be a sketch, to show while the real one is worked out."""
         if not in_haste:
-            rule.prepare(cancelled)
-        curves = rule.first_look(cancelled)
+            design.prepare(cancelled)
+        curves = design.first_look(cancelled)
         low, high = curves.quantiles([0.05, 0.95])
-        return cls(design, rule.name, curves.mean, low, high, rule.worth_in(curves))
+        return cls(position, design.name, curves.mean, low, high, design.worth_in(curves))
 
     def table(self, grid: DoseGrid) -> Table:
         rows = [

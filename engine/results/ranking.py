@@ -227,7 +227,7 @@ class Ranking:
 
     def support(self) -> list[str]:
         """The figures behind what is said of equal sizes and of random curves."""
-        names, said = self._snapshot.designs, []
+        names, said = self._snapshot.design_names, []
         cell = BY_KEY[self.group.by.accuracy].cell
         if found := self._equal_size:
             figures = [

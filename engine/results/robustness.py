@@ -26,17 +26,17 @@ _MOST_CURVES, _CURVES_ONE_BY_ONE, _FEWEST_CURVES, _MOST_TRIALS = 120, 60, 10, 20
 
 
 def needs_random_curves(snapshot: Snapshot) -> bool:
-    rules = snapshot.rules
-    goals = *goals_of(rules, snapshot.study.target), *final_goals_of(rules)
+    designs = snapshot.designs
+    goals = *goals_of(designs, snapshot.study.target), *final_goals_of(designs)
     return snapshot.random_curves is None and any(len(each.designs) > 1 for each in goals)
 
 
 def _on_random_curves(snapshot: Snapshot) -> Study:
     """It has about as many trials as two of the study's own scenarios."""
-    study, rules = snapshot.study, snapshot.rules
-    most = _CURVES_ONE_BY_ONE if any(each.acts_on_arrivals for each in rules) else _MOST_CURVES
+    study, designs = snapshot.study, snapshot.designs
+    most = _CURVES_ONE_BY_ONE if any(each.acts_on_arrivals for each in designs) else _MOST_CURVES
     trials = study.simulation.trials
-    count = max(min(trials // 10, most, MANY_RESULTS // len(rules)), _FEWEST_CURVES)
+    count = max(min(trials // 10, most, MANY_RESULTS // len(designs)), _FEWEST_CURVES)
     settings = {"trials": min(-(-2 * trials // count), _MOST_TRIALS), "exact": False}
     changes = {
         "scenarios": random_scenarios(study, count),
@@ -57,10 +57,10 @@ def with_random_curves(snapshot: Snapshot, simulate: Simulate) -> Snapshot:
             measure == "sought_selection" and tried.sought_doses(curve, design).none_is_correct
         ):
             return np.nan
-        has_dose = any(each.correct.any() for each in tried.verdicts_by_curve(curve, design))
+        has_dose = any(each.correct.any() for each in tried.correct_by_curve(curve, design))
         return found.value if has_dose or measure != "correct_selection" else np.nan
 
-    curves, designs = range(len(tried.scenarios)), range(len(tried.designs))
+    curves, designs = range(len(tried.scenarios)), range(len(tried.design_names))
     values = {
         measure: np.array([[value(measure, design, each) for each in curves] for design in designs])
         for measure in (*_OF_ESCALATION, *_OF_BOTH_STAGES)
@@ -78,12 +78,12 @@ def random_curves_table(comparison: Comparison) -> tuple[str, Table] | None:
     snapshot = comparison.snapshot
     if (found := snapshot.random_curves) is None:
         return None
-    has_stages = any(rule.second_stage for rule in snapshot.rules)
+    has_stages = any(design.second_stage for design in snapshot.designs)
     keys = *_OF_BOTH_STAGES * has_stages, *_OF_ESCALATION
     measures = [BY_KEY[key] for key in keys if key in found.values]
     rows = [
-        [each.cell(found.mean(each.key, design)) for each in measures]
-        for design in range(len(snapshot.designs))
+        [each.cell(found.mean(each.key, position)) for each in measures]
+        for position in range(len(snapshot.design_names))
     ]
     caption = (
         f"Averaged over {found.count} random curves, with {counted(found.trials, 'trial')} on "

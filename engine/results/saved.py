@@ -15,7 +15,7 @@ from engine.simulation.measures import Estimate
 from engine.simulation.random_curves import RandomCurves
 from engine.simulation.snapshot import EqualSize, Snapshot
 from engine.simulation.tally import Sums, Tally
-from engine.simulation.tasks import Workbench
+from engine.simulation.tasks import Simulator
 from engine.simulation.trial_sample import TrialSample
 from engine.study.model import SavedResults, Study
 from resources import __version__
@@ -84,7 +84,7 @@ def restored(study: Study) -> Snapshot | None:
                     for (a, b), (first, second), (m, n) in last["equal_sizes"]
                 )
         tallies = {(each["key"][0], each["key"][1]): _tally(each) for each in records}
-        snapshot = Snapshot.of(Workbench(study), tallies)
+        snapshot = Snapshot.of(Simulator(study), tallies)
         snapshot = replace(snapshot, random_curves=curves, equal_sizes=sizes)
         Simulation.of(snapshot, 0)  # A tally that lacks a measure must fail here.
     except (ValueError, LookupError, TypeError, zlib.error):

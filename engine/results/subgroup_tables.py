@@ -39,12 +39,14 @@ class SubgroupTables:
         self.truth = snapshot.truth(scenario)
         self.curves = np.flatnonzero(self.truth.shares).tolist()
         self.results = [
-            snapshot.result(design, scenario) for design in range(len(snapshot.designs))
+            snapshot.result(position, scenario) for position in range(len(snapshot.design_names))
         ]
-        self.learners = [design for design, rule in enumerate(snapshot.rules) if rule.remembers]
+        self.learners = [
+            position for position, design in enumerate(snapshot.designs) if design.doses_by_subgroup
+        ]
 
     def _heading(self, design: int) -> Cell:
-        return Cell(self._snapshot.designs[design], design=design)
+        return Cell(self._snapshot.design_names[design], design=design)
 
     @staticmethod
     def _share(result: Result | None, pick: Callable[[Measures], float | None]) -> Cell:

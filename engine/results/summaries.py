@@ -64,7 +64,7 @@ def summary_of(group: Group, design: int, scenarios: list[int] | None = None) ->
     )
     return Summary(
         design,
-        snapshot.designs[design],
+        snapshot.design_names[design],
         right,
         too_low,
         too_high,
@@ -87,7 +87,7 @@ def remarks_on(whole: WholeTrial, design: int) -> list[Remark]:
     """How a design fares by its own range, and when the drug should be given up."""
     snapshot, group, found = whole.snapshot, whole.group_of(design), []
     share = snapshot.average(design, IN_INTERVAL.key, whole.escalation.averaged)
-    if share and (interval := snapshot.rules[design].sought_interval):
+    if share and (interval := snapshot.designs[design].sought_interval):
         low, high = map(percent, interval)
         found.append(Remark(f"{in_100(share.value)}% select within its range, {low} to {high}"))
     hopeless = group.comparison.too_toxic if group.comparison.has_mtd else []
@@ -121,7 +121,7 @@ def summaries_table(whole: WholeTrial) -> Table:
         "Months in one trial",
     ]
     rows = []
-    for design, name in enumerate(whole.snapshot.designs):
+    for design, name in enumerate(whole.snapshot.design_names):
         group = whole.group_of(design)
         if (each := summary_of(group, design)) is None:
             continue

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import product
 
 from engine.common.wording import listed, percent, uncapitalised
-from engine.designs.core.verdicts import EXCESS_MARGIN
+from engine.designs.core.correct_doses import EXCESS_MARGIN
 from engine.results.borrowing import Borrowing
 from engine.results.comparison import BY_PATIENT_NOTE, Comparison
 from engine.results.figures import BY_KEY, IN_INTERVAL
@@ -66,7 +66,7 @@ def _rankings(whole: WholeTrial) -> list[Ranking]:
     found = list(filter(None, map(Ranking.of, whole.groups)))
     is_ready = len(found) == len(whole.groups) and all(
         whole.snapshot.average(design, "total_patients", range(len(whole.snapshot.scenarios)))
-        for design in range(len(whole.snapshot.designs))
+        for design in range(len(whole.snapshot.design_names))
     )
     return found if is_ready else []
 
@@ -130,21 +130,21 @@ def _of_escalation(comparison: Comparison) -> Iterator[str]:
 
 
 def _in_own_interval(comparison: Comparison) -> Iterator[str]:
-    for design, rule in enumerate(comparison.snapshot.rules):
-        if interval := rule.sought_interval:
-            share = comparison.cell(design, IN_INTERVAL, comparison.averaged).text
+    for position, design in enumerate(comparison.snapshot.designs):
+        if interval := design.sought_interval:
+            share = comparison.cell(position, IN_INTERVAL, comparison.averaged).text
             low, high = map(percent, interval)
             yield (
-                f"{rule.name} aims at DLT rates of {low} to {high}. Selections in that range: "
+                f"{design.name} aims at DLT rates of {low} to {high}. Selections in that range: "
                 f"{share}."
             )
 
 
 def _flattered(comparison: Comparison) -> Iterator[str]:
-    for rule in comparison.snapshot.rules:
-        if told := rule.advantage():
+    for design in comparison.snapshot.designs:
+        if told := design.advantage():
             yield (
-                f"{rule.name} is told {told}. No real trial knows that, so its figures are "
+                f"{design.name} is told {told}. No real trial knows that, so its figures are "
                 "flattered."
             )
     yield from [BY_PATIENT_NOTE] * comparison.is_by_patient
@@ -173,7 +173,7 @@ def _with_a_good_dose(comparison: Comparison, design: int) -> list[int]:
             (each.correct & ~each.excessive).any()
             for share, each in zip(
                 snapshot.truth(scenario).shares,
-                snapshot.verdicts_by_curve(scenario, design),
+                snapshot.correct_by_curve(scenario, design),
                 strict=True,
             )
             if share
@@ -232,10 +232,10 @@ def _without_a_go(whole: WholeTrial) -> Iterator[str]:
 
 def _lengths(comparison: Comparison) -> Iterator[str]:
     """Speed is the reason for a design that does not wait."""
-    rules, among = comparison.snapshot.rules, comparison.averaged
+    designs, among = comparison.snapshot.designs, comparison.averaged
     for goal in comparison.goals:
         timed = [each for each in goal.designs if comparison.average(each, "duration", among)]
-        if len(timed) > 1 and any(rules[each].uses_pending for each in timed):
+        if len(timed) > 1 and any(designs[each].uses_pending for each in timed):
             yield f"Months that a trial takes: {_figures(comparison, timed, 'duration', among)}."
 
 
@@ -244,7 +244,7 @@ def _excess(comparison: Comparison) -> Iterator[str]:
     yield excess_in_words(snapshot.study.target)
     for scenario, goal in product(comparison.averaged, comparison.goals):
         truth = snapshot.truth(scenario)
-        for curve, judged in enumerate(snapshot.verdicts_by_curve(scenario, goal.designs[0])):
+        for curve, judged in enumerate(snapshot.correct_by_curve(scenario, goal.designs[0])):
             if truth.shares[curve] and (both := judged.correct & judged.excessive).any():
                 dose = int(both.argmax())
                 rate = f"{snapshot.grid.label(dose)}, at {percent(truth.curves[curve, dose])}"
@@ -270,6 +270,6 @@ def _parts(whole: WholeTrial, preferred: int) -> Iterator[str]:
                 f"{percent(1 - none.value, 1)} of trials, and the whole trial in "
                 f"{percent(go.value, 1)}."
             )
-    if said and len(whole.snapshot.designs) > 1:
-        said[0] = f"With {whole.snapshot.designs[design]}, {uncapitalised(said[0])}"
+    if said and len(whole.snapshot.design_names) > 1:
+        said[0] = f"With {whole.snapshot.design_names[design]}, {uncapitalised(said[0])}"
     yield from said

@@ -35,7 +35,7 @@ def _sooner_or_later(now: Summary, before: Summary) -> str:
 def with_patients(group: Group, most: int, now: Summary, before: Summary | None) -> str:
     """`before` is `None` if nothing has been changed, here and below."""
     length = _sooner_or_later(now, before) if before else ""
-    where = " in escalation" * group.comparison.snapshot.rules[0].settings.has_parts
+    where = " in escalation" * group.comparison.snapshot.designs[0].settings.has_parts
     return (
         f"With up to {counted(most, 'patient')}{where}, {_accuracy(group, now, before)}. "
         f"It {listed(filter(None, (length, _harm(now, before))))}."
@@ -45,7 +45,9 @@ def with_patients(group: Group, most: int, now: Summary, before: Summary | None)
 def _right_dose(snapshot: Snapshot) -> str:
     """Names the right dose, unless it differs between patients or there are too many to name."""
     right = (
-        snapshot.sought_doses(0, 0) if snapshot.rules[0].second_stage else snapshot.verdicts(0, 0)
+        snapshot.sought_doses(0, 0)
+        if snapshot.designs[0].second_stage
+        else snapshot.correct_doses(0, 0)
     )
     if snapshot.truth(0).scenario.subgroups or right.correct.sum() > 2:
         return ""

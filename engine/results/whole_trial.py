@@ -91,8 +91,10 @@ class Group:
     @property
     def weighs_response(self) -> bool:
         """Whether the dose that is sought can be below a safe one."""
-        rule = self.comparison.snapshot.rules[self.goal.designs[0]]
-        return rule.uses_response or bool(rule.second_stage and rule.second_stage.is_randomised)
+        design = self.comparison.snapshot.designs[self.goal.designs[0]]
+        return design.uses_response or bool(
+            design.second_stage and design.second_stage.is_randomised
+        )
 
     def action(self, aim: str = "", *, is_plural: bool = False) -> str:
         """What a design does when it is right. `aim` takes the place of the goal's name."""
@@ -117,7 +119,7 @@ class WholeTrial:
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot, self.escalation = snapshot, Comparison(snapshot)
-        self.staged = [at for at, rule in enumerate(snapshot.rules) if rule.second_stage]
+        self.staged = [at for at, design in enumerate(snapshot.designs) if design.second_stage]
         everywhere = range(len(snapshot.scenarios))
         self.hopeless = [
             scenario
@@ -129,13 +131,13 @@ class WholeTrial:
         """Its averages are over the scenarios that have a best dose."""
         if self.staged:
             self.both_stages.over_all_but(self.hopeless, "a phase II dose to find")
-            self.both_stages.goals = final_goals_of(snapshot.rules)
+            self.both_stages.goals = final_goals_of(snapshot.designs)
 
     @cached_property
     def too_toxic(self) -> list[int]:
         """The scenarios in which no dose is right because even the lowest is too toxic."""
         lacking = self.snapshot.without_right_dose
-        return [each for each in lacking if self.snapshot.verdicts(each).none_is_correct]
+        return [each for each in lacking if self.snapshot.correct_doses(each).none_is_correct]
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -182,21 +184,23 @@ class WholeTrial:
 
     def bought(self) -> list[Bought]:
         found = []
-        for design, rule in enumerate(self.snapshot.rules):
-            is_staged = bool(rule.second_stage)
+        for position, design in enumerate(self.snapshot.designs):
+            is_staged = bool(design.second_stage)
             among = (self.both_stages if is_staged else self.escalation).averaged
             key = (OF_BOTH_STAGES if is_staged else OF_ESCALATION).accuracy
             aim = "the right dose"
             keys = key, "whole_patients", "whole_duration"
-            if means := self._means(design, [f"backfill_gain_{each}" for each in keys], among):
+            if means := self._means(position, [f"backfill_gain_{each}" for each in keys], among):
                 gain, patients, days = means
                 months = days.value / DAYS_A_MONTH
                 found.append(
-                    Bought(design, "Backfill", aim, gain.value, patients.value, months, gain.error)
+                    Bought(
+                        position, "Backfill", aim, gain.value, patients.value, months, gain.error
+                    )
                 )
             sizes = ["whole_patients", "total_patients", "whole_duration", "duration"]
             if is_staged and (
-                means := self._means(design, [f"second_stage_gain_{key}", *sizes], among)
+                means := self._means(position, [f"second_stage_gain_{key}", *sizes], among)
             ):
                 gain, everyone, first, all_days, days = means
                 more, months = (
@@ -204,7 +208,7 @@ class WholeTrial:
                     (all_days.value - days.value) / DAYS_A_MONTH,
                 )
                 found.append(
-                    Bought(design, "The second stage", aim, gain.value, more, months, gain.error)
+                    Bought(position, "The second stage", aim, gain.value, more, months, gain.error)
                 )
         return found
 
@@ -215,7 +219,7 @@ class WholeTrial:
     def bought_table(self) -> Table:
         rows = [
             [
-                Cell(self.snapshot.designs[each.design], design=each.design),
+                Cell(self.snapshot.design_names[each.design], design=each.design),
                 Cell(each.part),
                 Cell(
                     signed(100 * each.accuracy),
@@ -237,7 +241,7 @@ class WholeTrial:
         return Table([Cell(text, help=words) for text, words in headings.items()], rows)
 
     def _results(self, scenario: int) -> list[Result | None]:
-        return [self.snapshot.result(at, scenario) for at in range(len(self.snapshot.designs))]
+        return [self.snapshot.result(at, scenario) for at in range(len(self.snapshot.design_names))]
 
     def best_tags(self, scenario: int) -> dict[int, list[str]]:
         """For each dose that is the best by some standard, the labels of those standards."""
@@ -275,7 +279,7 @@ class WholeTrial:
 
     def dose_measures(self) -> dict[str, str]:
         """Those that some design has, with their captions."""
-        has_backfill = any(rule.backfill for rule in self.snapshot.rules)
+        has_backfill = any(design.backfill for design in self.snapshot.designs)
         return {
             key: words
             for key, words in BY_DOSE.items()

@@ -7,48 +7,56 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Ints
 from engine.designs.contract.decider import Decider
 from engine.designs.core.decisions import Decisions, Stop
-from engine.designs.core.draws import any_of
+from engine.designs.core.draws import any_of, with_all_above
 from engine.designs.core.trials import Trials
 from engine.designs.rules.arrivals import days_held
 from engine.designs.rules.backfill import Census
-from engine.designs.rules.limits import with_all_above
 from engine.patients.virtual import VirtualPatients
+from engine.simulation.pending_patients import OnEnrolment, PendingPatients, TrueOutcome, dated
 from engine.simulation.running import Notes, Running
-from engine.simulation.ward import Fate, Register, Ward, dated
 
 
 class AtEachArrival:
     def __init__(
-        self, design: Decider[Any], patients: VirtualPatients, register: Register | None = None
+        self,
+        design: Decider[Any],
+        patients: VirtualPatients,
+        on_enrolment: OnEnrolment | None = None,
     ) -> None:
-        self._design, self._patients, self._register = design, patients, register
+        self._design, self._patients, self._on_enrolment = design, patients, on_enrolment
 
-    def _ward(self, running: Running) -> Ward:
+    def _pending_patients(self, running: Running) -> PendingPatients:
         design = self._design
-        return Ward(
+        return PendingPatients(
             running,
             self._patients,
             design.plan.timing,
             design.uses_response,
-            self._register,
+            self._on_enrolment,
             design.traits,
         )
 
     def known(self, running: Running) -> Trials:
         if self._design.draws:
-            running.draw_lots(self._patients)
+            running.draw_uniforms(self._patients)
         return dated(running) if self._design.uses_pending else running.trials
 
     def decide(self, running: Running, known: Trials) -> Decisions:
         design, notes, decisions = self._design, running.notes, self._design.decide(known)
         if design.fills_own_cohorts and design.uses_pending and notes is not None:
             # Its rule needs six evaluable patients, so it goes on if one of them is replaced.
-            will_reopen = (known.history.pending & (notes.fate == Fate.REPLACED)).any(axis=1)
+            will_reopen = (known.history.pending & (notes.outcome == TrueOutcome.REPLACED)).any(
+                axis=1
+            )
             decisions.stop[will_reopen & (decisions.stop == Stop.RULE_COMPLETE)] = Stop.NOT_YET
         return decisions
 
     def treat(self, running: Running, decisions: Decisions) -> None:
-        notes, ward, rows = running.notes, self._ward(running), np.arange(len(running.trials))
+        notes, pending, rows = (
+            running.notes,
+            self._pending_patients(running),
+            np.arange(len(running.trials)),
+        )
         assert notes is not None
         begins = decisions.cohort_size > 0
         notes.cohort_dose[begins] = decisions.next_dose[begins]
@@ -58,20 +66,22 @@ class AtEachArrival:
             enters = notes.seats[rows] > 0
             enters[enters] = ~self._is_held(running, notes, rows[enters])
             seated, spare = rows[enters], rows[~enters]
-            ward.enrol(seated, notes.cohort_dose[seated])
+            pending.enrol(seated, notes.cohort_dose[seated])
             notes.seats[seated] -= 1
             if self._design.backfill:
-                enters[~enters] = self._backfill(running, notes, ward, spare)
-            ward.await_arrival(rows, was_turned_away=~enters)
-            rows = rows[(notes.seats[rows] > 0) | ~self._is_due(running, notes, ward, rows)]
+                enters[~enters] = self._backfill(running, notes, pending, spare)
+            pending.await_arrival(rows, was_turned_away=~enters)
+            rows = rows[(notes.seats[rows] > 0) | ~self._is_due(running, notes, pending, rows)]
 
     def _room(self, running: Running, notes: Notes, rows: Ints) -> Ints:
         in_cohorts = running.trials.enrolled[rows] - notes.backfilled[rows]
         return self._design.plan.max_patients - in_cohorts
 
-    def _is_due(self, running: Running, notes: Notes, ward: Ward, rows: Ints) -> Flags:
+    def _is_due(
+        self, running: Running, notes: Notes, pending: PendingPatients, rows: Ints
+    ) -> Flags:
         """Whether the design is to be asked, once its cohort has no empty seat."""
-        design, is_settled = self._design, ward.is_settled(rows)
+        design, is_settled = self._design, pending.is_settled(rows)
         if not design.uses_pending:
             return is_settled
         # A full trial takes no more decisions until its last outcome is in.
@@ -87,10 +97,12 @@ class AtEachArrival:
             is_held[is_alone] = days_held(dated(running, rows[is_alone]), dose[is_alone], days) > 0
         return is_held
 
-    def _backfill(self, running: Running, notes: Notes, ward: Ward, rows: Ints) -> Flags:
+    def _backfill(
+        self, running: Running, notes: Notes, pending: PendingPatients, rows: Ints
+    ) -> Flags:
         """Says who was given a dose."""
-        rule, trials, dose = self._design.backfill, running.trials, np.full(len(rows), NO_DOSE)
-        assert rule is not None
+        backfill, trials, dose = self._design.backfill, running.trials, np.full(len(rows), NO_DOSE)
+        assert backfill is not None
         has_response: Any = True
         if notes.first_response is not None:
             now = running.calendar.now[rows, None] + SLACK
@@ -102,13 +114,13 @@ class AtEachArrival:
             notes.backfilled[rows],
             has_response,
         )
-        places = rule.has_places(census)
+        places = backfill.has_places(census)
         if len(some := np.flatnonzero(any_of(places))):
             is_open = self._design.open_for_backfill(trials.take(rows[some]), places[some])
-            dose[some] = rule.chosen(is_open, ward.lots(rows[some]))
+            dose[some] = backfill.chosen(is_open, pending.dose_uniforms(rows[some]))
         enters = dose != NO_DOSE
-        ward.enrol(rows[enters], dose[enters], is_backfill=True)
+        pending.enrol(rows[enters], dose[enters], is_backfill=True)
         return enters
 
     def finish(self, ended: Running) -> None:
-        self._ward(ended).await_outcomes()
+        self._pending_patients(ended).await_outcomes()

@@ -19,7 +19,7 @@ _LOOKS_A_WINDOW = 200
 
 
 @dataclass
-class Diary(Batch):
+class EventDays(Batch):
     """Each is [trial, patient]. An event's day counts from that patient's own enrolment."""
 
     enrolled_on: Floats
@@ -33,20 +33,20 @@ class Calendar(Batch):
     resolved: Floats
     """When the last outcome of the patients so far comes in."""
     waits: Ints
-    diary: Diary | None
+    event_days: EventDays | None
 
     @classmethod
-    def opening(cls, trials: int, places: int, keeps_diary: bool) -> Self:
-        diary = Diary(np.zeros((trials, places)), {}) if keeps_diary else None
-        return cls(np.zeros(trials), np.zeros(trials), np.zeros(trials, np.intp), diary)
+    def opening(cls, trials: int, places: int, keeps_event_days: bool) -> Self:
+        event_days = EventDays(np.zeros((trials, places)), {}) if keeps_event_days else None
+        return cls(np.zeros(trials), np.zeros(trials), np.zeros(trials, np.intp), event_days)
 
     def known(self, trials: Trials, timing: Timing, dates_dlts: bool) -> Trials:
         """The trials as they stand now. No event that is still to come shows in them."""
-        assert self.diary is not None
-        history, diary = trials.history, self.diary
-        watched = self.now[:, None] - diary.enrolled_on
+        assert self.event_days is not None
+        history, event_days = trials.history, self.event_days
+        watched = self.now[:, None] - event_days.enrolled_on
         seen: dict[str, Any] = {
-            key: getattr(history, key) & (day <= watched) for key, day in diary.days.items()
+            key: getattr(history, key) & (day <= watched) for key, day in event_days.days.items()
         }
         dlt = seen.get("dlt", history.dlt)
         pending = (history.dose != NO_DOSE) & ~dlt & (watched < timing.dlt_window - SLACK)
@@ -61,7 +61,7 @@ class Calendar(Batch):
                 counts.shape
             )
 
-        followup = np.where(dlt, diary.days.get("dlt", 0), watched) if dates_dlts else watched
+        followup = np.where(dlt, event_days.days.get("dlt", 0), watched) if dates_dlts else watched
         return replace(
             trials,
             history=replace(history, pending=pending, followup=followup, **seen),
@@ -76,7 +76,7 @@ class Calendar(Batch):
         seated: Flags,
         gaps: Floats,
         days_to_outcome: Floats,
-        event_days: dict[str, Floats],
+        days_of_events: dict[str, Floats],
     ) -> None:
         """Enrol a cohort, as [seat, trial], with a gap before each patient after its first."""
         days = np.empty(seated.shape)
@@ -87,12 +87,12 @@ class Calendar(Batch):
                 (days[seat] + days_to_outcome[seat]) * seated[seat],
                 out=self.resolved,
             )
-        if (diary := self.diary) is not None:
-            diary.enrolled_on[where] = days
-            for key, day in event_days.items():
-                if key not in diary.days:
-                    diary.days[key] = np.zeros_like(diary.enrolled_on)
-                diary.days[key][where] = day
+        if (event_days := self.event_days) is not None:
+            event_days.enrolled_on[where] = days
+            for key, day in days_of_events.items():
+                if key not in event_days.days:
+                    event_days.days[key] = np.zeros_like(event_days.enrolled_on)
+                event_days.days[key][where] = day
 
     def await_outcomes(self, timing: Timing, gap: Floats) -> None:
         """Go on to the first arrival after the last outcome."""

@@ -21,7 +21,7 @@ class AfterOutcomes:
 
     def known(self, running: Running) -> Trials:
         if self._design.draws:
-            running.draw_lots(self._patients)
+            running.draw_uniforms(self._patients)
         return running.trials
 
     def decide(self, running: Running, known: Trials) -> Decisions:

@@ -9,7 +9,7 @@ from typing import Any, Self
 from engine.common.problems import refusal
 from engine.common.wording import quoted
 from engine.simulation.tally import Tally
-from engine.simulation.tasks import Task, Workbench
+from engine.simulation.tasks import Simulator, Task
 from engine.study.model import Study
 from resources import __version__
 
@@ -110,5 +110,5 @@ def _work(version: str, run: str, study: bytes, task: Task) -> Tally:
     if version != __version__:
         raise RuntimeError(f"a worker has Dosecraft {__version__}")
     if getattr(_own, "run", None) != run:
-        _own.workbench, _own.run = Workbench(pickle.loads(study)), run
-    return _own.workbench.run(task)
+        _own.simulator, _own.run = Simulator(pickle.loads(study)), run
+    return _own.simulator.run(task)

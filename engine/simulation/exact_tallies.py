@@ -12,7 +12,7 @@ from engine.simulation.histogram import Histogram
 from engine.simulation.loop import places_for, run_trials
 from engine.simulation.measures import tally_ends
 from engine.simulation.tally import Sums, Tally
-from engine.simulation.tasks import Task, Workbench
+from engine.simulation.tasks import Simulator, Task
 from engine.simulation.whole_trial import compared_trials
 
 Pair = tuple[int, int]
@@ -23,8 +23,8 @@ _TOO_MANY = (
 )
 
 
-def _plain_scenarios(workbench: Workbench) -> list[int]:
-    return [at for at, each in enumerate(workbench.scenarios) if not each.subgroups]
+def _plain_scenarios(simulator: Simulator) -> list[int]:
+    return [at for at, each in enumerate(simulator.scenarios) if not each.subgroups]
 
 
 def _is_exact(tally: Tally | None) -> bool:
@@ -32,56 +32,59 @@ def _is_exact(tally: Tally | None) -> bool:
 
 
 def exact_tallies(
-    workbench: Workbench, kept: Mapping[Pair, Tally], cancelled: Cancelled
+    simulator: Simulator, kept: Mapping[Pair, Tally], cancelled: Cancelled
 ) -> Iterator[tuple[Pair, Tally]]:
     """Each design is enumerated once, for all of its scenarios that `kept` lacks."""
-    asked = workbench.study.simulation.exact
-    for design, rule in enumerate(workbench.designs if asked else ()):
-        pairs = [(design, at) for at in _plain_scenarios(workbench)]
+    asked = simulator.study.simulation.exact
+    for position, design in enumerate(simulator.designs if asked else ()):
+        pairs = [(position, at) for at in _plain_scenarios(simulator)]
         pairs = [each for each in pairs if not _is_exact(kept.get(each))]
-        if not pairs or obstacle_to(rule):
+        if not pairs or obstacle_to(design):
             continue
-        if found := enumerated(rule, MOST_STATES if asked is True else QUICK_STATES, cancelled):
-            yield from ((each, _tally(workbench, found, each, cancelled)) for each in pairs)
+        if found := enumerated(design, MOST_STATES if asked is True else QUICK_STATES, cancelled):
+            yield from ((each, _tally(simulator, found, each, cancelled)) for each in pairs)
 
 
-def _tally(workbench: Workbench, found: Enumeration, pair: Pair, cancelled: Cancelled) -> Tally:
-    (design, scenario), study = pair, workbench.study
-    chances = found.ends.chances(workbench.truths[scenario].toxicity)
-    sums = tally_ends(found.ends, chances, workbench.verdicts(*pair))
+def _tally(simulator: Simulator, found: Enumeration, pair: Pair, cancelled: Cancelled) -> Tally:
+    (position, scenario), study = pair, simulator.study
+    chances = found.ends.chances(simulator.truths[scenario].toxicity)
+    sums = tally_ends(found.ends, chances, simulator.correct_doses(*pair))
     histograms = {"patients_range": Histogram.of_patients(found.ends.patients.sum(axis=1), chances)}
     if share := study.timing.non_evaluable:
         total = sums["total_patients"]
         sums["non_evaluable"] = Sums(total.count, total.total, total.squares, share / (1 - share))
     if study.simulation.exact == "where_quick":
         # Time has no exact result, and a small simulation measures it well.
-        rule, trials = workbench.designs[design], min(study.simulation.trials, trial_sample.SIZE)
-        patients = workbench.patients(scenario, range(trials), places_for(rule))
-        days = run_trials(rule, patients, cancelled).calendar.resolved
+        design, trials = (
+            simulator.designs[position],
+            min(study.simulation.trials, trial_sample.SIZE),
+        )
+        patients = simulator.patients(scenario, range(trials), places_for(design))
+        days = run_trials(design, patients, cancelled).calendar.resolved
         sums["duration"], histograms["duration_range"] = Sums.of_days(days), Histogram.of_days(days)
-    if workbench.designs[design].borrows:
-        sums |= _borrowing_gains(workbench, pair, cancelled)
+    if simulator.designs[position].borrows:
+        sums |= _borrowing_gains(simulator, pair, cancelled)
     return Tally(study.simulation.trials, sums, end_states=found.end_states, histograms=histograms)
 
 
-def _borrowing_gains(workbench: Workbench, pair: Pair, cancelled: Cancelled) -> dict[str, Sums]:
+def _borrowing_gains(simulator: Simulator, pair: Pair, cancelled: Cancelled) -> dict[str, Sums]:
     """These compare trial with trial, so they are simulated."""
-    trials = range(compared_trials(workbench.study.simulation.trials))
-    sums = workbench.run(Task(*pair, trials), cancelled).sums
+    trials = range(compared_trials(simulator.study.simulation.trials))
+    sums = simulator.run(Task(*pair, trials), cancelled).sums
     return {key: sums[key] for key in BORROWING_GAINS}
 
 
-def why_simulated(workbench: Workbench, tallies: Mapping[Pair, Tally]) -> list[Problem]:
+def why_simulated(simulator: Simulator, tallies: Mapping[Pair, Tally]) -> list[Problem]:
     """For a finished run that was asked for exact results: each that it could not give."""
-    if workbench.study.simulation.exact is not True:
+    if simulator.study.simulation.exact is not True:
         return []
-    plain, found = _plain_scenarios(workbench), []
-    for design, rule in enumerate(workbench.designs):
-        if obstacle := obstacle_to(rule):
-            found.append(Problem(("designs", design), f"{obstacle} {_SIMULATED}"))
-        elif plain and not _is_exact(tallies.get((design, plain[0]))):
-            found.append(Problem(("designs", design), _TOO_MANY))
-    if mixed := [quoted(each.name) for each in workbench.scenarios if each.subgroups]:
+    plain, found = _plain_scenarios(simulator), []
+    for position, design in enumerate(simulator.designs):
+        if obstacle := obstacle_to(design):
+            found.append(Problem(("designs", position), f"{obstacle} {_SIMULATED}"))
+        elif plain and not _is_exact(tallies.get((position, plain[0]))):
+            found.append(Problem(("designs", position), _TOO_MANY))
+    if mixed := [quoted(each.name) for each in simulator.scenarios if each.subgroups]:
         message = f"Subgroups have no exact results, so these were simulated: {some_of(mixed, 3)}."
         found.append(Problem(("scenarios",), message))
     return found

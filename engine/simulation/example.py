@@ -18,9 +18,9 @@ from engine.patients.traits import RESPONSE
 from engine.patients.virtual import VirtualPatients
 from engine.simulation.calendar import Calendar
 from engine.simulation.loop import conclusions_of, places_for, run_second_stage, run_trials
+from engine.simulation.pending_patients import Admission, TrueOutcome, dated
 from engine.simulation.running import Running
-from engine.simulation.tasks import Workbench
-from engine.simulation.ward import Admission, Fate, dated
+from engine.simulation.tasks import Simulator
 from engine.study.doses import DoseGrid
 from engine.study.model import Study, Timing
 from engine.study.truth import Truth
@@ -88,80 +88,82 @@ class ExampleTrial:
         return [each.dlt_on is not None for each in self.patients]
 
 
-def _belief(rule: Design[Any], trial: Trials, day: float, closed: Flags, account: str) -> Belief:
-    return Belief.of(rule.conclude(trial).toxicity[0], rule.estimate(trial), closed, account, day)
+def _belief(design: Design[Any], trial: Trials, day: float, closed: Flags, account: str) -> Belief:
+    return Belief.of(
+        design.conclude(trial).toxicity[0], design.estimate(trial), closed, account, day
+    )
 
 
 def example_trial(
-    study: Study, design: int, scenario: int, number: int, cancelled: Cancelled = never
+    study: Study, position: int, scenario: int, number: int, cancelled: Cancelled = never
 ) -> ExampleTrial:
     """Trial `number`, from 0, of those that the simulation counts."""
-    workbench = Workbench(study)
-    rule = workbench.designs[design]
-    virtual = workbench.patients(scenario, range(number, number + 1), places_for(rule))
-    if rule.acts_on_arrivals:
-        patients, beliefs = _OneByOne(rule, cancelled).told(virtual)
+    simulator = Simulator(study)
+    design = simulator.designs[position]
+    virtual = simulator.patients(scenario, range(number, number + 1), places_for(design))
+    if design.acts_on_arrivals:
+        patients, beliefs = _OneByOne(design, cancelled).told(virtual)
     else:
-        patients, beliefs = _by_cohorts(study, rule, virtual, cancelled)
+        patients, beliefs = _by_cohorts(study, design, virtual, cancelled)
     return ExampleTrial(
-        grid=workbench.grid,
-        design=design,
-        name=rule.name,
-        target=rule.plan.target,
+        grid=simulator.grid,
+        design=position,
+        name=design.name,
+        target=design.plan.target,
         timing=study.timing,
-        truth=workbench.truths[scenario],
-        too_high=workbench.verdicts(design, scenario).too_high,
-        overlaps=rule.uses_pending or rule.acts_on_arrivals,
-        uses_response=RESPONSE in rule.reads,
-        awaits_response=rule.uses_response,
+        truth=simulator.truths[scenario],
+        too_high=simulator.correct_doses(position, scenario).too_high,
+        overlaps=design.uses_pending or design.acts_on_arrivals,
+        uses_response=RESPONSE in design.reads,
+        awaits_response=design.uses_response,
         patients=patients,
         beliefs=beliefs,
     )
 
 
 def _by_cohorts(
-    study: Study, rule: Design[Any], virtual: VirtualPatients, cancelled: Cancelled
+    study: Study, design: Design[Any], virtual: VirtualPatients, cancelled: Cancelled
 ) -> tuple[list[ExamplePatient], list[Belief]]:
     decided = dict[int, Belief]()
 
-    def witness(trial: Trials, decision: Decisions, calendar: Calendar) -> None:
+    def on_decision(trial: Trials, decision: Decisions, calendar: Calendar) -> None:
         if not decision.wait[0]:
             day = calendar.now[0] if decision.stop[0] == Stop.NOT_YET else calendar.resolved[0]
             belief = _belief(
-                rule, trial, float(day), decision.closed[0], rule.explain(trial, decision)
+                design, trial, float(day), decision.closed[0], design.explain(trial, decision)
             )
             decided[int(trial.enrolled[0])] = belief
 
-    ended = run_trials(rule, virtual, cancelled, witness)
+    ended = run_trials(design, virtual, cancelled, on_decision)
     patients, beliefs = _patients(study, ended.trials, ended.calendar), []
     for size in range(len(patients) + 1):
         if cancelled():
             raise CancelledError
         if size in decided:
             beliefs.append(decided[size])
-        elif rule.uses_pending or rule.remembers:
+        elif design.uses_pending or design.doses_by_subgroup:
             beliefs.append(replace(beliefs[-1], day=patients[size].enrolled_on, account=MID_COHORT))
         else:
-            so_far = replace(ended.trials.first(size), lots=ended.trials.lots)
+            so_far = replace(ended.trials.first(size), uniforms=ended.trials.uniforms)
             beliefs.append(
-                _belief(rule, so_far, patients[size].enrolled_on, beliefs[-1].closed, MID_COHORT)
+                _belief(design, so_far, patients[size].enrolled_on, beliefs[-1].closed, MID_COHORT)
             )
     return patients, beliefs
 
 
 def _patients(study: Study, trial: Trials, calendar: Calendar) -> list[ExamplePatient]:
-    history, diary, patients = trial.history, calendar.diary, []
-    assert diary is not None
+    history, event_days, patients = trial.history, calendar.event_days, []
+    assert event_days is not None
     responded = np.zeros_like(history.dlt) if history.response is None else history.response
     for at in ((0, place) for place in range(trial.enrolled[0])):
-        day = float(diary.enrolled_on[at])
+        day = float(event_days.enrolled_on[at])
         levels = () if history.levels is None else history.levels[at]
         patients.append(
             ExamplePatient(
                 dose=int(history.dose[at]),
                 enrolled_on=day,
-                dlt_on=day + diary.days["dlt"][at] if history.dlt[at] else None,
-                response_on=day + diary.days["response"][at] if responded[at] else None,
+                dlt_on=day + event_days.days["dlt"][at] if history.dlt[at] else None,
+                response_on=day + event_days.days["response"][at] if responded[at] else None,
                 characteristics={
                     each.name: each.levels[level]
                     for each, level in zip(study.covariates, levels, strict=False)
@@ -177,30 +179,31 @@ def _patients(study: Study, trial: Trials, calendar: Calendar) -> list[ExamplePa
 class _OneByOne:
     """Tells of a trial whose patients come one by one, in both of its stages."""
 
-    def __init__(self, rule: Design[Any], cancelled: Cancelled) -> None:
-        self._rule, self._cancelled = rule, cancelled
+    def __init__(self, design: Design[Any], cancelled: Cancelled) -> None:
+        self._design, self._cancelled = design, cancelled
         self._patients: list[ExamplePatient] = []
         self._beliefs: list[Belief] = []
-        self._closed = np.zeros(rule.doses, bool)
+        self._closed = np.zeros(design.doses, bool)
         self._untold, self._is_single = "", False
 
     def told(self, virtual: VirtualPatients) -> tuple[list[ExamplePatient], list[Belief]]:
-        rule, cancelled = self._rule, self._cancelled
-        first = run_trials(rule, virtual, cancelled, self._decided, self._escalated)
-        selected, day = conclusions_of(rule, first).selected, float(first.calendar.resolved[0])
-        last = _belief(rule, dated(first), day, self._closed, self._ending(first, selected[0]))
+        design, cancelled = self._design, self._cancelled
+        first = run_trials(design, virtual, cancelled, self._decided, self._escalated)
+        selected, day = conclusions_of(design, first).selected, float(first.calendar.resolved[0])
+        last = _belief(design, dated(first), day, self._closed, self._ending(first, selected[0]))
 
         def admitted(running: Running, patient: Admission) -> None:
-            assert rule.second_stage is not None
-            verb = "is randomised to" if rule.second_stage.is_randomised else "gets"
+            assert design.second_stage is not None
+            verb = "is randomised to" if design.second_stage.is_randomised else "gets"
             opening = f"{last.account} " * (self._patients[-1].part is not Part.SECOND_STAGE)
             account = (
-                f"{opening}In the second stage, the next patient {verb} {rule.label(patient.dose)}."
+                f"{opening}In the second stage, the next patient {verb} "
+                f"{design.label(patient.dose)}."
             )
             self._add(patient, Part.SECOND_STAGE, replace(last, day=patient.day, account=account))
 
-        if rule.second_stage:
-            second = run_second_stage(rule, virtual, first, selected, cancelled, admitted)
+        if design.second_stage:
+            second = run_second_stage(design, virtual, first, selected, cancelled, admitted)
             if second is not None:
                 day = float(second.calendar.resolved[0])
                 last = replace(last, day=day, account=self._verdict(second))
@@ -210,59 +213,59 @@ class _OneByOne:
         """The selection waits for every outcome, so it can differ from that at the stop."""
         stop, choice = (
             Stop(first.stop[0]),
-            "no dose" if selected == NO_DOSE else self._rule.label(selected),
+            "no dose" if selected == NO_DOSE else self._design.label(selected),
         )
-        grounds = self._untold.rpartition(self._rule.stop_in_words(stop))[0]
-        return f"{grounds}{self._rule.stop_in_words(stop)}, and select {choice}."
+        grounds = self._untold.rpartition(self._design.stop_in_words(stop))[0]
+        return f"{grounds}{self._design.stop_in_words(stop)}, and select {choice}."
 
     def _verdict(self, second: Running) -> str:
-        stage = self._rule.second_stage
+        stage = self._design.second_stage
         assert stage is not None
         assert second.arms is not None
         final = stage.final_dose(second.arms, Counts.of(second.trials))[0]
         if final == NO_DOSE:
             return f"{STOP_LABELS[Stop(second.stop[0])]} in the second stage: no go."
         return (
-            f"The second stage ends in a go, with {self._rule.label(final)} as the phase II dose."
+            f"The second stage ends in a go, with {self._design.label(final)} as the phase II dose."
         )
 
     def _decided(self, trial: Trials, decision: Decisions, _: Calendar) -> None:
-        rule = self._rule
+        design = self._design
         if not decision.wait[0]:
-            self._untold, self._closed = rule.explain(trial, decision), decision.closed[0]
+            self._untold, self._closed = design.explain(trial, decision), decision.closed[0]
             self._is_single = (
-                decision.cohort_size[0] == 1 < rule.largest_cohort
+                decision.cohort_size[0] == 1 < design.largest_cohort
                 and not trial.dlts.any()
-                and rule.room_in(trial)[0] > 1
+                and design.room_in(trial)[0] > 1
             )
 
     def _escalated(self, running: Running, patient: Admission) -> None:
-        rule, trial = self._rule, dated(running)
+        design, trial = self._design, dated(running)
         is_first = not (trial.history.dose == patient.dose).any()
-        part = Part.SENTINEL if rule.settings.sentinel_days and is_first else Part.COHORT
+        part = Part.SENTINEL if design.settings.sentinel_days and is_first else Part.COHORT
         if patient.is_backfill:
             part = Part.BACKFILL
-            dose = rule.label(patient.dose)
+            dose = design.label(patient.dose)
             account = f"No cohort has a place, so the next patient is backfilled at {dose}."
         else:
             part = Part.SINGLE if self._is_single else part
             account, self._untold = self._untold or MID_COHORT, ""
-        self._add(patient, part, _belief(rule, trial, patient.day, self._closed, account))
+        self._add(patient, part, _belief(design, trial, patient.day, self._closed, account))
 
     def _add(self, patient: Admission, part: Part, belief: Belief) -> None:
         if self._cancelled():
             raise CancelledError
-        covariates = zip(self._rule.plan.covariates, patient.levels, strict=True)
+        covariates = zip(self._design.plan.covariates, patient.levels, strict=True)
         self._beliefs.append(belief)
         self._patients.append(
             ExamplePatient(
                 dose=patient.dose,
                 enrolled_on=patient.day,
-                dlt_on=patient.due if patient.fate is Fate.DLT else None,
+                dlt_on=patient.due if patient.outcome is TrueOutcome.DLT else None,
                 response_on=patient.response_on,
                 characteristics={each.name: each.levels[level] for each, level in covariates},
                 part=part,
-                replaced_on=patient.due if patient.fate is Fate.REPLACED else None,
+                replaced_on=patient.due if patient.outcome is TrueOutcome.REPLACED else None,
                 **_grade_and_auc(patient.traits),
             )
         )

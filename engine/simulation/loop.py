@@ -14,11 +14,11 @@ from engine.patients.virtual import VirtualPatients
 from engine.simulation.arrivals import AtEachArrival
 from engine.simulation.calendar import Calendar
 from engine.simulation.clocks import AfterOutcomes, AtEachCohort
+from engine.simulation.pending_patients import OnEnrolment, open_notes
 from engine.simulation.running import Clock, Running
 from engine.simulation.second_stage import AtEachLook
-from engine.simulation.ward import Register, open_notes
 
-Witness = Callable[[Trials, Decisions, Calendar], None]
+OnDecision = Callable[[Trials, Decisions, Calendar], None]
 """Is shown every decision, with what was known when it was taken."""
 
 
@@ -31,21 +31,23 @@ def run_trials(
     design: Decider[Any],
     patients: VirtualPatients,
     cancelled: Cancelled = never,
-    witness: Witness | None = None,
-    register: Register | None = None,
+    on_decision: OnDecision | None = None,
+    on_enrolment: OnEnrolment | None = None,
     count: int | None = None,
 ) -> Running:
     """Escalation, in all the trials or the first `count`. They come in the order of their ends."""
     number, places = np.arange(count or len(patients.trials)), places_for(design)
     if not design.acts_on_arrivals:
-        keeps_diary = design.uses_pending or witness is not None
-        running = Running.opening(design, patients, number, places, keeps_diary)
+        keeps_event_days = design.uses_pending or on_decision is not None
+        running = Running.opening(design, patients, number, places, keeps_event_days)
         kind = AtEachCohort if design.uses_pending else AfterOutcomes
-        return _run(running, kind(design, patients), cancelled, witness)
+        return _run(running, kind(design, patients), cancelled, on_decision)
     running = Running.opening(design, patients, number, places)
-    needs_days = design.uses_pending or design.settings.sentinel_days > 0 or register is not None
+    needs_days = (
+        design.uses_pending or design.settings.sentinel_days > 0 or on_enrolment is not None
+    )
     open_notes(running, patients, dates_patients=needs_days)
-    return _run(running, AtEachArrival(design, patients, register), cancelled, witness)
+    return _run(running, AtEachArrival(design, patients, on_enrolment), cancelled, on_decision)
 
 
 def conclusions_of(design: Decider[Any], ended: Running) -> Conclusions:
@@ -62,22 +64,24 @@ def run_second_stage(
     first: Running,
     selected: Ints,
     cancelled: Cancelled = never,
-    register: Register | None = None,
+    on_enrolment: OnEnrolment | None = None,
 ) -> Running | None:
     """In those trials whose escalation has selected a dose, if there are any."""
     if not len(rows := np.flatnonzero(selected != NO_DOSE)):
         return None
-    clock = AtEachLook(design, patients, register)
+    clock = AtEachLook(design, patients, on_enrolment)
     return _run(clock.opening(first.take(rows), selected[rows]), clock, cancelled, None)
 
 
-def _run(running: Running, clock: Clock, cancelled: Cancelled, witness: Witness | None) -> Running:
+def _run(
+    running: Running, clock: Clock, cancelled: Cancelled, on_decision: OnDecision | None
+) -> Running:
     ended = []
     while not cancelled():
         known = clock.known(running)
         decisions = clock.decide(running, known)
-        if witness is not None:
-            witness(known, decisions, running.calendar)
+        if on_decision is not None:
+            on_decision(known, decisions, running.calendar)
         running.stop = decisions.stop
         if (stops := decisions.stop != Stop.NOT_YET).any():
             ended.append(running.take(np.flatnonzero(stops)))

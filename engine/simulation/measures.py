@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, SLACK, Floats, Ints
+from engine.designs.core.correct_doses import Judgement
 from engine.designs.core.decisions import STOP_LABELS, Conclusions
-from engine.designs.core.verdicts import Judgement
 from engine.simulation import trial_sample
 from engine.simulation.borrowing import BORROWING_GAINS
 from engine.simulation.exact import Ends
@@ -185,27 +185,27 @@ class Result:
         return heading | exactness | self.measures.to_json() | {"errors": self.errors.to_json()}
 
 
-def _selections(selected: Ints, verdicts: Judgement) -> dict[str, Any]:
+def _selections(selected: Ints, correct_doses: Judgement) -> dict[str, Any]:
     # NO_DOSE indexes the entry that is appended for it.
     return {
-        "selection": (np.arange(len(verdicts.correct))[:, None] == selected).T,
+        "selection": (np.arange(len(correct_doses.correct))[:, None] == selected).T,
         "no_selection": selected == NO_DOSE,
-        "correct_selection": is_right(selected, verdicts),
-        "too_high_selection": np.append(verdicts.too_high, False)[selected],
-        "too_low_selection": np.append(verdicts.too_low, False)[selected],
-        "excess_selection": np.append(verdicts.excessive, False)[selected],
+        "correct_selection": is_right(selected, correct_doses),
+        "too_high_selection": np.append(correct_doses.too_high, False)[selected],
+        "too_low_selection": np.append(correct_doses.too_low, False)[selected],
+        "excess_selection": np.append(correct_doses.excessive, False)[selected],
     }
 
 
-def _treated(patients: Ints, verdicts: Judgement) -> dict[str, Ints]:
+def _treated(patients: Ints, correct_doses: Judgement) -> dict[str, Ints]:
     return {
-        "above_mtd": patients @ verdicts.too_high.astype(np.intp),
-        "at_excess": patients @ verdicts.excessive.astype(np.intp),
+        "above_mtd": patients @ correct_doses.too_high.astype(np.intp),
+        "at_excess": patients @ correct_doses.excessive.astype(np.intp),
     }
 
 
-def tally_selections(selected: Ints, verdicts: Judgement) -> dict[str, Sums]:
-    return {name: Sums.of(values) for name, values in _selections(selected, verdicts).items()}
+def tally_selections(selected: Ints, correct_doses: Judgement) -> dict[str, Sums]:
+    return {name: Sums.of(values) for name, values in _selections(selected, correct_doses).items()}
 
 
 def tally_share(name: str, some: Ints, enrolled: Ints) -> dict[str, Sums]:
@@ -231,7 +231,7 @@ def _sample(
 def tally_trials(
     ended: Running,
     conclusions: Conclusions,
-    verdicts: Judgement,
+    correct_doses: Judgement,
     judge: Judge | None,
     part: range,
     whole: int | None,
@@ -242,8 +242,8 @@ def tally_trials(
     """
     trials = ended.trials
     if judge is None:
-        treated = _treated(trials.patients, verdicts)
-        judged = _selections(conclusions.selected, verdicts)
+        treated = _treated(trials.patients, correct_doses)
+        judged = _selections(conclusions.selected, correct_doses)
     else:
         treated, judged = judge.treated(ended), judge.fractions(ended, conclusions)
     sums = {name: (Sums.of_fractions if judge else Sums.of)(each) for name, each in judged.items()}
@@ -252,7 +252,7 @@ def tally_trials(
     sums |= _tally_counts(trials.patients, trials.dlts, ended.stop, Sums.of)
     for name, some in treated.items():
         sums |= tally_share(name, some, trials.enrolled)
-    sums |= _tally_recommendations(sums, conclusions, verdicts, Sums.of)
+    sums |= _tally_recommendations(sums, conclusions, correct_doses, Sums.of)
     sample = _sample(ended, judged | treated, part, whole) if whole else None
     histograms = {
         "patients_range": Histogram.of_patients(trials.enrolled),
@@ -268,18 +268,18 @@ def in_interval(selected: Ints, truth: Truth, interval: tuple[float, float]) -> 
     return Sums.of_fractions(np.append(inside, 0)[selected])
 
 
-def tally_ends(ends: Ends, chances: Floats, verdicts: Judgement) -> dict[str, Sums]:
+def tally_ends(ends: Ends, chances: Floats, correct_doses: Judgement) -> dict[str, Sums]:
     assert abs(chances.sum() - 1) < 1e-9, "The ends of a trial must cover every chance"
     add, figures = (
         partial(Sums.weighted, chances=chances),
-        _selections(ends.conclusions.selected, verdicts),
+        _selections(ends.conclusions.selected, correct_doses),
     )
     figures["estimated_toxicity"] = ends.conclusions.toxicity
-    for name, some in _treated(ends.patients, verdicts).items():
+    for name, some in _treated(ends.patients, correct_doses).items():
         figures |= {name: some, f"{name}_by_total": some * ends.patients.sum(axis=1)}
     sums = {key: add(each) for key, each in figures.items()}
     sums |= _tally_counts(ends.patients, ends.dlts, ends.stop, add)
-    return sums | _tally_recommendations(sums, ends.conclusions, verdicts, add)
+    return sums | _tally_recommendations(sums, ends.conclusions, correct_doses, add)
 
 
 def _tally_counts(
@@ -295,7 +295,10 @@ def _tally_counts(
 
 
 def _tally_recommendations(
-    sums: dict[str, Sums], conclusions: Conclusions, verdicts: Judgement, add: Callable[[Any], Sums]
+    sums: dict[str, Sums],
+    conclusions: Conclusions,
+    correct_doses: Judgement,
+    add: Callable[[Any], Sums],
 ) -> dict[str, Sums]:
     recommended, has_none = conclusions.recommended, conclusions.selected == NO_DOSE
     if recommended is None:
@@ -312,10 +315,10 @@ def _tally_recommendations(
         "foremost_selection": sums["selection"],
         "doses_recommended": add(recommended.sum(axis=1)),
         "any_correct_selection": add(
-            recommended @ verdicts.correct | has_none & verdicts.none_is_correct
+            recommended @ correct_doses.correct | has_none & correct_doses.none_is_correct
         ),
-        "any_too_high_selection": add(recommended @ verdicts.too_high),
-        "any_excess_selection": add(recommended @ verdicts.excessive),
+        "any_too_high_selection": add(recommended @ correct_doses.too_high),
+        "any_excess_selection": add(recommended @ correct_doses.excessive),
     }
 
 

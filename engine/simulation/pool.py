@@ -16,7 +16,7 @@ from typing import Any, Self
 from engine.common.cores import at_most
 from engine.designs.catalogue import registry
 from engine.simulation.tally import Tally
-from engine.simulation.tasks import Task, Workbench
+from engine.simulation.tasks import Simulator, Task
 from engine.study.model import Study
 
 _MOST_ON_WINDOWS = 61
@@ -134,7 +134,7 @@ def _interrupts_held() -> Iterator[None]:
 
 
 _current_run: Any = None
-_last_bench: tuple[bytes, Workbench] | None = None
+_last_simulator: tuple[bytes, Simulator] | None = None
 
 
 def _enlist(run: Any) -> None:
@@ -167,19 +167,22 @@ def _prepare(study: bytes) -> None:
     """A pool that is started before any study gets ready for every method."""
     if study:
         with at_most(1):
-            _workbench(study)
+            _simulator(study)
     else:
         registry.all_methods()
 
 
-def _workbench(study: bytes) -> Workbench:
+def _simulator(study: bytes) -> Simulator:
     """Designs that an edit has left alone keep their tables."""
-    global _last_bench
-    if _last_bench is None or _last_bench[0] != study:
-        _last_bench = study, Workbench(pickle.loads(study), _last_bench and _last_bench[1])
-    return _last_bench[1]
+    global _last_simulator
+    if _last_simulator is None or _last_simulator[0] != study:
+        _last_simulator = (
+            study,
+            Simulator(pickle.loads(study), _last_simulator and _last_simulator[1]),
+        )
+    return _last_simulator[1]
 
 
 def _work(run: int, study: bytes, task: Task) -> Tally:
     with at_most(1):
-        return _workbench(study).run(task, lambda: _current_run.value != run)
+        return _simulator(study).run(task, lambda: _current_run.value != run)

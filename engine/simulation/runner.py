@@ -13,7 +13,7 @@ from engine.simulation.exact_tallies import exact_tallies
 from engine.simulation.pool import WorkerPool
 from engine.simulation.snapshot import Snapshot
 from engine.simulation.tally import Tally
-from engine.simulation.tasks import Task, Workbench
+from engine.simulation.tasks import Simulator, Task
 from engine.study.model import Study
 
 Pool = WorkerPool | ClusterPool
@@ -49,16 +49,16 @@ class Run:
         earlier: Snapshot | None = None,
     ) -> None:
         """What `earlier` has finished is kept, for each design and scenario that is unchanged."""
-        self._workbench = Workbench(study, cancelled=cancelled)
+        self._simulator = Simulator(study, cancelled=cancelled)
         self._pool, self._cancelled, self._publish = pool, cancelled, publish
-        self._tallies = earlier.tallies_for(self._workbench) if earlier else {}
+        self._tallies = earlier.tallies_for(self._simulator) if earlier else {}
         self._last: Snapshot | None = None
         self._carried = set(self._tallies)
-        self._exact = exact_tallies(self._workbench, dict(self._tallies), cancelled)
+        self._exact = exact_tallies(self._simulator, dict(self._tallies), cancelled)
         self._is_enumerating = bool(study.simulation.exact)
-        self._work, self._done = self._workbench.work_besides(self._carried), 0.0
+        self._work, self._done = self._simulator.work_besides(self._carried), 0.0
         self._waiting = (
-            task for task in self._workbench.tasks(shown_scenario) if task.pair not in self._carried
+            task for task in self._simulator.tasks(shown_scenario) if task.pair not in self._carried
         )
         self._next: list[Task] = []
         self._running: dict[Future[Tally], Task] = {}
@@ -69,10 +69,10 @@ class Run:
     def finish(self) -> Snapshot:
         """Run to the end, or raise `CancelledError`."""
         if self._pool is not None:
-            self._pool.begin_run(self._workbench.study)
+            self._pool.begin_run(self._simulator.study)
             if (
                 self._work > _WORK_FOR_WORKERS
-                and self._workbench.study.simulation.exact is not True
+                and self._simulator.study.simulation.exact is not True
             ):
                 self._pool.start()
         try:
@@ -109,7 +109,7 @@ class Run:
             return
         pair, tally = found
         replaced = self._tallies[pair].trials if pair in self._tallies else 0
-        self._done += self._workbench.cost(pair[0]) * (tally.trials - replaced)
+        self._done += self._simulator.cost(pair[0]) * (tally.trials - replaced)
         self._tallies[pair] = tally
         self._carried.add(pair)
         self._next = [task for task in self._next if task.pair != pair]
@@ -120,12 +120,12 @@ class Run:
 
     def _run_here(self, task: Task) -> Tally:
         if not self._is_beside_workers:
-            return self._workbench.run(task, self._between_cohorts)
+            return self._simulator.run(task, self._between_cohorts)
         # One cohort can take a second, in which the workers would run out of tasks.
         abandoned = threading.Event()
         with ThreadPoolExecutor(1) as beside:
             try:
-                own = beside.submit(self._workbench.run, task, abandoned.is_set)
+                own = beside.submit(self._simulator.run, task, abandoned.is_set)
                 while own not in wait([own, *self._running], 0.02, FIRST_COMPLETED).done:
                     if self._between_cohorts():
                         raise CancelledError
@@ -142,7 +142,7 @@ class Run:
         if not self._is_beside_workers:
             return self._next.pop(0)
         self._has_waiting(_TASKS_IN_VIEW)
-        self._next.sort(key=lambda task: (self._workbench.cost(task.design), task.design))
+        self._next.sort(key=lambda task: (self._simulator.cost(task.design), task.design))
         return self._next.pop(-is_for_here)
 
     def _between_cohorts(self) -> bool:
@@ -186,14 +186,14 @@ class Run:
         if (key := task.pair) in self._carried:
             return
         self._tallies[key] = self._tallies[key] + tally if key in self._tallies else tally
-        self._done += self._workbench.cost(task.design) * tally.trials
+        self._done += self._simulator.cost(task.design) * tally.trials
 
     def _publish_if_due(self) -> None:
         if self._publish is None or not self._done:
             return
         now = time.perf_counter()
         # The first goes out as soon as every design has a tally in the scenario that is shown.
-        designs = range(len(self._workbench.designs))
+        designs = range(len(self._simulator.designs))
         is_first = not self._has_shown and all(
             (each, self._shown) in self._tallies for each in designs
         )
@@ -206,4 +206,4 @@ class Run:
 
     def _snapshot(self) -> Snapshot:
         progress, tallies = self._done / max(self._work, 1), dict(self._tallies)
-        return Snapshot.of(self._workbench, tallies, progress, self._last, self._is_enumerating)
+        return Snapshot.of(self._simulator, tallies, progress, self._last, self._is_enumerating)

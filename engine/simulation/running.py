@@ -8,7 +8,7 @@ import numpy as np
 from engine.common.arrays import Floats, Ints
 from engine.designs.contract.decider import Decider
 from engine.designs.core.decisions import Decisions
-from engine.designs.core.draws import LOTS
+from engine.designs.core.draws import UNIFORMS
 from engine.designs.core.trials import Batch, Trials
 from engine.designs.rules.second_stage.stage import Arms
 from engine.patients.virtual import VirtualPatients
@@ -21,7 +21,7 @@ class Notes(Batch):
 
     key: Ints
     arrivals: Ints
-    fate: Ints
+    outcome: Ints
     """As [trial, patient], like the next two."""
     due: Floats
     enrolled_on: Floats | None
@@ -65,21 +65,23 @@ class Running(Batch):
         patients: VirtualPatients,
         number: Ints,
         places: int,
-        keeps_diary: bool = False,
+        keeps_event_days: bool = False,
     ) -> "Running":
         count, shape = len(number), (len(number), places)
         trials = Trials.empty(count, design.doses, places)
         for trait in design.reads:
             setattr(trials.history, trait.in_history, trait.blank(shape, design.plan.covariates))
-        if design.remembers:
+        if design.doses_by_subgroup:
             trials.memories()
-        calendar = Calendar.opening(count, places, keeps_diary)
+        calendar = Calendar.opening(count, places, keeps_event_days)
         curve = np.zeros(shape, np.int8) if patients.truth.scenario.subgroups else None
         return cls(trials, calendar, number, curve, np.zeros(count, np.int8))
 
-    def draw_lots(self, patients: VirtualPatients) -> None:
+    def draw_uniforms(self, patients: VirtualPatients) -> None:
         """Those of each trial's next patient, for a design that draws."""
-        self.trials.lots = patients.lots(patients.index(self.trials.enrolled, self.number), LOTS)
+        self.trials.uniforms = patients.decision_uniforms(
+            patients.index(self.trials.enrolled, self.number), UNIFORMS
+        )
 
 
 class Clock(Protocol):

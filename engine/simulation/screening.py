@@ -28,7 +28,7 @@ def dose_by_regimen(
         for seat, each in enumerate(own):
             theirs = chances[np.arange(len(rows)), regimen.strata.pattern_of(each)]
             theirs *= admits(regimen.open_levels, each)[:, None]
-            intake.dose[seat, rows] = drawn(theirs, trials.lot()[rows])
+            intake.dose[seat, rows] = drawn(theirs, trials.uniform()[rows])
     return pace
 
 
@@ -54,7 +54,7 @@ def _screen(
     if regimen.only_responders:
         shares = truth.shares * [
             not each.none_is_correct
-            for each in design.verdicts_by_curve(truth.curves, truth.response_curves, None)
+            for each in design.correct_by_curve(truth.curves, truth.response_curves, None)
         ]
         if shares.any():
             curve[:] = picked(shares, patients.uniforms(Stream.BENEFIT).take(patient))

@@ -11,40 +11,43 @@ from engine.designs.core.draws import any_of, drawn
 from engine.designs.core.trials import Trials
 from engine.designs.rules.second_stage.stage import Counts
 from engine.patients.virtual import VirtualPatients
+from engine.simulation.pending_patients import OnEnrolment, PendingPatients, open_notes
 from engine.simulation.running import Running
-from engine.simulation.ward import Register, Ward, open_notes
 
 
 class AtEachLook:
     def __init__(
-        self, design: Decider[Any], patients: VirtualPatients, register: Register | None = None
+        self,
+        design: Decider[Any],
+        patients: VirtualPatients,
+        on_enrolment: OnEnrolment | None = None,
     ) -> None:
         assert design.second_stage is not None
-        self._design, self._rule, self._register = design, design.second_stage, register
+        self._design, self._stage, self._on_enrolment = design, design.second_stage, on_enrolment
         # The ward needs an empty place after the last patient.
-        self._patients = patients.of_second_stage(self._rule.most_patients + 1)
+        self._patients = patients.of_second_stage(self._stage.most_patients + 1)
 
     def opening(self, first: Running, selected: Ints) -> Running:
         """It follows on from trials whose escalation has ended with a dose."""
         assert first.notes is not None
-        rule, patients = self._rule, self._patients
+        stage, patients = self._stage, self._patients
         running = Running.opening(self._design, patients, first.number, patients.places)
-        if not rule.uses_response:
+        if not stage.uses_response:
             running.trials.history.response = None
         notes = open_notes(running, patients, dates_patients=False)
         notes.arrivals, calendar = first.notes.arrivals.copy(), running.calendar
         calendar.now, calendar.resolved = first.calendar.now.copy(), first.calendar.resolved.copy()
         running.arms = self._design.second_stage_arms(selected, first.trials)
         running.before = np.stack([first.trials.patients, first.trials.dlts], axis=1)
-        if rule.uses_response and rule.settings.use_stage_one:
+        if stage.uses_response and stage.settings.use_stage_one:
             assert first.notes.assessed is not None
             notes.awaited_until = (first.notes.assessed * running.arms.doses).max(axis=1)
             np.maximum(calendar.resolved, notes.awaited_until, out=calendar.resolved)
         return running
 
-    def _ward(self, running: Running) -> Ward:
-        timing, awaits_response = self._design.plan.timing, self._rule.uses_response
-        return Ward(running, self._patients, timing, awaits_response, self._register)
+    def _pending_patients(self, running: Running) -> PendingPatients:
+        timing, awaits_response = self._design.plan.timing, self._stage.uses_response
+        return PendingPatients(running, self._patients, timing, awaits_response, self._on_enrolment)
 
     def _closed(self, running: Running, rows: Ints) -> Flags:
         assert running.before is not None
@@ -61,7 +64,7 @@ class AtEachLook:
             running.notes.given.take(rows, axis=0),
             self._closed(running, rows),
         )
-        return self._rule.places_left(*state) * (self._rule.seats(*state) > 0)[:, None]
+        return self._stage.places_left(*state) * (self._stage.seats(*state) > 0)[:, None]
 
     def known(self, running: Running) -> Trials:
         return running.trials
@@ -70,22 +73,24 @@ class AtEachLook:
         assert running.arms is not None
         everyone, stop = np.arange(len(known)), np.full(len(known), Stop.NOT_YET)
         is_full = ~any_of(self._places(running, everyone) > 0)
-        if len(rows := np.flatnonzero(is_full & self._ward(running).is_settled(everyone))):
+        if len(
+            rows := np.flatnonzero(is_full & self._pending_patients(running).is_settled(everyone))
+        ):
             arms, own = running.arms.take(rows), Counts.of(known.take(rows))
-            stop[rows] = self._rule.look(arms, own, self._closed(running, rows))
+            stop[rows] = self._stage.look(arms, own, self._closed(running, rows))
             running.arms.put(rows, arms)
         return Decisions(np.full(len(known), NO_DOSE), stop * 0, stop, running.arms.toxic)
 
     def treat(self, running: Running, decisions: Decisions) -> None:
-        ward, rows = self._ward(running), np.arange(len(running.trials))
+        pending, rows = self._pending_patients(running), np.arange(len(running.trials))
         places = self._places(running, rows)
         while len(rows):
-            dose = drawn(places.astype(float), ward.lots(rows))
+            dose = drawn(places.astype(float), pending.dose_uniforms(rows))
             enters = dose != NO_DOSE
-            ward.enrol(rows[enters], dose[enters])
-            ward.await_arrival(rows, was_turned_away=~enters)
+            pending.enrol(rows[enters], dose[enters])
+            pending.await_arrival(rows, was_turned_away=~enters)
             places = self._places(running, rows)
-            goes_on = any_of(places > 0) | ~ward.is_settled(rows)
+            goes_on = any_of(places > 0) | ~pending.is_settled(rows)
             rows, places = rows[goes_on], places.compress(goes_on, axis=0)
 
     def finish(self, ended: Running) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from engine.common.arrays import Flags, Floats
 from engine.common.problems import Problem
 from engine.designs.contract.design import Design
-from engine.designs.core.verdicts import Judgement, Verdicts
+from engine.designs.core.correct_doses import CorrectDoses, Judgement
 from engine.simulation.benchmark import Benchmark
 from engine.simulation.exact_tallies import why_simulated
 from engine.simulation.histogram import Histogram
@@ -26,7 +26,7 @@ from engine.simulation.measures import (
 from engine.simulation.random_curves import RandomCurves
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Tally
-from engine.simulation.tasks import BENCHMARK, Workbench
+from engine.simulation.tasks import BENCHMARK, Simulator
 from engine.simulation.trial_sample import TrialSample
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
@@ -46,7 +46,7 @@ class EqualSize:
 class Snapshot:
     """A run at one moment. Nothing in it changes afterwards, so another thread may read it."""
 
-    _workbench: Workbench
+    _simulator: Simulator
     tallies: dict[tuple[int, int], Tally]
     progress: float
     """By the work that this run had to do, so that it grows evenly with time."""
@@ -64,14 +64,14 @@ class Snapshot:
     @classmethod
     def of(
         cls,
-        workbench: Workbench,
+        simulator: Simulator,
         tallies: dict[tuple[int, int], Tally],
         progress: float = 1,
         earlier: "Snapshot | None" = None,
         is_enumerating: bool = False,
     ) -> "Snapshot":
         """Does now what would hold up its reader. `earlier`, of the same run, spares some of it."""
-        shape = len(workbench.designs) + 1, len(workbench.scenarios)
+        shape = len(simulator.designs) + 1, len(simulator.scenarios)
         figures = earlier._figures.copy() if earlier else np.full((*shape, len(SINGLE), 2), np.nan)
         results = dict(earlier._results) if earlier else {}
         for key, tally in tallies.items():
@@ -79,72 +79,72 @@ class Snapshot:
                 figures[key] = single_figures(tally)
                 results.pop(key, None)
         done = sum(tally.trials for tally in tallies.values())
-        is_complete = done == shape[0] * shape[1] * workbench.study.simulation.trials
+        is_complete = done == shape[0] * shape[1] * simulator.study.simulation.trials
         is_complete &= not is_enumerating
         return cls(
-            workbench,
+            simulator,
             tallies,
             1 if is_complete else min(progress, 0.999),
             is_complete,
-            workbench.without_right_dose,
-            workbench.with_one_mtd,
+            simulator.without_right_dose,
+            simulator.with_one_mtd,
             figures,
             results,
         )
 
     @property
     def is_large(self) -> bool:
-        return self._workbench.is_large
+        return self._simulator.is_large
 
     @property
     def study(self) -> Study:
-        return self._workbench.study
+        return self._simulator.study
 
     @property
     def grid(self) -> DoseGrid:
-        return self._workbench.grid
+        return self._simulator.grid
 
     @property
-    def designs(self) -> list[str]:
-        return [design.name for design in self._workbench.designs]
+    def design_names(self) -> list[str]:
+        return [design.name for design in self._simulator.designs]
 
     @property
     def scenarios(self) -> list[str]:
-        return [str(scenario.name) for scenario in self._workbench.scenarios]
+        return [str(scenario.name) for scenario in self._simulator.scenarios]
 
     @property
-    def rules(self) -> list[Design[Any]]:
+    def designs(self) -> list[Design[Any]]:
         """The designs themselves. Another thread may ask what they are, but not for a decision."""
-        return self._workbench.designs
+        return self._simulator.designs
 
     def truth(self, scenario: int) -> Truth:
-        return self._workbench.truths[scenario]
+        return self._simulator.truths[scenario]
 
-    def verdicts_by_curve(self, scenario: int, design: int) -> list[Judgement]:
-        return self._workbench.verdicts_by_curve(design, scenario)
+    def correct_by_curve(self, scenario: int, design: int) -> list[Judgement]:
+        return self._simulator.correct_by_curve(design, scenario)
 
     @property
     def leading_design(self) -> int:
         """The one by whose standard a single right dose is named."""
-        return max(range(len(self.rules)), key=lambda design: self.rules[design].uses_response)
+        return max(range(len(self.designs)), key=lambda design: self.designs[design].uses_response)
 
     def influential(self, scenario: int) -> Flags:
         design = self.leading_design
         judge = Judge(
-            self.rules[design], self.truth(scenario), self.verdicts_by_curve(scenario, design)
+            self.designs[design], self.truth(scenario), self.correct_by_curve(scenario, design)
         )
         return judge.roles()[0]
 
     def toxicity(self, scenario: int) -> Floats:
-        return self._workbench.truths[scenario].toxicity
+        return self._simulator.truths[scenario].toxicity
 
-    def verdicts(self, scenario: int, design: int = BENCHMARK) -> Judgement:
+    def correct_doses(self, scenario: int, design: int = BENCHMARK) -> Judgement:
         """By a design's own target, or else by the study's."""
-        return self._workbench.verdicts(design, scenario)
+        return self._simulator.correct_doses(design, scenario)
 
-    def sought_doses(self, scenario: int, design: int) -> Verdicts:
+    def sought_doses(self, scenario: int, design: int) -> CorrectDoses:
         """The phase II doses that a trial with a second stage should end on."""
-        return self._workbench.final_doses(design, scenario)[1]
+        return self._simulator.final_doses(design, scenario)[1]
 
     @cached_property
     def exact_designs(self) -> list[int]:
@@ -159,12 +159,12 @@ class Snapshot:
 
     @property
     def warnings(self) -> list[Problem]:
-        return why_simulated(self._workbench, self.tallies) if self.is_complete else []
+        return why_simulated(self._simulator, self.tallies) if self.is_complete else []
 
     def result(self, design: int, scenario: int) -> Result | None:
         key = design, scenario
         if key in self.tallies and key not in self._results:
-            name = self._workbench.designs[design].name
+            name = self._simulator.designs[design].name
             self._results[key] = result_of(self.tallies[key], name, self.truth(scenario), self.grid)
         return self._results.get(key)
 
@@ -174,28 +174,28 @@ class Snapshot:
 
     def retitled(self, study: Study) -> "Snapshot":
         """For a study with the same essence."""
-        workbench = copy.copy(self._workbench)
-        workbench.study = study
-        return replace(self, _workbench=workbench)
+        simulator = copy.copy(self._simulator)
+        simulator.study = study
+        return replace(self, _simulator=simulator)
 
     def has_designs_of(self, other: "Snapshot") -> bool:
         """Whether the two would give the same results in the same scenarios."""
-        return self._workbench.design_keys == other._workbench.design_keys
+        return self._simulator.design_keys == other._simulator.design_keys
 
-    def tallies_for(self, workbench: Workbench) -> dict[tuple[int, int], Tally]:
+    def tallies_for(self, simulator: Simulator) -> dict[tuple[int, int], Tally]:
         """The finished tallies that still hold for an edited study."""
         if self.lacks_measures:
             return {}
-        own, tallies = self._workbench, {}
+        own, tallies = self._simulator, {}
         places = {key: at for at, key in enumerate(own.design_keys[:-1])}
         places[own.design_keys[-1]] = BENCHMARK
-        same = [at for at in range(len(workbench.scenarios)) if workbench.has_scenario_of(own, at)]
-        for design in range(BENCHMARK, len(workbench.designs)):
-            if (place := places.get(workbench.design_keys[design])) is None:
+        same = [at for at in range(len(simulator.scenarios)) if simulator.has_scenario_of(own, at)]
+        for design in range(BENCHMARK, len(simulator.designs)):
+            if (place := places.get(simulator.design_keys[design])) is None:
                 continue
             for scenario in same:
                 tally = self.tallies.get((place, scenario))
-                if tally is not None and tally.trials == workbench.study.simulation.trials:
+                if tally is not None and tally.trials == simulator.study.simulation.trials:
                     tallies[design, scenario] = tally
         return tallies
 
@@ -220,7 +220,7 @@ class Snapshot:
         return Benchmark.of(tally, self._name(scenario), self.grid, has_mtd)
 
     def _name(self, scenario: int) -> str:
-        return str(self._workbench.scenarios[scenario].name)
+        return str(self._simulator.scenarios[scenario].name)
 
 
 Simulate = Callable[[Study], Snapshot]

@@ -7,9 +7,9 @@ import numpy as np
 
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.designs.contract.design import Design
+from engine.designs.core.correct_doses import Judgement
 from engine.designs.core.decisions import Conclusions, Stop
 from engine.designs.core.regimen import Regimen, admits
-from engine.designs.core.verdicts import Judgement
 from engine.simulation.running import Running
 from engine.study.indicators import Indicators
 from engine.study.truth import Truth
@@ -21,15 +21,15 @@ CHECKS = 3
 class Judge:
     """For one design in one scenario. Tables are [curve, dose], with no dose as a last column."""
 
-    def __init__(self, design: Design[Any], truth: Truth, verdicts: list[Judgement]) -> None:
+    def __init__(self, design: Design[Any], truth: Truth, correct_doses: list[Judgement]) -> None:
         self._design, self._truth = design, truth
         self.correct = np.array(
-            [np.append(each.correct, each.none_is_correct) for each in verdicts]
+            [np.append(each.correct, each.none_is_correct) for each in correct_doses]
         )
-        self.too_high = np.array([np.append(each.too_high, False) for each in verdicts])
-        self.too_low = np.array([np.append(each.too_low, False) for each in verdicts])
-        self.excessive = np.array([np.append(each.excessive, False) for each in verdicts])
-        self.benefits = np.array([each.correct.any() for each in verdicts])
+        self.too_high = np.array([np.append(each.too_high, False) for each in correct_doses])
+        self.too_low = np.array([np.append(each.too_low, False) for each in correct_doses])
+        self.excessive = np.array([np.append(each.excessive, False) for each in correct_doses])
+        self.benefits = np.array([each.correct.any() for each in correct_doses])
         gap = abs(truth.curves - design.plan.target)
         gap = np.where(np.isnan(gap), gap[:, :1], gap)
         spread = np.ptp(gap, axis=1, keepdims=True)

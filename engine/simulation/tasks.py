@@ -15,8 +15,8 @@ from engine.common.cancelling import Cancelled, never
 from engine.designs.catalogue.building import build_designs, prepare
 from engine.designs.catalogue.scenarios import scenarios_of
 from engine.designs.contract.design import Design
+from engine.designs.core.correct_doses import CorrectDoses, Judgement
 from engine.designs.core.decisions import Conclusions
-from engine.designs.core.verdicts import Judgement, Verdicts
 from engine.patients.recorded import SHUFFLED_TOGETHER, RecordedPatients, RecordedScenario
 from engine.patients.virtual import BLOCK, VirtualPatients
 from engine.simulation import borrowing, whole_trial
@@ -51,11 +51,11 @@ class Task:
         return self.design, self.scenario
 
 
-class Workbench:
+class Simulator:
     """A study made ready to simulate. It keeps the designs' tables, so use it from one thread."""
 
     def __init__(
-        self, study: Study, earlier: "Workbench | None" = None, cancelled: Cancelled = never
+        self, study: Study, earlier: "Simulator | None" = None, cancelled: Cancelled = never
     ) -> None:
         """It takes over those of `earlier`'s designs that are unchanged, with their tables."""
         # Once glibc has freed a block this large, it stops handing memory back at every cohort.
@@ -70,8 +70,8 @@ class Workbench:
         prepare(self.designs, cancelled)
         self.scenarios = scenarios_of(study)
         self.truths = [Truth(scenario, study.covariates) for scenario in self.scenarios]
-        self._verdicts: dict[tuple[int, int], list[Judgement]] = {}
-        self._final_doses: dict[tuple[int, int], tuple[Verdicts, Verdicts]] = {}
+        self._correct_doses: dict[tuple[int, int], list[Judgement]] = {}
+        self._final_doses: dict[tuple[int, int], tuple[CorrectDoses, CorrectDoses]] = {}
         self._twins: dict[tuple[Any, ...], Design[Any]] = {}
         self._last_patients: VirtualPatients | None = None
 
@@ -89,7 +89,7 @@ class Workbench:
                 share and each.correct.any()
                 for design in range(len(self.designs))
                 for share, each in zip(
-                    truth.shares, self.verdicts_by_curve(design, scenario), strict=True
+                    truth.shares, self.correct_by_curve(design, scenario), strict=True
                 )
             )
         ]
@@ -99,7 +99,7 @@ class Workbench:
         """The scenarios in which one curve has a right dose for all, to judge the benchmark by."""
         return np.array(
             [
-                self.verdicts(BENCHMARK, at).correct.any() and not each.subgroups
+                self.correct_doses(BENCHMARK, at).correct.any() and not each.subgroups
                 for at, each in enumerate(self.scenarios)
             ]
         )
@@ -112,7 +112,7 @@ class Workbench:
         entries = [each | {"name": None} for each in essence.pop("designs")]
         return [json.dumps([essence, each], sort_keys=True) for each in (*entries, None)]
 
-    def has_scenario_of(self, other: "Workbench", scenario: int) -> bool:
+    def has_scenario_of(self, other: "Simulator", scenario: int) -> bool:
         """At the same place, since that decides its virtual patients."""
         own, theirs = (
             [vars(each) | {"name": None} for each in bench.scenarios[scenario : scenario + 1]]
@@ -120,31 +120,33 @@ class Workbench:
         )
         return own == theirs
 
-    def verdicts(self, design: int, scenario: int) -> Judgement:
+    def correct_doses(self, position: int, scenario: int) -> Judgement:
         """For the population as a whole."""
         truth, within = self.truths[scenario], self.study.correct_within
-        if design == BENCHMARK:
-            own = Verdicts.of(truth.toxicity, self.study.target, within)
+        if position == BENCHMARK:
+            own = CorrectDoses.of(truth.toxicity, self.study.target, within)
         elif truth.scenario.subgroups:
-            rule = self.designs[design]
-            own = rule.verdicts(truth.shares @ rule.judged_curves(truth), truth.efficacy, within)
+            design = self.designs[position]
+            own = design.correct_doses(
+                truth.shares @ design.judged_curves(truth), truth.efficacy, within
+            )
         else:
-            return self.verdicts_by_curve(design, scenario)[0]
+            return self.correct_by_curve(position, scenario)[0]
         return Judgement.beside(own, truth.toxicity, self.study.target)
 
-    def verdicts_by_curve(self, design: int, scenario: int) -> list[Judgement]:
-        if (design, scenario) not in self._verdicts:
-            truth, rule = self.truths[scenario], self.designs[design]
-            own = rule.verdicts_by_curve(
-                rule.judged_curves(truth), truth.response_curves, self.study.correct_within
+    def correct_by_curve(self, position: int, scenario: int) -> list[Judgement]:
+        if (position, scenario) not in self._correct_doses:
+            truth, design = self.truths[scenario], self.designs[position]
+            own = design.correct_by_curve(
+                design.judged_curves(truth), truth.response_curves, self.study.correct_within
             )
-            self._verdicts[design, scenario] = [
+            self._correct_doses[position, scenario] = [
                 Judgement.beside(each, toxicity, self.study.target)
                 for each, toxicity in zip(own, truth.curves, strict=True)
             ]
-        return self._verdicts[design, scenario]
+        return self._correct_doses[position, scenario]
 
-    def final_doses(self, design: int, scenario: int) -> tuple[Verdicts, Verdicts]:
+    def final_doses(self, design: int, scenario: int) -> tuple[CorrectDoses, CorrectDoses]:
         """For a second stage: the best doses, and those that its trial seeks.
 
         They differ where the stage tests one dose, and so never weighs one against another.
@@ -153,8 +155,8 @@ class Workbench:
             stage, truth = self.designs[design].second_stage, self.truths[scenario]
             assert stage is not None
             rates = truth.toxicity, truth.efficacy, self.study.correct_within
-            sought = stage.sought(self.verdicts(design, scenario), *rates)
-            self._final_doses[design, scenario] = stage.verdicts(*rates), sought
+            sought = stage.sought(self.correct_doses(design, scenario), *rates)
+            self._final_doses[design, scenario] = stage.correct_doses(*rates), sought
         return self._final_doses[design, scenario]
 
     def patients(self, scenario: int, trials: range, places: int) -> VirtualPatients:
@@ -193,13 +195,13 @@ class Workbench:
                 if part and not (scenario == shown and part in ahead.get(design, ())):
                     yield Task(design, scenario, part)
 
-    def cost(self, design: int) -> float:
+    def cost(self, position: int) -> float:
         """Of one trial, in patients of a design that only looks up a table."""
-        if design == BENCHMARK:
+        if position == BENCHMARK:
             return self.study.max_patients
-        rule = self.designs[design]
-        later = rule.second_stage.most_patients if rule.second_stage else 0
-        return rule.most_patients * rule.effort + later
+        design = self.designs[position]
+        later = design.second_stage.most_patients if design.second_stage else 0
+        return design.most_patients * design.effort + later
 
     def work_besides(self, done: Collection[tuple[int, int]]) -> float:
         """The cost of every design in every scenario, but for some such pairs."""
@@ -225,37 +227,35 @@ class Workbench:
             first, size = first + size, min(size * growth, largest)
 
     def run(self, task: Task, cancelled: Cancelled = never) -> Tally:
-        verdicts = self.verdicts(task.design, task.scenario)
+        correct_doses = self.correct_doses(task.design, task.scenario)
         if task.design == BENCHMARK:
             patients = self.patients(task.scenario, task.trials, self.study.max_patients)
             selected = select_with_full_knowledge(
                 patients, self.study.max_patients, self.study.target
             )
-            return Tally(len(selected), tally_selections(selected, verdicts))
+            return Tally(len(selected), tally_selections(selected, correct_doses))
         design = self.designs[task.design]
         patients = self.patients(task.scenario, task.trials, places_for(design))
         ended, conclusions, figures = self._whole_trials(design, task, patients, cancelled)
         judge = None
         if patients.truth.scenario.subgroups or conclusions.regimens is not None:
-            judge = Judge(
-                design, patients.truth, self.verdicts_by_curve(task.design, task.scenario)
-            )
+            judge = Judge(design, patients.truth, self.correct_by_curve(task.design, task.scenario))
         # Samples serve pins, which could not hold so many, and they would fill the memory.
         whole = None if self.is_large else self.study.simulation.trials
-        tally = tally_trials(ended, conclusions, verdicts, judge, task.trials, whole)
+        tally = tally_trials(ended, conclusions, correct_doses, judge, task.trials, whole)
         if design.uses_grades:
             figures["categories"] = ended.trials.categories().sum(axis=2).T
         compared = whole_trial.compared_trials(self.study.simulation.trials)
         if (count := min(task.trials.stop, compared) - task.trials.start) > 0:
             if design.backfill:
-                own = whole_trial.outline(ended, conclusions.selected, verdicts, figures)
+                own = whole_trial.outline(ended, conclusions.selected, correct_doses, figures)
                 figures |= whole_trial.gains(
                     own, self._without_backfill(task, patients, count, cancelled)
                 )
             if design.borrows:
                 twin = self.twin(task.design, design.without_borrowing)
                 figures |= borrowing.gains(
-                    ended, conclusions, twin, patients, verdicts, count, cancelled
+                    ended, conclusions, twin, patients, correct_doses, count, cancelled
                 )
         tally.sums.update(whole_trial.summed(figures))
         tally.histograms.update(whole_trial.histograms(figures))
@@ -279,7 +279,7 @@ class Workbench:
         conclusions = conclusions_of(design, ended)
         figures = whole_trial.escalation_figures(design, ended)
         if design.second_stage:
-            (best, sought), judged = self.final_doses(*task.pair), self.verdicts(*task.pair)
+            (best, sought), judged = self.final_doses(*task.pair), self.correct_doses(*task.pair)
             figures |= whole_trial.second_stage_figures(
                 design, patients, ended, conclusions.selected, best, sought, judged, cancelled
             )
@@ -291,7 +291,9 @@ class Workbench:
         """The task's first trials once more, to show what backfill has changed."""
         twin = self.twin(task.design, {"backfill": None})
         ended, conclusions, figures = self._whole_trials(twin, task, patients, cancelled, count)
-        return whole_trial.outline(ended, conclusions.selected, self.verdicts(*task.pair), figures)
+        return whole_trial.outline(
+            ended, conclusions.selected, self.correct_doses(*task.pair), figures
+        )
 
     def twin(self, design: int, changes: dict[str, Any]) -> Design[Any]:
         """A design with one of its parts switched off."""

@@ -7,8 +7,8 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Floats, Ints
 from engine.common.cancelling import Cancelled
 from engine.designs.contract.decider import Decider
+from engine.designs.core.correct_doses import CorrectDoses, Judgement
 from engine.designs.core.decisions import Stop
-from engine.designs.core.verdicts import Judgement, Verdicts
 from engine.designs.rules.second_stage.stage import Counts
 from engine.patients.virtual import VirtualPatients
 from engine.simulation.histogram import Histogram
@@ -35,9 +35,9 @@ def compared_trials(trials: int) -> int:
     return min(max(trials // 5, 200), trials, 2_000)
 
 
-def is_right(selected: Ints, verdicts: Verdicts) -> Any:
+def is_right(selected: Ints, correct_doses: CorrectDoses) -> Any:
     # NO_DOSE indexes the entry that is appended for it.
-    return np.append(verdicts.correct, verdicts.none_is_correct)[selected]
+    return np.append(correct_doses.correct, correct_doses.none_is_correct)[selected]
 
 
 def escalation_figures(design: Decider[Any], ended: Running) -> Figures:
@@ -54,8 +54,8 @@ def second_stage_figures(
     patients: VirtualPatients,
     first: Running,
     selected: Ints,
-    best: Verdicts,
-    sought: Verdicts,
+    best: CorrectDoses,
+    sought: CorrectDoses,
     judged: Judgement,
     cancelled: Cancelled,
 ) -> Figures:
@@ -111,10 +111,12 @@ def histograms(figures: Figures) -> dict[str, Histogram]:
     }
 
 
-def outline(ended: Running, selected: Ints, verdicts: Verdicts, figures: Figures) -> Figures:
+def outline(
+    ended: Running, selected: Ints, correct_doses: CorrectDoses, figures: Figures
+) -> Figures:
     """Those of `GAINS` that a design has, with the trials in the order of their numbers."""
     found = {
-        "correct_selection": is_right(selected, verdicts),
+        "correct_selection": is_right(selected, correct_doses),
         "whole_patients": ended.trials.enrolled,
         "whole_duration": ended.calendar.resolved,
     } | figures

@@ -64,7 +64,7 @@ def test_every_example_exports_the_engines_numbers_in_every_format(tmp_path, exa
     data |= {"scenarios": data["scenarios"][:2]} if "scenarios" in data else {}
     snapshot = Run(engine.parse_study(data)).finish()
     results = engine.Simulation.of(snapshot, 0).results
-    report = protocol(snapshot, protocol_design(snapshot.study, snapshot.rules))
+    report = protocol(snapshot, protocol_design(snapshot.study, snapshot.designs))
     files = {
         suffix: io.BytesIO(report_file(report, snapshot, suffix))
         for suffix in (".docx", ".xlsx", ".pdf")
@@ -81,7 +81,7 @@ def test_every_example_exports_the_engines_numbers_in_every_format(tmp_path, exa
     in_documents = [BY_KEY[group.by.accuracy], BY_KEY[group.by.overdosed]]
     for measure, result in product([*MEASURES, *in_documents], results):
         design, seen = (
-            snapshot.designs.index(result.design),
+            snapshot.design_names.index(result.design),
             WholeTrial(snapshot).comparison_for(measure),
         )
         named = seen.design_headings(bool(measure.by_own_goal))[design].text
@@ -97,7 +97,7 @@ def test_every_example_exports_the_engines_numbers_in_every_format(tmp_path, exa
         title = seen.worded(measure).heading
         caption, column = (
             (f"{title}, by scenario", named)
-            if len(snapshot.designs) > 1
+            if len(snapshot.design_names) > 1
             else ("the whole trial. A", title)
         )
         heading, *rows = next(rows for words, rows in tables.items() if caption in words)

@@ -21,7 +21,13 @@ def measure():
 
     studies, rows = {case["study"]["designs"][0]["method"]: case["study"] for case in STUDIES}, []
     for key, method in registry.all_methods().items():
-        like = "be_crm_bayes" if method.remembers else "boin" if method.about.drugs == 1 else "pipe"
+        like = (
+            "be_crm_bayes"
+            if method.doses_by_subgroup
+            else "boin"
+            if method.about.drugs == 1
+            else "pipe"
+        )
         design = {"method": key} | NEEDS.get(key, {})
         study = engine.parse_study(studies.get(key) or studies[like] | {"designs": [design]})
         seconds = []
@@ -32,7 +38,7 @@ def measure():
                 began = time.perf_counter()
                 engine.advise(study, rows_so_far)
                 seconds.append(time.perf_counter() - began)
-        rows.append([key, max(seconds), 3 if method.remembers else 0.5])
+        rows.append([key, max(seconds), 3 if method.doses_by_subgroup else 0.5])
     return rows
 
 

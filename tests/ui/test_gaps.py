@@ -40,7 +40,7 @@ def test_a_new_study_with_a_gap_and_response_leads_to_its_heatmaps(user):
     user.click(workspace.next)
     snapshot, plots = user.wait_for_results(), workspace.results.summary.plots
     assert snapshot.study.unavailable == ((1, 3),)
-    assert snapshot.designs == ["BOIN", "BOIN12", "POCRM I/II"]
+    assert snapshot.design_names == ["BOIN", "BOIN12", "POCRM I/II"]
     maps = [plots.truth_map.content, selections := plots.selection_map.content]
     user.pick(plots.shown, "Show response rates")
     assert plots.rates_map.isVisible()
@@ -123,7 +123,7 @@ def test_one_drugs_schedules_take_a_partial_order_design(user):
     assert user.document.study.designs[1].orderings[1] == (1, 2, 4, 3)
     edited = doses.without_doses(doses.with_dose_added(user.document.draft, 0), 0, [1])
     assert engine.parse_study(edited).designs[1].orderings == ((1, 2, 3, 4), (1, 3, 2, 4))
-    assert user.wait_for_results().designs == ["BOIN", "POCRM"]
+    assert user.wait_for_results().design_names == ["BOIN", "POCRM"]
 
 
 def test_two_drugs_take_an_expansion_but_no_comparison(user):

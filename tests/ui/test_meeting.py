@@ -263,7 +263,7 @@ def test_a_running_trial_is_not_changed_by_what_a_meeting_tries(user, asked):
 )
 def test_every_kind_of_study_gets_four_answers(user, data):
     meeting = meet(user, data | {"simulation": {"trials": 10}})
-    name = user.live.snapshot.designs[0]
+    name = user.live.snapshot.design_names[0]
     for title in ("Fewer", "More toxic", "How long"):
         if (
             title == "More toxic"

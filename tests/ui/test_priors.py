@@ -45,7 +45,7 @@ def test_answering_that_response_matters_leads_to_a_trade_off_and_scores(user):
     user.new_study()
     user.document.set(("simulation", "trials"), 20, "Trials")
     user.click(user.workspace.trial.unusual.ticks["response"])
-    assert user.wait_for_results().designs == ["BOIN", "BOIN12", "EffTox"]
+    assert user.wait_for_results().design_names == ["BOIN", "BOIN12", "EffTox"]
     assert "Response peaks, then falls" in user.live.snapshot.scenarios
 
     plot = user.design_form("EffTox").fields["contour"].editor.plot

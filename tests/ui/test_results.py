@@ -25,7 +25,13 @@ def test_every_view_draws_at_the_extremes(user, toxicity):
     example.slider.setValue(example.slider.maximum())
     assert "Stop" in example.account.text()
     plots = user.workspace.results.summary.plots
-    for plot in (plots.curves, plots.selection, plots.allocation, example.course, example.curves):
+    for plot in (
+        plots.curves,
+        plots.selection,
+        plots.allocation,
+        example.dose_sequence,
+        example.curves,
+    ):
         assert plot.content is not None
         assert not export.picture_of(plot).isNull()
 
@@ -53,11 +59,11 @@ def test_the_example_trial_moves_its_curve_patient_by_patient(user):
     prior = view.curves.content.curves[1].rates
     user.click(view.forward)
     assert view.event_text.text().startswith("Patient 1 got 10 mg")
-    assert view.course.content.doses == (0,)
+    assert view.dose_sequence.content.doses == (0,)
     assert view.curves.content.curves[1].rates != prior
     view.slider.setFocus()
     user.press(Qt.Key.Key_End)
-    assert len(view.course.content.doses) == 30
+    assert len(view.dose_sequence.content.doses) == 30
     first = view.trial
     user.click(view.another)
     user.qtbot.waitUntil(lambda: view.trial is not None)

@@ -42,7 +42,7 @@ def test_a_new_study_with_two_characteristics_leads_to_results_by_subgroup(user)
     assert bar.isTabVisible(bar.currentIndex())
     assert bar.tabAt(bar.tabRect(bar.currentIndex()).center()) == bar.currentIndex()
     assert "Age lowers the MTD two levels" in snapshot.scenarios
-    assert snapshot.designs == ["CRM", "BE-CRM", "BE-CRM frequentist"]
+    assert snapshot.design_names == ["CRM", "BE-CRM", "BE-CRM frequentist"]
     assert view.scenario.currentText() == "Renal impairment lowers the MTD two levels"
     expected = engine.simulate(snapshot.study).results[len(snapshot.scenarios) + 2].measures
     assert [[each.text for each in row[:3]] for row in view.accuracy.table.rows] == [

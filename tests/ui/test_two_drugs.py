@@ -37,7 +37,7 @@ def test_a_new_two_drug_study_leads_to_its_heatmaps(user):
     user.paste_at(workspace.scenarios.grid, 0, 0, "5\t15\t45\n10\t30\t60\n")
     user.click(workspace.next)
     snapshot, plots = user.wait_for_results(), workspace.results.summary.plots
-    assert (snapshot.study.start, snapshot.designs) == ((1, 2), ["BOIN", "POCRM", "PIPE"])
+    assert (snapshot.study.start, snapshot.design_names) == ((1, 2), ["BOIN", "POCRM", "PIPE"])
     assert plots.selection_map.isVisible()
     assert not plots.selection.isVisible()
     truth = plots.truth_map.content

@@ -122,8 +122,8 @@ class AdvicePanel(QWidget):
         self.close_cohort.hide()
 
     def _show(self, consulted: Consultation) -> None:
-        advice, rule, cohort = consulted.advice, consulted.course.rule, consulted.cohort
-        grid, closure = rule.plan.grid, advice.estimates.get("proposed_closure")
+        advice, design, cohort = consulted.advice, consulted.data.design, consulted.cohort
+        grid, closure = design.plan.grid, advice.estimates.get("proposed_closure")
         self.alerts.say([each.text for each in advice.alerts])
         self.headline.setText(headline(grid, advice))
         self.standing.setText(standing_in_words(consulted))
@@ -131,7 +131,7 @@ class AdvicePanel(QWidget):
         self.reason.setText(advice.reason)
         self.messages.say(cautions=advice.warnings)
         self.close_cohort.setVisible(
-            consulted.step.fills and bool(cohort.members) and not rule.fills_own_cohorts
+            consulted.step.fills and bool(cohort.members) and not design.fills_own_cohorts
         )
         self.close_group.setVisible(bool(closure))
         self.close_group.setText(
@@ -153,7 +153,9 @@ class AdvicePanel(QWidget):
 
     def _offer_traits(self, study: Study) -> None:
         name = design_in_use(study)
-        uses_them = any(rule.uses_covariates for rule in build_designs(study) if rule.name == name)
+        uses_them = any(
+            design.uses_covariates for design in build_designs(study) if design.name == name
+        )
         covariates = study.covariates * uses_them
         self._next_patient.setVisible(bool(covariates))
         # The answers were about one patient, so they go once that patient is in.

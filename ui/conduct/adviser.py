@@ -80,8 +80,8 @@ class Adviser(QObject):
             return self._as_the_last(study), _NO_ADVICE
         step, looks, backfill = (
             consulted.step,
-            consulted.situation.looks,
-            consulted.situation.backfill,
+            consulted.status.looks,
+            consulted.status.backfill,
         )
         if looks:
             is_given = step.dose >= 0 and not step.is_drawn

@@ -23,7 +23,7 @@ _PLOT_HEIGHT = 250
 
 def draw_estimates(curves: CurvePlot, surface: HeatmapPlot, consulted: Consultation) -> None:
     """In whichever of the two suits the study."""
-    grid = consulted.course.rule.plan.grid
+    grid = consulted.data.design.plan.grid
     seen, has_two = (
         (consulted.estimator, consulted.target, consulted.belief),
         len(grid.shape) == 2,
@@ -36,13 +36,13 @@ def draw_estimates(curves: CurvePlot, surface: HeatmapPlot, consulted: Consultat
 
 def _at_each_dose(consulted: Consultation) -> list[tuple[int, Patient]]:
     """The patients who count, each with their dose. There are none to plot with two drugs."""
-    grid = consulted.course.rule.plan.grid
+    grid = consulted.data.design.plan.grid
     counted = (each for each in consulted.patients if each.evaluable and len(grid.shape) == 1)
     return [(grid.index(each.level), each) for each in counted]
 
 
 def _grades_seen(consulted: Consultation) -> Grades | None:
-    grid = consulted.course.rule.plan.grid
+    grid = consulted.data.design.plan.grid
     counts = np.zeros((len(CATEGORIES), grid.size))
     for dose, each in _at_each_dose(consulted):
         if each.grade is not None:
@@ -54,14 +54,14 @@ def _grades_seen(consulted: Consultation) -> Grades | None:
 
 
 def _exposures_seen(consulted: Consultation) -> Exposures | None:
-    rule = consulted.course.rule
+    design = consulted.data.design
     seen = tuple((dose, each.auc, each.dlt) for dose, each in _at_each_dose(consulted) if each.auc)
     if not seen:
         return None
     return Exposures(
         "Exposure (AUC) against dose",
-        DoseAxis.all_of(rule.plan.grid)[0],
-        rule.exposure.limit if rule.exposure else None,
+        DoseAxis.all_of(design.plan.grid)[0],
+        design.exposure.limit if design.exposure else None,
         drawable(consulted.belief.figures.get("median_auc", ())),
         "Fitted median",
         consulted.design,
@@ -114,22 +114,22 @@ class Beliefs(QWidget):
         )
 
     def draw(self, consulted: Consultation) -> None:
-        rule, belief, name = consulted.course.rule, consulted.belief, consulted.advice.design
-        grid, covariates = rule.plan.grid, rule.plan.covariates
+        design, belief, name = consulted.data.design, consulted.belief, consulted.advice.design
+        grid, covariates = design.plan.grid, design.plan.covariates
         draw_estimates(self.curves, self.surface, consulted)
         self.risk.draw(
             belief_contents.risk_surface(grid, name, consulted.target, belief)
             if len(grid.shape) == 2
             else None
         )
-        is_begun = consulted.course.trial.patients.any()
-        best = int(consulted.situation.conclusion.selected[0]) if is_begun else NO_DOSE
+        is_begun = consulted.data.trial.patients.any()
+        best = int(consulted.status.conclusion.selected[0]) if is_begun else NO_DOSE
         self.benefit.draw(
             belief_contents.benefit_surface(grid, name, belief, best)
             if len(grid.shape) == 2
             else None
         )
-        learns = rule.uses_covariates and covariates and belief.others.get("stage") == 2
+        learns = design.uses_covariates and covariates and belief.others.get("stage") == 2
         self.inclusion.draw(
             belief_contents.inclusion(covariates, consulted.design, name, belief)
             if learns

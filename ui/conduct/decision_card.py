@@ -145,7 +145,7 @@ class DecisionCard(QFrame):
         is_closed, answers = consulted.belief.closed[choice.dose], ("Record it anyway", "Cancel")
         if not (against or is_closed):
             return True
-        name = consulted.course.rule.label(choice.dose)
+        name = consulted.data.design.label(choice.dose)
         return answers[0] == dialogs.ask(
             self,
             f"The design has closed {name}." if is_closed else f"An alert speaks against {name}.",
@@ -157,7 +157,7 @@ class DecisionCard(QFrame):
     def _save_summary(self) -> None:
         if (consulted := self._current()) is None:
             return
-        day, traits = as_of_day(consulted.course.study), self._adviser.next_patient
+        day, traits = as_of_day(consulted.data.study), self._adviser.next_patient
 
         def write(path: Path) -> None:
             content = document_file(
@@ -174,7 +174,7 @@ class DecisionCard(QFrame):
 
     def _print_summary(self) -> None:
         if (consulted := self._current()) is not None:
-            day, traits = as_of_day(consulted.course.study), self._adviser.next_patient
+            day, traits = as_of_day(consulted.data.study), self._adviser.next_patient
             print_report(self, *dose_meeting_pages(consulted, day, traits))
 
 

@@ -109,8 +109,10 @@ class MergePreview(QWidget):
         for before, after in merge.pairs:
             if changes := sheet.changes(before, after):
                 yield "Changed", before, sheet.changes_in_words(changes)
-        fate = "Will be removed." if self.drop_missing.isChecked() else "Stays in the table."
-        yield from (("Missing", each, f"{fate} {sheet.in_words(each)}") for each in merge.missing)
+        outcome = "Will be removed." if self.drop_missing.isChecked() else "Stays in the table."
+        yield from (
+            ("Missing", each, f"{outcome} {sheet.in_words(each)}") for each in merge.missing
+        )
         yield from (("Kept", each, "The file has the outcome as pending.") for each in merge.behind)
         yield from (("New", each, sheet.in_words(each)) for each in merge.added)
 

@@ -38,7 +38,7 @@ class Choice:
 
     @classmethod
     def of(cls, consulted: Consultation, step: Step) -> Self:
-        looks, size = consulted.situation.looks, int(step.decision.cohort_size[0])
+        looks, size = consulted.status.looks, int(step.decision.cohort_size[0])
         if step.decision.stop[0]:
             return cls("stop")
         if not step.is_after_escalation:
@@ -47,30 +47,30 @@ class Choice:
             return cls("advance")
         if step.is_idle or step.decided:
             return cls("wait")
-        return cls("allocate") if looks.rule.is_randomised else cls("advance", step.dose, size)
+        return cls("allocate") if looks.stage.is_randomised else cls("advance", step.dose, size)
 
     def in_words(self, consulted: Consultation) -> str:
         if self.dose == NO_DOSE:
             return _WORDS[self.action]
-        label = consulted.course.rule.label(self.dose)
+        label = consulted.data.design.label(self.dose)
         if self.action == "advance":
             return f"Second stage at {label}"
         return f"Escalation at {label}" if consulted.step.is_after_escalation else label
 
 
 def choices_in(consulted: Consultation) -> list[Choice]:
-    rule, step = consulted.course.rule, consulted.step
+    design, step = consulted.data.design, consulted.step
     if step.is_team_stop:
         return [Choice("resume")]
-    doses = [Choice("treat", dose) for dose in range(rule.doses) if rule.usable[dose]]
-    onward = [Choice("advance")] * bool(rule.second_stage and consulted.course.rows)
+    doses = [Choice("treat", dose) for dose in range(design.doses) if design.usable[dose]]
+    onward = [Choice("advance")] * bool(design.second_stage and consulted.data.rows)
     if step.is_after_escalation:
         advised = Choice.of(consulted, consulted.own_step)
         onward = [advised] * (advised.action in ("advance", "allocate"))
         has_begun = any(each.second_stage for each in consulted.patients) or any(
-            each.action == "allocate" for each in consulted.course.study.trial.log
+            each.action == "allocate" for each in consulted.data.study.trial.log
         )
-        if has_begun or rule.room_in(consulted.course.trial)[0] <= 0:
+        if has_begun or design.room_in(consulted.data.trial)[0] <= 0:
             doses = []
     return [*doses, *onward, Choice("wait"), Choice("stop")]
 
@@ -79,8 +79,8 @@ def usual_size(consulted: Consultation, dose: int) -> int:
     for step in (consulted.step, consulted.own_step):
         if step.dose == dose and not step.is_after_escalation:
             return int(step.decision.cohort_size[0])
-    course = consulted.course
-    return int(course.rule.size_at(course.trial, np.array([dose]))[0]) or course.rule.largest_cohort
+    data = consulted.data
+    return int(data.design.size_at(data.trial, np.array([dose]))[0]) or data.design.largest_cohort
 
 
 def overrules(consulted: Consultation, choice: Choice) -> bool:
@@ -98,7 +98,7 @@ def objections(consulted: Consultation, choice: Choice) -> list[Alert]:
         return [each for each in consulted.advice.alerts if each.code != "stuck"]
     if choice.action != "treat":
         return []
-    held, order = consulted.cohort.dose, consulted.course.rule.order
+    held, order = consulted.cohort.dose, consulted.data.design.order
     goes_down = held != NO_DOSE and order.below[held, choice.dose]
     return consulted.opinion.against(choice.dose) + [
         each
@@ -108,10 +108,10 @@ def objections(consulted: Consultation, choice: Choice) -> list[Alert]:
 
 
 def _counts(consulted: Consultation, seats: int) -> dict[str, Any]:
-    course = consulted.course
+    data = consulted.data
     return {
-        "until": min(len(course.cohort_doses) + seats, MAX_PATIENTS),
-        "dlts": int(course.trial.dlts.sum()),
+        "until": min(len(data.cohort_doses) + seats, MAX_PATIENTS),
+        "dlts": int(data.trial.dlts.sum()),
         "deaths": len(deaths_among(consulted.roster.named)),
     }
 
@@ -120,7 +120,7 @@ def with_decision(
     draft: Draft, consulted: Consultation, choice: Choice, note: str, traits: Mapping[str, str]
 ) -> Draft:
     """The advice is logged as it was shown, and then what the team made of it."""
-    advice, course, own = consulted.advice, consulted.course, consulted.own_step
+    advice, data, own = consulted.advice, consulted.data, consulted.own_step
     who = when_in_words({name: [each] for name, each in traits.items()})
     alerts = dict.fromkeys((*advice.alerts, *objections(consulted, choice)))
     evaluable = sum(each.evaluable for each in consulted.patients)
@@ -128,7 +128,7 @@ def with_decision(
         with_value(draft, ("trial", "design"), advice.design),
         "advice",
         f"{advice.design}, on {counted(evaluable, 'patient')} as of "
-        f"{as_of_day(course.study)}: {advice.reason}"
+        f"{as_of_day(data.study)}: {advice.reason}"
         + f" For a patient with {who}." * bool(traits)
         + "".join(f" Alert: {each.text}" for each in alerts),
     )
@@ -136,8 +136,8 @@ def with_decision(
     verdict = ", as advised" * (choice.action != "resume")
     if overrules(consulted, choice):
         details["overrules"], verdict = True, ", against the advice"
-    what, grid = choice.in_words(consulted), course.rule.plan.grid
-    if choice.action == "allocate" and (looks := consulted.situation.looks):
+    what, grid = choice.in_words(consulted), data.design.plan.grid
+    if choice.action == "allocate" and (looks := consulted.status.looks):
         dose = drawn_arm(looks.places)
         size = min(entered_at(grid, consulted.patients, dose) + 1, MAX_PATIENTS)
         details |= {**grid.as_recorded(dose), "size": size}
@@ -153,7 +153,7 @@ def with_decision(
 
 
 def with_cohort_closed(draft: Draft, consulted: Consultation, reason: str) -> Draft:
-    cohort, grid = consulted.cohort, consulted.course.rule.plan.grid
+    cohort, grid = consulted.cohort, consulted.data.design.plan.grid
     return logged(
         with_value(draft, ("trial", "design"), consulted.advice.design),
         "decision",

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from engine.designs.rules.orderings import as_levels, standard_orderings
+from engine.designs.core.orderings import as_levels, standard_orderings
 from engine.study.doses import DoseGrid
 from engine.study.ladder import Ladder
 from engine.study.model import Agent

@@ -16,7 +16,7 @@ from engine.designs.catalogue.scenarios import (
     in_proportion,
     is_partly_ordered,
 )
-from engine.designs.core.verdicts import Verdicts
+from engine.designs.core.correct_doses import CorrectDoses
 from engine.patients.traits import GRADE, Exposure
 from engine.study import limits
 from engine.study.doses import DoseGrid
@@ -145,7 +145,11 @@ def exposure_of(draft: Draft, *, steers_escalation: bool = False) -> Exposure | 
     """As the first design that uses it sees it."""
     built = (built_alone(draft, at) for at, each in enumerate(draft["designs"]) if each.get("pk"))
     return next(
-        (each.exposure for each in built if each and not (steers_escalation and each.remembers)),
+        (
+            each.exposure
+            for each in built
+            if each and not (steers_escalation and each.doses_by_subgroup)
+        ),
         None,
     )
 
@@ -180,10 +184,12 @@ def judge_of(draft: Draft) -> Judge:
         rates = _rates_in(curves, bool(aiming), gaps)
         if target is None or (aiming and not design) or rates is None:
             return []
-        verdicts = (
-            design.verdicts(*rates, within) if design else Verdicts.of(rates[0], target, within)
+        correct_doses = (
+            design.correct_doses(*rates, within)
+            if design
+            else CorrectDoses.of(rates[0], target, within)
         )
-        return np.flatnonzero(verdicts.correct).tolist()
+        return np.flatnonzero(correct_doses.correct).tolist()
 
     return judge
 
@@ -199,7 +205,7 @@ def phase_two_judge_of(draft: Draft) -> Judge | None:
         rates = _rates_in(curves, True, Outline(draft).gaps)
         if not rates:
             return []
-        sought = stage.sought(design.verdicts(*rates, None), *rates, None)
+        sought = stage.sought(design.correct_doses(*rates, None), *rates, None)
         return np.flatnonzero(sought.correct).tolist()
 
     return judge

@@ -5,7 +5,7 @@ from typing import Any
 
 from engine.common.problems import KeyPath
 from engine.designs.catalogue import registry
-from engine.designs.catalogue.building import keys_taken
+from engine.designs.catalogue.building import supported_keys
 from engine.study.second_stage import (
     COMPARISONS,
     REQUIRED,
@@ -30,13 +30,13 @@ def is_about_a_part(path: KeyPath) -> bool:
     return path[:1] == ("designs",) and len(path) > 2 and path[2] in PARTS
 
 
-def takers(draft: Draft, key: str, among: Sequence[int] | None = None) -> list[int]:
+def supporting(draft: Draft, key: str, among: Sequence[int] | None = None) -> list[int]:
     """The positions of the designs that take a key."""
     designs, drugs = draft["designs"], len(draft["agents"])
     return [
         at
         for at in (range(len(designs)) if among is None else among)
-        if at < len(designs) and key in keys_taken(designs[at]["method"], drugs)
+        if at < len(designs) and key in supported_keys(designs[at]["method"], drugs)
     ]
 
 
@@ -44,7 +44,7 @@ def leader(draft: Draft) -> int:
     """The design that stands for all: the first that takes the most of the page's keys."""
     return max(
         range(len(draft["designs"])),
-        key=lambda at: sum(bool(takers(draft, key, [at])) for key in SHARED),
+        key=lambda at: sum(bool(supporting(draft, key, [at])) for key in SHARED),
     )
 
 
@@ -55,7 +55,7 @@ def stated(draft: Draft, key: str) -> Any:
 
 def differing(draft: Draft) -> bool:
     return any(
-        len({repr(draft["designs"][at].get(key)) for at in takers(draft, key)}) > 1
+        len({repr(draft["designs"][at].get(key)) for at in supporting(draft, key)}) > 1
         for key in SHARED
     )
 
@@ -64,7 +64,7 @@ def inherited(draft: Draft, method: str) -> Entry:
     """What a new design takes over from the others, once the trial has parts."""
     if "designs" not in draft or not has_parts(draft):
         return {}
-    taken = keys_taken(method, len(draft["agents"]))
+    taken = supported_keys(method, len(draft["agents"]))
     found = {key: stated(draft, key) for key in SHARED if key in taken}
     entry = {key: each for key, each in found.items() if each is not None}
     return _within_its_order(entry, method, len(draft["agents"]))
@@ -102,7 +102,7 @@ def with_shared(
     draft: Draft, path: KeyPath, value: Any, among: Sequence[int] | None = None
 ) -> Draft:
     """`path` starts inside a design."""
-    chosen = takers(draft, str(path[0]), among)
+    chosen = supporting(draft, str(path[0]), among)
     if path == ("titration_up_to",):
         chosen = [at for at in chosen if draft["designs"][at].get("titration") or value is ABSENT]
     designs = [

@@ -6,7 +6,7 @@ from typing import Any
 from PySide6.QtWidgets import QWidget
 
 from engine.designs.catalogue import registry
-from engine.designs.catalogue.building import keys_taken
+from engine.designs.catalogue.building import supported_keys
 from engine.designs.catalogue.description import description_of
 from engine.selfcheck.coverage import checks_in_words
 from engine.study.declared import Kind, Setting
@@ -96,7 +96,7 @@ class DesignForm(QWidget):
         declared = self._method.Settings.declared()
         unused = {*self._method.ignores, *["path"] * (about.drugs >= drugs)}
         unused |= {key for key, each in declared.items() if each.needs_two_drugs and drugs == 1}
-        unused |= {*WHOLE_TRIAL_KEYS} - {*keys_taken(method, drugs)}
+        unused |= {*WHOLE_TRIAL_KEYS} - {*supported_keys(method, drugs)}
         self._settings = {
             key: each
             for key, each in declared.items()

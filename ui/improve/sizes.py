@@ -102,13 +102,13 @@ class SizesView(SearchView[SizeCurves]):
             range(len(answer.curves)), key=lambda at: reached[at].size if at in reached else 1e9
         )
         is_later = answer.of_second_stage
-        verdicts = [
+        sentences = [
             _verdict(answer.curves[at], reached.get(at), is_later)
             for at in order
             if answer.curves[at].points or not is_later
         ]
         self.verdict.setText(
-            "" if is_unread else " ".join(verdicts) if reached else _nearest(answer)
+            "" if is_unread else " ".join(sentences) if reached else _nearest(answer)
         )
         for plot, key, title, limit in (
             (

@@ -57,7 +57,7 @@ class StressView(SearchView[Stress]):
         return list(
             dict.fromkeys(
                 curve
-                for design in range(len(answer.snapshot.designs))
+                for design in range(len(answer.snapshot.design_names))
                 for curve in answer.worst(design, 2)
             )
         )

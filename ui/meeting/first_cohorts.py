@@ -66,27 +66,29 @@ def _step(grid: DoseGrid, answer: Answer) -> str:
         "Go up to": lattice.above[last, dose],
         "Go down to": lattice.below[last, dose],
     }
-    lot = ", drawn by lot" if len(advice.candidates) > 1 else ""
-    return f"{next(filter(moves.get, moves), 'Move to')} {grid.label(dose)}{lot}."
+    by_lot = ", drawn by lot" if len(advice.candidates) > 1 else ""
+    return f"{next(filter(moves.get, moves), 'Move to')} {grid.label(dose)}{by_lot}."
 
 
-def _answer(study: Study, rule: Design[Any], dlts: Sequence[bool], cancelled: Cancelled) -> Answer:
+def _answer(
+    study: Study, design: Design[Any], dlts: Sequence[bool], cancelled: Cancelled
+) -> Answer:
     try:
-        opening = opening_of(study, rule, dlts, cancelled)
+        opening = opening_of(study, design, dlts, cancelled)
     except InputError as error:
-        return _NEEDS_AUC if rule.exposure else str(error)
-    return _NEEDS_AUC if rule.exposure and opening.advice.wait else opening
+        return _NEEDS_AUC if design.exposure else str(error)
+    return _NEEDS_AUC if design.exposure and opening.advice.wait else opening
 
 
-def _assumptions(rules: list[Design[Any]]) -> str:
+def _assumptions(designs: list[Design[Any]]) -> str:
     assumed = {
-        "nobody has responded": any(each.uses_response for each in rules),
+        "nobody has responded": any(each.uses_response for each in designs),
         "a DLT is of grade 3 and there are no lesser events": any(
-            each.uses_grades for each in rules
+            each.uses_grades for each in designs
         ),
-        "no AUC has come in": any(each.exposure for each in rules),
+        "no AUC has come in": any(each.exposure for each in designs),
         "each patient has every characteristic's first level": any(
-            each.uses_covariates for each in rules
+            each.uses_covariates for each in designs
         ),
     }
     return f"Here {listed(['every outcome is known', *filter(assumed.get, assumed)])}."
@@ -100,7 +102,7 @@ class FirstCohorts(Question):
         self.answers: dict[int, Answer] = {}
         self._count = 0
         self._asked: tuple[bool, ...] = ()
-        self._rules: list[Design[Any]] = []
+        self._designs: list[Design[Any]] = []
         self.patients: list[QPushButton] = []
         self._table = QGridLayout()
         for _ in range(_MOST):
@@ -124,7 +126,7 @@ class FirstCohorts(Question):
 
     def reset(self) -> None:
         super().reset()
-        self.answers, self._count, self._asked, self._rules = {}, 0, (), []
+        self.answers, self._count, self._asked, self._designs = {}, 0, (), []
         for each in self.patients:
             each.setChecked(False)
 
@@ -139,21 +141,21 @@ class FirstCohorts(Question):
         if study is None:
             self.sentence.setText(NEEDS_FIXING)
             return
-        rules = self._rules = self._rules or build_designs(study)
+        designs = self._designs = self._designs or build_designs(study)
         most = min(_MOST, study.max_patients)
         self._count = min(self._count or max(2 * study.cohort_size, _FEWEST), most)
         self.more.setEnabled(self._count < most)
         self.fewer.setEnabled(self._count > study.cohort_size)
-        self._hint.setText(f"Click a patient to give them a DLT. {_assumptions(rules)}")
+        self._hint.setText(f"Click a patient to give them a DLT. {_assumptions(designs)}")
         dlts = tuple(each.isChecked() for each in self.patients[: self._count])
         if dlts != self._asked:
             self._asked, self.answers = dlts, {}
-            order = sorted(range(len(rules)), key=lambda each: each != self.design)
+            order = sorted(range(len(designs)), key=lambda each: each != self.design)
 
             def job(cancelled: Cancelled, publish: Callable[[Any], None]) -> dict[int, Answer]:
                 found: dict[int, Answer] = {}
                 for design in order:
-                    found[design] = _answer(study, rules[design], dlts, cancelled)
+                    found[design] = _answer(study, designs[design], dlts, cancelled)
                     publish(dict(found))
                 return found
 
@@ -174,7 +176,7 @@ class FirstCohorts(Question):
         if self.design not in self.answers:
             return f"{opening}…"
         names, steps = (
-            [each.name for each in self._rules],
+            [each.name for each in self._designs],
             {at: _step(grid, each) for at, each in self.answers.items()},
         )
         said = f"{opening}, {names[self.design]} says: {uncapitalised(steps[self.design])}"
@@ -198,16 +200,16 @@ class FirstCohorts(Question):
                 table.addWidget(patient, 0, at + 1)
         for place in range(_MOST + 2):
             table.setColumnStretch(place, 0 if not 0 < place <= last else 4 if place == last else 1)
-        for place in range(1, max(table.rowCount(), len(self._rules) + 2)):
+        for place in range(1, max(table.rowCount(), len(self._designs) + 2)):
             # A few designs share the height as if there were four.
-            spare = max(4 - len(self._rules), 0) * (place == len(self._rules) + 1)
-            table.setRowStretch(place, 1 if place <= len(self._rules) else spare)
-            table.setRowMinimumHeight(place, theme.scaled(52) * (place <= len(self._rules)))
+            spare = max(4 - len(self._designs), 0) * (place == len(self._designs) + 1)
+            table.setRowStretch(place, 1 if place <= len(self._designs) else spare)
+            table.setRowMinimumHeight(place, theme.scaled(52) * (place <= len(self._designs)))
         table.addWidget(label("Patient", "muted", wraps=False), 0, 0)
         heading = label("Next step", "muted", wraps=False)
         table.addWidget(holder(row(heading, margin=GAP)), 0, last)
-        for design, rule in enumerate(self._rules):
-            self._add_row(grid, design, rule.name, self.answers.get(design))
+        for position, design in enumerate(self._designs):
+            self._add_row(grid, position, design.name, self.answers.get(position))
 
     def _add_row(self, grid: DoseGrid, design: int, name: str, answer: Answer | None) -> None:
         table, icon = self._table, QLabel()

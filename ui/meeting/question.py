@@ -183,7 +183,7 @@ class SliderQuestion(Question):
         self.refresh_if_visible()
 
     def _row(self, whole: WholeTrial, design: int) -> Row:
-        group, name = whole.group_of(design), whole.snapshot.designs[design]
+        group, name = whole.group_of(design), whole.snapshot.design_names[design]
         before = summary_of(group, design, self.scenarios(group)[0])
         if design not in self.answers:
             return Row(name, before)
@@ -194,7 +194,7 @@ class SliderQuestion(Question):
         return Row(name, before if before and before.months_range else tried.summary)
 
     def draw(self, whole: WholeTrial) -> None:
-        rows = tuple(self._row(whole, each) for each in range(len(whole.snapshot.designs)))
+        rows = tuple(self._row(whole, each) for each in range(len(whole.snapshot.design_names)))
         own, said = rows[self.design], "Simulating…"
         if own.now and self.design in self.answers:
             position, tried = self.answers[self.design]

@@ -83,7 +83,7 @@ class TrialMeeting(View):
             self.standing.setText(remedy)
             self.reason.clear()
             return
-        advice, grid = consulted.advice, consulted.course.rule.plan.grid
+        advice, grid = consulted.advice, consulted.data.design.plan.grid
         self.headline.setText(headline(grid, advice))
         self.standing.setText(
             f"{standing_in_words(consulted)} {decision_in_words(consulted)}".strip()
@@ -97,5 +97,5 @@ class TrialMeeting(View):
             return
         self.doses.show_table(
             _sideways(dose_table(grid, advice, _MOST_DOSES)),
-            f"{advice.design}, as of {as_of_day(consulted.course.study)}. Known outcomes only.",
+            f"{advice.design}, as of {as_of_day(consulted.data.study)}. Known outcomes only.",
         )

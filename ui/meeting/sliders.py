@@ -57,10 +57,10 @@ class FewerPatients(SliderQuestion):
         return edits.with_max_patients(draft, self.slider.value()) if self.is_moved else draft
 
     def say(self, position: int, group: Group, now: Summary, before: Summary | None) -> str:
-        rule = group.comparison.snapshot.rules[0]
-        if "max_patients" in rule.ignores:
+        design = group.comparison.snapshot.designs[0]
+        if "max_patients" in design.ignores:
             return f"{now.name} ends by its own rules, so a limit on patients does not change it."
-        return what_if.with_patients(group, rule.plan.max_patients, now, before)
+        return what_if.with_patients(group, design.plan.max_patients, now, before)
 
 
 class MoreToxic(SliderQuestion):

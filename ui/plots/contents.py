@@ -23,7 +23,7 @@ _MOST_TRUE_CURVES = 5
 
 
 def results_in(snapshot: Snapshot, scenario: int) -> list[tuple[int, Result]]:
-    results = (snapshot.result(design, scenario) for design in range(len(snapshot.designs)))
+    results = (snapshot.result(design, scenario) for design in range(len(snapshot.design_names)))
     return [(design, result) for design, result in enumerate(results) if result is not None]
 
 
@@ -47,14 +47,14 @@ def toxicity_curves(snapshot: Snapshot, scenario: int) -> Curves:
         DoseAxis.all_of(snapshot.grid)[0],
         snapshot.study.target,
     )
-    if any(RESPONSE in rule.reads for rule in snapshot.rules):
+    if any(RESPONSE in design.reads for design in snapshot.designs):
         curves = true_curves(truth, "toxicity", word="DLT") + true_curves(
             truth, "efficacy", Role.RESPONSE, "Response"
         )
         return Curves("True DLT and response rates", axis, target, tuple(curves))
     estimates = (
-        Curve(result.design, design, rates_of(result.measures.estimated_toxicity))
-        for design, result in results_in(snapshot, scenario)
+        Curve(result.design, position, rates_of(result.measures.estimated_toxicity))
+        for position, result in results_in(snapshot, scenario)
     )
     return Curves(
         "DLT rate: true and mean estimate",
@@ -69,17 +69,18 @@ def _right_doses(
 ) -> tuple[tuple[int, str], ...]:
     """Where designs aim at different things, each aim is named."""
     words: dict[int, dict[str, None]] = {}
-    goals = goals_of(snapshot.rules, snapshot.study.target)
-    has_stages = any(rule.second_stage for rule in snapshot.rules)
+    goals = goals_of(snapshot.designs, snapshot.study.target)
+    has_stages = any(design.second_stage for design in snapshot.designs)
     for goal in goals:
-        verdicts = snapshot.verdicts_by_curve(scenario, goal.designs[0])
+        correct_doses = snapshot.correct_by_curve(scenario, goal.designs[0])
         right = [
-            np.append(verdicts[each].correct, verdicts[each].none_is_correct) for each in curves
+            np.append(correct_doses[each].correct, correct_doses[each].none_is_correct)
+            for each in curves
         ]
         for dose in np.flatnonzero(np.any(right, axis=0)).tolist():
             word = "Right" if dose == snapshot.grid.size else goal.tag
             word = word if np.all(right, axis=0)[dose] else "For some"
-            aim = "Best" if snapshot.rules[goal.designs[0]].uses_response else "MTD"
+            aim = "Best" if snapshot.designs[goal.designs[0]].uses_response else "MTD"
             named = goal.tag if len(goals) > 1 else aim if has_stages else word
             words.setdefault(dose, {})[named] = None
     return tuple(
@@ -95,7 +96,7 @@ def _final_bars(snapshot: Snapshot, scenario: int) -> Bars:
         shares = result.measures.further.get("final_selection", result.measures.selection)
         series.append(BarSeries(result.design, design, (*shares, max(1 - sum(shares), 0))))
     tags = WholeTrial(snapshot).best_tags(scenario) or {snapshot.grid.size: ["Right"]}
-    mtds = np.flatnonzero(snapshot.verdicts(scenario).correct).tolist()
+    mtds = np.flatnonzero(snapshot.correct_doses(scenario).correct).tolist()
     marked = dict.fromkeys(mtds, "MTD") | {
         dose: ", ".join(each).removesuffix(" phase II dose") for dose, each in tags.items()
     }
@@ -111,7 +112,7 @@ def _final_bars(snapshot: Snapshot, scenario: int) -> Bars:
 
 def selection_bars(snapshot: Snapshot, scenario: int, subgroup: int | None = None) -> Bars:
     """`subgroup` counts those that have any patients."""
-    if subgroup is None and any(rule.second_stage for rule in snapshot.rules):
+    if subgroup is None and any(design.second_stage for design in snapshot.designs):
         return _final_bars(snapshot, scenario)
     truth, axis = snapshot.truth(scenario), DoseAxis.all_of(snapshot.grid)[0]
     curves, title, series = (
@@ -122,10 +123,10 @@ def selection_bars(snapshot: Snapshot, scenario: int, subgroup: int | None = Non
     if subgroup is not None:
         curves = [curves[subgroup]]
         title = f"Selected for {truth.names[curves[0]]} ({percent(truth.shares[curves[0]], 0)})"
-    for design, result in results_in(snapshot, scenario):
+    for position, result in results_in(snapshot, scenario):
         shares = vars(result.measures) if subgroup is None else groups_of(result.measures)[subgroup]
         series.append(
-            BarSeries(result.design, design, (*shares["selection"], shares["no_selection"]))
+            BarSeries(result.design, position, (*shares["selection"], shares["no_selection"]))
         )
     marked = _right_doses(snapshot, scenario, curves)
     return Bars(
@@ -166,7 +167,7 @@ def indicator_bars(snapshot: Snapshot, scenario: int) -> Bars:
     series = tuple(
         BarSeries(result.design, design, tuple(result.measures.further["indicator_selection"]))
         for design, result in results_in(snapshot, scenario)
-        if snapshot.rules[design].uses_covariates
+        if snapshot.designs[design].uses_covariates
     )
     marked = tuple(
         (each, "Matters") for each in np.flatnonzero(snapshot.influential(scenario)).tolist()

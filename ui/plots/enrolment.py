@@ -39,7 +39,7 @@ class Stays:
 
     @classmethod
     def of(cls, consulted: Consultation) -> Self:
-        study, grid = consulted.course.study, consulted.course.rule.plan.grid
+        study, grid = consulted.data.study, consulted.data.design.plan.grid
         dates = [each.start_date for each in study.trial.patients]
         days = [date.fromisoformat(each) for each in dates if each] * all(dates)
         doses = [grid.index(each.level) for each in consulted.patients]

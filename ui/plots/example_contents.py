@@ -6,18 +6,18 @@ from engine.simulation.example import ExampleTrial
 from ui.plots import belief_contents
 from ui.plots.bars import Bars
 from ui.plots.contents import true_curves
-from ui.plots.course import Course
 from ui.plots.curves import Curves
+from ui.plots.dose_sequence import DoseSequence
 from ui.plots.marks import Role
 from ui.plots.timeline import Timeline
 
 
-def course(trial: ExampleTrial, size: int, title: str) -> Course:
+def dose_sequence(trial: ExampleTrial, size: int, title: str) -> DoseSequence:
     responses = (
         tuple(each.response_on is not None for each in trial.patients[:size]) * trial.uses_response
     )
     seen = tuple(trial.doses[:size]), tuple(trial.dlts[:size])
-    return Course(
+    return DoseSequence(
         title,
         tuple(trial.grid.labels()),
         len(trial.patients),

@@ -23,18 +23,18 @@ _ROUTE_SHOWN = 5
 
 
 def true_toxicity(snapshot: Snapshot, scenario: int) -> Heatmaps:
-    verdicts = snapshot.verdicts(scenario)
+    correct_doses = snapshot.correct_doses(scenario)
     is_plain = all(
-        rule.plan.target == snapshot.study.target and not rule.uses_response
-        for rule in snapshot.rules
+        design.plan.target == snapshot.study.target and not design.uses_response
+        for design in snapshot.designs
     )
     return Heatmaps(
         "True DLT rate (%)",
         tuple(DoseAxis.all_of(snapshot.grid)),
         (Panel(values=rates_of(snapshot.toxicity(scenario))),),
         toxicity_scale(snapshot.study.target),
-        above=tuple(verdicts.too_high.tolist()),
-        ringed=tuple(np.flatnonzero(verdicts.correct).tolist()),
+        above=tuple(correct_doses.too_high.tolist()),
+        ringed=tuple(np.flatnonzero(correct_doses.correct).tolist()),
         ring_name="Right dose" if is_plain else f"MTD for {percent(snapshot.study.target)}",
         gaps=snapshot.grid.gaps,
     )
@@ -43,18 +43,18 @@ def true_toxicity(snapshot: Snapshot, scenario: int) -> Heatmaps:
 def _right_doses(snapshot: Snapshot, scenario: int, design: int | None) -> tuple[int, ...]:
     if design is None:
         return ()
-    return tuple(np.flatnonzero(snapshot.verdicts(scenario, design).correct).tolist())
+    return tuple(np.flatnonzero(snapshot.correct_doses(scenario, design).correct).tolist())
 
 
 def true_rates(snapshot: Snapshot, scenario: int) -> Heatmaps:
     """Toxicity, and beside it any response and utility, each with the best by that standard."""
     alone, truth = true_toxicity(snapshot, scenario), snapshot.truth(scenario)
-    if truth.efficacy is None or not any(RESPONSE in rule.reads for rule in snapshot.rules):
+    if truth.efficacy is None or not any(RESPONSE in design.reads for design in snapshot.designs):
         return alone
-    seekers = [(at, rule) for at, rule in enumerate(snapshot.rules) if rule.uses_response]
-    by_utility = next((at for at, rule in seekers if "utilities" in rule.judged_by), None)
+    seekers = [(at, design) for at, design in enumerate(snapshot.designs) if design.uses_response]
+    by_utility = next((at for at, design in seekers if "utilities" in design.judged_by), None)
     by_response = next(
-        (at for at, rule in seekers if "utilities" not in rule.judged_by), by_utility
+        (at for at, design in seekers if "utilities" not in design.judged_by), by_utility
     )
     best = partial(_right_doses, snapshot, scenario)
     panels = [
@@ -70,7 +70,7 @@ def true_rates(snapshot: Snapshot, scenario: int) -> Heatmaps:
         ),
     ]
     if by_utility is not None:
-        utility = snapshot.rules[by_utility].settings.utilities.mean_score(
+        utility = snapshot.designs[by_utility].settings.utilities.mean_score(
             truth.toxicity, truth.efficacy
         )
         values = UTILITY_SCALE.drawable(utility)
@@ -97,11 +97,11 @@ def by_design(snapshot: Snapshot, scenario: int, measure: str) -> Heatmaps:
     """`measure` is "selection" or "patients"."""
     is_share, results = measure == "selection", dict(results_in(snapshot, scenario))
     panels = []
-    for design, name in enumerate(snapshot.designs):
-        too_high = snapshot.verdicts(scenario, design).too_high
-        ringed = _right_doses(snapshot, scenario, design)
-        panel = Panel(name, design, ringed=ringed, too_high=tuple(too_high.tolist()))
-        if result := results.get(design):
+    for position, name in enumerate(snapshot.design_names):
+        too_high = snapshot.correct_doses(scenario, position).too_high
+        ringed = _right_doses(snapshot, scenario, position)
+        panel = Panel(name, position, ringed=ringed, too_high=tuple(too_high.tolist()))
+        if result := results.get(position):
             figures = result.measures.get(measure)
             if is_share and (foremost := result.measures.get("foremost_selection")):
                 # All that it recommends adds up to over 100%, and would outshine the others.
@@ -112,7 +112,7 @@ def by_design(snapshot: Snapshot, scenario: int, measure: str) -> Heatmaps:
     step = 0.1 if is_share else 2
     highest = max((value or 0 for panel in panels for value in panel.values), default=0)
     titles = "Mean patients at each combination", "Chance of selecting each combination (%)"
-    if any(rule.second_stage for rule in snapshot.rules):
+    if any(design.second_stage for design in snapshot.designs):
         titles = "Mean patients in escalation", "Chance that escalation selects each (%)"
     return replace(
         true_toxicity(snapshot, scenario),

@@ -41,12 +41,12 @@ def _scenario_curves(snapshot: Snapshot) -> Curves:
 
 def _plot_of(figure: Figure, snapshot: Snapshot, design: int) -> tuple[type[Plot[Any]], Any]:
     if figure.subject is Subject.SCHEMA:
-        return SchemaPlot, schema_of(snapshot.rules[design], mean_backfill(snapshot, design))
+        return SchemaPlot, schema_of(snapshot.designs[design], mean_backfill(snapshot, design))
     if figure.subject is Subject.FLOW:
-        return FlowPlot, flow_of(snapshot.rules[design])
+        return FlowPlot, flow_of(snapshot.designs[design])
     if figure.subject is Subject.PRIOR:
         return EarlierPlot, EarlierData.of(
-            snapshot.study, 0, None, Prior.of(snapshot.rules[design], design)
+            snapshot.study, 0, None, Prior.of(snapshot.designs[design], design)
         )
     if figure.subject is Subject.BALANCE:
         return BalancePlot, balance_of(WholeTrial(snapshot))
@@ -67,7 +67,7 @@ def picture(
 
 def belief_picture(figure: Figure, consulted: Consultation) -> QImage:
     grid, rest = (
-        consulted.course.rule.plan.grid,
+        consulted.data.design.plan.grid,
         (consulted.estimator, consulted.target, consulted.belief),
     )
     if len(grid.shape) == 2:

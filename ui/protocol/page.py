@@ -124,9 +124,12 @@ class ProtocolPage(Page):
             self.messages.say(note="The section appears once the results are complete and checked.")
             return
         snapshot = snapshot.retitled(study)
-        usual = snapshot.designs[protocol_design(study, snapshot.rules)]
-        name = self.design.show_designs(snapshot.designs, usual)
-        design, chosen = snapshot.designs.index(name), chosen_design(study, snapshot.designs)
+        usual = snapshot.design_names[protocol_design(study, snapshot.designs)]
+        name = self.design.show_designs(snapshot.design_names, usual)
+        design, chosen = (
+            snapshot.design_names.index(name),
+            chosen_design(study, snapshot.design_names),
+        )
         self._has_choice, own = chosen is not None, study.trial.design or chosen
         self._looking.setVisible(name != own)
         standing = f"The trial's design is still {own}." if own else _UNCHOSEN

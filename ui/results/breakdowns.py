@@ -74,7 +74,7 @@ class ByScenario(ResultsView):
         )
         comparison = whole.comparison_for(measure)
         count = len(snapshot.scenarios)
-        size = min(MANY_RESULTS // len(snapshot.designs), 100) if snapshot.is_large else count
+        size = min(MANY_RESULTS // len(snapshot.design_names), 100) if snapshot.is_large else count
         firsts = range(0, count, size)
         part = min(max(self.part.currentIndex(), 0), len(firsts) - 1)
         self.part.offer([f"Scenarios {at + 1} to {min(at + size, count)}" for at in firsts], part)

@@ -123,7 +123,7 @@ class Cards(QWidget):
         self._grid.setContentsMargins(0, 0, 0, 0)
 
     def draw(self, whole: WholeTrial | None) -> None:
-        count = min(len(whole.snapshot.designs), MOST_CARDS) if whole else 0
+        count = min(len(whole.snapshot.design_names), MOST_CARDS) if whole else 0
         for design in range(len(self._made), count):
             self._made.append(card := Card(design))
             card.choose.clicked.connect(partial(self._choose, design))

@@ -47,7 +47,7 @@ class Details(ResultsView):
         self.support.say(())
 
     def draw(self, snapshot: Snapshot) -> None:
-        whole, names = WholeTrial(snapshot), snapshot.designs
+        whole, names = WholeTrial(snapshot), snapshot.design_names
         errors, tables = whole.escalation.error_note(), whole.tables()
         chosen = chosen_in(self.document.draft)
         self.support.say(

@@ -12,8 +12,8 @@ from engine.simulation.snapshot import Snapshot
 from engine.study.grades import CATEGORIES
 from ui.plots import belief_contents, example_contents, grid_contents
 from ui.plots.bars import BarPlot
-from ui.plots.course import CoursePlot
 from ui.plots.curves import CurvePlot
+from ui.plots.dose_sequence import DoseSequencePlot
 from ui.plots.heatmaps import HeatmapPlot
 from ui.plots.overdose import OverdosePlot
 from ui.plots.plot import Plot
@@ -52,7 +52,7 @@ class Example(ResultsView):
         self.event_text, self.account = label(role="lead"), label()
         self.account.setMinimumHeight(36)
         self.account.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.course = CoursePlot("Patients")
+        self.dose_sequence = DoseSequencePlot("Patients")
         self.curves = CurvePlot("Estimated DLT rate")
         self.route_map = HeatmapPlot("Route across the grid")
         self.belief_map = HeatmapPlot("What the design believes")
@@ -61,7 +61,7 @@ class Example(ResultsView):
         self.overdose = OverdosePlot("Chance of an overdose")
         self.trade_off = TradeOffPlot("Trade-off between response and toxicity")
         self.marked += [
-            self.course,
+            self.dose_sequence,
             self.timeline,
             self.route_map,
             self.curves,
@@ -105,35 +105,35 @@ class Example(ResultsView):
         self.account.clear()
 
     def draw(self, snapshot: Snapshot) -> None:
-        last = len(snapshot.designs) - 1
-        learners = [at for at, rule in enumerate(snapshot.rules) if rule.uses_covariates]
-        learners += [at for at, rule in enumerate(snapshot.rules) if rule.backfill]
-        design = next(iter(learners), last) if self._chosen is None else min(self._chosen, last)
-        self.design.offer(snapshot.designs, design)
-        rule = snapshot.rules[design]
-        has_calendar = rule.uses_pending or rule.remembers or rule.acts_on_arrivals
+        last = len(snapshot.design_names) - 1
+        learners = [at for at, design in enumerate(snapshot.designs) if design.uses_covariates]
+        learners += [at for at, design in enumerate(snapshot.designs) if design.backfill]
+        position = next(iter(learners), last) if self._chosen is None else min(self._chosen, last)
+        self.design.offer(snapshot.design_names, position)
+        design = snapshot.designs[position]
+        has_calendar = design.uses_pending or design.doses_by_subgroup or design.acts_on_arrivals
         shown: list[object] = [
-            self.timeline if has_calendar else self.course,
+            self.timeline if has_calendar else self.dose_sequence,
             self.curves,
         ]
-        shown += [self.inclusion] * bool(rule.uses_covariates and snapshot.study.covariates)
+        shown += [self.inclusion] * bool(design.uses_covariates and snapshot.study.covariates)
         if len(snapshot.grid.shape) == 2:
             shown = [self.route_map, self.belief_map]
         for plot in self.marked[:-2]:
             plot.setVisible(plot in shown)
         for plot, share in ((self.timeline, 2), (self.curves, 1)):
             # A whole trial has many more patients to tell apart.
-            self._plots.setStretchFactor(plot, share * rule.settings.has_parts)
+            self._plots.setStretchFactor(plot, share * design.settings.has_parts)
         study, scenario = snapshot.study, self.live.scenario
         self._number %= study.simulation.trials
         number = self._number
-        if self._asked != (asked := (study, design, scenario, number)):
+        if self._asked != (asked := (study, position, scenario, number)):
             # The last trial must not stand under the new choice while this one is worked out.
             self.clear()
             self.event_text.setText("Simulating…")
             self._asked = asked
             self.worker.submit(
-                lambda cancelled, _: example_trial(study, design, scenario, number, cancelled)
+                lambda cancelled, _: example_trial(study, position, scenario, number, cancelled)
             )
         self._show_moment()
 
@@ -178,7 +178,7 @@ class Example(ResultsView):
             self.belief_map: lambda: belief_contents.surface(
                 trial.grid, trial.name, trial.target, trial.beliefs[size]
             ),
-            self.course: lambda: example_contents.course(trial, size, title),
+            self.dose_sequence: lambda: example_contents.dose_sequence(trial, size, title),
             self.timeline: lambda: example_contents.timeline(trial, size, title),
             self.curves: lambda: example_contents.estimates(trial, size),
             self.inclusion: lambda: example_contents.inclusion(trial, size),

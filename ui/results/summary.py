@@ -63,7 +63,7 @@ class Summary(ResultsView):
     def draw(self, snapshot: Snapshot) -> None:
         whole = WholeTrial(snapshot)
         self._say(headlines_of(whole))
-        further = _FURTHER_DESIGNS * (len(snapshot.designs) > MOST_CARDS)
+        further = _FURTHER_DESIGNS * (len(snapshot.design_names) > MOST_CARDS)
         self.scope.setText(f"{_scope(whole)} {RANGE_NOTE}{further}")
         self.key.weighs_response = any(each.weighs_response for each in whole.groups)
         self.key.updateGeometry()

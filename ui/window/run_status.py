@@ -59,10 +59,10 @@ class RunStatus(QWidget):
         done = f"{int(100 * progress)}%"
         complete = f"✓  {total} of each design in each scenario, seed {study.simulation.seed}"
         if live.snapshot and (
-            exact := [live.snapshot.designs[at] for at in live.snapshot.exact_designs]
+            exact := [live.snapshot.design_names[at] for at in live.snapshot.exact_designs]
         ):
             others = f". The rest: {total} in each scenario, seed {study.simulation.seed}"
-            is_all = len(exact) == len(live.snapshot.designs)
+            is_all = len(exact) == len(live.snapshot.design_names)
             complete = f"✓  Exact results for {some_of(exact, 3)}{others * (not is_all)}"
         if not live.is_final:
             complete += ". Still checking the verdict…"

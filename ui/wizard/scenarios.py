@@ -125,7 +125,7 @@ class ScenariosPage(Page):
         self._shown = edits.shown_scenarios(document.draft)
         names, judge = edits.scenario_names(self._shown), edits.judge_of(document.draft)
         best = edits.phase_two_judge_of(document.draft) if self._is_detailed else None
-        verdicts = ["Right dose for escalation", "Best phase II dose"] if best else ["Right dose"]
+        headings = ["Right dose for escalation", "Best phase II dose"] if best else ["Right dose"]
         entries = [
             [
                 Entry(name, is_name=True, **faults_at(document, ("scenarios", at, "name"))),
@@ -139,7 +139,7 @@ class ScenariosPage(Page):
             [
                 "Scenario",
                 *(
-                    verdicts
+                    headings
                     if outline.has_two_drugs or self._is_detailed
                     else outline.axes[0].headings
                 ),

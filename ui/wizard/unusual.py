@@ -89,14 +89,14 @@ _TICKS = {
         "This is backfill, for those who come while a cohort is watched.",
         lambda draft: whole_trial.stated(draft, "backfill") is not None,
         whole_trial.with_backfill,
-        lambda draft: bool(whole_trial.takers(draft, "backfill")),
+        lambda draft: bool(whole_trial.supporting(draft, "backfill")),
     ),
     "second_stage": Tick(
         "A second stage follows escalation",
         "An expansion cohort, a test of response or a comparison of doses picks the phase II dose.",
         lambda draft: whole_trial.stated(draft, "second_stage") is not None,
         lambda draft, is_on: whole_trial.with_second_stage(draft, "expansion" if is_on else None),
-        lambda draft: bool(whole_trial.takers(draft, "second_stage")),
+        lambda draft: bool(whole_trial.supporting(draft, "second_stage")),
     ),
     "table": Tick(
         "Doses must come from a printed table",

@@ -64,7 +64,7 @@ def second_stage_question(
     def answers() -> dict[Any, str]:
         draft = document.draft
         methods = [
-            draft["designs"][at]["method"] for at in edits.takers(draft, "second_stage", among)
+            draft["designs"][at]["method"] for at in edits.supporting(draft, "second_stage", among)
         ]
         compares = not all(edits.is_partly_ordered(each, len(draft["agents"])) for each in methods)
         kinds = {key: words for key, words in KINDS.items() if compares or key not in COMPARISONS}
@@ -124,7 +124,9 @@ class _Parts(QWidget):
     def refresh(self, design: Design[Any] | None) -> None:
         document = self._document
         entry, usual = document.value(self._path), description_of(design) if design else {}
-        taken = [key for key in edits.SHARED if edits.takers(document.draft, key, self._path[1:])]
+        taken = [
+            key for key in edits.SHARED if edits.supporting(document.draft, key, self._path[1:])
+        ]
         backfill, stage = (entry.get(key) for key in edits.PARTS)
         self.cohorts.refresh(taken, usual)
         self.replaced.refresh()
@@ -142,9 +144,9 @@ class _Parts(QWidget):
         if stage:
             self.stage.fields["patients"].reword(*_size_question(stage["kind"]))
         self._rules_card.setVisible(bool(design and design.second_stage))
-        if design and (rule := design.second_stage):
+        if design and (second_stage := design.second_stage):
             self.rules.setText("\n\n".join(design.second_stage_in_words()))
-            self.boundaries.show_table(rule.boundaries(), rule.boundaries_caption)
+            self.boundaries.show_table(second_stage.boundaries(), second_stage.boundaries_caption)
 
 
 class WholeTrialPage(Page):
@@ -211,7 +213,9 @@ class WholeTrialPage(Page):
         if design is None or not self.isVisible():
             return
         snapshot = live.snapshot if live.state is State.COMPLETE else None
-        is_current = snapshot and not snapshot.is_large and self._made_for[0] < len(snapshot.rules)
+        is_current = (
+            snapshot and not snapshot.is_large and self._made_for[0] < len(snapshot.designs)
+        )
         means = mean_backfill(snapshot, self._made_for[0]) if snapshot and is_current else ()
         schema = schema_of(design, means)
         self.diagram.setFixedHeight(self.diagram.height_for(schema, self.width()))
@@ -231,7 +235,9 @@ class WholeTrialPage(Page):
         draft = self.document.draft
         names, lacking = names_in(draft), dict[str, list[str]]()
         for key, part in (("titration", "single patients"), ("backfill", "backfill")):
-            others = [name for at, name in enumerate(names) if at not in edits.takers(draft, key)]
+            others = [
+                name for at, name in enumerate(names) if at not in edits.supporting(draft, key)
+            ]
             if others and edits.stated(draft, key) not in (None, False):
                 lacking.setdefault(listed(others), []).append(part)
         notes = [f"{who} cannot have {listed(parts, 'or')}." for who, parts in lacking.items()]

@@ -73,10 +73,10 @@ def design_named(study: Study, name: str | None, *, is_live: bool = False) -> De
     raise refusal(f"The study has no design named {quoted(name)}. Choose {choices}.")
 
 
-def keys_taken(method: str, drugs: int) -> tuple[str, ...]:
+def supported_keys(method: str, drugs: int) -> tuple[str, ...]:
     """Those of a whole trial that a method takes, in a study of so many drugs."""
     kind = registry.method(method)
-    if kind.remembers:
+    if kind.doses_by_subgroup:
         return kind.Settings.native_keys
     if kind.about.drugs == 2:
         return kind.takes_on_a_grid
@@ -85,12 +85,15 @@ def keys_taken(method: str, drugs: int) -> tuple[str, ...]:
 
 
 def _check_keys(settings: DesignSettings, drugs: int) -> None:
-    taken, title = keys_taken(settings.method, drugs), registry.method(settings.method).about.title
+    taken, title = (
+        supported_keys(settings.method, drugs),
+        registry.method(settings.method).about.title,
+    )
     for key in (each for each in WHOLE_TRIAL_KEYS if getattr(settings, each) and each not in taken):
         others = [
             each.about.title
             for name, each in registry.all_methods().items()
-            if each.about.drugs == drugs and key in keys_taken(name, drugs)
+            if each.about.drugs == drugs and key in supported_keys(name, drugs)
         ]
         if not others:
             raise refusal("This is for a trial of one drug. Remove it.", key)
@@ -146,6 +149,6 @@ def _build(study: Study, settings: DesignSettings, name: str, is_live: bool) -> 
         stated_curves=_stated_curves(study),
         has_made_exposures=not study.scenarios
         and study.generated_scenarios == "varied"
-        and not method.remembers,
+        and not method.doses_by_subgroup,
     )
     return AlongPath(method, settings, plan) if is_along_path else method(settings, plan)

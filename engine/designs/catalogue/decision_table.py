@@ -7,8 +7,8 @@ import numpy as np
 from engine.common.arrays import SLACK, Ints
 from engine.common.tables import Cell, Table
 from engine.designs.contract.design import Design
-from engine.designs.rules.elimination import Elimination
-from engine.designs.rules.hazards import TOXIC_CUTOFF
+from engine.designs.core.elimination import Elimination
+from engine.designs.core.safety_checks import TOXIC_CUTOFF
 
 UP, STAY, DOWN, CLOSE = range(4)
 _MOVES = "Go up", "Stay", "Go down", "Go down and close this dose"
@@ -30,7 +30,7 @@ def _moves(design: Design[Any], table: dict[str, Any], patients: int) -> Ints:
         moves = np.where(dlts == 0, UP, STAY)
     moves[patients + 1 if close is None else close :] = CLOSE
     if design.net:
-        moves[(moves == UP) & (dlts / patients >= design.hazards.high_rate - SLACK)] = STAY
+        moves[(moves == UP) & (dlts / patients >= design.checks.high_rate - SLACK)] = STAY
         net = Elimination(design.plan.target, TOXIC_CUTOFF)
         moves[net.closes(np.full(len(dlts), patients), dlts)] = CLOSE
     return moves

@@ -39,7 +39,7 @@ def parse_study(data: Any) -> Study:
 
 
 def _timing_problems(study: Study) -> list[Problem]:
-    if not any(registry.method(each.method).remembers for each in study.designs):
+    if not any(registry.method(each.method).doses_by_subgroup for each in study.designs):
         return []
     obstacle = "A design for subgroups cannot be simulated with this."
     timing = study.timing
@@ -86,7 +86,7 @@ def _right_doses_out_of_reach(study: Study, design: Design[Any]) -> list[Problem
     for scenario in () if design.settings.path is None else scenarios_of(study):
         truth = Truth(scenario, study.covariates)
         toxicity = truth.shares @ design.judged_curves(truth)
-        correct = design.verdicts(toxicity, truth.efficacy, study.correct_within).correct
+        correct = design.correct_doses(toxicity, truth.efficacy, study.correct_within).correct
         if correct.any() and not (correct & design.usable).any():
             missed.append(quoted(scenario.name))
     message = "The right dose is off the path, and so cannot be found, in {}."

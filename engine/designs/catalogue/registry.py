@@ -9,7 +9,7 @@ from engine.designs.contract.design import Design
 from engine.study.settings import SETTINGS_OF, DesignSettings
 
 FAMILIES = tuple(
-    f"engine.designs.{name}"
+    f"engine.designs.methods.{name}"
     for name in ("rule_based", "interval", "crm", "overdose", "response", "two_drugs", "subgroups")
 )
 _MODULES: dict[str, str] = {}

@@ -45,7 +45,7 @@ def with_exposures(made: tuple[Scenario, ...], study: Study) -> tuple[Scenario, 
     steered = (
         getattr(each, "pk", None)
         for each in study.designs
-        if not registry.method(each.method).remembers
+        if not registry.method(each.method).doses_by_subgroup
     )
     pk = next(filter(None, steered), None)
     if pk is None or study.generated_scenarios != "varied":

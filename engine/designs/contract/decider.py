@@ -10,17 +10,17 @@ from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.common.cancelling import Cancelled, never
 from engine.common.problems import refusal
 from engine.common.wording import counted
+from engine.designs.core.correct_doses import CorrectDoses
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
 from engine.designs.core.draws import any_of, only
+from engine.designs.core.elimination import FEWEST_TO_CLOSE, chance_above
 from engine.designs.core.plan import Plan
 from engine.designs.core.regimen import Regimen
+from engine.designs.core.safety_checks import SafetyChecks
 from engine.designs.core.trials import Trials, at
-from engine.designs.core.verdicts import Verdicts
 from engine.designs.rules.backfill import BackfillRule
 from engine.designs.rules.cohorts import COHORT_KEYS, CohortRules
-from engine.designs.rules.elimination import FEWEST_TO_CLOSE, chance_above
 from engine.designs.rules.grid_cohorts import GridCohortRules
-from engine.designs.rules.hazards import Hazards
 from engine.designs.rules.safety_net import SafetyNet, highest_below
 from engine.designs.rules.second_stage.kinds import stage_of
 from engine.designs.rules.second_stage.stage import Arms, Counts
@@ -52,8 +52,8 @@ class Decider(ABC, Generic[SettingsT]):
     is_enumerable = False
     """Whether it has exact results. It may then read only its counts and its last cohort."""
     draws = False
-    """Whether it needs `Trials.lots`."""
-    remembers = False
+    """Whether it needs `Trials.uniforms`."""
+    doses_by_subgroup = False
     """Whether it keeps work in `Trials.memory`, and gives each patient their own dose."""
 
     def __init__(self, settings: SettingsT, plan: Plan) -> None:
@@ -170,9 +170,9 @@ class Decider(ABC, Generic[SettingsT]):
         return np.zeros(len(trials), bool)
 
     @cached_property
-    def hazards(self) -> Hazards:
+    def checks(self) -> SafetyChecks:
         plan = self.plan
-        return Hazards(
+        return SafetyChecks(
             self.order, self.start, plan.target, plan.timing.dlt_window, self.uses_pending
         )
 
@@ -180,7 +180,7 @@ class Decider(ABC, Generic[SettingsT]):
     def net(self) -> SafetyNet | None:
         if not self.settings.safety_net:
             return None
-        return SafetyNet(self.hazards, self.usable, self.size_at, self.propose, self.conclude)
+        return SafetyNet(self.checks, self.usable, self.size_at, self.propose, self.conclude)
 
     def barred(self, trials: Trials) -> Flags:
         """What is ruled out from outside, for a two-drug design to choose around."""
@@ -198,8 +198,8 @@ class Decider(ABC, Generic[SettingsT]):
         """
         assert self.second_stage is not None
         given, counts = trials.patients + trials.pending_by_dose(), Counts.of(trials)
-        allowed = self.hazards.matched(trials) & self.usable
-        unproven = self.hazards.unproven(trials, given > 0) & bool(self.net)
+        allowed = self.checks.matched(trials) & self.usable
+        unproven = self.checks.unproven(trials, given > 0) & bool(self.net)
         while True:
             top = highest_below(self.order, selected, allowed, given)
             arms = self.second_stage.opened(top, counts)
@@ -209,7 +209,7 @@ class Decider(ABC, Generic[SettingsT]):
 
     def closed_by_net(self, patients: Ints, dlts: Ints) -> Flags:
         """For a second stage, which the net watches on the known outcomes of both stages."""
-        return self.hazards.closed_by(patients, dlts) if self.net else np.zeros(dlts.shape, bool)
+        return self.checks.closed_by(patients, dlts) if self.net else np.zeros(dlts.shape, bool)
 
     def size_at(self, trials: Trials, dose: Ints) -> Ints:
         """The usual size of a cohort at a dose that the rule did not choose."""
@@ -252,7 +252,7 @@ class Decider(ABC, Generic[SettingsT]):
         """Of the doses that have `places`, those that a patient with no seat may be given."""
         is_open = places & self.clears_for_backfill(trials)
         if self.net:
-            is_open &= ~self.hazards.closed(trials)
+            is_open &= ~self.checks.closed(trials)
         if self.cohorts:
             is_barred = self.cohorts.has_no_full_dose(trials, counts_pending=True)
             is_barred |= self.lowest_is_unsafe(trials)
@@ -275,15 +275,17 @@ class Decider(ABC, Generic[SettingsT]):
         """The toxicity by which it is judged, as [curve, dose]."""
         return truth.curves
 
-    def verdicts(self, toxicity: Floats, efficacy: Floats | None, within: float | None) -> Verdicts:
-        """Which selections are right, if these are the true rates."""
-        return Verdicts.of(toxicity, self.plan.target, within)
-
-    def verdicts_by_curve(
+    def correct_doses(
         self, toxicity: Floats, efficacy: Floats | None, within: float | None
-    ) -> list[Verdicts]:
+    ) -> CorrectDoses:
+        """Which selections are right, if these are the true rates."""
+        return CorrectDoses.of(toxicity, self.plan.target, within)
+
+    def correct_by_curve(
+        self, toxicity: Floats, efficacy: Floats | None, within: float | None
+    ) -> list[CorrectDoses]:
         responses = [None] * len(toxicity) if efficacy is None else efficacy
-        return [self.verdicts(*pair, within) for pair in zip(toxicity, responses, strict=True)]
+        return [self.correct_doses(*pair, within) for pair in zip(toxicity, responses, strict=True)]
 
     def current_or_start(self, trials: Trials) -> Ints:
         return np.where(trials.current == NO_DOSE, self.start, trials.current)

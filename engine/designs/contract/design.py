@@ -13,12 +13,13 @@ from engine.common.cancelling import Cancelled
 from engine.common.problems import NEVER_STOPS, Problem
 from engine.common.wording import counted, listed, percent, precisely, short_of_certain
 from engine.designs.contract.decider import Decider, SettingsT
+from engine.designs.core import stand_ins
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.details import UNIFORM_POSTERIOR, Detail
+from engine.designs.core.elimination import FEWEST_TO_CLOSE
 from engine.designs.core.outcomes import DLT_OR_NOT, Outcome
 from engine.designs.core.trials import Trials
-from engine.designs.rules import cohort_words, net_words, stand_ins
-from engine.designs.rules.elimination import FEWEST_TO_CLOSE
+from engine.designs.rules import cohort_words, net_words
 from engine.posterior.weighted_curves import Curves
 from engine.study.gaps import gap_cautions, gaps_in_words
 from engine.study.settings import DesignSettings
@@ -130,7 +131,7 @@ class Design(Decider[SettingsT]):
     @classmethod
     def runs_along_a_path(cls) -> bool:
         """Whether it can treat a path through two drugs' combinations as its doses."""
-        return not cls.remembers and "pk" not in cls.Settings.model_fields
+        return not cls.doses_by_subgroup and "pk" not in cls.Settings.model_fields
 
     @property
     def name(self) -> str:
@@ -208,7 +209,7 @@ class Design(Decider[SettingsT]):
         if self.net is None:
             return self.reason_without_net(trial, decision)
         own = self.without_net(trial)
-        wanted, closed = own.next_dose[0], self.hazards.closed(trial)[0]
+        wanted, closed = own.next_dose[0], self.checks.closed(trial)[0]
         if closed[self.usable].all():
             return self.net_reason(trial, NO_DOSE)
         if own.stop[0] == Stop.TOO_TOXIC:
@@ -271,7 +272,7 @@ class Design(Decider[SettingsT]):
         return net_words.outcomes_at(self.plan.grid, trial, dose)
 
     def net_reason(self, trial: Trials, wanted: int) -> str:
-        return net_words.reason(self.hazards, self.plan.grid, trial, wanted)
+        return net_words.reason(self.checks, self.plan.grid, trial, wanted)
 
     def opening_in_words(self) -> str:
         plan = self.plan
@@ -396,7 +397,7 @@ class Design(Decider[SettingsT]):
         if self.net is None:
             return self.rules_with_cohorts()
         chooses, may_settle = self.about.drugs == 2, Stop.SETTLED in self.endings()
-        net = net_words.rules(self.hazards, self.plan.grid, chooses, may_settle)
+        net = net_words.rules(self.checks, self.plan.grid, chooses, may_settle)
         return [*self.rules_with_cohorts(), *net]
 
     def backfill_in_words(self) -> list[str]:

@@ -10,13 +10,13 @@ from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.common.problems import Problem, refusal
 from engine.common.wording import listed
 from engine.designs.contract.design import Design, Estimates
+from engine.designs.core.correct_doses import CorrectDoses
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
 from engine.designs.core.details import Detail
+from engine.designs.core.orderings import rising_route
 from engine.designs.core.outcomes import Outcome
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
-from engine.designs.core.verdicts import Verdicts
-from engine.designs.rules.orderings import rising_route
 from engine.study.doses import DoseGrid
 from engine.study.lattice import Lattice
 from engine.study.model import Agent
@@ -119,8 +119,10 @@ class AlongPath(Design[DesignSettings]):
     def judged_curves(self, truth: Truth) -> Floats:
         return self.inner.judged_curves(truth)
 
-    def verdicts(self, toxicity: Floats, efficacy: Floats | None, within: float | None) -> Verdicts:
-        return self.inner.verdicts(toxicity, efficacy, within)
+    def correct_doses(
+        self, toxicity: Floats, efficacy: Floats | None, within: float | None
+    ) -> CorrectDoses:
+        return self.inner.correct_doses(toxicity, efficacy, within)
 
     def _in_steps(self, trials: Trials) -> Trials:
         return replace(

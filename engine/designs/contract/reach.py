@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Stop
-from engine.designs.core.draws import LOTS
+from engine.designs.core.draws import UNIFORMS
 from engine.designs.core.trials import Trials
 
 STUCK = (
@@ -19,7 +19,7 @@ _RESPONDERS = (0, 1, 2, 3)
 
 def is_stuck(design: Design[Any]) -> bool:
     """Tries trials with no DLT, which are those likeliest to rise."""
-    if design.remembers:
+    if design.doses_by_subgroup:
         # Its first stage is a CRM, whose skeleton lets it rise.
         return design.plan.max_patients <= design.plan.cohort_size
     if not (design.order.above[design.start] & design.usable).any():
@@ -29,7 +29,7 @@ def is_stuck(design: Design[Any]) -> bool:
     places = design.most_patients + design.largest_cohort
     trials = Trials.empty(len(responders), design.doses, places)
     trials.history.response = np.arange(places) % 3 < responders[:, None]
-    trials.lots = np.full((len(trials), LOTS), 0.5)
+    trials.uniforms = np.full((len(trials), UNIFORMS), 0.5)
     while len(trials):
         decisions = design.decide(trials)
         going = np.flatnonzero(decisions.stop == Stop.NOT_YET)

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 
-LOTS = 2
+UNIFORMS = 2
 """Uniforms that each decision may use."""
 
 
@@ -34,12 +34,12 @@ def first_of(chosen: Flags) -> Ints:
     return np.where(any_of(chosen), chosen.argmax(axis=1), NO_DOSE)
 
 
-def drawn(weights: Flags | Floats, lots: Floats) -> Ints:
+def drawn(weights: Flags | Floats, uniforms: Floats) -> Ints:
     """One dose for each trial, with chances in proportion to `weights`. `NO_DOSE` if all are 0."""
     running = np.array(weights.T, np.int8 if weights.dtype == bool else float, order="C")
     for dose in range(1, len(running)):
         running[dose] += running[dose - 1]
-    passed = (running <= lots.astype(float) * running[-1]).sum(axis=0, dtype=np.intp)
+    passed = (running <= uniforms.astype(float) * running[-1]).sum(axis=0, dtype=np.intp)
     return np.where(running[-1] > 0, passed, NO_DOSE)
 
 
@@ -53,11 +53,23 @@ def only(dose: Ints, doses: int) -> Flags:
     return _each_alone(doses).take(dose, axis=0)
 
 
+def up_to(dose: Ints, doses: int) -> Flags:
+    return (np.arange(doses)[:, None] <= dose).T
+
+
+def with_all_above(closed: Flags) -> Flags:
+    """Close every dose above a closed one too."""
+    closed = np.array(closed, order="F")
+    for dose in range(1, closed.shape[1]):
+        closed[:, dose] |= closed[:, dose - 1]
+    return closed
+
+
 @lru_cache(maxsize=1024)
-def _lots_for(seed: int, count: int) -> Floats:
-    return np.random.default_rng([seed, count]).random(LOTS)
+def _uniforms_for(seed: int, count: int) -> Floats:
+    return np.random.default_rng([seed, count]).random(UNIFORMS)
 
 
-def lots_for_rows(seed: int, rows: Ints) -> Floats:
+def uniforms_for_rows(seed: int, rows: Ints) -> Floats:
     """The lots of a real trial with that many rows, so that asking twice gives one answer."""
-    return np.array([_lots_for(seed, count) for count in rows.tolist()])
+    return np.array([_uniforms_for(seed, count) for count in rows.tolist()])

@@ -74,12 +74,12 @@ def alike(regimens: Objects) -> Iterator[tuple[Ints, Regimen, Floats]]:
         yield np.array(rows), regimens[rows[0]], np.array([regimens[row].chances for row in rows])
 
 
-def shared_doses(regimens: Objects, lots: Floats) -> Iterator[tuple[Ints, Ints, Flags]]:
+def shared_doses(regimens: Objects, uniforms: Floats) -> Iterator[tuple[Ints, Ints, Flags]]:
     """Some trials, the dose that each gives to everyone or else `BY_PATIENT`, and all its doses."""
     for rows, example, chances in alike(regimens):
         chances = chances[:, example.patterns]
         is_common = (chances == chances[:, :1]).all(axis=(1, 2))
-        doses = np.where(is_common, drawn(chances[:, 0], lots[rows]), BY_PATIENT)
+        doses = np.where(is_common, drawn(chances[:, 0], uniforms[rows]), BY_PATIENT)
         yield rows, doses, chances.sum(axis=1) > 0
 
 
@@ -102,6 +102,6 @@ def admits(open_levels: OpenLevels, levels: Ints) -> Flags:
     return admitted
 
 
-def dose_by_lot(chances: Floats, lot: float) -> int:
+def dose_by_lot(chances: Floats, uniform: float) -> int:
     running = chances.cumsum()
-    return int((running <= lot * running[-1]).sum()) if running[-1] else NO_DOSE
+    return int((running <= uniform * running[-1]).sum()) if running[-1] else NO_DOSE

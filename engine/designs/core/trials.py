@@ -102,7 +102,7 @@ class Trials(Batch):
     enrolled: Ints
     current: Ints
     """The dose of the last patient who is not backfill, or `NO_DOSE`."""
-    lots: Floats | None = None
+    uniforms: Floats | None = None
     """Uniforms for the decision at hand, as [trial, draw], if the design draws any."""
     memory: Objects | None = None
     single_agent: SingleAgentCounts | None = None
@@ -189,9 +189,9 @@ class Trials(Batch):
             history.pending = history.pending & is_kept
         return Trials.of(history, self.patients.shape[1])
 
-    def lot(self, draw: int = 0) -> Floats:
-        assert self.lots is not None
-        return self.lots[:, draw]
+    def uniform(self, draw: int = 0) -> Floats:
+        assert self.uniforms is not None
+        return self.uniforms[:, draw]
 
     @classmethod
     def empty(cls, count: int, doses: int, places: int) -> Self:

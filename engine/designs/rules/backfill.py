@@ -53,9 +53,9 @@ class BackfillRule:
             places &= (census.backfilled < settings.max_patients)[:, None]
         return places & census.has_response if settings.needs_response else places
 
-    def chosen(self, is_open: Flags, lots: Floats) -> Ints:
+    def chosen(self, is_open: Flags, uniforms: Floats) -> Ints:
         if self.settings.choose == "random":
-            return drawn(is_open, lots)
+            return drawn(is_open, uniforms)
         return highest(is_open) if self.settings.choose == "highest" else first_of(is_open)
 
     def cautions(self) -> list[Problem]:

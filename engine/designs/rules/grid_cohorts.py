@@ -49,7 +49,7 @@ class GridCohortRules(CohortRules):
 
     def _next_up(self, trials: Trials, is_open: Flags) -> tuple[Ints, Flags]:
         options = self._order.upper_neighbours[trials.current] & is_open
-        return drawn(options, trials.lot()), options
+        return drawn(options, trials.uniform()), options
 
     def out_of_reach(self, start: int) -> tuple[int, int] | None:
         order = self._order

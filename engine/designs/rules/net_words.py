@@ -3,9 +3,9 @@
 from typing import Any
 
 from engine.common.wording import counted, percent, short_of_certain
+from engine.designs.core.elimination import FEWEST_TO_CLOSE, chance_above
+from engine.designs.core.safety_checks import TOXIC_CUTOFF, SafetyChecks
 from engine.designs.core.trials import Trials
-from engine.designs.rules.elimination import FEWEST_TO_CLOSE, chance_above
-from engine.designs.rules.hazards import TOXIC_CUTOFF, Hazards
 from engine.study.doses import DoseGrid
 
 IN_SECOND_STAGE = (
@@ -22,17 +22,17 @@ def outcomes_at(grid: DoseGrid, trial: Trials, group: Any) -> str:
     )
 
 
-def chance_of_excess(hazards: Hazards, trial: Trials, group: int) -> str:
+def chance_of_excess(checks: SafetyChecks, trial: Trials, group: int) -> str:
     """The chance that a group's DLT rate is above the target."""
     patients, dlts = (each[0, group] for each in trial.known_counts())
-    return short_of_certain(chance_above(hazards.target, patients, dlts))
+    return short_of_certain(chance_above(checks.target, patients, dlts))
 
 
-def closure(hazards: Hazards, grid: DoseGrid, trial: Trials, dose: int) -> str:
+def closure(checks: SafetyChecks, grid: DoseGrid, trial: Trials, dose: int) -> str:
     """For a batch of one: why a dose is closed."""
-    group = hazards.first_at_or_below(hazards.toxic(trial), dose)
+    group = checks.first_at_or_below(checks.toxic(trial), dose)
     patients, dlts = (each[0, group] for each in trial.known_counts())
-    name, chance = grid.group_in_a_sentence(group), chance_of_excess(hazards, trial, group)
+    name, chance = grid.group_in_a_sentence(group), chance_of_excess(checks, trial, group)
     is_alone = group >= grid.size
     doses = (
         f"every combination with at least as much as {name}"
@@ -45,15 +45,15 @@ def closure(hazards: Hazards, grid: DoseGrid, trial: Trials, dose: int) -> str:
     )
 
 
-def reason(hazards: Hazards, grid: DoseGrid, trial: Trials, wanted: int) -> str:
+def reason(checks: SafetyChecks, grid: DoseGrid, trial: Trials, wanted: int) -> str:
     """For a batch of one: why a dose is barred, or else why the lowest closed one is closed."""
     if wanted < 0:
-        return closure(hazards, grid, trial, int(hazards.closed(trial)[0].argmax()))
-    failed = {code: each[0, wanted] for code, each in hazards.by_code(trial).items()}
+        return closure(checks, grid, trial, int(checks.closed(trial)[0].argmax()))
+    failed = {code: each[0, wanted] for code, each in checks.by_code(trial).items()}
     if failed["toxic_dose"]:
-        return closure(hazards, grid, trial, wanted)
+        return closure(checks, grid, trial, wanted)
     if failed["up_after_dlts"]:
-        cause = outcomes_at(grid, trial, hazards.first_below(hazards.looks_toxic(trial), wanted))
+        cause = outcomes_at(grid, trial, checks.first_below(checks.looks_toxic(trial), wanted))
     elif failed["skips"]:
         cause = "no dose just below it has been tried"
     else:
@@ -62,7 +62,7 @@ def reason(hazards: Hazards, grid: DoseGrid, trial: Trials, wanted: int) -> str:
             "DLT window"
         )
     name = grid.in_a_sentence(wanted)
-    move = f"a rise to {name}" if hazards.rises(trial)[0, wanted] else f"{name}, which is untried"
+    move = f"a rise to {name}" if checks.rises(trial)[0, wanted] else f"{name}, which is untried"
     return f"The safety net forbids {move}, because {cause}."
 
 
@@ -73,18 +73,18 @@ def no_early_end(grid: DoseGrid, trial: Trials, dose: int) -> str:
     )
 
 
-def rules(hazards: Hazards, grid: DoseGrid, chooses: bool, may_settle: bool) -> list[str]:
+def rules(checks: SafetyChecks, grid: DoseGrid, chooses: bool, may_settle: bool) -> list[str]:
     """`chooses`: the design picks among the doses that are left. `may_settle`: it can end early."""
     pauses = " (or pauses, if pending outcomes could open one again)"
     closing = (
         f"A safety net stands above these rules. It closes a dose with {FEWEST_TO_CLOSE} or "
         "more patients, and all above it, while the chance that its DLT rate exceeds "
-        f"{percent(hazards.target)} is over {percent(TOXIC_CUTOFF)}, under a uniform prior. "
-        f"If none is left, the trial stops{pauses if hazards.uses_pending else ''}. A selected "
+        f"{percent(checks.target)} is over {percent(TOXIC_CUTOFF)}, under a uniform prior. "
+        f"If none is left, the trial stops{pauses if checks.uses_pending else ''}. A selected "
         "dose is lowered until it is open and some patient has had at least as much."
     )
-    limit = percent(hazards.high_rate, 2)
-    two_dlts = ", or has 2 DLTs in 2" if hazards.high_rate <= 2 / FEWEST_TO_CLOSE else ""
+    limit = percent(checks.high_rate, 2)
+    two_dlts = ", or has 2 DLTs in 2" if checks.high_rate <= 2 / FEWEST_TO_CLOSE else ""
     sentences = [
         f"For the safety net, a dose looks toxic if its observed DLT rate is {limit} or more, and "
         f"it is the current dose or has {FEWEST_TO_CLOSE} or more patients{two_dlts}.",
@@ -93,10 +93,10 @@ def rules(hazards: Hazards, grid: DoseGrid, chooses: bool, may_settle: bool) -> 
         "Neither a rise nor an unproven dose may be above a dose that looks toxic.",
         "An unproven dose is given only if one just below it has been tried.",
     ]
-    if hazards.uses_pending:
+    if checks.uses_pending:
         sentences.append(
             "The dose may not rise while nobody at the current dose has been watched for "
-            f"{counted(hazards.window / 2, 'day')}. Pending patients make a dose's outcomes up to "
+            f"{counted(checks.window / 2, 'day')}. Pending patients make a dose's outcomes up to "
             f"{FEWEST_TO_CLOSE}, as free of DLT, in judging whether it is closed or looks toxic."
         )
     if may_settle:

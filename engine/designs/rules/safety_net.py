@@ -9,8 +9,8 @@ from engine.common.arrays import BY_PATIENT, NO_DOSE, Flags, Ints
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
 from engine.designs.core.draws import any_of, best, first_of, only
 from engine.designs.core.regimen import Regimen, dose_by_lot
+from engine.designs.core.safety_checks import SafetyChecks
 from engine.designs.core.trials import Trials, at
-from engine.designs.rules.hazards import Hazards
 from engine.study.lattice import Lattice
 
 
@@ -31,14 +31,14 @@ def _lowered(regimen: Regimen, allowed: Flags) -> Regimen:
 class SafetyNet:
     """Its fields are those of the design that it stands above."""
 
-    _hazards: Hazards
+    _checks: SafetyChecks
     _usable: Flags
     _size_at: Callable[[Trials, Ints], Ints]
     _propose: Callable[[Trials], Decisions]
     _conclude: Callable[[Trials], Conclusions]
 
     def barred(self, trials: Trials) -> Flags:
-        return np.logical_or.reduce(list(self._hazards.by_code(trials).values()))
+        return np.logical_or.reduce(list(self._checks.by_code(trials).values()))
 
     def barred_from_choice(self, trials: Trials) -> Flags:
         """The doses that a design should choose around.
@@ -46,11 +46,11 @@ class SafetyNet:
         If every step down is barred, the design is left free to take one, which `hold` then
         lowers further. Otherwise it would stay at the dose that it wants to leave.
         """
-        barred, order = self.barred(trials), self._hazards.order
+        barred, order = self.barred(trials), self._checks.order
         steps_down = order.lower_neighbours[trials.current] & (trials.current != NO_DOSE)[:, None]
         rows = np.flatnonzero(any_of(steps_down & barred) & ~any_of(steps_down & ~barred))
         if len(rows):
-            barred[rows] &= ~steps_down[rows] | self._hazards.closed(trials.take(rows))
+            barred[rows] &= ~steps_down[rows] | self._checks.closed(trials.take(rows))
         return barred
 
     def toxic_endings(self, trials: Trials, decisions: Decisions) -> Flags:
@@ -60,12 +60,12 @@ class SafetyNet:
             these = trials.take(rows)
             settled = only(np.maximum(decisions.next_dose[rows], NO_DOSE), doses)
             settled |= self._conclude(these).doses
-            endings[rows] = settled & self._hazards.looks_toxic(these)[:, :doses]
+            endings[rows] = settled & self._checks.looks_toxic(these)[:, :doses]
         return endings
 
     def hold(self, trials: Trials, decisions: Decisions) -> None:
         """Change, in place, each decision that the net does not allow."""
-        closed, barred = self._hazards.closed(trials), self.barred(trials)
+        closed, barred = self._checks.closed(trials), self.barred(trials)
         decisions.stop[any_of(self.toxic_endings(trials, decisions))] = Stop.NOT_YET
         decisions.closed = decisions.closed | closed
         if decisions.futile is not None:
@@ -83,7 +83,7 @@ class SafetyNet:
             decisions.stop[rows] = np.where(may_clear, Stop.NOT_YET, Stop.TOO_TOXIC)
 
     def _lower(self, trials: Trials, decisions: Decisions, rows: Ints, allowed: Flags) -> None:
-        order = self._hazards.order
+        order = self._checks.order
         dose = highest_below(order, decisions.next_dose[rows], allowed, trials.patients)
         size = self._size_at(trials, dose)
         # A design that ends by its own rule has finished once the dose that is left to it is full.
@@ -105,16 +105,16 @@ class SafetyNet:
             decisions.regimens[row] = regimen
             decisions.candidates[row] = regimen.doses
             if decisions.next_dose[row] == BY_PATIENT and regimen.common is not None:
-                decisions.next_dose[row] = dose_by_lot(regimen.common, trials.lot()[row])
+                decisions.next_dose[row] = dose_by_lot(regimen.common, trials.uniform()[row])
 
     def _may_clear(self, trials: Trials) -> Flags:
         """Whether the patients who are still being watched could yet open a dose again."""
         at_best = replace(trials, patients=trials.patients + trials.pending_by_dose())
-        return any_of(self._usable & ~self._hazards.closed(at_best))
+        return any_of(self._usable & ~self._checks.closed(at_best))
 
     def withhold(self, trials: Trials, conclusions: Conclusions) -> None:
         """Lower each selection, in place, until it is open and somebody has had as much."""
-        allowed = self._hazards.matched(trials) & ~self._hazards.closed(trials)
+        allowed = self._checks.matched(trials) & ~self._checks.closed(trials)
         selected = conclusions.selected
         rows = np.flatnonzero((selected >= 0) & ~at(allowed, selected))
         if conclusions.regimens is not None:
@@ -126,11 +126,11 @@ class SafetyNet:
             these = trials.take(rows)
             among = allowed[rows] & self._usable & ~self._propose(these).closed
             selected[rows] = highest_below(
-                self._hazards.order, selected[rows], among, these.patients
+                self._checks.order, selected[rows], among, these.patients
             )
         if conclusions.recommended is not None:
             left = conclusions.recommended & allowed
-            gap = np.nan_to_num(abs(conclusions.toxicity[rows] - self._hazards.target), nan=1)
+            gap = np.nan_to_num(abs(conclusions.toxicity[rows] - self._checks.target), nan=1)
             others = first_of(best(-gap, left[rows]))
             selected[rows] = np.where(others == NO_DOSE, selected[rows], others)
             conclusions.recommended = left | only(selected, len(self._usable))

@@ -17,9 +17,9 @@ from engine.files.lists.records import Entry, RowReader
 from engine.files.lists.roles import IGNORE, REPEATABLE, Needs
 from engine.files.lists.sheet_choice import SheetChoice
 from engine.files.lists.sheets import MOST_CELLS, MOST_COLUMNS, MOST_ROWS
-from engine.files.lists.strangers import Strangers
 from engine.files.lists.table import Line, Table
 from engine.files.lists.timing import settle_times
+from engine.files.lists.unknown_columns import UnknownColumns
 from engine.patients.real import PatientList
 from engine.study.grades import FATAL
 from engine.study.limits import MAX_PATIENTS
@@ -121,7 +121,7 @@ def _entries(guess: Guess, is_rival: bool) -> list[Entry]:
         findings.problems += error.problems
         return []
     if not (guess.has_totals or is_rival):
-        findings.doubts += Strangers(guess, lines).doubts()
+        findings.doubts += UnknownColumns(guess, lines).doubts()
     entries = RowReader(guess, lines).entries()
     settle_times(entries, guess)
     if not is_rival:

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 from engine.common.tables import Cell, Table
 from engine.common.wording import DAYS_A_MONTH, counted, listed, number, percent, uncapitalised
-from engine.designs.core import literature
-from engine.designs.rules import stand_ins
+from engine.designs.core import literature, stand_ins
 from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Paragraph, Subject
 from engine.report.parts import earlier, evidence, examples, results, rules, scenarios, software
 from engine.report.parts.settings import settings_table
@@ -42,7 +41,7 @@ _TOPICS = {
 def appendix(writing: Writing, *, stands_alone: bool) -> Iterator[Block]:
     yield Heading("Appendix: report of the simulation", starts_page=not stands_alone)
     if stands_alone:
-        yield Paragraph(f"{rules.objective(writing)} Its design is {writing.rule.name}.")
+        yield Paragraph(f"{rules.objective(writing)} Its design is {writing.design.name}.")
     yield from evidence.summary(writing)
     yield from evidence.cautions(writing)
     yield Heading("How the trials were simulated", 2)
@@ -59,7 +58,7 @@ def appendix(writing: Writing, *, stands_alone: bool) -> Iterator[Block]:
     yield from results.on_random_curves(writing)
     yield Heading("An example trial", 2)
     yield from examples.example(writing)
-    yield from examples.opening_pathways(writing.study, writing.rule)
+    yield from examples.opening_pathways(writing.study, writing.design)
     yield from _the_design(writing, stands_alone)
     yield from _comparators(writing)
     yield from software.software(writing) if stands_alone else _index(writing)
@@ -87,24 +86,24 @@ def _methods(writing: Writing) -> Iterator[str]:
         if timing.non_evaluable
         else "Every patient was evaluable, so a real trial may take longer and enrol more."
     )
-    if any(each.settings.sentinel_days for each in snapshot.rules):
+    if any(each.settings.sentinel_days for each in snapshot.designs):
         yield "A DLT in a sentinel ended the wait, and the cohort was completed with no review."
-    if any(each.uses_grades for each in snapshot.rules):
+    if any(each.uses_grades for each in snapshot.designs):
         yield (
             "The draw that decided a patient's DLT also decided their worst grade. "
             f"{stand_ins.GRADES}"
         )
-    if plans := [each.plan for each in snapshot.rules if each.exposure]:
+    if plans := [each.plan for each in snapshot.designs if each.exposure]:
         yield (
             "A patient's AUC was log-normal, and the draw that decided their DLT also decided how "
             f"far it lay from the median. {stand_ins.of_exposure(plans[0])}"
         )
-    if any(each.backfill for each in snapshot.rules):
+    if any(each.backfill for each in snapshot.designs):
         yield (
             f"To show what backfill buys, the first {counted(compared_trials(trials), 'trial')} in "
             "each scenario were run again without it."
         )
-    if exact := [snapshot.designs[each] for each in snapshot.exact_designs]:
+    if exact := [snapshot.design_names[each] for each in snapshot.exact_designs]:
         months = "is not given"
         if study.simulation.exact is not True:
             months = (
@@ -123,31 +122,36 @@ def _methods(writing: Writing) -> Iterator[str]:
 
 
 def _the_design(writing: Writing, stands_alone: bool) -> Iterator[Block]:
-    rule = writing.rule
-    yield Heading(f"The trial’s design: {rule.name}", 2)
+    design = writing.design
+    yield Heading(f"The trial’s design: {design.name}", 2)
     if stands_alone:
-        later = rule.second_stage.references if rule.second_stage else ()
-        cited = writing.cite(*rule.references, *[literature.BACKFILL] * bool(rule.backfill), *later)
-        yield Paragraph(f"The design is {rule.about.in_full}{cited}.")
-        yield from map(Paragraph, rule.all_rules_in_words())
-        yield from rules.statistical_details(rule, "Design details")
-    yield from map(Paragraph, rule.remarks())
-    caption = f"Every setting that has an effect on {rule.name}, defaults included."
-    yield CaptionedTable("Settings", caption, settings_table(rule))
+        later = design.second_stage.references if design.second_stage else ()
+        cited = writing.cite(
+            *design.references, *[literature.BACKFILL] * bool(design.backfill), *later
+        )
+        yield Paragraph(f"The design is {design.about.in_full}{cited}.")
+        yield from map(Paragraph, design.all_rules_in_words())
+        yield from rules.statistical_details(design, "Design details")
+    yield from map(Paragraph, design.remarks())
+    caption = f"Every setting that has an effect on {design.name}, defaults included."
+    yield CaptionedTable("Settings", caption, settings_table(design))
 
 
 def _comparators(writing: Writing) -> Iterator[Block]:
     """Each is given by the settings in which it differs from the trial's design."""
-    if not (others := [each for each in writing.snapshot.rules if each is not writing.rule]):
+    if not (others := [each for each in writing.snapshot.designs if each is not writing.design]):
         return
     yield Heading("The comparators", 2)
-    shared = settings_table(writing.rule).rows
-    for rule in others:
-        lacking = [part for part in most_by_part(writing.rule) if part not in most_by_part(rule)]
-        own = [row for row in settings_table(rule).rows if row not in shared]
+    shared = settings_table(writing.design).rows
+    for design in others:
+        lacking = [
+            part for part in most_by_part(writing.design) if part not in most_by_part(design)
+        ]
+        own = [row for row in settings_table(design).rows if row not in shared]
         settings = "; ".join(f"{uncapitalised(name.text)}: {value.text}" for name, _, value in own)
         yield Paragraph(
-            f"{rule.name}: the design is {rule.about.in_full}{writing.cite(*rule.references)}."
+            f"{design.name}: the design is "
+            f"{design.about.in_full}{writing.cite(*design.references)}."
             + f" It was run without {listed(lacking or [''], 'or')}." * bool(lacking)
             + f" Its own settings were these: {settings}." * bool(own)
         )

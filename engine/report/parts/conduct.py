@@ -10,15 +10,15 @@ from engine.report.parts.writing import Writing
 
 
 def conduct(writing: Writing) -> Iterator[Block]:
-    rule = writing.rule
+    design = writing.design
     yield Heading("Conduct and analysis")
     yield Heading("Dose decisions and staggered dosing", 2)
     yield from writing.completed(
-        f"{_timing(rule)} Every evaluable patient counts at the dose that they were given, even if "
-        "the design advised another.",
+        f"{_timing(design)} Every evaluable patient counts at the dose that they were given, even "
+        "if the design advised another.",
         "decisions",
     )
-    if not rule.settings.sentinel_days:
+    if not design.settings.sentinel_days:
         yield from writing.completed(
             "The design itself sets no interval between one patient's first dose and the next's.",
             "staggering",
@@ -30,18 +30,18 @@ def conduct(writing: Writing) -> Iterator[Block]:
         "them. The reason for each replacement is reviewed, in case it is an early side effect.",
         "evaluable",
     )
-    if not rule.fills_own_cohorts and rule.largest_cohort > 1:
+    if not design.fills_own_cohorts and design.largest_cohort > 1:
         yield Paragraph(
             "A cohort that is only part filled is completed at the same dose. There is one "
             "exception. If the design would go down or stop for toxicity even with no DLT in the "
             "missing patients, it does so without them."
         )
     yield Heading("The choice of phase II dose", 2)
-    yield from writing.completed(_phase_two(rule), "phase_two_dose")
+    yield from writing.completed(_phase_two(design), "phase_two_dose")
 
 
-def _timing(rule: Design[Any]) -> str:
-    if rule.uses_pending:
+def _timing(design: Design[Any]) -> str:
+    if design.uses_pending:
         return (
             "The design advises each dose on what is known that day, without waiting for every "
             "outcome."
@@ -49,16 +49,20 @@ def _timing(rule: Design[Any]) -> str:
     return "The design advises the next dose once the last cohort's outcomes are known."
 
 
-def _phase_two(rule: Design[Any]) -> str:
+def _phase_two(design: Design[Any]) -> str:
     report = (
         "The final report gives the patients and DLTs at each dose, with the design's estimates."
     )
-    if stage := rule.second_stage:
+    if stage := design.second_stage:
         lower = " It may be lower than the dose that escalation selects." * stage.is_randomised
         return f"The second stage recommends the phase II dose, by the rules above.{lower} {report}"
-    read = {"responses": rule.uses_response, "grades": rule.uses_grades, "AUCs": rule.exposure}
+    read = {
+        "responses": design.uses_response,
+        "grades": design.uses_grades,
+        "AUCs": design.exposure,
+    }
     basis = listed(["DLTs", *filter(read.get, read)])
-    rest = ", and on the earlier trials" if rule.borrows else " alone"
+    rest = ", and on the earlier trials" if design.borrows else " alone"
     return (
         f"The design's selection rests on {basis} within the window{rest}. The phase II dose need "
         f"not be the same, since later toxicity, exposure and activity also bear on it. {report}"

@@ -19,8 +19,8 @@ def _results(writing: Writing) -> CaptionedTable:
 
 
 def earlier_trials(writing: Writing) -> Iterator[Block]:
-    rule, study = writing.rule, writing.study
-    if not rule.borrows:
+    design, study = writing.design, writing.study
+    if not design.borrows:
         return
     yield Heading("Earlier trials", 2)
     yield from writing.completed(
@@ -33,9 +33,9 @@ def earlier_trials(writing: Writing) -> Iterator[Block]:
         yield PRIOR_FIGURE
     yield CaptionedTable(
         "Prior",
-        f"What {rule.name} expects before the first patient. Its worth is the number of patients "
+        f"What {design.name} expects before the first patient. Its worth is the number of patients "
         "at that dose who would tell as much.",
-        Prior.of(rule, writing.design).table(writing.snapshot.grid),
+        Prior.of(design, writing.position).table(writing.snapshot.grid),
     )
     yield Paragraph(
         "At each decision, the DLTs so far are compared with what a logistic curve through the "
@@ -49,7 +49,7 @@ def what_borrowing_changes(writing: Writing) -> Iterator[Block]:
     found = borrowing.Borrowing(writing.snapshot)
     if found.designs:
         yield Heading(borrowing.NAME, 2)
-        if not writing.rule.borrows:
+        if not writing.design.borrows:
             yield Paragraph("The trial's design does not borrow, but a comparator does.")
             yield _results(writing)
         yield Paragraph(" ".join(found.sentences(in_full=True)))

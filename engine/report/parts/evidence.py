@@ -14,7 +14,7 @@ from engine.results.verdict import verdict_of
 
 def summary(writing: Writing) -> Iterator[Block]:
     whole = writing.whole
-    verdict, scope = verdict_of(whole, writing.design), whole.both_stages.scope()
+    verdict, scope = verdict_of(whole, writing.position), whole.both_stages.scope()
     yield Heading("Summary", 2)
     yield Paragraph(f"{scope}: {' '.join(verdict.headlines)}")
     yield CaptionedTable(
@@ -27,7 +27,7 @@ def summary(writing: Writing) -> Iterator[Block]:
             cited = writing.cite(literature.BENCHMARK)
             caption += f" {BENCHMARK_NAME}{cited}: {uncapitalised(BENCHMARK_HELP)}"
         yield CaptionedTable(name, caption, table)
-    if len(whole.staged or writing.snapshot.designs) > 1:
+    if len(whole.staged or writing.snapshot.design_names) > 1:
         yield balance(writing)
 
 
@@ -41,13 +41,13 @@ def balance(writing: Writing) -> Figure:
 
 
 def cautions(writing: Writing) -> Iterator[Block]:
-    rule = writing.rule
+    design = writing.design
     found = [
-        *(each.message for each in rule.warnings() if each.concerns_the_trial),
-        *rule.unconfirmed,
-        *[NO_SUBSTITUTE] * bool(rule.second_stage and rule.second_stage.is_randomised),
+        *(each.message for each in design.warnings() if each.concerns_the_trial),
+        *design.unconfirmed,
+        *[NO_SUBSTITUTE] * bool(design.second_stage and design.second_stage.is_randomised),
     ]
     if found:
-        yield Heading(f"Cautions about {rule.name}", 2)
+        yield Heading(f"Cautions about {design.name}", 2)
         yield from map(Item, found)
         yield from writing.completed("", "cautions")

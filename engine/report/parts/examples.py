@@ -63,7 +63,7 @@ def _row(trial: ExampleTrial, group: list[int]) -> list[Cell]:
 
 def example(writing: Writing) -> Iterator[Block]:
     scenario = writing.telling_scenario
-    trial = example_trial(writing.study, writing.design, scenario, 0)
+    trial = example_trial(writing.study, writing.position, scenario, 0)
     groups = _groups(trial)
     headings = (
         "Day",
@@ -89,13 +89,13 @@ def example(writing: Writing) -> Iterator[Block]:
     yield Paragraph(f"How it ends: {trial.beliefs[-1].account}")
 
 
-def opening_pathways(study: Study, rule: Design[Any]) -> Iterator[Block]:
-    found = pathways(study, design=rule.name, cohorts=1)
+def opening_pathways(study: Study, design: Design[Any]) -> Iterator[Block]:
+    found = pathways(study, design=design.name, cohorts=1)
     table = found.table(repeats=False, is_brief=True)
     for cohorts in (2, 3):
         if len(found.root.branches) ** cohorts > _MOST_PATHWAYS:
             break
-        deeper = pathways(study, design=rule.name, cohorts=cohorts).table(
+        deeper = pathways(study, design=design.name, cohorts=cohorts).table(
             repeats=False, is_brief=True
         )
         if (
@@ -107,7 +107,7 @@ def opening_pathways(study: Study, rule: Design[Any]) -> Iterator[Block]:
     if table.headings:
         caption = (
             "The opening pathways, once each cohort's outcomes are complete"
-            f"{' and with no backfill' * bool(rule.backfill)}. To begin: "
+            f"{' and with no backfill' * bool(design.backfill)}. To begin: "
             f"{uncapitalised(found.root.step)}."
             + " “Alert” marks a step at which the program would also ask the team to review "
             "the data." * any("(alert)" in cell.text for row in table.rows for cell in row)

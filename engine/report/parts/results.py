@@ -51,14 +51,14 @@ def by_scenario(writing: Writing, measure: Measure) -> CaptionedTable:
 
 def _own_measures(writing: Writing, keys: tuple[str, ...], has_ranges: bool) -> Table:
     comparison = writing.whole.comparison_for(BY_KEY[keys[0]])
-    table = comparison.of_design(writing.design, [BY_KEY[key] for key in keys])
+    table = comparison.of_design(writing.position, [BY_KEY[key] for key in keys])
     for row in table.rows:
         # With a ± beside each figure, the scenarios' names would have no room.
         row[:] = (replace(each, note="") for each in row)
     if has_ranges:
         table.headings.extend(map(Cell, ("Patients in one trial", "Months in one trial")))
         for scenario, row in enumerate(table.rows):
-            found = summary_of(writing.group, writing.design, [scenario])
+            found = summary_of(writing.group, writing.position, [scenario])
             ranges = (found.patients_range, found.months_range) if found else (None, None)
             row.extend(Cell(whole_range(each) if each else "–") for each in ranges)
     return table
@@ -68,12 +68,12 @@ def _own_by_dose(writing: Writing, key: str) -> Table | None:
     """A row for each scenario, and a column for each dose. `None` if the design lacks it."""
     snapshot, is_share, rows = writing.snapshot, key.endswith("selection"), []
     for scenario, name in enumerate(snapshot.scenarios[:MOST_SCENARIOS]):
-        result = snapshot.result(writing.design, scenario)
+        result = snapshot.result(writing.position, scenario)
         if result is None or (values := result.measures.get(key)) is None:
             return None
-        right = snapshot.verdicts(scenario, writing.design).correct
+        right = snapshot.correct_doses(scenario, writing.position).correct
         if key in ("final_selection", "second_stage_patients"):
-            right = snapshot.sought_doses(scenario, writing.design).correct
+            right = snapshot.sought_doses(scenario, writing.position).correct
         cells = [
             Cell(percent(each, 1) if is_share else f"{each:.1f}", "*" * bool(right[dose]), each)
             for dose, each in enumerate(np.ravel(np.array(values, float)).tolist())
@@ -83,19 +83,23 @@ def _own_by_dose(writing: Writing, key: str) -> Table | None:
 
 
 def of_the_design(writing: Writing) -> Iterator[Block]:
-    rule, comparison = writing.rule, writing.whole.escalation
-    name = rule.name
+    design, comparison = writing.design, writing.whole.escalation
+    name = design.name
     yield Heading(f"{name} in each scenario", 2)
-    if rule.second_stage:
+    if design.second_stage:
         caption = f"{name}: the whole trial. {RANGE_NOTE}"
         yield CaptionedTable(
             "The whole trial", caption, _own_measures(writing, _OF_BOTH_STAGES, True)
         )
-    keys = (_OF_ESCALATION[0], *[IN_INTERVAL.key] * bool(rule.sought_interval), *_OF_ESCALATION[1:])
-    caption = f"{name}: escalation alone." if rule.second_stage else f"{name}. {RANGE_NOTE}"
-    table = _own_measures(writing, keys, not rule.second_stage)
+    keys = (
+        _OF_ESCALATION[0],
+        *[IN_INTERVAL.key] * bool(design.sought_interval),
+        *_OF_ESCALATION[1:],
+    )
+    caption = f"{name}: escalation alone." if design.second_stage else f"{name}. {RANGE_NOTE}"
+    table = _own_measures(writing, keys, not design.second_stage)
     yield CaptionedTable("The chosen design", caption, table)
-    for key, words in (_BY_DOSE if rule.second_stage else _BY_DOSE_IN_ONE_STAGE).items():
+    for key, words in (_BY_DOSE if design.second_stage else _BY_DOSE_IN_ONE_STAGE).items():
         if by_dose := _own_by_dose(writing, key):
             note = comparison.selection_note(0) * (key == "selection")
             caption = f"{name}: {words} (* the dose that it seeks).{note}"
@@ -122,12 +126,12 @@ def _by_subgroup(writing: Writing) -> Iterator[Block]:
         if len(tables.curves) > 1:
             caption = f"{name}: how often each subgroup gets the dose that is sought."
             yield CaptionedTable(f"{place} subgroups", caption, tables.accuracy())
-        if writing.design in tables.learners and (learning := tables.learning()).rows:
+        if writing.position in tables.learners and (learning := tables.learning()).rows:
             yield CaptionedTable(f"{place} learning", f"{name}: what the designs learn.", learning)
 
 
 def of_the_comparators(writing: Writing) -> Iterator[Block]:
-    if len(writing.snapshot.designs) > 1:
+    if len(writing.snapshot.design_names) > 1:
         yield Heading("The designs compared in each scenario", 2)
         for by in dict.fromkeys(each.by for each in writing.whole.groups):
             yield from (by_scenario(writing, BY_KEY[key]) for key in (by.accuracy, by.overdosed))

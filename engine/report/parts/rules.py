@@ -23,18 +23,18 @@ DECISION_TABLE = "The numbers of patients with a DLT at the current dose that ca
 
 
 def objective(writing: Writing) -> str:
-    rule = writing.rule
-    target = percent(rule.plan.target)
+    design = writing.design
+    target = percent(design.plan.target)
     aim = (
         "the maximum tolerated dose (MTD). That is the dose whose chance of a dose-limiting "
         f"toxicity (DLT) is nearest the target of {target}."
     )
-    if rule.uses_response:
+    if design.uses_response:
         aim = (
             "the best dose, judged by both response and dose-limiting toxicity (DLT). The target "
             f"DLT rate is {target}."
         )
-    if score := rule.sought_score:
+    if score := design.sought_score:
         aim = (
             f"the dose whose mean toxicity score is nearest {score}. Each patient is scored by "
             "the grade of their worst event, and by whether it is a dose-limiting toxicity (DLT)."
@@ -46,7 +46,7 @@ def _drafted_reason(writing: Writing) -> str:
     """What the design gains and costs, beside those that seek the same dose."""
     ranking = Ranking.of(writing.group)
     assert ranking is not None
-    own = next(each for each in ranking.order if each.design == writing.design)
+    own = next(each for each in ranking.order if each.design == writing.position)
     if not (others := [each for each in ranking.order if each is not own]):
         return ""
 
@@ -65,23 +65,23 @@ def _drafted_reason(writing: Writing) -> str:
 
 
 def design(writing: Writing) -> Iterator[Block]:
-    rule, about, others = writing.rule, writing.rule.about, writing.snapshot.rules
+    design, about, others = writing.design, writing.design.about, writing.snapshot.designs
     unaimed = " Its rules do not use the target, which serves only to judge it."
     yield Heading("Dose-finding design")
     yield Paragraph(
-        f"{objective(writing)} The design is {about.in_full}{writing.cite(*rule.references)}. "
-        f"{about.rationale}{unaimed * ('target' in rule.ignores)}"
+        f"{objective(writing)} The design is {about.in_full}{writing.cite(*design.references)}. "
+        f"{about.rationale}{unaimed * ('target' in design.ignores)}"
     )
     if len(others) > 1:
-        names = listed(each.name for each in others if each is not rule)
+        names = listed(each.name for each in others if each is not design)
         compared = f"It was chosen after a comparison with {names} by simulation."
         yield from writing.completed(compared, "design_reason", _drafted_reason(writing))
-    if rule.second_stage:
+    if design.second_stage:
         yield Paragraph(
             "Escalation is followed by a second stage, which ends in a go with a recommended "
             "phase II dose, or in no go."
         )
-    if rule.settings.has_parts:
+    if design.settings.has_parts:
         yield Figure("The parts of the trial.", Subject.SCHEMA)
     yield from _doses(writing)
     yield from _outcomes(writing)
@@ -89,14 +89,14 @@ def design(writing: Writing) -> Iterator[Block]:
 
 
 def dose_table(writing: Writing) -> Table:
-    rule, grid = writing.rule, writing.snapshot.grid
+    design, grid = writing.design, writing.snapshot.grid
     rows = [
         [
             Cell(", ".join(grid.level_labels(dose))),
             Cell(grid.regimen(dose)),
-            Cell("Starting dose" * (dose == rule.start)),
+            Cell("Starting dose" * (dose == design.start)),
         ]
-        for dose in np.flatnonzero(rule.usable).tolist()
+        for dose in np.flatnonzero(design.usable).tolist()
     ]
     return Table([Cell("Level"), Cell("Dose"), Cell("Note")], rows)
 
@@ -104,20 +104,20 @@ def dose_table(writing: Writing) -> Table:
 def _doses(writing: Writing) -> Iterator[Block]:
     yield Heading("Doses", 2)
     yield from writing.completed(
-        f"The trial starts at {writing.rule.label(writing.rule.start)}. The design gives only the "
-        "doses in the table.",
+        f"The trial starts at {writing.design.label(writing.design.start)}. The design gives only "
+        "the doses in the table.",
         "starting_dose",
     )
     yield CaptionedTable("Doses", "Dose levels.", dose_table(writing))
 
 
-def _characteristic(covariate: Covariate, rule: Design[Any]) -> str:
+def _characteristic(covariate: Covariate, design: Design[Any]) -> str:
     shares = listed(
         f"{percent(share, 0)} “{level}”"
         for level, share in zip(covariate.levels, covariate.shares, strict=True)
     )
     outcome, effect = ("toxicity", covariate.toxicity_effect)
-    if rule.uses_response:
+    if design.uses_response:
         outcome, effect = "response", covariate.efficacy_effect
     others = listed(f"“{each}”" for each in covariate.levels[1:])
     direction = (
@@ -130,67 +130,67 @@ def _characteristic(covariate: Covariate, rule: Design[Any]) -> str:
 
 
 def _outcomes(writing: Writing) -> Iterator[Block]:
-    rule, timing = writing.rule, writing.study.timing
+    design, timing = writing.design, writing.study.timing
     yield Heading("Outcomes", 2)
     yield from writing.completed(
         f"Each patient is watched for DLTs for {counted(timing.dlt_window, 'day')}.",
         "dlt",
     )
-    if rule.uses_grades:
+    if design.uses_grades:
         yield from writing.completed(
             "Each patient's worst treatment-related grade in that window is recorded, from 0 to 5.",
             "grading",
         )
-    if rule.exposure:
+    if design.exposure:
         yield from writing.completed(
             "Exposure is measured as the area under the curve of concentration against time (AUC).",
             "exposure",
         )
-    if RESPONSE in rule.reads:
+    if RESPONSE in design.reads:
         yield from writing.completed(
             f"Response is assessed within {counted(timing.response_window, 'day')}.",
             "response",
         )
-    for covariate in writing.study.covariates if rule.uses_covariates else ():
-        yield Paragraph(_characteristic(covariate, rule))
+    for covariate in writing.study.covariates if design.uses_covariates else ():
+        yield Paragraph(_characteristic(covariate, design))
 
 
 def rules(writing: Writing) -> Iterator[Block]:
-    rule = writing.rule
-    is_part = rule.settings.has_parts
+    design = writing.design
+    is_part = design.settings.has_parts
     yield Heading("Rules of escalation" if is_part else "Rules", 2)
-    yield from map(Paragraph, rule.escalation_in_words())
+    yield from map(Paragraph, design.escalation_in_words())
     yield Figure(
-        f"The flow of {'escalation' if is_part else 'the trial'} under {rule.name}.", Subject.FLOW
+        f"The flow of {'escalation' if is_part else 'the trial'} under {design.name}.", Subject.FLOW
     )
-    if table := decision_table(rule):
-        caption = f"Decision table. {DECISION_TABLE}{table_exceptions(rule)}"
+    if table := decision_table(design):
+        caption = f"Decision table. {DECISION_TABLE}{table_exceptions(design)}"
         yield CaptionedTable("Decision table", caption, table)
-    if rule.backfill:
+    if design.backfill:
         yield Heading("Backfill", 2)
         yield Paragraph(f"Backfill follows a published design{writing.cite(literature.BACKFILL)}.")
-        yield from map(Paragraph, rule.backfill_in_words())
+        yield from map(Paragraph, design.backfill_in_words())
     yield from _second_stage(writing)
-    if details := list(statistical_details(rule, "Details")):
+    if details := list(statistical_details(design, "Details")):
         yield Heading("Statistical details", 2)
         yield from details
 
 
 def _second_stage(writing: Writing) -> Iterator[Block]:
-    if (stage := writing.rule.second_stage) is None:
+    if (stage := writing.design.second_stage) is None:
         return
     yield Heading(f"Second stage: {stage.name}", 2)
     if stage.references:
         yield Paragraph(f"This stage is based on published work{writing.cite(*stage.references)}.")
-    yield from map(Paragraph, writing.rule.second_stage_in_words())
+    yield from map(Paragraph, writing.design.second_stage_in_words())
     if stage.is_randomised:
         yield from writing.completed("", "randomisation")
     yield CaptionedTable("Boundaries", stage.boundaries_caption, stage.boundaries())
 
 
-def statistical_details(rule: Design[Any], name: str) -> Iterator[Block]:
+def statistical_details(design: Design[Any], name: str) -> Iterator[Block]:
     """`name` is for the worksheets of its tables."""
-    for at, each in enumerate(rule.specification()):
+    for at, each in enumerate(design.specification()):
         if isinstance(each, Values):
             yield CaptionedTable(f"{name} {at}", each.caption, each.table)
         else:

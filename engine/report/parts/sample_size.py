@@ -29,14 +29,14 @@ def replacements_for(evaluable: int, share: float) -> int:
     return next(at for at in count() if nbdtr(at, evaluable, 1 - share) >= _SURELY_ENOUGH)
 
 
-def size_in_words(rule: Design[Any]) -> str:
-    has = "ends by its own rules, after" if "max_patients" in rule.ignores else "has"
-    parts = [f"{most} in {name}" for name, most in most_by_part(rule).items()]
-    return f"The trial {has} {most_in_words(rule)}{f': {listed(parts)}' * (len(parts) > 1)}."
+def size_in_words(design: Design[Any]) -> str:
+    has = "ends by its own rules, after" if "max_patients" in design.ignores else "has"
+    parts = [f"{most} in {name}" for name, most in most_by_part(design).items()]
+    return f"The trial {has} {most_in_words(design)}{f': {listed(parts)}' * (len(parts) > 1)}."
 
 
-def _enrolment(rule: Design[Any]) -> str:
-    most, share = sum(most_by_part(rule).values()), rule.plan.timing.non_evaluable
+def _enrolment(design: Design[Any]) -> str:
+    most, share = sum(most_by_part(design).values()), design.plan.timing.non_evaluable
     spare = replacements_for(most, share := share or _USUAL_NON_EVALUABLE)
     return (
         f"Patients who are not evaluable are replaced, and {counted(spare, 'further place')} "
@@ -47,7 +47,7 @@ def _enrolment(rule: Design[Any]) -> str:
 
 
 def _achieved(writing: Writing) -> str:
-    summary = summary_of(writing.group, writing.design)
+    summary = summary_of(writing.group, writing.position)
     assert summary is not None
     scenarios = len(writing.group.comparison.averaged)
     said = (
@@ -70,5 +70,5 @@ def _achieved(writing: Writing) -> str:
 
 def sample_size(writing: Writing) -> Iterator[Block]:
     yield Heading("Sample size")
-    yield Paragraph(f"{size_in_words(writing.rule)} {_enrolment(writing.rule)}")
+    yield Paragraph(f"{size_in_words(writing.design)} {_enrolment(writing.design)}")
     yield from writing.completed(_achieved(writing), "sample_size")

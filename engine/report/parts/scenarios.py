@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, listed, number, percent, uncapitalised
-from engine.designs.core.verdicts import TOO_TOXIC_MARGIN
+from engine.designs.core.correct_doses import TOO_TOXIC_MARGIN
 from engine.patients.traits import RESPONSE
 from engine.report.blocks import Block, CaptionedTable, Paragraph
 from engine.report.parts.writing import Writing
@@ -27,17 +27,17 @@ _MEDIAN = "median AUC"
 
 def standards(writing: Writing) -> str:
     """Which dose counts as right."""
-    study, rules = writing.study, writing.snapshot.rules
+    study, designs = writing.study, writing.snapshot.designs
     within = f" So is any dose within {number(100 * (study.correct_within or 0))} points of it."
     mtd = (
         "For a design that seeks the MTD, a dose is right if its true DLT rate is the nearest to "
         f"the target.{within * bool(study.correct_within)} If even the lowest dose is more than "
         f"{number(100 * TOO_TOXIC_MARGIN)} points above the target, selecting none is right."
     )
-    stages = [each.second_stage.best_in_words() for each in rules if each.second_stage]
+    stages = [each.second_stage.best_in_words() for each in designs if each.second_stage]
     said = [
-        *[mtd] * (not all(each.about.best_dose for each in rules)),
-        *(each.about.best_dose for each in rules),
+        *[mtd] * (not all(each.about.best_dose for each in designs)),
+        *(each.about.best_dose for each in designs),
         *stages,
         *["If a second stage has no dose to end on, no go is right."] * bool(stages),
         "A dose is too high if it is more toxic than the MTD, or than a design's own limit.",
@@ -50,7 +50,7 @@ def coverage(writing: Writing) -> str:
     snapshot = writing.snapshot
     sought = np.zeros(snapshot.grid.size, bool)
     for scenario in range(len(snapshot.scenarios)):
-        judged = snapshot.verdicts_by_curve(scenario, writing.design)
+        judged = snapshot.correct_by_curve(scenario, writing.position)
         for curve in np.flatnonzero(snapshot.truth(scenario).shares).tolist():
             sought |= judged[curve].correct
     sought = sought[snapshot.grid.available]
@@ -64,7 +64,7 @@ def coverage(writing: Writing) -> str:
         if sought.all()
         else f"Of the {len(sought)} doses, {sought.sum()} {'is' if sought.sum() == 1 else 'are'}"
     )
-    return f"{doses} right for {writing.rule.name} in at least one scenario. {hopeless}"
+    return f"{doses} right for {writing.design.name} in at least one scenario. {hopeless}"
 
 
 def rationale(writing: Writing) -> Iterator[Paragraph]:
@@ -116,7 +116,7 @@ def _signs(whole: WholeTrial) -> dict[str, str]:
 def _rates_table(whole: WholeTrial, scenarios: range) -> Table:
     snapshot, signs = whole.snapshot, _signs(whole)
     rows: list[list[Cell]] = []
-    reads_response = any(RESPONSE in each.reads for each in snapshot.rules)
+    reads_response = any(RESPONSE in each.reads for each in snapshot.designs)
     for scenario in scenarios:
         truth, best = snapshot.truth(scenario), whole.best_tags(scenario)
         for curve in np.flatnonzero(truth.shares).tolist():
@@ -127,7 +127,7 @@ def _rates_table(whole: WholeTrial, scenarios: range) -> Table:
             curves = {"DLT": truth.curves[curve]}
             if truth.response_curves is not None and reads_response:
                 curves["response"] = truth.response_curves[curve]
-            if any(each.uses_grades for each in snapshot.rules):
+            if any(each.uses_grades for each in snapshot.designs):
                 curves["grade 2 or worse"], curves["DLT of grade 4 or 5"] = (
                     each[curve].round(3) for each in truth.grade_curves
                 )

@@ -85,12 +85,12 @@ def _rows(
     ]
 
 
-def settings_table(rule: Design[Any]) -> Table:
-    described, grid = description_of(rule), rule.plan.grid
-    stated, shown = rule.settings.model_dump(mode="json"), settings_in(described)
-    rows = _rows(rule.settings.declared(), stated, shown, grid)
+def settings_table(design: Design[Any]) -> Table:
+    described, grid = description_of(design), design.plan.grid
+    stated, shown = design.settings.model_dump(mode="json"), settings_in(described)
+    rows = _rows(design.settings.declared(), stated, shown, grid)
     for key in ("backfill", "second_stage"):
-        part: Frozen | None = getattr(rule.settings, key)
+        part: Frozen | None = getattr(design.settings, key)
         if part is not None:
             values = part.model_dump(mode="json")
             declared = declared_in(type(part))

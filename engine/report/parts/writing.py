@@ -11,14 +11,14 @@ from engine.study.blanks import BLANKS
 
 
 class Writing:
-    def __init__(self, snapshot: Snapshot, design: int) -> None:
-        self.snapshot, self.design, self.rule = snapshot, design, snapshot.rules[design]
+    def __init__(self, snapshot: Snapshot, position: int) -> None:
+        self.snapshot, self.position, self.design = snapshot, position, snapshot.designs[position]
         self.whole = WholeTrial(snapshot)
         self.title = snapshot.study.title.strip() or "Protocol section"
         self.study = snapshot.study.without_records().model_copy(
-            update={"protocol_design": self.rule.name} if len(snapshot.rules) > 1 else {}
+            update={"protocol_design": self.design.name} if len(snapshot.designs) > 1 else {}
         )
-        self.group = self.whole.group_of(design)
+        self.group = self.whole.group_of(position)
         self.blanks: dict[str, str] = {}
         self._cited: dict[str, int] = {}
 

@@ -10,14 +10,14 @@ import pytest
 import engine
 from engine.common.arrays import BY_PATIENT
 from engine.conduct import advice as advising
-from engine.conduct import course
+from engine.conduct import trial_data
 from engine.conduct.as_trial import trial_of
 from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import design_named
 from engine.designs.core.decisions import Stop
-from engine.designs.core.draws import LOTS
+from engine.designs.core.draws import UNIFORMS
 from engine.simulation.example import Part, example_trial
-from engine.simulation.ward import Ward
+from engine.simulation.pending_patients import PendingPatients
 from engine.study.doses import DoseGrid
 from tests.support import (
     decisions_of,
@@ -76,16 +76,16 @@ def test_a_simulated_trial_replayed_through_the_patient_list_gets_the_same_decis
     grid = DoseGrid.of(study)
     for number in range(2):
         kept = {}
-        for patients, decision, lots in decisions_of(study, number):
+        for patients, decision, uniforms in decisions_of(study, number):
             # The same grade is the same points too: the trial's lots, and its own particles.
             monkeypatch.setattr(
-                course,
-                "lots_for_rows",
-                lambda seed, rows, lots=lots: (
-                    None if lots is None else np.repeat(lots, len(rows), axis=0)
+                trial_data,
+                "uniforms_for_rows",
+                lambda seed, rows, uniforms=uniforms: (
+                    None if uniforms is None else np.repeat(uniforms, len(rows), axis=0)
                 ),
             )
-            monkeypatch.setattr(course, "trial_of", _remembering(kept))
+            monkeypatch.setattr(trial_data, "trial_of", _remembering(kept))
             advice = engine.advise(study, through_a_file(tmp_path / "list.csv", study, patients))
             dose = decision.next_dose[0]
             assert advice.next_dose == (None if dose == BY_PATIENT else grid.level(dose))
@@ -131,14 +131,16 @@ def test_a_trial_replayed_one_patient_at_a_time_gets_each_simulated_dose(method,
     study, same, early = engine.parse_study(data), 0, 0
     for number in range(int(os.environ.get("DOSECRAFT_REPLAYS", "3"))):
         example, history = example_trial(study, 0, 0, number), decisions_of(study, number)
-        lots = {len(rows): each[0] for rows, _, each in history if each is not None}
+        uniforms = {len(rows): each[0] for rows, _, each in history if each is not None}
         monkeypatch.setattr(
-            course,
-            "lots_for_rows",
-            lambda seed, rows, lots=lots: np.array([lots.get(at, [0.5] * LOTS) for at in rows]),
+            trial_data,
+            "uniforms_for_rows",
+            lambda seed, rows, uniforms=uniforms: np.array(
+                [uniforms.get(at, [0.5] * UNIFORMS) for at in rows]
+            ),
         )
         if len(study.covariates):
-            monkeypatch.setattr(course, "trial_of", _remembering({}))
+            monkeypatch.setattr(trial_data, "trial_of", _remembering({}))
         grid, decided = example.grid, {len(rows): each for rows, each, _ in history}
         for at, patient in enumerate(example.patients):
             rows = known_on(patient.enrolled_on, example)
@@ -204,13 +206,17 @@ def offered_by(advice):
 @pytest.mark.usefixtures("same_grade")
 def test_each_arrival_of_a_whole_trial_goes_where_the_advice_sends_them(design, net, monkeypatch):
     """Those who were turned away too. Advice may only be more careful, and only after a DLT."""
-    data, days, arrive = whole_data(design | {"safety_net": net}), set(), Ward.await_arrival
+    data, days, arrive = (
+        whole_data(design | {"safety_net": net}),
+        set(),
+        PendingPatients.await_arrival,
+    )
 
-    def noting(ward, rows, was_turned_away):
-        days.add(float(ward._running.calendar.now[0]))
-        arrive(ward, rows, was_turned_away)
+    def noting(pending, rows, was_turned_away):
+        days.add(float(pending._running.calendar.now[0]))
+        arrive(pending, rows, was_turned_away)
 
-    monkeypatch.setattr(Ward, "await_arrival", noting)
+    monkeypatch.setattr(PendingPatients, "await_arrival", noting)
     if registry.method(design["method"]).uses_pending:
         # Its cohorts overlap, so a list does not say which one a replaced patient has left.
         data["timing"]["non_evaluable"] = 0

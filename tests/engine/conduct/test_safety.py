@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.stats import beta
 
 import engine
-from engine.conduct.course import Course
+from engine.conduct.trial_data import TrialData
 from engine.designs.catalogue.building import design_named
 from tests.untidy import (
     NET_CODES,
@@ -37,8 +37,8 @@ def traits_of(study, draw):
 
 def histories(study, events):
     """The rows and the advice after each patient. A patient who is advised no dose waits."""
-    rule, rows = design_named(study, None), []
-    levels = [rule.plan.grid.patient_level(dose) for dose in np.flatnonzero(rule.usable)]
+    design, rows = design_named(study, None), []
+    levels = [design.plan.grid.patient_level(dose) for dose in np.flatnonzero(design.usable)]
     for where, outcome, draw in events:
         traits = traits_of(study, draw)
         advice = engine.advise(study, rows, next_patient=traits)
@@ -95,10 +95,12 @@ def selects_for_everyone(study, rows, advice):
 
     A DLT can turn a model to the other drug, from a choice that the net had lowered further.
     """
-    rule = design_named(study, None)
-    if rule.is_partly_ordered:
-        course = Course(study, rule, [each for each in rows if each.evaluable])
-        return rule.plan.grid.level(rule.conclude(course.trial).selected[0]) == advice.selected_dose
+    design = design_named(study, None)
+    if design.is_partly_ordered:
+        data = TrialData(study, design, [each for each in rows if each.evaluable])
+        return (
+            design.plan.grid.level(design.conclude(data.trial).selected[0]) == advice.selected_dose
+        )
     return len({each["selected_dose"] for each in advice.estimates.get("subgroups", [])}) < 2
 
 
@@ -129,9 +131,9 @@ def faults_of_pending(study, rows, traits, advice, place):
 
 def faults_of_the_reason(study, rows, advice):
     """Reads each count, dose and chance back from the sentences, and finds it in the rows."""
-    rule, reason = design_named(study, None), advice.reason
-    grid, counted = rule.plan.grid, [each for each in rows if each.evaluable]
-    levels = {rule.label(dose): grid.level(dose) for dose in range(grid.size)}
+    design, reason = design_named(study, None), advice.reason
+    grid, counted = design.plan.grid, [each for each in rows if each.evaluable]
+    levels = {design.label(dose): grid.level(dose) for dose in range(grid.size)}
     dose = "(" + "|".join(map(re.escape, sorted(levels, key=len, reverse=True))) + ")"
     supposed = re.search(r"none of the (\d+) outcomes|the one outcome", reason)
     unseen = int(supposed[1] or 1) if supposed else 0
@@ -140,11 +142,11 @@ def faults_of_the_reason(study, rows, advice):
         own = [each for each in counted if cell(each.level) == cell(levels[name])]
         known = sum(each.dlt or each.followup is None for each in own)
         fits = patients in (known, len(own)) or known <= patients <= len(own) + unseen
-        is_plain = patients == known or unseen or rule.uses_pending
+        is_plain = patients == known or unseen or design.uses_pending
         return dlts == sum(each.dlt for each in own) and fits and is_plain
 
     def is_chance(dlts, patients, quoted):
-        chance = beta.sf(rule.plan.target, 1 + dlts, 1 + patients - dlts)
+        chance = beta.sf(design.plan.target, 1 + dlts, 1 + patients - dlts)
         return abs(100 * chance - float(quoted)) <= 0.1
 
     for y, n, name in re.findall(rf"(\d+) of (\d+) patients? at {dose} had a DLT", reason):

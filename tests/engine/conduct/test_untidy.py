@@ -41,12 +41,12 @@ ROWS = st.lists(
 @given(events=ROWS)
 def test_advice_holds_in_an_untidy_trial(variant, net, events):
     study, rows, seats = untidy_study(variant, net), [], 0
-    rule = design_named(study, None)
-    levels = [rule.plan.grid.patient_level(dose) for dose in np.flatnonzero(rule.usable)]
+    design = design_named(study, None)
+    levels = [design.plan.grid.patient_level(dose) for dose in np.flatnonzero(design.usable)]
     for where, outcome, draw in events:
         traits = {each.name: each.levels[draw % 2] for each in study.covariates}
         advice = engine.advise(study, rows, next_patient=traits)
-        check(advice, rows, rule, net)
+        check(advice, rows, design, net)
         leading = [each.level for each in rows if each.evaluable and not each.backfill] or levels[
             :1
         ]
@@ -60,11 +60,11 @@ def test_advice_holds_in_an_untidy_trial(variant, net, events):
             "anywhere": levels[draw % len(levels)],
         }[where]
         # The places that were advised are counted off here, with no help from the engine.
-        if where != "backfill" and outcome != "X" and not rule.uses_pending:
+        if where != "backfill" and outcome != "X" and not design.uses_pending:
             is_advised = advice.next_dose and cell(level) == cell(advice.next_dose)
             is_joining = seats and cell(level) == cell(leading[-1])
             seats = seats - 1 if is_joining else advice.next_cohort_size - 1 if is_advised else 0
-        if where == "backfill" and level == leading[-1] and rule.fills_own_cohorts:
+        if where == "backfill" and level == leading[-1] and design.fills_own_cohorts:
             # Their own rules count every patient at the dose.
             seats = 0
         rows.append(
@@ -111,7 +111,11 @@ def check(advice, rows, rule, net):
 
 def is_cut_by_design(rule):
     """A fixed sequence, a stage or a subtrial can end in the middle of a cohort."""
-    return rule.remembers or rule.settings.method == "boin_waterfall" or getattr(rule, "opening", 0)
+    return (
+        rule.doses_by_subgroup
+        or rule.settings.method == "boin_waterfall"
+        or getattr(rule, "opening", 0)
+    )
 
 
 @cache

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 
 import engine
 from engine.designs.catalogue import registry
-from engine.designs.response import efftox
+from engine.designs.methods.response import efftox
 from tests.support import (
     GRID_VARIANTS,
     SUBGROUP_VARIANTS,

@@ -11,10 +11,10 @@ import engine
 from engine.conduct.as_trial import trial_of
 from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import design_named
-from engine.designs.core.draws import lots_for_rows
+from engine.designs.core.draws import uniforms_for_rows
 from engine.posterior.weighted_points import Grade
 from engine.simulation.loop import places_for, run_trials
-from engine.simulation.tasks import Workbench
+from engine.simulation.tasks import Simulator
 from tests.support import every_grid_variant, grid_advice, grid_patients, grid_study
 
 SHAPES = [(1, 2), (1, 4), (3, 1), (2, 2), (2, 3), (4, 2), (3, 3), (5, 3)]
@@ -92,14 +92,14 @@ def test_a_pending_patient_is_waited_for(design):
 @every_grid_variant
 def test_advice_offers_every_dose_of_a_simulated_trial(design):
     study = grid_study(design, (3, 3), rising((3, 3), 0.03, 0.5), max_patients=14, cohort_size=2)
-    workbench = Workbench(study)
-    rule = workbench.designs[0]
-    trials = run_trials(rule, workbench.patients(0, range(8), places_for(rule))).trials
+    simulator = Simulator(study)
+    built = simulator.designs[0]
+    trials = run_trials(built, simulator.patients(0, range(8), places_for(built))).trials
     responses = trials.history.dlt if trials.history.response is None else trials.history.response
     for doses, *outcomes, size in zip(
         trials.history.dose, trials.history.dlt, responses, trials.enrolled, strict=True
     ):
-        levels = (tuple(workbench.grid.level(dose)) for dose in doses[:size])
+        levels = (tuple(simulator.grid.level(dose)) for dose in doses[:size])
         patients = [
             engine.Patient(level=level, dlt=bool(dlt), response=bool(response))
             for level, dlt, response in zip(levels, *outcomes, strict=False)
@@ -123,7 +123,7 @@ def test_exchanging_the_drugs_exchanges_the_advice(method, case):
     found = []
     for each, rows_of_patients in ((study, patients), (exchanged, mirrored)):
         trial = trial_of(each, rows_of_patients)
-        trial.lots = lots_for_rows(1, trial.enrolled)
+        trial.uniforms = uniforms_for_rows(1, trial.enrolled)
         found.append(design_named(each, None).conclude(trial).toxicity)
     tolerance = 0.05 if method in ("copula", "blrm_combination") else 1e-9
     assert found[0].reshape(rows, columns) == pytest.approx(

@@ -10,7 +10,7 @@ from scipy.stats import beta
 import engine
 from engine.designs.catalogue.building import design_named
 from engine.designs.catalogue.decision_table import decision_table
-from engine.designs.rules.elimination import Elimination
+from engine.designs.core.elimination import Elimination
 from tests.support import advice_for, counts_of, histories, result_for, rule_for, study_of
 
 I3 = {"method": "i3plus3", "interval": [0.25, 0.35]}

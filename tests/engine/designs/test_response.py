@@ -14,7 +14,7 @@ from engine.designs.catalogue.building import build_designs
 from engine.designs.core.trials import Trials
 from engine.patients.virtual import VirtualPatients
 from engine.simulation.loop import places_for, run_trials
-from engine.simulation.tasks import Workbench
+from engine.simulation.tasks import Simulator
 from engine.study.model import Scenario
 from engine.study.truth import Truth
 from tests.support import advice_for, histories, patients_of, rule_for, study_of
@@ -194,10 +194,10 @@ def test_correlated_outcomes_keep_their_rates(correlation):
 
 
 def test_efftox_decides_on_its_pilot_sample_only_as_the_full_one_would():
-    workbench, seen = Workbench(study_of("efftox", toxicity=[0.05, 0.1, 0.2, 0.35, 0.5])), []
-    (design,) = workbench.designs
-    patients = workbench.patients(0, range(60), places_for(design))
-    run_trials(design, patients, witness=lambda known, *_: seen.append(copy.deepcopy(known)))
+    simulator, seen = Simulator(study_of("efftox", toxicity=[0.05, 0.1, 0.2, 0.35, 0.5])), []
+    (design,) = simulator.designs
+    patients = simulator.patients(0, range(60), places_for(design))
+    run_trials(design, patients, on_decision=lambda known, *_: seen.append(copy.deepcopy(known)))
     trials = Trials.joined(seen)
     quick, full = design.fit(trials, only_to_decide=True), design.fit(trials)
     assert (quick.toxicity != full.toxicity).any(axis=1).mean() > 0.5

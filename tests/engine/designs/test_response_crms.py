@@ -8,7 +8,7 @@ from scipy.stats import beta
 import engine
 from tests.support import advice_for, rule_for, study_of
 
-LOTS = {"method": "wages_tait", "randomised_patients": 20}
+UNIFORMS = {"method": "wages_tait", "randomised_patients": 20}
 
 
 def test_the_first_of_tied_response_skeletons_is_taken():
@@ -19,23 +19,23 @@ def test_the_first_of_tied_response_skeletons_is_taken():
 
 
 def test_the_lot_is_in_proportion_to_response_and_is_the_same_twice():
-    advice = advice_for(LOTS, "1NNN 2NEN")
+    advice = advice_for(UNIFORMS, "1NNN 2NEN")
     efficacy = np.array(advice.estimates["efficacy"][:3])
     assert advice.candidates == [1, 2, 3]
     assert advice.estimates["allocation"] == pytest.approx([*efficacy / efficacy.sum(), 0, 0])
-    assert advice == advice_for(LOTS, "1NNN 2NEN")
+    assert advice == advice_for(UNIFORMS, "1NNN 2NEN")
 
 
 @pytest.mark.parametrize("rule", [{"min_to_escalate": 4}, {"max_increase": 0.4}], ids=str)
 def test_a_dose_that_a_cohort_rule_forbids_gives_its_chance_to_the_one_below(rule):
-    free, held = (advice_for(each, "1NNN 2NEN") for each in (LOTS, LOTS | rule))
+    free, held = (advice_for(each, "1NNN 2NEN") for each in (UNIFORMS, UNIFORMS | rule))
     first, second, third, *_ = free.estimates["allocation"]
     assert held.candidates == [1, 2]
     assert held.estimates["allocation"] == pytest.approx([first, second + third, 0, 0, 0])
 
 
 def test_an_open_cohort_is_filled_and_not_drawn_again():
-    advice = advice_for(LOTS, "1NNN 2N")
+    advice = advice_for(UNIFORMS, "1NNN 2N")
     assert (advice.next_dose, advice.candidates, advice.estimates["allocation"]) == (
         2,
         [2],

@@ -105,9 +105,9 @@ def test_a_described_stage_can_be_used_as_the_stage_and_has_its_words(stage):
         engine.describe(staged(**described["second_stage"]))["second_stage_plan"]
         == described["second_stage_plan"]
     )
-    rule = design_named(staged(**stage), None).second_stage
-    assert described["rules"][-len(rule.in_words()) :] == rule.in_words()
-    assert rule.boundaries().rows
+    design = design_named(staged(**stage), None).second_stage
+    assert described["rules"][-len(design.in_words()) :] == design.in_words()
+    assert design.boundaries().rows
     assert described["second_stage"]["toxicity_limit"] == 0.3
 
 
@@ -124,8 +124,13 @@ def test_a_described_stage_can_be_used_as_the_stage_and_has_its_words(stage):
 )
 def test_the_best_dose_is_the_stages_own(stage, best):
     toxicity, efficacy = np.array([[0.05, 0.1, 0.25, 0.4, 0.5], [0.3, 0.4, 0.45, 0.9, 0.9]])
-    verdicts = design_named(staged(**stage), None).second_stage.verdicts(toxicity, efficacy, None)
-    assert ((np.flatnonzero(verdicts.correct) + 1).tolist(), verdicts.none_is_correct) == (
+    correct_doses = design_named(staged(**stage), None).second_stage.correct_doses(
+        toxicity, efficacy, None
+    )
+    assert (
+        (np.flatnonzero(correct_doses.correct) + 1).tolist(),
+        correct_doses.none_is_correct,
+    ) == (
         best,
         not best,
     )

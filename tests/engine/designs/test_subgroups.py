@@ -10,10 +10,10 @@ import engine
 from app.main import main
 from engine.designs.catalogue.parsing import cautions_about
 from engine.designs.catalogue.scenarios import scenarios_of
-from engine.designs.subgroups import be_crm_frequentist
+from engine.designs.methods.subgroups import be_crm_frequentist
 from engine.posterior.regressions import chance_of_overexposure, logistic_fit
 from engine.simulation.example import example_trial
-from engine.simulation.tasks import Task, Workbench
+from engine.simulation.tasks import Simulator, Task
 from tests.support import COVARIATES, SUBGROUP_VARIANTS, data_of, decisions_of, study_of
 
 every_variant = pytest.mark.parametrize("design", SUBGROUP_VARIANTS.values(), ids=SUBGROUP_VARIANTS)
@@ -57,7 +57,7 @@ def test_shares_add_up_and_nothing_is_nan(design, scenario):
 def test_a_trial_is_the_same_in_any_batch_and_as_the_example(design):
     study = subgroup_study(design)
     whole, first, rest = (
-        Workbench(study).run(Task(0, 0, each)) for each in (range(5), range(1), range(1, 5))
+        Simulator(study).run(Task(0, 0, each)) for each in (range(5), range(1), range(1, 5))
     )
     for name, sums in (first + rest).sums.items():
         assert np.array_equal(sums.total, whole.sums[name].total), name
@@ -258,10 +258,10 @@ def test_a_common_reference_level_draws_a_caution():
 @pytest.mark.parametrize("effect", ["higher", "lower"])
 def test_generated_scenarios_shift_the_right_dose_by_one_level_and_by_two(method, effect):
     covariates = [COVARIATES[0] | {"toxicity_effect": effect, "efficacy_effect": effect}]
-    workbench = Workbench(study := study_of(method, covariates=covariates))
+    simulator = Simulator(study := study_of(method, covariates=covariates))
     shifts = {}
     for at, scenario in enumerate(scenarios_of(study)):
-        best = [each.correct.argmax() for each in workbench.verdicts_by_curve(0, at)]
+        best = [each.correct.argmax() for each in simulator.correct_by_curve(0, at)]
         shifts[scenario.name[-9:]] = int(best[0] - best[-1])
     step = -1 if effect == "higher" else 1
     assert (shifts["one level"], shifts["wo levels"]) == (step, 2 * step)

@@ -4,8 +4,8 @@ import pytest
 import engine
 from engine.designs.catalogue.parsing import cautions_about
 from engine.designs.catalogue.scenarios import scenarios_of
+from engine.designs.core.correct_doses import CorrectDoses
 from engine.designs.core.draws import drawn
-from engine.designs.core.verdicts import Verdicts
 from tests.support import advice_for, data_of, grid_advice, grid_data, grid_study, result_for
 
 PATH = [[1, 1], [1, 2], [2, 2], [2, 3]]
@@ -158,10 +158,10 @@ def test_symmetric_data_leave_a_sampled_design_an_exact_tie():
 
 
 def test_lots_fall_in_proportion_to_the_weights():
-    lots = (np.arange(1200) + 0.5) / 1200
-    weights = np.tile([0, 1.0, 0, 3.0], (len(lots), 1))
-    assert np.bincount(drawn(weights, lots)).tolist() == [0, 300, 0, 900]
-    assert np.bincount(drawn(weights > 0, lots)).tolist() == [0, 600, 0, 600]
+    uniforms = (np.arange(1200) + 0.5) / 1200
+    weights = np.tile([0, 1.0, 0, 3.0], (len(uniforms), 1))
+    assert np.bincount(drawn(weights, uniforms)).tolist() == [0, 300, 0, 900]
+    assert np.bincount(drawn(weights > 0, uniforms)).tolist() == [0, 600, 0, 600]
 
 
 @pytest.mark.parametrize("shape", [(1, 3), (2, 2), (3, 5), (8, 8)], ids=str)
@@ -173,5 +173,5 @@ def test_generated_surfaces_rise_with_each_drug_and_have_an_mtd_on_target(shape,
     for surface in (*with_mtd, toxic, safe):
         assert min(np.diff(surface, axis=axis).min(initial=0) for axis in (0, 1)) >= 0
     assert all(target in surface for surface in with_mtd)
-    assert Verdicts.of(toxic.ravel(), target, None).none_is_correct
+    assert CorrectDoses.of(toxic.ravel(), target, None).none_is_correct
     assert safe.max() < 0.6 * target

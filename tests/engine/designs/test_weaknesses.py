@@ -6,7 +6,7 @@ import pytest
 import engine
 from engine.designs.catalogue import registry
 from engine.designs.catalogue.parsing import cautions_about
-from engine.designs.contract.weaknesses import SELECTS_AN_INACTIVE_DRUG, SELECTS_OVERDOSES
+from engine.designs.methods.parts.weaknesses import SELECTS_AN_INACTIVE_DRUG, SELECTS_OVERDOSES
 from engine.study.generated import stepped
 from tests.support import COVARIATES, every_method
 from ui.editing.designs import entry_for, with_fix

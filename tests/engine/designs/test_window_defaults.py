@@ -45,7 +45,7 @@ def ladder_figures(method, doses, trials, levels):
         *({"toxicity": each.tolist(), "efficacy": responses} for each in curves),
     ]
     scenarios = [each | {"auc": [1] * len(doses)} for each in scenarios]
-    size = 60 if registry.method(method).remembers else 30
+    size = 60 if registry.method(method).doses_by_subgroup else 30
     study = engine.parse_study(
         data_of(added(method, doses=doses), doses, scenarios=scenarios, max_patients=size)
     )
@@ -67,7 +67,7 @@ def check_ladder(method, doses, trials, levels):
 
 
 def is_slow(method):
-    return registry.method(method).remembers or method in ("efftox", "bivariate_crm")
+    return registry.method(method).doses_by_subgroup or method in ("efftox", "bivariate_crm")
 
 
 @pytest.mark.parametrize(("kind", "count"), [("narrow", 3), ("even", 10), ("doubling", 10)])

@@ -5,11 +5,11 @@ import engine
 from engine.designs.catalogue.building import build_designs
 from engine.improve.design_check import check_designs
 from engine.improve.sizes import size_curves
-from engine.improve.stress import random_scenarios
 from engine.improve.tuning import tune
 from engine.improve.variants import variant
 from engine.results.pins import Contrast, pin_of
 from engine.results.saved import restored, saved_results
+from engine.simulation.random_curves import random_scenarios
 from engine.simulation.runner import Run
 from engine.simulation.trial_sample import TrialSample
 from engine.study.validation import study_data

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 from scipy.special import expit
 
-from engine.designs.rules.orderings import standard_orderings
+from engine.designs.core.orderings import standard_orderings
 from engine.posterior import staircases, surfaces
 from engine.posterior.beta_priors import with_median, with_upper_limit
 from engine.posterior.hwang_peddada import hwang_peddada

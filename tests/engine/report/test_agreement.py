@@ -12,7 +12,7 @@ import engine
 from engine.common.formulas import Formula
 from engine.common.problems import InputError
 from engine.designs.catalogue import registry
-from engine.designs.catalogue.building import design_named, keys_taken
+from engine.designs.catalogue.building import design_named, supported_keys
 from engine.designs.catalogue.decision_table import decision_table
 from engine.designs.core.details import Values
 from engine.report.blocks import CaptionedTable, Heading, Item, Paragraph
@@ -147,7 +147,10 @@ def options_of(method):
         ADULTS if kind.about.drugs == 1 else [each | {"dose": [each["dose"], 0]} for each in ADULTS]
     )
     data["earlier_trials"] = alone
-    unused = {*WHOLE_TRIAL_KEYS} - {*keys_taken(method, kind.about.drugs)} | {"path", *kind.ignores}
+    unused = {*WHOLE_TRIAL_KEYS} - {*supported_keys(method, kind.about.drugs)} | {
+        "path",
+        *kind.ignores,
+    }
     defaults = kind.Settings.defaults()
     for key, setting in kind.Settings.declared().items():
         if key in unused:
@@ -285,7 +288,7 @@ def exits_taken(data):
 )
 def test_the_chart_has_an_exit_for_each_way_that_trials_end(method, options):
     data, kind = study_data_for(method, max_patients=30), registry.method(method)
-    taken = {*keys_taken(method, kind.about.drugs), "safety_net"}
+    taken = {*supported_keys(method, kind.about.drugs), "safety_net"}
     data["designs"][0] |= {key: each for key, each in options.items() if key in taken}
     assert exits_taken(data) <= {each.stop.name.lower() for each in flow_of(built(data, {})).exits}
 

@@ -54,7 +54,7 @@ def blanks_in(report):
 )
 def test_it_is_short_as_a_pdf(data, part, most):
     snapshot = with_checks(run(engine.parse_study(data | FEW)), run)
-    report = protocol(snapshot, snapshot.designs.index("BOIN"), part)
+    report = protocol(snapshot, snapshot.design_names.index("BOIN"), part)
     assert len(pypdf.PdfReader(io.BytesIO(report_file(report, snapshot, ".pdf"))).pages) <= most
 
 

@@ -24,7 +24,7 @@ from engine.simulation.loop import places_for, run_trials
 from engine.simulation.measures import Estimate
 from engine.simulation.random_curves import RandomCurves
 from engine.simulation.runner import Run
-from engine.simulation.tasks import Workbench
+from engine.simulation.tasks import Simulator
 from tests.support import (
     COVARIATES,
     FOLDER,
@@ -181,9 +181,9 @@ def test_a_leader_that_ends_by_its_own_rules_is_matched_by_a_larger_rival():
 
 def test_ranges_are_the_percentiles_of_single_trials():
     snapshot = compared("three_plus_three", trials=1500)
-    workbench = Workbench(snapshot.study)
-    rule = workbench.designs[0]
-    ended = run_trials(rule, workbench.patients(0, range(1500), places_for(rule)))
+    simulator = Simulator(snapshot.study)
+    design = simulator.designs[0]
+    ended = run_trials(design, simulator.patients(0, range(1500), places_for(design)))
     printed = snapshot.result(0, 0).to_json()
     sizes, days = (
         np.percentile(each, [10, 90], method="inverted_cdf").tolist()

@@ -63,9 +63,9 @@ class Figures:
     """One design's, from its printed results alone."""
 
     def __init__(self, snapshot, design, scenarios):
-        self.design, rule = design, snapshot.rules[design]
+        self.design, built = design, snapshot.designs[design]
         printed = [snapshot.result(design, each).to_json() for each in scenarios]
-        whole = "whole_" * bool(rule.second_stage)
+        whole = "whole_" * bool(built.second_stage)
         self.key = "sought_selection" if whole else "correct_selection"
         size = "whole_patients" if whole else "total_patients"
         self.right = np.mean([each[self.key] for each in printed])
@@ -82,7 +82,7 @@ class Reader:
         self.snapshot, self.whole = snapshot, WholeTrial(snapshot)
         self.of = {
             name: Figures(snapshot, at, self.whole.group_of(at).comparison.averaged)
-            for at, name in enumerate(snapshot.designs)
+            for at, name in enumerate(snapshot.design_names)
         }
         self.pair = None
 
@@ -126,7 +126,7 @@ class Reader:
 
     def each_alone(self, name, shares, rest):
         for each in self._named(f"{name} in {shares}{rest}"):
-            assert len(self.peers(self.snapshot.designs[each.design])) == 1
+            assert len(self.peers(self.snapshot.design_names[each.design])) == 1
 
     def answer(self, names, level, shares, rest):
         named = re.findall(NAME, names)
@@ -194,7 +194,7 @@ class Reader:
 
     def equal_size(self, left):
         (found,) = self._equal()
-        own, rival = (self.snapshot.designs[each] for each in found.designs)
+        own, rival = (self.snapshot.design_names[each] for each in found.designs)
         gap = found.accuracy[0].value - found.accuracy[1].value
         assert max(found.patients) <= LARGER * min(found.patients)
         if lead := re.fullmatch(rf"{own} still leads by (\d+) in 100", left):
@@ -237,12 +237,16 @@ class Reader:
         assert any(map(is_alike, map(self.peers, self.of)))
 
     def unranked(self):
-        assert len(self.peers(self.snapshot.designs[0])) < len(self.of)
+        assert len(self.peers(self.snapshot.design_names[0])) < len(self.of)
 
     def hopeless(self):
-        for at, rule in enumerate(self.snapshot.rules):
+        for at, design in enumerate(self.snapshot.designs):
             for scenario in range(len(self.snapshot.scenarios)):
-                judged = self.snapshot.sought_doses if rule.second_stage else self.snapshot.verdicts
+                judged = (
+                    self.snapshot.sought_doses
+                    if design.second_stage
+                    else self.snapshot.correct_doses
+                )
                 assert judged(scenario, at).none_is_correct
 
 
@@ -259,7 +263,7 @@ def check_details(snapshot, details):
         for key, among in (each for words, each in openings.items() if sentence.startswith(words)):
             among = among or [snapshot.scenarios.index(re.search("“(.*)”", sentence)[1])]
             for share, name in re.findall(rf"([\d.]+)%(?: with ({NAME}))?", sentence):
-                design = snapshot.designs.index(name) if name else 0
+                design = snapshot.design_names.index(name) if name else 0
                 mean = np.mean([snapshot.result(design, at).to_json()[key] for at in among])
                 assert 100 * mean == pytest.approx(float(share), abs=0.0501), sentence
 

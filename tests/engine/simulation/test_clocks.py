@@ -10,7 +10,7 @@ from engine.designs.core.decisions import Stop
 from engine.simulation.example import Part, example_trial
 from engine.simulation.loop import places_for, run_trials
 from engine.simulation.runner import Run
-from engine.simulation.tasks import Workbench
+from engine.simulation.tasks import Simulator
 from resources import EXAMPLES
 from tests.support import SECOND_STAGES, SKELETON, every_whole_trial, study_of, whole_data
 
@@ -19,9 +19,9 @@ INSTANT = 1e-6
 
 def ended(method, trials=300, sentinel_days=0, **timing):
     design = {"method": method, "sentinel_days": sentinel_days}
-    workbench = Workbench(study_of(design, toxicity=SKELETON, max_patients=18, timing=timing))
-    (rule,) = workbench.designs
-    running = run_trials(rule, workbench.patients(0, range(trials), places_for(rule)))
+    simulator = Simulator(study_of(design, toxicity=SKELETON, max_patients=18, timing=timing))
+    (built,) = simulator.designs
+    running = run_trials(built, simulator.patients(0, range(trials), places_for(built)))
     return running.take(running.number.argsort())
 
 
@@ -75,9 +75,9 @@ def test_replacing_patients_takes_longer_and_changes_no_dose(method):
 
 def test_rolling_six_selects_a_dose_only_with_six_evaluable_patients():
     running = ended("rolling_six", 2000, non_evaluable=0.4, accrual_per_day=0.3)
-    (rule,) = Workbench(study_of("rolling_six")).designs
+    (design,) = Simulator(study_of("rolling_six")).designs
     rows = np.flatnonzero(running.stop == Stop.RULE_COMPLETE)
-    selected = rule.recommend(running.trials).selected[rows]
+    selected = design.recommend(running.trials).selected[rows]
     assert len(rows) > 1500
     assert (running.trials.patients[rows, selected] == 6).all()
 
@@ -85,18 +85,18 @@ def test_rolling_six_selects_a_dose_only_with_six_evaluable_patients():
 @every_whole_trial
 def test_the_counts_of_a_whole_trial_add_up(design):
     study = engine.parse_study(whole_data(design))
-    workbench = Workbench(study)
-    (rule,) = workbench.designs
-    running = run_trials(rule, workbench.patients(0, range(300), places_for(rule)))
+    simulator = Simulator(study)
+    (built,) = simulator.designs
+    running = run_trials(built, simulator.patients(0, range(300), places_for(built)))
     trials, history = running.trials, running.trials.history
     assert not trials.pending.any()
     assert (history.by_dose(history.dose >= 0, 5) == trials.patients).all()
     assert (history.by_dose(history.dlt, 5) == trials.dlts).all()
-    assert rule.fills_own_cohorts or trials.in_cohorts().max() <= 15
-    if rule.backfill:
-        assert 0 < history.backfill.sum(axis=1).max() <= rule.backfill.most_patients
+    assert built.fills_own_cohorts or trials.in_cohorts().max() <= 15
+    if built.backfill:
+        assert 0 < history.backfill.sum(axis=1).max() <= built.backfill.most_patients
     found = engine.simulate(study, trials=300).results[0].to_json()
-    if rule.second_stage:
+    if built.second_stage:
         assert found["go"] + sum(found["no_go"].values()) == pytest.approx(1)
         assert found["go"] == pytest.approx(sum(found["final_selection"]))
         assert found["no_go"]["not_started"] == found["no_selection"]

@@ -16,7 +16,7 @@ from engine.results.saved import restored, saved_results
 from engine.simulation import exact
 from engine.simulation.borrowing import BORROWING_GAINS
 from engine.simulation.runner import Run
-from engine.simulation.tasks import Workbench
+from engine.simulation.tasks import Simulator
 from tests.support import COVARIATES, VARIANTS, data_of, study_of
 
 TOXICITY = [0.08, 0.18, 0.3, 0.45, 0.6]
@@ -133,7 +133,7 @@ def test_a_hopeless_enumeration_is_given_up_early_and_a_possible_one_never(monke
     steps, step = [], exact._step
     monkeypatch.setattr(exact, "_step", lambda *given: steps.append(1) or step(*given))
     small, large = (
-        Workbench(study_of(doses=6, max_patients=size)).designs[0] for size in (39, 150)
+        Simulator(study_of(doses=6, max_patients=size)).designs[0] for size in (39, 150)
     )
     assert exact.enumerated(large, exact.MOST_STATES) is None
     assert len(steps) < 12

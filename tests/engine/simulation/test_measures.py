@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import binom, multinomial
 
 import engine
-from engine.designs.core.verdicts import Verdicts
+from engine.designs.core.correct_doses import CorrectDoses
 from engine.results.comparison import Comparison
 from engine.results.figures import MEASURES
 from engine.simulation.example import example_trial
@@ -25,10 +25,10 @@ TOXICITY = [0.05, 0.12, 0.25, 0.4, 0.55]
     ],
 )
 def test_which_selections_are_right(toxicity, within, correct, too_high, none):
-    verdicts = Verdicts.of(np.array(toxicity, float), 0.25, within)
-    assert (np.flatnonzero(verdicts.correct) + 1).tolist() == correct
-    assert (np.flatnonzero(verdicts.too_high) + 1).tolist() == too_high
-    assert verdicts.none_is_correct == none
+    correct_doses = CorrectDoses.of(np.array(toxicity, float), 0.25, within)
+    assert (np.flatnonzero(correct_doses.correct) + 1).tolist() == correct
+    assert (np.flatnonzero(correct_doses.too_high) + 1).tolist() == too_high
+    assert correct_doses.none_is_correct == none
 
 
 def test_summary_measures_add_up_from_those_by_dose():

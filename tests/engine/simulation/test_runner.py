@@ -17,7 +17,7 @@ from engine.common.cancelling import CancelledError
 from engine.results.finished import Simulation
 from engine.simulation.pool import WorkerPool
 from engine.simulation.runner import Run
-from engine.simulation.tasks import Task, Workbench
+from engine.simulation.tasks import Simulator, Task
 from resources import EXAMPLES
 from tests.support import every_variant, study_of
 
@@ -99,10 +99,10 @@ def test_a_cancelled_run_leaves_the_pool_fit_for_the_next(pool):
 
 @every_variant
 def test_tallies_merge_to_the_same_however_the_trials_are_cut(design):
-    workbench = Workbench(study_of(design, toxicity=TOXICITY, max_patients=12))
-    whole = workbench.run(Task(0, 0, range(900, 1200)))
+    simulator = Simulator(study_of(design, toxicity=TOXICITY, max_patients=12))
+    whole = simulator.run(Task(0, 0, range(900, 1200)))
     parts = [
-        workbench.run(Task(0, 0, range(*ends))) for ends in [(1100, 1200), (900, 901), (901, 1100)]
+        simulator.run(Task(0, 0, range(*ends))) for ends in [(1100, 1200), (900, 901), (901, 1100)]
     ]
     merged = parts[0] + parts[1] + parts[2]
     for name, sums in whole.sums.items():
@@ -146,9 +146,9 @@ def test_the_caller_and_its_workers_together_change_no_number():
 def test_workers_are_kept_busy_while_the_caller_is_deep_in_one_task(monkeypatch):
     study = study_of(designs=DESIGNS, simulation={"trials": 20})
     others, sent, run = (
-        len(list(Workbench(study).tasks())) - 1,
+        len(list(Simulator(study).tasks())) - 1,
         threading.Semaphore(0),
-        Workbench.run,
+        Simulator.run,
     )
 
     def once_the_rest_are_sent(bench, *task):
@@ -159,7 +159,7 @@ def test_workers_are_kept_busy_while_the_caller_is_deep_in_one_task(monkeypatch)
     with WorkerPool.beside_caller(2) as pool:
         submit = started(pool).submit
         monkeypatch.setattr(pool, "submit", lambda task: sent.release() or submit(task))
-        monkeypatch.setattr(Workbench, "run", once_the_rest_are_sent)
+        monkeypatch.setattr(Simulator, "run", once_the_rest_are_sent)
         assert numbers(Run(study, pool).finish()) == expected
 
 
@@ -187,9 +187,9 @@ EVERY_PAIR = {(design, scenario) for design in (-1, 0, 1, 2) for scenario in (0,
 def test_an_edit_reruns_only_what_it_touches(edit, rerun, monkeypatch):
     before = {"designs": DESIGNS, "scenarios": SCENARIOS, "simulation": {"trials": 300}}
     earlier, study = Run(study_of(**before)).finish(), study_of(**before | edit)
-    afresh, pairs, run = Run(study).finish(), set(), Workbench.run
+    afresh, pairs, run = Run(study).finish(), set(), Simulator.run
     monkeypatch.setattr(
-        Workbench, "run", lambda bench, task, *rest: pairs.add(task.pair) or run(bench, task, *rest)
+        Simulator, "run", lambda bench, task, *rest: pairs.add(task.pair) or run(bench, task, *rest)
     )
     assert numbers(Run(study, earlier=earlier).finish()) == numbers(afresh)
     assert pairs == rerun

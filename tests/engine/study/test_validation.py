@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import engine
 from engine.designs.catalogue.parsing import cautions_about
 from engine.designs.catalogue.scenarios import scenarios_of
-from engine.designs.core.verdicts import Verdicts
+from engine.designs.core.correct_doses import CorrectDoses
 from tests.support import FOLDER, SKELETON, data_of, study_of
 
 
@@ -150,7 +150,9 @@ def test_any_value_in_any_place_is_either_refused_or_usable(place, value):
 def test_generated_scenarios_have_the_answers_that_their_names_promise(count, target):
     scenarios = scenarios_of(study_of("three_plus_three", doses=count, target=target))
     curves = [np.array(scenario.toxicity) for scenario in scenarios]
-    right = [np.flatnonzero(Verdicts.of(curve, target, None).correct).tolist() for curve in curves]
+    right = [
+        np.flatnonzero(CorrectDoses.of(curve, target, None).correct).tolist() for curve in curves
+    ]
     assert right == [*([dose] for dose in range(count)), [], [count - 1]]
     assert all((np.diff(curve) >= 0).all() for curve in curves)
     assert curves[-1].max() < target

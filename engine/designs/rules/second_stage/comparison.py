@@ -11,9 +11,9 @@ from engine.common.problems import refusal
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, listed, number, percent, short_of_certain
 from engine.designs.core import literature
+from engine.designs.core.correct_doses import CorrectDoses
 from engine.designs.core.draws import best, first_of
 from engine.designs.core.plan import Plan
-from engine.designs.core.verdicts import Verdicts
 from engine.designs.rules.second_stage.binomial import ROUNDING
 from engine.designs.rules.second_stage.merit import merit
 from engine.designs.rules.second_stage.stage import Arms, Counts, StageRule
@@ -50,14 +50,16 @@ class DoseComparison(StageRule):
     def figures(self, arms: Arms, own: Counts) -> dict[str, Floats]:
         return {"utility": self.utility(arms, own)}
 
-    def verdicts(self, toxicity: Floats, efficacy: Floats | None, within: float | None) -> Verdicts:
+    def correct_doses(
+        self, toxicity: Floats, efficacy: Floats | None, within: float | None
+    ) -> CorrectDoses:
         assert efficacy is not None
         merits = self.settings.utilities.mean_score(toxicity, efficacy)
         if self.settings.choose == "noninferiority":
             is_fit = (toxicity <= self.limit + SLACK) & (efficacy >= self.least_efficacy - SLACK)
             is_near = efficacy >= efficacy[is_fit].max(initial=0) - self.settings.margin - SLACK
             merits = is_near / np.arange(1, len(toxicity) + 1)
-        return Verdicts.of_utility(merits, toxicity, self.limit, efficacy, self.least_efficacy)
+        return CorrectDoses.of_utility(merits, toxicity, self.limit, efficacy, self.least_efficacy)
 
     @property
     def boundaries_caption(self) -> str:

@@ -11,9 +11,9 @@ from engine.common.problems import Problem, refusal
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, listed, number, percent, short_of_certain
 from engine.designs.core import literature
+from engine.designs.core.correct_doses import CorrectDoses
+from engine.designs.core.elimination import FEWEST_TO_CLOSE
 from engine.designs.core.plan import Plan
-from engine.designs.core.verdicts import Verdicts
-from engine.designs.rules.elimination import FEWEST_TO_CLOSE
 from engine.designs.rules.second_stage.binomial import ROUNDING, passing
 from engine.designs.rules.second_stage.futility import Futility, bop2, simon
 from engine.designs.rules.second_stage.stage import Arms, Counts, StageRule
@@ -49,12 +49,18 @@ class Expansion(StageRule):
         is_toxic = self._is_toxic(counts.patients.sum(axis=1), counts.dlts.sum(axis=1))
         return arms.doses & is_toxic[:, None], arms.doses & False
 
-    def verdicts(self, toxicity: Floats, efficacy: Floats | None, within: float | None) -> Verdicts:
-        return Verdicts.of(toxicity, self.plan.target, within)
+    def correct_doses(
+        self, toxicity: Floats, efficacy: Floats | None, within: float | None
+    ) -> CorrectDoses:
+        return CorrectDoses.of(toxicity, self.plan.target, within)
 
     def sought(
-        self, escalation: Verdicts, toxicity: Floats, efficacy: Floats | None, within: float | None
-    ) -> Verdicts:
+        self,
+        escalation: CorrectDoses,
+        toxicity: Floats,
+        efficacy: Floats | None,
+        within: float | None,
+    ) -> CorrectDoses:
         return escalation
 
     def dlt_stops(self, earlier_patients: int = 0, earlier_dlts: int = 0) -> list[int | None]:
@@ -160,18 +166,24 @@ class ResponseTest(Expansion):
         floor = np.array(self.futility.floors).take(arms.looks_taken, mode="clip")
         return super().failures(arms, own)[0], arms.doses & (own.responses <= floor[:, None])
 
-    def verdicts(self, toxicity: Floats, efficacy: Floats | None, within: float | None) -> Verdicts:
+    def correct_doses(
+        self, toxicity: Floats, efficacy: Floats | None, within: float | None
+    ) -> CorrectDoses:
         assert efficacy is not None
         utility = self.settings.utilities.mean_score(toxicity, efficacy)
         above_null = self.futility.rates[0] + 2 * SLACK
-        return Verdicts.of_utility(utility, toxicity, self.limit, efficacy, above_null)
+        return CorrectDoses.of_utility(utility, toxicity, self.limit, efficacy, above_null)
 
     def sought(
-        self, escalation: Verdicts, toxicity: Floats, efficacy: Floats | None, within: float | None
-    ) -> Verdicts:
+        self,
+        escalation: CorrectDoses,
+        toxicity: Floats,
+        efficacy: Floats | None,
+        within: float | None,
+    ) -> CorrectDoses:
         assert efficacy is not None
         works = escalation.correct & (efficacy > self.futility.rates[0] + SLACK)
-        return Verdicts(works, escalation.too_high, not works.any())
+        return CorrectDoses(works, escalation.too_high, not works.any())
 
     def derived(self) -> dict[str, Any]:
         floors = [None if each < 0 else each for each in self.futility.floors]

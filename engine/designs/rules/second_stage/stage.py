@@ -9,11 +9,11 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.common.problems import Problem
 from engine.common.tables import Table
+from engine.designs.core.correct_doses import CorrectDoses
 from engine.designs.core.decisions import Stop
 from engine.designs.core.draws import any_of
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Batch, Trials
-from engine.designs.core.verdicts import Verdicts
 from engine.designs.rules.cohorts import check_level
 from engine.study.second_stage import SecondStage, keys_of
 
@@ -137,10 +137,14 @@ class StageRule(ABC):
         return {key: data[key] for key in keys_of(self.settings.kind)}
 
     def sought(
-        self, escalation: Verdicts, toxicity: Floats, efficacy: Floats | None, within: float | None
-    ) -> Verdicts:
+        self,
+        escalation: CorrectDoses,
+        toxicity: Floats,
+        efficacy: Floats | None,
+        within: float | None,
+    ) -> CorrectDoses:
         """Which final doses the trial seeks. `escalation` judges its first stage's selections."""
-        return self.verdicts(toxicity, efficacy, within)
+        return self.correct_doses(toxicity, efficacy, within)
 
     def cautions(self) -> list[Problem]:
         message = (
@@ -173,7 +177,9 @@ class StageRule(ABC):
         """The arms that fail the look that is due: on toxicity, and on response."""
 
     @abstractmethod
-    def verdicts(self, toxicity: Floats, efficacy: Floats | None, within: float | None) -> Verdicts:
+    def correct_doses(
+        self, toxicity: Floats, efficacy: Floats | None, within: float | None
+    ) -> CorrectDoses:
         """Which final doses are the best, if these are the true rates."""
 
     @abstractmethod

@@ -1,0 +1,77 @@
+"""Where a real trial stands today, in whichever stage, and the step that follows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from engine.common.arrays import NO_DOSE
+from engine.conduct.arrival import Backfilling, backfilling, begins_with_sentinel
+from engine.conduct.looks import Looks
+from engine.conduct.next_step import halted, next_steps
+from engine.conduct.roster import Roster
+from engine.conduct.second_stage import after_escalation, printed
+from engine.conduct.step import Step
+from engine.conduct.team import Team
+from engine.conduct.trial_data import TrialData
+from engine.designs.contract.design import Design
+from engine.designs.core.decisions import Conclusions, Stop
+from engine.designs.core.trials import Trials
+from engine.patients.real import Patient
+
+
+@dataclass(frozen=True)
+class TrialStatus:
+    data: TrialData
+    """Escalation's patients alone."""
+    step: Step
+    own: Step
+    """The design's, whatever the team has decided."""
+    conclusion: Conclusions
+    backfill: Backfilling
+    looks: Looks | None = None
+
+    @property
+    def trial(self) -> Trials:
+        """The patients of both stages."""
+        return self.looks.everyone if self.looks else self.data.trial
+
+    def printed(self) -> dict[str, Any]:
+        """The keys that `advise` adds for a sentinel, backfill and a second stage."""
+        design, found = self.data.design, dict[str, Any]()
+        if design.settings.sentinel_days:
+            found["sentinel"] = begins_with_sentinel(self.data, self.step)
+        if design.backfill:
+            found["backfill_doses"] = design.plan.grid.levels(self.backfill.is_open)
+            found["backfill_dose"] = design.plan.grid.level(self.backfill.dose)
+        return found | printed(self.data, self.step, self.looks) if design.second_stage else found
+
+
+def conclusion_after(data: TrialData, own: Step) -> Conclusions:
+    """A stop for toxicity selects nothing, even where it comes before the cohort's end."""
+    conclusion = data.design.recommend(data.trial)
+    conclusion.withdraw(own.decision.stop == Stop.TOO_TOXIC)
+    return conclusion
+
+
+def status_of(
+    design: Design[Any], roster: Roster, next_patient: Mapping[str, str], *, closes_cohort: bool
+) -> TrialStatus:
+    rows, everyone = roster.rows, roster.on_the_grid
+    later: Sequence[Patient] = ()
+    if design.second_stage:
+        rows = [replace(each, name=each.name or str(at + 1)) for at, each in enumerate(rows)]
+        later = [each for each in rows if each.second_stage]
+        rows = [each for each in rows if not each.second_stage]
+    data, looks = TrialData(roster.study, design, rows, roster.single_agent), None
+    team = Team.of(data)
+    going_on = replace(team, stop=None, pause=None) if design.second_stage else team
+    step, own = next_steps(data, going_on, next_patient, closes_cohort=closes_cohort)
+    conclusion = conclusion_after(data, own)
+    if design.second_stage:
+        has_begun = team.has_advanced or any(each.second_stage for each in everyone)
+        if step.decision.stop[0] or has_begun:
+            selected = int(conclusion.selected[0]) if rows else NO_DOSE
+            own, looks = after_escalation(data, own, selected, later, everyone)
+            step = own
+        step = halted(data, team, own) or step
+    return TrialStatus(data, step, own, conclusion, backfilling(data, step), looks)

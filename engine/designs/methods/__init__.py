@@ -1,0 +1,1 @@
+"""The dose-finding methods: a folder a family, and a file a method."""

@@ -1,0 +1,356 @@
+"""The continual reassessment method.
+
+O'Quigley, Pepe and Fisher, Biometrics 1990;46:33. Two stages: O'Quigley and Shen, Biometrics
+1996;52:673. Coherence: Cheung, Biometrika 2005;92:863. Averaging: Yin and Yuan, JASA 2009;104:954.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.common.cancelling import Cancelled
+from engine.common.problems import ADD_SAFETY_NET, Fix, Problem, never_stops, refusal
+from engine.common.wording import counted, listed, number, percent
+from engine.designs.contract.decider import Decider
+from engine.designs.contract.design import About, Design, Estimates
+from engine.designs.core import literature
+from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.details import Detail
+from engine.designs.core.draws import up_to, with_all_above
+from engine.designs.core.plan import Plan
+from engine.designs.core.trials import Batch, Trials, at, highest
+from engine.designs.methods.crm.parts.model import CrmModel
+from engine.designs.methods.crm.parts.settings import CrmSettings
+from engine.designs.methods.parts.limits import (
+    UP_TO_SELECTED,
+    Limit,
+    coherence,
+    held_in_words,
+    highest_allowed,
+    no_skipping,
+    skipping_in_words,
+)
+from engine.designs.methods.parts.opening import OpeningSequence
+from engine.designs.priors import calibration, earlier
+from engine.posterior.distinct import distinct_rows
+from engine.posterior.watching import Watching
+from engine.posterior.weighted_curves import Curves
+from engine.study.whole_trial import WHOLE_TRIAL_KEYS
+
+
+@dataclass
+class Fit(Batch):
+    toxicity: Floats
+    closed: Flags
+    model_dose: Ints
+    """`NO_DOSE` where every dose is closed, or the likelihood has no maximum yet."""
+
+
+def nearest_open(toxicity: Floats, closed: Flags, target: float) -> Ints:
+    """The open dose nearest the target, the lower of two.
+
+    Only the two doses around the target are compared, because estimates far from it can tie.
+    """
+    below = highest((toxicity < target) & ~closed)
+    above = np.minimum(below + 1, highest(~closed))
+    rises = at(toxicity, above) - target < target - at(toxicity, below) - SLACK
+    return np.where(rises | (below == NO_DOSE), above, below)
+
+
+class CrmDecider(Decider[CrmSettings]):
+    takes = WHOLE_TRIAL_KEYS
+    is_enumerable = True
+
+    def __init__(self, settings: CrmSettings, plan: Plan) -> None:
+        super().__init__(settings, plan)
+        self.model = CrmModel(settings, plan)
+        self.opening: OpeningSequence | None = None
+        if settings.initial_sequence is not None:
+            self.opening = OpeningSequence.given(settings.initial_sequence, plan)
+            self.start = int(self.opening.doses[0])
+        elif not self.model.is_bayesian:
+            self.opening = OpeningSequence.cohort_by_cohort(np.arange(plan.start, self.doses), plan)
+            if settings.cohort_sizes:
+                route = np.repeat(np.arange(self.doses), settings.cohort_sizes)
+                self.opening = OpeningSequence(route[route >= plan.start], plan)
+        if settings.titration and self.opening is not None:
+            raise refusal(
+                "This design already follows a fixed sequence until the first DLT. Turn single "
+                "patients off, and write them into that sequence.",
+                "titration",
+            )
+
+    @property
+    def effort(self) -> float:
+        return 1 + self.model.points / 100 / self.plan.cohort_size
+
+    def watching(self, trials: Trials) -> Watching | None:
+        """The pending patients who count."""
+        return None
+
+    def fit(self, trials: Trials) -> Fit:
+        example: Ints
+        place: Ints
+        example = place = np.arange(len(trials))
+        if (watching := self.watching(trials)) is None:
+            example, place = distinct_rows(trials.patients, trials.dlts)
+        patients, dlts = (each.take(example, axis=0) for each in (trials.patients, trials.dlts))
+        toxicity, overdose = self.model.fit(patients, dlts, watching)
+        closed = with_all_above(overdose > (self.settings.eliminate_above or np.inf))
+        model_dose = nearest_open(toxicity, closed, self.plan.target)
+        model_dose[np.isnan(toxicity[:, 0])] = NO_DOSE
+        return Fit(toxicity, closed, model_dose).take(place)
+
+    def limits(self, trials: Trials, measure: str = "DLT rate") -> list[Limit]:
+        limits = [no_skipping(trials)] if self.settings.no_skip else []
+        if self.settings.coherent:
+            limits.append(
+                coherence(trials, self.plan.target, self.size_at(trials, trials.current), measure)
+            )
+        return limits
+
+    def most_at_once(self, trials: Trials) -> Ints:
+        usual = super().most_at_once(trials)
+        if self.opening is None:
+            return usual
+        left = self.opening.left_in_run(trials.in_cohorts())
+        return np.where(trials.dlts.any(axis=1), usual, left)
+
+    def lowest_above(self, trials: Trials, rate: float) -> Floats:
+        if not self.model.is_bayesian:
+            return super().lowest_above(trials, rate)
+        watching = self.watching(trials)
+        return self.model.exceedance.at_lowest(rate, trials.patients, trials.dlts, watching)
+
+    def clears_for_backfill(self, trials: Trials) -> Flags:
+        return up_to(self.conclude(trials).selected, self.doses)
+
+    def apply_rule(self, trials: Trials) -> Decisions:
+        fit = self.fit(trials)
+        next_dose = highest_allowed(np.maximum(fit.model_dose, 0), fit.closed, self.limits(trials))
+        size = np.full(len(trials), self.plan.cohort_size)
+        if self.opening is not None:
+            no_dlt = ~trials.dlts.any(axis=1)
+            planned, planned_size = self.opening.next_cohort(trials.in_cohorts())
+            if self.settings.min_to_escalate and self.settings.no_skip:
+                # A cohort that is held back uses up places of the sequence, which would then leap.
+                planned = np.minimum(planned, trials.current + 1)
+            next_dose = np.where(no_dlt, highest_allowed(planned, fit.closed), next_dose)
+            size = np.where(no_dlt, planned_size, size)
+        return Decisions(
+            next_dose, size, first_stop((fit.closed[:, 0], Stop.TOO_TOXIC)), fit.closed
+        )
+
+    def conclude(self, trials: Trials) -> Conclusions:
+        fit, highest_tried = self.fit(trials), trials.highest_tried()
+        selected = fit.model_dose
+        if not self.model.is_bayesian:
+            without_fit = np.where(trials.dlts.any(axis=1), 0, highest_tried)
+            selected = np.where(selected == NO_DOSE, without_fit, selected)
+        if self.settings.tried_only:
+            selected = np.minimum(selected, highest_tried)
+        return Conclusions(selected, fit.toxicity)
+
+
+class Crm(CrmDecider, Design[CrmSettings]):
+    about = About(
+        title="CRM",
+        full_name="Continual reassessment method",
+        summary=(
+            "Fits a dose-toxicity curve to all patients after each cohort, so that every outcome "
+            "informs every dose."
+        ),
+        assumes="a curve of about your skeleton's shape, and a computer at each dose meeting.",
+        rank=40,
+        rationale=(
+            "It fits a dose-toxicity curve to all patients after each cohort, so that every "
+            "outcome informs every dose."
+        ),
+        references=(literature.CRM, literature.CRM_CALIBRATION),
+        next_dose=(
+            "Fit the model to all patients. Give the open dose estimated nearest the target, "
+            "within the limits on escalation."
+        ),
+        suggested_for=("undecided", "model", "subgroups", "earlier", "exposure"),
+        suggested_settings={"eliminate_above": 0.9},
+    )
+    Settings: ClassVar[type[CrmSettings]] = CrmSettings
+
+    @classmethod
+    def models_amounts(cls, settings: CrmSettings) -> bool:
+        return settings.borrow is not None
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        return (*super().references, *[literature.POWER_PRIOR] * self.borrows)
+
+    def first_look(self, cancelled: Cancelled) -> Curves:
+        return self.model.prior
+
+    def estimate(self, trials: Trials) -> Estimates:
+        per_dose, others = self.model.details(trials.patients, trials.dlts, self.watching(trials))
+        return Estimates(per_dose, {"model_dose": self.fit(trials).model_dose}, others)
+
+    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+        if decision.stop[0] == Stop.TOO_TOXIC:
+            chance = self.model.fit(trial.patients, trial.dlts, self.watching(trial))[1][0, 0]
+            return (
+                f"The chance that the lowest dose is above the target DLT rate is "
+                f"{percent(chance, 1)}, so every dose is closed."
+            )
+        if self.opening is not None and not trial.dlts.any():
+            return "Nobody has had a DLT, so the opening sequence sets the dose."
+        fit = self.fit(trial)
+        dose = fit.model_dose[0]
+        if dose == NO_DOSE:
+            return "Every patient has had a DLT, so the model cannot be fitted yet."
+        reason = (
+            f"The model puts the DLT rate of {self.label(dose)} at "
+            f"{percent(fit.toxicity[0, dose], 0)}, the nearest to the target"
+            f"{' among the open doses' * bool(fit.closed.any())}."
+        )
+        return reason + held_in_words(dose, decision.next_dose[0], self.limits(trial))
+
+    def lowest_above_in_words(self) -> str:
+        return "by the model" if self.model.is_bayesian else super().lowest_above_in_words()
+
+    def backfill_test_in_words(self) -> str:
+        return UP_TO_SELECTED
+
+    def sample_size(self) -> int | None:
+        accuracy, odds_ratio = self.settings.accuracy, self.settings.odds_ratio
+        return calibration.sample_size(self.plan.target, self.doses, accuracy, odds_ratio)
+
+    def derived(self) -> dict[str, Any]:
+        derived = self.model.derived() | {"sample_size": self.sample_size()}
+        if self.opening is not None:
+            derived["initial_sequence"] = self.opening.levels()
+        return derived
+
+    def remarks(self) -> list[str]:
+        worth = [earlier.worth_remark(self.model.prior.worth)] if self.borrows else []
+        return [*worth, *self._size_in_words()]
+
+    def _size_in_words(self) -> list[str]:
+        size, settings = self.sample_size(), self.settings
+        goal = f"select the right dose in {percent(settings.accuracy)} of trials, on average"
+        if size is None:
+            return [f"The sample size formula has no answer for how many patients would {goal}."]
+        return [
+            f"By a formula, about {counted(size, 'patient')} would {goal}, if the odds of a DLT "
+            f"grow {number(settings.odds_ratio)}-fold from one dose to the next."
+        ]
+
+    def _borrowing_cautions(self) -> list[Problem]:
+        fixed = "The earlier patients keep their weight even if the new ones fare far worse"
+        if not self.borrows:
+            return []
+        if self.settings.eliminate_above is None:
+            message = (
+                f"{fixed}, and the model closes no dose. Add its safety rule, or use the BLRM, "
+                "whose prior adapts."
+            )
+            return [
+                Problem(
+                    ("borrow",), message, fix=Fix("Add a safety stop", {"eliminate_above": 0.9})
+                )
+            ]
+        message = f"{fixed}, so the model can be slow to close a toxic dose."
+        return [Problem(("borrow",), message, fix=ADD_SAFETY_NET, is_met_by_net=True)]
+
+    def cautions(self) -> list[Problem]:
+        settings, cautions = self.settings, []
+        if settings.eliminate_above is None:
+            caution = never_stops("eliminate_above", 0.9)
+            # The rule needs a posterior, so the two-stage design cannot be given it.
+            is_bayesian = self.model.is_bayesian
+            by_net = replace(caution, path=("estimation",), fix=ADD_SAFETY_NET)
+            cautions.append(caution if is_bayesian else by_net)
+        elif self.fit(Trials.empty(1, self.doses, 1)).closed[0, self.start]:
+            message = (
+                "The prior alone closes the starting dose. The first cohort would still get it. "
+                "Start lower, or lower the skeleton."
+            )
+            cautions.append(Problem(("eliminate_above",), message))
+        cautions += self._borrowing_cautions()
+        if (
+            settings.no_skip
+            and self.opening is not None
+            and (np.diff(self.opening.doses) > 1).any()
+        ):
+            message = (
+                "This sequence skips a level. It is followed as it stands until the first DLT."
+            )
+            cautions.append(Problem(("initial_sequence",), message, is_met_by_net=True))
+        if (size := self.sample_size()) and (
+            unmet := calibration.outside_fitted_range(
+                self.plan.target, self.doses, settings.odds_ratio, size
+            )
+        ):
+            message = (
+                f"The suggested sample size of {size} is rough: its formula was fitted for "
+                f"{listed(unmet)}. Go by the simulation."
+            )
+            cautions.append(Problem(("accuracy",), message, concerns_the_trial=False))
+        return cautions
+
+    def rules_in_words(self) -> list[str]:
+        rules = [self.opening_in_words(), self.model.in_words()]
+        rules += self.model.borrowing_in_words()
+        if self.opening is not None:
+            rules.append(self.opening.in_words())
+        if not self.model.is_bayesian:
+            rules.append("While every patient has had a DLT, the lowest dose is given.")
+        return [*rules, *self.choice_in_words()]
+
+    def choice_in_words(self, measure: str = "DLT rate") -> list[str]:
+        settings = self.settings
+        rules = [
+            f"Each cohort gets the open dose whose estimated {measure} is nearest the target."
+            + skipping_in_words(settings.no_skip)
+            + f" It does not rise if the last cohort's {measure} was at or above the target."
+            * settings.coherent
+        ]
+        if settings.eliminate_above is not None:
+            rules.append(
+                f"A dose is closed while the posterior chance that its {measure} exceeds the "
+                f"target is over {percent(settings.eliminate_above)}. If the lowest dose is "
+                "closed, the trial stops and selects no dose."
+            )
+        cap = "It is selected even if no patient has had it."
+        if settings.tried_only:
+            cap = "It can be no higher than the highest dose given."
+        cap += " If nobody had a DLT, the highest dose given is selected." * (
+            not self.model.is_bayesian
+        )
+        rules.append(f"At the end, the open dose estimated nearest the target is selected. {cap}")
+        return rules
+
+    def details(self) -> list[Detail]:
+        ties = (
+            "Of two doses equally near the target, the lower is taken. The dose may fall by any "
+            "number of levels at once."
+        )
+        return [*self.model.specification(), ties]
+
+    def opening_step(self) -> str:
+        return super().opening_step() if self.opening is None else self.opening.step
+
+    def tuning(self) -> dict[str, list[Any]]:
+        settings, middle = self.settings, self.model.prior_mtd
+        options: dict[str, list[Any]] = {}
+        if settings.skeleton is None and settings.skeletons is None:
+            options["halfwidth"] = [
+                round(self.plan.target * share, 4) for share in (0.12, 0.18, 0.25, 0.32, 0.4)
+            ]
+            options["prior_mtd"] = [
+                level for level in (middle - 1, middle, middle + 1) if 1 <= level <= self.doses
+            ]
+        if self.model.is_bayesian and settings.model != "tanh":
+            options["prior_sd"] = [0.5, 0.8, 1.16, 1.6]
+        return options
+
+
+METHOD = Crm

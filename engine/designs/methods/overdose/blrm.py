@@ -1,0 +1,443 @@
+"""Bayesian logistic regression with overdose control. Neuenschwander, Branson, Gsponer, 2008."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+
+from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.common.cancelling import Cancelled, never
+from engine.common.formulas import Formula
+from engine.common.problems import Problem, refusal
+from engine.common.wording import number, percent, precisely
+from engine.designs.contract.decider import Decider
+from engine.designs.contract.design import About, Design, Estimates
+from engine.designs.core import literature
+from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.details import Detail, in_rows
+from engine.designs.core.draws import best, first_of, with_all_above
+from engine.designs.core.plan import Plan
+from engine.designs.core.trials import Trials, at, highest
+from engine.designs.methods.overdose.parts.blrm_settings import BlrmSettings
+from engine.designs.methods.overdose.parts.control import (
+    check_logistic_doses,
+    checked_interval,
+    closed_start_cautions,
+    control_in_words,
+    prior_by_dose,
+    reference_cautions,
+)
+from engine.designs.methods.parts.limits import Limit, held_in_words, no_skipping, skipping_in_words
+from engine.designs.priors import earlier, guesses, ladder_priors, robust_map
+from engine.designs.priors.guesses import Guesses
+from engine.posterior.curves import logit
+from engine.posterior.distinct import distinct_rows
+from engine.posterior.dose_curves import LogDoseModel
+from engine.posterior.exceedance import Exceedance
+from engine.posterior.meta_analysis import BorrowingModel, Table
+from engine.posterior.quadrature import GridPosterior
+from engine.posterior.weighted_curves import Curves
+from engine.study.whole_trial import WHOLE_TRIAL_KEYS
+
+_NEGLIGIBLE = 1e-4
+"""Smaller chances of being on target cannot be ranked. Such doses are all far too low."""
+_WIDEST_SLOPE_SD = 5
+
+
+@lru_cache(maxsize=32)
+def _prior_from(stated: Guesses, log_ratios: tuple[float, ...], target: float) -> dict[str, Any]:
+    def family(values: Floats) -> Floats:
+        return LogDoseModel(
+            np.array(log_ratios), values[:2], np.exp(values[2:4]), np.tanh(values[4])
+        ).prior_log_odds(2**13)
+
+    usual, bounds = (
+        np.array([logit(target), 0, np.log(2), 0, 0]),
+        ([-15, -4, -3, -3, -1.4], [15, 4, 2, 0.8, 1.4]),
+    )
+    found = guesses.fitted(family, stated, usual, bounds)
+    return {
+        "prior_mean": found[:2].round(3).tolist(),
+        "prior_sd": np.exp(found[2:4]).round(3).tolist(),
+        "prior_correlation": round(float(np.tanh(found[4])), 3),
+    }
+
+
+BANDS_UNCONFIRMED = (
+    "The optional limit on an unacceptable DLT rate was recalled from the book by Berry, Carlin, "
+    "Lee and Müller, and not checked against it."
+)
+
+
+@dataclass(frozen=True)
+class Chances:
+    """Each is [trial, dose]."""
+
+    on_target: Floats
+    risks: dict[str, Floats]
+    """Each chance that can close a dose, under the key that `advise` prints."""
+    rates: dict[str, Floats]
+    """The posterior means, likewise. They may be left out when only a decision is wanted."""
+
+    @property
+    def overdose(self) -> Floats:
+        return self.risks["overdose"]
+
+
+class BlrmDecider(Decider[BlrmSettings]):
+    takes = WHOLE_TRIAL_KEYS
+
+    def __init__(self, settings: BlrmSettings, plan: Plan) -> None:
+        check_logistic_doses(plan.grid.agents)
+        if settings.prior_follows_doses:
+            settings = settings.filled_in(interval=ladder_priors.target_range(plan.target))
+            if not any(settings.toxicity_guesses or ()):
+                doses, reference = plan.grid.agents[0].doses, settings.reference_dose
+                settings = settings.filled_in(
+                    **ladder_priors.logistic(doses, plan.target, reference)
+                )
+        super().__init__(settings, plan)
+        checked_interval(settings.interval)
+        self.amounts = np.array(plan.grid.agents[0].doses)
+        self.reference = settings.reference_dose or float(self.amounts[(self.doses - 1) // 2])
+        log_ratios = np.log(self.amounts) - np.log(self.reference)
+        self.guesses = guesses.checked(settings.toxicity_guesses, plan.grid, "toxicity_guesses")
+        self.prior: dict[str, Any] = {
+            "prior_mean": list(settings.prior_mean or (float(logit(plan.target)), 0.0)),
+            "prior_sd": list(settings.prior_sd or (2.0, 1.0)),
+            "prior_correlation": settings.prior_correlation or 0.0,
+        }
+        if self.guesses:
+            self.prior = _prior_from(self.guesses, tuple(log_ratios), plan.target)
+            guesses.refuse_other_priors(settings, self.prior)
+        if self.prior["prior_sd"][1] > _WIDEST_SLOPE_SD:
+            raise refusal(f"For the log slope, enter {_WIDEST_SLOPE_SD} or less.", "prior_sd")
+        self.model = LogDoseModel(log_ratios, *self.prior.values())
+        self.risk_limits = {"overdose": settings.overdose_limit}
+        self.cuts = list(settings.interval)
+        if settings.unacceptable:
+            if settings.unacceptable[0] <= settings.interval[1]:
+                top = percent(settings.interval[1])
+                raise refusal(
+                    f"Enter a rate above the target range's {top}, and then a chance.",
+                    "unacceptable",
+                )
+            self.cuts.append(settings.unacceptable[0])
+            self.risk_limits["unacceptable_chance"] = settings.unacceptable[1]
+        self.borrowing: robust_map.RobustMap | None = None
+        if settings.borrow:
+            earlier.require_earlier(plan)
+            self.borrowing = robust_map.RobustMap(
+                settings.borrow,
+                plan.earlier[0],
+                plan.grid.agents[0].doses,
+                self.reference,
+                list(self.prior.values()),
+                settings.interval[1],
+            )
+
+    @property
+    def is_ready(self) -> bool:
+        return self.borrowing is None or self.borrowing.is_ready
+
+    def prepare(self, cancelled: Cancelled = never) -> None:
+        if self.borrowing:
+            self.borrowing.table(cancelled)
+
+    def _posterior_from(self, table: Table, weight: float, cuts: list[float]) -> GridPosterior:
+        return GridPosterior(BorrowingModel(self.model.labels[0], table, weight), cuts)
+
+    @cached_property
+    def posterior(self) -> GridPosterior:
+        if self.borrowing is None:
+            return GridPosterior(self.model, self.cuts)
+        return self._posterior_from(self.borrowing.table(), self.borrowing.weight, self.cuts)
+
+    @cached_property
+    def _exceedance(self) -> Exceedance:
+        return Exceedance(self.posterior.model)
+
+    @property
+    def effort(self) -> float:
+        return 1 + 9 / self.plan.cohort_size
+
+    def chances(self, trials: Trials, *, selects: bool = False) -> Chances:
+        example, place = distinct_rows(trials.patients, trials.dlts)
+        summary = self.posterior.summarise(trials.patients[example], trials.dlts[example])
+        return self.chances_from(summary.above[:, place], {"toxicity": summary.toxicity[place]})
+
+    def chances_from(self, above: Floats, rates: dict[str, Floats]) -> Chances:
+        """`above` has the chance of passing each of `cuts`, in their order."""
+        risks = dict(zip(self.risk_limits, above[1:], strict=False))
+        return Chances(np.maximum(above[0] - above[1], 0), risks, rates)
+
+    def closed(self, chances: Chances, margin: Any = 0) -> Flags:
+        passed = [chances.risks[key] > limit + margin for key, limit in self.risk_limits.items()]
+        return with_all_above(np.any(passed, axis=0))
+
+    def _chosen(self, on_target: Floats, among: Flags) -> Ints:
+        likeliest = first_of(best(on_target, among))
+        if self.settings.choose == "highest":
+            return highest(among)
+        return np.where(at(on_target, likeliest) < _NEGLIGIBLE, highest(among), likeliest)
+
+    def limits(self, trials: Trials) -> list[Limit]:
+        limits = [no_skipping(trials)] * self.settings.no_skip
+        if self.cohorts and self.cohorts.has_limit:
+            allows = self.cohorts.reach[self.current_or_start(trials)]
+            # A reason is only ever read for a batch of one.
+            most = percent(min(self.cohorts.increases[trials.current[0]], 100))
+            limits.append(Limit(allows, f"it may rise by at most {most} at a time"))
+        return limits
+
+    def lowest_above(self, trials: Trials, rate: float) -> Floats:
+        return self._exceedance.at_lowest(rate, trials.patients, trials.dlts)
+
+    def clears_for_backfill(self, trials: Trials) -> Flags:
+        return ~self.closed(self.chances(trials))
+
+    def within_reach(self, trials: Trials, *, selects: bool) -> Flags:
+        """The doses among which it chooses, if they are open."""
+        if selects:
+            return (trials.patients > 0) | (not self.settings.tried_only)
+        everywhere = np.ones(trials.patients.shape, bool)
+        return np.all([everywhere, *(each.allows for each in self.limits(trials))], axis=0)
+
+    def apply_rule(self, trials: Trials) -> Decisions:
+        chances = self.chances(trials)
+        closed = self.closed(chances)
+        dose = self._chosen(chances.on_target, ~closed & self.within_reach(trials, selects=False))
+        stop = first_stop((closed[:, 0], Stop.TOO_TOXIC))
+        return Decisions(dose, np.full(len(trials), self.plan.cohort_size), stop, closed)
+
+    def conclude(self, trials: Trials) -> Conclusions:
+        chances = self.chances(trials, selects=True)
+        among = ~self.closed(chances) & self.within_reach(trials, selects=True)
+        return Conclusions(self._chosen(chances.on_target, among), chances.rates["toxicity"])
+
+
+class Blrm(BlrmDecider, Design[BlrmSettings]):
+    about = About(
+        title="BLRM",
+        full_name="Bayesian logistic regression with overdose control",
+        summary=(
+            "Fits a curve to all patients, and never offers a dose that is too likely to be an "
+            "overdose. It is cautious, and usual in industry."
+        ),
+        assumes="a logistic curve in the log of the dose, and a prior that you can defend.",
+        rank=42,
+        rationale=(
+            "It fits a dose-toxicity curve to all patients, and limits the chance that any cohort "
+            "is overdosed."
+        ),
+        references=(literature.BLRM,),
+        next_dose=(
+            "Fit the model, and close doses too likely to be an overdose. Choose among the open "
+            "doses within the limits on escalation."
+        ),
+        suggested_for=("model", "earlier"),
+        unconfirmed=(BANDS_UNCONFIRMED,),
+    )
+    Settings: ClassVar[type[BlrmSettings]] = BlrmSettings
+
+    @classmethod
+    def models_amounts(cls, settings: BlrmSettings) -> bool:
+        return True
+
+    @cached_property
+    def _prior_log_odds(self) -> Floats:
+        return self.model.prior_log_odds(2**14)
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        return (*super().references, *robust_map.REFERENCES * self.borrows)
+
+    @property
+    def unconfirmed(self) -> tuple[str, ...]:
+        return (BANDS_UNCONFIRMED,) * bool(self.settings.unacceptable)
+
+    @property
+    def sought_interval(self) -> tuple[float, float] | None:
+        return self.settings.interval
+
+    def _bars(self, trials: Trials) -> dict[str, Floats]:
+        chances = self.chances(trials)
+        underdose = np.maximum(1 - chances.on_target - chances.overdose, 0)
+        return {"underdose": underdose, "on_target": chances.on_target, **chances.risks}
+
+    def ranges(self, trials: Trials) -> Floats:
+        """The 5% and 95% points of each DLT rate, as [trial, end, dose]."""
+        return self.posterior.quantiles(trials.patients, trials.dlts, [0.05, 0.95])
+
+    def _borrowed(self, trials: Trials) -> Floats:
+        """The posterior chance of the part of the prior that comes from the earlier trials."""
+        assert self.borrowing is not None
+        table, weight = self.borrowing.table(), self.borrowing.weight
+        mixed, own = (
+            each.summarise(trials.patients, trials.dlts).log_evidence
+            for each in (self.posterior, self._posterior_from(table, 1, []))
+        )
+        return np.clip(1 - weight * np.exp(own - mixed), 0, 1) * (weight < 1)
+
+    def estimate(self, trials: Trials) -> Estimates:
+        lower, upper = self.ranges(trials).swapaxes(0, 1)
+        others: dict[str, Any] = {"overdose_limit": [self.settings.overdose_limit] * len(trials)}
+        if self.borrowing:
+            others["borrowed"] = self._borrowed(trials)
+        bands = {"toxicity_lower": lower, "toxicity_upper": upper}
+        return Estimates(self._bars(trials) | bands, {}, others)
+
+    def risk_in_words(self, key: str) -> str:
+        """It follows the name of a dose."""
+        if key == "unacceptable_chance" and self.settings.unacceptable:
+            return f"has a DLT rate above {percent(self.settings.unacceptable[0])}"
+        return "is an overdose"
+
+    def _closing_risk(self, chances: Chances, dose: int) -> tuple[str, str]:
+        """For a batch of one: the first risk that closes a dose, in words, and its chance."""
+        risks = {key: each[0, dose] for key, each in chances.risks.items()}
+        key = max(risks, key=lambda key: risks[key] > self.risk_limits[key])
+        return self.risk_in_words(key), percent(risks[key], 0)
+
+    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+        chances, dose = self.chances(trial), self.apply_rule(trial).next_dose[0]
+        if dose == NO_DOSE:
+            risk, chance = self._closing_risk(chances, 0)
+            return (
+                f"The chance that even the lowest dose {risk} is {chance}, so every dose is closed."
+            )
+        closed = self.closed(chances)
+        wanted, lowest = self._chosen(chances.on_target, ~closed)[0], int(closed[0].argmax())
+        merit = (
+            "the highest" if self.settings.choose == "highest" else "the likeliest to be on target"
+        )
+        reason = (
+            f"Of the open doses, {self.label(wanted)} is {merit}. Its chance of being on target "
+            f"is {percent(chances.on_target[0, wanted], 0)}, and of being an overdose "
+            f"{percent(chances.overdose[0, wanted], 0)}."
+        )
+        if closed.any() and chances.overdose[0, lowest] <= self.settings.overdose_limit:
+            risk, chance = self._closing_risk(chances, lowest)
+            reason += f" The chance that {self.label(lowest)} {risk} is {chance}, so it is closed."
+        return reason + held_in_words(wanted, dose, self.limits(trial))
+
+    def lowest_above_in_words(self) -> str:
+        return "by the model"
+
+    def first_look(self, cancelled: Cancelled) -> Curves:
+        if self.borrowing is None:
+            return super().first_look(cancelled)
+        table = self.borrowing.best_so_far(cancelled)
+        return self._posterior_from(table, self.borrowing.weight, []).prior_curves(self.doses)
+
+    @cached_property
+    def _prior_curves(self) -> Curves:
+        return self.posterior.prior_curves(self.doses)
+
+    def derived(self) -> dict[str, Any]:
+        bars = {
+            key: each[0].tolist()
+            for key, each in self._bars(Trials.empty(1, self.doses, 1)).items()
+        }
+        derived = {"reference_dose": self.reference, **self.prior}
+        if self.borrowing:
+            summary = guesses.summary_of_curves(self._prior_curves)
+            derived["prior_worth"] = self._prior_curves.worth.tolist()
+        else:
+            summary = guesses.summary_of(self._prior_log_odds)
+        limit = {"overdose_limit": self.settings.overdose_limit}
+        return derived | {"toxicity_prior": summary | bars | limit}
+
+    def remarks(self) -> list[str]:
+        return [earlier.worth_remark(self._prior_curves.worth)] if self.borrowing else []
+
+    def _closed_start_cautions(self) -> list[Problem]:
+        settings = self.settings
+        if self.borrowing is None and len(self.risk_limits) == 1:
+            risk = float((self._prior_log_odds[self.start] > logit(settings.interval[1])).mean())
+            return closed_start_cautions(risk, settings.overdose_limit)
+        chances = self.chances(Trials.empty(1, self.doses, 1))
+        if found := closed_start_cautions(chances.overdose[0, self.start], settings.overdose_limit):
+            return found
+        risk_words, chance = self._closing_risk(chances, self.start)
+        message = (
+            f"The prior alone closes the starting dose: the chance that it {risk_words} is "
+            f"{chance}. The first cohort would still get it. Start lower, or relax that limit."
+        )
+        return [Problem(("method",), message)] * bool(self.closed(chances)[0, self.start])
+
+    def cautions(self) -> list[Problem]:
+        settings, grid = self.settings, self.plan.grid
+        cautions = [
+            *self._closed_start_cautions(),
+            *reference_cautions(grid.agents, [self.reference]),
+            *guesses.misfits(self.guesses, lambda: self._prior_log_odds, grid, "toxicity_guesses"),
+        ]
+        if not settings.interval[0] <= self.plan.target <= settings.interval[1]:
+            message = (
+                f"The target of {percent(self.plan.target)} is outside this range. The design "
+                "aims at the range, but is judged by the target."
+            )
+            cautions.append(Problem(("interval",), message))
+        return cautions
+
+    def tuning(self) -> dict[str, list[Any]]:
+        options: dict[str, list[Any]] = {"choose": ["on_target", "highest"]}
+        return options | (
+            {}
+            if self.guesses
+            else {"prior_sd": [[sd, slope] for sd in (1.0, 1.5, 2.0) for slope in (0.5, 1.0)]}
+        )
+
+    def model_in_words(self) -> list[str]:
+        if self.borrowing is None:
+            return []
+        size = earlier.size_in_words(self.plan.earlier)
+        return [robust_map.rule_in_words(size, [self.borrowing.weight])]
+
+    def model_details(self) -> list[Detail]:
+        return robust_map.details({"": self.settings.borrow}) if self.settings.borrow else []
+
+    def rules_in_words(self) -> list[str]:
+        settings = self.settings
+        choice = (
+            "the highest" if settings.choose == "highest" else "the one likeliest to be on target"
+        )
+        return [
+            self.opening_in_words(),
+            "Before each decision, a Bayesian logistic curve of DLT rate against log dose is "
+            "fitted to all patients.",
+            *self.model_in_words(),
+            control_in_words(settings.interval, settings.overdose_limit, None)
+            + "".join(
+                f" It is also closed while the chance that it {self.risk_in_words(key)} is over "
+                f"{percent(limit)}."
+                for key, limit in list(self.risk_limits.items())[1:]
+            )
+            + " If the lowest dose is closed, the trial stops and selects no dose.",
+            f"Of the open doses, each cohort gets {choice}." + skipping_in_words(settings.no_skip),
+            f"At the end, of the open doses{' that were tried' * settings.tried_only}, {choice} "
+            "is selected.",
+        ]
+
+    def details(self) -> list[Detail]:
+        means, sds, correlation = self.prior.values()
+        ties = (
+            " Of two doses equally likely to be on target, the lower is taken. If no dose that may "
+            f"be given has a chance of {number(_NEGLIGIBLE)} or more, the highest is taken."
+        )
+        return [
+            "The DLT rate at the amount x follows this model, with a binomial likelihood:",
+            Formula(f"logit p = α + exp(β) ln({{x}}/{{{precisely(self.reference)}}})"),
+            "The prior of α and β is bivariate normal, with a correlation of "
+            f"{precisely(correlation)}." + guesses.in_words(self.guesses, self.plan.grid, "DLT"),
+            in_rows("The prior.", "Parameter", "αβ", {"Mean": means, "Standard deviation": sds}),
+            *self.model_details(),
+            prior_by_dose(self.plan.grid, self.derived()["toxicity_prior"]),
+            "Doses are closed afresh at each decision, so one can open again."
+            + ties * (self.settings.choose != "highest"),
+        ]
+
+
+METHOD = Blrm

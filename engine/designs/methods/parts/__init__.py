@@ -1,0 +1,1 @@
+"""Statistics and words that methods of several families share."""

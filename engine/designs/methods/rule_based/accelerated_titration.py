@@ -1,0 +1,161 @@
+"""Accelerated titration, as design 2 of Simon et al., JNCI 1997;89:1138."""
+
+from typing import Annotated, ClassVar
+
+import numpy as np
+
+from engine.common.arrays import NO_DOSE, Flags, Ints
+from engine.common.problems import Problem
+from engine.common.wording import counted
+from engine.designs.contract.design import About, Purpose
+from engine.designs.core import literature
+from engine.designs.core.decisions import Decisions
+from engine.designs.core.outcomes import DLT_OR_NOT, GRADED, LESSER_EVENT, Outcome
+from engine.designs.core.plan import Plan
+from engine.designs.core.trials import Trials, highest
+from engine.designs.methods.rule_based.three_plus_three import (
+    Deescalate,
+    ThreePlusThree,
+    ThreePlusThreeDecider,
+    ThreePlusThreeSettings,
+)
+from engine.designs.rules import cohort_words
+from engine.patients.traits import GRADE
+from engine.study.declared import Kind, Setting
+from engine.study.values import PatientCount
+
+TWO_PATIENTS = (
+    "That the published design ends the climb at two patients with a grade 2 event was recalled, "
+    "and not checked against the paper."
+)
+
+
+class TitrationSettings(ThreePlusThreeSettings):
+    later_keys = ("grade2_patients",)
+
+    deescalate: Deescalate = True
+    grade2_patients: Annotated[
+        PatientCount | None,
+        Setting(
+            Kind.NUMBER,
+            "Also end the climb at this many patients with grade 2",
+            "That is, with an event of grade 2 or more that is not a DLT, at any dose. Each "
+            "patient's worst grade must then be recorded.",
+            when_on=2,
+        ),
+    ] = None
+
+
+class AcceleratedTitrationDecider(ThreePlusThreeDecider):
+    settings: TitrationSettings
+
+    def __init__(self, settings: TitrationSettings, plan: Plan) -> None:
+        super().__init__(settings, plan)
+        if settings.grade2_patients:
+            self.traits, self.is_enumerable = (GRADE,), False
+
+    def has_enough_events(self, trials: Trials) -> Flags:
+        if (enough := self.settings.grade2_patients) is None:
+            return np.zeros(len(trials), bool)
+        return trials.categories()[1].sum(axis=1) >= enough
+
+    def is_alone(self, trials: Trials) -> Flags:
+        is_single = highest((trials.dlts > 0) | (trials.in_cohorts_by_dose() > 1)) == NO_DOSE
+        return is_single & (trials.current < self.doses - 1)
+
+    def climbs(self, trials: Trials) -> Flags:
+        return self.is_alone(trials) & ~self.has_enough_events(trials)
+
+    def step_up(self, trials: Trials) -> Ints:
+        return trials.current + 1
+
+    def apply_rule(self, trials: Trials) -> Decisions:
+        decisions, climbs = super().apply_rule(trials), self.climbs(trials)
+        decisions.next_dose[climbs], decisions.cohort_size[climbs] = self.step_up(trials)[climbs], 1
+        return decisions
+
+
+class AcceleratedTitration(AcceleratedTitrationDecider, ThreePlusThree):
+    about = About(
+        title="Accelerated titration",
+        full_name="Single patients, then 3+3",
+        summary=(
+            "Climbs with one patient at each dose until the first DLT, and is then a 3+3. Few "
+            "patients get a dose that is too low."
+        ),
+        assumes="that one patient is enough to clear a low dose.",
+        rank=12,
+        rationale=(
+            "It passes quickly through doses that are too low to help, and then follows the "
+            "traditional 3+3 rule."
+        ),
+        references=(literature.ACCELERATED_TITRATION,),
+        purpose=Purpose.TABLE,
+        unconfirmed=(TWO_PATIENTS,),
+    )
+    Settings: ClassVar[type[TitrationSettings]] = TitrationSettings
+    left_out = (
+        "Only DLTs count. Grade 2 events and escalation within a patient, which the published "
+        "design also uses, are not modelled."
+    )
+
+    @property
+    def unconfirmed(self) -> tuple[str, ...]:
+        return (TWO_PATIENTS,) * self.uses_grades
+
+    def outcomes_ahead(self, trial: Trials) -> tuple[Outcome, ...]:
+        if not self.uses_grades:
+            return DLT_OR_NOT
+        return GRADED[0], *[LESSER_EVENT] * bool(self.climbs(trial)[0]), GRADED[1]
+
+    def climb_in_words(self, trial: Trials) -> str:
+        return "Nobody has had a DLT, so single patients go on climbing."
+
+    def end_of_climb_in_words(self, trial: Trials) -> str:
+        """Its cause, if that is neither a DLT nor the highest dose."""
+        if not self.has_enough_events(trial)[0]:
+            return ""
+        events = counted(trial.categories()[1].sum(), "patient")
+        return f"{events} had an event of grade 2 or more, so single patients climb no further. "
+
+    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+        if self.climbs(trial)[0]:
+            return self.climb_in_words(trial)
+        has_just_ended = trial.in_cohorts_by_dose().max() == 1 and not trial.dlts.any()
+        return self.end_of_climb_in_words(trial) * bool(has_just_ended) + super().give_reason(
+            trial, decision
+        )
+
+    def cautions(self) -> list[Problem]:
+        """With one patient at the lowest dose, it seldom gives up there."""
+        return []
+
+    def opening_step(self) -> str:
+        if (enough := self.settings.grade2_patients) is None:
+            return cohort_words.singles_step(3)
+        return (
+            "Treat one patient at each dose, going up until the first DLT or "
+            f"{counted(enough, 'patient')} with grade 2. Then fill that cohort to 3."
+        )
+
+    def climb_rules(self) -> list[str]:
+        return [
+            f"One patient is treated at each dose in turn, starting at {self.label(self.start)}. "
+            "At the first DLT, or at the highest dose, that dose is filled to 3 patients, and "
+            "cohorts of 3 follow. A lower dose with one patient is filled to 3 if the trial falls "
+            "back to it."
+        ]
+
+    def rules_in_words(self) -> list[str]:
+        rules, cohorts = self.climb_rules(), super().rules_in_words()[1:]
+        if (enough := self.settings.grade2_patients) is None:
+            return [*rules, *cohorts, self.left_out]
+        graded = (
+            f"The climb also ends, in the same way, once {counted(enough, 'patient')} at any doses "
+            "had a treatment-related event of grade 2 or more that was not a DLT. After the climb, "
+            "only DLTs count. No patient's own dose is raised."
+        )
+        return [*rules, graded, *cohorts]
+
+
+METHOD = AcceleratedTitration

@@ -1,0 +1,227 @@
+"""BOIN for two drugs. Lin and Yin, Stat Methods Med Res 2017;26:2155."""
+
+from typing import Annotated, ClassVar
+
+import numpy as np
+from scipy.special import betainc
+
+from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.common.formulas import Formula
+from engine.common.wording import percent
+from engine.designs.contract.design import About, Purpose
+from engine.designs.core import literature
+from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.details import Detail
+from engine.designs.core.draws import any_of, best, drawn, first_of, only
+from engine.designs.core.plan import Plan
+from engine.designs.core.trials import Trials, at
+from engine.designs.methods.interval.boin import Boin, BoinDecider
+from engine.designs.methods.interval.parts.design import IntervalSettings
+from engine.designs.methods.parts.conflict import DOWN, UP
+from engine.designs.rules import cohort_words
+from engine.posterior.distinct import at_each_dose, distinct_rows
+from engine.posterior.staircases import isotonic_grids
+from engine.study.declared import Kind, Setting
+from engine.study.lattice import Lattice, reached
+from engine.study.values import Flag
+
+
+class BoinCombinationSettings(IntervalSettings):
+    avoid_toxic_neighbours: Annotated[
+        Flag,
+        Setting(
+            Kind.FLAG,
+            "Never rise past a combination that looks toxic",
+            "Skips a step up when a lower combination in its row or column has a DLT rate that "
+            "calls for going down.",
+            advanced=True,
+        ),
+    ] = False
+
+
+AS_MUCH_OF_BOTH = "every combination that has as much or more of both drugs"
+SMOOTHING: list[Detail] = [
+    "For the selection, every combination in use gets the weight n + 0.1 and this value, whether "
+    "or not it was tried:",
+    Formula("{y + 0.05}/{n + 0.1}"),
+    "Isotonic regression in two dimensions gives the table that never falls along either drug, and "
+    "is nearest these values by weighted least squares. To settle ties, 0.00001 times the sum of "
+    "the two level numbers is added to each.",
+]
+
+
+def smoothed_rates(
+    lattice: Lattice, patients: Ints, dlts: Ints, set_aside: Flags | bool = False
+) -> Floats:
+    """The isotonic fit over the whole grid, as [trial, dose]."""
+    weights = patients + 0.1
+    values = np.where(set_aside, 1.1, (dlts + 0.05) / weights)
+    grids = (
+        np.ascontiguousarray(np.moveaxis(lattice.on_grid(each), 0, 2))
+        for each in (values, weights * lattice.available)
+    )
+    return isotonic_grids(*grids).reshape(-1, len(patients)).T
+
+
+class GridBoinDecider(BoinDecider):
+    """What holds for any BOIN on a grid: how doses close, and which is nearest the target."""
+
+    draws = True
+
+    def closed(self, patients: Ints, dlts: Ints) -> Flags:
+        return reached(self.too_toxic(patients, dlts), self.order.at_or_above)
+
+    def nearness(self, rates: Floats) -> Floats:
+        """Of equal rates, the highest dose wins below the target, and the lowest above it."""
+        return -abs(rates + 1e-5 * (self.order.row + self.order.column + 2) - self.plan.target)
+
+
+class BoinCombinationDecider(GridBoinDecider):
+    settings: BoinCombinationSettings
+
+    def __init__(self, settings: BoinCombinationSettings, plan: Plan) -> None:
+        super().__init__(settings, plan)
+        self._titrates = settings.titration and plan.cohort_size > 1
+        lattice = self.lattice = plan.grid.lattice
+        self._options = np.concatenate(
+            [lattice.lower_neighbours, np.zeros_like(lattice.at_or_above), lattice.upper_neighbours]
+        )
+
+    def _score(self, _: Ints, patients: Ints, dlts: Ints) -> Floats:
+        low, high = (betainc(dlts + 0.5, patients - dlts + 0.5, edge) for edge in self.boundaries)
+        return high - low + 0.0005 * patients
+
+    def _steps(self, trials: Trials, current: Ints, move: Ints, closed: Flags) -> Flags:
+        lattice = self.lattice
+        options = self._options.take((move - DOWN) * self.doses + current, axis=0) & ~closed
+        if self.settings.avoid_toxic_neighbours:
+            toxic = self.move(np.maximum(trials.patients, 1), trials.dlts) == DOWN
+            options &= ~reached(toxic & ~lattice.at_or_below[current], lattice.at_or_above)
+        cut_off = np.flatnonzero(at(closed, current) & ~any_of(options))
+        options[cut_off] = lattice.highest(lattice.at_or_below[current[cut_off]] & ~closed[cut_off])
+        return options
+
+    def _is_titrating(self, trials: Trials) -> Flags:
+        return ~any_of(trials.in_cohorts_by_dose() >= self.plan.cohort_size)
+
+    def apply_rule(self, trials: Trials) -> Decisions:
+        closed, current = self.closed(trials.patients, trials.dlts), self.current_or_start(trials)
+        patients, barred = at(trials.patients, current), self.barred(trials)
+        is_open = ~at(closed | barred, current)
+        move = np.where(is_open, self.move_in(trials), DOWN)
+        size = np.full(len(trials), self.plan.cohort_size)
+        titrating = np.zeros(len(trials), bool)
+        if self._titrates:
+            titrating = self._is_titrating(trials) & is_open
+            climbs = titrating & ~any_of(trials.dlts > 0) & any_of(self.lattice.above)[current]
+            move = np.where(titrating, UP * climbs, move)
+            size = np.where(climbs, 1, size - at(trials.in_cohorts_by_dose(), current) * titrating)
+        options = self._steps(trials, current, move, closed | barred)
+        scores = at_each_dose(self._score, trials.patients, trials.dlts, are_alike=True)
+        stays = ~any_of(options)
+        candidates = best(scores * ~titrating[:, None], options)
+        candidates |= only(np.where(stays, current, NO_DOSE), self.doses)
+        settled = stays & ~titrating & (patients >= (self.settings.stop_at_patients or np.inf))
+        stop = first_stop((closed[:, 0], Stop.TOO_TOXIC), (settled, Stop.SETTLED))
+        return Decisions(drawn(candidates, trials.uniform()), size, stop, closed, candidates)
+
+    def conclude(self, trials: Trials) -> Conclusions:
+        example, place = distinct_rows(trials.patients, trials.dlts)
+        patients, dlts, lattice = trials.patients[example], trials.dlts[example], self.lattice
+        rates = smoothed_rates(lattice, patients, dlts)
+        eligible = (patients > 0) & ~self.closed(patients, dlts)
+        if self.settings.bound_mtd:
+            eligible &= rates <= self.selection_bound + SLACK
+        selected = first_of(best(-lattice.column, best(self.nearness(rates), eligible, 1e-7)))
+        return Conclusions(selected, np.where(patients > 0, rates, np.nan)).take(place)
+
+
+class BoinCombination(BoinCombinationDecider, Boin):
+    about = About(
+        title="BOIN",
+        full_name="Bayesian optimal interval design for two drugs",
+        summary=(
+            "A printed table says whether to go up or down, and one drug then moves by one level. "
+            "It finds one combination."
+        ),
+        assumes="only that toxicity rises with each drug.",
+        rank=1,
+        purpose=Purpose.TABLE,
+        rationale=(
+            "Its decisions to go up or down can be tabulated in advance, and it assumes only that "
+            "toxicity rises with each drug."
+        ),
+        references=(literature.BOIN_COMBINATION, literature.BOIN),
+        drugs=2,
+        suggested_for=("undecided", "table", "late", "response", "earlier"),
+    )
+    Settings: ClassVar[type[BoinCombinationSettings]] = BoinCombinationSettings
+    settings: BoinCombinationSettings
+    spreads_to = AS_MUCH_OF_BOTH
+
+    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+        current, dose = trial.current[0], decision.next_dose[0]
+        if current != NO_DOSE and not decision.closed[0, current]:
+            seen = self.record_in_words(trial)
+            if decision.stop[0] == Stop.SETTLED:
+                return f"{seen}. {cohort_words.settled(self.settings.stop_at_patients or 0)}"
+            if self._titrates and self._is_titrating(trial)[0] and dose >= current:
+                return (
+                    cohort_words.CLIMBING if dose > current else f"{seen}. {cohort_words.FILLING}"
+                )
+        return super().give_reason(trial, decision)
+
+    def rules_in_words(self) -> list[str]:
+        opening, *moves, selection = super().rules_in_words()
+        singles = [cohort_words.SINGLE_PATIENTS.format(self.plan.cohort_size)] * self._titrates
+        enough = self.settings.stop_at_patients
+        settling = [cohort_words.settling(enough)] if enough else []
+        return [opening, *singles, *moves, *settling, selection]
+
+    def opening_step(self) -> str:
+        return cohort_words.singles_step(self.plan.cohort_size) * self._titrates
+
+    def move_details(self) -> list[Detail]:
+        return [
+            *super().move_details(),
+            "A neighbour differs by one level of one drug. With p taken as Beta(y + 0.5, n − y + "
+            "0.5), the open neighbour with the highest score is chosen:",
+            Formula("Pr(λ_e < p < λ_d) + 0.0005 n"),
+            self.leaving_in_words(),
+        ]
+
+    def leaving_in_words(self) -> str:
+        singles = " A single patient's step up is drawn by lot among the open neighbours."
+        return (
+            "From a closed combination with no open neighbour below it, the choice is among the "
+            f"highest open ones that have no more of either drug.{singles * self._titrates}"
+        )
+
+    def selection_details(self) -> list[Detail]:
+        return [
+            *SMOOTHING,
+            "The tried, open combination nearest φ is selected. Of two that are equally near, that "
+            "with less of the second drug is taken.",
+        ]
+
+    def selection_in_words(self) -> str:
+        return (
+            "At the end, the DLT rates are smoothed so that they rise with each drug, and the "
+            f"tried, open combination nearest the target is selected.{self.bound_in_words()}"
+        )
+
+    def move_in_words(self) -> str:
+        escalate, deescalate = (percent(rate, 2) for rate in self.boundaries)
+        avoidance = (
+            " A step up is not taken if a combination below it, in the row or column that it "
+            f"enters, has a DLT rate of {deescalate} or more."
+        )
+        return (
+            f"One drug rises by one level if the DLT rate at the current combination is {escalate} "
+            f"or less, and one falls if it is {deescalate} or more. Of the open neighbours, the "
+            "one most likely to have a rate between those two is taken, by lot if they tie. "
+            "Otherwise the dose stays." + avoidance * self.settings.avoid_toxic_neighbours
+        )
+
+
+METHOD = BoinCombination

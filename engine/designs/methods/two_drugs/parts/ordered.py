@@ -1,0 +1,172 @@
+"""What the designs that weigh several orderings share. They take two drugs, or one."""
+
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.common.problems import Problem, refusal
+from engine.common.wording import counted, listed, precisely
+from engine.designs.contract.decider import Decider, SettingsT
+from engine.designs.contract.design import Design
+from engine.designs.core.decisions import Stop
+from engine.designs.core.details import Detail, in_rows
+from engine.designs.core.draws import any_of
+from engine.designs.core.orderings import (
+    as_levels,
+    order_of,
+    ordering_cautions,
+    orderings_of,
+    orderings_table,
+)
+from engine.designs.core.plan import Plan
+from engine.designs.core.trials import Trials
+from engine.designs.methods.parts.lowest_dose import settling_question
+from engine.designs.methods.parts.moves import BEYOND_REACH, MoveLimits
+from engine.designs.methods.two_drugs.parts.ordered_settings import OrderedSettings
+from engine.designs.priors import ladder_priors
+from engine.designs.priors.calibration import calibrated_labels
+from engine.posterior.ordered_curves import OrderedCurves
+from engine.study.lattice import Lattice
+
+_WIDEST_LABEL = 1e9
+_VANISHING = 1e-12
+
+OrderedSettingsT = TypeVar("OrderedSettingsT", bound=OrderedSettings)
+
+
+class WithOrderings(Decider[SettingsT]):
+    draws = True
+
+    def __init__(self, settings: SettingsT, plan: Plan) -> None:
+        self.orderings = orderings_of(dict(settings)["orderings"], plan.grid)
+        super().__init__(settings, plan)
+
+    @property
+    def is_partly_ordered(self) -> bool:
+        return True
+
+    @cached_property
+    def order(self) -> Lattice:
+        return order_of(self.orderings, self.plan.grid)
+
+
+class OrderedDecider(WithOrderings[OrderedSettingsT]):
+    def __init__(self, settings: OrderedSettingsT, plan: Plan) -> None:
+        self.ranks = len(plan.grid.in_use)
+        self.prior_mtd = settings.prior_mtd or (self.ranks + 1) // 2
+        if settings.prior_follows_doses:
+            below = min(self.prior_mtd, self.ranks) - 1
+            spacing = ladder_priors.halfwidth(plan.target, below, settings.halfwidth)
+            settings = settings.filled_in(halfwidth=spacing)
+        super().__init__(settings, plan)
+        weights = np.array(settings.ordering_weights or (1,) * len(self.orderings), float)
+        if len(weights) != len(self.orderings) or not weights.any():
+            count = counted(len(self.orderings), "weight")
+            raise refusal(
+                f"Give {count}, one for each ordering, and not all 0.", "ordering_weights"
+            )
+        self.weights = weights / weights.sum()
+        self.labels = self._labels()
+        self.skeleton = np.array(settings.skeleton or np.exp(self.labels))
+        self.limits = MoveLimits(self.order, settings.moves, settings.diagonal)
+
+    def _labels(self) -> Floats:
+        settings = self.settings
+        if settings.skeleton is not None:
+            return np.log(self.by_rank(settings.skeleton, "skeleton"))
+        labels = calibrated_labels(self.plan.target, settings.halfwidth, self.prior_mtd, self.ranks)
+        if labels[0] < -_WIDEST_LABEL or labels[-1] > -1 / _WIDEST_LABEL:
+            message = (
+                "Over this many combinations the skeleton is too wide to fit. Make this smaller."
+            )
+            raise refusal(message, "halfwidth")
+        return labels
+
+    def by_rank(self, rates: tuple[float, ...], key: str) -> Floats:
+        if len(rates) != self.ranks:
+            doses = counted(self.ranks, self.plan.grid.noun) + " in use" * bool(self.plan.grid.gaps)
+            raise refusal(f"Give one rate for each of the {doses}, least toxic first.", key)
+        return np.array(rates)
+
+    def curves(
+        self, labels: Floats, *, has_prior: bool = True, averages: bool = False
+    ) -> OrderedCurves:
+        prior_sd = self.settings.prior_sd if has_prior else None
+        return OrderedCurves(
+            self.orderings, self.weights, self.doses, labels, prior_sd, averages=averages
+        )
+
+    @property
+    def effort(self) -> float:
+        return 1 + len(self.orderings) * self.doses / 16 / self.plan.cohort_size
+
+    def allowed(self, trials: Trials, tried: Flags) -> Flags:
+        allowed = self.limits.allowed(self.current_or_start(trials), tried, self.barred(trials))
+        # With nothing left the safety net stops the trial, so any dose will serve until then.
+        allowed[~any_of(allowed), 0] = True
+        return allowed
+
+
+class OrderedDesign(OrderedDecider[OrderedSettingsT], Design[OrderedSettingsT]):
+    def derived(self) -> dict[str, Any]:
+        return {
+            "skeleton": self.skeleton.tolist(),
+            "prior_mtd": self.prior_mtd,
+            "orderings": as_levels(self.orderings, self.plan.grid),
+            "ordering_weights": self.weights.tolist(),
+        }
+
+    def cautions(self) -> list[Problem]:
+        cautions = self.limits.cautions() + ordering_cautions(self.orderings, self.plan.grid)
+        if self.settings.skeleton is None and self.skeleton[0] < _VANISHING:
+            message = (
+                "Over this many combinations the skeleton's lowest rates are as good as 0, so "
+                "one DLT there would swamp the fit. Make the spacing smaller."
+            )
+            cautions.append(Problem(("halfwidth",), message))
+        return cautions
+
+    def orderings_in_words(self) -> str:
+        return (
+            f"The order of the {self.plan.grid.noun}s' toxicity is only partly known, so the "
+            f"design considers {counted(len(self.orderings), 'ordering')}."
+        )
+
+    def moves_in_words(self) -> str:
+        return self.limits.in_words(len(self.plan.grid.shape))
+
+    def prior_in_words(self) -> str:
+        return (
+            "The prior of ln a is normal, with mean 0 and standard deviation "
+            f"{precisely(self.settings.prior_sd)}."
+        )
+
+    def ordering_details(self, fitting: str, skeletons: dict[str, Floats]) -> list[Detail]:
+        ranks = map(str, range(1, self.ranks + 1))
+        return [
+            f"{fitting} The evidence is multiplied by the ordering's prior weight. These weights "
+            f"are {listed(map(precisely, self.weights))}.",
+            orderings_table(self.orderings, self.plan.grid),
+            in_rows(f"The skeleton{'s' * (len(skeletons) > 1)}.", "Rank", ranks, skeletons),
+        ]
+
+    def beyond_reach(self) -> str:
+        if len(self.plan.grid.shape) == 2:
+            return BEYOND_REACH
+        return (
+            "One dose is above another if it is so in every ordering. If the limits on moves leave "
+            "no open dose, the choice is among the nearest open ones below the current dose."
+        )
+
+    def endings(self) -> dict[Stop, str]:
+        return super().endings() | settling_question(self.settings.stop_at_patients)
+
+    def tuning(self) -> dict[str, list[Any]]:
+        return {} if self.settings.skeleton else {"halfwidth": [0.02, 0.035, 0.05, 0.065, 0.08]}
+
+
+def numbered(ordering: Ints) -> Any:
+    """As `advise` prints it."""
+    return np.where(ordering == NO_DOSE, np.array(None), ordering + 1)

@@ -1,0 +1,212 @@
+"""The partial-order CRM for late toxicity. Wages, Conaway and O'Quigley, Stat Med 2013;32:131."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from engine.common.arrays import NO_DOSE, SLACK, Flags
+from engine.common.problems import Problem, refusal
+from engine.common.wording import counted, number
+from engine.designs.contract.design import About, Purpose
+from engine.designs.core import literature
+from engine.designs.core.decisions import Decisions, Stop, first_stop
+from engine.designs.core.details import Detail
+from engine.designs.core.draws import any_of
+from engine.designs.core.plan import Plan
+from engine.designs.core.trials import Trials
+from engine.designs.methods.crm.parts.pending import (
+    PendingWeights,
+    Weight,
+    fast_accrual,
+    partly_counted,
+)
+from engine.designs.methods.parts.weaknesses import SELECTS_OVERDOSES
+from engine.designs.methods.two_drugs.parts.ordered_settings import (
+    CAUTIOUS_MOVES,
+    Estimation,
+    PocrmSettings,
+)
+from engine.designs.methods.two_drugs.pocrm import Pocrm, PocrmDecider
+from engine.posterior.watching import Watching
+from engine.study.declared import Kind, Setting
+from engine.study.values import Number, Share
+
+_PRESENT = 1e-12
+"""The least weight. A patient on day 0 must still show that not everyone has had a DLT."""
+
+
+class TitePocrmSettings(PocrmSettings):
+    leading_keys = ("min_followup", "eliminate_above", "weight", "weight_points")
+
+    min_followup: Annotated[
+        Number,
+        Field(ge=0),
+        Setting(
+            Kind.NUMBER,
+            "Days to watch a cohort before the next begins",
+            "Enrolment pauses until everyone has had a DLT or been watched this long. With 0 it "
+            "never pauses.",
+        ),
+    ] = 0
+    estimation: Estimation = "bayes"
+    weight: Weight = "linear"
+    weight_points: Annotated[
+        Annotated[tuple[tuple[Number, Share], ...], Field(max_length=50)] | None,
+        Setting(
+            Kind.DAY_WEIGHTS,
+            "Weight at chosen days",
+            "If most DLTs come early. Give each day with its weight in per cent, such as 105: 60, "
+            "133: 80.",
+            advanced=True,
+            applies=lambda values: values["weight"] == "linear",
+        ),
+    ] = None
+
+
+class TitePocrmDecider(PocrmDecider):
+    settings: TitePocrmSettings
+    uses_pending = True
+
+    def __init__(self, settings: TitePocrmSettings, plan: Plan) -> None:
+        super().__init__(settings, plan)
+        window, points = plan.timing.dlt_window, settings.weight_points or ()
+        if settings.min_followup > window:
+            message = f"The DLT window has only {counted(window, 'day')}. Enter that or less."
+            raise refusal(message, "min_followup")
+        if points and self.needs_dlt_days:
+            message = "Adaptive weights come from the DLTs seen. Remove these, or weigh by time."
+            raise refusal(message, "weight_points")
+        for at, (earlier, (day, share)) in enumerate(pairwise([(0, 0), *points])):
+            if not earlier[0] < day < window:
+                message = f"Enter a day after {number(earlier[0])} and before {number(window)}."
+                raise refusal(message, "weight_points", at)
+            if share < earlier[1]:
+                raise refusal("A weight cannot fall with time. Raise it.", "weight_points", at)
+        self.pending = PendingWeights(window, self.needs_dlt_days, points)
+
+    @property
+    def needs_dlt_days(self) -> bool:
+        return self.settings.weight == "adaptive"
+
+    @property
+    def effort(self) -> float:
+        return 2.2 * super().effort
+
+    def watching(self, trials: Trials) -> Watching | None:
+        return self.pending.watching(trials, _PRESENT)
+
+    def as_counted(self, trials: Trials) -> Trials:
+        return replace(trials, patients=trials.patients + trials.pending_by_dose())
+
+    def too_recent(self, trials: Trials) -> Flags:
+        """The patients whom the next cohort must wait for, as [trial, patient]."""
+        history = trials.history
+        if history.pending is None or history.followup is None:
+            return np.zeros(history.dose.shape, bool)
+        return history.pending & (history.followup < self.settings.min_followup - SLACK)
+
+    def apply_rule(self, trials: Trials) -> Decisions:
+        if not (is_early := any_of(self.too_recent(trials))).any():
+            decisions = super().apply_rule(trials)
+        else:
+            # Most looks find the trial waiting, and need no fit.
+            closed, idle = (
+                self.safety.closed(self.as_counted(trials)),
+                np.full(len(trials), NO_DOSE),
+            )
+            stop = first_stop((closed[:, 0], Stop.TOO_TOXIC))
+            decisions = Decisions(
+                idle, 0 * idle + self.plan.cohort_size, stop, closed, closed & False
+            )
+            if len(rows := np.flatnonzero(~is_early)):
+                decisions.put(rows, super().apply_rule(trials.take(rows)))
+        may_restart = (decisions.stop == Stop.SETTLED) & (trials.pending > 0)
+        decisions.stop[may_restart], decisions.next_dose[may_restart] = Stop.NOT_YET, NO_DOSE
+        return decisions
+
+
+class TitePocrm(TitePocrmDecider, Pocrm):
+    about = About(
+        title="TITE-POCRM",
+        full_name="Time-to-event partial-order continual reassessment method",
+        summary=(
+            "A POCRM that counts patients who are still being watched, so a long DLT window need "
+            "not halt enrolment."
+        ),
+        assumes="that one of the orders is about right, and that DLTs come as its weights say.",
+        rank=0,
+        purpose=Purpose.LATE,
+        rationale=(
+            "It allows for uncertainty in the order of the doses' toxicity, and uses patients who "
+            "are still being watched, so that late toxicity need not halt enrolment."
+        ),
+        references=(literature.TITE_POCRM, literature.TITE_CRM),
+        next_dose=(
+            "After any opening sequence, find the ordering that best explains the data, counting "
+            "those still watched in part. Give the dose that it puts nearest the target."
+        ),
+        drugs=2,
+        unconfirmed=Pocrm.about.unconfirmed,
+        suggested_for=("late",),
+        suggested_settings=CAUTIOUS_MOVES,
+        weaknesses=(SELECTS_OVERDOSES,),
+    )
+    Settings: ClassVar[type[TitePocrmSettings]] = TitePocrmSettings
+    settings: TitePocrmSettings
+
+    def wait_in_words(self, trial: Trials) -> str:
+        if recent := int(self.too_recent(trial).sum()):
+            return (
+                f"{counted(recent, 'patient')} must first be watched for "
+                f"{counted(self.settings.min_followup, 'day')}."
+            )
+        if self.settings.stop_at_patients and self.apply_rule(trial).wait[0]:
+            return (
+                f"the dose that would come next has {self.settings.stop_at_patients} or more "
+                f"patients, but {super().wait_in_words(trial)} A late DLT could restart enrolment."
+            )
+        return super().wait_in_words(trial)
+
+    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+        if decision.wait[0]:
+            return f"The design waits: {self.wait_in_words(trial)}"
+        return super().give_reason(trial, decision) + partly_counted(trial)
+
+    def cautions(self) -> list[Problem]:
+        fast = fast_accrual(self.plan, "min_followup", "Set some days to watch each cohort.")
+        return super().cautions() + fast * (not self.settings.min_followup)
+
+    def rules_in_words(self) -> list[str]:
+        settings, rules = self.settings, super().rules_in_words()
+        pause = "Enrolment does not pause for outcomes."
+        if settings.min_followup:
+            pause = (
+                "A cohort begins once every earlier patient has had a DLT or been watched for "
+                f"{counted(settings.min_followup, 'day')}."
+            )
+        restart = (
+            " While anybody is still being watched, the trial pauses where it would end early, "
+            "since a late DLT could restart enrolment."
+        )
+        pending = (
+            f"{pause} {self.pending.in_words()} Outside the curves, such a patient counts as free "
+            f"of DLT.{restart * bool(settings.stop_at_patients)}"
+        )
+        return [*rules[:2], pending, *rules[2:]]
+
+    def details(self) -> list[Detail]:
+        falling = (
+            "If L only falls as a rises from 0, every estimate is 100%, and the dose within reach "
+            "that has the lowest rank is given."
+        )
+        return [
+            *super().details(),
+            *self.pending.details(),
+            *[falling] * (self.settings.estimation == "mle"),
+        ]
+
+
+METHOD = TitePocrm

@@ -3,7 +3,6 @@
 import json
 import textwrap
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from engine import Alert
 from engine.common.wording import counted
@@ -12,7 +11,8 @@ from engine.conduct.pathways import Branch, Pathways
 from engine.conduct.retrace import Retracing
 from engine.designs.catalogue.decision_table import decision_table
 from engine.designs.catalogue.description import description_of, settings_in
-from engine.designs.contract.design import Design
+from engine.designs.design import Design
+from engine.designs.statement import Statement
 from engine.report.advice_words import (
     decision_in_words,
     dose_table,
@@ -109,10 +109,10 @@ def retraced(ready: Retracing, snapshot: Snapshot) -> str:
     )
 
 
-def description(design: Design[Any]) -> str:
+def description(design: Design) -> str:
     described = description_of(design)
     parts = _paragraphs(described["name"], *described["rules"], *described["remarks"])
-    for each in design.specification():
+    for each in Statement(design).specification():
         parts += (
             _paragraphs(each) if isinstance(each, str) else [textwrap.indent(str(each), "    ")]
         )

@@ -277,6 +277,23 @@ def decisions_of(study, number):
     return seen
 
 
+def partly_slow(values, is_quick, name=str):
+    """Parameters of which only some are in the quick tests. `-m slow` runs the others."""
+    return [
+        pytest.param(each, id=name(each), marks=() if is_quick(each) else pytest.mark.slow)
+        for each in values
+    ]
+
+
+def some_files(paths, *quick):
+    assert {*quick} <= {each.stem for each in paths}
+    return partly_slow(paths, lambda path: path.stem in quick, lambda path: path.stem)
+
+
+# The window gives every design the safety net, so the quick tests do too.
+with_and_without_net = pytest.mark.parametrize(
+    "net", partly_slow([False, True], bool, lambda net: "net" if net else "bare")
+)
 every_method = pytest.mark.parametrize("method", registry.method_names())
 
 

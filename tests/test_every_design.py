@@ -1,4 +1,4 @@
-"""Every registered design goes through the same invariants, the same forms and the same report."""
+"""Every registered method goes through the same invariants, the same forms and the same report."""
 
 import io
 import json
@@ -10,28 +10,31 @@ import pytest
 import engine
 from engine.common.formulas import Formula
 from engine.designs.catalogue import registry
-from engine.designs.catalogue.building import supported_keys
+from engine.designs.catalogue.building import design_named
+from engine.designs.statement import Statement
 from engine.report.protocol import protocol
-from engine.study.whole_trial import WHOLE_TRIAL_KEYS
-from tests.support import every_method, study_data_for
+from tests.support import every_method, partly_slow, study_data_for
 from tests.ui.conftest import asked, home, user  # noqa: F401
 from ui.editing.whole_trial import PARTS
 from ui.protocol.files import report_file
 
+ONE_OF_EACH_FAMILY = {
+    each.method.__module__.split(".")[-2]: name
+    for name, each in reversed(registry.all_methods().items())
+}.values()
+
 
 @every_method
-def test_a_design_keeps_the_contract(user, method):  # noqa: F811
-    about = registry.method(method).about
+def test_a_method_keeps_the_contract(method):
+    entry, study = registry.method(method), engine.parse_study(study_data_for(method))
+    about, design = entry.about, design_named(study, None)
     assert about.references
     assert all(text.endswith(".") for text in (about.summary, about.assumes, about.rationale))
-    assert bool(about.best_dose) == bool(registry.method(method).judged_by)
+    assert bool(about.best_dose) == bool(entry.text.judged_by)
+    assert all(condition or move for condition, move in design.text.choices())
 
-    user.open(data := study_data_for(method))
-    snapshot, study = user.wait_for_results(), engine.parse_study(data)
-    (design,) = snapshot.designs
-    for scenario, result in enumerate(engine.simulate(study).results):
+    for result in engine.simulate(study).results:
         found = result.measures
-        assert result == snapshot.result(0, scenario)
         assert sum(found.stop_reasons.values()) == pytest.approx(1)
         assert (
             np.sum(found.selection) == pytest.approx(1 - found.no_selection, abs=1e-5)
@@ -40,15 +43,29 @@ def test_a_design_keeps_the_contract(user, method):  # noqa: F811
         assert 0 < found.total_patients <= design.most_patients
         assert (np.array(found.dlts) <= found.patients).all()
         assert found.duration > 0
-    opening = engine.advise(study, [])
-    assert (opening.next_dose, opening.stop, opening.wait) == (snapshot.grid.level(0), False, False)
-    assert json.dumps([opening.to_json(), described := engine.describe(study)], allow_nan=False)
+
+    opening, lowest = engine.advise(study, []), design.plan.grid.level(0)
+    assert (opening.next_dose, opening.stop, opening.wait) == (lowest, False, False)
+    assert json.dumps([opening.to_json(), engine.describe(study)], allow_nan=False)
+
+
+@pytest.mark.parametrize(
+    "method", partly_slow(registry.method_names(), lambda name: name in ONE_OF_EACH_FAMILY)
+)
+def test_a_method_has_its_form_its_example_trial_and_its_protocol(user, method):  # noqa: F811
+    entry = registry.method(method)
+    about = entry.about
+    user.open(data := study_data_for(method))
+    snapshot, study = user.wait_for_results(), engine.parse_study(data)
+    (design,), described = snapshot.designs, engine.describe(study)
+    assert engine.simulate(study).results == [snapshot.result(0, 0)]
 
     form = user.design_form(about.title[:20])
     user.click(form.fold.toggle)
-    unused = {*WHOLE_TRIAL_KEYS} - {*supported_keys(method, about.drugs)} | {"path", *PARTS}
-    assert set(form.fields) == set(design.Settings.declared()) - {*design.ignores, *unused}
+    unused = {*registry.rule_keys()} - {*entry.supported_keys(about.drugs)} | {"path", *PARTS}
+    assert set(form.fields) == set(design.settings.declared()) - {*design.needs.ignores, *unused}
     assert form.rules.text().startswith(described["rules"][0])
+
     example = user.results_tab("Example trial")
     user.qtbot.waitUntil(lambda: example.trial is not None, timeout=60_000)
     example.slider.setValue(example.slider.maximum())
@@ -57,9 +74,8 @@ def test_a_design_keeps_the_contract(user, method):  # noqa: F811
     document = docx.Document(io.BytesIO(report_file(protocol(snapshot, 0), snapshot, ".docx")))
     paragraphs = {each.text.rpartition("\t")[2] for each in document.paragraphs}
     assert {*described["rules"], *about.references} <= paragraphs
-    formulas = [each for each in design.specification() if isinstance(each, Formula)]
+    formulas = [each for each in Statement(design).specification() if isinstance(each, Formula)]
     assert len(document.element.xpath("//m:oMath")) == len(formulas)
-    assert all(condition or move for condition, move in design.choices())
 
     user.document.set(("max_patients",), 30, "Patients")
     page = user.add_design(method)

@@ -19,8 +19,10 @@ from typing import Annotated
 
 import numpy as np
 
-from engine.designs.contract.design import About, Design
+from engine.designs.core.about import About
 from engine.designs.core.decisions import Conclusions, Decisions
+from engine.designs.core.method import Method
+from engine.designs.core.text import MethodText
 from engine.study.declared import Kind, Setting
 from engine.study.settings import DesignSettings
 from engine.study.values import Count
@@ -30,7 +32,19 @@ class StairsSettings(DesignSettings):
     top: Annotated[Count, Setting(Kind.NUMBER, "Highest step", "It goes no higher.")] = 2
 
 
-class Stairs(Design[StairsSettings]):
+class Stairs(Method[StairsSettings]):
+    Settings = StairsSettings
+
+    def propose(self, trials):
+        dose = np.minimum(trials.current + 1, self.settings.top - 1)
+        size, stop = np.full(len(trials), self.plan.cohort_size), np.zeros(len(trials), np.int8)
+        return Decisions(dose, size, stop, np.zeros(trials.patients.shape, bool))
+
+    def select(self, trials):
+        return Conclusions(trials.highest_tried(), trials.observed_rates())
+
+
+class StairsText(MethodText[StairsSettings]):
     about = About(
         title="Stairs",
         full_name="Stairs design",
@@ -41,24 +55,15 @@ class Stairs(Design[StairsSettings]):
         references=("None.",),
         next_dose="Go up.",
     )
-    Settings = StairsSettings
 
-    def apply_rule(self, trials):
-        dose = np.minimum(trials.current + 1, self.settings.top - 1)
-        size, stop = np.full(len(trials), self.plan.cohort_size), np.zeros(len(trials), np.int8)
-        return Decisions(dose, size, stop, np.zeros(trials.patients.shape, bool))
-
-    def conclude(self, trials):
-        return Conclusions(trials.highest_tried(), trials.observed_rates())
-
-    def give_reason(self, trial, decision):
+    def reason(self, trial, decision):
         return "The stairs go on."
 
     def rules_in_words(self):
         return [f"Each cohort goes one step up, as far as step {self.settings.top}."]
 
 
-METHOD = Stairs
+METHOD, TEXT = Stairs, StairsText
 """
 
 

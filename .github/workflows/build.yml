@@ -23,6 +23,7 @@ jobs:
         include:
           - { os: ubuntu-24.04, task: oldest }
           - { os: ubuntu-24.04, task: lint }
+          - { os: ubuntu-24.04, task: test -m slow }
     runs-on: ${{ matrix.os }}
     timeout-minutes: 90
     steps:

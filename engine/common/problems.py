@@ -36,6 +36,8 @@ class Problem:
     """False for a caution about a planning aid, which a protocol need not repeat."""
     is_met_by_net: bool = False
     """True for a caution that no longer holds once the design has the safety net."""
+    is_never_stopping: bool = False
+    """True for the caution that a design has no stop for toxicity."""
 
     def under(self, *parents: str | int) -> "Problem":
         return replace(self, path=(*parents, *self.path))
@@ -70,4 +72,4 @@ def refusal(message: str, *path: str | int) -> InputError:
 
 def never_stops(key: str, cutoff: float) -> Problem:
     fix = Fix("Add a safety stop", {key: cutoff})
-    return Problem((key,), NEVER_STOPS, fix=fix, is_met_by_net=True)
+    return Problem((key,), NEVER_STOPS, fix=fix, is_met_by_net=True, is_never_stopping=True)

@@ -48,6 +48,15 @@ def short_of_certain(chance: float) -> str:
     return percent(min(chance, 0.999), 1)
 
 
+def capitalised(clause: str) -> str:
+    """A clause as the start of a sentence. Its other capitals stay.
+
+    >>> capitalised("has the MTD six patients")
+    'Has the MTD six patients'
+    """
+    return clause[0].upper() + clause[1:]
+
+
 def uncapitalised(sentence: str) -> str:
     """For a sentence that goes on from other words.
 
@@ -72,6 +81,15 @@ def listed(items: Iterable[object], conjunction: str = "and") -> str:
     """
     *others, last = map(str, items)
     return f"{', '.join(others)} {conjunction} {last}" if others else last
+
+
+def sentences(*parts: object) -> str:
+    """A paragraph of the parts that are not empty or false.
+
+    >>> sentences("It rises.", False, "", "It stops.")
+    'It rises. It stops.'
+    """
+    return " ".join(str(each) for each in parts if each)
 
 
 def quoted(value: object) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, Flags
-from engine.common.wording import counted
+from engine.common.wording import counted, sentences
 from engine.conduct.alerts import (
     Alert,
     SecondOpinion,
@@ -27,11 +27,12 @@ from engine.conduct.team import action_of
 from engine.conduct.trial_data import TrialData
 from engine.conduct.trial_status import TrialStatus, status_of
 from engine.designs.catalogue.building import design_named, design_names_of
-from engine.designs.contract.belief import Belief
-from engine.designs.contract.design import Design
-from engine.designs.contract.reach import STUCK, is_stuck
+from engine.designs.core.belief import Belief
 from engine.designs.core.decisions import Stop
 from engine.designs.core.draws import only
+from engine.designs.design import Design
+from engine.designs.reach import STUCK, is_stuck
+from engine.designs.statement import Statement
 from engine.patients.reading import Reading
 from engine.patients.real import Patient, PatientList, place_of
 from engine.posterior.beta_priors import own_ranges
@@ -124,7 +125,7 @@ class Consultation:
         return self.step.cohort
 
 
-def trial_design(study: Study, name: str | None) -> Design[Any]:
+def trial_design(study: Study, name: str | None) -> Design:
     return design_named(study, study.trial.design if name is None else name, is_live=True)
 
 
@@ -159,16 +160,16 @@ def consult(
     warnings, reading = roster.warnings(), roster.listed.reading
     data, step, own, conclusion = today.data, today.step, today.own, today.conclusion
     trial, grid, decision = today.trial, design.plan.grid, step.decision
-    estimates = design.estimate_beside(data.trial, decision)
+    estimates = design.estimate(data.trial, decision)
     chosen, given = conclusion.doses[0], offered(decision, grid.size)[0]
     if looks := today.looks:
         chosen, given = (
             only(np.array([looks.final_dose]), grid.size)[0],
             given | step.is_drawn & (looks.places > 0),
         )
-    reason = f"{step.reason} {today.backfill.reason}".strip()
-    if today.backfill.is_open.any():
-        reason = reason.replace("Enrol nobody yet", "The next cohort must wait")
+    reason = sentences(step.reason, today.backfill.reason)
+    if step.waits_for and today.backfill.is_open.any():
+        reason = f"The next cohort must wait: {step.waits_for} {today.backfill.reason}"
     if obstacle := dose_patient(study, trial, decision, next_patient):
         reason = obstacle if decision.cohort_size[0] == 0 else f"{reason} {obstacle}"
     if own.decision is not decision:
@@ -275,12 +276,12 @@ def _about_the_list(
 
 
 def _about_earlier_trials(
-    design: Design[Any], surprise: Surprise | None
+    design: Design, surprise: Surprise | None
 ) -> tuple[list[Alert], list[str]]:
     """It is an alert only where the earlier trials could be pulling the dose up."""
     if surprise is None or not surprise.conflicts:
         return [], []
-    if design.borrows and surprise.is_worse:
+    if design.borrower and surprise.is_worse:
         text = (
             f"{surprise.in_words()} {design.name} still gives the earlier trials some weight, so "
             "review the dose."
@@ -319,10 +320,12 @@ def _warnings(today: TrialStatus) -> list[str]:
                 f"{design.label(dose)} would be recommended, although nobody has had it."
             )
     warnings += departures(data)
-    if not design.uses_response:
+    if not design.needs.response:
         warnings += _late_dlts(data.study, [*data.rows, *(today.looks.rows if today.looks else ())])
     warnings += [*misplaced_rows(data), *_odd_grades(data.rows)]
-    return warnings + [each.message for each in design.warnings() if each.concerns_the_trial]
+    return warnings + [
+        each.message for each in Statement(design).warnings() if each.concerns_the_trial
+    ]
 
 
 def _printed(value: Any) -> Any:

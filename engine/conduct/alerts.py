@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,11 +12,12 @@ from engine.conduct.patient_checks import PatientChecks
 from engine.conduct.roster import Roster
 from engine.conduct.step import Step
 from engine.conduct.trial_data import TrialData
-from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.draws import only
+from engine.designs.core.phrases import outcomes_at
 from engine.designs.core.trials import Trials
-from engine.designs.rules.net_words import chance_of_excess
+from engine.designs.design import Design
+from engine.designs.rules.parts.net_words import chance_of_excess
 
 HIGH_ESTIMATE = 0.15
 """How far above the target a design's own estimate may be before it is remarked on."""
@@ -51,26 +51,26 @@ class Alert:
     text: str
 
 
-def _is_high(design: Design[Any], rates: Floats) -> Flags:
+def _is_high(design: Design, rates: Floats) -> Flags:
     return rates > design.plan.target + HIGH_ESTIMATE + SLACK
 
 
-def _is_seen_high(design: Design[Any], trials: Trials) -> Flags:
+def _is_seen_high(design: Design, trials: Trials) -> Flags:
     return _is_high(design, trials.observed_rates()) & (trials.dlts >= 2)
 
 
-def _is_high_either_way(design: Design[Any], trials: Trials, toxicity: Floats) -> Flags:
+def _is_high_either_way(design: Design, trials: Trials, toxicity: Floats) -> Flags:
     return _is_high(design, toxicity) | _is_seen_high(design, trials)
 
 
-def faults_of_doses(design: Design[Any], trials: Trials, toxicity: Floats) -> dict[str, Flags]:
+def faults_of_doses(design: Design, trials: Trials, toxicity: Floats) -> dict[str, Flags]:
     """By code, the doses that would raise an alert if they came next, as [trial, dose]."""
     is_high = _is_high_either_way(design, trials, toxicity)
     return design.checks.by_code(trials) | {"estimate_high": is_high}
 
 
 def faults_of_selections(
-    design: Design[Any], trials: Trials, toxicity: Floats, has_ended: Flags
+    design: Design, trials: Trials, toxicity: Floats, has_ended: Flags
 ) -> dict[str, Flags]:
     """By code, the doses that would raise an alert if they were selected, as [trial, dose]."""
     checks, is_high = design.checks, _is_high_either_way(design, trials, toxicity)
@@ -93,7 +93,7 @@ class SecondOpinion:
     """On the doses of one trial, as it stands."""
 
     def __init__(
-        self, design: Design[Any], trial: Trials, toxicity: Floats, unsafe: Flags, roster: Roster
+        self, design: Design, trial: Trials, toxicity: Floats, unsafe: Flags, roster: Roster
     ) -> None:
         """`unsafe` has the doses that the design itself finds too toxic."""
         self._design, self._trial, self._toxicity, self._unsafe = design, trial, toxicity, unsafe
@@ -111,7 +111,7 @@ class SecondOpinion:
             )
         if not texts.keys() & {"toxic_dose", "up_after_dlts"}:
             texts["toxic_alone"] = self._toxic_alone(dose)
-        texts["overexposed"] = design.objection_to(self._trial, dose)
+        texts["overexposed"] = design.text.objection_to(self._trial, dose)
         texts["toxic_subgroup"] = self._patients.toxic_subgroup(dose)
         texts["death"] = self._patients.death(dose)
         return [Alert(code, text) for code, text in texts.items() if text]
@@ -139,7 +139,7 @@ class SecondOpinion:
         groups[:, : design.doses] = False
         if not checks.above(groups)[0, dose]:
             return ""
-        seen = design.outcomes_at(self._trial, checks.first_below(groups, dose))
+        seen = outcomes_at(design.plan.grid, self._trial, checks.first_below(groups, dose))
         return f"{seen}, and {design.label(dose)} has at least as much of that drug."
 
     def _text(self, code: str, dose: int) -> str:
@@ -148,12 +148,14 @@ class SecondOpinion:
         if code == "toxic_dose":
             toxic = checks.first_at_or_below(checks.toxic(trial), dose)
             return (
-                f"{name} looks too toxic: {design.outcomes_at(trial, toxic)}, so the chance that "
-                f"its rate is above the target is {'at least ' * bool(toxic != dose)}"
-                f"{chance_of_excess(checks, trial, toxic)}."
+                f"{name} looks too toxic: {outcomes_at(design.plan.grid, trial, toxic)}, so the "
+                "chance that its rate is above the target is "
+                f"{'at least ' * bool(toxic != dose)}{chance_of_excess(checks, trial, toxic)}."
             )
         if code == "up_after_dlts":
-            seen = design.outcomes_at(trial, checks.first_below(checks.looks_toxic(trial), dose))
+            seen = outcomes_at(
+                design.plan.grid, trial, checks.first_below(checks.looks_toxic(trial), dose)
+            )
             if checks.rises(trial)[0, dose]:
                 return f"{name} is a rise, although {seen}."
             return f"Nobody has had {name}, and below it {seen}."
@@ -176,14 +178,14 @@ class SecondOpinion:
             # A design that aims at a score has no estimate of the DLT rate but the one observed.
             claim = (
                 f"The DLT rate seen at {name} is"
-                if design.sought_score
+                if design.text.sought_score
                 else f"The design itself puts the DLT rate of {name} at"
             )
             return f"{claim} {percent(self._toxicity[dose], 0)}, {excess}."
         if _is_seen_high(design, trial)[0, dose]:
-            return f"{design.outcomes_at(trial, dose)}, which is {excess}."
+            return f"{outcomes_at(design.plan.grid, trial, dose)}, which is {excess}."
         lower = checks.first_below(checks.two_of_two(trial), dose)
-        return f"Below it, {design.outcomes_at(trial, lower)}."
+        return f"Below it, {outcomes_at(design.plan.grid, trial, lower)}."
 
 
 def one_of_each(alerts: Iterable[Alert]) -> list[Alert]:

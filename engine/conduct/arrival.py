@@ -9,17 +9,18 @@ from engine.common.arrays import NO_DOSE, Flags
 from engine.common.wording import counted, listed, number
 from engine.conduct.step import Step, giving
 from engine.conduct.trial_data import TrialData
-from engine.designs.rules.arrivals import days_held
+from engine.designs.arrivals import open_for_backfill
 from engine.designs.rules.backfill import Census
+from engine.designs.rules.titration import Titration
 
 
 def after_sentinel(data: TrialData, step: Step) -> Step:
     """A dose's first patient is watched alone, whoever chose that dose."""
-    design, trial, days = data.design, data.trial, data.design.settings.sentinel_days
-    if not days or step.dose < 0:
+    design, trial, sentinel = data.design, data.trial, data.design.sentinel
+    if sentinel is None or step.dose < 0:
         return step
-    label = design.label(step.dose)
-    if left := days_held(trial, np.array([step.dose]), days)[0]:
+    label, days = design.label(step.dose), sentinel.days
+    if left := sentinel.days_held(trial, np.array([step.dose]))[0]:
         reason = (
             f"Give nobody else {label} yet: its first patient is the sentinel, and has "
             f"{counted(math.ceil(left), 'more day')} of {number(days)} to be watched alone."
@@ -35,7 +36,7 @@ def begins_with_sentinel(data: TrialData, step: Step) -> bool:
     """Whether only the first of the patients that it calls for may be treated today."""
     is_untried = step.dose >= 0 and not (data.trial.history.dose == step.dose).any()
     has_others = step.decision.cohort_size[0] > 1 and not step.is_after_escalation
-    return bool(data.design.settings.sentinel_days and is_untried and has_others)
+    return bool(data.design.sentinel and is_untried and has_others)
 
 
 @dataclass(frozen=True)
@@ -61,14 +62,14 @@ def backfilling(data: TrialData, step: Step) -> Backfilling:
         responses.cumsum(axis=1) > 0,
     )
     places = design.backfill.has_places(census)
-    is_open = design.open_for_backfill(trial, places) & ~step.decision.closed
+    is_open = open_for_backfill(design, trial, places) & ~step.decision.closed
     dose = int(design.backfill.chosen(is_open, trial.uniform())[0])
     if dose != NO_DOSE:
         others = [design.label(each) for each in np.flatnonzero(is_open[0]) if each != dose]
         also = f" Also open: {listed(others)}." if others else ""
         reason = f"Meanwhile a new patient may be backfilled at {design.label(dose)}.{also}"
         return Backfilling(is_open[0], dose, reason)
-    if design.cohorts and design.cohorts.has_no_full_dose(trial, counts_pending=True)[0]:
+    if (singles := design.rule(Titration)) and singles.is_under_way(trial, counts_pending=True)[0]:
         cause = "single patients are still being treated"
     elif places.any():
         cause = "the lower doses with a place have had too many DLTs"

@@ -1,14 +1,13 @@
 """A real trial's patients, as a design sees them."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from engine.common.arrays import NO_DOSE
 from engine.common.problems import InputError, Problem, refusal
-from engine.designs.contract.design import Design
 from engine.designs.core.trials import History, Trials
+from engine.designs.design import Design
 from engine.patients.real import Patient, place_of
 from engine.patients.traits import TRAITS
 from engine.study.doses import DoseGrid
@@ -17,7 +16,7 @@ from engine.study.model import Study
 
 
 def trial_of(
-    study: Study, patients: Sequence[Patient], design: Design[Any] | None = None, places: int = 0
+    study: Study, patients: Sequence[Patient], design: Design | None = None, places: int = 0
 ) -> Trials:
     """The patients as a batch of one trial. Refuses any who lack what the design needs."""
     if len(patients) > MAX_PATIENTS:
@@ -43,13 +42,13 @@ def trial_of(
                 problem.under(place_of(patients, position)) for problem in error.problems
             )
             continue
-        followup[row] = patient.days(design is not None and design.uses_response)
+        followup[row] = patient.days(design is not None and design.needs.response)
         dlt[row], backfill[row] = patient.dlt, patient.backfill
         pending[row] = followup[row] < study.timing.dlt_window and not patient.dlt
     if problems:
         raise InputError(problems)
     history = History(dose, dlt, pending, backfill, followup, **traits)
-    if design is not None and design.uses_response and not design.uses_pending:
+    if design is not None and design.needs.response and not design.needs.pending:
         history.awaited = np.zeros(shape, bool)
         history.awaited[0, : len(patients)] = [each.response is None for each in patients]
     trial = Trials.of(history, grid.size)
@@ -66,7 +65,7 @@ def _check(patient: Patient) -> None:
 
 
 def _check_needs(
-    design: Design[Any], study: Study, patients: Sequence[Patient], position: int, dose: int
+    design: Design, study: Study, patients: Sequence[Patient], position: int, dose: int
 ) -> None:
     patient, plan = patients[position], design.plan
     if not design.usable[dose]:
@@ -74,8 +73,8 @@ def _check_needs(
             f"{plan.grid.named(dose)} is off the path of {design.name}. Correct the row, or "
             "change the path."
         )
-    for trait in design.traits:
+    for trait in design.needs.traits:
         trait.require(patients, position, study, design.name)
     is_undated = patient.dlt and patient.followup is None
-    if design.needs_dlt_days and is_undated and any(each.followup is not None for each in patients):
+    if design.needs.dlt_days and is_undated and any(each.followup is not None for each in patients):
         raise refusal("Enter the day of the DLT, which adaptive weights need.", "followup")

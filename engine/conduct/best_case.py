@@ -10,23 +10,31 @@ from engine.common.wording import counted
 from engine.conduct.cohort import Cohort
 from engine.conduct.step import Step, giving
 from engine.conduct.trial_data import TrialData
-from engine.designs.contract.design import Design
+from engine.designs.core.abilities import DosesBySubgroup
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.draws import only
+from engine.designs.core.lowering import highest_below
 from engine.designs.core.regimen import dose_by_lot
 from engine.designs.core.trials import Trials, at
-from engine.designs.rules.safety_net import highest_below
+from engine.designs.design import Design
+from engine.designs.reasons import (
+    explain,
+    grounds_for,
+    selected_in_words,
+    wait_in_words,
+    what_fills,
+)
 
 
-def leaves_for_toxicity(design: Design[Any], trials: Trials, proposed: Decisions) -> Any:
+def leaves_for_toxicity(design: Design, trials: Trials, proposed: Decisions) -> Any:
     """For each trial: whether its dose is closed for toxicity, or the design goes down for that."""
-    current = design.current_or_start(trials)
+    current = trials.current_or(design.start)
     options = only(np.maximum(proposed.next_dose, NO_DOSE), design.doses)
     if proposed.candidates is not None:
         options = options | proposed.candidates
     falls = options.any(axis=1) & ~(options & ~design.order.below[current]).any(axis=1)
     if falls.any():
-        falls &= design.falls_for_toxicity(trials)
+        falls &= design.method.falls_for_toxicity(design.as_seen(trials))
     return falls | at(proposed.too_toxic, current)
 
 
@@ -41,7 +49,7 @@ def own_step(data: TrialData, plain: Decisions, cohort: Cohort) -> Step:
     if plain.stop[0] == Stop.MAX_PATIENTS and data.awaited:
         return _waiting(data, plain, cohort)
     fills = bool(cohort.seats and plain.next_dose[0] == cohort.dose)
-    return Step(plain, design.explain(trial, plain), cohort, fills)
+    return Step(plain, explain(design, trial, plain), cohort, fills)
 
 
 def _open_step(data: TrialData, plain: Decisions, cohort: Cohort) -> Step:
@@ -64,7 +72,7 @@ def is_lost(data: TrialData, cohort: Cohort, hoped: Trials, then: Decisions) -> 
         return True
     if cohort.dose == NO_DOSE or not leaves_for_toxicity(design, hoped, then)[0]:
         return False
-    if not design.uses_response or then.too_toxic[0, cohort.dose]:
+    if not design.needs.response or then.too_toxic[0, cohort.dose]:
         return True
     # If responses could keep it here, then toxicity alone is not the cause.
     responding = data.at_best(cohort.dose, cohort.seats, responds=True)
@@ -79,21 +87,23 @@ def _unless_all_closed(
 
 
 def _waiting(data: TrialData, plain: Decisions, cohort: Cohort, more: str = "") -> Step:
-    design, trial = data.design, data.trial
+    design, trial, decision = data.design, data.trial, giving(plain, NO_DOSE, 0)
     if design.room_in(trial)[0] > 0:
-        reason = f"Enrol nobody yet: {design.wait_in_words(trial)}{more}"
-    else:
-        reason = (
-            f"{design.what_fills} is full. No dose is selected yet: an outcome is still awaited "
-            f"for {counted(data.awaited, 'patient')}."
-        )
-    return Step(giving(plain, NO_DOSE, 0), reason, cohort)
+        cause = f"{wait_in_words(design, trial)}{more}"
+        return Step(decision, f"Enrol nobody yet: {cause}", cohort, waits_for=cause)
+    reason = (
+        f"{what_fills(design)} is full. No dose is selected yet: an outcome is still awaited for "
+        f"{counted(data.awaited, 'patient')}."
+    )
+    return Step(decision, reason, cohort)
 
 
 def _filling(data: TrialData, plain: Decisions, cohort: Cohort, then: Decisions) -> Step:
     design, decision = data.design, giving(plain, cohort.dose, cohort.seats)
     share = f"{cohort.members} of its {cohort.members + cohort.seats} patients"
-    if regimen := design.rest_of_mixed_cohort(data.at_best(), then):
+    if isinstance(design.method, DosesBySubgroup) and (
+        regimen := design.method.rest_of_mixed_cohort(data.at_best(), then, design.propose)
+    ):
         common = regimen.common
         decision = giving(plain, NO_DOSE, cohort.seats)
         decision.regimens = np.array([regimen])
@@ -130,7 +140,7 @@ def leaving(
         supposing = "Suppose that the one outcome still to come is not a DLT."
     elif unknown:
         supposing = f"Suppose that none of the {unknown} outcomes still to come is a DLT."
-    grounds = f"{supposing} {design.grounds(hoped, then)}"
+    grounds = f"{supposing} {grounds_for(design, then)}"
     closed = plain.closed | then.too_toxic
     if then.stop[0] == Stop.TOO_TOXIC:
         decision = replace(giving(plain, NO_DOSE, 0, Stop.TOO_TOXIC), closed=closed)
@@ -143,11 +153,11 @@ def leaving(
         more = f" Whatever happens, the trial will leave {design.label(cohort.dose)}."
         return _waiting(data, _unless_all_closed(data, plain, closed, then), cohort, more)
     if design.fills_own_cohorts or (plain.stop[0] and then.stop[0]):
-        return Step(plain, design.explain(trial, plain), cohort)
+        return Step(plain, explain(design, trial, plain), cohort)
     if dose == NO_DOSE:
         decision = replace(giving(plain, NO_DOSE, 0, Stop.FUTILE), closed=closed)
         return Step(
-            decision, f"{grounds} Stop, and select {design.selected_in_words(trial)}.", cohort
+            decision, f"{grounds} Stop, and select {selected_in_words(design, trial)}.", cohort
         )
     size = int(min(design.size_at(trial, np.array([dose]))[0], design.room_in(trial)[0]))
     decision = giving(plain, dose, size)
@@ -166,19 +176,21 @@ def within_net(data: TrialData, step: Step) -> Step:
     design, trial = data.design, data.trial
     if design.net is None or step.is_idle:
         return step
-    held = step.decision.take(np.zeros(1, np.intp))
-    design.net.hold(trial, held)
+    seen, view = design.as_seen(trial), design.view
+    held = view.narrow_decisions(step.decision.take(np.zeros(1, np.intp)))
+    design.net.apply(seen, held)
+    held = view.widen(held)
     is_still_by_patient = step.dose == BY_PATIENT and not held.stop[0] and not held.wait[0]
     if is_still_by_patient or held.next_dose[0] == step.dose:
         return replace(step, decision=held)
-    reason = design.net_reason(trial, max(step.dose, NO_DOSE))
+    reason = design.net.why_not(seen, view.narrow_doses(max(step.dose, NO_DOSE)))
     if data.must_wait or held.wait[0]:
         return _waiting(data, held, step.cohort, f" {reason}")
     size = int(min(held.cohort_size[0], design.room_in(trial)[0]))
     if held.stop[0]:
         decision = giving(held, NO_DOSE, 0, Stop(held.stop[0]))
         return Step(
-            decision, f"{reason} Stop, and select {design.selected_in_words(trial)}.", step.cohort
+            decision, f"{reason} Stop, and select {selected_in_words(design, trial)}.", step.cohort
         )
     dose = int(held.next_dose[0])
     reason += f" Treat {counted(size, 'patient')} at {design.label(dose)}."

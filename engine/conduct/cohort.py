@@ -7,6 +7,7 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Ints
 from engine.conduct.team import RecordedCohort
 from engine.conduct.trial_data import TrialData
+from engine.designs.core.abilities import DosesBySubgroup, FillsOwnCohorts
 from engine.designs.core.decisions import Decisions, Stop
 
 
@@ -38,15 +39,19 @@ def last_cohort(data: TrialData, recorded: RecordedCohort | None = None) -> Coho
     dose, total = doses[-1], len(doses)
     first = next((at + 1 for at in reversed(range(total)) if doses[at] != dose), 0)
     ended = recorded.until if recorded and recorded.dose == dose else 0
-    is_watched_alone = total - first == 1 and data.must_wait and design.is_alone(data.trial)[0]
-    if design.largest_cohort == 1 or is_watched_alone:
+    if design.largest_cohort == 1:
         return Cohort(dose, 1)
-    if design.fills_own_cohorts:
+    if isinstance(method := design.method, FillsOwnCohorts):
+        if total - first == 1 and data.must_wait and method.is_alone(design.as_seen(data.trial))[0]:
+            return Cohort(dose, 1)
         # Its rule asks for less than a whole cohort just when one is part filled.
         wanted = design.propose(data.at_best())
         seats = int(wanted.cohort_size[0]) % design.largest_cohort * offers(wanted, 0, dose)
         return Cohort(dose, min(design.largest_cohort - seats, total - first), seats)
-    if ended != total and (mixed := design.mixed_cohort(data.at_best())):
+    mixed = None
+    if isinstance(method, DosesBySubgroup) and ended != total:
+        mixed = method.mixed_cohort(data.at_best(), design.propose)
+    if mixed:
         members, seats = mixed[0], mixed[1] - mixed[0]
     else:
         members = 0
@@ -56,7 +61,7 @@ def last_cohort(data: TrialData, recorded: RecordedCohort | None = None) -> Coho
                 ended,
             )
         usual = int(design.size_at(data.trial, np.array([dose]))[0])
-        if design.uses_pending and recorded is None and (total - first) % usual == 0:
+        if design.needs.pending and recorded is None and (total - first) % usual == 0:
             # What was pending at each enrolment is too uncertain to put a cohort's end elsewhere.
             return Cohort(dose, usual)
         members, seats = _walked(data, first, members)

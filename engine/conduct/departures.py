@@ -17,7 +17,7 @@ def departures(data: TrialData) -> list[str]:
         # It is not on record which of these outcomes the net had at each decision.
         return []
     # Neither what was pending at each past decision nor its particles are on record.
-    if design.uses_pending or design.doses_by_subgroup:
+    if design.needs.pending or design.doses_by_subgroup:
         return []
     moments = data.ready(data.at_best().each_moment())
     # The finest integration is slow, so it is kept for rows that a rough one would query.

@@ -7,7 +7,7 @@ from typing import Any
 from engine.common.cancelling import Cancelled, CancelledError, never
 from engine.conduct.advice import Advice, consult
 from engine.conduct.pathways import usual_traits
-from engine.designs.contract.design import Design
+from engine.designs.design import Design
 from engine.patients.real import Patient
 from engine.study.model import Study
 
@@ -23,7 +23,7 @@ class Opening:
 
 
 def opening_of(
-    study: Study, design: Design[Any], dlts: Sequence[bool], cancelled: Cancelled = never
+    study: Study, design: Design, dlts: Sequence[bool], cancelled: Cancelled = never
 ) -> Opening:
     """Each cohort gets the dose that `advise` gives, once every earlier outcome is known.
 

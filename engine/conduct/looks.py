@@ -9,6 +9,7 @@ from engine.common.arrays import NO_DOSE, Flags, Ints
 from engine.common.wording import some_of
 from engine.conduct.as_trial import trial_of
 from engine.conduct.trial_data import TrialData
+from engine.designs.arrivals import closed_by_net, second_stage_arms
 from engine.designs.core.decisions import Stop
 from engine.designs.rules.second_stage.stage import Counts
 from engine.patients.real import Patient, place_of
@@ -23,13 +24,13 @@ class Looks:
         assert first.design.second_stage is not None
         self._first, self._later, self._grid = first, later, first.design.plan.grid
         self.stage, study = first.design.second_stage, first.study
-        self.arms = first.design.second_stage_arms(np.array([selected]), first.trial)
+        self.arms = second_stage_arms(first.design, np.array([selected]), first.trial)
         self.rows = self._at_arms(later)
         self.trial = trial_of(study, self.rows)
         everyone = first.ready(trial_of(study, [*first.rows, *later]))
         self.everyone = replace(everyone, current=np.array([self.doses[-1]]))
         """Both stages, whatever their doses. The highest arm is its current dose."""
-        self.closed = first.design.closed_by_net(everyone.patients, everyone.dlts)
+        self.closed = closed_by_net(first.design, everyone.patients, everyone.dlts)
         self.stop, self.used, self.seats = Stop.NOT_YET, 0, 0
         self.awaited: list[Patient] = []
         self.findings: list[str] = []
@@ -90,8 +91,8 @@ class Looks:
 
     def _closed_then(self) -> Flags:
         first, own = self._first, self.counts
-        return first.design.closed_by_net(
-            first.trial.patients + own.patients, first.trial.dlts + own.dlts
+        return closed_by_net(
+            first.design, first.trial.patients + own.patients, first.trial.dlts + own.dlts
         )
 
     def _look(self, closed: Flags) -> None:

@@ -12,6 +12,7 @@ from engine.conduct.step import Step, giving, in_words
 from engine.conduct.team import RecordedCohort, Team
 from engine.conduct.trial_data import TrialData
 from engine.designs.core.decisions import Decisions, Stop
+from engine.designs.reasons import selected_in_words
 from engine.study.record import LogEntry
 
 
@@ -53,7 +54,7 @@ def _why_stopped(data: TrialData, entry: LogEntry, own: Step) -> str:
     reason += f" The design alone would {in_words(data.design, own)}."
     if own.is_after_escalation:
         return reason
-    return f"{reason} On these data it selects {data.design.selected_in_words(data.trial)}."
+    return f"{reason} On these data it selects {selected_in_words(data.design, data.trial)}."
 
 
 def _why_paused(data: TrialData, entry: LogEntry, own: Step) -> str:
@@ -73,7 +74,9 @@ def _recorded_step(
     then = design.propose(hoped)
     # The team may overrule the net on a rise, but not on DLTs that came in after it had met.
     is_outdated = entry.dlts is not None and trial.dlts.sum() > entry.dlts
-    barred = design.barred(trial) | (design.net.barred(trial) if design.net else False)
+    seen = design.as_seen(trial)
+    barred = seen.is_barred() | (design.net.forbidden(seen) if design.net else False)
+    barred = design.view.widen_table(barred, False)
     if not is_outdated:
         barred &= design.checks.closed(trial)
     if is_lost(data, cohort, hoped, then):

@@ -23,10 +23,11 @@ from engine.conduct.step import dose_patient
 from engine.conduct.team import Team
 from engine.conduct.trial_data import TrialData
 from engine.conduct.trial_status import conclusion_after
-from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
 from engine.designs.core.outcomes import Outcome
 from engine.designs.core.trials import Trials
+from engine.designs.design import Design
+from engine.designs.reasons import selected_in_words, stop_in_words
 from engine.patients.real import Patient, PatientList
 from engine.study.doses import PrintedLevel
 from engine.study.grades import MODERATE
@@ -135,13 +136,13 @@ def pathways(
     return replace(found, warnings=roster.warnings() + found.warnings)
 
 
-def usual_traits(design: Design[Any], next_patient: Mapping[str, str]) -> dict[str, str]:
+def usual_traits(design: Design, next_patient: Mapping[str, str]) -> dict[str, str]:
     """Those of `next_patient`, and the first level of each other characteristic that counts."""
     given = {name.strip().casefold() for name in next_patient}
     return {
         each.name: each.levels[0]
         for each in design.plan.covariates
-        if design.uses_covariates and each.name.strip().casefold() not in given
+        if design.needs.covariates and each.name.strip().casefold() not in given
     } | dict(next_patient)
 
 
@@ -150,12 +151,12 @@ def pathways_from(
 ) -> Pathways:
     design, rows, warnings = today.data.design, today.data.rows, []
     traits = usual_traits(design, next_patient)
-    if design.uses_covariates and traits:
+    if design.needs.covariates and traits:
         warnings.append(
             "Future patients are taken to have "
             f"{listed(f'{name}: {level}' for name, level in traits.items())}."
         )
-    if design.exposure and not (design.doses_by_subgroup or design.fills_own_cohorts):
+    if design.needs.exposure and not (design.doses_by_subgroup or design.fills_own_cohorts):
         warnings.append(
             "Future patients are taken to have no AUC. Their real AUCs could change the dose."
         )
@@ -207,8 +208,9 @@ def _open_patients(
     today: TrialData, tip: Branch, traits: Mapping[str, str]
 ) -> tuple[list[Patient], Groups]:
     design = today.design
-    has_more = design.uses_grades or design.exposure
-    kinds = design.outcomes_ahead(trial_of(today.study, tip.patients) if has_more else today.trial)
+    has_more = design.needs.grades or design.needs.exposure
+    so_far = trial_of(today.study, tip.patients) if has_more else today.trial
+    kinds = design.text.outcomes_ahead(design.view.narrow(so_far))
     level: Any = tuple(tip.next_dose) if isinstance(tip.next_dose, list) else tip.next_dose
     everyone = [
         *tip.patients,
@@ -216,14 +218,14 @@ def _open_patients(
     ]
     timing, groups = design.plan.timing, Groups()
     for place, patient in enumerate(everyone):
-        days = patient.days(design.uses_response)
+        days = patient.days(design.needs.response)
         outcomes = _still_possible(kinds, patient, not patient.dlt and days < timing.dlt_window)
         may_respond = patient.response is None or (
-            design.uses_pending and not patient.response and days < timing.response_window
+            design.needs.pending and not patient.response and days < timing.response_window
         )
-        responses = (False, True) if design.uses_response and may_respond else (patient.response,)
+        responses = (False, True) if design.needs.response and may_respond else (patient.response,)
         if len(options := tuple(product(outcomes, responses))) > 1:
-            kind = tuple(patient.covariates.items()) * design.uses_covariates
+            kind = tuple(patient.covariates.items()) * design.needs.covariates
             groups.setdefault((patient.level, kind, options), []).append(place)
     return [replace(each, followup=None, watched=None) for each in everyone], groups
 
@@ -255,7 +257,7 @@ def _with(patient: Patient, outcome: Outcome, response: bool | None) -> Patient:
 
 
 def _branches(
-    design: Design[Any], everyone: list[Patient], groups: Groups, so_far: Sequence[bool]
+    design: Design, everyone: list[Patient], groups: Groups, so_far: Sequence[bool]
 ) -> Iterator[Branch]:
     """`so_far` has the outcomes that the cohort has had already."""
     choices = (
@@ -269,9 +271,9 @@ def _branches(
                 patients[place] = _with(patients[place], *result)
             who = "".join(f", {name}: {each}" for name, each in kind)
             where = f" at {design.label(design.plan.grid.index(level))}{who}" * (len(groups) > 1)
-            words.append(_outcomes_in_words(outcomes, design.uses_response) + where)
+            words.append(_outcomes_in_words(outcomes, design.needs.response) + where)
         outcome = "; ".join(words)
-        if any(so_far) and len(groups) == 1 and not design.uses_response:
+        if any(so_far) and len(groups) == 1 and not design.needs.response:
             more, size = sum(each.dlt for each, _ in chosen[0]), len(so_far) + len(chosen[0])
             total = f"{counted(sum(so_far) + more, 'DLT')} in {size}"
             outcome = f"{total} ({more or 'none'} new){_further_in_words(chosen[0])}"
@@ -362,8 +364,8 @@ def _fill_in(
     if tip.stop:
         tip.selected_dose = grid.level(conclusion.selected[0])
         is_unsafe = decision.stop[0] == Stop.TOO_TOXIC
-        selected = "no dose" if is_unsafe else design.selected_in_words(trial)
-        tip.step = f"{design.stop_in_words(decision.stop[0])}, and select {selected}"
+        selected = "no dose" if is_unsafe else selected_in_words(design, trial)
+        tip.step = f"{stop_in_words(design, decision.stop[0])}, and select {selected}"
     elif dose == NO_DOSE:
         tip.step = obstacle or "Wait"
     else:

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from engine.common.arrays import Ints
 from engine.common.wording import counted, short_of_certain, some_of
 from engine.conduct.roster import Roster, name_of
 from engine.conduct.team import decisions_in
-from engine.designs.contract.design import Design
 from engine.designs.core.elimination import chance_above
+from engine.designs.design import Design
 from engine.patients.real import Patient, levels_of
 from engine.study.grades import FATAL
 from engine.study.record import LogEntry
@@ -43,7 +42,7 @@ def dlts_left_out(roster: Roster, by_second_stage: Sequence[Patient]) -> str:
 class PatientChecks:
     """Each check gives the text of its alert, or an empty one."""
 
-    design: Design[Any]
+    design: Design
     roster: Roster
 
     @cached_property

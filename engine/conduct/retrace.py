@@ -203,8 +203,8 @@ def _on_dlts_and_response(study: Study, warnings: list[str]) -> Study:
     kept, designs = [], build_designs(study)
     prepare_designs(designs)
     for settings, design in zip(study.designs, designs, strict=True):
-        if design.uses_grades or (design.exposure and not design.doses_by_subgroup):
-            need = "grades" if design.uses_grades else "exposure"
+        if design.needs.grades or (design.needs.exposure and not design.doses_by_subgroup):
+            need = "grades" if design.needs.grades else "exposure"
             warnings.append(
                 f"{design.name} is left out, because it needs {need}, which retracing lacks."
             )

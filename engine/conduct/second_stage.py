@@ -126,7 +126,7 @@ def misplaced_rows(first: TrialData) -> Iterator[str]:
                 f"{design.name} has no second stage, so the patients who are marked for one count "
                 "as escalation's."
             )
-    elif patients > design.plan.max_patients and "max_patients" not in design.ignores:
+    elif patients > design.plan.max_patients and "max_patients" not in design.needs.ignores:
         yield (
             f"Escalation's cohorts have {patients} patients, and were to have at most "
             f"{design.plan.max_patients}. If some belong to the second stage, mark them so."

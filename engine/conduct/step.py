@@ -2,18 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from engine.common.arrays import BY_PATIENT, NO_DOSE
 from engine.common.wording import counted, listed
 from engine.conduct.cohort import Cohort
-from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.draws import only
 from engine.designs.core.regimen import dose_by_lot
 from engine.designs.core.trials import Trials
+from engine.designs.design import Design
 from engine.patients.real import levels_of
 from engine.study.model import Study
 from engine.study.record import LogEntry
@@ -30,6 +29,8 @@ class Step:
     """The team's decision, if this step is the one that it chose."""
     set_aside: LogEntry | None = None
     """The team's decision, if its cohort has empty seats that should not be filled."""
+    waits_for: str = ""
+    """Why the next cohort must wait, as a clause, if that is the reason."""
     is_team_stop: bool = False
     is_after_escalation: bool = False
     is_drawn: bool = False
@@ -62,7 +63,7 @@ def giving(plain: Decisions, dose: int, size: int, stop: Stop = Stop.NOT_YET) ->
     )
 
 
-def in_words(design: Design[Any], step: Step) -> str:
+def in_words(design: Design, step: Step) -> str:
     """Ends the sentence "The design would ..."."""
     if step.is_idle:
         return "stop the trial" if step.decision.stop[0] else "wait"

@@ -9,9 +9,9 @@ import numpy as np
 
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.conduct.as_trial import trial_of
-from engine.designs.contract.design import Design
 from engine.designs.core.draws import uniforms_for_rows
 from engine.designs.core.trials import History, SingleAgentCounts, Trials
+from engine.designs.design import Design
 from engine.patients.real import Patient
 from engine.study.model import Study
 
@@ -35,7 +35,7 @@ def _as_clear(history: History, patients: Flags) -> History:
 @dataclass(frozen=True)
 class TrialData:
     study: Study
-    design: Design[Any]
+    design: Design
     rows: Sequence[Patient]
     """The evaluable patients, in order of enrolment."""
     single_agent: SingleAgentCounts | None = None
@@ -55,13 +55,13 @@ class TrialData:
 
     @property
     def must_wait(self) -> bool:
-        return bool(self.design.awaited(self.trial)[0]) and not self.design.uses_pending
+        return bool(self.design.awaited(self.trial)[0]) and not self.design.needs.pending
 
     @property
     def awaited(self) -> int:
         """The patients with an outcome still to come that the selection depends on."""
         trial, window = self.trial, self.study.timing.response_window
-        if not (self.design.uses_pending and self.design.uses_response):
+        if not (self.design.needs.pending and self.design.needs.response):
             return int(trial.pending[0])
         may_respond = [not each.response and each.days(True) < window for each in self.rows]
         return int((~trial.known()[0, : len(self.rows)] | np.array(may_respond, bool)).sum())
@@ -70,7 +70,7 @@ class TrialData:
     def has_overlaps(self) -> bool:
         """Whether a decision may have been taken while some of these patients were pending."""
         has_backfill = self.design.backfill and len(self.cohort_rows) < len(self.rows)
-        return self.design.uses_pending or bool(has_backfill)
+        return self.design.needs.pending or bool(has_backfill)
 
     def ready(self, trials: Trials) -> Trials:
         trials.uniforms = uniforms_for_rows(self.study.simulation.seed, trials.enrolled)
@@ -92,19 +92,19 @@ class TrialData:
         for flags in (history.dlt, history.response, history.backfill):
             assert flags is not None
             flags[is_new] = False
-        for trait in (each for each in self.design.traits if each.at_best is not None):
+        for trait in (each for each in self.design.needs.traits if each.at_best is not None):
             getattr(history, trait.in_history)[is_new] = trait.at_best
         if responds and history.response is not None:
             history.response |= is_new if history.awaited is None else is_new | history.awaited
         assert history.backfill is not None
         is_awaited = ~(history.backfill & bool(self.design.backfill)) & (
-            not self.design.uses_pending
+            not self.design.needs.pending
         )
         return self._of(_as_clear(history, is_new | is_awaited))
 
     def known_alone(self) -> Trials:
         """Without those who are still being watched, but at the same current dose."""
-        if not self.design.uses_pending or not self.trial.pending[0]:
+        if not self.design.needs.pending or not self.trial.pending[0]:
             return self.trial
         places = np.append(np.flatnonzero(self.trial.known()[0]), len(self.rows))
         known = self._of(_columns(self.trial.history, lambda column: column[:, places]))
@@ -125,7 +125,7 @@ class TrialData:
         history, window = self.trial.first(row).history, self.study.timing.dlt_window
         history = history.take(np.zeros(2, np.intp))
         assert history.followup is not None
-        if not self.design.uses_pending:
+        if not self.design.needs.pending:
             watched[:, self.cohort_rows] = np.inf
         dlt_day = np.where(np.isinf(history.followup), 0, history.followup)
         history.dlt = history.dlt & (dlt_day <= watched[0])

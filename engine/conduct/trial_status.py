@@ -13,9 +13,9 @@ from engine.conduct.second_stage import after_escalation, printed
 from engine.conduct.step import Step
 from engine.conduct.team import Team
 from engine.conduct.trial_data import TrialData
-from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Conclusions, Stop
 from engine.designs.core.trials import Trials
+from engine.designs.design import Design
 from engine.patients.real import Patient
 
 
@@ -38,7 +38,7 @@ class TrialStatus:
     def printed(self) -> dict[str, Any]:
         """The keys that `advise` adds for a sentinel, backfill and a second stage."""
         design, found = self.data.design, dict[str, Any]()
-        if design.settings.sentinel_days:
+        if design.sentinel:
             found["sentinel"] = begins_with_sentinel(self.data, self.step)
         if design.backfill:
             found["backfill_doses"] = design.plan.grid.levels(self.backfill.is_open)
@@ -54,7 +54,7 @@ def conclusion_after(data: TrialData, own: Step) -> Conclusions:
 
 
 def status_of(
-    design: Design[Any], roster: Roster, next_patient: Mapping[str, str], *, closes_cohort: bool
+    design: Design, roster: Roster, next_patient: Mapping[str, str], *, closes_cohort: bool
 ) -> TrialStatus:
     rows, everyone = roster.rows, roster.on_the_grid
     later: Sequence[Patient] = ()

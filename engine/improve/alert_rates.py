@@ -11,10 +11,10 @@ from engine.common.arrays import Flags
 from engine.common.wording import percent
 from engine.conduct.alerts import ALERT_NAMES, faults_of_doses, faults_of_selections, offered
 from engine.conduct.best_case import leaves_for_toxicity
-from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.draws import any_of
 from engine.designs.core.trials import Trials
+from engine.designs.design import Design
 from engine.simulation.calendar import Calendar
 from engine.simulation.loop import OnDecision
 
@@ -26,7 +26,7 @@ _CODES = (*_NET_CODES, *_MILDER_CODES)
 class AlertCount:
     """The trials in which each alert comes up at least once."""
 
-    def __init__(self, design: Design[Any]) -> None:
+    def __init__(self, design: Design) -> None:
         self._design, self.trials, self.raised = design, 0, Counter[str]()
 
     def watching(self, also: OnDecision) -> OnDecision:

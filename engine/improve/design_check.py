@@ -11,11 +11,11 @@ from engine.common.cancelling import Cancelled, never
 from engine.common.wording import counted, listed, percent
 from engine.conduct.as_trial import trial_of
 from engine.designs.catalogue.scenarios import scenarios_of
-from engine.designs.contract.design import Design
-from engine.designs.contract.reach import STUCK, is_stuck
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.draws import uniforms_for_rows
 from engine.designs.core.trials import Trials
+from engine.designs.design import Design
+from engine.designs.reach import STUCK, is_stuck
 from engine.improve.alert_rates import AlertCount
 from engine.improve.variants import escalation_alone, resized
 from engine.patients.real import Patient
@@ -66,7 +66,7 @@ def check_designs(study: Study, cancelled: Cancelled = never) -> list[Finding]:
 
 
 def _findings(
-    simulator: Simulator, design: Design[Any], cancelled: Cancelled
+    simulator: Simulator, design: Design, cancelled: Cancelled
 ) -> Iterator[tuple[bool, str]]:
     trials, rash = range(simulator.study.simulation.trials), np.zeros(2, int)
     rises = design.plan.grid.lattice.at_or_above & ~np.eye(design.doses, dtype=bool)
@@ -124,19 +124,19 @@ def _findings(
     yield _prior(simulator.study, design)
 
 
-def _selects_nothing(design: Design[Any], run: Running) -> float:
+def _selects_nothing(design: Design, run: Running) -> float:
     concluded = design.recommend(run.trials)
     has_dose = concluded.doses.any(axis=1)
     return float((~has_dose | (run.stop == Stop.TOO_TOXIC)).mean())
 
 
 def _giving_up(
-    design: Design[Any], run: Running, simulator: Simulator, cancelled: Cancelled
+    design: Design, run: Running, simulator: Simulator, cancelled: Cancelled
 ) -> tuple[bool, str]:
     # A design that uses response may rightly find no dose worth having, so only its stops count.
     share = (
         float((run.stop == Stop.TOO_TOXIC).mean())
-        if design.uses_response
+        if design.needs.response
         else _selects_nothing(design, run)
     )
     figure = f"{percent(share, 0)} of {counted(len(run.trials), 'simulated trial')}"
@@ -149,7 +149,7 @@ def _giving_up(
     return share >= _MOST_GIVING_UP, text
 
 
-def _stopping(design: Design[Any], toxic: Running) -> tuple[bool, str]:
+def _stopping(design: Design, toxic: Running) -> tuple[bool, str]:
     stops = _selects_nothing(design, toxic)
     setting = (
         "When even the lowest dose has a DLT rate of "
@@ -164,14 +164,14 @@ def _stopping(design: Design[Any], toxic: Running) -> tuple[bool, str]:
     )
 
 
-def _prior(study: Study, design: Design[Any]) -> tuple[bool, str]:
+def _prior(study: Study, design: Design) -> tuple[bool, str]:
     """A prior worth m patients lets n patients move an estimate by n / (n + m) at most."""
     level: Any = design.plan.grid.level(design.start)
     traits, estimates = {each.name: each.levels[0] for each in study.covariates}, []
     for dlt in (False, True):
         trial = trial_of(study, [Patient(level=level, dlt=dlt, auc=1, covariates=traits)] * _PROBE)
         trial.uniforms = uniforms_for_rows(study.simulation.seed, trial.enrolled)
-        estimates.append(design.conclude(trial).toxicity[0, design.start])
+        estimates.append(design.recommend(trial).toxicity[0, design.start])
     if (
         np.isnan(estimates).any()
         or (worth := _PROBE / max(estimates[1] - estimates[0], 1e-3) - _PROBE) < 0.5

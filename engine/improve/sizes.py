@@ -99,7 +99,7 @@ def _joined(curve: SizeCurve, more: SizeCurve) -> SizeCurve:
 def _curves_at(study: Study, sizes: list[int], simulate: Simulate) -> SizeCurves:
     designs, variants, places = build_designs(study), [], []
     for at, design in enumerate(designs):
-        for size in [None] if "max_patients" in design.ignores else sizes:
+        for size in [None] if "max_patients" in design.needs.ignores else sizes:
             if settings := variant(study, at, {"max_patients": size}, f"{at} {size}"):
                 variants.append(settings)
                 places.append((at, size))
@@ -115,7 +115,7 @@ def _curves_at(study: Study, sizes: list[int], simulate: Simulate) -> SizeCurves
         points[at].append(SizePoint(size or patients.value, accuracy, overdosing))
     names = names_by_goal(designs, goals_of(designs, study.target))
     curves = (
-        SizeCurve(name, tuple(found), "max_patients" in each.ignores)
+        SizeCurve(name, tuple(found), "max_patients" in each.needs.ignores)
         for name, each, found in zip(names, designs, points, strict=True)
     )
     return SizeCurves(tuple(curves), comparison.scope(), snapshot.study.simulation.trials)

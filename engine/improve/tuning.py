@@ -67,7 +67,7 @@ class Tuning:
 
 def tune(study: Study, position: int, cap: float, simulate: Simulate) -> Tuning:
     design = build_designs(study)[position]
-    if not (options := design.tuning()):
+    if not (options := design.text.tuning()):
         raise refusal(f"{design.name} has no settings to search.")
     changes: list[dict[str, Any]] = [
         {},

@@ -69,7 +69,7 @@ def tries(
     `before` has the results of the study without the change.
     """
     designs, most = before.snapshot.designs, study.simulation.trials
-    costs = (each.most_patients * each.effort for each in designs)
+    costs = (each.most_patients * each.method.effort for each in designs)
     trials = [min(max(int(_FIRST_COST / each), 2), _FIRST_TRIALS, most) for each in costs]
 
     def tried(changed: Study, design: int, scenarios: list[int]) -> Tried:

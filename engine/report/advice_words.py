@@ -215,7 +215,7 @@ def patient_table(consulted: Consultation) -> Table:
     design, window = consulted.data.design, consulted.data.study.timing.dlt_window
     grid, traits = (
         design.plan.grid,
-        [each.name for each in design.plan.covariates if design.uses_covariates],
+        [each.name for each in design.plan.covariates if design.needs.covariates],
     )
 
     has_grades = any(each.grade is not None or each.event for each in consulted.roster.named)
@@ -239,7 +239,7 @@ def patient_table(consulted: Consultation) -> Table:
             dose(each),
             outcome(each),
             *[f"{'' if each.grade is None else each.grade} {each.event}".strip()] * has_grades,
-            *[number(each.auc) if each.auc else ""] * bool(design.exposure),
+            *[number(each.auc) if each.auc else ""] * bool(design.needs.exposure),
             *[response] * (RESPONSE in design.reads),
             *(each.covariates.get(name, "") for name in traits),
             counts_as(each.evaluable, each.backfill, each.second_stage),
@@ -250,7 +250,7 @@ def patient_table(consulted: Consultation) -> Table:
         "Dose",
         "DLT",
         *["Worst grade"] * has_grades,
-        *["AUC"] * bool(design.exposure),
+        *["AUC"] * bool(design.needs.exposure),
         *["Response"] * (RESPONSE in design.reads),
         *traits,
         "Counts as",

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, listed, some_of
 from engine.designs.catalogue.decision_table import decision_table
+from engine.designs.statement import Statement
 from engine.report import columns
 from engine.report.blocks import Figure, Paragraph, Subject
 from engine.report.parts import earlier, evidence, rules, sample_size, scenarios
@@ -115,9 +116,9 @@ def _question(writing: Writing) -> Iterator[Slide]:
 
 
 def _earlier_trials(writing: Writing) -> Iterator[Slide]:
-    if any(each.borrows for each in writing.snapshot.designs):
+    if any(each.borrower for each in writing.snapshot.designs):
         yield from _of_table("What earlier trials found", earlier_table(writing.study))
-    if writing.design.borrows and len(writing.study.agents) == 1:
+    if writing.design.borrower and len(writing.study.agents) == 1:
         yield Slide(f"What {writing.design.name} expects", figure=earlier.PRIOR_FIGURE)
 
 
@@ -183,23 +184,26 @@ def _rules(writing: Writing) -> Iterator[Slide]:
     yield Slide(
         f"How {design.name} runs", figure=Figure(f"The flow under {design.name}.", Subject.FLOW)
     )
-    yield from _of_points(f"The rules of {design.name}", design.escalation_in_words())
+    yield from _of_points(f"The rules of {design.name}", Statement(design).escalation())
     if table := decision_table(design):
         # A meeting needs only the rows that whole cohorts lead to.
         step = 1 if design.settings.cohort_sizes else design.plan.cohort_size
-        rows = table.rows[: step - 1] * design.settings.titration + table.rows[step - 1 :: step]
+        singles = table.rows[: step - 1] if design.method.settings.titration else []
+        rows = singles + table.rows[step - 1 :: step]
         note = f"{rules.DECISION_TABLE} The protocol has every row, and the exceptions."
         yield from _of_table("Decision table", Table(table.headings, rows[:_MOST_ROWS]), note)
     if design.backfill:
-        yield from _of_points("Backfill", design.backfill_in_words())
+        yield from _of_points("Backfill", Statement(design).backfill())
     if stage := design.second_stage:
-        yield from _of_points(f"Second stage: {stage.name}", design.second_stage_in_words())
+        yield from _of_points(f"Second stage: {stage.name}", Statement(design).second_stage())
 
 
 def _to_settle(writing: Writing) -> Iterator[Slide]:
     blocks = protocol(writing.snapshot, writing.position, Part.SECTION).blocks
     blanks = [each.blank for each in blocks if isinstance(each, Paragraph) and each.blank]
-    cautions = [each.message for each in writing.design.warnings() if each.concerns_the_trial]
+    cautions = [
+        each.message for each in Statement(writing.design).warnings() if each.concerns_the_trial
+    ]
     points = [*cautions, *(f"{each[0].upper()}{each[1:]}." for each in blanks)]
     if points:
         yield from _of_points("For this meeting to settle", points)

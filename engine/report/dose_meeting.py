@@ -74,7 +74,11 @@ def _data(consulted: Consultation) -> Iterator[Block]:
 def _ahead(consulted: Consultation, next_patient: Mapping[str, str]) -> Iterator[Block]:
     found = pathways_from(consulted, 1, next_patient)
     design, branches = consulted.data.design, len(found.root.branches)
-    if branches and branches * (design.largest_cohort + 1) <= _MOST_PATHWAYS and design.effort < 30:
+    if (
+        branches
+        and branches * (design.largest_cohort + 1) <= _MOST_PATHWAYS
+        and design.method.effort < 30
+    ):
         found = pathways_from(consulted, 2, next_patient)
     if branches:
         caption = " ".join(["The pathways ahead, once each cohort is complete.", *found.warnings])

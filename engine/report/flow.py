@@ -1,14 +1,13 @@
 """The steps of a design, for its flow diagram. Each is the design's own."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from engine.common.problems import NEVER_STOPS
-from engine.common.wording import counted
-from engine.designs.contract.design import Design
+from engine.common.wording import counted, sentences
 from engine.designs.core.decisions import Stop
+from engine.designs.core.rule import Phase
+from engine.designs.design import Design
+from engine.designs.statement import Statement
 
-_NET = "Safety net: give no dose that it closes or forbids."
 _TOO_TOXIC = "Is the lowest dose, or every dose within reach, too toxic?"
 
 
@@ -31,26 +30,20 @@ class Flow:
     """What can hold that move back."""
 
 
-def _treatment(design: Design[Any]) -> str:
-    timing, settings = design.plan.timing, design.settings
-    days = counted(max(timing.dlt_window, timing.response_window * design.uses_response), "day")
-    steps = ["Treat the next patient."]
-    if design.largest_cohort > 1:
-        steps = [f"Treat a cohort of up to {design.largest_cohort}."]
-    if settings.sentinel_days:
-        steps.append(
-            f"At a new dose, watch the first patient for {counted(settings.sentinel_days, 'day')} "
-            "first."
-        )
-    steps.append(
+def _treatment(design: Design, statement: Statement) -> str:
+    timing, size = design.plan.timing, design.largest_cohort
+    days = counted(max(timing.dlt_window, timing.response_window * design.needs.response), "day")
+    return sentences(
+        f"Treat a cohort of up to {size}." if size > 1 else "Treat the next patient.",
+        *statement.steps(Phase.ARRIVAL),
         f"Watch each for {days}, while enrolment goes on."
-        if design.uses_pending
-        else f"Wait until no outcome is pending, at most {days}."
+        if design.needs.pending
+        else f"Wait until no outcome is pending, at most {days}.",
+        *statement.steps(Phase.BACKFILL),
     )
-    return " ".join(steps + ["Backfill meanwhile."] * bool(design.backfill))
 
 
-def _ending(design: Design[Any], stop: Stop) -> str:
+def _ending(design: Design, stop: Stop) -> str:
     if stop == Stop.TOO_TOXIC:
         return "Stop for toxicity. Select no dose."
     if stop == Stop.FUTILE:
@@ -60,13 +53,15 @@ def _ending(design: Design[Any], stop: Stop) -> str:
     return "Stop. Make the final selection."
 
 
-def flow_of(design: Design[Any]) -> Flow:
-    never_stops = any(each.message == NEVER_STOPS for each in design.standing_cautions())
-    questions = ({} if never_stops else {Stop.TOO_TOXIC: _TOO_TOXIC}) | design.endings()
+def flow_of(design: Design) -> Flow:
+    statement = Statement(design)
+    never_stops = any(each.is_never_stopping for each in statement.cautions())
+    questions = ({} if never_stops else {Stop.TOO_TOXIC: _TOO_TOXIC}) | statement.endings()
+    opening = statement.steps(Phase.OPENING) or [design.text.opening_step()]
     return Flow(
-        tuple(filter(None, (f"Start at {design.label(design.start)}", design.opening_step()))),
-        _treatment(design),
+        (f"Start at {design.label(design.start)}", *filter(None, opening)),
+        _treatment(design, statement),
         tuple(Exit(stop, each, _ending(design, stop)) for stop, each in questions.items()),
-        tuple(design.choices()),
-        " ".join([*design.limits_on_rises(), *[_NET] * bool(design.net)]),
+        tuple(design.text.choices()),
+        sentences(*statement.steps(Phase.LIMIT, Phase.SIZE, Phase.NET)),
     )

@@ -1,11 +1,10 @@
 """The protocol section and its appendix. The rules are the design's own words."""
 
 from enum import Enum
-from typing import Any
 
 from engine.common.problems import refusal
 from engine.common.wording import listed, quoted
-from engine.designs.contract.design import Design
+from engine.designs.design import Design
 from engine.report.blocks import Block, Report
 from engine.report.parts import appendix, conduct, rules, sample_size, software
 from engine.report.parts.writing import Writing
@@ -20,7 +19,7 @@ class Part(Enum):
     APPENDIX = "appendix"
 
 
-def protocol_design(study: Study, designs: list[Design[Any]], name: str | None = None) -> int:
+def protocol_design(study: Study, designs: list[Design], name: str | None = None) -> int:
     """The named design, or the study's choice, or else its first that aims at the target."""
     names = [each.name for each in designs]
     if name is not None and name not in names:
@@ -30,7 +29,7 @@ def protocol_design(study: Study, designs: list[Design[Any]], name: str | None =
         )
     if name := name or chosen_design(study, names):
         return names.index(name)
-    return next((at for at, each in enumerate(designs) if "target" not in each.ignores), 0)
+    return next((at for at, each in enumerate(designs) if "target" not in each.needs.ignores), 0)
 
 
 def protocol(snapshot: Snapshot, design: int, part: Part = Part.BOTH) -> Report:

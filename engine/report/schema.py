@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from engine.common.wording import counted, listed
-from engine.designs.contract.design import Design
+from engine.designs.design import Design
+from engine.designs.rules.titration import Titration
 from engine.simulation.snapshot import Snapshot
 
 
@@ -26,12 +26,12 @@ class Schema:
     backfill: Box | None
 
 
-def _single_patients(design: Design[Any]) -> list[Box]:
-    cohorts = design.cohorts
-    if not (cohorts and cohorts.titrates and cohorts.last_single >= design.start):
+def _single_patients(design: Design) -> list[Box]:
+    singles, start = design.rule(Titration), design.method.start
+    if not (singles and singles.has_singles and singles.last_single >= start):
         return []
-    doses = dict.fromkeys(map(design.label, (design.start, cohorts.last_single)))
-    most = min(cohorts.last_single - design.start + 1, design.plan.max_patients)
+    doses = dict.fromkeys(map(design.text.label, (start, singles.last_single)))
+    most = min(singles.last_single - start + 1, design.plan.max_patients)
     return [
         Box(
             "Single patients",
@@ -41,23 +41,25 @@ def _single_patients(design: Design[Any]) -> list[Box]:
     ]
 
 
-def _most_in_cohorts(design: Design[Any]) -> int:
+def _most_in_cohorts(design: Design) -> int:
     return design.most_patients if design.fills_own_cohorts else design.plan.max_patients
 
 
-def _escalation(design: Design[Any], follows_singles: bool) -> Box:
+def _escalation(design: Design, follows_singles: bool) -> Box:
     most = _most_in_cohorts(design)
     sizes = sorted(set(design.settings.cohort_sizes or [design.largest_cohort]))
     detail = "One at a time" if sizes == [1] else f"Cohorts of {listed(sizes, 'or')}"
-    if days := design.settings.sentinel_days:
-        detail += f", with a sentinel for {counted(days, 'day')}"
+    if design.sentinel:
+        detail += f", with a sentinel for {counted(design.sentinel.days, 'day')}"
     patients = f"Up to {most} in all" if follows_singles else f"Up to {counted(most, 'patient')}"
     return Box(f"Escalation: {design.about.title}", patients, detail)
 
 
-def _second_stage(design: Design[Any]) -> list[Box]:
+def _second_stage(design: Design) -> list[Box]:
     if (stage := design.second_stage) is None:
-        return [Box("Result", "The best dose" if design.uses_response else "The MTD", "or no dose")]
+        return [
+            Box("Result", "The best dose" if design.needs.response else "The MTD", "or no dose")
+        ]
     box = Box(
         stage.name,
         f"Up to {counted(stage.size, 'patient')}",
@@ -74,10 +76,10 @@ def _second_stage(design: Design[Any]) -> list[Box]:
     return [box, Box("Result", "A phase II dose,", "or no go")]
 
 
-def _backfill(design: Design[Any], means: Sequence[float]) -> Box | None:
+def _backfill(design: Design, means: Sequence[float]) -> Box | None:
     if (backfill := design.backfill) is None:
         return None
-    settings, sizes = backfill.settings, dict.fromkeys(f"{each:.0f}" for each in sorted(means))
+    settings, sizes = backfill.limits, dict.fromkeys(f"{each:.0f}" for each in sorted(means))
     facts = [f"up to {counted(backfill.most_patients, 'patient')}"]
     if means:
         fewest, *others = sizes
@@ -95,18 +97,18 @@ def mean_backfill(snapshot: Snapshot, design: int) -> list[float]:
     return [sum(each.measures.further.get("backfill_patients", ())) for each in results]
 
 
-def most_by_part(design: Design[Any]) -> dict[str, int]:
+def most_by_part(design: Design) -> dict[str, int]:
     """The most evaluable patients that each part of a trial can have, by the part's name."""
     parts = {"backfill": design.backfill, "the second stage": design.second_stage}
     later = {name: each.most_patients for name, each in parts.items() if each}
     return {"escalation": _most_in_cohorts(design), **later}
 
 
-def most_in_words(design: Design[Any]) -> str:
+def most_in_words(design: Design) -> str:
     return f"at most {counted(sum(most_by_part(design).values()), 'evaluable patient')}"
 
 
-def schema_of(design: Design[Any], backfilled: Sequence[float] = ()) -> Schema:
+def schema_of(design: Design, backfilled: Sequence[float] = ()) -> Schema:
     singles = _single_patients(design)
     return Schema(
         f"The whole trial: {most_in_words(design)}",

@@ -9,7 +9,7 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 
 from engine.common.wording import counted
-from engine.files.lists.roles import Needs
+from engine.files.lists.roles import ListNeeds
 from engine.patients.traits import Form
 from engine.report.excel import blank_workbook, bytes_of, write_cell
 from engine.study.limits import MAX_PATIENTS
@@ -27,7 +27,7 @@ class _Field:
     format: str = "@"
 
 
-def _fields(needs: Needs) -> Iterator[_Field]:
+def _fields(needs: ListNeeds) -> Iterator[_Field]:
     study = needs.study
     yield _Field("Patient", "The trial's own code for the patient. Never a name.")
     for heading, ladder in zip(needs.dose_headings.values(), needs.ladders.values(), strict=True):
@@ -52,7 +52,7 @@ def _fields(needs: Needs) -> Iterator[_Field]:
 
 
 def site_sheet(study: Study) -> bytes:
-    needs, workbook = Needs(study, date.today()), blank_workbook()
+    needs, workbook = ListNeeds(study, date.today()), blank_workbook()
     sheet, lists = workbook.worksheets[0], workbook.create_sheet("Choices")
     sheet.title, lists.sheet_state = "Patients", "hidden"
     write_cell(sheet, 1, 1, study.title.strip() or "Patient list").font = Font(bold=True, size=14)

@@ -38,7 +38,7 @@ SCENARIOS_IN_WORDS = (
 class Borrowing:
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
-        self.designs = [at for at, design in enumerate(snapshot.designs) if design.borrows]
+        self.designs = [at for at, design in enumerate(snapshot.designs) if design.borrower]
 
     @cached_property
     def telling(self) -> list[int | None]:

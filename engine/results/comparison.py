@@ -34,7 +34,7 @@ class Comparison:
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
         self.designs = snapshot.design_names
-        self.uses_response = any(design.uses_response for design in snapshot.designs)
+        self.uses_response = any(design.needs.response for design in snapshot.designs)
         self.goals = goals_of(snapshot.designs, snapshot.study.target)
         self.is_by_patient = any(design.doses_by_subgroup for design in snapshot.designs) or any(
             snapshot.truth(each).scenario.subgroups for each in range(len(snapshot.scenarios))
@@ -49,7 +49,7 @@ class Comparison:
     @property
     def measures(self) -> list[Measure]:
         """Those of escalation that some design has."""
-        has_interval = any(design.sought_interval for design in self.snapshot.designs)
+        has_interval = any(design.text.sought_interval for design in self.snapshot.designs)
         return [MEASURES[0], *[IN_INTERVAL] * has_interval, *MEASURES[1:]]
 
     def worded(self, measure: Measure) -> Measure:

@@ -44,7 +44,7 @@ def _matched(
     """A design's accuracy and mean size, with the limit on patients that comes nearest `wanted`."""
     snapshot, among = group.comparison.snapshot, group.comparison.averaged
     design, found = snapshot.designs[own.design], dict[int, tuple[Estimate, float]]()
-    if "max_patients" in design.ignores:
+    if "max_patients" in design.needs.ignores:
         return None
     limit, size = design.plan.max_patients, own.patients
     first = group.comparison.overall(own.design, "total_patients").value

@@ -2,10 +2,9 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from engine.common.wording import percent
-from engine.designs.contract.design import Design
+from engine.designs.design import Design
 
 
 @dataclass(frozen=True)
@@ -26,13 +25,13 @@ def _grouped(standards: Mapping[int, Hashable]) -> list[tuple[int, ...]]:
     ]
 
 
-def _standard(design: Design[Any]) -> Hashable:
+def _standard(design: Design) -> Hashable:
     """Equal for two designs whose escalation seeks the same dose."""
-    own = (getattr(design.settings, key) for key in design.judged_by)
+    own = (getattr(design.settings, key) for key in design.text.judged_by)
     return design.plan.target, design.about.best_dose, *own
 
 
-def goals_of(designs: Sequence[Design[Any]], study_target: float) -> list[Goal]:
+def goals_of(designs: Sequence[Design], study_target: float) -> list[Goal]:
     """Of escalation. The plain words "right dose" are kept for a study with one goal."""
     groups = _grouped(dict(enumerate(map(_standard, designs))))
     first = designs[0]
@@ -41,9 +40,9 @@ def goals_of(designs: Sequence[Design[Any]], study_target: float) -> list[Goal]:
 
     def goal(positions: tuple[int, ...]) -> Goal:
         design = designs[positions[0]]
-        if score := design.sought_score:
+        if score := design.text.sought_score:
             return Goal(f"the dose for a mean score of {score}", f"Score {score}", positions)
-        if design.uses_response:
+        if design.needs.response:
             tag = f"Best for {design.name}"
             return Goal(
                 "the dose that it rates best", tag, positions, "the dose that they rate best"
@@ -54,7 +53,7 @@ def goals_of(designs: Sequence[Design[Any]], study_target: float) -> list[Goal]:
     return list(map(goal, groups))
 
 
-def final_goals_of(designs: Sequence[Design[Any]]) -> list[Goal]:
+def final_goals_of(designs: Sequence[Design]) -> list[Goal]:
     """Of the designs that have a second stage."""
     groups = _grouped(
         {
@@ -87,7 +86,7 @@ def tag_of(goals: Sequence[Goal], design: int) -> str:
     return next((each.tag for each in goals if design in each.designs), "")
 
 
-def names_by_goal(designs: Sequence[Design[Any]], goals: Sequence[Goal]) -> list[str]:
+def names_by_goal(designs: Sequence[Design], goals: Sequence[Goal]) -> list[str]:
     """Where goals differ, each design's name says which is its own."""
 
     def named(position: int, name: str) -> str:

@@ -16,7 +16,7 @@ def categories_table(snapshot: Snapshot, scenario: int) -> Table:
     """The mean patients in each, for the designs that use grades."""
     rows = []
     for position, design in enumerate(snapshot.designs):
-        if design.uses_grades and (result := snapshot.result(position, scenario)):
+        if design.needs.grades and (result := snapshot.result(position, scenario)):
             pairs = zip(
                 result.measures.get("categories"), result.errors.get("categories"), strict=True
             )
@@ -27,7 +27,7 @@ def categories_table(snapshot: Snapshot, scenario: int) -> Table:
 
 def exposure_in(snapshot: Snapshot) -> Exposure | None:
     """As the first design that uses it sees it."""
-    return next((each.exposure for each in snapshot.designs if each.exposure), None)
+    return next((each.needs.exposure for each in snapshot.designs if each.needs.exposure), None)
 
 
 def true_medians(truth: Truth, exposure: Exposure) -> Floats:

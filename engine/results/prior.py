@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 from itertools import compress
-from typing import Any
 
 from engine.common.arrays import Floats
 from engine.common.cancelling import Cancelled, never
 from engine.common.tables import Cell, Table
 from engine.common.wording import percent
 from engine.designs.catalogue.building import earlier_of
-from engine.designs.contract.design import Design
+from engine.designs.design import Design
 from engine.designs.priors.earlier import can_be_fitted, fit_alone
 from engine.study.doses import DoseGrid
 from engine.study.ladder import Ladder
@@ -31,7 +30,7 @@ class Prior:
     @classmethod
     def of(
         cls,
-        design: Design[Any],
+        design: Design,
         position: int,
         cancelled: Cancelled = never,
         *,
@@ -40,9 +39,10 @@ class Prior:
         """`in_haste`, it may be a sketch, to show while the real one is worked out."""
         if not in_haste:
             design.prepare(cancelled)
-        curves = design.first_look(cancelled)
+        assert design.borrower is not None
+        curves = design.borrower.first_look(cancelled)
         low, high = curves.quantiles([0.05, 0.95])
-        return cls(position, design.name, curves.mean, low, high, design.worth_in(curves))
+        return cls(position, design.name, curves.mean, low, high, design.borrower.worth_in(curves))
 
     def table(self, grid: DoseGrid) -> Table:
         rows = [

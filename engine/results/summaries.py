@@ -87,7 +87,7 @@ def remarks_on(whole: WholeTrial, design: int) -> list[Remark]:
     """How a design fares by its own range, and when the drug should be given up."""
     snapshot, group, found = whole.snapshot, whole.group_of(design), []
     share = snapshot.average(design, IN_INTERVAL.key, whole.escalation.averaged)
-    if share and (interval := snapshot.designs[design].sought_interval):
+    if share and (interval := snapshot.designs[design].text.sought_interval):
         low, high = map(percent, interval)
         found.append(Remark(f"{in_100(share.value)}% select within its range, {low} to {high}"))
     hopeless = group.comparison.too_toxic if group.comparison.has_mtd else []

@@ -131,7 +131,7 @@ def _of_escalation(comparison: Comparison) -> Iterator[str]:
 
 def _in_own_interval(comparison: Comparison) -> Iterator[str]:
     for position, design in enumerate(comparison.snapshot.designs):
-        if interval := design.sought_interval:
+        if interval := design.text.sought_interval:
             share = comparison.cell(position, IN_INTERVAL, comparison.averaged).text
             low, high = map(percent, interval)
             yield (
@@ -142,7 +142,7 @@ def _in_own_interval(comparison: Comparison) -> Iterator[str]:
 
 def _flattered(comparison: Comparison) -> Iterator[str]:
     for design in comparison.snapshot.designs:
-        if told := design.advantage():
+        if told := design.text.advantage():
             yield (
                 f"{design.name} is told {told}. No real trial knows that, so its figures are "
                 "flattered."
@@ -235,7 +235,7 @@ def _lengths(comparison: Comparison) -> Iterator[str]:
     designs, among = comparison.snapshot.designs, comparison.averaged
     for goal in comparison.goals:
         timed = [each for each in goal.designs if comparison.average(each, "duration", among)]
-        if len(timed) > 1 and any(designs[each].uses_pending for each in timed):
+        if len(timed) > 1 and any(designs[each].needs.pending for each in timed):
             yield f"Months that a trial takes: {_figures(comparison, timed, 'duration', among)}."
 
 

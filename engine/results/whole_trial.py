@@ -92,7 +92,7 @@ class Group:
     def weighs_response(self) -> bool:
         """Whether the dose that is sought can be below a safe one."""
         design = self.comparison.snapshot.designs[self.goal.designs[0]]
-        return design.uses_response or bool(
+        return design.needs.response or bool(
             design.second_stage and design.second_stage.is_randomised
         )
 

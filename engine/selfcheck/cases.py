@@ -15,7 +15,7 @@ from engine.conduct.table import recorded_patients
 from engine.designs.catalogue.description import describe
 from engine.designs.catalogue.parsing import parse_study
 from engine.files.lists.reader import read_sheets
-from engine.files.lists.roles import Needs
+from engine.files.lists.roles import ListNeeds
 from engine.files.lists.sheets import sheet_of_text
 from engine.patients.real import PatientList
 from engine.results.finished import Simulation
@@ -62,7 +62,7 @@ def patient_csv(case: Case) -> str:
 
 def _patients(case: Case, study: Study) -> PatientList:
     sheets = [sheet_of_text(patient_csv(case))]
-    return read_sheets(sheets, Needs(study, date.today())).patients()
+    return read_sheets(sheets, ListNeeds(study, date.today())).patients()
 
 
 def _printed(case: Case, pool: WorkerPool, cancelled: Cancelled) -> dict[str, Any]:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Ints
-from engine.designs.contract.decider import Decider
+from engine.designs.arrivals import open_for_backfill
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.draws import any_of, with_all_above
 from engine.designs.core.trials import Trials
-from engine.designs.rules.arrivals import days_held
+from engine.designs.design import Design
 from engine.designs.rules.backfill import Census
 from engine.patients.virtual import VirtualPatients
 from engine.simulation.pending_patients import OnEnrolment, PendingPatients, TrueOutcome, dated
@@ -19,7 +19,7 @@ from engine.simulation.running import Notes, Running
 class AtEachArrival:
     def __init__(
         self,
-        design: Decider[Any],
+        design: Design,
         patients: VirtualPatients,
         on_enrolment: OnEnrolment | None = None,
     ) -> None:
@@ -31,19 +31,19 @@ class AtEachArrival:
             running,
             self._patients,
             design.plan.timing,
-            design.uses_response,
+            design.needs.response,
             self._on_enrolment,
-            design.traits,
+            design.needs.traits,
         )
 
     def known(self, running: Running) -> Trials:
-        if self._design.draws:
+        if self._design.needs.uniforms:
             running.draw_uniforms(self._patients)
-        return dated(running) if self._design.uses_pending else running.trials
+        return dated(running) if self._design.needs.pending else running.trials
 
     def decide(self, running: Running, known: Trials) -> Decisions:
         design, notes, decisions = self._design, running.notes, self._design.decide(known)
-        if design.fills_own_cohorts and design.uses_pending and notes is not None:
+        if design.fills_own_cohorts and design.needs.pending and notes is not None:
             # Its rule needs six evaluable patients, so it goes on if one of them is replaced.
             will_reopen = (known.history.pending & (notes.outcome == TrueOutcome.REPLACED)).any(
                 axis=1
@@ -82,19 +82,20 @@ class AtEachArrival:
     ) -> Flags:
         """Whether the design is to be asked, once its cohort has no empty seat."""
         design, is_settled = self._design, pending.is_settled(rows)
-        if not design.uses_pending:
+        if not design.needs.pending:
             return is_settled
         # A full trial takes no more decisions until its last outcome is in.
         return is_settled | design.fills_own_cohorts | (self._room(running, notes, rows) > 0)
 
     def _is_held(self, running: Running, notes: Notes, rows: Ints) -> Flags:
-        days, dose = self._design.settings.sentinel_days, notes.cohort_dose[rows]
+        sentinel, dose = self._design.sentinel, notes.cohort_dose[rows]
         is_held = np.zeros(len(rows), bool)
-        if not days:
+        if sentinel is None:
             return is_held
         is_alone = (notes.given[rows, dose] == 1) & (running.trials.patients[rows, dose] == 0)
         if is_alone.any():
-            is_held[is_alone] = days_held(dated(running, rows[is_alone]), dose[is_alone], days) > 0
+            known = dated(running, rows[is_alone])
+            is_held[is_alone] = sentinel.days_held(known, dose[is_alone]) > 0
         return is_held
 
     def _backfill(
@@ -116,7 +117,7 @@ class AtEachArrival:
         )
         places = backfill.has_places(census)
         if len(some := np.flatnonzero(any_of(places))):
-            is_open = self._design.open_for_backfill(trials.take(rows[some]), places[some])
+            is_open = open_for_backfill(self._design, trials.take(rows[some]), places[some])
             dose[some] = backfill.chosen(is_open, pending.dose_uniforms(rows[some]))
         enters = dose != NO_DOSE
         pending.enrol(rows[enters], dose[enters], is_backfill=True)

@@ -6,9 +6,9 @@ import numpy as np
 
 from engine.common.arrays import Ints
 from engine.common.cancelling import Cancelled
-from engine.designs.contract.decider import Decider
 from engine.designs.core.correct_doses import Judgement
 from engine.designs.core.decisions import Conclusions
+from engine.designs.design import Design
 from engine.patients.virtual import VirtualPatients
 from engine.simulation.loop import conclusions_of, run_trials
 from engine.simulation.running import Running
@@ -31,7 +31,7 @@ def _outline(ended: Running, selected: Ints, correct_doses: Judgement, count: in
 def gains(
     ended: Running,
     conclusions: Conclusions,
-    twin: Decider[Any],
+    twin: Design,
     patients: VirtualPatients,
     correct_doses: Judgement,
     count: int,

@@ -1,13 +1,11 @@
 """Clocks that take a cohort whole. A design pays only for the looks that it needs."""
 
-from typing import Any
-
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, Flags, Floats
-from engine.designs.contract.decider import Decider
 from engine.designs.core.decisions import Decisions
 from engine.designs.core.trials import Trials
+from engine.designs.design import Design
 from engine.patients.virtual import Intake, Stream, VirtualPatients
 from engine.simulation.running import Running
 from engine.simulation.screening import dose_by_regimen
@@ -16,11 +14,11 @@ from engine.simulation.screening import dose_by_regimen
 class AfterOutcomes:
     """Skips from a cohort to the first arrival after its last outcome, so nothing is hidden."""
 
-    def __init__(self, design: Decider[Any], patients: VirtualPatients) -> None:
+    def __init__(self, design: Design, patients: VirtualPatients) -> None:
         self._design, self._patients, self._timing = design, patients, design.plan.timing
 
     def known(self, running: Running) -> Trials:
-        if self._design.draws:
+        if self._design.needs.uniforms:
             running.draw_uniforms(self._patients)
         return running.trials
 
@@ -44,7 +42,7 @@ class AtEachCohort(AfterOutcomes):
     """Looks when a cohort's first patient arrives, and at each arrival while the design waits."""
 
     def known(self, running: Running) -> Trials:
-        dates_dlts = not self._design.uses_response
+        dates_dlts = not self._design.needs.response
         return running.calendar.known(super().known(running), self._timing, dates_dlts)
 
     def _advance(self, running: Running, gap: Floats, waiting: Flags) -> None:
@@ -57,7 +55,7 @@ class AtEachCohort(AfterOutcomes):
 
 
 def _enrol(
-    design: Decider[Any], patients: VirtualPatients, running: Running, decisions: Decisions
+    design: Design, patients: VirtualPatients, running: Running, decisions: Decisions
 ) -> Floats | float:
     """Treat each trial's next patients. Gives the share of arrivals whom that trial can take."""
     trials, timing = running.trials, design.plan.timing
@@ -73,7 +71,7 @@ def _enrol(
     dlt = seated & patients.has_dlt(patient, intake.curve, intake.dose, intake.treated)
     days = {"dlt": patients.event_day(Stream.DLT_DAY, patient, timing.dlt_window)}
     days_to_outcome = np.where(dlt, days["dlt"], timing.dlt_window)
-    for trait in design.traits:
+    for trait in design.needs.traits:
         values = getattr(trials.history, trait.in_history)[where] = trait.drawn(intake)
         if timed := trait.timed(intake, timing):
             days[trait.in_history] = timed[0]

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import comb, xlog1py, xlogy
 
 from engine.common.arrays import Floats, Ints
 from engine.common.cancelling import Cancelled, CancelledError, never
-from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Conclusions, Stop
+from engine.designs.core.rule import Phase
 from engine.designs.core.trials import Batch, Trials
+from engine.designs.design import Design
 from engine.posterior.distinct import distinct_rows
 from engine.simulation.loop import places_for
 
@@ -62,9 +62,9 @@ class _Branches(Batch):
     routes: Floats
 
 
-def obstacle_to(design: Design[Any]) -> str:
+def obstacle_to(design: Design) -> str:
     """Why a design cannot be enumerated, if it cannot."""
-    if len(design.plan.grid.shape) == 2 or not design.is_enumerable:
+    if len(design.plan.grid.shape) == 2 or not design.needs.only_counts:
         return (
             "Exact results are for 3+3, accelerated titration, BOIN, iBOIN, keyboard, i3+3 and "
             "the CRM, on DLTs alone."
@@ -95,7 +95,7 @@ def _each_branch(states: _States) -> Iterator[tuple[Ints, Ints]]:
 
 
 def _step(
-    design: Design[Any], states: _States, ends: list[Ends], cancelled: Cancelled
+    design: Design, states: _States, ends: list[Ends], cancelled: Cancelled
 ) -> _Branches | None:
     """Treat one more cohort in every state. Adds to `ends`, and gives the branches that go on."""
     counts = np.arange(states.size.max() + 1)
@@ -127,14 +127,14 @@ def _step(
     return branches
 
 
-def least_states_ahead(design: Design[Any], counts: list[int]) -> float:
+def least_states_ahead(design: Design, counts: list[int]) -> float:
     """A low guess at the largest step to come, so that a hopeless task is given up at once.
 
     Counts grow as a power of the step, so their log growth falls as 1 / step. This lets it fall
     faster, and halves the result. A rule that stops on a dose's patients could thin them out.
     """
-    settings, step = design.settings, len(counts)
-    thins_out = settings.stop_at_patients or settings.stop_at_any_dose or design.fills_own_cohorts
+    step = len(counts)
+    thins_out = design.fills_own_cohorts or any(each.phase is Phase.SETTLE for each in design.rules)
     if thins_out or counts[-1] < _FORESEEN_FROM or step < 6:
         return counts[-1]
     ahead = np.arange(step + 1, design.plan.max_patients // design.largest_cohort)
@@ -143,7 +143,7 @@ def least_states_ahead(design: Design[Any], counts: list[int]) -> float:
 
 
 def enumerated(
-    design: Design[Any], most_states: int, cancelled: Cancelled = never
+    design: Design, most_states: int, cancelled: Cancelled = never
 ) -> Enumeration | None:
     """`None` if some step has more states than that."""
     trials = Trials.empty(1, design.doses, places_for(design))

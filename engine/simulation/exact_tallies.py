@@ -62,7 +62,7 @@ def _tally(simulator: Simulator, found: Enumeration, pair: Pair, cancelled: Canc
         patients = simulator.patients(scenario, range(trials), places_for(design))
         days = run_trials(design, patients, cancelled).calendar.resolved
         sums["duration"], histograms["duration_range"] = Sums.of_days(days), Histogram.of_days(days)
-    if simulator.designs[position].borrows:
+    if simulator.designs[position].borrower:
         sums |= _borrowing_gains(simulator, pair, cancelled)
     return Tally(study.simulation.trials, sums, end_states=found.end_states, histograms=histograms)
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from engine.common.arrays import NO_DOSE, Flags
 from engine.common.cancelling import Cancelled, CancelledError, never
-from engine.designs.contract.belief import Belief
-from engine.designs.contract.design import Design
+from engine.designs.core.belief import Belief
 from engine.designs.core.decisions import STOP_LABELS, Decisions, Stop
 from engine.designs.core.trials import Trials
+from engine.designs.design import Design
+from engine.designs.reasons import explain, stop_in_words, why_stopping
 from engine.designs.rules.second_stage.stage import Counts
 from engine.patients.traits import RESPONSE
 from engine.patients.virtual import VirtualPatients
@@ -88,9 +89,9 @@ class ExampleTrial:
         return [each.dlt_on is not None for each in self.patients]
 
 
-def _belief(design: Design[Any], trial: Trials, day: float, closed: Flags, account: str) -> Belief:
+def _belief(design: Design, trial: Trials, day: float, closed: Flags, account: str) -> Belief:
     return Belief.of(
-        design.conclude(trial).toxicity[0], design.estimate(trial), closed, account, day
+        design.recommend(trial).toxicity[0], design.estimate(trial), closed, account, day
     )
 
 
@@ -113,16 +114,16 @@ def example_trial(
         timing=study.timing,
         truth=simulator.truths[scenario],
         too_high=simulator.correct_doses(position, scenario).too_high,
-        overlaps=design.uses_pending or design.acts_on_arrivals,
+        overlaps=design.needs.pending or design.acts_on_arrivals,
         uses_response=RESPONSE in design.reads,
-        awaits_response=design.uses_response,
+        awaits_response=design.needs.response,
         patients=patients,
         beliefs=beliefs,
     )
 
 
 def _by_cohorts(
-    study: Study, design: Design[Any], virtual: VirtualPatients, cancelled: Cancelled
+    study: Study, design: Design, virtual: VirtualPatients, cancelled: Cancelled
 ) -> tuple[list[ExamplePatient], list[Belief]]:
     decided = dict[int, Belief]()
 
@@ -130,7 +131,7 @@ def _by_cohorts(
         if not decision.wait[0]:
             day = calendar.now[0] if decision.stop[0] == Stop.NOT_YET else calendar.resolved[0]
             belief = _belief(
-                design, trial, float(day), decision.closed[0], design.explain(trial, decision)
+                design, trial, float(day), decision.closed[0], explain(design, trial, decision)
             )
             decided[int(trial.enrolled[0])] = belief
 
@@ -141,7 +142,7 @@ def _by_cohorts(
             raise CancelledError
         if size in decided:
             beliefs.append(decided[size])
-        elif design.uses_pending or design.doses_by_subgroup:
+        elif design.needs.pending or design.doses_by_subgroup:
             beliefs.append(replace(beliefs[-1], day=patients[size].enrolled_on, account=MID_COHORT))
         else:
             so_far = replace(ended.trials.first(size), uniforms=ended.trials.uniforms)
@@ -179,12 +180,12 @@ def _patients(study: Study, trial: Trials, calendar: Calendar) -> list[ExamplePa
 class _OneByOne:
     """Tells of a trial whose patients come one by one, in both of its stages."""
 
-    def __init__(self, design: Design[Any], cancelled: Cancelled) -> None:
+    def __init__(self, design: Design, cancelled: Cancelled) -> None:
         self._design, self._cancelled = design, cancelled
         self._patients: list[ExamplePatient] = []
         self._beliefs: list[Belief] = []
         self._closed = np.zeros(design.doses, bool)
-        self._untold, self._is_single = "", False
+        self._untold, self._why_stopping, self._is_single = "", "", False
 
     def told(self, virtual: VirtualPatients) -> tuple[list[ExamplePatient], list[Belief]]:
         design, cancelled = self._design, self._cancelled
@@ -215,8 +216,7 @@ class _OneByOne:
             Stop(first.stop[0]),
             "no dose" if selected == NO_DOSE else self._design.label(selected),
         )
-        grounds = self._untold.rpartition(self._design.stop_in_words(stop))[0]
-        return f"{grounds}{self._design.stop_in_words(stop)}, and select {choice}."
+        return f"{self._why_stopping} {stop_in_words(self._design, stop)}, and select {choice}."
 
     def _verdict(self, second: Running) -> str:
         stage = self._design.second_stage
@@ -232,7 +232,9 @@ class _OneByOne:
     def _decided(self, trial: Trials, decision: Decisions, _: Calendar) -> None:
         design = self._design
         if not decision.wait[0]:
-            self._untold, self._closed = design.explain(trial, decision), decision.closed[0]
+            self._untold, self._closed = explain(design, trial, decision), decision.closed[0]
+            if decision.stop[0]:
+                self._why_stopping = why_stopping(design, decision)
             self._is_single = (
                 decision.cohort_size[0] == 1 < design.largest_cohort
                 and not trial.dlts.any()
@@ -242,7 +244,7 @@ class _OneByOne:
     def _escalated(self, running: Running, patient: Admission) -> None:
         design, trial = self._design, dated(running)
         is_first = not (trial.history.dose == patient.dose).any()
-        part = Part.SENTINEL if design.settings.sentinel_days and is_first else Part.COHORT
+        part = Part.SENTINEL if design.sentinel and is_first else Part.COHORT
         if patient.is_backfill:
             part = Part.BACKFILL
             dose = design.label(patient.dose)

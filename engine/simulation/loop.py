@@ -1,15 +1,14 @@
 """The one trial loop. Python steps through decisions, and numpy runs across the trials."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, Ints
 from engine.common.cancelling import Cancelled, CancelledError, never
-from engine.designs.contract.decider import Decider
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
 from engine.designs.core.trials import Trials
+from engine.designs.design import Design
 from engine.patients.virtual import VirtualPatients
 from engine.simulation.arrivals import AtEachArrival
 from engine.simulation.calendar import Calendar
@@ -22,13 +21,13 @@ OnDecision = Callable[[Trials, Decisions, Calendar], None]
 """Is shown every decision, with what was known when it was taken."""
 
 
-def places_for(design: Decider[Any]) -> int:
+def places_for(design: Design) -> int:
     """Patients to make ready. A cohort that is cut short leaves its last seats empty."""
     return design.most_patients + design.largest_cohort
 
 
 def run_trials(
-    design: Decider[Any],
+    design: Design,
     patients: VirtualPatients,
     cancelled: Cancelled = never,
     on_decision: OnDecision | None = None,
@@ -38,28 +37,26 @@ def run_trials(
     """Escalation, in all the trials or the first `count`. They come in the order of their ends."""
     number, places = np.arange(count or len(patients.trials)), places_for(design)
     if not design.acts_on_arrivals:
-        keeps_event_days = design.uses_pending or on_decision is not None
+        keeps_event_days = design.needs.pending or on_decision is not None
         running = Running.opening(design, patients, number, places, keeps_event_days)
-        kind = AtEachCohort if design.uses_pending else AfterOutcomes
+        kind = AtEachCohort if design.needs.pending else AfterOutcomes
         return _run(running, kind(design, patients), cancelled, on_decision)
     running = Running.opening(design, patients, number, places)
-    needs_days = (
-        design.uses_pending or design.settings.sentinel_days > 0 or on_enrolment is not None
-    )
+    needs_days = design.needs.pending or bool(design.sentinel) or on_enrolment is not None
     open_notes(running, patients, dates_patients=needs_days)
     return _run(running, AtEachArrival(design, patients, on_enrolment), cancelled, on_decision)
 
 
-def conclusions_of(design: Decider[Any], ended: Running) -> Conclusions:
+def conclusions_of(design: Design, ended: Running) -> Conclusions:
     conclusions = design.recommend(ended.trials)
-    if design.uses_pending or design.backfill:
+    if design.needs.pending or design.backfill:
         # Outcomes that come in after a stop for toxicity do not undo it.
         conclusions.withdraw(ended.stop == Stop.TOO_TOXIC)
     return conclusions
 
 
 def run_second_stage(
-    design: Decider[Any],
+    design: Design,
     patients: VirtualPatients,
     first: Running,
     selected: Ints,

@@ -1,15 +1,15 @@
 """A batch of simulated trials that are under way, and what a clock must do with them."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from engine.common.arrays import Floats, Ints
-from engine.designs.contract.decider import Decider
 from engine.designs.core.decisions import Decisions
 from engine.designs.core.draws import UNIFORMS
 from engine.designs.core.trials import Batch, Trials
+from engine.designs.design import Design
 from engine.designs.rules.second_stage.stage import Arms
 from engine.patients.virtual import VirtualPatients
 from engine.simulation.calendar import Calendar
@@ -61,7 +61,7 @@ class Running(Batch):
     @classmethod
     def opening(
         cls,
-        design: Decider[Any],
+        design: Design,
         patients: VirtualPatients,
         number: Ints,
         places: int,

@@ -1,21 +1,17 @@
 """Enrolment where a design turns some patients away, or gives each their own dose."""
 
-from typing import Any
-
 import numpy as np
 
 from engine.common.arrays import Floats, Ints
-from engine.designs.contract.decider import Decider
 from engine.designs.core.decisions import Decisions
 from engine.designs.core.draws import drawn
 from engine.designs.core.regimen import Regimen, admits, alike
 from engine.designs.core.trials import Trials
+from engine.designs.design import Design
 from engine.patients.virtual import Intake, Stream, VirtualPatients, picked
 
 
-def dose_by_regimen(
-    design: Decider[Any], intake: Intake, decisions: Decisions, trials: Trials
-) -> Floats:
+def dose_by_regimen(design: Design, intake: Intake, decisions: Decisions, trials: Trials) -> Floats:
     """Screen and dose an intake, in place. Gives the share of arrivals whom each trial can take."""
     assert decisions.regimens is not None
     pace, levels = np.ones(len(trials)), intake.levels
@@ -33,7 +29,7 @@ def dose_by_regimen(
 
 
 def _screen(
-    design: Decider[Any],
+    design: Design,
     patients: VirtualPatients,
     regimen: Regimen,
     patient: Ints,
@@ -52,10 +48,8 @@ def _screen(
     if pace < 1:
         curve[:] = truth.curve_of(list(np.moveaxis(levels, -1, 0)))
     if regimen.only_responders:
-        shares = truth.shares * [
-            not each.none_is_correct
-            for each in design.correct_by_curve(truth.curves, truth.response_curves, None)
-        ]
+        by_curve = design.correct_by_curve(truth, None)
+        shares = truth.shares * np.array([not each.none_is_correct for each in by_curve])
         if shares.any():
             curve[:] = picked(shares, patients.uniforms(Stream.BENEFIT).take(patient))
             pace *= shares.sum()

@@ -1,14 +1,13 @@
 """The clock of a second stage. A look takes the place of a cohort."""
 
-from typing import Any
-
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, Flags, Ints
-from engine.designs.contract.decider import Decider
+from engine.designs.arrivals import closed_by_net, second_stage_arms
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.draws import any_of, drawn
 from engine.designs.core.trials import Trials
+from engine.designs.design import Design
 from engine.designs.rules.second_stage.stage import Counts
 from engine.patients.virtual import VirtualPatients
 from engine.simulation.pending_patients import OnEnrolment, PendingPatients, open_notes
@@ -18,7 +17,7 @@ from engine.simulation.running import Running
 class AtEachLook:
     def __init__(
         self,
-        design: Decider[Any],
+        design: Design,
         patients: VirtualPatients,
         on_enrolment: OnEnrolment | None = None,
     ) -> None:
@@ -37,7 +36,7 @@ class AtEachLook:
         notes = open_notes(running, patients, dates_patients=False)
         notes.arrivals, calendar = first.notes.arrivals.copy(), running.calendar
         calendar.now, calendar.resolved = first.calendar.now.copy(), first.calendar.resolved.copy()
-        running.arms = self._design.second_stage_arms(selected, first.trials)
+        running.arms = second_stage_arms(self._design, selected, first.trials)
         running.before = np.stack([first.trials.patients, first.trials.dlts], axis=1)
         if stage.uses_response and stage.settings.use_stage_one:
             assert first.notes.assessed is not None
@@ -53,7 +52,7 @@ class AtEachLook:
         assert running.before is not None
         trials, before = running.trials, running.before.take(rows, axis=0)
         patients, dlts = (each.take(rows, axis=0) for each in (trials.patients, trials.dlts))
-        return self._design.closed_by_net(before[:, 0] + patients, before[:, 1] + dlts)
+        return closed_by_net(self._design, before[:, 0] + patients, before[:, 1] + dlts)
 
     def _places(self, running: Running, rows: Ints) -> Ints:
         """Those that the next arrival may take, as [trial, dose]."""

@@ -4,14 +4,13 @@ import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from engine.common.arrays import Flags, Floats
 from engine.common.problems import Problem
-from engine.designs.contract.design import Design
 from engine.designs.core.correct_doses import CorrectDoses, Judgement
+from engine.designs.design import Design
 from engine.simulation.benchmark import Benchmark
 from engine.simulation.exact_tallies import why_simulated
 from engine.simulation.histogram import Histogram
@@ -113,7 +112,7 @@ class Snapshot:
         return [str(scenario.name) for scenario in self._simulator.scenarios]
 
     @property
-    def designs(self) -> list[Design[Any]]:
+    def designs(self) -> list[Design]:
         """The designs themselves. Another thread may ask what they are, but not for a decision."""
         return self._simulator.designs
 
@@ -126,7 +125,7 @@ class Snapshot:
     @property
     def leading_design(self) -> int:
         """The one by whose standard a single right dose is named."""
-        return max(range(len(self.designs)), key=lambda design: self.designs[design].uses_response)
+        return max(range(len(self.designs)), key=lambda design: self.designs[design].needs.response)
 
     def influential(self, scenario: int) -> Flags:
         design = self.leading_design

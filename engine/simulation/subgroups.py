@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
-from engine.designs.contract.design import Design
 from engine.designs.core.correct_doses import Judgement
 from engine.designs.core.decisions import Conclusions, Stop
 from engine.designs.core.regimen import Regimen, admits
+from engine.designs.design import Design
 from engine.simulation.running import Running
 from engine.study.indicators import Indicators
 from engine.study.truth import Truth
@@ -21,7 +21,7 @@ CHECKS = 3
 class Judge:
     """For one design in one scenario. Tables are [curve, dose], with no dose as a last column."""
 
-    def __init__(self, design: Design[Any], truth: Truth, correct_doses: list[Judgement]) -> None:
+    def __init__(self, design: Design, truth: Truth, correct_doses: list[Judgement]) -> None:
         self._design, self._truth = design, truth
         self.correct = np.array(
             [np.append(each.correct, each.none_is_correct) for each in correct_doses]
@@ -72,7 +72,7 @@ class Judge:
         }
         if regimens is not None:
             fractions |= self._variable_selection(regimens)
-        if regimens is not None and self._design.uses_response:
+        if regimens is not None and self._design.needs.response:
             fractions |= self._population(ended.stop, regimens, shares[..., -1])
         return fractions
 
@@ -98,7 +98,7 @@ class Judge:
                 changes[each] = (without != having).any()
                 # One that decides who responds at all is a matter for the futility checks.
                 gates[each] = (
-                    self._design.uses_response
+                    self._design.needs.response
                     and ((without == NO_DOSE) != (having == NO_DOSE)).any()
                 )
         return changes & ~gates, ~changes

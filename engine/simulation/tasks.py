@@ -12,11 +12,11 @@ import numpy as np
 
 from engine.common.arrays import Flags
 from engine.common.cancelling import Cancelled, never
-from engine.designs.catalogue.building import build_designs, prepare
+from engine.designs.catalogue.building import assembled, build_designs, prepare
 from engine.designs.catalogue.scenarios import scenarios_of
-from engine.designs.contract.design import Design
 from engine.designs.core.correct_doses import CorrectDoses, Judgement
 from engine.designs.core.decisions import Conclusions
+from engine.designs.design import Design
 from engine.patients.recorded import SHUFFLED_TOGETHER, RecordedPatients, RecordedScenario
 from engine.patients.virtual import BLOCK, VirtualPatients
 from engine.simulation import borrowing, whole_trial
@@ -62,7 +62,7 @@ class Simulator:
         np.empty(30_000_000, np.int8)
         self.study = study
         self.grid = DoseGrid.of(study)
-        self.designs: list[Design[Any]] = build_designs(study)
+        self.designs: list[Design] = build_designs(study)
         kept = dict(zip(earlier.design_keys, earlier.designs, strict=False)) if earlier else {}
         for at, design in enumerate(self.designs if kept else ()):
             if (same := kept.pop(self.design_keys[at], None)) and same.name == design.name:
@@ -72,7 +72,7 @@ class Simulator:
         self.truths = [Truth(scenario, study.covariates) for scenario in self.scenarios]
         self._correct_doses: dict[tuple[int, int], list[Judgement]] = {}
         self._final_doses: dict[tuple[int, int], tuple[CorrectDoses, CorrectDoses]] = {}
-        self._twins: dict[tuple[Any, ...], Design[Any]] = {}
+        self._twins: dict[tuple[Any, ...], Design] = {}
         self._last_patients: VirtualPatients | None = None
 
     @property
@@ -127,8 +127,8 @@ class Simulator:
             own = CorrectDoses.of(truth.toxicity, self.study.target, within)
         elif truth.scenario.subgroups:
             design = self.designs[position]
-            own = design.correct_doses(
-                truth.shares @ design.judged_curves(truth), truth.efficacy, within
+            own = design.method.correct_doses(
+                truth.shares @ design.method.judged_curves(truth), truth.efficacy, within
             )
         else:
             return self.correct_by_curve(position, scenario)[0]
@@ -137,9 +137,7 @@ class Simulator:
     def correct_by_curve(self, position: int, scenario: int) -> list[Judgement]:
         if (position, scenario) not in self._correct_doses:
             truth, design = self.truths[scenario], self.designs[position]
-            own = design.correct_by_curve(
-                design.judged_curves(truth), truth.response_curves, self.study.correct_within
-            )
+            own = design.correct_by_curve(truth, self.study.correct_within)
             self._correct_doses[position, scenario] = [
                 Judgement.beside(each, toxicity, self.study.target)
                 for each, toxicity in zip(own, truth.curves, strict=True)
@@ -201,7 +199,7 @@ class Simulator:
             return self.study.max_patients
         design = self.designs[position]
         later = design.second_stage.most_patients if design.second_stage else 0
-        return design.most_patients * design.effort + later
+        return design.most_patients * design.method.effort + later
 
     def work_besides(self, done: Collection[tuple[int, int]]) -> float:
         """The cost of every design in every scenario, but for some such pairs."""
@@ -243,7 +241,7 @@ class Simulator:
         # Samples serve pins, which could not hold so many, and they would fill the memory.
         whole = None if self.is_large else self.study.simulation.trials
         tally = tally_trials(ended, conclusions, correct_doses, judge, task.trials, whole)
-        if design.uses_grades:
+        if design.needs.grades:
             figures["categories"] = ended.trials.categories().sum(axis=2).T
         compared = whole_trial.compared_trials(self.study.simulation.trials)
         if (count := min(task.trials.stop, compared) - task.trials.start) > 0:
@@ -252,14 +250,14 @@ class Simulator:
                 figures |= whole_trial.gains(
                     own, self._without_backfill(task, patients, count, cancelled)
                 )
-            if design.borrows:
-                twin = self.twin(task.design, design.without_borrowing)
+            if design.borrower:
+                twin = self.twin(task.design, design.borrower.without_borrowing)
                 figures |= borrowing.gains(
                     ended, conclusions, twin, patients, correct_doses, count, cancelled
                 )
         tally.sums.update(whole_trial.summed(figures))
         tally.histograms.update(whole_trial.histograms(figures))
-        if interval := design.sought_interval:
+        if interval := design.text.sought_interval:
             selected = conclusions.selected
             tally.sums["interval_selection"] = in_interval(selected, patients.truth, interval)
         if isinstance(scenario := patients.truth.scenario, RecordedScenario):
@@ -269,7 +267,7 @@ class Simulator:
 
     def _whole_trials(
         self,
-        design: Design[Any],
+        design: Design,
         task: Task,
         patients: VirtualPatients,
         cancelled: Cancelled,
@@ -295,9 +293,9 @@ class Simulator:
             ended, conclusions.selected, self.correct_doses(*task.pair), figures
         )
 
-    def twin(self, design: int, changes: dict[str, Any]) -> Design[Any]:
+    def twin(self, design: int, changes: dict[str, Any]) -> Design:
         """A design with one of its parts switched off."""
         if (key := (design, *changes)) not in self._twins:
             own, settings = self.designs[design], self.study.designs[design]
-            self._twins[key] = type(own)(settings.model_copy(update=changes), own.plan)
+            self._twins[key] = assembled(settings.model_copy(update=changes), own.plan)
         return self._twins[key]

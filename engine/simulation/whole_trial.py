@@ -6,9 +6,9 @@ import numpy as np
 
 from engine.common.arrays import NO_DOSE, Floats, Ints
 from engine.common.cancelling import Cancelled
-from engine.designs.contract.decider import Decider
 from engine.designs.core.correct_doses import CorrectDoses, Judgement
 from engine.designs.core.decisions import Stop
+from engine.designs.design import Design
 from engine.designs.rules.second_stage.stage import Counts
 from engine.patients.virtual import VirtualPatients
 from engine.simulation.histogram import Histogram
@@ -40,7 +40,7 @@ def is_right(selected: Ints, correct_doses: CorrectDoses) -> Any:
     return np.append(correct_doses.correct, correct_doses.none_is_correct)[selected]
 
 
-def escalation_figures(design: Decider[Any], ended: Running) -> Figures:
+def escalation_figures(design: Design, ended: Running) -> Figures:
     history, figures = ended.trials.history, {}
     if design.backfill and history.backfill is not None:
         figures["backfill_patients"] = history.by_dose(history.backfill, design.doses)
@@ -50,7 +50,7 @@ def escalation_figures(design: Decider[Any], ended: Running) -> Figures:
 
 
 def second_stage_figures(
-    design: Decider[Any],
+    design: Design,
     patients: VirtualPatients,
     first: Running,
     selected: Ints,

@@ -1,7 +1,7 @@
 """Which doses lie above which. One drug is a lattice with a single column."""
 
 import copy
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,7 @@ class Lattice:
     def neighbours(self) -> Flags:
         return self.upper_neighbours | self.lower_neighbours
 
-    @property
+    @cached_property
     def above_single_agents(self) -> Flags:
         """As [level of one drug alone, dose]: the doses that have at least as much of that drug."""
         sides = (self.row, self.rows), (self.column, self.columns)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from engine.study.declared import Kind, Setting, declared_in
 from engine.study.values import Flag, Level, Name, PatientCount, Rate, Route
-from engine.study.whole_trial import WHOLE_TRIAL_KEYS, WholeTrialSettings
+from engine.study.whole_trial import WholeTrialSettings
 
 
 class DesignSettings(WholeTrialSettings):
@@ -16,8 +16,10 @@ class DesignSettings(WholeTrialSettings):
 
     later_keys: ClassVar[tuple[str, ...]] = ()
     """Its other settings that format 1 lacked, which are also off unless stated."""
-    native_keys: ClassVar[tuple[str, ...]] = ()
-    """Those of `WHOLE_TRIAL_KEYS` that this method had in format 1, with one drug or two."""
+    rule_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys of the rules that are off unless stated. The registry fills them in."""
+    format_1_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys of rules that this method already had in format 1."""
     leading_keys: ClassVar[tuple[str, ...]] = ("borrow", "pk", "scores", "target_score")
     """Where a method has these, they matter most, although it may have added them last."""
 
@@ -88,15 +90,16 @@ class DesignSettings(WholeTrialSettings):
                 return 0
             if key in cls.leading_keys:
                 return 1
-            if key in WHOLE_TRIAL_KEYS:
-                return 2 if key in cls.native_keys else 4
+            if key in cls.rule_keys:
+                return 2 if key in cls.format_1_keys else 4
             return 5 if key in DesignSettings.model_fields else 3
 
-        return dict(sorted(declared_in(cls).items(), key=lambda item: rank(item[0])))
+        declared = declared_in(cls)
+        return {key: declared[key] for key in sorted([*cls.rule_keys, *declared], key=rank)}
 
     def unused_later_keys(self) -> list[str]:
         """The keys that format 1 lacked, and that are left as they were then."""
-        later = {*self.later_switches, *self.later_keys, *WHOLE_TRIAL_KEYS} - {*self.native_keys}
+        later = {*self.later_switches, *self.later_keys, *self.rule_keys} - {*self.format_1_keys}
         return [key for key in later if not getattr(self, key)]
 
     def filled_in(self, **values: Any) -> Self:

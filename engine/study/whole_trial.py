@@ -1,4 +1,4 @@
-"""The settings of rules that wrap a design: cohorts, stops, backfill and a second stage."""
+"""The settings that shape a whole trial: its cohorts' sizes, backfill and a second stage."""
 
 from typing import Annotated, Literal
 
@@ -7,43 +7,7 @@ from pydantic import Field
 from engine.study.declared import Kind, Setting
 from engine.study.limits import MAX_DOSES
 from engine.study.second_stage import SecondStage
-from engine.study.values import Count, Flag, Frozen, Number, PatientCount, Rate
-
-Increase = Annotated[Number, Field(gt=0, le=100)]
-
-
-def titration_setting(*, advanced: bool) -> Setting:
-    return Setting(
-        Kind.FLAG,
-        "Treat single patients until the first DLT",
-        "Passes quickly through low doses. Full cohorts begin at the first DLT or the top dose.",
-        advanced=advanced,
-    )
-
-
-def increase_setting(*, advanced: bool) -> Setting:
-    return Setting(
-        Kind.RATE,
-        "Largest increase in dose",
-        "From one cohort to the next. 100% allows a doubling.",
-        advanced=advanced,
-        when_on=1.0,
-    )
-
-
-def settling_setting(when_on: int, *, advanced: bool) -> Setting:
-    return Setting(
-        Kind.NUMBER,
-        "Stop early with this many patients at one dose",
-        "Escalation ends when the design would stay at a dose that already has this many.",
-        advanced=advanced,
-        when_on=when_on,
-    )
-
-
-class SafetyStop(Frozen):
-    rate: Rate
-    above: Rate
+from engine.study.values import Count, Flag, Frozen, PatientCount
 
 
 class Backfill(Frozen):
@@ -95,29 +59,8 @@ class Backfill(Frozen):
 
 
 class WholeTrialSettings(Frozen):
-    """Each is off unless it is stated. A method says which of them it takes."""
+    """Each is off unless it is stated."""
 
-    titration: Annotated[Flag, titration_setting(advanced=True)] = False
-    titration_up_to: Annotated[
-        Count | None,
-        Setting(
-            Kind.LEVEL,
-            "Highest dose for a single patient",
-            "Doses above it get a full cohort from the start.",
-            advanced=True,
-            applies=lambda values: values["titration"],
-        ),
-    ] = None
-    sentinel_days: Annotated[
-        Number,
-        Field(ge=0),
-        Setting(
-            Kind.NUMBER,
-            "Days that the first patient at a dose is watched alone",
-            "This patient is the sentinel. The rest of the cohort waits. 0 means no sentinel.",
-            advanced=True,
-        ),
-    ] = 0
     cohort_sizes: Annotated[
         Annotated[tuple[PatientCount, ...], Field(max_length=MAX_DOSES)] | None,
         Setting(
@@ -126,47 +69,6 @@ class WholeTrialSettings(Frozen):
             "One number for each dose, such as 1 2 3 3 3. Leave empty for one size throughout.",
             advanced=True,
             applies=lambda values: not values["titration"],
-        ),
-    ] = None
-    min_to_escalate: Annotated[
-        PatientCount | None,
-        Setting(
-            Kind.NUMBER,
-            "Outcomes needed at a dose before going higher",
-            "With fewer, the next cohort stays at that dose.",
-            advanced=True,
-            when_on=3,
-        ),
-    ] = None
-    max_increase: Annotated[Increase | None, increase_setting(advanced=True)] = None
-    max_increase_by_dose: Annotated[
-        Annotated[tuple[Increase, ...], Field(max_length=MAX_DOSES)] | None,
-        Setting(
-            Kind.RATE_BY_DOSE,
-            "Largest increase from each dose",
-            "In per cent, one for each dose but the highest, such as 100 100 50 33.",
-            advanced=True,
-        ),
-    ] = None
-    stop_at_patients: Annotated[PatientCount | None, settling_setting(9, advanced=True)] = None
-    stop_at_any_dose: Annotated[
-        PatientCount | None,
-        Setting(
-            Kind.NUMBER,
-            "Stop once any dose has this many patients",
-            "Escalation ends then, wherever the design would go next. Backfill does not count.",
-            advanced=True,
-            when_on=12,
-        ),
-    ] = None
-    safety_stop: Annotated[
-        SafetyStop | None,
-        Setting(
-            Kind.RATE_GROUP,
-            "Stop if the lowest dose is above another DLT rate",
-            "For a protocol whose safety stop uses a rate other than the target. Fill in both.",
-            advanced=True,
-            choices={"rate": "The rate (%)", "above": "When this sure (%)"},
         ),
     ] = None
     backfill: Annotated[
@@ -185,21 +87,3 @@ class WholeTrialSettings(Frozen):
     def needs_response(self) -> bool:
         has_test = self.second_stage is not None and self.second_stage.uses_response
         return has_test or (self.backfill is not None and self.backfill.needs_response)
-
-
-WHOLE_TRIAL_KEYS = tuple(WholeTrialSettings.model_fields)
-FOR_EVERY_METHOD = ("sentinel_days", "second_stage")
-"""Those that even a design with cohorts of its own takes."""
-WITHOUT_BACKFILL = tuple(key for key in WHOLE_TRIAL_KEYS if key != "backfill")
-ON_A_GRID = (
-    *FOR_EVERY_METHOD,
-    "titration",
-    "min_to_escalate",
-    "max_increase",
-    "stop_at_patients",
-    "stop_at_any_dose",
-    "safety_stop",
-)
-"""Those that need no single order of the doses."""
-ON_A_PATH = tuple(key for key in ON_A_GRID if key not in ("max_increase", "safety_stop"))
-"""A path's steps have no amounts, and it need not begin at the lowest combination."""

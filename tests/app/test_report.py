@@ -23,7 +23,7 @@ from engine.results.whole_trial import WholeTrial
 from engine.simulation.runner import Run
 from engine.study.record import TrialRecord
 from resources import EXAMPLES
-from tests.support import ADULTS, FOLDER, PK, SKELETON, data_of
+from tests.support import ADULTS, FOLDER, PK, SKELETON, data_of, some_files
 from ui.protocol.files import report_file
 
 pytestmark = pytest.mark.usefixtures("qapp")
@@ -57,7 +57,8 @@ def pdf_text(path):
 
 
 @pytest.mark.parametrize(
-    "example", sorted(EXAMPLES.glob("*.dosecraft")), ids=lambda path: path.stem
+    "example",
+    some_files(sorted(EXAMPLES.glob("*.dosecraft")), "backfill-boin", "paediatric-2x3", "efftox"),
 )
 def test_every_example_exports_the_engines_numbers_in_every_format(tmp_path, example):
     data = json.loads(example.read_bytes()) | {"simulation": {"trials": 3}}

@@ -6,9 +6,9 @@ import pytest
 
 from app.main import main
 from engine.selfcheck.cases import alert_codes, patient_csv, reference_cases
+from tests.support import partly_slow
 
 CASES = reference_cases(is_full=True)
-SLOW_METHODS = ("be_crm_bayes", "dose_optimization", "efftox")
 SETS = ("candidates", "excluded", "selected_doses", "alerts")
 
 
@@ -25,14 +25,19 @@ def assert_close(found, expected, tolerance, place):
         assert found == expected, place
 
 
-def as_parameter(case):
-    is_slow = (
-        case["command"] == "simulate" and case["study"]["designs"][0]["method"] in SLOW_METHODS
-    )
-    return pytest.param(case, id=case["id"], marks=[pytest.mark.slow] * is_slow)
+def method_of(case):
+    return case["study"]["designs"][0]["method"]
 
 
-@pytest.mark.parametrize("case", list(map(as_parameter, CASES)))
+SIMULATED = [each for each in CASES if each["command"] == "simulate"]
+FIRST_OF_EACH_METHOD = {method_of(each): each["id"] for each in reversed(SIMULATED)}
+
+
+def is_quick(case):
+    return case["command"] != "simulate" or case["id"] == FIRST_OF_EACH_METHOD[method_of(case)]
+
+
+@pytest.mark.parametrize("case", partly_slow(CASES, is_quick, lambda case: case["id"]))
 def test_the_command_prints_what_the_source_gives(case, tmp_path, capsys):
     study, patients = tmp_path / "case.dosecraft", tmp_path / "patients.csv"
     study.write_text(json.dumps(case["study"]), encoding="utf-8")

@@ -57,13 +57,28 @@ CELLS = st.sampled_from(
 
 
 @given(st.lists(st.lists(CELLS, min_size=1, max_size=4), max_size=4), st.integers(0, 3))
-def test_any_paste_gives_a_draft_that_can_be_shown_or_is_refused(rows, first):
+def test_any_paste_gives_a_draft_that_can_be_shown_or_a_reason(rows, first):
     try:
         block = cells_of("\n".join(map("\t".join, rows)))
         draft = doses.with_doses_pasted(data_of(agents=[NAMED_DOSES]), 0, first, block)
-    except engine.InputError:
-        return
-    assert len(Outline(draft).axes[0].ticks) == len(draft["agents"][0]["doses"]) > 1
+    except engine.InputError as error:
+        draft, refusal = None, str(error)
+    if draft is None:
+        assert refusal.endswith(".")
+    else:
+        assert len(Outline(draft).axes[0].ticks) == len(draft["agents"][0]["doses"]) > 1
+
+
+@given(
+    st.lists(st.integers(1, 999), min_size=2, max_size=8, unique=True).map(sorted),
+    st.sampled_from(
+        ["{amount}", "{amount} mg", "DL{level}\t{amount} mg", "Level {level}: {amount} mg"]
+    ),
+    st.sampled_from(["\n", "\r\n"]),
+)
+def test_any_rising_column_of_amounts_is_taken_whole(amounts, form, line_end):
+    rows = (form.format(level=level, amount=each) for level, each in enumerate(amounts, 1))
+    assert pasted(line_end.join(rows), data_of(doses=2))["agents"][0]["doses"] == amounts
 
 
 def test_of_two_drugs_columns_each_card_takes_its_own():

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QApplication, QMessageBox, QWidget
 
 import engine
 from resources import own_folder
-from tests.support import FOLDER, data_of
+from tests.support import FOLDER, data_of, some_files
 from ui.state import preferences
 from ui.state.recovery import orphans
 from ui.widgets import dialogs
@@ -103,7 +103,15 @@ def test_a_recent_study_opens_from_the_start_screen(user):
     assert user.document.name == "Mine"
 
 
-@pytest.mark.parametrize("sample", sorted((FOLDER / "samples").glob("*.dosecraft")), ids=str)
+@pytest.mark.parametrize(
+    "sample",
+    some_files(
+        sorted((FOLDER / "samples").glob("*.dosecraft")),
+        "version-1",
+        "version-1-0.3.0",
+        "version-1-sealed",
+    ),
+)
 def test_visiting_every_page_and_saving_loses_nothing(user, sample):
     path = shutil.copy(sample, user.folder / "sample.dosecraft")
     user.window.files.open(path)

@@ -12,7 +12,7 @@ from engine.designs.catalogue import registry
 from engine.selfcheck import report
 from engine.study.settings import DesignSettings
 from resources import EXAMPLES, MANUAL
-from tests.support import data_of, every_method
+from tests.support import data_of, every_method, partly_slow
 from ui.help import manual
 from ui.widgets.basic import Fold
 from ui.widgets.tab_order import tab_stops
@@ -107,7 +107,10 @@ def each_view(user):
     yield "Meeting view"
 
 
-@pytest.mark.parametrize("example", ["ewoc", "efftox", "paediatric-2x3", "entrectinib"])
+@pytest.mark.parametrize(
+    "example",
+    partly_slow(["ewoc", "efftox", "paediatric-2x3", "entrectinib"], lambda name: name == "efftox"),
+)
 def test_every_control_has_a_name_and_tab_reaches_each_in_reading_order(user, example):
     user.open(
         json.loads((EXAMPLES / f"{example}.dosecraft").read_bytes()) | {"simulation": {"trials": 1}}

@@ -153,8 +153,14 @@ def test_the_first_cohorts_give_each_designs_own_advice(user):
     user.qtbot.waitUntil(lambda: len(question.answers) == 3)
     assert question.answers[1].doses == (0, 0, 0)
     user.reach(question)
-    shown = [each.text() for each in question.findChildren(QLabel) if each.isVisibleTo(question)]
-    assert (shown.count("Stop, and select no dose."), question.patients[8].isVisible()) == (2, True)
+
+    def stops():
+        labels = (each for each in question.findChildren(QLabel) if each.isVisibleTo(question))
+        return [each.text() for each in labels].count("Stop, and select no dose.")
+
+    # Qt shows a new label only at its next turn of the event loop.
+    user.qtbot.waitUntil(lambda: stops() == 2)
+    assert question.patients[8].isVisible()
 
 
 @pytest.mark.parametrize(

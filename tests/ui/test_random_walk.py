@@ -13,6 +13,7 @@ import engine
 from engine.conduct.seal import outside_edits
 from engine.study.validation import study_data
 from resources import EXAMPLES
+from tests.support import partly_slow
 from tests.ui.trials import with_patients
 from tests.ui.user import LEFT
 from ui.editing.log import log_of
@@ -182,7 +183,9 @@ class Walker:
 
 
 @pytest.mark.parametrize("steps", [STEPS // 3, pytest.param(STEPS, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("seed", range(FIRST_SEED, FIRST_SEED + len(STARTS)))
+@pytest.mark.parametrize(
+    "seed", partly_slow(range(FIRST_SEED, FIRST_SEED + len(STARTS)), lambda seed: seed % 3 == 1)
+)
 def test_a_random_walk_raises_no_error_and_leaves_a_study_that_reopens_equal(
     user, monkeypatch, tmp_path, seed, steps
 ):

@@ -8,7 +8,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 import engine
-from tests.support import grid_data
+from tests.support import grid_data, some_files
 from tests.ui.user import LEFT
 from ui.editing import doses
 from ui.plots import export
@@ -135,7 +135,12 @@ def test_the_example_trial_crosses_the_grid(user, method, words):
     assert b"Trial 1" in export.file_content(view.route_map, ".svg")
 
 
-@pytest.mark.parametrize("path", example_files(), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    some_files(
+        example_files(), "selumetinib", "paediatric-2x3", "selumetinib-subgroups", "first-in-human"
+    ),
+)
 def test_every_example_draws_every_page(user, path):
     user.open(json.loads(path.read_bytes()) | {"simulation": {"trials": 1}})
     assert user.wait_for_results().is_complete

@@ -154,7 +154,7 @@ class AdvicePanel(QWidget):
     def _offer_traits(self, study: Study) -> None:
         name = design_in_use(study)
         uses_them = any(
-            design.uses_covariates for design in build_designs(study) if design.name == name
+            design.needs.covariates for design in build_designs(study) if design.name == name
         )
         covariates = study.covariates * uses_them
         self._next_patient.setVisible(bool(covariates))

@@ -61,7 +61,7 @@ def _exposures_seen(consulted: Consultation) -> Exposures | None:
     return Exposures(
         "Exposure (AUC) against dose",
         DoseAxis.all_of(design.plan.grid)[0],
-        design.exposure.limit if design.exposure else None,
+        design.needs.exposure.limit if design.needs.exposure else None,
         drawable(consulted.belief.figures.get("median_auc", ())),
         "Fitted median",
         consulted.design,
@@ -129,7 +129,7 @@ class Beliefs(QWidget):
             if len(grid.shape) == 2
             else None
         )
-        learns = design.uses_covariates and covariates and belief.others.get("stage") == 2
+        learns = design.needs.covariates and covariates and belief.others.get("stage") == 2
         self.inclusion.draw(
             belief_contents.inclusion(covariates, consulted.design, name, belief)
             if learns

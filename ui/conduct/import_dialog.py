@@ -11,7 +11,7 @@ from engine.conduct.merge import Merge
 from engine.conduct.table import as_of_day
 from engine.files.lists.questions import joined, reading_only
 from engine.files.lists.reader import Review, review, tables_on
-from engine.files.lists.roles import IGNORE, REPEATABLE, Needs
+from engine.files.lists.roles import IGNORE, REPEATABLE, ListNeeds
 from engine.files.lists.sheets import Sheet
 from engine.files.lists.table import HEADING_ROWS, Table
 from engine.study.record import ListAnswers
@@ -41,7 +41,7 @@ class ImportDialog(QDialog):
     ) -> None:
         super().__init__(parent)
         assert document.study is not None
-        self._needs = Needs(document.study, as_of_day(document.study))
+        self._needs = ListNeeds(document.study, as_of_day(document.study))
         self.moves_to_today = False
         self.answers = document.study.trial.list_answers
         self._tables = tables_on(sheets, self._needs, self.answers)
@@ -116,7 +116,7 @@ class ImportDialog(QDialog):
     def _move_to_today(self) -> None:
         study, self.moves_to_today = self._needs.study, True
         trial = study.trial.model_copy(update={"as_of": None})
-        self._needs = Needs(study.model_copy(update={"trial": trial}), date.today())
+        self._needs = ListNeeds(study.model_copy(update={"trial": trial}), date.today())
         self._read(self.answers)
 
     def _choose_sheet(self, position: int) -> None:

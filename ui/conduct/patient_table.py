@@ -16,7 +16,7 @@ from engine.conduct.table import OUT_OF_ORDER, as_of_day, days_watched, recorded
 from engine.files.disk import NOT_PUBLIC, write_atomically
 from engine.files.lists.dates import read_date
 from engine.files.lists.formats import SUFFIXES, open_sheets
-from engine.files.lists.roles import Needs
+from engine.files.lists.roles import ListNeeds
 from engine.files.lists.sheets import Sheet, sheet_of_text
 from engine.files.lists.table import has_headings
 from engine.study.model import Study
@@ -291,7 +291,7 @@ class PatientTable(QWidget):
 
         def pasted(sheet: PatientSheet, draft: Draft) -> Draft:
             block, sheets = cells_of(text), [sheet_of_text(text)]
-            if has_headings(sheets[0], Needs(sheet.study, as_of_day(sheet.study))):
+            if has_headings(sheets[0], ListNeeds(sheet.study, as_of_day(sheet.study))):
                 self._preview(sheets, "the clipboard")
                 return draft
             width = max(map(len, block))

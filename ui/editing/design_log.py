@@ -128,7 +128,7 @@ def conduct_of(draft: Draft) -> dict[str, str]:
                 {key: value for key, value in each.items() if key != "prevalence"}
             )
             for at, each in enumerate(draft.get("covariates", ()), start=1)
-            if COVARIATES in method.traits
+            if COVARIATES in method.needs.traits
         },
         **{
             setting.label: (_in_percent if setting.kind in _RATES else _plain)(entry[key])

@@ -9,8 +9,9 @@ from engine.common.wording import DAYS_A_MONTH, listed
 from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import build_designs, design_names
 from engine.designs.catalogue.parsing import parse_study
-from engine.designs.contract.design import Design, Purpose
-from engine.designs.contract.path import usual_path
+from engine.designs.core.about import Purpose
+from engine.designs.core.dose_view import usual_path
+from engine.designs.design import Design
 from engine.study.ladder import Ladder
 from engine.study.model import Study
 from ui.editing import earlier
@@ -119,9 +120,9 @@ def other_methods(draft: Draft) -> dict[str, list[str]]:
         about = method.about
         heading = about.purpose.value
         if about.drugs < drugs:
-            heading = ON_A_PATH * method.runs_along_a_path()
+            heading = ON_A_PATH * method.runs_along_a_path
         elif about.drugs > drugs:
-            heading = PARTLY_ORDERED * method.has_orderings()
+            heading = PARTLY_ORDERED * method.has_orderings
         if key in suggested or not heading or not _suits_gaps(draft, key):
             continue
         groups[APART if about.is_historical or about.is_doubtful else heading].append(key)
@@ -139,7 +140,7 @@ def entry_for(draft: Draft, method: str) -> dict[str, Any]:
     about, is_on_a_path = kind.about, kind.about.drugs < len(draft["agents"])
     doses = len(usual_path_for(draft) if is_on_a_path else draft["agents"][0]["doses"])
     entry = {"method": method, **dict.fromkeys(kind.Settings.later_switches, True)}
-    entry |= kind.suggested_settings(doses) | inherited(draft, method)
+    entry |= kind.text.suggested_settings(doses) | inherited(draft, method)
     if is_on_a_path:
         name = unused_name(f"{about.title} on a path", names_in(draft))
         entry |= {"name": name, "path": usual_path_for(draft)}
@@ -244,7 +245,7 @@ def names_in(draft: Draft) -> list[str]:
     return design_names([(entry.get("name"), entry["method"]) for entry in draft["designs"]])
 
 
-def built_alone(draft: Draft, position: int) -> Design[Any] | None:
+def built_alone(draft: Draft, position: int) -> Design | None:
     """One design, if it is valid and ready, whatever is wrong with the others or the scenarios."""
     try:
         study = parse_study(draft | {"designs": [draft["designs"][position]], "scenarios": []})

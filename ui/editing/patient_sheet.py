@@ -10,7 +10,7 @@ from engine.common.wording import number
 from engine.conduct.merge import Merge, Record
 from engine.files.lists import cells
 from engine.files.lists.doses import is_dose, one_dose, read_dose
-from engine.files.lists.roles import Needs
+from engine.files.lists.roles import ListNeeds
 from engine.files.lists.values import read_value, says_no_event
 from engine.patients import traits
 from engine.patients.traits import Form
@@ -54,7 +54,7 @@ def _of_trait(trait: traits.Column) -> Column:
 class PatientSheet:
     def __init__(self, study: Study) -> None:
         self.study = study
-        needs, has_two = Needs(study, date.today()), len(study.agents) == 2
+        needs, has_two = ListNeeds(study, date.today()), len(study.agents) == 2
         has_stages = any(each.second_stage for each in study.designs) or any(
             each.second_stage for each in study.trial.patients
         )

@@ -113,7 +113,7 @@ def scenarios_of_earlier_data(draft: Draft) -> list[dict[str, Any]]:
 def has_grades(draft: Draft) -> bool:
     """Whether any design uses them."""
     return any(
-        each.get("grade2_patients") or GRADE in registry.method(each["method"]).traits
+        each.get("grade2_patients") or GRADE in registry.method(each["method"]).needs.traits
         for each in draft["designs"]
     )
 
@@ -146,7 +146,7 @@ def exposure_of(draft: Draft, *, steers_escalation: bool = False) -> Exposure | 
     built = (built_alone(draft, at) for at, each in enumerate(draft["designs"]) if each.get("pk"))
     return next(
         (
-            each.exposure
+            each.needs.exposure
             for each in built
             if each and not (steers_escalation and each.doses_by_subgroup)
         ),
@@ -185,7 +185,7 @@ def judge_of(draft: Draft) -> Judge:
         if target is None or (aiming and not design) or rates is None:
             return []
         correct_doses = (
-            design.correct_doses(*rates, within)
+            design.method.correct_doses(*rates, within)
             if design
             else CorrectDoses.of(rates[0], target, within)
         )
@@ -205,7 +205,7 @@ def phase_two_judge_of(draft: Draft) -> Judge | None:
         rates = _rates_in(curves, True, Outline(draft).gaps)
         if not rates:
             return []
-        sought = stage.sought(design.correct_doses(*rates, None), *rates, None)
+        sought = stage.sought(design.method.correct_doses(*rates, None), *rates, None)
         return np.flatnonzero(sought.correct).tolist()
 
     return judge

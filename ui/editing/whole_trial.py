@@ -5,7 +5,6 @@ from typing import Any
 
 from engine.common.problems import KeyPath
 from engine.designs.catalogue import registry
-from engine.designs.catalogue.building import supported_keys
 from engine.study.second_stage import (
     COMPARISONS,
     REQUIRED,
@@ -36,7 +35,7 @@ def supporting(draft: Draft, key: str, among: Sequence[int] | None = None) -> li
     return [
         at
         for at in (range(len(designs)) if among is None else among)
-        if at < len(designs) and key in supported_keys(designs[at]["method"], drugs)
+        if at < len(designs) and key in registry.method(designs[at]["method"]).supported_keys(drugs)
     ]
 
 
@@ -64,14 +63,14 @@ def inherited(draft: Draft, method: str) -> Entry:
     """What a new design takes over from the others, once the trial has parts."""
     if "designs" not in draft or not has_parts(draft):
         return {}
-    taken = supported_keys(method, len(draft["agents"]))
+    taken = registry.method(method).supported_keys(len(draft["agents"]))
     found = {key: stated(draft, key) for key in SHARED if key in taken}
     entry = {key: each for key, each in found.items() if each is not None}
     return _within_its_order(entry, method, len(draft["agents"]))
 
 
 def is_partly_ordered(method: str, drugs: int) -> bool:
-    return drugs == 2 or registry.method(method).has_orderings()
+    return drugs == 2 or registry.method(method).has_orderings
 
 
 def _within_its_order(entry: Entry, method: str, drugs: int) -> Entry:

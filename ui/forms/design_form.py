@@ -6,11 +6,9 @@ from typing import Any
 from PySide6.QtWidgets import QWidget
 
 from engine.designs.catalogue import registry
-from engine.designs.catalogue.building import supported_keys
 from engine.designs.catalogue.description import description_of
 from engine.selfcheck.coverage import checks_in_words
 from engine.study.declared import Kind, Setting
-from engine.study.whole_trial import WHOLE_TRIAL_KEYS
 from ui.editing import typed
 from ui.editing.designs import built_alone, names_in
 from ui.editing.typed_levels import levels_format
@@ -94,9 +92,9 @@ class DesignForm(QWidget):
         self._method = registry.method(method)
         about = self._method.about
         declared = self._method.Settings.declared()
-        unused = {*self._method.ignores, *["path"] * (about.drugs >= drugs)}
+        unused = {*self._method.needs.ignores, *["path"] * (about.drugs >= drugs)}
         unused |= {key for key, each in declared.items() if each.needs_two_drugs and drugs == 1}
-        unused |= {*WHOLE_TRIAL_KEYS} - {*supported_keys(method, drugs)}
+        unused |= {*registry.rule_keys()} - {*registry.method(method).supported_keys(drugs)}
         self._settings = {
             key: each
             for key, each in declared.items()

@@ -13,7 +13,7 @@ from engine.common.wording import counted, listed, uncapitalised
 from engine.conduct.alerts import ALERT_NAMES
 from engine.conduct.first_cohorts import Opening, opening_of
 from engine.designs.catalogue.building import build_designs
-from engine.designs.contract.design import Design
+from engine.designs.design import Design
 from engine.report.advice_words import headline, is_to_be_drawn
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
@@ -70,25 +70,23 @@ def _step(grid: DoseGrid, answer: Answer) -> str:
     return f"{next(filter(moves.get, moves), 'Move to')} {grid.label(dose)}{by_lot}."
 
 
-def _answer(
-    study: Study, design: Design[Any], dlts: Sequence[bool], cancelled: Cancelled
-) -> Answer:
+def _answer(study: Study, design: Design, dlts: Sequence[bool], cancelled: Cancelled) -> Answer:
     try:
         opening = opening_of(study, design, dlts, cancelled)
     except InputError as error:
-        return _NEEDS_AUC if design.exposure else str(error)
-    return _NEEDS_AUC if design.exposure and opening.advice.wait else opening
+        return _NEEDS_AUC if design.needs.exposure else str(error)
+    return _NEEDS_AUC if design.needs.exposure and opening.advice.wait else opening
 
 
-def _assumptions(designs: list[Design[Any]]) -> str:
+def _assumptions(designs: list[Design]) -> str:
     assumed = {
-        "nobody has responded": any(each.uses_response for each in designs),
+        "nobody has responded": any(each.needs.response for each in designs),
         "a DLT is of grade 3 and there are no lesser events": any(
-            each.uses_grades for each in designs
+            each.needs.grades for each in designs
         ),
-        "no AUC has come in": any(each.exposure for each in designs),
+        "no AUC has come in": any(each.needs.exposure for each in designs),
         "each patient has every characteristic's first level": any(
-            each.uses_covariates for each in designs
+            each.needs.covariates for each in designs
         ),
     }
     return f"Here {listed(['every outcome is known', *filter(assumed.get, assumed)])}."
@@ -102,7 +100,7 @@ class FirstCohorts(Question):
         self.answers: dict[int, Answer] = {}
         self._count = 0
         self._asked: tuple[bool, ...] = ()
-        self._designs: list[Design[Any]] = []
+        self._designs: list[Design] = []
         self.patients: list[QPushButton] = []
         self._table = QGridLayout()
         for _ in range(_MOST):

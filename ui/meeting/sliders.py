@@ -58,7 +58,7 @@ class FewerPatients(SliderQuestion):
 
     def say(self, position: int, group: Group, now: Summary, before: Summary | None) -> str:
         design = group.comparison.snapshot.designs[0]
-        if "max_patients" in design.ignores:
+        if "max_patients" in design.needs.ignores:
             return f"{now.name} ends by its own rules, so a limit on patients does not change it."
         return what_if.with_patients(group, design.plan.max_patients, now, before)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from engine.common.arrays import Floats
-from engine.designs.contract.belief import Belief
+from engine.designs.core.belief import Belief
 from engine.study.doses import DoseGrid
 from engine.study.indicators import Indicators, when_in_words
 from engine.study.model import Covariate

@@ -80,7 +80,7 @@ def _right_doses(
         for dose in np.flatnonzero(np.any(right, axis=0)).tolist():
             word = "Right" if dose == snapshot.grid.size else goal.tag
             word = word if np.all(right, axis=0)[dose] else "For some"
-            aim = "Best" if snapshot.designs[goal.designs[0]].uses_response else "MTD"
+            aim = "Best" if snapshot.designs[goal.designs[0]].needs.response else "MTD"
             named = goal.tag if len(goals) > 1 else aim if has_stages else word
             words.setdefault(dose, {})[named] = None
     return tuple(
@@ -167,7 +167,7 @@ def indicator_bars(snapshot: Snapshot, scenario: int) -> Bars:
     series = tuple(
         BarSeries(result.design, design, tuple(result.measures.further["indicator_selection"]))
         for design, result in results_in(snapshot, scenario)
-        if snapshot.designs[design].uses_covariates
+        if snapshot.designs[design].needs.covariates
     )
     marked = tuple(
         (each, "Matters") for each in np.flatnonzero(snapshot.influential(scenario)).tolist()

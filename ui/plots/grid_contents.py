@@ -25,7 +25,7 @@ _ROUTE_SHOWN = 5
 def true_toxicity(snapshot: Snapshot, scenario: int) -> Heatmaps:
     correct_doses = snapshot.correct_doses(scenario)
     is_plain = all(
-        design.plan.target == snapshot.study.target and not design.uses_response
+        design.plan.target == snapshot.study.target and not design.needs.response
         for design in snapshot.designs
     )
     return Heatmaps(
@@ -51,10 +51,10 @@ def true_rates(snapshot: Snapshot, scenario: int) -> Heatmaps:
     alone, truth = true_toxicity(snapshot, scenario), snapshot.truth(scenario)
     if truth.efficacy is None or not any(RESPONSE in design.reads for design in snapshot.designs):
         return alone
-    seekers = [(at, design) for at, design in enumerate(snapshot.designs) if design.uses_response]
-    by_utility = next((at for at, design in seekers if "utilities" in design.judged_by), None)
+    seekers = [(at, design) for at, design in enumerate(snapshot.designs) if design.needs.response]
+    by_utility = next((at for at, design in seekers if "utilities" in design.text.judged_by), None)
     by_response = next(
-        (at for at, design in seekers if "utilities" not in design.judged_by), by_utility
+        (at for at, design in seekers if "utilities" not in design.text.judged_by), by_utility
     )
     best = partial(_right_doses, snapshot, scenario)
     panels = [
@@ -70,7 +70,7 @@ def true_rates(snapshot: Snapshot, scenario: int) -> Heatmaps:
         ),
     ]
     if by_utility is not None:
-        utility = snapshot.designs[by_utility].settings.utilities.mean_score(
+        utility = snapshot.designs[by_utility].method.settings.utilities.mean_score(
             truth.toxicity, truth.efficacy
         )
         values = UTILITY_SCALE.drawable(utility)

@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QFontMetrics
 
 from engine.common.wording import counted
-from engine.designs.contract.design import Stage
+from engine.designs.core.text import Stage
 from ui.plots.marks import Mark
 from ui.plots.plot import Legend, Plot
 from ui.widgets import theme

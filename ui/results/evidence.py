@@ -51,7 +51,7 @@ class GradesAndExposure(ResultsView):
     def draw(self, snapshot: Snapshot) -> None:
         truth, axes = snapshot.truth(self.live.scenario), DoseAxis.all_of(snapshot.grid)
         table, exposure = categories_table(snapshot, self.live.scenario), exposure_in(snapshot)
-        has_grades = any(each.uses_grades for each in snapshot.designs)
+        has_grades = any(each.needs.grades for each in snapshot.designs)
         self.table.setVisible(has_grades)
         self.table.show_table(table, "Mean patients in a trial, by their worst event")
         chances = np.tensordot(truth.shares, truth.categories, (0, 1))

@@ -106,17 +106,17 @@ class Example(ResultsView):
 
     def draw(self, snapshot: Snapshot) -> None:
         last = len(snapshot.design_names) - 1
-        learners = [at for at, design in enumerate(snapshot.designs) if design.uses_covariates]
+        learners = [at for at, design in enumerate(snapshot.designs) if design.needs.covariates]
         learners += [at for at, design in enumerate(snapshot.designs) if design.backfill]
         position = next(iter(learners), last) if self._chosen is None else min(self._chosen, last)
         self.design.offer(snapshot.design_names, position)
         design = snapshot.designs[position]
-        has_calendar = design.uses_pending or design.doses_by_subgroup or design.acts_on_arrivals
+        has_calendar = design.needs.pending or design.doses_by_subgroup or design.acts_on_arrivals
         shown: list[object] = [
             self.timeline if has_calendar else self.dose_sequence,
             self.curves,
         ]
-        shown += [self.inclusion] * bool(design.uses_covariates and snapshot.study.covariates)
+        shown += [self.inclusion] * bool(design.needs.covariates and snapshot.study.covariates)
         if len(snapshot.grid.shape) == 2:
             shown = [self.route_map, self.belief_map]
         for plot in self.marked[:-2]:

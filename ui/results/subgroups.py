@@ -56,7 +56,7 @@ class Subgroups(ResultsView):
             self.bars.append(BarPlot("Chance of selecting each dose in a subgroup"))
             self.marked.append(self.bars[-1])
         learns = bool(snapshot.study.covariates) and any(
-            design.uses_covariates for design in snapshot.designs
+            design.needs.covariates for design in snapshot.designs
         )
         self._arrange([*self.bars[:count], *[self.picked] * learns])
         for subgroup, plot in enumerate(self.bars[:count]):
@@ -70,9 +70,9 @@ class Subgroups(ResultsView):
             "What the designs learn. A characteristic matters if it changes someone's right dose.",
         )
         with_stages = tuple(
-            (at, design.name, tuple(design.stages()))
+            (at, design.name, tuple(design.text.stages()))
             for at, design in enumerate(snapshot.designs)
-            if design.stages()
+            if design.text.stages()
         )
         self.stages.setFixedHeight(self.stages.height_for(Stages(with_stages), 0))
         self.stages.draw(Stages(with_stages))

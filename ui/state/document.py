@@ -13,7 +13,7 @@ from engine.common.cancelling import Cancelled
 from engine.common.problems import InputError, KeyPath, Problem
 from engine.designs.catalogue.building import build_designs, prepare
 from engine.designs.catalogue.parsing import cautions_about, parse_study
-from engine.designs.contract.design import Design
+from engine.designs.design import Design
 from engine.files.disk import fingerprint_at, fingerprint_of
 from engine.files.study_file import study_bytes, write_study
 from engine.results.saved import are_superseded, restored, saved_results
@@ -265,7 +265,7 @@ class Document(QObject):
         self.restore(self.draft)
 
 
-def _prepare(designs: list[Design[Any]], cancelled: Cancelled, _: object) -> None:
+def _prepare(designs: list[Design], cancelled: Cancelled, _: object) -> None:
     """What it works out is kept, so the window's own thread then finds any problem at once."""
     for each in designs:
         with suppress(InputError):

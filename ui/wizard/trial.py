@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QBoxLayout
 from engine.common.problems import Problem
 from engine.common.wording import listed
 from engine.designs.catalogue import registry
-from engine.designs.contract.design import About
+from engine.designs.core.about import About
 from engine.study.model import Timing
 from ui.editing import typed
 from ui.editing.designs import follows_suggestions, suggested_methods, with_drugs
@@ -29,7 +29,9 @@ def _size_in_words(draft: Draft) -> tuple[str, str]:
     if has_parts(draft):
         return f"{_SIZE} in escalation", "Any backfill and second stage come on top."
     methods = (registry.method(each["method"]) for each in draft["designs"])
-    own = dict.fromkeys(each.about.title for each in methods if "max_patients" in each.ignores)
+    own = dict.fromkeys(
+        each.about.title for each in methods if "max_patients" in each.needs.ignores
+    )
     exception = f" This number does not limit {listed(own, 'or')}." if own else ""
     return _SIZE, f"A trial may stop sooner.{exception}"
 

@@ -9,7 +9,8 @@ from PySide6.QtWidgets import QWidget
 from engine.common.problems import Problem
 from engine.common.wording import listed
 from engine.designs.catalogue.description import description_of
-from engine.designs.contract.design import Design
+from engine.designs.design import Design
+from engine.designs.statement import Statement
 from engine.report.schema import mean_backfill, schema_of
 from engine.study.declared import Setting, declared_in
 from engine.study.second_stage import COMPARISONS, KINDS, SEARCHED, SecondStage, keys_of
@@ -121,7 +122,7 @@ class _Parts(QWidget):
         parts = card(self.cohorts, self.replaced), self._backfill_card, self._stage_card
         self.setLayout(column(*parts, self._rules_card, spacing=GAP + 4))
 
-    def refresh(self, design: Design[Any] | None) -> None:
+    def refresh(self, design: Design | None) -> None:
         document = self._document
         entry, usual = document.value(self._path), description_of(design) if design else {}
         taken = [
@@ -145,7 +146,7 @@ class _Parts(QWidget):
             self.stage.fields["patients"].reword(*_size_question(stage["kind"]))
         self._rules_card.setVisible(bool(design and design.second_stage))
         if design and (second_stage := design.second_stage):
-            self.rules.setText("\n\n".join(design.second_stage_in_words()))
+            self.rules.setText("\n\n".join(Statement(design).second_stage()))
             self.boundaries.show_table(second_stage.boundaries(), second_stage.boundaries_caption)
 
 
@@ -162,7 +163,7 @@ class WholeTrialPage(Page):
         )
         self.diagram, self.messages = SchemaPlot("The whole trial"), Messages(4)
         self._made_for: tuple[int, list[int] | None] = -1, None
-        self._design: Design[Any] | None = None
+        self._design: Design | None = None
         self._holder = column()
         self.parts: _Parts
         self.lay_out(

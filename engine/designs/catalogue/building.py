@@ -1,20 +1,18 @@
 """From a study's `designs` entries to designs that can decide."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from engine.common.cancelling import Cancelled, never
 from engine.common.problems import InputError, Problem, refusal
 from engine.common.wording import listed, quoted
 from engine.designs.catalogue import registry
-from engine.designs.contract.design import Design
-from engine.designs.contract.path import AlongPath
-from engine.designs.core.plan import Plan
+from engine.designs.core.dose_view import DoseView, Path
+from engine.designs.core.plan import DoseOrder, Plan
+from engine.designs.design import Design
 from engine.study.doses import DoseGrid
 from engine.study.earlier import Earlier
 from engine.study.model import GRADE_CURVES, Study
 from engine.study.settings import DesignSettings
-from engine.study.whole_trial import ON_A_PATH, WHOLE_TRIAL_KEYS
 
 
 def design_names(entries: Sequence[tuple[str | None, str]]) -> list[str]:
@@ -37,9 +35,9 @@ def design_names_of(study: Study) -> list[str]:
     return design_names([(settings.name, settings.method) for settings in study.designs])
 
 
-def build_designs(study: Study, *, is_live: bool = False) -> list[Design[Any]]:
+def build_designs(study: Study, *, is_live: bool = False) -> list[Design]:
     names = design_names_of(study)
-    designs: list[Design[Any]] = []
+    designs: list[Design] = []
     problems: list[Problem] = []
     for position, (settings, name) in enumerate(zip(study.designs, names, strict=True)):
         try:
@@ -53,7 +51,7 @@ def build_designs(study: Study, *, is_live: bool = False) -> list[Design[Any]]:
     return designs
 
 
-def prepare(designs: Sequence[Design[Any]], cancelled: Cancelled = never, first: int = 0) -> None:
+def prepare(designs: Sequence[Design], cancelled: Cancelled = never, first: int = 0) -> None:
     """Do the slow set-up of a study's designs, from position `first`, and name any that fails."""
     for position, design in enumerate(designs, first):
         try:
@@ -62,7 +60,7 @@ def prepare(designs: Sequence[Design[Any]], cancelled: Cancelled = never, first:
             raise InputError(each.under("designs", position) for each in error.problems) from None
 
 
-def design_named(study: Study, name: str | None, *, is_live: bool = False) -> Design[Any]:
+def design_named(study: Study, name: str | None, *, is_live: bool = False) -> Design:
     """The design of that name, or the study's first."""
     designs = build_designs(study, is_live=is_live)
     for position, design in enumerate(designs):
@@ -73,31 +71,50 @@ def design_named(study: Study, name: str | None, *, is_live: bool = False) -> De
     raise refusal(f"The study has no design named {quoted(name)}. Choose {choices}.")
 
 
-def supported_keys(method: str, drugs: int) -> tuple[str, ...]:
-    """Those of a whole trial that a method takes, in a study of so many drugs."""
-    kind = registry.method(method)
-    if kind.doses_by_subgroup:
-        return kind.Settings.native_keys
-    if kind.about.drugs == 2:
-        return kind.takes_on_a_grid
-    on_a_path = (*ON_A_PATH, *kind.Settings.native_keys)
-    return kind.takes if drugs == 1 else tuple(key for key in kind.takes if key in on_a_path)
-
-
 def _check_keys(settings: DesignSettings, drugs: int) -> None:
-    taken, title = (
-        supported_keys(settings.method, drugs),
-        registry.method(settings.method).about.title,
-    )
-    for key in (each for each in WHOLE_TRIAL_KEYS if getattr(settings, each) and each not in taken):
+    entry = registry.method(settings.method)
+    for key in (each for each in settings.rule_keys if getattr(settings, each)):
+        if key in entry.supported_keys(drugs):
+            continue
         others = [
             each.about.title
-            for name, each in registry.all_methods().items()
-            if each.about.drugs == drugs and key in supported_keys(name, drugs)
+            for each in registry.all_methods().values()
+            if each.about.drugs == drugs and key in each.supported_keys(drugs)
         ]
         if not others:
             raise refusal("This is for a trial of one drug. Remove it.", key)
-        raise refusal(f"{title} does not take this. Remove it, or use {listed(others, 'or')}.", key)
+        raise refusal(
+            f"{entry.about.title} does not support {quoted(key)}. Remove it, or use "
+            f"{listed(others, 'or')}.",
+            key,
+        )
+
+
+def _path_of(settings: DesignSettings, plan: Plan) -> Path:
+    entry = registry.method(settings.method)
+    title = entry.about.title
+    if not entry.runs_along_a_path:
+        raise refusal(f"{title} is for one drug alone. Choose another design.", "method")
+    if getattr(settings, "borrow", None):
+        message = "A design on a path cannot borrow from earlier trials. Turn this off."
+        raise refusal(message, "borrow")
+    if settings.path is None or len(settings.path) < 2:
+        raise refusal(
+            f"{title} is for one drug, so it needs a path: two or more combinations, from least "
+            "to most toxic.",
+            "path",
+        )
+    return Path(plan, settings.path)
+
+
+def assembled(settings: DesignSettings, plan: Plan) -> Design:
+    """The method that the settings name, with a rule for each key that they state."""
+    entry = registry.method(settings.method)
+    view = _path_of(settings, plan) if plan.dose_order is DoseOrder.PATH else DoseView(plan)
+    method = entry.method(settings, view.plan)
+    left = method.settings.model_copy(update=dict.fromkeys(entry.needs.own_keys))
+    stated = (each for each in registry.all_rules() if any(getattr(left, key) for key in each.keys))
+    return Design(method, entry.text(method), view, tuple(each(left, method) for each in stated))
 
 
 def earlier_of(study: Study) -> tuple[Earlier, ...]:
@@ -114,17 +131,19 @@ def _stated_curves(study: Study) -> frozenset[str]:
     return frozenset(filter(is_stated, (*GRADE_CURVES, "auc")))
 
 
-def _build(study: Study, settings: DesignSettings, name: str, is_live: bool) -> Design[Any]:
+def _build(study: Study, settings: DesignSettings, name: str, is_live: bool) -> Design:
     grid = DoseGrid.of(study)
     method = registry.method(settings.method)
     title, is_along_path = method.about.title, method.about.drugs < len(grid.shape)
-    if method.about.drugs > len(grid.shape) and not method.has_orderings():
+    if method.about.drugs > len(grid.shape) and not method.has_orderings:
         raise refusal(
             f"This {title} is for two drugs. Add the second, or choose another.", "method"
         )
     if settings.path is not None and not is_along_path:
         raise refusal("Only a one-drug design in a two-drug study has a path. Remove it.", "path")
-    for ladder in grid.ladders if method.models_amounts(settings) and not is_along_path else ():
+    for ladder in (
+        grid.ladders if method.text.models_amounts(settings) and not is_along_path else ()
+    ):
         for _, fault in ladder.falls():
             raise refusal(
                 f"{name} models the amount of each dose, so the amounts must rise. {fault} Give "
@@ -132,6 +151,8 @@ def _build(study: Study, settings: DesignSettings, name: str, is_live: bool) -> 
                 "method",
             )
     _check_keys(settings, len(grid.shape))
+    if settings.cohort_sizes is not None:
+        grid.check_shape(settings.cohort_sizes, "cohort_sizes")
     start = settings.start or study.start
     plan = Plan(
         name=name,
@@ -142,6 +163,8 @@ def _build(study: Study, settings: DesignSettings, name: str, is_live: bool) -> 
         start=0 if start is None else grid.index(start, "start"),
         start_is_stated=start is not None,
         timing=study.timing,
+        dose_order=method.dose_order(len(grid.shape)),
+        cohort_sizes=settings.cohort_sizes,
         covariates=study.covariates,
         fineness=study.simulation.fineness,
         is_live=is_live,
@@ -151,4 +174,4 @@ def _build(study: Study, settings: DesignSettings, name: str, is_live: bool) -> 
         and study.generated_scenarios == "varied"
         and not method.doses_by_subgroup,
     )
-    return AlongPath(method, settings, plan) if is_along_path else method(settings, plan)
+    return assembled(settings, plan)

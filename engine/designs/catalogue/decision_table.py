@@ -6,25 +6,26 @@ import numpy as np
 
 from engine.common.arrays import SLACK, Ints
 from engine.common.tables import Cell, Table
-from engine.designs.contract.design import Design
 from engine.designs.core.elimination import Elimination
 from engine.designs.core.safety_checks import TOXIC_CUTOFF
+from engine.designs.design import Design
+from engine.designs.rules.min_to_escalate import MinToEscalate
 
 UP, STAY, DOWN, CLOSE = range(4)
 _MOVES = "Go up", "Stay", "Go down", "Go down and close this dose"
 
 
-def _has_singles(design: Design[Any]) -> bool:
-    return design.settings.titration and design.plan.cohort_size > 1
+def _has_singles(design: Design) -> bool:
+    return design.method.settings.titration and design.plan.cohort_size > 1
 
 
-def _moves(design: Design[Any], table: dict[str, Any], patients: int) -> Ints:
+def _moves(design: Design, table: dict[str, Any], patients: int) -> Ints:
     """For each number of DLTs. The method's own table knows nothing of the rules around it."""
-    dlts, settings = np.arange(patients + 1), design.settings
+    dlts = np.arange(patients + 1)
     up, down, close = (table[key][patients - 1] for key in ("escalate", "deescalate", "eliminate"))
     moves = np.where(dlts <= (-1 if up is None else up), UP, STAY)
     moves[patients + 1 if down is None else down :] = DOWN
-    if patients < (settings.min_to_escalate or 0):
+    if (waiting := design.rule(MinToEscalate)) and patients < waiting.fewest:
         moves[moves == UP] = STAY
     if _has_singles(design) and patients < design.plan.cohort_size:
         moves = np.where(dlts == 0, UP, STAY)
@@ -36,9 +37,9 @@ def _moves(design: Design[Any], table: dict[str, Any], patients: int) -> Ints:
     return moves
 
 
-def decision_table(design: Design[Any]) -> Table | None:
+def decision_table(design: Design) -> Table | None:
     """Every count of DLTs stands under one move."""
-    derived = design.derived()
+    derived = design.text.derived()
     stops = derived.get("stop_table")
     headings = "Patients at this dose", *_MOVES, *["Stop, if this is the lowest dose"] * bool(stops)
     if table := derived.get("decision_table"):
@@ -52,18 +53,18 @@ def decision_table(design: Design[Any]) -> Table | None:
     return Table([*map(Cell, ("Dose", *headings))], rows) if rows else None
 
 
-def has_decision_table(design: Design[Any]) -> bool:
-    return not design.derived().keys().isdisjoint(("decision_table", "decision_tables"))
+def has_decision_table(design: Design) -> bool:
+    return not design.text.derived().keys().isdisjoint(("decision_table", "decision_tables"))
 
 
-def _whole_cohorts(design: Design[Any], dose: int) -> list[int]:
+def _whole_cohorts(design: Design, dose: int) -> list[int]:
     """With a table for each dose, every count of patients would make too many rows."""
     plan = design.plan
-    size = int(design.cohorts.sizes[dose]) if design.cohorts else plan.cohort_size
+    size = int(design.method.plan.sizes[dose])
     return list(range(min(size, plan.max_patients), plan.max_patients + 1, size))
 
 
-def _row(design: Design[Any], table: dict[str, Any], stops: Any, patients: int) -> list[Cell]:
+def _row(design: Design, table: dict[str, Any], stops: Any, patients: int) -> list[Cell]:
     moves = _moves(design, table, patients)
     counts = [np.flatnonzero(moves == move).tolist() for move in (UP, STAY, DOWN, CLOSE)]
     if stops is not None:
@@ -84,7 +85,7 @@ def _span(counts: list[int], patients: int) -> Cell:
     )
 
 
-def table_exceptions(design: Design[Any]) -> str:
+def table_exceptions(design: Design) -> str:
     """Sentences to follow the table's caption."""
     size = design.plan.cohort_size
     singles = (
@@ -96,7 +97,7 @@ def table_exceptions(design: Design[Any]) -> str:
     net = " The safety net can also forbid a move, because of the patients at other doses."
     return (
         " Use it once a cohort is complete. If no dose is open in the direction called for, stay."
-        + by_dose * ("decision_tables" in design.derived())
+        + by_dose * ("decision_tables" in design.text.derived())
         + singles * _has_singles(design)
         + backfill * bool(design.backfill)
         + net * bool(design.net)

@@ -4,9 +4,9 @@ from typing import Any
 
 from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import design_named
-from engine.designs.contract.design import Design
+from engine.designs.design import Design
+from engine.designs.statement import Statement
 from engine.study.model import Study
-from engine.study.whole_trial import WHOLE_TRIAL_KEYS
 
 
 def describe(study: Study, *, design: str | None = None) -> dict[str, Any]:
@@ -14,28 +14,22 @@ def describe(study: Study, *, design: str | None = None) -> dict[str, Any]:
     return description_of(design_named(study, design))
 
 
-def description_of(design: Design[Any]) -> dict[str, Any]:
-    plan, stage = design.plan, design.second_stage
-    whole: dict[str, Any] = (
-        {"second_stage": stage.filled_in(), "second_stage_plan": stage.derived()} if stage else {}
-    )
-    if design.settings.titration and design.cohorts and not design.is_partly_ordered:
-        whole["titration_up_to"] = design.settings.titration_up_to or design.doses
+def description_of(design: Design) -> dict[str, Any]:
+    plan, statement = design.plan, Statement(design)
     return {
         **design.settings.model_dump(mode="json"),
-        **whole,
         "name": plan.name,
         "start": plan.grid.level(design.start),
         "target": plan.target,
         "max_patients": plan.max_patients,
         "cohort_size": plan.cohort_size,
         "doses": [list(each.doses) for each in plan.grid.agents],
-        **design.derived(),
-        "rules": design.all_rules_in_words(),
-        "specification": list(map(str, design.specification())),
-        "remarks": design.remarks(),
-        "unconfirmed": list(design.unconfirmed),
-        "warnings": [str(caution) for caution in design.warnings()],
+        **statement.derived(),
+        "rules": statement.all_rules(),
+        "specification": list(map(str, statement.specification())),
+        "remarks": design.text.remarks(),
+        "unconfirmed": list(design.text.unconfirmed),
+        "warnings": [str(caution) for caution in statement.warnings()],
     }
 
 
@@ -51,7 +45,7 @@ def settings_in(description: dict[str, Any]) -> dict[str, Any]:
     )
     drawn += ("decision_tables", "prior_worth")
     method = registry.method(description["method"])
-    own = method.Settings.native_keys
-    off = [key for key in WHOLE_TRIAL_KEYS if not description[key] and key not in own]
-    off += method.ignores
+    keys, own = method.Settings.rule_keys, method.Settings.format_1_keys
+    off = [key for key in keys if not description[key] and key not in own]
+    off += method.needs.ignores
     return {key: value for key, value in description.items() if key not in (*words, *drawn, *off)}

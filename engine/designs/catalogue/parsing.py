@@ -7,7 +7,8 @@ from engine.common.wording import quoted, some_of
 from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import build_designs
 from engine.designs.catalogue.scenarios import needs_response, scenarios_of
-from engine.designs.contract.design import Design
+from engine.designs.design import Design
+from engine.designs.statement import Statement
 from engine.study import validation
 from engine.study.model import Study
 from engine.study.truth import Truth
@@ -71,22 +72,24 @@ def cautions_about(study: Study, *, in_haste: bool = False) -> list[Problem]:
         caution.under("designs", position)
         for position, design in enumerate(designs)
         if design.is_ready or not in_haste
-        for caution in (*design.standing_cautions(), *_right_doses_out_of_reach(study, design))
+        for caution in (*Statement(design).cautions(), *_right_doses_out_of_reach(study, design))
     ] + [*validation.cautions_in(study), *_unused_earlier_trials(study, designs)]
 
 
-def _unused_earlier_trials(study: Study, designs: list[Design[Any]]) -> list[Problem]:
+def _unused_earlier_trials(study: Study, designs: list[Design]) -> list[Problem]:
     message = "No design borrows from the earlier trials. Turn borrowing on in a BLRM or a CRM."
-    is_unused = bool(study.earlier_trials) and not any(each.borrows for each in designs)
+    is_unused = bool(study.earlier_trials) and not any(each.borrower for each in designs)
     return [Problem(("earlier_trials",), message)] * is_unused
 
 
-def _right_doses_out_of_reach(study: Study, design: Design[Any]) -> list[Problem]:
+def _right_doses_out_of_reach(study: Study, design: Design) -> list[Problem]:
     missed = []
     for scenario in () if design.settings.path is None else scenarios_of(study):
         truth = Truth(scenario, study.covariates)
-        toxicity = truth.shares @ design.judged_curves(truth)
-        correct = design.correct_doses(toxicity, truth.efficacy, study.correct_within).correct
+        toxicity = truth.shares @ design.method.judged_curves(truth)
+        correct = design.method.correct_doses(
+            toxicity, truth.efficacy, study.correct_within
+        ).correct
         if correct.any() and not (correct & design.usable).any():
             missed.append(quoted(scenario.name))
     message = "The right dose is off the path, and so cannot be found, in {}."

@@ -16,12 +16,12 @@ from engine.study.model import Scenario, Study
 
 
 def any_uses_response(methods: Iterable[str]) -> bool:
-    return any(RESPONSE in registry.method(method).traits for method in methods)
+    return any(RESPONSE in registry.method(method).needs.traits for method in methods)
 
 
 def is_partly_ordered(methods: Iterable[str], grid: DoseGrid) -> bool:
     """Whether some design doubts the order of one drug's levels."""
-    return len(grid.shape) == 1 and any(registry.method(each).has_orderings() for each in methods)
+    return len(grid.shape) == 1 and any(registry.method(each).has_orderings for each in methods)
 
 
 def needs_response(study: Study) -> bool:

@@ -1,12 +1,13 @@
 """What a design answers, for a batch of trials at once."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints, Objects
-from engine.designs.core.draws import only
+from engine.designs.core.draws import only, shares
 from engine.designs.core.trials import Batch
 
 
@@ -43,7 +44,21 @@ class Decisions(Batch):
     regimens: Objects | None = None
     """For each trial, the `Regimen` by which its next patients are dosed, if it has one."""
     futile: Flags | None = None
-    """Those of the closed doses that are closed only for too few responses."""
+    """The closed doses that are closed only for too few responses."""
+    acted: dict[str, Flags] = field(default_factory=dict)
+    """By each rule's key, the trials in which that rule stepped in."""
+    grounds: Objects | None = None
+    """For a batch of one: the `Grounds` from which its reason is written."""
+
+    def acted_by(self, key: str) -> Flags:
+        return self.acted[key] if key in self.acted else np.zeros(len(self.stop), bool)
+
+    def give(self, trials: Flags, dose: Ints) -> None:
+        """Give another dose in some trials, with no other left to draw."""
+        self.next_dose = np.where(trials, dose, self.next_dose)
+        if self.candidates is not None:
+            alone = only(self.next_dose, self.closed.shape[1])
+            self.candidates = np.where(trials[:, None], alone, self.candidates)
 
     @property
     def too_toxic(self) -> Flags:
@@ -85,9 +100,27 @@ class Conclusions(Batch):
             self.regimens[row] = replace(self.regimens[row], chances=0 * self.regimens[row].chances)
 
 
+@dataclass(frozen=True)
+class Estimates:
+    """A method's own figures for a batch of trials, under the keys that `advise` prints."""
+
+    per_dose: dict[str, Floats]
+    doses: dict[str, Ints]
+    """One dose for each trial, or a row of them padded with `NO_DOSE`."""
+    others: dict[str, Any]
+
+
 def first_stop(*conditions: tuple[Flags, Stop]) -> Ints:
     """In each trial, the first reason whose condition holds."""
     stop = np.zeros(len(conditions[0][0]), np.int8)
     for holds, reason in reversed(conditions):
         stop[holds] = reason
     return stop
+
+
+def allocation_after(own: Floats, decision: Decisions) -> Floats:
+    """One trial's chance of each next dose, once the rules have narrowed the method's own."""
+    allocation, among = only(decision.next_dose, own.shape[1]).astype(float), decision.candidates
+    if allocation.any() and among is not None and among.sum() > 1:
+        return shares(own * among if own[among].all() else among.astype(float))
+    return allocation

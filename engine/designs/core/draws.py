@@ -43,6 +43,10 @@ def drawn(weights: Flags | Floats, uniforms: Floats) -> Ints:
     return np.where(running[-1] > 0, passed, NO_DOSE)
 
 
+def shares(weights: Floats) -> Floats:
+    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+
+
 @cache
 def _each_alone(doses: int) -> Flags:
     return np.eye(doses + 1, doses, dtype=bool)

@@ -1,10 +1,26 @@
 """The study as one design sees it."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
 
+import numpy as np
+
+from engine.common.arrays import Ints
 from engine.study.doses import DoseGrid
 from engine.study.earlier import Earlier
 from engine.study.model import Covariate, Timing
+
+
+class DoseOrder(Enum):
+    """What is known of the order of a design's doses."""
+
+    LADDER = auto()
+    """One drug's levels, in a single order."""
+    PATH = auto()
+    """Some of two drugs' combinations, in an order that the user has chosen."""
+    PARTIAL = auto()
+    """Two drugs' combinations, or one drug's levels whose order is in doubt."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +35,11 @@ class Plan:
     start: int
     start_is_stated: bool
     timing: Timing
+    dose_order: DoseOrder = DoseOrder.LADDER
+    cohort_sizes: tuple[int, ...] | None = None
+    """The cohort size at each dose, where it is not `cohort_size` throughout."""
+    whole: "Plan | None" = None
+    """The plan on all the study's doses, if this one is on a view of them."""
     covariates: tuple[Covariate, ...] = ()
     fineness: int = 1
     """A factor on the points of sampled posteriors. 0 asks for a rough answer."""
@@ -30,3 +51,13 @@ class Plan:
     """Those of grades and exposure that every scenario states. It bears only on cautions."""
     has_made_exposures: bool = False
     """Likewise: whether the scenarios are generated, with exposure in proportion to the dose."""
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """The usual cohort size at each dose."""
+        return np.array(self.cohort_sizes or [self.cohort_size] * self.grid.size)
+
+    def check_level(self, level: int | None, *path: str) -> None:
+        """Refuse a level that the study states at `path`, unless it is one of the doses."""
+        if level is not None:
+            self.grid.index(level, *path)

@@ -8,6 +8,7 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Ints
 from engine.designs.core.draws import any_of, only
 from engine.designs.core.elimination import FEWEST_TO_CLOSE, Elimination
+from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
 from engine.study.lattice import Lattice, reached
 
@@ -36,13 +37,11 @@ class SafetyChecks:
     of two drugs, one for each level of each drug alone.
     """
 
-    def __init__(
-        self, order: Lattice, start: int, target: float, window: float, uses_pending: bool
-    ) -> None:
-        self.order, self.start, self.target, self.window = order, start, target, window
-        self.uses_pending = uses_pending
-        self.elimination = Elimination(target, TOXIC_CUTOFF)
-        self.high_rate = boundary(target, usual_upper_rate(target))
+    def __init__(self, order: Lattice, start: int, plan: Plan, uses_pending: bool) -> None:
+        self.order, self.start, self.uses_pending = order, start, uses_pending
+        self.target, self.window = plan.target, plan.timing.dlt_window
+        self.elimination = Elimination(plan.target, TOXIC_CUTOFF)
+        self.high_rate = boundary(plan.target, usual_upper_rate(plan.target))
         self._at_or_above = np.vstack([order.at_or_above, order.above_single_agents])
         self._above = np.vstack([order.above, order.above_single_agents])
 

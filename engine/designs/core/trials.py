@@ -31,7 +31,7 @@ class Batch:
         for column, rows in zip(self._columns(), other._columns(), strict=True):
             if isinstance(column, Batch):
                 column.put(trials, rows)
-            elif column is not None:
+            elif isinstance(column, np.ndarray):
                 column[trials] = rows
 
     @classmethod
@@ -107,6 +107,18 @@ class Trials(Batch):
     memory: Objects | None = None
     single_agent: SingleAgentCounts | None = None
     """Only a real trial has such patients, and only the safety checks read them."""
+    barred: Flags | None = None
+    """The doses that the design's rules bar, for a method that chooses among the rest."""
+
+    def is_barred(self) -> Flags:
+        return np.zeros(self.patients.shape, bool) if self.barred is None else self.barred
+
+    def current_or(self, start: int) -> Ints:
+        return np.where(self.current == NO_DOSE, start, self.current)
+
+    def with_pending_as_clear(self) -> "Trials":
+        """The trials with each pending patient counted as free of DLT."""
+        return replace(self, patients=self.patients + self.pending_by_dose())
 
     def memories(self) -> Objects:
         """A place for each trial, where a design may keep what it has worked out."""
@@ -123,6 +135,13 @@ class Trials(Batch):
         if self.history.pending is None:
             return np.zeros_like(self.patients)
         return self.history.by_dose(self.history.pending, self.patients.shape[1])
+
+    def awaited(self, has_backfill: bool) -> Ints:
+        """The pending patients whom a design must wait for. Planned backfill is not waited for."""
+        history = self.history
+        if not has_backfill or history.pending is None or history.backfill is None:
+            return self.pending
+        return self.pending - (history.pending & history.backfill).sum(axis=1)
 
     def cohort_rows(self) -> Flags:
         """The patients who are not backfill, as [trial, patient]."""

@@ -1,1 +1,1 @@
-"""Rules that any design could want, each written once."""
+"""Rules that wrap any method. Each file here sets `RULE`, and the registry finds it."""

@@ -9,7 +9,7 @@ from engine.files.lists import cells, hints
 from engine.files.lists.contents import Contents
 from engine.files.lists.findings import Findings
 from engine.files.lists.questions import Doubt, Option, assigning
-from engine.files.lists.roles import IGNORE, OUTCOME_ROLES, Needs, column_key
+from engine.files.lists.roles import IGNORE, OUTCOME_ROLES, ListNeeds, column_key
 from engine.files.lists.table import Column, Line, Table
 from engine.files.lists.values import OWN_WORDS
 from engine.study.record import ListAnswers
@@ -20,7 +20,7 @@ _SAMPLE, MOST_OFFERED = 300, 6
 @dataclass
 class Assignment:
     table: Table
-    needs: Needs
+    needs: ListNeeds
     answers: ListAnswers
     findings: Findings = field(default_factory=Findings)
     roles: dict[int, str] = field(default_factory=dict)

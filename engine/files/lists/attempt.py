@@ -14,7 +14,7 @@ from engine.files.lists.guesses import Guess
 from engine.files.lists.lines import Sifter
 from engine.files.lists.questions import EVERY_OTHER, LASTING_ROWS, Doubt
 from engine.files.lists.records import Entry, RowReader
-from engine.files.lists.roles import IGNORE, REPEATABLE, Needs
+from engine.files.lists.roles import IGNORE, REPEATABLE, ListNeeds
 from engine.files.lists.sheet_choice import SheetChoice
 from engine.files.lists.sheets import MOST_CELLS, MOST_COLUMNS, MOST_ROWS
 from engine.files.lists.table import Line, Table
@@ -28,7 +28,12 @@ from engine.study.record import ListAnswers, PatientRecord
 
 class Attempt:
     def __init__(
-        self, tables: Sequence[Table], needs: Needs, answers: ListAnswers, *, is_rival: bool = False
+        self,
+        tables: Sequence[Table],
+        needs: ListNeeds,
+        answers: ListAnswers,
+        *,
+        is_rival: bool = False,
     ) -> None:
         """A rival is made only to be compared, so it passes over the columns that are not read."""
         self.tables, self.needs, self.answers = tables, needs, answers

@@ -7,7 +7,7 @@ from engine.common.problems import InputError
 from engine.files.lists import cells, hints
 from engine.files.lists.contents import Contents
 from engine.files.lists.doses import is_dose, parts_of
-from engine.files.lists.roles import BRACKETS, DATES, Needs
+from engine.files.lists.roles import BRACKETS, DATES, ListNeeds
 from engine.files.lists.table import Column, words_of
 from engine.study.ladder import Ladder
 from engine.study.schedules import Schedule
@@ -33,7 +33,7 @@ def _is_for_another_aim(column: Column) -> bool:
     return names_an_aim and not column.says(hints.OF_DOSE_FINDING)
 
 
-def claim_of(seen: Contents, needs: Needs) -> Claim | None:
+def claim_of(seen: Contents, needs: ListNeeds) -> Claim | None:
     says = seen.column.says
     if seen.column.box:
         return _ticked(seen)
@@ -71,7 +71,7 @@ def _ticked(seen: Contents) -> Claim | None:
     return None if re.fullmatch(r"unk\w*|not \w+|missing|9[89]+|88+", choice) else Claim("dlt")
 
 
-def _named(seen: Contents, needs: Needs) -> Claim | None:
+def _named(seen: Contents, needs: ListNeeds) -> Claim | None:
     column = seen.column
     for heading in column.headings:
         role, rank = needs.role_headed(heading)
@@ -92,7 +92,7 @@ def _named(seen: Contents, needs: Needs) -> Claim | None:
     return None
 
 
-def _suits(role: str, seen: Contents, needs: Needs) -> bool:
+def _suits(role: str, seen: Contents, needs: ListNeeds) -> bool:
     for suffix, ladder in needs.ladders.items():
         if role in (f"level{suffix}", f"dose{suffix}"):
             return seen.are_doses(ladder, is_level=role.startswith("level"))
@@ -130,7 +130,7 @@ def _flagged(seen: Contents, has_stages: bool) -> Claim | None:
     return None
 
 
-def _graded(seen: Contents, needs: Needs) -> Claim | None:
+def _graded(seen: Contents, needs: ListNeeds) -> Claim | None:
     """A tumour has a grade too, so the heading must say what this one is of."""
     says = seen.column.says
     is_of_toxicity = says("grade") and says(r"worst|max\w*|highest|ctcae|aes?|adverse|tox\w*")
@@ -142,14 +142,14 @@ def _graded(seen: Contents, needs: Needs) -> Claim | None:
     return Claim("grade") if is_of_toxicity and not says(f"{_OTHER_GRADES}|y n|yes no") else None
 
 
-def _exposure(seen: Contents, needs: Needs) -> Claim | None:
+def _exposure(seen: Contents, needs: ListNeeds) -> Claim | None:
     is_wanted = "auc" in needs.roles and seen.column.says(r"auc\w*")
     return (
         Claim("auc") if is_wanted and seen.mostly(lambda each: cells.numbers_in(each)[0]) else None
     )
 
 
-def _dosed(seen: Contents, needs: Needs) -> Claim | None:
+def _dosed(seen: Contents, needs: ListNeeds) -> Claim | None:
     rank = LIKELY + seen.column.says(hints.PLANNED)
     if len(needs.ladders) == 2 and seen.mostly(lambda each: _is_combination(each, needs)):
         return Claim("combination", rank)
@@ -182,7 +182,7 @@ def _dose_role(seen: Contents, ladder: Ladder) -> str:
     return "dose" if seen.are_doses(ladder) and not says(hints.A_CODE) else ""
 
 
-def _is_combination(text: str, needs: Needs) -> bool:
+def _is_combination(text: str, needs: ListNeeds) -> bool:
     ladders = list(needs.ladders.values())
     try:
         return all(map(is_dose, parts_of(text, ladders), ladders))

@@ -23,7 +23,7 @@ from engine.files.lists.questions import (
     joined,
     reading_only,
 )
-from engine.files.lists.roles import IGNORE, Needs, column_key, short_name
+from engine.files.lists.roles import IGNORE, ListNeeds, column_key, short_name
 from engine.files.lists.sheets import Sheet
 from engine.files.lists.table import Table
 from engine.patients.real import PatientList
@@ -48,7 +48,7 @@ class Review:
         return replace(self.attempt.patients, warnings=(*self.attempt.column_notes, *self.notes))
 
 
-def review(tables: Sequence[Table], needs: Needs, answers: ListAnswers) -> Review:
+def review(tables: Sequence[Table], needs: ListNeeds, answers: ListAnswers) -> Review:
     attempt = Attempt(tables, needs, answers)
     questions = [each for each in attempt.doubts if _matters(each, attempt)]
     quiet = [each.note for each in attempt.doubts if each.note and each not in questions]
@@ -79,11 +79,13 @@ def _is_new(doubt: Doubt, attempt: Attempt) -> bool:
     return not answers.sheets and all(each.text != doubt.text for each in attempt.doubts)
 
 
-def tables_on(sheets: Sequence[Sheet], needs: Needs, answers: ListAnswers) -> list[Table]:
+def tables_on(sheets: Sequence[Sheet], needs: ListNeeds, answers: ListAnswers) -> list[Table]:
     return [Table.on(each, needs, list(answers.columns)) for each in sheets]
 
 
-def read_sheets(sheets: Sequence[Sheet], needs: Needs, given: ListAnswers | None = None) -> Review:
+def read_sheets(
+    sheets: Sequence[Sheet], needs: ListNeeds, given: ListAnswers | None = None
+) -> Review:
     """The answers that are given come before those that the study holds."""
     answers = joined(needs.study.trial.list_answers, given or ListAnswers())
     return review(tables_on(sheets, needs, answers), needs, answers)
@@ -103,7 +105,7 @@ def _sheet_answers(sheets: Sequence[Sheet], named: Sequence[str]) -> dict[str, A
 
 
 def _column_answers(
-    sheets: Sequence[Sheet], needs: Needs, columns: Mapping[str, str]
+    sheets: Sequence[Sheet], needs: ListNeeds, columns: Mapping[str, str]
 ) -> dict[str, str]:
     tables = [Table.on(each, needs, list(columns)) for each in sheets if columns]
     names = {column_key(each.name): each.name for table in tables for each in table.columns}
@@ -133,7 +135,7 @@ def load_with_answers(
 ) -> tuple[PatientList, Attempt]:
     """With the reading that gave them."""
     path = Path(source) if isinstance(source, str | os.PathLike) else None
-    needs = Needs(study, as_of or date.today())
+    needs = ListNeeds(study, as_of or date.today())
     try:
         sheets = open_sheets(path, study) if path else [sheet_of_frame(source)]
         # An answer that is not about this list is refused, since a slip would leave it unheeded.

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import Any
 
 from engine.common.wording import folded
 from engine.designs.catalogue.building import build_designs
-from engine.designs.contract.design import Design
+from engine.designs.design import Design
 from engine.patients.traits import GRADE, TRAITS, Column, Trait, covariate_key
 from engine.study.ladder import Ladder
 from engine.study.model import Agent, Study
@@ -156,32 +155,32 @@ def short_name(role: str) -> str:
 
 
 @dataclass(frozen=True)
-class Needs:
+class ListNeeds:
     """What a study asks of a list on one day."""
 
     study: Study
     as_of: date
 
     @cached_property
-    def designs(self) -> list[Design[Any]]:
+    def designs(self) -> list[Design]:
         return build_designs(self.study)
 
     @cached_property
     def uses_response(self) -> bool:
         """Whether any design waits for responses, in either stage."""
         return any(
-            each.uses_response or (each.second_stage and each.second_stage.uses_response)
+            each.needs.response or (each.second_stage and each.second_stage.uses_response)
             for each in self.designs
         )
 
     @cached_property
     def uses_pending(self) -> bool:
-        return any(each.uses_pending for each in self.designs)
+        return any(each.needs.pending for each in self.designs)
 
     @cached_property
     def times_dlts(self) -> bool:
         """Whether the days of a patient with a DLT matter."""
-        return self.uses_response or any(each.needs_dlt_days for each in self.designs)
+        return self.uses_response or any(each.needs.dlt_days for each in self.designs)
 
     @cached_property
     def traits(self) -> list[Trait]:

@@ -9,7 +9,7 @@ from typing import Self
 from engine.common.wording import folded
 from engine.files.lists import cells, dates
 from engine.files.lists.doses import is_dose
-from engine.files.lists.roles import BRACKETS, Needs, column_key, heading_key
+from engine.files.lists.roles import BRACKETS, ListNeeds, column_key, heading_key
 from engine.files.lists.sheets import Row, Sheet
 from engine.study.ladder import Ladder
 from engine.study.schedules import UNIT, unit_key
@@ -116,7 +116,7 @@ def _coding(heading: str) -> dict[str, str]:
     return max(ways, key=lambda each: (len(each), flags(each)))
 
 
-def is_value(text: str, needs: Needs) -> bool:
+def is_value(text: str, needs: ListNeeds) -> bool:
     """Whether it is what a patient's row holds, and no heading would be."""
     if re.fullmatch(r"[-+\d.,]+", text) or any(dates.readings(text)):
         return True
@@ -124,22 +124,22 @@ def is_value(text: str, needs: Needs) -> bool:
     return not is_heading and any(is_dose(text, each) for each in needs.ladders.values())
 
 
-def _is_worded_dose(text: str, needs: Needs) -> bool:
+def _is_worded_dose(text: str, needs: ListNeeds) -> bool:
     """With two drugs "Level 1" could head a column, but below another heading it is a dose."""
     return "_" not in text and any(is_dose(text, each) for each in needs.ladders.values())
 
 
-def _may_be_headings(rows: Sequence[Row], at: int, needs: Needs) -> bool:
+def _may_be_headings(rows: Sequence[Row], at: int, needs: ListNeeds) -> bool:
     texts = list(filter(None, rows[at][1]))
     is_below_another = any(sum(map(bool, line)) >= len(texts) for _, line in rows[:at])
     return not (is_below_another and any(_is_worded_dose(each, needs) for each in texts[:200]))
 
 
-def _is_telling(text: str, needs: Needs) -> bool:
+def _is_telling(text: str, needs: ListNeeds) -> bool:
     return bool(needs.role_headed(text)[0] or (len(text) < 80 and _TELLING.search(words_of(text))))
 
 
-def _merit(line: Sequence[str], needs: Needs, answered: Collection[str]) -> tuple[int, ...]:
+def _merit(line: Sequence[str], needs: ListNeeds, answered: Collection[str]) -> tuple[int, ...]:
     """How much a row looks like headings."""
     texts = [each[:_LONGEST_NAME] for each in line[:200] if each]
     names = [each for each in texts if not is_value(each, needs)]
@@ -154,7 +154,7 @@ def _is_hint(text: str) -> bool:
     return bool(_HINT.fullmatch(folded(text[:_LONGEST_NAME])) or UNIT.fullmatch(text))
 
 
-def _heading_rows(sheet: Sheet, at: int, needs: Needs) -> slice:
+def _heading_rows(sheet: Sheet, at: int, needs: ListNeeds) -> slice:
     """The row at that place, with the one above or below it if the headings take two."""
     (number, _), below = sheet.rows[at], sheet.rows[at + 1 : at + 2]
     firsts = {first[0] for place, first in sheet.merged.items() if place[0] == number}
@@ -186,7 +186,7 @@ class Table:
     def on(
         cls,
         sheet: Sheet,
-        needs: Needs,
+        needs: ListNeeds,
         answered: Sequence[str] = (),
         heading_row: int | None = None,
     ) -> Self:
@@ -236,7 +236,7 @@ def _columns(sheet: Sheet, rows: Sequence[tuple[int, list[str]]], width: int) ->
         yield Column(at, name, tuple(headings), coding)
 
 
-def has_headings(sheet: Sheet, needs: Needs) -> bool:
+def has_headings(sheet: Sheet, needs: ListNeeds) -> bool:
     """Whether pasted cells are a list, and not just some patients' values."""
     if not sheet.rows:
         return False

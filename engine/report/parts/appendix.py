@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from engine.common.tables import Cell, Table
 from engine.common.wording import DAYS_A_MONTH, counted, listed, number, percent, uncapitalised
 from engine.designs.core import literature, stand_ins
+from engine.designs.statement import Statement
 from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Paragraph, Subject
 from engine.report.parts import earlier, evidence, examples, results, rules, scenarios, software
 from engine.report.parts.settings import settings_table
@@ -86,14 +87,14 @@ def _methods(writing: Writing) -> Iterator[str]:
         if timing.non_evaluable
         else "Every patient was evaluable, so a real trial may take longer and enrol more."
     )
-    if any(each.settings.sentinel_days for each in snapshot.designs):
+    if any(each.sentinel for each in snapshot.designs):
         yield "A DLT in a sentinel ended the wait, and the cohort was completed with no review."
-    if any(each.uses_grades for each in snapshot.designs):
+    if any(each.needs.grades for each in snapshot.designs):
         yield (
             "The draw that decided a patient's DLT also decided their worst grade. "
             f"{stand_ins.GRADES}"
         )
-    if plans := [each.plan for each in snapshot.designs if each.exposure]:
+    if plans := [each.plan for each in snapshot.designs if each.needs.exposure]:
         yield (
             "A patient's AUC was log-normal, and the draw that decided their DLT also decided how "
             f"far it lay from the median. {stand_ins.of_exposure(plans[0])}"
@@ -127,12 +128,12 @@ def _the_design(writing: Writing, stands_alone: bool) -> Iterator[Block]:
     if stands_alone:
         later = design.second_stage.references if design.second_stage else ()
         cited = writing.cite(
-            *design.references, *[literature.BACKFILL] * bool(design.backfill), *later
+            *design.text.references, *[literature.BACKFILL] * bool(design.backfill), *later
         )
         yield Paragraph(f"The design is {design.about.in_full}{cited}.")
-        yield from map(Paragraph, design.all_rules_in_words())
+        yield from map(Paragraph, Statement(design).all_rules())
         yield from rules.statistical_details(design, "Design details")
-    yield from map(Paragraph, design.remarks())
+    yield from map(Paragraph, design.text.remarks())
     caption = f"Every setting that has an effect on {design.name}, defaults included."
     yield CaptionedTable("Settings", caption, settings_table(design))
 
@@ -151,7 +152,7 @@ def _comparators(writing: Writing) -> Iterator[Block]:
         settings = "; ".join(f"{uncapitalised(name.text)}: {value.text}" for name, _, value in own)
         yield Paragraph(
             f"{design.name}: the design is "
-            f"{design.about.in_full}{writing.cite(*design.references)}."
+            f"{design.about.in_full}{writing.cite(*design.text.references)}."
             + f" It was run without {listed(lacking or [''], 'or')}." * bool(lacking)
             + f" Its own settings were these: {settings}." * bool(own)
         )

@@ -1,10 +1,9 @@
 """What happens when the trial does not go to plan, and how its dose is chosen at the end."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from engine.common.wording import listed
-from engine.designs.contract.design import Design
+from engine.designs.design import Design
 from engine.report.blocks import Block, Heading, Paragraph
 from engine.report.parts.writing import Writing
 
@@ -18,7 +17,7 @@ def conduct(writing: Writing) -> Iterator[Block]:
         "if the design advised another.",
         "decisions",
     )
-    if not design.settings.sentinel_days:
+    if not design.sentinel:
         yield from writing.completed(
             "The design itself sets no interval between one patient's first dose and the next's.",
             "staggering",
@@ -40,8 +39,8 @@ def conduct(writing: Writing) -> Iterator[Block]:
     yield from writing.completed(_phase_two(design), "phase_two_dose")
 
 
-def _timing(design: Design[Any]) -> str:
-    if design.uses_pending:
+def _timing(design: Design) -> str:
+    if design.needs.pending:
         return (
             "The design advises each dose on what is known that day, without waiting for every "
             "outcome."
@@ -49,7 +48,7 @@ def _timing(design: Design[Any]) -> str:
     return "The design advises the next dose once the last cohort's outcomes are known."
 
 
-def _phase_two(design: Design[Any]) -> str:
+def _phase_two(design: Design) -> str:
     report = (
         "The final report gives the patients and DLTs at each dose, with the design's estimates."
     )
@@ -57,12 +56,12 @@ def _phase_two(design: Design[Any]) -> str:
         lower = " It may be lower than the dose that escalation selects." * stage.is_randomised
         return f"The second stage recommends the phase II dose, by the rules above.{lower} {report}"
     read = {
-        "responses": design.uses_response,
-        "grades": design.uses_grades,
-        "AUCs": design.exposure,
+        "responses": design.needs.response,
+        "grades": design.needs.grades,
+        "AUCs": design.needs.exposure,
     }
     basis = listed(["DLTs", *filter(read.get, read)])
-    rest = ", and on the earlier trials" if design.borrows else " alone"
+    rest = ", and on the earlier trials" if design.borrower else " alone"
     return (
         f"The design's selection rests on {basis} within the window{rest}. The phase II dose need "
         f"not be the same, since later toxicity, exposure and activity also bear on it. {report}"

@@ -20,7 +20,7 @@ def _results(writing: Writing) -> CaptionedTable:
 
 def earlier_trials(writing: Writing) -> Iterator[Block]:
     design, study = writing.design, writing.study
-    if not design.borrows:
+    if not design.borrower:
         return
     yield Heading("Earlier trials", 2)
     yield from writing.completed(
@@ -49,7 +49,7 @@ def what_borrowing_changes(writing: Writing) -> Iterator[Block]:
     found = borrowing.Borrowing(writing.snapshot)
     if found.designs:
         yield Heading(borrowing.NAME, 2)
-        if not writing.design.borrows:
+        if not writing.design.borrower:
             yield Paragraph("The trial's design does not borrow, but a comparator does.")
             yield _results(writing)
         yield Paragraph(" ".join(found.sentences(in_full=True)))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from engine.common.wording import uncapitalised
 from engine.designs.core import literature
 from engine.designs.rules.second_stage.comparison import NO_SUBSTITUTE
+from engine.designs.statement import Statement
 from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Item, Paragraph, Subject
 from engine.report.parts.writing import Writing
 from engine.results.comparison import BENCHMARK_HELP, BENCHMARK_NAME
@@ -43,8 +44,8 @@ def balance(writing: Writing) -> Figure:
 def cautions(writing: Writing) -> Iterator[Block]:
     design = writing.design
     found = [
-        *(each.message for each in design.warnings() if each.concerns_the_trial),
-        *design.unconfirmed,
+        *(each.message for each in Statement(design).warnings() if each.concerns_the_trial),
+        *design.text.unconfirmed,
         *[NO_SUBSTITUTE] * bool(design.second_stage and design.second_stage.is_randomised),
     ]
     if found:

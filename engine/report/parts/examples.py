@@ -1,12 +1,11 @@
 """The design at work: one simulated trial, and the pathways from the start."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, uncapitalised
 from engine.conduct.pathways import pathways
-from engine.designs.contract.design import Design
+from engine.designs.design import Design
 from engine.report.blocks import Block, CaptionedTable, Paragraph
 from engine.report.parts.writing import Writing
 from engine.simulation.example import MID_COHORT, ExampleTrial, Part, example_trial
@@ -89,7 +88,7 @@ def example(writing: Writing) -> Iterator[Block]:
     yield Paragraph(f"How it ends: {trial.beliefs[-1].account}")
 
 
-def opening_pathways(study: Study, design: Design[Any]) -> Iterator[Block]:
+def opening_pathways(study: Study, design: Design) -> Iterator[Block]:
     found = pathways(study, design=design.name, cohorts=1)
     table = found.table(repeats=False, is_brief=True)
     for cohorts in (2, 3):

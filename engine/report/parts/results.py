@@ -93,7 +93,7 @@ def of_the_design(writing: Writing) -> Iterator[Block]:
         )
     keys = (
         _OF_ESCALATION[0],
-        *[IN_INTERVAL.key] * bool(design.sought_interval),
+        *[IN_INTERVAL.key] * bool(design.text.sought_interval),
         *_OF_ESCALATION[1:],
     )
     caption = f"{name}: escalation alone." if design.second_stage else f"{name}. {RANGE_NOTE}"

@@ -1,16 +1,16 @@
 """The design, its doses and its rules."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, listed, percent
 from engine.designs.catalogue.decision_table import decision_table, table_exceptions
-from engine.designs.contract.design import Design
 from engine.designs.core import literature
 from engine.designs.core.details import Values
+from engine.designs.design import Design
+from engine.designs.statement import Statement
 from engine.patients.traits import RESPONSE
 from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Paragraph, Subject
 from engine.report.parts import earlier
@@ -29,12 +29,12 @@ def objective(writing: Writing) -> str:
         "the maximum tolerated dose (MTD). That is the dose whose chance of a dose-limiting "
         f"toxicity (DLT) is nearest the target of {target}."
     )
-    if design.uses_response:
+    if design.needs.response:
         aim = (
             "the best dose, judged by both response and dose-limiting toxicity (DLT). The target "
             f"DLT rate is {target}."
         )
-    if score := design.sought_score:
+    if score := design.text.sought_score:
         aim = (
             f"the dose whose mean toxicity score is nearest {score}. Each patient is scored by "
             "the grade of their worst event, and by whether it is a dose-limiting toxicity (DLT)."
@@ -69,8 +69,9 @@ def design(writing: Writing) -> Iterator[Block]:
     unaimed = " Its rules do not use the target, which serves only to judge it."
     yield Heading("Dose-finding design")
     yield Paragraph(
-        f"{objective(writing)} The design is {about.in_full}{writing.cite(*design.references)}. "
-        f"{about.rationale}{unaimed * ('target' in design.ignores)}"
+        f"{objective(writing)} The design is "
+        f"{about.in_full}{writing.cite(*design.text.references)}. "
+        f"{about.rationale}{unaimed * ('target' in design.needs.ignores)}"
     )
     if len(others) > 1:
         names = listed(each.name for each in others if each is not design)
@@ -111,13 +112,13 @@ def _doses(writing: Writing) -> Iterator[Block]:
     yield CaptionedTable("Doses", "Dose levels.", dose_table(writing))
 
 
-def _characteristic(covariate: Covariate, design: Design[Any]) -> str:
+def _characteristic(covariate: Covariate, design: Design) -> str:
     shares = listed(
         f"{percent(share, 0)} “{level}”"
         for level, share in zip(covariate.levels, covariate.shares, strict=True)
     )
     outcome, effect = ("toxicity", covariate.toxicity_effect)
-    if design.uses_response:
+    if design.needs.response:
         outcome, effect = "response", covariate.efficacy_effect
     others = listed(f"“{each}”" for each in covariate.levels[1:])
     direction = (
@@ -136,12 +137,12 @@ def _outcomes(writing: Writing) -> Iterator[Block]:
         f"Each patient is watched for DLTs for {counted(timing.dlt_window, 'day')}.",
         "dlt",
     )
-    if design.uses_grades:
+    if design.needs.grades:
         yield from writing.completed(
             "Each patient's worst treatment-related grade in that window is recorded, from 0 to 5.",
             "grading",
         )
-    if design.exposure:
+    if design.needs.exposure:
         yield from writing.completed(
             "Exposure is measured as the area under the curve of concentration against time (AUC).",
             "exposure",
@@ -151,7 +152,7 @@ def _outcomes(writing: Writing) -> Iterator[Block]:
             f"Response is assessed within {counted(timing.response_window, 'day')}.",
             "response",
         )
-    for covariate in writing.study.covariates if design.uses_covariates else ():
+    for covariate in writing.study.covariates if design.needs.covariates else ():
         yield Paragraph(_characteristic(covariate, design))
 
 
@@ -159,7 +160,7 @@ def rules(writing: Writing) -> Iterator[Block]:
     design = writing.design
     is_part = design.settings.has_parts
     yield Heading("Rules of escalation" if is_part else "Rules", 2)
-    yield from map(Paragraph, design.escalation_in_words())
+    yield from map(Paragraph, Statement(design).escalation())
     yield Figure(
         f"The flow of {'escalation' if is_part else 'the trial'} under {design.name}.", Subject.FLOW
     )
@@ -169,7 +170,7 @@ def rules(writing: Writing) -> Iterator[Block]:
     if design.backfill:
         yield Heading("Backfill", 2)
         yield Paragraph(f"Backfill follows a published design{writing.cite(literature.BACKFILL)}.")
-        yield from map(Paragraph, design.backfill_in_words())
+        yield from map(Paragraph, Statement(design).backfill())
     yield from _second_stage(writing)
     if details := list(statistical_details(design, "Details")):
         yield Heading("Statistical details", 2)
@@ -182,15 +183,15 @@ def _second_stage(writing: Writing) -> Iterator[Block]:
     yield Heading(f"Second stage: {stage.name}", 2)
     if stage.references:
         yield Paragraph(f"This stage is based on published work{writing.cite(*stage.references)}.")
-    yield from map(Paragraph, writing.design.second_stage_in_words())
+    yield from map(Paragraph, Statement(writing.design).second_stage())
     if stage.is_randomised:
         yield from writing.completed("", "randomisation")
     yield CaptionedTable("Boundaries", stage.boundaries_caption, stage.boundaries())
 
 
-def statistical_details(design: Design[Any], name: str) -> Iterator[Block]:
+def statistical_details(design: Design, name: str) -> Iterator[Block]:
     """`name` is for the worksheets of its tables."""
-    for at, each in enumerate(design.specification()):
+    for at, each in enumerate(Statement(design).specification()):
         if isinstance(each, Values):
             yield CaptionedTable(f"{name} {at}", each.caption, each.table)
         else:

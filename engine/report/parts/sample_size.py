@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from itertools import count
-from typing import Any
 
 from scipy.special import nbdtr
 
 from engine.common.wording import DAYS_A_MONTH, counted, listed, percent
-from engine.designs.contract.design import Design
+from engine.designs.design import Design
 from engine.report.blocks import Block, Heading, Paragraph
 from engine.report.parts.writing import Writing
 from engine.report.schema import most_by_part, most_in_words
@@ -29,13 +28,13 @@ def replacements_for(evaluable: int, share: float) -> int:
     return next(at for at in count() if nbdtr(at, evaluable, 1 - share) >= _SURELY_ENOUGH)
 
 
-def size_in_words(design: Design[Any]) -> str:
-    has = "ends by its own rules, after" if "max_patients" in design.ignores else "has"
+def size_in_words(design: Design) -> str:
+    has = "ends by its own rules, after" if "max_patients" in design.needs.ignores else "has"
     parts = [f"{most} in {name}" for name, most in most_by_part(design).items()]
     return f"The trial {has} {most_in_words(design)}{f': {listed(parts)}' * (len(parts) > 1)}."
 
 
-def _enrolment(design: Design[Any]) -> str:
+def _enrolment(design: Design) -> str:
     most, share = sum(most_by_part(design).values()), design.plan.timing.non_evaluable
     spare = replacements_for(most, share := share or _USUAL_NON_EVALUABLE)
     return (

@@ -127,7 +127,7 @@ def _rates_table(whole: WholeTrial, scenarios: range) -> Table:
             curves = {"DLT": truth.curves[curve]}
             if truth.response_curves is not None and reads_response:
                 curves["response"] = truth.response_curves[curve]
-            if any(each.uses_grades for each in snapshot.designs):
+            if any(each.needs.grades for each in snapshot.designs):
                 curves["grade 2 or worse"], curves["DLT of grade 4 or 5"] = (
                     each[curve].round(3) for each in truth.grade_curves
                 )

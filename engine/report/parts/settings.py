@@ -6,7 +6,7 @@ from typing import Any
 from engine.common.tables import Cell, Table
 from engine.common.wording import listed, percent, precisely
 from engine.designs.catalogue.description import description_of, settings_in
-from engine.designs.contract.design import Design
+from engine.designs.design import Design
 from engine.study.declared import Kind, Setting, declared_in
 from engine.study.doses import DoseGrid
 from engine.study.second_stage import SEARCHED
@@ -85,7 +85,7 @@ def _rows(
     ]
 
 
-def settings_table(design: Design[Any]) -> Table:
+def settings_table(design: Design) -> Table:
     described, grid = description_of(design), design.plan.grid
     stated, shown = design.settings.model_dump(mode="json"), settings_in(described)
     rows = _rows(design.settings.declared(), stated, shown, grid)

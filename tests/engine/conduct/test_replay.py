@@ -27,6 +27,7 @@ from tests.support import (
     study_data_for,
     study_of,
     whole_data,
+    with_and_without_net,
 )
 
 
@@ -122,7 +123,7 @@ def known_on(day, example):
 
 
 @every_method
-@pytest.mark.parametrize("net", [False, True])
+@with_and_without_net
 @pytest.mark.usefixtures("same_grade")
 def test_a_trial_replayed_one_patient_at_a_time_gets_each_simulated_dose(method, net, monkeypatch):
     """The simulation treats a cohort whole. Advice leaves it only once its end is certain."""
@@ -202,7 +203,7 @@ def offered_by(advice):
 
 
 @every_whole_trial
-@pytest.mark.parametrize("net", [False, True])
+@with_and_without_net
 @pytest.mark.usefixtures("same_grade")
 def test_each_arrival_of_a_whole_trial_goes_where_the_advice_sends_them(design, net, monkeypatch):
     """Those who were turned away too. Advice may only be more careful, and only after a DLT."""
@@ -217,7 +218,7 @@ def test_each_arrival_of_a_whole_trial_goes_where_the_advice_sends_them(design, 
         arrive(pending, rows, was_turned_away)
 
     monkeypatch.setattr(PendingPatients, "await_arrival", noting)
-    if registry.method(design["method"]).uses_pending:
+    if registry.method(design["method"]).needs.pending:
         # Its cohorts overlap, so a list does not say which one a replaced patient has left.
         data["timing"]["non_evaluable"] = 0
     study, same, other = engine.parse_study(data), 0, 0

@@ -87,7 +87,7 @@ def is_bolder(new, old):
 def may_rise_on_a_dlt(study):
     """It trades toxicity against response, or a DLT can change the order of its doses."""
     settings = study.designs[0]
-    return design_named(study, None).uses_response or "orderings" in type(settings).model_fields
+    return design_named(study, None).needs.response or "orderings" in type(settings).model_fields
 
 
 def selects_for_everyone(study, rows, advice):
@@ -96,11 +96,10 @@ def selects_for_everyone(study, rows, advice):
     A DLT can turn a model to the other drug, from a choice that the net had lowered further.
     """
     design = design_named(study, None)
-    if design.is_partly_ordered:
+    if design.about.drugs == 2:
         data = TrialData(study, design, [each for each in rows if each.evaluable])
-        return (
-            design.plan.grid.level(design.conclude(data.trial).selected[0]) == advice.selected_dose
-        )
+        own = design.method.select(design.as_seen(data.trial))
+        return design.plan.grid.level(own.selected[0]) == advice.selected_dose
     return len({each["selected_dose"] for each in advice.estimates.get("subgroups", [])}) < 2
 
 
@@ -142,7 +141,7 @@ def faults_of_the_reason(study, rows, advice):
         own = [each for each in counted if cell(each.level) == cell(levels[name])]
         known = sum(each.dlt or each.followup is None for each in own)
         fits = patients in (known, len(own)) or known <= patients <= len(own) + unseen
-        is_plain = patients == known or unseen or design.uses_pending
+        is_plain = patients == known or unseen or design.needs.pending
         return dlts == sum(each.dlt for each in own) and fits and is_plain
 
     def is_chance(dlts, patients, quoted):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import engine
 from engine.designs.catalogue.building import design_named
-from tests.support import WHOLE_TRIALS, whole_data
+from tests.support import WHOLE_TRIALS, whole_data, with_and_without_net
 from tests.untidy import (
     NET_CODES,
     UNTIDY,
@@ -35,7 +35,7 @@ ROWS = st.lists(
 )
 
 
-@pytest.mark.parametrize("net", [False, True], ids=["bare", "net"])
+@with_and_without_net
 @pytest.mark.parametrize("variant", VARIANTS)
 @settings(max_examples=settings().max_examples // 6)
 @given(events=ROWS)
@@ -60,7 +60,7 @@ def test_advice_holds_in_an_untidy_trial(variant, net, events):
             "anywhere": levels[draw % len(levels)],
         }[where]
         # The places that were advised are counted off here, with no help from the engine.
-        if where != "backfill" and outcome != "X" and not design.uses_pending:
+        if where != "backfill" and outcome != "X" and not design.needs.pending:
             is_advised = advice.next_dose and cell(level) == cell(advice.next_dose)
             is_joining = seats and cell(level) == cell(leading[-1])
             seats = seats - 1 if is_joining else advice.next_cohort_size - 1 if is_advised else 0
@@ -81,11 +81,11 @@ def test_advice_holds_in_an_untidy_trial(variant, net, events):
         )
 
 
-def check(advice, rows, rule, net):
+def check(advice, rows, design, net):
     dose, codes = advice.next_dose, {each.code for each in advice.alerts}
     selected = advice.estimates.get("selected_doses", [advice.selected_dose])
     selected += [each["selected_dose"] for each in advice.estimates.get("subgroups", [])]
-    by_hand = alerts_by_hand(rows, dose, selected, rule.plan.target, advice.stop)
+    by_hand = alerts_by_hand(rows, dose, selected, design.plan.target, advice.stop)
     assert codes & NET_CODES == by_hand, advice
     assert not (net and codes & NET_CODES), advice
     assert dose not in advice.excluded
@@ -100,21 +100,21 @@ def check(advice, rows, rule, net):
     is_one_dose_for_all = advice.estimates.get("stage", 1) == 1
     if not (dose and leading and is_one_dose_for_all) or at_or_below(dose, leading[-1]):
         return
-    assert rule.uses_pending or all(each.followup is None for each in counted), advice
-    if rule.settings.method not in OWN_RULES and not getattr(rule.settings, "titration", False):
+    assert design.needs.pending or all(each.followup is None for each in counted), advice
+    if design.settings.method not in OWN_RULES and not getattr(design.settings, "titration", False):
         # Whoever chose the dose, its cohort is open at least until it has these.
         run = next(
             (at for at, each in enumerate(leading[::-1]) if each != leading[-1]), len(leading)
         )
-        assert run >= rule.plan.cohort_size or is_cut_by_design(rule), advice
+        assert run >= design.plan.cohort_size or is_cut_by_design(design), advice
 
 
-def is_cut_by_design(rule):
+def is_cut_by_design(design):
     """A fixed sequence, a stage or a subtrial can end in the middle of a cohort."""
     return (
-        rule.doses_by_subgroup
-        or rule.settings.method == "boin_waterfall"
-        or getattr(rule, "opening", 0)
+        design.doses_by_subgroup
+        or design.settings.method == "boin_waterfall"
+        or getattr(design, "opening", 0)
     )
 
 
@@ -125,7 +125,7 @@ def whole_study(variant, net):
     )
 
 
-@pytest.mark.parametrize("net", [False, True], ids=["bare", "net"])
+@with_and_without_net
 @pytest.mark.parametrize("variant", WHOLE_TRIALS)
 @settings(max_examples=settings().max_examples // 6)
 @given(

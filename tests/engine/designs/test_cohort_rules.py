@@ -12,7 +12,9 @@ from tests.support import COVARIATES, PK, SKELETON, advice_for, data_of, grid_da
 WITH_COHORTS = [
     key
     for key, each in registry.all_methods().items()
-    if each.about.drugs == 1 and not each.doses_by_subgroup and "titration" in each.takes
+    if each.about.drugs == 1
+    and not each.doses_by_subgroup
+    and "titration" in each.supported_keys(1)
 ]
 
 

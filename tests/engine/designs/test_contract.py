@@ -86,7 +86,7 @@ def test_six_dlts_at_the_lowest_dose_stop_any_design_with_a_safety_rule(design):
 @every_variant
 def test_a_pending_patient_is_used_or_else_waited_for(design):
     waiting, without = advice_for(design, "1NNN 2NTP"), advice_for(design, "1NNN 2NT")
-    if registry.method(design["method"]).uses_pending:
+    if registry.method(design["method"]).needs.pending:
         assert waiting.next_dose or waiting.wait
     else:
         assert (waiting.wait, waiting.stop, waiting.next_dose) == (True, False, None)

@@ -269,7 +269,7 @@ def test_the_adult_dose_gives_the_ladder_unless_doses_are_given():
             "on a path cannot borrow",
         ),
         (data_of({"method": "blrm_ordinal", "borrow": {}}), "borrow: This key is not known"),
-        (data_of({"method": "iboin", "titration": True}), "titration: iBOIN does not take this"),
+        (data_of({"method": "iboin", "titration": True}), "titration: iBOIN does not support"),
         (data_of(agents=[{"adult_dose": "100"}]), "adult_dose: Enter the adult dose as a number"),
     ],
 )

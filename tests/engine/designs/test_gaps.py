@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import engine
 from engine.designs.catalogue.parsing import cautions_about
-from engine.designs.contract.path import usual_path
+from engine.designs.core.dose_view import usual_path
 from engine.designs.core.orderings import as_levels, rising_route
 from engine.posterior.staircases import share_outside
 from engine.posterior.weighted_points import Grade

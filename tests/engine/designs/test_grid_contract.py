@@ -124,7 +124,7 @@ def test_exchanging_the_drugs_exchanges_the_advice(method, case):
     for each, rows_of_patients in ((study, patients), (exchanged, mirrored)):
         trial = trial_of(each, rows_of_patients)
         trial.uniforms = uniforms_for_rows(1, trial.enrolled)
-        found.append(design_named(each, None).conclude(trial).toxicity)
+        found.append(design_named(each, None).recommend(trial).toxicity)
     tolerance = 0.05 if method in ("copula", "blrm_combination") else 1e-9
     assert found[0].reshape(rows, columns) == pytest.approx(
         found[1].reshape(columns, rows).T, abs=tolerance, nan_ok=True

@@ -65,7 +65,9 @@ def test_efftox_matches_a_brute_force_posterior_at_both_grades(prior_draws, outc
     study = study_of("efftox", DOSES)
     for is_live, tolerance in ((True, 0.005), (False, 0.025)):
         (design,) = build_designs(study, is_live=is_live)
-        found = list(vars(design.fit(trial_of(study, patients_of(outcomes), design))).values())[:4]
+        found = list(
+            vars(design.method.fit(trial_of(study, patients_of(outcomes), design))).values()
+        )[:4]
         assert np.vstack(found) == pytest.approx(expected, abs=tolerance)
 
 
@@ -199,6 +201,8 @@ def test_efftox_decides_on_its_pilot_sample_only_as_the_full_one_would():
     patients = simulator.patients(0, range(60), places_for(design))
     run_trials(design, patients, on_decision=lambda known, *_: seen.append(copy.deepcopy(known)))
     trials = Trials.joined(seen)
-    quick, full = design.fit(trials, only_to_decide=True), design.fit(trials)
+    quick, full = design.method.fit(trials, only_to_decide=True), design.method.fit(trials)
     assert (quick.toxicity != full.toxicity).any(axis=1).mean() > 0.5
-    assert (design.apply_rule(trials).next_dose == design._decided(trials, full).next_dose).all()
+    assert (
+        design.method.propose(trials).next_dose == design.method._decided(trials, full).next_dose
+    ).all()

@@ -51,7 +51,7 @@ ORDER = [[1, 1], [1, 2], [1, 3], [2, 1], [2, 2], [2, 3]]
         (grid_data({"method": "boin_waterfall", "subtrial_patients": [9]}), "Give 2 numbers"),
         (
             grid_data({"method": "boin_waterfall", "titration": True}),
-            "titration: Waterfall does not take this",
+            "titration: Waterfall does not support",
         ),
         (grid_data("boin_waterfall", start=[1, 2]), "begins at the lowest combination"),
         (grid_data("blrm_combination", agents=[{"doses": [0, 1]}] * 2), "Remove the dose of 0"),

@@ -82,7 +82,7 @@ STUDIES = {
 
 @pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)
 def test_what_a_design_offers_to_tune_is_valid_and_no_safety_rule(study):
-    options = build_designs(study)[0].tuning()
+    options = build_designs(study)[0].text.tuning()
     assert not options.keys() & {"eliminate_above", "overdose_limit", "no_skip", "moves"}
     assert variant(
         study, 0, {key: values[len(values) // 2] for key, values in options.items()}, "X"

@@ -12,16 +12,16 @@ import engine
 from engine.common.formulas import Formula
 from engine.common.problems import InputError
 from engine.designs.catalogue import registry
-from engine.designs.catalogue.building import design_named, supported_keys
+from engine.designs.catalogue.building import design_named
 from engine.designs.catalogue.decision_table import decision_table
 from engine.designs.core.details import Values
+from engine.designs.statement import Statement
 from engine.report.blocks import CaptionedTable, Heading, Item, Paragraph
 from engine.report.flow import flow_of
 from engine.report.parts.settings import settings_table
 from engine.report.protocol import Part, protocol
 from engine.simulation.runner import Run
 from engine.study.declared import Kind
-from engine.study.whole_trial import WHOLE_TRIAL_KEYS
 from tests.support import (
     ADULTS,
     COVARIATES,
@@ -147,9 +147,11 @@ def options_of(method):
         ADULTS if kind.about.drugs == 1 else [each | {"dose": [each["dose"], 0]} for each in ADULTS]
     )
     data["earlier_trials"] = alone
-    unused = {*WHOLE_TRIAL_KEYS} - {*supported_keys(method, kind.about.drugs)} | {
+    unused = {*registry.rule_keys()} - {
+        *registry.method(method).supported_keys(kind.about.drugs)
+    } | {
         "path",
-        *kind.ignores,
+        *kind.needs.ignores,
     }
     defaults = kind.Settings.defaults()
     for key, setting in kind.Settings.declared().items():
@@ -172,7 +174,14 @@ def options_of(method):
 
 def text_of(design):
     return " ".join(
-        map(str, [*design.all_rules_in_words(), *design.specification(), *design.remarks()])
+        map(
+            str,
+            [
+                *Statement(design).all_rules(),
+                *Statement(design).specification(),
+                *design.text.remarks(),
+            ],
+        )
     )
 
 
@@ -197,16 +206,16 @@ def assert_the_chart_and_the_settings_agree_with_the_text(design):
     assert ("Safety net" in flow.limits) == ("safety net" in text.lower())
     assert any("one patient" in each for each in flow.opening) == ("ne patient is treated" in text)
     assert any(each.stop.name == "FUTILE" for each in flow.exits) == (
-        "stops for futility" in " ".join(design.escalation_in_words())
+        "stops for futility" in " ".join(Statement(design).escalation())
     )
     assert any(each.stop.name == "TOO_TOXIC" for each in flow.exits) == bool(
         re.search(
             "selects no dose|stops for toxicity|If none is left",
-            " ".join(design.escalation_in_words()),
+            " ".join(Statement(design).escalation()),
         )
     )
     keys = {row[1].text for row in settings_table(design).rows}
-    assert not keys & set(design.ignores)
+    assert not keys & set(design.needs.ignores)
     return keys
 
 
@@ -288,7 +297,7 @@ def exits_taken(data):
 )
 def test_the_chart_has_an_exit_for_each_way_that_trials_end(method, options):
     data, kind = study_data_for(method, max_patients=30), registry.method(method)
-    taken = {*supported_keys(method, kind.about.drugs), "safety_net"}
+    taken = {*registry.method(method).supported_keys(kind.about.drugs), "safety_net"}
     data["designs"][0] |= {key: each for key, each in options.items() if key in taken}
     assert exits_taken(data) <= {each.stop.name.lower() for each in flow_of(built(data, {})).exits}
 
@@ -303,7 +312,7 @@ def test_a_whole_trials_chart_and_settings_agree_with_its_text(design):
 def printed(design, caption):
     found = next(
         each
-        for each in design.specification()
+        for each in Statement(design).specification()
         if isinstance(each, Values) and each.caption.startswith(caption)
     )
     return [[cell.text for cell in row[1:]] for row in found.table.rows]
@@ -331,7 +340,7 @@ def test_boins_selection_can_be_built_again_from_its_printed_formulas():
     design, random = built(data_of("boin"), {}), np.random.default_rng(1)
     formulas = dict(
         str(each).split(" = ", 1)
-        for each in design.specification()
+        for each in Statement(design).specification()
         if " = " in str(each) and isinstance(each, Formula)
     )
     for _ in range(40):

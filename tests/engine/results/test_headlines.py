@@ -12,7 +12,7 @@ from engine.results.robustness import with_random_curves
 from engine.results.verdict import verdict_of
 from engine.results.whole_trial import WholeTrial
 from engine.simulation.runner import Run
-from tests.support import SECOND_STAGES, data_of, grid_data
+from tests.support import SECOND_STAGES, data_of, grid_data, partly_slow
 
 ONE_DRUG = ["three_plus_three", "boin", "i3plus3", "crm", "keyboard", "rolling_six", "tite_boin"]
 TWO_DRUGS = ["boin_combination", "pocrm", "cdp"]
@@ -283,7 +283,7 @@ def claims_in(seed):
             raise AssertionError(f"Seed {seed}: {sentence}") from error
 
 
-@pytest.mark.parametrize("first", range(0, STUDIES, AT_ONCE))
+@pytest.mark.parametrize("first", partly_slow(range(0, STUDIES, AT_ONCE), lambda first: first < 90))
 def test_each_claim_in_a_verdict_is_true_of_the_results(first):
     kinds = Counter(each for seed in range(first, first + AT_ONCE) for each in claims_in(seed))
     assert kinds["answer"] > AT_ONCE / 2

@@ -23,7 +23,7 @@ TOXICITY = [0.08, 0.18, 0.3, 0.45, 0.6]
 DESIGNS = {
     name: each
     for name, each in VARIANTS.items()
-    if registry.method(each["method"]).is_enumerable and "grade2_patients" not in each
+    if registry.method(each["method"]).needs.only_counts and "grade2_patients" not in each
 } | {
     "net": {"method": "crm", "safety_net": True, "no_skip": False},
     "sizes": {"method": "keyboard", "cohort_sizes": [1, 2, 3, 4, 4], "min_to_escalate": 3},

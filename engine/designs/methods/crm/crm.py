@@ -13,13 +13,16 @@ from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.cancelling import Cancelled
 from engine.common.problems import ADD_SAFETY_NET, Fix, Problem, never_stops, refusal
 from engine.common.wording import counted, listed, number, percent
-from engine.designs.contract.decider import Decider
-from engine.designs.contract.design import About, Design, Estimates
 from engine.designs.core import literature
-from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.abilities import AllowsBackfill, Borrows, FollowsSequence
+from engine.designs.core.about import About
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail
 from engine.designs.core.draws import up_to, with_all_above
+from engine.designs.core.method import Method
+from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
+from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Batch, Trials, at, highest
 from engine.designs.methods.crm.parts.model import CrmModel
 from engine.designs.methods.crm.parts.settings import CrmSettings
@@ -37,7 +40,7 @@ from engine.designs.priors import calibration, earlier
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.watching import Watching
 from engine.posterior.weighted_curves import Curves
-from engine.study.whole_trial import WHOLE_TRIAL_KEYS
+from engine.study.limits import MAX_PATIENTS
 
 
 @dataclass
@@ -59,9 +62,9 @@ def nearest_open(toxicity: Floats, closed: Flags, target: float) -> Ints:
     return np.where(rises | (below == NO_DOSE), above, below)
 
 
-class CrmDecider(Decider[CrmSettings]):
-    takes = WHOLE_TRIAL_KEYS
-    is_enumerable = True
+class Crm(Method[CrmSettings], AllowsBackfill, FollowsSequence, Borrows):
+    Settings: ClassVar[type[CrmSettings]] = CrmSettings
+    needs = Needs(only_counts=True)
 
     def __init__(self, settings: CrmSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -112,7 +115,7 @@ class CrmDecider(Decider[CrmSettings]):
         return limits
 
     def most_at_once(self, trials: Trials) -> Ints:
-        usual = super().most_at_once(trials)
+        usual = np.full(len(trials), MAX_PATIENTS)
         if self.opening is None:
             return usual
         left = self.opening.left_in_run(trials.in_cohorts())
@@ -125,9 +128,9 @@ class CrmDecider(Decider[CrmSettings]):
         return self.model.exceedance.at_lowest(rate, trials.patients, trials.dlts, watching)
 
     def clears_for_backfill(self, trials: Trials) -> Flags:
-        return up_to(self.conclude(trials).selected, self.doses)
+        return up_to(self.select(trials).selected, self.doses)
 
-    def apply_rule(self, trials: Trials) -> Decisions:
+    def propose(self, trials: Trials) -> Decisions:
         fit = self.fit(trials)
         next_dose = highest_allowed(np.maximum(fit.model_dose, 0), fit.closed, self.limits(trials))
         size = np.full(len(trials), self.plan.cohort_size)
@@ -143,7 +146,7 @@ class CrmDecider(Decider[CrmSettings]):
             next_dose, size, first_stop((fit.closed[:, 0], Stop.TOO_TOXIC)), fit.closed
         )
 
-    def conclude(self, trials: Trials) -> Conclusions:
+    def select(self, trials: Trials) -> Conclusions:
         fit, highest_tried = self.fit(trials), trials.highest_tried()
         selected = fit.model_dose
         if not self.model.is_bayesian:
@@ -153,8 +156,16 @@ class CrmDecider(Decider[CrmSettings]):
             selected = np.minimum(selected, highest_tried)
         return Conclusions(selected, fit.toxicity)
 
+    def first_look(self, cancelled: Cancelled) -> Curves:
+        return self.model.prior
 
-class Crm(CrmDecider, Design[CrmSettings]):
+    def estimate(self, trials: Trials) -> Estimates:
+        per_dose, others = self.model.details(trials.patients, trials.dlts, self.watching(trials))
+        return Estimates(per_dose, {"model_dose": self.fit(trials).model_dose}, others)
+
+
+class CrmText(MethodText[CrmSettings]):
+    method: Crm
     about = About(
         title="CRM",
         full_name="Continual reassessment method",
@@ -176,7 +187,7 @@ class Crm(CrmDecider, Design[CrmSettings]):
         suggested_for=("undecided", "model", "subgroups", "earlier", "exposure"),
         suggested_settings={"eliminate_above": 0.9},
     )
-    Settings: ClassVar[type[CrmSettings]] = CrmSettings
+    backfill_test = UP_TO_SELECTED
 
     @classmethod
     def models_amounts(cls, settings: CrmSettings) -> bool:
@@ -184,25 +195,20 @@ class Crm(CrmDecider, Design[CrmSettings]):
 
     @property
     def references(self) -> tuple[str, ...]:
-        return (*super().references, *[literature.POWER_PRIOR] * self.borrows)
+        return (*super().references, *[literature.POWER_PRIOR] * self.method.borrows)
 
-    def first_look(self, cancelled: Cancelled) -> Curves:
-        return self.model.prior
-
-    def estimate(self, trials: Trials) -> Estimates:
-        per_dose, others = self.model.details(trials.patients, trials.dlts, self.watching(trials))
-        return Estimates(per_dose, {"model_dose": self.fit(trials).model_dose}, others)
-
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+    def reason(self, trial: Trials, decision: Decisions) -> str:
         if decision.stop[0] == Stop.TOO_TOXIC:
-            chance = self.model.fit(trial.patients, trial.dlts, self.watching(trial))[1][0, 0]
+            chance = self.method.model.fit(trial.patients, trial.dlts, self.method.watching(trial))[
+                1
+            ][0, 0]
             return (
                 f"The chance that the lowest dose is above the target DLT rate is "
                 f"{percent(chance, 1)}, so every dose is closed."
             )
-        if self.opening is not None and not trial.dlts.any():
+        if self.method.opening is not None and not trial.dlts.any():
             return "Nobody has had a DLT, so the opening sequence sets the dose."
-        fit = self.fit(trial)
+        fit = self.method.fit(trial)
         dose = fit.model_dose[0]
         if dose == NO_DOSE:
             return "Every patient has had a DLT, so the model cannot be fitted yet."
@@ -211,26 +217,23 @@ class Crm(CrmDecider, Design[CrmSettings]):
             f"{percent(fit.toxicity[0, dose], 0)}, the nearest to the target"
             f"{' among the open doses' * bool(fit.closed.any())}."
         )
-        return reason + held_in_words(dose, decision.next_dose[0], self.limits(trial))
+        return reason + held_in_words(dose, decision.next_dose[0], self.method.limits(trial))
 
     def lowest_above_in_words(self) -> str:
-        return "by the model" if self.model.is_bayesian else super().lowest_above_in_words()
-
-    def backfill_test_in_words(self) -> str:
-        return UP_TO_SELECTED
+        return "by the model" if self.method.model.is_bayesian else ""
 
     def sample_size(self) -> int | None:
         accuracy, odds_ratio = self.settings.accuracy, self.settings.odds_ratio
-        return calibration.sample_size(self.plan.target, self.doses, accuracy, odds_ratio)
+        return calibration.sample_size(self.plan.target, self.method.doses, accuracy, odds_ratio)
 
     def derived(self) -> dict[str, Any]:
-        derived = self.model.derived() | {"sample_size": self.sample_size()}
-        if self.opening is not None:
-            derived["initial_sequence"] = self.opening.levels()
+        derived = self.method.model.derived() | {"sample_size": self.sample_size()}
+        if self.method.opening is not None:
+            derived["initial_sequence"] = self.method.opening.levels()
         return derived
 
     def remarks(self) -> list[str]:
-        worth = [earlier.worth_remark(self.model.prior.worth)] if self.borrows else []
+        worth = [earlier.worth_remark(self.method.model.prior.worth)] if self.method.borrows else []
         return [*worth, *self._size_in_words()]
 
     def _size_in_words(self) -> list[str]:
@@ -245,7 +248,7 @@ class Crm(CrmDecider, Design[CrmSettings]):
 
     def _borrowing_cautions(self) -> list[Problem]:
         fixed = "The earlier patients keep their weight even if the new ones fare far worse"
-        if not self.borrows:
+        if not self.method.borrows:
             return []
         if self.settings.eliminate_above is None:
             message = (
@@ -265,10 +268,10 @@ class Crm(CrmDecider, Design[CrmSettings]):
         if settings.eliminate_above is None:
             caution = never_stops("eliminate_above", 0.9)
             # The rule needs a posterior, so the two-stage design cannot be given it.
-            is_bayesian = self.model.is_bayesian
+            is_bayesian = self.method.model.is_bayesian
             by_net = replace(caution, path=("estimation",), fix=ADD_SAFETY_NET)
             cautions.append(caution if is_bayesian else by_net)
-        elif self.fit(Trials.empty(1, self.doses, 1)).closed[0, self.start]:
+        elif self.method.fit(Trials.empty(1, self.method.doses, 1)).closed[0, self.method.start]:
             message = (
                 "The prior alone closes the starting dose. The first cohort would still get it. "
                 "Start lower, or lower the skeleton."
@@ -277,8 +280,8 @@ class Crm(CrmDecider, Design[CrmSettings]):
         cautions += self._borrowing_cautions()
         if (
             settings.no_skip
-            and self.opening is not None
-            and (np.diff(self.opening.doses) > 1).any()
+            and self.method.opening is not None
+            and (np.diff(self.method.opening.doses) > 1).any()
         ):
             message = (
                 "This sequence skips a level. It is followed as it stands until the first DLT."
@@ -286,7 +289,7 @@ class Crm(CrmDecider, Design[CrmSettings]):
             cautions.append(Problem(("initial_sequence",), message, is_met_by_net=True))
         if (size := self.sample_size()) and (
             unmet := calibration.outside_fitted_range(
-                self.plan.target, self.doses, settings.odds_ratio, size
+                self.plan.target, self.method.doses, settings.odds_ratio, size
             )
         ):
             message = (
@@ -297,11 +300,11 @@ class Crm(CrmDecider, Design[CrmSettings]):
         return cautions
 
     def rules_in_words(self) -> list[str]:
-        rules = [self.opening_in_words(), self.model.in_words()]
-        rules += self.model.borrowing_in_words()
-        if self.opening is not None:
-            rules.append(self.opening.in_words())
-        if not self.model.is_bayesian:
+        rules = [self.opening_in_words(), self.method.model.in_words()]
+        rules += self.method.model.borrowing_in_words()
+        if self.method.opening is not None:
+            rules.append(self.method.opening.in_words())
+        if not self.method.model.is_bayesian:
             rules.append("While every patient has had a DLT, the lowest dose is given.")
         return [*rules, *self.choice_in_words()]
 
@@ -323,7 +326,7 @@ class Crm(CrmDecider, Design[CrmSettings]):
         if settings.tried_only:
             cap = "It can be no higher than the highest dose given."
         cap += " If nobody had a DLT, the highest dose given is selected." * (
-            not self.model.is_bayesian
+            not self.method.model.is_bayesian
         )
         rules.append(f"At the end, the open dose estimated nearest the target is selected. {cap}")
         return rules
@@ -333,24 +336,26 @@ class Crm(CrmDecider, Design[CrmSettings]):
             "Of two doses equally near the target, the lower is taken. The dose may fall by any "
             "number of levels at once."
         )
-        return [*self.model.specification(), ties]
+        return [*self.method.model.specification(), ties]
 
     def opening_step(self) -> str:
-        return super().opening_step() if self.opening is None else self.opening.step
+        return "" if self.method.opening is None else self.method.opening.step
 
     def tuning(self) -> dict[str, list[Any]]:
-        settings, middle = self.settings, self.model.prior_mtd
+        settings, middle = self.settings, self.method.model.prior_mtd
         options: dict[str, list[Any]] = {}
         if settings.skeleton is None and settings.skeletons is None:
             options["halfwidth"] = [
                 round(self.plan.target * share, 4) for share in (0.12, 0.18, 0.25, 0.32, 0.4)
             ]
             options["prior_mtd"] = [
-                level for level in (middle - 1, middle, middle + 1) if 1 <= level <= self.doses
+                level
+                for level in (middle - 1, middle, middle + 1)
+                if 1 <= level <= self.method.doses
             ]
-        if self.model.is_bayesian and settings.model != "tanh":
+        if self.method.model.is_bayesian and settings.model != "tanh":
             options["prior_sd"] = [0.5, 0.8, 1.16, 1.6]
         return options
 
 
-METHOD = Crm
+METHOD, TEXT = Crm, CrmText

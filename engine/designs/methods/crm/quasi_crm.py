@@ -1,21 +1,22 @@
 """The CRM on toxicity scores. Yuan, Chappell and Bailey, Biometrics 2007;63:173."""
 
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
+from engine.common.arrays import Ints
 from engine.common.wording import percent
-from engine.designs.contract.design import About, Purpose
 from engine.designs.core import literature
+from engine.designs.core.abilities import FollowsSequence
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.decisions import Decisions, Stop
-from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
-from engine.designs.methods.crm.crm import Crm
+from engine.designs.methods.crm.crm import Crm, CrmText
 from engine.designs.methods.crm.parts.settings import CrmSettings
-from engine.designs.methods.parts.limits import held_in_words
-from engine.designs.methods.parts.scored import BEST_DOSE, Scored, ScoreSettings
+from engine.designs.methods.parts.limits import UP_TO_SELECTED, held_in_words
+from engine.designs.methods.parts.scored import BEST_DOSE, Scored, ScoredText, ScoreSettings
 from engine.study.declared import Kind, Setting
 from engine.study.values import Flag, Number, Rate, Skeleton
 
@@ -55,7 +56,28 @@ class QuasiCrmSettings(CrmSettings, ScoreSettings):
     ] = True
 
 
-class QuasiCrm(Scored[QuasiCrmSettings]):
+class QuasiCrm(Scored[QuasiCrmSettings], FollowsSequence):
+    Settings = QuasiCrmSettings
+    inner: Crm
+    Inner = Crm
+
+    def most_at_once(self, trials: Trials) -> Ints:
+        return self.inner.most_at_once(self.scored(trials))
+
+    @property
+    def effort(self) -> float:
+        return 1 + self.inner.effort
+
+    def scored(self, trials: Trials) -> Trials:
+        """Coherence reads the last cohort, so each patient's fraction is needed too."""
+        history = trials.history
+        places = np.arange(history.dlt.size).reshape(history.dlt.shape)
+        each = replace(history, dlt=self.fractions[history.categories(places)])  # type: ignore[arg-type]
+        return replace(super().scored(trials), history=each)
+
+
+class QuasiCrmText(ScoredText[QuasiCrmSettings]):
+    method: QuasiCrm
     about = About(
         title="Quasi-CRM",
         full_name="Continual reassessment method on toxicity scores",
@@ -78,25 +100,12 @@ class QuasiCrm(Scored[QuasiCrmSettings]):
         suggested_settings={"eliminate_above": 0.9},
         purpose=Purpose.GRADES,
     )
-    Settings = QuasiCrmSettings
-    inner: Crm
+    backfill_test = UP_TO_SELECTED
+    inner: CrmText
+    Inner = CrmText
 
-    def method(self, settings: Any, plan: Plan) -> Crm:
-        return Crm(settings, plan)
-
-    @property
-    def effort(self) -> float:
-        return 1 + self.inner.effort
-
-    def scored(self, trials: Trials) -> Trials:
-        """Coherence reads the last cohort, so each patient's fraction is needed too."""
-        history = trials.history
-        places = np.arange(history.dlt.size).reshape(history.dlt.shape)
-        each = replace(history, dlt=self.fractions[history.categories(places)])  # type: ignore[arg-type]
-        return replace(super().scored(trials), history=each)
-
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
-        scored, inner = self.scored(trial), self.inner
+    def reason(self, trial: Trials, decision: Decisions) -> str:
+        scored, inner = self.method.scored(trial), self.method.inner
         if decision.stop[0] == Stop.TOO_TOXIC:
             chance = inner.model.fit(scored.patients, scored.dlts, None)[1][0, 0]
             return (
@@ -111,21 +120,21 @@ class QuasiCrm(Scored[QuasiCrmSettings]):
         return (
             f"The model puts the mean score of {self.label(dose)} at "
             f"{self.as_score(fit.toxicity[0, dose])}, the nearest to the target of "
-            f"{self.as_score(self.aim)}{' among the open doses' * bool(fit.closed.any())}."
+            f"{self.as_score(self.method.aim)}{' among the open doses' * bool(fit.closed.any())}."
             + held_in_words(dose, decision.next_dose[0], limits)
         )
 
     def opening_step(self) -> str:
-        if self.inner.opening is None:
-            return super().opening_step()
+        if self.method.inner.opening is None:
+            return ""
         return "Follow the opening sequence until anyone scores above 0."
 
     def rules_in_words(self) -> list[str]:
-        model = self.inner.model
+        model = self.method.inner.model
         rules = [self.opening_in_words(), self.scores_in_words(), model.in_words("mean score")]
-        if opening := self.inner.opening:
+        if opening := self.method.inner.opening:
             rules.append(f"{opening.in_words()} For this, any score above 0 counts as a DLT.")
         return [*rules, *self.inner.choice_in_words("mean score")]
 
 
-METHOD = QuasiCrm
+METHOD, TEXT = QuasiCrm, QuasiCrmText

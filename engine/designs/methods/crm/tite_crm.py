@@ -1,14 +1,17 @@
 """The time-to-event CRM. Cheung and Chappell, Biometrics 2000;56:1177."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 from engine.common.problems import Problem
-from engine.designs.contract.design import About, Purpose
 from engine.designs.core import literature
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.decisions import Decisions
 from engine.designs.core.details import Detail
+from engine.designs.core.needs import Needs
+from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
-from engine.designs.methods.crm.crm import Crm
+from engine.designs.methods.crm.crm import Crm, CrmText
 from engine.designs.methods.crm.parts.pending import (
     PendingWeights,
     Weight,
@@ -17,7 +20,6 @@ from engine.designs.methods.crm.parts.pending import (
 )
 from engine.designs.methods.crm.parts.settings import Coherent, CrmSettings
 from engine.posterior.watching import Watching
-from engine.study.whole_trial import WITHOUT_BACKFILL
 
 
 class TiteCrmSettings(CrmSettings):
@@ -26,6 +28,25 @@ class TiteCrmSettings(CrmSettings):
 
 
 class TiteCrm(Crm):
+    Settings: ClassVar[type[TiteCrmSettings]] = TiteCrmSettings
+    settings: TiteCrmSettings
+    needs = Needs(pending=True)
+
+    def __init__(self, settings: TiteCrmSettings, plan: Plan) -> None:
+        super().__init__(settings, plan)
+        self.needs = replace(self.needs, dlt_days=settings.weight == "adaptive")
+        self.weights = PendingWeights(plan.timing.dlt_window, self.needs.dlt_days)
+
+    @property
+    def effort(self) -> float:
+        return 1 + 2 * (super().effort - 1)
+
+    def watching(self, trials: Trials) -> Watching | None:
+        return self.weights.watching(trials)
+
+
+class TiteCrmText(CrmText):
+    method: TiteCrm
     about = About(
         title="TITE-CRM",
         full_name="Time-to-event continual reassessment method",
@@ -48,43 +69,21 @@ class TiteCrm(Crm):
         purpose=Purpose.LATE,
         suggested_settings={"eliminate_above": 0.9},
     )
-    Settings: ClassVar[type[TiteCrmSettings]] = TiteCrmSettings
     settings: TiteCrmSettings
-    uses_pending = True
-    takes = WITHOUT_BACKFILL
-    is_enumerable = False
 
-    @property
-    def needs_dlt_days(self) -> bool:
-        return self.settings.weight == "adaptive"
-
-    @property
-    def effort(self) -> float:
-        return 1 + 2 * (super().effort - 1)
-
-    @property
-    def weights(self) -> PendingWeights:
-        return PendingWeights(self.plan.timing.dlt_window, self.needs_dlt_days)
-
-    def watching(self, trials: Trials) -> Watching | None:
-        return self.weights.watching(trials)
-
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
-        return super().give_reason(trial, decision) + partly_counted(trial)
+    def reason(self, trial: Trials, decision: Decisions) -> str:
+        return super().reason(trial, decision) + partly_counted(trial)
 
     def cautions(self) -> list[Problem]:
         return super().cautions() + fast_accrual(self.plan, "method", "Larger cohorts slow it.")
 
     def rules_in_words(self) -> list[str]:
         rules = super().rules_in_words()
-        pending = f"Enrolment does not pause for outcomes. {self.weights.in_words()}"
+        pending = f"Enrolment does not pause for outcomes. {self.method.weights.in_words()}"
         return [*rules[:2], pending, *rules[2:]]
 
     def details(self) -> list[Detail]:
-        return [*super().details(), *self.pending_details()]
-
-    def pending_details(self) -> list[Detail]:
-        return self.weights.details()
+        return [*super().details(), *self.method.weights.details()]
 
 
-METHOD = TiteCrm
+METHOD, TEXT = TiteCrm, TiteCrmText

@@ -8,14 +8,14 @@ import numpy as np
 from engine.common.arrays import SLACK, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.wording import percent, precisely
-from engine.designs.contract.design import About, Purpose
 from engine.designs.core import literature
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.details import Detail
 from engine.designs.core.safety_checks import boundary, usual_upper_rate
 from engine.designs.methods.interval.parts.design import (
-    IntervalDecider,
-    IntervalDesign,
+    IntervalMethod,
     IntervalSettings,
+    IntervalText,
 )
 from engine.designs.methods.parts.conflict import STAY
 from engine.study.declared import Kind, Setting
@@ -36,7 +36,9 @@ class BoinSettings(IntervalSettings):
     ] = False
 
 
-class BoinDecider(IntervalDecider[IntervalSettings]):
+class Boin(IntervalMethod[IntervalSettings]):
+    Settings: ClassVar[type[IntervalSettings]] = BoinSettings
+
     def default_interval(self) -> tuple[float, float]:
         return 0.6 * self.plan.target, usual_upper_rate(self.plan.target)
 
@@ -64,7 +66,8 @@ class BoinDecider(IntervalDecider[IntervalSettings]):
         return (rate <= escalate + SLACK).astype(np.intp) - (rate >= deescalate - SLACK)
 
 
-class Boin(BoinDecider, IntervalDesign[IntervalSettings]):
+class BoinText(IntervalText[IntervalSettings]):
+    method: Boin
     about = About(
         title="BOIN",
         full_name="Bayesian optimal interval design",
@@ -80,21 +83,20 @@ class Boin(BoinDecider, IntervalDesign[IntervalSettings]):
         references=(literature.BOIN, literature.BOIN_IN_PRACTICE),
         suggested_for=("undecided", "table", "response", "grades", "exposure"),
     )
-    Settings: ClassVar[type[IntervalSettings]] = BoinSettings
 
     def move_in_words(self) -> str:
-        escalate, deescalate = (percent(rate, 2) for rate in self.boundaries)
+        escalate, deescalate = (percent(rate, 2) for rate in self.method.boundaries)
         return (
             f"The dose rises one level if the DLT rate among all patients at the current dose is "
             f"{escalate} or less, and falls one level if it is {deescalate} or more. Otherwise, or "
             "if there is no open dose in that direction, it stays."
             + " After 1 DLT in exactly 3 patients it always stays."
-            * self.stays_at_one_of_three
+            * self.method.stays_at_one_of_three
         )
 
     def move_details(self) -> list[Detail]:
         (low, high), (up, down) = (
-            map(precisely, each) for each in (self.interval, self.boundaries)
+            map(precisely, each) for each in (self.method.interval, self.method.boundaries)
         )
         return [
             f"A true rate of a = {low} is taken as too low, and one of b = {high} as too high. "
@@ -104,15 +106,15 @@ class Boin(BoinDecider, IntervalDesign[IntervalSettings]):
         ]
 
     def derived(self) -> dict[str, Any]:
-        return {"boundaries": list(self.boundaries)} | super().derived()
+        return {"boundaries": list(self.method.boundaries)} | super().derived()
 
     def choices(self) -> list[tuple[str, str]]:
-        low, high = (percent(rate, 2) for rate in self.boundaries)
+        low, high = (percent(rate, 2) for rate in self.method.boundaries)
         return [
             (f"DLT rate here {low} or less:", "go up, if a dose there is open"),
-            (f"Between the two{', or 1 of 3' * self.stays_at_one_of_three}:", "stay"),
+            (f"Between the two{', or 1 of 3' * self.method.stays_at_one_of_three}:", "stay"),
             (f"{high} or more:", "go down"),
         ]
 
 
-METHOD = Boin
+METHOD, TEXT = Boin, BoinText

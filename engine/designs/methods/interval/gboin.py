@@ -1,24 +1,24 @@
 """BOIN on toxicity scores. Mu et al., JRSS C 2019;68:289."""
 
-from typing import Annotated, Any, ClassVar
+from dataclasses import replace
+from typing import Annotated, ClassVar
 
-from engine.common.arrays import NO_DOSE, Flags, Ints
+from engine.common.arrays import NO_DOSE
 from engine.common.wording import percent
-from engine.designs.contract.design import About, Purpose
 from engine.designs.core import literature
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.decisions import Decisions
 from engine.designs.core.elimination import chance_above
-from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
-from engine.designs.methods.interval.boin import Boin
-from engine.designs.methods.interval.parts.design import WITHOUT_TITRATION, IntervalSettings
-from engine.designs.methods.parts.scored import BEST_DOSE, Scored, ScoreSettings
+from engine.designs.methods.interval.boin import Boin, BoinText
+from engine.designs.methods.interval.parts.design import IntervalSettings
+from engine.designs.methods.parts.scored import BEST_DOSE, Scored, ScoredText, ScoreSettings
 from engine.study.declared import Kind, Setting
 from engine.study.values import Rate
 
 
 class GboinSettings(IntervalSettings, ScoreSettings):
-    native_keys = ("stop_at_patients",)
+    format_1_keys = ("stop_at_patients",)
 
     interval: Annotated[
         tuple[Rate, Rate] | None,
@@ -42,6 +42,14 @@ class GboinSettings(IntervalSettings, ScoreSettings):
 
 
 class Gboin(Scored[GboinSettings]):
+    Settings: ClassVar[type[GboinSettings]] = GboinSettings
+    inner: Boin
+    needs = replace(Scored.needs, conflicting_keys=("titration", "titration_up_to"))
+    Inner = Boin
+
+
+class GboinText(ScoredText[GboinSettings]):
+    method: Gboin
     about = About(
         title="gBOIN",
         full_name="Bayesian optimal interval design on toxicity scores",
@@ -60,21 +68,15 @@ class Gboin(Scored[GboinSettings]):
         suggested_for=("grades",),
         purpose=Purpose.GRADES,
     )
-    Settings: ClassVar[type[GboinSettings]] = GboinSettings
-    takes = WITHOUT_TITRATION
-    inner: Boin
+    Inner = BoinText
+    inner: BoinText
+    backfill_test = BoinText.backfill_test
 
-    def method(self, settings: Any, plan: Plan) -> Boin:
-        return Boin(settings, plan)
-
-    def retreats(self, trials: Trials, wanted: Ints) -> Flags:
-        return self.inner.retreats(self.scored(trials), wanted)
-
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
-        scored, inner, current = self.scored(trial), self.inner, trial.current[0]
+    def reason(self, trial: Trials, decision: Decisions) -> str:
+        scored, inner, current = self.method.scored(trial), self.method.inner, trial.current[0]
         if current == NO_DOSE or decision.closed[0, current]:
             dose = int(inner.too_toxic(scored.patients, scored.dlts)[0].argmax())
-            chance = chance_above(self.aim, scored.patients[0, dose], scored.dlts[0, dose])
+            chance = chance_above(self.method.aim, scored.patients[0, dose], scored.dlts[0, dose])
             return (
                 f"{self.scores_at(trial, dose)}. The chance that its true mean is above the target "
                 f"is {percent(chance, 1)}, so it is closed, with all above it."
@@ -84,10 +86,10 @@ class Gboin(Scored[GboinSettings]):
                 f"{self.scores_at(trial, conflict.level[0])}, with its backfill. So the doses from "
                 f"there to {self.label(current)} are judged together."
             )
-        return self.scores_at(trial, current) + inner.call_in_words(scored, decision)
+        return self.scores_at(trial, current) + self.inner.call_in_words(scored, decision)
 
     def choices(self) -> list[tuple[str, str]]:
-        low, high = map(self.as_score, self.inner.boundaries)
+        low, high = map(self.as_score, self.method.inner.boundaries)
         return [
             (f"Mean score here {low} or less:", "go up, if a dose there is open"),
             ("Between the two:", "stay"),
@@ -98,7 +100,7 @@ class Gboin(Scored[GboinSettings]):
         return self.inner.conflict_rule_in_words()
 
     def rules_in_words(self) -> list[str]:
-        low, high = map(self.as_score, self.inner.boundaries)
+        low, high = map(self.as_score, self.method.inner.boundaries)
         return [
             self.opening_in_words(),
             self.scores_in_words(),
@@ -114,4 +116,4 @@ class Gboin(Scored[GboinSettings]):
         ]
 
 
-METHOD = Gboin
+METHOD, TEXT = Gboin, GboinText

@@ -4,16 +4,18 @@ import numpy as np
 
 from engine.common.arrays import SLACK, Ints
 from engine.common.wording import percent
-from engine.designs.contract.design import About, Purpose
 from engine.designs.core import literature
+from engine.designs.core.about import About, Purpose
 from engine.designs.methods.interval.parts.design import (
-    IntervalDecider,
-    IntervalDesign,
+    IntervalMethod,
     IntervalSettings,
+    IntervalText,
 )
 
 
-class I3Plus3Decider(IntervalDecider[IntervalSettings]):
+class I3Plus3(IntervalMethod[IntervalSettings]):
+    Settings = IntervalSettings
+
     def move(self, patients: Ints, dlts: Ints) -> Ints:
         low, high = self.interval
         size = patients.astype(float)
@@ -22,7 +24,8 @@ class I3Plus3Decider(IntervalDecider[IntervalSettings]):
         return rises.astype(np.intp) - falls
 
 
-class I3Plus3(I3Plus3Decider, IntervalDesign[IntervalSettings]):
+class I3Plus3Text(IntervalText[IntervalSettings]):
+    method: I3Plus3
     about = About(
         title="i3+3",
         full_name="Interval 3+3",
@@ -38,10 +41,9 @@ class I3Plus3(I3Plus3Decider, IntervalDesign[IntervalSettings]):
         references=(literature.I3_PLUS_3,),
         suggested_for=("table",),
     )
-    Settings = IntervalSettings
 
     def move_in_words(self) -> str:
-        low, high = map(percent, self.interval)
+        low, high = map(percent, self.method.interval)
         return (
             f"The dose rises one level if the DLT rate among all patients at the current dose is "
             f"below {low}, and stays if it is from {low} to {high}, ends included. Above {high} it "
@@ -50,7 +52,7 @@ class I3Plus3(I3Plus3Decider, IntervalDesign[IntervalSettings]):
         )
 
     def choices(self) -> list[tuple[str, str]]:
-        low, high = map(percent, self.interval)
+        low, high = map(percent, self.method.interval)
         return [
             (f"DLT rate here below {low}:", "go up, if that dose is open"),
             (f"From {low} to {high}:", "stay"),
@@ -58,4 +60,4 @@ class I3Plus3(I3Plus3Decider, IntervalDesign[IntervalSettings]):
         ]
 
 
-METHOD = I3Plus3
+METHOD, TEXT = I3Plus3, I3Plus3Text

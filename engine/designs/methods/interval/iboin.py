@@ -13,13 +13,14 @@ from engine.common.cancelling import Cancelled
 from engine.common.formulas import Formula
 from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, listed, percent, precisely
-from engine.designs.contract.design import About, Purpose
 from engine.designs.core import literature
+from engine.designs.core.abilities import Borrows
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.details import Detail, by_dose
+from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
-from engine.designs.methods.interval.boin import Boin, BoinSettings
-from engine.designs.methods.interval.parts.design import WITHOUT_TITRATION
+from engine.designs.methods.interval.boin import Boin, BoinSettings, BoinText
 from engine.designs.methods.parts.conflict import DOWN, STAY, UP
 from engine.designs.priors import earlier
 from engine.posterior.weighted_curves import Curves
@@ -33,7 +34,7 @@ _MOVES = np.array([DOWN, UP, STAY])
 
 
 class IboinSettings(BoinSettings):
-    native_keys = ("stop_at_patients",)
+    format_1_keys = ("stop_at_patients",)
 
     skeleton: Annotated[
         Skeleton | None,
@@ -76,27 +77,10 @@ class IboinSettings(BoinSettings):
     ] = True
 
 
-class Iboin(Boin):
-    about = About(
-        title="iBOIN",
-        full_name="Informative Bayesian optimal interval design",
-        summary=(
-            "A BOIN with a printed table for each dose, tilted by what earlier trials lead you to "
-            "expect there."
-        ),
-        assumes="that toxicity rises with dose, and that the expected rates are not far out.",
-        rank=22,
-        rationale=(
-            "It uses what is already known of each dose, and its decisions can still be tabulated "
-            "in advance."
-        ),
-        references=(literature.INFORMATIVE_BOIN, literature.BOIN),
-        suggested_for=("earlier",),
-        purpose=Purpose.EARLIER,
-    )
+class Iboin(Boin, Borrows):
     Settings: ClassVar[type[IboinSettings]] = IboinSettings
     settings: IboinSettings
-    takes = WITHOUT_TITRATION
+    needs = Needs(only_counts=True, conflicting_keys=("titration", "titration_up_to"))
 
     def __init__(self, settings: IboinSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -109,11 +93,11 @@ class Iboin(Boin):
                 "skeleton",
             )
         usual = math.ceil(plan.max_patients / (3 * self.doses))
-        self._stated_worth = plan.grid.for_each(settings.prior_patients, usual, "prior_patients")
+        self.stated_worth = plan.grid.for_each(settings.prior_patients, usual, "prior_patients")
 
     @property
     def without_borrowing(self) -> dict[str, Any]:
-        is_fitted = self.settings.skeleton is None and self._stated_worth.any()
+        is_fitted = self.settings.skeleton is None and self.stated_worth.any()
         return {"prior_patients": 0} if is_fitted else {}
 
     @cached_property
@@ -124,7 +108,7 @@ class Iboin(Boin):
 
     @cached_property
     def worth(self) -> Ints:
-        worth, gap = self._stated_worth.astype(np.intp), abs(self.skeleton - self.plan.target)
+        worth, gap = self.stated_worth.astype(np.intp), abs(self.skeleton - self.plan.target)
         expected_mtd = int((gap <= gap.min() + SLACK).argmax()) + 1
         if self.settings.robust and expected_mtd >= self.doses / 2:
             worth[expected_mtd:] = 0
@@ -176,31 +160,58 @@ class Iboin(Boin):
     def worth_in(self, prior: Curves) -> Floats:
         return self.worth.astype(float)
 
+
+class IboinText(BoinText):
+    method: Iboin
+    about = About(
+        title="iBOIN",
+        full_name="Informative Bayesian optimal interval design",
+        summary=(
+            "A BOIN with a printed table for each dose, tilted by what earlier trials lead you to "
+            "expect there."
+        ),
+        assumes="that toxicity rises with dose, and that the expected rates are not far out.",
+        rank=22,
+        rationale=(
+            "It uses what is already known of each dose, and its decisions can still be tabulated "
+            "in advance."
+        ),
+        references=(literature.INFORMATIVE_BOIN, literature.BOIN),
+        suggested_for=("earlier",),
+        purpose=Purpose.EARLIER,
+    )
+    settings: IboinSettings
+
     def record_in_words(self, trial: Trials) -> str:
         dose, seen = trial.current[0], super().record_in_words(trial)
         expected = (
-            f", beside an expected rate of {percent(self.skeleton[dose], 0)} that is worth "
-            f"{counted(self.worth[dose], 'patient')}"
+            f", beside an expected rate of {percent(self.method.skeleton[dose], 0)} that is worth "
+            f"{counted(self.method.worth[dose], 'patient')}"
         )
-        return seen + expected * bool(self.worth[dose])
+        return seen + expected * bool(self.method.worth[dose])
 
     def derived(self) -> dict[str, Any]:
-        tables = [self.tables_of(partial(self.move_at_dose, dose)) for dose in range(self.doses)]
+        tables = [
+            self.method.tables_of(partial(self.method.move_at_dose, dose))
+            for dose in range(self.method.doses)
+        ]
         stated = self.settings.prior_patients
         return {
-            "interval": list(self.interval),
-            "skeleton": self.skeleton.tolist(),
-            **({"prior_patients": int(self._stated_worth[0])} if stated is None else {}),
-            "prior_worth": self.worth.tolist(),
+            "interval": list(self.method.interval),
+            "skeleton": self.method.skeleton.tolist(),
+            **({"prior_patients": int(self.method.stated_worth[0])} if stated is None else {}),
+            "prior_worth": self.method.worth.tolist(),
             **{key: each for key, each in tables[0].items() if key != "decision_table"},
             "decision_tables": [each["decision_table"] for each in tables],
         }
 
     def cautions(self) -> list[Problem]:
-        doses = np.arange(self.doses)
-        sizes = self.cohorts.sizes if self.cohorts else np.full(self.doses, self.plan.cohort_size)
-        rises = (self.move_at_dose(doses, sizes, sizes) == UP) & (doses < self.doses - 1)
-        falls = (self.move_at_dose(doses, sizes, 0 * sizes) == DOWN) & (doses > 0)
+        doses = np.arange(self.method.doses)
+        sizes = self.plan.sizes
+        rises = (self.method.move_at_dose(doses, sizes, sizes) == UP) & (
+            doses < self.method.doses - 1
+        )
+        falls = (self.method.move_at_dose(doses, sizes, 0 * sizes) == DOWN) & (doses > 0)
         faults = {
             "go up even if all of them had a DLT": rises,
             "go down even if none had a DLT": falls,
@@ -221,13 +232,13 @@ class Iboin(Boin):
     def move_in_words(self) -> str:
         source = f", fitted to {earlier.size_in_words(self.plan.earlier)}"
         return (
-            f"Each dose has an expected DLT rate{source * (self.settings.skeleton is None)}. "
-            f"These rates are worth {earlier.worth_in_words(self.worth.astype(float))}. From "
+            f"Each dose has an expected DLT rate{source * (self.settings.skeleton is None)}. These "
+            f"rates are worth {earlier.worth_in_words(self.method.worth.astype(float))}. From "
             "them, each dose has its own table of the DLTs that call for going up one level, "
             "staying, or going down one level. If there is no open dose in that direction, the "
             "dose stays. Closing a dose takes no account of the expected rates."
             + " After 1 DLT in exactly 3 patients the dose always stays."
-            * self.stays_at_one_of_three
+            * self.method.stays_at_one_of_three
         )
 
     def conflict_rule_in_words(self) -> list[str]:
@@ -237,7 +248,7 @@ class Iboin(Boin):
         ]
 
     def move_details(self) -> list[Detail]:
-        low, high = map(precisely, self.interval)
+        low, high = map(precisely, self.method.interval)
         origin = (
             " Each s is the posterior mean of a BLRM with its usual prior, fitted to all the "
             "earlier trials' rows pooled."
@@ -252,7 +263,7 @@ class Iboin(Boin):
             by_dose(
                 "The expected rates." + origin * (self.settings.skeleton is None),
                 self.plan.grid,
-                {"s": self.skeleton, "m": self.worth},
+                {"s": self.method.skeleton, "m": self.method.worth},
             ),
         ]
 
@@ -261,4 +272,4 @@ class Iboin(Boin):
         return super().selection_in_words() + added * self.settings.select_with_prior
 
 
-METHOD = Iboin
+METHOD, TEXT = Iboin, IboinText

@@ -6,20 +6,22 @@ from scipy.special import betainc
 from engine.common.arrays import SLACK, Ints
 from engine.common.formulas import Formula
 from engine.common.wording import percent
-from engine.designs.contract.design import About, Purpose
 from engine.designs.core import literature
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.details import Detail
 from engine.designs.methods.interval.parts.design import (
-    IntervalDecider,
-    IntervalDesign,
+    IntervalMethod,
     IntervalSettings,
+    IntervalText,
 )
 from engine.designs.methods.parts.conflict import DOWN, UP
 
 _TIE = 1 - 1e-12
 
 
-class KeyboardDecider(IntervalDecider[IntervalSettings]):
+class Keyboard(IntervalMethod[IntervalSettings]):
+    Settings = IntervalSettings
+
     def move(self, patients: Ints, dlts: Ints) -> Ints:
         """The posterior has one peak, so only the keys beside the target's need be scored."""
         low, high = self.interval
@@ -40,7 +42,8 @@ class KeyboardDecider(IntervalDecider[IntervalSettings]):
         return move
 
 
-class Keyboard(KeyboardDecider, IntervalDesign[IntervalSettings]):
+class KeyboardText(IntervalText[IntervalSettings]):
+    method: Keyboard
     about = About(
         title="Keyboard",
         full_name="Keyboard design (mTPI-2)",
@@ -57,10 +60,10 @@ class Keyboard(KeyboardDecider, IntervalDesign[IntervalSettings]):
         ),
         references=(literature.KEYBOARD, literature.MTPI_2),
     )
-    Settings = IntervalSettings
+    names_uniform_prior = True
 
     def move_in_words(self) -> str:
-        low, high = map(percent, self.interval)
+        low, high = map(percent, self.method.interval)
         return (
             "The DLT rates from 0% to 100% are divided into keys as wide as the target key, "
             f"{low} to {high}. Under a uniform prior, the patients at the current dose give each "
@@ -77,7 +80,7 @@ class Keyboard(KeyboardDecider, IntervalDesign[IntervalSettings]):
         ]
 
     def choices(self) -> list[tuple[str, str]]:
-        low, high = map(percent, self.interval)
+        low, high = map(percent, self.method.interval)
         return [
             (f"The strongest key is below {low}:", "go up, if that dose is open"),
             (f"It is {low} to {high}:", "stay"),
@@ -85,4 +88,4 @@ class Keyboard(KeyboardDecider, IntervalDesign[IntervalSettings]):
         ]
 
 
-METHOD = Keyboard
+METHOD, TEXT = Keyboard, KeyboardText

@@ -1,6 +1,5 @@
 """Time-to-event BOIN. Yuan et al., Clin Cancer Res 2018;24:4921. Lin and Yuan, 2020."""
 
-from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -9,22 +8,23 @@ from pydantic import Field
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.wording import counted, percent
-from engine.designs.contract.design import About, Estimates, Purpose
 from engine.designs.core import literature
-from engine.designs.core.decisions import Conclusions, Decisions, Stop
+from engine.designs.core.about import About, Purpose
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop
 from engine.designs.core.details import Detail
 from engine.designs.core.draws import only
+from engine.designs.core.needs import Needs
 from engine.designs.core.trials import Trials, at
-from engine.designs.methods.interval.boin import Boin, BoinDecider
+from engine.designs.methods.interval.boin import Boin, BoinText
 from engine.designs.methods.interval.parts.design import IntervalSettings
 from engine.designs.methods.parts.conflict import DOWN, STAY
+from engine.designs.rules.titration import titration_setting
 from engine.study.declared import Kind, Setting
 from engine.study.values import Flag, Share
-from engine.study.whole_trial import WITHOUT_BACKFILL, titration_setting
 
 
 class TiteBoinSettings(IntervalSettings):
-    native_keys = ("stop_at_patients",)
+    format_1_keys = ("stop_at_patients",)
 
     titration: Annotated[Flag, titration_setting(advanced=True)] = False
     max_pending: Annotated[
@@ -48,10 +48,6 @@ class TiteBoinSettings(IntervalSettings):
     ] = "effective_size"
 
 
-def _with_pending_as_clear(trials: Trials) -> Trials:
-    return replace(trials, patients=trials.patients + trials.pending_by_dose())
-
-
 def _pending_among(trials: Trials, among: Flags) -> tuple[Ints, Any]:
     """How many are pending at some doses, and their days watched in all."""
     history = trials.history
@@ -70,15 +66,14 @@ def _pending_here(trials: Trials) -> tuple[Ints, Any]:
     return _pending_among(trials, only(trials.current, trials.patients.shape[1]))
 
 
-class TiteBoinDecider(BoinDecider):
+class TiteBoin(Boin):
     """Its shared steps are given trials in which the pending count as free of DLT."""
 
     settings: TiteBoinSettings
-    uses_pending = True
-    takes = WITHOUT_BACKFILL
-    is_enumerable = False
+    Settings: ClassVar[type[TiteBoinSettings]] = TiteBoinSettings
+    needs = Needs(pending=True, pending_as_clear=True)
 
-    def _rate(self, counted_trials: Trials) -> Floats:
+    def rate(self, counted_trials: Trials) -> Floats:
         """At the current dose. NaN where too many are pending."""
         (patients, dlts), (pending, days) = (
             counted_trials.counts_at(counted_trials.current),
@@ -101,7 +96,7 @@ class TiteBoinDecider(BoinDecider):
         return move
 
     def move_in(self, trials: Trials) -> Ints:
-        return self._move_for(self._rate(trials), *trials.counts_at(trials.current))
+        return self._move_for(self.rate(trials), *trials.counts_at(trials.current))
 
     def pooled_move(self, trials: Trials, among: Flags) -> Ints:
         patients, dlts = ((each * among).sum(axis=1) for each in (trials.patients, trials.dlts))
@@ -115,29 +110,34 @@ class TiteBoinDecider(BoinDecider):
         return np.transpose([self.pooled_move(trials, each) for each in each_dose])
 
     def retreats(self, trials: Trials, wanted: Ints) -> Flags:
-        return super().retreats(_with_pending_as_clear(trials), wanted)
-
-    def settled_patients(self, trials: Trials) -> Ints:
-        return super().settled_patients(_with_pending_as_clear(trials))
+        return super().retreats(trials.with_pending_as_clear(), wanted)
 
     def _waits(self, counted_trials: Trials, closed: Flags) -> Flags:
         current, pending = counted_trials.current, _pending_here(counted_trials)[0]
-        rate = self._rate(counted_trials)
+        rate = self.rate(counted_trials)
         falls = self._move_for(rate, *counted_trials.counts_at(current)) == DOWN
         return (pending > 0) & ~at(closed, current) & (np.isnan(rate) | (current == 0) & falls)
 
-    def apply_rule(self, trials: Trials) -> Decisions:
-        trials = _with_pending_as_clear(trials)
-        decisions = super().apply_rule(trials)
+    def propose(self, trials: Trials) -> Decisions:
+        trials = trials.with_pending_as_clear()
+        decisions = super().propose(trials)
         waits = self._waits(trials, decisions.closed) & (trials.current != NO_DOSE)
         decisions.next_dose[waits], decisions.stop[waits] = NO_DOSE, Stop.NOT_YET
         return decisions
 
-    def conclude(self, trials: Trials) -> Conclusions:
-        return super().conclude(_with_pending_as_clear(trials))
+    def select(self, trials: Trials) -> Conclusions:
+        return super().select(trials.with_pending_as_clear())
+
+    def estimate(self, trials: Trials) -> Estimates:
+        trials = trials.with_pending_as_clear()
+        is_unused = at(self.closed(trials.patients, trials.dlts), trials.current) | (
+            trials.current == NO_DOSE
+        )
+        return Estimates({}, {}, {"current_rate": np.where(is_unused, np.nan, self.rate(trials))})
 
 
-class TiteBoin(TiteBoinDecider, Boin):
+class TiteBoinText(BoinText):
+    method: TiteBoin
     about = About(
         title="TITE-BOIN",
         full_name="Time-to-event Bayesian optimal interval design",
@@ -154,31 +154,23 @@ class TiteBoin(TiteBoinDecider, Boin):
         references=(literature.TITE_BOIN, literature.EFFECTIVE_SIZE),
         suggested_for=("late",),
     )
-    Settings: ClassVar[type[TiteBoinSettings]] = TiteBoinSettings
     settings: TiteBoinSettings
 
-    def estimate(self, trials: Trials) -> Estimates:
-        trials = _with_pending_as_clear(trials)
-        is_unused = at(self.closed(trials.patients, trials.dlts), trials.current) | (
-            trials.current == NO_DOSE
-        )
-        return Estimates({}, {}, {"current_rate": np.where(is_unused, np.nan, self._rate(trials))})
-
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
-        return super().give_reason(_with_pending_as_clear(trial), decision)
+    def reason(self, trial: Trials, decision: Decisions) -> str:
+        return super().reason(trial.with_pending_as_clear(), decision)
 
     def record_in_words(self, trial: Trials) -> str:
         if not (pending := _pending_here(trial)[0][0]):
             return super().record_in_words(trial)
-        rate = percent(self._rate(trial)[0], 1)
+        rate = percent(self.method.rate(trial)[0], 1)
         return (
             f"{super().record_in_words(trial)} so far. Allowing for {pending} still being "
             f"watched, the rate is {rate}"
         )
 
     def wait_in_words(self, trial: Trials) -> str:
-        trial = _with_pending_as_clear(trial)
-        if not np.isnan(self._rate(trial)[0]):
+        trial = trial.with_pending_as_clear()
+        if not np.isnan(self.method.rate(trial)[0]):
             return "the lowest dose looks too toxic, and some of its outcomes are still to come."
         current = trial.current[0]
         patients = counted(trial.patients[0, current], "patient")
@@ -216,4 +208,4 @@ class TiteBoin(TiteBoinDecider, Boin):
         ]
 
 
-METHOD = TiteBoin
+METHOD, TEXT = TiteBoin, TiteBoinText

@@ -11,13 +11,15 @@ from engine.common.cancelling import Cancelled, never
 from engine.common.formulas import Formula
 from engine.common.problems import Problem, refusal
 from engine.common.wording import number, percent, precisely
-from engine.designs.contract.decider import Decider
-from engine.designs.contract.design import About, Design, Estimates
 from engine.designs.core import literature
-from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.abilities import AllowsBackfill, Borrows
+from engine.designs.core.about import About
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail, in_rows
 from engine.designs.core.draws import best, first_of, with_all_above
+from engine.designs.core.method import Method
 from engine.designs.core.plan import Plan
+from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials, at, highest
 from engine.designs.methods.overdose.parts.blrm_settings import BlrmSettings
 from engine.designs.methods.overdose.parts.control import (
@@ -31,6 +33,7 @@ from engine.designs.methods.overdose.parts.control import (
 from engine.designs.methods.parts.limits import Limit, held_in_words, no_skipping, skipping_in_words
 from engine.designs.priors import earlier, guesses, ladder_priors, robust_map
 from engine.designs.priors.guesses import Guesses
+from engine.designs.rules.max_increase import increases_of, reach_of
 from engine.posterior.curves import logit
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.dose_curves import LogDoseModel
@@ -38,7 +41,6 @@ from engine.posterior.exceedance import Exceedance
 from engine.posterior.meta_analysis import BorrowingModel, Table
 from engine.posterior.quadrature import GridPosterior
 from engine.posterior.weighted_curves import Curves
-from engine.study.whole_trial import WHOLE_TRIAL_KEYS
 
 _NEGLIGIBLE = 1e-4
 """Smaller chances of being on target cannot be ranked. Such doses are all far too low."""
@@ -85,8 +87,8 @@ class Chances:
         return self.risks["overdose"]
 
 
-class BlrmDecider(Decider[BlrmSettings]):
-    takes = WHOLE_TRIAL_KEYS
+class Blrm(Method[BlrmSettings], AllowsBackfill, Borrows):
+    Settings: ClassVar[type[BlrmSettings]] = BlrmSettings
 
     def __init__(self, settings: BlrmSettings, plan: Plan) -> None:
         check_logistic_doses(plan.grid.agents)
@@ -114,6 +116,8 @@ class BlrmDecider(Decider[BlrmSettings]):
         if self.prior["prior_sd"][1] > _WIDEST_SLOPE_SD:
             raise refusal(f"For the log slope, enter {_WIDEST_SLOPE_SD} or less.", "prior_sd")
         self.model = LogDoseModel(log_ratios, *self.prior.values())
+        self._increases = increases_of(settings, self.doses)
+        self._reach = reach_of(self._increases, self)
         self.risk_limits = {"overdose": settings.overdose_limit}
         self.cuts = list(settings.interval)
         if settings.unacceptable:
@@ -176,7 +180,7 @@ class BlrmDecider(Decider[BlrmSettings]):
         passed = [chances.risks[key] > limit + margin for key, limit in self.risk_limits.items()]
         return with_all_above(np.any(passed, axis=0))
 
-    def _chosen(self, on_target: Floats, among: Flags) -> Ints:
+    def chosen(self, on_target: Floats, among: Flags) -> Ints:
         likeliest = first_of(best(on_target, among))
         if self.settings.choose == "highest":
             return highest(among)
@@ -184,10 +188,10 @@ class BlrmDecider(Decider[BlrmSettings]):
 
     def limits(self, trials: Trials) -> list[Limit]:
         limits = [no_skipping(trials)] * self.settings.no_skip
-        if self.cohorts and self.cohorts.has_limit:
-            allows = self.cohorts.reach[self.current_or_start(trials)]
+        if np.isfinite(self._increases).any():
+            allows = self._reach[trials.current_or(self.start)]
             # A reason is only ever read for a batch of one.
-            most = percent(min(self.cohorts.increases[trials.current[0]], 100))
+            most = percent(min(self._increases[trials.current[0]], 100))
             limits.append(Limit(allows, f"it may rise by at most {most} at a time"))
         return limits
 
@@ -204,64 +208,23 @@ class BlrmDecider(Decider[BlrmSettings]):
         everywhere = np.ones(trials.patients.shape, bool)
         return np.all([everywhere, *(each.allows for each in self.limits(trials))], axis=0)
 
-    def apply_rule(self, trials: Trials) -> Decisions:
+    def propose(self, trials: Trials) -> Decisions:
         chances = self.chances(trials)
         closed = self.closed(chances)
-        dose = self._chosen(chances.on_target, ~closed & self.within_reach(trials, selects=False))
+        dose = self.chosen(chances.on_target, ~closed & self.within_reach(trials, selects=False))
         stop = first_stop((closed[:, 0], Stop.TOO_TOXIC))
         return Decisions(dose, np.full(len(trials), self.plan.cohort_size), stop, closed)
 
-    def conclude(self, trials: Trials) -> Conclusions:
+    def select(self, trials: Trials) -> Conclusions:
         chances = self.chances(trials, selects=True)
         among = ~self.closed(chances) & self.within_reach(trials, selects=True)
-        return Conclusions(self._chosen(chances.on_target, among), chances.rates["toxicity"])
-
-
-class Blrm(BlrmDecider, Design[BlrmSettings]):
-    about = About(
-        title="BLRM",
-        full_name="Bayesian logistic regression with overdose control",
-        summary=(
-            "Fits a curve to all patients, and never offers a dose that is too likely to be an "
-            "overdose. It is cautious, and usual in industry."
-        ),
-        assumes="a logistic curve in the log of the dose, and a prior that you can defend.",
-        rank=42,
-        rationale=(
-            "It fits a dose-toxicity curve to all patients, and limits the chance that any cohort "
-            "is overdosed."
-        ),
-        references=(literature.BLRM,),
-        next_dose=(
-            "Fit the model, and close doses too likely to be an overdose. Choose among the open "
-            "doses within the limits on escalation."
-        ),
-        suggested_for=("model", "earlier"),
-        unconfirmed=(BANDS_UNCONFIRMED,),
-    )
-    Settings: ClassVar[type[BlrmSettings]] = BlrmSettings
-
-    @classmethod
-    def models_amounts(cls, settings: BlrmSettings) -> bool:
-        return True
+        return Conclusions(self.chosen(chances.on_target, among), chances.rates["toxicity"])
 
     @cached_property
-    def _prior_log_odds(self) -> Floats:
+    def prior_log_odds(self) -> Floats:
         return self.model.prior_log_odds(2**14)
 
-    @property
-    def references(self) -> tuple[str, ...]:
-        return (*super().references, *robust_map.REFERENCES * self.borrows)
-
-    @property
-    def unconfirmed(self) -> tuple[str, ...]:
-        return (BANDS_UNCONFIRMED,) * bool(self.settings.unacceptable)
-
-    @property
-    def sought_interval(self) -> tuple[float, float] | None:
-        return self.settings.interval
-
-    def _bars(self, trials: Trials) -> dict[str, Floats]:
+    def bars(self, trials: Trials) -> dict[str, Floats]:
         chances = self.chances(trials)
         underdose = np.maximum(1 - chances.on_target - chances.overdose, 0)
         return {"underdose": underdose, "on_target": chances.on_target, **chances.risks}
@@ -286,7 +249,57 @@ class Blrm(BlrmDecider, Design[BlrmSettings]):
         if self.borrowing:
             others["borrowed"] = self._borrowed(trials)
         bands = {"toxicity_lower": lower, "toxicity_upper": upper}
-        return Estimates(self._bars(trials) | bands, {}, others)
+        return Estimates(self.bars(trials) | bands, {}, others)
+
+    def first_look(self, cancelled: Cancelled) -> Curves:
+        assert self.borrowing is not None
+        table = self.borrowing.best_so_far(cancelled)
+        return self._posterior_from(table, self.borrowing.weight, []).prior_curves(self.doses)
+
+    @cached_property
+    def prior_curves(self) -> Curves:
+        return self.posterior.prior_curves(self.doses)
+
+
+class BlrmText(MethodText[BlrmSettings]):
+    method: Blrm
+    about = About(
+        title="BLRM",
+        full_name="Bayesian logistic regression with overdose control",
+        summary=(
+            "Fits a curve to all patients, and never offers a dose that is too likely to be an "
+            "overdose. It is cautious, and usual in industry."
+        ),
+        assumes="a logistic curve in the log of the dose, and a prior that you can defend.",
+        rank=42,
+        rationale=(
+            "It fits a dose-toxicity curve to all patients, and limits the chance that any cohort "
+            "is overdosed."
+        ),
+        references=(literature.BLRM,),
+        next_dose=(
+            "Fit the model, and close doses too likely to be an overdose. Choose among the open "
+            "doses within the limits on escalation."
+        ),
+        suggested_for=("model", "earlier"),
+        unconfirmed=(BANDS_UNCONFIRMED,),
+    )
+
+    @classmethod
+    def models_amounts(cls, settings: BlrmSettings) -> bool:
+        return True
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        return (*super().references, *robust_map.REFERENCES * self.method.borrows)
+
+    @property
+    def unconfirmed(self) -> tuple[str, ...]:
+        return (BANDS_UNCONFIRMED,) * bool(self.settings.unacceptable)
+
+    @property
+    def sought_interval(self) -> tuple[float, float] | None:
+        return self.settings.interval
 
     def risk_in_words(self, key: str) -> str:
         """It follows the name of a dose."""
@@ -297,18 +310,18 @@ class Blrm(BlrmDecider, Design[BlrmSettings]):
     def _closing_risk(self, chances: Chances, dose: int) -> tuple[str, str]:
         """For a batch of one: the first risk that closes a dose, in words, and its chance."""
         risks = {key: each[0, dose] for key, each in chances.risks.items()}
-        key = max(risks, key=lambda key: risks[key] > self.risk_limits[key])
+        key = max(risks, key=lambda key: risks[key] > self.method.risk_limits[key])
         return self.risk_in_words(key), percent(risks[key], 0)
 
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
-        chances, dose = self.chances(trial), self.apply_rule(trial).next_dose[0]
+    def reason(self, trial: Trials, decision: Decisions) -> str:
+        chances, dose = self.method.chances(trial), decision.next_dose[0]
         if dose == NO_DOSE:
             risk, chance = self._closing_risk(chances, 0)
             return (
                 f"The chance that even the lowest dose {risk} is {chance}, so every dose is closed."
             )
-        closed = self.closed(chances)
-        wanted, lowest = self._chosen(chances.on_target, ~closed)[0], int(closed[0].argmax())
+        closed = self.method.closed(chances)
+        wanted, lowest = self.method.chosen(chances.on_target, ~closed)[0], int(closed[0].argmax())
         merit = (
             "the highest" if self.settings.choose == "highest" else "the likeliest to be on target"
         )
@@ -320,59 +333,59 @@ class Blrm(BlrmDecider, Design[BlrmSettings]):
         if closed.any() and chances.overdose[0, lowest] <= self.settings.overdose_limit:
             risk, chance = self._closing_risk(chances, lowest)
             reason += f" The chance that {self.label(lowest)} {risk} is {chance}, so it is closed."
-        return reason + held_in_words(wanted, dose, self.limits(trial))
+        return reason + held_in_words(wanted, dose, self.method.limits(trial))
 
     def lowest_above_in_words(self) -> str:
         return "by the model"
 
-    def first_look(self, cancelled: Cancelled) -> Curves:
-        if self.borrowing is None:
-            return super().first_look(cancelled)
-        table = self.borrowing.best_so_far(cancelled)
-        return self._posterior_from(table, self.borrowing.weight, []).prior_curves(self.doses)
-
-    @cached_property
-    def _prior_curves(self) -> Curves:
-        return self.posterior.prior_curves(self.doses)
-
     def derived(self) -> dict[str, Any]:
         bars = {
             key: each[0].tolist()
-            for key, each in self._bars(Trials.empty(1, self.doses, 1)).items()
+            for key, each in self.method.bars(Trials.empty(1, self.method.doses, 1)).items()
         }
-        derived = {"reference_dose": self.reference, **self.prior}
-        if self.borrowing:
-            summary = guesses.summary_of_curves(self._prior_curves)
-            derived["prior_worth"] = self._prior_curves.worth.tolist()
+        derived = {"reference_dose": self.method.reference, **self.method.prior}
+        if self.method.borrowing:
+            summary = guesses.summary_of_curves(self.method.prior_curves)
+            derived["prior_worth"] = self.method.prior_curves.worth.tolist()
         else:
-            summary = guesses.summary_of(self._prior_log_odds)
+            summary = guesses.summary_of(self.method.prior_log_odds)
         limit = {"overdose_limit": self.settings.overdose_limit}
         return derived | {"toxicity_prior": summary | bars | limit}
 
     def remarks(self) -> list[str]:
-        return [earlier.worth_remark(self._prior_curves.worth)] if self.borrowing else []
+        return (
+            [earlier.worth_remark(self.method.prior_curves.worth)] if self.method.borrowing else []
+        )
 
     def _closed_start_cautions(self) -> list[Problem]:
         settings = self.settings
-        if self.borrowing is None and len(self.risk_limits) == 1:
-            risk = float((self._prior_log_odds[self.start] > logit(settings.interval[1])).mean())
+        if self.method.borrowing is None and len(self.method.risk_limits) == 1:
+            risk = float(
+                (self.method.prior_log_odds[self.method.start] > logit(settings.interval[1])).mean()
+            )
             return closed_start_cautions(risk, settings.overdose_limit)
-        chances = self.chances(Trials.empty(1, self.doses, 1))
-        if found := closed_start_cautions(chances.overdose[0, self.start], settings.overdose_limit):
+        chances = self.method.chances(Trials.empty(1, self.method.doses, 1))
+        if found := closed_start_cautions(
+            chances.overdose[0, self.method.start], settings.overdose_limit
+        ):
             return found
-        risk_words, chance = self._closing_risk(chances, self.start)
+        risk_words, chance = self._closing_risk(chances, self.method.start)
         message = (
             f"The prior alone closes the starting dose: the chance that it {risk_words} is "
             f"{chance}. The first cohort would still get it. Start lower, or relax that limit."
         )
-        return [Problem(("method",), message)] * bool(self.closed(chances)[0, self.start])
+        return [Problem(("method",), message)] * bool(
+            self.method.closed(chances)[0, self.method.start]
+        )
 
     def cautions(self) -> list[Problem]:
         settings, grid = self.settings, self.plan.grid
         cautions = [
             *self._closed_start_cautions(),
-            *reference_cautions(grid.agents, [self.reference]),
-            *guesses.misfits(self.guesses, lambda: self._prior_log_odds, grid, "toxicity_guesses"),
+            *reference_cautions(grid.agents, [self.method.reference]),
+            *guesses.misfits(
+                self.method.guesses, lambda: self.method.prior_log_odds, grid, "toxicity_guesses"
+            ),
         ]
         if not settings.interval[0] <= self.plan.target <= settings.interval[1]:
             message = (
@@ -386,15 +399,15 @@ class Blrm(BlrmDecider, Design[BlrmSettings]):
         options: dict[str, list[Any]] = {"choose": ["on_target", "highest"]}
         return options | (
             {}
-            if self.guesses
+            if self.method.guesses
             else {"prior_sd": [[sd, slope] for sd in (1.0, 1.5, 2.0) for slope in (0.5, 1.0)]}
         )
 
     def model_in_words(self) -> list[str]:
-        if self.borrowing is None:
+        if self.method.borrowing is None:
             return []
         size = earlier.size_in_words(self.plan.earlier)
-        return [robust_map.rule_in_words(size, [self.borrowing.weight])]
+        return [robust_map.rule_in_words(size, [self.method.borrowing.weight])]
 
     def model_details(self) -> list[Detail]:
         return robust_map.details({"": self.settings.borrow}) if self.settings.borrow else []
@@ -413,7 +426,7 @@ class Blrm(BlrmDecider, Design[BlrmSettings]):
             + "".join(
                 f" It is also closed while the chance that it {self.risk_in_words(key)} is over "
                 f"{percent(limit)}."
-                for key, limit in list(self.risk_limits.items())[1:]
+                for key, limit in list(self.method.risk_limits.items())[1:]
             )
             + " If the lowest dose is closed, the trial stops and selects no dose.",
             f"Of the open doses, each cohort gets {choice}." + skipping_in_words(settings.no_skip),
@@ -422,16 +435,17 @@ class Blrm(BlrmDecider, Design[BlrmSettings]):
         ]
 
     def details(self) -> list[Detail]:
-        means, sds, correlation = self.prior.values()
+        means, sds, correlation = self.method.prior.values()
         ties = (
             " Of two doses equally likely to be on target, the lower is taken. If no dose that may "
             f"be given has a chance of {number(_NEGLIGIBLE)} or more, the highest is taken."
         )
         return [
             "The DLT rate at the amount x follows this model, with a binomial likelihood:",
-            Formula(f"logit p = α + exp(β) ln({{x}}/{{{precisely(self.reference)}}})"),
+            Formula(f"logit p = α + exp(β) ln({{x}}/{{{precisely(self.method.reference)}}})"),
             "The prior of α and β is bivariate normal, with a correlation of "
-            f"{precisely(correlation)}." + guesses.in_words(self.guesses, self.plan.grid, "DLT"),
+            f"{precisely(correlation)}."
+            + guesses.in_words(self.method.guesses, self.plan.grid, "DLT"),
             in_rows("The prior.", "Parameter", "αβ", {"Mean": means, "Standard deviation": sds}),
             *self.model_details(),
             prior_by_dose(self.plan.grid, self.derived()["toxicity_prior"]),
@@ -440,4 +454,4 @@ class Blrm(BlrmDecider, Design[BlrmSettings]):
         ]
 
 
-METHOD = Blrm
+METHOD, TEXT = Blrm, BlrmText

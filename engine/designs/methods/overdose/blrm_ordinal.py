@@ -10,14 +10,16 @@ from pydantic import Field
 from engine.common.arrays import Flags, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.wording import percent, precisely
-from engine.designs.contract.design import About, Estimates, Purpose
 from engine.designs.core import literature
+from engine.designs.core.about import About, Purpose
+from engine.designs.core.decisions import Estimates
 from engine.designs.core.details import Detail
 from engine.designs.core.draws import is_near_thing
+from engine.designs.core.needs import Needs
 from engine.designs.core.outcomes import GRADED, LESSER_EVENT, Outcome
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
-from engine.designs.methods.overdose.blrm import BANDS_UNCONFIRMED, Blrm, Chances
+from engine.designs.methods.overdose.blrm import BANDS_UNCONFIRMED, Blrm, BlrmText, Chances
 from engine.designs.methods.overdose.parts.blrm_settings import BlrmSettings
 from engine.patients.traits import GRADE
 from engine.posterior import outcome_models
@@ -55,28 +57,9 @@ def _outcomes(trials: Trials) -> tuple[Ints, ...]:
 
 
 class BlrmOrdinal(Blrm):
-    about = About(
-        title="Ordinal BLRM",
-        full_name="BLRM that also learns from grade 2 events",
-        summary=(
-            "A BLRM for which a grade 2 event is a warning that DLTs are near. It still aims at "
-            "your DLT rate."
-        ),
-        assumes="what the BLRM does, and that lesser events rise with dose in step with DLTs.",
-        rank=41,
-        rationale=(
-            "It fits a dose-toxicity curve to all patients, learns from lesser events as well as "
-            "DLTs, and limits the chance that any cohort is overdosed."
-        ),
-        references=(literature.BLRM,),
-        next_dose=Blrm.about.next_dose,
-        suggested_for=("grades",),
-        purpose=Purpose.GRADES,
-        unconfirmed=(BANDS_UNCONFIRMED,),
-    )
     Settings: ClassVar[type[OrdinalSettings]] = OrdinalSettings
     settings: OrdinalSettings
-    traits = (GRADE,)
+    needs = Needs(traits=(GRADE,))
 
     def __init__(self, settings: OrdinalSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -109,7 +92,7 @@ class BlrmOrdinal(Blrm):
         def is_close(rows: Ints, summaries: Floats, doubt: Floats) -> Flags:
             found = self.chances_from(summaries[-cuts:], {})
             generous, strict = (
-                self._chosen(found.on_target, reach[rows] & ~self.closed(found, margin))
+                self.chosen(found.on_target, reach[rows] & ~self.closed(found, margin))
                 for margin in (doubt, -doubt)
             )
             if self.settings.choose == "highest":
@@ -143,6 +126,30 @@ class BlrmOrdinal(Blrm):
             found, per_dose=found.per_dose | {"toxicity_grade2": rates["toxicity_grade2"]}
         )
 
+
+class BlrmOrdinalText(BlrmText):
+    method: BlrmOrdinal
+    about = About(
+        title="Ordinal BLRM",
+        full_name="BLRM that also learns from grade 2 events",
+        summary=(
+            "A BLRM for which a grade 2 event is a warning that DLTs are near. It still aims at "
+            "your DLT rate."
+        ),
+        assumes="what the BLRM does, and that lesser events rise with dose in step with DLTs.",
+        rank=41,
+        rationale=(
+            "It fits a dose-toxicity curve to all patients, learns from lesser events as well as "
+            "DLTs, and limits the chance that any cohort is overdosed."
+        ),
+        references=(literature.BLRM,),
+        next_dose=BlrmText.about.next_dose,
+        suggested_for=("grades",),
+        purpose=Purpose.GRADES,
+        unconfirmed=(BANDS_UNCONFIRMED,),
+    )
+    settings: OrdinalSettings
+
     def outcomes_ahead(self, trial: Trials) -> tuple[Outcome, ...]:
         return GRADED[0], LESSER_EVENT, GRADED[1]
 
@@ -170,4 +177,4 @@ class BlrmOrdinal(Blrm):
         ]
 
 
-METHOD = BlrmOrdinal
+METHOD, TEXT = BlrmOrdinal, BlrmOrdinalText

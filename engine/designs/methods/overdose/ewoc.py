@@ -10,13 +10,15 @@ from engine.common.arrays import Flags, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.problems import Fix, Problem, refusal
 from engine.common.wording import number, percent, precisely
-from engine.designs.contract.decider import Decider
-from engine.designs.contract.design import About, Design, Estimates
 from engine.designs.core import literature
-from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.abilities import AllowsBackfill
+from engine.designs.core.about import About
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail
 from engine.designs.core.draws import up_to
+from engine.designs.core.method import Method
 from engine.designs.core.plan import Plan
+from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials
 from engine.designs.methods.parts.limits import (
     UP_TO_SELECTED,
@@ -40,7 +42,6 @@ from engine.posterior.weighted_curves import weighted_quantiles
 from engine.study.declared import Kind, Setting
 from engine.study.settings import DesignSettings
 from engine.study.values import Number, Rate
-from engine.study.whole_trial import WHOLE_TRIAL_KEYS
 
 _TIE = 1e-4
 """Even doses and a flat prior put a quantile exactly on a dose. Integration must not move it."""
@@ -120,8 +121,8 @@ def _prior_from(stated: Guesses, places: tuple[float, ...], target: float) -> di
     return {"mtd_prior": shapes[:2], "lowest_toxicity_prior": shapes[2:]}
 
 
-class EwocDecider(Decider[EwocSettings]):
-    takes = WHOLE_TRIAL_KEYS
+class Ewoc(Method[EwocSettings], AllowsBackfill):
+    Settings = EwocSettings
 
     def __init__(self, settings: EwocSettings, plan: Plan) -> None:
         if settings.prior_follows_doses:
@@ -167,13 +168,13 @@ class EwocDecider(Decider[EwocSettings]):
         padding = (0, 0), (0, len(self.model.places) - self.doses)
         return np.pad(trials.patients[rows], padding), np.pad(trials.dlts[rows], padding)
 
-    def _fit(self, trials: Trials) -> tuple[Floats, Floats]:
+    def fit(self, trials: Trials) -> tuple[Floats, Floats]:
         """The mean DLT rates, and the chance that the MTD is below each of the model's places."""
         example, place = distinct_rows(trials.patients, trials.dlts)
         summary = self.posterior.summarise(*self._counts(trials, example))
         return summary.toxicity[place, : self.doses], summary.overdose[place]
 
-    def _rounded_quantile(self, below: Floats, level: float) -> Ints:
+    def rounded_quantile(self, below: Floats, level: float) -> Ints:
         if self.settings.rounding == "nearest":
             return (below[:, self.doses :] < level - _TIE).sum(axis=1)
         return (below[:, 1:] <= level + _TIE).sum(axis=1)
@@ -182,52 +183,24 @@ class EwocDecider(Decider[EwocSettings]):
         return [no_skipping(trials)] * self.settings.no_skip
 
     def clears_for_backfill(self, trials: Trials) -> Flags:
-        return up_to(self.conclude(trials).selected, self.doses)
+        return up_to(self.select(trials).selected, self.doses)
 
-    def apply_rule(self, trials: Trials) -> Decisions:
-        wanted = self._rounded_quantile(self._fit(trials)[1], self.settings.overdose_limit)
+    def propose(self, trials: Trials) -> Decisions:
+        wanted = self.rounded_quantile(self.fit(trials)[1], self.settings.overdose_limit)
         closed, size = self.safety.closed(trials), np.full(len(trials), self.plan.cohort_size)
         dose = highest_allowed(wanted, closed, self.limits(trials))
         return Decisions(dose, size, first_stop((closed[:, 0], Stop.TOO_TOXIC)), closed)
 
-    def conclude(self, trials: Trials) -> Conclusions:
-        toxicity, below = self._fit(trials)
-        selected = self._rounded_quantile(below, 0.5)
+    def select(self, trials: Trials) -> Conclusions:
+        toxicity, below = self.fit(trials)
+        selected = self.rounded_quantile(below, 0.5)
         if self.settings.tried_only:
             selected = np.minimum(selected, trials.highest_tried())
         return Conclusions(highest_allowed(selected, self.safety.closed(trials)), toxicity)
 
-
-class Ewoc(EwocDecider, Design[EwocSettings]):
-    about = About(
-        title="EWOC",
-        full_name="Escalation with overdose control",
-        summary=(
-            "Estimates the MTD as an amount, and gives the highest dose that is unlikely to be "
-            "above it."
-        ),
-        assumes="a logistic curve in the dose, and that the lowest dose is not above the MTD.",
-        rank=43,
-        rationale=(
-            "It approaches the MTD as fast as it can while holding to a stated chance that any "
-            "patient is overdosed."
-        ),
-        references=(literature.EWOC,),
-        next_dose=(
-            "Fit the model. Find the amount whose chance of exceeding the MTD is at the limit, "
-            "and round it to a dose."
-        ),
-        weaknesses=(SELECTS_OVERDOSES,),
-    )
-    Settings = EwocSettings
-
-    @classmethod
-    def models_amounts(cls, settings: EwocSettings) -> bool:
-        return True
-
-    def _bars(self, trials: Trials) -> dict[str, Floats]:
+    def bars(self, trials: Trials) -> dict[str, Floats]:
         """A dose is on target if it is the highest at or below the MTD."""
-        overdose = self._fit(trials)[1][:, : self.doses]
+        overdose = self.fit(trials)[1][:, : self.doses]
         on_target = np.maximum(np.diff(overdose, axis=1, append=1), 0)
         return {
             "underdose": np.maximum(1 - on_target - overdose, 0),
@@ -258,14 +231,46 @@ class Ewoc(EwocDecider, Design[EwocSettings]):
             "overdose_limit": [self.settings.overdose_limit] * len(trials),
         }
         return Estimates(
-            self._bars(trials) | {"toxicity_lower": lower, "toxicity_upper": upper}, {}, others
+            self.bars(trials) | {"toxicity_lower": lower, "toxicity_upper": upper}, {}, others
         )
 
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+    def prior_log_odds(self) -> Floats:
+        return self.model.prior_log_odds(160)[: self.doses]
+
+
+class EwocText(MethodText[EwocSettings]):
+    method: Ewoc
+    about = About(
+        title="EWOC",
+        full_name="Escalation with overdose control",
+        summary=(
+            "Estimates the MTD as an amount, and gives the highest dose that is unlikely to be "
+            "above it."
+        ),
+        assumes="a logistic curve in the dose, and that the lowest dose is not above the MTD.",
+        rank=43,
+        rationale=(
+            "It approaches the MTD as fast as it can while holding to a stated chance that any "
+            "patient is overdosed."
+        ),
+        references=(literature.EWOC,),
+        next_dose=(
+            "Fit the model. Find the amount whose chance of exceeding the MTD is at the limit, "
+            "and round it to a dose."
+        ),
+        weaknesses=(SELECTS_OVERDOSES,),
+    )
+    backfill_test = UP_TO_SELECTED
+
+    @classmethod
+    def models_amounts(cls, settings: EwocSettings) -> bool:
+        return True
+
+    def reason(self, trial: Trials, decision: Decisions) -> str:
         if decision.stop[0] == Stop.TOO_TOXIC:
-            return self.safety.reason(trial)
-        limit, below = self.settings.overdose_limit, self._fit(trial)[1]
-        wanted = self._rounded_quantile(below, limit)[0]
+            return self.method.safety.reason(trial)
+        limit, below = self.settings.overdose_limit, self.method.fit(trial)[1]
+        wanted = self.method.rounded_quantile(below, limit)[0]
         rule = (
             "The dose nearest the limit"
             if self.settings.rounding == "nearest"
@@ -276,33 +281,27 @@ class Ewoc(EwocDecider, Design[EwocSettings]):
         return (
             f"{rule} on overdosing is {self.label(wanted)}: its chance of being above the MTD is "
             f"{percent(below[0, wanted], 0)}."
-            + held_in_words(wanted, decision.next_dose[0], self.limits(trial))
+            + held_in_words(wanted, decision.next_dose[0], self.method.limits(trial))
         )
-
-    def backfill_test_in_words(self) -> str:
-        return UP_TO_SELECTED
-
-    def _prior_log_odds(self) -> Floats:
-        return self.model.prior_log_odds(160)[: self.doses]
 
     def derived(self) -> dict[str, Any]:
         bars = {
             key: each[0].tolist()
-            for key, each in self._bars(Trials.empty(1, self.doses, 1)).items()
+            for key, each in self.method.bars(Trials.empty(1, self.method.doses, 1)).items()
         }
         return {
-            "dose_range": list(self.range),
-            **self.prior,
-            "toxicity_prior": guesses.summary_of(self._prior_log_odds())
+            "dose_range": list(self.method.range),
+            **self.method.prior,
+            "toxicity_prior": guesses.summary_of(self.method.prior_log_odds())
             | bars
             | {"overdose_limit": self.settings.overdose_limit},
         }
 
     def cautions(self) -> list[Problem]:
-        cautions = self.safety.cautions() + guesses.misfits(
-            self.guesses, self._prior_log_odds, self.plan.grid, "toxicity_guesses"
+        cautions = self.method.safety.cautions() + guesses.misfits(
+            self.method.guesses, self.method.prior_log_odds, self.plan.grid, "toxicity_guesses"
         )
-        if self.range[1] == self.amounts[-1] and self.settings.rounding == "down":
+        if self.method.range[1] == self.method.amounts[-1] and self.settings.rounding == "down":
             message = (
                 "The range ends at the highest dose, so rounding down can never give that dose. "
                 "End it higher."
@@ -312,7 +311,8 @@ class Ewoc(EwocDecider, Design[EwocSettings]):
                     ("dose_range",),
                     message,
                     fix=Fix(
-                        "Widen the range", {"dose_range": [self.range[0], self.usual_range[1]]}
+                        "Widen the range",
+                        {"dose_range": [self.method.range[0], self.method.usual_range[1]]},
                     ),
                 )
             )
@@ -320,7 +320,11 @@ class Ewoc(EwocDecider, Design[EwocSettings]):
 
     def tuning(self) -> dict[str, list[Any]]:
         shapes = [[1.0, 1.0], [1.0, 2.0], [2.0, 2.0], [2.0, 1.0]]
-        return {} if self.guesses else {"mtd_prior": shapes, "lowest_toxicity_prior": shapes}
+        return {} if self.method.guesses else {"mtd_prior": shapes, "lowest_toxicity_prior": shapes}
+
+    @property
+    def names_uniform_prior(self) -> bool:
+        return self.settings.eliminate_above is not None
 
     def rules_in_words(self) -> list[str]:
         settings = self.settings
@@ -335,14 +339,16 @@ class Ewoc(EwocDecider, Design[EwocSettings]):
             "the chance that any amount is above the MTD.",
             "Each cohort gets the amount at which that chance is "
             f"{percent(settings.overdose_limit)}. {rounded}" + skipping_in_words(settings.no_skip),
-            *self.safety.in_words(),
+            *self.method.safety.in_words(),
             "At the end, the posterior median of the MTD is rounded in the same way and selected."
             + " It can be no higher than the highest dose given." * settings.tried_only,
         ]
 
     def details(self) -> list[Detail]:
-        low, high = map(precisely, self.range)
-        mtd, lowest = (f"Beta({precisely(a)}, {precisely(b)})" for a, b in self.prior.values())
+        low, high = map(precisely, self.method.range)
+        mtd, lowest = (
+            f"Beta({precisely(a)}, {precisely(b)})" for a, b in self.method.prior.values()
+        )
         return [
             f"The MTD γ is an amount from L = {low} to U = {high}, and ρ is the DLT rate at L. The "
             "rate at the amount x follows this model, with a binomial likelihood and two "
@@ -350,10 +356,10 @@ class Ewoc(EwocDecider, Design[EwocSettings]):
             Formula("logit p = logit ρ + (logit φ − logit ρ) {x − L}/{γ − L}"),
             Formula(f"{{γ − L}}/{{U − L}} ~ {mtd}"),
             Formula(f"{{ρ}}/{{φ}} ~ {lowest}"),
-            *filter(None, [guesses.in_words(self.guesses, self.plan.grid, "DLT").strip()]),
+            *filter(None, [guesses.in_words(self.method.guesses, self.plan.grid, "DLT").strip()]),
             *["An amount halfway between two doses is rounded to the lower."]
             * (self.settings.rounding == "nearest"),
         ]
 
 
-METHOD = Ewoc
+METHOD, TEXT = Ewoc, EwocText

@@ -6,13 +6,12 @@ import numpy as np
 
 from engine.common.arrays import Flags
 from engine.common.problems import Problem, never_stops
-from engine.common.wording import counted, percent
-from engine.designs.core.decisions import Stop
+from engine.common.wording import percent
 from engine.designs.core.elimination import FEWEST_TO_CLOSE, Elimination, chance_above
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
 from engine.study.declared import Kind, Setting
-from engine.study.values import PatientCount, Rate
+from engine.study.values import Rate
 
 USUAL_CUTOFF = 0.95
 
@@ -24,15 +23,6 @@ LowestCutoff = Annotated[
         "With three or more patients at the lowest dose, the trial stops when the chance that "
         "its DLT rate exceeds the target passes this value.",
         when_on=USUAL_CUTOFF,
-    ),
-]
-SettleAt = Annotated[
-    PatientCount | None,
-    Setting(
-        Kind.NUMBER,
-        "Stop early with this many patients at one dose",
-        "The trial ends when the dose that would come next already has this many.",
-        when_on=9,
     ),
 ]
 
@@ -66,19 +56,3 @@ class LowestDoseStop:
 
     def cautions(self) -> list[Problem]:
         return [] if self._cutoff else [never_stops("eliminate_above", USUAL_CUTOFF)]
-
-
-def settling_in_words(patients: int | None) -> list[str]:
-    rule = (
-        f"The trial ends early if the dose that would come next already has {patients} or more "
-        "patients."
-    )
-    return [rule] if patients else []
-
-
-def settling_question(patients: int | None) -> dict[Stop, str]:
-    return (
-        {Stop.SETTLED: f"Has the next dose {counted(patients, 'patient')} already?"}
-        if patients
-        else {}
-    )

@@ -3,23 +3,25 @@
 The safety net, the alerts and the cohort rules stay outside it, and go on counting DLTs.
 """
 
-from abc import abstractmethod
 from dataclasses import replace
 from itertools import pairwise
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from engine.common.arrays import Flags, Floats, Ints
+from engine.common.arrays import Flags, Floats
 from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, number, percent, precisely
-from engine.designs.contract.design import Design, Estimates
+from engine.designs.core.abilities import AllowsBackfill
 from engine.designs.core.correct_doses import CorrectDoses
-from engine.designs.core.decisions import Conclusions, Decisions
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates
 from engine.designs.core.details import Detail
+from engine.designs.core.method import Method
+from engine.designs.core.needs import Needs
 from engine.designs.core.outcomes import GRADED, LESSER_EVENT, SEVERE_DLT, Outcome
 from engine.designs.core.plan import Plan
+from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials
 from engine.patients.traits import GRADE
 from engine.study.declared import Kind, Setting
@@ -28,7 +30,6 @@ from engine.study.model import GRADE_CURVES
 from engine.study.settings import DesignSettings
 from engine.study.truth import Truth
 from engine.study.values import Number, Positive
-from engine.study.whole_trial import WHOLE_TRIAL_KEYS
 
 BEST_DOSE = (
     "For a design that uses toxicity scores, the right dose is the one whose true mean score is "
@@ -69,13 +70,11 @@ class ScoreSettings(DesignSettings):
 ScoreSettingsT = TypeVar("ScoreSettingsT", bound=ScoreSettings)
 
 
-class Scored(Design[ScoreSettingsT]):
-    traits = (GRADE,)
-    judged_by = ("scores", "target_score")
-    takes = WHOLE_TRIAL_KEYS
-
+class Scored(Method[ScoreSettingsT], AllowsBackfill):
+    Inner: ClassVar[type[Method[Any]]]
     inner: Any
     """The method itself, whose target and DLTs are on the scale from 0 to 1."""
+    needs = Needs(traits=(GRADE,))
 
     def __init__(self, settings: ScoreSettingsT, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -87,12 +86,8 @@ class Scored(Design[ScoreSettingsT]):
         if self.target_score >= self.top:
             raise refusal(f"Enter less than the top score, {number(self.top)}.", "target_score")
         self.aim = self.target_score / self.top
-        bare = settings.model_copy(update={"backfill": None, "second_stage": None})
-        self.inner = self.method(bare, replace(plan, target=self.aim))
+        self.inner = self.Inner(settings, replace(plan, target=self.aim))
         self.start = self.inner.start
-
-    @abstractmethod
-    def method(self, settings: Any, plan: Plan) -> Any: ...
 
     def scored(self, trials: Trials) -> Trials:
         cells, category = trials.events()
@@ -108,23 +103,18 @@ class Scored(Design[ScoreSettingsT]):
     ) -> CorrectDoses:
         return CorrectDoses.of(toxicity, self.aim, within)
 
-    def apply_rule(self, trials: Trials) -> Decisions:
-        return self.inner.apply_rule(self.scored(trials))
+    def propose(self, trials: Trials) -> Decisions:
+        return self.inner.propose(self.scored(trials))
 
-    def conclude(self, trials: Trials) -> Conclusions:
-        return Conclusions(
-            self.inner.conclude(self.scored(trials)).selected, trials.observed_rates()
-        )
-
-    def most_at_once(self, trials: Trials) -> Ints:
-        return self.inner.most_at_once(self.scored(trials))
+    def select(self, trials: Trials) -> Conclusions:
+        return Conclusions(self.inner.select(self.scored(trials)).selected, trials.observed_rates())
 
     def clears_for_backfill(self, trials: Trials) -> Flags:
         return self.inner.clears_for_backfill(self.scored(trials))
 
     def estimate(self, trials: Trials) -> Estimates:
         scored = self.scored(trials)
-        found, score = self.inner.estimate(scored), self.top * self.inner.conclude(scored).toxicity
+        found, score = self.inner.estimate(scored), self.top * self.inner.select(scored).toxicity
         # Ranges on the scale of the score must not pass for ranges of the DLT rate.
         own = {
             key.replace("toxicity", "score"): each * (self.top if "toxicity" in key else 1)
@@ -136,27 +126,42 @@ class Scored(Design[ScoreSettingsT]):
         }
         return Estimates({"score": score} | own, found.doses, others)
 
+
+class ScoredText(MethodText[ScoreSettingsT]):
+    method: Scored[ScoreSettingsT]
+    judged_by = ("scores", "target_score")
+    Inner: ClassVar[type[MethodText[Any]]]
+
     def outcomes_ahead(self, trial: Trials) -> tuple[Outcome, ...]:
         _, lesser, dlt, severe = self.settings.scores
         return GRADED[0], *[LESSER_EVENT] * bool(lesser), GRADED[1], *[SEVERE_DLT] * (severe > dlt)
 
+    def __init__(self, method: Scored[ScoreSettingsT]) -> None:
+        super().__init__(method)
+        self.inner: Any = self.Inner(method.inner)
+
     def as_score(self, fraction: float) -> str:
-        return f"{self.top * fraction:.3g}"
+        return f"{self.method.top * fraction:.3g}"
 
     @property
     def sought_score(self) -> str:
-        return self.as_score(self.aim)
+        return self.as_score(self.method.aim)
 
     def scores_at(self, trial: Trials, dose: int) -> str:
-        patients, total = (each[0, dose] for each in (trial.patients, self.scored(trial).dlts))
+        patients, total = (
+            each[0, dose] for each in (trial.patients, self.method.scored(trial).dlts)
+        )
         return (
             f"At {self.label(dose)}, the mean score of {counted(patients, 'patient')} is "
             f"{self.as_score(total / max(patients, 1))}"
         )
 
-    def opening_in_words(self) -> str:
-        opening = super().opening_in_words().rpartition(" The target DLT rate")[0]
-        return f"{opening} The target is a mean score of {self.sought_score}."
+    def target_in_words(self) -> str:
+        return f"The target is a mean score of {self.sought_score}."
+
+    @property
+    def names_uniform_prior(self) -> bool:
+        return self.inner.names_uniform_prior
 
     def scores_in_words(self) -> str:
         _, lesser, dlt, severe = map(number, self.settings.scores)
@@ -166,27 +171,22 @@ class Scored(Design[ScoreSettingsT]):
             f"{dlt}, or {severe} if it is of grade 4 or 5."
         )
 
-    def specification(self) -> list[Detail]:
-        notation = (
-            f"Each score is divided by the top one, {precisely(self.top)}, and counts as that "
-            "fraction of a DLT. Below, p is a dose's true mean fraction, n is its number of "
+    def notation(self) -> str:
+        return (
+            f"Each score is divided by the top one, {precisely(self.method.top)}, and counts as "
+            "that fraction of a DLT. Below, p is a dose's true mean fraction, n is its number of "
             "evaluable patients with a known outcome, and y is the sum of their fractions, which "
-            f"is not rounded. The target is φ = {precisely(self.aim)}. Any "
-            "rule that names the DLT rate counts whole DLTs, with a target of "
-            f"{percent(self.plan.target)}."
+            f"is not rounded. The target is φ = {precisely(self.method.aim)}. Any rule that names "
+            f"the DLT rate counts whole DLTs, with a target of {percent(self.plan.target)}."
         )
-        return [notation, *super().specification()[1:]]
 
     def details(self) -> list[Detail]:
         return self.inner.details()
 
-    def backfill_test_in_words(self) -> str:
-        return self.inner.backfill_test_in_words()
-
     def derived(self) -> dict[str, Any]:
         lacking = ("decision_table", "stop_table", "sample_size")
         own = {key: each for key, each in self.inner.derived().items() if key not in lacking}
-        return own | {"target_score": self.target_score}
+        return own | {"target_score": self.method.target_score}
 
     def tuning(self) -> dict[str, list[Any]]:
         return self.inner.tuning()

@@ -10,14 +10,16 @@ from engine.common.arrays import SLACK, Flags, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.problems import Problem, never_stops
 from engine.common.wording import percent, precisely
-from engine.designs.contract.decider import Decider
-from engine.designs.contract.design import About, Design, Estimates, Purpose
 from engine.designs.core import literature
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.correct_doses import TOO_TOXIC_MARGIN, CorrectDoses
-from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail, by_dose
 from engine.designs.core.draws import best, first_of, is_near_thing, with_all_above
+from engine.designs.core.method import Method
+from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
+from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials, at
 from engine.designs.methods.parts.limits import (
     NoSkip,
@@ -96,9 +98,9 @@ class Fit:
     overdose: Floats
 
 
-class BivariateDecider(Decider[BivariateSettings]):
-    traits = (RESPONSE,)
-    judged_by = ("target_efficacy", "toxicity_weight")
+class BivariateCrm(Method[BivariateSettings]):
+    Settings = BivariateSettings
+    needs = Needs(traits=(RESPONSE,))
 
     def __init__(self, settings: BivariateSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -158,7 +160,7 @@ class BivariateDecider(Decider[BivariateSettings]):
     def lowest_above(self, trials: Trials, rate: float) -> Floats:
         return self._cut_at(rate).summarise_outcomes(trials.outcomes(), with_rates=False)[0, :, 0]
 
-    def apply_rule(self, trials: Trials) -> Decisions:
+    def propose(self, trials: Trials) -> Decisions:
         fit = self.fit(trials)
         dose, closed = self.nearest(fit), self.closed(fit)
         if self.settings.no_skip:
@@ -169,12 +171,21 @@ class BivariateDecider(Decider[BivariateSettings]):
     def falls_for_toxicity(self, trials: Trials) -> Flags:
         return at(self.fit(trials).toxicity, trials.current) > self.plan.target
 
-    def conclude(self, trials: Trials) -> Conclusions:
+    def select(self, trials: Trials) -> Conclusions:
         fit = self.fit(trials)
         return Conclusions(self.nearest(fit), fit.toxicity)
 
+    def estimate(self, trials: Trials) -> Estimates:
+        fit = self.fit(trials)
+        distance = self.distance(fit.toxicity, fit.efficacy)
+        return Estimates(
+            {"efficacy": fit.efficacy, "distance": distance, "overdose": fit.overdose}, {}, {}
+        )
 
-class BivariateCrm(BivariateDecider, Design[BivariateSettings]):
+
+class BivariateCrmText(MethodText[BivariateSettings]):
+    method: BivariateCrm
+    judged_by = ("target_efficacy", "toxicity_weight")
     about = About(
         title="Bivariate CRM",
         full_name="Bivariate continual reassessment method",
@@ -205,18 +216,10 @@ class BivariateCrm(BivariateDecider, Design[BivariateSettings]):
         is_doubtful=True,
         weaknesses=(SELECTS_AN_INACTIVE_DRUG,),
     )
-    Settings = BivariateSettings
 
-    def estimate(self, trials: Trials) -> Estimates:
-        fit = self.fit(trials)
-        distance = self.distance(fit.toxicity, fit.efficacy)
-        return Estimates(
-            {"efficacy": fit.efficacy, "distance": distance, "overdose": fit.overdose}, {}, {}
-        )
-
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
-        fit = self.fit(trial)
-        if (dose := self.nearest(fit)[0]) < 0:
+    def reason(self, trial: Trials, decision: Decisions) -> str:
+        fit = self.method.fit(trial)
+        if (dose := self.method.nearest(fit)[0]) < 0:
             return (
                 "The chance that the lowest dose is above the target DLT rate is "
                 f"{percent(fit.overdose[0, 0], 1)}, so every dose is closed."
@@ -233,7 +236,7 @@ class BivariateCrm(BivariateDecider, Design[BivariateSettings]):
         return "by the model"
 
     def derived(self) -> dict[str, Any]:
-        return {key: list(each) for key, each in self.skeletons.items()}
+        return {key: list(each) for key, each in self.method.skeletons.items()}
 
     def cautions(self) -> list[Problem]:
         message = (
@@ -264,7 +267,7 @@ class BivariateCrm(BivariateDecider, Design[BivariateSettings]):
         ]
 
     def details(self) -> list[Detail]:
-        settings, (toxicity, efficacy) = self.settings, self.skeletons.values()
+        settings, (toxicity, efficacy) = self.settings, self.method.skeletons.values()
         weight, aim = map(precisely, (settings.toxicity_weight, settings.target_efficacy))
         return [
             "With s and g a dose's expected rates of DLT and of response, the model is:",
@@ -283,4 +286,4 @@ class BivariateCrm(BivariateDecider, Design[BivariateSettings]):
         ]
 
 
-METHOD = BivariateCrm
+METHOD, TEXT = BivariateCrm, BivariateCrmText

@@ -9,25 +9,26 @@ from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.problems import Problem
 from engine.common.wording import counted, percent, precisely
-from engine.designs.contract.design import About, Estimates, Purpose
 from engine.designs.core import literature
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.correct_doses import CorrectDoses
-from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail
 from engine.designs.core.draws import best, first_of, up_to
 from engine.designs.core.elimination import FEWEST_TO_CLOSE
+from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at, highest
-from engine.designs.methods.interval.boin import Boin, BoinDecider
+from engine.designs.methods.interval.boin import Boin, BoinText
 from engine.designs.methods.interval.parts.design import IntervalSettings
 from engine.designs.methods.parts.conflict import DOWN, STAY
 from engine.designs.methods.parts.weaknesses import SELECTS_AN_INACTIVE_DRUG
+from engine.designs.rules.titration import titration_setting
 from engine.patients.traits import RESPONSE
 from engine.posterior.distinct import at_each_dose, distinct_rows
 from engine.study.declared import Kind, Setting
 from engine.study.utilities import Utilities, utilities_setting
 from engine.study.values import Flag, PatientCount, Rate
-from engine.study.whole_trial import WITHOUT_BACKFILL, titration_setting
 
 
 class UtilitySettings(IntervalSettings):
@@ -65,7 +66,7 @@ class UtilitySettings(IntervalSettings):
 
 
 class Boin12Settings(UtilitySettings):
-    native_keys = ("stop_at_patients",)
+    format_1_keys = ("stop_at_patients",)
 
     extra_safe: ClassVar[bool] = False  # type: ignore[misc]
     extra_safe_offset: ClassVar[float] = 0  # type: ignore[misc]
@@ -80,12 +81,10 @@ class Boin12Settings(UtilitySettings):
     ] = 9
 
 
-class Boin12Decider(BoinDecider):
+class Boin12(Boin):
     settings: UtilitySettings
-    traits = (RESPONSE,)
-    judged_by = ("min_efficacy", "utilities")
-    takes = WITHOUT_BACKFILL
-    is_enumerable = False
+    Settings: ClassVar[type[UtilitySettings]] = Boin12Settings
+    needs = Needs(traits=(RESPONSE,))
 
     def __init__(self, settings: UtilitySettings, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -129,7 +128,7 @@ class Boin12Decider(BoinDecider):
     def _utility(self, outcomes: Ints) -> Floats:
         return 100 * (1 + self._successes(outcomes)) / (2 + outcomes.sum(axis=0))
 
-    def _promise(self, outcomes: Ints) -> Floats:
+    def promise(self, outcomes: Ints) -> Floats:
         """The chance that each dose's utility is above the benchmark."""
         records = outcomes.reshape(4, -1)
         example, place = distinct_rows(records.T)
@@ -137,25 +136,25 @@ class Boin12Decider(BoinDecider):
         chances = betaincc(1 + successes, 1 + patients - successes, self.benchmark / 100)
         return chances[place].reshape(outcomes.shape[1:])
 
-    def _falls(self, trials: Trials, toxic: Flags) -> Flags:
+    def falls(self, trials: Trials, toxic: Flags) -> Flags:
         return at(toxic, trials.current) | (self.move_in(trials) == DOWN)
 
-    def _explores(self, trials: Trials, closed: Flags) -> Flags:
+    def explores(self, trials: Trials, closed: Flags) -> Flags:
         above = np.minimum(trials.current + 1, self.doses - 1)
         is_new = (at(trials.patients, above) == 0) & ~at(closed, above)
         return is_new & (at(trials.patients, trials.current) >= (self.explore_at or np.inf))
 
-    def apply_rule(self, trials: Trials) -> Decisions:
+    def propose(self, trials: Trials) -> Decisions:
         settings, current, outcomes = self.settings, trials.current, trials.outcomes()
         toxic = self.closed(trials.patients, trials.dlts)
         closed, patients = toxic | self._futile(outcomes), at(trials.patients, current)
         holds = (self.move_in(trials) == STAY) & (patients >= settings.hold_at_patients)
         near = ~closed & up_to(current + ~holds, self.doses) & ~up_to(current - 2, self.doses)
-        promising = highest(best(self._promise(outcomes), near))
+        promising = highest(best(self.promise(outcomes), near))
         lower = highest(~closed & up_to(current - 1, self.doses))
         lower = np.where((lower == NO_DOSE) & ~at(closed, current), current, lower)
         next_dose = np.select(
-            [self._falls(trials, toxic), self._explores(trials, closed)],
+            [self.falls(trials, toxic), self.explores(trials, closed)],
             [lower, current + 1],
             promising,
         )
@@ -169,8 +168,8 @@ class Boin12Decider(BoinDecider):
     def falls_for_toxicity(self, trials: Trials) -> Flags:
         return (self.move_in(trials) == DOWN) | self.retreats(trials, trials.current)
 
-    def conclude(self, trials: Trials) -> Conclusions:
-        by_toxicity, outcomes = super().conclude(trials), trials.outcomes()
+    def select(self, trials: Trials) -> Conclusions:
+        by_toxicity, outcomes = super().select(trials), trials.outcomes()
         eligible = (
             up_to(by_toxicity.selected, self.doses)
             & (trials.patients > 0)
@@ -178,8 +177,24 @@ class Boin12Decider(BoinDecider):
         )
         return Conclusions(first_of(best(self._utility(outcomes), eligible)), by_toxicity.toxicity)
 
+    def estimate(self, trials: Trials) -> Estimates:
+        outcomes = trials.outcomes()
+        with np.errstate(invalid="ignore"):
+            efficacy = (outcomes[1] + outcomes[3]) / outcomes.sum(axis=0)
+        return Estimates(
+            {
+                "efficacy": efficacy,
+                "utility": self._utility(outcomes),
+                "utility_probability": self.promise(outcomes),
+            },
+            {},
+            {},
+        )
 
-class Boin12(Boin12Decider, Boin):
+
+class Boin12Text(BoinText):
+    method: Boin12
+    judged_by = ("min_efficacy", "utilities")
     about = About(
         title="BOIN12",
         full_name="Bayesian optimal interval phase I/II design",
@@ -202,65 +217,50 @@ class Boin12(Boin12Decider, Boin):
         suggested_for=("response",),
         weaknesses=(SELECTS_AN_INACTIVE_DRUG,),
     )
-    Settings: ClassVar[type[UtilitySettings]] = Boin12Settings
     settings: UtilitySettings
 
-    def estimate(self, trials: Trials) -> Estimates:
-        outcomes = trials.outcomes()
-        with np.errstate(invalid="ignore"):
-            efficacy = (outcomes[1] + outcomes[3]) / outcomes.sum(axis=0)
-        return Estimates(
-            {
-                "efficacy": efficacy,
-                "utility": self._utility(outcomes),
-                "utility_probability": self._promise(outcomes),
-            },
-            {},
-            {},
-        )
-
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
-        toxic, current = self.closed(trial.patients, trial.dlts), trial.current[0]
-        dose = self.apply_rule(trial).next_dose[0]
+    def reason(self, trial: Trials, decision: Decisions) -> str:
+        toxic, current = self.method.closed(trial.patients, trial.dlts), trial.current[0]
+        dose = decision.next_dose[0]
         futile = " Every dose within reach is closed, for toxicity or for too few responses."
         if current == NO_DOSE or toxic[0, current]:
-            return super().give_reason(trial, decision) + futile * bool(
-                decision.stop[0] == Stop.FUTILE
-            )
+            return super().reason(trial, decision) + futile * bool(decision.stop[0] == Stop.FUTILE)
         seen = self.outcomes_at(trial, current)
         if dose == NO_DOSE:
             return f"{seen}.{futile}"
         if conflict := self.conflict_in_words(trial):
             return f"{conflict} The dose goes no higher than that."
-        if self._falls(trial, toxic)[0]:
+        if self.method.falls(trial, toxic)[0]:
             return (
                 f"{seen}, which calls for a lower "
                 f"dose{', but none is open' * bool(dose == current)}."
             )
-        if self._explores(trial, decision.closed)[0]:
+        if self.method.explores(trial, decision.closed)[0]:
             return f"{seen}. That is enough patients to try the next dose up."
-        chance = percent(self._promise(trial.outcomes())[0, dose], 0)
+        chance = percent(self.method.promise(trial.outcomes())[0, dose], 0)
         return (
             f"{seen}. No open dose within reach is more promising than {self.label(dose)}. Its "
-            f"chance of a mean score above {self.benchmark:.4g} is {chance}."
+            f"chance of a mean score above {self.method.benchmark:.4g} is {chance}."
         )
 
     def derived(self) -> dict[str, Any]:
         return {
-            "interval": list(self.interval),
-            "boundaries": list(self.boundaries),
-            "utility_benchmark": self.benchmark,
+            "interval": list(self.method.interval),
+            "boundaries": list(self.method.boundaries),
+            "utility_benchmark": self.method.benchmark,
         }
 
     def cautions(self) -> list[Problem]:
         return super().cautions() + self.settings.utilities.cautions()
 
     def choices(self) -> list[tuple[str, str]]:
-        high = percent(self.boundaries[1], 2)
-        untried = f"{counted(self.explore_at, 'patient')} here, and the next dose is untried:"
+        high = percent(self.method.boundaries[1], 2)
+        untried = (
+            f"{counted(self.method.explore_at, 'patient')} here, and the next dose is untried:"
+        )
         return [
             (f"DLT rate here {high} or more:", "go down to an open dose"),
-            *[(untried, "go up")] * bool(self.explore_at),
+            *[(untried, "go up")] * bool(self.method.explore_at),
             ("Otherwise:", "give the most promising open dose within reach"),
         ]
 
@@ -268,20 +268,18 @@ class Boin12(Boin12Decider, Boin):
         return {"hold_at_patients": [3, 6, 9], "explore_at_patients": [6, 9, 12]}
 
     def endings(self) -> dict[Stop, str]:
-        return {
-            Stop.FUTILE: "Is every dose within reach closed, some for too few responses?"
-        } | super().endings()
+        return {Stop.FUTILE: "is every dose within reach closed, some for too few responses"}
 
     def move_in_words(self) -> str:
-        settings, (low, high) = self.settings, (percent(rate, 2) for rate in self.boundaries)
+        settings, (low, high) = self.settings, (percent(rate, 2) for rate in self.method.boundaries)
         return (
             f"{settings.utilities.in_words()} A dose's utility is its true mean score. If the DLT "
             f"rate at the current dose is {high} or more, the next cohort gets the highest open "
             "dose below it, or stays if there is none. If the rate is lower, and the dose has "
-            f"{counted(self.explore_at, 'patient')} or more, the next cohort tries "
-            "the next dose up, provided that it is open and untried. In all other cases, the "
-            "current dose and its two neighbours are compared. The next cohort gets the open one "
-            f"that is likeliest to have a utility above {self.benchmark:.4g}. The dose above is "
+            f"{counted(self.method.explore_at, 'patient')} or more, the next cohort tries the next "
+            "dose up, provided that it is open and untried. In all other cases, the current dose "
+            "and its two neighbours are compared. The next cohort gets the open one that is "
+            f"likeliest to have a utility above {self.method.benchmark:.4g}. The dose above is "
             f"left out if the current one has {settings.hold_at_patients} or more patients and a "
             f"DLT rate above {low}."
         )
@@ -297,10 +295,10 @@ class Boin12(Boin12Decider, Boin):
         return [
             *self.move_details(),
             *self.utility_details(),
-            f"The utility to beat, {precisely(self.benchmark)}, lies halfway from 100 to the mean "
-            "score of a dose that just meets the target and the lowest worthwhile response rate. "
-            "Of doses equally likely to beat it, the higher is given. With m responses, the "
-            "response rate has the posterior Beta(1 + m, 1 + n − m).",
+            f"The utility to beat, {precisely(self.method.benchmark)}, lies halfway from 100 to "
+            "the mean score of a dose that just meets the target and the lowest worthwhile "
+            "response rate. Of doses equally likely to beat it, the higher is given. With m "
+            "responses, the response rate has the posterior Beta(1 + m, 1 + n − m).",
             *self.selection_details(),
             "That gives the MTD, for which only a closure for toxicity counts. Of doses with the "
             "same posterior mean utility, the lower is selected.",
@@ -324,4 +322,4 @@ class Boin12(Boin12Decider, Boin):
         )
 
 
-METHOD = Boin12
+METHOD, TEXT = Boin12, Boin12Text

@@ -11,11 +11,10 @@ from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.problems import Fix, Problem, refusal
 from engine.common.wording import listed, percent, precisely
-from engine.designs.contract.decider import Decider
-from engine.designs.contract.design import About, Design, Estimates, Purpose
 from engine.designs.core import literature
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.correct_doses import CorrectDoses
-from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail, in_rows
 from engine.designs.core.draws import (
     any_of,
@@ -26,7 +25,10 @@ from engine.designs.core.draws import (
     up_to,
     with_all_above,
 )
+from engine.designs.core.method import Method
+from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
+from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials, at, highest
 from engine.designs.methods.overdose.parts.control import check_logistic_doses
 from engine.designs.methods.response.parts.efftox_prior import USUAL_SDS, outcome_prior, usual_means
@@ -62,9 +64,9 @@ def _counts(trials: Trials) -> Ints:
     return np.hstack([trials.patients, trials.dlts, *trials.outcomes()])
 
 
-class EffToxDecider(Decider[EffToxSettings]):
-    traits = (RESPONSE,)
-    judged_by = ("min_efficacy", "contour")
+class EffTox(Method[EffToxSettings]):
+    Settings = EffToxSettings
+    needs = Needs(traits=(RESPONSE,))
 
     def __init__(self, settings: EffToxSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -191,7 +193,7 @@ class EffToxDecider(Decider[EffToxSettings]):
         active = fit.efficacy_acceptable > 1 - self.settings.futility_above
         return safe, safe & (active | only(untried, self.doses)), up_to(untried, self.doses)
 
-    def apply_rule(self, trials: Trials) -> Decisions:
+    def propose(self, trials: Trials) -> Decisions:
         return self._decided(trials, self.fit(trials, only_to_decide=True))
 
     def _decided(self, trials: Trials, fit: Fit) -> Decisions:
@@ -211,14 +213,40 @@ class EffToxDecider(Decider[EffToxSettings]):
         """It also goes down for a better trade-off."""
         return at(self.fit(trials).toxicity, trials.current) > self.plan.target
 
-    def conclude(self, trials: Trials) -> Conclusions:
+    def select(self, trials: Trials) -> Conclusions:
         fit = self.fit(trials)
         _, acceptable, within_reach = self._standing(trials, fit)
         among = acceptable & ((trials.patients > 0) if self.settings.tried_only else within_reach)
         return Conclusions(first_of(best(fit.utility, among)), fit.toxicity)
 
+    def estimate(self, trials: Trials) -> Estimates:
+        figures = {key: each for key, each in vars(self.fit(trials)).items() if key != "toxicity"}
+        samples = list(self._samples(_counts(trials), _BAND_POINTS))
+        for half, key in enumerate(_OUTCOMES):
+            bands = [
+                weighted_quantiles(np.split(rates, 2)[half], weights, [0.05, 0.95])
+                for each in samples
+                for rates, weights in zip(each.rates, each.weights, strict=True)
+            ]
+            figures[f"{key}_lower"], figures[f"{key}_upper"] = np.swapaxes(bands, 0, 1)
+        return Estimates(figures, {}, {"trade_off": [self.trade_off_drawing()] * len(trials)})
 
-class EffTox(EffToxDecider, Design[EffToxSettings]):
+    def trade_off_drawing(self) -> dict[str, Any]:
+        return {
+            "contour": [list(each) for each in self.settings.contour],
+            "limits": [self.settings.min_efficacy, self.plan.target],
+        }
+
+    @cached_property
+    def prior_log_odds(self) -> dict[str, Floats]:
+        return dict(
+            zip(_OUTCOMES, self.model.log_odds(normal_points(PARAMETERS, 2**14)), strict=True)
+        )
+
+
+class EffToxText(MethodText[EffToxSettings]):
+    method: EffTox
+    judged_by = ("min_efficacy", "contour")
     about = About(
         title="EffTox",
         full_name="Efficacy-toxicity trade-off design",
@@ -245,32 +273,13 @@ class EffTox(EffToxDecider, Design[EffToxSettings]):
         suggested_for=("response",),
         suggested_settings={"min_efficacy": 0.25},
     )
-    Settings = EffToxSettings
 
     @classmethod
     def models_amounts(cls, settings: EffToxSettings) -> bool:
         return True
 
-    def estimate(self, trials: Trials) -> Estimates:
-        figures = {key: each for key, each in vars(self.fit(trials)).items() if key != "toxicity"}
-        samples = list(self._samples(_counts(trials), _BAND_POINTS))
-        for half, key in enumerate(_OUTCOMES):
-            bands = [
-                weighted_quantiles(np.split(rates, 2)[half], weights, [0.05, 0.95])
-                for each in samples
-                for rates, weights in zip(each.rates, each.weights, strict=True)
-            ]
-            figures[f"{key}_lower"], figures[f"{key}_upper"] = np.swapaxes(bands, 0, 1)
-        return Estimates(figures, {}, {"trade_off": [self._trade_off_drawing()] * len(trials)})
-
-    def _trade_off_drawing(self) -> dict[str, Any]:
-        return {
-            "contour": [list(each) for each in self.settings.contour],
-            "limits": [self.settings.min_efficacy, self.plan.target],
-        }
-
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
-        fit, dose = self.fit(trial), self.apply_rule(trial).next_dose[0]
+    def reason(self, trial: Trials, decision: Decisions) -> str:
+        fit, dose = self.method.fit(trial), decision.next_dose[0]
         if decision.stop[0] == Stop.TOO_TOXIC:
             return (
                 "No dose within reach is safe enough. At the lowest, the chance that the DLT rate "
@@ -284,28 +293,22 @@ class EffTox(EffToxDecider, Design[EffToxSettings]):
             f"{percent(fit.toxicity[0, dose], 0)}."
         )
 
-    @cached_property
-    def _prior_log_odds(self) -> dict[str, Floats]:
-        return dict(
-            zip(_OUTCOMES, self.model.log_odds(normal_points(PARAMETERS, 2**14)), strict=True)
-        )
-
     def derived(self) -> dict[str, Any]:
         centre = "median" if self.settings.prior_patients is None else "mean"
         priors = {
             key: guesses.summary_of(each) | {"centre": centre}
-            for key, each in self._prior_log_odds.items()
+            for key, each in self.method.prior_log_odds.items()
         }
         derived = {
-            "prior_mean": self.model.means.tolist(),
-            "prior_sd": self.model.sds.tolist(),
-            "contour_power": self.trade_off.power,
+            "prior_mean": self.method.model.means.tolist(),
+            "prior_sd": self.method.model.sds.tolist(),
+            "contour_power": self.method.trade_off.power,
             **{f"{key}_prior": each for key, each in priors.items()},
-            "prior_trade_off": self._trade_off_drawing()
+            "prior_trade_off": self.method.trade_off_drawing()
             | {key: each["mean"] for key, each in priors.items()},
         }
-        if self.is_derived or self.settings.prior_mean is None:
-            derived |= {key: list(each) for key, each in self.skeletons.items()}
+        if self.method.is_derived or self.settings.prior_mean is None:
+            derived |= {key: list(each) for key, each in self.method.skeletons.items()}
         return derived
 
     def cautions(self) -> list[Problem]:
@@ -322,22 +325,22 @@ class EffTox(EffToxDecider, Design[EffToxSettings]):
                     fix=Fix("Make toxicity rise", {"increasing_toxicity": True}),
                 )
             )
-        for key, stated in self.guesses.items():
+        for key, stated in self.method.guesses.items():
             if stated and self.settings.prior_patients is None:
                 cautions += guesses.misfits(
-                    stated, self._prior_log_odds[key].view, self.plan.grid, f"{key}_guesses"
+                    stated, self.method.prior_log_odds[key].view, self.plan.grid, f"{key}_guesses"
                 )
         return cautions
 
     def tuning(self) -> dict[str, list[Any]]:
         return (
             {"prior_patients": [0.5, 0.9, 1.5, 2.5]}
-            if self.is_derived or not (self.settings.prior_mean or self.settings.prior_sd)
+            if self.method.is_derived or not (self.settings.prior_mean or self.settings.prior_sd)
             else {}
         )
 
     def endings(self) -> dict[Stop, str]:
-        return {Stop.FUTILE: "Is no dose within reach both safe and active?"} | super().endings()
+        return {Stop.FUTILE: "is no dose within reach both safe and active"}
 
     def rules_in_words(self) -> list[str]:
         settings = self.settings
@@ -371,9 +374,9 @@ class EffTox(EffToxDecider, Design[EffToxSettings]):
         ]
 
     def details(self) -> list[Detail]:
-        settings, model, trade_off = self.settings, self.model, self.trade_off
+        settings, model, trade_off = self.settings, self.method.model, self.method.trade_off
         origin = "".join(
-            guesses.in_words(self.guesses[key], self.plan.grid, word)
+            guesses.in_words(self.method.guesses[key], self.plan.grid, word)
             for key, word in _OUTCOMES.items()
         )
         if settings.prior_patients is not None:
@@ -405,4 +408,4 @@ class EffTox(EffToxDecider, Design[EffToxSettings]):
         ]
 
 
-METHOD = EffTox
+METHOD, TEXT = EffTox, EffToxText

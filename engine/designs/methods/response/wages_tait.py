@@ -10,24 +10,24 @@ from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, percent, precisely
-from engine.designs.contract.decider import Decider
-from engine.designs.contract.design import About, Design, Estimates, Purpose
 from engine.designs.core import literature
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.correct_doses import CorrectDoses
-from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail, in_rows
-from engine.designs.core.draws import best, drawn, first_of, only, up_to, with_all_above
+from engine.designs.core.draws import best, drawn, first_of, only, shares, up_to, with_all_above
+from engine.designs.core.method import Method
+from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
+from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Batch, Trials, at
 from engine.designs.methods.crm.parts.model import CrmModel
 from engine.designs.methods.crm.parts.settings import CrmSettings
 from engine.designs.methods.parts.weaknesses import SELECTS_AN_INACTIVE_DRUG
 from engine.designs.methods.response.parts.exact_stops import (
-    allocated,
     is_plainly_above,
     is_plainly_below,
     responses_in,
-    shares,
 )
 from engine.designs.methods.response.parts.wages_tait_settings import (
     WagesTaitSettings,
@@ -51,10 +51,9 @@ class ResponseFit(Batch):
     efficacy: Floats
 
 
-class WagesTaitDecider(Decider[WagesTaitSettings]):
-    traits = (RESPONSE,)
-    judged_by = ("min_efficacy",)
-    draws = True
+class WagesTait(Method[WagesTaitSettings]):
+    Settings = WagesTaitSettings
+    needs = Needs(traits=(RESPONSE,), uniforms=True, barred=True)
 
     def __init__(self, settings: WagesTaitSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -107,7 +106,7 @@ class WagesTaitDecider(Decider[WagesTaitSettings]):
     def lowest_is_toxic(self, trials: Trials) -> Flags:
         return is_plainly_above(self.plan.target, trials.patients[:, 0], trials.dlts[:, 0], _TAIL)
 
-    def _closed(self, trials: Trials, toxicity: Floats) -> Flags:
+    def closed(self, trials: Trials, toxicity: Floats) -> Flags:
         return (
             with_all_above(toxicity > self.plan.target + SLACK)
             | self.lowest_is_toxic(trials)[:, None]
@@ -142,12 +141,7 @@ class WagesTaitDecider(Decider[WagesTaitSettings]):
 
     def _held_down(self, trials: Trials, weights: Floats) -> Floats:
         """With the chance of each dose that another rule forbids moved to the next one down."""
-        is_barred, current = self.barred(trials), self.current_or_start(trials)
-        if self.cohorts:
-            is_early = at(trials.patients, current) < (self.settings.min_to_escalate or 0)
-            is_barred |= ~self.cohorts.reach[current] | is_early[:, None] & ~up_to(
-                current, self.doses
-            )
+        is_barred = trials.is_barred()
         for dose in reversed(range(1, self.doses)):
             moved = weights[:, dose] * is_barred[:, dose]
             weights[:, dose] -= moved
@@ -165,8 +159,8 @@ class WagesTaitDecider(Decider[WagesTaitSettings]):
             weights[draws] = by_lot[draws]
         return weights
 
-    def apply_rule(self, trials: Trials) -> Decisions:
-        closed, counts = self._closed(trials, self.toxicity(trials)), responses_in(trials)
+    def propose(self, trials: Trials) -> Decisions:
+        closed, counts = self.closed(trials, self.toxicity(trials)), responses_in(trials)
         efficacy = self.response_fit(*counts).efficacy
         weights = self.weights_of_doses(trials, closed, efficacy)
         is_futile = self._is_futile(trials, counts, first_of(best(efficacy, ~closed)))
@@ -182,13 +176,27 @@ class WagesTaitDecider(Decider[WagesTaitSettings]):
         """It leaves an open dose only by lot, or for a better response."""
         return np.zeros(len(trials), bool)
 
-    def conclude(self, trials: Trials) -> Conclusions:
+    def select(self, trials: Trials) -> Conclusions:
         toxicity, counts = self.toxicity(trials), responses_in(trials)
-        dose = first_of(best(self.response_fit(*counts).efficacy, ~self._closed(trials, toxicity)))
+        dose = first_of(best(self.response_fit(*counts).efficacy, ~self.closed(trials, toxicity)))
         return Conclusions(np.where(self._is_futile(trials, counts, dose), NO_DOSE, dose), toxicity)
 
+    def estimate(self, trials: Trials) -> Estimates:
+        fit = self.response_fit(*responses_in(trials))
+        weights = self.weights_of_doses(
+            trials, self.closed(trials, self.toxicity(trials)), fit.efficacy
+        )
+        ranges = self.model.details(trials.patients, trials.dlts, None)[0]
+        return Estimates(
+            {"efficacy": fit.efficacy, "allocation": shares(weights), **ranges},
+            {},
+            {"skeleton_probabilities": fit.probabilities, "efficacy_skeleton": fit.skeleton + 1},
+        )
 
-class WagesTait(WagesTaitDecider, Design[WagesTaitSettings]):
+
+class WagesTaitText(MethodText[WagesTaitSettings]):
+    method: WagesTait
+    judged_by = ("min_efficacy",)
     about = About(
         title="Wages–Tait",
         full_name="Seamless phase I/II design for targeted agents",
@@ -218,44 +226,28 @@ class WagesTait(WagesTaitDecider, Design[WagesTaitSettings]):
         ),
         weaknesses=(SELECTS_AN_INACTIVE_DRUG,),
     )
-    Settings = WagesTaitSettings
 
-    def estimate(self, trials: Trials) -> Estimates:
-        fit = self.response_fit(*responses_in(trials))
-        weights = self.weights_of_doses(
-            trials, self._closed(trials, self.toxicity(trials)), fit.efficacy
-        )
-        ranges = self.model.details(trials.patients, trials.dlts, None)[0]
-        return Estimates(
-            {"efficacy": fit.efficacy, "allocation": shares(weights), **ranges},
-            {},
-            {"skeleton_probabilities": fit.probabilities, "efficacy_skeleton": fit.skeleton + 1},
-        )
-
-    def estimate_beside(self, trial: Trials, decision: Decisions) -> Estimates:
-        return allocated(self.estimate(trial), decision)
-
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
-        toxicity, own = self.toxicity(trial), self.apply_rule(trial)
-        if self.lowest_is_toxic(trial)[0]:
+    def reason(self, trial: Trials, decision: Decisions) -> str:
+        toxicity = self.method.toxicity(trial)
+        if self.method.lowest_is_toxic(trial)[0]:
             return (
                 f"{self.outcomes_at(trial, 0)}. That is plainly above the target, so every dose "
                 "is closed."
             )
-        if own.closed[0, 0]:
+        if decision.closed[0, 0]:
             return (
                 "The model puts the DLT rate of even the lowest dose at "
                 f"{percent(toxicity[0, 0], 0)}, which is above the target, so every dose is "
                 "closed."
             )
         counts = responses_in(trial)
-        efficacy = self.response_fit(*counts).efficacy
-        dose = first_of(best(efficacy, ~own.closed))[0]
+        efficacy = self.method.response_fit(*counts).efficacy
+        dose = first_of(best(efficacy, ~decision.closed))[0]
         opening = (
-            f"The doses up to {self.label((~own.closed).sum() - 1)} are estimated to be at or "
+            f"The doses up to {self.label((~decision.closed).sum() - 1)} are estimated to be at or "
             "below the target DLT rate."
         )
-        if self.is_randomising(trial)[0]:
+        if self.method.is_randomising(trial)[0]:
             return (
                 f"{opening} So far, doses are drawn by lot, in proportion to their estimated "
                 "response."
@@ -264,23 +256,23 @@ class WagesTait(WagesTaitDecider, Design[WagesTaitSettings]):
             f"{opening} Of these, {self.label(dose)} has the best estimated response rate, "
             f"{percent(efficacy[0, dose], 0)}."
         )
-        if own.stop[0] == Stop.FUTILE:
+        if decision.stop[0] == Stop.FUTILE:
             assessed, responses = (each[0, dose] for each in counts)
             return (
                 f"{reason} With {counted(responses, 'response')} in {assessed}, it is plainly "
                 f"below the {percent(self.settings.min_efficacy)} that is worth having."
             )
-        return reason + " No untried level may be skipped." * bool(own.next_dose[0] != dose)
+        return reason + " No untried level may be skipped." * bool(decision.next_dose[0] != dose)
 
     def lowest_above_in_words(self) -> str:
         return "by the model"
 
     def derived(self) -> dict[str, Any]:
-        own = {key: each for key, each in self.model.derived().items() if key != "intercept"}
+        own = {key: each for key, each in self.method.model.derived().items() if key != "intercept"}
         return own | {
-            "efficacy_skeletons": self.skeletons.tolist(),
-            "skeleton_weights": self.weights.tolist(),
-            "randomised_patients": self.randomised,
+            "efficacy_skeletons": self.method.skeletons.tolist(),
+            "skeleton_weights": self.method.weights.tolist(),
+            "randomised_patients": self.method.randomised,
         }
 
     @classmethod
@@ -293,7 +285,7 @@ class WagesTait(WagesTaitDecider, Design[WagesTaitSettings]):
         return {"prior_sd": round(max(0.4, 0.075 * top), 2), "prior_mtd": top}
 
     def cautions(self) -> list[Problem]:
-        prior = self.toxicity(Trials.empty(1, self.doses, 1))[0, self.start]
+        prior = self.method.toxicity(Trials.empty(1, self.method.doses, 1))[0, self.method.start]
         message = (
             "The prior alone closes the starting dose. The first cohort would still get it. Start "
             "lower, or lower the skeleton."
@@ -303,21 +295,21 @@ class WagesTait(WagesTaitDecider, Design[WagesTaitSettings]):
 
     def _gives_up_cautions(self) -> list[Problem]:
         size = min(self.plan.cohort_size, self.plan.max_patients)
-        trials = Trials.empty(size + 1, self.doses, 1)
+        trials = Trials.empty(size + 1, self.method.doses, 1)
         trials.patients[:, 0], trials.dlts[:, 0] = size, np.arange(size + 1)
-        stops = self._closed(trials, self.toxicity(trials))[:, 0]
+        stops = self.method.closed(trials, self.method.toxicity(trials))[:, 0]
         message = (
             "A dose is closed as soon as its estimate passes the target, so this design often "
             f"gives up on the drug. The trial stops if {stops.argmax()} of the first {size} "
             "patients at the lowest dose had a DLT."
         )
         return [Problem(("method",), message, concerns_the_trial=False)] * bool(
-            self.start == 0 and stops[:2].any()
+            self.method.start == 0 and stops[:2].any()
         )
 
     def endings(self) -> dict[Stop, str]:
-        question = "Once the lots are over, does the best open dose plainly respond too seldom?"
-        return {Stop.FUTILE: question} | super().endings()
+        question = "once the lots are over, does the best open dose plainly respond too seldom"
+        return {Stop.FUTILE: question}
 
     def tuning(self) -> dict[str, list[Any]]:
         return {"randomised_patients": [self.plan.max_patients * share // 6 for share in range(4)]}
@@ -325,9 +317,9 @@ class WagesTait(WagesTaitDecider, Design[WagesTaitSettings]):
     def rules_in_words(self) -> list[str]:
         settings = self.settings
         by_lot = (
-            f"While the trial has fewer than {counted(self.randomised, 'patient')}, each later "
-            "cohort's dose is drawn by lot from the open doses, in proportion to their estimated "
-            "response rates. After that, each"
+            f"While the trial has fewer than {counted(self.method.randomised, 'patient')}, each "
+            "later cohort's dose is drawn by lot from the open doses, in proportion to their "
+            "estimated response rates. After that, each"
         )
         return [
             self.opening_in_words(),
@@ -336,10 +328,10 @@ class WagesTait(WagesTaitDecider, Design[WagesTaitSettings]):
             "DLT rate is above the target. Every dose is closed if the lower end of the exact "
             "95% interval of the lowest dose's DLT rate is above the target. If no dose is open, "
             "the trial stops and selects no dose.",
-            f"Response is fitted under each of {counted(len(self.skeletons), 'skeleton')}, and the "
-            "likeliest one gives the estimated response rates.",
-            f"{by_lot if self.randomised else 'Each'} cohort gets the open dose with the highest "
-            "estimated response rate."
+            f"Response is fitted under each of {counted(len(self.method.skeletons), 'skeleton')}, "
+            "and the likeliest one gives the estimated response rates.",
+            f"{by_lot if self.method.randomised else 'Each'} cohort gets the open dose with the "
+            "highest estimated response rate."
             + " No dose is more than one level above the highest given so far."
             * settings.no_skip,
             "Once doses are no longer drawn by lot, and at the end, the open dose with the "
@@ -350,10 +342,13 @@ class WagesTait(WagesTaitDecider, Design[WagesTaitSettings]):
         ]
 
     def details(self) -> list[Detail]:
-        names = (f"{at}, prior weight {precisely(each)}" for at, each in enumerate(self.weights, 1))
-        columns = dict(zip(self.plan.grid.labels(), self.skeletons.T, strict=True))
+        names = (
+            f"{at}, prior weight {precisely(each)}"
+            for at, each in enumerate(self.method.weights, 1)
+        )
+        columns = dict(zip(self.plan.grid.labels(), self.method.skeletons.T, strict=True))
         return [
-            *self.model.specification(),
+            *self.method.model.specification(),
             "Response has the same model, prior and estimate, with a parameter of its own, under "
             "each response skeleton g:",
             Formula("e = g^{exp(γ)}"),
@@ -364,4 +359,4 @@ class WagesTait(WagesTaitDecider, Design[WagesTaitSettings]):
         ]
 
 
-METHOD = WagesTait
+METHOD, TEXT = WagesTait, WagesTaitText

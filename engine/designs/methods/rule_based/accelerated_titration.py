@@ -1,5 +1,6 @@
 """Accelerated titration, as design 2 of Simon et al., JNCI 1997;89:1138."""
 
+from dataclasses import replace
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Flags, Ints
 from engine.common.problems import Problem
 from engine.common.wording import counted
-from engine.designs.contract.design import About, Purpose
 from engine.designs.core import literature
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.decisions import Decisions
 from engine.designs.core.outcomes import DLT_OR_NOT, GRADED, LESSER_EVENT, Outcome
 from engine.designs.core.plan import Plan
@@ -16,10 +17,10 @@ from engine.designs.core.trials import Trials, highest
 from engine.designs.methods.rule_based.three_plus_three import (
     Deescalate,
     ThreePlusThree,
-    ThreePlusThreeDecider,
     ThreePlusThreeSettings,
+    ThreePlusThreeText,
 )
-from engine.designs.rules import cohort_words
+from engine.designs.rules.titration import CLIMBING, singles_step
 from engine.patients.traits import GRADE
 from engine.study.declared import Kind, Setting
 from engine.study.values import PatientCount
@@ -30,7 +31,7 @@ TWO_PATIENTS = (
 )
 
 
-class TitrationSettings(ThreePlusThreeSettings):
+class AcceleratedSettings(ThreePlusThreeSettings):
     later_keys = ("grade2_patients",)
 
     deescalate: Deescalate = True
@@ -46,13 +47,14 @@ class TitrationSettings(ThreePlusThreeSettings):
     ] = None
 
 
-class AcceleratedTitrationDecider(ThreePlusThreeDecider):
-    settings: TitrationSettings
+class AcceleratedTitration(ThreePlusThree):
+    settings: AcceleratedSettings
+    Settings: ClassVar[type[AcceleratedSettings]] = AcceleratedSettings
 
-    def __init__(self, settings: TitrationSettings, plan: Plan) -> None:
+    def __init__(self, settings: AcceleratedSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
         if settings.grade2_patients:
-            self.traits, self.is_enumerable = (GRADE,), False
+            self.needs = replace(self.needs, traits=(GRADE,), only_counts=False)
 
     def has_enough_events(self, trials: Trials) -> Flags:
         if (enough := self.settings.grade2_patients) is None:
@@ -69,13 +71,14 @@ class AcceleratedTitrationDecider(ThreePlusThreeDecider):
     def step_up(self, trials: Trials) -> Ints:
         return trials.current + 1
 
-    def apply_rule(self, trials: Trials) -> Decisions:
-        decisions, climbs = super().apply_rule(trials), self.climbs(trials)
+    def propose(self, trials: Trials) -> Decisions:
+        decisions, climbs = super().propose(trials), self.climbs(trials)
         decisions.next_dose[climbs], decisions.cohort_size[climbs] = self.step_up(trials)[climbs], 1
         return decisions
 
 
-class AcceleratedTitration(AcceleratedTitrationDecider, ThreePlusThree):
+class AcceleratedTitrationText(ThreePlusThreeText):
+    method: AcceleratedTitration
     about = About(
         title="Accelerated titration",
         full_name="Single patients, then 3+3",
@@ -93,36 +96,36 @@ class AcceleratedTitration(AcceleratedTitrationDecider, ThreePlusThree):
         purpose=Purpose.TABLE,
         unconfirmed=(TWO_PATIENTS,),
     )
-    Settings: ClassVar[type[TitrationSettings]] = TitrationSettings
     left_out = (
         "Only DLTs count. Grade 2 events and escalation within a patient, which the published "
         "design also uses, are not modelled."
     )
+    settings: AcceleratedSettings
 
     @property
     def unconfirmed(self) -> tuple[str, ...]:
-        return (TWO_PATIENTS,) * self.uses_grades
+        return (TWO_PATIENTS,) * self.method.needs.grades
 
     def outcomes_ahead(self, trial: Trials) -> tuple[Outcome, ...]:
-        if not self.uses_grades:
+        if not self.method.needs.grades:
             return DLT_OR_NOT
-        return GRADED[0], *[LESSER_EVENT] * bool(self.climbs(trial)[0]), GRADED[1]
+        return GRADED[0], *[LESSER_EVENT] * bool(self.method.climbs(trial)[0]), GRADED[1]
 
     def climb_in_words(self, trial: Trials) -> str:
-        return "Nobody has had a DLT, so single patients go on climbing."
+        return CLIMBING
 
     def end_of_climb_in_words(self, trial: Trials) -> str:
         """Its cause, if that is neither a DLT nor the highest dose."""
-        if not self.has_enough_events(trial)[0]:
+        if not self.method.has_enough_events(trial)[0]:
             return ""
         events = counted(trial.categories()[1].sum(), "patient")
         return f"{events} had an event of grade 2 or more, so single patients climb no further. "
 
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
-        if self.climbs(trial)[0]:
+    def reason(self, trial: Trials, decision: Decisions) -> str:
+        if self.method.climbs(trial)[0]:
             return self.climb_in_words(trial)
         has_just_ended = trial.in_cohorts_by_dose().max() == 1 and not trial.dlts.any()
-        return self.end_of_climb_in_words(trial) * bool(has_just_ended) + super().give_reason(
+        return self.end_of_climb_in_words(trial) * bool(has_just_ended) + super().reason(
             trial, decision
         )
 
@@ -132,7 +135,7 @@ class AcceleratedTitration(AcceleratedTitrationDecider, ThreePlusThree):
 
     def opening_step(self) -> str:
         if (enough := self.settings.grade2_patients) is None:
-            return cohort_words.singles_step(3)
+            return singles_step(3)
         return (
             "Treat one patient at each dose, going up until the first DLT or "
             f"{counted(enough, 'patient')} with grade 2. Then fill that cohort to 3."
@@ -140,10 +143,10 @@ class AcceleratedTitration(AcceleratedTitrationDecider, ThreePlusThree):
 
     def climb_rules(self) -> list[str]:
         return [
-            f"One patient is treated at each dose in turn, starting at {self.label(self.start)}. "
-            "At the first DLT, or at the highest dose, that dose is filled to 3 patients, and "
-            "cohorts of 3 follow. A lower dose with one patient is filled to 3 if the trial falls "
-            "back to it."
+            "One patient is treated at each dose in turn, starting at "
+            f"{self.label(self.method.start)}. At the first DLT, or at the highest dose, that dose "
+            "is filled to 3 patients, and cohorts of 3 follow. A lower dose with one patient is "
+            "filled to 3 if the trial falls back to it."
         ]
 
     def rules_in_words(self) -> list[str]:
@@ -158,4 +161,4 @@ class AcceleratedTitration(AcceleratedTitrationDecider, ThreePlusThree):
         return [*rules, graded, *cohorts]
 
 
-METHOD = AcceleratedTitration
+METHOD, TEXT = AcceleratedTitration, AcceleratedTitrationText

@@ -5,14 +5,16 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Flags, Ints
 from engine.common.problems import Problem
 from engine.common.wording import counted
-from engine.designs.contract.decider import Decider
-from engine.designs.contract.design import About, Design, Purpose
 from engine.designs.core import literature
+from engine.designs.core.abilities import FillsOwnCohorts
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.method import Method
+from engine.designs.core.needs import Needs
+from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials, at, highest
 from engine.designs.methods.rule_based.three_plus_three import closed_by_two, gives_up_cautions
 from engine.study.settings import DesignSettings
-from engine.study.whole_trial import FOR_EVERY_METHOD
 
 
 def _cleared(trials: Trials, pending: Ints) -> Flags:
@@ -20,24 +22,15 @@ def _cleared(trials: Trials, pending: Ints) -> Flags:
     return (trials.patients + pending >= 6) & (trials.dlts + pending <= 1)
 
 
-class RollingSixDecider(Decider[DesignSettings]):
-    ignores = ("target", "max_patients", "cohort_size")
-    takes = FOR_EVERY_METHOD
+class RollingSix(Method[DesignSettings], FillsOwnCohorts):
+    Settings = DesignSettings
+    needs = Needs(pending=True, ignores=("target", "max_patients", "cohort_size"))
+    largest_cohort = 1
 
-    uses_pending = True
-
-    @property
-    def most_patients(self) -> int:
-        return 6 * self.doses
-
-    @property
-    def largest_cohort(self) -> int:
-        return 1
-
-    def apply_rule(self, trials: Trials) -> Decisions:
+    def propose(self, trials: Trials) -> Decisions:
         closed, pending = closed_by_two(trials), trials.pending_by_dose()
         top_open = highest(~closed)
-        working = np.minimum(self.current_or_start(trials), top_open)
+        working = np.minimum(trials.current_or(self.start), top_open)
         (known, dlts), watched = trials.counts_at(working), at(pending, working)
         is_full, cleared = known + watched >= 6, at(_cleared(trials, pending), working)
         rises = (cleared | (known >= 3) & (dlts + watched == 0)) & (working < top_open)
@@ -53,12 +46,13 @@ class RollingSixDecider(Decider[DesignSettings]):
     def size_at(self, trials: Trials, dose: Ints) -> Ints:
         return (at(trials.patients + trials.pending_by_dose(), dose) < 6).astype(np.intp)
 
-    def conclude(self, trials: Trials) -> Conclusions:
+    def select(self, trials: Trials) -> Conclusions:
         cleared = _cleared(trials, trials.pending_by_dose()) & ~closed_by_two(trials)
         return Conclusions(highest(cleared), trials.observed_rates())
 
 
-class RollingSix(RollingSixDecider, Design[DesignSettings]):
+class RollingSixText(MethodText[DesignSettings]):
+    method: RollingSix
     about = About(
         title="Rolling six",
         full_name="Rolling six design",
@@ -75,13 +69,12 @@ class RollingSix(RollingSixDecider, Design[DesignSettings]):
         references=(literature.ROLLING_SIX,),
         suggested_for=("late",),
     )
-    Settings = DesignSettings
 
     def wait_in_words(self, trial: Trials) -> str:
         dose = min(trial.current[0], highest(~closed_by_two(trial))[0])
         return f"{self.label(dose)} has its six patients, and could still have a second DLT."
 
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+    def reason(self, trial: Trials, decision: Decisions) -> str:
         closed, current = decision.closed[0], trial.current[0]
         if current == NO_DOSE or closed[current]:
             return (
@@ -99,10 +92,10 @@ class RollingSix(RollingSixDecider, Design[DesignSettings]):
         return f"{seen}, so the dose {'rises' if decision.next_dose[0] > current else 'stays'}."
 
     def cautions(self) -> list[Problem]:
-        return gives_up_cautions(self, lambda rate: 1 - (1 - rate) ** 5 * (1 + 5 * rate))
+        return gives_up_cautions(self.method, lambda rate: 1 - (1 - rate) ** 5 * (1 + 5 * rate))
 
     def endings(self) -> dict[Stop, str]:
-        return {Stop.RULE_COMPLETE: "Has the highest open dose passed in six patients?"}
+        return {Stop.RULE_COMPLETE: "has the highest open dose passed in six patients"}
 
     def choices(self) -> list[tuple[str, str]]:
         return [
@@ -114,7 +107,7 @@ class RollingSix(RollingSixDecider, Design[DesignSettings]):
     def rules_in_words(self) -> list[str]:
         return [
             "Patients are enrolled as they come, up to six at a dose, starting at "
-            f"{self.label(self.start)}.",
+            f"{self.label(self.method.start)}.",
             "The next patient gets the next dose up if all of 3 to 5 patients at the current dose "
             "have finished the DLT window with no DLT, or if it has six and can no longer have a "
             "second DLT. Otherwise they get the current dose. If it has six already, enrolment "
@@ -126,4 +119,4 @@ class RollingSix(RollingSixDecider, Design[DesignSettings]):
         ]
 
 
-METHOD = RollingSix
+METHOD, TEXT = RollingSix, RollingSixText

@@ -8,17 +8,19 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Flags, Ints
 from engine.common.problems import Problem
 from engine.common.wording import percent
-from engine.designs.contract.decider import Decider
-from engine.designs.contract.design import About, Design, Purpose
 from engine.designs.core import literature
+from engine.designs.core.abilities import FillsOwnCohorts
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.draws import with_all_above
+from engine.designs.core.method import Method
+from engine.designs.core.needs import Needs
+from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials, at, highest
 from engine.study.declared import Kind, Setting
 from engine.study.generated import stepped
 from engine.study.settings import DesignSettings
 from engine.study.values import Flag
-from engine.study.whole_trial import FOR_EVERY_METHOD
 
 Deescalate = Annotated[
     Flag,
@@ -35,23 +37,15 @@ class ThreePlusThreeSettings(DesignSettings):
     deescalate: Deescalate = False
 
 
-class ThreePlusThreeDecider(Decider[ThreePlusThreeSettings]):
-    ignores = ("target", "max_patients", "cohort_size")
-    takes: tuple[str, ...] = FOR_EVERY_METHOD
-    is_enumerable = True
+class ThreePlusThree(Method[ThreePlusThreeSettings], FillsOwnCohorts):
+    Settings = ThreePlusThreeSettings
+    needs = Needs(only_counts=True, ignores=("target", "max_patients", "cohort_size"))
+    largest_cohort = 3
 
-    @property
-    def most_patients(self) -> int:
-        return 6 * self.doses
-
-    @property
-    def largest_cohort(self) -> int:
-        return 3
-
-    def apply_rule(self, trials: Trials) -> Decisions:
+    def propose(self, trials: Trials) -> Decisions:
         closed = closed_by_two(trials)
         top_open = highest(~closed)
-        current = self.current_or_start(trials)
+        current = trials.current_or(self.start)
         working = np.minimum(current, top_open)
         passed = at(_passed(trials), working)
         rises = passed & (working < top_open)
@@ -74,13 +68,14 @@ class ThreePlusThreeDecider(Decider[ThreePlusThreeSettings]):
         patients = at(trials.patients, dose)
         return self._fill(patients) * (patients < 6)
 
-    def conclude(self, trials: Trials) -> Conclusions:
+    def select(self, trials: Trials) -> Conclusions:
         return Conclusions(
             highest(_passed(trials) & ~closed_by_two(trials)), trials.observed_rates()
         )
 
 
-class ThreePlusThree(ThreePlusThreeDecider, Design[ThreePlusThreeSettings]):
+class ThreePlusThreeText(MethodText[ThreePlusThreeSettings]):
+    method: ThreePlusThree
     about = About(
         title="3+3",
         full_name="Traditional 3+3",
@@ -96,9 +91,8 @@ class ThreePlusThree(ThreePlusThreeDecider, Design[ThreePlusThreeSettings]):
         references=(literature.STORER,),
         suggested_for=("undecided", "table", "model"),
     )
-    Settings = ThreePlusThreeSettings
 
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+    def reason(self, trial: Trials, decision: Decisions) -> str:
         closed, current = decision.closed[0], trial.current[0]
         if current == NO_DOSE or closed[current]:
             return (
@@ -122,11 +116,11 @@ class ThreePlusThree(ThreePlusThreeDecider, Design[ThreePlusThreeSettings]):
 
     def endings(self) -> dict[Stop, str]:
         confirmed = ", with six patients if the dose above is closed" * self.settings.deescalate
-        return {Stop.RULE_COMPLETE: f"Has the highest open dose passed{confirmed}?"}
+        return {Stop.RULE_COMPLETE: f"has the highest open dose passed{confirmed}"}
 
     def cautions(self) -> list[Problem]:
         return gives_up_cautions(
-            self, lambda rate: 1 - (1 - rate) ** 3 * (1 + 3 * rate * (1 - rate) ** 2)
+            self.method, lambda rate: 1 - (1 - rate) ** 3 * (1 + 3 * rate * (1 - rate) ** 2)
         )
 
     def tuning(self) -> dict[str, list[Any]]:
@@ -140,7 +134,7 @@ class ThreePlusThree(ThreePlusThreeDecider, Design[ThreePlusThreeSettings]):
             else "It need not have six patients."
         )
         return [
-            f"Patients are treated in cohorts of 3, starting at {self.label(self.start)}.",
+            f"Patients are treated in cohorts of 3, starting at {self.label(self.method.start)}.",
             "A dose passes with no DLT in 3 to 5 patients or at most 1 in 6, and the next cohort "
             "gets the next dose up. After 1 DLT in 3, three more patients get the same dose.",
             "A dose with 2 or more DLTs is closed, with all above it. The dose below it is "
@@ -151,15 +145,15 @@ class ThreePlusThree(ThreePlusThreeDecider, Design[ThreePlusThreeSettings]):
 
 
 def gives_up_cautions(
-    design: Design[Any], chance_of_failing: Callable[[float], float]
+    method: Method[Any], chance_of_failing: Callable[[float], float]
 ) -> list[Problem]:
     """These rules have no target, so they can reject a lowest dose that is well below it."""
-    rate = float(stepped(design.plan.target, np.array([-1]))[0])
+    rate = float(stepped(method.plan.target, np.array([-1]))[0])
     message = (
         f"If the lowest dose has a DLT rate of {percent(rate, 0)} and the next is the MTD, this "
         "design often gives up on the drug. The design check says how often."
     )
-    is_likely = design.start == 0 and chance_of_failing(rate) >= 0.15
+    is_likely = method.start == 0 and chance_of_failing(rate) >= 0.15
     return [Problem(("method",), message, concerns_the_trial=False)] * is_likely
 
 
@@ -172,4 +166,4 @@ def _passed(trials: Trials) -> Flags:
     return ((patients >= 3) & (dlts == 0)) | ((patients >= 6) & (dlts <= 1))
 
 
-METHOD = ThreePlusThree
+METHOD, TEXT = ThreePlusThree, ThreePlusThreeText

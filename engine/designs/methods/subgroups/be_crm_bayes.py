@@ -10,16 +10,16 @@ from engine.common.arrays import Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.problems import refusal
 from engine.common.wording import number, percent, precisely
-from engine.designs.contract.design import About, Purpose
 from engine.designs.core import literature
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.details import Detail
 from engine.designs.core.plan import Plan
 from engine.designs.core.regimen import Regimen
 from engine.designs.core.trials import Trials
 from engine.designs.methods.subgroups.parts.design import (
     Review,
-    SubgroupDecider,
-    SubgroupDesign,
+    SubgroupMethod,
+    SubgroupText,
     nearest_target,
 )
 from engine.designs.methods.subgroups.parts.memory import Learner, Memory, labels_of
@@ -70,7 +70,9 @@ class BeCrmBayesSettings(SubgroupSettings):
     ] = 1 / 3
 
 
-class BeCrmBayesDecider(SubgroupDecider[BeCrmBayesSettings]):
+class BeCrmBayes(SubgroupMethod[BeCrmBayesSettings]):
+    Settings = BeCrmBayesSettings
+
     def __init__(self, settings: BeCrmBayesSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
         if settings.slab_variance <= settings.spike_variance:
@@ -137,7 +139,8 @@ class BeCrmBayesDecider(SubgroupDecider[BeCrmBayesSettings]):
         return np.hstack([of(each) for each in strata.indicators])
 
 
-class BeCrmBayes(BeCrmBayesDecider, SubgroupDesign[BeCrmBayesSettings]):
+class BeCrmBayesText(SubgroupText[BeCrmBayesSettings]):
+    method: BeCrmBayes
     about = About(
         title="BE-CRM",
         full_name="Bayesian broadened-eligibility CRM",
@@ -159,7 +162,6 @@ class BeCrmBayes(BeCrmBayesDecider, SubgroupDesign[BeCrmBayesSettings]):
         ),
         suggested_for=("subgroups",),
     )
-    Settings = BeCrmBayesSettings
 
     def rules_in_words(self) -> list[str]:
         settings = self.settings
@@ -170,7 +172,7 @@ class BeCrmBayes(BeCrmBayesDecider, SubgroupDesign[BeCrmBayesSettings]):
             f"with a chance over {percent(settings.include_above)} are selected, and divide the "
             "patients into subgroups. Each patient gets the dose estimated nearest the target for "
             "their own subgroup. If no characteristic is selected, the CRM goes on for everyone.",
-            *self.safety.in_words(),
+            *self.method.safety.in_words(),
             "At the end, each subgroup is recommended the dose whose DLT rate is likeliest to be "
             f"within {number(100 * settings.mtd_margin)} points of the target. If no "
             "characteristic is selected, the CRM's dose is recommended for all.",
@@ -195,4 +197,4 @@ class BeCrmBayes(BeCrmBayesDecider, SubgroupDesign[BeCrmBayesSettings]):
         return {"include_above": [0.4, 0.5, 0.6], "mtd_margin": [0.1, 0.2]}
 
 
-METHOD = BeCrmBayes
+METHOD, TEXT = BeCrmBayes, BeCrmBayesText

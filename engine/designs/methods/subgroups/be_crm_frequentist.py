@@ -9,8 +9,8 @@ from scipy.special import expit
 from engine.common.arrays import SLACK, Flags, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.wording import percent, precisely
-from engine.designs.contract.design import About, Purpose
 from engine.designs.core import literature
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.details import Detail
 from engine.designs.core.plan import Plan
 from engine.designs.core.regimen import Regimen
@@ -18,8 +18,8 @@ from engine.designs.core.trials import Trials
 from engine.designs.methods.subgroups.parts.design import (
     MOST_SELECTED,
     Review,
-    SubgroupDecider,
-    SubgroupDesign,
+    SubgroupMethod,
+    SubgroupText,
     nearest_target,
 )
 from engine.designs.methods.subgroups.parts.memory import Memory, labels_of
@@ -49,7 +49,9 @@ class BeCrmFrequentistSettings(SubgroupSettings):
     ] = 0.2
 
 
-class BeCrmFrequentistDecider(SubgroupDecider[BeCrmFrequentistSettings]):
+class BeCrmFrequentist(SubgroupMethod[BeCrmFrequentistSettings]):
+    Settings = BeCrmFrequentistSettings
+
     def __init__(self, settings: BeCrmFrequentistSettings, plan: Plan) -> None:
         super().__init__(settings, plan, model="logistic")
 
@@ -152,7 +154,8 @@ class BeCrmFrequentistDecider(SubgroupDecider[BeCrmFrequentistSettings]):
             yield Review(rows[at], regimens, toxicity=toxicity)
 
 
-class BeCrmFrequentist(BeCrmFrequentistDecider, SubgroupDesign[BeCrmFrequentistSettings]):
+class BeCrmFrequentistText(SubgroupText[BeCrmFrequentistSettings]):
+    method: BeCrmFrequentist
     about = About(
         title="BE-CRM frequentist",
         full_name="Frequentist broadened-eligibility CRM",
@@ -172,7 +175,6 @@ class BeCrmFrequentist(BeCrmFrequentistDecider, SubgroupDesign[BeCrmFrequentistS
         ),
         suggested_for=("subgroups",),
     )
-    Settings = BeCrmFrequentistSettings
 
     def rules_in_words(self) -> list[str]:
         return [
@@ -181,7 +183,7 @@ class BeCrmFrequentist(BeCrmFrequentistDecider, SubgroupDesign[BeCrmFrequentistS
             "tested for an effect on the DLT rate, starting from a significance level of "
             f"{percent(self.settings.alpha)}. At most one is added to the selected ones, and at "
             "most one is dropped. Those selected divide the patients into subgroups.",
-            *self.safety.in_words(),
+            *self.method.safety.in_words(),
             "Each patient gets the dose estimated nearest the target for their own subgroup. If no "
             "characteristic is selected, they get the CRM's dose. The final recommendation follows "
             "the same rule.",
@@ -207,4 +209,4 @@ class BeCrmFrequentist(BeCrmFrequentistDecider, SubgroupDesign[BeCrmFrequentistS
         return {"alpha": [0.05, 0.1, 0.2, 0.3]}
 
 
-METHOD = BeCrmFrequentist
+METHOD, TEXT = BeCrmFrequentist, BeCrmFrequentistText

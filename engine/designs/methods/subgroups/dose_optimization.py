@@ -10,21 +10,24 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.problems import refusal
 from engine.common.wording import quoted
-from engine.designs.contract.design import About, Estimates, Purpose, Stage
 from engine.designs.core import literature
+from engine.designs.core.abilities import Recommend
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.correct_doses import CorrectDoses
-from engine.designs.core.decisions import Decisions, Stop
+from engine.designs.core.decisions import Decisions, Estimates, Stop
 from engine.designs.core.details import Detail
 from engine.designs.core.draws import only
+from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
 from engine.designs.core.regimen import Regimen, admits
+from engine.designs.core.text import Stage
 from engine.designs.core.trials import Trials
-from engine.designs.methods.crm.tite_crm import TiteCrm
+from engine.designs.methods.crm.tite_crm import TiteCrm, TiteCrmText
 from engine.designs.methods.subgroups.parts import optimization_words
 from engine.designs.methods.subgroups.parts.design import (
     Review,
-    SubgroupDecider,
-    SubgroupDesign,
+    SubgroupMethod,
+    SubgroupText,
     nearest_target,
 )
 from engine.designs.methods.subgroups.parts.memory import Learner, Memory, labels_of
@@ -44,18 +47,18 @@ _SWARM, _SWARM_WITHOUT_COVARIATES = Swarm(896, 2, 0.5), Swarm(1024, 3, 0.25)
 _TOXICITY_GRID = np.linspace(-9, 9, 901)[:, None]
 
 
-class DoseOptimizationDecider(SubgroupDecider[OptimizationSettings]):
-    ignores = ("cohort_size",)
-    judged_by = ("min_efficacy",)
-
-    uses_pending = True
-    traits: tuple[Trait, ...] = (COVARIATES, RESPONSE)
+class DoseOptimization(SubgroupMethod[OptimizationSettings]):
+    Settings: ClassVar[type[OptimizationSettings]] = OptimizationSettings
+    needs = Needs(
+        traits=(COVARIATES, RESPONSE), pending=True, uniforms=True, ignores=("cohort_size",)
+    )
 
     def __init__(self, settings: OptimizationSettings, plan: Plan) -> None:
         super().__init__(settings, replace(plan, cohort_size=1), TiteCrm)
-        self.traits = Covariates(is_needed=settings.use_covariates), RESPONSE
+        traits: tuple[Trait, ...] = Covariates(is_needed=settings.use_covariates), RESPONSE
         if pk := settings.pk:
-            self.traits += (Exposure(settings.stage1_patients, pk.auc_limit, pk.variability),)
+            traits += (Exposure(settings.stage1_patients, pk.auc_limit, pk.variability),)
+        self.needs = replace(self.needs, traits=traits)
         if settings.pk and not plan.grid.agents[0].doses[0]:
             raise refusal("Exposure needs doses above 0. Remove that dose, or turn this off.", "pk")
         self.stage2 = plan.max_patients - settings.stage1_patients
@@ -99,7 +102,7 @@ class DoseOptimizationDecider(SubgroupDecider[OptimizationSettings]):
 
     @property
     def effort(self) -> float:
-        return (165 if self.uses_covariates else 60) * self.plan.fineness
+        return (165 if self.needs.covariates else 60) * self.plan.fineness
 
     def correct_doses(
         self, toxicity: Floats, efficacy: Floats | None, within: float | None
@@ -147,7 +150,7 @@ class DoseOptimizationDecider(SubgroupDecider[OptimizationSettings]):
         """The indicators that still vary among those who may enrol."""
         pairs = zip(self.indicators.covariate, self.indicators.level, strict=True)
         varies = [open_levels[at][level] and sum(open_levels[at]) > 1 for at, level in pairs]
-        return np.flatnonzero(np.array(varies, bool) & self.uses_covariates)
+        return np.flatnonzero(np.array(varies, bool) & self.needs.covariates)
 
     def _model(self, open_levels: OpenLevels) -> ResponseModel:
         modelled = self._modelled(open_levels)
@@ -281,7 +284,7 @@ class DoseOptimizationDecider(SubgroupDecider[OptimizationSettings]):
             chances = self._recommended(rates, sample, nearest_target(refitted, self.plan.target))
         else:
             chances = self._next_chances(trials, rows, memories, efficacy)
-        is_told, regimens = self.settings.knows_population and not self.uses_covariates, []
+        is_told, regimens = self.settings.knows_population and not self.needs.covariates, []
         for memory, own in zip(memories, chances, strict=True):
             memory.selected, own = strata.selected, 0 * own if memory.is_futile else own
             regimens.append(Regimen(strata, own, memory.open_levels, memory.earlier, is_told))
@@ -327,8 +330,31 @@ class DoseOptimizationDecider(SubgroupDecider[OptimizationSettings]):
         doses = np.where(self._is_hopeless(best, sample), NO_DOSE, on_plateau.argmax(axis=2))
         return only(doses, self.doses).astype(float)
 
+    def proposed_closure(self, trial: Trials) -> dict[str, list[str]] | None:
+        rows = np.flatnonzero(self.is_in_stage2(trial) & self.plan.is_live)
+        done = trial.in_cohorts()[0] - self.settings.stage1_patients
+        self.memories(trial, rows)
+        for check in (check for check, patients in self._checks if patients == done):
+            for _, (memory,), sample in self._learner.samples(trial, rows):
+                indicator, sides = self._futile_sides(trial, 0, memory, sample, check)
+                if sides.sum() == 1:
+                    at, futile = self._futile_levels(indicator, sides)
+                    return self.indicators.named({at: futile & memory.open_levels[at]})
+        return None
 
-class DoseOptimization(DoseOptimizationDecider, SubgroupDesign[OptimizationSettings]):
+    def estimate_beside(
+        self, trial: Trials, decision: Decisions, recommend: Recommend
+    ) -> Estimates:
+        found = super().estimate_beside(trial, decision, recommend)
+        memories = self.memories(trial, np.flatnonzero(self.is_in_stage2(trial)))
+        top_safe = np.array([each.top_safe for each in memories] or [NO_DOSE])
+        others = found.others | {"proposed_closure": [self.proposed_closure(trial)]}
+        return Estimates({}, {"highest_safe_dose": top_safe}, others)
+
+
+class DoseOptimizationText(SubgroupText[OptimizationSettings]):
+    method: DoseOptimization
+    judged_by = ("min_efficacy",)
     about = About(
         title="Dose optimisation",
         full_name="Dose optimisation with patient subgroups",
@@ -354,52 +380,35 @@ class DoseOptimization(DoseOptimizationDecider, SubgroupDesign[OptimizationSetti
         ),
         suggested_for=("subgroups and response",),
     )
-    Settings: ClassVar[type[OptimizationSettings]] = OptimizationSettings
+    FirstStage = TiteCrmText
 
     @classmethod
     def models_amounts(cls, settings: OptimizationSettings) -> bool:
         return settings.pk is not None
 
-    def proposed_closure(self, trial: Trials) -> dict[str, list[str]] | None:
-        rows = np.flatnonzero(self.is_in_stage2(trial) & self.plan.is_live)
-        done = trial.in_cohorts()[0] - self.settings.stage1_patients
-        self.memories(trial, rows)
-        for check in (check for check, patients in self._checks if patients == done):
-            for _, (memory,), sample in self._learner.samples(trial, rows):
-                indicator, sides = self._futile_sides(trial, 0, memory, sample, check)
-                if sides.sum() == 1:
-                    at, futile = self._futile_levels(indicator, sides)
-                    return self.indicators.named({at: futile & memory.open_levels[at]})
-        return None
-
-    def estimate_beside(self, trial: Trials, decision: Decisions) -> Estimates:
-        found = super().estimate_beside(trial, decision)
-        memories = self.memories(trial, np.flatnonzero(self.is_in_stage2(trial)))
-        top_safe = np.array([each.top_safe for each in memories] or [NO_DOSE])
-        others = found.others | {"proposed_closure": [self.proposed_closure(trial)]}
-        return Estimates({}, {"highest_safe_dose": top_safe}, others)
-
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+    def reason(self, trial: Trials, decision: Decisions) -> str:
         if decision.stop[0] == Stop.FUTILE:
             return (
                 "The futility check finds too few responses, both in the patients who have the "
                 "characteristic likeliest to matter and in those who do not."
             )
-        reason = super().give_reason(trial, decision)
+        reason = super().reason(trial, decision)
         regimen = None if decision.regimens is None else decision.regimens[0]
         if regimen is None:
             return reason
         closed = {
             at: ~np.array(each) for at, each in enumerate(regimen.open_levels) if not all(each)
         }
-        for name, levels in self.indicators.named(closed).items():
+        for name, levels in self.method.indicators.named(closed).items():
             reason += f" Enrolment is closed to {when_in_words({name: levels})}."
-        if closure := self.proposed_closure(trial):
+        if closure := self.method.proposed_closure(trial):
             reason += (
                 f" The futility check proposes closing {when_in_words(closure)}. If you agree, "
                 "record it in the design's closed groups."
             )
-        is_randomised = trial.in_cohorts()[0] - self.settings.stage1_patients < self.randomised
+        is_randomised = (
+            trial.in_cohorts()[0] - self.settings.stage1_patients < self.method.randomised
+        )
         return reason + (
             " Doses are randomised by estimated response."
             if is_randomised
@@ -409,28 +418,32 @@ class DoseOptimization(DoseOptimizationDecider, SubgroupDesign[OptimizationSetti
     def stages(self) -> list[Stage]:
         return [
             Stage("Find the safe doses", self.settings.stage1_patients, "Check 1"),
-            Stage("Randomise by response", self.randomised, "Check 2"),
-            Stage("Home in on the best dose", self.stage2 - self.randomised, "Check 3"),
+            Stage("Randomise by response", self.method.randomised, "Check 2"),
+            Stage(
+                "Home in on the best dose", self.method.stage2 - self.method.randomised, "Check 3"
+            ),
         ]
 
     def derived(self) -> dict[str, Any]:
-        return super().derived() | {"randomised_patients": self.randomised}
+        return super().derived() | {"randomised_patients": self.method.randomised}
 
     def advantage(self) -> str:
-        return "who can benefit" * (self.settings.knows_population and not self.uses_covariates)
+        return "who can benefit" * (
+            self.settings.knows_population and not self.method.needs.covariates
+        )
 
     def endings(self) -> dict[Stop, str]:
-        question = "Does a check find too few responses, both with and without a characteristic?"
-        return ({Stop.FUTILE: question} if self.uses_covariates else {}) | super().endings()
+        question = "does a check find too few responses, both with and without a characteristic"
+        return {Stop.FUTILE: question} if self.method.needs.covariates else {}
 
     def rules_in_words(self) -> list[str]:
         words = optimization_words
         return [
             *self.stage1_in_words(),
             words.safe_doses(self.settings),
-            *words.learning(self.settings, self.randomised, self.uses_covariates),
-            words.second_stage(self.settings, self.randomised),
-            *self.safety.in_words(),
+            *words.learning(self.settings, self.method.randomised, self.method.needs.covariates),
+            words.second_stage(self.settings, self.method.randomised),
+            *self.method.safety.in_words(),
             words.ending(self.settings),
         ]
 
@@ -440,7 +453,7 @@ class DoseOptimization(DoseOptimizationDecider, SubgroupDesign[OptimizationSetti
             *self.stage1_details(),
             *optimization_words.exposure_details(self.settings),
             *optimization_words.response_details(
-                self.plan, self.stage2, indicators if self.uses_covariates else None
+                self.plan, self.method.stage2, indicators if self.method.needs.covariates else None
             ),
         ]
 
@@ -448,4 +461,4 @@ class DoseOptimization(DoseOptimizationDecider, SubgroupDesign[OptimizationSetti
         return {"plateau_fraction": [0.8, 0.85, 0.9], "plateau_above": [0.25, 0.35, 0.5]}
 
 
-METHOD = DoseOptimization
+METHOD, TEXT = DoseOptimization, DoseOptimizationText

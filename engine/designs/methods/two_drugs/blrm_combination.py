@@ -16,13 +16,16 @@ from engine.common.cancelling import Cancelled, never
 from engine.common.formulas import Formula
 from engine.common.problems import Problem
 from engine.common.wording import counted, number, percent, precisely
-from engine.designs.contract.decider import Decider
-from engine.designs.contract.design import About, Design, Estimates
 from engine.designs.core import literature
-from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.abilities import Borrows
+from engine.designs.core.about import About
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail, in_rows
 from engine.designs.core.draws import any_of, best, drawn, is_near_thing
+from engine.designs.core.method import Method
+from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
+from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials, at
 from engine.designs.methods.overdose.parts.control import (
     LogisticMean,
@@ -40,6 +43,7 @@ from engine.designs.methods.overdose.parts.control import (
 from engine.designs.methods.parts.moves import BEYOND_REACH, Diagonal, MoveLimits, Moves
 from engine.designs.priors import earlier, ladder_priors, robust_map
 from engine.designs.priors.ladder_priors import FollowsDoses
+from engine.designs.rules.stop_at_patients import EnoughPatients
 from engine.posterior import surfaces
 from engine.posterior.curves import logit
 from engine.posterior.meta_analysis import Sampler, Table
@@ -55,7 +59,7 @@ _PARAMETERS = ("Log odds at the reference", "Log slope")
 
 
 class BlrmCombinationSettings(DesignSettings):
-    native_keys = ("max_increase", "stop_at_patients")
+    format_1_keys = ("max_increase", "stop_at_patients")
     later_switches = ladder_priors.SWITCHES
     later_keys = ("borrow",)
 
@@ -164,8 +168,9 @@ class BlrmCombinationSettings(DesignSettings):
     ] = 2**0.5
 
 
-class BlrmCombinationDecider(Decider[BlrmCombinationSettings]):
-    draws = True
+class BlrmCombination(Method[BlrmCombinationSettings], Borrows):
+    Settings = BlrmCombinationSettings
+    needs = Needs(uniforms=True, barred=True, own_keys=("max_increase", "stop_at_patients"))
 
     def __init__(self, settings: BlrmCombinationSettings, plan: Plan) -> None:
         agents, lattice = plan.grid.agents, plan.grid.lattice
@@ -177,6 +182,7 @@ class BlrmCombinationDecider(Decider[BlrmCombinationSettings]):
                 **ladder_priors.two_logistics(ladders, plan.target, settings.reference_dose),
             )
         super().__init__(settings, plan)
+        self.enough = EnoughPatients(settings.stop_at_patients)
         usual = tuple(agent.doses[(len(agent.doses) - 1) // 2] for agent in agents)
         self.reference = settings.reference_dose or usual
         self.means = np.array(settings.prior_mean or [[logit(plan.target / 2), 0]] * 2)
@@ -244,15 +250,15 @@ class BlrmCombinationDecider(Decider[BlrmCombinationSettings]):
     def effort(self) -> float:
         return 0.7 * self.doses * self.plan.fineness / self.plan.cohort_size
 
-    def _chances(self, trials: Trials, selecting: Flags | None = None) -> list[Floats]:
+    def chances(self, trials: Trials, selecting: Flags | None = None) -> list[Floats]:
         """The chances of being on target and of an overdose.
 
         With `selecting`, the trials that choose by them at their end, the mean rates come first.
         """
         selects = selecting is not None
-        settings, current, tried = self.settings, self.current_or_start(trials), trials.patients > 0
+        settings, current, tried = self.settings, trials.current_or(self.start), trials.patients > 0
 
-        barred = self.barred(trials)
+        barred = trials.is_barred()
 
         def is_close(rows: Ints, summaries: Floats, doubt: Floats) -> Flags:
             not_under, overdose = summaries[-2:]
@@ -281,16 +287,16 @@ class BlrmCombinationDecider(Decider[BlrmCombinationSettings]):
         return [*rates[:selects], np.maximum(not_under - overdose, 0), overdose]
 
     def _allowed(self, trials: Trials, closed: Flags) -> Flags:
-        current, tried = self.current_or_start(trials), trials.patients > 0
-        return self.limits.allowed(current, tried, closed | self.barred(trials))
+        current, tried = trials.current_or(self.start), trials.patients > 0
+        return self.limits.allowed(current, tried, closed | trials.is_barred())
 
-    def apply_rule(self, trials: Trials) -> Decisions:
-        settings, (on_target, overdose) = self.settings, self._chances(trials)
+    def propose(self, trials: Trials) -> Decisions:
+        settings, (on_target, overdose) = self.settings, self.chances(trials)
         closed: Flags = overdose > settings.overdose_limit
         allowed = self._allowed(trials, closed)
         candidates = best(on_target, allowed, _NEARLY_BEST)
         dose, unsafe = drawn(candidates, trials.uniform()), ~any_of(allowed)
-        settled = (at(trials.patients, dose) >= (settings.stop_at_patients or np.inf)) & (
+        settled = (self.enough.at(trials, dose)) & (
             (at(on_target, dose) > settings.stop_on_target)
             | (trials.enrolled >= settings.min_patients)
         )
@@ -298,9 +304,9 @@ class BlrmCombinationDecider(Decider[BlrmCombinationSettings]):
         size = np.full(len(trials), self.plan.cohort_size)
         return Decisions(dose, size, stop, closed | unsafe[:, None], candidates)
 
-    def conclude(self, trials: Trials) -> Conclusions:
-        decided = self.apply_rule(trials)
-        rates, on_target, overdose = self._chances(trials, decided.stop == Stop.NOT_YET)
+    def select(self, trials: Trials) -> Conclusions:
+        decided = self.propose(trials)
+        rates, on_target, overdose = self.chances(trials, decided.stop == Stop.NOT_YET)
         closed = (overdose > self.settings.overdose_limit) | (decided.stop == Stop.TOO_TOXIC)[
             :, None
         ]
@@ -310,42 +316,8 @@ class BlrmCombinationDecider(Decider[BlrmCombinationSettings]):
             np.where(settled, decided.next_dose, drawn(likeliest, trials.uniform(1))), rates
         )
 
-
-class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
-    about = About(
-        title="BLRM",
-        full_name="Two-drug Bayesian logistic regression with overdose control",
-        summary=(
-            "Models each drug and their interaction, and never offers a combination that is too "
-            "likely to be an overdose."
-        ),
-        assumes="a logistic curve for each drug, and a prior that you can defend.",
-        rank=3,
-        rationale=(
-            "It models each drug and their interaction, and limits the chance that any cohort is "
-            "overdosed."
-        ),
-        references=(literature.BLRM_COMBINATION,),
-        next_dose=(
-            "Fit the model, and close combinations too likely to be an overdose. Give the open "
-            "one within reach that is likeliest to be on target."
-        ),
-        drugs=2,
-        unconfirmed=(
-            "A presentation that it follows gives each prior spread as 2, which is read here as "
-            "a variance.",
-        ),
-        suggested_for=("model", "earlier"),
-        suggested_settings={"stop_at_patients": None},
-    )
-    Settings = BlrmCombinationSettings
-
-    @classmethod
-    def models_amounts(cls, settings: BlrmCombinationSettings) -> bool:
-        return True
-
     def estimate(self, trials: Trials) -> Estimates:
-        on_target, overdose = self._chances(trials)
+        on_target, overdose = self.chances(trials)
         underdose = np.maximum(1 - on_target - overdose, 0)
         others = {"borrowed": self._borrowed(trials)} if self.borrowing else {}
         return Estimates(
@@ -373,27 +345,72 @@ class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
         return self._prior_of(self._posterior_from(samplers), 2**15)
 
     @cached_property
-    def _prior_worth(self) -> Floats:
+    def prior_worth(self) -> Floats:
         return self._prior_of(self.posterior, 2**15).worth
+
+    @cached_property
+    def prior_chances(self) -> dict[str, Floats]:
+        curves = self._prior_of(self.posterior, 2**14)
+        low, high = ((curves.rates > cut) @ curves.weights for cut in self.settings.interval)
+        return {
+            "mean": curves.mean,
+            "underdose": 1 - low,
+            "on_target": low - high,
+            "overdose": high,
+        }
+
+
+class BlrmCombinationText(MethodText[BlrmCombinationSettings]):
+    method: BlrmCombination
+    about = About(
+        title="BLRM",
+        full_name="Two-drug Bayesian logistic regression with overdose control",
+        summary=(
+            "Models each drug and their interaction, and never offers a combination that is too "
+            "likely to be an overdose."
+        ),
+        assumes="a logistic curve for each drug, and a prior that you can defend.",
+        rank=3,
+        rationale=(
+            "It models each drug and their interaction, and limits the chance that any cohort is "
+            "overdosed."
+        ),
+        references=(literature.BLRM_COMBINATION,),
+        next_dose=(
+            "Fit the model, and close combinations too likely to be an overdose. Give the open "
+            "one within reach that is likeliest to be on target."
+        ),
+        drugs=2,
+        unconfirmed=(
+            "A presentation that it follows gives each prior spread as 2, which is read here as "
+            "a variance.",
+        ),
+        suggested_for=("model", "earlier"),
+        suggested_settings={"stop_at_patients": None},
+    )
+
+    @classmethod
+    def models_amounts(cls, settings: BlrmCombinationSettings) -> bool:
+        return True
 
     @property
     def references(self) -> tuple[str, ...]:
-        return (*super().references, *robust_map.REFERENCES * self.borrows)
+        return (*super().references, *robust_map.REFERENCES * self.method.borrows)
 
     @property
     def unconfirmed(self) -> tuple[str, ...]:
         return super().unconfirmed * bool(np.allclose(self.settings.prior_sd, 2**0.5))
 
     def remarks(self) -> list[str]:
-        return [earlier.worth_remark(self._prior_worth)] if self.borrowing else []
+        return [earlier.worth_remark(self.method.prior_worth)] if self.method.borrowing else []
 
     @property
     def sought_interval(self) -> tuple[float, float] | None:
         return self.settings.interval
 
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
-        on_target, overdose = self._chances(trial)
-        dose = self.apply_rule(trial).next_dose[0]
+    def reason(self, trial: Trials, decision: Decisions) -> str:
+        on_target, overdose = self.method.chances(trial)
+        dose = decision.next_dose[0]
         if dose == NO_DOSE:
             return (
                 "No combination within reach is safe enough. Even at the lowest, the chance of an "
@@ -407,20 +424,30 @@ class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
         return reason + " It has enough patients." * bool(decision.stop[0] == Stop.SETTLED)
 
     def derived(self) -> dict[str, Any]:
-        worth = {"prior_worth": self.plan.grid.shaped(self._prior_worth)} if self.borrowing else {}
-        return {"reference_dose": list(self.reference), "prior_mean": self.means.tolist(), **worth}
+        worth = (
+            {"prior_worth": self.plan.grid.shaped(self.method.prior_worth)}
+            if self.method.borrowing
+            else {}
+        )
+        return {
+            "reference_dose": list(self.method.reference),
+            "prior_mean": self.method.means.tolist(),
+            **worth,
+        }
 
     def cautions(self) -> list[Problem]:
         settings, agents = self.settings, self.plan.grid.agents
-        cautions = self.limits.cautions() + reference_cautions(agents, self.reference)
-        risk = self.posterior.prior_chances(self.start)[-1]
+        cautions = self.method.limits.cautions() + reference_cautions(agents, self.method.reference)
+        risk = self.method.posterior.prior_chances(self.method.start)[-1]
         return cautions + closed_start_cautions(risk, settings.overdose_limit)
 
     def _borrowing_in_words(self) -> list[str]:
-        if not self.borrowing:
+        if not self.method.borrowing:
             return []
         size = f"{earlier.size_in_words(self.plan.earlier)} who had one drug alone"
-        return [robust_map.rule_in_words(size, [each.weight for each in self.borrowing.values()])]
+        return [
+            robust_map.rule_in_words(size, [each.weight for each in self.method.borrowing.values()])
+        ]
 
     def _borrowing_details(self) -> list[Detail]:
         if (borrow := self.settings.borrow) is None:
@@ -428,7 +455,7 @@ class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
         names = " of the first drug", " of the second drug"
         return [
             "Each drug that has earlier trials is then treated by itself, and η keeps its prior.",
-            *robust_map.details({names[drug]: borrow.of(drug) for drug in self.borrowing}),
+            *robust_map.details({names[drug]: borrow.of(drug) for drug in self.method.borrowing}),
         ]
 
     def rules_in_words(self) -> list[str]:
@@ -439,9 +466,9 @@ class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
             "curve for each drug, and a term for their interaction.",
             *self._borrowing_in_words(),
             control_in_words(settings.interval, settings.overdose_limit, settings.max_increase),
-            f"{self.limits.in_words()} The next cohort gets the open combination within reach that "
-            "is likeliest to be on target. If none is within reach, it gets the nearest open one "
-            "below. If there is none, the trial stops and selects no dose.",
+            f"{self.method.limits.in_words()} The next cohort gets the open combination within "
+            "reach that is likeliest to be on target. If none is within reach, it gets the nearest "
+            "open one below. If there is none, the trial stops and selects no dose.",
         ]
         if settings.stop_at_patients:
             rules.append(
@@ -456,22 +483,11 @@ class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
             "end.",
         ]
 
-    @cached_property
-    def _prior_chances(self) -> dict[str, Floats]:
-        curves = self._prior_of(self.posterior, 2**14)
-        low, high = ((curves.rates > cut) @ curves.weights for cut in self.settings.interval)
-        return {
-            "mean": curves.mean,
-            "underdose": 1 - low,
-            "on_target": low - high,
-            "overdose": high,
-        }
-
     def details(self) -> list[Detail]:
-        settings, (first, second) = self.settings, map(precisely, self.reference)
+        settings, (first, second) = self.settings, map(precisely, self.method.reference)
         synergy = "x_1 x_2" if settings.model == "linear" else "{2 x_1 x_2}/{1 + x_1 x_2}"
         priors = {
-            "Mean": [*self.means.ravel(), settings.interaction_mean],
+            "Mean": [*self.method.means.ravel(), settings.interaction_mean],
             "Standard deviation": [*np.ravel(settings.prior_sd), settings.interaction_sd],
         }
         names = [
@@ -488,24 +504,23 @@ class BlrmCombination(BlrmCombinationDecider, Design[BlrmCombinationSettings]):
             f"{precisely(settings.prior_correlation[1])} for the second. All else is independent.",
             in_rows("The priors.", "Parameter", [*names, "η"], priors),
             *self._borrowing_details(),
-            prior_by_dose(self.plan.grid, self._prior_chances),
+            prior_by_dose(self.plan.grid, self.method.prior_chances),
             "Combinations are closed afresh at each decision. The next one is drawn by lot among "
             f"those whose chance of being on target is within {number(_NEARLY_BEST)} of the best. "
             f"{BEYOND_REACH}",
         ]
 
     def endings(self) -> dict[Stop, str]:
-        found, settings = super().endings(), self.settings
-        if settings.stop_at_patients:
-            found[Stop.SETTLED] = (
-                f"Has the next combination {counted(settings.stop_at_patients, 'patient')}, with a "
-                f"chance over {percent(settings.stop_on_target)} of being on target or with "
-                f"{settings.min_patients} in the whole trial?"
-            )
-        return found
+        settings = self.settings
+        question = (
+            f"has the next combination {counted(settings.stop_at_patients or 0, 'patient')}, with "
+            f"a chance over {percent(settings.stop_on_target)} of being on target or with "
+            f"{settings.min_patients} in the whole trial"
+        )
+        return {Stop.SETTLED: question} if settings.stop_at_patients else {}
 
     def tuning(self) -> dict[str, list[Any]]:
         return {"interaction_mean": [0.0, 0.3], "interaction_sd": [0.3, 0.7, 1.41]}
 
 
-METHOD = BlrmCombination
+METHOD, TEXT = BlrmCombination, BlrmCombinationText

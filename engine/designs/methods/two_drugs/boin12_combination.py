@@ -1,5 +1,6 @@
 """BOIN12 for two drugs. Lu, Zhang, Yuan and Lin, Stat Biopharm Res 2025;17:266."""
 
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -8,24 +9,25 @@ from pydantic import Field
 from engine.common.arrays import NO_DOSE, Flags, Floats
 from engine.common.formulas import Formula
 from engine.common.wording import number, percent, precisely
-from engine.designs.contract.design import About, Estimates, Purpose
 from engine.designs.core import literature
-from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.about import About, Purpose
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail
 from engine.designs.core.draws import any_of, best, drawn, first_of, is_near_thing, only
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at
 from engine.designs.methods.parts.conflict import STAY
 from engine.designs.methods.parts.weaknesses import SELECTS_AN_INACTIVE_DRUG
-from engine.designs.methods.response.boin12 import Boin12, Boin12Decider, UtilitySettings
+from engine.designs.methods.response.boin12 import Boin12, Boin12Text, UtilitySettings
 from engine.designs.methods.response.parts.exact_stops import responses_in
 from engine.designs.methods.two_drugs.boin_combination import (
     AS_MUCH_OF_BOTH,
     SMOOTHING,
-    GridBoinDecider,
+    GridBoin,
     smoothed_rates,
 )
 from engine.designs.methods.two_drugs.parts.symmetry import evened
+from engine.patients.traits import RESPONSE
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.response_surface import PRIOR_SCALE, ResponseSurface, standardised
 from engine.study.declared import Kind, Setting
@@ -39,7 +41,7 @@ _TIED = 1e-9
 
 
 class Boin12CombinationSettings(UtilitySettings):
-    native_keys = ()
+    format_1_keys = ()
 
     benchmark_weight: Annotated[
         Number,
@@ -64,8 +66,10 @@ class Boin12CombinationSettings(UtilitySettings):
     ] = "model"
 
 
-class Boin12CombinationDecider(GridBoinDecider, Boin12Decider):
+class Boin12Combination(GridBoin, Boin12):
     settings: Boin12CombinationSettings
+    Settings: ClassVar[type[Boin12CombinationSettings]] = Boin12CombinationSettings
+    needs = replace(GridBoin.needs, traits=(RESPONSE,))
 
     def __init__(self, settings: Boin12CombinationSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -85,22 +89,22 @@ class Boin12CombinationDecider(GridBoinDecider, Boin12Decider):
         fitting = 30 * self.doses * self.plan.fineness / self.plan.max_patients
         return 3 + fitting * (self.settings.efficacy_estimate == "model")
 
-    def _falls(self, trials: Trials, toxic: Flags) -> Flags:
-        return super()._falls(trials, toxic | self.barred(trials))
+    def falls(self, trials: Trials, toxic: Flags) -> Flags:
+        return super().falls(trials, toxic | trials.is_barred())
 
-    def apply_rule(self, trials: Trials) -> Decisions:
-        lattice, current, outcomes = self.order, self.current_or_start(trials), trials.outcomes()
+    def propose(self, trials: Trials) -> Decisions:
+        lattice, current, outcomes = self.order, trials.current_or(self.start), trials.outcomes()
         toxic, here = self.closed(trials.patients, trials.dlts), only(current, self.doses)
         closed = toxic | self._futile(outcomes)
-        is_open = ~closed & ~self.barred(trials)
+        is_open = ~closed & ~trials.is_barred()
         holds = self.move_in(trials) == STAY
         holds &= at(trials.patients, current) >= self.settings.hold_at_patients
         upper = lattice.upper_neighbours[current] & ~holds[:, None]
         options = is_open & (here | lattice.lower_neighbours[current] | upper)
-        (rows,) = np.nonzero(self._falls(trials, toxic))
+        (rows,) = np.nonzero(self.falls(trials, toxic))
         lower = best(self._height, lattice.below[current[rows]] & is_open[rows])
         options[rows] = np.where(any_of(lower)[:, None], lower, (here & is_open)[rows])
-        candidates = best(self._height, best(self._promise(outcomes), options))
+        candidates = best(self._height, best(self.promise(outcomes), options))
         dose = drawn(candidates, trials.uniform())
         stop = first_stop((toxic[:, 0], Stop.TOO_TOXIC), (dose == NO_DOSE, Stop.FUTILE))
         size = np.full(len(trials), self.plan.cohort_size)
@@ -154,15 +158,26 @@ class Boin12CombinationDecider(GridBoinDecider, Boin12Decider):
             rows, proposal = rows[is_close], proposal[is_close]
         return np.where(trials.patients > 0, efficacy, np.nan)
 
-    def conclude(self, trials: Trials) -> Conclusions:
+    def select(self, trials: Trials) -> Conclusions:
         toxicity = self._toxicity(trials)
         eligible = self._eligible(trials, toxicity)
         efficacy = np.nan_to_num(self.efficacy(trials, toxicity, eligible))
         tied = best(self.settings.utilities.mean_score(toxicity, efficacy), eligible, _TIED)
         return Conclusions(first_of(best(-self.order.column, best(-self._height, tied))), toxicity)
 
+    def estimate(self, trials: Trials) -> Estimates:
+        toxicity = self._toxicity(trials)
+        efficacy = self.efficacy(trials, toxicity)
+        per_dose = {
+            "efficacy": efficacy,
+            "utility": self.settings.utilities.mean_score(toxicity, efficacy),
+            "utility_probability": self.promise(trials.outcomes()),
+        }
+        return Estimates(per_dose, {}, {})
 
-class Boin12Combination(Boin12CombinationDecider, Boin12):
+
+class Boin12CombinationText(Boin12Text):
+    method: Boin12Combination
     about = About(
         title="BOIN12",
         full_name="Bayesian optimal interval phase I/II design for two drugs",
@@ -178,7 +193,7 @@ class Boin12Combination(Boin12CombinationDecider, Boin12):
             "choose the next combination."
         ),
         references=(literature.BOIN12_COMBINATION, literature.BOIN12),
-        best_dose=Boin12.about.best_dose,
+        best_dose=Boin12Text.about.best_dose,
         drugs=2,
         unconfirmed=(
             "Its bound on the selection at each level of the second drug, and its scaling of the "
@@ -187,23 +202,12 @@ class Boin12Combination(Boin12CombinationDecider, Boin12):
         suggested_for=("response",),
         weaknesses=(SELECTS_AN_INACTIVE_DRUG,),
     )
-    Settings: ClassVar[type[Boin12CombinationSettings]] = Boin12CombinationSettings
-    settings: Boin12CombinationSettings
     spreads_to = AS_MUCH_OF_BOTH
+    settings: Boin12CombinationSettings
 
     @classmethod
     def models_amounts(cls, settings: Any) -> bool:
         return bool(settings.efficacy_estimate == "model")
-
-    def estimate(self, trials: Trials) -> Estimates:
-        toxicity = self._toxicity(trials)
-        efficacy = self.efficacy(trials, toxicity)
-        per_dose = {
-            "efficacy": efficacy,
-            "utility": self.settings.utilities.mean_score(toxicity, efficacy),
-            "utility_probability": self._promise(trials.outcomes()),
-        }
-        return Estimates(per_dose, {}, {})
 
     def remarks(self) -> list[str]:
         return [
@@ -215,7 +219,7 @@ class Boin12Combination(Boin12CombinationDecider, Boin12):
         return {"hold_at_patients": [3, 6, 9], "benchmark_weight": [0.4, 0.5, 0.6, 0.7]}
 
     def move_in_words(self) -> str:
-        settings, (low, high) = self.settings, (percent(rate, 2) for rate in self.boundaries)
+        settings, (low, high) = self.settings, (percent(rate, 2) for rate in self.method.boundaries)
         return (
             f"{settings.utilities.in_words()} A combination's utility is its true mean score. If "
             f"the DLT rate at the current combination is {high} or more, the choice is among the "
@@ -224,7 +228,7 @@ class Boin12Combination(Boin12CombinationDecider, Boin12):
             "of one drug. Those above are left out if the current one has "
             f"{settings.hold_at_patients} or more patients and a DLT rate above {low}. The next "
             f"cohort gets the open one that is likeliest to have a utility above "
-            f"{self.benchmark:.4g}."
+            f"{self.method.benchmark:.4g}."
         )
 
     def selection_in_words(self) -> str:
@@ -252,7 +256,7 @@ class Boin12Combination(Boin12CombinationDecider, Boin12):
         return [
             *self.move_details(),
             *self.utility_details(),
-            f"The utility to beat is {precisely(self.benchmark)}. It gives the weight "
+            f"The utility to beat is {precisely(self.method.benchmark)}. It gives the weight "
             f"{precisely(settings.benchmark_weight)} to the mean score of a dose that just meets "
             "the target and the lowest worthwhile response rate, and the rest to 100. The highest "
             "combinations are those with the largest sum of level numbers. Of several equally "
@@ -266,4 +270,4 @@ class Boin12Combination(Boin12CombinationDecider, Boin12):
         ]
 
 
-METHOD = Boin12Combination
+METHOD, TEXT = Boin12Combination, Boin12CombinationText

@@ -1,5 +1,6 @@
 """BOIN for two drugs. Lin and Yin, Stat Methods Med Res 2017;26:2155."""
 
+from dataclasses import replace
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -8,17 +9,19 @@ from scipy.special import betainc
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.wording import percent
-from engine.designs.contract.design import About, Purpose
 from engine.designs.core import literature
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.details import Detail
 from engine.designs.core.draws import any_of, best, drawn, first_of, only
+from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at
-from engine.designs.methods.interval.boin import Boin, BoinDecider
+from engine.designs.methods.interval.boin import Boin, BoinText
 from engine.designs.methods.interval.parts.design import IntervalSettings
 from engine.designs.methods.parts.conflict import DOWN, UP
-from engine.designs.rules import cohort_words
+from engine.designs.rules.stop_at_patients import EnoughPatients
+from engine.designs.rules.titration import CLIMBING, FILLING, SINGLE_PATIENTS, singles_step
 from engine.posterior.distinct import at_each_dose, distinct_rows
 from engine.posterior.staircases import isotonic_grids
 from engine.study.declared import Kind, Setting
@@ -63,10 +66,10 @@ def smoothed_rates(
     return isotonic_grids(*grids).reshape(-1, len(patients)).T
 
 
-class GridBoinDecider(BoinDecider):
+class GridBoin(Boin):
     """What holds for any BOIN on a grid: how doses close, and which is nearest the target."""
 
-    draws = True
+    needs = Needs(uniforms=True, barred=True)
 
     def closed(self, patients: Ints, dlts: Ints) -> Flags:
         return reached(self.too_toxic(patients, dlts), self.order.at_or_above)
@@ -76,12 +79,15 @@ class GridBoinDecider(BoinDecider):
         return -abs(rates + 1e-5 * (self.order.row + self.order.column + 2) - self.plan.target)
 
 
-class BoinCombinationDecider(GridBoinDecider):
+class BoinCombination(GridBoin):
     settings: BoinCombinationSettings
+    Settings: ClassVar[type[BoinCombinationSettings]] = BoinCombinationSettings
+    needs = replace(GridBoin.needs, own_keys=("titration", "stop_at_patients"))
 
     def __init__(self, settings: BoinCombinationSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
-        self._titrates = settings.titration and plan.cohort_size > 1
+        self.enough = EnoughPatients(settings.stop_at_patients)
+        self.titrates = settings.titration and plan.cohort_size > 1
         lattice = self.lattice = plan.grid.lattice
         self._options = np.concatenate(
             [lattice.lower_neighbours, np.zeros_like(lattice.at_or_above), lattice.upper_neighbours]
@@ -101,18 +107,18 @@ class BoinCombinationDecider(GridBoinDecider):
         options[cut_off] = lattice.highest(lattice.at_or_below[current[cut_off]] & ~closed[cut_off])
         return options
 
-    def _is_titrating(self, trials: Trials) -> Flags:
+    def is_titrating(self, trials: Trials) -> Flags:
         return ~any_of(trials.in_cohorts_by_dose() >= self.plan.cohort_size)
 
-    def apply_rule(self, trials: Trials) -> Decisions:
-        closed, current = self.closed(trials.patients, trials.dlts), self.current_or_start(trials)
-        patients, barred = at(trials.patients, current), self.barred(trials)
+    def propose(self, trials: Trials) -> Decisions:
+        closed, current = self.closed(trials.patients, trials.dlts), trials.current_or(self.start)
+        patients, barred = at(trials.patients, current), trials.is_barred()
         is_open = ~at(closed | barred, current)
         move = np.where(is_open, self.move_in(trials), DOWN)
         size = np.full(len(trials), self.plan.cohort_size)
         titrating = np.zeros(len(trials), bool)
-        if self._titrates:
-            titrating = self._is_titrating(trials) & is_open
+        if self.titrates:
+            titrating = self.is_titrating(trials) & is_open
             climbs = titrating & ~any_of(trials.dlts > 0) & any_of(self.lattice.above)[current]
             move = np.where(titrating, UP * climbs, move)
             size = np.where(climbs, 1, size - at(trials.in_cohorts_by_dose(), current) * titrating)
@@ -121,11 +127,11 @@ class BoinCombinationDecider(GridBoinDecider):
         stays = ~any_of(options)
         candidates = best(scores * ~titrating[:, None], options)
         candidates |= only(np.where(stays, current, NO_DOSE), self.doses)
-        settled = stays & ~titrating & (patients >= (self.settings.stop_at_patients or np.inf))
+        settled = stays & ~titrating & self.enough.among(patients)
         stop = first_stop((closed[:, 0], Stop.TOO_TOXIC), (settled, Stop.SETTLED))
         return Decisions(drawn(candidates, trials.uniform()), size, stop, closed, candidates)
 
-    def conclude(self, trials: Trials) -> Conclusions:
+    def select(self, trials: Trials) -> Conclusions:
         example, place = distinct_rows(trials.patients, trials.dlts)
         patients, dlts, lattice = trials.patients[example], trials.dlts[example], self.lattice
         rates = smoothed_rates(lattice, patients, dlts)
@@ -136,7 +142,8 @@ class BoinCombinationDecider(GridBoinDecider):
         return Conclusions(selected, np.where(patients > 0, rates, np.nan)).take(place)
 
 
-class BoinCombination(BoinCombinationDecider, Boin):
+class BoinCombinationText(BoinText):
+    method: BoinCombination
     about = About(
         title="BOIN",
         full_name="Bayesian optimal interval design for two drugs",
@@ -155,31 +162,30 @@ class BoinCombination(BoinCombinationDecider, Boin):
         drugs=2,
         suggested_for=("undecided", "table", "late", "response", "earlier"),
     )
-    Settings: ClassVar[type[BoinCombinationSettings]] = BoinCombinationSettings
-    settings: BoinCombinationSettings
     spreads_to = AS_MUCH_OF_BOTH
+    settings: BoinCombinationSettings
 
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+    def reason(self, trial: Trials, decision: Decisions) -> str:
         current, dose = trial.current[0], decision.next_dose[0]
         if current != NO_DOSE and not decision.closed[0, current]:
             seen = self.record_in_words(trial)
             if decision.stop[0] == Stop.SETTLED:
-                return f"{seen}. {cohort_words.settled(self.settings.stop_at_patients or 0)}"
-            if self._titrates and self._is_titrating(trial)[0] and dose >= current:
-                return (
-                    cohort_words.CLIMBING if dose > current else f"{seen}. {cohort_words.FILLING}"
-                )
-        return super().give_reason(trial, decision)
+                return f"{seen}. {self.method.enough.staying_reason}"
+            if self.method.titrates and self.method.is_titrating(trial)[0] and dose >= current:
+                return CLIMBING if dose > current else f"{seen}. {FILLING}"
+        return super().reason(trial, decision)
 
     def rules_in_words(self) -> list[str]:
         opening, *moves, selection = super().rules_in_words()
-        singles = [cohort_words.SINGLE_PATIENTS.format(self.plan.cohort_size)] * self._titrates
-        enough = self.settings.stop_at_patients
-        settling = [cohort_words.settling(enough)] if enough else []
+        singles = [SINGLE_PATIENTS.format(self.plan.cohort_size)] * self.method.titrates
+        settling = self.method.enough.when_staying().paragraphs
         return [opening, *singles, *moves, *settling, selection]
 
+    def endings(self) -> dict[Stop, str]:
+        return dict(self.method.enough.when_staying().endings)
+
     def opening_step(self) -> str:
-        return cohort_words.singles_step(self.plan.cohort_size) * self._titrates
+        return singles_step(self.plan.cohort_size) * self.method.titrates
 
     def move_details(self) -> list[Detail]:
         return [
@@ -194,7 +200,7 @@ class BoinCombination(BoinCombinationDecider, Boin):
         singles = " A single patient's step up is drawn by lot among the open neighbours."
         return (
             "From a closed combination with no open neighbour below it, the choice is among the "
-            f"highest open ones that have no more of either drug.{singles * self._titrates}"
+            f"highest open ones that have no more of either drug.{singles * self.method.titrates}"
         )
 
     def selection_details(self) -> list[Detail]:
@@ -211,7 +217,7 @@ class BoinCombination(BoinCombinationDecider, Boin):
         )
 
     def move_in_words(self) -> str:
-        escalate, deescalate = (percent(rate, 2) for rate in self.boundaries)
+        escalate, deescalate = (percent(rate, 2) for rate in self.method.boundaries)
         avoidance = (
             " A step up is not taken if a combination below it, in the row or column that it "
             f"enters, has a DLT rate of {deescalate} or more."
@@ -224,4 +230,4 @@ class BoinCombination(BoinCombinationDecider, Boin):
         )
 
 
-METHOD = BoinCombination
+METHOD, TEXT = BoinCombination, BoinCombinationText

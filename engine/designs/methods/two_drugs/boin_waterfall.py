@@ -8,28 +8,29 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Flags, Ints
 from engine.common.problems import Fix, Problem, refusal
 from engine.common.wording import counted, listed
-from engine.designs.contract.design import About, Estimates, Purpose
 from engine.designs.core import literature
-from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.about import About, Purpose
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail
 from engine.designs.core.draws import best, first_of, only, with_all_above
+from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at, highest
-from engine.designs.methods.interval.boin import Boin, BoinDecider
+from engine.designs.methods.interval.boin import Boin, BoinText
 from engine.designs.methods.interval.parts.design import IntervalSettings
 from engine.designs.methods.parts.conflict import DOWN, UP
 from engine.designs.methods.two_drugs.boin_combination import SMOOTHING, smoothed_rates
+from engine.designs.rules.stop_at_patients import EnoughPatients
 from engine.posterior.distinct import distinct_rows
 from engine.study.declared import Kind, Setting
 from engine.study.limits import MAX_PATIENTS
 from engine.study.values import PatientCount
-from engine.study.whole_trial import FOR_EVERY_METHOD
 
 _PATIENTS_A_DOSE = 4
 
 
 class WaterfallSettings(IntervalSettings):
-    native_keys = ("stop_at_patients",)
+    format_1_keys = ("stop_at_patients",)
 
     bound_mtd: ClassVar[bool] = False  # type: ignore[misc]
     stop_at_patients: Annotated[
@@ -51,14 +52,19 @@ class WaterfallSettings(IntervalSettings):
     ] = None
 
 
-class WaterfallDecider(BoinDecider):
+class Waterfall(Boin):
     """Rows are the levels of the drug that has fewer. The last row's subtrial is the first run."""
 
     settings: WaterfallSettings
-    takes_on_a_grid = (*FOR_EVERY_METHOD, "stop_at_patients", "safety_stop")
+    Settings = WaterfallSettings
+    needs = Needs(
+        own_keys=("stop_at_patients",),
+        conflicting_keys=("titration", "min_to_escalate", "max_increase", "stop_at_any_dose"),
+    )
 
     def __init__(self, settings: WaterfallSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
+        self.enough = EnoughPatients(settings.stop_at_patients)
         if plan.grid.gaps:
             raise refusal(
                 "The waterfall runs along whole rows, so no combination can be left out. Choose "
@@ -75,9 +81,9 @@ class WaterfallDecider(BoinDecider):
         self.rows, self.columns = self.cells.shape
         first = np.append(self.cells[:-1, 0], self.cells[-1])
         self.subtrials = [*self.cells[:-1, 1:], first]
-        self._subtrial_of, self._step_of = np.empty((2, self.doses), np.intp)
+        self.subtrial_of, self._step_of = np.empty((2, self.doses), np.intp)
         for row, doses in enumerate(self.subtrials):
-            self._subtrial_of[doses], self._step_of[doses] = row, np.arange(len(doses))
+            self.subtrial_of[doses], self._step_of[doses] = row, np.arange(len(doses))
         cohorts = (
             -(-_PATIENTS_A_DOSE * len(each) // plan.cohort_size) for each in self.subtrials[::-1]
         )
@@ -106,11 +112,11 @@ class WaterfallDecider(BoinDecider):
             return np.full(len(step), row), step + 1
         return np.minimum(step, row), np.maximum(step - row, 0)
 
-    def apply_rule(self, trials: Trials) -> Decisions:
-        patients, dlts, current = trials.patients, trials.dlts, self.current_or_start(trials)
+    def propose(self, trials: Trials) -> Decisions:
+        patients, dlts, current = trials.patients, trials.dlts, trials.current_or(self.start)
         closed, count = self.closed(patients, dlts), len(trials)
         seen, toxic = trials.counts_at(current)
-        subtrial = self._subtrial_of[current]
+        subtrial = self.subtrial_of[current]
         step = self._step_of[current] + self.move(np.maximum(seen, 1), toxic) * (seen > 0)
         next_dose, size = np.full(count, NO_DOSE), np.zeros(count, np.intp)
         earlier = np.zeros(count, np.intp)
@@ -118,7 +124,7 @@ class WaterfallDecider(BoinDecider):
             used = patients[:, doses].sum(axis=1)
             top_open, room = highest(~closed[:, doses]), self.sizes[earlier] - used
             dose = doses[np.minimum(np.maximum(step, 0), top_open)]
-            full = at(patients, dose) >= (self.settings.stop_at_patients or np.inf)
+            full = self.enough.among(at(patients, dose))
             here, ends = subtrial == row, (top_open == NO_DOSE) | full | (room <= 0)
             next_dose = np.where(here & ~ends, dose, next_dose)
             size = np.where(here, np.minimum(room, self.plan.cohort_size), size)
@@ -157,7 +163,7 @@ class WaterfallDecider(BoinDecider):
             aside[:, doses] |= beyond | (row > top_row)[:, None]
         return aside
 
-    def conclude(self, trials: Trials) -> Conclusions:
+    def select(self, trials: Trials) -> Conclusions:
         example, place = distinct_rows(trials.patients, trials.dlts)
         patients, dlts, lattice = (
             trials.patients[example],
@@ -180,8 +186,16 @@ class WaterfallDecider(BoinDecider):
         selected = first_of(best(-abs(rates + nudge - self.plan.target), recommended & tried))
         return Conclusions(selected, np.where(tried, rates, np.nan), recommended).take(place)
 
+    def estimate(self, trials: Trials) -> Estimates:
+        routes = np.full((self.rows, len(self.subtrials[-1])), NO_DOSE)
+        for route, doses in zip(routes, self.subtrials, strict=True):
+            route[: len(doses)] = doses
+        subtrial = routes[self.subtrial_of[trials.current_or(self.start)]]
+        return Estimates({}, {"subtrial": subtrial}, {})
 
-class Waterfall(WaterfallDecider, Boin):
+
+class WaterfallText(BoinText):
+    method: Waterfall
     about = About(
         title="Waterfall",
         full_name="BOIN waterfall design",
@@ -200,32 +214,27 @@ class Waterfall(WaterfallDecider, Boin):
         allows_gaps=False,
         suggested_settings={"stop_at_patients": None},
     )
-    Settings = WaterfallSettings
-    settings: WaterfallSettings
     spreads_to = "those after it in its subtrial"
+    settings: WaterfallSettings
 
-    def estimate(self, trials: Trials) -> Estimates:
-        routes = np.full((self.rows, len(self.subtrials[-1])), NO_DOSE)
-        for route, doses in zip(routes, self.subtrials, strict=True):
-            route[: len(doses)] = doses
-        subtrial = routes[self._subtrial_of[self.current_or_start(trials)]]
-        return Estimates({}, {"subtrial": subtrial}, {})
-
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+    def reason(self, trial: Trials, decision: Decisions) -> str:
         current, dose = trial.current[0], decision.next_dose[0]
         if decision.stop[0] == Stop.RULE_COMPLETE:
             return "The last subtrial is over."
-        if NO_DOSE not in (current, dose) and self._subtrial_of[dose] != self._subtrial_of[current]:
+        if (
+            NO_DOSE not in (current, dose)
+            and self.method.subtrial_of[dose] != self.method.subtrial_of[current]
+        ):
             return (
                 f"{self.outcomes_at(trial, current)}. That subtrial is over, and the next begins."
             )
-        return super().give_reason(trial, decision)
+        return super().reason(trial, decision)
 
     def derived(self) -> dict[str, Any]:
-        return super().derived() | {"subtrial_patients": self.sizes.tolist()}
+        return super().derived() | {"subtrial_patients": self.method.sizes.tolist()}
 
     def cautions(self) -> list[Problem]:
-        cautions, needed = super().cautions(), int(self.sizes.sum())
+        cautions, needed = super().cautions(), int(self.method.sizes.sum())
         if needed > self.plan.max_patients:
             message = (
                 f"The subtrials may need {needed} patients, but the trial ends at "
@@ -237,18 +246,18 @@ class Waterfall(WaterfallDecider, Boin):
         return cautions
 
     def rules_in_words(self) -> list[str]:
-        which = "first" if self.rows == self.plan.grid.shape[0] else "second"
+        which = "first" if self.method.rows == self.plan.grid.shape[0] else "second"
         limit = self.settings.stop_at_patients
         return [
             self.opening_in_words(),
             f"The trial is a series of subtrials. A row is one level of the {which} drug. The "
             "first subtrial runs along "
-            f"{listed(map(self.label, self.subtrials[-1]), 'and then')}. Each later one runs "
-            "along the rest of one row.",
+            f"{listed(map(self.label, self.method.subtrials[-1]), 'and then')}. Each later one "
+            "runs along the rest of one row.",
             f"Within a subtrial: {self.move_in_words()}",
             *self.closing_in_words(),
-            f"The subtrials have, in turn, up to {listed(self.sizes.tolist())} patients. One also "
-            "ends if its first dose is closed"
+            f"The subtrials have, in turn, up to {listed(self.method.sizes.tolist())} patients. "
+            "One also ends if its first dose is closed"
             + (f", or if the dose that would come next already has {limit}." if limit else "."),
             "The next subtrial runs in the row below the dose that the last one selected, "
             "beginning one level further along. If the first selects a dose below the top row "
@@ -273,11 +282,10 @@ class Waterfall(WaterfallDecider, Boin):
         ]
 
     def endings(self) -> dict[Stop, str]:
-        own = {stop: each for stop, each in super().endings().items() if stop != Stop.SETTLED}
-        return {Stop.RULE_COMPLETE: "Is the last subtrial over?"} | own
+        return {Stop.RULE_COMPLETE: "is the last subtrial over"}
 
     def choices(self) -> list[tuple[str, str]]:
         return [*super().choices(), ("This subtrial is over:", "begin the next")]
 
 
-METHOD = Waterfall
+METHOD, TEXT = Waterfall, WaterfallText

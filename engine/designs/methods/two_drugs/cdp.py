@@ -8,23 +8,19 @@ from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats
 from engine.common.formulas import Formula
 from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, percent
-from engine.designs.contract.design import About, Design
 from engine.designs.core import literature
+from engine.designs.core.about import About
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.details import Detail, by_dose
 from engine.designs.core.draws import any_of, best, drawn, only
 from engine.designs.core.orderings import Orderings, as_levels, ordering_cautions, orderings_table
 from engine.designs.core.plan import Plan
+from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials, at
-from engine.designs.methods.parts.lowest_dose import (
-    LowestCutoff,
-    LowestDoseStop,
-    SettleAt,
-    settling_in_words,
-    settling_question,
-)
+from engine.designs.methods.parts.lowest_dose import LowestCutoff, LowestDoseStop
 from engine.designs.methods.parts.weaknesses import SELECTS_OVERDOSES
 from engine.designs.methods.two_drugs.parts.ordered import WithOrderings
+from engine.designs.rules.stop_at_patients import SettleAt
 from engine.posterior.beta_priors import with_upper_limit
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.hwang_peddada import hwang_peddada
@@ -35,7 +31,7 @@ from engine.study.values import RateOrGrid
 
 
 class CdpSettings(DesignSettings):
-    native_keys = ("stop_at_patients",)
+    format_1_keys = ("stop_at_patients",)
 
     eliminate_above: LowestCutoff = None
     stop_at_patients: SettleAt = None
@@ -62,7 +58,9 @@ class CdpSettings(DesignSettings):
     ] = None
 
 
-class CdpDecider(WithOrderings[CdpSettings]):
+class Cdp(WithOrderings[CdpSettings]):
+    Settings = CdpSettings
+
     def __init__(self, settings: CdpSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
         grid = plan.grid
@@ -99,17 +97,17 @@ class CdpDecider(WithOrderings[CdpSettings]):
         suggested = np.where(any_of(low)[:, None], lattice.highest(low), lattice.lowest(nearest))
         return rates[place], suggested[place]
 
-    def apply_rule(self, trials: Trials) -> Decisions:
+    def propose(self, trials: Trials) -> Decisions:
         (rates, suggested), upper = self._fit(trials), self.order.upper_neighbours
         suggested[~any_of(suggested), self.start] = True
-        untried = (trials.patients == 0) & ~self.barred(trials)
+        untried = (trials.patients == 0) & ~trials.is_barred()
         climbs = (rates < self.plan.target - SLACK) & self.order.just_below(untried)
         candidates = (suggested & ~climbs) | (reached(suggested & climbs, upper) & untried)
         dose = drawn(suggested, trials.uniform())
         next_dose = np.where(
             at(climbs, dose), drawn(upper[dose] & untried, trials.uniform(1)), dose
         )
-        settled = at(trials.patients, next_dose) >= (self.settings.stop_at_patients or np.inf)
+        settled = self.enough.at(trials, next_dose)
         stop = first_stop((self.safety.holds(trials), Stop.TOO_TOXIC), (settled, Stop.SETTLED))
         size = np.full(len(trials), self.plan.cohort_size)
         candidates |= only(next_dose, self.doses)
@@ -119,13 +117,14 @@ class CdpDecider(WithOrderings[CdpSettings]):
         """It also goes down to a dose whose estimate is nearer the target from below."""
         return at(self._fit(trials)[0], trials.current) > self.plan.target
 
-    def conclude(self, trials: Trials) -> Conclusions:
+    def select(self, trials: Trials) -> Conclusions:
         rates, suggested = self._fit(trials)
         selected = np.where(self.safety.holds(trials), NO_DOSE, drawn(suggested, trials.uniform()))
         return Conclusions(selected, rates)
 
 
-class Cdp(CdpDecider, Design[CdpSettings]):
+class CdpText(MethodText[CdpSettings]):
+    method: Cdp
     about = About(
         title="CDP",
         full_name="Conaway–Dunbar–Peddada design",
@@ -152,35 +151,36 @@ class Cdp(CdpDecider, Design[CdpSettings]):
         is_doubtful=True,
         weaknesses=(SELECTS_OVERDOSES,),
     )
-    Settings = CdpSettings
 
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+    def reason(self, trial: Trials, decision: Decisions) -> str:
         if decision.stop[0] == Stop.TOO_TOXIC:
-            return self.safety.reason(trial)
-        reached_so_far = self.conclude(trial)
+            return self.method.safety.reason(trial)
+        reached_so_far = self.method.select(trial)
         dose = reached_so_far.selected[0]
         reason = (
             f"Of the {self.plan.grid.noun}s tried, {self.label(dose)} is estimated nearest the "
             f"target, at {percent(reached_so_far.toxicity[0, dose], 0)}."
         )
         if decision.stop[0] == Stop.SETTLED:
-            return f"{reason} It has {self.settings.stop_at_patients} or more patients."
+            return f"{reason} It has {self.method.enough.in_words}."
         climbs = decision.next_dose[0] != dose
         return reason + " That is below it, so an untried neighbour is next." * bool(climbs)
 
     def derived(self) -> dict[str, Any]:
         grid = self.plan.grid
         priors = {
-            "skeleton": self.mean,
-            "prior_upper": self.upper,
-            "prior_a": self.a,
-            "prior_b": self.b,
+            "skeleton": self.method.mean,
+            "prior_upper": self.method.upper,
+            "prior_a": self.method.a,
+            "prior_b": self.method.b,
         }
         shaped = {key: grid.estimated(values) for key, values in priors.items()}
-        return shaped | {"orderings": as_levels(self.orderings, grid)}
+        return shaped | {"orderings": as_levels(self.method.orderings, grid)}
 
     def cautions(self) -> list[Problem]:
-        return self.safety.cautions() + ordering_cautions(self.orderings, self.plan.grid)
+        return self.method.safety.cautions() + ordering_cautions(
+            self.method.orderings, self.plan.grid
+        )
 
     def remarks(self) -> list[str]:
         return [
@@ -188,24 +188,33 @@ class Cdp(CdpDecider, Design[CdpSettings]):
             "it."
         ]
 
+    @property
+    def names_uniform_prior(self) -> bool:
+        return self.settings.eliminate_above is not None
+
     def rules_in_words(self) -> list[str]:
         noun = self.plan.grid.noun
         return [
             self.opening_in_words(),
             f"Before each decision, the DLT rates of the tried {noun}s are smoothed, so that they "
             "rise with dose. This is done under each of "
-            f"{counted(len(self.orderings), 'ordering')} of their toxicity, and the results are "
-            "averaged.",
+            f"{counted(len(self.method.orderings), 'ordering')} of their toxicity, and the results "
+            "are averaged.",
             f"The tried {noun} estimated nearest the target is suggested, by lot if they tie. If "
             f"its estimate is below the target and one step up leads to an untried {noun}, the "
             "next cohort gets one of those, by lot. Otherwise it gets the suggested one.",
-            *self.safety.in_words(),
-            *settling_in_words(self.settings.stop_at_patients),
+            *self.method.safety.in_words(),
+            *self.method.enough.at_next_dose().paragraphs,
             f"At the end, the suggested {noun} is selected.",
         ]
 
     def details(self) -> list[Detail]:
-        priors = {"Mean": self.mean, "95% point": self.upper, "a": self.a, "b": self.b}
+        priors = {
+            "Mean": self.method.mean,
+            "95% point": self.method.upper,
+            "a": self.method.a,
+            "b": self.method.b,
+        }
         has_two = len(self.plan.grid.shape) == 2
         compared = (
             "has at least as much of both drugs as" if has_two else "is in every ordering above"
@@ -223,21 +232,21 @@ class Cdp(CdpDecider, Design[CdpSettings]):
             "nodes, and have the same nodes below them. Isotonic regression of these alone, in "
             "the ordering's sequence, gives its estimate. This is then kept between the estimates "
             "of the nearest nodes below and above.",
-            orderings_table(self.orderings, self.plan.grid),
+            orderings_table(self.method.orderings, self.plan.grid),
             "If several estimates are equally near the target and some of those are at or below "
             "it, the lot is drawn among the highest such doses. Otherwise it is drawn among "
             "the lowest.",
         ]
 
     def endings(self) -> dict[Stop, str]:
-        return super().endings() | settling_question(self.settings.stop_at_patients)
+        return dict(self.method.enough.at_next_dose().endings)
 
     def tuning(self) -> dict[str, list[Any]]:
         return {
             "prior_upper": [
-                round(self.mean.max() * factor, 3) for factor in (1.4, 1.7, 2, 2.4, 2.8)
+                round(self.method.mean.max() * factor, 3) for factor in (1.4, 1.7, 2, 2.4, 2.8)
             ]
         }
 
 
-METHOD = Cdp
+METHOD, TEXT = Cdp, CdpText

@@ -9,17 +9,17 @@ from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.problems import refusal
 from engine.common.wording import listed, percent, precisely
-from engine.designs.contract.design import About, Estimates
 from engine.designs.core import literature
-from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.about import About
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail
 from engine.designs.core.draws import any_of, drawn, only
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, highest
 from engine.designs.methods.two_drugs.parts.surface import (
-    SteppingDecider,
-    SteppingDesign,
+    SteppingMethod,
     SteppingSettings,
+    SteppingText,
 )
 from engine.posterior import surfaces
 from engine.posterior.weighted_points import Grade, WeightedPoints
@@ -101,7 +101,9 @@ class CopulaSettings(SteppingSettings):
     ] = (0.1, 0.1)
 
 
-class CopulaDecider(SteppingDecider[CopulaSettings]):
+class Copula(SteppingMethod[CopulaSettings]):
+    Settings = CopulaSettings
+
     def __init__(self, settings: CopulaSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
         if settings.eliminate_above < settings.deescalate_above:
@@ -127,10 +129,12 @@ class CopulaDecider(SteppingDecider[CopulaSettings]):
         lattice, tried, toxic = self.order, trials.in_cohorts_by_dose() > 0, trials.dlts > 0
         raised, top = lattice.row > 0, highest(tried)
         along_row = ~any_of(toxic | (tried & raised)) & ~tried[:, lattice.columns - 1]
-        along_row &= self.usable.take(top + 1, mode="clip")
+        along_row &= self.order.available.take(top + 1, mode="clip")
         spoilt = raised & (toxic | (tried & (lattice.column > 0)))
         next_row = (top // lattice.columns + 1) * lattice.columns
-        up_column = ~toxic[:, 0] & ~any_of(spoilt) & np.append(self.usable, False)[next_row]
+        up_column = (
+            ~toxic[:, 0] & ~any_of(spoilt) & np.append(self.order.available, False)[next_row]
+        )
         dose = np.select([along_row, up_column], [top + 1, next_row], NO_DOSE)
         return only(np.where(self.has_backfill_dlt(trials), NO_DOSE, dose), self.doses)
 
@@ -139,11 +143,11 @@ class CopulaDecider(SteppingDecider[CopulaSettings]):
         return at_lowest & (overdose[:, 0] > self.settings.eliminate_above)
 
     def _selectable(self, trials: Trials) -> Flags:
-        return (trials.patients > 0) | self.usable & (not self.settings.tried_only)
+        return (trials.patients > 0) | self.order.available & (not self.settings.tried_only)
 
     def _summarise(self, trials: Trials, selects: bool = False) -> Floats:
-        current = self.current_or_start(trials)
-        doses = self._selectable(trials) if selects else self.barred(trials)
+        current = trials.current_or(self.start)
+        doses = self._selectable(trials) if selects else trials.is_barred()
 
         def is_close(rows: Ints, summaries: Floats, doubt: Floats) -> Flags:
             rates, overdose = summaries
@@ -156,24 +160,29 @@ class CopulaDecider(SteppingDecider[CopulaSettings]):
 
         return self.summaries(trials, is_close)
 
-    def apply_rule(self, trials: Trials) -> Decisions:
+    def propose(self, trials: Trials) -> Decisions:
         rates, overdose = self._summarise(trials)
         candidates, unsafe = self.steps(trials, rates, overdose), self._is_unsafe(trials, overdose)
         return Decisions(
             drawn(candidates, trials.uniform()),
             np.full(len(trials), self.plan.cohort_size),
             first_stop((unsafe, Stop.TOO_TOXIC)),
-            unsafe[:, None] & self.usable,
+            unsafe[:, None] & self.order.available,
             candidates,
         )
 
-    def conclude(self, trials: Trials) -> Conclusions:
+    def select(self, trials: Trials) -> Conclusions:
         rates, overdose = self._summarise(trials, selects=True)
         eligible = self._selectable(trials) & ~self._is_unsafe(trials, overdose)[:, None]
         return Conclusions(drawn(self.nearest(rates, eligible), trials.uniform(1)), rates)
 
+    def estimate(self, trials: Trials) -> Estimates:
+        _, overdose = self._summarise(trials)
+        return Estimates({"overdose": overdose}, {}, {})
 
-class Copula(CopulaDecider, SteppingDesign[CopulaSettings]):
+
+class CopulaText(SteppingText[CopulaSettings]):
+    method: Copula
     about = About(
         title="Copula",
         full_name="Copula regression, or the latent table",
@@ -200,15 +209,10 @@ class Copula(CopulaDecider, SteppingDesign[CopulaSettings]):
         is_doubtful=True,
         suggested_settings={"eliminate_above": 0.95},
     )
-    Settings = CopulaSettings
-
-    def estimate(self, trials: Trials) -> Estimates:
-        _, overdose = self._summarise(trials)
-        return Estimates({"overdose": overdose}, {}, {})
 
     @property
     def references(self) -> tuple[str, ...]:
-        return (*[literature.LATENT_TABLE] * self.is_latent, *super().references)
+        return (*[literature.LATENT_TABLE] * self.method.is_latent, *super().references)
 
     @property
     def unconfirmed(self) -> tuple[str, ...]:
@@ -216,19 +220,19 @@ class Copula(CopulaDecider, SteppingDesign[CopulaSettings]):
             "The sign of the latent table's interaction was recalled. Its moves here are the "
             "copula's, so it is only modelled after Yin and Yuan, and claims none of their results."
         )
-        return (*super().unconfirmed, *[latent] * self.is_latent)
+        return (*super().unconfirmed, *[latent] * self.method.is_latent)
 
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
-        if self.start_up_doses(trial).any():
+    def reason(self, trial: Trials, decision: Decisions) -> str:
+        if self.method.start_up_doses(trial).any():
             return "The start-up goes on, raising one drug alone."
         return self.step_reason(trial, decision)
 
     def derived(self) -> dict[str, Any]:
-        return super().derived() | {"power_range": list(self.powers)}
+        return super().derived() | {"power_range": list(self.method.powers)}
 
     def remarks(self) -> list[str]:
         stiff = "The latent table is slow to learn. It can go up straight after 2 DLTs in 3."
-        return [stiff] * self.is_latent
+        return [stiff] * self.method.is_latent
 
     def rules_in_words(self) -> list[str]:
         settings = self.settings
@@ -242,7 +246,7 @@ class Copula(CopulaDecider, SteppingDesign[CopulaSettings]):
         return [
             self.opening_in_words(),
             self.model_in_words(),
-            *[start_up] * self.starts_up,
+            *[start_up] * self.method.starts_up,
             self.step_in_words(),
             "The trial stops and selects no dose if it is at the lowest combination and the chance "
             f"that this is above the target is over {percent(settings.eliminate_above)}.",
@@ -261,10 +265,11 @@ class Copula(CopulaDecider, SteppingDesign[CopulaSettings]):
             formula = "p = 1 − exp(−[(−ln(1 − f^α))^{1/γ} + (−ln(1 − g^β))^{1/γ}]^γ)"
         joint = f"a {settings.model.title()} copula"
         priors = f"Those of α and β are gamma distributions with {power}."
-        if self.is_latent:
+        if self.method.is_latent:
             joint, formula = "a latent table", "p = 1 − (1 − f^α)(1 − g^β)[1 + f^α g^β tanh(γ/2)]"
             priors = (
-                f"Those of α and β are uniform from {listed(map(precisely, self.powers), 'to')}."
+                "Those of α and β are uniform from "
+                f"{listed(map(precisely, self.method.powers), 'to')}."
             )
         return [
             "Let f and g be the DLT rates expected of the first and the second drug alone. They "
@@ -276,8 +281,9 @@ class Copula(CopulaDecider, SteppingDesign[CopulaSettings]):
         ]
 
     def opening_step(self) -> str:
-        own = "Start-up: raise each drug alone, until a DLT or its top level." * self.starts_up
-        return super().opening_step() or own
+        return (
+            "Start-up: raise each drug alone, until a DLT or its top level." * self.method.starts_up
+        )
 
 
-METHOD = Copula
+METHOD, TEXT = Copula, CopulaText

@@ -8,18 +8,18 @@ from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.problems import Problem
 from engine.common.wording import percent
-from engine.designs.contract.design import About, Estimates
 from engine.designs.core import literature
-from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.about import About
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail
 from engine.designs.core.draws import any_of, drawn, first_of, only
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at
 from engine.designs.methods.parts.lowest_dose import LowestCutoff, LowestDoseStop
 from engine.designs.methods.two_drugs.parts.surface import (
-    SurfaceDecider,
-    SurfaceDesign,
+    SurfaceMethod,
     SurfaceSettings,
+    SurfaceText,
 )
 from engine.posterior import surfaces
 from engine.posterior.weighted_points import Grade, WeightedPoints
@@ -49,14 +49,18 @@ class Crm2dSettings(SurfaceSettings):
     ] = False
 
 
-class Crm2dDecider(SurfaceDecider[Crm2dSettings]):
+class Crm2d(SurfaceMethod[Crm2dSettings]):
     """A column of `cells` is one level of the drug that has fewer."""
+
+    Settings = Crm2dSettings
 
     def __init__(self, settings: Crm2dSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
         cells, lattice = np.arange(self.doses).reshape(plan.grid.shape), self.order
         self.cells = cells if len(cells) >= cells.shape[1] else cells.T
-        self._columns = [np.isin(cells.ravel(), each) & self.usable for each in self.cells.T]
+        self._columns = [
+            np.isin(cells.ravel(), each) & self.order.available for each in self.cells.T
+        ]
         self._near = lattice.neighbours | lattice.sideways | np.eye(self.doses, dtype=bool)
         self._walk = self._walk_table()
         self.starts_up = self.may_start_up(settings.start_up and plan.start == 0)
@@ -69,7 +73,7 @@ class Crm2dDecider(SurfaceDecider[Crm2dSettings]):
 
     def _walk_table(self) -> Ints:
         """Where the walk goes from each dose, without and with a DLT there. `NO_DOSE` ends it."""
-        open_cells = np.where(self.usable[self.cells], self.cells, NO_DOSE)
+        open_cells = np.where(self.order.available[self.cells], self.cells, NO_DOSE)
         padded = np.pad(open_cells, (0, 1), constant_values=NO_DOSE)
         table = np.empty((2, self.doses), np.intp)
         for (row, column), dose in np.ndenumerate(self.cells):
@@ -91,8 +95,8 @@ class Crm2dDecider(SurfaceDecider[Crm2dSettings]):
         return applies & (left == 0), dose
 
     def _options(self, trials: Trials) -> Flags:
-        (applies, walked), current = self.start_up(trials), self.current_or_start(trials)
-        is_open = ~self.barred(trials)
+        (applies, walked), current = self.start_up(trials), trials.current_or(self.start)
+        is_open = ~trials.is_barred()
         opening = np.where((walked == NO_DOSE)[:, None], self._columns[0], only(walked, self.doses))
         applies &= any_of(opening & is_open)
         options = np.where(applies[:, None], opening, self._near[current]) & is_open
@@ -108,7 +112,7 @@ class Crm2dDecider(SurfaceDecider[Crm2dSettings]):
 
         return self.summaries(trials, is_close)
 
-    def apply_rule(self, trials: Trials) -> Decisions:
+    def propose(self, trials: Trials) -> Decisions:
         options = self._options(trials)
         candidates = self.nearest(self.summarise(trials, options)[0], options)
         size = np.full(len(trials), self.plan.cohort_size)
@@ -120,7 +124,7 @@ class Crm2dDecider(SurfaceDecider[Crm2dSettings]):
         """It also goes down to the first column when the walk has ended."""
         return at(self.summarise(trials)[0], trials.current) > self.plan.target
 
-    def conclude(self, trials: Trials) -> Conclusions:
+    def select(self, trials: Trials) -> Conclusions:
         goes_on = ~self.safety.holds(trials) & any_of(trials.patients > 0)
         columns = [each & goes_on[:, None] for each in self._columns]
         rates = self.summarise(trials, *columns)[0]
@@ -128,8 +132,12 @@ class Crm2dDecider(SurfaceDecider[Crm2dSettings]):
         recommended = np.logical_or.reduce(chosen)
         return Conclusions(first_of(self.nearest(rates, recommended)), rates, recommended)
 
+    def estimate(self, trials: Trials) -> Estimates:
+        return Estimates({"overdose": self.summarise(trials)[1]}, {}, {})
 
-class Crm2d(Crm2dDecider, SurfaceDesign[Crm2dSettings]):
+
+class Crm2dText(SurfaceText[Crm2dSettings]):
+    method: Crm2d
     about = About(
         title="2D CRM",
         full_name="Two-dimensional continual reassessment method",
@@ -153,30 +161,30 @@ class Crm2d(Crm2dDecider, SurfaceDesign[Crm2dSettings]):
             "interaction was not checked.",
         ),
     )
-    Settings = Crm2dSettings
 
-    def estimate(self, trials: Trials) -> Estimates:
-        return Estimates({"overdose": self.summarise(trials)[1]}, {}, {})
-
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
-        if self.safety.holds(trial)[0]:
-            return self.safety.reason(trial)
-        (applies, walked), dose = self.start_up(trial), self.apply_rule(trial).next_dose[0]
+    def reason(self, trial: Trials, decision: Decisions) -> str:
+        if self.method.safety.holds(trial)[0]:
+            return self.method.safety.reason(trial)
+        (applies, walked), dose = self.method.start_up(trial), decision.next_dose[0]
         if applies[0] and walked[0] == dose:
             return "The start-up goes on with its walk across the grid."
         among = "Of the combinations within reach"
         if applies[0] and walked[0] == NO_DOSE:
             among = f"The start-up is over. At the lowest level of the {self._drugs[1]} drug"
-        rate = percent(self.summarise(trial)[0, 0, dose], 0)
+        rate = percent(self.method.summarise(trial)[0, 0, dose], 0)
         return f"{among}, {self.label(dose)} is estimated nearest the target, at {rate}."
 
     @property
     def _drugs(self) -> tuple[str, ...]:
         """The one that is walked along, and the one with an MTD at each level."""
-        return ("first", "second")[:: 1 if self.cells.shape == self.plan.grid.shape else -1]
+        return ("first", "second")[:: 1 if self.method.cells.shape == self.plan.grid.shape else -1]
 
     def cautions(self) -> list[Problem]:
-        return self.safety.cautions()
+        return self.method.safety.cautions()
+
+    @property
+    def names_uniform_prior(self) -> bool:
+        return self.settings.eliminate_above is not None
 
     def rules_in_words(self) -> list[str]:
         long, short = self._drugs
@@ -190,11 +198,11 @@ class Crm2d(Crm2dDecider, SurfaceDesign[Crm2dSettings]):
         return [
             self.opening_in_words(),
             self.model_in_words(),
-            *[start_up] * self.starts_up,
+            *[start_up] * self.method.starts_up,
             "Otherwise the next cohort gets whichever is estimated nearest the target, of the "
             "current combination and its neighbours. A neighbour differs by one level of one drug, "
             "or has one level more of one and one less of the other.",
-            *self.safety.in_words(),
+            *self.method.safety.in_words(),
             f"At the end, at each level of the {short} drug, the combination estimated nearest the "
             "target is recommended. It may be untried, and a level gets one even if all of it is "
             "too toxic.",
@@ -214,11 +222,10 @@ class Crm2d(Crm2dDecider, SurfaceDesign[Crm2dSettings]):
         ]
 
     def opening_step(self) -> str:
-        own = "Start-up: walk across the grid, turning at each DLT." * self.starts_up
-        return super().opening_step() or own
+        return "Start-up: walk across the grid, turning at each DLT." * self.method.starts_up
 
     def tuning(self) -> dict[str, list[Any]]:
         return {"interaction": [False, True]}
 
 
-METHOD = Crm2d
+METHOD, TEXT = Crm2d, Crm2dText

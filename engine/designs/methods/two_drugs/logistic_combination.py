@@ -1,5 +1,6 @@
 """A logistic model with interaction. Riviere, Yuan, Dubois and Zohar, Pharm Stat 2014;13:247."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -8,21 +9,21 @@ from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.problems import Problem, never_stops, refusal
 from engine.common.wording import counted, number, percent
-from engine.designs.contract.design import About, Estimates
 from engine.designs.core import literature
-from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.about import About
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail
 from engine.designs.core.draws import any_of, best, drawn, is_near_thing, only
 from engine.designs.core.plan import Plan
-from engine.designs.core.trials import Trials, at
-from engine.designs.methods.parts.lowest_dose import SettleAt, settling_in_words, settling_question
+from engine.designs.core.trials import Trials
 from engine.designs.methods.two_drugs.parts.surface import (
     EscalateAbove,
     Sideways,
-    SteppingDecider,
-    SteppingDesign,
+    SteppingMethod,
     SteppingSettings,
+    SteppingText,
 )
+from engine.designs.rules.stop_at_patients import EnoughPatients, SettleAt
 from engine.posterior import surfaces
 from engine.posterior.weighted_points import ROUNDING, Grade, WeightedPoints
 from engine.study.declared import Kind, Setting
@@ -32,7 +33,7 @@ _PRIOR_VARIANCE = 10
 
 
 class LogisticCombinationSettings(SteppingSettings):
-    native_keys = ("stop_at_patients",)
+    format_1_keys = ("stop_at_patients",)
 
     stop_at_patients: SettleAt = None
     sideways: Sideways = True
@@ -76,9 +77,13 @@ class LogisticCombinationSettings(SteppingSettings):
     ] = None
 
 
-class LogisticCombinationDecider(SteppingDecider[LogisticCombinationSettings]):
+class LogisticCombination(SteppingMethod[LogisticCombinationSettings]):
+    Settings = LogisticCombinationSettings
+    needs = replace(SteppingMethod.needs, own_keys=("stop_at_patients",))
+
     def __init__(self, settings: LogisticCombinationSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
+        self.enough = EnoughPatients(settings.stop_at_patients)
         target, lattice = plan.target, self.order
         width = min(0.1, target / 2, (1 - target) / 2)
         self.interval = settings.interval or (round(target - width, 12), round(target + width, 12))
@@ -97,7 +102,7 @@ class LogisticCombinationDecider(SteppingDecider[LogisticCombinationSettings]):
         self._is_top = ~any_of(lattice.above)
 
     def start_up_doses(self, trials: Trials) -> Flags:
-        current, is_open = self.current_or_start(trials), ~self.barred(trials)
+        current, is_open = trials.current_or(self.start), ~trials.is_barred()
         is_over = any_of((trials.dlts > 0) | (trials.in_cohorts_by_dose() > 0) & self._is_top)
         both = only(self._both_up[current], self.doses) & is_open
         doses = np.where(
@@ -111,10 +116,10 @@ class LogisticCombinationDecider(SteppingDecider[LogisticCombinationSettings]):
 
     def chances(self, trials: Trials, selects: bool = False) -> tuple[Floats, Floats, Floats]:
         """The mean rates, and the chances of being above the target and of being on it."""
-        current, barred = self.current_or_start(trials), self.barred(trials)
+        current, barred = trials.current_or(self.start), trials.is_barred()
         may_stop, by_model = self._may_stop(trials), ~any_of(self.start_up_doses(trials))
         if not self.settings.stop_at_patients:
-            by_model &= self.room_in(trials) > 0
+            by_model &= trials.enrolled < self.plan.max_patients
 
         def is_close(rows: Ints, summaries: Floats, doubt: Floats) -> Flags:
             # With so wide a prior the weights are uneven, so the points do less well than usual.
@@ -129,22 +134,22 @@ class LogisticCombinationDecider(SteppingDecider[LogisticCombinationSettings]):
         rates, overdose, not_under, over = self.summaries(trials, is_close)
         return rates, overdose, np.maximum(not_under - over, 0)
 
-    def apply_rule(self, trials: Trials) -> Decisions:
+    def propose(self, trials: Trials) -> Decisions:
         settings, (rates, overdose, _) = self.settings, self.chances(trials)
         candidates = self.steps(trials, rates, overdose)
         dose = drawn(candidates, trials.uniform())
         unsafe = self._may_stop(trials) & (overdose[:, 0] > (settings.eliminate_above or np.inf))
-        settled = at(trials.patients, dose) >= (settings.stop_at_patients or np.inf)
+        settled = self.enough.at(trials, dose)
         stop = first_stop((unsafe, Stop.TOO_TOXIC), (settled, Stop.SETTLED))
         size = np.full(len(trials), self.plan.cohort_size)
-        return Decisions(dose, size, stop, unsafe[:, None] & self.usable, candidates)
+        return Decisions(dose, size, stop, unsafe[:, None] & self.order.available, candidates)
 
-    def conclude(self, trials: Trials) -> Conclusions:
+    def select(self, trials: Trials) -> Conclusions:
         rates, _, on_target = self.chances(trials, selects=True)
         selected = drawn(best(on_target, trials.patients > 0, ROUNDING), trials.uniform(1))
         (rows,) = np.nonzero(self._may_stop(trials) | bool(self.settings.stop_at_patients))
         if len(rows):
-            decided = self.apply_rule(trials.take(rows))
+            decided = self.propose(trials.take(rows))
             selected[rows] = np.select(
                 [decided.stop == Stop.TOO_TOXIC, decided.stop == Stop.SETTLED],
                 [NO_DOSE, decided.next_dose],
@@ -152,8 +157,13 @@ class LogisticCombinationDecider(SteppingDecider[LogisticCombinationSettings]):
             )
         return Conclusions(selected, rates)
 
+    def estimate(self, trials: Trials) -> Estimates:
+        _, overdose, on_target = self.chances(trials)
+        return Estimates({"overdose": overdose, "on_target": on_target}, {}, {})
 
-class LogisticCombination(LogisticCombinationDecider, SteppingDesign[LogisticCombinationSettings]):
+
+class LogisticCombinationText(SteppingText[LogisticCombinationSettings]):
+    method: LogisticCombination
     about = About(
         title="Logistic",
         full_name="Logistic model with interaction",
@@ -174,25 +184,21 @@ class LogisticCombination(LogisticCombinationDecider, SteppingDesign[LogisticCom
         ),
         drugs=2,
     )
-    Settings = LogisticCombinationSettings
 
-    def estimate(self, trials: Trials) -> Estimates:
-        _, overdose, on_target = self.chances(trials)
-        return Estimates({"overdose": overdose, "on_target": on_target}, {}, {})
-
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
-        settled = (
-            f" The dose that would come next has {self.settings.stop_at_patients} or more patients."
-        )
+    def reason(self, trial: Trials, decision: Decisions) -> str:
+        settled = f" The dose that would come next has {self.method.enough.in_words}."
         reason = (
             "Nobody has had a DLT, so the start-up goes on."
-            if self.start_up_doses(trial).any()
-            else self.step_reason(trial, self.apply_rule(trial))
+            if self.method.start_up_doses(trial).any()
+            else self.step_reason(trial, decision)
         )
         return reason + settled * bool(decision.stop[0] == Stop.SETTLED)
 
     def derived(self) -> dict[str, Any]:
-        own = {"interval": list(self.interval), "stop_lowest_patients": self.enough_to_stop}
+        own = {
+            "interval": list(self.method.interval),
+            "stop_lowest_patients": self.method.enough_to_stop,
+        }
         return super().derived() | own
 
     def cautions(self) -> list[Problem]:
@@ -202,12 +208,12 @@ class LogisticCombination(LogisticCombinationDecider, SteppingDesign[LogisticCom
             "it off, or turn on the safety net, to raise one at a time.",
             is_met_by_net=True,
         )
-        has_diagonal = self.starts_up and min(self.plan.grid.shape) > 1
+        has_diagonal = self.method.starts_up and min(self.plan.grid.shape) > 1
         never = [never_stops("eliminate_above", 0.95)] * (not self.settings.eliminate_above)
         return never + [both] * has_diagonal
 
     def rules_in_words(self) -> list[str]:
-        settings, (low, high) = self.settings, map(percent, self.interval)
+        settings, (low, high) = self.settings, map(percent, self.method.interval)
         start_up = (
             "Until the first DLT or a highest combination, each drug that can rise does so by one "
             "level for each cohort. If that combination may not be given, one step up is drawn by "
@@ -215,18 +221,18 @@ class LogisticCombination(LogisticCombinationDecider, SteppingDesign[LogisticCom
         )
         stop = (
             "The trial stops and selects no dose if it is at the lowest combination, this has "
-            f"{counted(self.enough_to_stop, 'patient')} or more, and the chance that it is above "
-            f"the target is over {percent(settings.eliminate_above or 1)}."
+            f"{counted(self.method.enough_to_stop, 'patient')} or more, and the chance that it is "
+            f"above the target is over {percent(settings.eliminate_above or 1)}."
         )
         return [
             self.opening_in_words(),
             self.model_in_words(),
-            *[start_up] * self.starts_up,
+            *[start_up] * self.method.starts_up,
             self.step_in_words(),
             *[stop] * bool(settings.eliminate_above),
             *(
                 f"{each} That dose is selected."
-                for each in settling_in_words(settings.stop_at_patients)
+                for each in self.method.enough.at_next_dose().paragraphs
             ),
             f"At the end, the tried combination likeliest to have a DLT rate from {low} to {high} "
             "is selected.",
@@ -246,11 +252,10 @@ class LogisticCombination(LogisticCombinationDecider, SteppingDesign[LogisticCom
         ]
 
     def opening_step(self) -> str:
-        own = "Start-up: raise both drugs together, until a DLT." * self.starts_up
-        return super().opening_step() or own
+        return "Start-up: raise both drugs together, until a DLT." * self.method.starts_up
 
     def endings(self) -> dict[Stop, str]:
-        return super().endings() | settling_question(self.settings.stop_at_patients)
+        return dict(self.method.enough.at_next_dose().endings)
 
 
-METHOD = LogisticCombination
+METHOD, TEXT = LogisticCombination, LogisticCombinationText

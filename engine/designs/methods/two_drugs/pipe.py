@@ -11,15 +11,18 @@ from engine.common.arrays import SLACK, Flags, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.problems import Problem, never_stops
 from engine.common.wording import counted, percent
-from engine.designs.contract.decider import Decider
-from engine.designs.contract.design import About, Design, Estimates
 from engine.designs.core import literature
-from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.about import About
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail, by_dose
 from engine.designs.core.draws import any_of, best, drawn, first_of
+from engine.designs.core.method import Method
+from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
+from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Batch, Trials, at
 from engine.designs.methods.parts.moves import BEYOND_REACH, Diagonal, MoveLimits, Moves
+from engine.designs.rules.stop_at_patients import EnoughPatients
 from engine.posterior import staircases
 from engine.posterior.beta_priors import with_median
 from engine.posterior.curves import expit, logit
@@ -30,7 +33,7 @@ from engine.study.values import PatientCount, Rate, RateOrGrid, SizeOrGrid, Whol
 
 
 class PipeSettings(DesignSettings):
-    native_keys = ("stop_at_patients",)
+    format_1_keys = ("stop_at_patients",)
 
     skeleton: Annotated[
         RateOrGrid | None,
@@ -130,11 +133,13 @@ class Contour(Batch):
     lowest_is_toxic: Flags
 
 
-class PipeDecider(Decider[PipeSettings]):
-    draws = True
+class Pipe(Method[PipeSettings]):
+    Settings = PipeSettings
+    needs = Needs(uniforms=True, barred=True, own_keys=("stop_at_patients",))
 
     def __init__(self, settings: PipeSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
+        self.enough = EnoughPatients(settings.stop_at_patients)
         grid, lattice = plan.grid, plan.grid.lattice
         steps = lattice.row + lattice.column + 2 - sum(grid.shape) / 2 - 1.25
         self.median = grid.for_each(
@@ -155,9 +160,9 @@ class PipeDecider(Decider[PipeSettings]):
         above, below = np.maximum([betainc(b, a, 1 - target), betainc(a, b, target)], 1e-300)
         return np.log(above) - np.log(below)
 
-    def _contour(self, patients: Ints, dlts: Ints) -> Contour:
+    def contour(self, patients: Ints, dlts: Ints) -> Contour:
         settings, log_odds = self.settings, at_each_dose(self._log_odds_above, patients, dlts)
-        available = self.usable.reshape(self.plan.grid.shape)
+        available = self.order.available.reshape(self.plan.grid.shape)
         costs = (
             np.ascontiguousarray(log_odds.T).reshape(*available.shape, -1) * available[..., None]
         )
@@ -190,12 +195,12 @@ class PipeDecider(Decider[PipeSettings]):
 
     def _judge(self, trials: Trials) -> tuple[Floats | Flags, Flags, Flags, Ints]:
         """The weights of the next doses, the closed doses, those recommended, and any stop."""
-        current, settings = self.current_or_start(trials), self.settings
+        current, settings = trials.current_or(self.start), self.settings
         example, place = distinct_rows(trials.patients, trials.dlts, current[:, None])
         patients = trials.patients[example]
-        contour = self._contour(patients, trials.dlts[example])
+        contour = self.contour(patients, trials.dlts[example])
         closed = contour.chance_above >= (settings.eliminate_above or np.inf)
-        barred = self.barred(trials)[example]
+        barred = trials.is_barred()[example]
         allowed = self.limits.allowed(current[example], patients > 0, closed | barred)
         unsafe = ~any_of(allowed) | contour.lowest_is_toxic
         closed |= unsafe[:, None]
@@ -203,28 +208,37 @@ class PipeDecider(Decider[PipeSettings]):
         weights = best(-size, kept) if settings.choose == "fewest_patients" else kept / size
         safe = ~contour.above & ~closed
         recommended = safe & (patients > 0) & ~self.lattice.just_below(safe)
-        settled = any_of(recommended & (patients >= (settings.stop_at_patients or np.inf)))
+        settled = any_of(recommended & self.enough.among(patients))
         settled &= patients.sum(axis=1) >= settings.min_patients
         stop = first_stop((unsafe, Stop.TOO_TOXIC), (settled, Stop.SETTLED))
         return weights[place], closed[place], recommended[place], stop[place]
 
-    def apply_rule(self, trials: Trials) -> Decisions:
+    def propose(self, trials: Trials) -> Decisions:
         weights, closed, _, stop = self._judge(trials)
         size = np.full(len(trials), self.plan.cohort_size)
         return Decisions(drawn(weights, trials.uniform()), size, stop, closed, weights > 0)
 
     def falls_for_toxicity(self, trials: Trials) -> Flags:
         """It also goes down to spread its patients along the contour."""
-        return at(self._contour(trials.patients, trials.dlts).above, trials.current)
+        return at(self.contour(trials.patients, trials.dlts).above, trials.current)
 
-    def conclude(self, trials: Trials) -> Conclusions:
+    def select(self, trials: Trials) -> Conclusions:
         recommended = self._judge(trials)[2]
         rates = (self.a + trials.dlts) / (self.prior_size + trials.patients)
         selected = first_of(best(-abs(rates - self.plan.target), recommended))
         return Conclusions(selected, rates, recommended)
 
+    def estimate(self, trials: Trials) -> Estimates:
+        contour = self.contour(trials.patients, trials.dlts)
+        per_dose: dict[str, Any] = {
+            "contour": contour.above.astype(int),
+            "above_contour": contour.chance_above,
+        }
+        return Estimates(per_dose, {}, {})
 
-class Pipe(PipeDecider, Design[PipeSettings]):
+
+class PipeText(MethodText[PipeSettings]):
+    method: Pipe
     about = About(
         title="PIPE",
         full_name="Product of independent beta probabilities escalation",
@@ -250,22 +264,13 @@ class Pipe(PipeDecider, Design[PipeSettings]):
         ),
         suggested_for=("undecided", "model"),
     )
-    Settings = PipeSettings
-
-    def estimate(self, trials: Trials) -> Estimates:
-        contour = self._contour(trials.patients, trials.dlts)
-        per_dose: dict[str, Any] = {
-            "contour": contour.above.astype(int),
-            "above_contour": contour.chance_above,
-        }
-        return Estimates(per_dose, {}, {})
 
     @property
     def unconfirmed(self) -> tuple[str, ...]:
         return super().unconfirmed * bool(self.settings.stop_at_patients)
 
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
-        contour, dose = self._contour(trial.patients, trial.dlts), decision.next_dose[0]
+    def reason(self, trial: Trials, decision: Decisions) -> str:
+        contour, dose = self.method.contour(trial.patients, trial.dlts), decision.next_dose[0]
         if contour.lowest_is_toxic[0]:
             return f"{self.outcomes_at(trial, 0)}, which is enough to stop the trial for toxicity."
         if decision.stop[0] == Stop.TOO_TOXIC:
@@ -283,19 +288,19 @@ class Pipe(PipeDecider, Design[PipeSettings]):
 
     def derived(self) -> dict[str, Any]:
         priors = {
-            "skeleton": self.median,
-            "prior_patients": self.prior_size,
-            "prior_a": self.a,
-            "prior_b": self.b,
+            "skeleton": self.method.median,
+            "prior_patients": self.method.prior_size,
+            "prior_a": self.method.a,
+            "prior_b": self.method.b,
         }
         return {key: self.plan.grid.estimated(values) for key, values in priors.items()}
 
     def cautions(self) -> list[Problem]:
-        settings, cautions = self.settings, self.limits.cautions()
+        settings, cautions = self.settings, self.method.limits.cautions()
         if settings.eliminate_above is None and settings.stop_lowest_above is None:
             cautions.append(never_stops("eliminate_above", 0.8))
-        nobody = np.zeros((1, self.doses), np.int16)
-        if self._contour(nobody, nobody).chance_above[0, self.start] >= (
+        nobody = np.zeros((1, self.method.doses), np.int16)
+        if self.method.contour(nobody, nobody).chance_above[0, self.method.start] >= (
             settings.eliminate_above or np.inf
         ):
             message = (
@@ -303,7 +308,9 @@ class Pipe(PipeDecider, Design[PipeSettings]):
                 "Start lower, or lower these rates."
             )
             cautions.append(Problem(("skeleton",), message))
-        return cautions + self.plan.grid.falls_in(self.plan.grid.shaped(self.median), "skeleton")
+        return cautions + self.plan.grid.falls_in(
+            self.plan.grid.shaped(self.method.median), "skeleton"
+        )
 
     def rules_in_words(self) -> list[str]:
         settings = self.settings
@@ -319,8 +326,8 @@ class Pipe(PipeDecider, Design[PipeSettings]):
             "A contour is a line across the grid that parts the combinations below the target from "
             "those above it. Before each decision, every possible contour is weighed against the "
             "data, and the likeliest is found.",
-            f"{self.limits.in_words()} Of the open combinations within reach that are {near} the "
-            f"likeliest contour, {choice}.",
+            f"{self.method.limits.in_words()} Of the open combinations within reach that are "
+            f"{near} the likeliest contour, {choice}.",
         ]
         if settings.eliminate_above is not None:
             rules.append(
@@ -350,7 +357,12 @@ class Pipe(PipeDecider, Design[PipeSettings]):
         return f", with {least} in the whole trial" * bool(least)
 
     def details(self) -> list[Detail]:
-        priors = {"Median": self.median, "Patients": self.prior_size, "a": self.a, "b": self.b}
+        priors = {
+            "Median": self.method.median,
+            "Patients": self.method.prior_size,
+            "a": self.method.a,
+            "b": self.method.b,
+        }
         kept = (
             "A combination within reach is closest to the contour if none of its neighbours in "
             "that direction is both within reach and on its own side."
@@ -379,13 +391,9 @@ class Pipe(PipeDecider, Design[PipeSettings]):
         ]
 
     def endings(self) -> dict[Stop, str]:
-        found = super().endings()
-        if enough := self.settings.stop_at_patients:
-            found[Stop.SETTLED] = (
-                f"Has a combination just below the contour {enough} "
-                f"patients{self._least_in_words()}?"
-            )
-        return found
+        enough, least = self.settings.stop_at_patients, self._least_in_words()
+        question = f"has a combination just below the contour {enough} patients{least}"
+        return {Stop.SETTLED: question} if enough else {}
 
     def tuning(self) -> dict[str, list[Any]]:
         sizes = [round(total / len(self.plan.grid.in_use), 4) for total in (1, 3, 9)]
@@ -396,4 +404,4 @@ class Pipe(PipeDecider, Design[PipeSettings]):
         }
 
 
-METHOD = Pipe
+METHOD, TEXT = Pipe, PipeText

@@ -11,24 +11,26 @@ from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.problems import Problem, refusal
 from engine.common.wording import percent
-from engine.designs.contract.design import About, Estimates
 from engine.designs.core import literature
-from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.about import About
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail
 from engine.designs.core.draws import any_of, drawn, first_of, only
 from engine.designs.core.orderings import up_diagonals
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at, highest
-from engine.designs.methods.parts.lowest_dose import LowestDoseStop, settling_in_words
+from engine.designs.methods.parts.lowest_dose import LowestDoseStop
 from engine.designs.methods.parts.opening import OpeningSequence
 from engine.designs.methods.parts.weaknesses import SELECTS_OVERDOSES
-from engine.designs.methods.two_drugs.parts.ordered import OrderedDecider, OrderedDesign, numbered
+from engine.designs.methods.two_drugs.parts.ordered import OrderedMethod, OrderedText, numbered
 from engine.designs.methods.two_drugs.parts.ordered_settings import CAUTIOUS_MOVES, PocrmSettings
 from engine.posterior.ordered_curves import OrderedFit
 from engine.posterior.watching import Watching
 
 
-class PocrmDecider(OrderedDecider[PocrmSettings]):
+class Pocrm(OrderedMethod[PocrmSettings]):
+    Settings: ClassVar[type[PocrmSettings]] = PocrmSettings
+
     def __init__(self, settings: PocrmSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
         self.model = self.curves(self.labels, has_prior=settings.estimation == "bayes")
@@ -40,9 +42,9 @@ class PocrmDecider(OrderedDecider[PocrmSettings]):
                 raise refusal(message, "titration")
             self.opening = OpeningSequence.given(settings.initial_sequence, plan)
             self.start = int(self.opening.doses[0])
-        self._climb = up_diagonals(plan.grid) if len(plan.grid.shape) == 2 else self.orderings[0]
+        self.climb = up_diagonals(plan.grid) if len(plan.grid.shape) == 2 else self.orderings[0]
         self._after = np.zeros(self.doses, np.intp)
-        self._after[self._climb] = np.append(self._climb[1:], self._climb[-1])
+        self._after[self.climb] = np.append(self.climb[1:], self.climb[-1])
 
     def watching(self, trials: Trials) -> Watching | None:
         """The pending patients who count."""
@@ -50,7 +52,7 @@ class PocrmDecider(OrderedDecider[PocrmSettings]):
 
     def as_counted(self, trials: Trials) -> Trials:
         """The patients as the rules around the model see them."""
-        return trials
+        return trials.with_pending_as_clear() if self.needs.pending_as_clear else trials
 
     def fit(self, trials: Trials) -> OrderedFit:
         return self.model.fit(trials.patients, trials.dlts, self.watching(trials))
@@ -67,8 +69,8 @@ class PocrmDecider(OrderedDecider[PocrmSettings]):
         )
         return at(doses, np.where((above != NO_DOSE) & (rises | (below == NO_DOSE)), above, below))
 
-    def apply_rule(self, trials: Trials) -> Decisions:
-        fit, current = self.fit(trials), self.current_or_start(trials)
+    def propose(self, trials: Trials) -> Decisions:
+        fit, current = self.fit(trials), trials.current_or(self.start)
         likeliest, no_dlt = fit.likeliest, ~any_of(trials.dlts > 0)
         counted = self.as_counted(trials)
         allowed = self.allowed(trials, counted.patients > 0)
@@ -90,12 +92,12 @@ class PocrmDecider(OrderedDecider[PocrmSettings]):
             candidates[no_dlt] = False
         elif self.settings.estimation == "mle":
             next_dose = np.where(no_dlt, self._after[current], next_dose)
-        settled = at(counted.patients, next_dose) >= (self.settings.stop_at_patients or np.inf)
+        settled = self.enough.at(counted, next_dose)
         stop = first_stop((self.safety.holds(counted), Stop.TOO_TOXIC), (settled, Stop.SETTLED))
         candidates |= only(next_dose, self.doses)
         return Decisions(next_dose, size, stop, self.safety.closed(counted), candidates)
 
-    def conclude(self, trials: Trials) -> Conclusions:
+    def select(self, trials: Trials) -> Conclusions:
         fit = self.fit(trials)
         ordering = drawn(fit.likeliest, trials.uniform())
         power = at(fit.power, ordering)
@@ -103,15 +105,22 @@ class PocrmDecider(OrderedDecider[PocrmSettings]):
         without_fit = np.where(any_of(trials.dlts > 0), 0, trials.current)
         selected = np.where(ordering == NO_DOSE, without_fit, selected)
         if self.settings.stop_at_patients:
-            decided = self.apply_rule(trials)
+            decided = self.propose(trials)
             # A trial that settles selects the dose on which it did, whatever limited its moves.
             settled = (decided.stop == Stop.SETTLED) & (ordering != NO_DOSE)
             selected = np.where(settled, decided.next_dose, selected)
         is_unsafe = self.safety.holds(self.as_counted(trials))
         return Conclusions(np.where(is_unsafe, NO_DOSE, selected), self.model.rates(fit, ordering))
 
+    def estimate(self, trials: Trials) -> Estimates:
+        fit = self.fit(trials)
+        ordering = numbered(drawn(fit.likeliest, trials.uniform()))
+        others = {"ordering_probabilities": fit.probabilities, "ordering": ordering}
+        return Estimates({}, {}, others)
 
-class Pocrm(PocrmDecider, OrderedDesign[PocrmSettings]):
+
+class PocrmText(OrderedText[PocrmSettings]):
+    method: Pocrm
     about = About(
         title="POCRM",
         full_name="Partial-order continual reassessment method",
@@ -137,40 +146,34 @@ class Pocrm(PocrmDecider, OrderedDesign[PocrmSettings]):
         suggested_settings=CAUTIOUS_MOVES,
         weaknesses=(SELECTS_OVERDOSES,),
     )
-    Settings: ClassVar[type[PocrmSettings]] = PocrmSettings
-
-    def estimate(self, trials: Trials) -> Estimates:
-        fit = self.fit(trials)
-        ordering = numbered(drawn(fit.likeliest, trials.uniform()))
-        others = {"ordering_probabilities": fit.probabilities, "ordering": ordering}
-        return Estimates({}, {}, others)
 
     @property
     def unconfirmed(self) -> tuple[str, ...]:
         return super().unconfirmed * (self.settings.estimation == "bayes")
 
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+    def reason(self, trial: Trials, decision: Decisions) -> str:
         if decision.stop[0] == Stop.TOO_TOXIC:
-            return self.safety.reason(self.as_counted(trial))
+            return self.method.safety.reason(self.method.as_counted(trial))
         if decision.stop[0] == Stop.SETTLED:
-            return (
-                f"The dose that would come next has {self.settings.stop_at_patients} or more "
-                "patients."
-            )
-        ordering = self.estimate(trial).others["ordering"][0]
-        if not trial.dlts.any() and (self.opening is not None or ordering is None):
+            return f"The dose that would come next has {self.method.enough.in_words}."
+        ordering = self.method.estimate(trial).others["ordering"][0]
+        if not trial.dlts.any() and (self.method.opening is not None or ordering is None):
             return "Nobody has had a DLT, so the opening sequence sets the dose."
         if ordering is None:
             return "Every patient has had a DLT, so the model cannot be fitted yet."
         dose = decision.next_dose[0]
         return (
             f"No ordering explains the data better than number {ordering}. It puts the DLT rate of "
-            f"{self.label(dose)} at {percent(self.conclude(trial).toxicity[0, dose], 0)}, the "
+            f"{self.label(dose)} at {percent(self.method.select(trial).toxicity[0, dose], 0)}, the "
             "nearest to the target within reach."
         )
 
     def cautions(self) -> list[Problem]:
-        return self.safety.cautions() + super().cautions()
+        return self.method.safety.cautions() + super().cautions()
+
+    @property
+    def names_uniform_prior(self) -> bool:
+        return self.settings.eliminate_above is not None
 
     def rules_in_words(self) -> list[str]:
         settings, noun = self.settings, self.plan.grid.noun
@@ -179,14 +182,17 @@ class Pocrm(PocrmDecider, OrderedDesign[PocrmSettings]):
             f"{self.orderings_in_words()} Before each decision, a dose-toxicity curve is fitted to "
             "all patients under each of them.",
         ]
-        if self.opening is not None:
-            rules.append(self.opening.in_words())
+        if self.method.opening is not None:
+            rules.append(self.method.opening.in_words())
         elif settings.estimation == "mle":
             climb = "; ".join(
-                map(self.label, self._climb[self._climb.tolist().index(self.start) :])
+                map(
+                    self.label,
+                    self.method.climb[self.method.climb.tolist().index(self.method.start) :],
+                )
             )
             until = "Until the first DLT"
-            if self.cohorts and self.cohorts.titrates:
+            if settings.titration and self.plan.cohort_size > 1:
                 until = "If the single patients end with no DLT, then until the first"
             rules.append(f"{until}, each cohort gets the next of these: {climb}.")
         if settings.estimation == "mle":
@@ -196,8 +202,8 @@ class Pocrm(PocrmDecider, OrderedDesign[PocrmSettings]):
             "Once the curves decide, the ordering that best explains the data is taken, by lot if "
             f"they tie. The next cohort gets the {noun} within reach that this ordering puts "
             f"nearest the target. {self.moves_in_words()}",
-            *self.safety.in_words(),
-            *settling_in_words(settings.stop_at_patients),
+            *self.method.safety.in_words(),
+            *self.method.enough.at_next_dose().paragraphs,
             "At the end, the dose estimated nearest the target is selected, even if nobody has "
             "had it.",
         ]
@@ -219,7 +225,7 @@ class Pocrm(PocrmDecider, OrderedDesign[PocrmSettings]):
             f"its likelihood over the {noun}s are:",
             Formula("p = s^a"),
             Formula("L = ∏ p^y (1 − p)^{n − y}"),
-            *self.ordering_details(fitting, {"s": self.skeleton}),
+            *self.ordering_details(fitting, {"s": self.method.skeleton}),
             f"Of two {noun}s equally near the target, the lower in rank is taken. "
             f"{self.beyond_reach()}"
             + f" A trial that ends early selects the {noun} that would have come next."
@@ -227,8 +233,8 @@ class Pocrm(PocrmDecider, OrderedDesign[PocrmSettings]):
         ]
 
     def opening_step(self) -> str:
-        return super().opening_step() or OpeningSequence.step * (
-            self.opening is not None or self.settings.estimation == "mle"
+        return OpeningSequence.step * (
+            self.method.opening is not None or self.settings.estimation == "mle"
         )
 
     def tuning(self) -> dict[str, list[Any]]:
@@ -237,4 +243,4 @@ class Pocrm(PocrmDecider, OrderedDesign[PocrmSettings]):
         )
 
 
-METHOD = Pocrm
+METHOD, TEXT = Pocrm, PocrmText

@@ -1,6 +1,6 @@
 """The partial-order CRM with response. Wages and Conaway, Stat Med 2014;33:1990."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,25 +10,22 @@ from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.problems import Problem, never_stops, refusal
 from engine.common.wording import counted, percent
-from engine.designs.contract.design import About, Estimates, Purpose
 from engine.designs.core import literature
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.correct_doses import CorrectDoses
-from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail
-from engine.designs.core.draws import any_of, drawn, first_of, only
+from engine.designs.core.draws import any_of, drawn, first_of, only, shares
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, at, highest
-from engine.designs.methods.parts.lowest_dose import settling_in_words
 from engine.designs.methods.parts.weaknesses import SELECTS_AN_INACTIVE_DRUG
 from engine.designs.methods.response.parts.exact_stops import (
-    allocated,
     is_plainly_above,
     is_plainly_below,
     responses_in,
-    shares,
 )
 from engine.designs.methods.response.parts.wages_tait_settings import MinEfficacy, RateEstimate
-from engine.designs.methods.two_drugs.parts.ordered import OrderedDecider, OrderedDesign, numbered
+from engine.designs.methods.two_drugs.parts.ordered import OrderedMethod, OrderedText, numbered
 from engine.designs.methods.two_drugs.parts.ordered_settings import CAUTIOUS_MOVES, OrderedSettings
 from engine.patients.traits import RESPONSE
 from engine.posterior.ordered_curves import OrderedFit
@@ -82,9 +79,9 @@ class Fits:
     responses: Ints
 
 
-class PocrmEfficacyDecider(OrderedDecider[PocrmEfficacySettings]):
-    traits = (RESPONSE,)
-    judged_by = ("min_efficacy",)
+class PocrmEfficacy(OrderedMethod[PocrmEfficacySettings]):
+    Settings = PocrmEfficacySettings
+    needs = replace(OrderedMethod.needs, traits=(RESPONSE,))
 
     def __init__(self, settings: PocrmEfficacySettings, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -186,16 +183,19 @@ class PocrmEfficacyDecider(OrderedDecider[PocrmEfficacySettings]):
         # What is left of the lot that drew an ordering is itself an even lot.
         uniform = trials.uniform().astype(float) * fits.toxicity.likeliest.sum(axis=1) % 1
         dose = drawn(self._chances(fits, everyone, fits.by_efficacy, acceptable, draws), uniform)
-        is_full = at(trials.patients, dose) >= (self.settings.stop_at_patients or np.inf)
+        is_full = self.enough.at(trials, dose)
         stop = first_stop(
             (unsafe, Stop.TOO_TOXIC),
             (self._is_futile(trials, fits, dose), Stop.FUTILE),
             (is_full & ~draws, Stop.SETTLED),
         )
-        size, closed = np.full(len(trials), self.plan.cohort_size), unsafe[:, None] & self.usable
+        size, closed = (
+            np.full(len(trials), self.plan.cohort_size),
+            unsafe[:, None] & self.order.available,
+        )
         return Decisions(dose, size, stop, closed, self._candidates(fits, allowed, draws))
 
-    def apply_rule(self, trials: Trials) -> Decisions:
+    def propose(self, trials: Trials) -> Decisions:
         return self._decided(trials, self.fits(trials))
 
     def falls_for_toxicity(self, trials: Trials) -> Flags:
@@ -204,8 +204,11 @@ class PocrmEfficacyDecider(OrderedDecider[PocrmEfficacySettings]):
         rates = self.toxicity.rates(fits.toxicity, fits.by_toxicity)
         return at(rates, trials.current) > self.plan.target + SLACK
 
-    def conclude(self, trials: Trials) -> Conclusions:
-        fits, anywhere = self.fits(trials), np.broadcast_to(self.usable, trials.patients.shape)
+    def select(self, trials: Trials) -> Conclusions:
+        fits, anywhere = (
+            self.fits(trials),
+            np.broadcast_to(self.order.available, trials.patients.shape),
+        )
         decided = self._decided(trials, fits)
         acceptable = self._acceptable(fits, np.arange(len(trials)), fits.by_toxicity, anywhere)
         dose = self._most_active(acceptable, fits.by_efficacy)
@@ -215,8 +218,24 @@ class PocrmEfficacyDecider(OrderedDecider[PocrmEfficacySettings]):
         toxicity = self.toxicity.rates(fits.toxicity, fits.by_toxicity)
         return Conclusions(np.where(has_none, NO_DOSE, dose), toxicity)
 
+    def estimate(self, trials: Trials) -> Estimates:
+        fits = self.fits(trials)
+        per_dose = {
+            "efficacy": self.efficacy.rates(fits.efficacy, fits.by_efficacy),
+            "allocation": self.allocation(trials, fits),
+        }
+        others = {
+            "ordering": numbered(fits.by_toxicity),
+            "efficacy_ordering": numbered(fits.by_efficacy),
+            "ordering_probabilities": fits.toxicity.probabilities,
+            "efficacy_ordering_probabilities": fits.efficacy.probabilities,
+        }
+        return Estimates(per_dose, {}, others)
 
-class PocrmEfficacy(PocrmEfficacyDecider, OrderedDesign[PocrmEfficacySettings]):
+
+class PocrmEfficacyText(OrderedText[PocrmEfficacySettings]):
+    method: PocrmEfficacy
+    judged_by = ("min_efficacy",)
     about = About(
         title="POCRM I/II",
         full_name="Partial-order continual reassessment method with response",
@@ -249,36 +268,17 @@ class PocrmEfficacy(PocrmEfficacyDecider, OrderedDesign[PocrmEfficacySettings]):
         suggested_settings=CAUTIOUS_MOVES,
         weaknesses=(SELECTS_AN_INACTIVE_DRUG,),
     )
-    Settings = PocrmEfficacySettings
 
-    def estimate(self, trials: Trials) -> Estimates:
-        fits = self.fits(trials)
-        per_dose = {
-            "efficacy": self.efficacy.rates(fits.efficacy, fits.by_efficacy),
-            "allocation": self.allocation(trials, fits),
-        }
-        others = {
-            "ordering": numbered(fits.by_toxicity),
-            "efficacy_ordering": numbered(fits.by_efficacy),
-            "ordering_probabilities": fits.toxicity.probabilities,
-            "efficacy_ordering_probabilities": fits.efficacy.probabilities,
-        }
-        return Estimates(per_dose, {}, others)
-
-    def estimate_beside(self, trial: Trials, decision: Decisions) -> Estimates:
-        return allocated(self.estimate(trial), decision)
-
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
-        if self.is_unsafe(trial)[0]:
+    def reason(self, trial: Trials, decision: Decisions) -> str:
+        if self.method.is_unsafe(trial)[0]:
             return (
                 f"{self.outcomes_at(trial, 0)}. That is plainly above the target, so every dose "
                 "is closed."
             )
-        fits = self.fits(trial)
-        own = self._decided(trial, fits)
-        dose, name = own.next_dose[0], self.label(own.next_dose[0])
-        toxicity = self.toxicity.rates(fits.toxicity, fits.by_toxicity)[0, dose]
-        efficacy = self.efficacy.rates(fits.efficacy, fits.by_efficacy)[0, dose]
+        fits = self.method.fits(trial)
+        dose, name = decision.next_dose[0], self.label(decision.next_dose[0])
+        toxicity = self.method.toxicity.rates(fits.toxicity, fits.by_toxicity)[0, dose]
+        efficacy = self.method.efficacy.rates(fits.efficacy, fits.by_efficacy)[0, dose]
         rates = (
             f"a DLT rate of {percent(toxicity, 0)} and a response rate of {percent(efficacy, 0)}"
         )
@@ -287,7 +287,7 @@ class PocrmEfficacy(PocrmEfficacyDecider, OrderedDesign[PocrmEfficacySettings]):
                 f"No dose within reach is estimated at or below the target. The least toxic is "
                 f"{name}, with {rates}."
             )
-        elif self.is_randomising(trial)[0]:
+        elif self.method.is_randomising(trial)[0]:
             return (
                 "So far, doses are drawn by lot from those within reach that are estimated at or "
                 f"below the target, favouring the more active. The model gives {name} {rates}."
@@ -297,19 +297,19 @@ class PocrmEfficacy(PocrmEfficacyDecider, OrderedDesign[PocrmEfficacySettings]):
                 f"Of the doses within reach that are estimated at or below the target, {name} is "
                 f"the most active, with {rates}."
             )
-        if own.stop[0] == Stop.FUTILE:
+        if decision.stop[0] == Stop.FUTILE:
             return (
                 f"{reason} With {counted(fits.responses[0, dose], 'response')} in "
                 f"{fits.assessed[0, dose]}, it is plainly below the "
                 f"{percent(self.settings.min_efficacy)} that is worth having."
             )
-        settled = f" It has {self.settings.stop_at_patients} or more patients."
-        return reason + settled * bool(own.stop[0] == Stop.SETTLED)
+        settled = f" It has {self.method.enough.in_words}."
+        return reason + settled * bool(decision.stop[0] == Stop.SETTLED)
 
     def derived(self) -> dict[str, Any]:
         return super().derived() | {
-            "efficacy_skeleton": self.efficacy_skeleton.tolist(),
-            "randomised_patients": self.randomised,
+            "efficacy_skeleton": self.method.efficacy_skeleton.tolist(),
+            "randomised_patients": self.method.randomised,
         }
 
     def cautions(self) -> list[Problem]:
@@ -325,8 +325,8 @@ class PocrmEfficacy(PocrmEfficacyDecider, OrderedDesign[PocrmEfficacySettings]):
     def rules_in_words(self) -> list[str]:
         settings, noun = self.settings, self.plan.grid.noun
         by_lot = (
-            f"While the trial has fewer than {counted(self.randomised, 'patient')}, each later "
-            f"cohort gets one acceptable {noun}, drawn by lot in proportion to the estimated "
+            f"While the trial has fewer than {counted(self.method.randomised, 'patient')}, each "
+            f"later cohort gets one acceptable {noun}, drawn by lot in proportion to the estimated "
             "response rates. After that, each"
         )
         interval = f"exact {percent(settings.stop_confidence or 1)} interval"
@@ -343,12 +343,12 @@ class PocrmEfficacy(PocrmEfficacyDecider, OrderedDesign[PocrmEfficacySettings]):
             "takes the ordering that explains it best, by lot if they tie.",
             f"{self.moves_in_words()} A {noun} within reach is acceptable if its estimated DLT "
             "rate is at or below the target. If none is, the one ranked least toxic is.",
-            f"{by_lot if self.randomised else 'Each'} cohort gets the acceptable {noun} that is "
-            "ranked most active.",
+            f"{by_lot if self.method.randomised else 'Each'} cohort gets the acceptable {noun} "
+            "that is ranked most active.",
             *[stops] * bool(settings.stop_confidence),
             *(
                 f"{each} This applies once doses are no longer drawn by lot."
-                for each in settling_in_words(settings.stop_at_patients)
+                for each in self.method.enough.at_next_dose().paragraphs
             ),
             f"At the end, the acceptable {noun} ranked most active is selected, wherever it lies "
             "and even if nobody has had it.",
@@ -369,14 +369,16 @@ class PocrmEfficacy(PocrmEfficacyDecider, OrderedDesign[PocrmEfficacySettings]):
             "its response rate q each have a binomial likelihood:",
             Formula("p = s^a"),
             Formula("q = r^b"),
-            *self.ordering_details(fitting, {"s": self.skeleton, "r": self.efficacy_skeleton}),
+            *self.ordering_details(
+                fitting, {"s": self.method.skeleton, "r": self.method.efficacy_skeleton}
+            ),
             f"The exact intervals are those of Clopper and Pearson. {self.beyond_reach()}"
             + " A trial that ends early selects the dose that would have come next."
             * bool(self.settings.stop_at_patients),
         ]
 
     def endings(self) -> dict[Stop, str]:
-        question = "Once the lots are over, does the next dose plainly respond too seldom?"
+        question = "once the lots are over, does the next dose plainly respond too seldom"
         futile = {Stop.FUTILE: question} if self.settings.stop_confidence else {}
         return futile | super().endings()
 
@@ -385,4 +387,4 @@ class PocrmEfficacy(PocrmEfficacyDecider, OrderedDesign[PocrmEfficacySettings]):
         return super().tuning() | {"randomised_patients": sizes}
 
 
-METHOD = PocrmEfficacy
+METHOD, TEXT = PocrmEfficacy, PocrmEfficacyText

@@ -10,8 +10,8 @@ from pydantic import Field
 from engine.common.arrays import NO_DOSE, SLACK, Flags
 from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, number
-from engine.designs.contract.design import About, Purpose
 from engine.designs.core import literature
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.decisions import Decisions, Stop, first_stop
 from engine.designs.core.details import Detail
 from engine.designs.core.draws import any_of
@@ -29,7 +29,7 @@ from engine.designs.methods.two_drugs.parts.ordered_settings import (
     Estimation,
     PocrmSettings,
 )
-from engine.designs.methods.two_drugs.pocrm import Pocrm, PocrmDecider
+from engine.designs.methods.two_drugs.pocrm import Pocrm, PocrmText
 from engine.posterior.watching import Watching
 from engine.study.declared import Kind, Setting
 from engine.study.values import Number, Share
@@ -66,17 +66,19 @@ class TitePocrmSettings(PocrmSettings):
     ] = None
 
 
-class TitePocrmDecider(PocrmDecider):
+class TitePocrm(Pocrm):
     settings: TitePocrmSettings
-    uses_pending = True
+    Settings: ClassVar[type[TitePocrmSettings]] = TitePocrmSettings
+    needs = replace(Pocrm.needs, pending=True, pending_as_clear=True)
 
     def __init__(self, settings: TitePocrmSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
+        self.needs = replace(self.needs, dlt_days=settings.weight == "adaptive")
         window, points = plan.timing.dlt_window, settings.weight_points or ()
         if settings.min_followup > window:
             message = f"The DLT window has only {counted(window, 'day')}. Enter that or less."
             raise refusal(message, "min_followup")
-        if points and self.needs_dlt_days:
+        if points and self.needs.dlt_days:
             message = "Adaptive weights come from the DLTs seen. Remove these, or weigh by time."
             raise refusal(message, "weight_points")
         for at, (earlier, (day, share)) in enumerate(pairwise([(0, 0), *points])):
@@ -85,11 +87,7 @@ class TitePocrmDecider(PocrmDecider):
                 raise refusal(message, "weight_points", at)
             if share < earlier[1]:
                 raise refusal("A weight cannot fall with time. Raise it.", "weight_points", at)
-        self.pending = PendingWeights(window, self.needs_dlt_days, points)
-
-    @property
-    def needs_dlt_days(self) -> bool:
-        return self.settings.weight == "adaptive"
+        self.pending = PendingWeights(window, self.needs.dlt_days, points)
 
     @property
     def effort(self) -> float:
@@ -98,9 +96,6 @@ class TitePocrmDecider(PocrmDecider):
     def watching(self, trials: Trials) -> Watching | None:
         return self.pending.watching(trials, _PRESENT)
 
-    def as_counted(self, trials: Trials) -> Trials:
-        return replace(trials, patients=trials.patients + trials.pending_by_dose())
-
     def too_recent(self, trials: Trials) -> Flags:
         """The patients whom the next cohort must wait for, as [trial, patient]."""
         history = trials.history
@@ -108,9 +103,9 @@ class TitePocrmDecider(PocrmDecider):
             return np.zeros(history.dose.shape, bool)
         return history.pending & (history.followup < self.settings.min_followup - SLACK)
 
-    def apply_rule(self, trials: Trials) -> Decisions:
+    def propose(self, trials: Trials) -> Decisions:
         if not (is_early := any_of(self.too_recent(trials))).any():
-            decisions = super().apply_rule(trials)
+            decisions = super().propose(trials)
         else:
             # Most looks find the trial waiting, and need no fit.
             closed, idle = (
@@ -122,13 +117,14 @@ class TitePocrmDecider(PocrmDecider):
                 idle, 0 * idle + self.plan.cohort_size, stop, closed, closed & False
             )
             if len(rows := np.flatnonzero(~is_early)):
-                decisions.put(rows, super().apply_rule(trials.take(rows)))
+                decisions.put(rows, super().propose(trials.take(rows)))
         may_restart = (decisions.stop == Stop.SETTLED) & (trials.pending > 0)
         decisions.stop[may_restart], decisions.next_dose[may_restart] = Stop.NOT_YET, NO_DOSE
         return decisions
 
 
-class TitePocrm(TitePocrmDecider, Pocrm):
+class TitePocrmText(PocrmText):
+    method: TitePocrm
     about = About(
         title="TITE-POCRM",
         full_name="Time-to-event partial-order continual reassessment method",
@@ -149,31 +145,30 @@ class TitePocrm(TitePocrmDecider, Pocrm):
             "those still watched in part. Give the dose that it puts nearest the target."
         ),
         drugs=2,
-        unconfirmed=Pocrm.about.unconfirmed,
+        unconfirmed=PocrmText.about.unconfirmed,
         suggested_for=("late",),
         suggested_settings=CAUTIOUS_MOVES,
         weaknesses=(SELECTS_OVERDOSES,),
     )
-    Settings: ClassVar[type[TitePocrmSettings]] = TitePocrmSettings
     settings: TitePocrmSettings
 
     def wait_in_words(self, trial: Trials) -> str:
-        if recent := int(self.too_recent(trial).sum()):
+        if recent := int(self.method.too_recent(trial).sum()):
             return (
                 f"{counted(recent, 'patient')} must first be watched for "
                 f"{counted(self.settings.min_followup, 'day')}."
             )
-        if self.settings.stop_at_patients and self.apply_rule(trial).wait[0]:
+        if self.settings.stop_at_patients and self.method.propose(trial).wait[0]:
             return (
                 f"the dose that would come next has {self.settings.stop_at_patients} or more "
                 f"patients, but {super().wait_in_words(trial)} A late DLT could restart enrolment."
             )
         return super().wait_in_words(trial)
 
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+    def reason(self, trial: Trials, decision: Decisions) -> str:
         if decision.wait[0]:
             return f"The design waits: {self.wait_in_words(trial)}"
-        return super().give_reason(trial, decision) + partly_counted(trial)
+        return super().reason(trial, decision) + partly_counted(trial)
 
     def cautions(self) -> list[Problem]:
         fast = fast_accrual(self.plan, "min_followup", "Set some days to watch each cohort.")
@@ -192,8 +187,8 @@ class TitePocrm(TitePocrmDecider, Pocrm):
             "since a late DLT could restart enrolment."
         )
         pending = (
-            f"{pause} {self.pending.in_words()} Outside the curves, such a patient counts as free "
-            f"of DLT.{restart * bool(settings.stop_at_patients)}"
+            f"{pause} {self.method.pending.in_words()} Outside the curves, such a patient counts "
+            f"as free of DLT.{restart * bool(settings.stop_at_patients)}"
         )
         return [*rules[:2], pending, *rules[2:]]
 
@@ -204,9 +199,9 @@ class TitePocrm(TitePocrmDecider, Pocrm):
         )
         return [
             *super().details(),
-            *self.pending.details(),
+            *self.method.pending.details(),
             *[falling] * (self.settings.estimation == "mle"),
         ]
 
 
-METHOD = TitePocrm
+METHOD, TEXT = TitePocrm, TitePocrmText

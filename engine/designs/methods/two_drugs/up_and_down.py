@@ -8,15 +8,15 @@ from pydantic import Field
 from engine.common.arrays import SLACK, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.wording import number
-from engine.designs.contract.design import About, Purpose
 from engine.designs.core import literature
+from engine.designs.core.about import About, Purpose
 from engine.designs.core.details import Detail
 from engine.designs.core.trials import Trials
 from engine.designs.methods.parts.conflict import DOWN, STAY, UP
 from engine.designs.methods.two_drugs.boin_combination import (
     BoinCombination,
-    BoinCombinationDecider,
     BoinCombinationSettings,
+    BoinCombinationText,
 )
 from engine.study.declared import Kind, Setting
 from engine.study.values import Number
@@ -49,8 +49,9 @@ class UpAndDownSettings(BoinCombinationSettings):
     ] = 1
 
 
-class UpAndDownDecider(BoinCombinationDecider):
+class UpAndDown(BoinCombination):
     settings: UpAndDownSettings
+    Settings: ClassVar[type[UpAndDownSettings]] = UpAndDownSettings
 
     def default_interval(self) -> tuple[float, float]:
         """It has no use for one, so this only has to be valid."""
@@ -80,7 +81,8 @@ class UpAndDownDecider(BoinCombinationDecider):
         return -abs((dlts + self.plan.target) / (patients + 1.0) - self.plan.target)
 
 
-class UpAndDown(UpAndDownDecider, BoinCombination):
+class UpAndDownText(BoinCombinationText):
+    method: UpAndDown
     about = About(
         title="Up-and-down",
         full_name="Up-and-down design, after Ivanova and colleagues",
@@ -105,7 +107,6 @@ class UpAndDown(UpAndDownDecider, BoinCombination):
         ),
         is_doubtful=True,
     )
-    Settings: ClassVar[type[UpAndDownSettings]] = UpAndDownSettings
     settings: UpAndDownSettings
 
     def record_in_words(self, trial: Trials) -> str:
@@ -116,7 +117,9 @@ class UpAndDown(UpAndDownDecider, BoinCombination):
         return f"{seen}, with {recent or 'none'} in the last cohort"
 
     def derived(self) -> dict[str, Any]:
-        return self.tables_of(self.move) if self.settings.rule == "t_statistic" else {}
+        return (
+            self.method.tables_of(self.method.move) if self.settings.rule == "t_statistic" else {}
+        )
 
     def choices(self) -> list[tuple[str, str]]:
         limit = number(self.settings.t_limit)
@@ -162,4 +165,4 @@ class UpAndDown(UpAndDownDecider, BoinCombination):
         ]
 
 
-METHOD = UpAndDown
+METHOD, TEXT = UpAndDown, UpAndDownText

@@ -14,7 +14,6 @@ from engine.designs.core.decisions import Stop
 from engine.designs.core.draws import any_of
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Batch, Trials
-from engine.designs.rules.cohorts import check_level
 from engine.study.second_stage import SecondStage, keys_of
 
 ABOVE_TARGET = 0.05
@@ -70,7 +69,7 @@ class StageRule(ABC):
 
     def __init__(self, settings: SecondStage, plan: Plan) -> None:
         self.settings, self.plan = settings, plan
-        check_level(settings.highest_level, plan, "highest_level")
+        plan.check_level(settings.highest_level, "highest_level")
         usual = min(plan.target + ABOVE_TARGET, (1 + plan.target) / 2)
         self.limit = settings.toxicity_limit or round(usual, 12)
         self.uses_response = settings.uses_response

@@ -7,6 +7,8 @@ from pydantic import Field
 
 from engine.designs.methods.parts.limits import NoSkip, TriedOnly
 from engine.designs.priors.earlier import borrow_setting
+from engine.designs.rules.min_to_escalate import MinToEscalateSettings
+from engine.designs.rules.titration import TitrationSettings
 from engine.study.declared import Kind, Setting
 from engine.study.limits import MAX_PATIENTS
 from engine.study.settings import DesignSettings
@@ -49,7 +51,7 @@ class PowerPrior(Frozen):
     discount: Annotated[Number, Field(gt=0, le=1)] | None = None
 
 
-class CrmSettings(DesignSettings):
+class CrmSettings(DesignSettings, TitrationSettings, MinToEscalateSettings):
     later_keys: ClassVar[tuple[str, ...]] = ("borrow",)
 
     borrow: Annotated[

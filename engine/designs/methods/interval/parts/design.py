@@ -11,27 +11,28 @@ from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.formulas import Formula
 from engine.common.problems import Problem, never_stops, refusal
 from engine.common.wording import counted, percent
-from engine.designs.contract.decider import Decider
-from engine.designs.contract.design import Design
+from engine.designs.core.abilities import AllowsBackfill, EndsSinglePatients
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.details import Detail
 from engine.designs.core.draws import with_all_above
 from engine.designs.core.elimination import FEWEST_TO_CLOSE, Elimination, chance_above
+from engine.designs.core.method import Method
+from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
+from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials, highest
 from engine.designs.methods.parts.conflict import DOWN, STAY, UP, Conflict, conflict_in
+from engine.designs.rules.stop_at_patients import settling_setting
+from engine.designs.rules.titration import titration_setting
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.isotonic import isotonic_rows
 from engine.study.declared import Kind, Setting
 from engine.study.settings import DesignSettings
 from engine.study.values import Flag, PatientCount, Rate, Share
-from engine.study.whole_trial import WHOLE_TRIAL_KEYS, settling_setting, titration_setting
-
-WITHOUT_TITRATION = tuple(key for key in WHOLE_TRIAL_KEYS if not key.startswith("titration"))
 
 
 class IntervalSettings(DesignSettings):
-    native_keys: ClassVar[tuple[str, ...]] = ("titration", "stop_at_patients")
+    format_1_keys: ClassVar[tuple[str, ...]] = ("titration", "stop_at_patients")
 
     interval: Annotated[
         tuple[Rate, Rate] | None,
@@ -89,20 +90,19 @@ class IntervalSettings(DesignSettings):
 IntervalSettingsT = TypeVar("IntervalSettingsT", bound=IntervalSettings)
 
 
-class IntervalDecider(Decider[IntervalSettingsT]):
-    takes = WHOLE_TRIAL_KEYS
-    is_enumerable = True
+class IntervalMethod(Method[IntervalSettingsT], AllowsBackfill, EndsSinglePatients):
+    needs = Needs(only_counts=True)
 
     def __init__(self, settings: IntervalSettingsT, plan: Plan) -> None:
         super().__init__(settings, plan)
         self.interval = self._checked_interval()
         self._elimination = Elimination(plan.target, settings.eliminate_above)
-        self._lowest_cutoff = settings.eliminate_above
-        if settings.extra_safe and self._lowest_cutoff is not None:
-            self._lowest_cutoff -= settings.extra_safe_offset
-            if self._lowest_cutoff <= 0:
+        self.lowest_cutoff = settings.eliminate_above
+        if settings.extra_safe and self.lowest_cutoff is not None:
+            self.lowest_cutoff -= settings.extra_safe_offset
+            if self.lowest_cutoff <= 0:
                 raise refusal("Make this smaller than the closing cut-off.", "extra_safe_offset")
-        self._lowest_elimination = Elimination(plan.target, self._lowest_cutoff)
+        self._lowest_elimination = Elimination(plan.target, self.lowest_cutoff)
 
     @abstractmethod
     def move(self, patients: Ints, dlts: Ints) -> Ints:
@@ -171,7 +171,7 @@ class IntervalDecider(Decider[IntervalSettingsT]):
         shut[:, :-1] &= self._move_or_stay(*with_next) == DOWN
         return ~with_all_above(shut | self.too_toxic(patients, dlts))
 
-    def apply_rule(self, trials: Trials) -> Decisions:
+    def propose(self, trials: Trials) -> Decisions:
         closed = self.closed(trials.patients, trials.dlts)
         top_open, wanted = highest(~closed), trials.current + self.move_in(trials)
         if conflict := self.conflict(trials):
@@ -183,7 +183,7 @@ class IntervalDecider(Decider[IntervalSettingsT]):
             closed,
         )
 
-    def conclude(self, trials: Trials) -> Conclusions:
+    def select(self, trials: Trials) -> Conclusions:
         example, place = distinct_rows(trials.patients, trials.dlts)
         patients, dlts = trials.patients[example], trials.dlts[example]
         closed = self.closed(patients, dlts)
@@ -205,16 +205,42 @@ class IntervalDecider(Decider[IntervalSettingsT]):
         nearest = np.where(eligible, gap, np.inf).argmin(axis=1)
         return np.where(eligible.any(axis=1), nearest, NO_DOSE)
 
+    def tables_of(self, moves: Callable[[Ints, Ints], Ints]) -> dict[str, Any]:
+        sizes = np.arange(1, self.plan.max_patients + 1)
+        patients, dlts = np.broadcast_arrays(sizes[:, None], np.arange(len(sizes) + 1))
+        possible = dlts <= patients
 
-class IntervalDesign(IntervalDecider[IntervalSettingsT], Design[IntervalSettingsT]):
+        def edge(chosen: Flags, largest: bool = False) -> list[int | None]:
+            rows = (np.flatnonzero(row) for row in chosen & possible)
+            return [int(row[-1 if largest else 0]) if len(row) else None for row in rows]
+
+        move, closes = moves(patients, dlts), self._elimination.closes(patients, dlts)
+        table = {
+            "patients": sizes.tolist(),
+            "escalate": edge((move == UP) & ~closes, largest=True),
+            "deescalate": edge((move == DOWN) | closes),
+            "eliminate": edge(closes),
+        }
+        derived: dict[str, Any] = {"decision_table": table}
+        if self.settings.extra_safe:
+            derived["stop_table"] = edge(self._lowest_elimination.closes(patients, dlts))
+        return derived
+
+
+class IntervalText(MethodText[IntervalSettingsT]):
+    method: IntervalMethod[IntervalSettingsT]
     spreads_to = "all above it"
     """What is closed along with a toxic dose."""
+    backfill_test = (
+        "A dose is also shut to backfill, with all above it, if its own patients call for "
+        "going down and still do so when pooled with those of the next dose up."
+    )
 
     @abstractmethod
     def move_in_words(self) -> str: ...
 
     def conflict_in_words(self, trial: Trials) -> str:
-        if (conflict := self.conflict(trial)) is None or not conflict.exists[0]:
+        if (conflict := self.method.conflict(trial)) is None or not conflict.exists[0]:
             return ""
         level, current = conflict.level[0], trial.current[0]
         patients, dlts = (
@@ -240,28 +266,7 @@ class IntervalDesign(IntervalDecider[IntervalSettingsT], Design[IntervalSettings
         return self.outcomes_at(trial, trial.current[0])
 
     def derived(self) -> dict[str, Any]:
-        return {"interval": list(self.interval), **self.tables_of(self.move)}
-
-    def tables_of(self, moves: Callable[[Ints, Ints], Ints]) -> dict[str, Any]:
-        sizes = np.arange(1, self.plan.max_patients + 1)
-        patients, dlts = np.broadcast_arrays(sizes[:, None], np.arange(len(sizes) + 1))
-        possible = dlts <= patients
-
-        def edge(chosen: Flags, largest: bool = False) -> list[int | None]:
-            rows = (np.flatnonzero(row) for row in chosen & possible)
-            return [int(row[-1 if largest else 0]) if len(row) else None for row in rows]
-
-        move, closes = moves(patients, dlts), self._elimination.closes(patients, dlts)
-        table = {
-            "patients": sizes.tolist(),
-            "escalate": edge((move == UP) & ~closes, largest=True),
-            "deescalate": edge((move == DOWN) | closes),
-            "eliminate": edge(closes),
-        }
-        derived: dict[str, Any] = {"decision_table": table}
-        if self.settings.extra_safe:
-            derived["stop_table"] = edge(self._lowest_elimination.closes(patients, dlts))
-        return derived
+        return {"interval": list(self.method.interval), **self.method.tables_of(self.method.move)}
 
     def tuning(self) -> dict[str, list[Any]]:
         lows, highs = (0.5, 0.6, 0.7, 0.8, 0.9), (1.1, 1.2, 1.3, 1.4, 1.5)
@@ -274,12 +279,12 @@ class IntervalDesign(IntervalDecider[IntervalSettingsT], Design[IntervalSettings
     def cautions(self) -> list[Problem]:
         return [] if self.settings.eliminate_above else [never_stops("eliminate_above", 0.95)]
 
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+    def reason(self, trial: Trials, decision: Decisions) -> str:
         closed, current = decision.closed[0], trial.current[0]
         if current == NO_DOSE or closed[current]:
-            toxic = self.too_toxic(trial.patients, trial.dlts)[0]
+            toxic = self.method.too_toxic(trial.patients, trial.dlts)[0]
             dose = (
-                toxic & self.plan.grid.lattice.at_or_below[self.current_or_start(trial)[0]]
+                toxic & self.plan.grid.lattice.at_or_below[trial.current_or(self.method.start)[0]]
             ).argmax()
             chance = chance_above(self.plan.target, trial.patients[0, dose], trial.dlts[0, dose])
             return (
@@ -293,7 +298,7 @@ class IntervalDesign(IntervalDecider[IntervalSettingsT], Design[IntervalSettings
 
     def call_in_words(self, trial: Trials, decision: Decisions) -> str:
         """It goes on from the current dose's record."""
-        move = self.move_in(trial)[0]
+        move = self.method.move_in(trial)[0]
         if move == STAY:
             return ", which calls for staying at this dose."
         call = f", which calls for a {'higher' if move == UP else 'lower'} dose"
@@ -303,9 +308,9 @@ class IntervalDesign(IntervalDecider[IntervalSettingsT], Design[IntervalSettings
 
     def closing_in_words(self, measure: str = "DLT rate") -> list[str]:
         settings = self.settings
-        if settings.eliminate_above is None or self._lowest_cutoff is None:
+        if settings.eliminate_above is None or self.method.lowest_cutoff is None:
             return []
-        stricter = f" For the lowest dose the cut-off is {percent(self._lowest_cutoff)}."
+        stricter = f" For the lowest dose the cut-off is {percent(self.method.lowest_cutoff)}."
         return [
             f"A dose with {FEWEST_TO_CLOSE} or more patients is closed, with {self.spreads_to}, "
             f"if the chance that its {measure} exceeds the target is over "
@@ -322,11 +327,9 @@ class IntervalDesign(IntervalDecider[IntervalSettingsT], Design[IntervalSettings
             self.selection_in_words(),
         ]
 
-    def backfill_test_in_words(self) -> str:
-        return (
-            "A dose is also shut to backfill, with all above it, if its own patients call for "
-            "going down and still do so when pooled with those of the next dose up."
-        )
+    @property
+    def names_uniform_prior(self) -> bool:
+        return self.settings.eliminate_above is not None
 
     def conflict_rule_in_words(self) -> list[str]:
         net = " The safety net then takes the lower of that move and the current dose's own."
@@ -358,7 +361,9 @@ class IntervalDesign(IntervalDecider[IntervalSettingsT], Design[IntervalSettings
         ]
 
     def bound_in_words(self) -> str:
-        bound = f" A dose estimated above {percent(self.selection_bound, 2)} is not selected."
+        bound = (
+            f" A dose estimated above {percent(self.method.selection_bound, 2)} is not selected."
+        )
         return bound * self.settings.bound_mtd
 
     def selection_in_words(self) -> str:

@@ -13,10 +13,11 @@ from engine.designs.methods.parts.limits import NoSkip
 from engine.designs.priors import guesses, ladder_priors, robust_map
 from engine.designs.priors.guesses import Guesses
 from engine.designs.priors.ladder_priors import FollowsDoses
+from engine.designs.rules.max_increase import IncreaseSettings
+from engine.designs.rules.stop_at_patients import settling_setting
 from engine.study.declared import Kind, Setting
 from engine.study.settings import DesignSettings
 from engine.study.values import Correlation, Flag, PatientCount, Positive, Rate
-from engine.study.whole_trial import settling_setting
 
 
 def _by_hand(kind: Kind, label: str, help_text: str) -> Setting:
@@ -25,8 +26,8 @@ def _by_hand(kind: Kind, label: str, help_text: str) -> Setting:
     )
 
 
-class BlrmSettings(DesignSettings):
-    native_keys = ("max_increase", "stop_at_patients")
+class BlrmSettings(DesignSettings, IncreaseSettings):
+    format_1_keys = ("max_increase", "stop_at_patients")
     later_switches = ladder_priors.SWITCHES
     later_keys: ClassVar[tuple[str, ...]] = ("borrow", "unacceptable")
 

@@ -1,14 +1,9 @@
 """Stops by one end of a dose's exact (Clopper-Pearson) interval, and doses drawn by lot."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import betainc
 
 from engine.common.arrays import Flags, Floats, Ints
-from engine.designs.contract.design import Estimates
-from engine.designs.core.decisions import Decisions
-from engine.designs.core.draws import only
 from engine.designs.core.trials import Trials
 from engine.posterior.distinct import at_each_dose
 
@@ -30,17 +25,3 @@ def responses_in(trials: Trials) -> tuple[Ints, Ints]:
     """The patients who have been assessed, and those who responded."""
     outcomes = trials.outcomes()
     return outcomes.sum(axis=0, dtype=np.int16), outcomes[1] + outcomes[3]
-
-
-def shares(weights: Floats) -> Floats:
-    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-
-
-def allocated(found: Estimates, decision: Decisions) -> Estimates:
-    """For a batch of one: with an `allocation` that agrees with the decision, whoever made it."""
-    own, among = found.per_dose["allocation"], decision.candidates
-    allocation = only(decision.next_dose, own.shape[1]).astype(float)
-    if allocation.any() and among is not None and among.sum() > 1:
-        # Single patients climb by an even draw, which the model's weights know nothing of.
-        allocation = shares(own * among if own[among].all() else among.astype(float))
-    return replace(found, per_dose=found.per_dose | {"allocation": allocation})

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -11,19 +11,21 @@ from engine.common.arrays import BY_PATIENT, NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.problems import Problem, refusal
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, listed
-from engine.designs.contract.decider import Decider
-from engine.designs.contract.design import Design, Estimates, Stage
-from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
+from engine.designs.core.abilities import DosesBySubgroup, Propose, Recommend
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail, Values
 from engine.designs.core.draws import only
+from engine.designs.core.method import Method
+from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
 from engine.designs.core.regimen import Regimen, dose_by_lot, lower_of, shared_doses
+from engine.designs.core.text import MethodText, Stage
 from engine.designs.core.trials import Trials
-from engine.designs.methods.crm.crm import Crm
+from engine.designs.methods.crm.crm import Crm, CrmText
 from engine.designs.methods.parts.lowest_dose import LowestDoseStop
 from engine.designs.methods.subgroups.parts.memory import Memory
 from engine.designs.methods.subgroups.parts.settings import SubgroupSettings
-from engine.patients.traits import COVARIATES, Trait
+from engine.patients.traits import COVARIATES
 from engine.study.doses import plain
 from engine.study.indicators import Indicators, Strata
 
@@ -52,10 +54,8 @@ def nearest_target(rates: Floats, target: float) -> Ints:
 SubgroupSettingsT = TypeVar("SubgroupSettingsT", bound=SubgroupSettings)
 
 
-class SubgroupDecider(Decider[SubgroupSettingsT]):
-    draws = True
-    traits: tuple[Trait, ...] = (COVARIATES,)
-    doses_by_subgroup = True
+class SubgroupMethod(Method[SubgroupSettingsT], DosesBySubgroup):
+    needs = Needs(traits=(COVARIATES,), uniforms=True)
 
     def __init__(
         self, settings: SubgroupSettingsT, plan: Plan, first: type[Crm] = Crm, **fixed: Any
@@ -87,7 +87,7 @@ class SubgroupDecider(Decider[SubgroupSettingsT]):
 
     @property
     def largest_cohort(self) -> int:
-        return min(max(self.plan.cohort_size, self.stage2_cohort_size), self.most_patients)
+        return min(max(self.plan.cohort_size, self.stage2_cohort_size), self.plan.max_patients)
 
     def is_in_stage2(self, trials: Trials) -> Flags:
         return trials.in_cohorts() >= self.settings.stage1_patients
@@ -96,7 +96,7 @@ class SubgroupDecider(Decider[SubgroupSettingsT]):
         left = self.settings.stage1_patients - trials.in_cohorts()
         return np.where(left > 0, np.minimum(self.plan.cohort_size, left), self.stage2_cohort_size)
 
-    def mixed_cohort(self, trial: Trials) -> tuple[int, int] | None:
+    def mixed_cohort(self, trial: Trials, propose: Propose) -> tuple[int, int] | None:
         past, size = (
             int(trial.in_cohorts()[0]) - self.settings.stage1_patients,
             self.stage2_cohort_size,
@@ -105,24 +105,26 @@ class SubgroupDecider(Decider[SubgroupSettingsT]):
             return None
         members = (past - 1) % size + 1
         doses = trial.history.dose[0, trial.cohort_rows()[0]][-members:]
-        if (doses != doses[-1]).any() and self._cohort_regimen(trial, members) is None:
+        if (doses != doses[-1]).any() and self._cohort_regimen(trial, members, propose) is None:
             # Everyone was to get one dose, so a change of dose began a new cohort.
             members = int((doses[::-1] != doses[-1]).argmax())
         return members, size
 
-    def _cohort_regimen(self, trial: Trials, members: int) -> Regimen | None:
+    def _cohort_regimen(self, trial: Trials, members: int, propose: Propose) -> Regimen | None:
         """The doses that were set when the last cohort began, unless they were all the same."""
         before = trial.first(trial.rows_through(trial.in_cohorts()[0] - members + 1) - 1)
         before.uniforms = trial.uniforms
-        made = self.propose(before)
+        made = propose(before)
         assert made.regimens is not None
         return made.regimens[0] if made.next_dose[0] == BY_PATIENT else None
 
-    def rest_of_mixed_cohort(self, trial: Trials, at_best: Decisions) -> Regimen | None:
-        if not (members := (self.mixed_cohort(trial) or (0, 0))[0]):
+    def rest_of_mixed_cohort(
+        self, trial: Trials, at_best: Decisions, propose: Propose
+    ) -> Regimen | None:
+        if not (members := (self.mixed_cohort(trial, propose) or (0, 0))[0]):
             return None
         assert at_best.regimens is not None
-        standing, coming = self._cohort_regimen(trial, members), at_best.regimens[0]
+        standing, coming = self._cohort_regimen(trial, members, propose), at_best.regimens[0]
         has_dlt = trial.history.dlt[0, trial.cohort_rows()[0]][-members:].any()
         if not has_dlt or (standing is None and at_best.next_dose[0] != BY_PATIENT):
             return standing
@@ -140,7 +142,7 @@ class SubgroupDecider(Decider[SubgroupSettingsT]):
         if new := [row for row in rows.tolist() if kept[row] is None]:
             these = trials.take(np.array(new))
             first = these.first(these.rows_through(self.settings.stage1_patients))
-            labels = np.clip(self.crm.conclude(first).toxicity, 1e-30, 1 - 1e-9)
+            labels = np.clip(self.crm.select(first).toxicity, 1e-30, 1 - 1e-9)
             seeds = (2**24 * these.uniform()).astype(np.int64) << 24 | (
                 2**24 * these.uniform(1)
             ).astype(int)
@@ -178,12 +180,12 @@ class SubgroupDecider(Decider[SubgroupSettingsT]):
                 regimens[row] = regimen
         return regimens
 
-    def apply_rule(self, trials: Trials) -> Decisions:
+    def propose(self, trials: Trials) -> Decisions:
         unsafe, dose = self.safety.holds(trials), np.full(len(trials), NO_DOSE)
         goes_on = ~unsafe & (trials.enrolled < self.plan.max_patients)
         regimens = self._regimens(trials, goes_on, False)
         if len(by_crm := np.flatnonzero([each is None for each in regimens])):
-            dose[by_crm] = self.crm.apply_rule(trials.take(by_crm)).next_dose
+            dose[by_crm] = self.crm.propose(trials.take(by_crm)).next_dose
         left = self.settings.stage1_patients - trials.in_cohorts()
         dose[(left <= 0) & ~self.is_in_stage2(trials)] = NO_DOSE
         stop, candidates = first_stop((unsafe, Stop.TOO_TOXIC)), only(dose, self.doses)
@@ -193,8 +195,8 @@ class SubgroupDecider(Decider[SubgroupSettingsT]):
         size = self.size_at(trials, dose)
         return Decisions(dose, size, stop, self.safety.closed(trials), candidates, regimens)
 
-    def conclude(self, trials: Trials) -> Conclusions:
-        concluded, unsafe = self.crm.conclude(trials), self.safety.holds(trials)
+    def select(self, trials: Trials) -> Conclusions:
+        concluded, unsafe = self.crm.select(trials), self.safety.holds(trials)
         concluded.selected[unsafe] = NO_DOSE
         regimens = concluded.regimens = self._regimens(trials, ~unsafe, True)
         for rows, doses, _ in shared_doses(regimens, np.zeros(len(trials))):
@@ -203,13 +205,9 @@ class SubgroupDecider(Decider[SubgroupSettingsT]):
             regimens[row] = regimens[row] or self._for_everyone(dose)
         return concluded
 
-
-class SubgroupDesign(SubgroupDecider[SubgroupSettingsT], Design[SubgroupSettingsT]):
-    def estimate(self, trials: Trials) -> Estimates:
-        """For a batch of one."""
-        return self.estimate_beside(trials, self.decide(trials))
-
-    def estimate_beside(self, trial: Trials, decision: Decisions) -> Estimates:
+    def estimate_beside(
+        self, trial: Trials, decision: Decisions, recommend: Recommend
+    ) -> Estimates:
         found: dict[str, Any] = dict.fromkeys(("dose_labels", "inclusion", "effective_sample_size"))
         found |= {
             "stage": 1,
@@ -229,12 +227,14 @@ class SubgroupDesign(SubgroupDecider[SubgroupSettingsT], Design[SubgroupSettings
                 if final.effective_size is None
                 else float(final.effective_size[0]),
                 "selected_indicators": [self.indicators.names[each] for each in selected],
-                "subgroups": self._subgroups(trial, final, decision),
+                "subgroups": self._subgroups(trial, final, decision, recommend(trial)),
             }
         return Estimates({}, {}, {key: [value] for key, value in found.items()})
 
-    def _subgroups(self, trial: Trials, final: Review, decision: Decisions) -> list[dict[str, Any]]:
-        concluded, grid = self.recommend(trial), self.plan.grid
+    def _subgroups(
+        self, trial: Trials, final: Review, decision: Decisions, concluded: Conclusions
+    ) -> list[dict[str, Any]]:
+        grid = self.plan.grid
         assert concluded.regimens is not None
         recommended = concluded.regimens[0]
         coming = None if decision.regimens is None else decision.regimens[0]
@@ -262,23 +262,36 @@ class SubgroupDesign(SubgroupDecider[SubgroupSettingsT], Design[SubgroupSettings
             )
         return subgroups
 
-    def give_reason(self, trial: Trials, decision: Decisions) -> str:
+
+class SubgroupText(MethodText[SubgroupSettingsT]):
+    method: SubgroupMethod[SubgroupSettingsT]
+    FirstStage: ClassVar[type[CrmText]] = CrmText
+
+    @property
+    def first_stage(self) -> CrmText:
+        return self.FirstStage(self.method.crm)
+
+    def reason(self, trial: Trials, decision: Decisions) -> str:
         if decision.stop[0] == Stop.TOO_TOXIC:
-            return self.safety.reason(trial)
+            return self.method.safety.reason(trial)
         regimen = None if decision.regimens is None else decision.regimens[0]
         if regimen is not None and regimen.strata.selected:
-            names = [self.indicators.names[each] for each in regimen.strata.selected]
+            names = [self.method.indicators.names[each] for each in regimen.strata.selected]
             return f"The model now tells patients apart by {listed(f'“{name}”' for name in names)}."
         stage = (
             "No characteristic is selected."
-            if self.is_in_stage2(trial)[0]
+            if self.method.is_in_stage2(trial)[0]
             else "This is the first stage."
         )
         return (
             stage
             if regimen
-            else f"{stage} {self.crm.give_reason(trial, replace(decision, regimens=None))}"
+            else f"{stage} {self.first_stage.reason(trial, replace(decision, regimens=None))}"
         )
+
+    @property
+    def names_uniform_prior(self) -> bool:
+        return self.settings.eliminate_above is not None
 
     def stages(self) -> list[Stage]:
         first = self.settings.stage1_patients
@@ -288,13 +301,13 @@ class SubgroupDesign(SubgroupDecider[SubgroupSettingsT], Design[SubgroupSettings
         ]
 
     def derived(self) -> dict[str, Any]:
-        found = self.crm.model.derived()
+        found = self.method.crm.model.derived()
         return {key: found[key] for key in ("skeleton", "prior_mtd") if key in found} | {
-            "indicators": self.indicators.names
+            "indicators": self.method.indicators.names
         }
 
     def cautions(self) -> list[Problem]:
-        cautions = self.safety.cautions()
+        cautions = self.method.safety.cautions()
         if not self.plan.covariates:
             message = (
                 "The study has no patient characteristics, so this design has none to learn of."
@@ -307,27 +320,27 @@ class SubgroupDesign(SubgroupDecider[SubgroupSettingsT], Design[SubgroupSettings
         coherent = ", nor rises after a cohort whose DLT rate was at or above the target"
         return [
             self.opening_in_words(),
-            f"The first {first} are dosed by a {self.crm.about.title}, whatever their "
+            f"The first {first} are dosed by a {self.first_stage.about.title}, whatever their "
             "characteristics. It gives the dose estimated nearest the target, and never skips a "
-            f"level{coherent * self.crm.settings.coherent}. Later fits use all patients, and no "
-            "dose is more than one level above the highest yet given.",
+            f"level{coherent * self.method.crm.settings.coherent}. Later fits use all patients, "
+            "and no dose is more than one level above the highest yet given.",
         ]
 
     def stage1_details(self) -> list[Detail]:
         return [
             "The first stage's model comes first.",
-            *self.crm.details(),
+            *self.first_stage.details(),
             "The estimates at the end of that stage are then fixed, and become each dose's label "
             "q.",
         ]
 
     def indicator_details(self, effect: str, outcome: str) -> list[Detail]:
         """`effect` is the key of the expected direction, if the prior keeps to one."""
-        signs = self.indicators.signs(effect).tolist() if effect else None
+        signs = self.method.indicators.signs(effect).tolist() if effect else None
         rows = [
             [Cell(name), Cell(self.plan.covariates[at].levels[0])]
             for name, at in zip(
-                self.indicators.names, self.indicators.covariate.tolist(), strict=True
+                self.method.indicators.names, self.method.indicators.covariate.tolist(), strict=True
             )
         ]
         for row, sign in zip(rows, signs or (), strict=False):

@@ -1,6 +1,5 @@
 """What the designs that weigh several orderings share. They take two drugs, or one."""
 
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,11 +7,11 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, listed, precisely
-from engine.designs.contract.decider import Decider, SettingsT
-from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Stop
 from engine.designs.core.details import Detail, in_rows
 from engine.designs.core.draws import any_of
+from engine.designs.core.method import Method, SettingsT
+from engine.designs.core.needs import Needs
 from engine.designs.core.orderings import (
     as_levels,
     order_of,
@@ -21,14 +20,14 @@ from engine.designs.core.orderings import (
     orderings_table,
 )
 from engine.designs.core.plan import Plan
+from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials
-from engine.designs.methods.parts.lowest_dose import settling_question
 from engine.designs.methods.parts.moves import BEYOND_REACH, MoveLimits
 from engine.designs.methods.two_drugs.parts.ordered_settings import OrderedSettings
 from engine.designs.priors import ladder_priors
 from engine.designs.priors.calibration import calibrated_labels
+from engine.designs.rules.stop_at_patients import EnoughPatients
 from engine.posterior.ordered_curves import OrderedCurves
-from engine.study.lattice import Lattice
 
 _WIDEST_LABEL = 1e9
 _VANISHING = 1e-12
@@ -36,23 +35,17 @@ _VANISHING = 1e-12
 OrderedSettingsT = TypeVar("OrderedSettingsT", bound=OrderedSettings)
 
 
-class WithOrderings(Decider[SettingsT]):
-    draws = True
+class WithOrderings(Method[SettingsT]):
+    needs = Needs(uniforms=True, barred=True, own_keys=("stop_at_patients",))
 
     def __init__(self, settings: SettingsT, plan: Plan) -> None:
-        self.orderings = orderings_of(dict(settings)["orderings"], plan.grid)
         super().__init__(settings, plan)
-
-    @property
-    def is_partly_ordered(self) -> bool:
-        return True
-
-    @cached_property
-    def order(self) -> Lattice:
-        return order_of(self.orderings, self.plan.grid)
+        self.orderings = orderings_of(dict(settings)["orderings"], plan.grid)
+        self.order = order_of(self.orderings, plan.grid)
+        self.enough = EnoughPatients(dict(settings)["stop_at_patients"])
 
 
-class OrderedDecider(WithOrderings[OrderedSettingsT]):
+class OrderedMethod(WithOrderings[OrderedSettingsT]):
     def __init__(self, settings: OrderedSettingsT, plan: Plan) -> None:
         self.ranks = len(plan.grid.in_use)
         self.prior_mtd = settings.prior_mtd or (self.ranks + 1) // 2
@@ -103,24 +96,28 @@ class OrderedDecider(WithOrderings[OrderedSettingsT]):
         return 1 + len(self.orderings) * self.doses / 16 / self.plan.cohort_size
 
     def allowed(self, trials: Trials, tried: Flags) -> Flags:
-        allowed = self.limits.allowed(self.current_or_start(trials), tried, self.barred(trials))
+        allowed = self.limits.allowed(trials.current_or(self.start), tried, trials.is_barred())
         # With nothing left the safety net stops the trial, so any dose will serve until then.
         allowed[~any_of(allowed), 0] = True
         return allowed
 
 
-class OrderedDesign(OrderedDecider[OrderedSettingsT], Design[OrderedSettingsT]):
+class OrderedText(MethodText[OrderedSettingsT]):
+    method: OrderedMethod[OrderedSettingsT]
+
     def derived(self) -> dict[str, Any]:
         return {
-            "skeleton": self.skeleton.tolist(),
-            "prior_mtd": self.prior_mtd,
-            "orderings": as_levels(self.orderings, self.plan.grid),
-            "ordering_weights": self.weights.tolist(),
+            "skeleton": self.method.skeleton.tolist(),
+            "prior_mtd": self.method.prior_mtd,
+            "orderings": as_levels(self.method.orderings, self.plan.grid),
+            "ordering_weights": self.method.weights.tolist(),
         }
 
     def cautions(self) -> list[Problem]:
-        cautions = self.limits.cautions() + ordering_cautions(self.orderings, self.plan.grid)
-        if self.settings.skeleton is None and self.skeleton[0] < _VANISHING:
+        cautions = self.method.limits.cautions() + ordering_cautions(
+            self.method.orderings, self.plan.grid
+        )
+        if self.settings.skeleton is None and self.method.skeleton[0] < _VANISHING:
             message = (
                 "Over this many combinations the skeleton's lowest rates are as good as 0, so "
                 "one DLT there would swamp the fit. Make the spacing smaller."
@@ -131,11 +128,11 @@ class OrderedDesign(OrderedDecider[OrderedSettingsT], Design[OrderedSettingsT]):
     def orderings_in_words(self) -> str:
         return (
             f"The order of the {self.plan.grid.noun}s' toxicity is only partly known, so the "
-            f"design considers {counted(len(self.orderings), 'ordering')}."
+            f"design considers {counted(len(self.method.orderings), 'ordering')}."
         )
 
     def moves_in_words(self) -> str:
-        return self.limits.in_words(len(self.plan.grid.shape))
+        return self.method.limits.in_words(len(self.plan.grid.shape))
 
     def prior_in_words(self) -> str:
         return (
@@ -144,11 +141,11 @@ class OrderedDesign(OrderedDecider[OrderedSettingsT], Design[OrderedSettingsT]):
         )
 
     def ordering_details(self, fitting: str, skeletons: dict[str, Floats]) -> list[Detail]:
-        ranks = map(str, range(1, self.ranks + 1))
+        ranks = map(str, range(1, self.method.ranks + 1))
         return [
             f"{fitting} The evidence is multiplied by the ordering's prior weight. These weights "
-            f"are {listed(map(precisely, self.weights))}.",
-            orderings_table(self.orderings, self.plan.grid),
+            f"are {listed(map(precisely, self.method.weights))}.",
+            orderings_table(self.method.orderings, self.plan.grid),
             in_rows(f"The skeleton{'s' * (len(skeletons) > 1)}.", "Rank", ranks, skeletons),
         ]
 
@@ -161,7 +158,7 @@ class OrderedDesign(OrderedDecider[OrderedSettingsT], Design[OrderedSettingsT]):
         )
 
     def endings(self) -> dict[Stop, str]:
-        return super().endings() | settling_question(self.settings.stop_at_patients)
+        return dict(self.method.enough.at_next_dose().endings)
 
     def tuning(self) -> dict[str, list[Any]]:
         return {} if self.settings.skeleton else {"halfwidth": [0.02, 0.035, 0.05, 0.065, 0.08]}

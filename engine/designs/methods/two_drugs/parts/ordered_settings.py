@@ -5,10 +5,12 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from engine.designs.core.orderings import Orderings
 from engine.designs.methods.crm.parts.settings import USUAL_PRIOR_SD, PriorSd, prior_sd_setting
-from engine.designs.methods.parts.lowest_dose import LowestCutoff, SettleAt
+from engine.designs.methods.parts.lowest_dose import LowestCutoff
 from engine.designs.methods.parts.moves import Diagonal, Moves
 from engine.designs.priors import ladder_priors
 from engine.designs.priors.ladder_priors import FollowsDoses
+from engine.designs.rules.stop_at_patients import SettleAt
+from engine.designs.rules.titration import TitrationSettings
 from engine.study.declared import Kind, Setting
 from engine.study.settings import DesignSettings
 from engine.study.values import Count, Levels, Rate, Skeleton, Weights
@@ -32,7 +34,7 @@ def _has_prior(values: Mapping[str, Any]) -> bool:
 
 
 class OrderedSettings(DesignSettings):
-    native_keys = ("stop_at_patients",)
+    format_1_keys = ("stop_at_patients",)
     later_switches = ladder_priors.SWITCHES
 
     prior_follows_doses: FollowsDoses = False
@@ -81,7 +83,7 @@ class OrderedSettings(DesignSettings):
     ] = None
 
 
-class PocrmSettings(OrderedSettings):
+class PocrmSettings(OrderedSettings, TitrationSettings):
     leading_keys: ClassVar[tuple[str, ...]] = ("prior_follows_doses", "eliminate_above")
 
     eliminate_above: LowestCutoff = None

@@ -8,14 +8,16 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.common.problems import refusal
 from engine.common.wording import percent
-from engine.designs.contract.decider import Decider
-from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.details import Detail, in_rows
 from engine.designs.core.draws import any_of, best, is_near_thing, only
+from engine.designs.core.method import Method
+from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
+from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials, at
 from engine.designs.methods.two_drugs.parts.symmetry import evened
+from engine.designs.rules.titration import TitrationSettings
 from engine.posterior.weighted_points import ROUNDING, IsClose, WeightedPoints
 from engine.study.declared import Kind, Setting
 from engine.study.settings import DesignSettings
@@ -36,7 +38,7 @@ EscalateAbove = Annotated[
 ]
 
 
-class SurfaceSettings(DesignSettings):
+class SurfaceSettings(DesignSettings, TitrationSettings):
     skeleton: Annotated[
         tuple[Skeleton, Skeleton] | None,
         Setting(
@@ -66,9 +68,9 @@ SurfaceSettingsT = TypeVar("SurfaceSettingsT", bound=SurfaceSettings)
 SteppingSettingsT = TypeVar("SteppingSettingsT", bound=SteppingSettings)
 
 
-class SurfaceDecider(Decider[SurfaceSettingsT]):
-    draws = True
+class SurfaceMethod(Method[SurfaceSettingsT]):
     posterior: WeightedPoints
+    needs = Needs(uniforms=True, barred=True)
 
     def __init__(self, settings: SurfaceSettingsT, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -90,7 +92,7 @@ class SurfaceDecider(Decider[SurfaceSettingsT]):
 
     def may_start_up(self, is_wanted: bool) -> bool:
         """Single patients take the place of any start-up."""
-        return is_wanted and not (self.cohorts and self.cohorts.titrates)
+        return is_wanted and not (self.settings.titration and self.plan.cohort_size > 1)
 
     def summaries(self, trials: Trials, is_close: IsClose) -> Floats:
         found = self.posterior.summarise(trials.patients, trials.dlts, is_close)
@@ -111,9 +113,11 @@ class SurfaceDecider(Decider[SurfaceSettingsT]):
         return any_of(backfill & trials.history.dlt & trials.known())
 
 
-class SurfaceDesign(SurfaceDecider[SurfaceSettingsT], Design[SurfaceSettingsT]):
+class SurfaceText(MethodText[SurfaceSettingsT]):
+    method: SurfaceMethod[SurfaceSettingsT]
+
     def derived(self) -> dict[str, Any]:
-        return {"skeleton": [each.tolist() for each in self.skeletons]}
+        return {"skeleton": [each.tolist() for each in self.method.skeletons]}
 
     def model_in_words(self) -> str:
         return (
@@ -130,12 +134,16 @@ class SurfaceDesign(SurfaceDecider[SurfaceSettingsT], Design[SurfaceSettingsT]):
                 {symbol: rates},
             )
             for which, symbol, ladder, rates in zip(
-                ("first", "second"), "fg", self.plan.grid.ladders, self.skeletons, strict=True
+                ("first", "second"),
+                "fg",
+                self.plan.grid.ladders,
+                self.method.skeletons,
+                strict=True,
             )
         ]
 
 
-class SteppingDecider(SurfaceDecider[SteppingSettingsT]):
+class SteppingMethod(SurfaceMethod[SteppingSettingsT]):
     """Takes one step up or down, when sure enough which side of the target its dose is on."""
 
     def __init__(self, settings: SteppingSettingsT, plan: Plan) -> None:
@@ -166,8 +174,8 @@ class SteppingDecider(SurfaceDecider[SteppingSettingsT]):
 
     def steps(self, trials: Trials, rates: Floats, overdose: Floats) -> Flags:
         """The doses to draw from: those of any start-up, or a step, or else the current one."""
-        current, opening = self.current_or_start(trials), self.start_up_doses(trials)
-        steps = self.nearest(rates, self._options(current, rates, overdose) & ~self.barred(trials))
+        current, opening = trials.current_or(self.start), self.start_up_doses(trials)
+        steps = self.nearest(rates, self._options(current, rates, overdose) & ~trials.is_barred())
         steps |= only(np.where(any_of(steps), NO_DOSE, current), self.doses)
         return np.where(any_of(opening)[:, None], opening, steps)
 
@@ -176,10 +184,12 @@ class SteppingDecider(SurfaceDecider[SteppingSettingsT]):
         """None once the model has taken over."""
 
 
-class SteppingDesign(SteppingDecider[SteppingSettingsT], SurfaceDesign[SteppingSettingsT]):
+class SteppingText(SurfaceText[SteppingSettingsT]):
+    method: SteppingMethod[SteppingSettingsT]
+
     def step_reason(self, trial: Trials, decision: Decisions) -> str:
-        current = self.current_or_start(trial)[0]
-        risk = self.estimate(trial).per_dose["overdose"][0, current]
+        current = trial.current_or(self.method.start)[0]
+        risk = self.method.estimate(trial).per_dose["overdose"][0, current]
         call = "which calls for staying"
         if decision.stop[0] == Stop.TOO_TOXIC:
             call = "so every dose is closed"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from engine.common.arrays import Flags, Floats
-from engine.designs.contract.design import Estimates
+from engine.designs.core.decisions import Estimates
 
 
 @dataclass(frozen=True)

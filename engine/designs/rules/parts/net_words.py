@@ -1,9 +1,8 @@
 """The safety net in words."""
 
-from typing import Any
-
 from engine.common.wording import counted, percent, short_of_certain
 from engine.designs.core.elimination import FEWEST_TO_CLOSE, chance_above
+from engine.designs.core.phrases import outcomes_at
 from engine.designs.core.safety_checks import TOXIC_CUTOFF, SafetyChecks
 from engine.designs.core.trials import Trials
 from engine.study.doses import DoseGrid
@@ -13,13 +12,6 @@ IN_SECOND_STAGE = (
     "Nobody is given a dose while it is closed, and a dose that is closed at a look is dropped. "
     "If one of the stage's doses would be unproven, the stage opens on lower doses."
 )
-
-
-def outcomes_at(grid: DoseGrid, trial: Trials, group: Any) -> str:
-    patients, dlts = (each[0, group] for each in trial.known_counts())
-    return (
-        f"{dlts} of {counted(patients, 'patient')} at {grid.group_in_a_sentence(group)} had a DLT"
-    )
 
 
 def chance_of_excess(checks: SafetyChecks, trial: Trials, group: int) -> str:

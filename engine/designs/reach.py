@@ -1,13 +1,11 @@
 """Whether a design can ever leave its starting dose."""
 
-from typing import Any
-
 import numpy as np
 
-from engine.designs.contract.design import Design
 from engine.designs.core.decisions import Stop
 from engine.designs.core.draws import UNIFORMS
 from engine.designs.core.trials import Trials
+from engine.designs.design import Design
 
 STUCK = (
     "This design can never go above its starting dose, even if nobody has a DLT. Check its "
@@ -17,7 +15,7 @@ _RESPONDERS = (0, 1, 2, 3)
 """In each three patients."""
 
 
-def is_stuck(design: Design[Any]) -> bool:
+def is_stuck(design: Design) -> bool:
     """Tries trials with no DLT, which are those likeliest to rise."""
     if design.doses_by_subgroup:
         # Its first stage is a CRM, whose skeleton lets it rise.
@@ -25,7 +23,7 @@ def is_stuck(design: Design[Any]) -> bool:
     if not (design.order.above[design.start] & design.usable).any():
         return False
     higher = ~design.order.at_or_below[design.start]
-    responders = np.array(_RESPONDERS if design.uses_response else _RESPONDERS[:1])
+    responders = np.array(_RESPONDERS if design.needs.response else _RESPONDERS[:1])
     places = design.most_patients + design.largest_cohort
     trials = Trials.empty(len(responders), design.doses, places)
     trials.history.response = np.arange(places) % 3 < responders[:, None]

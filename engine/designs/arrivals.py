@@ -1,0 +1,43 @@
+"""The doses that a design allows outside its cohorts: in backfill, and in a second stage."""
+
+import numpy as np
+
+from engine.common.arrays import NO_DOSE, Flags, Ints
+from engine.designs.core.abilities import AllowsBackfill
+from engine.designs.core.draws import any_of, only
+from engine.designs.core.lowering import highest_below
+from engine.designs.core.trials import Trials
+from engine.designs.design import Design
+from engine.designs.rules.second_stage.stage import Arms, Counts
+
+
+def open_for_backfill(design: Design, trials: Trials, places: Flags) -> Flags:
+    """Of the doses that have `places`, those that a patient with no seat may be given."""
+    assert isinstance(design.method, AllowsBackfill)
+    is_open = places & design.method.clears_for_backfill(trials)
+    for rule in design.rules:
+        if (closed := rule.closed_to_backfill(trials)) is not None:
+            is_open &= ~closed
+    return is_open
+
+
+def second_stage_arms(design: Design, selected: Ints, trials: Trials) -> Arms:
+    """Opens a second stage on the selected dose, lowered until a dose as high has been given.
+
+    With the safety net, it is lowered further while any of its arms would be unproven.
+    """
+    assert design.second_stage is not None
+    given, counts = trials.patients + trials.pending_by_dose(), Counts.of(trials)
+    allowed = design.checks.matched(trials) & design.usable
+    unproven = design.checks.unproven(trials, given > 0) & bool(design.net)
+    while True:
+        top = highest_below(design.order, selected, allowed, given)
+        arms = design.second_stage.opened(top, counts)
+        if not (is_refused := any_of(arms.doses & unproven) & (top != NO_DOSE)).any():
+            return arms
+        allowed &= ~(only(top, design.doses) & is_refused[:, None])
+
+
+def closed_by_net(design: Design, patients: Ints, dlts: Ints) -> Flags:
+    """The doses that the net closes in a second stage, on the known outcomes of both stages."""
+    return design.checks.closed_by(patients, dlts) if design.net else np.zeros(dlts.shape, bool)

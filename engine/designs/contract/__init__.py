@@ -1,1 +1,0 @@
-"""What every method must be, and what it then gets for nothing."""

@@ -1,0 +1,250 @@
+"""A design: a method, its words, its doses and a list of rules. It is never subclassed."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar, final
+
+import numpy as np
+
+from engine.common.arrays import NO_DOSE, Flags, Ints
+from engine.common.cancelling import Cancelled, never
+from engine.designs.core.abilities import Borrows, DosesBySubgroup, FillsOwnCohorts
+from engine.designs.core.about import About
+from engine.designs.core.correct_doses import CorrectDoses
+from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, allocation_after
+from engine.designs.core.dose_view import DoseView
+from engine.designs.core.method import Method
+from engine.designs.core.needs import Needs
+from engine.designs.core.plan import Plan
+from engine.designs.core.rule import Change, Grounds, Phase, Rule
+from engine.designs.core.safety_checks import SafetyChecks
+from engine.designs.core.text import MethodText
+from engine.designs.core.trials import Trials
+from engine.designs.rules.backfill import BackfillRule
+from engine.designs.rules.safety_net import SafetyNet
+from engine.designs.rules.second_stage.kinds import SecondStageRule
+from engine.designs.rules.second_stage.stage import StageRule
+from engine.designs.rules.sentinel import Sentinel
+from engine.patients.traits import RESPONSE, Trait
+from engine.study.lattice import Lattice
+from engine.study.limits import MAX_PATIENTS
+from engine.study.settings import DesignSettings
+from engine.study.truth import Truth
+
+_RuleT = TypeVar("_RuleT", bound=Rule[Any])
+_ONLY = np.zeros(1, np.intp)
+
+
+@final
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Takes and gives the study's own doses, whichever of them its method sees."""
+
+    method: Method[Any]
+    text: MethodText[Any]
+    view: DoseView
+    rules: tuple[Rule[Any], ...]
+    """In the order in which they act."""
+
+    @property
+    def settings(self) -> DesignSettings:
+        return self.method.settings
+
+    @property
+    def plan(self) -> Plan:
+        return self.method.plan.whole or self.method.plan
+
+    @property
+    def name(self) -> str:
+        return self.plan.name
+
+    @property
+    def about(self) -> About:
+        return self.text.about
+
+    @property
+    def needs(self) -> Needs:
+        return self.method.needs
+
+    @cached_property
+    def doses(self) -> int:
+        return self.plan.grid.size
+
+    @cached_property
+    def start(self) -> int:
+        return int(self.view.widen_doses(self.method.start))
+
+    @property
+    def usable(self) -> Flags:
+        """The doses that the design can ever give."""
+        return self.view.usable
+
+    @cached_property
+    def order(self) -> Lattice:
+        return self.view.order(self.method.order)
+
+    @cached_property
+    def checks(self) -> SafetyChecks:
+        return SafetyChecks(self.order, self.start, self.plan, self.needs.pending)
+
+    def label(self, dose: Any) -> str:
+        return self.plan.grid.in_a_sentence(dose)
+
+    def rule(self, kind: type[_RuleT]) -> _RuleT | None:
+        return next((each for each in self.rules if isinstance(each, kind)), None)
+
+    @cached_property
+    def net(self) -> SafetyNet | None:
+        return self.rule(SafetyNet)
+
+    @cached_property
+    def sentinel(self) -> Sentinel | None:
+        return self.rule(Sentinel)
+
+    @cached_property
+    def backfill(self) -> BackfillRule | None:
+        return self.rule(BackfillRule)
+
+    @cached_property
+    def second_stage(self) -> StageRule | None:
+        return rule.stage if (rule := self.rule(SecondStageRule)) else None
+
+    @cached_property
+    def fills_own_cohorts(self) -> bool:
+        return isinstance(self.method, FillsOwnCohorts)
+
+    @cached_property
+    def doses_by_subgroup(self) -> bool:
+        return isinstance(self.method, DosesBySubgroup)
+
+    @property
+    def borrower(self) -> Borrows | None:
+        """The method, if these settings make it borrow from earlier trials."""
+        method = self.method
+        return method if isinstance(method, Borrows) and method.borrows else None
+
+    @property
+    def is_ready(self) -> bool:
+        return self.borrower is None or self.borrower.is_ready
+
+    def prepare(self, cancelled: Cancelled = never) -> None:
+        """Any set-up that is too slow for the window's thread. It may raise `InputError`."""
+        if self.borrower:
+            self.borrower.prepare(cancelled)
+
+    @property
+    def reads(self) -> tuple[Trait, ...]:
+        """The method's traits, and response if only backfill or a second stage needs that."""
+        is_needed = self.settings.needs_response and not self.needs.response
+        return (*self.needs.traits, RESPONSE) if is_needed else self.needs.traits
+
+    @property
+    def acts_on_arrivals(self) -> bool:
+        """Whether it matters when each patient comes, and not only when each cohort does."""
+        timing, has_own = self.plan.timing, any(each.phase >= Phase.ARRIVAL for each in self.rules)
+        return bool(has_own or timing.non_evaluable or timing.accrual == "uniform")
+
+    @property
+    def most_patients(self) -> int:
+        """The most patients that a simulated trial can enrol before any second stage."""
+        if isinstance(self.method, FillsOwnCohorts):
+            return self.method.most_at_a_dose * self.method.doses
+        return self.plan.max_patients + (self.backfill.most_patients if self.backfill else 0)
+
+    @property
+    def largest_cohort(self) -> int:
+        if isinstance(self.method, FillsOwnCohorts | DosesBySubgroup):
+            return self.method.largest_cohort
+        return min(int(self.plan.sizes.max()), self.plan.max_patients)
+
+    def size_at(self, trials: Trials, dose: Ints) -> Ints:
+        return self.method.size_at(self.view.narrow(trials), self.view.narrow_doses(dose))
+
+    def room_in(self, trials: Trials) -> Ints:
+        if self.fills_own_cohorts:
+            return np.full(len(trials), MAX_PATIENTS)
+        return self.plan.max_patients - (trials.in_cohorts() if self.backfill else trials.enrolled)
+
+    def awaited(self, trials: Trials) -> Ints:
+        return trials.awaited(self.backfill is not None)
+
+    def correct_by_curve(self, truth: Truth, within: float | None) -> list[CorrectDoses]:
+        """Which selections are right for the patients of each of a scenario's curves."""
+        curves, efficacy = self.method.judged_curves(truth), truth.response_curves
+        pairs = zip(curves, [None] * len(curves) if efficacy is None else efficacy, strict=True)
+        return [self.method.correct_doses(*pair, within) for pair in pairs]
+
+    def as_seen(self, trials: Trials) -> Trials:
+        """The trials as the method and the rules see them."""
+        trials = self.view.narrow(trials)
+        if not self.needs.barred:
+            return trials
+        barred = np.tile(~self.method.plan.grid.available, (len(trials), 1))
+        for rule in self.rules:
+            if (doses := rule.barred(trials)) is not None:
+                barred |= doses
+        return replace(trials, barred=barred)
+
+    def decide(self, trials: Trials) -> Decisions:
+        """The one decision function, for simulation, advice, pathways and exact results."""
+        decisions, room = self.propose(trials), self.room_in(trials)
+        decisions.cohort_size = np.minimum(decisions.cohort_size, room)
+        decisions.stop[(room <= 0) & (decisions.stop != Stop.TOO_TOXIC)] = Stop.MAX_PATIENTS
+        idle = (decisions.stop != Stop.NOT_YET) | (decisions.next_dose == NO_DOSE)
+        if not self.needs.pending:
+            idle |= self.awaited(trials) > 0
+        decisions.next_dose[idle] = NO_DOSE
+        decisions.cohort_size[idle] = 0
+        return decisions
+
+    def propose(self, trials: Trials) -> Decisions:
+        """The decision, if the trial had room for more patients and nobody to wait for."""
+        trials = self.as_seen(trials)
+        decisions = self._by_method(trials)
+        grounds = Grounds(trials, decisions.take(_ONLY), []) if len(trials) == 1 else None
+        for rule in (each for each in self.rules if each.phase < Phase.ARRIVAL):
+            before = decisions.take(_ONLY) if grounds else decisions
+            acted = decisions.acted[rule.keys[0]] = rule.apply(trials, decisions)
+            if grounds and acted[0]:
+                grounds.changes.append(Change(rule, before, decisions.take(_ONLY)))
+        decisions.grounds = np.array([grounds]) if grounds else None
+        return self.view.widen(decisions)
+
+    def _by_method(self, trials: Trials) -> Decisions:
+        decisions, start = self.method.propose(trials), self.method.start
+        if (opening := trials.current == NO_DOSE).any():
+            # A prior alone cannot end a trial, nor move its starting dose.
+            decisions.closed[trials.enrolled == 0] &= ~self.method.order.at_or_below[start]
+            opening &= ~decisions.closed[:, start]
+            decisions.give(opening, np.array(start))
+            decisions.stop[opening] = Stop.NOT_YET
+        return decisions
+
+    def recommend(self, trials: Trials) -> Conclusions:
+        """What the method selects, within the rules."""
+        trials, view = self.as_seen(trials), self.view
+        conclusions = self.method.select(trials)
+        if self.method.plan.grid.gaps:
+            conclusions.toxicity = np.where(self.usable, conclusions.toxicity, np.nan)
+        for rule in self.rules:
+            rule.restrict(trials, conclusions)
+        conclusions.selected = view.widen_doses(conclusions.selected)
+        conclusions.toxicity = view.widen_table(conclusions.toxicity, np.nan)
+        return conclusions
+
+    def estimate(self, trial: Trials, decision: Decisions | None = None) -> Estimates:
+        """One trial's figures. Any that repeat a part of the decision are made to agree with it."""
+        if isinstance(self.method, DosesBySubgroup):
+            return self.method.estimate_beside(
+                trial, decision or self.decide(trial), self.recommend
+            )
+        found, view = self.method.estimate(self.as_seen(trial)), self.view
+        if decision and "allocation" in found.per_dose:
+            found.per_dose["allocation"] = allocation_after(
+                found.per_dose["allocation"], view.narrow_decisions(decision)
+            )
+        return Estimates(
+            {key: view.widen_table(each, np.nan) for key, each in found.per_dose.items()},
+            {key: view.widen_doses(each) for key, each in found.doses.items()},
+            found.others,
+        )

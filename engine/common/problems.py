@@ -14,7 +14,7 @@ _MOST_LISTED = 12
 
 @dataclass(frozen=True)
 class Fix:
-    """A change to a design's settings that the window offers as one click."""
+    """A remedy that the window offers as one click, with any changes to a design's settings."""
 
     label: str
     changes: Mapping[str, Any]
@@ -36,6 +36,8 @@ class Problem:
     """False for a caution about a planning aid, which a protocol need not repeat."""
     is_met_by_net: bool = False
     """True for a caution that no longer holds once the design has the safety net."""
+    names_its_place: bool = False
+    """True if the message itself says which row or level it is about."""
     is_never_stopping: bool = False
     """True for the caution that a design has no stop for toxicity."""
 

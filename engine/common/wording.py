@@ -62,8 +62,10 @@ def uncapitalised(sentence: str) -> str:
 
     >>> uncapitalised("Stop, and select BOIN's dose")
     "stop, and select BOIN's dose"
+    >>> uncapitalised("MTD for 30%")
+    'MTD for 30%'
     """
-    return sentence[0].lower() + sentence[1:]
+    return sentence if sentence[1:2].isupper() else sentence[0].lower() + sentence[1:]
 
 
 def counted(count: float, noun: str) -> str:

@@ -1,6 +1,9 @@
 """The trial's last cohort: its dose, who is in it, and how many seats are empty."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -20,6 +23,19 @@ class Cohort:
 
     def rows_in(self, data: TrialData) -> Ints:
         return data.cohort_rows[len(data.cohort_rows) - self.members :]
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where one patient stands among a trial's cohorts."""
+
+    row: int
+    count: int
+    """The patients before this one who are not backfill."""
+    before: Cohort
+    after: Cohort
+    is_extra: bool
+    """Whether the patient had no seat, and the design began no cohort at their dose."""
 
 
 def offers(decisions: Decisions, row: int, dose: int) -> bool:
@@ -68,14 +84,37 @@ def last_cohort(data: TrialData, recorded: RecordedCohort | None = None) -> Coho
     return Cohort(dose, members, max(min(seats, int(design.room_in(data.trial)[0])), 0))
 
 
+def walk_cohorts(
+    data: TrialData,
+    size_begun: Callable[[int, int, Cohort], int],
+    first: int = 0,
+    members: int = 0,
+    closed_at: Collection[int | None] = (),
+) -> Iterator[Place]:
+    """Seats the patients who are not backfill, in order, from the one numbered `first`.
+
+    A patient who finds no empty seat at their dose begins a cohort. `size_begun` gives its size
+    from their row, their dose and the cohort before, or 0 if the design began none there.
+    `closed_at` has the numbers of patients at which the team ended a cohort.
+    """
+    cohort = Cohort(members=members)
+    rows = enumerate(zip(data.cohort_rows.tolist(), data.cohort_doses, strict=True))
+    for count, (row, dose) in islice(rows, first, None):
+        before = cohort = replace(cohort, seats=0) if count in closed_at else cohort
+        is_extra = False
+        if not cohort.seats or dose != cohort.dose:
+            size = size_begun(row, dose, before)
+            cohort, is_extra = Cohort(dose, 0 if size else cohort.members, size), not size
+        cohort = Cohort(dose, cohort.members + 1, max(cohort.seats - 1, 0))
+        yield Place(row, count, before, cohort, is_extra)
+
+
 def _walked(data: TrialData, first: int, members: int) -> tuple[int, int]:
     """The members and empty seats of the last cohort, from a run of patients at one dose."""
     design, dose, seats, since_extra = data.design, data.cohort_doses[-1], 0, 0
-    for row in data.cohort_rows[first:].tolist():
-        if not seats and (size := _size_begun(data, row, dose, is_at_new_dose=not members)):
-            members, seats = 0, size
-        since_extra += bool(since_extra or not seats)
-        members, seats = members + 1, max(seats - 1, 0)
+    for place in walk_cohorts(data, partial(_size_begun, data), first, members):
+        since_extra += bool(since_extra or place.is_extra)
+        members, seats = place.after.members, place.after.seats
     # A team that overrules often gives a whole cohort. If the design would leave after that, as a
     # simulated trial would, nobody is added just to fill seats. It never goes higher for this.
     is_whole = since_extra == design.size_at(data.trial, np.array([dose]))[0]
@@ -86,7 +125,7 @@ def _walked(data: TrialData, first: int, members: int) -> tuple[int, int]:
     return members, seats
 
 
-def _size_begun(data: TrialData, row: int, dose: int, *, is_at_new_dose: bool) -> int:
+def _size_begun(data: TrialData, row: int, dose: int, before: Cohort) -> int:
     """Of the cohort that a patient began. 0 for an extra one, at a dose that was to be left."""
     design, then = data.design, data.before(row)
     decisions = design.propose(then)
@@ -96,6 +135,6 @@ def _size_begun(data: TrialData, row: int, dose: int, *, is_at_new_dose: bool) -
     wanted = decisions.next_dose
     # Where the dates leave it in doubt, a new cohort is the reading that raises no dose.
     is_in_doubt = len(then) > 1 and (decisions.wait.any() or wanted.min() < dose < wanted.max())
-    if is_at_new_dose or is_in_doubt:
+    if not before.members or is_in_doubt:
         return int(design.size_at(then, np.full(len(then), dose))[0])
     return 0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from engine.common.arrays import NO_DOSE
-from engine.conduct.cohort import offers
+from engine.conduct.cohort import Cohort, offers, walk_cohorts
 from engine.conduct.team import decisions_in
 from engine.conduct.trial_data import TrialData
 from engine.designs.catalogue.building import design_named
@@ -26,33 +26,40 @@ def departures(data: TrialData) -> list[str]:
     )
     quick = design_named(rough, design.name).decide(moments)
     closed_at = {each.until for each in decisions_in(study) if each.action != "advance"}
-    cohort_dose, seats = NO_DOSE, 0
-    for count, (position, given) in enumerate(
-        zip(data.cohort_rows.tolist(), data.cohort_doses, strict=True)
-    ):
-        if design.backfill and position > count:
+
+    def is_left_unfilled(dose: int, before: Cohort) -> bool:
+        is_lower = design.order.below[before.dose, dose]
+        return bool(before.seats and not design.fills_own_cohorts and not is_lower)
+
+    def size_begun(row: int, dose: int, before: Cohort) -> int:
+        if is_left_unfilled(dose, before):
+            return 0
+        rows = np.array([row])
+        decision = (
+            quick.take(rows) if offers(quick, row, dose) else design.decide(moments.take(rows))
+        )
+        wanted = decision.next_dose[0]
+        # A cohort that is cut short goes down by its best case, so perhaps less far.
+        is_cut_short = before.seats and (wanted == NO_DOSE or design.order.below[dose, wanted])
+        if offers(decision, 0, dose) or (is_cut_short and not design.fills_own_cohorts):
+            return int(decision.cohort_size[0] or design.plan.cohort_size)
+        return 0
+
+    for place in walk_cohorts(data, size_begun, closed_at=closed_at):
+        if design.backfill and place.row > place.count:
             # Nor is it on record which backfill outcomes each later decision had.
             break
-        seats, row = seats * (count not in closed_at), np.array([position])
-        if seats and given == cohort_dose:
-            seats -= 1
+        if not place.is_extra:
             continue
-        if seats and not design.fills_own_cohorts and not design.order.below[cohort_dose, given]:
-            step = f"filling the cohort at {design.label(cohort_dose)}"
+        if is_left_unfilled(place.after.dose, place.before):
+            step = f"filling the cohort at {design.label(place.before.dose)}"
         else:
-            is_plain = offers(quick, position, given)
-            decision = quick.take(row) if is_plain else design.decide(moments.take(row))
-            wanted = decision.next_dose[0]
-            # A cohort that is cut short goes down by its best case, so perhaps less far.
-            is_cut_short = seats and (wanted == NO_DOSE or design.order.below[given, wanted])
-            if offers(decision, 0, given) or (is_cut_short and not design.fills_own_cohorts):
-                cohort_dose, seats = given, (decision.cohort_size[0] or design.plan.cohort_size) - 1
-                continue
-            idle = "waiting" if decision.wait[0] else "stopping"
+            decision = design.decide(moments.take(np.array([place.row])))
+            wanted, idle = decision.next_dose[0], "waiting" if decision.wait[0] else "stopping"
             step = idle if wanted == NO_DOSE else design.label(wanted)
         return [
-            f"The trial departed from the design at {place_of(data.rows, position)}, who was "
-            f"given {design.label(given)} where the design called for {step}. The advice uses the "
-            "doses that were really given."
+            f"The trial departed from the design at {place_of(data.rows, place.row)}, who was "
+            f"given {design.label(place.after.dose)} where the design called for {step}. The "
+            "advice uses the doses that were really given."
         ]
     return []

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
-from engine.common.problems import InputError, KeyPath, Problem, refusal
+from engine.common.problems import Fix, InputError, KeyPath, Problem, refusal
 from engine.common.wording import number, quoted
 from engine.patients.real import Patient, PatientList
 from engine.patients.traits import TRAITS
@@ -15,6 +15,7 @@ OUT_OF_ORDER = (
     "This patient started after the one in the last row, and at another dose. Put the rows in "
     "order of enrolment, or mark the backfill."
 )
+SORT_BY_DATE = Fix("Sort by date", {})
 
 
 def as_of_day(study: Study) -> date:
@@ -48,7 +49,7 @@ def patients_on(
         except InputError as error:
             problems.extend(problem.under(*path) for problem in error.problems)
     if not problems and (late := _out_of_order(records, patients)) is not None:
-        problems.append(Problem((*places[late][1], "start_date"), OUT_OF_ORDER))
+        problems.append(Problem((*places[late][1], "start_date"), OUT_OF_ORDER, fix=SORT_BY_DATE))
     if problems:
         raise InputError(problems)
     is_dated = any(each.start_date and each.followup is None for each in records)

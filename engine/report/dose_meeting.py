@@ -34,7 +34,8 @@ def dose_meeting(consulted: Consultation, day: date, next_patient: Mapping[str, 
         *_ahead(consulted, next_patient),
         *_signatures(consulted),
     ]
-    return Report(f"Dose meeting: {study.title.strip()[:90]}".removesuffix(": "), 0, blocks)
+    title = study.title.strip()[:90]
+    return Report(f"Dose meeting: {title}" if title else "Dose meeting", 0, blocks)
 
 
 def _advice(consulted: Consultation) -> Iterator[Block]:

@@ -21,6 +21,7 @@ BENCHMARK_HELP = (
     "task is, and is no limit. A design can beat it with a prior that favours the right dose, or "
     "with more patients."
 )
+BENCHMARK_CELL = Cell(BENCHMARK_NAME, help=BENCHMARK_HELP)
 BY_PATIENT_NOTE = (
     "Where patients differ, one trial can be right for some and wrong for others. A share that "
     "selects a dose is then a share of future patients."
@@ -44,7 +45,7 @@ class Comparison:
     @property
     def names_goals(self) -> bool:
         """Whether "right dose" would be too vague."""
-        return self.goals[0].tag not in ("Right dose", "Right phase II dose", "Best phase II dose")
+        return not self.goals[0].is_plain
 
     @property
     def measures(self) -> list[Measure]:
@@ -130,7 +131,7 @@ class Comparison:
         table = self.design_rows(rows, list(map(self.heading, measures)))
         is_judged = self.has_mtd and measures[0].key == "correct_selection"
         if is_judged and self._has_benchmark and (benchmark := self._benchmark(self.averaged)).text:
-            label = Cell(BENCHMARK_NAME, help=BENCHMARK_HELP)
+            label = BENCHMARK_CELL
             table.rows.append([label, benchmark, *[Cell("")] * (len(measures) - 1)])
         return table
 
@@ -151,7 +152,7 @@ class Comparison:
             + ([self._benchmark([scenario])] if has_benchmark else [])
             for scenario, name in list(enumerate(self.snapshot.scenarios))[among]
         ]
-        return Table(headings + [Cell(BENCHMARK_NAME, help=BENCHMARK_HELP)] * has_benchmark, rows)
+        return Table(headings + [BENCHMARK_CELL] * has_benchmark, rows)
 
     def sought(self, goal: Goal, scenario: int, curve: int) -> list[int]:
         """The doses that are right for a goal, on one of a scenario's curves."""

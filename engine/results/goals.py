@@ -16,6 +16,12 @@ class Goal:
     designs: tuple[int, ...]
     name_for_several: str = ""
     """Stated if the name differs when the sentence is about several designs."""
+    is_plain: bool = False
+    """Whether it is the study's only goal, and so needs no name of its own."""
+    brief: str = ""
+    """A shorter label, for a plot that is all about phase II doses."""
+    best_for: int | None = None
+    """The design whose name is in the label."""
 
 
 def _grouped(standards: Mapping[int, Hashable]) -> list[tuple[int, ...]]:
@@ -36,7 +42,7 @@ def goals_of(designs: Sequence[Design], study_target: float) -> list[Goal]:
     groups = _grouped(dict(enumerate(map(_standard, designs))))
     first = designs[0]
     if len(groups) == 1 and (first.about.best_dose or first.plan.target == study_target):
-        return [Goal("the right dose", "Right dose", groups[0])]
+        return [Goal("the right dose", "Right dose", groups[0], is_plain=True)]
 
     def goal(positions: tuple[int, ...]) -> Goal:
         design = designs[positions[0]]
@@ -45,7 +51,11 @@ def goals_of(designs: Sequence[Design], study_target: float) -> list[Goal]:
         if design.needs.response:
             tag = f"Best for {design.name}"
             return Goal(
-                "the dose that it rates best", tag, positions, "the dose that they rate best"
+                "the dose that it rates best",
+                tag,
+                positions,
+                "the dose that they rate best",
+                best_for=positions[0],
             )
         target = percent(design.plan.target)
         return Goal(f"the MTD for a {target} target", f"MTD for {target}", positions)
@@ -70,13 +80,15 @@ def final_goals_of(designs: Sequence[Design]) -> list[Goal]:
     if len(groups) == 1:
         stage = designs[groups[0][0]].second_stage
         word = "best" if stage and stage.is_randomised else "right"
-        return [Goal(f"the {word} phase II dose", f"{word.capitalize()} phase II dose", groups[0])]
+        name, brief = f"the {word} phase II dose", word.capitalize()
+        return [Goal(name, f"{brief} phase II dose", groups[0], is_plain=True, brief=brief)]
     return [
         Goal(
             "the phase II dose that it seeks",
             f"Best for {designs[each[0]].name}",
             each,
             "the phase II dose that they seek",
+            best_for=each[0],
         )
         for each in groups
     ]
@@ -87,10 +99,9 @@ def tag_of(goals: Sequence[Goal], design: int) -> str:
 
 
 def names_by_goal(designs: Sequence[Design], goals: Sequence[Goal]) -> list[str]:
-    """Where goals differ, each design's name says which is its own."""
-
-    def named(position: int, name: str) -> str:
-        tag = tag_of(goals, position) * (len(goals) > 1)
-        return f"{name} ({tag.replace(f'Best for {name}', 'its best dose')})" if tag else name
-
-    return [named(at, design.name) for at, design in enumerate(designs)]
+    """Each design's name, with its own goal where the goals differ."""
+    names = [each.name for each in designs]
+    for goal in goals if len(goals) > 1 else ():
+        for at in goal.designs:
+            names[at] += f" ({'its best dose' if at == goal.best_for else goal.tag})"
+    return names

@@ -243,14 +243,14 @@ class WholeTrial:
     def _results(self, scenario: int) -> list[Result | None]:
         return [self.snapshot.result(at, scenario) for at in range(len(self.snapshot.design_names))]
 
-    def best_tags(self, scenario: int) -> dict[int, list[str]]:
+    def best_tags(self, scenario: int, *, are_brief: bool = False) -> dict[int, list[str]]:
         """For each dose that is the best by some standard, the labels of those standards."""
         tags: dict[int, list[str]] = {}
         for goal in self.both_stages.goals if self.staged else ():
             for dose in np.flatnonzero(
                 self.snapshot.sought_doses(scenario, goal.designs[0]).correct
             ):
-                tags.setdefault(int(dose), []).append(goal.tag)
+                tags.setdefault(int(dose), []).append((are_brief and goal.brief) or goal.tag)
         return tags
 
     def by_dose(self, scenario: int, measure: str) -> Table:

@@ -31,6 +31,8 @@ _BEST_RESPONSE, _RESPONSE_STEP, _NO_RESPONSE = 0.7, 0.2, 0.05
 _PLATEAU, _PLATEAU_STEP, _OTHER_DRUG_STEP = 0.45, 0.15, 0.02
 
 Data = dict[str, Any]
+_PLACES_MTD = "places_mtd"
+"""Marks a scenario that is there to put the MTD at a certain dose."""
 
 
 def generated_scenarios(
@@ -56,7 +58,7 @@ def generated_scenarios(
     elif covariates:
         scenarios = _with_subgroups(steps, target, covariates[0])
     else:
-        scenarios = {name: {"toxicity": rates} for name, rates in _by_mtd(grid, target).items()}
+        scenarios = _by_mtd(grid, target)
     if target + TOO_TOXIC_EXCESS < 1:
         responses = {"efficacy": _plateau(steps, steps.max())} if with_response else {}
         scenarios["All doses too toxic"] = {
@@ -87,7 +89,7 @@ def generated_scenarios(
     def shaped(data: Data) -> Data:
         curves = {key: grid.shaped(data[key]) for key in ("toxicity", "efficacy") if key in data}
         return (
-            data
+            {key: each for key, each in data.items() if key != _PLACES_MTD}
             | curves
             | ({"subgroups": list(map(shaped, data["subgroups"]))} if "subgroups" in data else {})
         )
@@ -95,6 +97,10 @@ def generated_scenarios(
     return tuple(
         Scenario.model_validate({"name": name} | shaped(data)) for name, data in scenarios.items()
     )
+
+
+def _with_mtd(toxicity: Floats) -> Data:
+    return {"toxicity": toxicity, _PLACES_MTD: True}
 
 
 def _short_name(grid: DoseGrid, dose: int) -> str:
@@ -105,13 +111,14 @@ def _short_name(grid: DoseGrid, dose: int) -> str:
     return name if len(name) < 200 else f"dose {dose + 1} of {grid.size}"
 
 
-def _by_mtd(grid: DoseGrid, target: float) -> dict[str, Floats]:
+def _by_mtd(grid: DoseGrid, target: float) -> dict[str, Data]:
     """The MTD at each dose in turn, or in each part of a grid."""
     lattice = grid.lattice
     steps = lattice.steps
     if min(lattice.rows, lattice.columns) == 1:
         return {
-            f"MTD at {_short_name(grid, mtd)}": stepped(target, steps - mtd) for mtd in grid.in_use
+            f"MTD at {_short_name(grid, mtd)}": _with_mtd(stepped(target, steps - mtd))
+            for mtd in grid.in_use
         }
     by_first = _STEEP * (lattice.row - lattice.rows // 2) + _SHALLOW * (
         lattice.column - (lattice.columns - 1) // 2
@@ -120,11 +127,11 @@ def _by_mtd(grid: DoseGrid, target: float) -> dict[str, Floats]:
         lattice.column - lattice.columns // 2
     )
     return {
-        "MTD at the lowest doses": stepped(target, steps),
-        "First drug drives toxicity": stepped(target, by_first),
-        "Both drugs count alike": stepped(target, steps - steps.max() // 2),
-        "Second drug drives toxicity": stepped(target, by_second),
-        "MTD at the highest doses": stepped(target, steps - steps.max()),
+        "MTD at the lowest doses": _with_mtd(stepped(target, steps)),
+        "First drug drives toxicity": {"toxicity": stepped(target, by_first)},
+        "Both drugs count alike": {"toxicity": stepped(target, steps - steps.max() // 2)},
+        "Second drug drives toxicity": {"toxicity": stepped(target, by_second)},
+        "MTD at the highest doses": _with_mtd(stepped(target, steps - steps.max())),
     }
 
 
@@ -140,7 +147,11 @@ def _varied(
             place = f", MTD at {_short_name(grid, mtd)}" if is_plain else " rise in toxicity"
             name = shape + place if is_plain or shape != "Cliff" else "Cliff in toxicity"
             responses = {"efficacy": _plateau(steps, mtd)} if with_response else {}
-            found[name] = {"toxicity": curve(target, steps - mtd), **responses}
+            found[name] = {
+                "toxicity": curve(target, steps - mtd),
+                _PLACES_MTD: is_plain,
+                **responses,
+            }
     for covariate in covariates[1:]:
         own = (
             _with_response(steps, target, (covariate,))
@@ -260,7 +271,7 @@ def _beside_each_mtd(scenarios: dict[str, Data], steps: Any, target: float) -> d
 
     found = {}
     for at, (name, data) in enumerate(scenarios.items()):
-        is_named = name.startswith(("MTD at", "Steep, ", "Flat, ", "Cliff, "))
+        is_named = data.get(_PLACES_MTD, False)
         rises = is_named and at % 2 == 1
         shape = ", response rises" if rises else ", response levels off"
         found[name + shape * is_named] = data | curves(data["toxicity"], rises=rises)

@@ -186,6 +186,7 @@ class Ladder:
             yield Problem(
                 ("doses", dose),
                 f"{fault} List the doses from lowest up, or give each its schedule.",
+                names_its_place=True,
             )
         regimens = [folded(self.regimen(dose)) for dose in self.steps]
         for dose, regimen in enumerate(() if self.labels else regimens):
@@ -197,7 +198,7 @@ class Ladder:
         for dose, fault in self.falls():
             if self.schedule(dose) == self.schedule(dose - 1):
                 message = f"{fault} Check that the list runs from least to most toxic."
-                yield Problem(("doses", dose), message)
+                yield Problem(("doses", dose), message, names_its_place=True)
 
     @property
     def first_above_fallback(self) -> int:

@@ -12,7 +12,12 @@ from PySide6.QtWidgets import QHeaderView, QLineEdit, QWidget
 
 from engine.common.problems import InputError, Problem
 from engine.common.wording import counted, folded, number
-from engine.conduct.table import OUT_OF_ORDER, as_of_day, days_watched, recorded_patients
+from engine.conduct.table import (
+    SORT_BY_DATE,
+    as_of_day,
+    days_watched,
+    recorded_patients,
+)
 from engine.files.disk import NOT_PUBLIC, write_atomically
 from engine.files.lists.dates import read_date
 from engine.files.lists.formats import SUFFIXES, open_sheets
@@ -167,7 +172,7 @@ class PatientTable(QWidget):
         if self._typed_date is None:
             self.as_of.show_value(study.trial.as_of, "Today")
         self.remove.setEnabled(bool(records))
-        self.sort.setVisible(any(each.message == OUT_OF_ORDER for each in problems))
+        self.sort.setVisible(any(each.fix is SORT_BY_DATE for each in problems))
         names = {each.key: each.heading for each in sheet.columns}
         self.messages.say(
             [

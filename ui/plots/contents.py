@@ -95,11 +95,11 @@ def _final_bars(snapshot: Snapshot, scenario: int) -> Bars:
     for design, result in results_in(snapshot, scenario):
         shares = result.measures.further.get("final_selection", result.measures.selection)
         series.append(BarSeries(result.design, design, (*shares, max(1 - sum(shares), 0))))
-    tags = WholeTrial(snapshot).best_tags(scenario) or {snapshot.grid.size: ["Right"]}
-    mtds = np.flatnonzero(snapshot.correct_doses(scenario).correct).tolist()
-    marked = dict.fromkeys(mtds, "MTD") | {
-        dose: ", ".join(each).removesuffix(" phase II dose") for dose, each in tags.items()
+    tags = WholeTrial(snapshot).best_tags(scenario, are_brief=True) or {
+        snapshot.grid.size: ["Right"]
     }
+    mtds = np.flatnonzero(snapshot.correct_doses(scenario).correct).tolist()
+    marked = dict.fromkeys(mtds, "MTD") | {dose: ", ".join(each) for dose, each in tags.items()}
     return Bars(
         "Chance of each phase II dose",
         axis.title,

@@ -3,31 +3,38 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from PySide6.QtCore import QBuffer, QIODevice, QPoint, QRect, QRectF, QSize, Qt
 from PySide6.QtGui import QGuiApplication, QIcon, QImage, QPaintDevice, QPainter
 from PySide6.QtSvg import QSvgGenerator
-from PySide6.QtWidgets import QMenu, QToolButton
+from PySide6.QtWidgets import QMenu, QToolButton, QWidget
 
 from engine.files.disk import write_atomically
 from resources import ICONS
+from ui.plots.heading import Heading
 from ui.widgets import dialogs
-
-if TYPE_CHECKING:
-    from ui.plots.plot import Plot
 
 SIZE = QSize(640, 400)
 DOTS_A_PIXEL = 3
 _KINDS = {".png": "PNG picture", ".svg": "SVG drawing"}
 
 
-def size_of(plot: "Plot[Any]") -> QSize:
-    needed = 0 if plot.content is None else plot.height_for(plot.content, SIZE.width())
-    return QSize(SIZE.width(), max(needed, plot.print_height))
+class Printable(Protocol):
+    """What export needs of a plot."""
+
+    def print_size(self, usual: QSize) -> QSize: ...
+
+    def for_print(self, size: QSize) -> Any: ...
+
+    def logicalDpiX(self) -> int: ...
 
 
-def _render(plot: "Plot[Any]", device: QPaintDevice) -> None:
+def size_of(plot: Printable) -> QSize:
+    return plot.print_size(SIZE)
+
+
+def _render(plot: Printable, device: QPaintDevice) -> None:
     copy = plot.for_print(size_of(plot))
     with QPainter(device) as painter:
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
@@ -39,7 +46,7 @@ def _render(plot: "Plot[Any]", device: QPaintDevice) -> None:
     copy.deleteLater()
 
 
-def picture_of(plot: "Plot[Any]", dots: float = DOTS_A_PIXEL) -> QImage:
+def picture_of(plot: Printable, dots: float = DOTS_A_PIXEL) -> QImage:
     picture = QImage(size_of(plot) * dots, QImage.Format.Format_RGB32)
     picture.setDevicePixelRatio(dots)
     _render(plot, picture)
@@ -57,7 +64,7 @@ def png_of(picture: QImage) -> bytes:
     return _written(lambda buffer: picture.save(buffer, "PNG"))  # type: ignore[call-overload]
 
 
-def _write_svg(plot: "Plot[Any]", buffer: QBuffer) -> None:
+def _write_svg(plot: Printable, buffer: QBuffer) -> None:
     # pyqtgraph's own SVG exporter fails on open paths.
     drawing = QSvgGenerator()
     drawing.setOutputDevice(buffer)
@@ -68,7 +75,7 @@ def _write_svg(plot: "Plot[Any]", buffer: QBuffer) -> None:
     _render(plot, drawing)
 
 
-def file_content(plot: "Plot[Any]", suffix: str) -> bytes:
+def file_content(plot: Printable, suffix: str) -> bytes:
     return (
         _written(partial(_write_svg, plot))
         if suffix.lower() == ".svg"
@@ -77,14 +84,14 @@ def file_content(plot: "Plot[Any]", suffix: str) -> bytes:
 
 
 class ExportButton(QToolButton):
-    def __init__(self, plot: "Plot[Any]") -> None:
-        super().__init__(plot)
-        self._plot = plot
+    def __init__(self, plot: Printable, parent: QWidget, name: str, heading: Heading) -> None:
+        super().__init__(parent)
+        self._plot, self._heading = plot, heading
         self.setIcon(QIcon(str(ICONS / "export.svg")))
         self.setFixedSize(24, 24)
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.setToolTip("Copy or save this plot")
-        self.setAccessibleName(f"Copy or save the plot: {plot.name}")
+        self.setAccessibleName(f"Copy or save the plot: {name}")
         self.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         menu = QMenu(self)
         menu.addAction("Copy as a picture", self.copy)
@@ -97,10 +104,10 @@ class ExportButton(QToolButton):
     def save(self) -> None:
         plot = self._plot
         dialogs.write_somewhere(
-            plot,
+            self,
             lambda path: write_atomically(path, file_content(plot, path.suffix)),
             self._choose_file,
         )
 
     def _choose_file(self) -> Path | None:
-        return dialogs.file_to_write(self._plot, "Save the plot", self._plot.heading.title, _KINDS)
+        return dialogs.file_to_write(self, "Save the plot", self._heading.title, _KINDS)

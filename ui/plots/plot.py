@@ -75,7 +75,7 @@ class Plot(pg.GraphicsView, Generic[ContentT]):
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setFrameShape(self.Shape.NoFrame if fixed_theme else self.Shape.StyledPanel)
         self.setMinimumSize(230, 200 if self.has_axes else 120)
-        self.export_button = ExportButton(self)
+        self.export_button = ExportButton(self, self, name, self.heading)
         self.draw(None)
 
     def _axis(self, side: str) -> pg.AxisItem:
@@ -136,6 +136,10 @@ class Plot(pg.GraphicsView, Generic[ContentT]):
             self.heading.caveat = caveat
             self.heading.update()
         self.canvas.setOpacity(0.3 if is_dimmed else 1)
+
+    def print_size(self, usual: QSize) -> QSize:
+        needed = 0 if self.content is None else self.height_for(self.content, usual.width())
+        return QSize(usual.width(), max(needed, self.print_height))
 
     def for_print(self, size: QSize) -> Self:
         """The same plot on white, laid out but never on the screen."""

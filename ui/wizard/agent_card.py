@@ -132,7 +132,7 @@ class AgentCard(QFrame):
 
     def _place(self, problem: Problem) -> str:
         at = problem.path[-1]
-        if not is_number(at) or "is not above" in problem.message:
+        if not is_number(at) or problem.names_its_place:
             return ""
         return f"Row {int(at) + 1}" if "labels" in problem.path else self._ladder.heading(int(at))
 

@@ -8,7 +8,7 @@ from engine.designs.rules.second_stage.comparison import NO_SUBSTITUTE
 from engine.designs.statement import Statement
 from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Item, Paragraph, Subject
 from engine.report.parts.writing import Writing
-from engine.results.comparison import BENCHMARK_HELP, BENCHMARK_NAME
+from engine.results.comparison import BENCHMARK_CELL, BENCHMARK_HELP, BENCHMARK_NAME
 from engine.results.summaries import RANGE_NOTE, summaries_table
 from engine.results.verdict import verdict_of
 
@@ -24,7 +24,7 @@ def summary(writing: Writing) -> Iterator[Block]:
     yield from map(Item, verdict.details)
     for name, (caption, table) in whole.tables().items():
         caption += f" {whole.escalation.error_note()}"
-        if table.rows[-1][0].text == BENCHMARK_NAME and table.rows[-1][0].design is None:
+        if table.rows[-1][0] is BENCHMARK_CELL:
             cited = writing.cite(literature.BENCHMARK)
             caption += f" {BENCHMARK_NAME}{cited}: {uncapitalised(BENCHMARK_HELP)}"
         yield CaptionedTable(name, caption, table)

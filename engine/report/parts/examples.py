@@ -90,25 +90,24 @@ def example(writing: Writing) -> Iterator[Block]:
 
 def opening_pathways(study: Study, design: Design) -> Iterator[Block]:
     found = pathways(study, design=design.name, cohorts=1)
-    table = found.table(repeats=False, is_brief=True)
+    shown = found
     for cohorts in (2, 3):
         if len(found.root.branches) ** cohorts > _MOST_PATHWAYS:
             break
-        deeper = pathways(study, design=design.name, cohorts=cohorts).table(
-            repeats=False, is_brief=True
-        )
+        deeper = pathways(study, design=design.name, cohorts=cohorts)
+        rows = deeper.table(repeats=False, is_brief=True).rows
         if (
-            sum(max(len(cell.text) for cell in column) for column in zip(*deeper.rows, strict=True))
+            sum(max(len(cell.text) for cell in column) for column in zip(*rows, strict=True))
             > _MOST_LETTERS
         ):
             break
-        table = deeper
-    if table.headings:
+        shown = deeper
+    if (table := shown.table(repeats=False, is_brief=True)).headings:
         caption = (
             "The opening pathways, once each cohort's outcomes are complete"
             f"{' and with no backfill' * bool(design.backfill)}. To begin: "
             f"{uncapitalised(found.root.step)}."
             + " “Alert” marks a step at which the program would also ask the team to review "
-            "the data." * any("(alert)" in cell.text for row in table.rows for cell in row)
+            "the data." * any(each.alerts for route in shown.root.routes() for each in route[1:])
         )
         yield CaptionedTable("Pathways", caption, table)

@@ -167,10 +167,7 @@ def _subgroups_table(snapshot: Snapshot, scenarios: range) -> Table:
 def tables(writing: Writing) -> Iterator[Block]:
     whole, snapshot, name = writing.whole, writing.snapshot, "Scenarios"
     scenarios = range(len(snapshot.scenarios))
-    key = "; ".join(
-        f"{sign} {tag if tag.startswith('MTD') else uncapitalised(tag)}"
-        for tag, sign in _signs(whole).items()
-    )
+    key = "; ".join(f"{sign} {uncapitalised(tag)}" for tag, sign in _signs(whole).items())
     yield CaptionedTable(
         name, f"True rates in each scenario ({key}).", _rates_table(whole, scenarios)
     )

@@ -70,7 +70,7 @@ def report(cause: str, remedy: str, details: str = "") -> None:
 
 
 def show_dialog(text: str) -> None:
-    """By the system's own means, since Qt may be what failed."""
+    """Show a dialog by the system's own means, since Qt may be what failed."""
     if sys.platform == "win32":
         import ctypes
 

@@ -103,7 +103,7 @@ def licence_of(package: metadata.Distribution) -> str:
 
 
 def _libraries_within(binaries: list[Entry]) -> Iterator[Package]:
-    """Those that Python or a wheel brings along. They go with its version."""
+    """The libraries that Python or a wheel brings along. They go with its version."""
     for name, source, kind in sorted(binaries):
         file, top = Path(name).name, re.split(r"[./\\]", name)[0]
         if kind != "BINARY" or _is_the_systems(source):

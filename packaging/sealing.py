@@ -28,7 +28,7 @@ def sign(files: Iterable[Path]) -> None:
 
 
 def checksums(files: Iterable[Path], folder: Path) -> str:
-    """As `sha256sum --check` reads them, when it is run in that folder."""
+    """Checksums as `sha256sum --check` reads them, when it is run in that folder."""
     lines = []
     for each in sorted(files):
         with each.open("rb") as file:

@@ -16,6 +16,6 @@ SLACK = 1e-9
 """Rates this close are equal, so that rounding never decides a dose."""
 
 BY_PATIENT = -2
-"""In place of a dose: it depends on who the next patient is."""
+"""Stands in place of a dose that depends on who the next patient is."""
 
 Objects = NDArray[np.object_]

@@ -9,7 +9,7 @@ _limit: ContextVar[int | None] = ContextVar("cores", default=None)
 
 
 def available_cores() -> int:
-    """Those that this process may run on, and no more than an enclosing `at_most` allows."""
+    """The cores that this process may run on, and no more than an enclosing `at_most` allows."""
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )

@@ -62,7 +62,7 @@ def is_variable(token: str) -> bool:
 def on_one_line(
     terms: Terms, token: Callable[[str], str], script: Callable[[str, Scripted], str]
 ) -> str:
-    """With fractions side by side. `script` is given a script's text."""
+    """A formula on one line, with fractions side by side. `script` is given a script's text."""
 
     def grouped(part: Terms) -> str:
         text = on_one_line(part, token, script)

@@ -36,7 +36,7 @@ class Table:
         )
 
     def as_csv(self, delimiter: str = ",") -> str:
-        """For a spreadsheet: numbers as numbers, with errors in columns of their own."""
+        """The table for a spreadsheet: numbers as numbers, with errors in columns of their own."""
         has_errors = [
             any(row[column].error is not None for row in self.rows)
             for column in range(len(self.headings))

@@ -58,7 +58,7 @@ def capitalised(clause: str) -> str:
 
 
 def uncapitalised(sentence: str) -> str:
-    """For a sentence that goes on from other words.
+    """A sentence with a small first letter, so that it can follow other words.
 
     >>> uncapitalised("Stop, and select BOIN's dose")
     "stop, and select BOIN's dose"
@@ -112,7 +112,7 @@ def some_of(items: Iterable[object], most: int = 10, conjunction: str = "and") -
 
 
 def folded(text: str) -> str:
-    """Without letter case, accents or outer spaces."""
+    """The text without letter case, accents or outer spaces."""
     if text.isascii():
         return text.strip().lower()
     return "".join(
@@ -123,7 +123,7 @@ def folded(text: str) -> str:
 
 
 def precisely(value: float) -> str:
-    """For a reader who must compute with it.
+    """A number to five significant figures, for a reader who must compute with it.
 
     >>> precisely(1.34**0.5), precisely(-2.0), precisely(1.5e-7)
     ('1.1576', '−2', '0.00000015')

@@ -57,7 +57,7 @@ class Advice:
     toxicity: list[Any]
     excluded: list[PrintedLevel]
     patients: list[Any]
-    """At each dose, the patients whose outcome is known."""
+    """The patients at each dose whose outcome is known."""
     dlts: list[Any]
     reason: str
     warnings: list[str]
@@ -69,9 +69,9 @@ class Advice:
     team_decision: dict[str, Any] | None = None
     """The recorded decision that this advice carries out: its time, author, action and text."""
     empty_seats: int = 0
-    """Those of the open cohort, if the advice is to fill them."""
+    """The empty seats of the open cohort, if the advice is to fill them."""
     pending: list[Any] = field(default_factory=list)
-    """At each dose, the patients who are still being watched."""
+    """The patients at each dose who are still being watched."""
     next_label: str | list[str] | None = None
     """The protocol's name for the level of `next_dose`, or for that of each drug."""
     whole_trial: dict[str, Any] = field(default_factory=dict)
@@ -91,7 +91,7 @@ class Consultation:
     advice: Advice
     belief: Belief
     design: int
-    """Its position in the study."""
+    """The design's position in the study."""
     target: float
     status: TrialStatus
     opinion: SecondOpinion
@@ -100,7 +100,7 @@ class Consultation:
 
     @property
     def patients(self) -> Sequence[Patient]:
-        """Those who had one of the study's doses, evaluable or not."""
+        """The patients who had one of the study's doses, evaluable or not."""
         return self.roster.on_the_grid
 
     @property
@@ -278,7 +278,7 @@ def _about_the_list(
 def _about_earlier_trials(
     design: Design, surprise: Surprise | None
 ) -> tuple[list[Alert], list[str]]:
-    """It is an alert only where the earlier trials could be pulling the dose up."""
+    """An alert where the earlier trials could be pulling the dose up, and otherwise a warning."""
     if surprise is None or not surprise.conflicts:
         return [], []
     if design.borrower and surprise.is_worse:
@@ -295,7 +295,7 @@ def _about_the_record(study: Study) -> tuple[list[Alert], list[str]]:
         return [], []
     data = record_data(study)
     fresh = unnoted(outside_edits(data), data["trial"].get("log", ()))
-    text = f"Changed outside Dosecraft. {' '.join(fresh)}" * bool(fresh)
+    text = f"Changed outside Dosecraft. {' '.join(fresh)}" if fresh else ""
     warnings = []
     # What the log has noted stays an alert until the team has next decided.
     for each in study.trial.log if not fresh else ():

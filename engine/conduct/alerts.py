@@ -64,7 +64,7 @@ def _is_high_either_way(design: Design, trials: Trials, toxicity: Floats) -> Fla
 
 
 def faults_of_doses(design: Design, trials: Trials, toxicity: Floats) -> dict[str, Flags]:
-    """By code, the doses that would raise an alert if they came next, as [trial, dose]."""
+    """The doses that would raise each alert if they came next, as [trial, dose]."""
     is_high = _is_high_either_way(design, trials, toxicity)
     return design.checks.by_code(trials) | {"estimate_high": is_high}
 
@@ -72,7 +72,7 @@ def faults_of_doses(design: Design, trials: Trials, toxicity: Floats) -> dict[st
 def faults_of_selections(
     design: Design, trials: Trials, toxicity: Floats, has_ended: Flags
 ) -> dict[str, Flags]:
-    """By code, the doses that would raise an alert if they were selected, as [trial, dose]."""
+    """The doses that would raise each alert if they were selected, as [trial, dose]."""
     checks, is_high = design.checks, _is_high_either_way(design, trials, toxicity)
     return {
         "toxic_dose": checks.closed(trials),
@@ -90,7 +90,7 @@ def offered(decisions: Decisions, doses: int) -> Flags:
 
 
 class SecondOpinion:
-    """On the doses of one trial, as it stands."""
+    """The alerts on the doses of one trial, as it stands."""
 
     def __init__(
         self, design: Design, trial: Trials, toxicity: Floats, unsafe: Flags, roster: Roster
@@ -150,7 +150,7 @@ class SecondOpinion:
             return (
                 f"{name} looks too toxic: {outcomes_at(design.plan.grid, trial, toxic)}, so the "
                 "chance that its rate is above the target is "
-                f"{'at least ' * bool(toxic != dose)}{chance_of_excess(checks, trial, toxic)}."
+                f"{'at least ' if toxic != dose else ''}{chance_of_excess(checks, trial, toxic)}."
             )
         if code == "up_after_dlts":
             seen = outcomes_at(

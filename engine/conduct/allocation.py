@@ -20,12 +20,12 @@ def _arm(places: Ints, ticket: int) -> int:
 
 
 def drawn_arm(places: Ints) -> int:
-    """From the operating system's randomness, so that nothing in the study foretells it."""
+    """An arm drawn by the operating system's randomness, which nothing in the study foretells."""
     return _arm(places, secrets.randbelow(int(places.sum())))
 
 
 def stand_in_arm(places: Ints, patients: Sequence[Patient]) -> int:
-    """For advice that records nothing. It goes by the list alone, so asking again changes none."""
+    """An arm for advice that records nothing. It goes by the list, so asking again changes none."""
     rows = [(each.name, each.level, bool(each.dlt)) for each in patients]
     digest = hashlib.sha256(repr(rows).encode()).digest()
     return _arm(places, int.from_bytes(digest) % int(places.sum()))

@@ -27,7 +27,7 @@ from engine.designs.reasons import (
 
 
 def leaves_for_toxicity(design: Design, trials: Trials, proposed: Decisions) -> Any:
-    """For each trial: whether its dose is closed for toxicity, or the design goes down for that."""
+    """Whether each trial's dose is closed for toxicity, or the design goes down for that."""
     current = trials.current_or(design.start)
     options = only(np.maximum(proposed.next_dose, NO_DOSE), design.doses)
     if proposed.candidates is not None:
@@ -82,7 +82,7 @@ def is_lost(data: TrialData, cohort: Cohort, hoped: Trials, then: Decisions) -> 
 def _unless_all_closed(
     data: TrialData, plain: Decisions, closed: Flags, then: Decisions
 ) -> Decisions:
-    """To close every dose is to stop, so a trial that waits keeps those that may yet clear."""
+    """The decision with these doses closed, unless that is all: some may yet clear as it waits."""
     return replace(plain, closed=then.closed if closed[0, data.design.usable].all() else closed)
 
 
@@ -146,7 +146,7 @@ def leaving(
         decision = replace(giving(plain, NO_DOSE, 0, Stop.TOO_TOXIC), closed=closed)
         return Step(decision, f"{grounds} Stop, and select no dose.", cohort)
     if dose < 0 or not design.order.below[cohort.dose, dose]:
-        grounds += " No dose is raised on outcomes that nobody has seen." * (dose >= 0)
+        grounds += " No dose is raised on outcomes that nobody has seen." if dose >= 0 else ""
         among = design.order.below[[cohort.dose]] & ~then.closed & design.usable
         dose = int(highest_below(design.order, np.array([cohort.dose]), among, trial.patients)[0])
     if data.must_wait:

@@ -126,7 +126,7 @@ def _walked(data: TrialData, first: int, members: int) -> tuple[int, int]:
 
 
 def _size_begun(data: TrialData, row: int, dose: int, before: Cohort) -> int:
-    """Of the cohort that a patient began. 0 for an extra one, at a dose that was to be left."""
+    """The size of the cohort that a patient began, or 0 at a dose that was to be left."""
     design, then = data.design, data.before(row)
     decisions = design.propose(then)
     for version in range(len(then)):

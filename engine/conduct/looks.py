@@ -47,12 +47,12 @@ class Looks:
 
     @property
     def places(self) -> Ints:
-        """Those that the next patient may take, at each dose."""
+        """The places that the next patient may take, at each dose."""
         return self.stage.places_left(self.arms, self.given, self.closed)[0] * (self.seats > 0)
 
     @property
     def counts(self) -> Counts:
-        """Of the rows that the latest look has used, or that the next one will."""
+        """The counts of the rows that the latest look has used, or that the next one will."""
         return Counts.of(self.trial.first(self.used))
 
     @property
@@ -60,7 +60,7 @@ class Looks:
         return int(self.stage.final_dose(self.arms, self.counts)[0]) if self.stop else NO_DOSE
 
     def responses(self) -> Ints:
-        """At each dose, those of patients whose DLT window is still open too."""
+        """The responses at each dose, with those of patients whose DLT window is still open."""
         history = self.trial.history
         assert history.response is not None
         return history.by_dose(history.response, self._grid.size)[0]

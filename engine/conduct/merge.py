@@ -22,11 +22,11 @@ class Merge:
     """Each patient who stays, before and after."""
     added: list[Record]
     missing: list[Record]
-    """Those in the table who are not in the list, whether they stay or not."""
+    """The patients in the table who are not in the list, whether they stay or not."""
     behind: list[Record]
-    """Those whom the list has as pending, although the table has their outcome."""
+    """The patients whom the list has as pending, although the table has their outcome."""
     lost_dlts: list[Record]
-    """Those whose DLT would no longer count."""
+    """The patients whose DLT would no longer count."""
 
 
 def _name(record: Record) -> str:

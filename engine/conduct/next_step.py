@@ -97,5 +97,5 @@ def _recorded_step(
     if own.dose != dose and not (own.decision.wait[0] and members):
         reason += f" The design alone would {in_words(design, own)}."
     elif not members:
-        reason += " The design agrees." + f" {own.reason}" * (not own.cohort.seats)
+        reason += " The design agrees." + ("" if own.cohort.seats else f" {own.reason}")
     return Step(decision, reason, cohort, fills=True, decided=entry)

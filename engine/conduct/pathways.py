@@ -59,7 +59,7 @@ class Branch:
 
     @property
     def flagged_step(self) -> str:
-        """With any alerts before it, by their short names."""
+        """The step, with any alerts before it, by their short names."""
         names = (ALERT_NAMES[each.code] for each in self.alerts)
         return f"Alert: {listed(dict.fromkeys(names))}. {self.step}" if self.alerts else self.step
 
@@ -95,11 +95,13 @@ class Pathways:
         depth, rows = max(map(len, routes)), []
         for above, route in zip([[], *routes], routes, strict=False):
             texts = [
-                text * (repeats or not any(each is other for other in above))
+                text if repeats or not any(each is other for other in above) else ""
                 for each in route
                 for text in (
                     each.outcome,
-                    each.step + " (alert)" * bool(each.alerts) if is_brief else each.flagged_step,
+                    each.step + (" (alert)" if each.alerts else "")
+                    if is_brief
+                    else each.flagged_step,
                 )
             ]
             rows.append([Cell(text) for text in (*texts, *[""] * (2 * depth - len(texts)))])
@@ -137,7 +139,7 @@ def pathways(
 
 
 def usual_traits(design: Design, next_patient: Mapping[str, str]) -> dict[str, str]:
-    """Those of `next_patient`, and the first level of each other characteristic that counts."""
+    """The levels of `next_patient`, and the first level of each other characteristic in use."""
     given = {name.strip().casefold() for name in next_patient}
     return {
         each.name: each.levels[0]
@@ -270,7 +272,9 @@ def _branches(
             for place, result in zip(places, outcomes, strict=True):
                 patients[place] = _with(patients[place], *result)
             who = "".join(f", {name}: {each}" for name, each in kind)
-            where = f" at {design.label(design.plan.grid.index(level))}{who}" * (len(groups) > 1)
+            where = (
+                f" at {design.label(design.plan.grid.index(level))}{who}" if len(groups) > 1 else ""
+            )
             words.append(_outcomes_in_words(outcomes, design.needs.response) + where)
         outcome = "; ".join(words)
         if any(so_far) and len(groups) == 1 and not design.needs.response:
@@ -285,7 +289,8 @@ def _branches(
 def _further_in_words(results: Sequence[Result]) -> str:
     counts = Counter(outcome.words for outcome, _ in results if outcome.words)
     return "".join(
-        f", {f'{count} ' * (len(results) > 1)}with {words}" for words, count in counts.items()
+        f", {f'{count} ' if len(results) > 1 else ''}with {words}"
+        for words, count in counts.items()
     )
 
 
@@ -298,13 +303,12 @@ def _counts_in_words(outcomes: Sequence[tuple[bool, bool | None]], uses_response
     counts, size = Counter(outcomes), len(outcomes)
     dlts, responses = (sum(bool(each[at]) for each in outcomes) for at in range(2))
     if size == 1:
-        return (
-            f"{'A' if dlts else 'No'} DLT"
-            + f", {'a' if responses else 'no'} response" * uses_response
+        return f"{'A' if dlts else 'No'} DLT" + (
+            f", {'a' if responses else 'no'} response" if uses_response else ""
         )
     if not uses_response:
         return f"{counted(dlts, 'DLT')} in {size}"
-    both = f" ({counts[True, True]} with both)" * (0 < dlts < size and 0 < responses < size)
+    both = f" ({counts[True, True]} with both)" if 0 < dlts < size and 0 < responses < size else ""
     return f"{counted(dlts, 'DLT')} and {counted(responses, 'response')} in {size}{both}"
 
 
@@ -376,4 +380,4 @@ def _fill_in(
             )
         verb = "Stay at" if dose == current else ("Give", "Up to", "Down to")[tip.move]
         size = counted(tip.next_cohort_size, "patient")
-        tip.step = f"{verb} {design.label(dose)}{' by lot' * bool(is_drawn)}, {size}"
+        tip.step = f"{verb} {design.label(dose)}{' by lot' if is_drawn else ''}, {size}"

@@ -58,7 +58,7 @@ class PatientChecks:
         return deaths if len(deaths) > known else []
 
     def _deaths_before(self, decision: LogEntry) -> int:
-        """For a decision that does not count its deaths: those that it surely knew of."""
+        """The deaths that a decision surely knew of, if it does not count its own."""
         log = self.roster.study.trial.log
         since = {each.patient for each in log[log.index(decision) + 1 :]}
         seats = (decision.size or self.design.plan.cohort_size) if decision.dose else 0

@@ -32,7 +32,7 @@ from engine.study.model import Study
 
 
 def patients_from_totals(grid: DoseGrid, totals: Sequence[tuple[int, int]]) -> list[Patient]:
-    """From (DLTs, patients) at each dose. Their order is not known, so DLTs are spread evenly."""
+    """Patients made from (DLTs, patients) at each dose, with the DLTs spread evenly among them."""
     if len(totals) != grid.size:
         raise refusal(
             f"Give DLTs and patients for each of the {grid.size} doses, with 0/0 if untried."
@@ -51,7 +51,7 @@ def patients_from_totals(grid: DoseGrid, totals: Sequence[tuple[int, int]]) -> l
 
 
 def totals_in(study: Study) -> list[tuple[int, int]]:
-    """Those that the study holds of a finished trial."""
+    """The DLTs and patients at each dose that the study holds of a finished trial."""
     grid = DoseGrid.of(study)
     totals = np.zeros((grid.size, 2), int)
     for position, each in enumerate(study.finished_trial):
@@ -64,7 +64,7 @@ class Retracing:
     """A finished trial made ready to run again."""
 
     study: Study
-    """With one scenario, which holds the recorded outcomes."""
+    """The study with one scenario, which holds the recorded outcomes."""
     same_data: dict[str, PrintedLevel | None]
     """What each design selects from the trial's own data. One that cannot use them is absent."""
     warnings: list[str]
@@ -199,7 +199,7 @@ def prepare(study: Study, patients: PatientList | Sequence[Patient]) -> Retracin
 
 
 def _on_dlts_and_response(study: Study, warnings: list[str]) -> Study:
-    """Without the designs that need grades or exposure, which cannot be invented from DLTs."""
+    """The study without designs that need grades or exposure, which DLTs cannot supply."""
     kept, designs = [], build_designs(study)
     prepare_designs(designs)
     for settings, design in zip(study.designs, designs, strict=True):

@@ -34,7 +34,7 @@ class Roster:
 
     @cached_property
     def on_the_grid(self) -> list[Patient]:
-        """Those who had one of the study's doses, evaluable or not."""
+        """The patients who had one of the study's doses, evaluable or not."""
         return [each for each in self.listed.patients if not each.had_one_drug]
 
     @cached_property

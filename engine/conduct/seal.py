@@ -61,7 +61,7 @@ def head_of(log: Sequence[Data]) -> str:
 
 
 def seal_of(data: Data) -> dict[str, str]:
-    """Of a study's JSON data: its log, its patients, and the design that they are treated by."""
+    """The hashes of a study's log, its patients, and the design that they are treated by."""
     trial, designs = data.get("trial", {}), data["designs"]
     names = design_names([(each.get("name"), each["method"]) for each in designs])
     design = designs[names.index(trial["design"]) if trial.get("design") in names else 0]
@@ -129,7 +129,7 @@ def _broken_links(log: Sequence[Data]) -> Iterator[str]:
 
 
 def unnoted(edits: Sequence[str], log: Sequence[Data]) -> list[str]:
-    """Those that the log does not tell of yet. Only a broken link outlasts its own note."""
+    """The edits that the log does not tell of yet. Only a broken link outlasts its own note."""
     notes = " ".join(each["text"] for each in log if each["kind"] == "notice")
     lasting = set(_broken_links(log)) if edits and notes else set()
     return [each for each in edits if each not in lasting or each not in notes]

@@ -20,7 +20,7 @@ class Surprise:
     dlts: int
     expected: float
     chance: float
-    """Of a count at least as far out, in the same direction."""
+    """The chance of a count at least as far out, in the same direction."""
 
     @property
     def conflicts(self) -> bool:

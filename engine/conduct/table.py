@@ -1,4 +1,4 @@
-"""From the rows of a patient table, with their amounts and dates, to patients on one day."""
+"""Turns the rows of a patient table, with their amounts and dates, into patients on one day."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -23,7 +23,7 @@ def as_of_day(study: Study) -> date:
 
 
 def recorded_patients(study: Study, as_of: date | None = None) -> PatientList:
-    """Those in the study's own table. Raises `InputError`, which names the row and the cause."""
+    """The patients in the study's own table. Raises `InputError`, which names the row and cause."""
     records = study.trial.patients
     places = [(row, (f"row {row}",)) for row in range(1, len(records) + 1)]
     return patients_on(study, records, places, as_of or as_of_day(study))

@@ -21,7 +21,7 @@ def _columns(history: History, change: Any) -> History:
 
 
 def _as_clear(history: History, patients: Flags) -> History:
-    """With these patients watched to the end, and no event that has not been seen already."""
+    """The history with these patients watched to the end, and no event not seen already."""
     assert history.pending is not None
     assert history.followup is not None
     return replace(
@@ -82,7 +82,7 @@ class TrialData:
         return self.ready(Trials.of(history, self.design.doses))
 
     def at_best(self, dose: int = NO_DOSE, seats: int = 0, *, responds: bool = False) -> Trials:
-        """With no DLT and no response in the empty seats, nor in any outcome that is waited for."""
+        """The trial with no DLT or response in the empty seats, nor in any awaited outcome."""
         enrolled = len(self.rows)
         # Those who are yet to come take the last patient's characteristics.
         places = np.r_[:enrolled, [max(enrolled - 1, 0)] * (seats + 1)]
@@ -103,7 +103,7 @@ class TrialData:
         return self._of(_as_clear(history, is_new | is_awaited))
 
     def known_alone(self) -> Trials:
-        """Without those who are still being watched, but at the same current dose."""
+        """The trial without its pending patients, but at the same current dose."""
         if not self.design.needs.pending or not self.trial.pending[0]:
             return self.trial
         places = np.append(np.flatnonzero(self.trial.known()[0]), len(self.rows))

@@ -12,7 +12,7 @@ from engine.designs.rules.second_stage.stage import Arms, Counts
 
 
 def open_for_backfill(design: Design, trials: Trials, places: Flags) -> Flags:
-    """Of the doses that have `places`, those that a patient with no seat may be given."""
+    """The doses with `places` that a patient who has no seat may be given."""
     assert isinstance(design.method, AllowsBackfill)
     is_open = places & design.method.clears_for_backfill(trials)
     for rule in design.rules:

@@ -44,7 +44,7 @@ class Design:
     text: MethodText[Any]
     view: DoseView
     rules: tuple[Rule[Any], ...]
-    """In the order in which they act."""
+    """The rules, in the order in which they act."""
 
     @property
     def settings(self) -> DesignSettings:

@@ -12,7 +12,7 @@ STUCK = (
     "prior, its limit on increases and its number of patients."
 )
 _RESPONDERS = (0, 1, 2, 3)
-"""In each three patients."""
+"""The responders in each three patients."""
 
 
 def is_stuck(design: Design) -> bool:

@@ -30,7 +30,7 @@ _DAMAGED = (
 
 
 def as_text(study: Study) -> str:
-    """In ASCII alone, which no office program will alter."""
+    """A study's JSON in ASCII alone, which no office program will alter."""
     return json.dumps(study_data(study.without_records()))
 
 
@@ -44,12 +44,12 @@ def as_attachment(study: Study) -> tuple[str, bytes]:
 
 
 def _attachment_name(content: bytes) -> str:
-    """It has a checksum, since a PDF's reader passes over damage that may have changed a digit."""
+    """A name with a checksum, since a PDF's reader passes over damage that may change a digit."""
     return f"study-{zlib.crc32(content):08x}.dosecraft"
 
 
 def is_document(path: Path) -> bool:
-    """By its first bytes, whatever its name."""
+    """Whether a file is a Word file or a PDF, by its first bytes and whatever its name."""
     try:
         with path.open("rb") as file:
             return file.read(4) in (_PDF, _ZIP)

@@ -71,7 +71,7 @@ def fingerprint_at(path: Path) -> str:
     try:
         return fingerprint_of(read_bytes(path))
     except InputError:
-        return "unreadable" * os.path.lexists(path)
+        return "unreadable" if os.path.lexists(path) else ""
 
 
 def _encoding_of(content: bytes) -> str:
@@ -182,7 +182,7 @@ def _discard(temporary: Path) -> None:
 
 
 def _filled(descriptor: int, content: bytes, sync: bool) -> BinaryIO:
-    """It stays open and locked, so that no other window takes it for a leftover."""
+    """The written file, still open and locked so that no other window takes it for a leftover."""
     file = os.fdopen(descriptor, "wb", buffering=0)
     try:
         take_system_lock(descriptor)

@@ -49,7 +49,7 @@ def earlier_saves(study: Path) -> list[EarlierSave]:
 
 
 def keep_copy(study: Path) -> None:
-    """Of the file as it is now, if there is one. Raises `OSError`."""
+    """Keep a copy of the file as it is now, if there is one. Raises `OSError`."""
     if not study.is_file():
         return
     try:

@@ -30,7 +30,7 @@ class AlertCount:
         self._design, self.trials, self.raised = design, 0, Counter[str]()
 
     def watching(self, also: OnDecision) -> OnDecision:
-        """For one run. The loop drops each trial as it stops, and this does likewise."""
+        """A callback for one run. The loop drops each trial as it stops, and this does likewise."""
         seen: Any = None
         earlier: Any = None
 
@@ -60,7 +60,7 @@ class AlertCount:
         ]
 
     def _review(self, known: Trials, earlier: Any) -> Flags:
-        """With the last cohort's outcomes coming in one at a time."""
+        """Whether `review` would be raised as the last cohort's outcomes come in one at a time."""
         design, found = self._design, np.zeros(len(known), bool)
         if design.doses_by_subgroup or design.fills_own_cohorts:
             return found
@@ -88,7 +88,7 @@ class AlertCount:
             counts = [f"{ALERT_NAMES[code]}, {self._share(code)}" for code in codes]
             is_raised = any(self.raised[code] for code in codes)
             opening = "Trials that would raise" + (" an alert" if is_concern else " a milder alert")
-            remedy = " The safety net prevents these." * (is_concern and is_raised)
+            remedy = " The safety net prevents these." if is_concern and is_raised else ""
             yield is_concern and is_raised, f"{opening}: {'; '.join(counts)}.{remedy}"
 
     def _share(self, code: str) -> str:

@@ -78,7 +78,7 @@ def size_curves(
 def _next_sizes(
     study: Study, answer: SizeCurves, accuracy: float, overdosing: float | None
 ) -> list[int]:
-    """For each design, whole cohorts halfway between too few patients and enough."""
+    """Each design's next size: whole cohorts halfway between too few patients and enough."""
     sizes, cohort = set(), study.cohort_size
     for at, curve in enumerate(answer.curves):
         enough = curve.smallest(accuracy, overdosing)

@@ -19,7 +19,7 @@ class Stress:
     snapshot: Snapshot
 
     def values(self, measure: str) -> Floats:
-        """As [design, curve]."""
+        """A measure's values, as [design, curve]."""
         snapshot, curves = self.snapshot, range(len(self.snapshot.scenarios))
         results = [
             [snapshot.result(design, curve) for curve in curves]

@@ -48,7 +48,7 @@ class Tuning:
     winner: Candidate | None
     """`None` if nothing keeps under the cap."""
     accuracy: list[Estimate] | None = None
-    """On fresh patients: as it stands, with the winner's settings, and the paired difference."""
+    """Accuracy on fresh patients: as it stands, with the winner's settings, and the difference."""
     overdosing: list[Estimate] | None = None
 
     @property

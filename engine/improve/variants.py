@@ -12,7 +12,7 @@ from engine.study.settings import DesignSettings
 from engine.study.validation import study_data
 
 _SLOW_COST = 600
-"""Of one trial. A design above it gets few trials in a search, or the search would take hours."""
+"""The cost of one trial above which a design gets few trials in a search."""
 
 
 def variant(
@@ -33,7 +33,7 @@ def is_slow(study: Study) -> bool:
 
 
 def escalation_alone(study: Study) -> Study:
-    """For a search that measures nothing else. It keeps the study's scenarios."""
+    """The study with escalation alone and the same scenarios, for a search."""
     if not any(each.second_stage for each in study.designs):
         return study
     designs = tuple(each.model_copy(update={"second_stage": None}) for each in study.designs)
@@ -41,7 +41,7 @@ def escalation_alone(study: Study) -> Study:
 
 
 def resized(study: Study, trials: int, if_slow: int, seed: int | None = None) -> Study:
-    """With no more trials than these, and perhaps another seed."""
+    """The study with no more trials than these, and perhaps another seed."""
     settings = study.simulation
     changes = {
         "trials": min(settings.trials, if_slow if is_slow(study) else trials),

@@ -39,7 +39,7 @@ def _scaled(now: Range | None, part: Range | None, whole: Range | None) -> Range
 
 
 def _extended(now: Summary, part: Summary, whole: Summary) -> Summary:
-    """From a few scenarios to all, by how those few differed from all before the change."""
+    """A summary taken from a few scenarios to all, by how those differed before the change."""
 
     def mean(key: str) -> float:
         figure, few, every = (getattr(each, key) for each in (now, part, whole))

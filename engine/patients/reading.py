@@ -11,7 +11,7 @@ from engine.common.wording import counted, listed, quoted, some_of
 class ColumnRead:
     heading: str
     role: str | None
-    """As `--column` names it, or `None` if the column was not read."""
+    """The column's role as `--column` names it, or `None` if the column was not read."""
     guessed: bool
     """Whether nobody has confirmed a role that was guessed, or that the column can be left."""
     text: str
@@ -36,7 +36,7 @@ class Reading:
     dlt: str
     """What counted as a DLT, in a sentence."""
     lines: int
-    """Those of the file, up to its last that holds anything. Each is a patient or is left out."""
+    """The file's lines, up to the last that holds anything. Each is a patient or is left out."""
     patients: int
     left_out: tuple[LineLeftOut, ...]
 
@@ -61,7 +61,7 @@ class Reading:
             f"There {'is' if self.patients == 1 else 'are'} {counted(self.patients, 'patient')} "
             f"in {counted(self.lines, 'row')}."
         )
-        return [self.dlt, *read, *unread, total + f" Left out: {others}." * bool(others)]
+        return [self.dlt, *read, *unread, total + (f" Left out: {others}." if others else "")]
 
     def doubt_in_words(self) -> str:
         """Names the columns that nobody has confirmed."""

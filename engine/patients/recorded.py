@@ -14,7 +14,7 @@ SHUFFLED_TOGETHER = 3
 
 class RecordedScenario(Scenario):
     outcomes: tuple[tuple[tuple[bool, bool], ...], ...]
-    """For each dose, the DLT and the response of each patient in order of enrolment."""
+    """The DLT and the response of each patient at each dose, in order of enrolment."""
 
     @property
     def counts(self) -> Ints:
@@ -22,7 +22,7 @@ class RecordedScenario(Scenario):
 
 
 class RecordedPatients(VirtualPatients):
-    """It needs `SHUFFLED_TOGETHER` spare places, so that a block is never cut."""
+    """Patients with recorded outcomes. `SHUFFLED_TOGETHER` spare places keep each block whole."""
 
     @cached_property
     def _queues(self) -> tuple[Flags, Ints]:

@@ -88,7 +88,7 @@ class VirtualPatients:
         return levels
 
     def levels(self, patient: Ints) -> Ints:
-        """As [..., covariate]."""
+        """Some patients' characteristics, as [..., covariate]."""
         return self._every_level.take(patient, axis=0)
 
     @cached_property
@@ -100,7 +100,7 @@ class VirtualPatients:
         return self._every_curve.take(patient) if self.truth.scenario.subgroups else 0
 
     def decision_uniforms(self, patient: Ints, count: int) -> Floats:
-        """For the decision that is taken when a patient arrives, as [..., draw]."""
+        """The uniforms for the decision that is taken when a patient arrives, as [..., draw]."""
         return np.stack(
             [self.uniforms(Stream.UNIFORMS, draw).take(patient) for draw in range(count)], -1
         )
@@ -136,7 +136,7 @@ class VirtualPatients:
         return (1 - self.uniforms(stream).take(patient)).astype(float) * window
 
     def category(self, patient: Ints, curve: Any, dose: Ints) -> Ints:
-        """Of their worst event. The draw that decides their DLT decides this too."""
+        """The category of each patient's worst event, from the draw that decides their DLT."""
         tolerance = self.tolerance.take(patient)
         found = np.zeros(tolerance.shape, np.int8)
         for curves in self._nested_curves:

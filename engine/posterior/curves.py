@@ -84,7 +84,7 @@ class CurveModel(ABC):
         return Nodes(np.zeros(1), np.zeros(1))
 
     def row_labels(self, skeleton: Ints, scale: Floats) -> Floats:
-        """As [row, dose]. The second parameter is as a rule the log of a factor on the labels."""
+        """The labels as [row, dose]. The second parameter is mostly the log of their factor."""
         return self.labels[skeleton] * _exp(scale)
 
     def parameter(self, x: Floats) -> Floats:

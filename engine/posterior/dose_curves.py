@@ -52,7 +52,7 @@ class LogDoseModel(CurveModel):
         return labels - logit(rate)
 
     def prior_log_odds(self, count: int) -> Floats:
-        """As [dose, point]."""
+        """Equally likely log odds from the prior, as [dose, point]."""
         free, slope = normal_points(2, count)
         scale = self._means[1] + self._slope_sd * slope[:, None]
         return self.row_labels(np.zeros(count, np.intp), scale).T + self._free_sd * free
@@ -63,7 +63,7 @@ def _log_odds_of(x: Any) -> Any:
 
 
 def _beta_nodes(shapes: Any, step: float, reach: float) -> Nodes:
-    """For the stretched log odds of a beta variable."""
+    """Nodes of integration for the stretched log odds of a beta variable."""
     a, b = shapes
     spread, depth = math.sqrt(1 / a + 1 / b), 2.6 * reach
     ends = math.log(a / b) + np.array([-1, 1]) * (depth / np.array([a, b]) + 0.35 * reach * spread)
@@ -129,7 +129,7 @@ class MtdModel(CurveModel):
             )
 
     def prior_log_odds(self, side: int) -> Floats:
-        """As [dose, point], on a square of quantiles."""
+        """Equally likely log odds from the prior, as [dose, point], on a square of quantiles."""
         mtd, lowest = (
             _beta_points(*map(float, each), side) for each in (self.mtd_shapes, self.lowest_shapes)
         )

@@ -18,7 +18,7 @@ class ExposureFit:
     """NaN in a trial with too few exposures."""
 
     log_medians: Floats
-    """As [trial, dose]."""
+    """The log of the median AUC, as [trial, dose]."""
     sd: Floats
 
     def chances_above(self, limit: float) -> Floats:

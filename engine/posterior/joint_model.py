@@ -20,7 +20,7 @@ PARAMETERS = 6
 _PILOT, _MOST_PILOTS = 512, 6
 _LEAST_EFFECTIVE_SHARE = 0.25
 _WIDTH = 0.62
-"""Of the logistic points, whose heavy tails bound the weights. Their spread is then 1.12."""
+"""The width of the logistic points, whose heavy tails bound the weights. Their SD is 1.12."""
 _BLOCK_CELLS = 40_000
 _SINGLE = np.float32
 _HALVES = np.full((1, PARAMETERS), 0.5, _SINGLE)
@@ -60,14 +60,14 @@ class JointModel:
 
     @cached_property
     def _lines(self) -> tuple[Floats, Floats]:
-        """From scores to log odds: a matrix, and then a constant."""
+        """The map from scores to log odds: a matrix, and then a constant."""
         powers = self.z[:, None] ** np.arange(3)
         doses, matrix = len(self.z), np.zeros((2 * len(self.z), PARAMETERS - 1))
         matrix[:doses, :2], matrix[doses:, 2:] = powers[:, :2], powers
         return matrix * self.sds[:-1], matrix @ self.means[:-1, None]
 
     def both_log_odds(self, scores: Floats) -> Floats:
-        """From [..., parameter, point] to [..., row, point]: a DLT at each dose, then response."""
+        """Log odds as [..., row, point]: a DLT at each dose, and then response."""
         matrix, constant = (each.astype(scores.dtype) for each in self._lines)
         scores = scores[..., :-1, :]
         if self.has_rising_toxicity:
@@ -80,7 +80,7 @@ class JointModel:
         return np.add(log_odds, constant, out=log_odds)
 
     def tangent(self, scores: Floats) -> tuple[Floats, Floats]:
-        """At [trial, parameter]: the log odds, and their slopes as [trial, row, parameter]."""
+        """The log odds at [trial, parameter], and their slopes as [trial, row, parameter]."""
         slopes = np.zeros((len(scores), 2 * len(self.z), PARAMETERS))
         slopes[..., :-1] = self._lines[0]
         if self.has_rising_toxicity:
@@ -89,13 +89,13 @@ class JointModel:
         return self.both_log_odds(scores[..., None])[..., 0], slopes
 
     def log_odds(self, scores: Floats) -> list[Floats]:
-        """Those of a DLT and of response, each as [..., dose, point]."""
+        """The log odds of a DLT and of response, each as [..., dose, point]."""
         return np.split(self.both_log_odds(scores), 2, axis=-2)
 
 
 @lru_cache(maxsize=4)
 def _points(count: int) -> tuple[Floats, Floats]:
-    """With a last row of ones, and their log densities, up to a constant."""
+    """Standard points with a last row of ones, and their log densities, up to a constant."""
     uniforms = sobol(PARAMETERS, 0, count)
     points = np.vstack([_WIDTH * logit(uniforms), np.ones(count)], dtype=_SINGLE)
     return points, np.log(uniforms * (1 - uniforms)).sum(axis=0).astype(_SINGLE)
@@ -107,7 +107,7 @@ class Sample:
 
     scores: Floats
     rates: Floats
-    """Of a DLT at each dose, and then of response."""
+    """The rate of a DLT at each dose, and then of response."""
     weights: Floats
 
     @property
@@ -161,7 +161,7 @@ def _peak(model: JointModel, trials: Ints, events: Ints) -> tuple[Floats, Floats
 
 
 def _association(rates: Floats, lean: Floats, out: Floats) -> None:
-    """For each joint outcome, its chance over that under independence: 1 + lean (a − e)(b − p)."""
+    """Each joint outcome's chance over that under independence: 1 + lean (a − e)(b − p)."""
     doses = rates.shape[1] // 2
     leaning, (neither, response, dlt, both) = rates * lean, np.split(out, 4, axis=1)
     np.multiply(leaning[:, :doses], rates[:, doses:], out=neither)
@@ -175,7 +175,7 @@ def _association(rates: Floats, lean: Floats, out: Floats) -> None:
 def samples(
     model: JointModel, counts: Ints, centre: Floats, covariance: Floats, size: int
 ) -> Iterator[Sample]:
-    """Of a few trials at a time. `counts` is [trial, kind, dose].
+    """Posterior samples of a few trials at a time. `counts` is [trial, kind, dose].
 
     The kinds are patients, DLTs, and then the four joint outcomes.
     """

@@ -29,7 +29,7 @@ MAIN, CHECK, SKETCH = (512, 5), (256, 7), (128, 3)
 """The cells along α, and the nodes for each of the covariance's three parameters."""
 _SLOPE_CELLS, _REACH = 256, 6
 _LEAST_MASS = 1e-13
-"""For each trial. A smaller overlap is nothing but the FFT's rounding."""
+"""The least mass for each trial. A smaller overlap is nothing but the FFT's rounding."""
 _LEAST_ROBUST = 1e-9
 """A prior that is exactly 0 somewhere could not follow data that lie there."""
 _KEPT, _MOST_THREADS = 48, 4
@@ -48,7 +48,7 @@ class Analysis:
 
     @property
     def spreads(self) -> Floats:
-        """Of α and β in a new trial, before any data."""
+        """The standard deviations of α and β in a new trial, before any data."""
         between = 2 * np.square(self.heterogeneity) * math.exp(2 * self.heterogeneity_sd**2)
         return np.sqrt(np.square(self.sds) + between)
 
@@ -146,14 +146,14 @@ class Table:
         return (1 - robust_weight) * self.borrowed + robust_weight * self.own
 
     def chances_above(self, ratios: Floats, log_odds: float, robust_weight: float) -> Floats:
-        """That the log odds at each amount are above a cut."""
+        """The prior chance that the log odds at each amount are above a cut."""
         masses = self.mixed(robust_weight)
         cuts = (log_odds - self._rise(each)[:, None] for each in ratios)
         shares = (np.clip((self.levels - cut) / self.steps[0] + 0.5, 0, 1) for cut in cuts)
         return np.array([(masses * each).sum() for each in shares])
 
     def density(self, levels: Floats, slopes: Floats) -> Floats:
-        """Of the MAP part, between the cells, as [slope, level]."""
+        """The density of the MAP part, between the cells, as [slope, level]."""
         across, down = _cubic(self.levels, levels), _cubic(self.slopes, slopes)
         return np.maximum(down @ self.borrowed @ across.T, 0) / self.steps.prod()
 
@@ -174,7 +174,7 @@ def has_table(analysis: Analysis, size: tuple[int, int]) -> bool:
 
 
 def table_of(analysis: Analysis, size: tuple[int, int], cancelled: Cancelled = never) -> Table:
-    """It takes up to a second, so it is kept, and two threads never work out the same one."""
+    """The prior's table. It takes up to a second, so it is kept and worked out only once."""
     if (table := _tables.get((analysis, size))) is None:
         with _working[size]:
             table = _tables.get((analysis, size)) or Table(analysis, size, cancelled)
@@ -222,7 +222,7 @@ class Sampler:
 
     @cached_property
     def _edges(self) -> tuple[Floats, Floats]:
-        """Of β's cells, and of α's in each row, with the row's number added."""
+        """The edges of β's cells, and of α's in each row, with the row's number added."""
         rows = self._masses.sum(axis=1)
         within = self._masses.cumsum(axis=1) / rows[:, None] + np.arange(len(rows))[:, None]
         return np.append(0, rows.cumsum()), np.append(0, np.maximum.accumulate(within.ravel()))

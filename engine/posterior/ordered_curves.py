@@ -45,7 +45,7 @@ class OrderedCurves:
         *,
         averages: bool = False,
     ) -> None:
-        """With no `prior_sd` it maximises the likelihood. `averages` asks for posterior means."""
+        """Without a `prior_sd` the fit is by likelihood. `averages` asks for posterior means."""
         self._orderings, self._is_bayesian, self._averages = orderings, bool(prior_sd), averages
         with np.errstate(divide="ignore"):
             self._log_weights = np.log(weights)
@@ -102,7 +102,7 @@ class OrderedCurves:
     def _fitted(
         self, patients: Ints, events: Ints, watching: Watching | None
     ) -> tuple[Floats, Floats, Floats | None]:
-        """From counts by rank to the log evidence, the power and any mean rates."""
+        """The log evidence, the power and any mean rates, from counts by rank."""
         if not self._is_bayesian:
             return *self._maximised(patients, events, watching), None
         posterior = self._posterior(with_rates=self._averages or watching is not None)

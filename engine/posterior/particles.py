@@ -40,7 +40,7 @@ def _effective(weights: Floats) -> Any:
 class Swarm:
     particles: int
     sweeps: int
-    """Of each move. A sweep redraws about every covariate, and then walks two steps."""
+    """The sweeps of each move. One redraws about every covariate, and then walks two steps."""
     least_share: float
     """The particles are moved when their effective size falls below this share of them."""
 
@@ -155,7 +155,7 @@ class Cloud:
                 offer(step, precision, slice(None))
 
     def _spread(self, centre: Floats) -> Floats:
-        """Of each parameter, among the particles in which it is not 0."""
+        """The spread of each parameter, among the particles in which it is not 0."""
         first, centred = self.model.first, self.values.copy()
         counts = np.maximum(np.count_nonzero(centred, axis=1), 1).astype(SINGLE)
         centred[first - 1] += centre @ centred[first:]
@@ -183,7 +183,7 @@ class Sample:
         return self.mean(self.model.inside(self.values))
 
     def mean(self, table: Any) -> Floats:
-        """From [trial, ..., particle]."""
+        """The weighted mean of a table given as [trial, ..., particle]."""
         count, particles = self.weights.shape
         rows = table.astype(SINGLE, copy=False).reshape(count, -1, particles)
         return (rows @ self.weights[..., None]).reshape(table.shape[:-1])

@@ -27,7 +27,7 @@ _RIPPLE = 1e-3
 _RIPPLE_FOR_MEAN, _COARSER_FOR_MEAN = 0.03, 2
 """The evidence and the parameter's mean err by about the ripple's sixth power, so need less."""
 _NARROWER_FOR_MEAN = 2
-"""Such fits come by the million, and few have mass far out. Those are done again."""
+"""Fits for a mean come by the million, and few have mass far out. Those are done again."""
 _RIPPLE_FREQUENCY = 0.8 * np.pi
 _MOST_ATTEMPTS = 12
 
@@ -67,7 +67,7 @@ class Points:
     """The points of a grid that carry one posterior."""
 
     labels: Floats
-    """As [dose, point]."""
+    """The labels, as [dose, point]."""
     x: Floats
     weights: Floats
     step: float
@@ -76,7 +76,7 @@ class Points:
         return Curves(np.exp(model.log_rates(self.labels, self.x)[0]), self.weights)
 
     def rate_quantiles(self, model: CurveModel, levels: Floats) -> Floats:
-        """Of each dose's DLT rate, as [level, dose]."""
+        """Quantiles of each dose's DLT rate, as [level, dose]."""
         log_odds, half_width = np.zeros((len(levels), len(self.labels))), 8.0
         while half_width > 2e-5:
             cuts = model.cut(self.labels, expit(log_odds)[..., None])
@@ -159,7 +159,7 @@ class _Grid:
         return (slice(first, first + rows) for first in range(0, len(self.labels), rows))
 
     def _log_table(self, rows: slice) -> Floats:
-        """As [term, point], for the terms of `_terms`."""
+        """Log probabilities as [term, point], for the terms of `_terms`."""
         log_dlt, log_none = self.model.log_rates(self.labels[rows].T[..., None], self.axis.values)
         log_prior = self.row_log_prior[rows, None] + self.axis.log_prior
         log_prior += self.model.log_tilt(
@@ -231,7 +231,7 @@ class GridPosterior:
         *,
         with_rates: bool = True,
     ) -> None:
-        """Without the mean rates it is quicker, but cannot count pending patients."""
+        """Leaving out the mean rates is quicker, but pending patients cannot then be counted."""
         self.model, self.cuts, self.with_rates = model, cuts, with_rates
         self.needs_only_mean = not (with_rates or len(cuts))
         self.log_weights = np.log(np.maximum(skeleton_weights, 1e-300))
@@ -274,7 +274,7 @@ class GridPosterior:
     def points_of(
         self, patients: Ints, dlts: Ints, watching: Watching | None = None, finer: int = 0
     ) -> Iterator[Points]:
-        """For each trial, on the grid that passed its checks. Two steps `finer` halve its step."""
+        """Each trial's points, on the grid that passed its checks. Two `finer` halve its step."""
         grids, terms = (
             self._means(patients, dlts, watching)[:, -2:].astype(int),
             _terms(patients, dlts),
@@ -298,7 +298,7 @@ class GridPosterior:
     def _checked_means(
         self, patients: Ints, dlts: Ints, watching: Watching | None = None
     ) -> Floats:
-        """For each posterior its means, then the fineness and width of the grid that gave them."""
+        """Each posterior's means, then the fineness and width of the grid that gave them."""
         terms = _terms(patients, dlts)
         seen = terms[:-1].sum(axis=0) + self.model.earlier_patients
         size = np.maximum(seen, _COARSEST_PATIENTS) / _COARSEST_PATIENTS

@@ -22,7 +22,7 @@ _WIDEST_LOG_ODDS = 40
 
 @lru_cache(maxsize=8)
 def _standard_points(count: int) -> tuple[Floats, Floats, Floats]:
-    """With a row of ones, as [term, point]; their products in pairs; and their log density."""
+    """Points as [term, point] with a row of ones, their products in pairs, and log density."""
     uniforms = sobol(_TERMS + 1, 0, count)
     scale = np.sqrt(gammaincinv(_FREEDOM / 2, uniforms[0]) * 2 / _FREEDOM)
     points = ndtri(uniforms[1:]) / scale
@@ -45,7 +45,7 @@ class ResponseSurface:
         self._pairs = (self._terms[:, :, None] * self._terms[:, None]).reshape(len(first), -1)
 
     def proposal(self, patients: Ints, responses: Ints, count: int) -> Floats:
-        """As [trial, term, 6]: what turns standard points into each trial's own."""
+        """The map from standard points to each trial's own, as [trial, term, 6]."""
         mode, spread = self._mode(patients, responses)
         points, pairs, _ = _standard_points(count)
         moments = np.empty((len(mode), _TERMS + 1, _TERMS + 1))

@@ -13,7 +13,7 @@ _POLYNOMIALS = (
     (0b1101, (1, 1, 1)),
     (0b10011, (1, 1, 3, 3)),
 )
-"""For each dimension after the first, with its initial numbers, as in Joe and Kuo (2008)."""
+"""The polynomial and initial numbers of each later dimension, from Joe and Kuo (2008)."""
 
 
 @cache

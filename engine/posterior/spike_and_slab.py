@@ -20,7 +20,7 @@ class Outcomes:
 
     labels: Floats
     indicators: Flags
-    """With a last axis of their own."""
+    """Each patient's indicators, with a last axis of their own."""
     events: Flags
     watched: Floats
     """The share of the window. It is 1 after an event, and 0 for one who does not count."""
@@ -57,13 +57,13 @@ class SpikeAndSlab(ABC):
         self.signs = signs.astype(SINGLE)[:, None]
         self.spike_sd, self.slab_sd = SINGLE(spike_sd), SINGLE(slab_sd)
         self.covariate = np.unique(covariate, return_inverse=True)[1]
-        """Of each coefficient, numbered from 0."""
+        """The covariate of each coefficient, numbered from 0."""
         self.covariates = len(set(covariate.tolist()))
         self.has_signs = bool(signs.any())
 
     @abstractmethod
     def in_slab(self, own: Floats, shared: Floats) -> Flags:
-        """From the prior, given a uniform for each coefficient and that of its covariate."""
+        """A prior draw of which coefficients are in the slab, from own and shared uniforms."""
 
     @abstractmethod
     def inside(self, values: Floats) -> Floats:
@@ -74,7 +74,7 @@ class SpikeAndSlab(ABC):
         return None
 
     def rates(self, values: Floats, labels: Floats, indicators: Floats) -> Floats:
-        """As [..., pattern, label, particle], from [..., label] and [pattern, indicator]."""
+        """Rates as [..., pattern, label, particle], from [..., label] and [pattern, indicator]."""
         scales = np.exp(with_intercept(indicators) @ values[..., self.first - 1 :, :])
         ceiling = self.ceiling(values)
         return self.rates_from(
@@ -83,7 +83,7 @@ class SpikeAndSlab(ABC):
         )
 
     def rates_from(self, exponents: Floats, ceiling: Floats | None) -> Floats:
-        """In place, from -label × exp(linear predictor)."""
+        """Rates, worked out in place, from -label × exp(linear predictor)."""
         rates = np.exp(exponents, out=exponents)
         if ceiling is not None:
             np.subtract(1, rates, out=rates)
@@ -97,7 +97,7 @@ class SpikeAndSlab(ABC):
         negated_labels: Floats,
         shifts: Floats,
     ) -> Floats:
-        """In place, from linear predictors as [row, particle]."""
+        """Log chances, worked out in place, from linear predictors as [row, particle]."""
         np.exp(predictors, out=predictors)
         predictors *= negated_labels
         chances = self.rates_from(predictors, ceiling)
@@ -126,7 +126,7 @@ class SpikeAndSlab(ABC):
         return self.size + 2 * len(self.signs)
 
     def prior_draws(self, uniforms: Floats) -> Floats:
-        """From [uniform, draw] to [parameter, draw]."""
+        """Draws from the prior as [parameter, draw], from [uniform, draw]."""
         values, (own, shared) = ndtri(uniforms[: self.size]), np.split(uniforms[self.size :], 2)
         fixed, free = values[: self.first], values[self.first :]
         fixed *= np.array(self.fixed_sds)[:, None]

@@ -23,7 +23,7 @@ def _running(operation: np.ufunc, values: Floats, is_reversed: bool = False) -> 
 
 
 def _row_totals(cells: Floats) -> list[Floats]:
-    """For each row, the sum of its first 0, 1, 2... cells."""
+    """The sums of the first 0, 1, 2... cells of each row."""
     return [_running(np.add, np.concatenate([np.zeros_like(row[:1]), row])) for row in cells]
 
 
@@ -41,7 +41,7 @@ def lightest(costs: Floats) -> Flags:
 
 
 def share_outside(costs: Floats, available: Flags | None = None) -> Floats:
-    """For each cell, the weight of the lower sets without it, where a set weighs exp(-cost).
+    """The weight of the lower sets without each cell, where a set weighs exp(-cost).
 
     Sets that differ only in cells that are not `available` count once: as the one with no such
     cell at a corner. So a row that ends in one must be as long as the next.

@@ -9,7 +9,7 @@ import numpy as np
 from engine.common.arrays import Floats, Ints
 
 _FACTORS_A_PRODUCT = 8
-"""So few cannot outweigh the rest of a likelihood, so the first product needs no logarithm."""
+"""The factors in a product. So few cannot outweigh a likelihood, so it needs no logarithm."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Watching:
 
     @classmethod
     def of(cls, trials: int, trial: Ints, dose: Ints, weight: Floats) -> Self:
-        """From a list of patients in order of trial."""
+        """The pending patients, from a list of patients in order of trial."""
         counts = np.bincount(trial, minlength=trials)
         slot = np.arange(len(trial)) - (counts.cumsum() - counts)[trial]
         doses, weights = np.zeros((counts.max(), trials), np.intp), np.zeros((counts.max(), trials))
@@ -34,7 +34,7 @@ class Watching:
         return Watching(self.dose[:, trials][used], weight[used])
 
     def factors(self, rates: Floats) -> Iterator[Floats]:
-        """From rates as [dose, point] to products of a few factors each, as [point, trial]."""
+        """Products of a few factors each as [point, trial], from rates as [dose, point]."""
         table, trial = np.vstack([rates, np.ones(rates.shape[1])]).T, np.arange(self.dose.shape[1])
         terms = np.zeros((len(self.dose), len(rates) + 1, len(trial)))
         terms[np.arange(len(terms))[:, None], self.dose, trial], terms[:, -1] = -self.weight, 1

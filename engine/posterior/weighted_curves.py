@@ -9,7 +9,7 @@ from engine.common.arrays import Floats, Ints
 
 
 def weighted_quantiles(values: Floats, weights: Floats, levels: Sequence[float]) -> Floats:
-    """From [dose, point] to [level, dose]. Equal values count as one, spread to its neighbours."""
+    """Quantiles as [level, dose]. Equal values count as one, spread to its neighbours."""
     found = []
     for row in values:
         distinct, place = np.unique(row, return_inverse=True)
@@ -21,9 +21,9 @@ def weighted_quantiles(values: Floats, weights: Floats, levels: Sequence[float])
 @dataclass(frozen=True)
 class Curves:
     rates: Floats
-    """As [dose, point]."""
+    """The DLT rates, as [dose, point]."""
     weights: Floats
-    """They add up to 1."""
+    """The points' weights, which add up to 1."""
 
     @property
     def mean(self) -> Floats:
@@ -31,7 +31,7 @@ class Curves:
 
     @property
     def worth(self) -> Floats:
-        """In patients at each dose: the size of the beta distribution with the same moments."""
+        """The worth in patients at each dose: the size of a beta with the same moments."""
         mean = self.mean
         variance = (self.rates - mean[:, None]) ** 2 @ self.weights
         return mean * (1 - mean) / np.maximum(variance, 1e-300) - 1
@@ -45,7 +45,7 @@ class Curves:
         return Curves(self.rates[:, picks], np.full(count, 1 / count))
 
     def chances_of_dlts(self, patients: Ints) -> Floats:
-        """That so many patients at each dose have 0, 1, 2 and so on DLTs in all."""
+        """The chances that so many patients at each dose have 0, 1, 2 and so on DLTs in all."""
         size = int(patients.sum()) + 1
         roots = np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)[:, None]
         transform = np.ones((len(roots), len(self.weights)), complex)

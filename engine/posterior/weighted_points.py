@@ -37,12 +37,12 @@ _PRIOR_SHARE = 8
 @dataclass(frozen=True)
 class SurfaceModel:
     log_rates: Callable[[Floats], tuple[Floats, ...]]
-    """From scores [parameter, point] to the log chance of each outcome, as [dose, point].
+    """Maps scores [parameter, point] to the log chance of each outcome, as [dose, point].
     The first is a DLT and the second none, unless `watched` is given."""
     mirror: tuple[int, ...]
     """The parameters with the drugs exchanged. Mirrored points keep symmetric ties exact."""
     watched: Callable[[Floats], Sequence[Floats]] | None = None
-    """From those logs, as [outcome, dose, point], to the logs of the rates that are summarised."""
+    """Maps those logs, as [outcome, dose, point], to the logs of the rates to summarise."""
     is_weighted: bool = False
     """Whether the points are not the prior's. `log_rates` then ends with each one's log weight."""
 
@@ -54,7 +54,7 @@ class Weighted:
     scores: Floats
     weights: Floats
     curves: list[Curves]
-    """For each watched rate."""
+    """The curves for each watched rate."""
 
 
 IsClose = Callable[[Ints, Floats, Floats], Flags]
@@ -134,7 +134,7 @@ class WeightedPoints:
     def summarise_outcomes(
         self, outcomes: Any, is_close: IsClose = _never, *, with_rates: bool = True
     ) -> Floats:
-        """From counts [outcome, trial, dose] to [any mean rates and then each cut, trial, dose].
+        """Any mean rates and then each cut, by [trial, dose], from counts [outcome, trial, dose].
 
         Each level adds points to the last.
         """
@@ -170,7 +170,7 @@ class WeightedPoints:
         return np.array([(watched[rate][dose] > cut).mean() for rate, cut in cuts])
 
     def weighted(self, outcomes: Any, count: int = 2**16) -> Weighted:
-        """For one posterior, from counts as [outcome, dose]. It is for figures, not decisions."""
+        """One posterior, from counts as [outcome, dose]. It is for figures, not decisions."""
         scores = ndtri(sobol(len(self._model.mirror), 0, count))
         log_table = self._log_table(scores)
         logs = self._terms(np.reshape(outcomes, (1, -1)))[0] @ log_table
@@ -190,12 +190,12 @@ class WeightedPoints:
         )
 
     def _log_table(self, scores: Floats) -> Floats:
-        """As [term, point]: each outcome at each dose, any weight, and a constant."""
+        """Logs as [term, point]: each outcome at each dose, any weight, and a constant."""
         logs = (np.maximum(each, -200) for each in self._model.log_rates(scores))
         return np.vstack([*logs, np.ones(scores.shape[1])], dtype=np.float32)
 
     def _summed(self, log_table: Floats, with_rates: bool = True) -> Floats:
-        """As [column, point]: 1, any rates of each dose, and whether each is above each cut."""
+        """Terms as [column, point]: 1, any rates of each dose, and whether each tops each cut."""
         watched = self._watched(log_table)
         kinds = with_rates * len(watched) + len(self._log_cuts)
         summed = np.empty((1 + kinds * len(watched[0]), log_table.shape[1]), np.float32)

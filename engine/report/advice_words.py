@@ -77,11 +77,11 @@ def standing_in_words(consulted: Consultation) -> str:
         if patients
         else "no outcome yet"
     )
-    return f"So far at {design.label(dose)}: {seen}{f', and {pending} pending' * bool(pending)}."
+    return f"So far at {design.label(dose)}: {seen}{f', and {pending} pending' if pending else ''}."
 
 
 def entry_in_words(entry: LogEntry) -> str:
-    author = f" by {entry.author}" * bool(entry.author)
+    author = f" by {entry.author}" if entry.author else ""
     return f"Recorded on {entry.time[:10]}{author}: {entry.text[:400]}"
 
 
@@ -93,7 +93,7 @@ def decision_in_words(consulted: Consultation) -> str:
         or step.set_aside
         or next((each for each in log[-1:] if each.kind == "decision"), None)
     )
-    return "Set aside. " * bool(step.set_aside) + entry_in_words(entry) if entry else ""
+    return ("Set aside. " if step.set_aside else "") + entry_in_words(entry) if entry else ""
 
 
 def dose_table(
@@ -155,7 +155,7 @@ def dose_table(
 
 
 def second_stage_tables(consulted: Consultation) -> dict[str, Table]:
-    """By their captions: the arms as they stand, and the boundaries. Empty during escalation."""
+    """The arms as they stand and the boundaries, by their captions. Empty during escalation."""
     design, looks = consulted.data.design, consulted.status.looks
     if looks is None:
         return {}
@@ -178,8 +178,8 @@ def second_stage_tables(consulted: Consultation) -> dict[str, Table]:
         "Places left": np.where(looks.arms.live[0], left.astype(str), "dropped"),
     }
     rows = [[Cell(str(each[dose])) for each in columns.values()] for dose in looks.doses]
-    caption = "The second stage so far" + ", with escalation's patients" * bool(
-        earlier.patients.any()
+    caption = "The second stage so far" + (
+        ", with escalation's patients" if earlier.patients.any() else ""
     )
     return {
         f"{caption}.": Table(list(map(Cell, columns)), rows),

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from engine.common.tables import Cell, Table
 
 _PADDING, _LONGEST_WORD, _FIRST_COLUMN = 3, 24, 18
-"""In letters."""
+"""Widths in letters."""
 _BOLD = 1.15
 
 
@@ -24,7 +24,7 @@ def strips_of(table: Table, letters: float) -> Iterator[Table]:
 
 
 def is_prose(table: Table, column: int) -> bool:
-    """Such a column reads best flush left."""
+    """Whether a column holds words, and so reads best flush left."""
     return not column or any(
         row[column].value is None and len(row[column].text) > 22 for row in table.rows
     )
@@ -41,7 +41,7 @@ def _least(column: tuple[Cell, ...]) -> float:
 
 
 def fits(table: Table, letters: float) -> bool:
-    """With no word broken."""
+    """Whether a table fits in so many letters with no word broken."""
     return sum(map(_least, zip(table.headings, *table.rows, strict=True))) <= letters
 
 

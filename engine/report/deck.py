@@ -21,9 +21,9 @@ from engine.study.model import Study
 from resources import __version__
 
 _MOST_LETTERS, _LETTERS_A_POINT = 1450, 70
-"""On a slide of text, where each point costs a gap."""
+"""The room on a slide of text, where each point costs a gap."""
 _LETTERS_A_LINE = 140
-"""In a table."""
+"""The letters that fit a line in a table."""
 _MOST_ROWS, _MOST_DESIGNS, _MOST_DOSES_LISTED = 10, 5, 10
 
 
@@ -51,7 +51,7 @@ class Deck:
 
 
 def _continued(title: str, at: int) -> str:
-    return f"{title}{', continued' * bool(at)}"
+    return f"{title}{', continued' if at else ''}"
 
 
 def _of_points(title: str, points: Sequence[str], lead: str = "") -> Iterator[Slide]:
@@ -63,7 +63,7 @@ def _of_points(title: str, points: Sequence[str], lead: str = "") -> Iterator[Sl
             room = _MOST_LETTERS - len(point) - _LETTERS_A_POINT
         pages[-1].append(point)
     for at, page in enumerate(pages):
-        yield Slide(_continued(title, at), lead * (not at), tuple(page))
+        yield Slide(_continued(title, at), "" if at else lead, tuple(page))
 
 
 def _of_table(
@@ -125,7 +125,7 @@ def _earlier_trials(writing: Writing) -> Iterator[Slide]:
 def _designs(writing: Writing) -> Iterator[Slide]:
     rows = [
         [
-            Cell(each.name + " (proposed)" * (each is writing.design)),
+            Cell(each.name + (" (proposed)" if each is writing.design else "")),
             Cell(each.about.summary),
             Cell(f"It assumes {each.about.assumes}"),
         ]
@@ -175,7 +175,7 @@ def _plots(writing: Writing) -> Iterator[Slide]:
             figure=Figure(
                 f"{name}: the chance of selecting each dose.", Subject.SELECTION, scenario
             ),
-            footnote=rates * (scenario == hardest and len(comparison.averaged) > 1),
+            footnote=rates if scenario == hardest and len(comparison.averaged) > 1 else "",
         )
 
 

@@ -59,7 +59,7 @@ def _data(consulted: Consultation) -> Iterator[Block]:
     )
     yield CaptionedTable(
         "Doses",
-        caption + " Untried doses are left out." * (len(table.rows) < len(grid.in_use)),
+        caption + (" Untried doses are left out." if len(table.rows) < len(grid.in_use) else ""),
         table,
     )
     for at, (words, each) in enumerate(second_stage_tables(consulted).items()):

@@ -40,8 +40,9 @@ def _term(term: Term) -> str:
             return _tag("f", _terms("num", term.top), _terms("den", term.bottom))
     # A word is upright. So is a sign that another reader of the file would take for a command.
     is_text = not is_variable(term) and (term.isalpha() or term in "∏∑~,")
-    text = f'<m:t xml:space="preserve">{html.escape(term + " " * (term == "logit"))}</m:t>'
-    return _tag("r", "<m:rPr><m:nor/></m:rPr>" * is_text, text)
+    spaced = "logit " if term == "logit" else term
+    text = f'<m:t xml:space="preserve">{html.escape(spaced)}</m:t>'
+    return _tag("r", "<m:rPr><m:nor/></m:rPr>" if is_text else "", text)
 
 
 def _terms(name: str, terms: Terms) -> str:

@@ -71,7 +71,7 @@ def _table(table: Table, is_roomy: bool) -> str:
 class Piece(NamedTuple):
     markup: str
     leads_on: bool = False
-    """It belongs on one page with what follows."""
+    """Whether the piece belongs on one page with what follows."""
     starts_page: bool = False
 
 

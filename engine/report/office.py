@@ -16,14 +16,14 @@ _PROPERTIES = (
 
 
 def describe(properties: Any, title: str) -> None:
-    """In place of those of the library's template."""
+    """Set a file's properties in place of those of the library's template."""
     properties.title, properties.revision = printable(title)[:255], 1
     properties.author = properties.comments = properties.last_modified_by = ""
     properties.created = properties.modified = datetime.now(UTC).replace(tzinfo=None)
 
 
 def carry(study: Study, main: Any, new_part: Any) -> None:
-    """As a custom XML part, which Office keeps when it saves the file.
+    """Put the study in as a custom XML part, which Office keeps when it saves the file.
 
     `new_part` takes a part's name, its type and its content.
     """

@@ -18,13 +18,13 @@ from engine.report.blocks import Figure, printable
 from engine.report.deck import Deck, Slide
 
 _WIDTH, _HEIGHT, _MARGIN, _TOP, _BOTTOM = 13.333, 7.5, 0.6, 1.25, 6.55
-"""In inches. The last two bound a slide's content."""
+"""A slide's measures in inches. The last two bound a slide's content."""
 _ACROSS = _WIDTH - 2 * _MARGIN
 _OPENING, _WITH_TEXT, _TITLE_ALONE = 0, 1, 5
 """The template's layouts."""
 _INK, _MUTED, _ACCENT = RGBColor(27, 36, 48), RGBColor(88, 100, 116), RGBColor(31, 95, 191)
 _LETTERS_A_LINE = 1650
-"""At a type size of one point."""
+"""The letters in a line at a type size of one point."""
 _LETTERS_IN_A_LEAD = 72
 
 

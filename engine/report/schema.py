@@ -20,9 +20,9 @@ class Box:
 class Schema:
     title: str
     parts: tuple[Box, ...]
-    """In order of time. The last is what the trial ends with."""
+    """The trial's parts in order of time. The last is what the trial ends with."""
     escalation: int
-    """Its place among them."""
+    """Escalation's place among the parts."""
     backfill: Box | None
 
 
@@ -67,7 +67,7 @@ def _second_stage(design: Design) -> list[Box]:
     )
     if stage.is_randomised:
         below = "the dose" if stage.arms == 2 else f"the {stage.arms - 1} doses"
-        earlier = ", counting earlier patients" * stage.settings.use_stage_one
+        earlier = ", counting earlier patients" if stage.settings.use_stage_one else ""
         box = Box(
             stage.name,
             f"{stage.size} at each of {stage.arms} doses",
@@ -85,14 +85,14 @@ def _backfill(design: Design, means: Sequence[float]) -> Box | None:
         fewest, *others = sizes
         spread = f"{fewest} to {others[-1]}, by scenario" if others else fewest
         facts.append(f"on average {spread}")
-    condition = ", once a response is seen" * settings.needs_response
+    condition = ", once a response is seen" if settings.needs_response else ""
     return Box(
         "Backfill", "; ".join(facts).capitalize(), f"Until a dose has {settings.cap}{condition}"
     )
 
 
 def mean_backfill(snapshot: Snapshot, design: int) -> list[float]:
-    """In each scenario that has been simulated."""
+    """The mean number of backfill patients in each scenario that has been simulated."""
     results = filter(None, (snapshot.result(design, at) for at in range(len(snapshot.scenarios))))
     return [sum(each.measures.further.get("backfill_patients", ())) for each in results]
 

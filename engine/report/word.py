@@ -23,9 +23,9 @@ from engine.report.equations import as_word_equation
 _TEXT_WIDTH_CM, _FIGURE_WIDTH_CM = 17, 14
 _TABLE_TYPE, _TYPEFACE = 8.5, "Arial"
 _LETTERS_A_LINE = 900
-"""At a type size of one point."""
+"""The letters in a line at a type size of one point."""
 _WORD_2013 = "15"
-"""With any older format, Word opens the file in compatibility mode."""
+"""The file format. With any older one, Word opens the file in compatibility mode."""
 
 
 def word_file(report: Report, pictures: Mapping[Figure, bytes]) -> bytes:
@@ -114,7 +114,7 @@ def _add_field(paragraph: Any, instruction: str, shown: str) -> None:
 
 
 def _add_paragraph(document: Any, block: Paragraph) -> Any:
-    paragraph = document.add_paragraph(printable(block.text) + " " * bool(block.blank))
+    paragraph = document.add_paragraph(printable(block.text) + (" " if block.blank else ""))
     for run in paragraph.runs if block.is_alert else ():
         run.font.bold, run.font.color.rgb = True, RGBColor(0xA3, 0x15, 0x15)
     if block.blank:
@@ -123,7 +123,7 @@ def _add_paragraph(document: Any, block: Paragraph) -> Any:
 
 
 def _add_caption(document: Any, kind: str, counts: Counter[str], text: str) -> Any:
-    """Its number is a field, which Word renumbers in the document that it is pasted into."""
+    """Add a caption whose number is a field, which Word renumbers wherever it is pasted."""
     counts[kind] += 1
     caption = document.add_paragraph(f"{kind} ", "Caption")
     caption.paragraph_format.space_before = Pt(8)

@@ -62,7 +62,7 @@ class Borrowing:
         texts = [self._cell(each, scenario, key).text for each in self.designs]
         texts[0] += unit
         return listed(
-            text + f" for {names[each]}" * (len(names) > 1)
+            text + (f" for {names[each]}" if len(names) > 1 else "")
             for each, text in zip(self.designs, texts, strict=True)
         )
 
@@ -100,7 +100,7 @@ class Borrowing:
         )
 
     def table(self, most: int) -> Table:
-        """Of at most that many scenarios, with those about the earlier data first."""
+        """A table of at most that many scenarios, with those about the earlier data first."""
         snapshot = self.snapshot
         first = [each for each in self.telling if each is not None]
         order = list(dict.fromkeys([*first, *range(len(snapshot.scenarios))]))[:most]

@@ -49,12 +49,12 @@ class Comparison:
 
     @property
     def measures(self) -> list[Measure]:
-        """Those of escalation that some design has."""
+        """The measures of escalation that some design has."""
         has_interval = any(design.text.sought_interval for design in self.snapshot.designs)
         return [MEASURES[0], *[IN_INTERVAL] * has_interval, *MEASURES[1:]]
 
     def worded(self, measure: Measure) -> Measure:
-        """With a heading and help that are true of this study."""
+        """The measure with a heading and help that are true of this study."""
         if self.is_by_patient and measure.for_patients:
             measure = replace(measure, help=measure.for_patients)
         if len(self.goals) > 1 and measure.by_own_goal:
@@ -97,7 +97,7 @@ class Comparison:
         if not (exact := [self.designs[each] for each in self.snapshot.exact_designs]):
             return ERROR_NOTE
         names = "every design" if len(exact) == len(self.designs) > 1 else some_of(exact, 4)
-        but = ", except for months" * (self.snapshot.study.simulation.exact is not True)
+        but = ", except for months" if self.snapshot.study.simulation.exact is not True else ""
         return f"{ERROR_NOTE} Results are exact for {names}{but}."
 
     def overall(self, design: int, measure: str) -> Estimate:
@@ -108,7 +108,7 @@ class Comparison:
 
     @property
     def _has_benchmark(self) -> bool:
-        """It seeks the MTD at the study's target, so it is shown only if every design does."""
+        """Whether to show the benchmark: only if all designs seek the MTD at the target."""
         return not (self.uses_response or self.names_goals)
 
     def _benchmark(self, scenarios: list[int]) -> Cell:
@@ -181,7 +181,9 @@ class Comparison:
         """What a reader must know of the shares that select each dose. It follows a sentence."""
         results = (self.snapshot.result(design, scenario) for design in range(len(self.designs)))
         several = any(each and "foremost_selection" in each.measures.further for each in results)
-        return f" {BY_PATIENT_NOTE}" * self.is_by_patient + f" {SEVERAL_NOTE}" * several
+        return (f" {BY_PATIENT_NOTE}" if self.is_by_patient else "") + (
+            f" {SEVERAL_NOTE}" if several else ""
+        )
 
     def by_dose(self, scenario: int, measure: str, tried: Sequence[bool] | None = None) -> Table:
         """`measure` is "selection", "patients" or "dlts".

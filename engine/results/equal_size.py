@@ -84,7 +84,7 @@ def _equal_size(ranking: Ranking, simulate: Simulate) -> EqualSize | None:
 
 
 def with_equal_sizes(snapshot: Snapshot, simulate: Simulate) -> Snapshot:
-    """For a complete snapshot. It comes back as it is if no lead could come from size."""
+    """A complete snapshot with its lead tried at equal size, if the lead could come from size."""
     if not needs_equal_sizes(snapshot):
         return snapshot
     found = (_equal_size(each, simulate) for each in _doubted(snapshot))

@@ -17,9 +17,9 @@ class Measure:
     is_share: bool = True
     unit: float = 1
     by_own_goal: str = ""
-    """Its heading among designs that look for different doses, if it depends on which."""
+    """The measure's heading among designs that look for different doses, if it depends on which."""
     for_patients: str = ""
-    """Its help where patients differ, since a trial may then be right for some and not for all."""
+    """The help where patients differ, since a trial may then be right for some and not for all."""
 
     def cell(self, estimate: Estimate | None) -> Cell:
         scaled = estimate and Estimate(estimate.value / self.unit, estimate.error / self.unit)

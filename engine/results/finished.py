@@ -26,7 +26,7 @@ class Simulation:
     benchmark: tuple[Benchmark, ...]
     agents: tuple[Agent, ...] = ()
     warnings: tuple[str, ...] = ()
-    """On each design or scenario that was simulated although exact results were asked for."""
+    """A warning on each design or scenario that was simulated in place of exact results."""
 
     @classmethod
     def of(cls, snapshot: Snapshot, seconds: float) -> "Simulation":

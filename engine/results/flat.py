@@ -43,7 +43,7 @@ def _with_every_key(rows: list[Row]) -> list[Row]:
 def _dose_columns(grid: DoseGrid, dose: int) -> Iterator[tuple[str, Any]]:
     steps = np.unravel_index(dose, grid.shape)
     for drug, (ladder, step) in enumerate(zip(grid.ladders, map(int, steps), strict=True), 1):
-        suffix = f"_{drug}" * (len(steps) == 2)
+        suffix = f"_{drug}" if len(steps) == 2 else ""
         yield f"level{suffix}", step + 1
         yield f"label{suffix}", ladder.label(step)
         yield f"dose{suffix}", ladder.doses[step]

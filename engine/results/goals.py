@@ -10,9 +10,9 @@ from engine.designs.design import Design
 @dataclass(frozen=True)
 class Goal:
     name: str
-    """As the object of a sentence."""
+    """The goal as the object of a sentence."""
     tag: str
-    """As a label."""
+    """The goal as a label."""
     designs: tuple[int, ...]
     name_for_several: str = ""
     """Stated if the name differs when the sentence is about several designs."""
@@ -38,7 +38,7 @@ def _standard(design: Design) -> Hashable:
 
 
 def goals_of(designs: Sequence[Design], study_target: float) -> list[Goal]:
-    """Of escalation. The plain words "right dose" are kept for a study with one goal."""
+    """Escalation's goals. The plain words "right dose" are kept for a study with one goal."""
     groups = _grouped(dict(enumerate(map(_standard, designs))))
     first = designs[0]
     if len(groups) == 1 and (first.about.best_dose or first.plan.target == study_target):
@@ -64,7 +64,7 @@ def goals_of(designs: Sequence[Design], study_target: float) -> list[Goal]:
 
 
 def final_goals_of(designs: Sequence[Design]) -> list[Goal]:
-    """Of the designs that have a second stage."""
+    """The goals of the designs that have a second stage."""
     groups = _grouped(
         {
             at: (

@@ -26,7 +26,7 @@ def categories_table(snapshot: Snapshot, scenario: int) -> Table:
 
 
 def exposure_in(snapshot: Snapshot) -> Exposure | None:
-    """As the first design that uses it sees it."""
+    """Exposure as the first design that uses it sees it."""
     return next((each.needs.exposure for each in snapshot.designs if each.needs.exposure), None)
 
 

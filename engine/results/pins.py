@@ -115,7 +115,7 @@ class Contrast:
     def change(
         self, design: int, scenarios: Sequence[int], key: str, was: str | None = None
     ) -> list[Estimate] | None:
-        """Before, after and the difference, averaged over scenarios."""
+        """A measure before and after, and the difference, averaged over scenarios."""
         found = [
             self._one(design, was or self._snapshot.design_names[design], each, key)
             for each in scenarios

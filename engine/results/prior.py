@@ -24,7 +24,7 @@ class Prior:
     mean: Floats
     low: Floats
     high: Floats
-    """With `low`, its 90% range."""
+    """The top of the 90% range, whose foot is `low`."""
     worth: Floats
 
     @classmethod
@@ -63,7 +63,7 @@ class Prior:
 
 
 def fitted_alone(study: Study) -> list[Floats | None]:
-    """For each drug that has earlier trials, the DLT rates that they point to at its doses."""
+    """The DLT rates that each drug's earlier trials point to at its doses, if it has any."""
     is_fitted = can_be_fitted(DoseGrid.of(study))
     return [
         fit_alone(earlier.pooled, agent.doses, study.target).mean if earlier and is_fitted else None

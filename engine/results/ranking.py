@@ -11,9 +11,9 @@ from engine.simulation.measures import Estimate
 from engine.simulation.snapshot import EqualSize
 
 ACCURACY_THAT_MATTERS = 0.03
-"""As a share of trials."""
+"""The least gain in accuracy that matters, as a share of trials."""
 SIZE_THAT_MATTERS = 0.15
-"""As a share of the smaller trial."""
+"""The least difference in size that matters, as a share of the smaller trial."""
 _PEOPLE_THAT_MATTER = 0.3
 _MOST_NAMED = 4
 
@@ -32,7 +32,7 @@ def is_larger(size: float, other: float) -> bool:
 
 
 def by_design(figures: Sequence[tuple[str, str]]) -> str:
-    """From each design's name and figure, in order of size.
+    """A list in words, from each design's name and figure, in order of size.
 
     >>> by_design([("BOIN", "61.0%"), ("CRM", "59.2%")])
     '61.0% with BOIN and 59.2% with CRM'
@@ -209,7 +209,7 @@ class Ranking:
         return None if math.isnan(found.value) else found
 
     def _doubts(self) -> list[str]:
-        """On each lead that the answer shows, and that chance or the scenarios may have made."""
+        """A sentence on each lead in the answer that chance or the scenarios may have made."""
         lucky, unconfirmed = [], []
         for each in self._named_behind:
             elsewhere = self._on_random_curves(self.leader.design, each.design)

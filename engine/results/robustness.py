@@ -32,7 +32,7 @@ def needs_random_curves(snapshot: Snapshot) -> bool:
 
 
 def _on_random_curves(snapshot: Snapshot) -> Study:
-    """It has about as many trials as two of the study's own scenarios."""
+    """The study on random curves, with about as many trials as two of its own scenarios."""
     study, designs = snapshot.study, snapshot.designs
     most = _CURVES_ONE_BY_ONE if any(each.acts_on_arrivals for each in designs) else _MOST_CURVES
     trials = study.simulation.trials
@@ -46,7 +46,7 @@ def _on_random_curves(snapshot: Snapshot) -> Study:
 
 
 def with_random_curves(snapshot: Snapshot, simulate: Simulate) -> Snapshot:
-    """For a complete snapshot. It comes back as it is if there is nothing to rank."""
+    """A complete snapshot with results on random curves, unless there is nothing to rank."""
     if not needs_random_curves(snapshot):
         return snapshot
     tried = simulate(_on_random_curves(snapshot))
@@ -69,12 +69,12 @@ def with_random_curves(snapshot: Snapshot, simulate: Simulate) -> Snapshot:
 
 
 def with_checks(snapshot: Snapshot, simulate: Simulate) -> Snapshot:
-    """With all that a verdict needs: each lead tried at equal size, and on random curves."""
+    """The snapshot with each lead tried at equal size and on random curves, for a verdict."""
     return with_random_curves(with_equal_sizes(snapshot, simulate), simulate)
 
 
 def random_curves_table(comparison: Comparison) -> tuple[str, Table] | None:
-    """With its caption."""
+    """The table of results on random curves, with its caption."""
     snapshot = comparison.snapshot
     if (found := snapshot.random_curves) is None:
         return None

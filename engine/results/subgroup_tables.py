@@ -28,7 +28,7 @@ _LEARNING = (
 
 
 def groups_of(measures: Measures) -> list[dict[str, Any]]:
-    """Without subgroups, everyone is one group."""
+    """The measures of each subgroup. Without subgroups, everyone is one group."""
     keys = ("selection", "no_selection", "correct_selection")
     return measures.subgroups or [{key: getattr(measures, key) for key in keys}]
 

@@ -87,7 +87,7 @@ def _headlines(rankings: list[Ranking]) -> Verdict:
 
 
 def _answer_of_each(alone: list[Ranking]) -> str:
-    """For designs that each seek a dose of their own."""
+    """The answer for designs that each seek a dose of their own."""
     if len({(each.group.comparison.has_mtd, each.group.is_by_patient) for each in alone}) > 1 or (
         not alone[0].group.comparison.has_mtd
     ):

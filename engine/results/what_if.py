@@ -35,7 +35,7 @@ def _sooner_or_later(now: Summary, before: Summary) -> str:
 def with_patients(group: Group, most: int, now: Summary, before: Summary | None) -> str:
     """`before` is `None` if nothing has been changed, here and below."""
     length = _sooner_or_later(now, before) if before else ""
-    where = " in escalation" * group.comparison.snapshot.designs[0].settings.has_parts
+    where = " in escalation" if group.comparison.snapshot.designs[0].settings.has_parts else ""
     return (
         f"With up to {counted(most, 'patient')}{where}, {_accuracy(group, now, before)}. "
         f"It {listed(filter(None, (length, _harm(now, before))))}."
@@ -64,7 +64,7 @@ def with_toxicity(group: Group, dose: int, now: Summary, before: Summary | None)
     dlts = f"{now.dlts:.1f}"
     was = _instead_of(dlts, f"{before.dlts:.1f}" if before else None)
     return (
-        f"{opening}{f'{right}. ' * bool(right)}{_accuracy(group, now, before)}. "
+        f"{opening}{f'{right}. ' if right else ''}{_accuracy(group, now, before)}. "
         f"On average {dlts} patients have a DLT{was}."
     )
 

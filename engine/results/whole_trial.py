@@ -59,10 +59,10 @@ class Bought:
     patients: float
     months: float
     error: float
-    """Of the accuracy. The difference is paired."""
+    """The error of the accuracy. The difference is paired."""
 
     def in_words(self) -> str:
-        """Its figures are those of the table."""
+        """The gain and its price in a sentence, with the figures of the table."""
         effect = f"leaves the chance of {self.aim} about the same"
         if abs(self.accuracy) > max(2 * self.error, 0.005):
             verb = "raises" if self.accuracy > 0 else "lowers"
@@ -128,7 +128,7 @@ class WholeTrial:
             and all(snapshot.sought_doses(scenario, each).none_is_correct for each in self.staged)
         ]
         self.both_stages = Comparison(snapshot)
-        """Its averages are over the scenarios that have a best dose."""
+        """The whole trial's comparison, averaged over the scenarios that have a best dose."""
         if self.staged:
             self.both_stages.over_all_but(self.hopeless, "a phase II dose to find")
             self.both_stages.goals = final_goals_of(snapshot.designs)
@@ -244,7 +244,7 @@ class WholeTrial:
         return [self.snapshot.result(at, scenario) for at in range(len(self.snapshot.design_names))]
 
     def best_tags(self, scenario: int, *, are_brief: bool = False) -> dict[int, list[str]]:
-        """For each dose that is the best by some standard, the labels of those standards."""
+        """The labels of the standards by which each dose is the best, if it is by any."""
         tags: dict[int, list[str]] = {}
         for goal in self.both_stages.goals if self.staged else ():
             for dose in np.flatnonzero(
@@ -278,7 +278,7 @@ class WholeTrial:
         return Table([Cell("Dose"), *self.escalation.design_headings()], rows)
 
     def dose_measures(self) -> dict[str, str]:
-        """Those that some design has, with their captions."""
+        """The measures by dose that some design has, with their captions."""
         has_backfill = any(design.backfill for design in self.snapshot.designs)
         return {
             key: words
@@ -288,7 +288,7 @@ class WholeTrial:
 
 
 def _split(measures: Sequence[Measure]) -> tuple[Sequence[Measure], Sequence[Measure]]:
-    """Those of how a trial ends, and then the rest. One table of all would be too wide."""
+    """The measures of how a trial ends, and then the rest. One table would be too wide."""
     first = next(at for at, each in enumerate(measures) if not each.is_share)
     return measures[:first], measures[first:]
 

@@ -17,7 +17,7 @@ _AGAINST = {
 
 @cache
 def _cases() -> Counter[tuple[str, str]]:
-    """By method, and by whose value is expected."""
+    """The number of cases by method, and by whose value is expected."""
     return Counter(
         (case["study"]["designs"][0]["method"], case["kind"])
         for file in REFERENCE.glob("*.json")
@@ -33,4 +33,7 @@ def checks_in_words(method: str) -> str:
         f"{_AGAINST[kind]} ({counted(count, 'case')})" for kind, count in counts.items()
     )
     gap = " A published figure is not reproduced, as the validation report explains."
-    return f"Checked {'only ' * (list(counts) == ['own'])}against {against}.{gap * has_gap(method)}"
+    return (
+        f"Checked {'only ' if list(counts) == ['own'] else ''}against "
+        f"{against}.{gap if has_gap(method) else ''}"
+    )

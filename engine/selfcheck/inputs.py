@@ -19,7 +19,10 @@ def _patients(rows: list[dict[str, Any]]) -> str:
         (line, len(list(run)))
         for line, run in groupby([row.get(key, "") for key in columns] for row in rows)
     ]
-    lines = (f"{count} × " * (count > 1) + f"({', '.join(map(str, line))})" for line, count in runs)
+    lines = (
+        (f"{count} × " if count > 1 else "") + f"({', '.join(map(str, line))})"
+        for line, count in runs
+    )
     return f"Patients in order, as ({', '.join(columns)}): {'; '.join(lines)}."
 
 

@@ -90,7 +90,7 @@ class SelfCheck:
         )
 
     def coverage(self) -> Table:
-        """For each design, the cases of each kind of evidence that were run."""
+        """A table of the cases of each kind of evidence that were run for each design."""
         methods = {case["id"]: method_of(case) for case in self.cases}
         kinds = Counter(
             (methods[case], kind) for case, kind in {(each.case, each.kind) for each in self.checks}
@@ -104,7 +104,7 @@ class SelfCheck:
             counts = (kinds[method, kind] for kind in KINDS)
             rows.append(
                 [
-                    Cell(about.title + ", two drugs" * (about.drugs == 2)),
+                    Cell(about.title + (", two drugs" if about.drugs == 2 else "")),
                     *(Cell(str(each or "–"), value=each) for each in counts),
                     Cell(str(wrong[method]), value=wrong[method]),
                 ]
@@ -130,15 +130,21 @@ class SelfCheck:
             Paragraph(
                 "This checks that the program, as installed here, computes what its references "
                 "give. It is not an approval by any regulator."
-                + f" It leaves out {counted(self.left_out, 'slow simulation')}."
-                * bool(self.left_out)
+                + (
+                    f" It leaves out {counted(self.left_out, 'slow simulation')}."
+                    if self.left_out
+                    else ""
+                )
             ),
             CaptionedTable(
                 "Coverage",
                 "The cases that were run for each design, by the kind of evidence. A dash means "
                 "that none was. Our own implementations are no outside check."
-                + " Most published tables are among the slow cases, which were left out."
-                * bool(self.left_out),
+                + (
+                    " Most published tables are among the slow cases, which were left out."
+                    if self.left_out
+                    else ""
+                ),
                 self.coverage(),
             ),
             CaptionedTable(
@@ -229,7 +235,7 @@ def validate(
         cases, available_cores(), cancelled, lambda done: progress(done / len(cases))
     )
     machine = {
-        "Version": f"Dosecraft {__version__}{', portable build' * hasattr(sys, 'frozen')}",
+        "Version": f"Dosecraft {__version__}{', portable build' if hasattr(sys, 'frozen') else ''}",
         "Folder": str(FOLDER.parent),
         "Computer": platform.node(),
         "System": f"{platform.platform()}, {counted(available_cores(), 'core')}",

@@ -24,7 +24,7 @@ class EventDays(Batch):
 
     enrolled_on: Floats
     days: dict[str, Floats]
-    """Of each kind of event, by its name in `History`."""
+    """The days of each kind of event, by its name in `History`."""
 
 
 @dataclass
@@ -115,6 +115,6 @@ class Calendar(Batch):
 
 
 def days_skipped(timing: Timing, window: float) -> float:
-    """After someone is turned away. It is 0 unless hundreds of patients come in one window."""
+    """The days skipped after someone is turned away: 0 unless hundreds come in one window."""
     mean = 1 / timing.accrual_per_day
     return float(mean * np.floor(window / _LOOKS_A_WINDOW / mean))

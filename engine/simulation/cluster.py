@@ -15,7 +15,7 @@ from resources import __version__
 
 _PATIENCE_SECONDS = 20
 _LEAST_IN_FLIGHT = 32
-"""So that workers who join later find work."""
+"""The tasks kept waiting, so that workers who join later find work."""
 
 
 class ClusterPool:
@@ -56,7 +56,7 @@ class ClusterPool:
         self._run, self._study = "", b""
 
     def start(self) -> None:
-        """It was connected when it was made."""
+        """Nothing is left to do, since the pool connected when it was made."""
 
     def begin_run(self, study: Study) -> None:
         self._run, self._study = uuid.uuid4().hex, pickle.dumps(study.without_records())

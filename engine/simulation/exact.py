@@ -16,7 +16,7 @@ from engine.posterior.distinct import distinct_rows
 from engine.simulation.loop import places_for
 
 MOST_STATES, QUICK_STATES = 1_000_000, 8_000
-"""In one step. The second is for the window, where an edit must show its results at once."""
+"""The most states in one step. The second is for the window, which must answer at once."""
 _BRANCHES_AT_ONCE = 60_000
 _FORESEEN_FROM = 1_000
 
@@ -53,7 +53,7 @@ class _States(Batch):
 
 @dataclass
 class _Branches(Batch):
-    """Without their histories, which are made again for those that outlast the merging."""
+    """Branches without their histories, which are made again for those that outlast merging."""
 
     parent: Ints
     new_dlts: Ints

@@ -68,14 +68,14 @@ def _tally(simulator: Simulator, found: Enumeration, pair: Pair, cancelled: Canc
 
 
 def _borrowing_gains(simulator: Simulator, pair: Pair, cancelled: Cancelled) -> dict[str, Sums]:
-    """These compare trial with trial, so they are simulated."""
+    """The gains from borrowing, which compare trial with trial and so are simulated."""
     trials = range(compared_trials(simulator.study.simulation.trials))
     sums = simulator.run(Task(*pair, trials), cancelled).sums
     return {key: sums[key] for key in BORROWING_GAINS}
 
 
 def why_simulated(simulator: Simulator, tallies: Mapping[Pair, Tally]) -> list[Problem]:
-    """For a finished run that was asked for exact results: each that it could not give."""
+    """A warning on each exact result that a finished run was asked for and could not give."""
     if simulator.study.simulation.exact is not True:
         return []
     plain, found = _plain_scenarios(simulator), []

@@ -49,12 +49,12 @@ class ExamplePatient:
     part: Part = Part.COHORT
     replaced_on: float | None = None
     grade: int | None = None
-    """From 1 to 4, which stand for the four categories."""
+    """The worst grade, from 1 to 4, which stand for the four categories."""
     auc: float | None = None
 
 
 def _grade_and_auc(traits: Mapping[str, Any]) -> dict[str, Any]:
-    """From a patient's entries in a `History`."""
+    """A patient's grade and AUC, from their entries in a `History`."""
     grade, log_auc = traits.get("grade"), traits.get("log_auc")
     return {
         "grade": None if grade is None else int(grade),
@@ -196,7 +196,7 @@ class _OneByOne:
         def admitted(running: Running, patient: Admission) -> None:
             assert design.second_stage is not None
             verb = "is randomised to" if design.second_stage.is_randomised else "gets"
-            opening = f"{last.account} " * (self._patients[-1].part is not Part.SECOND_STAGE)
+            opening = f"{last.account} " if self._patients[-1].part is not Part.SECOND_STAGE else ""
             account = (
                 f"{opening}In the second stage, the next patient {verb} "
                 f"{design.label(patient.dose)}."

@@ -63,7 +63,7 @@ def run_second_stage(
     cancelled: Cancelled = never,
     on_enrolment: OnEnrolment | None = None,
 ) -> Running | None:
-    """In those trials whose escalation has selected a dose, if there are any."""
+    """Run the second stage in the trials whose escalation has selected a dose, if any has."""
     if not len(rows := np.flatnonzero(selected != NO_DOSE)):
         return None
     clock = AtEachLook(design, patients, on_enrolment)

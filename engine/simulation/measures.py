@@ -168,7 +168,7 @@ class Result:
     measures: Measures
     errors: Measures
     end_states: int | None = None
-    """For an exact result: the distinct tables of patients and DLTs at which a trial can end."""
+    """The distinct tables of patients and DLTs at which a trial can end, for an exact result."""
 
     @property
     def exact(self) -> bool:
@@ -209,7 +209,7 @@ def tally_selections(selected: Ints, correct_doses: Judgement) -> dict[str, Sums
 
 
 def tally_share(name: str, some: Ints, enrolled: Ints) -> dict[str, Sums]:
-    """For the share of all patients, pooled over trials, who are of some kind."""
+    """Sums for the share of all patients, pooled over trials, who are of some kind."""
     return {name: Sums.of(some), f"{name}_by_total": Sums.of(some * enrolled)}
 
 
@@ -236,7 +236,7 @@ def tally_trials(
     part: range,
     whole: int | None,
 ) -> Tally:
-    """For `part` of a run of `whole` trials, or with no sample if that is `None`.
+    """The tally for `part` of a run of `whole` trials, or with no sample if that is `None`.
 
     `judge` is given to judge patients one by one.
     """

@@ -178,7 +178,7 @@ class PendingPatients:
             notes.awaited_until[rows] = np.maximum(notes.awaited_until[rows], last)
 
     def _true_outcomes(self, rows: Ints, intake: Intake) -> tuple[Ints, Floats]:
-        """With the days until each is known. A replaced patient uses up no virtual patient."""
+        """Each outcome, and the days until it is known. A replaced one uses no virtual patient."""
         patients, timing = self._patients, self._timing
         dlt = patients.has_dlt(intake.patient, intake.curve, intake.dose, intake.treated)[0]
         dlt_day = patients.event_day(Stream.DLT_DAY, intake.patient[0], timing.dlt_window)

@@ -27,7 +27,7 @@ class WorkerPool:
     """Serves one run at a time. Its processes start when first asked for, and are then kept."""
 
     def __init__(self, size: int, *, shares_work: bool = False) -> None:
-        """With `shares_work`, the caller goes on doing tasks too. A window's thread must not."""
+        """A caller that `shares_work` goes on doing tasks too. A window's thread must not."""
         self.size, self.shares_work = min(size, _MOST_ON_WINDOWS), shares_work
         self._executor: ProcessPoolExecutor | None = None
         self._greetings: list[Future[None]] = []
@@ -146,7 +146,7 @@ def _enlist(run: Any) -> None:
 
 
 def _give_way() -> None:
-    """So that the window, and the user's other programs, stay quick."""
+    """Lower this process's priority, so that the window and other programs stay quick."""
     if sys.platform == "win32":
         import ctypes
 

@@ -67,7 +67,7 @@ def random_scenarios(study: Study, count: int) -> tuple[Scenario, ...]:
 @dataclass(frozen=True)
 class RandomCurves:
     trials: int
-    """On each curve."""
+    """The trials on each curve."""
     values: dict[str, Floats]
     """Each measure as [design, curve]. NaN where a design lacks it, or has no dose to find."""
 

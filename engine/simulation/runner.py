@@ -103,7 +103,7 @@ class Run:
         return bool(self._running) or self._has_waiting(1) or self._is_enumerating
 
     def _add_next_exact(self) -> None:
-        """It takes the place of whatever has been simulated of its design and scenario."""
+        """Add an exact result, in place of whatever was simulated of its design and scenario."""
         if (found := next(self._exact, None)) is None:
             self._is_enumerating = False
             return

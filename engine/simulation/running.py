@@ -22,7 +22,7 @@ class Notes(Batch):
     key: Ints
     arrivals: Ints
     outcome: Ints
-    """As [trial, patient], like the next two."""
+    """Each patient's `TrueOutcome`, as [trial, patient], like the next two."""
     due: Floats
     enrolled_on: Floats | None
     given: Ints
@@ -55,7 +55,7 @@ class Running(Batch):
     notes: Notes | None = None
     """Where patients come one by one."""
     arms: Arms | None = None
-    """In a second stage, like `before`, which has escalation's patients and DLTs."""
+    """The arms of a second stage. `before` then has escalation's patients and DLTs."""
     before: Ints | None = None
 
     @classmethod
@@ -78,7 +78,7 @@ class Running(Batch):
         return cls(trials, calendar, number, curve, np.zeros(count, np.int8))
 
     def draw_uniforms(self, patients: VirtualPatients) -> None:
-        """Those of each trial's next patient, for a design that draws."""
+        """Take the uniforms of each trial's next patient, for a design that draws."""
         self.trials.uniforms = patients.decision_uniforms(
             patients.index(self.trials.enrolled, self.number), UNIFORMS
         )

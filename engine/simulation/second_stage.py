@@ -27,7 +27,7 @@ class AtEachLook:
         self._patients = patients.of_second_stage(self._stage.most_patients + 1)
 
     def opening(self, first: Running, selected: Ints) -> Running:
-        """It follows on from trials whose escalation has ended with a dose."""
+        """The second stage's start, in trials whose escalation has ended with a dose."""
         assert first.notes is not None
         stage, patients = self._stage, self._patients
         running = Running.opening(self._design, patients, first.number, patients.places)
@@ -55,7 +55,7 @@ class AtEachLook:
         return closed_by_net(self._design, before[:, 0] + patients, before[:, 1] + dlts)
 
     def _places(self, running: Running, rows: Ints) -> Ints:
-        """Those that the next arrival may take, as [trial, dose]."""
+        """The places that the next arrival may take, as [trial, dose]."""
         assert running.arms is not None
         assert running.notes is not None
         state = (

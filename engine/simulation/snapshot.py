@@ -48,12 +48,12 @@ class Snapshot:
     _simulator: Simulator
     tallies: dict[tuple[int, int], Tally]
     progress: float
-    """By the work that this run had to do, so that it grows evenly with time."""
+    """The share done of the work that this run had to do, which grows evenly with time."""
     is_complete: bool
     without_right_dose: list[int]
     _with_one_mtd: Flags
     _figures: Floats
-    """As [design, scenario, measure, value or error]. NaN where there is no tally yet."""
+    """The figures as [design, scenario, measure, value or error]. NaN with no tally yet."""
     _results: dict[tuple[int, int], Result]
     random_curves: RandomCurves | None = None
     """Added once the run is complete, if there are designs to rank."""
@@ -138,7 +138,7 @@ class Snapshot:
         return self._simulator.truths[scenario].toxicity
 
     def correct_doses(self, scenario: int, design: int = BENCHMARK) -> Judgement:
-        """By a design's own target, or else by the study's."""
+        """The right doses by a design's own target, or else by the study's."""
         return self._simulator.correct_doses(design, scenario)
 
     def sought_doses(self, scenario: int, design: int) -> CorrectDoses:
@@ -147,7 +147,7 @@ class Snapshot:
 
     @cached_property
     def exact_designs(self) -> list[int]:
-        """Those with an exact result in some scenario."""
+        """The designs with an exact result in some scenario."""
         return sorted({key[0] for key, each in self.tallies.items() if each.end_states})
 
     @cached_property
@@ -172,7 +172,7 @@ class Snapshot:
         return tally.sample if tally else None
 
     def retitled(self, study: Study) -> "Snapshot":
-        """For a study with the same essence."""
+        """The same results for a study with the same essence."""
         simulator = copy.copy(self._simulator)
         simulator.study = study
         return replace(self, _simulator=simulator)

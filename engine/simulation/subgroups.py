@@ -19,7 +19,7 @@ CHECKS = 3
 
 
 class Judge:
-    """For one design in one scenario. Tables are [curve, dose], with no dose as a last column."""
+    """Judges one design in one scenario. Tables are [curve, dose], and then no dose."""
 
     def __init__(self, design: Design, truth: Truth, correct_doses: list[Judgement]) -> None:
         self._design, self._truth = design, truth

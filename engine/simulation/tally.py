@@ -37,7 +37,7 @@ class Sums:
 
     @classmethod
     def of_days(cls, values: Floats) -> "Sums":
-        """To the nearest tenth. Past 800 years the squares would overflow, so that is the most."""
+        """Sums of days to the nearest tenth, up to 800 years. Past that the squares overflow."""
         return replace(cls.of(np.rint(10 * np.clip(values, -300_000, 300_000))), unit=0.1)
 
     @classmethod
@@ -81,7 +81,7 @@ class Tally:
     end_states: int | None = None
     """Given if the trials were enumerated. It then stands for as many trials as were asked for."""
     histograms: dict[str, Histogram] = field(default_factory=dict)
-    """By the printed key of the range that each gives."""
+    """The histograms, by the printed key of the range that each gives."""
 
     def __add__(self, other: "Tally") -> "Tally":
         # Some measures are taken only in a run's first trials.

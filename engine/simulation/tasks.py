@@ -57,7 +57,7 @@ class Simulator:
     def __init__(
         self, study: Study, earlier: "Simulator | None" = None, cancelled: Cancelled = never
     ) -> None:
-        """It takes over those of `earlier`'s designs that are unchanged, with their tables."""
+        """Designs that are unchanged since `earlier` are taken over, with their tables."""
         # Once glibc has freed a block this large, it stops handing memory back at every cohort.
         np.empty(30_000_000, np.int8)
         self.study = study
@@ -113,7 +113,7 @@ class Simulator:
         return [json.dumps([essence, each], sort_keys=True) for each in (*entries, None)]
 
     def has_scenario_of(self, other: "Simulator", scenario: int) -> bool:
-        """At the same place, since that decides its virtual patients."""
+        """Whether another has this scenario at the same place, which decides its patients."""
         own, theirs = (
             [vars(each) | {"name": None} for each in bench.scenarios[scenario : scenario + 1]]
             for bench in (self, other)
@@ -121,7 +121,7 @@ class Simulator:
         return own == theirs
 
     def correct_doses(self, position: int, scenario: int) -> Judgement:
-        """For the population as a whole."""
+        """The right doses for the population as a whole."""
         truth, within = self.truths[scenario], self.study.correct_within
         if position == BENCHMARK:
             own = CorrectDoses.of(truth.toxicity, self.study.target, within)
@@ -145,7 +145,7 @@ class Simulator:
         return self._correct_doses[position, scenario]
 
     def final_doses(self, design: int, scenario: int) -> tuple[CorrectDoses, CorrectDoses]:
-        """For a second stage: the best doses, and those that its trial seeks.
+        """A second stage's best doses, and those that its trial seeks.
 
         They differ where the stage tests one dose, and so never weighs one against another.
         """
@@ -194,7 +194,7 @@ class Simulator:
                     yield Task(design, scenario, part)
 
     def cost(self, position: int) -> float:
-        """Of one trial, in patients of a design that only looks up a table."""
+        """The cost of one trial, in patients of a design that only looks up a table."""
         if position == BENCHMARK:
             return self.study.max_patients
         design = self.designs[position]

@@ -23,7 +23,7 @@ ROWS = (
 POOLED = {"treated_above_mtd": "above_mtd", "treated_at_excess": "at_excess"}
 """The measures that are shares of all patients, with the rows that count those patients."""
 COUNTED = {"patients_above_mtd": "above_mtd", "patients_at_excess": "at_excess"}
-"""Likewise for the measures that are mean numbers of those patients."""
+"""The sample's rows for the measures that are mean numbers of those patients."""
 _UNITS = np.array([1 / 200, 1 / 200, 1 / 200, 1, 1, 1, 7, 1 / 200, 1])[:, None]
 _ROWS_UNLESS_STATED = 7
 """The pins of format 1 have the first rows alone, and do not say how many."""
@@ -32,7 +32,7 @@ _ROWS_UNLESS_STATED = 7
 @dataclass(frozen=True)
 class TrialSample:
     counts: Ints
-    """As [row, trial], in `_UNITS`. A trial that has not been run has no patients."""
+    """The counts as [row, trial], in `_UNITS`. A trial that has not been run has no patients."""
 
     @classmethod
     def of(cls, numbers: Ints, values: Floats, trials: int) -> "TrialSample":

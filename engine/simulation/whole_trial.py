@@ -27,7 +27,7 @@ GAINS = (
 )
 """The measures by which backfill is compared with the same design without it."""
 Figures = dict[str, Any]
-"""By each measure's key, its value in each trial."""
+"""Each measure's value in each trial, by its key."""
 
 
 def compared_trials(trials: int) -> int:
@@ -114,7 +114,7 @@ def histograms(figures: Figures) -> dict[str, Histogram]:
 def outline(
     ended: Running, selected: Ints, correct_doses: CorrectDoses, figures: Figures
 ) -> Figures:
-    """Those of `GAINS` that a design has, with the trials in the order of their numbers."""
+    """The measures of `GAINS` that a design has, with the trials in order of their numbers."""
     found = {
         "correct_selection": is_right(selected, correct_doses),
         "whole_patients": ended.trials.enrolled,

@@ -60,7 +60,7 @@ class Setting:
     """The key of the description that its editor draws on, if not its own."""
     needs_two_drugs: bool = False
     when_on: Any = None
-    """For a rule that `null` switches off: the value to offer when it is switched on."""
+    """The value to offer when a rule that `null` switches off is switched on."""
     applies: Callable[[Mapping[str, Any]], bool] = lambda values: True
     """Whether the setting has any effect, given the values of the others."""
 

@@ -176,13 +176,13 @@ class DoseGrid:
         """The label without its levels, for a table that has a column of those."""
         has_two = len(self.agents) == 2
         return " + ".join(
-            f"{each.name.strip() * has_two} {each.regimen_in_words(step)}".strip()
+            f"{each.name.strip() if has_two else ''} {each.regimen_in_words(step)}".strip()
             for each, step in self._steps(index)
         )
 
     def named(self, index: int) -> str:
-        """For a message that must serve both the screen and a file."""
-        return self.label(index) + f" (level {self.level(index)})" * (not self.has_labels)
+        """A dose's name for a message that must serve both the screen and a file."""
+        return self.label(index) + ("" if self.has_labels else f" (level {self.level(index)})")
 
     def labels(self) -> list[str]:
         return [self.label(index) for index in range(self.size)]
@@ -195,7 +195,7 @@ class DoseGrid:
         return plain(np.reshape(values, self.shape))
 
     def estimated(self, values: Any) -> list[Any]:
-        """Likewise, with `None` at each gap."""
+        """Values in the grid's shape, with `None` at each gap."""
         return np.where(
             self.available.reshape(self.shape), self.shaped(values), np.array(None)
         ).tolist()

@@ -12,7 +12,7 @@ from engine.study import limits
 from engine.study.values import Frozen, Number, PatientCount, Positive, ShortText, Whole, fault_at
 
 PAEDIATRIC_SHARES = 0.7, 1.0, 1.3, 1.6
-"""Of the adult dose. Doussau et al., Contemp Clin Trials 2016;47:217."""
+"""Shares of the adult dose. Doussau et al., Contemp Clin Trials 2016;47:217."""
 _FAR = 20
 """Doses that all lie this many times beyond the ladder are likely in another unit."""
 
@@ -61,7 +61,7 @@ class EarlierRow(Frozen):
 
 
 Totals = tuple[tuple[float, int, int], ...]
-"""For each amount in rising order: the amount, its patients and their DLTs."""
+"""Each amount, in rising order, with its patients and their DLTs."""
 
 
 @dataclass(frozen=True)

@@ -72,7 +72,7 @@ def _long_steps(grid: DoseGrid) -> list[str]:
 
 
 def gaps_in_words(grid: DoseGrid) -> list[str]:
-    """As a rule of the protocol, if there are any."""
+    """The protocol's rule on the combinations that are left out, if there are any."""
     if not grid.gaps:
         return []
     return [

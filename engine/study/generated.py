@@ -183,7 +183,7 @@ def _in_another_order(grid: DoseGrid, target: float, with_response: bool) -> dic
 
 
 def around_earlier(rates: Floats) -> dict[str, Floats]:
-    """By each scenario's name, from the curve that the earlier trials point to."""
+    """Curves around the one that the earlier trials point to, by each scenario's name."""
     odds = (rates / np.maximum(1 - rates, 1e-9) * ratio for ratio in EARLIER_ODDS_RATIOS.values())
     curves = ((each / (1 + each)).round(2).clip(0.01, 0.99) for each in odds)
     return dict(zip(EARLIER_ODDS_RATIOS, curves, strict=True))
@@ -259,7 +259,7 @@ def _with_response(steps: Any, target: float, covariates: tuple[Covariate, ...])
 
 
 def _beside_each_mtd(scenarios: dict[str, Data], steps: Any, target: float) -> dict[str, Data]:
-    """By turns, response levels off one dose below the MTD or goes on rising.
+    """Scenarios in which, by turns, response levels off just below the MTD or goes on rising.
 
     A second stage gains much from the first kind and little from the other, so both are needed.
     """

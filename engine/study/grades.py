@@ -11,7 +11,7 @@ MODERATE, SEVERE = 2, 4
 """The grades from which an event without a DLT counts, and from which a DLT counts for more."""
 FATAL = 5
 USUAL_SHIFTS = {"toxicity_grade2": 0.75, "toxicity_grade4": -1.5}
-"""In log odds, from the DLT rate, for a scenario that states no grades."""
+"""Shifts in log odds, from the DLT rate, for a scenario that states no grades."""
 
 
 def category_of(dlt: Any, grade: Any) -> Any:
@@ -28,5 +28,5 @@ def usual_curve(key: str, toxicity: Any) -> Floats:
 
 
 def category_chances(grade2: Any, toxicity: Any, grade4: Any) -> Floats:
-    """As [category, ...]."""
+    """The chance of each category, as [category, ...]."""
     return np.array([1 - grade2, grade2 - toxicity, toxicity - grade4, grade4])

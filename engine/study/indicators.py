@@ -10,7 +10,7 @@ from engine.common.wording import listed
 from engine.study.model import Covariate
 
 OpenLevels = tuple[tuple[bool, ...], ...]
-"""For each covariate, which of its levels may still enrol."""
+"""Which levels of each covariate may still enrol."""
 
 
 class Indicators:
@@ -32,7 +32,7 @@ class Indicators:
         return len(self.names)
 
     def of(self, levels: Ints) -> Flags:
-        """From [..., covariate] to [..., indicator]."""
+        """The indicators as [..., indicator], from levels as [..., covariate]."""
         return levels[..., self.covariate] == self.level
 
     def signs(self, effect: str) -> Ints:
@@ -48,7 +48,7 @@ class Indicators:
         return self._strata[key]
 
     def named(self, levels: Mapping[int, Any]) -> dict[str, list[str]]:
-        """From a mask of levels for each of some covariates to a subgroup's `when`."""
+        """A subgroup's `when`, from a mask of levels for each of some covariates."""
         return {
             self.covariates[at].name: np.array(self.covariates[at].levels)[
                 np.array(chosen)
@@ -75,7 +75,7 @@ class Strata:
             zip(self.covariates, np.indices(shape).reshape(len(shape), self.size), strict=True)
         )
         self.indicators: Floats = np.zeros((self.size, len(indicators)), np.float32)
-        """As [pattern, indicator]. Those that are not selected are 0."""
+        """The indicators as [pattern, indicator]. Those that are not selected are 0."""
         for each in selected:
             at = int(indicators.covariate[each])
             self.indicators[:, each] = (
@@ -94,7 +94,7 @@ class Strata:
         return levels
 
     def pattern_of(self, levels: Ints) -> Ints:
-        """From [..., covariate]."""
+        """Each patient's pattern, from their levels as [..., covariate]."""
         pattern = np.zeros(levels.shape[:-1], np.intp)
         for at, group in self._groups.items():
             pattern = pattern * self._sizes[at] + group[levels[..., at]]

@@ -76,8 +76,8 @@ class Ladder:
         return number(value) if isinstance(value, int | float) else value or "?"
 
     def amount_in_words(self, dose: int, *, with_unit: bool = True) -> str:
-        """For reading, and not for reading back: "1 unit", and "50 million cells"."""
-        value, unit = self.doses[dose], self.unit.strip() * with_unit
+        """An amount for reading, and not for reading back: "1 unit", and "50 million cells"."""
+        value, unit = self.doses[dose], self.unit.strip() if with_unit else ""
         if value == 1 and re.fullmatch("[a-z]{3,}s", unit):
             unit = unit[:-1]
         words = amount_in_words(value) if isinstance(value, int | float) else self.amount(dose)
@@ -85,21 +85,21 @@ class Ladder:
 
     def _with_schedule(self, amount: str, dose: int) -> str:
         schedule = self.schedule(dose)
-        return f"{amount}{',' * schedule[:1].isdigit()} {schedule}".strip()
+        return f"{amount}{',' if schedule[:1].isdigit() else ''} {schedule}".strip()
 
     def regimen(self, dose: int) -> str:
         return self._with_schedule(f"{self.amount(dose)} {self.unit.strip()}".strip(), dose)
 
     def in_a_cell(self, dose: int) -> str:
         """The label leads, so that it shows in a narrow column."""
-        return f"{self.label(dose)}: " * bool(self.labels) + self.regimen(dose)
+        return (f"{self.label(dose)}: " if self.labels else "") + self.regimen(dose)
 
     def regimen_in_words(self, dose: int) -> str:
         return self._with_schedule(self.amount_in_words(dose), dose)
 
     def in_words(self, dose: int, *, with_name: bool = False) -> str:
-        words = self.regimen_in_words(dose) + f" ({self.level(dose)})" * bool(self.labels)
-        return f"{self.name.strip() * with_name} {words}".strip()
+        words = self.regimen_in_words(dose) + (f" ({self.level(dose)})" if self.labels else "")
+        return f"{self.name.strip() if with_name else ''} {words}".strip()
 
     def in_a_sentence(self, dose: int, drug: str = "") -> str:
         """A bare number says what it is. `drug` stands for a name that one of two lacks.
@@ -110,7 +110,7 @@ class Ladder:
         words = self.in_words(dose, with_name=bool(drug))
         if self.unit.strip() or (drug and self.name.strip()):
             return words
-        return f"dose {words}{f' of {drug}' * bool(drug)}"
+        return f"dose {words}{f' of {drug}' if drug else ''}"
 
     def choices(self, doses: Sequence[int] = ()) -> str:
         return listed(map(self.in_words, doses or self.steps), "or")

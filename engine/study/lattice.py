@@ -42,7 +42,7 @@ class Lattice:
 
     @cached_property
     def above_single_agents(self) -> Flags:
-        """As [level of one drug alone, dose]: the doses that have at least as much of that drug."""
+        """The doses with at least as much of a drug as each of its levels, as [level, dose]."""
         sides = (self.row, self.rows), (self.column, self.columns)
         return (
             np.vstack([own >= np.arange(count)[:, None] for own, count in sides]) & self.available
@@ -50,7 +50,7 @@ class Lattice:
 
     @property
     def steps(self) -> Ints:
-        """From the lowest dose. No gap counts as further than the furthest dose."""
+        """Each dose's steps from the lowest. No gap counts as further than the furthest dose."""
         steps = self.row + self.column
         return np.minimum(steps, steps[self.available].max())
 
@@ -90,7 +90,7 @@ class Lattice:
         return reached(chosen, self.upper_neighbours.T)
 
     def on_grid(self, values: Any) -> Any:
-        """From [trial, dose] to [trial, row, column]."""
+        """Values as [trial, row, column], from [trial, dose]."""
         return values.reshape(len(values), self.rows, self.columns)
 
 

@@ -61,7 +61,7 @@ class Agent(Frozen):
         Field(min_length=1, max_length=limits.MAX_DOSES),
     ]
     adult_dose: Positive | None = None
-    """With no `doses`, it gives the paediatric ladder."""
+    """The adult dose, which gives the paediatric ladder if there are no `doses`."""
     labels: tuple[Name, ...] | None = None
     schedules: tuple[ShortText, ...] | None = None
     recorded_as: tuple[tuple[Text, ...], ...] | None = None
@@ -226,7 +226,7 @@ class Study(Frozen):
     ]
     scenarios: Annotated[tuple[Scenario, ...], Field(max_length=limits.MAX_SCENARIOS)] = ()
     generated_scenarios: Literal["even", "varied"] = "even"
-    """For a study with no scenarios. The window writes "varied", which adds other shapes."""
+    """The scenarios made for a study with none. The window writes "varied", with more shapes."""
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
     protocol_design: ShortText | None = None
     protocol_text: ProtocolText = Field(default_factory=dict)
@@ -276,6 +276,6 @@ class Study(Frozen):
         return essence
 
     def without_records(self) -> "Study":
-        """With no patients and no results, for a protocol, a pin or another process."""
+        """The study with no patients or results, for a protocol, a pin or another process."""
         kept = {key: getattr(self, key) for key in self.model_fields_set - _RECORDS}
         return Study.model_construct(**kept)

@@ -69,7 +69,7 @@ class LogEntry(Frozen):
     changes: tuple[Change, ...] = ()
     action: Action | None = None
     dose: Amounts | None = None
-    """For a decision: what was chosen, the patients that would fill its cohort, the DLTs so far."""
+    """A decision's dose. Next come the patients that would fill its cohort, and the DLTs so far."""
     regimen: Marks = ()
     until: Tally | None = None
     dlts: Tally | None = None
@@ -78,7 +78,7 @@ class LogEntry(Frozen):
     size: Tally | None = None
     overrules: Flag = False
     traits: dict[ShortText, ShortText] = Field(default_factory=dict)
-    """Those of the patient for whom a dose was decided."""
+    """The characteristics of the patient for whom a dose was decided."""
     hash: ShortText = ""
 
 
@@ -87,9 +87,9 @@ class Seal(Frozen):
     patients: ShortText
     design: ShortText
     study: ShortText | None = None
-    """Of the drugs' names and units, the characteristics and the seed. Older seals lack it."""
+    """The hash of the drugs' names and units, characteristics and seed. Older seals lack it."""
     answers: ShortText | None = None
-    """Of the kept answers about patient lists. Older seals lack it."""
+    """The hash of the kept answers about patient lists. Older seals lack it."""
 
 
 class ListAnswers(Frozen):

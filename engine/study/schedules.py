@@ -78,7 +78,7 @@ class Schedule:
 
     rhythm: str
     numbers: tuple[str, ...]
-    """Those of a cycle, as in 21 of 28 days."""
+    """The numbers of a cycle, as in 21 of 28 days."""
     other_words: tuple[str, ...]
 
     @classmethod

@@ -45,7 +45,7 @@ _ONLY_FOR = {
     **dict.fromkeys(("null_toxicity", "power_kind", "correlation"), ("merit",)),
 }
 REQUIRED = ("null_efficacy", "good_efficacy", "null_toxicity")
-"""Of each kind that has them."""
+"""The keys that must be stated, by each kind of stage that has them."""
 SEARCHED = ("simon", "merit")
 """The kinds whose size is found, and not stated."""
 USUAL_SIZE = 20

@@ -15,7 +15,7 @@ class DesignSettings(WholeTrialSettings):
     """Safer settings that format 1 lacked. They are off unless stated, and the window sets them."""
 
     later_keys: ClassVar[tuple[str, ...]] = ()
-    """Its other settings that format 1 lacked, which are also off unless stated."""
+    """The other settings that format 1 lacked, which are also off unless stated."""
     rule_keys: ClassVar[tuple[str, ...]] = ()
     """The keys of the rules that are off unless stated. The registry fills them in."""
     format_1_keys: ClassVar[tuple[str, ...]] = ()
@@ -103,7 +103,7 @@ class DesignSettings(WholeTrialSettings):
         return [key for key in later if not getattr(self, key)]
 
     def filled_in(self, **values: Any) -> Self:
-        """With these values for the keys that the study leaves out."""
+        """The settings with these values for the keys that the study leaves out."""
         left_out = {
             key: value
             for key, value in values.items()
@@ -117,4 +117,4 @@ class DesignSettings(WholeTrialSettings):
 
 
 SETTINGS_OF: dict[str, Callable[[], type[DesignSettings]]] = {}
-"""By each method's key. The registry fills it in, since a study knows no method."""
+"""Each method's settings by its key. The registry fills it in, as a study knows no method."""

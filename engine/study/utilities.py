@@ -33,11 +33,11 @@ class Utilities(Frozen):
 
     @property
     def scores(self) -> Floats:
-        """In the order of `Trials.outcomes`."""
+        """The four scores, in the order of `Trials.outcomes`."""
         return np.array([self.neither, self.response_only, self.dlt_only, self.both])
 
     def mean_score(self, toxicity: Any, efficacy: Any) -> Any:
-        """With DLT and response taken as independent."""
+        """The mean score, with DLT and response taken as independent."""
         neither, response, dlt, both = self.scores
         return (1 - toxicity) * (neither + (response - neither) * efficacy) + toxicity * (
             dlt + (both - dlt) * efficacy

@@ -71,7 +71,7 @@ def one_or_several(value: Any) -> str:
 
 
 def fault_at(message: str, *path: str | int) -> PydanticCustomError:
-    """For a validator that finds a fault below the value that it checks."""
+    """An error for a validator that finds a fault below the value that it checks."""
     return PydanticCustomError("below", "{message}", {"message": message, "below": path})
 
 

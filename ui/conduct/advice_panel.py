@@ -45,7 +45,7 @@ from ui.widgets.theme import GAP, SMALL
 _ALL = 99
 
 _MOST_COMBINATIONS = 6
-"""With more, the table has those that were tried or are named, and the heatmap the rest."""
+"""The most combinations in the table. Past this it has only those tried or named."""
 
 
 class AdvicePanel(QWidget):

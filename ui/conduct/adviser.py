@@ -66,7 +66,7 @@ class Adviser(QObject):
         )
 
     def new_row(self, study: Study) -> tuple[dict[str, Any], str]:
-        """Its dose and how it counts, as advised or else as the last patient's, and any caution.
+        """A new patient's dose and standing, as advised or else the last one's, and any caution.
 
         Rows may be added faster than advice comes, so this waits for it.
         """
@@ -86,7 +86,7 @@ class Adviser(QObject):
         if looks:
             is_given = step.dose >= 0 and not step.is_drawn
             dose = grid.as_recorded(step.dose if is_given else looks.doses[0])
-            return dose | {"second_stage": True}, _NOT_DRAWN * step.is_drawn
+            return dose | {"second_stage": True}, _NOT_DRAWN if step.is_drawn else ""
         if backfill.dose >= 0:
             return grid.as_recorded(backfill.dose) | {"backfill": True}, ""
         return grid.as_recorded(step.dose) if step.dose >= 0 else self._as_the_last(study), ""

@@ -22,7 +22,7 @@ _PLOT_HEIGHT = 250
 
 
 def draw_estimates(curves: CurvePlot, surface: HeatmapPlot, consulted: Consultation) -> None:
-    """In whichever of the two suits the study."""
+    """Draw the estimates as curves or as a heatmap, whichever suits the study."""
     grid = consulted.data.design.plan.grid
     seen, has_two = (
         (consulted.estimator, consulted.target, consulted.belief),

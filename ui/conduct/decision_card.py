@@ -183,4 +183,4 @@ def _need_of_a_note(consulted: Consultation, choice: Choice) -> str:
         return "This would start the trial again."
     if alerts := objections(consulted, choice):
         return f"An alert speaks against that: {listed(ALERT_NAMES[each.code] for each in alerts)}."
-    return "That differs from the design's advice." * overrules(consulted, choice)
+    return "That differs from the design's advice." if overrules(consulted, choice) else ""

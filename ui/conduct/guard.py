@@ -1,4 +1,4 @@
-"""Once patients are in, a change to the design is asked about first, and logged."""
+"""Asks about a change to the design once patients are in, and logs it."""
 
 from collections.abc import Hashable
 

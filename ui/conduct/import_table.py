@@ -45,7 +45,7 @@ class SheetView(QTableWidget):
             [
                 "Holds",
                 *(
-                    f"{each.number}{' (hidden)' * (each.number in sheet.hidden_rows)}"
+                    f"{each.number}{' (hidden)' if each.number in sheet.hidden_rows else ''}"
                     for each in lines
                 ),
             ]
@@ -55,7 +55,10 @@ class SheetView(QTableWidget):
         struck.setStrikeOut(True)
         for place, column in enumerate(self._shown):
             self.setHorizontalHeaderItem(
-                place, heading := QTableWidgetItem(column.name[:24] + "…" * (len(column.name) > 24))
+                place,
+                heading := QTableWidgetItem(
+                    column.name[:24] + ("…" if len(column.name) > 24 else "")
+                ),
             )
             heading.setToolTip(tooltip("\n".join(column.headings)))
             self.pickers.append(picker := Picker(f"What column {column.at + 1} holds"))

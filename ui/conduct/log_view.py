@@ -85,7 +85,7 @@ class LogView(TreeView):
         )
         self.tree.clear()
         for time, author, kind, details, reason, _ in reversed(self.table().rows):
-            text = details.text + f" Reason: {reason}" * bool(reason.text)
+            text = details.text + (f" Reason: {reason}" if reason.text else "")
             when = time.text[:16].replace("T", "  ")
             item = QTreeWidgetItem(
                 self.tree, [f"{when}   ", f"{author.text[:30]}   ", f"{kind}   ", text]

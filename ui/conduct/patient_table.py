@@ -268,7 +268,7 @@ class PatientTable(QWidget):
             self._prefilled.update((at, place) for place in range(self.table.model().columnCount()))
             self.table.go_to(at, 0)
             self.table.setFocus()
-            note = "The new patient is dated today, so As of is now today too." * is_behind
+            note = "The new patient is dated today, so As of is now today too." if is_behind else ""
             if note or caution:
                 self.messages.say(cautions=[caution] * bool(caution), note=note)
 
@@ -292,7 +292,7 @@ class PatientTable(QWidget):
         self._edit(lambda sheet, draft: sheet.with_cells(draft, chosen, self._prefilled))
 
     def _paste(self, first: int, left: int, text: str) -> None:
-        """With headings it is an import. Without, it fills cells from the selected one."""
+        """Paste cells from the selected one on, or import them if they have headings."""
 
         def pasted(sheet: PatientSheet, draft: Draft) -> Draft:
             block, sheets = cells_of(text), [sheet_of_text(text)]

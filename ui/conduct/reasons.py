@@ -10,7 +10,7 @@ _MOST_SHOWN = 8
 
 
 def explained(parent: QWidget, before: Draft, after: Draft) -> Draft | None:
-    """With the reason in each entry that needs one. `None` if the user thinks better of it."""
+    """The draft with a reason in each entry that needs one, or `None` if the user backs out."""
     if not (texts := unexplained(before, after)):
         return after
     if len(texts) > _MOST_SHOWN:

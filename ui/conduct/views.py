@@ -136,7 +136,7 @@ class PathwaysView(TreeView):
         self.messages.say(
             [refusal] if refusal else [each.text for each in found.root.alerts] if found else [],
             [*([aside] if name != own else []), *(found.warnings if found else [])],
-            "Working it out…" * (not found and not refusal),
+            "Working it out…" if not found and not refusal else "",
         )
         for part in (self.copy, self.save):
             part.setEnabled(found is not None)

@@ -118,7 +118,7 @@ def with_level_renamed(draft: Draft, at: int, level: int, new: str) -> Draft:
 
 
 def with_prevalence(draft: Draft, at: int, level: int, share: Any) -> Draft:
-    """Of two levels, the other takes the rest."""
+    """The draft with a level's share changed. Of two levels, the other takes the rest."""
     shares = with_value(prevalence_of(draft["covariates"][at]), (level,), share)
     if len(shares) == 2 and is_number(share) and 0 <= share <= 1:
         shares[1 - level] = round(1 - share, 12)
@@ -133,7 +133,7 @@ def with_level_added(draft: Draft, at: int) -> Draft:
 
 
 def without_level(draft: Draft, at: int, level: int) -> Draft:
-    """Its patients go to the first level."""
+    """The draft without a level, whose patients go to the first level."""
     covariate = draft["covariates"][at]
     levels, shares = list(covariate["levels"]), list(prevalence_of(covariate))
     if len(levels) <= 2:

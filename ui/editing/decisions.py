@@ -84,7 +84,7 @@ def usual_size(consulted: Consultation, dose: int) -> int:
 
 
 def overrules(consulted: Consultation, choice: Choice) -> bool:
-    """It is judged against the design, since the advice may be an earlier decision's."""
+    """Whether a choice departs from the design itself. The advice may be an earlier decision's."""
     own = consulted.own_step
     is_waiting_anyway = choice.action == "wait" and own.decision.wait[0]
     return not (
@@ -129,11 +129,11 @@ def with_decision(
         "advice",
         f"{advice.design}, on {counted(evaluable, 'patient')} as of "
         f"{as_of_day(data.study)}: {advice.reason}"
-        + f" For a patient with {who}." * bool(traits)
+        + (f" For a patient with {who}." if traits else "")
         + "".join(f" Alert: {each.text}" for each in alerts),
     )
     details = {"action": choice.action, **_counts(consulted, choice.patients)}
-    verdict = ", as advised" * (choice.action != "resume")
+    verdict = ", as advised" if choice.action != "resume" else ""
     if overrules(consulted, choice):
         details["overrules"], verdict = True, ", against the advice"
     what, grid = choice.in_words(consulted), data.design.plan.grid

@@ -110,7 +110,7 @@ def suggested_methods(draft: Draft) -> list[str]:
 
 
 def other_methods(draft: Draft) -> dict[str, list[str]]:
-    """Those that are not suggested, under the heading of each group."""
+    """The methods that are not suggested, under the heading of each group."""
     drugs, suggested = len(draft["agents"]), suggested_methods(draft)
     groups: dict[str, list[str]] = {
         heading: []
@@ -120,9 +120,9 @@ def other_methods(draft: Draft) -> dict[str, list[str]]:
         about = method.about
         heading = about.purpose.value
         if about.drugs < drugs:
-            heading = ON_A_PATH * method.runs_along_a_path
+            heading = ON_A_PATH if method.runs_along_a_path else ""
         elif about.drugs > drugs:
-            heading = PARTLY_ORDERED * method.has_orderings
+            heading = PARTLY_ORDERED if method.has_orderings else ""
         if key in suggested or not heading or not _suits_gaps(draft, key):
             continue
         groups[APART if about.is_historical or about.is_doubtful else heading].append(key)
@@ -158,7 +158,7 @@ def entry_for(draft: Draft, method: str) -> dict[str, Any]:
 
 
 def _guessed_skeleton(draft: Draft, entry: dict[str, Any]) -> list[float]:
-    """To start from, with the MTD in the middle."""
+    """A skeleton to start from, with the MTD in the middle."""
     outline = Outline(draft)
     size, target = outline.axis_for(entry).size, outline.target or 0.25
     odds = target / (1 - target) * 2.0 ** ((np.arange(size) - (size - 1) // 2) * min(1, 5 / size))
@@ -229,7 +229,7 @@ def with_borrowing(draft: Draft) -> Draft:
 
 
 def with_subgroups(draft: Draft, are_wanted: bool) -> Draft:
-    """Such trials are larger and slower to simulate, so untouched sizes change to suit."""
+    """The draft with or without subgroups. Such trials are larger, so untouched sizes change."""
     answered = draft
     if are_wanted and not draft.get("covariates"):
         answered = with_covariate_added(draft)

@@ -33,7 +33,7 @@ class Rung:
     is_start: bool = False
 
     def amount_in(self, unit: str) -> Any:
-        """In any other unit it stays text, which validation then names."""
+        """The amount in a unit. In any other unit it stays text, which validation then names."""
         is_alike = not self.unit or unit_key(self.unit) == unit_key(unit)
         return self.amount if is_alike else f"{self.amount} {self.unit}"
 
@@ -79,7 +79,7 @@ def _has_a_dose(cells: Sequence[str]) -> bool:
 
 
 def _upright(block: Block) -> Block:
-    """With a row for each dose, however the table lay."""
+    """The cells with a row for each dose, however the table lay."""
     width = max(map(len, block))
     block = [[*row, *[""] * width][:width] for row in block]
     runs_across = width > 2 and are_levels(block[0][1:]) and len(block) < 4
@@ -131,7 +131,7 @@ def rungs_of(block: Block, name: str, own_unit: str) -> list[Rung]:
         rungs.append(
             Rung(
                 rung.amount,
-                rung.unit or _unit_in(headings[at]) * is_number(rung.amount),
+                rung.unit or (_unit_in(headings[at]) if is_number(rung.amount) else ""),
                 " ".join(filter(None, (rung.schedule, *(each[row] for each in worded))))
                 or _schedule_in(headings[at]),
                 label_in(labels[row]) if labels else "",

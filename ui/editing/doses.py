@@ -19,7 +19,7 @@ from ui.editing.outline import Outline
 from ui.editing.pasting import Block
 
 Sources = Sequence[int | None]
-"""For each dose after an edit, its position before it, or `None` if it is new."""
+"""Each dose's position before an edit, or `None` if it is new."""
 
 
 def _rungs(draft: Draft, agent: int) -> list[Rung]:
@@ -78,9 +78,9 @@ def with_fallback(draft: Draft, agent: int, tablet: float | None = None) -> Draf
 
 
 def with_ladder(draft: Draft, agent: int, doses: Sequence[float]) -> Draft:
-    """In place of all the doses. A schedule that they all had stays."""
+    """The draft with these doses in place of all. A schedule that they all had stays."""
     old = _rungs(draft, agent)
-    schedule = old[0].schedule * (len({each.schedule for each in old}) == 1)
+    schedule = old[0].schedule if len({each.schedule for each in old}) == 1 else ""
     first = Ladder.of(draft["agents"][agent]).first_above_fallback
     sources = [at if at < len(old) else None for at in range(first, first + len(doses))]
     return _with_rungs(draft, agent, [Rung(each, "", schedule) for each in doses], sources)

@@ -53,5 +53,5 @@ def unused_name(wanted: str, taken: list[Any]) -> str:
 
 
 def with_fewer_trials(draft: Draft, trials: int = 1000) -> Draft:
-    """For designs that are slow to simulate, unless the user has chosen a number."""
+    """The draft with fewer trials, for slow designs, unless the user has chosen a number."""
     return draft | {"simulation": {"trials": trials} | draft.get("simulation", {})}

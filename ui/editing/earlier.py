@@ -23,7 +23,7 @@ LIKENESS = (
 """Each step doubles the spread between trials."""
 USUAL = 2
 _SHARES = 1, 2 / 3, 1 / 3, 1 / 6, 1 / 12
-"""For a design with a fixed weight: what the earlier trials are worth, as a share of this one."""
+"""What the earlier trials are worth, as shares of this one, in a design with a fixed weight."""
 _HEADINGS = {
     "dlts": r"\bdlts?\b|toxicit|^events$|^y$",
     "patients": r"patient|subject|participant|treated|evaluable|\bpts\b|^n$",
@@ -42,13 +42,13 @@ def was_given_before(draft: Draft) -> bool:
 
 
 def paths_in(draft: Draft) -> list[tuple[str | int, ...]]:
-    """From a row to each of its cells."""
+    """The keys that lead from a row to each of its cells."""
     doses = [("dose",)] if len(draft["agents"]) == 1 else [("dose", 0), ("dose", 1)]
     return [("trial",), *doses, ("patients",), ("dlts",)]
 
 
 def new_row(draft: Draft, rows: list[Row]) -> Row:
-    """In the same trial as the last."""
+    """A blank row in the same trial as the last."""
     dose = "" if len(draft["agents"]) == 1 else [0, 0]
     return {
         "trial": rows[-1].get("trial", "") if rows else "",
@@ -69,7 +69,9 @@ def _read(draft: Draft, path: tuple[str | int, ...], text: str) -> Any:
     # Another unit stays in the text, so that it is pointed out.
     bare = re.sub(
         r"(?<=[\d\s])[^\d\s.,].*",
-        lambda end: end[0] * (folded(end[0].replace("²", "2")) != folded(unit.replace("²", "2"))),
+        lambda end: (
+            end[0] if folded(end[0].replace("²", "2")) != folded(unit.replace("²", "2")) else ""
+        ),
         text,
     )
     return amount if is_number(amount := typed.read_number(bare)) else text
@@ -130,7 +132,7 @@ def _unheaded(draft: Draft, block: Block, place: int | None) -> list[Any]:
 
 
 def pasted(draft: Draft, block: Block, cell: tuple[int, int] | None) -> list[Row]:
-    """From a cell on, or else in place of every row. "2/6" gives both the DLTs and the patients."""
+    """The rows after a paste: from a cell on, or else all anew. "2/6" is DLTs and patients."""
     has_headings = len(block) > 1 and not any(re.match(r"\s*\d", each) for each in block[0])
     if has_headings and len(block[0]) > 1:
         paths, block = _headed(draft, block[0]), block[1:]
@@ -154,7 +156,7 @@ def pasted(draft: Draft, block: Block, cell: tuple[int, int] | None) -> list[Row
 
 
 def of_first_drug(draft: Draft, drugs: int) -> list[Row]:
-    """Its rows, for a study that is to have that many drugs."""
+    """The first drug's rows, for a study that is to have that many drugs."""
     if drugs == 2:
         return [each | {"dose": [each["dose"], 0]} for each in rows_of(draft)]
     return [each | {"dose": each["dose"][0]} for each in rows_of(draft) if not each["dose"][1]]
@@ -167,7 +169,7 @@ def borrows(entry: dict[str, Any]) -> bool:
 
 
 def borrowing(entry: dict[str, Any]) -> dict[str, Any]:
-    """With borrowing on, if the design has it."""
+    """A design's entry with borrowing on, if the design has it."""
     can = (
         "borrow" in registry.method(entry["method"]).Settings.model_fields
         and entry.get("estimation") != "mle"

@@ -46,7 +46,7 @@ def nearest(lower: Any, upper: Any) -> Any:
 @dataclass(frozen=True)
 class Relevelling:
     sources: Sequence[int | None]
-    """For each new level, its old position, or `None` if it is added."""
+    """Each new level's old position, or `None` if it is added."""
 
     def curve(self, values: list[Any], fill: Fill = rate_between) -> list[Any]:
         held = {

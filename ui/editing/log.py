@@ -45,7 +45,7 @@ def with_reason(before: Draft, after: Draft, reason: str) -> Draft:
 
 
 def sealed(before: Draft, after: Draft, author: str) -> Draft:
-    """With each new entry signed and chained, and the seal brought up to date."""
+    """The draft with each new entry signed and chained, and the seal brought up to date."""
     pairs = zip(log_of(before), log_of(after), strict=False)
     log = [old for old, _ in takewhile(lambda pair: pair[0] == pair[1], pairs)]
     new = log_of(after)[len(log) :]

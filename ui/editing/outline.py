@@ -53,9 +53,9 @@ class DoseAxis:
         ladder = self.ladder
         parts = (
             (
-                ladder.heading(dose) * bool(ladder.labels),
+                ladder.heading(dose) if ladder.labels else "",
                 ladder.amount_in_words(dose, with_unit=with_unit),
-                ladder.schedule(dose) * schedules,
+                ladder.schedule(dose) if schedules else "",
             )
             for dose in ladder.steps
         )
@@ -68,7 +68,7 @@ class DoseAxis:
 
     @property
     def headings(self) -> tuple[str, ...]:
-        """For the columns of a table."""
+        """The doses' names for the columns of a table."""
         return self._stacked(with_unit=True, schedules=True)
 
     @property

@@ -33,7 +33,11 @@ class Rates:
 
     @property
     def notice(self) -> str:
-        return "The pasted values were read as fractions, so 0.25 is 25%." * self.were_fractions
+        return (
+            "The pasted values were read as fractions, so 0.25 is 25%."
+            if self.were_fractions
+            else ""
+        )
 
 
 def rates_of(block: Block) -> Rates:

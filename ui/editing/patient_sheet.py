@@ -24,7 +24,7 @@ from ui.editing.log import Entry, entry, logged, with_entries
 Cells = Collection[tuple[int, int]]
 """Each is a row and a column's place."""
 _MOVING = ("followup", "standing")
-"""These change in the ordinary course of things while an outcome is pending."""
+"""Columns that change in the ordinary course of things while an outcome is pending."""
 _OUTCOMES = {None: "Pending", False: "No", True: "Yes"}
 _LEFT_EARLY, _NO_OUTCOME = "Left early", "Unknown"
 _LEAVINGS = (cells.Standing.DROPPED_OUT, cells.Standing.NOT_EVALUABLE)
@@ -39,7 +39,7 @@ _STANDINGS = {
 @dataclass(frozen=True)
 class Column:
     key: str
-    """As the file reader names it."""
+    """The column's key, as the file reader names it."""
     heading: str
     path: tuple[str | int, ...]
     choices: tuple[str, ...] = ()
@@ -127,7 +127,7 @@ class PatientSheet:
         return with_value(record, column.path, read_value(column.key, text))
 
     def _with_dose(self, record: Record, drug: int, text: str) -> Record:
-        """With labels, a number that is no amount is taken for a level."""
+        """The record with a typed dose. With labels, a number that is no amount is a level."""
         agents, ladder = self.study.agents, self.study.agents[drug].ladder
         is_level = (
             bool(ladder.labels)

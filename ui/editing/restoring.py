@@ -34,7 +34,7 @@ def _moment(time: str) -> float:
 
 
 def with_record_of(earlier: Draft, study: Study, draft: Draft, when: str) -> Draft:
-    """Its patients come back as corrections. Entries that only it has are added, as they were."""
+    """The draft with an earlier save's patients, as corrections, and entries that only it has."""
     table, wanted = records_of(draft), records_of(earlier)
     known = set(map(_content, log_of(draft)))
     last = next((each["time"] for each in log_of(draft)[::-1] if each["kind"] == "decision"), "")

@@ -100,7 +100,7 @@ def _earlier_curve(draft: Draft, grid: DoseGrid, target: float) -> Floats | None
 
 
 def scenarios_of_earlier_data(draft: Draft) -> list[dict[str, Any]]:
-    """Those that the user's own scenarios lack."""
+    """The scenarios about the earlier data that the user's own lack."""
     own = [each["toxicity"] for each in shown_scenarios(draft)]
     generated = shown_scenarios(draft | {"scenarios": []})
     return [
@@ -142,7 +142,7 @@ def assumed_curve(draft: Draft, key: str, toxicity: list[Any]) -> list[Any]:
 
 
 def exposure_of(draft: Draft, *, steers_escalation: bool = False) -> Exposure | None:
-    """As the first design that uses it sees it."""
+    """Exposure as the first design that uses it sees it."""
     built = (built_alone(draft, at) for at, each in enumerate(draft["designs"]) if each.get("pk"))
     return next(
         (
@@ -161,7 +161,7 @@ def scenario_names(scenarios: list[dict[str, Any]]) -> list[str]:
 def _rates_in(
     curves: dict[str, Any], with_response: bool, gaps: tuple[int, ...] = ()
 ) -> tuple[Floats, Floats] | None:
-    """Of DLT and response, unless they have mistakes. The first stands in for one not needed."""
+    """The DLT and response rates, unless mistaken. The first stands in for one not needed."""
     keys = ("toxicity", "efficacy")[: 1 + with_response]
     rates = [np.array(curves.get(key), object).ravel() for key in keys]
     in_use = ~np.isin(np.arange(len(rates[0])), gaps)
@@ -195,7 +195,7 @@ def judge_of(draft: Draft) -> Judge:
 
 
 def phase_two_judge_of(draft: Draft) -> Judge | None:
-    """Likewise for the best phase II doses, if some second stage weighs response."""
+    """What finds the best phase II doses, if some second stage weighs response."""
     staged = weighing_response(draft)
     design = built_alone(draft, staged[0]) if staged else None
     if design is None or (stage := design.second_stage) is None:

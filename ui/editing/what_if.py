@@ -17,7 +17,7 @@ _LARGEST_LIFT = 15
 
 
 def with_max_patients(draft: Draft, patients: int) -> Draft:
-    """For every design, so a design's own limit gives way."""
+    """The draft with this size for every design, so a design's own limit gives way."""
     designs = [
         {key: value for key, value in each.items() if key != "max_patients"}
         for each in draft["designs"]

@@ -74,7 +74,7 @@ def is_partly_ordered(method: str, drugs: int) -> bool:
 
 
 def _within_its_order(entry: Entry, method: str, drugs: int) -> Entry:
-    """Without what a second stage can do only where the doses have a single order."""
+    """An entry without what a second stage can do only where the doses have a single order."""
     if (stage := entry.get("second_stage")) is None or not is_partly_ordered(method, drugs):
         return entry
     kept = {key: each for key, each in stage.items() if key != "highest_level"}
@@ -146,7 +146,7 @@ def _resizable(draft: Draft) -> list[int]:
 
 
 def stage_size(draft: Draft) -> Any:
-    """Of the first second stage whose size is stated, and not worked out. `None` if none is."""
+    """The size of the first second stage that has one stated, and not worked out."""
     sizes = (draft["designs"][at]["second_stage"].get("patients") for at in _resizable(draft))
     return next((each or USUAL_SIZE for each in sizes), None)
 

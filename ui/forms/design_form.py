@@ -160,7 +160,7 @@ class DesignForm(QWidget):
         self.name.refresh(names_in(document.draft)[self._position])
         self._say_what_no_field_does()
         paragraphs = [*described.get("rules", ()), *described.get("remarks", ())]
-        waiting = "The prior is being worked out…" * document.is_preparing
+        waiting = "The prior is being worked out…" if document.is_preparing else ""
         self.rules.setText(
             "\n\n".join(paragraphs) or waiting or "They will appear once the mistakes are fixed."
         )

@@ -50,7 +50,7 @@ class Binding:
 
     @property
     def levels(self) -> DoseAxis:
-        """Those of the one-drug design that the key belongs to."""
+        """The levels of the one-drug design that the key belongs to."""
         return Outline(self.document.draft).axis_for(self.document.value(self.path[:2]))
 
     @property

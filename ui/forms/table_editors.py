@@ -65,11 +65,11 @@ def pasted_into(
         rows[at] = [*rows[at][:left], *line, *rows[at][left + len(line) :]]
     for at, place in places:
         rows = with_value(rows, (at, place), old[at][place])
-    return rows, rates.notice * (kind is PERCENT)
+    return rows, rates.notice if kind is PERCENT else ""
 
 
 class TableEditor(Editor):
-    """It shows the usual values until the user changes one."""
+    """A table of values, which shows the usual ones until the user changes one."""
 
     is_wide = True
 
@@ -101,7 +101,7 @@ class TableEditor(Editor):
         return self.binding.document.value(self.binding.path)
 
     def headings(self) -> tuple[list[str], list[str]]:
-        """Those of the columns, and those of the rows."""
+        """The headings of the columns, and those of the rows."""
         raise NotImplementedError
 
     def rows(self) -> Rows:
@@ -128,7 +128,7 @@ class TableEditor(Editor):
         for line, name in enumerate(names):
             for place, heading in enumerate(columns[: len(rows[line])]):
                 if problem.path == self.path_of(line, place):
-                    return (f"{name}, " * (len(names) > 1) + heading).replace("\n", " ")
+                    return ((f"{name}, " if len(names) > 1 else "") + heading).replace("\n", " ")
         return ""
 
     def _tidied(self, values: Any) -> Any:

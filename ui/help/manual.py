@@ -77,7 +77,7 @@ class Manual(QDialog):
         self.contents.setProperty("role", "contents")
         self.contents.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         for name, title in pages().items():
-            QListWidgetItem("     " * ("/" in name) + title, self.contents)
+            QListWidgetItem(("     " if "/" in name else "") + title, self.contents)
         self.contents.currentRowChanged.connect(lambda at: self.open_at(list(pages())[at]))
         self.text = QTextBrowser(openLinks=False)
         self.text.setAccessibleName("The manual")
@@ -121,7 +121,7 @@ class Manual(QDialog):
         self.text.document().size()
 
     def _add_pictures(self, page: str) -> None:
-        """At the width of the text. Qt would find none of them, and scales without smoothing."""
+        """Add a page's pictures at the text's width. Qt would not find them, nor smooth them."""
         document, dots = self.text.document(), self.devicePixelRatioF()
         width = round(max(self.text.viewport().width() - 4 * WIDE, _LEAST_PICTURE) * dots)
         for name in _PICTURE.findall(text_of(page)):
@@ -150,7 +150,7 @@ class Manual(QDialog):
             )
 
     def _find_next(self) -> None:
-        """On this page, or else on the next that has the words."""
+        """Find the words on this page, or else on the next that has the words."""
         if self.text.find(self.search.text().strip()):
             return
         count, here = self.contents.count(), self.contents.currentRow()

@@ -153,7 +153,9 @@ def _size_in_words(answer: SizeCurves) -> str:
 def _nearest(answer: SizeCurves) -> str:
     points = [(point, each.name) for each in answer.curves for point in each.points]
     best, name = max(points, key=lambda each: each[0].accuracy.value)
-    size = counted(round(best.size), "patient") + " at each dose" * answer.of_second_stage
+    size = counted(round(best.size), "patient") + (
+        " at each dose" if answer.of_second_stage else ""
+    )
     return (
         f"No design reaches that goal at any size that was tried. The most accurate was {name} "
         f"with {size}, at {percent(best.accuracy.value, 1)}."
@@ -163,7 +165,7 @@ def _nearest(answer: SizeCurves) -> str:
 def _verdict(curve: SizeCurve, reached: SizePoint | None, is_later: bool) -> str:
     if reached is not None:
         size = counted(round(reached.size), "patient")
-        size = f"{size} at each dose" if is_later else "about " * curve.is_fixed + size
+        size = f"{size} at each dose" if is_later else ("about " if curve.is_fixed else "") + size
         fewer = [
             f" ({each.size:.0f} are too few)" for each in curve.points if each.size < reached.size
         ]

@@ -83,7 +83,7 @@ class StressView(SearchView[Stress]):
                 )
                 traces.append(
                     Trace(
-                        "Median" * (not design),
+                        "" if design else "Median",
                         Role.TRUTH,
                         tuple((design + side, float(np.median(each))) for side in (-0.38, 0.38)),
                     )

@@ -31,7 +31,7 @@ ZOOM = 1.4
 NEEDS_FIXING = "Fix the study's mistakes first."
 _HANDLE = 26
 Answers = dict[int, tuple[int, Tried]]
-"""For each design, the slider's position and what was found there."""
+"""The slider's position and what was found there, for each design."""
 
 
 class Question(View):
@@ -119,7 +119,7 @@ class SliderQuestion(Question):
         return study.model_copy(update={"scenarios": scenarios_of(study)})
 
     def scenarios(self, group: Group) -> tuple[list[int], list[int]]:
-        """Those that the answer is about, in the study as it stands and in the changed one."""
+        """The answer's scenarios, in the study as it stands and in the changed one."""
         return group.comparison.averaged, group.comparison.averaged
 
     @property

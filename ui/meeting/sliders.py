@@ -29,7 +29,7 @@ from ui.widgets.basic import row
 
 _FEWEST_PATIENTS = 6
 _HIGHEST_RATE = 90
-"""In per cent."""
+"""The highest DLT rate, in per cent."""
 _ACCRUALS = (0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 15, 20)
 """Patients a month."""
 

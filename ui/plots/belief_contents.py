@@ -28,7 +28,7 @@ def closed_at(belief: Belief) -> tuple[int, ...]:
 
 
 def estimates(grid: DoseGrid, design: int, name: str, target: float, belief: Belief) -> Curves:
-    """It has no target if it is of response alone."""
+    """A design's estimates as curves. Those of response alone have no target."""
     if "score" in belief.figures:
         return _scores(grid, design, name, belief)
     subgroups, outcome = belief.others.get("subgroups", [])[:_MOST_SUBGROUPS], "DLT rate"
@@ -83,7 +83,7 @@ def estimates(grid: DoseGrid, design: int, name: str, target: float, belief: Bel
 
 
 def _scores(grid: DoseGrid, design: int, name: str, belief: Belief) -> Curves:
-    """As shares of the top score, since the design estimates no DLT rate."""
+    """Mean scores as shares of the top score, since the design estimates no DLT rate."""
     top = belief.others["top_score"]
     estimate, lower, upper = (
         rates_of(belief.figures.get(key, np.full(grid.size, np.nan)) / top)
@@ -117,7 +117,7 @@ def estimated_surface(grid: DoseGrid, name: str, target: float, belief: Belief) 
     elif "observed" in figures:
         title = "Estimated DLT rate (%), over DLTs seen"
         pairs = zip(figures["dlts"], figures["patients"], strict=True)
-        notes = tuple(f"{dlts} of {patients}" * bool(patients) for dlts, patients in pairs)
+        notes = tuple(f"{dlts} of {patients}" if patients else "" for dlts, patients in pairs)
     elif "toxicity_lower" in figures:
         title = "DLT rate (%), over its 90% range"
         notes = _ranges(figures["toxicity_lower"], figures["toxicity_upper"])

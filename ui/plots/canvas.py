@@ -92,7 +92,7 @@ class Canvas(pg.GraphicsWidget):
         self._strokes.append((20, stroke))
 
     def arrow_head(self, origin: Point, tip: Point, colour: str) -> None:
-        """For a plot that is laid out in pixels."""
+        """Draw an arrow's head, for a plot that is laid out in pixels."""
         along = complex(*tip) - complex(*origin)
         corners = (
             complex(*tip) + along / (abs(along) or 1) * each for each in (0, -6 + 3.2j, -6 - 3.2j)

@@ -34,7 +34,7 @@ class EarlierData:
     target: float
     seen: tuple[Seen, ...]
     curve: Curve | None
-    """At `doses`."""
+    """The fitted curve at `doses`."""
 
     @classmethod
     def of(
@@ -59,12 +59,12 @@ class EarlierData:
         title = (
             f"{name} alone: DLT rates" if has_two else "DLT rates: seen earlier, and expected here"
         )
-        unit = f" ({agent.unit.strip()})" * bool(agent.unit.strip())
+        unit = f" ({agent.unit.strip()})" if agent.unit.strip() else ""
         return cls(title, f"Dose{unit}, on a log scale", agent.doses, study.target, seen, curve)
 
 
 def _anchor(row: Seen, seen: tuple[Seen, ...]) -> tuple[float, float] | None:
-    """Of rows at one dose, the highest has its label above it, and the next two at their sides."""
+    """Where a row's label goes: above the highest at its dose, and beside the next two."""
     alike = [each for each in seen if each.amount == row.amount]
     alike.sort(key=lambda each: -each.dlts / each.patients)
     sides = [(-0.4, 0.5), (1.4, 0.5)]
@@ -112,7 +112,7 @@ class EarlierPlot(Plot[EarlierData]):
         return content.title, [*legend, (f"Target {percent(content.target)}", mark)]
 
     def _dose_ticks(self, amounts: list[float], span: float) -> list[tuple[float, str]]:
-        """In the order given, as many as have room."""
+        """Ticks for the amounts in the order given, as many as have room."""
         room, kept = _TICK_ROOM * span / max(self.span.width() - 60, 1), dict[float, str]()
         for amount in amounts:
             if all(abs(math.log(amount) - each) > room for each in kept):

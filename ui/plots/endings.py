@@ -13,11 +13,11 @@ class Ending:
     name: str
     colour: str
     is_hatched: bool = False
-    """So that an overdose is not told by colour alone."""
+    """Whether the part is hatched, so that an overdose is not told by colour alone."""
 
 
 def endings(colours: Theme, *, weighs_response: bool) -> list[Ending]:
-    """In the order of `shares_of`. Where response counts, a safe dose can be wrong and not low."""
+    """The ways to end, as in `shares_of`. With response, a safe dose can be wrong and not low."""
     return [
         Ending("No dose", colours.outline),
         Ending("Not the best" if weighs_response else "Too low", _TOO_LOW[colours.name]),

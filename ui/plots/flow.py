@@ -19,7 +19,7 @@ class Diagram(Plot[ContentT]):
     has_axes = False
 
     def lay_out_in_pixels(self) -> float:
-        """From the top left. Gives the width."""
+        """Lay the plot out in pixels from the top left, and give its width."""
         width = self.span.width() - 22
         self.area.invertY(True)
         self.area.setRange(xRange=(0, width), yRange=(0, max(self.span.height() - 44, 1)))

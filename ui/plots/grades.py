@@ -24,7 +24,7 @@ class Grades:
     title: str
     axis: DoseAxis
     values: tuple[tuple[float, ...], ...]
-    """As [category, dose]."""
+    """The shares of patients, as [category, dose]."""
     is_share: bool
 
     @classmethod

@@ -40,9 +40,9 @@ class Panel:
     route: tuple[int, ...] = ()
     closed: tuple[int, ...] = ()
     scale: Scale | None = None
-    """Its own, where the panels show different things and so share no colour bar."""
+    """The panel's own, where the panels show different things and so share no colour bar."""
     ringed: tuple[int, ...] | None = None
-    """In place of those that all panels ring."""
+    """The doses that this panel rings, in place of those that all panels ring."""
     too_high: tuple[bool, ...] = ()
     """The doses that are tinted as overdoses."""
     totals: str = ""
@@ -87,7 +87,7 @@ class Heatmaps:
 
 
 class HeatmapPlot(Plot[Heatmaps]):
-    """Its area is laid out in pixels, from the top left."""
+    """Heatmaps, whose area is laid out in pixels, from the top left."""
 
     clicked = Signal(int)
     has_axes = False
@@ -270,7 +270,7 @@ class HeatmapPlot(Plot[Heatmaps]):
             canvas.symbols([(x + 5, y)], Mark.of(panel.design, self.theme), 8)
             x += 11
         room = int(grid.right() - x - 4)
-        aside = panel.aside * (metrics.horizontalAdvance(panel.aside) + 40 < room)
+        aside = panel.aside if metrics.horizontalAdvance(panel.aside) + 40 < room else ""
         title = metrics.elidedText(
             panel.title, Qt.TextElideMode.ElideRight, room - metrics.horizontalAdvance(aside)
         )

@@ -19,7 +19,7 @@ _PARTS = {
     "on_target": ("On target", 0.53),
     "underdose": ("Too low", 0.1),
 }
-"""From the bottom up, so that the limit can be read against the first. Each has a shade."""
+"""A bar's parts and shades from the bottom up, so that the limit reads against the first."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Stacks:
 
     @classmethod
     def of(cls, title: str, axis: DoseAxis, figures: Mapping[str, Any]) -> Self | None:
-        """From a design's figures, if it has these."""
+        """The bars from a design's figures, if it has these."""
         if "overdose_limit" not in figures:
             return None
         return cls(

@@ -28,7 +28,7 @@ _TICK_ROOM = 22
 
 
 def round_ticks(low: float, high: float, most: int, is_share: bool) -> list[tuple[float, str]]:
-    """At round numbers, from at or below `low` to at or above `high`."""
+    """Ticks at round numbers, from at or below `low` to at or above `high`."""
     high = max(high, low + 0.01)
     decade = 10 ** math.floor(math.log10((high - low) / most))
     steps = (each * decade for each in (1, 2, 2.5, 5, 10))
@@ -43,10 +43,10 @@ def round_ticks(low: float, high: float, most: int, is_share: bool) -> list[tupl
 class Plot(pg.GraphicsView, Generic[ContentT]):
     has_axes = True
     magnification = 1.0
-    """For a projector."""
+    """The factor on the size of text, for a projector."""
     print_height = 400
     least_height = 0
-    """For a plot that works out its own height."""
+    """The least height, for a plot that works out its own height."""
 
     def __init__(self, name: str, fixed_theme: Theme | None = None) -> None:
         super().__init__()

@@ -63,7 +63,7 @@ def _on_two_lines(text: str) -> str:
 
 def _data_of(cell: Cell, role: int) -> Any:
     if role in (Role.DisplayRole, Role.AccessibleTextRole):
-        return a_drug_a_line(cell.text) + f" {cell.note}" * bool(cell.note)
+        return a_drug_a_line(cell.text) + (f" {cell.note}" if cell.note else "")
     if role == Role.ToolTipRole:
         return tooltip(cell.help or str(cell))
     if role == Role.DecorationRole and cell.design is not None:
@@ -203,7 +203,7 @@ class ResultTable(QWidget):
     def __init__(
         self, name: str, most_rows: int | None = 52, zoom: float = 1, narrowest: int = 112
     ) -> None:
-        """With no `most_rows` it takes the room that it is given, and scrolls within that."""
+        """A table with no `most_rows` takes the room that it is given, and scrolls within that."""
         super().__init__()
         self._name, self._caveat, self.narrowest = name, "", narrowest
         self.caption = label(name, "muted")

@@ -21,7 +21,7 @@ class Scale:
     highest: float
     is_share: bool = True
     pivot: float | None = None
-    """For DLT rates: the target, at which cool colours turn to warm."""
+    """The target DLT rate, at which cool colours turn to warm."""
     decimals: int = 1
 
     def colour(self, value: float, theme: Theme, *, is_overdose: bool = False) -> str:

@@ -31,7 +31,11 @@ _HEIGHT = 300
 def _scenario_curves(snapshot: Snapshot) -> Curves:
     is_named = len(snapshot.scenarios) <= _MOST_NAMED
     curves = tuple(
-        Curve(name * is_named, at if is_named else Role.BACKGROUND, rates_of(snapshot.toxicity(at)))
+        Curve(
+            name if is_named else "",
+            at if is_named else Role.BACKGROUND,
+            rates_of(snapshot.toxicity(at)),
+        )
         for at, name in enumerate(snapshot.scenarios)
     )
     return Curves(

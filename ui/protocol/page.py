@@ -30,7 +30,7 @@ from ui.widgets.theme import GAP, WIDE
 
 _PAPER_WIDTH, _BLANKS_WIDTH = 820, 300
 _PAUSE_MS = 400
-"""In typing, after which the preview is written again."""
+"""The pause in typing, after which the preview is written again."""
 _UNCHOSEN = "No design is in the protocol until you choose one."
 _PARTS = {
     Part.BOTH: "Section and appendix",

@@ -122,7 +122,7 @@ def _corner_of(document: QTextDocument, cell: QTextTableCell) -> QPointF:
 
 
 def _cut(document: QTextDocument, room: float) -> Halves | None:
-    """As much as fits in `room`, and the rest."""
+    """A document in two: as much as fits in `room`, and the rest."""
     table = _table_in(document)
     if table is None:
         return _cut_text(document, room)

@@ -50,7 +50,7 @@ def _set(
 
 
 def for_screen(picture: QImage, dots: float) -> QImage:
-    """At the size that it is shown. A text view scales without smoothing, which breaks letters."""
+    """A picture at the size that it is shown, since a text view's own scaling breaks letters."""
     return picture.scaledToWidth(
         round(_FIGURE_WIDTH * dots), Qt.TransformationMode.SmoothTransformation
     )

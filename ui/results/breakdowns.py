@@ -38,10 +38,10 @@ class ByDose(ResultsView):
 
     def draw(self, snapshot: Snapshot) -> None:
         whole, scenario = WholeTrial(snapshot), self.live.scenario
-        comparison, stage = whole.escalation, ", in escalation" * bool(whole.staged)
+        comparison, stage = whole.escalation, ", in escalation" if whole.staged else ""
         errors, captions = comparison.error_note(), whole.dose_measures()
         for key, table in self.tables.items():
-            note = comparison.selection_note(scenario) * (key == "selection")
+            note = comparison.selection_note(scenario) if key == "selection" else ""
             caption = f"{_BY_DOSE[key]}{stage}.{note} {errors}"
             table.show_table(comparison.by_dose(scenario, key), caption)
         for key, table in self.whole.items():

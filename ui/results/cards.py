@@ -31,7 +31,7 @@ _CHOSEN, _CHOOSE = "✓  In the protocol", "Use this design"
 
 
 def _caption(group: Group) -> str:
-    """It follows the share that is right."""
+    """The words that follow the share that is right."""
     if group.is_by_patient and group.comparison.has_mtd:
         return f"of future patients get {group.goal.name}"
     return f"of trials {group.action(group.goal.name, is_plural=True)}"
@@ -102,7 +102,7 @@ class Card(QFrame):
     def show_standing(self, *, is_chosen: bool, cautions: list[str]) -> None:
         self.choose.setText(_CHOSEN if is_chosen else _CHOOSE)
         self.choose.setAccessibleName(f"{self.choose.text()}: {self.name.text()}")
-        set_role(self.choose, "primary" * is_chosen)
+        set_role(self.choose, "primary" if is_chosen else "")
         set_role(self, "chosen" if is_chosen else "card")
         self.cautions.setText("⚠ Caution" + "s" * (len(cautions) > 1))
         self.cautions.setToolTip(tooltip("\n\n".join(cautions)))
@@ -141,7 +141,7 @@ class Cards(QWidget):
         self.chosen.emit(design)
 
     def _arrange(self) -> None:
-        """In rows of equal length."""
+        """Lay the cards out in rows of equal length."""
         count, fit = len(self.shown), max((self.width() + GAP) // scaled(_NARROWEST), 1)
         across = max(-(-count // max(-(-count // fit), 1)), 1)
         if self._arranged == (count, across):

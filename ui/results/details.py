@@ -1,4 +1,4 @@
-"""For the statistician: the cautions, what supports the verdict, and the full tables."""
+"""The statistician's view: the cautions, what supports the verdict, and the full tables."""
 
 from engine.common.problems import Problem
 from engine.results.robustness import random_curves_table

@@ -32,7 +32,9 @@ class WhatBorrowingChanges(ResultsView):
 
     def draw(self, snapshot: Snapshot) -> None:
         found = borrowing.Borrowing(snapshot)
-        remedy = " The Earlier trials page can add those scenarios." * (None in found.telling[:2])
+        remedy = (
+            " The Earlier trials page can add those scenarios." if None in found.telling[:2] else ""
+        )
         self.answer.setText("\n".join(found.sentences(in_full=True)) + remedy)
         self.table.show_table(found.table(_MOST_SCENARIOS), found.caption)
 

@@ -139,7 +139,7 @@ class Example(ResultsView):
 
     def mark(self) -> None:
         for part in self.marked:
-            part.mark(self.live.caveat * self.live.is_stale, self.is_dimmed)
+            part.mark(self.live.caveat if self.live.is_stale else "", self.is_dimmed)
 
     def _receive(self, trial: ExampleTrial) -> None:
         self.trial = trial
@@ -198,15 +198,19 @@ class Example(ResultsView):
             f"{name}: {level}" for name, level in list(patient.characteristics.items())[:4]
         )
         event = (
-            f"Patient {size}{f' ({traits})' * bool(traits)} got {trial.grid.label(patient.dose)}"
+            f"Patient {size}{f' ({traits})' if traits else ''} got {trial.grid.label(patient.dose)}"
         )
         if trial.overlaps:
-            part = f" ({patient.part.value.lower()})" * (patient.part is not Part.COHORT)
+            part = f" ({patient.part.value.lower()})" if patient.part is not Part.COHORT else ""
             return (
                 f"{event}{part} on day {patient.enrolled_on:.0f}. It is now day "
                 f"{trial.beliefs[size].day:.0f}."
             )
-        response = f" and {'no ' * (patient.response_on is None)}response" * trial.uses_response
+        response = (
+            f" and {'no ' if patient.response_on is None else ''}response"
+            if trial.uses_response
+            else ""
+        )
         worst = f" Worst event: {CATEGORIES[patient.grade - 1]}." if patient.grade else ""
         auc = f" AUC: {patient.auc:.3g}." if patient.auc else ""
         return (

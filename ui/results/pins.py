@@ -44,7 +44,7 @@ class Pins(ResultsView):
 
     @property
     def _place(self) -> int:
-        """Of the pin that is compared with, or -1."""
+        """The position of the pin that is compared with, or -1."""
         return self.picker.currentIndex() - 1
 
     def refresh(self) -> None:

@@ -56,7 +56,7 @@ class Rules(View):
         design = built_alone(self.document.draft, chosen)
         described = description_of(design) if design else {}
         table = decision_table(design) if design else None
-        waiting = "The prior is being worked out…" * self.document.is_preparing
+        waiting = "The prior is being worked out…" if self.document.is_preparing else ""
         paragraphs = described.get(
             "rules", [waiting or "Fix the study's mistakes to see these rules."]
         )

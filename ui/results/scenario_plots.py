@@ -74,7 +74,7 @@ class StackedPlots(_ScenarioPlots):
 
 
 class WidePlots(_ScenarioPlots):
-    """On the Results page, in one row. With two drugs, `shown` picks the maps beside the truth."""
+    """The Results page's plots, in one row. With two drugs, `shown` picks the maps by the truth."""
 
     def __init__(self) -> None:
         super().__init__(215)
@@ -89,7 +89,7 @@ class WidePlots(_ScenarioPlots):
         self.lay_out(self._row, maps)
 
     def _fit(self) -> None:
-        """With large text or a small window, three plots in a row would lose their titles."""
+        """Fit the plots to the room. Three in a row would lose their titles in a small window."""
         is_narrow, ways = self.width() < scaled(_LEAST_WIDTH), QBoxLayout.Direction
         self._row.setDirection(ways.TopToBottom if is_narrow else ways.LeftToRight)
         self._one_drug.setMinimumHeight(scaled(self._least_height) * (3 if is_narrow else 1))

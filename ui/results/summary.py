@@ -24,7 +24,9 @@ def _scope(whole: WholeTrial) -> str:
     comparison = whole.groups[0].comparison
     if len(comparison.averaged) == 1:
         return f"{comparison.scope()}."
-    return f"Averaged over the scenarios{' that have a dose to find' * bool(comparison.has_mtd)}."
+    return (
+        f"Averaged over the scenarios{' that have a dose to find' if comparison.has_mtd else ''}."
+    )
 
 
 class Summary(ResultsView):
@@ -63,7 +65,7 @@ class Summary(ResultsView):
     def draw(self, snapshot: Snapshot) -> None:
         whole = WholeTrial(snapshot)
         self._say(headlines_of(whole))
-        further = _FURTHER_DESIGNS * (len(snapshot.design_names) > MOST_CARDS)
+        further = _FURTHER_DESIGNS if len(snapshot.design_names) > MOST_CARDS else ""
         self.scope.setText(f"{_scope(whole)} {RANGE_NOTE}{further}")
         self.key.weighs_response = any(each.weighs_response for each in whole.groups)
         self.key.updateGeometry()

@@ -157,7 +157,7 @@ class OwnTrial(View):
 
     @staticmethod
     def _totals(study: Study) -> list[tuple[int, int]]:
-        """Those of doses that the study no longer has are not shown, and go at the next edit."""
+        """The totals at each dose. Those of doses that the study has lost go at the next edit."""
         grid, held = DoseGrid.of(study), {}
         for each in study.finished_trial:
             with suppress(InputError):

@@ -43,7 +43,7 @@ class Document(QObject):
     save_wanted = Signal()
     saved = Signal()
     file_changed = Signal()
-    """Its file, or whether it has unsaved changes."""
+    """The study's file has changed, or whether it has unsaved changes."""
     recorded = Signal()
     """Something has gone into the trial's record. `changed` follows."""
     outdated = Signal()
@@ -62,7 +62,7 @@ class Document(QObject):
         self._groundwork.succeeded.connect(self._validate_again)
         self.path: Path | None = None
         self.fingerprint = ""
-        """Of the file as it was last read or written here."""
+        """The fingerprint of the file as it was last read or written here."""
         self.is_outdated = False
         """Whether something else had changed or removed the file, when it was last looked at."""
         self.is_missing = False

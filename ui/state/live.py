@@ -81,7 +81,7 @@ class LiveResults(QObject):
 
     @property
     def seconds_left(self) -> float | None:
-        """Once there is enough of a run to judge by."""
+        """The time left, once there is enough of a run to judge by."""
         elapsed = time.monotonic() - self._started
         if self.state is not State.RUNNING or self.snapshot is None or self.is_stale:
             return None

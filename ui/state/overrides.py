@@ -9,7 +9,7 @@ _Result = TypeVar("_Result")
 
 
 def may_fail(override: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """For one that does real work, and that Qt calls while our own code waits on Qt.
+    """Guards an override that does real work, and that Qt calls while our code waits on Qt.
 
     Python 3.11 makes no object of an error such as a bad index until something catches it.
     PySide 6.12 crashes on one that has none.

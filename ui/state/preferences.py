@@ -42,7 +42,7 @@ def set_appearance(name: str) -> None:
 
 
 def text_size() -> float:
-    """As a multiple of the usual size."""
+    """The size of text, as a multiple of the usual size."""
     stored = str(_settings().value("text_size", 1))
     return next((each for each in TEXT_SIZES if str(each) == stored), 1)
 

@@ -16,7 +16,7 @@ _MOST_UNFROZEN = 300_000
 
 
 class Worker(QThread):
-    """Its public signals come on the main thread, and only for the latest job."""
+    """A thread for jobs. Its public signals come on the main thread, for the latest job only."""
 
     progressed = Signal(object)
     succeeded = Signal(object)

@@ -97,10 +97,10 @@ class _Entries(QAbstractTableModel):
             return (
                 f"⚠ {entry.text}"
                 if entry.problem or entry.caution
-                else "✓ " * entry.is_marked + (entry.text or entry.placeholder)
+                else ("✓ " if entry.is_marked else "") + (entry.text or entry.placeholder)
             )
         if role == Role.ToolTipRole:
-            return tooltip(entry.problem or entry.caution or entry.text * entry.is_name)
+            return tooltip(entry.problem or entry.caution or (entry.text if entry.is_name else ""))
         if role == Role.TextAlignmentRole:
             side = Qt.AlignmentFlag.AlignLeft if entry.is_name else Qt.AlignmentFlag.AlignHCenter
             return side | Qt.AlignmentFlag.AlignVCenter
@@ -171,7 +171,7 @@ class _Finishing(QStyledItemDelegate):
         return editor
 
     def setEditorData(self, editor: QWidget, index: Index) -> None:
-        """It was set when the editor was made."""
+        """Leave the editor as it is, since its text was set when it was made."""
 
     def setModelData(self, editor: QWidget, model: Any, index: Index) -> None:
         text = editor.currentText() if isinstance(editor, Picker) else editor.property("text")
@@ -199,7 +199,7 @@ class EntryTable(QTableView):
         waits_for_enter: bool = False,
         has_spare_row: bool = False,
     ) -> None:
-        """Without `most_rows` it takes the height that it is given.
+        """A table with no `most_rows` takes the height that it is given.
 
         With `has_spare_row`, the last row is always empty, and is filled from the left.
         """
@@ -209,7 +209,7 @@ class EntryTable(QTableView):
         self._last_typed: tuple[int, int, str] | None = None
         self._is_passing_on = self._was_interrupted = False
         self.axis_names = label(role="help")
-        """For the owner of a two-drug grid to lay out."""
+        """The axes' names, for the owner of a two-drug grid to lay out."""
         self._entries = _Entries(self)
         self.setModel(self._entries)
         self.setAccessibleName(name)
@@ -358,7 +358,7 @@ class EntryTable(QTableView):
             self._go_on()
 
     def _go_on(self) -> None:
-        """After Enter, so that the next number does not overwrite the last."""
+        """Move on after Enter, so that the next number does not overwrite the last."""
         row, column = self.currentIndex().row(), self.currentIndex().column()
         if row == self._entries.rowCount() - 1:
             self.ran_out.emit(column)

@@ -33,7 +33,7 @@ class Theme:
     caution: str
     caution_tint: str
     designs: tuple[str, ...]
-    """After Okabe and Ito, whose colours stay apart in the common kinds of colour blindness."""
+    """The designs' colours, after Okabe and Ito. They stay apart in common colour blindness."""
 
 
 LIGHT = Theme(

@@ -61,7 +61,7 @@ class _Application(QApplication):
 
 
 def _application(give_up: Callable[[str], None]) -> _Application:
-    """With no plugin for the screen, Qt raises nothing: it says so in messages, and aborts."""
+    """Make the application. With no plugin for the screen, Qt says so in messages, and aborts."""
     said: list[str] = []
     # On Windows it would first show a dialog of its own, unless it has other plugins to try.
     has_one_try = sys.platform == "win32" and ";" not in os.environ.get("QT_QPA_PLATFORM", "")

@@ -32,9 +32,9 @@ class ErrorReporter:
             dialogs.tell(
                 self._window,
                 "Something went wrong inside Dosecraft.",
-                f"Your study is still open{', and a recovery copy is kept' * is_safe}. Save it, "
-                "and restart Dosecraft before you rely on what is on the screen.\n\nTo report "
-                f"this, send the file {log_file()}",
+                f"Your study is still open{', and a recovery copy is kept' if is_safe else ''}. "
+                "Save it, and restart Dosecraft before you rely on what is on the screen.\n\nTo "
+                f"report this, send the file {log_file()}",
                 details=f"{stack}{kind.__name__}: {error}",
             )
         finally:

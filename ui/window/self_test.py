@@ -1,4 +1,4 @@
-"""With DOSECRAFT_SELF_TEST set, the window visits every page and quits. It tests a build."""
+"""Tests a build: with DOSECRAFT_SELF_TEST set, the window visits every page and quits."""
 
 import os
 import sys

@@ -39,7 +39,7 @@ _EXAMPLES = {
     "Response and earlier trials": ("efftox", "combination-response", "paediatric-borrowing"),
     "Groups of patients": ("selumetinib-subgroups", "entrectinib"),
 }
-"""By what they teach. All but the first group are folded away."""
+"""The examples, by what they teach. All but the first group are folded away."""
 
 
 def example_files() -> dict[Path, dict[str, str]]:

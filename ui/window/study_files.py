@@ -77,7 +77,7 @@ class StudyFiles(QObject):
             self.open(self._document.path)
 
     def open_example(self, path: Path) -> None:
-        """It opens with no file, so that saving asks for one."""
+        """Open an example with no file, so that saving asks for one."""
         if (draft := self._read(path)) is not None and self.may_discard():
             self._show(draft, None, at_results=True)
 

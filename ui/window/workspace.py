@@ -165,7 +165,7 @@ class Workspace(QWidget):
         )
 
     def _mender_of(self, problem: Problem) -> type[Page]:
-        """Of two pages that could mend it, the later is the more particular."""
+        """The page that mends a problem. Of two that could, the later is the more particular."""
         return next((each for each in reversed(self._kinds) if each.mends(problem)), TrialPage)
 
     def show_first_problem(self) -> None:
@@ -202,7 +202,9 @@ class Workspace(QWidget):
         for step, page in enumerate(self._kinds):
             number += (applies := page.applies_to(document.draft))
             flag = "   ⚠" if page in faulty else ""
-            self.steps.item(step).setText(f"{number}   " * page.is_step + page.title + flag)
+            self.steps.item(step).setText(
+                (f"{number}   " if page.is_step else "") + page.title + flag
+            )
             self.steps.item(step).setHidden(not applies)
         if not self.page.applies_to(document.draft):
             self.turn(-1)

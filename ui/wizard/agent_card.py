@@ -95,7 +95,7 @@ class AgentCard(QFrame):
                 Entry(
                     ladder.schedule(at),
                     is_name=is_narrow,
-                    placeholder="optional" * (not at and not ladder.schedules),
+                    placeholder="optional" if not at and not ladder.schedules else "",
                     **faults_at(document, (*path, "schedules", at)),
                 ),
                 Entry(rise_in_words(ladder, at), is_editable=False),

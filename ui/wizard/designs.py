@@ -61,7 +61,7 @@ class DesignsPage(Page):
 
     @property
     def form(self) -> DesignForm:
-        """That of the design whose tab is open."""
+        """The form of the design whose tab is open."""
         position = self.tabs.currentIndex()
         draft = self.document.draft
         key = position, draft["designs"][position]["method"], len(draft["agents"])

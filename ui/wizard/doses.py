@@ -71,7 +71,7 @@ class DosesPage(Page):
         if outline.has_two_drugs:
             self.second_agent.refresh()
             start = outline.dose_at(self.document.draft.get("start")) or 0
-            notes = tuple("Start" * (dose == start) for dose in range(len(outline.labels)))
+            notes = tuple("Start" if dose == start else "" for dose in range(len(outline.labels)))
             title = "Click to leave out, or put back"
             panels = (Panel(notes=notes, route=(start,)),)
             self.grid.draw(

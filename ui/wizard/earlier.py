@@ -187,8 +187,11 @@ class EarlierPage(Page):
         self.hint.setText(
             "A row for each dose of each trial, in this study's unit. A patient with several "
             "DLTs counts once."
-            + " Each row is for one drug alone: leave the other empty."
-            * (len(draft["agents"]) == 2)
+            + (
+                " Each row is for one drug alone: leave the other empty."
+                if len(draft["agents"]) == 2
+                else ""
+            )
         )
         self._say()
         self.remove.setEnabled(has_rows)
@@ -243,7 +246,9 @@ class EarlierPage(Page):
             len(document.draft["agents"]) == 2,
         )
         is_stale = has_rows and (document.study is None or drawing is None)
-        caveat = "Out of date" if is_stale else "First look" * bool(drawing and drawing.is_sketch)
+        caveat = (
+            "Out of date" if is_stale else ("First look" if drawing and drawing.is_sketch else "")
+        )
         is_dimmed = is_stale and document.study is None
         self.prior.mark(caveat, is_dimmed)
         for drug, plot in enumerate(self.plots):

@@ -42,7 +42,7 @@ class LadderBuilder(QDialog):
         self.draft: Draft = document.draft
         """The study with the ladder that is shown."""
         old = Ladder.of(document.draft["agents"][agent])
-        unit, first = f" ({old.unit.strip()})" * bool(old.unit.strip()), old.first_above_fallback
+        unit, first = f" ({old.unit.strip()})" if old.unit.strip() else "", old.first_above_fallback
         self.setWindowTitle("Build a ladder")
         self.first, self.count = (
             QLineEdit(old.amount(first)),

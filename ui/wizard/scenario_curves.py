@@ -59,7 +59,7 @@ _LEADING = 2
 @dataclass(frozen=True)
 class _Line:
     owner: KeyPath
-    """From the scenario to the subgroup. It is empty for everyone else."""
+    """The keys from the scenario to the subgroup, or none for everyone else."""
     key: str
     name: str
     rates: list[Any]
@@ -197,7 +197,11 @@ class ScenarioCurves(QWidget):
     def _entries(self, line: _Line, correct: list[int], is_first: bool) -> list[Entry]:
         path = ("scenarios", self._position, *line.owner, line.key)
         return [
-            Entry(line.name * is_first, is_editable=bool(line.owner) and is_first, is_name=True),
+            Entry(
+                line.name if is_first else "",
+                is_editable=bool(line.owner) and is_first,
+                is_name=True,
+            ),
             Entry(_OUTCOMES[line.key], is_editable=False),
             *(
                 Entry(

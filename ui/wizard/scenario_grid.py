@@ -46,7 +46,7 @@ class ScenarioGrid(EntryTable):
                 else Entry(
                     PERCENT.show(rate),
                     is_bold=row * len(rates) + column in correct,
-                    fill=toxicity_fill(rate, outline.target) * (self._key == "toxicity"),
+                    fill=toxicity_fill(rate, outline.target) if self._key == "toxicity" else "",
                     **faults_at(document, (*path, row, column)),
                     is_usual=not own.get(self._key),
                 )

@@ -37,7 +37,7 @@ def _size_in_words(draft: Draft) -> tuple[str, str]:
 
 
 def _accrual_help(draft: Draft) -> str:
-    unless = ", unless they can be backfilled" * (stated(draft, "backfill") is not None)
+    unless = ", unless they can be backfilled" if stated(draft, "backfill") is not None else ""
     return f"Those who come while enrolment is paused are turned away{unless}."
 
 

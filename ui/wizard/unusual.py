@@ -31,7 +31,7 @@ class Tick:
 
 
 def _answer(key: str, on: Any = True, off: Any = False) -> dict[str, Any]:
-    """For a tick that is one of the study's `questions`."""
+    """The binding for a tick that is one of the study's `questions`."""
     return {
         "is_on": lambda draft: value_at(draft, ("questions", key)) == on,
         "edited": lambda draft, is_on: with_answer(draft, key, on if is_on else off),
@@ -148,7 +148,7 @@ class Unusual(QWidget):
         self._arrange()
 
     def _arrange(self) -> None:
-        """In two columns if there is room, with no holes where a tick is hidden."""
+        """Lay the ticks out in two columns if there is room, with no holes for hidden ticks."""
         shown = [box for box in self.ticks.values() if not box.isHidden()]
         widest = max(box.sizeHint().width() for box in self.ticks.values())
         across = 1 + (2 * widest + WIDE <= self.width())

@@ -223,7 +223,7 @@ class WholeTrialPage(Page):
         self.diagram.draw(schema)
 
     def _others_problems(self, shown: int) -> list[str]:
-        """Those that no field here shows."""
+        """The problems that no field here shows."""
         names, problems = names_in(self.document.draft), self.document.problems_under(("designs",))
         own = {(each.path[2:], each.message) for each in problems if each.path[1:2] == (shown,)}
         return [

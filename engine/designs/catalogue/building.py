@@ -1,4 +1,4 @@
-"""From a study's `designs` entries to designs that can decide."""
+"""Builds a design from each entry of a study's `designs`."""
 
 from collections.abc import Sequence
 

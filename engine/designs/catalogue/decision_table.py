@@ -20,7 +20,7 @@ def _has_singles(design: Design) -> bool:
 
 
 def _moves(design: Design, table: dict[str, Any], patients: int) -> Ints:
-    """For each number of DLTs. The method's own table knows nothing of the rules around it."""
+    """The move for each number of DLTs: the method's own, as the rules around it change it."""
     dlts = np.arange(patients + 1)
     up, down, close = (table[key][patients - 1] for key in ("escalate", "deescalate", "eliminate"))
     moves = np.where(dlts <= (-1 if up is None else up), UP, STAY)
@@ -58,7 +58,7 @@ def has_decision_table(design: Design) -> bool:
 
 
 def _whole_cohorts(design: Design, dose: int) -> list[int]:
-    """With a table for each dose, every count of patients would make too many rows."""
+    """The counts of patients that whole cohorts lead to. Every count would make too many rows."""
     plan = design.plan
     size = int(design.method.plan.sizes[dose])
     return list(range(min(size, plan.max_patients), plan.max_patients + 1, size))
@@ -97,8 +97,8 @@ def table_exceptions(design: Design) -> str:
     net = " The safety net can also forbid a move, because of the patients at other doses."
     return (
         " Use it once a cohort is complete. If no dose is open in the direction called for, stay."
-        + by_dose * ("decision_tables" in design.text.derived())
-        + singles * _has_singles(design)
-        + backfill * bool(design.backfill)
-        + net * bool(design.net)
+        + (by_dose if "decision_tables" in design.text.derived() else "")
+        + (singles if _has_singles(design) else "")
+        + (backfill if design.backfill else "")
+        + (net if design.net else "")
     )

@@ -34,7 +34,7 @@ def description_of(design: Design) -> dict[str, Any]:
 
 
 def settings_in(description: dict[str, Any]) -> dict[str, Any]:
-    """Without what is shown as prose, as a table or as a plot, and what has no effect."""
+    """A description without what is shown as prose, a table or a plot, or has no effect."""
     words = ("name", "rules", "specification", "remarks", "unconfirmed", "warnings", "doses")
     drawn: tuple[str, ...] = (
         "decision_table",

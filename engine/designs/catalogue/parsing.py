@@ -1,4 +1,4 @@
-"""From a study's JSON data to a `Study` whose designs can be built, and cautions about it."""
+"""Turns a study's JSON data into a `Study` whose designs can be built, with cautions."""
 
 from typing import Any
 

@@ -41,7 +41,7 @@ def earlier_curve(rows: Sequence[EarlierRow], grid: DoseGrid, target: float) -> 
 
 
 def with_exposures(made: tuple[Scenario, ...], study: Study) -> tuple[Scenario, ...]:
-    """For scenarios that the program makes, where a design escalates by exposure."""
+    """Generated scenarios with AUCs added, if a design escalates by exposure."""
     steered = (
         getattr(each, "pk", None)
         for each in study.designs

@@ -32,14 +32,14 @@ class About:
     assumes: str
     """Ends the sentence "It assumes ..."."""
     rank: int
-    """Its place in a list of methods."""
+    """The method's place in a list of methods."""
     rationale: str
     """Why one would choose it, as a protocol would put it."""
     references: tuple[str, ...]
     next_dose: str = ""
     """How the next dose is chosen, in a few words for the flow diagram."""
     best_dose: str = ""
-    """For a design that uses response: which dose is right, as a sentence."""
+    """A sentence on which dose is right, for a design that uses response."""
     drugs: int = 1
     """A method for one drug runs along a path when the study has two."""
     allows_gaps: bool = True

@@ -27,7 +27,7 @@ class CorrectDoses:
 
     @classmethod
     def of(cls, toxicity: Floats, target: float, correct_within: float | None) -> "CorrectDoses":
-        """For a design that looks for the MTD."""
+        """The right selections for a design that looks for the MTD."""
         gap = abs(toxicity - target)
         none_is_correct = bool(np.nanmin(toxicity) > target + TOO_TOXIC_MARGIN + SLACK)
         correct = (gap <= np.nanmin(gap) + SLACK) & (not none_is_correct)
@@ -39,7 +39,7 @@ class CorrectDoses:
     def of_utility(
         cls, utility: Floats, toxicity: Floats, limit: float, efficacy: Floats, least: float
     ) -> "CorrectDoses":
-        """For a design that looks for the best trade-off among safe doses that work."""
+        """The right selections when the aim is the best trade-off among safe doses that work."""
         too_high = toxicity > limit + SLACK
         acceptable = ~too_high & (efficacy >= least - SLACK)
         correct = acceptable & (utility >= utility[acceptable].max(initial=-np.inf) - SLACK)

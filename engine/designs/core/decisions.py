@@ -42,13 +42,13 @@ class Decisions(Batch):
     candidates: Flags | None = None
     """Where lots are drawn: every dose that they could give."""
     regimens: Objects | None = None
-    """For each trial, the `Regimen` by which its next patients are dosed, if it has one."""
+    """The `Regimen` by which each trial's next patients are dosed, if it has one."""
     futile: Flags | None = None
     """The closed doses that are closed only for too few responses."""
     acted: dict[str, Flags] = field(default_factory=dict)
-    """By each rule's key, the trials in which that rule stepped in."""
+    """The trials in which each rule stepped in, by the rule's key."""
     grounds: Objects | None = None
-    """For a batch of one: the `Grounds` from which its reason is written."""
+    """The `Grounds` from which the reason is written. Only a batch of one has them."""
 
     def acted_by(self, key: str) -> Flags:
         return self.acted[key] if key in self.acted else np.zeros(len(self.stop), bool)
@@ -111,7 +111,7 @@ class Estimates:
 
 
 def first_stop(*conditions: tuple[Flags, Stop]) -> Ints:
-    """In each trial, the first reason whose condition holds."""
+    """The first reason to stop whose condition holds, in each trial."""
     stop = np.zeros(len(conditions[0][0]), np.int8)
     for holds, reason in reversed(conditions):
         stop[holds] = reason

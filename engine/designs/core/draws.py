@@ -17,7 +17,7 @@ def any_of(chosen: Flags) -> Flags:
 
 
 def best(scores: Any, among: Flags, tolerance: Any = SLACK) -> Flags:
-    """Those of `among` whose score is within `tolerance` of their largest."""
+    """The doses of `among` whose score is within `tolerance` of their largest."""
     scores = np.where(among, scores, -np.inf)
     return among & (scores >= np.ascontiguousarray(scores.T).max(axis=0)[:, None] - tolerance)
 

@@ -38,7 +38,7 @@ class Elimination:
 
 @lru_cache(maxsize=256)
 def _fewest_dlts(target: float, cutoff: float | None, length: int) -> Ints:
-    """For each number of patients, the fewest DLTs that close the dose, by bisection."""
+    """The fewest DLTs that close a dose, for each number of patients, found by bisection."""
     if cutoff is None:
         return np.full(length, _NEVER, np.int16)
     patients = np.arange(length)

@@ -20,7 +20,7 @@ def highest_below(order: Lattice, dose: Ints, allowed: Flags, patients: Ints) ->
 
 
 def lowered_regimen(regimen: Regimen, allowed: Flags) -> Regimen:
-    """With the chance of each dose that is not allowed moved to the highest one below it."""
+    """The regimen with each forbidden dose's chance moved to the highest allowed one below it."""
     if not regimen.chances[:, ~allowed].any():
         return regimen
     instead = np.maximum.accumulate(np.where(allowed, np.arange(len(allowed)), NO_DOSE))

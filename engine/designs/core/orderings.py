@@ -36,7 +36,7 @@ def _in_use(ordering: Ints, grid: DoseGrid) -> Ints:
 
 
 def standard_orderings(grid: DoseGrid) -> Ints:
-    """Those of Wages and Conaway (Pharm Stat 2013;12:217), without repeats, as [ordering, rank]."""
+    """The orderings of Wages and Conaway (Pharm Stat 2013;12:217), as [ordering, rank]."""
     if len(grid.shape) == 1:
         return np.array(grid.ladders[0].orderings)
     row, column = grid.lattice.row, grid.lattice.column
@@ -70,7 +70,7 @@ def orderings_of(given: tuple[Any, ...] | None, grid: DoseGrid) -> Ints:
 
 
 def order_of(orderings: Ints, grid: DoseGrid) -> Lattice:
-    """With one drug, a level is above another only if it is so in every ordering."""
+    """The order of the doses. One drug's level is above another only if all orderings agree."""
     return grid.lattice if len(grid.shape) == 2 else grid.lattice.in_tiers(orderings)
 
 
@@ -132,5 +132,5 @@ def orderings_table(orderings: Ints, grid: DoseGrid) -> Values:
         [Cell(str(rank)), *map(named, doses)] for rank, doses in enumerate(orderings.T.tolist(), 1)
     ]
     cells = " Each cell gives the level of the first drug, and then that of the second."
-    caption = "The orderings, from least to most toxic." + cells * (len(grid.shape) == 2)
+    caption = "The orderings, from least to most toxic." + (cells if len(grid.shape) == 2 else "")
     return Values(caption, Table(headings, rows))

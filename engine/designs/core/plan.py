@@ -46,11 +46,11 @@ class Plan:
     is_live: bool = False
     """A real trial is being advised, so sampled posteriors are worked to their finest."""
     earlier: tuple[Earlier, ...] = ()
-    """For each drug, if the study has any earlier trial."""
+    """The earlier data for each drug, if the study has any earlier trial."""
     stated_curves: frozenset[str] = frozenset()
-    """Those of grades and exposure that every scenario states. It bears only on cautions."""
+    """The curves of grades and exposure that every scenario states. They bear only on cautions."""
     has_made_exposures: bool = False
-    """Likewise: whether the scenarios are generated, with exposure in proportion to the dose."""
+    """Whether the scenarios are generated, with exposure in proportion to the dose."""
 
     @cached_property
     def sizes(self) -> Ints:

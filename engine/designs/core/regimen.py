@@ -16,22 +16,22 @@ from engine.study.indicators import OpenLevels, Strata
 class Regimen:
     strata: Strata
     chances: Floats
-    """Of each dose, as [pattern, dose]. A row of zeros gives that pattern no dose."""
+    """The chance of each dose, as [pattern, dose]. A row of zeros gives that pattern no dose."""
     open_levels: OpenLevels
     earlier: tuple[OpenLevels, ...] = ()
     """The levels that each futility check so far left open."""
     only_responders: bool = False
-    """For a comparator that is told who can benefit."""
+    """Whether only those who can benefit are enrolled, as by a comparator that is told who can."""
 
     @cached_property
     def covariates(self) -> tuple[int, ...]:
-        """Those that must be known of a patient."""
+        """The covariates that must be known of a patient."""
         closed = (at for at, each in enumerate(self.open_levels) if not all(each))
         return tuple(sorted({*self.strata.covariates, *closed}))
 
     @cached_property
     def patterns(self) -> list[int]:
-        """Those that an open level leads to."""
+        """The patterns that an open level leads to."""
         strata = self.strata
         if all(map(all, self.open_levels)):
             return list(range(strata.size))
@@ -46,17 +46,17 @@ class Regimen:
 
     @property
     def doses(self) -> Flags:
-        """Those that anyone who may enrol could get."""
+        """The doses that anyone who may enrol could get."""
         return self.chances[self.patterns].sum(axis=0) > 0
 
     def chances_for(self, levels: Ints) -> Floats:
-        """From [patient, covariate] to [patient, dose]."""
+        """Each patient's chance of each dose, from their levels as [patient, covariate]."""
         return (
             self.chances[self.strata.pattern_of(levels)] * admits(self.open_levels, levels)[:, None]
         )
 
     def chances_of(self, strata: Strata, pattern: int) -> Floats:
-        """For a pattern of other strata. All are 0 if its patients would not be dosed alike."""
+        """The chances for a pattern of other strata, or 0 if its patients are not dosed alike."""
         if strata is self.strata:
             return self.chances[pattern]
         both = strata.with_also(self.strata).examples

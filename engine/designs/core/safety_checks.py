@@ -66,11 +66,11 @@ class SafetyChecks:
         return bool(self._at_or_above[group, dose])
 
     def first_at_or_below(self, groups: Flags, dose: int) -> int:
-        """For a batch of one: the first of some groups that the dose is at or above."""
+        """The the first of some groups that the dose is at or above."""
         return int((groups[0] & self._at_or_above[: groups.shape[1], dose]).argmax())
 
     def first_below(self, groups: Flags, dose: int) -> int:
-        """For a batch of one: the first of some groups that the dose is above."""
+        """The the first of some groups that the dose is above."""
         return int((groups[0] & self._above[: groups.shape[1], dose]).argmax())
 
     def toxic(self, trials: Trials) -> Flags:
@@ -120,7 +120,7 @@ class SafetyChecks:
         return ~(tried | order.at_or_below[self.start] | reached(tolerated, order.below))
 
     def is_thin(self, trials: Trials) -> Flags:
-        """For each trial: whether nobody at its dose has been watched for half of the window."""
+        """Whether nobody at each trial's dose has been watched for half of the window."""
         history = trials.history
         if history.followup is None:
             return np.zeros(len(trials), bool)

@@ -59,15 +59,15 @@ class History(Batch):
     """Days watched, or the day of the DLT. Left out, every window is complete."""
     response: Flags | None = None
     levels: Ints | None = None
-    """As [trial, patient, covariate]."""
+    """Each patient's characteristics, as [trial, patient, covariate]."""
     log_auc: Floats | None = None
     """NaN where it is not known."""
     awaited: Flags | None = None
-    """Those whose response is not known yet, for a design that must wait for it."""
+    """The patients whose response is not known yet, for a design that must wait for it."""
     grade: Ints | None = None
 
     def categories(self, places: Any) -> Ints:
-        """Of the worst events of some patients, by their places in the flattened tables."""
+        """The categories of some patients' worst events, by their places in the flat tables."""
         grade = 0 if self.grade is None else self.grade.take(places)
         return category_of(self.dlt.take(places), grade)
 
@@ -153,7 +153,7 @@ class Trials(Batch):
         return self.enrolled if self.history.backfill is None else self.cohort_rows().sum(axis=1)
 
     def in_cohorts_by_dose(self) -> Ints:
-        """Like `patients`, without the backfill."""
+        """The patients at each dose whose outcome is known, without the backfill."""
         if self.history.backfill is None:
             return self.patients
         return self.history.by_dose(self.known() & self.cohort_rows(), self.patients.shape[1])
@@ -182,7 +182,7 @@ class Trials(Batch):
         )
 
     def events(self) -> tuple[Ints, Ints]:
-        """For each known outcome above category 0: its cell in [trial, dose], and its category."""
+        """The cell in [trial, dose] and the category of each known outcome above category 0."""
         history, counts = self.history, self.history.dlt
         if history.grade is not None:
             counts = counts | (history.grade >= MODERATE)

@@ -33,7 +33,7 @@ def require_earlier(plan: Plan) -> None:
 
 @lru_cache(maxsize=16)
 def fit_alone(totals: Totals, doses: tuple[float, ...], target: float) -> Curves:
-    """At one drug's doses."""
+    """The curves that one drug's earlier totals point to, at one drug's doses."""
     amounts, patients, dlts = np.array([*totals, *((each, 0, 0) for each in doses)]).T
     log_ratios = np.log(amounts / doses[(len(doses) - 1) // 2])
     model = LogDoseModel(log_ratios, (logit(target), 0), (2, 1), 0)
@@ -71,7 +71,7 @@ def worth_in_words(worth: Floats) -> str:
     """
     low, high = (number(round(float(each), 1)) for each in (worth.min(), worth.max()))
     span = low if low == high else f"{low} to {high}"
-    return f"{span} patient{'s' * (span != '1')} at each dose"
+    return f"{span} patient{'s' if span != '1' else ''} at each dose"
 
 
 def worth_remark(worth: Floats) -> str:

@@ -31,7 +31,7 @@ def _in_order(guess: tuple[float, float, float]) -> tuple[float, float, float]:
 
 Guesses = tuple[Annotated[tuple[Rate, Rate, Rate], AfterValidator(_in_order)] | None, ...]
 Family = Callable[[Floats], Floats]
-"""From a prior's parameters to equally likely log odds, as [dose, point]."""
+"""Maps a prior's parameters to equally likely log odds, as [dose, point]."""
 
 
 def guesses_setting(outcome: str, shown_with: str) -> Setting:
@@ -104,7 +104,7 @@ def _quantiles(log_odds: Floats) -> Floats:
 
 
 def worth(rates: Floats) -> float:
-    """In patients: the size of the beta distribution with each dose's moments, averaged."""
+    """A prior's worth in patients: the mean size of a beta with each dose's moments."""
     mean = rates.mean(axis=1)
     return float((mean * (1 - mean) / np.maximum(rates.var(axis=1), 1e-300) - 1).mean())
 
@@ -161,5 +161,7 @@ def in_words(guesses: Guesses | None, grid: DoseGrid, outcome: str) -> str:
     ]
     return (
         f" The prior was fitted to these expected {outcome} rates, with their 90% ranges: "
-        f"{'; '.join(stated)}." * bool(stated)
+        f"{'; '.join(stated)}."
+        if stated
+        else ""
     )

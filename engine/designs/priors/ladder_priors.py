@@ -24,7 +24,7 @@ FollowsDoses = Annotated[
 SWITCHES = ("safety_net", "prior_follows_doses")
 
 _RISE_A_LEVEL, _MOST_RISE = 0.45, 2.5
-"""In log odds, of the prior's middle curve: from one dose to the next, and over the ladder."""
+"""The rise in log odds of the prior's middle curve: from dose to dose, and over the ladder."""
 
 
 def _log_slope(doses: Sequence[float]) -> float:
@@ -50,7 +50,7 @@ def target_range(target: float) -> tuple[float, float]:
 
 
 def logistic(doses: Sequence[float], target: float, reference: float | None) -> dict[str, Any]:
-    """It is surest of the lowest dose, which was chosen to be safe."""
+    """A logistic prior that is surest of the lowest dose, which was chosen to be safe."""
     reference = reference or doses[0]
     return {
         "reference_dose": reference,
@@ -74,7 +74,7 @@ def two_logistics(
 
 
 def mtd_range(doses: Sequence[float]) -> tuple[float, float]:
-    """It begins below the lowest dose, so that patients there say something of the MTD.
+    """EWOC's range. It begins below the lowest dose, so that patients there inform the MTD.
 
     >>> mtd_range([100, 200, 300])
     (0, 700)

@@ -25,7 +25,7 @@ from engine.study.values import Frozen, Number, Share
 
 REFERENCES = literature.MAP_PRIOR, literature.ROBUST_MAP
 _MOST_SHIFT = 0.01
-"""In a prior chance of an overdose, between two ways of working the prior out."""
+"""The most that a prior chance of an overdose may differ between two ways of working it out."""
 
 Heterogeneity = tuple[
     Annotated[Number, Field(ge=0.001, le=2)], Annotated[Number, Field(ge=0.001, le=1)]
@@ -113,15 +113,18 @@ def rule_in_words(earlier: str, weights: Sequence[float]) -> str:
     chance = " and ".join(dict.fromkeys(map(percent, weights)))
     return (
         f"The model's prior borrows from {earlier}, by a meta-analysis that lets trials differ. "
-        + f"It allows a chance of {chance} that those results do not apply here, so it gives way "
-        "if the new data conflict with them. "
-        * any(weights)
+        + (
+            f"It allows a chance of {chance} that those results do not apply here, so it gives way "
+            "if the new data conflict with them. "
+            if any(weights)
+            else ""
+        )
         + "Earlier patients never count towards this trial's size, nor make a dose count as tried."
     )
 
 
 def details(borrows: dict[str, Borrow]) -> list[Detail]:
-    """By the words that name each drug."""
+    """The statistical details of borrowing, from the settings by the words that name each drug."""
     return [
         "That normal prior is f. Each earlier trial, and this one, has its own θ = (α, β):",
         Formula("θ ~ N(μ, Σ),  μ ~ f"),

@@ -11,7 +11,7 @@ from engine.common.problems import refusal
 @dataclass(frozen=True)
 class TradeOff:
     least_response: float
-    """As good with no DLTs as a sure response with `most_toxicity`."""
+    """The response rate that is as good with no DLTs as a sure response with `most_toxicity`."""
     most_toxicity: float
     power: float
 

@@ -24,7 +24,7 @@ _CDISC = {
     "grade": "aetoxgr|aetoxgrn",
 }
 _ON_THE_BLANK_SHEET = {"start_date": "First dose"}
-"""Its other headings are the names of their roles, or of their drugs."""
+"""The blank sheet's other headings are the names of their roles, or of their drugs."""
 _UNUSED_ROLES = {"secondstage", *(each.key for trait in TRAITS for each in trait.columns(()))}
 """Roles that a study may have no use for. Such a heading is known, although it is not read."""
 _FIGURES = r"[-+]?[\d.,]+ ?(%|d|days?|w|wks?|weeks?)?"

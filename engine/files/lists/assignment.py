@@ -24,7 +24,7 @@ class Assignment:
     answers: ListAnswers
     findings: Findings = field(default_factory=Findings)
     roles: dict[int, str] = field(default_factory=dict)
-    """Of each column that is read, by its position."""
+    """The role of each column that is read, by its position."""
     settled: set[int] = field(default_factory=set)
     """The columns about which there is no more to ask."""
     loose: set[str] = field(default_factory=set)

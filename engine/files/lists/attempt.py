@@ -63,7 +63,7 @@ class Attempt:
         return (f"sheet {quoted(guess.table.sheet.name)}",) * (len(self.guesses) > 1)
 
     def lasting_answers(self, *, confirms: bool) -> dict[str, Any]:
-        """As a study holds them: those that will be true of next week's list too.
+        """The answers that will be true of next week's list too, as a study holds them.
 
         `confirms` says that a person has checked the columns as they were read.
         """

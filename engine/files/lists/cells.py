@@ -72,7 +72,7 @@ _STANDING = re.compile(
 
 @lru_cache(maxsize=4096)
 def standing_in(text: str) -> Standing | None:
-    """As the whole of a cell, or before a remark such as a reason in brackets."""
+    """How a cell says that its patient counts, as its whole text or before a remark."""
     found = _STANDING.fullmatch(folded(text[:200]))
     return next((each for each in Standing if found[each.name]), None) if found else None
 

@@ -24,7 +24,7 @@ class Claim(NamedTuple):
 
 
 def _is_for_another_aim(column: Column) -> bool:
-    """As is "Evaluable (RECIST)", but not "Evaluable for DLT and response"."""
+    """Whether a heading is like "Evaluable (RECIST)", and not "Evaluable for DLT and response"."""
     names_an_aim = column.says(f"{hints.OF_ANOTHER_AIM}|for") or any(
         re.search("[a-z]{2}", each, re.I) and not column.coding and "/" not in each
         for each in BRACKETS.findall(column.name)

@@ -29,7 +29,7 @@ class Contents:
 
     @cached_property
     def texts(self) -> list[str]:
-        """Those that say something."""
+        """The cells that say something."""
         return [each for each in self.cells if not (cells.is_blank(each) or cells.is_error(each))]
 
     @cached_property
@@ -52,7 +52,7 @@ class Contents:
 
     @cached_property
     def are_all_outcomes(self) -> bool:
-        """With no figure among them that would make it a column of grades or counts."""
+        """Whether every cell is an outcome, with no figure that makes them grades or counts."""
         return self.are_outcomes and not any(
             each.isdigit() and not is_outcome(each) for each in self.texts
         )

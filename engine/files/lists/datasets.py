@@ -26,7 +26,7 @@ _ALMOST_0 = 1e-70
 
 
 def sheet_of_frame(frame: "DataFrame", **more: Any) -> Sheet:
-    """Its rows count from 1, whatever its index."""
+    """A DataFrame as a sheet, whose rows count from 1, whatever its index."""
     import pandas as pd
 
     def plain(value: Any) -> Any:
@@ -111,7 +111,7 @@ def _with_labelled_missing(values: Any, coded: Any, coding: Mapping[str, str]) -
 
 
 def _format_name(text: str) -> str:
-    """Without its width, as in NOYES3."""
+    """A SAS format's name without its width, as in NOYES3."""
     return text.rstrip("0123456789.").upper()
 
 

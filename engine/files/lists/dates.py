@@ -110,7 +110,7 @@ def read_date(text: str, day_first: bool | None = None, day_0: date = EXCEL_DAY_
         raise refusal(f"{doubt} Write it as year-month-day.")
     if found := (first or second) if day_first is None else (first if day_first else second):
         return found
-    order = f" with the {'day' if day_first else 'month'} first" * bool(first or second)
+    order = f" with the {'day' if day_first else 'month'} first" if first or second else ""
     raise refusal(
         f"{fault_in(text)} as a date{order}. Write it as year-month-day, such as 2026-03-31."
     )

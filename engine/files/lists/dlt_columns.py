@@ -22,7 +22,7 @@ def is_finished(status: str) -> bool:
 
 
 def _is_a_status(seen: Contents, is_redcap: bool) -> bool:
-    """By its heading in an export from REDCap, and otherwise by that system's own codes too."""
+    """Whether a column is REDCap's form status: by its heading, or else by that system's codes."""
     if seen.texts and not seen.mostly(lambda text: re.fullmatch(_FORM_CODES, cells.code_key(text))):
         return False
     if is_redcap and FORM_STATUS.search(seen.column.name):
@@ -78,7 +78,7 @@ class DltColumns:
         given.take(column, "no_dlt", is_guess=True)
 
     def finish(self) -> None:
-        """Once every heading has been heard."""
+        """Settle the DLT columns, once every heading has been heard."""
         if not self.given.outcome_columns:
             self._find_by_contents()
         self._find_form_status()

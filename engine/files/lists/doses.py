@@ -39,7 +39,7 @@ def _read_level(text: str, ladder: Ladder) -> tuple[int, ...]:
     fault = f"There is no level {key}" if is_level else cells.fault_in(text)
     if ladder.labels:
         raise refusal(f"{fault}. Use {listed(map(ladder.label, ladder.steps), 'or')}.")
-    naming = ", or name the study's levels as the protocol does" * bool(is_level)
+    naming = ", or name the study's levels as the protocol does" if is_level else ""
     raise refusal(f"{fault}. Enter one from 1 to {len(ladder.doses)}{naming}.")
 
 
@@ -73,7 +73,7 @@ def _read_amount(text: str, ladder: Ladder, heading_unit: str) -> Meant:
     # With no unit in the study, any one word may be it.
     if schedule.isalpha() and not (unit or ladder.unit.strip()):
         return replace(meant, schedule="")
-    in_unit = f" in {ladder.unit}" * bool(ladder.unit)
+    in_unit = f" in {ladder.unit}" if ladder.unit else ""
     raise refusal(
         f"{quoted(text)} cannot be read as a dose. Enter its amount{in_unit}, or its level."
     )

@@ -32,7 +32,7 @@ def _in_words(why: str, rows: list[int]) -> str:
 class Findings:
     notes: list[str] = field(default_factory=list)
     column_notes: list[str] = field(default_factory=list)
-    """On what columns were taken for. A preview states that in the reading's own sentences."""
+    """Notes on what columns were taken for. A preview has the reading's own sentences instead."""
     doubts: list[Doubt] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     left_out: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))

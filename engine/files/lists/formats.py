@@ -20,7 +20,7 @@ _WORKBOOKS = {
 
 
 def open_sheets(path: Path, study: Study | None = None) -> list[Sheet]:
-    """Those that hold anything. A study's own words help to tell how a text is encoded."""
+    """A file's sheets that hold anything. A study's own words help to tell a text's encoding."""
     sheets = [each for each in _sheets(read_bytes(path), path, study) if each.rows or each.is_cut]
     if not sheets:
         raise refusal("It is empty. Choose another file.")

@@ -124,7 +124,7 @@ class Guess(Assignment):
         found = [(each.column, f"dose{suffix}") for each in amounts]
         found += [(each.column, f"level{suffix}") for each in levels]
         self.ask_which(
-            "the dose" + f" of {ladder.name or f'drug {suffix[1:]}'}" * bool(suffix), found
+            "the dose" + (f" of {ladder.name or f'drug {suffix[1:]}'}" if suffix else ""), found
         )
 
     def _doubt_unread_doses(self) -> None:

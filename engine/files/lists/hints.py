@@ -15,12 +15,12 @@ BACKGROUND = (
     r"|prior|previous|history|smok\w*|s?aes?|adverse|grade|ctcae|updated|modified|entry|created"
     rf"|export\w*|extract\w*|timestamp|studyid|{REPEAT_MARKS}|{COMMENT}"
 )
-"""These are no part of a dose decision."""
+"""Words for columns that are no part of a dose decision."""
 FILLERS = (
     r"\d+|.|no|nr|id|code|name|number|date|datum|of|at|de|on|by|the|status|score|last|study|trial"
     r"|baseline|screening|yes|years?|kg|cm|worst|max\w*|any|data|patient|redcap|treating|dd|mm|y+"
 )
-"""These leave a heading what its other words make it."""
+"""Words that leave a heading what its other words make it."""
 OF_THE_PAST = r"prior|previous|history|birth\w*|dob|born"
 AN_ENDING = r"end\w*|stop\w*|off|last|death|died|progress\w*|assess\w*|\w*edt|\w*endtc|resol\w*"
 PATIENT = (

@@ -55,7 +55,7 @@ class Sifter:
         return kept
 
     def _unnamed(self, lines: list[Line]) -> list[Line]:
-        """With no ID where others have one, or with words where most have a code."""
+        """The lines with no ID where others have one, or with words where most have a code."""
         names = [line[column] for column in self._names for line in lines]
         are_codes = [bool(re.fullmatch(r"\S*\d\S*", each)) for each in names]
         are_named = [not cells.is_blank(each) for each in names]
@@ -130,7 +130,7 @@ class Sifter:
         return "total" if self._names and is_bare_sum else ""
 
     def _is_remark(self, text: str, line: Line) -> bool:
-        """Of a cell that stands alone in its row."""
+        """Whether a cell that stands alone in its row is a remark."""
         if cells.is_error(text) or _any_given(line, [*self._outcomes, *self._times]):
             return len(text.split()) > 3 and cells.flag_in(text, "dlt") is None
         if _any_given(line, self._doses):

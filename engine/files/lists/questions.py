@@ -20,9 +20,9 @@ ROW_ANSWERS = {
     "unflagged": {"no": "A blank means no DLT"},
     "errors": {"blank": "Read them as blank"},
 }
-"""For each kind of doubtful row, its answers and their words."""
+"""The answers for each kind of doubtful row, with their words."""
 LASTING_ROWS = ("struck", "hidden", "undosed", "blank", "unticked", "unflagged")
-"""These are a site's habits. The others are facts about certain patients, so they are not saved."""
+"""The kinds of row that are a site's habits. Answers about certain patients are not saved."""
 EVERY_OTHER = "*"
 
 
@@ -115,7 +115,7 @@ def rows_in_words(rows: Sequence[int]) -> str:
 def about_rows(
     kind: str, rows: Sequence[int], text: str, rival: str | None = None, note: str = ""
 ) -> Doubt:
-    """In `text` and `note`, {} stands for the rows."""
+    """A doubt about some rows. In `text` and `note`, {} stands for the rows."""
     options = {
         key: Option(words, ListAnswers(rows={kind: key}))
         for key, words in ROW_ANSWERS[kind].items()

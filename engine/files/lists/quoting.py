@@ -33,7 +33,7 @@ def _shape(cells: Sequence[str]) -> list[bool]:
 
 
 def _swallowed(lines: Sequence[str], delimiter: str, width: int) -> int | None:
-    """Of the lines that quotes join into one row, the first later one that looks like a row."""
+    """The first later line that looks like a row, of those that quotes join into one."""
     first = lines[0].split(delimiter)
     opened = max((at for at, each in enumerate(first) if each.strip()[:1] == '"'), default=0)
     for at, line in enumerate(lines[1:], start=1):

@@ -133,7 +133,7 @@ def load_with_answers(
     rows: Mapping[str, str],
     confirm_columns: bool,
 ) -> tuple[PatientList, Attempt]:
-    """With the reading that gave them."""
+    """A list's patients, with the reading that gave them."""
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     needs = ListNeeds(study, as_of or date.today())
     try:

@@ -1,4 +1,4 @@
-"""From the lines of a table to the records of patients."""
+"""Turns the lines of a table into the records of patients."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -336,7 +336,7 @@ class RowReader:
             entry.fields.setdefault("followup", days)
 
     def _days_watched(self, entry: Entry, values: dict[str, Any]) -> float | None:
-        """From a column that gives them in another form."""
+        """The days watched, from a column that gives them in another form."""
         needs, window = self._guess.needs, self._study.timing.dlt_window
         if values.get("window_share", 1) < 1:
             return round(values["window_share"] * window, 6)
@@ -351,7 +351,7 @@ class RowReader:
     def _settle_outcome(
         self, entry: Entry, line: Line, outcome: Any, said: list[tuple[str, Any]]
     ) -> None:
-        """With how the patient counts, since any of several columns may tell of either."""
+        """Settle the outcome and how the patient counts, since any column may tell of either."""
         words = [outcome, *(value for _, value in said)]
         if outcome is Standing.NOT_EVALUABLE and ("evaluable", True) in said:
             raise refusal(

@@ -21,7 +21,7 @@ OUTCOME_ROLES = ("dlt", "no_dlt")
 _RANKED = ("patient", "start_date")
 """A list may well have several such columns, so their earlier synonyms win."""
 _NEEDS_CONTENTS = ("combination", "no_dlt", "last_seen", "form_status")
-"""These words alone could head other things, so the reader asks or goes by the contents."""
+"""Roles whose words could head other things, so the reader asks or goes by the contents."""
 REPEATABLE = (
     "evaluable",
     "not_evaluable",
@@ -38,7 +38,7 @@ REPEATABLE = (
 @dataclass(frozen=True)
 class Role:
     key: str
-    """Its plainest heading, which wins over any of the others."""
+    """The role's plainest heading, which wins over any of the others."""
     label: str
     synonyms: tuple[str, ...] = ()
 
@@ -150,7 +150,7 @@ def _roles(study: Study, traits: Sequence[Column]) -> list[Role]:
 
 
 def short_name(role: str) -> str:
-    """As an answer gives it."""
+    """A role's name as an answer gives it."""
     return role.removeprefix(covariate_key(""))
 
 
@@ -184,7 +184,7 @@ class ListNeeds:
 
     @cached_property
     def traits(self) -> list[Trait]:
-        """Those that a design uses, or that the user asked for."""
+        """The traits that a design uses, or that the user asked for."""
         used = {trait.field for design in self.designs for trait in design.reads}
         answers = self.study.questions
         if answers.grades_matter:

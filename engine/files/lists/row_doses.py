@@ -17,7 +17,7 @@ Texts = Mapping[int, str]
 
 
 class DoseReader:
-    """It is given the patients in order, and remembers those before."""
+    """Reads one drug's doses. It is given the patients in order, and remembers those before."""
 
     def __init__(self, guess: Guess, suffix: str) -> None:
         self._roles, self._ladders = guess.roles, list(guess.needs.ladders.values())
@@ -35,7 +35,7 @@ class DoseReader:
         return [each for each in self.columns if texts[each.at].lower() not in _DITTO]
 
     def read(self, texts: Texts) -> int | None:
-        """Its place on the ladder, or `None` for a placebo or a dose of 0."""
+        """A dose's place on the ladder, or `None` for a placebo or a dose of 0."""
         if self.borrows(texts):
             texts = {**texts, **{each.at: self._above[each.at] for each in self.columns}}
         given = self._given(texts)

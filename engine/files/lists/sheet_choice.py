@@ -17,7 +17,7 @@ def _name(guess: Guess) -> str:
 
 
 def _likeness(guess: Guess) -> tuple[int, ...]:
-    """To a patient list."""
+    """How like a patient list a sheet is, as a key to sort by."""
     parts = all(map(guess.dose_columns, guess.needs.ladders)) + bool(guess.outcome_columns)
     table = guess.table
     return parts == 2, bool(table.lines), not guess.has_totals, not table.sheet.is_hidden, parts
@@ -71,7 +71,7 @@ class SheetChoice:
 
     def note(self) -> str:
         read = [quoted(_name(each)) for each in self.chosen if _name(each)]
-        note = f"Read from the sheet{'s' * (len(read) > 1)} {listed(read)}." if read else ""
+        note = f"Read from the sheet{'s' if len(read) > 1 else ''} {listed(read)}." if read else ""
         unread = [quoted(_name(each)) for each in self.unread]
         return f"{note} Sheets not read: {some_of(unread)}." if unread else note
 

@@ -32,7 +32,7 @@ _CODE_PAGES = (
     "mac_roman",
 )
 Row = tuple[int, list[str]]
-"""Its number in the file, and its cells."""
+"""A row's number in the file, and its cells."""
 
 
 Place = tuple[int, int]
@@ -43,7 +43,7 @@ Place = tuple[int, int]
 class Sheet:
     name: str
     rows: list[Row]
-    """Without the empty ones."""
+    """The rows that are not empty."""
     is_cut: bool = False
     """Whether it goes on past the limits."""
     size: int = 0
@@ -79,7 +79,9 @@ def text_of(value: Any) -> str:
         return value.isoformat()[:10]
     if isinstance(value, float):
         # With an exponent, no reader could take its point for a thousands separator.
-        return f"{value:.15g}" + "e0" * bool(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", f"{value:.15g}"))
+        return f"{value:.15g}" + (
+            "e0" if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", f"{value:.15g}") else ""
+        )
     return "" if value is None else str(value)
 
 

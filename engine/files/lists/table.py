@@ -39,7 +39,7 @@ def words_of(heading: str) -> str:
 class Column:
     at: int
     name: str
-    """Its heading, made unlike any other. Messages and answers go by it."""
+    """The column's heading, made unlike any other. Messages and answers go by it."""
     headings: tuple[str, ...]
     """The whole heading, and then any parts that it has."""
     coding: Mapping[str, str] = field(default_factory=dict)
@@ -52,7 +52,7 @@ class Column:
         return bool(re.search(rf"\b(?:{pattern})\b", self.words))
 
     def dose_unit(self, ladder: Ladder) -> str:
-        """In brackets, or as the heading's last words."""
+        """The unit that a heading gives, in brackets, or as the heading's last words."""
         for heading in self.headings:
             tail = re.sub(r"(?<=g)[ _](?=kg|m2)", "/", BRACKETS.sub("", heading)).replace("_", " ")
             for text in (*BRACKETS.findall(heading), *tail.split()[1:]):
@@ -125,7 +125,7 @@ def is_value(text: str, needs: ListNeeds) -> bool:
 
 
 def _is_worded_dose(text: str, needs: ListNeeds) -> bool:
-    """With two drugs "Level 1" could head a column, but below another heading it is a dose."""
+    """Whether a cell such as "Level 1" is a dose, as it is below another heading."""
     return "_" not in text and any(is_dose(text, each) for each in needs.ladders.values())
 
 
@@ -150,7 +150,7 @@ def _merit(line: Sequence[str], needs: ListNeeds, answered: Collection[str]) -> 
 
 
 def _is_hint(text: str) -> bool:
-    """Such as a unit, or "(Y/N)"."""
+    """Whether a cell is only a hint, such as a unit or "(Y/N)"."""
     return bool(_HINT.fullmatch(folded(text[:_LONGEST_NAME])) or UNIT.fullmatch(text))
 
 
@@ -177,7 +177,7 @@ def _heading_rows(sheet: Sheet, at: int, needs: ListNeeds) -> slice:
 class Table:
     sheet: Sheet
     heading_row: int
-    """Its place among the rows that are not empty."""
+    """The heading row's place among the rows that are not empty."""
     columns: list[Column]
     lines: list[Line]
     is_headed: bool

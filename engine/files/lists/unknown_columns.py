@@ -41,7 +41,7 @@ _WORDS_THAT_MATTER = set(Standing) - {Standing.UNTREATED, Standing.PLACEBO}
 
 
 def _is_background(column: Column) -> bool:
-    """By all that its heading says. "Site no." is, and "First dose at site" is not."""
+    """Whether all of a heading is background. "Site no." is, and "First dose at site" is not."""
     if column.says(f"{hints.COMMENT}|{hints.OF_THE_PAST}"):
         return True
     rest = re.sub(rf"\b({hints.BACKGROUND}|{hints.FILLERS})\b(?<! )", "", column.words)
@@ -224,7 +224,7 @@ class UnknownColumns:
         return False
 
     def _are_shares(self, seen: Contents) -> bool:
-        """As a TITE design's weights are: 1 for a whole window, and less for a part of one."""
+        """Whether values are shares, like TITE weights: 1 for a whole window, less for a part."""
         column = seen.column
         if self.guess.holder("followup") or not seen.texts or seen.are_dates:
             return False
@@ -246,7 +246,7 @@ class UnknownColumns:
         )
 
     def _are_repeated_names(self, seen: Contents) -> bool:
-        """As in a list with a row for each visit."""
+        """Whether names repeat, as in a list with a row for each visit."""
         column = seen.column
         if self.guess.holder("patient") or column.says(f"cohort|of|{hints.VISIT}"):
             return False

@@ -19,7 +19,7 @@ _GRADE = re.compile(
 )
 _OF_TRAITS = {each.key: each for trait in TRAITS for each in trait.columns(())}
 OUTCOMES = {key: each for key, each in _OF_TRAITS.items() if each.form is Form.OUTCOME}
-"""Those besides the DLT."""
+"""The outcomes besides the DLT."""
 AMOUNTS = {key: each for key, each in _OF_TRAITS.items() if each.form is Form.AMOUNT}
 OWN_WORDS = {
     "dlt": "dlt|toxicity|dose.limiting toxicity",
@@ -31,7 +31,7 @@ OWN_WORDS = {
     "second_stage": f"x|{cells.Standing.SECOND_STAGE.value}",
     "window_complete": "completed?|x",
 }
-"""For each role that is a flag, its other words for yes."""
+"""The other words for yes, for each role that is a flag."""
 
 
 def read_value(role: str, text: str, unit: str = "", has_decimal_commas: bool = False) -> Any:
@@ -66,7 +66,7 @@ def _read_grade(text: str) -> int:
 
 
 def read_share(text: str, column: Column) -> float:
-    """Of the DLT window. It is in per cent if the cell or the heading says so."""
+    """A share of the DLT window. It is in per cent if the cell or the heading says so."""
     value, unit = cells.read_number(text, has_decimal_commas="," in text)
     in_per_cent = unit == "%" or "%" in column.name or column.says(r"percent\w*|pct")
     if unit not in ("", "%") or (share := value / 100 if in_per_cent else value) > 1:

@@ -135,7 +135,7 @@ def _xlsx_sheet(worksheet: Any, is_stale: bool, shared: Mapping[str, str]) -> Sh
 def _xlsx_looks(
     worksheet: Any, is_stale: bool, shared: Mapping[str, str]
 ) -> tuple[_Looks, set[Place], dict[Place, str], int]:
-    """With the unsaved formulas, what is left of cells with struck words, and the last row used.
+    """A sheet's looks, unsaved formulas, cells less their struck words, and its last row used.
 
     openpyxl shows these only if it loads a whole workbook, at many times its size.
     """

@@ -59,11 +59,11 @@ class Exposure(Trait):
         )
 
     def usual_medians(self, toxicity: Floats) -> Floats:
-        """For a scenario that states none."""
+        """The median AUCs for a scenario that states none."""
         return self.limit * np.exp(self.variability * ndtri(np.clip(toxicity, 1e-9, 1 - 1e-9)))
 
     def proportional_medians(self, toxicity: Floats, amounts: Floats, target: float) -> Floats:
-        """In proportion to the dose. At the MTD, as many pass the limit as have a DLT."""
+        """Median AUCs in proportion to dose. At the MTD, as many pass the limit as have a DLT."""
         mtd = abs(toxicity - target).argmin()
         return self.usual_medians(toxicity.clip(0.01, 0.99))[mtd] * amounts / amounts[mtd]
 

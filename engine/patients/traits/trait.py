@@ -25,17 +25,17 @@ class Form(Enum):
 
 @dataclass(frozen=True)
 class Column:
-    """Of a patient list, and of the window's table."""
+    """A trait's column of a patient list, and of the window's table."""
 
     key: str
     heading: str
     path: tuple[str, ...]
-    """To its value in a patient's record."""
+    """The keys that lead to its value in a patient's record."""
     form: Form
     prompt: str
-    """For whoever fills it in."""
+    """A hint for whoever fills it in."""
     noun: str = ""
-    """With its article, for a sentence."""
+    """The trait's name with its article, for a sentence."""
     synonyms: tuple[str, ...] = ()
     choices: tuple[str, ...] = ()
     words_for_yes: str = ""
@@ -44,9 +44,9 @@ class Column:
 
 class Trait(ABC):
     field: ClassVar[str]
-    """Its name in `Patient` and in `PatientRecord`."""
+    """The trait's name in `Patient` and in `PatientRecord`."""
     in_history: ClassVar[str]
-    """Its name in a design's `History`."""
+    """The trait's name in a design's `History`."""
     is_always_read: ClassVar[bool] = False
     """Whether a list has its columns even if no design uses it."""
 
@@ -58,7 +58,7 @@ class Trait(ABC):
 
     @abstractmethod
     def blank(self, shape: tuple[int, int], covariates: Sequence[Covariate]) -> Any:
-        """Its history before anyone is enrolled, as [trial, patient, ...]."""
+        """The trait's history before anyone is enrolled, as [trial, patient, ...]."""
 
     @abstractmethod
     def recorded(self, patient: Patient, study: Study) -> Any:
@@ -74,9 +74,9 @@ class Trait(ABC):
 
     @property
     def at_best(self) -> Any:
-        """Its entry for a patient who is yet to come, or `None` to repeat the last patient's."""
+        """The entry for a patient who is yet to come, or `None` to repeat the last patient's."""
         return None
 
     def timed(self, intake: Intake, timing: Timing) -> tuple[Floats, float] | None:
-        """For an event that takes time: its day if it happens, and the days it is waited for."""
+        """The day of an event that takes time, if it happens, and the days it is waited for."""
         return None

@@ -153,8 +153,8 @@ def _comparators(writing: Writing) -> Iterator[Block]:
         yield Paragraph(
             f"{design.name}: the design is "
             f"{design.about.in_full}{writing.cite(*design.text.references)}."
-            + f" It was run without {listed(lacking or [''], 'or')}." * bool(lacking)
-            + f" Its own settings were these: {settings}." * bool(own)
+            + (f" It was run without {listed(lacking or [''], 'or')}." if lacking else "")
+            + (f" Its own settings were these: {settings}." if own else "")
         )
     yield Paragraph("Their rules in full are in the study that this document carries.")
 

@@ -53,7 +53,9 @@ def _phase_two(design: Design) -> str:
         "The final report gives the patients and DLTs at each dose, with the design's estimates."
     )
     if stage := design.second_stage:
-        lower = " It may be lower than the dose that escalation selects." * stage.is_randomised
+        lower = (
+            " It may be lower than the dose that escalation selects." if stage.is_randomised else ""
+        )
         return f"The second stage recommends the phase II dose, by the rules above.{lower} {report}"
     read = {
         "responses": design.needs.response,

@@ -12,7 +12,7 @@ from engine.simulation.example import MID_COHORT, ExampleTrial, Part, example_tr
 from engine.study.model import Study
 
 _MOST_PATHWAYS, _MOST_LETTERS = 27, 150
-"""As much as fits a page, with few cells on a second line."""
+"""The size of a table that fits a page, with few cells on a second line."""
 
 
 def _groups(trial: ExampleTrial) -> list[list[int]]:
@@ -55,7 +55,9 @@ def _row(trial: ExampleTrial, group: list[int]) -> list[Cell]:
         Cell(f"{first.enrolled_on:.0f}"),
         Cell(reason),
         Cell(trial.grid.label(first.dose)),
-        Cell(str(len(counted_ones)), f"(+{replaced} replaced)" * bool(replaced), len(counted_ones)),
+        Cell(
+            str(len(counted_ones)), f"(+{replaced} replaced)" if replaced else "", len(counted_ones)
+        ),
         *(Cell(str(each), value=each) for each in figures),
     ]
 
@@ -105,9 +107,13 @@ def opening_pathways(study: Study, design: Design) -> Iterator[Block]:
     if (table := shown.table(repeats=False, is_brief=True)).headings:
         caption = (
             "The opening pathways, once each cohort's outcomes are complete"
-            f"{' and with no backfill' * bool(design.backfill)}. To begin: "
+            f"{' and with no backfill' if design.backfill else ''}. To begin: "
             f"{uncapitalised(found.root.step)}."
-            + " “Alert” marks a step at which the program would also ask the team to review "
-            "the data." * any(each.alerts for route in shown.root.routes() for each in route[1:])
+            + (
+                " “Alert” marks a step at which the program would also ask the team to review "
+                "the data."
+                if any(each.alerts for route in shown.root.routes() for each in route[1:])
+                else ""
+            )
         )
         yield CaptionedTable("Pathways", caption, table)

@@ -75,7 +75,7 @@ def _own_by_dose(writing: Writing, key: str) -> Table | None:
         if key in ("final_selection", "second_stage_patients"):
             right = snapshot.sought_doses(scenario, writing.position).correct
         cells = [
-            Cell(percent(each, 1) if is_share else f"{each:.1f}", "*" * bool(right[dose]), each)
+            Cell(percent(each, 1) if is_share else f"{each:.1f}", "*" if right[dose] else "", each)
             for dose, each in enumerate(np.ravel(np.array(values, float)).tolist())
         ]
         rows += rows_by_first_drug(snapshot.grid, [name], cells)
@@ -101,7 +101,7 @@ def of_the_design(writing: Writing) -> Iterator[Block]:
     yield CaptionedTable("The chosen design", caption, table)
     for key, words in (_BY_DOSE if design.second_stage else _BY_DOSE_IN_ONE_STAGE).items():
         if by_dose := _own_by_dose(writing, key):
-            note = comparison.selection_note(0) * (key == "selection")
+            note = comparison.selection_note(0) if key == "selection" else ""
             caption = f"{name}: {words} (* the dose that it seeks).{note}"
             yield CaptionedTable(f"By dose, {key.replace('_', ' ')}", caption, by_dose)
     yield from _in_one_scenario(writing)
@@ -152,7 +152,7 @@ def on_random_curves(writing: Writing) -> Iterator[Block]:
 
 
 def in_full(writing: Writing) -> Iterator[CaptionedTable]:
-    """For a workbook: every design's every measure, by scenario and then by dose."""
+    """Every design's every measure, by scenario and then by dose, for a workbook."""
     whole, snapshot = writing.whole, writing.snapshot
     comparison, errors = whole.escalation, whole.escalation.error_note()
     yield from (by_scenario(writing, each) for each in whole.measures)
@@ -164,7 +164,7 @@ def in_full(writing: Writing) -> Iterator[CaptionedTable]:
                 f"{place} {key.replace('_', ' ')}", f"{name}: {words}. {errors}", table
             )
         for key in ("selection", "patients"):
-            note = comparison.selection_note(scenario) * (key == "selection")
+            note = comparison.selection_note(scenario) if key == "selection" else ""
             caption = f"{name}: {_BY_DOSE[key]}.{note} {errors}"
             yield CaptionedTable(f"{place} {key}", caption, comparison.by_dose(scenario, key))
         if (categories := categories_table(snapshot, scenario)).rows:

@@ -71,7 +71,7 @@ def design(writing: Writing) -> Iterator[Block]:
     yield Paragraph(
         f"{objective(writing)} The design is "
         f"{about.in_full}{writing.cite(*design.text.references)}. "
-        f"{about.rationale}{unaimed * ('target' in design.needs.ignores)}"
+        f"{about.rationale}{unaimed if 'target' in design.needs.ignores else ''}"
     )
     if len(others) > 1:
         names = listed(each.name for each in others if each is not design)
@@ -95,7 +95,7 @@ def dose_table(writing: Writing) -> Table:
         [
             Cell(", ".join(grid.level_labels(dose))),
             Cell(grid.regimen(dose)),
-            Cell("Starting dose" * (dose == design.start)),
+            Cell("Starting dose" if dose == design.start else ""),
         ]
         for dose in np.flatnonzero(design.usable).tolist()
     ]
@@ -126,7 +126,7 @@ def _characteristic(covariate: Covariate, design: Design) -> str:
     )
     return (
         f"{covariate.name} is recorded at enrolment. The expected mix of patients is {shares}."
-        + direction * (effect != "unknown")
+        + (direction if effect != "unknown" else "")
     )
 
 

@@ -31,7 +31,9 @@ def replacements_for(evaluable: int, share: float) -> int:
 def size_in_words(design: Design) -> str:
     has = "ends by its own rules, after" if "max_patients" in design.needs.ignores else "has"
     parts = [f"{most} in {name}" for name, most in most_by_part(design).items()]
-    return f"The trial {has} {most_in_words(design)}{f': {listed(parts)}' * (len(parts) > 1)}."
+    return (
+        f"The trial {has} {most_in_words(design)}{f': {listed(parts)}' if len(parts) > 1 else ''}."
+    )
 
 
 def _enrolment(design: Design) -> str:
@@ -51,8 +53,8 @@ def _achieved(writing: Writing) -> str:
     scenarios = len(writing.group.comparison.averaged)
     said = (
         "Escalation tests no hypothesis, so its size was judged by simulation. In "
-        f"{counted(scenarios, 'scenario')}{', taken together' * (scenarios > 1)}, the design "
-        f"{writing.accuracy_in_words(summary)}. On average it treats "
+        f"{counted(scenarios, 'scenario')}{', taken together' if scenarios > 1 else ''}, the "
+        f"design {writing.accuracy_in_words(summary)}. On average it treats "
         f"{counted(round(summary.patients), 'evaluable patient')}, and gives "
         f"{summary.overdosed:.1f} of them too high a dose."
     )

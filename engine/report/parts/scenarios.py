@@ -20,7 +20,7 @@ from engine.study.generated import FLAT_ODDS_RATIO, NEIGHBOUR_ODDS_RATIO, STEEP_
 from engine.study.indicators import when_in_words
 
 MOST_SCENARIOS = 20
-"""For which a document gives results dose by dose."""
+"""The most scenarios for which a document gives results dose by dose."""
 _SIGNS = "*†‡§¶#"
 _MEDIAN = "median AUC"
 
@@ -31,7 +31,7 @@ def standards(writing: Writing) -> str:
     within = f" So is any dose within {number(100 * (study.correct_within or 0))} points of it."
     mtd = (
         "For a design that seeks the MTD, a dose is right if its true DLT rate is the nearest to "
-        f"the target.{within * bool(study.correct_within)} If even the lowest dose is more than "
+        f"the target.{within if study.correct_within else ''} If even the lowest dose is more than "
         f"{number(100 * TOO_TOXIC_MARGIN)} points above the target, selecting none is right."
     )
     stages = [each.second_stage.best_in_words() for each in designs if each.second_stage]
@@ -83,14 +83,13 @@ def rationale(writing: Writing) -> Iterator[Paragraph]:
     yield Paragraph(
         f"{opening} They were generated from the doses and the target, and not picked for their "
         f"results. {covered} In most, the odds of a DLT grow {number(NEIGHBOUR_ODDS_RATIO)}-fold "
-        f"from one dose to the next.{shapes * (study.generated_scenarios == 'varied')}"
-        + f" {SCENARIOS_IN_WORDS}"
-        * (Borrowing(writing.snapshot).telling[0] is not None)
+        f"from one dose to the next.{shapes if study.generated_scenarios == 'varied' else ''}"
+        + (f" {SCENARIOS_IN_WORDS}" if Borrowing(writing.snapshot).telling[0] is not None else "")
     )
 
 
 def dose_headings(grid: DoseGrid) -> list[Cell]:
-    """For a table whose rows come from `rows_by_first_drug`."""
+    """The headings for a table whose rows come from `rows_by_first_drug`."""
     has_two, last = len(grid.shape) == 2, grid.ladders[-1]
     doses = (last.in_words(dose, with_name=has_two) for dose in last.steps)
     return [Cell("Scenario and first drug" if has_two else "Scenario"), *map(Cell, doses)]
@@ -107,7 +106,7 @@ def rows_by_first_drug(grid: DoseGrid, words: list[str], cells: list[Cell]) -> l
 
 
 def _signs(whole: WholeTrial) -> dict[str, str]:
-    """For each goal's label, the sign that marks its doses."""
+    """The sign that marks each goal's doses, by the goal's label."""
     goals = [*whole.escalation.goals, *(whole.both_stages.goals if whole.staged else ())]
     tags = dict.fromkeys(each.tag for each in goals)
     return {tag: _SIGNS[at % len(_SIGNS)] * (1 + at // len(_SIGNS)) for at, tag in enumerate(tags)}
@@ -153,7 +152,7 @@ def _rates_table(whole: WholeTrial, scenarios: range) -> Table:
 def _subgroups_table(snapshot: Snapshot, scenarios: range) -> Table:
     rows = [
         [
-            Cell(str(truth.scenario.name) * (not at)),
+            Cell("" if at else str(truth.scenario.name)),
             Cell(truth.names[at]),
             Cell(when_in_words(each.when)),
             Cell(percent(truth.shares[at], 1), value=float(truth.shares[at])),

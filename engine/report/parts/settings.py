@@ -37,7 +37,7 @@ _STATED_ABOVE = {
     Kind.RATE_GRID,
     Kind.TRADE_OFF,
 }
-"""These read better as the rules and their details give them."""
+"""Kinds of setting that read better as the rules and their details give them."""
 
 
 def _in_words(setting: Setting, value: Any, grid: DoseGrid) -> str:

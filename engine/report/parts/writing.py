@@ -50,7 +50,7 @@ class Writing:
         yield from map(Paragraph, rest)
 
     def cite(self, *works: str) -> str:
-        """Their numbers, in order of first mention. It follows a word."""
+        """A citation of some works, numbered in order of first mention, to follow a word."""
         numbers = sorted(self._cited.setdefault(each, len(self._cited) + 1) for each in works)
         return f" [{', '.join(map(str, numbers))}]" if numbers else ""
 

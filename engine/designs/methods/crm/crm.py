@@ -1,5 +1,8 @@
 """The continual reassessment method.
 
+With the skeleton s, the DLT rate is s^exp(β), or a logistic curve through s, and β is normal. The
+next cohort gets the dose whose estimated rate is nearest the target.
+
 O'Quigley, Pepe and Fisher, Biometrics 1990;46:33. Two stages: O'Quigley and Shen, Biometrics
 1996;52:673. Coherence: Cheung, Biometrika 2005;92:863. Averaging: Yin and Yuan, JASA 2009;104:954.
 """
@@ -215,7 +218,7 @@ class CrmText(MethodText[CrmSettings]):
         reason = (
             f"The model puts the DLT rate of {self.label(dose)} at "
             f"{percent(fit.toxicity[0, dose], 0)}, the nearest to the target"
-            f"{' among the open doses' * bool(fit.closed.any())}."
+            f"{' among the open doses' if fit.closed.any() else ''}."
         )
         return reason + held_in_words(dose, decision.next_dose[0], self.method.limits(trial))
 
@@ -313,8 +316,11 @@ class CrmText(MethodText[CrmSettings]):
         rules = [
             f"Each cohort gets the open dose whose estimated {measure} is nearest the target."
             + skipping_in_words(settings.no_skip)
-            + f" It does not rise if the last cohort's {measure} was at or above the target."
-            * settings.coherent
+            + (
+                f" It does not rise if the last cohort's {measure} was at or above the target."
+                if settings.coherent
+                else ""
+            )
         ]
         if settings.eliminate_above is not None:
             rules.append(
@@ -325,8 +331,10 @@ class CrmText(MethodText[CrmSettings]):
         cap = "It is selected even if no patient has had it."
         if settings.tried_only:
             cap = "It can be no higher than the highest dose given."
-        cap += " If nobody had a DLT, the highest dose given is selected." * (
-            not self.method.model.is_bayesian
+        cap += (
+            ""
+            if self.method.model.is_bayesian
+            else " If nobody had a DLT, the highest dose given is selected."
         )
         rules.append(f"At the end, the open dose estimated nearest the target is selected. {cap}")
         return rules

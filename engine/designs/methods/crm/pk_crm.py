@@ -1,4 +1,11 @@
-"""The CRM, capped by exposure. Ursino et al., Biom J 2017;59:804."""
+"""The CRM, capped by exposure.
+
+ln AUC = b0 + b1 ln x + N(0, σ²) at the amount x, so the share of patients above the limit A is
+Φ((b0 + b1 ln x − ln A)/σ). The next cohort gets the lower of the CRM's dose and the dose whose
+share is nearest to that allowed.
+
+Ursino et al., Biom J 2017;59:804.
+"""
 
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal

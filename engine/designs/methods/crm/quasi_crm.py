@@ -1,4 +1,10 @@
-"""The CRM on toxicity scores. Yuan, Chappell and Bailey, Biometrics 2007;63:173."""
+"""The CRM on toxicity scores.
+
+A patient whose score is the share z of the top score adds p^z (1 − p)^(1 − z) to the CRM's
+likelihood, so p is the mean share. The next cohort gets the dose nearest the target score.
+
+Yuan, Chappell and Bailey, Biometrics 2007;63:173.
+"""
 
 from dataclasses import replace
 from typing import Annotated, ClassVar, Literal
@@ -117,10 +123,11 @@ class QuasiCrmText(ScoredText[QuasiCrmSettings]):
         fit = inner.fit(scored)
         dose = fit.model_dose[0]
         limits = inner.limits(scored, "mean score")
+        among = " among the open doses" if fit.closed.any() else ""
         return (
             f"The model puts the mean score of {self.label(dose)} at "
             f"{self.as_score(fit.toxicity[0, dose])}, the nearest to the target of "
-            f"{self.as_score(self.method.aim)}{' among the open doses' * bool(fit.closed.any())}."
+            f"{self.as_score(self.method.aim)}{among}."
             + held_in_words(dose, decision.next_dose[0], limits)
         )
 

@@ -1,4 +1,10 @@
-"""The time-to-event CRM. Cheung and Chappell, Biometrics 2000;56:1177."""
+"""The time-to-event CRM.
+
+A pending patient multiplies the CRM's likelihood by 1 − w p, where p is the DLT rate of their dose.
+The linear weight w is the share of the window that has passed.
+
+Cheung and Chappell, Biometrics 2000;56:1177.
+"""
 
 from dataclasses import replace
 from typing import ClassVar

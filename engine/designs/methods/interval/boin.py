@@ -1,4 +1,13 @@
-"""BOIN. Liu and Yuan, JRSS C 2015;64:507. Yuan et al., Clin Cancer Res 2016;22:4291."""
+"""The Bayesian optimal interval design, BOIN.
+
+With the target φ and the interval [a, b], the dose rises if its DLT rate y/n is at most λe, and
+falls if it is at least λd:
+
+    λe = ln[(1 − a)/(1 − φ)] / ln[φ(1 − a)/(a(1 − φ))]
+    λd = ln[(1 − φ)/(1 − b)] / ln[b(1 − φ)/(φ(1 − b))]
+
+Liu and Yuan, JRSS C 2015;64:507. Yuan et al., Clin Cancer Res 2016;22:4291.
+"""
 
 from functools import cached_property
 from typing import Annotated, Any, ClassVar
@@ -90,8 +99,11 @@ class BoinText(IntervalText[IntervalSettings]):
             f"The dose rises one level if the DLT rate among all patients at the current dose is "
             f"{escalate} or less, and falls one level if it is {deescalate} or more. Otherwise, or "
             "if there is no open dose in that direction, it stays."
-            + " After 1 DLT in exactly 3 patients it always stays."
-            * self.method.stays_at_one_of_three
+            + (
+                " After 1 DLT in exactly 3 patients it always stays."
+                if self.method.stays_at_one_of_three
+                else ""
+            )
         )
 
     def move_details(self) -> list[Detail]:
@@ -112,7 +124,10 @@ class BoinText(IntervalText[IntervalSettings]):
         low, high = (percent(rate, 2) for rate in self.method.boundaries)
         return [
             (f"DLT rate here {low} or less:", "go up, if a dose there is open"),
-            (f"Between the two{', or 1 of 3' * self.method.stays_at_one_of_three}:", "stay"),
+            (
+                f"Between the two{', or 1 of 3' if self.method.stays_at_one_of_three else ''}:",
+                "stay",
+            ),
             (f"{high} or more:", "go down"),
         ]
 

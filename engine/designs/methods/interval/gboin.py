@@ -1,4 +1,10 @@
-"""BOIN on toxicity scores. Mu et al., JRSS C 2019;68:289."""
+"""BOIN on toxicity scores.
+
+Each score is a share z of the top score. The mean Σz/n takes the place of the DLT rate y/n, and is
+compared with BOIN's boundaries for the target share.
+
+Mu et al., JRSS C 2019;68:289.
+"""
 
 from dataclasses import replace
 from typing import Annotated, ClassVar
@@ -111,8 +117,11 @@ class GboinText(ScoredText[GboinSettings]):
             "At the end, the mean scores of the open doses that were tried are smoothed so that "
             "they rise with dose (isotonic regression), and the dose nearest the target is "
             "selected."
-            + f" A dose estimated above {high} is not selected."
-            * self.settings.bound_mtd,
+            + (
+                f" A dose estimated above {high} is not selected."
+                if self.settings.bound_mtd
+                else ""
+            ),
         ]
 
 

@@ -1,4 +1,10 @@
-"""The i3+3 design. Liu, Wang and Ji, J Biopharm Stat 2020;30:294."""
+"""The i3+3 design.
+
+With y DLTs in n patients and the interval [a, b], the dose rises if y/n < a. It falls if y/n > b
+and (y − 1)/n ≥ a. Otherwise it stays.
+
+Liu, Wang and Ji, J Biopharm Stat 2020;30:294.
+"""
 
 import numpy as np
 

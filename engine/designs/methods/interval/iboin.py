@@ -1,4 +1,10 @@
-"""Informative BOIN. Zhou et al., Pharm Stat 2021;20:1017."""
+"""Informative BOIN.
+
+The rates h = a, φ and b stand for going up, staying and going down. The move is that of the largest
+π_h h^y (1 − h)^(n − y), where the prior weight π_h comes from the dose's expected rate.
+
+Zhou et al., Pharm Stat 2021;20:1017.
+"""
 
 import math
 from functools import cached_property, partial
@@ -30,7 +36,7 @@ from engine.study.values import Flag, Skeleton, Whole, one_or_several
 
 _Worth = Annotated[Whole, Field(ge=0, le=MAX_PATIENTS)]
 _MOVES = np.array([DOWN, UP, STAY])
-"""In the order in which they win a tie."""
+"""The moves, in the order in which they win a tie."""
 
 
 class IboinSettings(BoinSettings):
@@ -119,13 +125,13 @@ class Iboin(Boin, Borrows):
         return np.array([self.interval[1], self.interval[0], self.plan.target])
 
     def _log_likelihoods(self, patients: Any, dlts: Any) -> Floats:
-        """As [..., move]."""
+        """The log likelihood of a record under each move's rate, as [..., move]."""
         dlts, spared = np.asarray(dlts)[..., None], np.asarray(patients - dlts)[..., None]
         return dlts * np.log(self._rates) + spared * np.log1p(-self._rates)
 
     @cached_property
     def _log_priors(self) -> Floats:
-        """As [dose, move]."""
+        """The log prior weights, as [dose, move]."""
         found = []
         for rate, size in zip(self.skeleton, self.worth, strict=True):
             dlts = np.arange(size + 1)
@@ -188,7 +194,7 @@ class IboinText(BoinText):
             f", beside an expected rate of {percent(self.method.skeleton[dose], 0)} that is worth "
             f"{counted(self.method.worth[dose], 'patient')}"
         )
-        return seen + expected * bool(self.method.worth[dose])
+        return seen + (expected if self.method.worth[dose] else "")
 
     def derived(self) -> dict[str, Any]:
         tables = [
@@ -232,13 +238,17 @@ class IboinText(BoinText):
     def move_in_words(self) -> str:
         source = f", fitted to {earlier.size_in_words(self.plan.earlier)}"
         return (
-            f"Each dose has an expected DLT rate{source * (self.settings.skeleton is None)}. These "
-            f"rates are worth {earlier.worth_in_words(self.method.worth.astype(float))}. From "
-            "them, each dose has its own table of the DLTs that call for going up one level, "
-            "staying, or going down one level. If there is no open dose in that direction, the "
-            "dose stays. Closing a dose takes no account of the expected rates."
-            + " After 1 DLT in exactly 3 patients the dose always stays."
-            * self.method.stays_at_one_of_three
+            "Each dose has an expected DLT "
+            f"rate{source if self.settings.skeleton is None else ''}. These rates are worth "
+            f"{earlier.worth_in_words(self.method.worth.astype(float))}. From them, each dose has "
+            "its own table of the DLTs that call for going up one level, staying, or going down "
+            "one level. If there is no open dose in that direction, the dose stays. Closing a dose "
+            "takes no account of the expected rates."
+            + (
+                " After 1 DLT in exactly 3 patients the dose always stays."
+                if self.method.stays_at_one_of_three
+                else ""
+            )
         )
 
     def conflict_rule_in_words(self) -> list[str]:
@@ -261,7 +271,7 @@ class IboinText(BoinText):
             Formula("π_h = ∑_x B(x) {L_h(x, m)}/{∑_k L_k(x, m)}"),
             "The move is that of the largest product of the two. On a tie, down wins, and then up.",
             by_dose(
-                "The expected rates." + origin * (self.settings.skeleton is None),
+                "The expected rates." + (origin if self.settings.skeleton is None else ""),
                 self.plan.grid,
                 {"s": self.method.skeleton, "m": self.method.worth},
             ),
@@ -269,7 +279,7 @@ class IboinText(BoinText):
 
     def selection_in_words(self) -> str:
         added = " For this, each tried dose's expected rate is added to its patients, at its worth."
-        return super().selection_in_words() + added * self.settings.select_with_prior
+        return super().selection_in_words() + (added if self.settings.select_with_prior else "")
 
 
 METHOD, TEXT = Iboin, IboinText

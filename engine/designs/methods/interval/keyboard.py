@@ -1,4 +1,10 @@
-"""The keyboard design, also called mTPI-2. Yan, Mandrekar and Yuan, Clin Cancer Res 2017."""
+"""The keyboard design, also called mTPI-2.
+
+With y DLTs in n patients, the key (a, b) scores Pr(a < p < b)/(b − a) under Beta(1 + y, 1 + n − y).
+The dose rises if the best key is below the target's, and falls if it is above.
+
+Yan, Mandrekar and Yuan, Clin Cancer Res 2017;23:3994.
+"""
 
 import numpy as np
 from scipy.special import betainc

@@ -1,4 +1,11 @@
-"""Time-to-event BOIN. Yuan et al., Clin Cancer Res 2018;24:4921. Lin and Yuan, 2020."""
+"""Time-to-event BOIN.
+
+Suppose n patients have finished with y DLTs, and q more have been watched for F windows in all.
+BOIN's boundaries are applied to y/(n + F). By imputation they are applied to [y + (q − F)
+s/(1 − s)]/(n + q), with s = (y + φ/2)/(n + 1).
+
+Yuan et al., Clin Cancer Res 2018;24:4921. Lin and Yuan, Biostatistics 2020;21:807.
+"""
 
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -74,7 +81,7 @@ class TiteBoin(Boin):
     needs = Needs(pending=True, pending_as_clear=True)
 
     def rate(self, counted_trials: Trials) -> Floats:
-        """At the current dose. NaN where too many are pending."""
+        """The DLT rate at the current dose, allowing for pending patients. NaN if too many are."""
         (patients, dlts), (pending, days) = (
             counted_trials.counts_at(counted_trials.current),
             _pending_here(counted_trials),

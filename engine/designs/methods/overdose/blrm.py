@@ -1,4 +1,10 @@
-"""Bayesian logistic regression with overdose control. Neuenschwander, Branson, Gsponer, 2008."""
+"""Bayesian logistic regression with overdose control.
+
+At the amount x, logit p = α + exp(β) ln(x/x_ref), and (α, β) is normal. Of the doses whose chance
+of being an overdose is within the limit, the next is the likeliest to be on target.
+
+Neuenschwander, Branson and Gsponer, Stat Med 2008;27:2420.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -67,8 +73,8 @@ def _prior_from(stated: Guesses, log_ratios: tuple[float, ...], target: float) -
 
 
 BANDS_UNCONFIRMED = (
-    "The optional limit on an unacceptable DLT rate was recalled from the book by Berry, Carlin, "
-    "Lee and Müller, and not checked against it."
+    "The optional limit on an unacceptable DLT rate is modelled on the book by Berry, Carlin, "
+    "Lee and Müller, but has not been checked against it."
 )
 
 
@@ -302,13 +308,13 @@ class BlrmText(MethodText[BlrmSettings]):
         return self.settings.interval
 
     def risk_in_words(self, key: str) -> str:
-        """It follows the name of a dose."""
+        """What a risk says of a dose, as words that follow the dose's name."""
         if key == "unacceptable_chance" and self.settings.unacceptable:
             return f"has a DLT rate above {percent(self.settings.unacceptable[0])}"
         return "is an overdose"
 
     def _closing_risk(self, chances: Chances, dose: int) -> tuple[str, str]:
-        """For a batch of one: the first risk that closes a dose, in words, and its chance."""
+        """The the first risk that closes a dose, in words, and its chance."""
         risks = {key: each[0, dose] for key, each in chances.risks.items()}
         key = max(risks, key=lambda key: risks[key] > self.method.risk_limits[key])
         return self.risk_in_words(key), percent(risks[key], 0)
@@ -430,8 +436,8 @@ class BlrmText(MethodText[BlrmSettings]):
             )
             + " If the lowest dose is closed, the trial stops and selects no dose.",
             f"Of the open doses, each cohort gets {choice}." + skipping_in_words(settings.no_skip),
-            f"At the end, of the open doses{' that were tried' * settings.tried_only}, {choice} "
-            "is selected.",
+            f"At the end, of the open doses{' that were tried' if settings.tried_only else ''}, "
+            f"{choice} is selected.",
         ]
 
     def details(self) -> list[Detail]:
@@ -450,7 +456,7 @@ class BlrmText(MethodText[BlrmSettings]):
             *self.model_details(),
             prior_by_dose(self.plan.grid, self.derived()["toxicity_prior"]),
             "Doses are closed afresh at each decision, so one can open again."
-            + ties * (self.settings.choose != "highest"),
+            + (ties if self.settings.choose != "highest" else ""),
         ]
 
 

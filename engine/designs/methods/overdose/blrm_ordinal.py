@@ -1,4 +1,11 @@
-"""The BLRM with a second, parallel curve for events of grade 2 or more."""
+"""The BLRM with a second, parallel curve for events of grade 2 or more.
+
+With the DLT rate p, the rate of a DLT or a lesser event is q, where logit q = logit p + δ. A
+patient adds 1 − q, q − p or p to the likelihood.
+
+The curve for p: Neuenschwander, Branson and Gsponer, Stat Med 2008;27:2420. The prior of δ is
+Dosecraft's own.
+"""
 
 from dataclasses import replace
 from functools import cached_property

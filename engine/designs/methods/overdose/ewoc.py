@@ -1,4 +1,11 @@
-"""Escalation with overdose control. Babb, Rogatko and Zacks, Stat Med 1998;17:1103."""
+"""Escalation with overdose control.
+
+With the MTD γ and the DLT rate ρ at the amount L,
+logit p = logit ρ + (logit φ − logit ρ)(x − L)/(γ − L). The next dose follows a low quantile of γ's
+posterior.
+
+Babb, Rogatko and Zacks, Stat Med 1998;17:1103.
+"""
 
 from functools import cached_property, lru_cache
 from typing import Annotated, Any, Literal
@@ -341,7 +348,7 @@ class EwocText(MethodText[EwocSettings]):
             f"{percent(settings.overdose_limit)}. {rounded}" + skipping_in_words(settings.no_skip),
             *self.method.safety.in_words(),
             "At the end, the posterior median of the MTD is rounded in the same way and selected."
-            + " It can be no higher than the highest dose given." * settings.tried_only,
+            + (" It can be no higher than the highest dose given." if settings.tried_only else ""),
         ]
 
     def details(self) -> list[Detail]:

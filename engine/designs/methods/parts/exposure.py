@@ -25,7 +25,7 @@ class ExposureLimit(Frozen):
 
 
 def exposure_of(pk: ExposureLimit | None, plan: Plan) -> tuple[ExposureLimit, Exposure]:
-    """For a design that cannot do without it."""
+    """The settings and the trait of exposure. Raises `InputError` if they are missing."""
     if pk is None:
         raise refusal(
             "This design needs the drug's AUC limit, clearance and variability. Enter all three.",

@@ -37,7 +37,7 @@ UP_TO_SELECTED = "It must be no higher than the dose that the known outcomes wou
 @dataclass(frozen=True)
 class Limit:
     allows: Flags
-    """As [trial, dose]."""
+    """The doses that the limit allows, as [trial, dose]."""
     reason: str
     """Ends the sentence "The dose goes no higher because ..."."""
 
@@ -58,7 +58,7 @@ def coherence(
 
 
 def held_in_words(wanted: int, given: int, limits: Iterable[Limit]) -> str:
-    """For a batch of one: a sentence on why a dose is below the one wanted, if it is."""
+    """A a sentence on why a dose is below the one wanted, if it is."""
     held = [each.reason for each in limits if given < wanted and not each.allows[0, given + 1]]
     return f" The dose is held lower because {listed(held)}." if held else ""
 
@@ -72,7 +72,7 @@ def highest_allowed(wanted: Ints, closed: Flags, limits: Iterable[Limit] = ()) -
 
 
 def skipping_in_words(forbids_skipping: bool) -> str:
-    """It follows a sentence."""
+    """A sentence on whether levels may be skipped, with a space before it."""
     if forbids_skipping:
         return " The dose rises by at most one level at a time."
     return " By this rule, levels may be skipped on the way up."

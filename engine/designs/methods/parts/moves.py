@@ -58,7 +58,7 @@ class MoveLimits:
         self._lattice, self._moves, self._diagonal = lattice, moves, diagonal
         rises = np.array([lattice.row_rise, lattice.column_rise])
         self.reach = np.ones(lattice.distance.shape, bool)
-        """As [from dose, to dose]. A design may narrow it further."""
+        """The moves that are allowed, as [from dose, to dose]. A design may narrow it further."""
         if moves in ("neighbours", "one_above_current"):
             self.reach &= ((abs(rises) if moves == "neighbours" else rises) <= 1).all(axis=0)
         if not diagonal:
@@ -79,7 +79,7 @@ class MoveLimits:
 
     def in_words(self, drugs: int = 2) -> str:
         if drugs == 1:
-            return f"{_OF_ONE_DRUG[self._moves]}{_SAME_STEP * (self._moves != 'any')}"
+            return f"{_OF_ONE_DRUG[self._moves]}{_SAME_STEP if self._moves != 'any' else ''}"
         both = "Both drugs may rise at once." if self._diagonal else "They never both rise at once."
         return f"{_IN_WORDS[self._moves]} {both}"
 

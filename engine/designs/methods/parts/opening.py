@@ -48,7 +48,7 @@ class OpeningSequence:
         return [self.plan.grid.level(dose) for dose in self.doses.tolist()]
 
     step = "Until the first DLT, follow the fixed sequence of doses."
-    """For the flow diagram."""
+    """The opening sequence in a few words, for the flow diagram."""
 
     def in_words(self) -> str:
         label = self.plan.grid.in_a_sentence

@@ -1,4 +1,11 @@
-"""The bivariate CRM, after Braun, Control Clin Trials 2002;23:240."""
+"""The bivariate CRM.
+
+The DLT rate p and the response rate e each follow a logistic curve with one slope, and a third
+parameter links them. The next dose has the least t (p − φ)² + (1 − t)(e − a)², where a is the
+response rate sought.
+
+After Braun, Control Clin Trials 2002;23:240.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -210,7 +217,7 @@ class BivariateCrmText(MethodText[BivariateSettings]):
         purpose=Purpose.RESPONSE,
         is_historical=True,
         unconfirmed=(
-            "The model, its priors and the distance were recalled, and checked against neither "
+            "The model, its priors and the distance have been checked against neither "
             "Braun's paper nor another program. So this design claims none of his results.",
         ),
         is_doubtful=True,

@@ -1,4 +1,11 @@
-"""BOIN12. Lin et al., JCO Precis Oncol 2020;4:1393."""
+"""BOIN12.
+
+With S the sum of a dose's n utility scores over 100, its utility over 100 is Beta(1 + S,
+1 + n − S). Of the neighbours that BOIN's boundaries allow, the next is the likeliest to beat a
+benchmark utility.
+
+Lin et al., JCO Precis Oncol 2020;4:1393.
+"""
 
 from typing import Annotated, Any, ClassVar
 
@@ -224,7 +231,9 @@ class Boin12Text(BoinText):
         dose = decision.next_dose[0]
         futile = " Every dose within reach is closed, for toxicity or for too few responses."
         if current == NO_DOSE or toxic[0, current]:
-            return super().reason(trial, decision) + futile * bool(decision.stop[0] == Stop.FUTILE)
+            return super().reason(trial, decision) + (
+                futile if decision.stop[0] == Stop.FUTILE else ""
+            )
         seen = self.outcomes_at(trial, current)
         if dose == NO_DOSE:
             return f"{seen}.{futile}"
@@ -233,7 +242,7 @@ class Boin12Text(BoinText):
         if self.method.falls(trial, toxic)[0]:
             return (
                 f"{seen}, which calls for a lower "
-                f"dose{', but none is open' * bool(dose == current)}."
+                f"dose{', but none is open' if dose == current else ''}."
             )
         if self.method.explores(trial, decision.closed)[0]:
             return f"{seen}. That is enough patients to try the next dose up."

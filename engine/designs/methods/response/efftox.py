@@ -1,4 +1,10 @@
-"""EffTox. Thall and Cook, Biometrics 2004;60:684. Thall et al., Clin Trials 2014;11:657."""
+"""EffTox.
+
+With z the centred log dose, logit p = μ + β z and logit e = ν + γ z + δ z². The next dose is the
+acceptable one with the highest utility, 1 − [((1 − e)/(1 − e0))^r + (p/p1)^r]^(1/r).
+
+Thall and Cook, Biometrics 2004;60:684. Thall et al., Clin Trials 2014;11:657.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -210,7 +216,7 @@ class EffTox(Method[EffToxSettings]):
         return Decisions(dose, size, stop, ~acceptable, futile=safe & ~acceptable)
 
     def falls_for_toxicity(self, trials: Trials) -> Flags:
-        """It also goes down for a better trade-off."""
+        """EffTox also goes down for a better trade-off."""
         return at(self.fit(trials).toxicity, trials.current) > self.plan.target
 
     def select(self, trials: Trials) -> Conclusions:
@@ -367,9 +373,9 @@ class EffToxText(MethodText[EffToxSettings]):
             "dose just above the highest yet given is acceptable if it is safe, since its response "
             "has not been seen.",
             "Each cohort gets the acceptable dose with the highest utility, but no more than one "
-            f"level above the highest yet given.{skipping * settings.no_skip} If no such dose is "
-            "safe, the trial stops for toxicity. If some are safe but none is acceptable, it stops "
-            "for futility. In both cases it selects no dose.",
+            f"level above the highest yet given.{skipping if settings.no_skip else ''} If no such "
+            "dose is safe, the trial stops for toxicity. If some are safe but none is acceptable, "
+            "it stops for futility. In both cases it selects no dose.",
             f"At the end, of the {among}, the one with the highest utility is selected.",
         ]
 
@@ -394,8 +400,11 @@ class EffToxText(MethodText[EffToxSettings]):
             Formula("logit e = ν + γ z + δ z^2"),
             Formula("Pr(both) = e p + e(1 − e) p(1 − p) tanh({ψ}/{2})"),
             f"The six priors are independent and normal.{origin}"
-            + " That of β is cut off at 0, so toxicity rises with dose."
-            * settings.increasing_toxicity,
+            + (
+                " That of β is cut off at 0, so toxicity rises with dose."
+                if settings.increasing_toxicity
+                else ""
+            ),
             in_rows(
                 "The priors.",
                 "Parameter",

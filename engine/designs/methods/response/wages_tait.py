@@ -1,4 +1,11 @@
-"""Two CRMs, for toxicity and for response. Wages and Tait, J Biopharm Stat 2015;25:903."""
+"""Two CRMs, for toxicity and for response.
+
+The DLT rate is s^exp(β). The response rate is g^exp(γ), under the likeliest of several skeletons g.
+Among doses estimated at or below the target, early cohorts are drawn in proportion to response, and
+later ones get the best.
+
+Wages and Tait, J Biopharm Stat 2015;25:903.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -46,7 +53,7 @@ _TAIL = 0.025
 @dataclass
 class ResponseFit(Batch):
     probabilities: Floats
-    """Of each skeleton."""
+    """The posterior chance of each skeleton."""
     skeleton: Ints
     efficacy: Floats
 
@@ -140,7 +147,7 @@ class WagesTait(Method[WagesTaitSettings]):
         return is_poor & ~self.is_randomising(trials)
 
     def _held_down(self, trials: Trials, weights: Floats) -> Floats:
-        """With the chance of each dose that another rule forbids moved to the next one down."""
+        """The weights, with that of each barred dose moved to the next one down."""
         is_barred = trials.is_barred()
         for dose in reversed(range(1, self.doses)):
             moved = weights[:, dose] * is_barred[:, dose]
@@ -149,7 +156,7 @@ class WagesTait(Method[WagesTaitSettings]):
         return weights
 
     def weights_of_doses(self, trials: Trials, closed: Flags, efficacy: Floats) -> Floats:
-        """In proportion to each dose's chance of being given next."""
+        """Weights in proportion to each dose's chance of being given next."""
         allowed = ~closed
         if self.settings.no_skip:
             allowed &= up_to(trials.highest_tried() + 1, self.doses)
@@ -173,7 +180,7 @@ class WagesTait(Method[WagesTaitSettings]):
         )
 
     def falls_for_toxicity(self, trials: Trials) -> Flags:
-        """It leaves an open dose only by lot, or for a better response."""
+        """The method leaves an open dose only by lot, or for a better response."""
         return np.zeros(len(trials), bool)
 
     def select(self, trials: Trials) -> Conclusions:
@@ -262,7 +269,9 @@ class WagesTaitText(MethodText[WagesTaitSettings]):
                 f"{reason} With {counted(responses, 'response')} in {assessed}, it is plainly "
                 f"below the {percent(self.settings.min_efficacy)} that is worth having."
             )
-        return reason + " No untried level may be skipped." * bool(decision.next_dose[0] != dose)
+        return reason + (
+            " No untried level may be skipped." if decision.next_dose[0] != dose else ""
+        )
 
     def lowest_above_in_words(self) -> str:
         return "by the model"
@@ -332,8 +341,11 @@ class WagesTaitText(MethodText[WagesTaitSettings]):
             "and the likeliest one gives the estimated response rates.",
             f"{by_lot if self.method.randomised else 'Each'} cohort gets the open dose with the "
             "highest estimated response rate."
-            + " No dose is more than one level above the highest given so far."
-            * settings.no_skip,
+            + (
+                " No dose is more than one level above the highest given so far."
+                if settings.no_skip
+                else ""
+            ),
             "Once doses are no longer drawn by lot, and at the end, the open dose with the "
             "highest estimated response rate is checked. If the upper end of the exact 95% "
             f"interval of its own response rate is below {percent(settings.min_efficacy)}, the "

@@ -1,4 +1,10 @@
-"""Accelerated titration, as design 2 of Simon et al., JNCI 1997;89:1138."""
+"""Accelerated titration.
+
+One patient has each dose in turn, until a DLT, the highest dose, or enough lesser events. That dose
+is filled to three, and the 3+3 rule follows.
+
+Design 2 of Simon et al., JNCI 1997;89:1138.
+"""
 
 from dataclasses import replace
 from typing import Annotated, ClassVar
@@ -26,8 +32,8 @@ from engine.study.declared import Kind, Setting
 from engine.study.values import PatientCount
 
 TWO_PATIENTS = (
-    "That the published design ends the climb at two patients with a grade 2 event was recalled, "
-    "and not checked against the paper."
+    "That the published design ends the climb at two patients with a grade 2 event has not been "
+    "checked against the paper."
 )
 
 
@@ -115,7 +121,7 @@ class AcceleratedTitrationText(ThreePlusThreeText):
         return CLIMBING
 
     def end_of_climb_in_words(self, trial: Trials) -> str:
-        """Its cause, if that is neither a DLT nor the highest dose."""
+        """A sentence on why the climb ended, if that was neither a DLT nor the highest dose."""
         if not self.method.has_enough_events(trial)[0]:
             return ""
         events = counted(trial.categories()[1].sum(), "patient")
@@ -125,12 +131,12 @@ class AcceleratedTitrationText(ThreePlusThreeText):
         if self.method.climbs(trial)[0]:
             return self.climb_in_words(trial)
         has_just_ended = trial.in_cohorts_by_dose().max() == 1 and not trial.dlts.any()
-        return self.end_of_climb_in_words(trial) * bool(has_just_ended) + super().reason(
+        return (self.end_of_climb_in_words(trial) if has_just_ended else "") + super().reason(
             trial, decision
         )
 
     def cautions(self) -> list[Problem]:
-        """With one patient at the lowest dose, it seldom gives up there."""
+        """None: with one patient at the lowest dose, the method seldom gives up there."""
         return []
 
     def opening_step(self) -> str:

@@ -1,4 +1,10 @@
-"""Pharmacologically guided escalation. Collins et al., JNCI 1990;82:1321."""
+"""Pharmacologically guided escalation.
+
+Single patients get at most double the last dose, until a DLT, the highest dose, or AUC ≥ 0.4 × the
+target AUC. The 3+3 rule follows.
+
+Collins et al., JNCI 1990;82:1321.
+"""
 
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar
@@ -24,9 +30,9 @@ from engine.designs.rules.max_increase import Increase
 from engine.study.declared import Kind, Setting
 from engine.study.values import Rate
 
-_RECALLED = (
-    "The rule of single patients and doubling until 40% of the target exposure was recalled, and "
-    "not checked against Collins's papers."
+_UNCHECKED = (
+    "The rule of single patients and doubling until 40% of the target exposure has not been "
+    "checked against Collins's papers."
 )
 
 
@@ -117,7 +123,7 @@ class PkGuidedText(AcceleratedTitrationText):
         suggested_settings={"pk": exposure.STAND_INS},
         purpose=Purpose.EXPOSURE,
         is_historical=True,
-        unconfirmed=(_RECALLED,),
+        unconfirmed=(_UNCHECKED,),
         is_doubtful=True,
     )
     left_out = "Grade 2 events do not count, and no patient's own dose is raised."
@@ -129,7 +135,7 @@ class PkGuidedText(AcceleratedTitrationText):
 
     @property
     def unconfirmed(self) -> tuple[str, ...]:
-        return _RECALLED, *super().unconfirmed
+        return _UNCHECKED, *super().unconfirmed
 
     def outcomes_ahead(self, trial: Trials) -> tuple[Outcome, ...]:
         kinds = super().outcomes_ahead(trial)
@@ -179,7 +185,9 @@ class PkGuidedText(AcceleratedTitrationText):
         return cautions
 
     def opening_step(self) -> str:
-        events = f", {self.settings.grade2_patients} with grade 2" * self.method.needs.grades
+        events = (
+            f", {self.settings.grade2_patients} with grade 2" if self.method.needs.grades else ""
+        )
         return (
             "Treat single patients, raising the dose by up to "
             f"{percent(self.settings.max_increase)}, until a DLT{events} or an AUC of "

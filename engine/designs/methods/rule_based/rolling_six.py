@@ -1,4 +1,10 @@
-"""The rolling six design. Skolnik et al., JCO 2008;26:190."""
+"""The rolling six design.
+
+Up to six patients enter a dose as they come. It passes with 0 DLTs in 3 to 5 who have all finished,
+or with 6 among whom a second DLT is no longer possible. Two DLTs close it.
+
+Skolnik et al., JCO 2008;26:190.
+"""
 
 import numpy as np
 
@@ -86,7 +92,7 @@ class RollingSixText(MethodText[DesignSettings]):
             if known
             else f"{self.label(current)} has no outcome yet"
         )
-        seen += f", with {counted(watched, 'patient')} still being watched" * bool(watched)
+        seen += f", with {counted(watched, 'patient')} still being watched" if watched else ""
         if decision.stop[0] == Stop.RULE_COMPLETE:
             return f"{seen}, and no higher dose is open."
         return f"{seen}, so the dose {'rises' if decision.next_dose[0] > current else 'stays'}."

@@ -1,4 +1,10 @@
-"""The 3+3 design. Storer, Biometrics 1989;45:925. Korn et al., Stat Med 1994;13:1799."""
+"""The 3+3 design.
+
+A dose passes with 0 DLTs in 3 or at most 1 in 6. With 1 in 3 it gets three more patients, and 2
+DLTs close it. The highest open dose that has passed is selected.
+
+Storer, Biometrics 1989;45:925. Korn et al., Stat Med 1994;13:1799.
+"""
 
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -115,7 +121,9 @@ class ThreePlusThreeText(MethodText[ThreePlusThreeSettings]):
         ]
 
     def endings(self) -> dict[Stop, str]:
-        confirmed = ", with six patients if the dose above is closed" * self.settings.deescalate
+        confirmed = (
+            ", with six patients if the dose above is closed" if self.settings.deescalate else ""
+        )
         return {Stop.RULE_COMPLETE: f"has the highest open dose passed{confirmed}"}
 
     def cautions(self) -> list[Problem]:
@@ -147,7 +155,7 @@ class ThreePlusThreeText(MethodText[ThreePlusThreeSettings]):
 def gives_up_cautions(
     method: Method[Any], chance_of_failing: Callable[[float], float]
 ) -> list[Problem]:
-    """These rules have no target, so they can reject a lowest dose that is well below it."""
+    """A caution that a method with no target can reject a lowest dose that is well below it."""
     rate = float(stepped(method.plan.target, np.array([-1]))[0])
     message = (
         f"If the lowest dose has a DLT rate of {percent(rate, 0)} and the next is the MTD, this "

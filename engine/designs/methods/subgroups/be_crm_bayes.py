@@ -1,4 +1,10 @@
-"""The Bayesian broadened-eligibility CRM. Silva, dissertation, chapter 3."""
+"""The Bayesian broadened-eligibility CRM.
+
+After a CRM for everyone, a patient with the indicators z has the DLT rate q^exp(α + Σ γ z), where q
+is the dose's label. Each γ has a spike-and-slab prior.
+
+Silva, dissertation, Columbia University, 2023, chapter 3.
+"""
 
 from collections.abc import Iterator
 from typing import Annotated, Any

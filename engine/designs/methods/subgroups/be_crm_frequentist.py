@@ -1,4 +1,10 @@
-"""The frequentist broadened-eligibility CRM. Silva, dissertation, chapter 3."""
+"""The frequentist broadened-eligibility CRM.
+
+After a CRM for everyone, a patient with the indicators z has logit p = 3 + β (logit q − 3) + Σ γ z,
+where q is the dose's label. Wald tests add and drop the indicators.
+
+Silva, dissertation, Columbia University, 2023, chapter 3.
+"""
 
 from collections.abc import Iterator
 from typing import Annotated, Any

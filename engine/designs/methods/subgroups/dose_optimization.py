@@ -1,4 +1,10 @@
-"""A best dose for each subgroup, and who to treat at all. Silva, Cheng and Lee."""
+"""A best dose for each subgroup, and who to treat at all.
+
+A TITE-CRM finds the safe doses. With the dose's label q and the indicators z, the response rate is
+exp(−exp(α0)) (1 − exp(−q exp(α1 + Σ γ z))). Each γ is 0 or normal.
+
+Silva, Cheng and Lee, arXiv:2504.14622.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -125,7 +131,7 @@ class DoseOptimization(SubgroupMethod[OptimizationSettings]):
         return (left < 0) | ((left == 0) & (trials.pending == 0))
 
     def falls_for_toxicity(self, trials: Trials) -> Flags:
-        """In the second stage, response sets the dose."""
+        """Toxicity sets the dose only in the first stage."""
         return trials.in_cohorts() < self.settings.stage1_patients
 
     def _nearest_target(self, rates: Floats) -> int:
@@ -229,7 +235,7 @@ class DoseOptimization(SubgroupMethod[OptimizationSettings]):
     def _run_check(
         self, trials: Trials, row: int, memory: Memory, sample: Sample, check: int
     ) -> None:
-        """In a real trial a closure is only proposed, but futility on both sides still stops it."""
+        """Check futility. A real trial's closure is only proposed, but all futile stops it."""
         indicator, sides = self._futile_sides(trials, row, memory, sample, check)
         memory.is_futile |= bool(sides.all())
         if sides.any() and not memory.is_futile and not self.plan.is_live:
@@ -428,8 +434,10 @@ class DoseOptimizationText(SubgroupText[OptimizationSettings]):
         return super().derived() | {"randomised_patients": self.method.randomised}
 
     def advantage(self) -> str:
-        return "who can benefit" * (
-            self.settings.knows_population and not self.method.needs.covariates
+        return (
+            "who can benefit"
+            if self.settings.knows_population and not self.method.needs.covariates
+            else ""
         )
 
     def endings(self) -> dict[Stop, str]:

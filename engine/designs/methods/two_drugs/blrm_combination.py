@@ -1,5 +1,8 @@
 """Two-drug logistic regression with overdose control.
 
+Each drug alone has the odds o, with ln o = α + exp(β) ln x, where x is its amount over its
+reference dose. Together they have the odds (o1 + o2 + o1 o2) exp(η x1 x2).
+
 Neuenschwander et al., in Statistical Methods in Drug Combination Studies, CRC Press 2014.
 """
 
@@ -325,7 +328,7 @@ class BlrmCombination(Method[BlrmCombinationSettings], Borrows):
         )
 
     def _borrowed(self, trials: Trials) -> Floats:
-        """For each drug, the posterior chance of the part of its prior that is borrowed."""
+        """The posterior chance of the borrowed part of each drug's prior."""
         found = np.full((len(trials), 2), np.nan)
         for row, (patients, dlts) in enumerate(zip(trials.patients, trials.dlts, strict=True)):
             points = self.posterior.weighted(
@@ -421,7 +424,7 @@ class BlrmCombinationText(MethodText[BlrmCombinationSettings]):
             f"{self.label(dose)}, at {percent(on_target[0, dose], 0)}. Its chance of being an "
             f"overdose is {percent(overdose[0, dose], 0)}."
         )
-        return reason + " It has enough patients." * bool(decision.stop[0] == Stop.SETTLED)
+        return reason + (" It has enough patients." if decision.stop[0] == Stop.SETTLED else "")
 
     def derived(self) -> dict[str, Any]:
         worth = (

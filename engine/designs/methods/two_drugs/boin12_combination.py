@@ -1,4 +1,10 @@
-"""BOIN12 for two drugs. Lu, Zhang, Yuan and Lin, Stat Biopharm Res 2025;17:266."""
+"""BOIN12 for two drugs.
+
+Moves follow BOIN12's Beta(1 + S, 1 + n − S) for utility. The selection uses the response rate q,
+with logit q = γ0 + γ1 u + γ2 v + γ3 u² + γ4 v² at the scaled amounts u and v.
+
+Lu, Zhang, Yuan and Lin, Stat Biopharm Res 2025;17:266.
+"""
 
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal

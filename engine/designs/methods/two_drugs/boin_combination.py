@@ -1,4 +1,10 @@
-"""BOIN for two drugs. Lin and Yin, Stat Methods Med Res 2017;26:2155."""
+"""BOIN for two drugs.
+
+BOIN's boundaries say whether to rise or fall. Of the neighbours that way, the next has the highest
+Pr(λe < p < λd) + 0.0005 n. The selection is by isotonic regression of (y + 0.05)/(n + 0.1).
+
+Lin and Yin, Stat Methods Med Res 2017;26:2155.
+"""
 
 from dataclasses import replace
 from typing import Annotated, ClassVar
@@ -75,7 +81,7 @@ class GridBoin(Boin):
         return reached(self.too_toxic(patients, dlts), self.order.at_or_above)
 
     def nearness(self, rates: Floats) -> Floats:
-        """Of equal rates, the highest dose wins below the target, and the lowest above it."""
+        """Nearness to the target. Of equal rates, the highest dose wins only below it."""
         return -abs(rates + 1e-5 * (self.order.row + self.order.column + 2) - self.plan.target)
 
 
@@ -185,7 +191,7 @@ class BoinCombinationText(BoinText):
         return dict(self.method.enough.when_staying().endings)
 
     def opening_step(self) -> str:
-        return singles_step(self.plan.cohort_size) * self.method.titrates
+        return singles_step(self.plan.cohort_size) if self.method.titrates else ""
 
     def move_details(self) -> list[Detail]:
         return [
@@ -200,7 +206,8 @@ class BoinCombinationText(BoinText):
         singles = " A single patient's step up is drawn by lot among the open neighbours."
         return (
             "From a closed combination with no open neighbour below it, the choice is among the "
-            f"highest open ones that have no more of either drug.{singles * self.method.titrates}"
+            "highest open ones that have no more of either "
+            f"drug.{singles if self.method.titrates else ''}"
         )
 
     def selection_details(self) -> list[Detail]:
@@ -226,7 +233,8 @@ class BoinCombinationText(BoinText):
             f"One drug rises by one level if the DLT rate at the current combination is {escalate} "
             f"or less, and one falls if it is {deescalate} or more. Of the open neighbours, the "
             "one most likely to have a rate between those two is taken, by lot if they tie. "
-            "Otherwise the dose stays." + avoidance * self.settings.avoid_toxic_neighbours
+            "Otherwise the dose stays."
+            + (avoidance if self.settings.avoid_toxic_neighbours else "")
         )
 
 

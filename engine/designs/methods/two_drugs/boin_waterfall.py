@@ -1,4 +1,10 @@
-"""The waterfall design: one MTD in each row. Zhang and Yuan, Stat Med 2016;35:4924."""
+"""The waterfall design, which finds one MTD in each row.
+
+Each subtrial compares y/n with BOIN's boundaries along one ordered line of combinations. The next
+runs in the row below the dose that the last selected, from one level further along.
+
+Zhang and Yuan, Stat Med 2016;35:4924.
+"""
 
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar
@@ -140,7 +146,7 @@ class Waterfall(Boin):
         return Decisions(next_dose, size, stop, closed)
 
     def falls_for_toxicity(self, trials: Trials) -> Flags:
-        """It also goes down to begin the next subtrial."""
+        """The waterfall also goes down to begin the next subtrial."""
         return self.move_in(trials) == DOWN
 
     def _sequel(self, ended: int, patients: Ints, dlts: Ints, closed: Flags) -> tuple[Ints, Ints]:

@@ -1,4 +1,10 @@
-"""The design of Conaway, Dunbar and Peddada, Biometrics 2004;60:661."""
+"""The design of Conaway, Dunbar and Peddada.
+
+The estimates (y + a)/(n + a + b) are smoothed under each ordering, and averaged. The next dose is
+the tried one nearest the target, or an untried neighbour above if that one is too low.
+
+Conaway, Dunbar and Peddada, Biometrics 2004;60:661.
+"""
 
 from typing import Annotated, Any
 
@@ -114,7 +120,7 @@ class Cdp(WithOrderings[CdpSettings]):
         return Decisions(next_dose, size, stop, self.safety.closed(trials), candidates)
 
     def falls_for_toxicity(self, trials: Trials) -> Flags:
-        """It also goes down to a dose whose estimate is nearer the target from below."""
+        """The method also goes down to a dose whose estimate is nearer the target from below."""
         return at(self._fit(trials)[0], trials.current) > self.plan.target
 
     def select(self, trials: Trials) -> Conclusions:
@@ -164,7 +170,7 @@ class CdpText(MethodText[CdpSettings]):
         if decision.stop[0] == Stop.SETTLED:
             return f"{reason} It has {self.method.enough.in_words}."
         climbs = decision.next_dose[0] != dose
-        return reason + " That is below it, so an untried neighbour is next." * bool(climbs)
+        return reason + (" That is below it, so an untried neighbour is next." if climbs else "")
 
     def derived(self) -> dict[str, Any]:
         grid = self.plan.grid

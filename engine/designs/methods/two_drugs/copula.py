@@ -1,4 +1,10 @@
-"""Copula regression for two drugs. Yin and Yuan, JRSS C 2009;58:211."""
+"""Copula regression for two drugs.
+
+With single-drug rates f and g, let u = −ln(1 − f^α) and v = −ln(1 − g^β). The DLT rate is
+1 − exp(−H). Clayton has H = ln(exp(γu) + exp(γv) − 1)/γ, and Gumbel has H = (u^(1/γ) + v^(1/γ))^γ.
+
+Yin and Yuan, JRSS C 2009;58:211.
+"""
 
 from typing import Annotated, Any, Literal
 
@@ -203,8 +209,8 @@ class CopulaText(SteppingText[CopulaSettings]):
         ),
         drugs=2,
         unconfirmed=(
-            "Its cut-offs, its start-up, the Gumbel form with its prior, and sideways moves were "
-            "recalled, and not checked against the paper.",
+            "Its cut-offs, its start-up, the Gumbel form with its prior, and sideways moves have "
+            "not been checked against the paper.",
         ),
         is_doubtful=True,
         suggested_settings={"eliminate_above": 0.95},
@@ -217,7 +223,7 @@ class CopulaText(SteppingText[CopulaSettings]):
     @property
     def unconfirmed(self) -> tuple[str, ...]:
         latent = (
-            "The sign of the latent table's interaction was recalled. Its moves here are the "
+            "The sign of the latent table's interaction is unconfirmed. Its moves here are the "
             "copula's, so it is only modelled after Yin and Yuan, and claims none of their results."
         )
         return (*super().unconfirmed, *[latent] * self.method.is_latent)
@@ -240,8 +246,11 @@ class CopulaText(SteppingText[CopulaSettings]):
             "At first only the second drug is raised, one level for each cohort, until a DLT or "
             "its top level. Then it goes back to its lowest level, and the first drug is raised in "
             "the same way. A DLT at the lowest combination ends this start-up."
-            + " A drug also stops rising at a combination that is left out."
-            * bool(self.plan.grid.gaps)
+            + (
+                " A drug also stops rising at a combination that is left out."
+                if self.plan.grid.gaps
+                else ""
+            )
         )
         return [
             self.opening_in_words(),
@@ -250,8 +259,8 @@ class CopulaText(SteppingText[CopulaSettings]):
             self.step_in_words(),
             "The trial stops and selects no dose if it is at the lowest combination and the chance "
             f"that this is above the target is over {percent(settings.eliminate_above)}.",
-            f"At the end, the {'tried ' * settings.tried_only}combination estimated nearest the "
-            "target is selected.",
+            f"At the end, the {'tried ' if settings.tried_only else ''}combination estimated "
+            "nearest the target is selected.",
         ]
 
     def details(self) -> list[Detail]:
@@ -282,7 +291,9 @@ class CopulaText(SteppingText[CopulaSettings]):
 
     def opening_step(self) -> str:
         return (
-            "Start-up: raise each drug alone, until a DLT or its top level." * self.method.starts_up
+            "Start-up: raise each drug alone, until a DLT or its top level."
+            if self.method.starts_up
+            else ""
         )
 
 

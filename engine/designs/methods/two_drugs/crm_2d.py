@@ -1,4 +1,10 @@
-"""The two-dimensional CRM: one MTD at each level of one drug. Biometrics 2005;61:217."""
+"""The two-dimensional CRM, which finds one MTD at each level of one drug.
+
+With skeletons f and g, let A = −ln(1 − f) and B = −ln(1 − g). The DLT rate is
+1 − exp(−αA − βB − γAB), and each parameter is exponential with mean 1.
+
+Wang and Ivanova, Biometrics 2005;61:217.
+"""
 
 from typing import Annotated, Any
 
@@ -121,7 +127,7 @@ class Crm2d(SurfaceMethod[Crm2dSettings]):
         return Decisions(dose, size, stop, self.safety.closed(trials), candidates)
 
     def falls_for_toxicity(self, trials: Trials) -> Flags:
-        """It also goes down to the first column when the walk has ended."""
+        """The method also goes down to the first column when the walk has ended."""
         return at(self.summarise(trials)[0], trials.current) > self.plan.target
 
     def select(self, trials: Trials) -> Conclusions:
@@ -222,7 +228,9 @@ class Crm2dText(SurfaceText[Crm2dSettings]):
         ]
 
     def opening_step(self) -> str:
-        return "Start-up: walk across the grid, turning at each DLT." * self.method.starts_up
+        return (
+            "Start-up: walk across the grid, turning at each DLT." if self.method.starts_up else ""
+        )
 
     def tuning(self) -> dict[str, list[Any]]:
         return {"interaction": [False, True]}

@@ -1,4 +1,10 @@
-"""A logistic model with interaction. Riviere, Yuan, Dubois and Zohar, Pharm Stat 2014;13:247."""
+"""A logistic model for two drugs, with interaction.
+
+With u and v the logits of the two skeletons, logit p = β0 + β1 u + β2 v + β3 u v. The prior is cut
+to where toxicity rises with each drug.
+
+Riviere, Yuan, Dubois and Zohar, Pharm Stat 2014;13:247.
+"""
 
 from dataclasses import replace
 from typing import Annotated, Any
@@ -192,7 +198,7 @@ class LogisticCombinationText(SteppingText[LogisticCombinationSettings]):
             if self.method.start_up_doses(trial).any()
             else self.step_reason(trial, decision)
         )
-        return reason + settled * bool(decision.stop[0] == Stop.SETTLED)
+        return reason + (settled if decision.stop[0] == Stop.SETTLED else "")
 
     def derived(self) -> dict[str, Any]:
         own = {
@@ -252,7 +258,7 @@ class LogisticCombinationText(SteppingText[LogisticCombinationSettings]):
         ]
 
     def opening_step(self) -> str:
-        return "Start-up: raise both drugs together, until a DLT." * self.method.starts_up
+        return "Start-up: raise both drugs together, until a DLT." if self.method.starts_up else ""
 
     def endings(self) -> dict[Stop, str]:
         return dict(self.method.enough.at_next_dose().endings)

@@ -1,4 +1,10 @@
-"""PIPE. Mander and Sweeting, Stat Med 2015;34:1261."""
+"""The product of independent beta probabilities design, PIPE.
+
+With t a combination's posterior chance of being at or below the target, a contour has the weight
+∏ t below it, times ∏ (1 − t) above it. The next dose lies beside the likeliest contour.
+
+Mander and Sweeting, Stat Med 2015;34:1261.
+"""
 
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -219,7 +225,7 @@ class Pipe(Method[PipeSettings]):
         return Decisions(drawn(weights, trials.uniform()), size, stop, closed, weights > 0)
 
     def falls_for_toxicity(self, trials: Trials) -> Flags:
-        """It also goes down to spread its patients along the contour."""
+        """PIPE also goes down to spread its patients along the contour."""
         return at(self.contour(trials.patients, trials.dlts).above, trials.current)
 
     def select(self, trials: Trials) -> Conclusions:
@@ -354,7 +360,7 @@ class PipeText(MethodText[PipeSettings]):
 
     def _least_in_words(self) -> str:
         least = self.settings.min_patients
-        return f", with {least} in the whole trial" * bool(least)
+        return f", with {least} in the whole trial" if least else ""
 
     def details(self) -> list[Detail]:
         priors = {
@@ -382,8 +388,11 @@ class PipeText(MethodText[PipeSettings]):
             "The heaviest contour is the likeliest. Of equal ones, that with the most combinations "
             "above it is taken. A combination's chance of lying above the contour is the share of "
             "all the weight that is on contours which put it there."
-            + " Contours that differ only in what is left out count once."
-            * bool(self.plan.grid.gaps),
+            + (
+                " Contours that differ only in what is left out count once."
+                if self.plan.grid.gaps
+                else ""
+            ),
             "Towards the contour means upwards from a combination below it, and downwards from one "
             f"above it. {kept} Patients are counted with the prior's a + b. {BEYOND_REACH}",
             "A combination is just below the contour if it is below it, and no step up in one drug "

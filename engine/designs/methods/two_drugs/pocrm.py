@@ -1,5 +1,8 @@
 """The partial-order CRM.
 
+Under an ordering, the combination of rank r has the DLT rate s_r^exp(β), where s is the skeleton.
+The CRM's choice is made under the ordering that best explains the outcomes.
+
 Wages, Conaway and O'Quigley, Biometrics 2011;67:1555 (Bayesian) and Clin Trials 2011;8:380.
 """
 
@@ -228,13 +231,18 @@ class PocrmText(OrderedText[PocrmSettings]):
             *self.ordering_details(fitting, {"s": self.method.skeleton}),
             f"Of two {noun}s equally near the target, the lower in rank is taken. "
             f"{self.beyond_reach()}"
-            + f" A trial that ends early selects the {noun} that would have come next."
-            * bool(settings.stop_at_patients),
+            + (
+                f" A trial that ends early selects the {noun} that would have come next."
+                if settings.stop_at_patients
+                else ""
+            ),
         ]
 
     def opening_step(self) -> str:
-        return OpeningSequence.step * (
-            self.method.opening is not None or self.settings.estimation == "mle"
+        return (
+            OpeningSequence.step
+            if self.method.opening is not None or self.settings.estimation == "mle"
+            else ""
         )
 
     def tuning(self) -> dict[str, list[Any]]:

@@ -1,4 +1,11 @@
-"""The partial-order CRM with response. Wages and Conaway, Stat Med 2014;33:1990."""
+"""The partial-order CRM with response.
+
+The DLT rate is s^a and the response rate r^b, each under its own likeliest ordering. Among
+combinations estimated at or below the target, early cohorts are drawn by lot, and later ones get
+the most active.
+
+Wages and Conaway, Stat Med 2014;33:1990.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
@@ -131,7 +138,7 @@ class PocrmEfficacy(OrderedMethod[PocrmEfficacySettings]):
         return is_poor & ~self.is_randomising(trials)
 
     def _acceptable(self, fits: Fits, trial: Ints, ordering: Ints, allowed: Flags) -> Flags:
-        """For some trials, each under an ordering. With none, the least toxic that is allowed."""
+        """Some trials' acceptable doses, each by an ordering, or else the least toxic allowed."""
         rates = self.toxicity.rates(fits.toxicity, ordering, trial)
         acceptable = allowed & (rates <= self.plan.target + SLACK)
         (rows,) = np.nonzero(~any_of(acceptable))
@@ -146,7 +153,7 @@ class PocrmEfficacy(OrderedMethod[PocrmEfficacySettings]):
     def _chances(
         self, fits: Fits, trial: Ints, ordering: Ints, acceptable: Flags, draws: Flags
     ) -> Floats:
-        """Of each dose, for some trials, each under an ordering for response."""
+        """The chance of each dose, for some trials, each under an ordering for response."""
         chances = only(self._most_active(acceptable, ordering), self.doses).astype(float)
         rates = self.efficacy.rates(fits.efficacy, ordering[draws], trial[draws])
         chances[draws] = shares(np.where(acceptable[draws], np.maximum(rates, 1e-300), 0))
@@ -199,7 +206,7 @@ class PocrmEfficacy(OrderedMethod[PocrmEfficacySettings]):
         return self._decided(trials, self.fits(trials))
 
     def falls_for_toxicity(self, trials: Trials) -> Flags:
-        """It also goes down by lot."""
+        """The method also goes down by lot."""
         fits = self.fits(trials)
         rates = self.toxicity.rates(fits.toxicity, fits.by_toxicity)
         return at(rates, trials.current) > self.plan.target + SLACK
@@ -304,7 +311,7 @@ class PocrmEfficacyText(OrderedText[PocrmEfficacySettings]):
                 f"{percent(self.settings.min_efficacy)} that is worth having."
             )
         settled = f" It has {self.method.enough.in_words}."
-        return reason + settled * bool(decision.stop[0] == Stop.SETTLED)
+        return reason + (settled if decision.stop[0] == Stop.SETTLED else "")
 
     def derived(self) -> dict[str, Any]:
         return super().derived() | {
@@ -373,8 +380,11 @@ class PocrmEfficacyText(OrderedText[PocrmEfficacySettings]):
                 fitting, {"s": self.method.skeleton, "r": self.method.efficacy_skeleton}
             ),
             f"The exact intervals are those of Clopper and Pearson. {self.beyond_reach()}"
-            + " A trial that ends early selects the dose that would have come next."
-            * bool(self.settings.stop_at_patients),
+            + (
+                " A trial that ends early selects the dose that would have come next."
+                if self.settings.stop_at_patients
+                else ""
+            ),
         ]
 
     def endings(self) -> dict[Stop, str]:

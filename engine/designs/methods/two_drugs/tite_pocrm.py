@@ -1,4 +1,10 @@
-"""The partial-order CRM for late toxicity. Wages, Conaway and O'Quigley, Stat Med 2013;32:131."""
+"""The partial-order CRM for late toxicity.
+
+Under each ordering, a pending patient multiplies the likelihood by 1 − w p, where p is the DLT rate
+of their dose and w is their weight for the time watched.
+
+Wages, Conaway and O'Quigley, Stat Med 2013;32:131.
+"""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -188,7 +194,7 @@ class TitePocrmText(PocrmText):
         )
         pending = (
             f"{pause} {self.method.pending.in_words()} Outside the curves, such a patient counts "
-            f"as free of DLT.{restart * bool(settings.stop_at_patients)}"
+            f"as free of DLT.{restart if settings.stop_at_patients else ''}"
         )
         return [*rules[:2], pending, *rules[2:]]
 

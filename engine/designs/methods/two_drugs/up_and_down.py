@@ -1,4 +1,10 @@
-"""Up-and-down on a grid, after Ivanova and Kim, Biometrics 2009;65:307, and Ivanova and Wang."""
+"""Up-and-down on a grid.
+
+With q = y/n at the current combination, T = (q − φ)/√(q (1 − q)/n). One drug rises if T is well
+below 0, and one falls if it is well above.
+
+After Ivanova and Kim, Biometrics 2009;65:307, and Ivanova and Wang, Stat Med 2004;23:1861.
+"""
 
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -54,7 +60,7 @@ class UpAndDown(BoinCombination):
     Settings: ClassVar[type[UpAndDownSettings]] = UpAndDownSettings
 
     def default_interval(self) -> tuple[float, float]:
-        """It has no use for one, so this only has to be valid."""
+        """Any valid interval, since the method has no use for one."""
         return self.plan.target / 2, (1 + self.plan.target) / 2
 
     def move(self, patients: Ints, dlts: Ints) -> Ints:
@@ -103,7 +109,7 @@ class UpAndDownText(BoinCombinationText):
         unconfirmed=(
             "The choice of neighbour, the closing of doses and the weights of the final fit are "
             "Dosecraft's own, so it claims none of its authors' results. The rule by the last "
-            "cohort was recalled, and not checked against the paper.",
+            "cohort has not been checked against the paper.",
         ),
         is_doubtful=True,
     )

@@ -21,7 +21,7 @@ def chance_of_excess(checks: SafetyChecks, trial: Trials, group: int) -> str:
 
 
 def closure(checks: SafetyChecks, grid: DoseGrid, trial: Trials, dose: int) -> str:
-    """For a batch of one: why a dose is closed."""
+    """A sentence on why a dose is closed, for a batch of one."""
     group = checks.first_at_or_below(checks.toxic(trial), dose)
     patients, dlts = (each[0, group] for each in trial.known_counts())
     name, chance = grid.group_in_a_sentence(group), chance_of_excess(checks, trial, group)
@@ -38,7 +38,7 @@ def closure(checks: SafetyChecks, grid: DoseGrid, trial: Trials, dose: int) -> s
 
 
 def reason(checks: SafetyChecks, grid: DoseGrid, trial: Trials, wanted: int) -> str:
-    """For a batch of one: why a dose is barred, or else why the lowest closed one is closed."""
+    """A sentence on why a dose is forbidden, or else why the lowest closed one is closed."""
     if wanted < 0:
         return closure(checks, grid, trial, int(checks.closed(trial)[0].argmax()))
     failed = {code: each[0, wanted] for code, each in checks.by_code(trial).items()}

@@ -13,7 +13,7 @@ ROUNDING = 1e-12
 
 
 def chances(patients: int, rate: float) -> Floats:
-    """Of each number of events, from 0."""
+    """The binomial chance of each number of events, from 0."""
     events = np.arange(patients + 1)
     ways = gammaln(patients + 1) - gammaln(events + 1) - gammaln(patients - events + 1)
     return np.exp(ways + xlogy(events, rate) + xlog1py(patients - events, -rate))

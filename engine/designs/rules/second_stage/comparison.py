@@ -75,10 +75,11 @@ class DoseComparison(StageRule):
             "and count in its tests. They were not randomised."
         )
         return (
-            f"Patients are randomised between that dose and {below} just below it, as far as "
-            f"there are lower doses. Each arm has {counted(self.size, 'place')}."
-            f"{earlier * self.settings.use_stage_one} Each patient is drawn to an arm with a "
-            "chance in proportion to its places left. The draw is not stratified."
+            f"Patients are randomised between that dose and {below} just below it, as far as there "
+            "are lower doses. Each arm has "
+            f"{counted(self.size, 'place')}.{earlier if self.settings.use_stage_one else ''} Each "
+            "patient is drawn to an arm with a chance in proportion to its places left. The draw "
+            "is not stratified."
         )
 
     def _choice_in_words(self) -> str:
@@ -112,7 +113,7 @@ class DoseComparison(StageRule):
 
 
 class Randomised(DoseComparison):
-    """After BARD and U-BOIN."""
+    """A randomised comparison of doses, after BARD and U-BOIN."""
 
     name = "Randomised comparison"
     references = (literature.BARD, literature.U_BOIN)
@@ -264,8 +265,8 @@ class MeritComparison(DoseComparison):
 
     def in_words(self) -> list[str]:
         settings, found = self.settings, self.found
-        aim = "a good dose is admissible" + " and no other is" * (
-            settings.power_kind == "only_good"
+        aim = "a good dose is admissible" + (
+            " and no other is" if settings.power_kind == "only_good" else ""
         )
         toxic, null, good = (
             percent(each or 0)
@@ -298,5 +299,5 @@ class MeritComparison(DoseComparison):
         return (
             f"{self.plan.grid.in_a_sentence(dose)} had {counted(count[0, dose], noun)} in "
             f"{own.patients[0, dose]}, and needed {bound}"
-            f"{' when averaged with the other arm' * (not alone)}."
+            f"{'' if alone else ' when averaged with the other arm'}."
         )

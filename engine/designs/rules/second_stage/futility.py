@@ -26,7 +26,7 @@ _GRID = np.arange(1, 101) / 100
 class Futility:
     looks: tuple[int, ...]
     floors: tuple[int, ...]
-    """At each look, the most responses that stop the trial, or -1."""
+    """The most responses that stop the trial at each look, or -1."""
     rates: tuple[float, float]
     """The response rate that is not worth having, and the one that is hoped for."""
     tuning: dict[str, float] = field(default_factory=dict)
@@ -43,7 +43,7 @@ class Futility:
 
 
 def _best_power(patients: int, null: float, good: float, alpha: float) -> float:
-    """That of the Neyman-Pearson test, which no design of this size can beat."""
+    """The power of the Neyman-Pearson test, which no design of this size can beat."""
     return float(np.interp(alpha, at_least(patients, null)[::-1], at_least(patients, good)[::-1]))
 
 
@@ -57,7 +57,7 @@ def simon(
         return int((tail(patients, good) >= power - ROUNDING).sum()) - 2
 
     def go(first: int, total: int, rate: float) -> Floats:
-        """As [first floor, last floor], up to the highest of each that leaves enough power."""
+        """The chance of a go as [first floor, last floor], up to the floors with enough power."""
         needed = np.arange(1, highest_floor(total) + 2) - np.arange(first + 1)[:, None]
         terms = mass(first, rate)[:, None] * tail(total - first, rate).take(needed, mode="clip")
         return terms[::-1].cumsum(axis=0)[::-1][1 : highest_floor(first) + 2]

@@ -20,7 +20,7 @@ from engine.designs.rules.second_stage.stage import Arms, Counts, StageRule
 from engine.study.second_stage import SecondStage
 
 TRUE_RATES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6)
-"""At which the chance of a stop for toxicity is stated."""
+"""The true DLT rates at which the chance of a stop for toxicity is stated."""
 _LOW_POWER = 0.7
 
 
@@ -64,7 +64,7 @@ class Expansion(StageRule):
         return escalation
 
     def dlt_stops(self, earlier_patients: int = 0, earlier_dlts: int = 0) -> list[int | None]:
-        """At each look, the fewest DLTs among this stage's patients that stop the trial."""
+        """The fewest DLTs among this stage's patients that stop the trial at each look."""
         stops = (
             np.flatnonzero(
                 self._is_toxic(look + earlier_patients, np.arange(look + 1) + earlier_dlts)
@@ -116,8 +116,11 @@ class Expansion(StageRule):
             f"the chance that the DLT rate exceeds {percent(self.limit)} is over "
             f"{percent(settings.eliminate_above)}, under a "
             f"Beta({number(settings.prior[0])}, {number(settings.prior[1])}) prior."
-            + " Escalation's patients at this dose count too, which moves the boundary."
-            * settings.use_stage_one
+            + (
+                " Escalation's patients at this dose count too, which moves the boundary."
+                if settings.use_stage_one
+                else ""
+            )
             + " On this stage's patients alone, and with no other stop, the chance of meeting "
             f"that boundary depends on the true DLT rate as follows: {chances}."
         )

@@ -22,7 +22,7 @@ ABOVE_TARGET = 0.05
 
 @dataclass
 class Counts(Batch):
-    """Of patients with a known outcome, as [trial, dose]."""
+    """Counts of patients with a known outcome, as [trial, dose]."""
 
     patients: Ints
     dlts: Ints
@@ -50,10 +50,10 @@ class Arms(Batch):
     doses: Flags
     places: Ints
     earlier: Counts
-    """Those of escalation's patients who count."""
+    """The counts of escalation's patients who count."""
     live: Flags
     toxic: Flags
-    """Those that were dropped for toxicity."""
+    """The arms that were dropped for toxicity."""
     looks_taken: Ints
 
 
@@ -79,7 +79,7 @@ class StageRule(ABC):
         return self.size * self.arms
 
     def opened(self, highest: Ints, earlier: Counts) -> Arms:
-        """From the dose that escalation hands on."""
+        """The arms that open from the dose that escalation hands on."""
         level = np.arange(self.plan.grid.size)
         top = np.minimum(highest[:, None], (self.settings.highest_level or len(level)) - 1)
         doses = (level <= top) & (level > top - self.arms)
@@ -183,7 +183,7 @@ class StageRule(ABC):
 
     @abstractmethod
     def derived(self) -> dict[str, Any]:
-        """Its size, boundaries and error rates, as JSON data."""
+        """The stage's size, boundaries and error rates, as JSON data."""
 
     @abstractmethod
     def in_words(self) -> list[str]: ...
@@ -198,4 +198,4 @@ class StageRule(ABC):
 
     @abstractmethod
     def why_dropped(self, arms: Arms, own: Counts, dose: int, *, is_toxic: bool) -> str:
-        """For a batch of one, at the look at which the dose fails."""
+        """A sentence on why one trial's dose is dropped, at the look at which it fails."""

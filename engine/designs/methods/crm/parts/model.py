@@ -223,8 +223,11 @@ class CrmModel:
         return (
             f"Before each decision, a dose-toxicity curve is fitted to all patients by {fitting}. "
             f"It starts from the skeleton, which is the {measure} expected at each dose."
-            + f" The fit is averaged over {len(self.skeletons)} skeletons."
-            * self.averages
+            + (
+                f" The fit is averaged over {len(self.skeletons)} skeletons."
+                if self.averages
+                else ""
+            )
         )
 
     def borrowing_in_words(self) -> list[str]:

@@ -93,9 +93,9 @@ class PendingWeights:
 
 
 def partly_counted(trial: Trials) -> str:
-    """It follows a sentence."""
+    """A sentence on the pending patients who count in part, with a space before it."""
     watched = f" It partly counts {counted(trial.pending[0], 'patient')} still being watched."
-    return watched * bool(trial.pending[0])
+    return watched if trial.pending[0] else ""
 
 
 def fast_accrual(plan: Plan, key: str, remedy: str) -> list[Problem]:

@@ -297,7 +297,7 @@ class IntervalText(MethodText[IntervalSettingsT]):
         return seen + self.call_in_words(trial, decision)
 
     def call_in_words(self, trial: Trials, decision: Decisions) -> str:
-        """It goes on from the current dose's record."""
+        """The move that the current dose calls for, as the end of a sentence on its record."""
         move = self.method.move_in(trial)[0]
         if move == STAY:
             return ", which calls for staying at this dose."
@@ -315,7 +315,7 @@ class IntervalText(MethodText[IntervalSettingsT]):
             f"A dose with {FEWEST_TO_CLOSE} or more patients is closed, with {self.spreads_to}, "
             f"if the chance that its {measure} exceeds the target is over "
             f"{percent(settings.eliminate_above)}, under a uniform prior."
-            f"{stricter * settings.extra_safe} A closed dose is not given. If the "
+            f"{stricter if settings.extra_safe else ''} A closed dose is not given. If the "
             "lowest dose is closed, the trial stops and selects no dose."
         ]
 
@@ -364,7 +364,7 @@ class IntervalText(MethodText[IntervalSettingsT]):
         bound = (
             f" A dose estimated above {percent(self.method.selection_bound, 2)} is not selected."
         )
-        return bound * self.settings.bound_mtd
+        return bound if self.settings.bound_mtd else ""
 
     def selection_in_words(self) -> str:
         return (

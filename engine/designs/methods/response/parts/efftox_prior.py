@@ -15,7 +15,7 @@ from engine.posterior.joint_model import PARAMETERS, JointModel
 
 USUAL_SDS = (2.5, 2.5, 2.5, 2.5, 0.2, 1.0)
 _BOUNDS = [-20, -10, -3, -3], [20, 20, 2.3, 2.3]
-"""Of an outcome's intercept and slope, and the logs of their standard deviations."""
+"""The bounds of an outcome's intercept and slope, and the logs of their standard deviations."""
 
 
 def usual_means(z: Floats, toxicity: Floats, efficacy: Floats) -> Floats:

@@ -9,7 +9,7 @@ Rates = tuple[float, ...]
 
 
 def both_skeletons(toxicity: Rates | None, efficacy: Rates | None, plan: Plan) -> dict[str, Rates]:
-    """By their keys, with the usual one for either that is left out."""
+    """Both skeletons by their keys, with the usual one for either that is left out."""
     target, doses = plan.target, plan.grid.size
     halfwidth = min(target / 4, (1 - target) / 2)
     skeletons = {

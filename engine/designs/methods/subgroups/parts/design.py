@@ -83,7 +83,7 @@ class SubgroupMethod(Method[SubgroupSettingsT], DosesBySubgroup):
 
     @abstractmethod
     def review(self, trials: Trials, rows: Ints, is_final: bool) -> Iterator[Review]:
-        """For trials past the first stage: the next doses, or else the recommended ones."""
+        """The next doses, or else the recommended ones, for trials past the first stage."""
 
     @property
     def largest_cohort(self) -> int:
@@ -151,7 +151,7 @@ class SubgroupMethod(Method[SubgroupSettingsT], DosesBySubgroup):
         return kept[rows].tolist()
 
     def likeliest(self, inclusion: Floats, cutoff: float) -> Flags:
-        """For each trial, the indicators that it selects."""
+        """The indicators that each trial selects."""
         chosen = inclusion > cutoff
         if inclusion.shape[1] > MOST_SELECTED:
             chosen &= np.argsort(-inclusion).argsort() < MOST_SELECTED
@@ -165,7 +165,7 @@ class SubgroupMethod(Method[SubgroupSettingsT], DosesBySubgroup):
             yield alike, self.indicators.strata(np.flatnonzero(selected[alike[0]]).tolist())
 
     def one_dose_each(self, doses: Ints, trials: Trials, rows: Ints) -> Floats:
-        """As chances, with no dose more than one level above the highest yet given."""
+        """Doses as chances, with none more than one level above the highest yet given."""
         limit = trials.history.dose[rows].max(axis=1, keepdims=True) + 1
         return only(np.minimum(doses, limit), self.doses).astype(float)
 
@@ -322,8 +322,8 @@ class SubgroupText(MethodText[SubgroupSettingsT]):
             self.opening_in_words(),
             f"The first {first} are dosed by a {self.first_stage.about.title}, whatever their "
             "characteristics. It gives the dose estimated nearest the target, and never skips a "
-            f"level{coherent * self.method.crm.settings.coherent}. Later fits use all patients, "
-            "and no dose is more than one level above the highest yet given.",
+            f"level{coherent if self.method.crm.settings.coherent else ''}. Later fits use all "
+            "patients, and no dose is more than one level above the highest yet given.",
         ]
 
     def stage1_details(self) -> list[Detail]:

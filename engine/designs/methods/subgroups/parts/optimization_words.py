@@ -36,7 +36,7 @@ def learning(settings: OptimizationSettings, randomised: int, by_patient: bool) 
         )
         return [
             "A Bayesian model then estimates the response rate at each dose. It takes no account "
-            f"of patients' characteristics.{told * settings.knows_population}",
+            f"of patients' characteristics.{told if settings.knows_population else ''}",
             *recorded,
         ]
     return [

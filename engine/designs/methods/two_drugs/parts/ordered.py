@@ -79,7 +79,9 @@ class OrderedMethod(WithOrderings[OrderedSettingsT]):
 
     def by_rank(self, rates: tuple[float, ...], key: str) -> Floats:
         if len(rates) != self.ranks:
-            doses = counted(self.ranks, self.plan.grid.noun) + " in use" * bool(self.plan.grid.gaps)
+            doses = counted(self.ranks, self.plan.grid.noun) + (
+                " in use" if self.plan.grid.gaps else ""
+            )
             raise refusal(f"Give one rate for each of the {doses}, least toxic first.", key)
         return np.array(rates)
 
@@ -146,7 +148,7 @@ class OrderedText(MethodText[OrderedSettingsT]):
             f"{fitting} The evidence is multiplied by the ordering's prior weight. These weights "
             f"are {listed(map(precisely, self.method.weights))}.",
             orderings_table(self.method.orderings, self.plan.grid),
-            in_rows(f"The skeleton{'s' * (len(skeletons) > 1)}.", "Rank", ranks, skeletons),
+            in_rows(f"The skeleton{'s' if len(skeletons) > 1 else ''}.", "Rank", ranks, skeletons),
         ]
 
     def beyond_reach(self) -> str:
@@ -165,5 +167,5 @@ class OrderedText(MethodText[OrderedSettingsT]):
 
 
 def numbered(ordering: Ints) -> Any:
-    """As `advise` prints it."""
+    """Each ordering's number from 1, or `None`, as `advise` prints it."""
     return np.where(ordering == NO_DOSE, np.array(None), ordering + 1)

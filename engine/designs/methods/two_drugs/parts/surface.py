@@ -197,7 +197,7 @@ class SteppingText(SurfaceText[SteppingSettingsT]):
             rises := 1 - risk > self.settings.escalate_above
         ) or risk > self.settings.deescalate_above:
             call = f"which calls for a {'higher' if rises else 'lower'} dose"
-            call += ", but there is none" * bool(decision.next_dose[0] == current)
+            call += ", but there is none" if decision.next_dose[0] == current else ""
         return (
             f"The chance that {self.label(current)} is above the target is {percent(risk, 0)}, "
             f"{call}."
@@ -205,7 +205,9 @@ class SteppingText(SurfaceText[SteppingSettingsT]):
 
     def step_in_words(self) -> str:
         settings = self.settings
-        sideways = ", or has one level more of one and one less of the other" * settings.sideways
+        sideways = (
+            ", or has one level more of one and one less of the other" if settings.sideways else ""
+        )
         return (
             "The dose goes up if the chance that it is below the target is over "
             f"{percent(settings.escalate_above)}, and down if the chance that it is above is over "

@@ -58,7 +58,7 @@ def test_a_method_has_its_form_its_example_trial_and_its_protocol(user, method):
     user.open(data := study_data_for(method))
     snapshot, study = user.wait_for_results(), engine.parse_study(data)
     (design,), described = snapshot.designs, engine.describe(study)
-    assert engine.simulate(study).results == [snapshot.result(0, 0)]
+    assert engine.simulate(study).results == (snapshot.result(0, 0),)
 
     form = user.design_form(about.title[:20])
     user.click(form.fold.toggle)

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QWidget
 
 from engine.common.problems import Problem
 from engine.common.wording import listed
+from engine.designs.catalogue import registry
 from engine.designs.catalogue.description import description_of
 from engine.designs.design import Design
 from engine.designs.statement import Statement
@@ -15,7 +16,7 @@ from engine.report.schema import mean_backfill, schema_of
 from engine.study.declared import Setting, declared_in
 from engine.study.second_stage import COMPARISONS, KINDS, SEARCHED, SecondStage, keys_of
 from engine.study.values import Frozen
-from engine.study.whole_trial import Backfill, WholeTrialSettings
+from engine.study.whole_trial import Backfill
 from ui.editing import typed
 from ui.editing import whole_trial as edits
 from ui.editing.designs import built_alone, names_in
@@ -102,10 +103,11 @@ class _Parts(QWidget):
                 among,
             )
 
-        shared, of_stage = declared_in(WholeTrialSettings), declared_in(SecondStage)
+        of_all = registry.shared_settings()
+        shared, of_stage = of_all.declared(), declared_in(SecondStage)
         of_cohorts = {key: replace(shared[key], advanced=False) for key in _OF_COHORTS}
         del of_stage["kind"]
-        self.cohorts = PartForm(of_cohorts, binder(WholeTrialSettings))
+        self.cohorts = PartForm(of_cohorts, binder(of_all))
         self.backfill = PartForm(declared_in(Backfill), binder(Backfill, "backfill"))
         self.stage = PartForm(of_stage, binder(SecondStage, "second_stage"))
         self.has_backfill = backfill_question(document, among)

@@ -38,12 +38,7 @@ class MethodEntry:
     @cached_property
     def Settings(self) -> type[DesignSettings]:
         """The method's own settings, and those of every rule."""
-        own = self.method.Settings
-        added = [each.Settings for each in all_rules() if not issubclass(own, each.Settings)]
-        bases = [each for each in added if not any(each in other.__mro__[1:] for other in added)]
-        settings: Any = type(own.__name__, (own, *bases, _Pickled), {"__module__": __name__})
-        settings.rule_keys = tuple(key for key in rule_keys() if key != "safety_net")
-        return settings
+        return _with_rules(self.method.Settings)
 
     @property
     def doses_by_subgroup(self) -> bool:
@@ -79,6 +74,20 @@ class _Pickled(Frozen):
         return _blank_settings, (dict(self)["method"],), self.__getstate__()
 
 
+def _with_rules(own: type[DesignSettings]) -> type[DesignSettings]:
+    added = [each.Settings for each in all_rules() if not issubclass(own, each.Settings)]
+    bases = [each for each in added if not any(each in other.__mro__[1:] for other in added)]
+    settings: Any = type(own.__name__, (own, *bases, _Pickled), {"__module__": __name__})
+    settings.rule_keys = tuple(key for key in rule_keys() if key != "safety_net")
+    return settings
+
+
+@cache
+def shared_settings() -> type[DesignSettings]:
+    """The settings that belong to no one method, with those of every rule."""
+    return _with_rules(DesignSettings)
+
+
 def _blank_settings(name: str) -> DesignSettings:
     return object.__new__(_settings_of(name))
 
@@ -95,6 +104,7 @@ def discover() -> None:
     SETTINGS_OF.update({name: partial(_settings_of, name) for name in _MODULES})
     method.cache_clear()
     all_rules.cache_clear()
+    shared_settings.cache_clear()
 
 
 def method_names() -> tuple[str, ...]:

@@ -4,6 +4,7 @@ python packaging/dev.py run [STUDY or command]   open the window, or run a comma
 python packaging/dev.py test [pytest options]    run the tests
 python packaging/dev.py oldest [pytest options]  run them with the oldest packages that we allow
 python packaging/dev.py lint                     run ruff, mypy and import-linter
+python packaging/dev.py docs                     write the manual's pages of keys and support
 python packaging/dev.py bench [options]          measure speed and memory
 python packaging/dev.py bundle                   make the portable build in dist/
 python packaging/dev.py smoke                    try that build away from the checkout
@@ -147,6 +148,7 @@ def commands_for(task: str, options: list[str], environment: Path) -> list[list[
         "run": [[python, "-P", "-m", "app", *options]],
         "test": tests,
         "oldest": tests,
+        "docs": [[python, ROOT / "packaging" / "reference_pages.py"]],
         "bundle": [[python, ROOT / "packaging" / "bundle.py"]],
         "smoke": [[python, ROOT / "packaging" / "smoke.py", *options]],
         "bench": [compiled, [python, "-m", "tests.benchmarks", *options]],

@@ -10,7 +10,6 @@ from PySide6.QtWidgets import QAbstractButton, QApplication, QScrollArea, QTabBa
 
 from engine.designs.catalogue import registry
 from engine.selfcheck import report
-from engine.study.settings import DesignSettings
 from resources import EXAMPLES, MANUAL
 from tests.support import data_of, every_method, partly_slow
 from ui.help import manual
@@ -46,13 +45,12 @@ def test_each_method_has_a_page_with_its_rule_its_limits_and_its_keys(method):
     own = manual.text_of(f"designs/{method}.md")
     linked = re.findall(r"\]\(([\w./-]+\.md)", own.partition("## Settings")[2])
     pages = [each.removeprefix("../") if "/" in each else f"designs/{each}" for each in linked]
-    text = own + " ".join(
-        map(manual.text_of, [*pages, "one-drug.md", "two-drugs.md", "subgroups.md"])
-    )
+    text = own + " ".join(map(manual.text_of, [*pages, "reference/methods.md"]))
+    shared = registry.shared_settings().model_fields
     assert not [
         key
         for key in registry.method(method).Settings.declared()
-        if f"`{key}`" not in text and key not in DesignSettings.model_fields
+        if f"`{key}`" not in text and key not in shared
     ]
 
 
@@ -64,18 +62,29 @@ def test_f1_opens_the_manual_at_the_current_page(user):
     user.go_to("Scenarios")
     user.press(Qt.Key.Key_F1)
     shown = user.window.manual
-    assert (shown.isVisible(), shown.page) == (True, "window.md")
+    assert (shown.isVisible(), shown.page) == (True, "setting-up.md")
     assert shown.text.verticalScrollBar().value() > 0
     user.design_form("BOIN")
     user.window.show_manual()
     assert shown.page == "designs/boin.md"
-    shown.text.anchorClicked.emit("../one-drug.md#interval-designs")
-    assert shown.page == "one-drug.md"
+    shown.text.anchorClicked.emit("../reference/methods.md#interval-designs")
+    assert shown.page == "reference/methods.md"
     user.click(shown.back)
     assert shown.page == "designs/boin.md"
     user.qtbot.waitUntil(shown.isActiveWindow)
     user.type_in(shown.search, "Hwang\r")
     assert (shown.page, shown.text.textCursor().selectedText()) == ("designs/cdp.md", "Hwang")
+    listed = [shown.contents.item(at) for at in range(shown.contents.count())]
+    assert [each.text() for each in listed if not each.isHidden()] == [
+        "METHODS",
+        "Conaway–Dunbar–Peddada",
+    ]
+    shown.search.clear()
+    glossary = next(each for each in listed if each.text() == "Glossary")
+    shown.contents.scrollToItem(glossary)
+    place = shown.contents.visualItemRect(glossary).center()
+    user.qtbot.mouseClick(shown.contents.viewport(), Qt.MouseButton.LeftButton, pos=place)
+    assert shown.page == "glossary.md"
 
 
 def test_the_window_validates_and_saves_the_report(user, asked, monkeypatch, tmp_path):

@@ -36,6 +36,12 @@ CONTENTS = "README.md"
 _LINK = re.compile(r"\[([^\]]+)\]\(([\w/-]+\.md)\)")
 _PICTURE = re.compile(r"!\[[^\]]*\]\(([\w-]+\.png)\)")
 _LEAST_PICTURE = 400
+_PARTS = {
+    "": "Guides",
+    "designs": "Methods",
+    "reference": "Reference",
+    "development": "Development",
+}
 
 
 def slug(heading: str) -> str:
@@ -53,6 +59,18 @@ def pages() -> dict[str, str]:
     """Each page's title, in the order of the contents."""
     names = dict.fromkeys([CONTENTS, *(name for _, name in _LINK.findall(text_of(CONTENTS)))])
     return {name: text_of(name).partition("\n")[0].lstrip("# ") for name in names}
+
+
+def _folder(page: str) -> str:
+    return page.rpartition("/")[0]
+
+
+def _heading(title: str, contents: QListWidget) -> QListWidgetItem:
+    heading, font = QListWidgetItem(title.upper(), contents), contents.font()
+    font.setBold(True)
+    heading.setFont(font)
+    heading.setFlags(Qt.ItemFlag.NoItemFlags)
+    return heading
 
 
 def _blocks(document: QTextDocument) -> Iterator[QTextBlock]:
@@ -76,9 +94,14 @@ class Manual(QDialog):
         self.contents.setAccessibleName("Pages of the manual")
         self.contents.setProperty("role", "contents")
         self.contents.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self._items: dict[str, QListWidgetItem] = {}
+        self._headings: dict[str, QListWidgetItem] = {}
         for name, title in pages().items():
-            QListWidgetItem(("     " if "/" in name else "") + title, self.contents)
-        self.contents.currentRowChanged.connect(lambda at: self.open_at(list(pages())[at]))
+            if (folder := _folder(name)) not in self._headings:
+                self._headings[folder] = _heading(_PARTS[folder], self.contents)
+            self._items[name] = QListWidgetItem(title, self.contents)
+            self._items[name].setData(Qt.ItemDataRole.UserRole, name)
+        self.contents.currentItemChanged.connect(self._open_item)
         self.text = QTextBrowser(openLinks=False)
         self.text.setAccessibleName("The manual")
         self.text.setProperty("role", "manual")
@@ -107,10 +130,14 @@ class Manual(QDialog):
         elif self.search.text():
             self._find_next()
 
+    def _open_item(self, item: QListWidgetItem | None) -> None:
+        if item and (page := item.data(Qt.ItemDataRole.UserRole)):
+            self.open_at(page)
+
     def _show(self, page: str) -> None:
         self.page = page
         self.contents.blockSignals(True)
-        self.contents.setCurrentRow(list(pages()).index(page))
+        self.contents.setCurrentItem(self._items[page])
         self.contents.blockSignals(False)
         self.back.setEnabled(bool(self._visited))
         self.text.setMarkdown(text_of(page))
@@ -144,19 +171,22 @@ class Manual(QDialog):
         self.text.verticalScrollBar().setValue(position)
 
     def _filter(self, words: str) -> None:
-        for at, name in enumerate(pages()):
-            self.contents.item(at).setHidden(
-                words.strip().casefold() not in " ".join(text_of(name).casefold().split())
-            )
+        for name, item in self._items.items():
+            text = " ".join(text_of(name).casefold().split())
+            item.setHidden(words.strip().casefold() not in text)
+        found = {_folder(name) for name, item in self._items.items() if not item.isHidden()}
+        for folder, heading in self._headings.items():
+            heading.setHidden(folder not in found)
 
     def _find_next(self) -> None:
         """Find the words on this page, or else on the next that has the words."""
         if self.text.find(self.search.text().strip()):
             return
-        count, here = self.contents.count(), self.contents.currentRow()
-        for at in ((here + step) % count for step in range(1, count + 1)):
-            if not self.contents.item(at).isHidden():
-                self._show(list(pages())[at])
+        names = list(pages())
+        after = names.index(self.page) + 1
+        for name in names[after:] + names[:after]:
+            if not self._items[name].isHidden():
+                self._show(name)
                 self.text.find(self.search.text().strip())
                 return
 

@@ -8,7 +8,7 @@ from ui.widgets.page import Page
 
 class RetracePage(Page):
     title = "Retrace"
-    manual_place = "retrace.md"
+    manual_place = "improve.md#retracing-a-finished-trial"
     has_preview = is_step = False
 
     def __init__(self, document: Document, live: LiveResults) -> None:

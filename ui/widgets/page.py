@@ -77,7 +77,7 @@ class Page(View):
 
     @property
     def manual_place(self) -> str:
-        return f"window.md#{self.title.casefold()}"
+        return f"setting-up.md#{self.title.casefold()}"
 
     def reveal(self, problem: Problem) -> None:
         """Bring the place of a problem into view."""

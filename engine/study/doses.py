@@ -35,11 +35,11 @@ class DoseGrid:
         gaps = (whole.index(each, "unavailable", at) for at, each in enumerate(study.unavailable))
         return cls(study.agents, gaps=tuple(sorted(gaps)))
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(agent.doses) for agent in self.agents)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return math.prod(self.shape)
 
@@ -71,7 +71,9 @@ class DoseGrid:
         """The index of a level, which a study states at `path`."""
         levels = np.atleast_1d(np.array(level, object)).tolist()
         self._check_levels(levels, 1, *path)
-        index = int(np.ravel_multi_index([part - 1 for part in levels], self.shape))
+        index = 0
+        for part, count in zip(levels, self.shape, strict=True):
+            index = index * count + int(part) - 1
         if index in self.gaps:
             message = (
                 f"{self.named(index)} is left out of this study. Choose another combination, or "

@@ -1,8 +1,8 @@
 """The state of a batch of trials: everything that a design may know when it decides."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -13,8 +13,10 @@ from engine.study.grades import CATEGORIES, MODERATE, category_of
 class Batch:
     """A dataclass whose every field has one row for each trial, or is `None`."""
 
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
     def _columns(self) -> list[Any]:
-        return [getattr(self, column.name) for column in fields(self)]  # type: ignore[arg-type]
+        return [getattr(self, name) for name in self.__dataclass_fields__]
 
     def take(self, trials: Ints) -> Self:
         def rows(column: Any) -> Any:

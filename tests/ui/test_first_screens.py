@@ -70,7 +70,7 @@ def test_the_design_is_chosen_on_its_card_and_shows_in_the_sidebar(user):
     assert ["In the protocol" in each.choose.text() for each in cards] == [False] * 3 + [True]
     assert (user.workspace.chosen.text(), user.live.snapshot) == ("Design: CRM", snapshot)
     user.click(cards[3].cautions)
-    assert "never stops" in user.workspace.results.details.cautions.text()
+    assert "never stops" in user.workspace.results.details.view.cautions.text()
     page = user.go_to("Protocol")
     user.qtbot.waitUntil(page.save_buttons[".pdf"].isEnabled)
     assert (page.design.currentText(), "never stops" in page.messages.text()) == ("CRM", True)

@@ -6,7 +6,7 @@ from PySide6.QtGui import QColor, QImage
 from PySide6.QtSvg import QSvgRenderer
 from PySide6.QtWidgets import QApplication, QScrollBar
 
-from tests.support import SKELETON, data_of
+from tests.support import SKELETON, data_of, partly_slow
 from ui.plots import export
 from ui.widgets import theme
 
@@ -14,13 +14,16 @@ TABS = ("Summary", "Details", "By scenario", "By dose", "Decision table", "Examp
 DESIGNS = [{"method": method} for method in ("three_plus_three", "boin", "i3plus3", "crm")]
 
 
-@pytest.mark.parametrize("toxicity", [[0] * 5, [1] * 5, [0.1, 0.3], [0.02] * 30], ids=str)
+@pytest.mark.parametrize(
+    "toxicity",
+    partly_slow([[0] * 5, [1] * 5, [0.1, 0.3], [0.02] * 30], lambda rates: rates[0] == 1),
+)
 def test_every_view_draws_at_the_extremes(user, toxicity):
     user.open(data_of(doses=len(toxicity), toxicity=toxicity, designs=DESIGNS[:3]))
     user.wait_for_results()
     for tab in TABS:
         user.results_tab(tab).grab()
-    example = user.workspace.results.example
+    example = user.workspace.results.example.view
     user.qtbot.waitUntil(lambda: example.trial is not None)
     example.slider.setValue(example.slider.maximum())
     assert "Stop" in example.account.text()

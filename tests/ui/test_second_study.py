@@ -10,7 +10,7 @@ def test_a_tab_that_the_last_study_lacked_is_drawn(user):
     user.open(data_of())
     user.results_tab("By dose")
     user.open(data_of(covariates=COVARIATES))
-    assert user.results_tab("By subgroup") is user.workspace.results.subgroups
+    assert user.results_tab("By subgroup") is user.workspace.results.subgroups.view
 
 
 def test_a_new_study_starts_at_the_top_and_takes_typing_as_its_title(user):

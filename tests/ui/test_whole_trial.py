@@ -26,6 +26,7 @@ def steps_of(user):
     return [steps.item(at).text() for at in range(steps.count()) if not steps.item(at).isHidden()]
 
 
+@pytest.mark.slow
 def test_a_first_in_human_plan_goes_from_a_blank_study_to_its_protocol(user):
     user.new_study()
     trial = user.workspace.trial
@@ -56,7 +57,9 @@ def test_a_first_in_human_plan_goes_from_a_blank_study_to_its_protocol(user):
     assert len(snapshot.grid.labels()) == 8
     assert "the best phase II dose" in summary.answer.text()
     assert "The second stage raises" in user.results_tab("Details").support.text()
-    whole, _, bought, *_ = (each.table for each in user.workspace.results.details.tables.values())
+    whole, _, bought, *_ = (
+        each.table for each in user.workspace.results.details.view.tables.values()
+    )
     assert (len(whole.rows), len(bought.rows)) == (3, 5)
     assert summary.plots.selection.content.categories[-1] == "No go"
     assert (

@@ -7,6 +7,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QApplication, QScrollArea
 
 from ui.state.live import State
+from ui.widgets.late_view import LateView
 
 LEFT = Qt.MouseButton.LeftButton
 CONTROL = Qt.KeyboardModifier.ControlModifier
@@ -90,7 +91,8 @@ class User:
     def results_tab(self, text):
         page = self.go_to("Results")
         self.open_tab(page.tabs.tabBar(), text)
-        return page.tabs.currentWidget()
+        tab = page.tabs.currentWidget()
+        return tab.view if isinstance(tab, LateView) else tab
 
     def choose_design(self, name):
         cards = self.results_tab("Summary").cards

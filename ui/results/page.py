@@ -12,6 +12,7 @@ from ui.results.summary import Summary
 from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.widgets.basic import label
+from ui.widgets.late_view import LateView
 from ui.widgets.page import Page
 
 
@@ -23,14 +24,14 @@ class ResultsPage(Page):
     def __init__(self, document: Document, live: LiveResults) -> None:
         super().__init__(document, live)
         self.summary = Summary(document, live)
-        self.details = Details(document, live)
-        self.subgroups = Subgroups(document, live)
-        self.borrowing = WhatBorrowingChanges(document, live)
-        self.grades = GradesAndExposure(document, live)
-        self.by_scenario = ByScenario(document, live)
-        self.by_dose = ByDose(document, live)
-        self.rules = Rules(document, live)
-        self.example = Example(document, live)
+        self.details = LateView(lambda: Details(document, live))
+        self.subgroups = LateView(lambda: Subgroups(document, live))
+        self.borrowing = LateView(lambda: WhatBorrowingChanges(document, live))
+        self.grades = LateView(lambda: GradesAndExposure(document, live))
+        self.by_scenario = LateView(lambda: ByScenario(document, live))
+        self.by_dose = LateView(lambda: ByDose(document, live))
+        self.rules = LateView(lambda: Rules(document, live))
+        self.example = LateView(lambda: Example(document, live))
         self.tabs = self.lay_out_tabs(
             {
                 "Summary": self.summary,

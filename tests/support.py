@@ -296,6 +296,44 @@ with_and_without_net = pytest.mark.parametrize(
 )
 every_method = pytest.mark.parametrize("method", registry.method_names())
 
+# Their posteriors take ten times as long as the others'. The quick tests keep them in the safety
+# properties, one replay, the reference cases and the test of a new rule.
+COSTLY = {
+    "bivariate_crm",
+    "blrm",
+    "blrm_combination",
+    "blrm_ordinal",
+    "boin12_combination",
+    "copula",
+    "crm_2d",
+    "efftox",
+    "ewoc",
+    "logistic_combination",
+    "pocrm_efficacy",
+    "wages_tait",
+}
+every_method_costly_ones_slow = pytest.mark.parametrize(
+    "method", partly_slow(registry.method_names(), lambda name: name not in COSTLY)
+)
+ONE_OF_EACH_FAMILY = {
+    each.method.__module__.split(".")[-2]: name
+    for name, each in reversed(registry.all_methods().items())
+}.values()
+every_method_one_of_a_family_quick = pytest.mark.parametrize(
+    "method", partly_slow(registry.method_names(), lambda name: name in ONE_OF_EACH_FAMILY)
+)
+
+
+def costly_ones_slow(designs, *quick):
+    """Run a test for each design. Those with a costly posterior are slow, unless they are named."""
+    assert {*quick} <= {*designs}
+    slow = {name for name, design in designs.items() if design["method"] in COSTLY} - {*quick}
+    cases = [
+        pytest.param(design, id=name, marks=[pytest.mark.slow] * (name in slow))
+        for name, design in designs.items()
+    ]
+    return pytest.mark.parametrize("design", cases)
+
 
 def study_data_for(method, **changes):
     """A small study that suits any method, with what that method needs."""

@@ -13,15 +13,14 @@ from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import design_named
 from engine.designs.statement import Statement
 from engine.report.protocol import protocol
-from tests.support import every_method, partly_slow, study_data_for
+from tests.support import (
+    every_method,
+    every_method_one_of_a_family_quick,
+    study_data_for,
+)
 from tests.ui.conftest import asked, home, user  # noqa: F401
 from ui.editing.whole_trial import PARTS
 from ui.protocol.files import report_file
-
-ONE_OF_EACH_FAMILY = {
-    each.method.__module__.split(".")[-2]: name
-    for name, each in reversed(registry.all_methods().items())
-}.values()
 
 
 @every_method
@@ -49,9 +48,7 @@ def test_a_method_keeps_the_contract(method):
     assert json.dumps([opening.to_json(), engine.describe(study)], allow_nan=False)
 
 
-@pytest.mark.parametrize(
-    "method", partly_slow(registry.method_names(), lambda name: name in ONE_OF_EACH_FAMILY)
-)
+@every_method_one_of_a_family_quick
 def test_a_method_has_its_form_its_example_trial_and_its_protocol(user, method):  # noqa: F811
     entry = registry.method(method)
     about = entry.about

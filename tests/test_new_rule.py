@@ -120,6 +120,7 @@ def check_everywhere(method, **settings):
 
 
 @every_method
+@pytest.mark.usefixtures("same_grade")
 def test_it_acts_in_simulation_advice_pathways_the_form_and_the_protocol(method, qtbot):
     check_everywhere(method)
     data, document = safe_data(method), Document()

@@ -1,5 +1,6 @@
 """Studies of every design, and the safety checks worked out from their definitions."""
 
+import json
 import math
 from functools import cache
 from itertools import product
@@ -16,6 +17,7 @@ from tests.support import ADULTS, study_data_for
 UNTIDY = ["advised"] * 7 + ["same", "same", "backfill", "backfill", "anywhere"]
 """Where the next patient is put, in the proportions in which it is drawn."""
 NET_CODES = {"toxic_dose", "up_after_dlts", "skips", "thin_evidence", "selects_untried"}
+OWN_RULES = ("three_plus_three", "accelerated_titration", "rolling_six", "pk_guided")
 PATH = [[1, 1], [1, 2], [2, 2], [2, 3]]
 VARIANTS = {name: (name, {}) for name in registry.method_names()} | {
     "two-stage CRM": ("crm", {"estimation": "mle"}),
@@ -102,6 +104,44 @@ def alerts_by_hand(rows, dose, selected, target, has_ended=False):
         and all((each.followup or 99) < 14 for each in rows if cell(each.level) == current),
     }
     return found | {code for code, holds in tests.items() if holds}
+
+
+def check_advice(advice, rows, design, net):
+    """Assert what must hold of any one advice, given the rows that it was made from."""
+    dose, codes = advice.next_dose, {each.code for each in advice.alerts}
+    selected = advice.estimates.get("selected_doses", [advice.selected_dose])
+    selected += [each["selected_dose"] for each in advice.estimates.get("subgroups", [])]
+    by_hand = alerts_by_hand(rows, dose, selected, design.plan.target, advice.stop)
+    assert codes & NET_CODES == by_hand, advice
+    assert not (net and codes & NET_CODES), advice
+    assert dose not in advice.excluded
+    assert advice.selected_dose not in advice.excluded
+    assert (dose is None) == (advice.stop or advice.wait) == (advice.next_cohort_size == 0)
+    assert advice.rule_dose == dose
+    assert advice.reason.endswith(".")
+    json.dumps(advice.to_json(), allow_nan=False)
+
+    counted = [each for each in rows if each.evaluable]
+    leading = [each.level for each in counted if not each.backfill]
+    is_one_dose_for_all = advice.estimates.get("stage", 1) == 1
+    if not (dose and leading and is_one_dose_for_all) or at_or_below(dose, leading[-1]):
+        return
+    assert design.needs.pending or all(each.followup is None for each in counted), advice
+    if design.settings.method not in OWN_RULES and not getattr(design.settings, "titration", False):
+        # Whoever chose the dose, its cohort is open at least until it has these.
+        run = next(
+            (at for at, each in enumerate(leading[::-1]) if each != leading[-1]), len(leading)
+        )
+        assert run >= design.plan.cohort_size or is_cut_by_design(design), advice
+
+
+def is_cut_by_design(design):
+    """A fixed sequence, a stage or a subtrial can end in the middle of a cohort."""
+    return (
+        design.doses_by_subgroup
+        or design.settings.method == "boin_waterfall"
+        or getattr(design, "opening", 0)
+    )
 
 
 @pytest.fixture(scope="module")

@@ -58,7 +58,7 @@ def pdf_text(path):
 
 @pytest.mark.parametrize(
     "example",
-    some_files(sorted(EXAMPLES.glob("*.dosecraft")), "backfill-boin", "paediatric-2x3", "efftox"),
+    some_files(sorted(EXAMPLES.glob("*.dosecraft")), "backfill-boin", "paediatric-2x3"),
 )
 def test_every_example_exports_the_engines_numbers_in_every_format(tmp_path, example):
     data = json.loads(example.read_bytes()) | {"simulation": {"trials": 3}}
@@ -161,7 +161,7 @@ def test_a_table_of_many_doses_goes_on_below_itself_in_word(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("toxicity", [0, 1])
+@pytest.mark.parametrize("toxicity", [pytest.param(0, marks=pytest.mark.slow), 1])
 def test_users_text_stays_text(tmp_path, toxicity):
     scenario = {"name": f"{AWKWARD}\x07", "toxicity": [toxicity] * 5}
     data = data_of(

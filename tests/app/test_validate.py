@@ -73,9 +73,18 @@ def test_a_sound_installation_passes_and_gets_a_dated_report(install, tmp_path, 
     "spoil",
     [
         lambda by_name: by_name["blrm-advise-01"]["expect"].update(next_dose=3),
-        lambda by_name: by_name["efftox-describe-01"]["expect"].update(contour_power=0.98),
-        lambda by_name: by_name["boin12-advise-01"]["expect"].update(stop=0),
-        lambda by_name: by_name["boin-simulate-01"]["study"].update(target=7),
+        pytest.param(
+            lambda by_name: by_name["efftox-describe-01"]["expect"].update(contour_power=0.98),
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            lambda by_name: by_name["boin12-advise-01"]["expect"].update(stop=0),
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            lambda by_name: by_name["boin-simulate-01"]["study"].update(target=7),
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["dose", "tolerance", "type", "error"],
 )

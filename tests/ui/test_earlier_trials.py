@@ -27,6 +27,7 @@ def prior_on(user):
     return page
 
 
+@pytest.mark.slow
 def test_from_a_blank_study_to_a_protocol_with_pasted_adult_data(user, asked):
     user.new_study()
     workspace = user.workspace
@@ -113,6 +114,7 @@ def test_patients_who_are_less_alike_make_every_prior_worth_less(user):
     assert user.document.study.designs[0].borrow is None
 
 
+@pytest.mark.slow
 def test_trials_in_sharp_conflict_stop_the_study_until_the_patients_may_differ(user):
     user.open(data_of(BLRM | {"borrow": {"heterogeneity": [0.125, 0.0625]}}))
     page = prior_on(user)

@@ -109,7 +109,6 @@ def test_a_recent_study_opens_from_the_start_screen(user):
         sorted((FOLDER / "samples").glob("*.dosecraft")),
         "version-1",
         "version-1-0.3.0",
-        "version-1-sealed",
     ),
 )
 def test_visiting_every_page_and_saving_loses_nothing(user, sample):

@@ -22,6 +22,7 @@ from ui.protocol.files import report_file
 WITH_A_GAP = [[0.05, 0.15, None], [0.1, 0.3, 0.6]]
 
 
+@pytest.mark.slow
 def test_a_new_study_with_a_gap_and_response_leads_to_its_heatmaps(user):
     user.new_study()
     workspace = user.workspace

@@ -184,7 +184,8 @@ class Walker:
 
 @pytest.mark.parametrize("steps", [STEPS // 3, pytest.param(STEPS, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
-    "seed", partly_slow(range(FIRST_SEED, FIRST_SEED + len(STARTS)), lambda seed: seed % 3 == 1)
+    "seed",
+    partly_slow(range(FIRST_SEED, FIRST_SEED + len(STARTS)), lambda seed: seed == FIRST_SEED + 4),
 )
 def test_a_random_walk_raises_no_error_and_leaves_a_study_that_reopens_equal(
     user, monkeypatch, tmp_path, seed, steps

@@ -16,6 +16,7 @@ def study_data(design="crm", **changes):
     return data_of(design, 3, covariates=COVARIATES, scenarios=[SCENARIO]) | changes
 
 
+@pytest.mark.slow
 def test_a_new_study_with_two_characteristics_leads_to_results_by_subgroup(user):
     user.new_study()
     workspace = user.workspace
@@ -144,6 +145,7 @@ def test_the_example_trial_shows_a_timeline_and_what_is_learnt(user, method):
     assert not user.window.grab().isNull()
 
 
+@pytest.mark.slow
 def test_a_long_run_says_how_much_is_left_once_it_has_settled(user, monkeypatch):
     monkeypatch.setattr("ui.state.live._SETTLED_SECONDS", 3600)
     user.open(study_data("be_crm_bayes", simulation={"trials": 1_000_000}))

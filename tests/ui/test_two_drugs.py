@@ -137,9 +137,7 @@ def test_the_example_trial_crosses_the_grid(user, method, words):
 
 @pytest.mark.parametrize(
     "path",
-    some_files(
-        example_files(), "selumetinib", "paediatric-2x3", "selumetinib-subgroups", "first-in-human"
-    ),
+    some_files(example_files(), "paediatric-2x3", "first-in-human"),
 )
 def test_every_example_draws_every_page(user, path):
     user.open(json.loads(path.read_bytes()) | {"simulation": {"trials": 1}})

@@ -9,33 +9,27 @@ import pytest
 
 import engine
 from engine.common.arrays import BY_PATIENT
-from engine.conduct import advice as advising
 from engine.conduct import trial_data
 from engine.conduct.as_trial import trial_of
 from engine.designs.catalogue import registry
-from engine.designs.catalogue.building import design_named
 from engine.designs.core.decisions import Stop
 from engine.designs.core.draws import UNIFORMS
 from engine.simulation.example import Part, example_trial
 from engine.simulation.pending_patients import PendingPatients
 from engine.study.doses import DoseGrid
 from tests.support import (
+    WHOLE_TRIALS,
+    costly_ones_slow,
     decisions_of,
     every_method,
-    every_whole_trial,
+    every_method_costly_ones_slow,
+    every_method_one_of_a_family_quick,
     patients_of,
     study_data_for,
     study_of,
     whole_data,
     with_and_without_net,
 )
-
-
-@pytest.fixture
-def same_grade(monkeypatch):
-    monkeypatch.setattr(
-        advising, "design_named", lambda study, name, is_live=False: design_named(study, name)
-    )
 
 
 def through_a_file(path, study, patients):
@@ -122,7 +116,7 @@ def known_on(day, example):
     return rows
 
 
-@every_method
+@every_method_costly_ones_slow
 @with_and_without_net
 @pytest.mark.usefixtures("same_grade")
 def test_a_trial_replayed_one_patient_at_a_time_gets_each_simulated_dose(method, net, monkeypatch):
@@ -202,7 +196,7 @@ def offered_by(advice):
     return [(part, level) for level in advice.candidates]
 
 
-@every_whole_trial
+@costly_ones_slow(WHOLE_TRIALS, "BLRM")
 @with_and_without_net
 @pytest.mark.usefixtures("same_grade")
 def test_each_arrival_of_a_whole_trial_goes_where_the_advice_sends_them(design, net, monkeypatch):
@@ -271,7 +265,7 @@ def _remembering(kept):
     return with_memory
 
 
-@every_method
+@every_method_one_of_a_family_quick
 @pytest.mark.usefixtures("same_grade")
 def test_each_branch_of_the_pathways_is_the_advice_on_that_history(method):
     study = engine.parse_study(study_data_for(method, cohort_size=2))

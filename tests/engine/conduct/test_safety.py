@@ -13,12 +13,11 @@ import engine
 from engine.conduct.trial_data import TrialData
 from engine.designs.catalogue.building import design_named
 from tests.untidy import (
-    NET_CODES,
     UNTIDY,
     VARIANTS,
-    alerts_by_hand,
     at_or_below,
     cell,
+    check_advice,
     grade_and_exposure,
     untidy_study,
 )
@@ -199,15 +198,10 @@ def faults_of_the_reason(study, rows, advice):
 
 def faults_in(variant, net, events):
     study = untidy_study(variant, net)
-    steps = list(histories(study, events))
+    design, steps = design_named(study, None), list(histories(study, events))
     for rows, _, advice in steps:
-        found = list(faults_of_the_reason(study, rows, advice))
-        if net:
-            selected = advice.estimates.get("selected_doses", [advice.selected_dose])
-            target = design_named(study, None).plan.target
-            found += alerts_by_hand(rows, advice.next_dose, selected, target, advice.stop)
-            found += {each.code for each in advice.alerts} & NET_CODES
-        yield from ((fault, rows, advice) for fault in found)
+        check_advice(advice, rows, design, net)
+        yield from ((fault, rows, advice) for fault in faults_of_the_reason(study, rows, advice))
     # The net is what makes these two hold, and each asks for a second advice.
     for (rows, traits, advice), (_, _, draw) in list(zip(steps, events, strict=False))[::-3] * net:
         for check in (faults_of_a_dlt, faults_of_pending):

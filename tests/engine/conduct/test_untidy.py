@@ -10,7 +10,14 @@ from hypothesis import strategies as st
 
 import engine
 from engine.designs.catalogue.building import design_named
-from tests.support import WHOLE_TRIALS, whole_data, with_and_without_net
+from tests.support import (
+    COSTLY,
+    ONE_OF_EACH_FAMILY,
+    WHOLE_TRIALS,
+    partly_slow,
+    whole_data,
+    with_and_without_net,
+)
 from tests.untidy import (
     NET_CODES,
     UNTIDY,
@@ -18,12 +25,12 @@ from tests.untidy import (
     alerts_by_hand,
     at_or_below,
     cell,
+    check_advice,
     grade_and_exposure,
     untidy_study,
 )
 
 pytestmark = pytest.mark.usefixtures("rough_posteriors")
-OWN_RULES = ("three_plus_three", "accelerated_titration", "rolling_six", "pk_guided")
 ROWS = st.lists(
     st.tuples(
         st.sampled_from(UNTIDY),
@@ -36,7 +43,7 @@ ROWS = st.lists(
 
 
 @with_and_without_net
-@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("variant", partly_slow(VARIANTS, lambda name: name in ONE_OF_EACH_FAMILY))
 @settings(max_examples=settings().max_examples // 6)
 @given(events=ROWS)
 def test_advice_holds_in_an_untidy_trial(variant, net, events):
@@ -46,7 +53,7 @@ def test_advice_holds_in_an_untidy_trial(variant, net, events):
     for where, outcome, draw in events:
         traits = {each.name: each.levels[draw % 2] for each in study.covariates}
         advice = engine.advise(study, rows, next_patient=traits)
-        check(advice, rows, design, net)
+        check_advice(advice, rows, design, net)
         leading = [each.level for each in rows if each.evaluable and not each.backfill] or levels[
             :1
         ]
@@ -81,43 +88,6 @@ def test_advice_holds_in_an_untidy_trial(variant, net, events):
         )
 
 
-def check(advice, rows, design, net):
-    dose, codes = advice.next_dose, {each.code for each in advice.alerts}
-    selected = advice.estimates.get("selected_doses", [advice.selected_dose])
-    selected += [each["selected_dose"] for each in advice.estimates.get("subgroups", [])]
-    by_hand = alerts_by_hand(rows, dose, selected, design.plan.target, advice.stop)
-    assert codes & NET_CODES == by_hand, advice
-    assert not (net and codes & NET_CODES), advice
-    assert dose not in advice.excluded
-    assert advice.selected_dose not in advice.excluded
-    assert (dose is None) == (advice.stop or advice.wait) == (advice.next_cohort_size == 0)
-    assert advice.rule_dose == dose
-    assert advice.reason.endswith(".")
-    json.dumps(advice.to_json(), allow_nan=False)
-
-    counted = [each for each in rows if each.evaluable]
-    leading = [each.level for each in counted if not each.backfill]
-    is_one_dose_for_all = advice.estimates.get("stage", 1) == 1
-    if not (dose and leading and is_one_dose_for_all) or at_or_below(dose, leading[-1]):
-        return
-    assert design.needs.pending or all(each.followup is None for each in counted), advice
-    if design.settings.method not in OWN_RULES and not getattr(design.settings, "titration", False):
-        # Whoever chose the dose, its cohort is open at least until it has these.
-        run = next(
-            (at for at, each in enumerate(leading[::-1]) if each != leading[-1]), len(leading)
-        )
-        assert run >= design.plan.cohort_size or is_cut_by_design(design), advice
-
-
-def is_cut_by_design(design):
-    """A fixed sequence, a stage or a subtrial can end in the middle of a cohort."""
-    return (
-        design.doses_by_subgroup
-        or design.settings.method == "boin_waterfall"
-        or getattr(design, "opening", 0)
-    )
-
-
 @cache
 def whole_study(variant, net):
     return engine.parse_study(
@@ -126,7 +96,10 @@ def whole_study(variant, net):
 
 
 @with_and_without_net
-@pytest.mark.parametrize("variant", WHOLE_TRIALS)
+@pytest.mark.parametrize(
+    "variant",
+    partly_slow(WHOLE_TRIALS, lambda name: WHOLE_TRIALS[name]["method"] not in COSTLY - {"blrm"}),
+)
 @settings(max_examples=settings().max_examples // 6)
 @given(
     events=st.lists(

@@ -15,6 +15,7 @@ from tests.support import (
     SUBGROUP_VARIANTS,
     VARIANTS,
     advice_for,
+    costly_ones_slow,
     decisions_of,
     every_variant,
     histories,
@@ -46,7 +47,7 @@ def test_every_setting_has_a_label_and_help(name):
     assert all(setting.label and setting.help for setting in declared.values())
 
 
-@every_variant
+@costly_ones_slow(VARIANTS, "BLRM")
 @settings(max_examples=settings().max_examples // 2)
 @given(outcomes=histories("NNNEETTBPnt"))
 def test_a_closed_dose_is_never_offered_and_a_missing_one_has_a_reason(design, outcomes):
@@ -109,7 +110,7 @@ def test_each_patient_has_the_outcome_of_their_own_dose(design):
     assert sum(measures.patients[2:]) > 0
 
 
-@every_variant
+@costly_ones_slow(VARIANTS, "BLRM")
 @pytest.mark.parametrize("doses", [2, 17, 30])
 def test_few_doses_and_many(design, doses):
     measures = result_for(design, np.linspace(0.02, 0.6, doses).tolist(), trials=30).measures
@@ -117,7 +118,7 @@ def test_few_doses_and_many(design, doses):
     assert sum(measures.selection) + measures.no_selection == pytest.approx(1)
 
 
-@every_variant
+@costly_ones_slow(VARIANTS, "BLRM")
 def test_advice_repeats_every_decision_of_a_simulated_trial(design, monkeypatch):
     monkeypatch.setattr(efftox, "_LIVE_POINTS", efftox._POINTS)
     timing = {"accrual_per_day": 0.15}

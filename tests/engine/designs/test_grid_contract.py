@@ -15,7 +15,14 @@ from engine.designs.core.draws import uniforms_for_rows
 from engine.posterior.weighted_points import Grade
 from engine.simulation.loop import places_for, run_trials
 from engine.simulation.tasks import Simulator
-from tests.support import every_grid_variant, grid_advice, grid_patients, grid_study
+from tests.support import (
+    GRID_VARIANTS,
+    costly_ones_slow,
+    every_grid_variant,
+    grid_advice,
+    grid_patients,
+    grid_study,
+)
 
 SHAPES = [(1, 2), (1, 4), (3, 1), (2, 2), (2, 3), (4, 2), (3, 3), (5, 3)]
 
@@ -39,7 +46,7 @@ def grid_histories(draw):
     return shape, " ".join(draw(st.lists(cohort, max_size=7)))
 
 
-@every_grid_variant
+@costly_ones_slow(GRID_VARIANTS, "BLRM")
 @settings(max_examples=settings().max_examples // 2)
 @given(case=grid_histories())
 def test_no_closed_dose_is_offered_and_a_safety_stop_closes_all(design, case):

@@ -71,6 +71,7 @@ def test_efftox_matches_a_brute_force_posterior_at_both_grades(prior_draws, outc
         assert np.vstack(found) == pytest.approx(expected, abs=tolerance)
 
 
+@pytest.mark.slow
 def test_efftox_finds_the_rates_of_a_large_trial_that_its_prior_did_not_expect():
     advice = advice_for(
         THALL, "1" + "BNNNN" * 80 + " 5" + "BBTEN" * 80, doses=DOSES, max_patients=999

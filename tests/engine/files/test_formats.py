@@ -272,6 +272,7 @@ def test_a_sas_data_set_takes_its_value_labels_from_the_catalogue_beside_it():
     assert patients.warnings == ("Value labels were read from coded.sas7bcat.",)
 
 
+@pytest.mark.slow
 def test_the_limits_hold_for_every_format(refusal_of, tmp_path):
     for rows in (1001, 30_000):
         frame = pd.DataFrame({"level": [1] * rows, "dlt": 0})

@@ -77,7 +77,7 @@ def test_one_parameter_models(model, prior_sd, outcomes):
 
 
 @pytest.mark.parametrize("model", ["power", "logistic", "tanh"])
-@pytest.mark.parametrize("prior_sd", [0.1, 1.16])
+@pytest.mark.parametrize("prior_sd", [pytest.param(0.1, marks=pytest.mark.slow), 1.16])
 @pytest.mark.parametrize("outcomes", HARD, ids=range(len(HARD)))
 def test_many_patients_and_data_that_contradict_the_prior(model, prior_sd, outcomes):
     check_one_parameter(model, prior_sd, outcomes)

@@ -27,7 +27,8 @@ from tests.support import (
     COVARIATES,
     WHOLE_TRIALS,
     data_of,
-    every_method,
+    every_method_costly_ones_slow,
+    every_method_one_of_a_family_quick,
     every_whole_trial,
     grid_data,
     patients_of,
@@ -254,7 +255,7 @@ def counts_in(text):
     return range(ends[0], 1000 if text.endswith(("more", "Any")) else ends[-1] + 1) if ends else ()
 
 
-@every_method
+@every_method_one_of_a_family_quick
 def test_every_option_is_in_the_text_and_the_settings_and_the_chart_and_table_follow_it(method):
     for key, usual, changed in options_of(method):
         # Where the usual prior already suits the doses, that switch changes nothing.
@@ -291,7 +292,7 @@ def exits_taken(data):
     }
 
 
-@every_method
+@every_method_costly_ones_slow
 @pytest.mark.parametrize(
     "options", [{}, {"safety_net": True, "stop_at_patients": 6}], ids=["plain", "stops"]
 )

@@ -49,7 +49,12 @@ def blanks_in(report):
     ("data", "part", "most"),
     [
         (new_draft(), Part.SECTION, 5),
-        (with_second_stage(with_backfill(new_draft(), True), "simon"), Part.BOTH, 20),
+        pytest.param(
+            with_second_stage(with_backfill(new_draft(), True), "simon"),
+            Part.BOTH,
+            20,
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_it_is_short_as_a_pdf(data, part, most):

@@ -283,7 +283,7 @@ def claims_in(seed):
             raise AssertionError(f"Seed {seed}: {sentence}") from error
 
 
-@pytest.mark.parametrize("first", partly_slow(range(0, STUDIES, AT_ONCE), lambda first: first < 90))
+@pytest.mark.parametrize("first", partly_slow(range(0, STUDIES, AT_ONCE), lambda first: first == 0))
 def test_each_claim_in_a_verdict_is_true_of_the_results(first):
     kinds = Counter(each for seed in range(first, first + AT_ONCE) for each in claims_in(seed))
     assert kinds["answer"] > AT_ONCE / 2

@@ -36,6 +36,7 @@ def study_file(tmp_path):
     return str(path)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_identical_numbers_even_if_a_worker_is_killed_in_mid_run(
     study_file, capsys, monkeypatch
 ):

@@ -69,6 +69,7 @@ def lose_a_worker_in_mid_message(pool):
     multiprocessing.connection.wait([worker.sentinel])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Its pipes carry whole messages.")
 def test_a_worker_lost_while_it_sends_a_result_stalls_neither_a_run_nor_closing(pool):
     study, lost = study_of(designs=DESIGNS, simulation={"trials": 2345}), []

@@ -295,3 +295,18 @@ def test_eight_designs_leave_room_to_plot_in_on_a_projector(user):
     plot = meeting.fewer.plot
     user.qtbot.waitUntil(lambda: len(plot.content.rows) == 8 and plot.area.height() > 8 * 30)
     assert meeting.leave.mapTo(meeting, meeting.leave.rect().bottomRight()).x() < meeting.width()
+
+
+@pytest.mark.parametrize("title", ["Fewer patients", "The first cohorts"])
+def test_the_meeting_reopens_after_the_design_that_it_spoke_of_is_removed(user, title):
+    meeting = meet(user, PLAIN | {"protocol_design": "CRM"})
+    user.open_tab(meeting.tabs.tabBar(), title)
+    user.click(meeting.leave)
+    user.design_form("CRM")
+    user.click(user.workspace.designs.remove)
+    user.wait_for_verdict()
+    user.click(user.workspace.meeting_button)
+    sentence = meeting.tabs.currentWidget().sentence
+    user.qtbot.waitUntil(lambda: sentence.text().endswith("."), timeout=60_000)
+    assert meeting.design.currentText() in sentence.text()
+    assert "CRM" not in sentence.text()

@@ -69,6 +69,8 @@ class MeetingView(View):
     def _begin_again(self) -> None:
         for each in self.questions:
             each.reset()
+            # Qt shows a question before this view, and its design may be gone by then.
+            each.design = 0
         self.refresh_if_visible()
 
     def hideEvent(self, event: QHideEvent) -> None:

@@ -296,7 +296,7 @@ with_and_without_net = pytest.mark.parametrize(
 )
 every_method = pytest.mark.parametrize("method", registry.method_names())
 
-# Their posteriors take ten times as long as the others'. The quick tests keep them in the safety
+# These methods' posteriors are slow to work out. The quick tests keep them in the safety
 # properties, one replay, the reference cases and the test of a new rule.
 COSTLY = {
     "bivariate_crm",

@@ -71,9 +71,7 @@ class DoseGrid:
         """The index of a level, which a study states at `path`."""
         levels = np.atleast_1d(np.array(level, object)).tolist()
         self._check_levels(levels, 1, *path)
-        index = 0
-        for part, count in zip(levels, self.shape, strict=True):
-            index = index * count + int(part) - 1
+        index = int(np.ravel_multi_index([part - 1 for part in levels], self.shape))
         if index in self.gaps:
             message = (
                 f"{self.named(index)} is left out of this study. Choose another combination, or "

@@ -13,6 +13,7 @@ from ui.meeting.question import Question
 from ui.meeting.sliders import FewerPatients, HowLong, MoreToxic
 from ui.state.document import Document
 from ui.state.live import LiveResults
+from ui.state.overrides import may_fail
 from ui.widgets import dialogs
 from ui.widgets.basic import Picker, button, column, holder, row
 from ui.widgets.page import View
@@ -69,9 +70,14 @@ class MeetingView(View):
     def _begin_again(self) -> None:
         for each in self.questions:
             each.reset()
-            # Qt shows a question before this view, and its design may be gone by then.
-            each.design = 0
         self.refresh_if_visible()
+
+    @may_fail
+    def setVisible(self, visible: bool) -> None:
+        # Qt shows a question before this view, and the question must know its design by then.
+        if visible and self.document.draft:
+            self.refresh()
+        super().setVisible(visible)
 
     def hideEvent(self, event: QHideEvent) -> None:
         if not event.spontaneous():

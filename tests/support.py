@@ -324,12 +324,15 @@ every_method_one_of_a_family_quick = pytest.mark.parametrize(
 )
 
 
-def costly_ones_slow(designs, *quick):
-    """Run a test for each design. Those with a costly posterior are slow, unless they are named."""
-    assert {*quick} <= {*designs}
-    slow = {name for name, design in designs.items() if design["method"] in COSTLY} - {*quick}
+def quick_among(designs):
+    """The names of the designs whose posterior is not costly, and one BLRM for the rest."""
+    return {name for name, each in designs.items() if each["method"] not in COSTLY} | {"BLRM"}
+
+
+def costly_ones_slow(designs):
+    quick = quick_among(designs)
     cases = [
-        pytest.param(design, id=name, marks=[pytest.mark.slow] * (name in slow))
+        pytest.param(design, id=name, marks=() if name in quick else pytest.mark.slow)
         for name, design in designs.items()
     ]
     return pytest.mark.parametrize("design", cases)

@@ -196,7 +196,7 @@ def offered_by(advice):
     return [(part, level) for level in advice.candidates]
 
 
-@costly_ones_slow(WHOLE_TRIALS, "BLRM")
+@costly_ones_slow(WHOLE_TRIALS)
 @with_and_without_net
 @pytest.mark.usefixtures("same_grade")
 def test_each_arrival_of_a_whole_trial_goes_where_the_advice_sends_them(design, net, monkeypatch):

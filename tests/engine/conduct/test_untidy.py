@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 import engine
 from engine.designs.catalogue.building import design_named
 from tests.support import (
-    COSTLY,
     ONE_OF_EACH_FAMILY,
     WHOLE_TRIALS,
     partly_slow,
+    quick_among,
     whole_data,
     with_and_without_net,
 )
@@ -97,8 +97,7 @@ def whole_study(variant, net):
 
 @with_and_without_net
 @pytest.mark.parametrize(
-    "variant",
-    partly_slow(WHOLE_TRIALS, lambda name: WHOLE_TRIALS[name]["method"] not in COSTLY - {"blrm"}),
+    "variant", partly_slow(WHOLE_TRIALS, lambda name: name in quick_among(WHOLE_TRIALS))
 )
 @settings(max_examples=settings().max_examples // 6)
 @given(

@@ -47,7 +47,7 @@ def test_every_setting_has_a_label_and_help(name):
     assert all(setting.label and setting.help for setting in declared.values())
 
 
-@costly_ones_slow(VARIANTS, "BLRM")
+@costly_ones_slow(VARIANTS)
 @settings(max_examples=settings().max_examples // 2)
 @given(outcomes=histories("NNNEETTBPnt"))
 def test_a_closed_dose_is_never_offered_and_a_missing_one_has_a_reason(design, outcomes):
@@ -110,7 +110,7 @@ def test_each_patient_has_the_outcome_of_their_own_dose(design):
     assert sum(measures.patients[2:]) > 0
 
 
-@costly_ones_slow(VARIANTS, "BLRM")
+@costly_ones_slow(VARIANTS)
 @pytest.mark.parametrize("doses", [2, 17, 30])
 def test_few_doses_and_many(design, doses):
     measures = result_for(design, np.linspace(0.02, 0.6, doses).tolist(), trials=30).measures
@@ -118,7 +118,7 @@ def test_few_doses_and_many(design, doses):
     assert sum(measures.selection) + measures.no_selection == pytest.approx(1)
 
 
-@costly_ones_slow(VARIANTS, "BLRM")
+@costly_ones_slow(VARIANTS)
 def test_advice_repeats_every_decision_of_a_simulated_trial(design, monkeypatch):
     monkeypatch.setattr(efftox, "_LIVE_POINTS", efftox._POINTS)
     timing = {"accrual_per_day": 0.15}

@@ -18,7 +18,7 @@ from engine.study.doses import DoseGrid
 from tests.support import GRID_VARIANTS, costly_ones_slow, grid_advice, grid_data, grid_study
 
 DESIGNS = {key: each for key, each in GRID_VARIANTS.items() if key != "waterfall"}
-every_design = pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
+every_design = costly_ones_slow(DESIGNS)
 NET_CODES = {"toxic_dose", "up_after_dlts", "skips", "thin_evidence"}
 
 
@@ -85,7 +85,7 @@ def test_a_contour_counts_once_however_many_staircases_give_it(case, seed):
     assert found[cells] == pytest.approx(weights @ ~sets / weights.sum())
 
 
-@costly_ones_slow(DESIGNS, "BLRM")
+@every_design
 @settings(max_examples=settings().max_examples // 3)
 @given(case=grids(), net=st.booleans(), data=st.data())
 def test_advice_never_names_a_gap_in_an_untidy_trial(design, case, net, data):
@@ -111,7 +111,7 @@ def test_advice_never_names_a_gap_in_an_untidy_trial(design, case, net, data):
     json.dumps(advice.to_json(), allow_nan=False)
 
 
-@costly_ones_slow(DESIGNS, "BLRM")
+@every_design
 @settings(max_examples=settings().max_examples // 8)
 @given(case=grids())
 def test_a_simulation_ignores_whatever_stands_at_a_gap(design, case):

@@ -46,7 +46,7 @@ def grid_histories(draw):
     return shape, " ".join(draw(st.lists(cohort, max_size=7)))
 
 
-@costly_ones_slow(GRID_VARIANTS, "BLRM")
+@costly_ones_slow(GRID_VARIANTS)
 @settings(max_examples=settings().max_examples // 2)
 @given(case=grid_histories())
 def test_no_closed_dose_is_offered_and_a_safety_stop_closes_all(design, case):

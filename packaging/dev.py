@@ -131,7 +131,8 @@ def prepare_environment(environment: Path, requirements: list[str]) -> None:
     create_environment(environment)
     install = (python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
     if not (
-        succeeds(*install, *requirements)
+        # Most of their modules are never imported, and Python compiles the rest on first use.
+        succeeds(*install, "--no-compile", *requirements)
         and succeeds(*install, "--no-deps", "--no-build-isolation", "--editable", ROOT)
     ):
         sys.exit("The packages could not be installed. Check pip's message above and try again.")

@@ -89,6 +89,7 @@ def test_rows_are_typed_and_a_mistake_is_named_in_its_row(user):
     assert user.document.study.designs[0].borrow is None
 
 
+@pytest.mark.slow
 def test_patients_who_are_less_alike_make_every_prior_worth_less(user):
     designs = [BLRM, {"method": "crm", "borrow": {}}, {"method": "iboin"}]
     user.open(data_of(BLRM, designs=designs))

@@ -14,6 +14,7 @@ def headings_of(table):
     return [model.headerData(at, Qt.Orientation.Horizontal) for at in range(model.columnCount())]
 
 
+@pytest.mark.slow
 def test_ticks_suggest_designs_and_the_results_plot_grades_and_exposure(user):
     user.new_study()
     for key in ("grades", "exposure"):

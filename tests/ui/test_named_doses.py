@@ -5,6 +5,7 @@ import json
 
 import docx
 import openpyxl
+import pytest
 from openpyxl.styles import Font
 from PySide6.QtCore import QEvent, QPointF, Qt
 from PySide6.QtGui import QMouseEvent
@@ -52,6 +53,7 @@ def accept(user, dialog):
     return advice_on(user)
 
 
+@pytest.mark.slow
 def test_named_doses_go_from_the_doses_page_to_the_protocol(user, asked):
     user.open(data_of(doses=[10, 20, 30]))
     card = user.go_to("Doses").agent

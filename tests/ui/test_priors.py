@@ -41,6 +41,7 @@ def test_guesses_make_a_prior_whose_band_worth_and_bars_are_drawn(user):
     assert len(user.document.study.designs[0].toxicity_guesses) == 6
 
 
+@pytest.mark.slow
 def test_answering_that_response_matters_leads_to_a_trade_off_and_scores(user):
     user.new_study()
     user.document.set(("simulation", "trials"), 20, "Trials")

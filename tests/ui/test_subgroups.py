@@ -56,6 +56,7 @@ def test_a_new_study_with_two_characteristics_leads_to_results_by_subgroup(user)
     assert [each.patients for each in view.stages.content.designs[0][2]] == [24, 36]
 
 
+@pytest.mark.slow
 def test_late_toxicity_suggests_a_design_that_does_not_wait(user):
     user.new_study()
     user.click(user.workspace.trial.unusual.ticks["late"])

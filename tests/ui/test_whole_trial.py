@@ -147,6 +147,7 @@ def test_the_other_cohort_rules_are_advanced_settings_and_follow_the_doses(user)
     assert design.second_stage.highest_level == 3
 
 
+@pytest.mark.slow
 def test_a_new_study_has_exact_results_and_says_so(user):
     user.open(new_draft())
     user.wait_for_results()

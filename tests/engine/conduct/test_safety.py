@@ -127,9 +127,9 @@ def faults_of_pending(study, rows, traits, advice, place):
         yield f"row {at + 1} is bolder pending than with no DLT: {then.reason}"
 
 
-def faults_of_the_reason(study, rows, advice):
+def faults_of_the_reason(design, rows, advice):
     """Reads each count, dose and chance back from the sentences, and finds it in the rows."""
-    design, reason = design_named(study, None), advice.reason
+    reason = advice.reason
     grid, counted = design.plan.grid, [each for each in rows if each.evaluable]
     levels = {design.label(dose): grid.level(dose) for dose in range(grid.size)}
     dose = "(" + "|".join(map(re.escape, sorted(levels, key=len, reverse=True))) + ")"
@@ -201,7 +201,7 @@ def faults_in(variant, net, events):
     design, steps = design_named(study, None), list(histories(study, events))
     for rows, _, advice in steps:
         check_advice(advice, rows, design, net)
-        yield from ((fault, rows, advice) for fault in faults_of_the_reason(study, rows, advice))
+        yield from ((fault, rows, advice) for fault in faults_of_the_reason(design, rows, advice))
     # The net is what makes these two hold, and each asks for a second advice.
     for (rows, traits, advice), (_, _, draw) in list(zip(steps, events, strict=False))[::-3] * net:
         for check in (faults_of_a_dlt, faults_of_pending):

@@ -118,7 +118,8 @@ def test_few_doses_and_many(design, doses):
     assert sum(measures.selection) + measures.no_selection == pytest.approx(1)
 
 
-@costly_ones_slow(VARIANTS)
+@pytest.mark.slow
+@every_variant
 def test_advice_repeats_every_decision_of_a_simulated_trial(design, monkeypatch):
     monkeypatch.setattr(efftox, "_LIVE_POINTS", efftox._POINTS)
     timing = {"accrual_per_day": 0.15}

@@ -23,6 +23,11 @@ ADULTS = [
     {"trial": "Adults", "dose": dose, "patients": patients, "dlts": dlts}
     for dose, patients, dlts in [(10, 3, 0), (20, 6, 0), (35, 12, 3), (50, 6, 3)]
 ]
+TABLE = {
+    "escalate": [0, 0, 0, 0, 0, 1, 1, 1, 1],
+    "deescalate": [1, 2, 2, 2, 2, 3, 3, 3, 4],
+    "eliminate": [None, None, 3, 3, 3, 4, 4, 4, 5],
+}
 VARIANTS = {
     "3+3": {"method": "three_plus_three"},
     "3+3 confirmed": {"method": "three_plus_three", "deescalate": True},
@@ -44,6 +49,8 @@ VARIANTS = {
     "TITE-CRM": {"method": "tite_crm", "eliminate_above": 0.9},
     "TITE-CRM two-stage": {"method": "tite_crm", "estimation": "mle", "model": "logistic"},
     "keyboard": {"method": "keyboard"},
+    "mTPI": {"method": "mtpi"},
+    "own table": {"method": "table", "decision_table": TABLE},
     "accelerated": {"method": "accelerated_titration"},
     "rolling six": {"method": "rolling_six"},
     "TITE-BOIN": {"method": "tite_boin"},
@@ -365,6 +372,7 @@ SECOND_STAGES = {
     "merit": {"kind": "merit", "null_toxicity": 0.8, "null_efficacy": 0.1, "good_efficacy": 0.6},
 }
 
+ANYONE = {"needs_response": False}
 # Each method that has backfill, each kind of second stage, and each cohort rule.
 WHOLE_TRIALS = {
     "BOIN": {
@@ -417,6 +425,12 @@ WHOLE_TRIALS = {
         "sentinel_days": 14,
         "second_stage": SECOND_STAGES["bop2"],
     },
+    "3+3 with backfill": {"method": "three_plus_three", "deescalate": True, "backfill": ANYONE},
+    "mTPI": {"method": "mtpi", "stagger_days": [10, 5], "backfill": ANYONE},
+    "own table": {"method": "table", "decision_table": TABLE, "backfill": ANYONE},
+    "TITE-BOIN with backfill": {"method": "tite_boin", "backfill": ANYONE},
+    "TITE-CRM": {"method": "tite_crm", "min_followup": 21, "backfill": ANYONE},
+    "BOIN12 with backfill": {"method": "boin12", "backfill": {}},
     "rolling six": {"method": "rolling_six", "second_stage": SECOND_STAGES["expansion"]},
     "TITE-BOIN": {"method": "tite_boin", "titration": True, "second_stage": SECOND_STAGES["merit"]},
     "BOIN12": {"method": "boin12", "sentinel_days": 7, "second_stage": SECOND_STAGES["bard"]},

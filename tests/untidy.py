@@ -140,7 +140,7 @@ def is_cut_by_design(design):
     return (
         design.doses_by_subgroup
         or design.settings.method == "boin_waterfall"
-        or getattr(design, "opening", 0)
+        or getattr(design.method, "opening", 0)
     )
 
 

@@ -76,6 +76,18 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,.12g} {noun}{'' if count == 1 else 's'}"
 
 
+def ordinal(position: int) -> str:
+    """
+    >>> ordinal(2), ordinal(12), ordinal(21)
+    ('second', '12th', '21st')
+    """
+    words = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth")
+    if position <= len(words):
+        return words[position - 1]
+    last = 0 if position // 10 % 10 == 1 else position % 10
+    return f"{position}{ {1: 'st', 2: 'nd', 3: 'rd'}.get(last, 'th') }"
+
+
 def listed(items: Iterable[object], conjunction: str = "and") -> str:
     """
     >>> listed([1, 2, 3], "or")

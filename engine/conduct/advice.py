@@ -75,7 +75,7 @@ class Advice:
     next_label: str | list[str] | None = None
     """The protocol's name for the level of `next_dose`, or for that of each drug."""
     whole_trial: dict[str, Any] = field(default_factory=dict)
-    """The keys that a sentinel, backfill or a second stage adds."""
+    """The keys that a design's rules, backfill or a second stage add."""
     reading: Reading | None = None
     """How the patient list was read, if it came from a file."""
 
@@ -155,7 +155,8 @@ def consult(
     *,
     close_cohort: bool = False,
 ) -> Consultation:
-    roster, design = Roster.of(study, patients), trial_design(study, name)
+    design = trial_design(study, name)
+    roster = Roster.of(study, patients, design)
     today = status_of(design, roster, next_patient, closes_cohort=close_cohort)
     warnings, reading = roster.warnings(), roster.listed.reading
     data, step, own, conclusion = today.data, today.step, today.own, today.conclusion
@@ -168,7 +169,7 @@ def consult(
             given | step.is_drawn & (looks.places > 0),
         )
     reason = sentences(step.reason, today.backfill.reason)
-    if step.waits_for and today.backfill.is_open.any():
+    if step.waits_for and today.backfill.is_open.any() and not step.may_join:
         reason = f"The next cohort must wait: {step.waits_for} {today.backfill.reason}"
     if obstacle := dose_patient(study, trial, decision, next_patient):
         reason = obstacle if decision.cohort_size[0] == 0 else f"{reason} {obstacle}"
@@ -225,6 +226,7 @@ def consult(
         alerts=one_of_each(
             [
                 *record_alerts,
+                *([Alert("pause", today.pauses.why)] if step.is_paused and today.pauses else ()),
                 *about_the_cohort(data, step),
                 *(second_stage_alerts(data, looks) if looks and not step.is_idle else ()),
                 *opinion.on(given | today.backfill.is_open, chosen, has_ended=bool(stop)),
@@ -233,10 +235,10 @@ def consult(
                 *[Alert("stuck", STUCK)] * is_stuck(design_named(study, design.name)),
             ]
         ),
-        rule_dose=grid.level(max(own.dose, NO_DOSE)),
+        rule_dose=None if step.is_paused else grid.level(max(own.dose, NO_DOSE)),
         team_decision=_decision_data(step.decided) if step.decided else None,
         empty_seats=step.cohort.seats * step.fills,
-        pending=grid.shaped(trial.pending_by_dose()[0]),
+        pending=grid.shaped(trial.watched_by_dose()[0]),
         next_label=labels[0] if len(labels) == 1 else labels or None,
         whole_trial=today.printed(),
         reading=reading,
@@ -311,8 +313,9 @@ def _about_the_record(study: Study) -> tuple[list[Alert], list[str]]:
 def _warnings(today: TrialStatus) -> list[str]:
     data, step, conclusion = today.data, today.step, today.conclusion
     design, trial, warnings = data.design, data.trial, today.looks.warnings() if today.looks else []
-    if step.decision.stop[0] not in (Stop.NOT_YET, Stop.TOO_TOXIC) and trial.pending[0]:
-        watched = counted(trial.pending[0], "patient")
+    awaited = trial.awaited(has_backfill=False)[0]
+    if step.decision.stop[0] not in (Stop.NOT_YET, Stop.TOO_TOXIC) and awaited:
+        watched = counted(awaited, "patient")
         warnings.append(f"An outcome is still awaited for {watched}, so the selection may change.")
     if conclusion.recommended is not None:
         for dose in np.flatnonzero(conclusion.recommended[0] & (trial.patients[0] == 0)):

@@ -7,7 +7,6 @@ import numpy as np
 
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats
 from engine.common.wording import counted, percent
-from engine.conduct.best_case import leaves_for_toxicity
 from engine.conduct.patient_checks import PatientChecks
 from engine.conduct.roster import Roster
 from engine.conduct.step import Step
@@ -17,6 +16,7 @@ from engine.designs.core.draws import only
 from engine.designs.core.phrases import outcomes_at
 from engine.designs.core.trials import Trials
 from engine.designs.design import Design
+from engine.designs.open_cohort import leaves_for_toxicity
 from engine.designs.rules.parts.net_words import chance_of_excess
 
 HIGH_ESTIMATE = 0.15
@@ -38,6 +38,7 @@ ALERT_NAMES = {
     "overexposed": "a dose with too much exposure",
     "earlier_conflict": "more DLTs than in the earlier trials",
     "review": "a cohort to review",
+    "pause": "a rule that pauses enrolment",
     "stuck": "a design that cannot rise",
     "decision_unsafe": "an agreed cohort not to fill",
     "new_dlt": "a DLT since the decision",

@@ -10,26 +10,52 @@ from engine.common.wording import counted, listed, number
 from engine.conduct.step import Step, giving
 from engine.conduct.trial_data import TrialData
 from engine.designs.arrivals import open_for_backfill
+from engine.designs.design import Design
 from engine.designs.rules.backfill import Census
 from engine.designs.rules.titration import Titration
+from engine.patients.real import Patient
 
 
-def after_sentinel(data: TrialData, step: Step) -> Step:
-    """A dose's first patient is watched alone, whoever chose that dose."""
-    design, trial, sentinel = data.design, data.trial, data.design.sentinel
-    if sentinel is None or step.dose < 0:
+def _days_since_dose(patient: Patient) -> float:
+    """Without a date, the day of a DLT is the least that it can be."""
+    if (patient.dlt or patient.left) and patient.watched is not None:
+        return patient.watched
+    return np.inf if patient.left else patient.days(uses_response=False)
+
+
+def staggered(data: TrialData, step: Step) -> Step:
+    """A dose's first patients are spaced out, whoever chose that dose."""
+    design, stagger, history = data.design, data.design.stagger, data.trial.history
+    if stagger is None or step.dose < 0:
         return step
-    label, days = design.label(step.dose), sentinel.days
-    if left := sentinel.days_held(trial, np.array([step.dose]))[0]:
-        reason = (
-            f"Give nobody else {label} yet: its first patient is the sentinel, and has "
-            f"{counted(math.ceil(left), 'more day')} of {number(days)} to be watched alone."
-        )
-        return Step(giving(step.decision, NO_DOSE, 0), reason, step.cohort)
-    if begins_with_sentinel(data, step):
-        note = f"The first is the sentinel: the others follow {counted(days, 'day')} later."
-        return replace(step, reason=f"{step.reason} {note}")
-    return step
+    rows, label = np.flatnonzero(history.dose[0] == step.dose), design.label(step.dose)
+    dose, given = design.view.narrow_doses(np.array([step.dose])), np.array([len(rows)])
+    if len(rows):
+        last = data.rows[rows[-1]]
+        since, is_watched = np.array([_days_since_dose(last)]), history.watched()[0, rows[-1:]]
+        if left := float(stagger.days_held(dose, given, since, is_watched)[0]):
+            cause = _why_held(design, last, float(stagger.gap_after(dose, given)[0]), left)
+            reason = f"Give nobody else {label} yet: {cause}"
+            held = replace(giving(step.decision, NO_DOSE, 0), acted=step.decision.acted)
+            return Step(held, reason, step.cohort, held_days=left)
+    gap = float(stagger.gap_after(dose, given + 1)[0])
+    if not gap or step.decision.cohort_size[0] < 2 or step.is_after_escalation:
+        return step
+    note = f"Treat only one today: the next follows {counted(gap, 'day')} later."
+    if design.sentinel:
+        note = f"The first is the sentinel: the others follow {counted(gap, 'day')} later."
+    return replace(step, reason=f"{step.reason} {note}")
+
+
+def _why_held(design: Design, last: Patient, gap: float, left: float) -> str:
+    more = counted(math.ceil(left), "more day")
+    if design.sentinel:
+        alone = f"{more} of {number(gap)} to be watched alone"
+        return f"its first patient is the sentinel, and has {alone}."
+    cause = f"the gap after its last patient is {counted(gap, 'day')}, which leaves {more}."
+    if last.dlt and last.watched is None:
+        cause += " That goes by the day of their DLT, so enter the date of their first dose."
+    return cause
 
 
 def begins_with_sentinel(data: TrialData, step: Step) -> bool:
@@ -48,7 +74,9 @@ class Backfilling:
 
 def backfilling(data: TrialData, step: Step) -> Backfilling:
     design, trial, nowhere = data.design, data.trial, np.zeros(data.design.doses, bool)
-    is_waiting = step.decision.wait[0] and not (step.decided or step.is_after_escalation)
+    is_waiting = step.decision.wait[0] and not (
+        step.decided or step.is_after_escalation or step.is_paused
+    )
     if not (design.backfill and is_waiting and design.room_in(trial)[0] > 0):
         return Backfilling(nowhere)
     history = trial.history

@@ -48,6 +48,10 @@ def trial_of(
     if problems:
         raise InputError(problems)
     history = History(dose, dlt, pending, backfill, followup, **traits)
+    if any(each.left for each in patients):
+        history.left = np.zeros(shape, bool)
+        history.left[0, : len(patients)] = [each.left for each in patients]
+        history.left &= pending
     if design is not None and design.needs.response and not design.needs.pending:
         history.awaited = np.zeros(shape, bool)
         history.awaited[0, : len(patients)] = [each.response is None for each in patients]

@@ -12,6 +12,8 @@ from engine.conduct.team import RecordedCohort
 from engine.conduct.trial_data import TrialData
 from engine.designs.core.abilities import DosesBySubgroup, FillsOwnCohorts
 from engine.designs.core.decisions import Decisions, Stop
+from engine.designs.open_cohort import own_seats
+from engine.designs.rules.own_rules.steps import OwnSizes
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,8 @@ class Cohort:
     members: int = 0
     """The last so many of the patients who are not backfill."""
     seats: int = 0
+    is_closed: bool = False
+    """Whether the team has ended it, so that nobody more can join."""
 
     def rows_in(self, data: TrialData) -> Ints:
         return data.cohort_rows[len(data.cohort_rows) - self.members :]
@@ -60,9 +64,7 @@ def last_cohort(data: TrialData, recorded: RecordedCohort | None = None) -> Coho
     if isinstance(method := design.method, FillsOwnCohorts):
         if total - first == 1 and data.must_wait and method.is_alone(design.as_seen(data.trial))[0]:
             return Cohort(dose, 1)
-        # Its rule asks for less than a whole cohort just when one is part filled.
-        wanted = design.propose(data.at_best())
-        seats = int(wanted.cohort_size[0]) % design.largest_cohort * offers(wanted, 0, dose)
+        seats = int(own_seats(design, data.at_best())[0])
         return Cohort(dose, min(design.largest_cohort - seats, total - first), seats)
     mixed = None
     if isinstance(method, DosesBySubgroup) and ended != total:
@@ -70,17 +72,20 @@ def last_cohort(data: TrialData, recorded: RecordedCohort | None = None) -> Coho
     if mixed:
         members, seats = mixed[0], mixed[1] - mixed[0]
     else:
-        members = 0
+        known, sizes_vary = Cohort(), design.settings.sizes_vary
         if recorded and first < ended <= total:
-            members, first = (
-                min(recorded.entry.size or design.plan.cohort_size, ended - first),
-                ended,
-            )
+            members = min(recorded.entry.size or design.plan.cohort_size, ended - first)
+            # More may join an agreed cohort, within a range of sizes, but not one that was closed.
+            known, first = Cohort(dose, members, is_closed=recorded.entry.action == "close"), ended
+        elif design.rule(OwnSizes):
+            # A rule may size a cohort by the one before it.
+            first = 0
         usual = int(design.size_at(data.trial, np.array([dose]))[0])
-        if design.needs.pending and recorded is None and (total - first) % usual == 0:
+        is_whole = recorded is None and not sizes_vary and (total - first) % usual == 0
+        if design.needs.pending and is_whole:
             # What was pending at each enrolment is too uncertain to put a cohort's end elsewhere.
             return Cohort(dose, usual)
-        members, seats = _walked(data, first, members)
+        members, seats = _walked(data, first, known)
     return Cohort(dose, members, max(min(seats, int(design.room_in(data.trial)[0])), 0))
 
 
@@ -88,7 +93,7 @@ def walk_cohorts(
     data: TrialData,
     size_begun: Callable[[int, int, Cohort], int],
     first: int = 0,
-    members: int = 0,
+    cohort: Cohort = Cohort(),
     closed_at: Collection[int | None] = (),
 ) -> Iterator[Place]:
     """Seats the patients who are not backfill, in order, from the one numbered `first`.
@@ -97,22 +102,25 @@ def walk_cohorts(
     from their row, their dose and the cohort before, or 0 if the design began none there.
     `closed_at` has the numbers of patients at which the team ended a cohort.
     """
-    cohort = Cohort(members=members)
+    design = data.design
     rows = enumerate(zip(data.cohort_rows.tolist(), data.cohort_doses, strict=True))
     for count, (row, dose) in islice(rows, first, None):
-        before = cohort = replace(cohort, seats=0) if count in closed_at else cohort
+        before = cohort = replace(cohort, seats=0, is_closed=True) if count in closed_at else cohort
         is_extra = False
-        if not cohort.seats or dose != cohort.dose:
+        may_grow = not cohort.is_closed and cohort.members < design.largest_size(cohort.members)
+        if not (cohort.seats or may_grow) or dose != cohort.dose:
             size = size_begun(row, dose, before)
             cohort, is_extra = Cohort(dose, 0 if size else cohort.members, size), not size
         cohort = Cohort(dose, cohort.members + 1, max(cohort.seats - 1, 0))
         yield Place(row, count, before, cohort, is_extra)
 
 
-def _walked(data: TrialData, first: int, members: int) -> tuple[int, int]:
+def _walked(data: TrialData, first: int, known: Cohort) -> tuple[int, int]:
     """The members and empty seats of the last cohort, from a run of patients at one dose."""
     design, dose, seats, since_extra = data.design, data.cohort_doses[-1], 0, 0
-    for place in walk_cohorts(data, partial(_size_begun, data), first, members):
+    members = known.members
+    for place in walk_cohorts(data, partial(_size_begun, data), first, known):
+        since_extra *= place.before.dose == place.after.dose
         since_extra += bool(since_extra or place.is_extra)
         members, seats = place.after.members, place.after.seats
     # A team that overrules often gives a whole cohort. If the design would leave after that, as a
@@ -127,7 +135,7 @@ def _walked(data: TrialData, first: int, members: int) -> tuple[int, int]:
 
 def _size_begun(data: TrialData, row: int, dose: int, before: Cohort) -> int:
     """The size of the cohort that a patient began, or 0 at a dose that was to be left."""
-    design, then = data.design, data.before(row)
+    design, then = data.design, data.before(row, before.members)
     decisions = design.propose(then)
     for version in range(len(then)):
         if offers(decisions, version, dose):
@@ -135,6 +143,6 @@ def _size_begun(data: TrialData, row: int, dose: int, before: Cohort) -> int:
     wanted = decisions.next_dose
     # Where the dates leave it in doubt, a new cohort is the reading that raises no dose.
     is_in_doubt = len(then) > 1 and (decisions.wait.any() or wanted.min() < dose < wanted.max())
-    if not before.members or is_in_doubt:
+    if dose != before.dose or is_in_doubt:
         return int(design.size_at(then, np.full(len(then), dose))[0])
     return 0

@@ -1,5 +1,7 @@
 """Where a trial's past doses first left its design."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from engine.common.arrays import NO_DOSE
@@ -7,7 +9,16 @@ from engine.conduct.cohort import Cohort, offers, walk_cohorts
 from engine.conduct.team import decisions_in
 from engine.conduct.trial_data import TrialData
 from engine.designs.catalogue.building import design_named
+from engine.designs.core.trials import Trials
 from engine.patients.real import place_of
+from engine.study.record import LogEntry
+
+
+def _closes_at(data: TrialData, decision: LogEntry) -> int | None:
+    """With a range of sizes, an agreed cohort may grow, so only the next decision ends it."""
+    if data.design.settings.cohort_up_to and decision.action == "treat" and decision.until:
+        return decision.until - (decision.size or 0)
+    return decision.until
 
 
 def departures(data: TrialData) -> list[str]:
@@ -24,8 +35,13 @@ def departures(data: TrialData) -> list[str]:
     rough = study.model_copy(
         update={"simulation": study.simulation.model_copy(update={"fineness": 0})}
     )
-    quick = design_named(rough, design.name).decide(moments)
-    closed_at = {each.until for each in decisions_in(study) if each.action != "advance"}
+    rough_design = design_named(rough, design.name)
+    quick = rough_design.decide(moments)
+    closed_at = {_closes_at(data, each) for each in decisions_in(study) if each.action != "advance"}
+
+    def moment(row: int, before: Cohort) -> Trials:
+        then = moments.take(np.array([row]))
+        return then if then.cohort is None else replace(then, cohort=np.array([before.members]))
 
     def is_left_unfilled(dose: int, before: Cohort) -> bool:
         is_lower = design.order.below[before.dose, dose]
@@ -34,14 +50,17 @@ def departures(data: TrialData) -> list[str]:
     def size_begun(row: int, dose: int, before: Cohort) -> int:
         if is_left_unfilled(dose, before):
             return 0
-        rows = np.array([row])
-        decision = (
-            quick.take(rows) if offers(quick, row, dose) else design.decide(moments.take(rows))
-        )
+        decision = quick.take(np.array([row]))
+        if design.settings.sizes_vary:
+            decision = rough_design.decide(moment(row, before))
+        if not offers(decision, 0, dose):
+            decision = design.decide(moment(row, before))
         wanted = decision.next_dose[0]
         # A cohort that is cut short goes down by its best case, so perhaps less far.
         is_cut_short = before.seats and (wanted == NO_DOSE or design.order.below[dose, wanted])
         if offers(decision, 0, dose) or (is_cut_short and not design.fills_own_cohorts):
+            if design.settings.sizes_vary and not offers(decision, 0, dose):
+                return int(design.size_at(moment(row, before), np.array([dose]))[0])
             return int(decision.cohort_size[0] or design.plan.cohort_size)
         return 0
 
@@ -54,7 +73,7 @@ def departures(data: TrialData) -> list[str]:
         if is_left_unfilled(place.after.dose, place.before):
             step = f"filling the cohort at {design.label(place.before.dose)}"
         else:
-            decision = design.decide(moments.take(np.array([place.row])))
+            decision = design.decide(moment(place.row, place.before))
             wanted, idle = decision.next_dose[0], "waiting" if decision.wait[0] else "stopping"
             step = idle if wanted == NO_DOSE else design.label(wanted)
         return [

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from engine.common.arrays import NO_DOSE
 from engine.common.wording import counted
-from engine.conduct.arrival import after_sentinel
-from engine.conduct.best_case import is_lost, leaving, own_step, within_net
+from engine.conduct.arrival import staggered
+from engine.conduct.best_case import own_step, step_after, with_range
 from engine.conduct.cohort import Cohort, last_cohort
 from engine.conduct.step import Step, giving, in_words
 from engine.conduct.team import RecordedCohort, Team
@@ -20,13 +20,16 @@ def next_steps(
     data: TrialData, team: Team, next_patient: Mapping[str, str], *, closes_cohort: bool = False
 ) -> tuple[Step, Step]:
     """The step that is advised, and the design's own, which takes no order from the team."""
-    design, trial, cohort = data.design, data.trial, last_cohort(data, team.cohort)
-    plain = design.decide(trial)
+    cohort = last_cohort(data, team.cohort)
+    data = data.after_cohort_of(cohort.members)
+    plain = data.design.decide(data.trial)
     own = own_step(data, plain, replace(cohort, seats=0) if closes_cohort else cohort)
     step = own
     if team.cohort and not closes_cohort and (seats := team.cohort.seats_in(data, next_patient)):
         step = _recorded_step(data, plain, team.cohort, seats, own)
-    own, step = after_sentinel(data, own), after_sentinel(data, step)
+    if not (closes_cohort and step.is_idle):
+        step = with_range(data, step)
+    own, step = staggered(data, own), staggered(data, step)
     return halted(data, team, replace(own, cohort=cohort)) or step, own
 
 
@@ -70,8 +73,10 @@ def _recorded_step(
     design, trial, entry, dose = data.design, data.trial, recorded.entry, recorded.dose
     doses, size = data.cohort_doses, entry.size or data.design.plan.cohort_size
     members = min(doses[max(recorded.until - size, 0) :].count(dose), max(size - seats, 0))
-    cohort, hoped = Cohort(dose, members, seats), data.at_best(dose, seats)
-    then = design.propose(hoped)
+    cohort, agreed = (
+        Cohort(dose, members, seats),
+        data.after_cohort_of(members).open_cohort(dose, seats),
+    )
     # The team may overrule the net on a rise, but not on DLTs that came in after it had met.
     is_outdated = entry.dlts is not None and trial.dlts.sum() > entry.dlts
     seen = design.as_seen(trial)
@@ -79,9 +84,9 @@ def _recorded_step(
     barred = design.view.widen_table(barred, False)
     if not is_outdated:
         barred &= design.checks.closed(trial)
-    if is_lost(data, cohort, hoped, then):
+    if agreed.is_lost[0]:
         if members and trial.current[0] == dose:
-            left = within_net(data, leaving(data, plain, cohort, hoped, then))
+            left = step_after(data, agreed.verdict(plain), plain, cohort)
             return replace(left, set_aside=entry)
         # Nobody is in it yet, so where to go is a matter for the real patients alone.
         if own.is_idle or (own.dose >= 0 and design.order.below[dose, own.dose]):
@@ -90,6 +95,7 @@ def _recorded_step(
         return replace(own, set_aside=entry)
     decision = giving(plain, dose, seats)
     decision.closed &= ~(design.order.at_or_below[dose] & plain.too_toxic)
+    decision.acted = own.decision.acted if own.dose == dose else {}
     reason = (
         f"On {entry.time[:10]} the team agreed a cohort at {design.label(dose)}, which has "
         f"{counted(seats, 'place')} left."

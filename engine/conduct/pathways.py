@@ -17,25 +17,30 @@ from engine.common.wording import counted, listed, uncapitalised
 from engine.conduct.advice import Consultation, consult, trial_design
 from engine.conduct.alerts import ALERT_NAMES, Alert, SecondOpinion, offered
 from engine.conduct.as_trial import trial_of
+from engine.conduct.cohort import Cohort
 from engine.conduct.next_step import next_steps
+from engine.conduct.pauses import paused, pauses_in
 from engine.conduct.roster import Roster
-from engine.conduct.step import dose_patient
+from engine.conduct.step import Step, dose_patient
 from engine.conduct.team import Team
 from engine.conduct.trial_data import TrialData
 from engine.conduct.trial_status import conclusion_after
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
-from engine.designs.core.outcomes import Outcome
+from engine.designs.core.outcomes import GRADED, LESSER_EVENT, SEVERE_DLT, Outcome
 from engine.designs.core.trials import Trials
 from engine.designs.design import Design
 from engine.designs.reasons import selected_in_words, stop_in_words
+from engine.designs.rules.titration import Titration
 from engine.patients.real import Patient, PatientList
 from engine.study.doses import PrintedLevel
-from engine.study.grades import MODERATE
+from engine.study.grades import FATAL, MODERATE, SEVERE
 from engine.study.model import Study
 
 MOST_COHORTS = 3
 _MOST_BRANCHES = 1_000
 _BATCH = 32
+_UNPRINTED = ("patients", "move", "members")
+PAUSE = "Pause, until the team has reviewed the trial"
 Result = tuple[Outcome, bool | None]
 """One patient's toxic outcome, and their response."""
 
@@ -54,6 +59,8 @@ class Branch:
     """Given only where the trial stops."""
     move: int = 0
     """1 for up, -1 for down."""
+    members: int = 0
+    """The patients in the cohort that leads here."""
     branches: list["Branch"] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
 
@@ -64,7 +71,7 @@ class Branch:
         return f"Alert: {listed(dict.fromkeys(names))}. {self.step}" if self.alerts else self.step
 
     def to_json(self) -> dict[str, Any]:
-        own = {key: value for key, value in vars(self).items() if key not in ("patients", "move")}
+        own = {key: value for key, value in vars(self).items() if key not in _UNPRINTED}
         return own | {
             "alerts": list(map(asdict, self.alerts)),
             "branches": [each.to_json() for each in self.branches],
@@ -129,7 +136,8 @@ def pathways(
     """
     if not 1 <= cohorts <= MOST_COHORTS:
         raise refusal(f"Look from 1 to {MOST_COHORTS} cohorts ahead.", "cohorts")
-    built, roster = trial_design(study, design), Roster.of(study, patients)
+    built = trial_design(study, design)
+    roster = Roster.of(study, patients, built)
     if not roster.rows and study.trial.patients:
         study = study.without_records()
     traits = usual_traits(built, next_patient or {})
@@ -162,6 +170,14 @@ def pathways_from(
         warnings.append(
             "Future patients are taken to have no AUC. Their real AUCs could change the dose."
         )
+    if any(
+        each.grade == FATAL for rule in design.settings.own_rules for each in rule.counts("events")
+    ):
+        warnings.append("The branches suppose that no further patient dies.")
+    if design.settings.counts_responses and not design.needs.response:
+        warnings.append("The branches suppose that no further patient responds.")
+    if design.settings.cohort_up_to:
+        warnings.append("Each future cohort is taken to have the fewest patients that it may.")
     root = Branch("Today" if rows else "The start", tuple(rows))
     data, step, advice = today.data, today.step, today.advice
     _fill_in(data, root, step.decision.take(np.zeros(1, np.intp)), today.status.conclusion, traits)
@@ -174,10 +190,14 @@ def pathways_from(
     is_under_way = step.fills or (advice.wait and not step.decided)
     members = step.cohort.rows_in(data) if is_under_way else ()
     so_far = [rows[at].dlt for at in members if data.trial.known()[0, at]]
-    tips, total = [root] * (not step.decided or step.fills), 0
+    if step.is_paused:
+        root.step = PAUSE
+    tips, total = [root] * ((not step.decided or step.fills) and not step.is_paused), 0
     for depth in range(cohorts):
         plans = [
-            (tip, *_open_patients(data, tip, traits)) for tip in tips if tip.next_dose or tip.wait
+            (tip, *_open_patients(data, tip, traits))
+            for tip in tips
+            if tip.next_dose or (tip.wait and tip.step != PAUSE)
         ]
         plans = [plan for plan in plans if plan[2]]
         total += sum(
@@ -195,6 +215,9 @@ def pathways_from(
             break
         for tip, everyone, groups in plans:
             tip.branches = list(_branches(design, everyone, groups, so_far * (depth == 0)))
+            joined = len(members) * (depth == 0)
+            for each in tip.branches:
+                each.members = joined + tip.next_cohort_size
         tips = [each for tip, *_ in plans for each in tip.branches]
         # Outcomes that were waited for can change where the last cohort began, and so its seats.
         are_whole = depth > 0 or today.closes_cohort or not (data.must_wait or advice.wait)
@@ -212,7 +235,7 @@ def _open_patients(
     design = today.design
     has_more = design.needs.grades or design.needs.exposure
     so_far = trial_of(today.study, tip.patients) if has_more else today.trial
-    kinds = design.text.outcomes_ahead(design.view.narrow(so_far))
+    kinds = _outcomes_ahead(design, design.view.narrow(so_far))
     level: Any = tuple(tip.next_dose) if isinstance(tip.next_dose, list) else tip.next_dose
     everyone = [
         *tip.patients,
@@ -220,6 +243,8 @@ def _open_patients(
     ]
     timing, groups = design.plan.timing, Groups()
     for place, patient in enumerate(everyone):
+        if patient.left:
+            continue
         days = patient.days(design.needs.response)
         outcomes = _still_possible(kinds, patient, not patient.dlt and days < timing.dlt_window)
         may_respond = patient.response is None or (
@@ -229,7 +254,31 @@ def _open_patients(
         if len(options := tuple(product(outcomes, responses))) > 1:
             kind = tuple(patient.covariates.items()) * design.needs.covariates
             groups.setdefault((patient.level, kind, options), []).append(place)
-    return [replace(each, followup=None, watched=None) for each in everyone], groups
+    return [
+        each if each.left else replace(each, followup=None, watched=None) for each in everyone
+    ], groups
+
+
+def _outcomes_ahead(design: Design, trial: Trials) -> Sequence[Outcome]:
+    """The method's kinds of outcome, told apart further by any grades that only a rule reads."""
+    kinds = design.text.outcomes_ahead(trial)
+    if not design.needs.grades:
+        return kinds
+    read = {each.grade for rule in design.settings.own_rules for each in rule.counts("events")}
+    singles = design.rule(Titration)
+    lesser = MODERATE in read or (
+        singles and singles.traits and singles.is_under_way(trial, True)[0]
+    )
+    kinds = tuple(
+        replace(each, grade=GRADED[each.dlt].grade) if each.grade is None else each
+        for each in kinds
+    )
+    more = (*[LESSER_EVENT] * bool(lesser), *[SEVERE_DLT] * (SEVERE in read))
+    known = {(each.dlt, each.grade) for each in kinds}
+    added = (
+        replace(each, auc=kinds[0].auc) for each in more if (each.dlt, each.grade) not in known
+    )
+    return sorted((*kinds, *added), key=lambda each: each.dlt)
 
 
 def _still_possible(kinds: Sequence[Outcome], patient: Patient, is_pending: bool) -> list[Outcome]:
@@ -342,12 +391,21 @@ def _decide(
             decisions, conclusions = step.decision, conclusion_after(courses[0], own)
         else:
             trials = today.ready(Trials.joined([trial for _, trial in batch]))
+            if trials.cohort is not None:
+                trials.cohort = np.array([tip.members for tip, _ in batch])
             decisions, conclusions = design.decide(trials), design.recommend(trials)
+            conclusions.withdraw(decisions.stop == Stop.TOO_TOXIC)
         for row, ((tip, _), data) in enumerate(zip(batch, courses, strict=True)):
             rows = np.array([row])
             decision, conclusion = decisions.take(rows), conclusions.take(rows)
+            roster, step = (
+                Roster.of(study, [*tip.patients, *uncounted], design),
+                Step(decision, "", Cohort()),
+            )
+            pauses = pauses_in(data, roster, data.after_cohort_of(tip.members).trial, step)
+            decision = (step := paused(data, step, pauses)).decision
             _fill_in(data, tip, decision, conclusion, traits)
-            roster = Roster.of(study, [*tip.patients, *uncounted])
+            tip.step = PAUSE if step.is_paused else tip.step
             tip.alerts = SecondOpinion(
                 design, data.trial, conclusion.toxicity[0], decision.too_toxic[0], roster
             ).on(offered(decision, design.doses)[0], conclusion.doses[0], has_ended=tip.stop)

@@ -7,9 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from engine.common.arrays import Ints
-from engine.common.problems import InputError
-from engine.designs.core.trials import SingleAgentCounts
+from engine.common.arrays import NO_DOSE, Ints
+from engine.common.problems import InputError, refusal
+from engine.designs.core.trials import History, SingleAgentCounts
+from engine.designs.design import Design
 from engine.patients.real import Patient, PatientList, place_of
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
@@ -21,9 +22,17 @@ class Roster:
     listed: PatientList
 
     @classmethod
-    def of(cls, study: Study, patients: PatientList | Sequence[Patient]) -> Self:
+    def of(
+        cls, study: Study, patients: PatientList | Sequence[Patient], design: Design | None = None
+    ) -> Self:
+        """A patient who left early is not evaluable, unless the design can weigh them."""
         if not isinstance(patients, PatientList):
             patients = PatientList(tuple(patients))
+        if any(each.left for each in patients.patients):
+            weighs = design is not None and design.weighs_pending
+            listed = patients.patients
+            sorted_out = (_after_leaving(study, listed, at, weighs) for at in range(len(listed)))
+            patients = replace(patients, patients=tuple(sorted_out))
         return cls(study, patients)
 
     @cached_property
@@ -75,11 +84,27 @@ class Roster:
         doses = DoseGrid.of(self.study).size
         return SingleAgentCounts(*(each[:, doses:] for each in self.counts_of(self.on_one_drug)))
 
+    @cached_property
+    def uncounted(self) -> History | None:
+        """The doses and grades of the other patients, whose events a protocol's rule counts."""
+        others = [
+            each
+            for each in self.named
+            if each.grade and not (each.evaluable and not each.had_one_drug)
+        ]
+        if not others:
+            return None
+        doses = [[NO_DOSE if each.had_one_drug else self.group_of(each) for each in others]]
+        dlt, grade = ([[getattr(each, key) for each in others]] for key in ("dlt", "grade"))
+        return History(np.array(doses), np.array(dlt, bool), grade=np.array(grade))
+
     def warnings(self) -> list[str]:
         warnings = list(self.listed.warnings)
         if left_out := [each for each in self.named if not each.evaluable]:
             named = (name_of(each) + (", who had a DLT" if each.dlt else "") for each in left_out)
             warnings.append(f"Left out as not evaluable: {'; '.join(named)}.")
+        if gone := [name_of(each) for each in self.named if each.left and each.evaluable]:
+            warnings.append(f"Left early, and counted for the days watched: {'; '.join(gone)}.")
         if self.on_one_drug:
             warnings.append(
                 f"Given only one of the two drugs: {'; '.join(map(name_of, self.on_one_drug))}. "
@@ -87,6 +112,18 @@ class Roster:
                 "own rule."
             )
         return warnings
+
+
+def _after_leaving(study: Study, patients: Sequence[Patient], at: int, weighs: bool) -> Patient:
+    patient = patients[at]
+    if not patient.left or not patient.evaluable:
+        return patient
+    if patient.followup is None and not patient.dlt:
+        message = "This patient left early. Enter the days for which they were watched."
+        raise refusal(message, place_of(patients, at), "followup")
+    if patient.dlt or (patient.followup or 0) >= study.timing.dlt_window:
+        return replace(patient, left=False)
+    return replace(patient, evaluable=weighs and not (patient.second_stage or patient.had_one_drug))
 
 
 def name_of(patient: Patient) -> str:

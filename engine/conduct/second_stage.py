@@ -27,7 +27,7 @@ def after_escalation(
     everyone: Sequence[Patient],
 ) -> tuple[Step, Looks | None]:
     """`own` is escalation's last step. `everyone` has those who are not evaluable too."""
-    pending, plain = first.trial.pending[0], own.decision
+    pending, plain = first.trial.awaited(has_backfill=False)[0], own.decision
     if pending and plain.stop[0] != Stop.TOO_TOXIC:
         reason = (
             "Escalation is over. The second stage waits for the outcomes of "

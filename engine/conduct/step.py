@@ -9,7 +9,6 @@ from engine.common.arrays import BY_PATIENT, NO_DOSE
 from engine.common.wording import counted, listed
 from engine.conduct.cohort import Cohort
 from engine.designs.core.decisions import Decisions, Stop
-from engine.designs.core.draws import only
 from engine.designs.core.regimen import dose_by_lot
 from engine.designs.core.trials import Trials
 from engine.designs.design import Design
@@ -31,6 +30,12 @@ class Step:
     """The team's decision, if its cohort has empty seats that should not be filled."""
     waits_for: str = ""
     """Why the next cohort must wait, as a clause, if that is the reason."""
+    held_days: float = 0
+    """The days until staggered dosing lets the next patient be treated."""
+    may_join: int = 0
+    """How many more may join the last cohort, where cohorts have a range of sizes."""
+    is_paused: bool = False
+    """Whether a rule of the protocol has paused enrolment."""
     is_team_stop: bool = False
     is_after_escalation: bool = False
     is_drawn: bool = False
@@ -47,20 +52,9 @@ class Step:
 
 def giving(plain: Decisions, dose: int, size: int, stop: Stop = Stop.NOT_YET) -> Decisions:
     """Another decision on the same data, whose dose is open whatever those data alone say."""
-    doses = plain.closed.shape[1]
-    given, regimens = only(np.array([max(dose, NO_DOSE)]), doses), None
-    if plain.regimens is not None and (regimen := plain.regimens[0]) is not None:
-        chances = np.repeat(given, regimen.strata.size, axis=0).astype(float)
-        regimens = np.array([replace(regimen, chances=chances)])
-    return Decisions(
-        np.array([dose]),
-        np.array([size]),
-        np.array([stop]),
-        plain.closed & ~given,
-        given,
-        regimens,
-        plain.futile,
-    )
+    made = replace(plain.take(np.zeros(1, np.intp)), candidates=plain.closed & False, grounds=None)
+    made.replace_with(np.ones(1, bool), dose, size, stop)
+    return made
 
 
 def in_words(design: Design, step: Step) -> str:

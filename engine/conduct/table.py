@@ -90,7 +90,12 @@ def _patient(study: Study, grid: DoseGrid, record: PatientRecord, row: int, day:
         _dlt_day(record, day),
         study.timing.dlt_window,
     )
-    if record.dlt is None and record.evaluable:
+    has_left = record.left and not record.dlt
+    if has_left and record.followup is None and record.evaluable:
+        raise refusal(
+            "This patient left early. Enter the days for which they were watched.", "followup"
+        )
+    if record.dlt is None and record.evaluable and not has_left:
         if watched is None:
             raise refusal(
                 "A pending outcome needs the date of the first dose, or the days watched.", "dlt"
@@ -115,10 +120,15 @@ def _patient(study: Study, grid: DoseGrid, record: PatientRecord, row: int, day:
         level=grid.level_of(record, "dose"),
         dlt=bool(record.dlt),
         followup=dlt_day if record.dlt else watched,
-        watched=watched if record.dlt and record.start_date else None,
+        watched=_days_to(day, record)
+        if has_left
+        else watched
+        if record.dlt and record.start_date
+        else None,
         backfill=record.backfill,
         second_stage=record.second_stage,
         evaluable=record.evaluable,
+        left=has_left,
         name=record.id,
         event=record.event,
         row=row,

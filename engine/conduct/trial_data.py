@@ -7,29 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
+from engine.common.arrays import NO_DOSE, Floats, Ints
 from engine.conduct.as_trial import trial_of
 from engine.designs.core.draws import uniforms_for_rows
 from engine.designs.core.trials import History, SingleAgentCounts, Trials
 from engine.designs.design import Design
+from engine.designs.open_cohort import OpenCohort, must_wait
 from engine.patients.real import Patient
 from engine.study.model import Study
 
 
 def _columns(history: History, change: Any) -> History:
     return History(**{key: change(each) for key, each in vars(history).items() if each is not None})
-
-
-def _as_clear(history: History, patients: Flags) -> History:
-    """The history with these patients watched to the end, and no event not seen already."""
-    assert history.pending is not None
-    assert history.followup is not None
-    return replace(
-        history,
-        pending=history.pending & ~patients,
-        awaited=None if history.awaited is None else history.awaited & ~patients,
-        followup=np.where(patients & ~history.dlt, np.inf, history.followup),
-    )
 
 
 @dataclass(frozen=True)
@@ -39,6 +28,9 @@ class TrialData:
     rows: Sequence[Patient]
     """The evaluable patients, in order of enrolment."""
     single_agent: SingleAgentCounts | None = None
+    uncounted: History | None = None
+    members: int = 0
+    """The patients in the last cohort, once the rows have been walked."""
 
     @cached_property
     def trial(self) -> Trials:
@@ -55,16 +47,17 @@ class TrialData:
 
     @property
     def must_wait(self) -> bool:
-        return bool(self.design.awaited(self.trial)[0]) and not self.design.needs.pending
+        return bool(must_wait(self.design, self.trial)[0])
 
     @property
     def awaited(self) -> int:
         """The patients with an outcome still to come that the selection depends on."""
         trial, window = self.trial, self.study.timing.response_window
         if not (self.design.needs.pending and self.design.needs.response):
-            return int(trial.pending[0])
+            return int(trial.awaited(has_backfill=False)[0])
         may_respond = [not each.response and each.days(True) < window for each in self.rows]
-        return int((~trial.known()[0, : len(self.rows)] | np.array(may_respond, bool)).sum())
+        is_open = ~trial.known()[0, : len(self.rows)] | np.array(may_respond, bool)
+        return int((is_open & ~np.array([each.left for each in self.rows], bool)).sum())
 
     @property
     def has_overlaps(self) -> bool:
@@ -76,31 +69,32 @@ class TrialData:
         trials.uniforms = uniforms_for_rows(self.study.simulation.seed, trials.enrolled)
         if self.single_agent:
             trials.single_agent = self.single_agent.take(np.zeros(len(trials), np.intp))
+        if self.uncounted:
+            trials.uncounted = self.uncounted.take(np.zeros(len(trials), np.intp))
+        if self.design.settings.sizes_vary:
+            trials.cohort = np.full(len(trials), self.members)
         return trials
+
+    def after_cohort_of(self, members: int) -> "TrialData":
+        return replace(self, members=members) if self.design.settings.sizes_vary else self
 
     def _of(self, history: History) -> Trials:
         return self.ready(Trials.of(history, self.design.doses))
 
-    def at_best(self, dose: int = NO_DOSE, seats: int = 0, *, responds: bool = False) -> Trials:
-        """The trial with no DLT or response in the empty seats, nor in any awaited outcome."""
-        enrolled = len(self.rows)
-        # Those who are yet to come take the last patient's characteristics.
-        places = np.r_[:enrolled, [max(enrolled - 1, 0)] * (seats + 1)]
+    def _with_room(self, seats: int) -> Trials:
+        """The trial with enough empty places for so many more patients."""
+        places = np.r_[: len(self.rows), [len(self.rows)] * (seats + 1)]
         history = _columns(self.trial.history, lambda column: column[:, places])
-        is_new = np.arange(len(places))[None] >= enrolled
-        history.dose[is_new] = [dose] * seats + [NO_DOSE]
-        for flags in (history.dlt, history.response, history.backfill):
-            assert flags is not None
-            flags[is_new] = False
-        for trait in (each for each in self.design.needs.traits if each.at_best is not None):
-            getattr(history, trait.in_history)[is_new] = trait.at_best
-        if responds and history.response is not None:
-            history.response |= is_new if history.awaited is None else is_new | history.awaited
-        assert history.backfill is not None
-        is_awaited = ~(history.backfill & bool(self.design.backfill)) & (
-            not self.design.needs.pending
-        )
-        return self._of(_as_clear(history, is_new | is_awaited))
+        return replace(self.trial, history=history)
+
+    def open_cohort(self, dose: int, seats: int) -> OpenCohort:
+        lots = uniforms_for_rows(self.study.simulation.seed, self.trial.enrolled + seats)
+        trial = self._with_room(seats)
+        return OpenCohort(self.design, trial, np.array([dose]), np.array([seats]), lots)
+
+    def at_best(self) -> Trials:
+        """The trial with no DLT or response in any outcome that is waited for."""
+        return self.open_cohort(NO_DOSE, 0).hoped
 
     def known_alone(self) -> Trials:
         """The trial without its pending patients, but at the same current dose."""
@@ -110,7 +104,12 @@ class TrialData:
         known = self._of(_columns(self.trial.history, lambda column: column[:, places]))
         return replace(known, current=self.trial.current)
 
-    def before(self, row: int) -> Trials:
+    def before(self, row: int, members: int = 0) -> Trials:
+        """The trial as it stood when a patient enrolled, after a cohort of `members`."""
+        then = self._before(row)
+        return then if then.cohort is None else replace(then, cohort=np.full(len(then), members))
+
+    def _before(self, row: int) -> Trials:
         """The trial as it may have stood when a patient enrolled: at best, and then at worst.
 
         The two differ only where the design did not wait for a patient, and a DLT's day is given
@@ -131,7 +130,13 @@ class TrialData:
         history.dlt = history.dlt & (dlt_day <= watched[0])
         history.dlt[0] &= dlt_day[0] <= watched[1]
         history.pending = (history.dose != NO_DOSE) & ~history.dlt & (watched < window)
-        history.followup = np.where(history.dlt, history.followup, watched)
+        has_left = False if history.left is None else history.left & (history.followup <= watched)
+        history.followup = np.where(history.dlt | has_left, history.followup, watched)
+        if history.grade is not None:
+            history.grade = history.grade * ~history.pending
+        if history.left is not None:
+            history.left = has_left & (history.dose != NO_DOSE)
+            history.pending = history.pending | history.left
         return self._of(history)
 
     @cached_property
@@ -139,7 +144,7 @@ class TrialData:
         """The least and the most that it can be, for each row, since the first dose."""
         window, spans = self.study.timing.dlt_window, []
         for each in self.rows:
-            days = each.watched if each.dlt else each.followup
+            days = each.watched if each.dlt or each.left else each.followup
             if days is None and each.followup is not None:
                 spans.append((each.followup, np.inf))
             else:

@@ -14,6 +14,7 @@ from engine.designs.rules.second_stage.stage import Arms, Counts
 def open_for_backfill(design: Design, trials: Trials, places: Flags) -> Flags:
     """The doses with `places` that a patient who has no seat may be given."""
     assert isinstance(design.method, AllowsBackfill)
+    trials = design.as_seen(trials)
     is_open = places & design.method.clears_for_backfill(trials)
     for rule in design.rules:
         if (closed := rule.closed_to_backfill(trials)) is not None:

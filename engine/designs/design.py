@@ -18,16 +18,17 @@ from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
 from engine.designs.core.rule import Change, Grounds, Phase, Rule
 from engine.designs.core.safety_checks import SafetyChecks
+from engine.designs.core.sizes import largest_cohort, most_patients
 from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials
 from engine.designs.rules.backfill import BackfillRule
+from engine.designs.rules.own_rules.steps import OwnSizes
 from engine.designs.rules.safety_net import SafetyNet
 from engine.designs.rules.second_stage.kinds import SecondStageRule
 from engine.designs.rules.second_stage.stage import StageRule
-from engine.designs.rules.sentinel import Sentinel
+from engine.designs.rules.stagger import Sentinel, Stagger
 from engine.patients.traits import RESPONSE, Trait
 from engine.study.lattice import Lattice
-from engine.study.limits import MAX_PATIENTS
 from engine.study.settings import DesignSettings
 from engine.study.truth import Truth
 
@@ -62,9 +63,14 @@ class Design:
     def about(self) -> About:
         return self.text.about
 
-    @property
+    @cached_property
     def needs(self) -> Needs:
-        return self.method.needs
+        """The method's needs, with any traits that only its rules read."""
+        own = self.method.needs
+        traits = tuple(
+            dict.fromkeys((*own.traits, *(t for rule in self.rules for t in rule.traits)))
+        )
+        return own if traits == own.traits else replace(own, traits=traits, only_counts=False)
 
     @cached_property
     def doses(self) -> int:
@@ -98,6 +104,11 @@ class Design:
         return self.rule(SafetyNet)
 
     @cached_property
+    def stagger(self) -> Stagger | None:
+        """The gaps between a dose's first patients. A sentinel is one kind."""
+        return self.rule(Stagger)
+
+    @cached_property
     def sentinel(self) -> Sentinel | None:
         return self.rule(Sentinel)
 
@@ -112,6 +123,11 @@ class Design:
     @cached_property
     def fills_own_cohorts(self) -> bool:
         return isinstance(self.method, FillsOwnCohorts)
+
+    @property
+    def weighs_pending(self) -> bool:
+        """Whether a patient who was watched for part of the window counts in part."""
+        return self.needs.pending and not self.fills_own_cohorts
 
     @cached_property
     def doses_by_subgroup(self) -> bool:
@@ -134,8 +150,9 @@ class Design:
 
     @property
     def reads(self) -> tuple[Trait, ...]:
-        """The method's traits, and response if only backfill or a second stage needs that."""
-        is_needed = self.settings.needs_response and not self.needs.response
+        """The traits that it needs, and response if only a part or a rule reads that."""
+        is_needed = self.settings.needs_response or self.settings.counts_responses
+        is_needed = is_needed and not self.needs.response
         return (*self.needs.traits, RESPONSE) if is_needed else self.needs.traits
 
     @property
@@ -147,23 +164,25 @@ class Design:
     @property
     def most_patients(self) -> int:
         """The most patients that a simulated trial can enrol before any second stage."""
-        if isinstance(self.method, FillsOwnCohorts):
-            return self.method.most_at_a_dose * self.method.doses
-        return self.plan.max_patients + (self.backfill.most_patients if self.backfill else 0)
+        return most_patients(self.method)
 
     @property
     def largest_cohort(self) -> int:
-        if isinstance(self.method, FillsOwnCohorts | DosesBySubgroup):
-            return self.method.largest_cohort
-        return min(int(self.plan.sizes.max()), self.plan.max_patients)
+        return largest_cohort(self.method)
 
     def size_at(self, trials: Trials, dose: Ints) -> Ints:
-        return self.method.size_at(self.view.narrow(trials), self.view.narrow_doses(dose))
+        """The size of a cohort at a dose that the design's decision did not give."""
+        trials, dose = self.view.narrow(trials), self.view.narrow_doses(dose)
+        usual, own = self.method.size_at(trials, dose), self.rule(OwnSizes)
+        return own.sizes(trials, dose, usual)[0] if own else usual
+
+    def largest_size(self, size: Any) -> Any:
+        """The most patients that a cohort may have, if it must have `size`."""
+        most = np.maximum(size, self.settings.cohort_up_to or 0)
+        return np.where(size >= self.plan.cohort_size, most, size)
 
     def room_in(self, trials: Trials) -> Ints:
-        if self.fills_own_cohorts:
-            return np.full(len(trials), MAX_PATIENTS)
-        return self.plan.max_patients - (trials.in_cohorts() if self.backfill else trials.enrolled)
+        return self.method.room_in(trials)
 
     def awaited(self, trials: Trials) -> Ints:
         return trials.awaited(self.backfill is not None)
@@ -177,6 +196,8 @@ class Design:
     def as_seen(self, trials: Trials) -> Trials:
         """The trials as the method and the rules see them."""
         trials = self.view.narrow(trials)
+        if self.backfill and self.needs.pending:
+            trials = trials.without_pending_backfill()
         if not self.needs.barred:
             return trials
         barred = np.tile(~self.method.plan.grid.available, (len(trials), 1))
@@ -204,7 +225,7 @@ class Design:
         grounds = Grounds(trials, decisions.take(_ONLY), []) if len(trials) == 1 else None
         for rule in (each for each in self.rules if each.phase < Phase.ARRIVAL):
             before = decisions.take(_ONLY) if grounds else decisions
-            acted = decisions.acted[rule.keys[0]] = rule.apply(trials, decisions)
+            acted = decisions.acted[rule.name] = rule.apply(trials, decisions)
             if grounds and acted[0]:
                 grounds.changes.append(Change(rule, before, decisions.take(_ONLY)))
         decisions.grounds = np.array([grounds]) if grounds else None

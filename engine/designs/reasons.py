@@ -9,17 +9,22 @@ from engine.designs.core.phrases import outcomes_awaited
 from engine.designs.core.rule import Grounds, Phase
 from engine.designs.core.trials import Trials
 from engine.designs.design import Design
+from engine.designs.open_cohort import Course, Verdict
+from engine.designs.rules.own_rules.steps import OwnStops
 
 
 def explain(design: Design, trial: Trials, decision: Decisions) -> str:
     """The whole reason for a decision of `Design.decide`, with the step that follows."""
     stop, dose = decision.stop[0], decision.next_dose[0]
+    if decision.grounds is not None and isinstance(verdict := decision.grounds[0], Verdict):
+        return why_left(verdict)
     if decision.wait[0]:
         return _why_waiting(design, trial, decision)
     if dose == BY_PATIENT:
         return f"{grounds_for(design, decision)} The dose depends on who the next patient is."
     if stop != Stop.NOT_YET:
-        ending = f"{stop_in_words(design, stop)}, and select {selected_in_words(design, trial)}."
+        selected = "no dose" if stop == Stop.TOO_TOXIC else selected_in_words(design, trial)
+        ending = f"{stop_in_words(design, stop)}, and select {selected}."
         return f"{why_stopping(design, decision)} {ending}"
     action = f"Treat {counted(decision.cohort_size[0], 'patient')} at {design.label(dose)}"
     if trial.current[0] == NO_DOSE and dose == design.start:
@@ -46,9 +51,53 @@ def grounds_for(design: Design, decision: Decisions) -> str:
 
 
 def why_stopping(design: Design, decision: Decisions) -> str:
+    if decision.grounds is not None and isinstance(verdict := decision.grounds[0], Verdict):
+        return why_leaving(verdict)
     if decision.stop[0] == Stop.MAX_PATIENTS:
         return f"{what_fills(design)} has its {counted(design.plan.max_patients, 'patient')}."
     return grounds_for(design, decision)
+
+
+def why_leaving(verdict: Verdict) -> str:
+    """Why one trial does not fill its open cohort."""
+    cohort, course = verdict.cohort, verdict.course[0]
+    design, trial = cohort.design, cohort.trials
+    if design.net and verdict.is_held_by_net[0]:
+        dose = design.view.narrow_doses(max(verdict.before_net.next_dose[0], NO_DOSE))
+        return design.net.why_not(design.as_seen(trial), dose)
+    if course == Course.STOP_TODAY and (rule := design.rule(OwnStops)):
+        moment = rule.moment(design.as_seen(trial))
+        return rule.why(moment, [at for at, holds in rule.holding(moment).items() if holds[0]])
+    if course == Course.AS_IF_COMPLETE:
+        return why_stopping(design, verdict.before_net)
+    unknown = int(cohort.hoped.patients.sum() - trial.patients.sum())
+    supposing = "Suppose that the responses still to come change nothing."
+    if unknown == 1:
+        supposing = "Suppose that the one outcome still to come is not a DLT."
+    elif unknown:
+        supposing = f"Suppose that none of the {unknown} outcomes still to come is a DLT."
+    is_unseen = course != Course.STOP_AT_BEST and not cohort.goes_down_at_best[0]
+    return sentences(
+        supposing,
+        grounds_for(design, cohort.then),
+        is_unseen
+        and cohort.then.next_dose[0] >= 0
+        and "No dose is raised on outcomes that nobody has seen.",
+    )
+
+
+def why_left(verdict: Verdict) -> str:
+    """The same, with the stop or the lower dose that follows."""
+    design, trial, decision = verdict.cohort.design, verdict.cohort.trials, verdict.decisions
+    is_by_net = verdict.is_held_by_net[0]
+    if verdict.course[0] == Course.AS_IF_COMPLETE and not is_by_net:
+        return explain(design, trial, verdict.before_net)
+    if stop := decision.stop[0]:
+        selected = "no dose" if stop == Stop.TOO_TOXIC else selected_in_words(design, trial)
+        return f"{why_leaving(verdict)} Stop, and select {selected}."
+    size, dose = counted(decision.cohort_size[0], "patient"), design.label(decision.next_dose[0])
+    so = "" if is_by_net else "So do not fill the cohort."
+    return sentences(why_leaving(verdict), so, f"Treat {size} at {dose}.")
 
 
 def _why_waiting(design: Design, trial: Trials, decision: Decisions) -> str:

@@ -11,6 +11,7 @@ from engine.designs.core.details import UNIFORM_POSTERIOR, Detail
 from engine.designs.core.plan import DoseOrder
 from engine.designs.core.rule import Phase, RuleText
 from engine.designs.design import Design
+from engine.designs.rules.own_rules.protocol import paragraphs_of
 from engine.study.gaps import gap_cautions, gaps_in_words
 
 _BLIND_TO_SCHEDULES = (
@@ -52,6 +53,7 @@ class Statement:
             *self._paragraphs(Phase.SETTLE),
             *self._paragraphs(Phase.STOP),
             *rest[-1:],
+            *paragraphs_of(design.method),
             *self._paragraphs(Phase.NET),
         ]
 

@@ -10,11 +10,11 @@ import numpy as np
 from engine.common.arrays import Flags
 from engine.common.wording import percent
 from engine.conduct.alerts import ALERT_NAMES, faults_of_doses, faults_of_selections, offered
-from engine.conduct.best_case import leaves_for_toxicity
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.draws import any_of
 from engine.designs.core.trials import Trials
 from engine.designs.design import Design
+from engine.designs.open_cohort import leaves_for_toxicity
 from engine.simulation.calendar import Calendar
 from engine.simulation.loop import OnDecision
 

@@ -31,12 +31,14 @@ class Patient:
     evaluable: bool = True
     """If not, the patient is left out, and does not count towards the trial's size."""
     watched: float | None = None
-    """Days since the first dose, where `followup` is the day of a DLT and response matters."""
+    """Days since the first dose, where `followup` is the day of a DLT or of leaving."""
     second_stage: bool = False
     """Read only by a design that has a second stage."""
     grade: int | None = None
     """The worst treatment-related grade in the DLT window, from 0 to 5."""
     event: str = ""
+    left: bool = False
+    """Whether they left the trial after `followup` days, with no DLT."""
 
     @property
     def had_one_drug(self) -> bool:
@@ -44,7 +46,8 @@ class Patient:
         return np.ndim(self.level) == 1 and 0 in np.asarray(self.level)
 
     def days(self, uses_response: bool) -> float:
-        days = self.watched if uses_response and self.watched is not None else self.followup
+        is_dated = uses_response and self.watched is not None and not self.left
+        days = self.watched if is_dated else self.followup
         return np.inf if days is None else days
 
 

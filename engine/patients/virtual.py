@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from engine.common.arrays import Flags, Floats, Ints
-from engine.study.model import Timing
+from engine.study.model import EVEN_ONSET, Timing
 from engine.study.truth import Truth
 
 BLOCK = 1_000
@@ -30,6 +30,7 @@ class Stream(IntEnum):
     QUEUE = 8
     ARRIVAL_KEY = 9
     SECOND_STAGE = 10
+    COHORT_SIZE = 11
 
 
 class VirtualPatients:
@@ -122,7 +123,9 @@ class VirtualPatients:
         return self.tolerance.take(patient) < self._at(self._curves, curve, dose)
 
     def responds(self, patient: Ints, curve: Any, dose: Ints, treated: Any = None) -> Flags:
-        assert self.truth.response_curves is not None
+        """Nobody does in a scenario that has no response rates."""
+        if self.truth.response_curves is None:
+            return np.zeros(patient.shape, bool)
         resistance = self.uniforms(Stream.RESPONSE).take(patient)
         if correlation := self.truth.scenario.correlation:
             own, shared = (
@@ -133,7 +136,10 @@ class VirtualPatients:
         return resistance < self._at(self.truth.response_curves, curve, dose)
 
     def event_day(self, stream: Stream, patient: Ints, window: float) -> Floats:
-        return (1 - self.uniforms(stream).take(patient)).astype(float) * window
+        share = (1 - self.uniforms(stream).take(patient)).astype(float)
+        if stream is Stream.DLT_DAY and (late := self.truth.scenario.late_share) != EVEN_ONSET:
+            share **= np.log(0.5) / np.log1p(-late)
+        return share * window
 
     def category(self, patient: Ints, curve: Any, dose: Ints) -> Ints:
         """The category of each patient's worst event, from the draw that decides their DLT."""

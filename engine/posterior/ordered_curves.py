@@ -8,6 +8,7 @@ import numpy as np
 from engine.common.arrays import SLACK, Flags, Floats, Ints
 from engine.posterior.curves import PowerModel
 from engine.posterior.distinct import distinct_rows
+from engine.posterior.exceedance import Exceedance
 from engine.posterior.likelihood import maximise
 from engine.posterior.quadrature import GridPosterior
 from engine.posterior.watching import Watching
@@ -51,6 +52,7 @@ class OrderedCurves:
             self._log_weights = np.log(weights)
         self._model = PowerModel.of_labels(labels[None], prior_sd or 1)
         self._posterior = cache(partial(GridPosterior, self._model, []))
+        self._exceedance = Exceedance(self._model)
         self._bound = 10 + abs(np.log(-labels)).max()
         self.ranks: Ints = np.full((len(orderings), doses), -1)
         np.put_along_axis(self.ranks, orderings, np.arange(len(labels)), axis=1)
@@ -83,6 +85,18 @@ class OrderedCurves:
         else:
             rates = fit.means[fit.curve[rows, ordering][:, None], ranks]
         return np.where(ranks < 0, np.nan, rates)
+
+    def chances_above(
+        self, rate: float, patients: Ints, events: Ints, watching: Watching | None = None
+    ) -> Floats:
+        """The chance that each rate is above one, averaged over the orderings. It needs a prior."""
+        found = np.zeros(patients.shape)
+        shares = self.fit(patients, events, watching).probabilities.T
+        for doses, ranks, share in zip(self._orderings, self.ranks, shares, strict=True):
+            own = watching and Watching(ranks[watching.dose], watching.weight)
+            above = self._exceedance.at_each_dose(rate, patients[:, doses], events[:, doses], own)
+            found[:, doses] += share[:, None] * above
+        return found
 
     def _ranked(self, counts: Ints) -> Ints:
         return counts[:, self._orderings].reshape(-1, self._orderings.shape[1])

@@ -111,6 +111,7 @@ class WeightedPoints:
             with_rates: [CountsMemo(partial(self._sums, *each, with_rates)) for each in spans]
             for with_rates in (False, True)
         }
+        self._cut_at: dict[float, WeightedPoints] = {}
         self._moved = CountsMemo(self._moved_means_of)
 
     @cached_property
@@ -161,6 +162,12 @@ class WeightedPoints:
             kept, place = np.unique(place[goes_on], return_inverse=True)
             counts, sums = counts[kept], sums[kept]
         return summaries
+
+    def chances_above(self, rate: float, outcomes: Any) -> Floats:
+        """The chance that the first watched rate is above any rate, as [trial, dose]."""
+        if rate not in self._cut_at:
+            self._cut_at[rate] = WeightedPoints(self._model, [rate], self._grade)
+        return self._cut_at[rate].summarise_outcomes(outcomes, with_rates=False)[0]
 
     def prior_chances(self, dose: int) -> Floats:
         """Roughly, and at once, the prior's chance that one dose is above each cut."""

@@ -61,6 +61,8 @@ class Calendar(Batch):
                 counts.shape
             )
 
+        if history.grade is not None:
+            seen["grade"] = history.grade * ~pending
         followup = np.where(dlt, event_days.days.get("dlt", 0), watched) if dates_dlts else watched
         return replace(
             trials,
@@ -70,18 +72,25 @@ class Calendar(Batch):
             pending=np.bincount(trial, minlength=len(trials)),
         )
 
+    def arrivals(self, gaps: Floats) -> Floats:
+        """The days of a cohort's seats, as [seat, trial], with a gap before each but the first."""
+        days = np.empty((len(gaps) + 1, len(self.now)))
+        days[0] = self.now
+        for seat, gap in enumerate(gaps):
+            days[seat + 1] = days[seat] + gap
+        return days
+
     def admit(
         self,
         where: tuple[Ints, Ints],
         seated: Flags,
-        gaps: Floats,
+        days: Floats,
         days_to_outcome: Floats,
         days_of_events: dict[str, Floats],
     ) -> None:
-        """Enrol a cohort, as [seat, trial], with a gap before each patient after its first."""
-        days = np.empty(seated.shape)
+        """Enrol a cohort on its `days`. Each table is [seat, trial]."""
         for seat in range(len(seated)):
-            days[seat] = self.now = self.now + gaps[seat - 1] * seated[seat] if seat else self.now
+            self.now = np.where(seated[seat], days[seat], self.now)
             np.maximum(
                 self.resolved,
                 (days[seat] + days_to_outcome[seat]) * seated[seat],
@@ -104,14 +113,18 @@ class Calendar(Batch):
             # Arrivals have no memory, so those who were turned away need not be drawn.
             self.now = self.resolved + gap
 
+    def fresh_gaps(self, timing: Timing, rows: Ints, gap: Floats) -> Floats:
+        """The next patient's gap has been used, so some trials scramble it into another."""
+        self.waits[rows] += 1
+        if timing.accrual == "fixed":
+            return gap[rows]
+        uniforms = hashed(gap[rows].astype(float).view(np.uint64), self.waits[rows])
+        return -(1 / timing.accrual_per_day) * np.log(uniforms)
+
     def gap_after_wait(self, timing: Timing, waiting: Flags, gap: Floats) -> Floats:
-        """The next patient's gap has been used, so a trial that waits scrambles it into another."""
-        self.waits += waiting
-        fresh = gap
-        if timing.accrual != "fixed":
-            uniforms = hashed(gap.astype(float).view(np.uint64), self.waits)
-            fresh = -(1 / timing.accrual_per_day) * np.log(uniforms)
-        return np.where(waiting, days_skipped(timing, timing.dlt_window) + fresh, gap)
+        rows, gaps = np.flatnonzero(waiting), gap.copy()
+        gaps[rows] = days_skipped(timing, timing.dlt_window) + self.fresh_gaps(timing, rows, gap)
+        return gaps
 
 
 def days_skipped(timing: Timing, window: float) -> float:

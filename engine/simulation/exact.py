@@ -66,9 +66,11 @@ def obstacle_to(design: Design) -> str:
     """Why a design cannot be enumerated, if it cannot."""
     if len(design.plan.grid.shape) == 2 or not design.needs.only_counts:
         return (
-            "Exact results are for 3+3, accelerated titration, BOIN, iBOIN, keyboard, i3+3 and "
-            "the CRM, on DLTs alone."
+            "Exact results are for 3+3, accelerated titration, BOIN, iBOIN, keyboard, i3+3, "
+            "mTPI, an own table and the CRM, on DLTs alone."
         )
+    if design.settings.own_rules or design.settings.cohort_up_to:
+        return "A protocol's own rules and a range of cohort sizes have no exact results."
     if design.settings.has_parts:
         return "Backfill and a second stage have no exact results."
     return ""

@@ -49,7 +49,7 @@ class ExamplePatient:
     part: Part = Part.COHORT
     replaced_on: float | None = None
     grade: int | None = None
-    """The worst grade, from 1 to 4, which stand for the four categories."""
+    """The worst grade, where 0, 2, 3 and 4 stand for the four categories."""
     auc: float | None = None
 
 
@@ -87,6 +87,10 @@ class ExampleTrial:
     @property
     def dlts(self) -> list[bool]:
         return [each.dlt_on is not None for each in self.patients]
+
+
+def _fills(decision: Decisions) -> bool:
+    return decision.fills is not None and bool(decision.fills[0])
 
 
 def _belief(design: Design, trial: Trials, day: float, closed: Flags, account: str) -> Belief:
@@ -128,7 +132,7 @@ def _by_cohorts(
     decided = dict[int, Belief]()
 
     def on_decision(trial: Trials, decision: Decisions, calendar: Calendar) -> None:
-        if not decision.wait[0]:
+        if not decision.wait[0] and not _fills(decision):
             day = calendar.now[0] if decision.stop[0] == Stop.NOT_YET else calendar.resolved[0]
             belief = _belief(
                 design, trial, float(day), decision.closed[0], explain(design, trial, decision)
@@ -231,7 +235,7 @@ class _OneByOne:
 
     def _decided(self, trial: Trials, decision: Decisions, _: Calendar) -> None:
         design = self._design
-        if not decision.wait[0]:
+        if not decision.wait[0] and not _fills(decision):
             self._untold, self._closed = explain(design, trial, decision), decision.closed[0]
             if decision.stop[0]:
                 self._why_stopping = why_stopping(design, decision)

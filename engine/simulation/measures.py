@@ -14,6 +14,7 @@ from engine.simulation import trial_sample
 from engine.simulation.borrowing import BORROWING_GAINS
 from engine.simulation.exact import Ends
 from engine.simulation.histogram import Histogram
+from engine.simulation.own_rules import BY_RULE
 from engine.simulation.running import Running
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Sums, Tally
@@ -343,6 +344,7 @@ def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result
                 *_LEARNING,
                 *_OF_A_WHOLE_TRIAL,
                 *BORROWING_GAINS,
+                *BY_RULE,
                 "categories",
             )
             if key in tally.sums

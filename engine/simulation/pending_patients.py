@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.common.arrays import SLACK, Flags, Floats, Ints
+from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.designs.core.trials import Trials
 from engine.patients.traits import RESPONSE, Trait
 from engine.patients.virtual import Intake, Stream, VirtualPatients, hashed
@@ -49,7 +49,13 @@ OnEnrolment = Callable[[Running, Admission], None]
 """Is shown each patient, with the trial as it stood when they came."""
 
 
-def open_notes(running: Running, patients: VirtualPatients, *, dates_patients: bool) -> Notes:
+def open_notes(
+    running: Running,
+    patients: VirtualPatients,
+    *,
+    dates_patients: bool,
+    dates_responses: bool = False,
+) -> Notes:
     trials, history = running.trials, running.trials.history
     history.pending, history.backfill = np.zeros((2, *history.dose.shape), bool)
     by_dose, has_response = trials.patients.shape, history.response is not None
@@ -72,9 +78,27 @@ def open_notes(running: Running, patients: VirtualPatients, *, dates_patients: b
         awaited_until=np.zeros(len(trials)),
         cohort_dose=counter(),
         cohort_from=counter(),
-        seats=counter(),
+        members=counter(),
+        earlier_cohort=np.zeros((len(trials), 2), np.intp),
+        grade=None if history.grade is None else history.grade.copy(),
+        assessed_on=np.zeros(history.dose.shape) if dates_responses else None,
     )
     return running.notes
+
+
+def with_responses_seen(running: Running, trials: Trials, rows: Any, *, awaits: bool) -> Trials:
+    """Some of the trials, with no response that is still to come."""
+    history, notes = trials.history, running.notes
+    if notes is None or notes.assessed_on is None or history.response is None:
+        return trials
+    is_unknown = notes.assessed_on[rows] > running.calendar.now[rows, None] + SLACK
+    history = replace(history, response=history.response & ~is_unknown)
+    if not awaits:
+        return replace(trials, history=history)
+    history.awaited = is_unknown & (history.dose != NO_DOSE)
+    return replace(
+        trials, history=history, pending=(history.watched() | history.awaited).sum(axis=1)
+    )
 
 
 def dated(running: Running, rows: Ints | None = None) -> Trials:
@@ -157,7 +181,11 @@ class PendingPatients:
             (notes.due, due),
             (notes.enrolled_on, now),
             (running.curve, np.ravel(curve)),
-            *((getattr(history, key), values) for key, values in traits.items()),
+            (notes.assessed_on, np.where(stays, assessed, np.inf)),
+            *(
+                (getattr(notes if key == "grade" else history, key), each)
+                for key, each in traits.items()
+            ),
         ]
         for table, values in entries:
             if table is not None:
@@ -175,6 +203,7 @@ class PendingPatients:
             notes.backfilled[rows] += 1
         else:
             trials.current[rows] = dose
+            notes.members[rows] += 1
             notes.awaited_until[rows] = np.maximum(notes.awaited_until[rows], last)
 
     def _true_outcomes(self, rows: Ints, intake: Intake) -> tuple[Ints, Floats]:
@@ -233,6 +262,8 @@ class PendingPatients:
         )
         history.pending.reshape(-1)[cells] = False
         history.dlt.reshape(-1)[cells] = outcome == TrueOutcome.DLT
+        if history.grade is not None and self._notes.grade is not None:
+            history.grade.reshape(-1)[cells] = self._notes.grade.take(cells)
         np.subtract.at(trials.pending, trial, 1)
         np.add.at(trials.patients.reshape(-1), at_dose, (~is_replaced).astype(np.int16))
         np.add.at(trials.dlts.reshape(-1), at_dose, (outcome == TrueOutcome.DLT).astype(np.int16))
@@ -250,14 +281,22 @@ class PendingPatients:
         assert history.backfill is not None
         (rows, place), is_backfill = np.divmod(cells, self._places), history.backfill.take(cells)
         is_earlier = place < notes.cohort_from[rows]
-        notes.seats[rows] += ~is_earlier & ~is_backfill
+        running.seats[rows] += ~is_earlier & ~is_backfill
+        notes.members[rows] -= ~is_earlier & ~is_backfill
         notes.cohort_from[rows] -= is_earlier
         notes.backfilled[rows] -= is_backfill
         notes.replaced[rows] += 1
         # The first empty place moves up too, which clears the last row.
         counts = running.trials.enrolled[rows] - place
         moved = np.repeat(cells - counts.cumsum() + counts, counts) + np.arange(counts.sum())
-        own = notes.outcome, notes.due, notes.enrolled_on, running.curve
+        own = (
+            notes.outcome,
+            notes.due,
+            notes.enrolled_on,
+            notes.grade,
+            notes.assessed_on,
+            running.curve,
+        )
         for table in (*vars(history).values(), *own):
             if table is not None:
                 table.reshape(-1)[moved] = table.take(moved + 1)

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from engine.common.arrays import Floats, Ints
+from engine.common.arrays import Flags, Floats, Ints
 from engine.designs.core.decisions import Decisions
 from engine.designs.core.draws import UNIFORMS
 from engine.designs.core.trials import Batch, Trials
@@ -38,7 +38,13 @@ class Notes(Batch):
     cohort_dose: Ints
     cohort_from: Ints
     """The place of the open cohort's first patient."""
-    seats: Ints
+    members: Ints
+    earlier_cohort: Ints
+    """The members and the empty seats of the cohort before, as [trial, 2]."""
+    grade: Ints | None
+    """Each patient's grade, which their history has only once their outcome is known."""
+    assessed_on: Floats | None
+    """When each patient's response is known, if a decision can read one before then."""
 
 
 @dataclass
@@ -52,6 +58,10 @@ class Running(Batch):
     curve: Ints | None
     """Each patient's true subgroup, as [trial, patient], if the scenario has any."""
     stop: Ints
+    seats: Ints
+    """The empty seats of the last cohort."""
+    acted: Flags | None = None
+    """Whether each of the protocol's own rules has acted, as [trial, rule]."""
     notes: Notes | None = None
     """Where patients come one by one."""
     arms: Arms | None = None
@@ -75,7 +85,12 @@ class Running(Batch):
             trials.memories()
         calendar = Calendar.opening(count, places, keeps_event_days)
         curve = np.zeros(shape, np.int8) if patients.truth.scenario.subgroups else None
-        return cls(trials, calendar, number, curve, np.zeros(count, np.int8))
+        if design.settings.sizes_vary:
+            trials.cohort = np.zeros(count, np.intp)
+        rules = len(design.settings.own_rules)
+        acted = np.zeros((count, rules), bool) if rules else None
+        stop, seats = np.zeros(count, np.int8), np.zeros(count, np.intp)
+        return cls(trials, calendar, number, curve, stop, seats, acted)
 
     def draw_uniforms(self, patients: VirtualPatients) -> None:
         """Take the uniforms of each trial's next patient, for a design that draws."""

@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice, product
 from typing import Any
 
@@ -19,7 +19,7 @@ from engine.designs.core.decisions import Conclusions
 from engine.designs.design import Design
 from engine.patients.recorded import SHUFFLED_TOGETHER, RecordedPatients, RecordedScenario
 from engine.patients.virtual import BLOCK, VirtualPatients
-from engine.simulation import borrowing, whole_trial
+from engine.simulation import borrowing, own_rules, whole_trial
 from engine.simulation.benchmark import select_with_full_knowledge
 from engine.simulation.loop import conclusions_of, places_for, run_trials
 from engine.simulation.measures import in_interval, tally_selections, tally_share, tally_trials
@@ -243,12 +243,19 @@ class Simulator:
         tally = tally_trials(ended, conclusions, correct_doses, judge, task.trials, whole)
         if design.needs.grades:
             figures["categories"] = ended.trials.categories().sum(axis=2).T
+        if ended.acted is not None:
+            figures["rules_acted"] = ended.acted
         compared = whole_trial.compared_trials(self.study.simulation.trials)
         if (count := min(task.trials.stop, compared) - task.trials.start) > 0:
             if design.backfill:
                 own = whole_trial.outline(ended, conclusions.selected, correct_doses, figures)
                 figures |= whole_trial.gains(
                     own, self._without_backfill(task, patients, count, cancelled)
+                )
+            if design.settings.own_rules:
+                without = partial(self._without_rule, task.design, patients, count, cancelled)
+                figures |= own_rules.gains(
+                    design, (ended, conclusions), without, correct_doses, count
                 )
             if design.borrower:
                 twin = self.twin(task.design, design.borrower.without_borrowing)
@@ -293,9 +300,17 @@ class Simulator:
             ended, conclusions.selected, self.correct_doses(*task.pair), figures
         )
 
+    def _without_rule(
+        self, design: int, patients: VirtualPatients, count: int, cancelled: Cancelled, rule: int
+    ) -> own_rules.Ended:
+        rules = self.designs[design].settings.own_rules
+        twin = self.twin(design, {"own_rules": rules[:rule] + rules[rule + 1 :]})
+        ended = run_trials(twin, patients, cancelled, count=count)
+        return ended, conclusions_of(twin, ended)
+
     def twin(self, design: int, changes: dict[str, Any]) -> Design:
         """A design with one of its parts switched off."""
-        if (key := (design, *changes)) not in self._twins:
+        if (key := (design, repr(changes))) not in self._twins:
             own, settings = self.designs[design], self.study.designs[design]
             self._twins[key] = assembled(settings.model_copy(update=changes), own.plan)
         return self._twins[key]

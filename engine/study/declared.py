@@ -42,6 +42,9 @@ class Kind(Enum):
     RATE_BY_DOSE = auto()
     BORROWING = auto()
     DAY_WEIGHTS = auto()
+    SOME_LEVELS = auto()
+    DECISION_TABLE = auto()
+    RULES = auto()
     PART = auto()
     """A part of the trial, with settings of its own. The Whole trial page edits it."""
 

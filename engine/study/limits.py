@@ -21,3 +21,4 @@ MAX_SEARCHED = 250
 """The largest size of a second stage whose boundaries are searched for."""
 MAX_EARLIER_ROWS, MAX_EARLIER_TRIALS, MAX_EARLIER_PATIENTS = 200, 20, 10_000
 MAX_ORDERINGS = 50
+MAX_CONDITION_DEPTH, MAX_CONDITION_PARTS = 4, 40

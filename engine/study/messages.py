@@ -4,6 +4,7 @@ import difflib
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from engine.common.problems import KeyPath, Problem
@@ -81,7 +82,7 @@ def _not_a_number(path: KeyPath, value: Any, noun: str) -> Problem:
 
 
 def _unknown_key(path: KeyPath, data: dict[str, Any]) -> str:
-    known = list(_model_at(path[:-1], data).model_fields)
+    known = list(_fields_of(_model_at(path[:-1], data)))
     if near := difflib.get_close_matches(str(path[-1])[:100], known, n=1):
         return f'This key is not known. Did you mean "{near[0]}"?'
     keys = counted(len(known), "key")
@@ -96,8 +97,13 @@ def _model_at(path: KeyPath, data: dict[str, Any]) -> type[BaseModel]:
         model, path = SETTINGS_OF[data["designs"][path[1]]["method"]](), path[2:]
     for step in path:
         if isinstance(step, str):
-            model = _models_in(model.model_fields[step].annotation)[0]
+            model = _models_in(_fields_of(model)[step].annotation)[0]
     return model
+
+
+def _fields_of(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    """The fields by the keys that a file uses."""
+    return {each.alias or name: each for name, each in model.model_fields.items()}
 
 
 def _models_in(annotation: Any) -> list[type[BaseModel]]:

@@ -50,6 +50,8 @@ GRADE_CURVES = "toxicity_grade2", "toxicity_grade4"
 _LATER_CURVES = *GRADE_CURVES, "auc"
 CURVES = "toxicity", "efficacy", *_LATER_CURVES
 
+EVEN_ONSET = 0.5
+
 Effect = Literal["higher", "lower", "unknown"]
 
 
@@ -137,6 +139,8 @@ class Scenario(Frozen):
     """The median exposure at each dose."""
     correlation: Correlation = 0
     """Between the normal scores that decide a patient's DLT and their response."""
+    late_share: Rate = EVEN_ONSET
+    """The share of DLTs that come in the second half of the window."""
     subgroups: Annotated[tuple[Subgroup, ...], Field(max_length=limits.MAX_SUBGROUPS)] = ()
 
 
@@ -154,6 +158,8 @@ class SimulationSettings(Frozen):
     """A factor on the points of every posterior that is sampled, to check that they are enough."""
     exact: Annotated[Flag | Literal["where_quick"], WrapValidator(_exactness)] = False
     """Whether to enumerate trials. "where_quick" does so for small designs, with no warnings."""
+    as_run: Flag = False
+    """Whether a simulated trial leaves a cohort early where the advice would."""
 
 
 class Questions(Frozen):
@@ -261,9 +267,12 @@ class Study(Frozen):
             for curves, key in product((scenario, *scenario["subgroups"]), _LATER_CURVES):
                 if curves.get(key) is None:
                     curves.pop(key, None)
+            if scenario["late_share"] == EVEN_ONSET:
+                del scenario["late_share"]
         if self.scenarios or self.generated_scenarios == "even":
             del essence["generated_scenarios"]
-        for group, key in (("timing", "non_evaluable"), ("simulation", "exact")):
+        later = ("timing", "non_evaluable"), ("simulation", "exact"), ("simulation", "as_run")
+        for group, key in later:
             if not essence[group][key]:
                 del essence[group][key]
         for entry, settings in zip(essence["designs"], self.designs, strict=True):

@@ -43,6 +43,8 @@ class PatientRecord(Frozen):
     backfill: Flag = False
     second_stage: Flag = False
     evaluable: Flag = True
+    left: Flag = False
+    """Whether they left the trial after `followup` days, with no DLT."""
     covariates: dict[ShortText, ShortText] = Field(default_factory=dict)
 
 
@@ -75,6 +77,8 @@ class LogEntry(Frozen):
     dlts: Tally | None = None
     deaths: Tally | None = None
     """The patients with an event of grade 5 whom the decision knew of."""
+    pauses: dict[Text, dict[Text, Tally]] | None = None
+    """The conditions of the pause rules that the decision reviewed, each with its counts then."""
     size: Tally | None = None
     overrules: Flag = False
     traits: dict[ShortText, ShortText] = Field(default_factory=dict)

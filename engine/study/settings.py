@@ -97,10 +97,15 @@ class DesignSettings(WholeTrialSettings):
         declared = declared_in(cls)
         return {key: declared[key] for key in sorted([*cls.rule_keys, *declared], key=rank)}
 
+    def turns_on(self, key: str) -> bool:
+        """Whether a rule's key has a value that makes any difference."""
+        value = getattr(self, key)
+        return value != "current" if key == "rise_from" else bool(value)
+
     def unused_later_keys(self) -> list[str]:
         """The keys that format 1 lacked, and that are left as they were then."""
         later = {*self.later_switches, *self.later_keys, *self.rule_keys} - {*self.format_1_keys}
-        return [key for key in later if not getattr(self, key)]
+        return [key for key in later if not self.turns_on(key)]
 
     def filled_in(self, **values: Any) -> Self:
         """The settings with these values for the keys that the study leaves out."""

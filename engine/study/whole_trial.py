@@ -6,6 +6,7 @@ from pydantic import Field
 
 from engine.study.declared import Kind, Setting
 from engine.study.limits import MAX_DOSES
+from engine.study.own_rules import OwnRules
 from engine.study.second_stage import SecondStage
 from engine.study.values import Count, Flag, Frozen, PatientCount
 
@@ -71,6 +72,45 @@ class WholeTrialSettings(Frozen):
             applies=lambda values: not values["titration"],
         ),
     ] = None
+    cohort_up_to: Annotated[
+        PatientCount | None,
+        Setting(
+            Kind.NUMBER,
+            "Let a cohort have up to this many patients",
+            "For a protocol with cohorts of 3 to 6, say. The cohort size is then the fewest. "
+            "Simulated trials draw each size evenly.",
+            advanced=True,
+            when_on=6,
+        ),
+    ] = None
+    optional_levels: Annotated[
+        Annotated[tuple[Count, ...], Field(max_length=MAX_DOSES)],
+        Setting(
+            Kind.SOME_LEVELS,
+            "Optional intermediate doses",
+            "The trial passes over these until the first DLT. After that they are ordinary doses.",
+            advanced=True,
+        ),
+    ] = ()
+    rise_from: Annotated[
+        Literal["current", "highest"],
+        Setting(
+            Kind.CHOICE,
+            "Count a rise from",
+            "For the ban on skipping and the limits on increases. From the highest dose, a trial "
+            "that has gone down may go straight back up.",
+            advanced=True,
+            choices={"current": "The current dose", "highest": "The highest dose given"},
+        ),
+    ] = "current"
+    own_rules: Annotated[
+        OwnRules,
+        Setting(
+            Kind.RULES,
+            "The protocol's own rules",
+            "Rules that limit a rise, size a cohort, pause, end or stop when a condition holds.",
+        ),
+    ] = ()
     backfill: Annotated[
         Backfill | None, Setting(Kind.PART, "Backfill", "Spare patients get a lower dose.")
     ] = None
@@ -82,6 +122,15 @@ class WholeTrialSettings(Frozen):
     def has_parts(self) -> bool:
         """Whether the trial has more to it than escalation's cohorts."""
         return self.backfill is not None or self.second_stage is not None
+
+    @property
+    def counts_responses(self) -> bool:
+        return any(each.counts("responses") for each in self.own_rules)
+
+    @property
+    def sizes_vary(self) -> bool:
+        """Whether the size of a cohort cannot be told from its dose."""
+        return bool(self.cohort_up_to) or any(each.do == "cohort" for each in self.own_rules)
 
     @property
     def needs_response(self) -> bool:

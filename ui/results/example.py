@@ -211,7 +211,11 @@ class Example(ResultsView):
             if trial.uses_response
             else ""
         )
-        worst = f" Worst event: {CATEGORIES[patient.grade - 1]}." if patient.grade else ""
+        worst = (
+            f" Worst event: {CATEGORIES[max(patient.grade - 1, 0)]}."
+            if patient.grade is not None
+            else ""
+        )
         auc = f" AUC: {patient.auc:.3g}." if patient.auc else ""
         return (
             f"{event} and had {'no' if patient.dlt_on is None else 'a'} DLT{response}.{worst}{auc}"

@@ -9,6 +9,7 @@ from engine.designs.catalogue import registry
 from engine.designs.core.dose_view import DoseView, Path
 from engine.designs.core.plan import DoseOrder, Plan
 from engine.designs.design import Design
+from engine.designs.rules.optional_levels import optional_doses
 from engine.study.doses import DoseGrid
 from engine.study.earlier import Earlier
 from engine.study.model import GRADE_CURVES, Study
@@ -73,7 +74,7 @@ def design_named(study: Study, name: str | None, *, is_live: bool = False) -> De
 
 def _check_keys(settings: DesignSettings, drugs: int) -> None:
     entry = registry.method(settings.method)
-    for key in (each for each in settings.rule_keys if getattr(settings, each)):
+    for key in (each for each in settings.rule_keys if settings.turns_on(each)):
         if key in entry.supported_keys(drugs):
             continue
         others = [
@@ -113,8 +114,10 @@ def assembled(settings: DesignSettings, plan: Plan) -> Design:
     view = _path_of(settings, plan) if plan.dose_order is DoseOrder.PATH else DoseView(plan)
     method = entry.method(settings, view.plan)
     left = method.settings.model_copy(update=dict.fromkeys(entry.needs.own_keys))
-    stated = (each for each in registry.all_rules() if any(getattr(left, key) for key in each.keys))
-    return Design(method, entry.text(method), view, tuple(each(left, method) for each in stated))
+    stated = (each for each in registry.all_rules() if any(map(left.turns_on, each.keys)))
+    rules = [rule for each in stated for rule in each.made_from(left, method)]
+    rules.sort(key=lambda rule: (rule.phase, rule.rank))
+    return Design(method, entry.text(method), view, tuple(rules))
 
 
 def earlier_of(study: Study) -> tuple[Earlier, ...]:
@@ -173,5 +176,9 @@ def _build(study: Study, settings: DesignSettings, name: str, is_live: bool) -> 
         has_made_exposures=not study.scenarios
         and study.generated_scenarios == "varied"
         and not method.doses_by_subgroup,
+        optional=optional_doses(settings.optional_levels, grid),
+        rises_from_highest=settings.rise_from == "highest",
+        as_run=study.simulation.as_run,
+        draws_responses=all(each.efficacy is not None for each in study.scenarios),
     )
     return assembled(settings, plan)

@@ -8,6 +8,8 @@ from engine.designs.design import Design
 from engine.designs.statement import Statement
 from engine.study.model import Study
 
+_OFF: tuple[Any, ...] = (False, [], "current")
+
 
 def describe(study: Study, *, design: str | None = None) -> dict[str, Any]:
     """The object that `dosecraft describe --json` prints, for a named design or the first."""
@@ -46,6 +48,6 @@ def settings_in(description: dict[str, Any]) -> dict[str, Any]:
     drawn += ("decision_tables", "prior_worth")
     method = registry.method(description["method"])
     keys, own = method.Settings.rule_keys, method.Settings.format_1_keys
-    off = [key for key in keys if not description[key] and key not in own]
+    off = [key for key in keys if description[key] in (*_OFF, None) and key not in own]
     off += method.needs.ignores
     return {key: value for key, value in description.items() if key not in (*words, *drawn, *off)}

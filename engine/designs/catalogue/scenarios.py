@@ -79,7 +79,8 @@ def scenarios_of(study: Study) -> tuple[Scenario, ...]:
             study.target,
             study.covariates,
             with_response,
-            response_beside_mtd=needs_response(study),
+            response_beside_mtd=needs_response(study)
+            or any(each.counts_responses for each in study.designs),
             is_varied=study.generated_scenarios == "varied",
             earlier=earlier_curve(study.earlier_trials, grid, study.target),
             is_partly_ordered=is_partly_ordered((each.method for each in study.designs), grid),

@@ -35,11 +35,29 @@ class FollowsSequence(ABC):
         """The largest next cohort that its opening sequence has room for."""
 
 
+class HasPosterior(ABC):
+    """A model that can give each dose's DLT rate a posterior."""
+
+    @property
+    def has_posterior(self) -> bool:
+        """False where the settings fit it by likelihood alone."""
+        return True
+
+    @abstractmethod
+    def chances_above(self, trials: Trials, rate: float) -> Floats:
+        """The chance that each DLT rate is above a rate, as [trial, dose]."""
+
+
 class FillsOwnCohorts(ABC):
     """A method such as 3+3, which sizes its own cohorts and ends by its own rule."""
 
     largest_cohort: int
     most_at_a_dose = 6
+
+    @property
+    def cohort_at_a_dose(self) -> int:
+        """Rolling six enrols one patient at a time, into a cohort of up to six."""
+        return self.most_at_a_dose if self.largest_cohort == 1 else self.largest_cohort
 
     def is_alone(self, trials: Trials) -> Flags:
         """Whether the first patient at the current dose came singly."""

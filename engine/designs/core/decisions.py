@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints, Objects
 from engine.designs.core.draws import only, shares
-from engine.designs.core.trials import Batch
+from engine.designs.core.trials import Batch, at
 
 
 class Stop(IntEnum):
@@ -49,6 +49,8 @@ class Decisions(Batch):
     """The trials in which each rule stepped in, by the rule's key."""
     grounds: Objects | None = None
     """The `Grounds` from which the reason is written. Only a batch of one has them."""
+    fills: Flags | None = None
+    """The trials whose next patients take empty seats, if any was asked in mid-cohort."""
 
     def acted_by(self, key: str) -> Flags:
         return self.acted[key] if key in self.acted else np.zeros(len(self.stop), bool)
@@ -59,6 +61,36 @@ class Decisions(Batch):
         if self.candidates is not None:
             alone = only(self.next_dose, self.closed.shape[1])
             self.candidates = np.where(trials[:, None], alone, self.candidates)
+
+    def replace_with(self, trials: Flags, dose: Any, size: Any, stop: Any = Stop.NOT_YET) -> None:
+        """Take another decision in some trials. Its dose is open, whatever their data alone say."""
+        self.next_dose = np.where(trials, dose, self.next_dose)
+        self.cohort_size = np.where(trials, size, self.cohort_size)
+        self.stop = np.where(trials, stop, self.stop).astype(np.int8)
+        given = only(np.maximum(self.next_dose, NO_DOSE), self.closed.shape[1]) & trials[:, None]
+        self.closed = self.closed & ~given
+        self.acted = {key: each & ~trials for key, each in self.acted.items()}
+        if self.candidates is not None:
+            self.candidates = np.where(trials[:, None], given, self.candidates)
+        for row in np.flatnonzero(trials) if self.regimens is not None else ():
+            assert self.regimens is not None
+            if (regimen := self.regimens[row]) is not None:
+                chances = np.tile(given[row], (regimen.strata.size, 1)).astype(float)
+                self.regimens[row] = replace(regimen, chances=chances)
+
+    def offers(self, dose: Ints) -> Flags:
+        """Whether each trial goes on with that dose, or could have drawn it."""
+        is_given = self.next_dose == dose
+        if self.candidates is not None:
+            is_given = is_given | at(self.candidates, dose)
+        return is_given & (self.stop == Stop.NOT_YET) & (self.next_dose != NO_DOSE)
+
+    def stop_for_toxicity(self, trials: Flags) -> None:
+        """Stop some trials, with every dose closed."""
+        self.closed = self.closed | trials[:, None]
+        self.stop[trials], self.next_dose[trials] = Stop.TOO_TOXIC, NO_DOSE
+        if self.futile is not None:
+            self.futile = self.futile & ~trials[:, None]
 
     @property
     def too_toxic(self) -> Flags:

@@ -13,7 +13,7 @@ from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.orderings import rising_route
 from engine.designs.core.plan import Plan
 from engine.designs.core.rule import RuleText
-from engine.designs.core.trials import Trials
+from engine.designs.core.trials import History, Trials
 from engine.study.doses import DoseGrid
 from engine.study.lattice import Lattice
 from engine.study.model import Agent
@@ -102,17 +102,20 @@ class Path(DoseView):
         self._step_of[self._path] = np.arange(len(self._path))
         agent = Agent(doses=tuple(range(1, len(self._path) + 1)))
         steps, start = _Steps((agent,), grid, tuple(self._path)), int(self._step_of[plan.start])
-        self.plan = replace(plan, grid=steps, start=start, earlier=(), whole=plan)
+        self.plan = replace(plan, grid=steps, start=start, earlier=(), whole=plan, route=steps.path)
         self.usable = self._step_of[:-1] != NO_DOSE
 
     def order(self, own: Lattice) -> Lattice:
         return self._grid.lattice.along(self._path)
 
     def narrow(self, trials: Trials) -> Trials:
-        doses = self._step_of.astype(np.int8)[trials.history.dose]
+        def narrowed(history: History) -> History:
+            return replace(history, dose=self._step_of.astype(np.int8)[history.dose])
+
         return replace(
             trials,
-            history=replace(trials.history, dose=doses),
+            history=narrowed(trials.history),
+            uncounted=trials.uncounted and narrowed(trials.uncounted),
             patients=self.narrow_table(trials.patients),
             dlts=self.narrow_table(trials.dlts),
             current=self._step_of[trials.current],

@@ -25,6 +25,10 @@ KEYBOARD = (
     "Yan F, Mandrekar SJ, Yuan Y. Keyboard: a novel Bayesian toxicity probability interval design"
     " for phase I clinical trials. Clin Cancer Res 2017;23:3994–4003."
 )
+MTPI = (
+    "Ji Y, Liu P, Li Y, Bekele BN. A modified toxicity probability interval method for "
+    "dose-finding trials. Clin Trials 2010;7:653–663."
+)
 MTPI_2 = (
     "Guo W, Wang SJ, Yang S, et al. A Bayesian interval dose-finding design addressing Ockham's "
     "razor: mTPI-2. Contemp Clin Trials 2017;58:23–33."

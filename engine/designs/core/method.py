@@ -6,12 +6,14 @@ from typing import ClassVar, Generic, TypeVar
 import numpy as np
 
 from engine.common.arrays import Flags, Floats, Ints
+from engine.designs.core.abilities import FillsOwnCohorts
 from engine.designs.core.correct_doses import CorrectDoses
 from engine.designs.core.decisions import Conclusions, Decisions, Estimates
 from engine.designs.core.elimination import FEWEST_TO_CLOSE, chance_above
 from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
+from engine.study.limits import MAX_PATIENTS
 from engine.study.settings import DesignSettings
 from engine.study.truth import Truth
 
@@ -48,6 +50,13 @@ class Method(ABC, Generic[SettingsT]):
     def size_at(self, trials: Trials, dose: Ints) -> Ints:
         """The size of a cohort at a dose that the method did not choose."""
         return self.plan.sizes[dose]
+
+    def room_in(self, trials: Trials) -> Ints:
+        """How many more patients each trial's cohorts may have."""
+        if isinstance(self, FillsOwnCohorts):
+            return np.full(len(trials), MAX_PATIENTS)
+        so_far = trials.in_cohorts() if self.settings.backfill else trials.enrolled
+        return self.plan.max_patients - so_far
 
     def falls_for_toxicity(self, trials: Trials) -> Flags:
         """Whether toxicity is the cause, if the method goes down from an open dose."""

@@ -1,5 +1,6 @@
 """The study as one design sees it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
@@ -7,6 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from engine.common.arrays import Ints
+from engine.common.problems import refusal
+from engine.designs.core.steps import Steps
 from engine.study.doses import DoseGrid
 from engine.study.earlier import Earlier
 from engine.study.model import Covariate, Timing
@@ -51,11 +54,31 @@ class Plan:
     """The curves of grades and exposure that every scenario states. They bear only on cautions."""
     has_made_exposures: bool = False
     """Whether the scenarios are generated, with exposure in proportion to the dose."""
+    optional: tuple[int, ...] = ()
+    """The doses that are passed over until the first DLT."""
+    rises_from_highest: bool = False
+    as_run: bool = False
+    """Whether simulated trials leave a cohort early where the advice would."""
+    draws_responses: bool = True
+    """Whether every scenario has response rates."""
+    route: tuple[int, ...] = ()
+    """The study's index of each dose, if this plan is on a view of them."""
+
+    @cached_property
+    def steps(self) -> Steps:
+        return Steps(self.grid.size, self.optional, self.rises_from_highest)
 
     @cached_property
     def sizes(self) -> Ints:
         """The usual cohort size at each dose."""
         return np.array(self.cohort_sizes or [self.cohort_size] * self.grid.size)
+
+    def dose_at(self, level: int | Sequence[int], *path: str | int) -> int:
+        """The plan's own index for one of the study's levels, which it states at `path`."""
+        dose = (self.whole or self).grid.index(level, *path)
+        if self.route and dose not in self.route:
+            raise refusal("This combination is off the design's path. Choose one on it.", *path)
+        return self.route.index(dose) if self.route else dose
 
     def check_level(self, level: int | None, *path: str) -> None:
         """Refuse a level that the study states at `path`, unless it is one of the doses."""

@@ -16,6 +16,7 @@ from engine.designs.core.method import Method
 from engine.designs.core.plan import DoseOrder
 from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials
+from engine.patients.traits import Trait
 from engine.study.values import Frozen
 
 RuleSettingsT = TypeVar("RuleSettingsT", bound=Frozen)
@@ -33,7 +34,11 @@ class Phase(IntEnum):
     SETTLE = auto()
     """Ends escalation early."""
     SIZE = auto()
+    OWN_LIMIT = auto()
+    """The protocol's own rules that stop the trial or hold back a rise."""
     NET = auto()
+    OWN_END = auto()
+    """The protocol's own rules that end or pause the trial, or size its next cohort."""
     ARRIVAL = auto()
     """Holds back a patient who comes for a seat in a cohort."""
     BACKFILL = auto()
@@ -73,7 +78,7 @@ class Rule(ABC, Generic[RuleSettingsT]):
     Settings: ClassVar[type[Frozen]] = Frozen
     """The settings that the rule adds to every design. Each is off unless it is stated."""
     keys: ClassVar[tuple[str, ...]]
-    """The keys that turn the rule on. The first is its name in `Decisions.acted`."""
+    """The keys that turn the rule on."""
     phase: ClassVar[Phase]
     rank: ClassVar[int] = 0
     """The rule's place within its phase. Rules of one rank go by their keys."""
@@ -81,6 +86,21 @@ class Rule(ABC, Generic[RuleSettingsT]):
     def __init__(self, settings: RuleSettingsT, method: Method[Any]) -> None:
         """Raises `InputError` if the settings do not fit the method's plan."""
         self.settings, self.method, self.plan = settings, method, method.plan
+
+    @classmethod
+    def made_from(cls, settings: RuleSettingsT, method: Method[Any]) -> Sequence["Rule[Any]"]:
+        """The rules that the settings state. There are several if they act in several phases."""
+        return [cls(settings, method)]
+
+    @property
+    def name(self) -> str:
+        """The rule's key in `Decisions.acted`."""
+        return self.keys[0]
+
+    @property
+    def traits(self) -> tuple[Trait, ...]:
+        """What the rule needs of a patient, besides the dose and the DLT."""
+        return ()
 
     @classmethod
     def supported_keys(cls, method: type[Method[Any]], order: DoseOrder) -> tuple[str, ...]:

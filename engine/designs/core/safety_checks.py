@@ -40,6 +40,7 @@ class SafetyChecks:
     def __init__(self, order: Lattice, start: int, plan: Plan, uses_pending: bool) -> None:
         self.order, self.start, self.uses_pending = order, start, uses_pending
         self.target, self.window = plan.target, plan.timing.dlt_window
+        self._steps = plan.steps
         self.elimination = Elimination(plan.target, TOXIC_CUTOFF)
         self.high_rate = boundary(plan.target, usual_upper_rate(plan.target))
         self._at_or_above = np.vstack([order.at_or_above, order.above_single_agents])
@@ -66,11 +67,11 @@ class SafetyChecks:
         return bool(self._at_or_above[group, dose])
 
     def first_at_or_below(self, groups: Flags, dose: int) -> int:
-        """The the first of some groups that the dose is at or above."""
+        """The first of some groups that the dose is at or above."""
         return int((groups[0] & self._at_or_above[: groups.shape[1], dose]).argmax())
 
     def first_below(self, groups: Flags, dose: int) -> int:
-        """The the first of some groups that the dose is above."""
+        """The first of some groups that the dose is above."""
         return int((groups[0] & self._above[: groups.shape[1], dose]).argmax())
 
     def toxic(self, trials: Trials) -> Flags:
@@ -119,6 +120,15 @@ class SafetyChecks:
         tolerated = (patients >= FEWEST_TO_CLOSE) & ~self._is_high(patients, trials.dlts)
         return ~(tried | order.at_or_below[self.start] | reached(tolerated, order.below))
 
+    def one_step_on(self, trials: Trials, tried: Flags) -> Flags:
+        """The doses just above a tried one, or above it with only optional doses between."""
+        found = self.order.just_above(tried)
+        if self._steps.has_optional:
+            passed = self._steps.passes_over(trials)[:, None] & self._steps.optional
+            for _ in range(self._steps.optional.sum()):
+                found |= self.order.just_above(found & passed)
+        return found
+
     def is_thin(self, trials: Trials) -> Flags:
         """Whether nobody at each trial's dose has been watched for half of the window."""
         history = trials.history
@@ -136,6 +146,6 @@ class SafetyChecks:
         return {
             "toxic_dose": self.closed(trials),
             "up_after_dlts": (rises | unproven) & self.above(self.looks_toxic(trials)),
-            "skips": unproven & ~self.order.just_above(tried),
+            "skips": unproven & ~self.one_step_on(trials, tried),
             "thin_evidence": rises & self.is_thin(trials)[:, None],
         }

@@ -61,6 +61,8 @@ class MethodText(ABC, Generic[SettingsT]):
     def opening_in_words(self) -> str:
         plan = self.plan
         pace = "one at a time" if plan.cohort_size == 1 else f"in cohorts of {plan.cohort_size}"
+        if (self.settings.cohort_up_to or 0) > plan.cohort_size:
+            pace = f"in cohorts of {plan.cohort_size} to {self.settings.cohort_up_to}"
         if plan.cohort_sizes:
             pace = f"in cohorts of {by_run(plan.grid, list(map(str, plan.sizes)), 'at')}"
         extra = " Backfill patients are extra." if self.settings.backfill else ""

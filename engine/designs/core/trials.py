@@ -35,6 +35,9 @@ class Batch:
                 column.put(trials, rows)
             elif isinstance(column, np.ndarray):
                 column[trials] = rows
+            elif isinstance(column, dict):
+                for key, each in column.items():
+                    each[trials] = rows.get(key, False)
 
     @classmethod
     def joined(cls, batches: Sequence[Self]) -> Self:
@@ -67,6 +70,13 @@ class History(Batch):
     awaited: Flags | None = None
     """The patients whose response is not known yet, for a design that must wait for it."""
     grade: Ints | None = None
+    left: Flags | None = None
+    """The pending patients who have left the trial. They keep their weight, and nobody waits."""
+
+    def watched(self) -> Flags:
+        """The pending patients whose outcome is still to come."""
+        assert self.pending is not None
+        return self.pending if self.left is None else self.pending & ~self.left
 
     def categories(self, places: Any) -> Ints:
         """The categories of some patients' worst events, by their places in the flat tables."""
@@ -111,6 +121,10 @@ class Trials(Batch):
     """Only a real trial has such patients, and only the safety checks read them."""
     barred: Flags | None = None
     """The doses that the design's rules bar, for a method that chooses among the rest."""
+    cohort: Ints | None = None
+    """The patients in the last cohort, for a design whose cohorts vary in size. 0 if not known."""
+    uncounted: History | None = None
+    """A real trial's other patients, such as those not evaluable. Only their grades are read."""
 
     def is_barred(self) -> Flags:
         return np.zeros(self.patients.shape, bool) if self.barred is None else self.barred
@@ -138,12 +152,34 @@ class Trials(Batch):
             return np.zeros_like(self.patients)
         return self.history.by_dose(self.history.pending, self.patients.shape[1])
 
+    def watched_by_dose(self) -> Ints:
+        """The pending patients, without those who have left."""
+        if self.history.pending is None:
+            return np.zeros_like(self.patients)
+        return self.history.by_dose(self.history.watched(), self.patients.shape[1])
+
     def awaited(self, has_backfill: bool) -> Ints:
         """The pending patients whom a design must wait for. Planned backfill is not waited for."""
         history = self.history
-        if not has_backfill or history.pending is None or history.backfill is None:
+        if history.pending is None:
             return self.pending
-        return self.pending - (history.pending & history.backfill).sum(axis=1)
+        spared = history.left
+        if has_backfill and history.backfill is not None:
+            spared = history.backfill if spared is None else spared | history.backfill
+        if spared is None:
+            return self.pending
+        unsettled = (
+            history.pending if history.awaited is None else history.pending | history.awaited
+        )
+        return self.pending - (unsettled & spared).sum(axis=1)
+
+    def without_pending_backfill(self) -> "Trials":
+        """The trials with such patients in no count, although their rows stay."""
+        history = self.history
+        if history.pending is None or history.backfill is None:
+            return self
+        pending = history.pending & ~history.backfill
+        return replace(self, history=replace(history, pending=pending), pending=pending.sum(axis=1))
 
     def cohort_rows(self) -> Flags:
         """The patients who are not backfill, as [trial, patient]."""
@@ -293,9 +329,24 @@ class Trials(Batch):
             return highest(self.patients > 0)
         return self.history.dose.max(axis=1).astype(np.intp)
 
+    def _last_size(self, usual: int | Ints) -> int | Ints:
+        """A dose's first `usual` patients are one cohort, even if they came in parts."""
+        if self.cohort is None:
+            return usual
+        is_first = at(self.patients + self.pending_by_dose(), self.current) <= usual
+        return np.where((self.cohort == 0) | is_first, usual, self.cohort)
+
+    def last_cohort_rows(self, usual: int | Ints) -> Flags:
+        """The last cohort's patients, pending or not, as [trial, patient]."""
+        backwards = self.cohort_rows()[:, ::-1]
+        elsewhere = backwards & (self.history.dose[:, ::-1] != self.current[:, None])
+        in_run = backwards & ~np.logical_or.accumulate(elsewhere, axis=1)
+        size = np.reshape(self._last_size(usual), (-1, 1))
+        return (in_run & (in_run.cumsum(axis=1) <= size))[:, ::-1]
+
     def last_cohort(self, size: int | Ints) -> tuple[Ints, Ints]:
         """Patients and DLTs in the final run of rows at the current dose, cut to `size`."""
-        history = self.history
+        history, size = self.history, self._last_size(size)
         patients = np.zeros(len(self), np.intp)
         dlts = patients.astype(np.result_type(patients, history.dlt))
         place = self.enrolled - 1

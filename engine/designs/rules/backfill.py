@@ -16,6 +16,7 @@ from engine.designs.core.draws import drawn, first_of
 from engine.designs.core.method import Method
 from engine.designs.core.plan import DoseOrder
 from engine.designs.core.rule import Phase, Rule, RuleText
+from engine.designs.core.sizes import most_backfilled
 from engine.designs.core.text import MethodText
 from engine.designs.core.trials import highest
 from engine.study.settings import DesignSettings
@@ -50,15 +51,12 @@ class BackfillRule(Rule[DesignSettings]):
                 "backfill",
                 "from_level",
             )
-        places = (method.doses - limits.from_level) * (limits.cap - 1)
-        self.most_patients = min(places, limits.max_patients or places)
+        self.most_patients = most_backfilled(method)
 
     @classmethod
     def supported_keys(cls, method: type[Method[Any]], order: DoseOrder) -> tuple[str, ...]:
-        """Backfill is stated for one drug, and for a method that waits for DLTs alone."""
-        waits = not (method.needs.pending or method.needs.response)
-        is_able = issubclass(method, AllowsBackfill) and order is DoseOrder.LADDER
-        return cls.keys if is_able and waits else ()
+        """Backfill is stated for one drug."""
+        return cls.keys if issubclass(method, AllowsBackfill) and order is DoseOrder.LADDER else ()
 
     def has_places(self, census: Census) -> Flags:
         """The doses that pass every test but those of toxicity."""

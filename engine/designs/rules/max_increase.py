@@ -1,5 +1,6 @@
 """A limit on how far the amount may rise from one cohort to the next."""
 
+from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,11 +19,10 @@ from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials, at
 from engine.designs.rules.parts.cohort_rule import CohortRule
 from engine.study.declared import Kind, Setting
+from engine.study.doses import DoseGrid
 from engine.study.lattice import within_reach
 from engine.study.limits import MAX_DOSES
-from engine.study.values import Frozen, Number
-
-Increase = Annotated[Number, Field(gt=0, le=100)]
+from engine.study.values import Frozen, Increase
 
 
 def increase_setting(*, advanced: bool) -> Setting:
@@ -56,11 +56,15 @@ def increases_of(settings: IncreaseSettings, doses: int) -> Floats:
     return increases
 
 
-def reach_of(increases: Floats, method: Method[Any]) -> Flags:
-    """Which moves keep every drug within the increases, as [current dose, next dose]."""
-    grid = method.plan.grid
+def amounts_of(grid: DoseGrid) -> Floats:
+    """The amounts, as [drug, dose]."""
     levels = zip(grid.agents, (grid.lattice.row, grid.lattice.column), strict=False)
-    amounts = np.array([np.array(agent.doses)[level] for agent, level in levels])
+    return np.array([np.array(agent.doses)[level] for agent, level in levels])
+
+
+def reach_of(increases: Any, method: Method[Any], amounts: Floats | None = None) -> Flags:
+    """Which moves keep every drug within the increases, as [current dose, next dose]."""
+    amounts = amounts_of(method.plan.grid) if amounts is None else amounts
     with np.errstate(invalid="ignore"):
         too_far = amounts[:, None] > (amounts * (1 + increases + SLACK))[..., None]
     return ~too_far.any(axis=0) | method.order.at_or_below
@@ -89,10 +93,11 @@ class MaxIncrease(CohortRule[IncreaseSettings]):
         return super().supported_keys(method, order)
 
     def barred(self, trials: Trials) -> Flags:
-        return ~self.reach[trials.current] & (trials.current != NO_DOSE)[:, None]
+        too_far = ~self.reach[self.plan.steps.rises_from(trials)]
+        return too_far & (trials.current != NO_DOSE)[:, None]
 
     def apply(self, trials: Trials, decisions: Decisions) -> Flags:
-        current, dose = trials.current, decisions.next_dose
+        current, dose = self.plan.steps.rises_from(trials), decisions.next_dose
         if self.is_partly_ordered:
             could_rise = self.hold_on_grid(trials, decisions, self.barred(trials))
             return could_rise & any_of(self.method.order.upper_neighbours & ~self.reach)[current]
@@ -108,6 +113,19 @@ class MaxIncrease(CohortRule[IncreaseSettings]):
         moves = self.reach & order.neighbours if self.is_partly_ordered else self.reach
         found = within_reach(start, moves)
         return np.argwhere(order.upper_neighbours & found[:, None] & ~found).tolist()[:1]
+
+    def _optional_cautions(self, text: MethodText[Any]) -> list[Problem]:
+        required = np.flatnonzero(~self.plan.steps.optional).tolist()
+        return [
+            Problem(
+                ("optional_levels",),
+                f"The step from {text.label(low)} to {text.label(high)} is larger than the limit "
+                "on increases, so the trial cannot rise there until a DLT. Raise the limit, or "
+                "make the dose between them an ordinary one.",
+            )
+            for low, high in pairwise(required)
+            if high > low + 1 and not self.reach[low, high]
+        ]
 
     def describe(self, text: MethodText[Any]) -> RuleText:
         if self.settings.max_increase_by_dose:
@@ -127,10 +145,11 @@ class MaxIncrease(CohortRule[IncreaseSettings]):
             )
             for low, high in self._step_out_of_reach()
         ]
-        return RuleText([rule], step, cautions=cautions)
+        return RuleText([rule], step, cautions=cautions + self._optional_cautions(text))
 
     def explain(self, trial: Trials, before: Decisions, after: Decisions) -> Reason:
-        dose, limit = trial.current[0], percent(self.increases[trial.current[0]])
+        dose = self.plan.steps.rises_from(trial)[0]
+        limit = percent(self.increases[dose])
         return Reason(
             f"From {self.plan.grid.in_a_sentence(dose)} the dose may rise by at most {limit}."
         )

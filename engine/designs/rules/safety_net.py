@@ -1,5 +1,6 @@
 """The safety net: after any method has had its say, it keeps to doses that raise no alert."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -48,7 +49,7 @@ class SafetyNet(Rule[DesignSettings]):
     def closed_to_backfill(self, trials: Trials) -> Flags:
         return self.checks.closed(trials)
 
-    def _toxic_endings(self, trials: Trials, decisions: Decisions) -> Flags:
+    def toxic_endings(self, trials: Trials, decisions: Decisions) -> Flags:
         """The doses that look toxic, of those on which each trial would settle."""
         doses, endings = self.method.doses, np.zeros(trials.patients.shape, bool)
         if len(rows := np.flatnonzero(decisions.stop == Stop.SETTLED)):
@@ -60,7 +61,7 @@ class SafetyNet(Rule[DesignSettings]):
 
     def apply(self, trials: Trials, decisions: Decisions) -> Flags:
         closed, usable = self.checks.closed(trials), self.plan.grid.available
-        has_acted = any_of(self._toxic_endings(trials, decisions))
+        has_acted = any_of(self.toxic_endings(trials, decisions))
         decisions.stop[has_acted] = Stop.NOT_YET
         has_acted |= any_of(closed & ~decisions.closed)
         decisions.closed = decisions.closed | closed
@@ -71,7 +72,10 @@ class SafetyNet(Rule[DesignSettings]):
         if len(rows := np.flatnonzero(has_none & (decisions.stop != Stop.TOO_TOXIC))):
             decisions.closed[rows], decisions.next_dose[rows] = True, NO_DOSE
             # Patients who are still being watched could yet open a dose again.
-            at_best = self.checks.closed(trials.take(rows).with_pending_as_clear())
+            these = trials.take(rows)
+            at_best = self.checks.closed(
+                replace(these, patients=these.patients + these.watched_by_dose())
+            )
             decisions.stop[rows] = np.where(any_of(usable & ~at_best), Stop.NOT_YET, Stop.TOO_TOXIC)
         return has_acted | has_none
 
@@ -103,6 +107,7 @@ class SafetyNet(Rule[DesignSettings]):
         chooses = self.plan.dose_order is DoseOrder.PARTIAL
         stops = (getattr(self.settings, key) for key in ("stop_at_patients", "stop_at_any_dose"))
         may_settle = Stop.SETTLED in text.endings() or any(stops)
+        may_settle |= any(each.do == "end" for each in self.settings.own_rules)
         return RuleText(
             net_words.rules(self.checks, self.plan.grid, chooses, may_settle),
             "Safety net: give no dose that it closes or forbids.",
@@ -123,7 +128,7 @@ class SafetyNet(Rule[DesignSettings]):
             is_alone = stop != Stop.NOT_YET or trial.current[0] == NO_DOSE
             return Reason(self.why_not(trial, wanted), stands_alone=is_alone)
         said = []
-        if (endings := self._toxic_endings(trial, before)[0]).any():
+        if (endings := self.toxic_endings(trial, before)[0]).any():
             said.append(net_words.no_early_end(self.plan.grid, trial, int(endings.argmax())))
         if (further := closed & ~before.closed[0] & usable).any():
             said.append(self.why_not(trial, int(further.argmax())))

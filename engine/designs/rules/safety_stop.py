@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any
 
-from engine.common.arrays import NO_DOSE, Flags
+from engine.common.arrays import Flags
 from engine.common.problems import Problem
 from engine.common.wording import percent, short_of_certain
-from engine.designs.core.decisions import Conclusions, Decisions, Stop
+from engine.designs.core.decisions import Conclusions, Decisions
 from engine.designs.core.draws import any_of
 from engine.designs.core.elimination import FEWEST_TO_CLOSE
 from engine.designs.core.method import Method
@@ -61,10 +61,7 @@ class SafetyStop(CohortRule[SafetyStopSettings]):
 
     def apply(self, trials: Trials, decisions: Decisions) -> Flags:
         if (is_unsafe := self.holds(trials)).any():
-            decisions.closed = decisions.closed | is_unsafe[:, None]
-            decisions.stop[is_unsafe], decisions.next_dose[is_unsafe] = Stop.TOO_TOXIC, NO_DOSE
-            if decisions.futile is not None:
-                decisions.futile = decisions.futile & ~is_unsafe[:, None]
+            decisions.stop_for_toxicity(is_unsafe)
         return is_unsafe
 
     def restrict(self, trials: Trials, conclusions: Conclusions) -> None:

@@ -1,5 +1,6 @@
 """A start with single patients, until the first DLT."""
 
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,8 +19,9 @@ from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials, at, highest
 from engine.designs.rules.max_increase import IncreaseSettings, increases_of, reach_of
 from engine.designs.rules.parts.cohort_rule import CohortRule
+from engine.patients.traits import GRADE, Trait
 from engine.study.declared import Kind, Setting
-from engine.study.values import Count, Flag
+from engine.study.values import Count, Flag, PatientCount
 
 CLIMBING = "Nobody has had a DLT, so single patients go on climbing."
 FILLING = "The run of single patients is over, so this cohort is filled."
@@ -38,11 +40,12 @@ def titration_setting(*, advanced: bool) -> Setting:
     )
 
 
-def singles_step(full: int, last: str = "") -> str:
+def singles_step(full: int, last: str = "", lesser: int | None = None) -> str:
     reach = f" up to {last}" if last else ""
+    sooner = f", or {counted(lesser, 'patient')} with grade 2" if lesser else ""
     return (
-        f"Treat one patient at each dose{reach}, going up until the first DLT. Then fill that "
-        f"cohort to {full}."
+        f"Treat one patient at each dose{reach}, going up until the first DLT{sooner}. Then fill "
+        f"that cohort to {full}."
     )
 
 
@@ -53,6 +56,50 @@ def backfill_falls(trials: Trials, wanted: Ints) -> Flags:
         return np.zeros(len(trials), bool)
     has_dlt = (history.backfill & history.dlt & (history.dose != NO_DOSE)).any(axis=1)
     return has_dlt & (wanted >= 0) & (wanted < trials.current)
+
+
+def lesser_events_setting(*, advanced: bool, applies: Any = lambda values: True) -> Setting:
+    return Setting(
+        Kind.NUMBER,
+        "Also end the climb at this many patients with grade 2",
+        "That is, with an event of grade 2 or more that is not a DLT, at any dose. Each "
+        "patient's worst grade must then be recorded.",
+        advanced=advanced,
+        when_on=2,
+        applies=applies,
+    )
+
+
+@dataclass(frozen=True)
+class LesserEvents:
+    """The patients with grade 2 or more and no DLT at which single patients stop climbing."""
+
+    enough: int | None
+
+    @property
+    def traits(self) -> tuple[Trait, ...]:
+        return (GRADE,) if self.enough else ()
+
+    def among(self, trials: Trials) -> Ints:
+        return trials.categories()[1].sum(axis=1)
+
+    def end_the_climb(self, trials: Trials) -> Flags:
+        return self.among(trials) >= self.enough if self.enough else np.zeros(len(trials), bool)
+
+    def in_words(self) -> str:
+        """A sentence with a space before it, or none."""
+        if not self.enough:
+            return ""
+        return (
+            f" Single patients also end once {counted(self.enough, 'patient')} at any doses had "
+            "an event of grade 2 or more without a DLT."
+        )
+
+    def reason(self, trial: Trials) -> str:
+        """A sentence with a space after it, if they have ended the climb."""
+        if not self.end_the_climb(trial)[0]:
+            return ""
+        return f"{counted(self.among(trial)[0], 'patient')} had grade 2 or more without a DLT. "
 
 
 class TitrationSettings(IncreaseSettings):
@@ -69,27 +116,46 @@ class TitrationSettings(IncreaseSettings):
             applies=lambda values: values["titration"],
         ),
     ] = None
+    grade2_patients: Annotated[
+        PatientCount | None,
+        lesser_events_setting(advanced=True, applies=lambda values: values["titration"]),
+    ] = None
+
+
+def refuse_without_singles(settings: Any, *keys: str) -> None:
+    for key in (each for each in keys if getattr(settings, each) and not settings.titration):
+        message = "This is for a start with single patients. Turn that on, or remove this."
+        raise refusal(message, key)
 
 
 class Titration(CohortRule[TitrationSettings]):
     Settings = TitrationSettings
-    keys = ("titration", "titration_up_to")
+    keys = ("titration", "titration_up_to", "grade2_patients")
     ladder_keys = ("titration_up_to",)
     phase = Phase.OPENING
 
     def __init__(self, settings: TitrationSettings, method: Method[Any]) -> None:
         super().__init__(settings, method)
         self.plan.check_level(settings.titration_up_to, "titration_up_to")
-        if not settings.titration:
-            message = "This is for a start with single patients. Turn that on, or remove this."
-            raise refusal(message, "titration_up_to")
+        refuse_without_singles(settings, "titration_up_to", "grade2_patients")
         if self.plan.cohort_sizes:
             message = "Single patients and a size for each dose cannot be combined. Remove one."
             raise refusal(message, "cohort_sizes")
         self.has_singles = self.plan.cohort_size > 1
         self.last_single = (settings.titration_up_to or method.doses) - 1
-        reach = reach_of(increases_of(settings, method.doses), method)
-        self._steps = method.order.upper_neighbours & reach
+        self.lesser = LesserEvents(settings.grade2_patients if self.has_singles else None)
+        self._reach = reach_of(increases_of(settings, method.doses), method)
+
+    @property
+    def traits(self) -> tuple[Trait, ...]:
+        return self.lesser.traits
+
+    def _steps_up(self, trials: Trials) -> Flags:
+        current, steps = trials.current, self.method.order.upper_neighbours
+        if not self.plan.optional:
+            return (steps & self._reach)[current]
+        below_next = self.plan.steps.above(trials, current) - 1
+        return steps[below_next] & self._reach[current]
 
     def _in_cohorts(self, trials: Trials, counts_pending: bool) -> Ints:
         if counts_pending:
@@ -117,14 +183,17 @@ class Titration(CohortRule[TitrationSettings]):
 
     def _titrate(self, trials: Trials, decisions: Decisions, titrates: Flags) -> None:
         current, full, opens = trials.current, self.plan.cohort_size, trials.current == NO_DOSE
-        options = self._steps[current] & ~decisions.closed
+        options = self._steps_up(trials) & ~decisions.closed
         above = drawn(options, trials.uniform()) if self.is_partly_ordered else highest(options)
         seated = at(self._in_cohorts(trials, self.method.needs.pending), current)
-        climbs = (above != NO_DOSE) & ~any_of(trials.dlts > 0) & ~opens
+        # A single patient who has left has not cleared their dose.
+        is_unproven = (at(trials.patients, current) == 0) & (trials.history.left is not None)
+        climbs = (above != NO_DOSE) & ~any_of(trials.dlts > 0) & ~opens & ~is_unproven
+        climbs &= ~self.lesser.end_the_climb(trials)
         dose = np.select([opens, climbs], [decisions.next_dose, above], current)
         size = np.where(opens | climbs, np.where(dose > self.last_single, full, 1), full - seated)
         if self.method.needs.pending:
-            dose[(seated == 1) & (at(trials.pending_by_dose(), current) > 0)] = NO_DOSE
+            dose[(seated == 1) & (at(trials.watched_by_dose(), current) > 0)] = NO_DOSE
         decisions.give(titrates, dose)
         decisions.cohort_size = np.where(titrates, size, decisions.cohort_size)
         if decisions.candidates is not None:
@@ -147,9 +216,9 @@ class Titration(CohortRule[TitrationSettings]):
             rule += " Each step up goes to an open neighbour, drawn by lot."
         rule += (
             " Each single patient's outcome is awaited. The cohort is also filled if the next "
-            "dose up may not be given."
+            f"dose up may not be given.{self.lesser.in_words()}"
         )
-        return RuleText([rule], singles_step(full, last), derived=derived)
+        return RuleText([rule], singles_step(full, last, self.lesser.enough), derived=derived)
 
     def explain(self, trial: Trials, before: Decisions, after: Decisions) -> Reason:
         dose, current, text = after.next_dose[0], trial.current[0], CLIMBING
@@ -158,7 +227,8 @@ class Titration(CohortRule[TitrationSettings]):
         if dose == NO_DOSE:
             text = "A single patient's outcome is awaited."
         elif dose == current:
-            text = f"{outcomes_at(self.plan.grid, trial, current)}. {FILLING}"
+            seen = outcomes_at(self.plan.grid, trial, current)
+            text = f"{seen}. {self.lesser.reason(trial)}{FILLING}"
         elif dose > self.last_single:
             text = "Nobody has had a DLT, so the dose rises. Full cohorts begin here."
         return Reason(text, stands_alone=True)

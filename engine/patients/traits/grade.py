@@ -69,5 +69,6 @@ class Grade(Trait):
             )
 
     def drawn(self, intake: Intake) -> Ints:
-        """Grades 1 to 4 stand for the four categories."""
-        return 1 + intake.source.category(intake.patient, intake.curve, intake.dose)
+        """Grades 0, 2, 3 and 4 stand for the four categories."""
+        category = intake.source.category(intake.patient, intake.curve, intake.dose)
+        return category + (category > 0)

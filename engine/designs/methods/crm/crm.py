@@ -17,7 +17,7 @@ from engine.common.cancelling import Cancelled
 from engine.common.problems import ADD_SAFETY_NET, Fix, Problem, never_stops, refusal
 from engine.common.wording import counted, listed, number, percent
 from engine.designs.core import literature
-from engine.designs.core.abilities import AllowsBackfill, Borrows, FollowsSequence
+from engine.designs.core.abilities import AllowsBackfill, Borrows, FollowsSequence, HasPosterior
 from engine.designs.core.about import About
 from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail
@@ -65,7 +65,7 @@ def nearest_open(toxicity: Floats, closed: Flags, target: float) -> Ints:
     return np.where(rises | (below == NO_DOSE), above, below)
 
 
-class Crm(Method[CrmSettings], AllowsBackfill, FollowsSequence, Borrows):
+class Crm(Method[CrmSettings], AllowsBackfill, FollowsSequence, Borrows, HasPosterior):
     Settings: ClassVar[type[CrmSettings]] = CrmSettings
     needs = Needs(only_counts=True)
 
@@ -77,10 +77,10 @@ class Crm(Method[CrmSettings], AllowsBackfill, FollowsSequence, Borrows):
             self.opening = OpeningSequence.given(settings.initial_sequence, plan)
             self.start = int(self.opening.doses[0])
         elif not self.model.is_bayesian:
-            self.opening = OpeningSequence.cohort_by_cohort(np.arange(plan.start, self.doses), plan)
+            route = np.setdiff1d(np.arange(plan.start, self.doses), plan.optional)
+            self.opening = OpeningSequence.cohort_by_cohort(route, plan)
             if settings.cohort_sizes:
-                route = np.repeat(np.arange(self.doses), settings.cohort_sizes)
-                self.opening = OpeningSequence(route[route >= plan.start], plan)
+                self.opening = OpeningSequence(np.repeat(route, plan.sizes[route]), plan)
         if settings.titration and self.opening is not None:
             raise refusal(
                 "This design already follows a fixed sequence until the first DLT. Turn single "
@@ -110,7 +110,7 @@ class Crm(Method[CrmSettings], AllowsBackfill, FollowsSequence, Borrows):
         return Fit(toxicity, closed, model_dose).take(place)
 
     def limits(self, trials: Trials, measure: str = "DLT rate") -> list[Limit]:
-        limits = [no_skipping(trials)] if self.settings.no_skip else []
+        limits = [no_skipping(trials, self.plan)] if self.settings.no_skip else []
         if self.settings.coherent:
             limits.append(
                 coherence(trials, self.plan.target, self.size_at(trials, trials.current), measure)
@@ -127,8 +127,15 @@ class Crm(Method[CrmSettings], AllowsBackfill, FollowsSequence, Borrows):
     def lowest_above(self, trials: Trials, rate: float) -> Floats:
         if not self.model.is_bayesian:
             return super().lowest_above(trials, rate)
+        return self.chances_above(trials, rate)[:, 0]
+
+    @property
+    def has_posterior(self) -> bool:
+        return self.model.is_bayesian
+
+    def chances_above(self, trials: Trials, rate: float) -> Floats:
         watching = self.watching(trials)
-        return self.model.exceedance.at_lowest(rate, trials.patients, trials.dlts, watching)
+        return self.model.exceedance.at_each_dose(rate, trials.patients, trials.dlts, watching)
 
     def clears_for_backfill(self, trials: Trials) -> Flags:
         return up_to(self.select(trials).selected, self.doses)
@@ -139,10 +146,10 @@ class Crm(Method[CrmSettings], AllowsBackfill, FollowsSequence, Borrows):
         size = np.full(len(trials), self.plan.cohort_size)
         if self.opening is not None:
             no_dlt = ~trials.dlts.any(axis=1)
-            planned, planned_size = self.opening.next_cohort(trials.in_cohorts())
+            planned, planned_size = self.opening.next_cohort(trials, self.settings)
             if self.settings.min_to_escalate and self.settings.no_skip:
                 # A cohort that is held back uses up places of the sequence, which would then leap.
-                planned = np.minimum(planned, trials.current + 1)
+                planned = np.minimum(planned, self.plan.steps.above(trials, trials.current))
             next_dose = np.where(no_dlt, highest_allowed(planned, fit.closed), next_dose)
             size = np.where(no_dlt, planned_size, size)
         return Decisions(

@@ -9,18 +9,22 @@ Cheung and Chappell, Biometrics 2000;56:1177.
 from dataclasses import replace
 from typing import ClassVar
 
+from engine.common.arrays import NO_DOSE
 from engine.common.problems import Problem
 from engine.designs.core import literature
 from engine.designs.core.about import About, Purpose
 from engine.designs.core.decisions import Decisions
 from engine.designs.core.details import Detail
+from engine.designs.core.draws import any_of
 from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
 from engine.designs.methods.crm.crm import Crm, CrmText
 from engine.designs.methods.crm.parts.pending import (
+    MinFollowup,
     PendingWeights,
     Weight,
+    WeightPoints,
     fast_accrual,
     partly_counted,
 )
@@ -29,8 +33,12 @@ from engine.posterior.watching import Watching
 
 
 class TiteCrmSettings(CrmSettings):
+    later_keys = (*CrmSettings.later_keys, "min_followup", "weight_points")
+
     coherent: Coherent = False
     weight: Weight = "linear"
+    min_followup: MinFollowup = 0
+    weight_points: WeightPoints = None
 
 
 class TiteCrm(Crm):
@@ -41,7 +49,7 @@ class TiteCrm(Crm):
     def __init__(self, settings: TiteCrmSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
         self.needs = replace(self.needs, dlt_days=settings.weight == "adaptive")
-        self.weights = PendingWeights(plan.timing.dlt_window, self.needs.dlt_days)
+        self.weights = PendingWeights.of(settings, plan.timing.dlt_window)
 
     @property
     def effort(self) -> float:
@@ -49,6 +57,12 @@ class TiteCrm(Crm):
 
     def watching(self, trials: Trials) -> Watching | None:
         return self.weights.watching(trials)
+
+    def propose(self, trials: Trials) -> Decisions:
+        decisions = super().propose(trials)
+        if self.weights.min_followup:
+            decisions.next_dose[any_of(self.weights.too_recent(trials))] = NO_DOSE
+        return decisions
 
 
 class TiteCrmText(CrmText):
@@ -78,14 +92,20 @@ class TiteCrmText(CrmText):
     settings: TiteCrmSettings
 
     def reason(self, trial: Trials, decision: Decisions) -> str:
+        if decision.wait[0]:
+            return f"The design waits: {self.wait_in_words(trial)}"
         return super().reason(trial, decision) + partly_counted(trial)
 
+    def wait_in_words(self, trial: Trials) -> str:
+        return self.method.weights.wait_in_words(trial) or super().wait_in_words(trial)
+
     def cautions(self) -> list[Problem]:
-        return super().cautions() + fast_accrual(self.plan, "method", "Larger cohorts slow it.")
+        fast = fast_accrual(self.plan, "method", "Larger cohorts slow it.")
+        return super().cautions() + fast * (not self.settings.min_followup)
 
     def rules_in_words(self) -> list[str]:
         rules = super().rules_in_words()
-        pending = f"Enrolment does not pause for outcomes. {self.method.weights.in_words()}"
+        pending = f"{self.method.weights.pause_in_words()} {self.method.weights.in_words()}"
         return [*rules[:2], pending, *rules[2:]]
 
     def details(self) -> list[Detail]:

@@ -19,6 +19,7 @@ from engine.designs.core.trials import Trials
 from engine.designs.methods.interval.boin import Boin, BoinText
 from engine.designs.methods.interval.parts.design import IntervalSettings
 from engine.designs.methods.parts.scored import BEST_DOSE, Scored, ScoredText, ScoreSettings
+from engine.designs.rules.titration import Titration
 from engine.study.declared import Kind, Setting
 from engine.study.values import Rate
 
@@ -50,7 +51,7 @@ class GboinSettings(IntervalSettings, ScoreSettings):
 class Gboin(Scored[GboinSettings]):
     Settings: ClassVar[type[GboinSettings]] = GboinSettings
     inner: Boin
-    needs = replace(Scored.needs, conflicting_keys=("titration", "titration_up_to"))
+    needs = replace(Scored.needs, conflicting_keys=Titration.keys)
     Inner = Boin
 
 

@@ -29,6 +29,7 @@ from engine.designs.core.trials import Trials
 from engine.designs.methods.interval.boin import Boin, BoinSettings, BoinText
 from engine.designs.methods.parts.conflict import DOWN, STAY, UP
 from engine.designs.priors import earlier
+from engine.designs.rules.titration import Titration
 from engine.posterior.weighted_curves import Curves
 from engine.study.declared import Kind, Setting
 from engine.study.limits import MAX_PATIENTS
@@ -86,7 +87,7 @@ class IboinSettings(BoinSettings):
 class Iboin(Boin, Borrows):
     Settings: ClassVar[type[IboinSettings]] = IboinSettings
     settings: IboinSettings
-    needs = Needs(only_counts=True, conflicting_keys=("titration", "titration_up_to"))
+    needs = Needs(only_counts=True, conflicting_keys=Titration.keys)
 
     def __init__(self, settings: IboinSettings, plan: Plan) -> None:
         super().__init__(settings, plan)

@@ -7,6 +7,7 @@ s/(1 − s)]/(n + q), with s = (y + φ/2)/(n + 1).
 Yuan et al., Clin Cancer Res 2018;24:4921. Lin and Yuan, Biostatistics 2020;21:807.
 """
 
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -73,6 +74,11 @@ def _pending_here(trials: Trials) -> tuple[Ints, Any]:
     return _pending_among(trials, only(trials.current, trials.patients.shape[1]))
 
 
+def _watched_here(trials: Trials, pending: Ints) -> Ints:
+    """Those of the current dose's pending patients who have not left."""
+    return pending if trials.history.left is None else at(trials.watched_by_dose(), trials.current)
+
+
 class TiteBoin(Boin):
     """Its shared steps are given trials in which the pending count as free of DLT."""
 
@@ -86,7 +92,8 @@ class TiteBoin(Boin):
             counted_trials.counts_at(counted_trials.current),
             _pending_here(counted_trials),
         )
-        is_early = (pending > self.settings.max_pending * patients + SLACK) | (pending == patients)
+        watched = _watched_here(counted_trials, pending)
+        is_early = (watched > self.settings.max_pending * patients + SLACK) | (pending == patients)
         return self._allowing_for(np.where(is_early, np.nan, patients), dlts, pending, days)
 
     def _allowing_for(self, patients: Floats, dlts: Ints, pending: Ints, days: Floats) -> Floats:
@@ -123,7 +130,11 @@ class TiteBoin(Boin):
         current, pending = counted_trials.current, _pending_here(counted_trials)[0]
         rate = self.rate(counted_trials)
         falls = self._move_for(rate, *counted_trials.counts_at(current)) == DOWN
-        return (pending > 0) & ~at(closed, current) & (np.isnan(rate) | (current == 0) & falls)
+        return (
+            (_watched_here(counted_trials, pending) > 0)
+            & ~at(closed, current)
+            & (np.isnan(rate) | (current == 0) & falls)
+        )
 
     def propose(self, trials: Trials) -> Decisions:
         trials = trials.with_pending_as_clear()
@@ -133,7 +144,20 @@ class TiteBoin(Boin):
         return decisions
 
     def select(self, trials: Trials) -> Conclusions:
-        return super().select(trials.with_pending_as_clear())
+        counted_trials, history = trials.with_pending_as_clear(), trials.history
+        if history.left is None or history.followup is None:
+            return super().select(counted_trials)
+        # A patient who has left stays a part of a patient.
+        unwatched = np.zeros(trials.patients.shape)
+        trial, place = np.nonzero(history.left & ~trials.known() & (history.dose != NO_DOSE))
+        shares = 1 - history.followup[trial, place] / self.plan.timing.dlt_window
+        np.add.at(unwatched, (trial, history.dose[trial, place]), shares)
+        closed = self.closed(counted_trials.patients, trials.dlts)
+        return self.conclusions_from(counted_trials.patients - unwatched, trials.dlts, closed)
+
+    def clears_for_backfill(self, trials: Trials) -> Flags:
+        known = replace(trials, history=replace(trials.history, pending=None))
+        return super().clears_for_backfill(known)
 
     def estimate(self, trials: Trials) -> Estimates:
         trials = trials.with_pending_as_clear()
@@ -167,13 +191,12 @@ class TiteBoinText(BoinText):
         return super().reason(trial.with_pending_as_clear(), decision)
 
     def record_in_words(self, trial: Trials) -> str:
-        if not (pending := _pending_here(trial)[0][0]):
+        if not (pending := _pending_here(trial)[0][0]) or np.isnan(self.method.rate(trial)[0]):
             return super().record_in_words(trial)
         rate = percent(self.method.rate(trial)[0], 1)
-        return (
-            f"{super().record_in_words(trial)} so far. Allowing for {pending} still being "
-            f"watched, the rate is {rate}"
-        )
+        who = "still being watched" if trial.history.left is None else "watched only in part"
+        seen = super().record_in_words(trial)
+        return f"{seen} so far. Allowing for {pending} {who}, the rate is {rate}"
 
     def wait_in_words(self, trial: Trials) -> str:
         trial = trial.with_pending_as_clear()
@@ -182,8 +205,8 @@ class TiteBoinText(BoinText):
         current = trial.current[0]
         patients = counted(trial.patients[0, current], "patient")
         return (
-            f"the DLT outcome is still awaited for {_pending_here(trial)[0][0]} of {patients} at "
-            f"{self.label(current)}."
+            f"the DLT outcome is still awaited for {trial.watched_by_dose()[0, current]} of "
+            f"{patients} at {self.label(current)}."
         )
 
     def move_in_words(self) -> str:

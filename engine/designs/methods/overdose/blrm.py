@@ -18,7 +18,7 @@ from engine.common.formulas import Formula
 from engine.common.problems import Problem, refusal
 from engine.common.wording import number, percent, precisely
 from engine.designs.core import literature
-from engine.designs.core.abilities import AllowsBackfill, Borrows
+from engine.designs.core.abilities import AllowsBackfill, Borrows, HasPosterior
 from engine.designs.core.about import About
 from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail, in_rows
@@ -93,7 +93,7 @@ class Chances:
         return self.risks["overdose"]
 
 
-class Blrm(Method[BlrmSettings], AllowsBackfill, Borrows):
+class Blrm(Method[BlrmSettings], AllowsBackfill, Borrows, HasPosterior):
     Settings: ClassVar[type[BlrmSettings]] = BlrmSettings
 
     def __init__(self, settings: BlrmSettings, plan: Plan) -> None:
@@ -193,16 +193,26 @@ class Blrm(Method[BlrmSettings], AllowsBackfill, Borrows):
         return np.where(at(on_target, likeliest) < _NEGLIGIBLE, highest(among), likeliest)
 
     def limits(self, trials: Trials) -> list[Limit]:
-        limits = [no_skipping(trials)] * self.settings.no_skip
+        limits, steps = [no_skipping(trials, self.plan)] * self.settings.no_skip, self.plan.steps
+        if steps.has_optional:
+            limits.append(Limit(~steps.withheld(trials), "an optional dose waits for a DLT"))
         if np.isfinite(self._increases).any():
-            allows = self._reach[trials.current_or(self.start)]
+            base = steps.rises_from(trials)
+            allows = self._reach[np.where(base == NO_DOSE, self.start, base)]
             # A reason is only ever read for a batch of one.
-            most = percent(min(self._increases[trials.current[0]], 100))
+            most = percent(min(self._increases[base[0]], 100))
             limits.append(Limit(allows, f"it may rise by at most {most} at a time"))
         return limits
 
     def lowest_above(self, trials: Trials, rate: float) -> Floats:
-        return self._exceedance.at_lowest(rate, trials.patients, trials.dlts)
+        return self.chances_above(trials, rate)[:, 0]
+
+    def chances_above(self, trials: Trials, rate: float) -> Floats:
+        if rate not in self.cuts:
+            return self._exceedance.at_each_dose(rate, trials.patients, trials.dlts)
+        example, place = distinct_rows(trials.patients, trials.dlts)
+        summary = self.posterior.summarise(trials.patients[example], trials.dlts[example])
+        return summary.above[self.cuts.index(rate), place]
 
     def clears_for_backfill(self, trials: Trials) -> Flags:
         return ~self.closed(self.chances(trials))
@@ -314,7 +324,7 @@ class BlrmText(MethodText[BlrmSettings]):
         return "is an overdose"
 
     def _closing_risk(self, chances: Chances, dose: int) -> tuple[str, str]:
-        """The the first risk that closes a dose, in words, and its chance."""
+        """The first risk that closes a dose, in words, and its chance."""
         risks = {key: each[0, dose] for key, each in chances.risks.items()}
         key = max(risks, key=lambda key: risks[key] > self.method.risk_limits[key])
         return self.risk_in_words(key), percent(risks[key], 0)

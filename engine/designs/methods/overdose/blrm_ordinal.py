@@ -75,19 +75,15 @@ class BlrmOrdinal(Blrm):
             self.cuts.append(settings.grade2_limit)
             self._cut_rates.append(1)
             self.risk_limits["grade2_overdose"] = settings.overdose_limit
-        self._lowest: dict[float, WeightedPoints] = {}
 
-    def _points(self, cuts: list[float], cut_rates: list[int]) -> WeightedPoints:
+    @cached_property
+    def points(self) -> WeightedPoints:
         means, sds, correlation = self.prior.values()
         model = outcome_models.ordinal(
             self.model.labels[0], means, sds, correlation, self.settings.gap_prior
         )
         grade = Grade.of(2**17, 2 * self.doses, self.plan.is_live, self.plan.fineness)
-        return WeightedPoints(model, cuts, grade, cut_rates)
-
-    @cached_property
-    def points(self) -> WeightedPoints:
-        return self._points(self.cuts, self._cut_rates)
+        return WeightedPoints(model, self.cuts, grade, self._cut_rates)
 
     @property
     def effort(self) -> float:
@@ -113,10 +109,8 @@ class BlrmOrdinal(Blrm):
         rates = dict(zip(("toxicity", "toxicity_grade2"), found[:-cuts], strict=False))
         return self.chances_from(found[-cuts:], rates)
 
-    def lowest_above(self, trials: Trials, rate: float) -> Floats:
-        if rate not in self._lowest:
-            self._lowest[rate] = self._points([rate], [0])
-        return self._lowest[rate].summarise_outcomes(_outcomes(trials), with_rates=False)[0, :, 0]
+    def chances_above(self, trials: Trials, rate: float) -> Floats:
+        return self.points.chances_above(rate, _outcomes(trials))
 
     def ranges(self, trials: Trials) -> Floats:
         each_trial = np.swapaxes(_outcomes(trials), 0, 1)

@@ -18,7 +18,7 @@ from engine.common.formulas import Formula
 from engine.common.problems import Fix, Problem, refusal
 from engine.common.wording import number, percent, precisely
 from engine.designs.core import literature
-from engine.designs.core.abilities import AllowsBackfill
+from engine.designs.core.abilities import AllowsBackfill, HasPosterior
 from engine.designs.core.about import About
 from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail
@@ -44,6 +44,7 @@ from engine.designs.priors.guesses import Guesses
 from engine.designs.priors.ladder_priors import FollowsDoses
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.dose_curves import MtdModel
+from engine.posterior.exceedance import PointExceedance
 from engine.posterior.quadrature import GridPosterior
 from engine.posterior.weighted_curves import weighted_quantiles
 from engine.study.declared import Kind, Setting
@@ -128,7 +129,7 @@ def _prior_from(stated: Guesses, places: tuple[float, ...], target: float) -> di
     return {"mtd_prior": shapes[:2], "lowest_toxicity_prior": shapes[2:]}
 
 
-class Ewoc(Method[EwocSettings], AllowsBackfill):
+class Ewoc(Method[EwocSettings], AllowsBackfill, HasPosterior):
     Settings = EwocSettings
 
     def __init__(self, settings: EwocSettings, plan: Plan) -> None:
@@ -181,13 +182,21 @@ class Ewoc(Method[EwocSettings], AllowsBackfill):
         summary = self.posterior.summarise(*self._counts(trials, example))
         return summary.toxicity[place, : self.doses], summary.overdose[place]
 
+    @cached_property
+    def _exceedance(self) -> PointExceedance:
+        """The grid gives only the chance of being above the target."""
+        return PointExceedance(self.model.prior_log_odds(600 if self.plan.is_live else 150))
+
+    def chances_above(self, trials: Trials, rate: float) -> Floats:
+        return self._exceedance.at_each_dose(rate, *self._counts(trials))[:, : self.doses]
+
     def rounded_quantile(self, below: Floats, level: float) -> Ints:
         if self.settings.rounding == "nearest":
             return (below[:, self.doses :] < level - _TIE).sum(axis=1)
         return (below[:, 1:] <= level + _TIE).sum(axis=1)
 
     def limits(self, trials: Trials) -> list[Limit]:
-        return [no_skipping(trials)] * self.settings.no_skip
+        return [no_skipping(trials, self.plan)] * self.settings.no_skip
 
     def clears_for_backfill(self, trials: Trials) -> Flags:
         return up_to(self.select(trials).selected, self.doses)

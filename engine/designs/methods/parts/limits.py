@@ -9,6 +9,7 @@ import numpy as np
 from engine.common.arrays import SLACK, Flags, Ints
 from engine.common.wording import listed
 from engine.designs.core.draws import up_to
+from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials, highest
 from engine.study.declared import Kind, Setting
 from engine.study.values import Flag
@@ -42,8 +43,8 @@ class Limit:
     """Ends the sentence "The dose goes no higher because ..."."""
 
 
-def no_skipping(trials: Trials) -> Limit:
-    allows = up_to(trials.current + 1, trials.patients.shape[1])
+def no_skipping(trials: Trials, plan: Plan) -> Limit:
+    allows = up_to(plan.steps.without_skipping(trials), trials.patients.shape[1])
     return Limit(allows, "no level may be skipped on the way up")
 
 
@@ -58,7 +59,7 @@ def coherence(
 
 
 def held_in_words(wanted: int, given: int, limits: Iterable[Limit]) -> str:
-    """A a sentence on why a dose is below the one wanted, if it is."""
+    """A sentence on why a dose is below the one wanted, if it is."""
     held = [each.reason for each in limits if given < wanted and not each.allows[0, given + 1]]
     return f" The dose is held lower because {listed(held)}." if held else ""
 

@@ -10,6 +10,9 @@ from engine.common.arrays import Ints
 from engine.common.problems import refusal
 from engine.common.wording import listed
 from engine.designs.core.plan import Plan
+from engine.designs.core.trials import Trials
+from engine.study.limits import MAX_PATIENTS
+from engine.study.settings import DesignSettings
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,14 @@ class OpeningSequence:
         cohort = np.arange(plan.max_patients) // plan.cohort_size
         return cls(route.take(cohort, mode="clip"), plan)
 
-    def next_cohort(self, enrolled: Ints) -> tuple[Ints, Ints]:
+    def next_cohort(self, trials: Trials, settings: DesignSettings) -> tuple[Ints, Ints]:
         """The next patient's dose, and how many get it before the cohort or the dose ends."""
+        enrolled = trials.in_cohorts()
+        if settings.own_rules or settings.cohort_up_to:
+            # Patients whom these add at a dose must not use up the places of the doses after it.
+            after = np.full(self.plan.grid.size + 1, len(self.doses) + MAX_PATIENTS)
+            after[self.doses] = np.arange(1, len(self.doses) + 1)
+            enrolled = np.minimum(enrolled, after[trials.current])
         size = np.minimum(self.left_in_run(enrolled), self.plan.cohort_size)
         return self.doses.take(enrolled, mode="clip"), size
 

@@ -18,6 +18,7 @@ from engine.common.formulas import Formula
 from engine.common.problems import Problem, never_stops
 from engine.common.wording import percent, precisely
 from engine.designs.core import literature
+from engine.designs.core.abilities import HasPosterior
 from engine.designs.core.about import About, Purpose
 from engine.designs.core.correct_doses import TOO_TOXIC_MARGIN, CorrectDoses
 from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
@@ -105,7 +106,7 @@ class Fit:
     overdose: Floats
 
 
-class BivariateCrm(Method[BivariateSettings]):
+class BivariateCrm(Method[BivariateSettings], HasPosterior):
     Settings = BivariateSettings
     needs = Needs(traits=(RESPONSE,))
 
@@ -116,18 +117,12 @@ class BivariateCrm(Method[BivariateSettings]):
             logit(np.array([*self.skeletons.values()])).mean(axis=0)
             - outcome_models.BIVARIATE_INTERCEPT
         )
-        self._above: dict[float, WeightedPoints] = {}
-
-    def _cut_at(self, rate: float) -> WeightedPoints:
-        if rate not in self._above:
-            plan = self.plan
-            grade = Grade.of(2**17, 2 * self.doses, plan.is_live, plan.fineness, fewest=2**11)
-            self._above[rate] = WeightedPoints(outcome_models.bivariate(self.labels), [rate], grade)
-        return self._above[rate]
 
     @cached_property
     def posterior(self) -> WeightedPoints:
-        return self._cut_at(self.plan.target)
+        plan = self.plan
+        grade = Grade.of(2**17, 2 * self.doses, plan.is_live, plan.fineness, fewest=2**11)
+        return WeightedPoints(outcome_models.bivariate(self.labels), [plan.target], grade)
 
     @property
     def effort(self) -> float:
@@ -165,13 +160,16 @@ class BivariateCrm(Method[BivariateSettings]):
         return Fit(*self.posterior.summarise_outcomes(trials.outcomes(), is_close))
 
     def lowest_above(self, trials: Trials, rate: float) -> Floats:
-        return self._cut_at(rate).summarise_outcomes(trials.outcomes(), with_rates=False)[0, :, 0]
+        return self.chances_above(trials, rate)[:, 0]
+
+    def chances_above(self, trials: Trials, rate: float) -> Floats:
+        return self.posterior.chances_above(rate, trials.outcomes())
 
     def propose(self, trials: Trials) -> Decisions:
         fit = self.fit(trials)
         dose, closed = self.nearest(fit), self.closed(fit)
         if self.settings.no_skip:
-            dose = np.minimum(dose, trials.current + 1)
+            dose = np.minimum(dose, self.plan.steps.without_skipping(trials))
         stop = first_stop((closed[:, 0], Stop.TOO_TOXIC))
         return Decisions(dose, np.full(len(trials), self.plan.cohort_size), stop, closed)
 
@@ -231,7 +229,7 @@ class BivariateCrmText(MethodText[BivariateSettings]):
                 "The chance that the lowest dose is above the target DLT rate is "
                 f"{percent(fit.overdose[0, 0], 1)}, so every dose is closed."
             )
-        limits = [no_skipping(trial)] * self.settings.no_skip
+        limits = [no_skipping(trial, self.plan)] * self.settings.no_skip
         return (
             f"The model puts the DLT rate of {self.label(dose)} at "
             f"{percent(fit.toxicity[0, dose], 0)} and its response rate at "

@@ -147,7 +147,7 @@ class Boin12(Boin):
         return at(toxic, trials.current) | (self.move_in(trials) == DOWN)
 
     def explores(self, trials: Trials, closed: Flags) -> Flags:
-        above = np.minimum(trials.current + 1, self.doses - 1)
+        above = np.minimum(self.plan.steps.above(trials, trials.current), self.doses - 1)
         is_new = (at(trials.patients, above) == 0) & ~at(closed, above)
         return is_new & (at(trials.patients, trials.current) >= (self.explore_at or np.inf))
 
@@ -156,13 +156,16 @@ class Boin12(Boin):
         toxic = self.closed(trials.patients, trials.dlts)
         closed, patients = toxic | self._futile(outcomes), at(trials.patients, current)
         holds = (self.move_in(trials) == STAY) & (patients >= settings.hold_at_patients)
-        near = ~closed & up_to(current + ~holds, self.doses) & ~up_to(current - 2, self.doses)
+        steps = self.plan.steps
+        above, below = steps.above(trials, current), steps.below(trials, current)
+        near = up_to(np.where(holds, current, above), self.doses) & ~up_to(below - 1, self.doses)
+        near &= ~closed & ~steps.withheld(trials)
         promising = highest(best(self.promise(outcomes), near))
         lower = highest(~closed & up_to(current - 1, self.doses))
         lower = np.where((lower == NO_DOSE) & ~at(closed, current), current, lower)
         next_dose = np.select(
             [self.falls(trials, toxic), self.explores(trials, closed)],
-            [lower, current + 1],
+            [lower, above],
             promising,
         )
         if conflict := self.conflict(trials):

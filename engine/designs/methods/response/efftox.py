@@ -8,7 +8,7 @@ Thall and Cook, Biometrics 2004;60:684. Thall et al., Clin Trials 2014;11:657.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from engine.common.formulas import Formula
 from engine.common.problems import Fix, Problem, refusal
 from engine.common.wording import listed, percent, precisely
 from engine.designs.core import literature
+from engine.designs.core.abilities import HasPosterior
 from engine.designs.core.about import About, Purpose
 from engine.designs.core.correct_doses import CorrectDoses
 from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
@@ -70,7 +71,7 @@ def _counts(trials: Trials) -> Ints:
     return np.hstack([trials.patients, trials.dlts, *trials.outcomes()])
 
 
-class EffTox(Method[EffToxSettings]):
+class EffTox(Method[EffToxSettings], HasPosterior):
     Settings = EffToxSettings
     needs = Needs(traits=(RESPONSE,))
 
@@ -93,6 +94,7 @@ class EffTox(Method[EffToxSettings]):
             )
         self._limits = plan.target, settings.min_efficacy
         self._pilots, self._summaries = CountsMemo(self._pilot), CountsMemo(self._summarise)
+        self._at_limit: dict[float, CountsMemo] = {}
 
     @cached_property
     def skeletons(self) -> dict[str, tuple[float, ...]]:
@@ -145,10 +147,17 @@ class EffTox(Method[EffToxSettings]):
         found = Pilot.unpacked(self._pilots(counts))
         return joint_model.samples(self.model, by_dose, found.centre, found.covariance, size)
 
-    def _summarise(self, counts: Ints) -> Floats:
+    def _summarise(self, counts: Ints, rate: float | None = None) -> Floats:
         finer = _POINTS << max(self.plan.fineness - 1, 0).bit_length()
         samples = self._samples(counts, _LIVE_POINTS if self.plan.is_live else finer)
-        return np.concatenate([each.summary(self._limits) for each in samples])
+        limits = rate or self.plan.target, self.settings.min_efficacy
+        return np.concatenate([each.summary(limits) for each in samples])
+
+    def chances_above(self, trials: Trials, rate: float) -> Floats:
+        if rate not in self._at_limit:
+            self._at_limit[rate] = CountsMemo(partial(self._summarise, rate=rate))
+        example, place = distinct_rows(counts := _counts(trials))
+        return 1 - self._as_fit(self._at_limit[rate](counts[example])).toxicity_acceptable[place]
 
     def _as_fit(self, summaries: Floats) -> Fit:
         toxicity, efficacy, safe, active = np.split(summaries.astype(float), 4, axis=1)
@@ -192,12 +201,15 @@ class EffTox(Method[EffToxSettings]):
 
     def _standing(self, trials: Trials, fit: Fit) -> tuple[Flags, Flags, Flags]:
         """The doses that are safe, that are acceptable, and that are within reach."""
-        untried = np.where(trials.enrolled == 0, self.start, trials.highest_tried() + 1)
+        steps = self.plan.steps
+        untried = steps.above(trials, trials.highest_tried())
+        untried = np.where(trials.enrolled == 0, self.start, untried)
         safe = fit.toxicity_acceptable > 1 - self.settings.eliminate_above
         if self.settings.no_skip:
             safe = ~with_all_above(~safe)
         active = fit.efficacy_acceptable > 1 - self.settings.futility_above
-        return safe, safe & (active | only(untried, self.doses)), up_to(untried, self.doses)
+        within_reach = up_to(untried, self.doses) & ~steps.withheld(trials)
+        return safe, safe & (active | only(untried, self.doses)), within_reach
 
     def propose(self, trials: Trials) -> Decisions:
         return self._decided(trials, self.fit(trials, only_to_decide=True))

@@ -18,6 +18,7 @@ from engine.common.formulas import Formula
 from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, percent, precisely
 from engine.designs.core import literature
+from engine.designs.core.abilities import HasPosterior
 from engine.designs.core.about import About, Purpose
 from engine.designs.core.correct_doses import CorrectDoses
 from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
@@ -58,7 +59,7 @@ class ResponseFit(Batch):
     efficacy: Floats
 
 
-class WagesTait(Method[WagesTaitSettings]):
+class WagesTait(Method[WagesTaitSettings], HasPosterior):
     Settings = WagesTaitSettings
     needs = Needs(traits=(RESPONSE,), uniforms=True, barred=True)
 
@@ -108,7 +109,10 @@ class WagesTait(Method[WagesTaitSettings]):
         return self.model.fit(trials.patients[example], trials.dlts[example], None)[0][place]
 
     def lowest_above(self, trials: Trials, rate: float) -> Floats:
-        return self.model.exceedance.at_lowest(rate, trials.patients, trials.dlts)
+        return self.chances_above(trials, rate)[:, 0]
+
+    def chances_above(self, trials: Trials, rate: float) -> Floats:
+        return self.model.exceedance.at_each_dose(rate, trials.patients, trials.dlts)
 
     def lowest_is_toxic(self, trials: Trials) -> Flags:
         return is_plainly_above(self.plan.target, trials.patients[:, 0], trials.dlts[:, 0], _TAIL)
@@ -157,9 +161,10 @@ class WagesTait(Method[WagesTaitSettings]):
 
     def weights_of_doses(self, trials: Trials, closed: Flags, efficacy: Floats) -> Floats:
         """Weights in proportion to each dose's chance of being given next."""
-        allowed = ~closed
+        steps = self.plan.steps
+        allowed = ~closed & ~steps.withheld(trials)
         if self.settings.no_skip:
-            allowed &= up_to(trials.highest_tried() + 1, self.doses)
+            allowed &= up_to(steps.above(trials, trials.highest_tried()), self.doses)
         weights = only(first_of(best(efficacy, allowed)), self.doses).astype(float)
         if (draws := self.is_randomising(trials)).any():
             by_lot = self._held_down(trials, np.maximum(efficacy, 1e-300) * allowed)

@@ -9,8 +9,6 @@ Design 2 of Simon et al., JNCI 1997;89:1138.
 from dataclasses import replace
 from typing import Annotated, ClassVar
 
-import numpy as np
-
 from engine.common.arrays import NO_DOSE, Flags, Ints
 from engine.common.problems import Problem
 from engine.common.wording import counted
@@ -26,9 +24,12 @@ from engine.designs.methods.rule_based.three_plus_three import (
     ThreePlusThreeSettings,
     ThreePlusThreeText,
 )
-from engine.designs.rules.titration import CLIMBING, singles_step
-from engine.patients.traits import GRADE
-from engine.study.declared import Kind, Setting
+from engine.designs.rules.titration import (
+    CLIMBING,
+    LesserEvents,
+    lesser_events_setting,
+    singles_step,
+)
 from engine.study.values import PatientCount
 
 TWO_PATIENTS = (
@@ -38,44 +39,32 @@ TWO_PATIENTS = (
 
 
 class AcceleratedSettings(ThreePlusThreeSettings):
-    later_keys = ("grade2_patients",)
-
     deescalate: Deescalate = True
-    grade2_patients: Annotated[
-        PatientCount | None,
-        Setting(
-            Kind.NUMBER,
-            "Also end the climb at this many patients with grade 2",
-            "That is, with an event of grade 2 or more that is not a DLT, at any dose. Each "
-            "patient's worst grade must then be recorded.",
-            when_on=2,
-        ),
-    ] = None
+    grade2_patients: Annotated[PatientCount | None, lesser_events_setting(advanced=False)] = None
 
 
 class AcceleratedTitration(ThreePlusThree):
     settings: AcceleratedSettings
     Settings: ClassVar[type[AcceleratedSettings]] = AcceleratedSettings
+    needs = replace(
+        ThreePlusThree.needs, own_keys=("grade2_patients",), conflicting_keys=("backfill",)
+    )
 
     def __init__(self, settings: AcceleratedSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
-        if settings.grade2_patients:
-            self.needs = replace(self.needs, traits=(GRADE,), only_counts=False)
-
-    def has_enough_events(self, trials: Trials) -> Flags:
-        if (enough := self.settings.grade2_patients) is None:
-            return np.zeros(len(trials), bool)
-        return trials.categories()[1].sum(axis=1) >= enough
+        self.lesser = LesserEvents(settings.grade2_patients)
+        if self.lesser.traits:
+            self.needs = replace(self.needs, traits=self.lesser.traits, only_counts=False)
 
     def is_alone(self, trials: Trials) -> Flags:
         is_single = highest((trials.dlts > 0) | (trials.in_cohorts_by_dose() > 1)) == NO_DOSE
         return is_single & (trials.current < self.doses - 1)
 
     def climbs(self, trials: Trials) -> Flags:
-        return self.is_alone(trials) & ~self.has_enough_events(trials)
+        return self.is_alone(trials) & ~self.lesser.end_the_climb(trials)
 
     def step_up(self, trials: Trials) -> Ints:
-        return trials.current + 1
+        return self.plan.steps.above(trials, trials.current)
 
     def propose(self, trials: Trials) -> Decisions:
         decisions, climbs = super().propose(trials), self.climbs(trials)
@@ -122,7 +111,7 @@ class AcceleratedTitrationText(ThreePlusThreeText):
 
     def end_of_climb_in_words(self, trial: Trials) -> str:
         """A sentence on why the climb ended, if that was neither a DLT nor the highest dose."""
-        if not self.method.has_enough_events(trial)[0]:
+        if not self.method.lesser.end_the_climb(trial)[0]:
             return ""
         events = counted(trial.categories()[1].sum(), "patient")
         return f"{events} had an event of grade 2 or more, so single patients climb no further. "

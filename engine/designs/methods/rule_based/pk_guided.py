@@ -26,9 +26,8 @@ from engine.designs.methods.rule_based.accelerated_titration import (
     AcceleratedTitration,
     AcceleratedTitrationText,
 )
-from engine.designs.rules.max_increase import Increase
 from engine.study.declared import Kind, Setting
-from engine.study.values import Rate
+from engine.study.values import Increase, Rate
 
 _UNCHECKED = (
     "The rule of single patients and doubling until 40% of the target exposure has not been "
@@ -70,7 +69,9 @@ class PkGuidedSettings(AcceleratedSettings):
 class PkGuided(AcceleratedTitration):
     Settings: ClassVar[type[PkGuidedSettings]] = PkGuidedSettings
     settings: PkGuidedSettings
-    needs = replace(AcceleratedTitration.needs, only_counts=False, own_keys=("max_increase",))
+    needs = replace(
+        AcceleratedTitration.needs, only_counts=False, own_keys=("max_increase", "grade2_patients")
+    )
 
     def __init__(self, settings: PkGuidedSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -95,7 +96,8 @@ class PkGuided(AcceleratedTitration):
 
     def step_up(self, trials: Trials) -> Ints:
         is_unknown = np.isnan(self.exposure_shares(trials)).any(axis=1)
-        return np.where(is_unknown, NO_DOSE, self.steps[trials.current])
+        step = np.maximum(self.steps[trials.current], super().step_up(trials))
+        return np.where(is_unknown, NO_DOSE, step)
 
     def size_at(self, trials: Trials, dose: Ints) -> Ints:
         """Where the safety net shortens a step, the climb goes on."""

@@ -40,8 +40,9 @@ class RollingSix(Method[DesignSettings], FillsOwnCohorts):
         (known, dlts), watched = trials.counts_at(working), at(pending, working)
         is_full, cleared = known + watched >= 6, at(_cleared(trials, pending), working)
         rises = (cleared | (known >= 3) & (dlts + watched == 0)) & (working < top_open)
+        dose = np.where(rises, self.plan.steps.above(trials, working), working)
         return Decisions(
-            next_dose=np.where(is_full & ~cleared, NO_DOSE, working + rises),
+            next_dose=np.where(is_full & ~cleared, NO_DOSE, dose),
             cohort_size=np.ones(len(trials), np.intp),
             stop=first_stop(
                 (top_open == NO_DOSE, Stop.TOO_TOXIC), (cleared & ~rises, Stop.RULE_COMPLETE)

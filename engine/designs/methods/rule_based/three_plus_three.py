@@ -7,6 +7,7 @@ Storer, Biometrics 1989;45:925. Korn et al., Stat Med 1994;13:1799.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from engine.common.arrays import NO_DOSE, Flags, Ints
 from engine.common.problems import Problem
 from engine.common.wording import percent
 from engine.designs.core import literature
-from engine.designs.core.abilities import FillsOwnCohorts
+from engine.designs.core.abilities import AllowsBackfill, FillsOwnCohorts
 from engine.designs.core.about import About, Purpose
 from engine.designs.core.decisions import Conclusions, Decisions, Stop, first_stop
 from engine.designs.core.draws import with_all_above
@@ -43,25 +44,44 @@ class ThreePlusThreeSettings(DesignSettings):
     deescalate: Deescalate = False
 
 
-class ThreePlusThree(Method[ThreePlusThreeSettings], FillsOwnCohorts):
+class ThreePlusThree(Method[ThreePlusThreeSettings], FillsOwnCohorts, AllowsBackfill):
     Settings = ThreePlusThreeSettings
     needs = Needs(only_counts=True, ignores=("target", "max_patients", "cohort_size"))
     largest_cohort = 3
 
+    def in_cohorts(self, trials: Trials) -> Trials:
+        """The trials as the rule counts them, which is without any planned backfill."""
+        if not self.settings.backfill or trials.history.backfill is None:
+            return trials
+        dlts = trials.history.by_dose(trials.cohort_rows() & trials.history.dlt, self.doses)
+        return replace(trials, patients=trials.in_cohorts_by_dose(), dlts=dlts)
+
+    def closed(self, trials: Trials) -> Flags:
+        by_all = (trials.dlts >= 2) & (3 * trials.dlts >= trials.patients)
+        return closed_by_two(self.in_cohorts(trials)) | with_all_above(by_all)
+
+    def passed(self, trials: Trials) -> Flags:
+        counted = self.in_cohorts(trials)
+        patients, dlts = counted.patients, counted.dlts
+        return ((patients >= 3) & (dlts == 0)) | ((patients >= 6) & (dlts <= 1))
+
+    def clears_for_backfill(self, trials: Trials) -> Flags:
+        return ~self.closed(trials)
+
     def propose(self, trials: Trials) -> Decisions:
-        closed = closed_by_two(trials)
+        closed = self.closed(trials)
         top_open = highest(~closed)
         current = trials.current_or(self.start)
         working = np.minimum(current, top_open)
-        passed = at(_passed(trials), working)
+        passed = at(self.passed(trials), working)
         rises = passed & (working < top_open)
         finished = passed & ~rises
         if self.settings.deescalate:
             finished &= (top_open == self.doses - 1) | (at(trials.patients, working) >= 6)
-        next_dose = working + rises
+        next_dose = np.where(rises, self.plan.steps.above(trials, working), working)
         return Decisions(
             next_dose=next_dose,
-            cohort_size=self._fill(at(trials.patients, next_dose)),
+            cohort_size=self._fill(at(self.in_cohorts(trials).patients, next_dose)),
             stop=first_stop((top_open == NO_DOSE, Stop.TOO_TOXIC), (finished, Stop.RULE_COMPLETE)),
             closed=closed,
         )
@@ -71,12 +91,12 @@ class ThreePlusThree(Method[ThreePlusThreeSettings], FillsOwnCohorts):
         return np.where(patients < 6, 3 - patients % 3, 3)
 
     def size_at(self, trials: Trials, dose: Ints) -> Ints:
-        patients = at(trials.patients, dose)
+        patients = at(self.in_cohorts(trials).patients, dose)
         return self._fill(patients) * (patients < 6)
 
     def select(self, trials: Trials) -> Conclusions:
         return Conclusions(
-            highest(_passed(trials) & ~closed_by_two(trials)), trials.observed_rates()
+            highest(self.passed(trials) & ~self.closed(trials)), trials.observed_rates()
         )
 
 
@@ -109,9 +129,16 @@ class ThreePlusThreeText(MethodText[ThreePlusThreeSettings]):
             return f"{seen}, so the dose rises."
         if decision.stop[0] == Stop.RULE_COMPLETE:
             return f"{seen}, and no higher dose is open."
-        if _passed(trial)[0, current]:
+        if self.method.passed(trial)[0, current]:
             return f"{seen}. The dose above is closed, so this one must be confirmed in six."
         return f"{seen}, which is not yet enough to pass that dose."
+
+    def conflict_rule_in_words(self) -> list[str]:
+        return [
+            "Only a dose's cohorts decide whether it passes, and a backfill patient's DLT calls "
+            "for no further cohort. But a dose is closed, with all above it, once 2 or more of "
+            "all its patients have had a DLT and they are a third or more of them."
+        ]
 
     def choices(self) -> list[tuple[str, str]]:
         return [
@@ -167,11 +194,6 @@ def gives_up_cautions(
 
 def closed_by_two(trials: Trials) -> Flags:
     return with_all_above(trials.dlts >= 2)
-
-
-def _passed(trials: Trials) -> Flags:
-    patients, dlts = trials.patients, trials.dlts
-    return ((patients >= 3) & (dlts == 0)) | ((patients >= 6) & (dlts <= 1))
 
 
 METHOD, TEXT = ThreePlusThree, ThreePlusThreeText

@@ -20,7 +20,7 @@ from engine.common.formulas import Formula
 from engine.common.problems import Problem
 from engine.common.wording import counted, number, percent, precisely
 from engine.designs.core import literature
-from engine.designs.core.abilities import Borrows
+from engine.designs.core.abilities import Borrows, HasPosterior
 from engine.designs.core.about import About
 from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail, in_rows
@@ -171,7 +171,7 @@ class BlrmCombinationSettings(DesignSettings):
     ] = 2**0.5
 
 
-class BlrmCombination(Method[BlrmCombinationSettings], Borrows):
+class BlrmCombination(Method[BlrmCombinationSettings], Borrows, HasPosterior):
     Settings = BlrmCombinationSettings
     needs = Needs(uniforms=True, barred=True, own_keys=("max_increase", "stop_at_patients"))
 
@@ -288,6 +288,9 @@ class BlrmCombination(Method[BlrmCombinationSettings], Borrows):
             trials.patients, trials.dlts, is_close, with_rates=selects or self.plan.is_live
         )
         return [*rates[:selects], np.maximum(not_under - overdose, 0), overdose]
+
+    def chances_above(self, trials: Trials, rate: float) -> Floats:
+        return self.posterior.chances_above(rate, (trials.dlts, trials.patients - trials.dlts))
 
     def _allowed(self, trials: Trials, closed: Flags) -> Flags:
         current, tried = trials.current_or(self.start), trials.patients > 0

@@ -27,7 +27,14 @@ from engine.designs.methods.interval.boin import Boin, BoinText
 from engine.designs.methods.interval.parts.design import IntervalSettings
 from engine.designs.methods.parts.conflict import DOWN, UP
 from engine.designs.rules.stop_at_patients import EnoughPatients
-from engine.designs.rules.titration import CLIMBING, FILLING, SINGLE_PATIENTS, singles_step
+from engine.designs.rules.titration import (
+    CLIMBING,
+    FILLING,
+    SINGLE_PATIENTS,
+    LesserEvents,
+    refuse_without_singles,
+    singles_step,
+)
 from engine.posterior.distinct import at_each_dose, distinct_rows
 from engine.posterior.staircases import isotonic_grids
 from engine.study.declared import Kind, Setting
@@ -88,12 +95,15 @@ class GridBoin(Boin):
 class BoinCombination(GridBoin):
     settings: BoinCombinationSettings
     Settings: ClassVar[type[BoinCombinationSettings]] = BoinCombinationSettings
-    needs = replace(GridBoin.needs, own_keys=("titration", "stop_at_patients"))
+    needs = replace(GridBoin.needs, own_keys=("titration", "grade2_patients", "stop_at_patients"))
 
     def __init__(self, settings: BoinCombinationSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
         self.enough = EnoughPatients(settings.stop_at_patients)
         self.titrates = settings.titration and plan.cohort_size > 1
+        refuse_without_singles(settings, "grade2_patients")
+        self.lesser = LesserEvents(dict(settings).get("grade2_patients") if self.titrates else None)
+        self.needs = replace(self.needs, traits=self.lesser.traits)
         lattice = self.lattice = plan.grid.lattice
         self._options = np.concatenate(
             [lattice.lower_neighbours, np.zeros_like(lattice.at_or_above), lattice.upper_neighbours]
@@ -126,6 +136,7 @@ class BoinCombination(GridBoin):
         if self.titrates:
             titrating = self.is_titrating(trials) & is_open
             climbs = titrating & ~any_of(trials.dlts > 0) & any_of(self.lattice.above)[current]
+            climbs &= ~self.lesser.end_the_climb(trials)
             move = np.where(titrating, UP * climbs, move)
             size = np.where(climbs, 1, size - at(trials.in_cohorts_by_dose(), current) * titrating)
         options = self._steps(trials, current, move, closed | barred)
@@ -183,7 +194,9 @@ class BoinCombinationText(BoinText):
 
     def rules_in_words(self) -> list[str]:
         opening, *moves, selection = super().rules_in_words()
-        singles = [SINGLE_PATIENTS.format(self.plan.cohort_size)] * self.method.titrates
+        singles = [
+            SINGLE_PATIENTS.format(self.plan.cohort_size) + self.method.lesser.in_words()
+        ] * self.method.titrates
         settling = self.method.enough.when_staying().paragraphs
         return [opening, *singles, *moves, *settling, selection]
 
@@ -191,7 +204,11 @@ class BoinCombinationText(BoinText):
         return dict(self.method.enough.when_staying().endings)
 
     def opening_step(self) -> str:
-        return singles_step(self.plan.cohort_size) if self.method.titrates else ""
+        return (
+            singles_step(self.plan.cohort_size, lesser=self.method.lesser.enough)
+            if self.method.titrates
+            else ""
+        )
 
     def move_details(self) -> list[Detail]:
         return [

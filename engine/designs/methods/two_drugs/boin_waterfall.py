@@ -27,6 +27,7 @@ from engine.designs.methods.interval.parts.design import IntervalSettings
 from engine.designs.methods.parts.conflict import DOWN, UP
 from engine.designs.methods.two_drugs.boin_combination import SMOOTHING, smoothed_rates
 from engine.designs.rules.stop_at_patients import EnoughPatients
+from engine.designs.rules.titration import Titration
 from engine.posterior.distinct import distinct_rows
 from engine.study.declared import Kind, Setting
 from engine.study.limits import MAX_PATIENTS
@@ -65,7 +66,7 @@ class Waterfall(Boin):
     Settings = WaterfallSettings
     needs = Needs(
         own_keys=("stop_at_patients",),
-        conflicting_keys=("titration", "min_to_escalate", "max_increase", "stop_at_any_dose"),
+        conflicting_keys=(*Titration.keys, "min_to_escalate", "max_increase", "stop_at_any_dose"),
     )
 
     def __init__(self, settings: WaterfallSettings, plan: Plan) -> None:

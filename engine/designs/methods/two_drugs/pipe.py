@@ -18,6 +18,7 @@ from engine.common.formulas import Formula
 from engine.common.problems import Problem, never_stops
 from engine.common.wording import counted, percent
 from engine.designs.core import literature
+from engine.designs.core.abilities import HasPosterior
 from engine.designs.core.about import About
 from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail, by_dose
@@ -139,7 +140,7 @@ class Contour(Batch):
     lowest_is_toxic: Flags
 
 
-class Pipe(Method[PipeSettings]):
+class Pipe(Method[PipeSettings], HasPosterior):
     Settings = PipeSettings
     needs = Needs(uniforms=True, barred=True, own_keys=("stop_at_patients",))
 
@@ -165,6 +166,9 @@ class Pipe(Method[PipeSettings]):
         a, b, target = self.a[dose] + dlts, self.b[dose] + (patients - dlts), self.plan.target
         above, below = np.maximum([betainc(b, a, 1 - target), betainc(a, b, target)], 1e-300)
         return np.log(above) - np.log(below)
+
+    def chances_above(self, trials: Trials, rate: float) -> Floats:
+        return betainc(self.b + (trials.patients - trials.dlts), self.a + trials.dlts, 1 - rate)
 
     def contour(self, patients: Ints, dlts: Ints) -> Contour:
         settings, log_odds = self.settings, at_each_dose(self._log_odds_above, patients, dlts)

@@ -15,6 +15,7 @@ from engine.common.formulas import Formula
 from engine.common.problems import Problem, refusal
 from engine.common.wording import percent
 from engine.designs.core import literature
+from engine.designs.core.abilities import HasPosterior
 from engine.designs.core.about import About
 from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail
@@ -31,7 +32,7 @@ from engine.posterior.ordered_curves import OrderedFit
 from engine.posterior.watching import Watching
 
 
-class Pocrm(OrderedMethod[PocrmSettings]):
+class Pocrm(OrderedMethod[PocrmSettings], HasPosterior):
     Settings: ClassVar[type[PocrmSettings]] = PocrmSettings
 
     def __init__(self, settings: PocrmSettings, plan: Plan) -> None:
@@ -60,6 +61,13 @@ class Pocrm(OrderedMethod[PocrmSettings]):
     def fit(self, trials: Trials) -> OrderedFit:
         return self.model.fit(trials.patients, trials.dlts, self.watching(trials))
 
+    @property
+    def has_posterior(self) -> bool:
+        return self.settings.estimation == "bayes"
+
+    def chances_above(self, trials: Trials, rate: float) -> Floats:
+        return self.model.chances_above(rate, trials.patients, trials.dlts, self.watching(trials))
+
     def _nearest(self, ordering: Ints, power: Floats, allowed: Flags) -> Ints:
         """Only the two ranks around the target are compared, since distant estimates can tie."""
         doses, target = self.orderings[ordering], self.plan.target
@@ -87,7 +95,7 @@ class Pocrm(OrderedMethod[PocrmSettings]):
         candidates = np.zeros(allowed.shape, bool)
         candidates[trial, doses[trial, ordering]] = True
         if self.opening is not None:
-            planned, planned_size = self.opening.next_cohort(trials.in_cohorts())
+            planned, planned_size = self.opening.next_cohort(trials, self.settings)
             next_dose, size = (
                 np.where(no_dlt, planned, next_dose),
                 np.where(no_dlt, planned_size, size),

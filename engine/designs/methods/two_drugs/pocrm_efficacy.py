@@ -18,6 +18,7 @@ from engine.common.formulas import Formula
 from engine.common.problems import Problem, never_stops, refusal
 from engine.common.wording import counted, percent
 from engine.designs.core import literature
+from engine.designs.core.abilities import HasPosterior
 from engine.designs.core.about import About, Purpose
 from engine.designs.core.correct_doses import CorrectDoses
 from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
@@ -86,7 +87,7 @@ class Fits:
     responses: Ints
 
 
-class PocrmEfficacy(OrderedMethod[PocrmEfficacySettings]):
+class PocrmEfficacy(OrderedMethod[PocrmEfficacySettings], HasPosterior):
     Settings = PocrmEfficacySettings
     needs = replace(OrderedMethod.needs, traits=(RESPONSE,))
 
@@ -201,6 +202,9 @@ class PocrmEfficacy(OrderedMethod[PocrmEfficacySettings]):
             unsafe[:, None] & self.order.available,
         )
         return Decisions(dose, size, stop, closed, self._candidates(fits, allowed, draws))
+
+    def chances_above(self, trials: Trials, rate: float) -> Floats:
+        return self.toxicity.chances_above(rate, trials.patients, trials.dlts)
 
     def propose(self, trials: Trials) -> Decisions:
         return self._decided(trials, self.fits(trials))

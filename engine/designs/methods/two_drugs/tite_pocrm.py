@@ -7,15 +7,12 @@ Wages, Conaway and O'Quigley, Stat Med 2013;32:131.
 """
 
 from dataclasses import replace
-from itertools import pairwise
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
 
-from engine.common.arrays import NO_DOSE, SLACK, Flags
-from engine.common.problems import Problem, refusal
-from engine.common.wording import counted, number
+from engine.common.arrays import NO_DOSE
+from engine.common.problems import Problem
 from engine.designs.core import literature
 from engine.designs.core.about import About, Purpose
 from engine.designs.core.decisions import Decisions, Stop, first_stop
@@ -24,8 +21,10 @@ from engine.designs.core.draws import any_of
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
 from engine.designs.methods.crm.parts.pending import (
+    MinFollowup,
     PendingWeights,
     Weight,
+    WeightPoints,
     fast_accrual,
     partly_counted,
 )
@@ -37,8 +36,6 @@ from engine.designs.methods.two_drugs.parts.ordered_settings import (
 )
 from engine.designs.methods.two_drugs.pocrm import Pocrm, PocrmText
 from engine.posterior.watching import Watching
-from engine.study.declared import Kind, Setting
-from engine.study.values import Number, Share
 
 _PRESENT = 1e-12
 """The least weight. A patient on day 0 must still show that not everyone has had a DLT."""
@@ -47,29 +44,10 @@ _PRESENT = 1e-12
 class TitePocrmSettings(PocrmSettings):
     leading_keys = ("min_followup", "eliminate_above", "weight", "weight_points")
 
-    min_followup: Annotated[
-        Number,
-        Field(ge=0),
-        Setting(
-            Kind.NUMBER,
-            "Days to watch a cohort before the next begins",
-            "Enrolment pauses until everyone has had a DLT or been watched this long. With 0 it "
-            "never pauses.",
-        ),
-    ] = 0
+    min_followup: MinFollowup = 0
     estimation: Estimation = "bayes"
     weight: Weight = "linear"
-    weight_points: Annotated[
-        Annotated[tuple[tuple[Number, Share], ...], Field(max_length=50)] | None,
-        Setting(
-            Kind.DAY_WEIGHTS,
-            "Weight at chosen days",
-            "If most DLTs come early. Give each day with its weight in per cent, such as 105: 60, "
-            "133: 80.",
-            advanced=True,
-            applies=lambda values: values["weight"] == "linear",
-        ),
-    ] = None
+    weight_points: WeightPoints = None
 
 
 class TitePocrm(Pocrm):
@@ -80,20 +58,7 @@ class TitePocrm(Pocrm):
     def __init__(self, settings: TitePocrmSettings, plan: Plan) -> None:
         super().__init__(settings, plan)
         self.needs = replace(self.needs, dlt_days=settings.weight == "adaptive")
-        window, points = plan.timing.dlt_window, settings.weight_points or ()
-        if settings.min_followup > window:
-            message = f"The DLT window has only {counted(window, 'day')}. Enter that or less."
-            raise refusal(message, "min_followup")
-        if points and self.needs.dlt_days:
-            message = "Adaptive weights come from the DLTs seen. Remove these, or weigh by time."
-            raise refusal(message, "weight_points")
-        for at, (earlier, (day, share)) in enumerate(pairwise([(0, 0), *points])):
-            if not earlier[0] < day < window:
-                message = f"Enter a day after {number(earlier[0])} and before {number(window)}."
-                raise refusal(message, "weight_points", at)
-            if share < earlier[1]:
-                raise refusal("A weight cannot fall with time. Raise it.", "weight_points", at)
-        self.pending = PendingWeights(window, self.needs.dlt_days, points)
+        self.pending = PendingWeights.of(settings, plan.timing.dlt_window)
 
     @property
     def effort(self) -> float:
@@ -102,15 +67,8 @@ class TitePocrm(Pocrm):
     def watching(self, trials: Trials) -> Watching | None:
         return self.pending.watching(trials, _PRESENT)
 
-    def too_recent(self, trials: Trials) -> Flags:
-        """The patients whom the next cohort must wait for, as [trial, patient]."""
-        history = trials.history
-        if history.pending is None or history.followup is None:
-            return np.zeros(history.dose.shape, bool)
-        return history.pending & (history.followup < self.settings.min_followup - SLACK)
-
     def propose(self, trials: Trials) -> Decisions:
-        if not (is_early := any_of(self.too_recent(trials))).any():
+        if not (is_early := any_of(self.pending.too_recent(trials))).any():
             decisions = super().propose(trials)
         else:
             # Most looks find the trial waiting, and need no fit.
@@ -124,7 +82,7 @@ class TitePocrm(Pocrm):
             )
             if len(rows := np.flatnonzero(~is_early)):
                 decisions.put(rows, super().propose(trials.take(rows)))
-        may_restart = (decisions.stop == Stop.SETTLED) & (trials.pending > 0)
+        may_restart = (decisions.stop == Stop.SETTLED) & (trials.awaited(has_backfill=False) > 0)
         decisions.stop[may_restart], decisions.next_dose[may_restart] = Stop.NOT_YET, NO_DOSE
         return decisions
 
@@ -159,11 +117,8 @@ class TitePocrmText(PocrmText):
     settings: TitePocrmSettings
 
     def wait_in_words(self, trial: Trials) -> str:
-        if recent := int(self.method.too_recent(trial).sum()):
-            return (
-                f"{counted(recent, 'patient')} must first be watched for "
-                f"{counted(self.settings.min_followup, 'day')}."
-            )
+        if recent := self.method.pending.wait_in_words(trial):
+            return recent
         if self.settings.stop_at_patients and self.method.propose(trial).wait[0]:
             return (
                 f"the dose that would come next has {self.settings.stop_at_patients} or more "
@@ -182,12 +137,7 @@ class TitePocrmText(PocrmText):
 
     def rules_in_words(self) -> list[str]:
         settings, rules = self.settings, super().rules_in_words()
-        pause = "Enrolment does not pause for outcomes."
-        if settings.min_followup:
-            pause = (
-                "A cohort begins once every earlier patient has had a DLT or been watched for "
-                f"{counted(settings.min_followup, 'day')}."
-            )
+        pause = self.method.pending.pause_in_words()
         restart = (
             " While anybody is still being watched, the trial pauses where it would end early, "
             "since a late DLT could restart enrolment."

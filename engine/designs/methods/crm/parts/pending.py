@@ -1,19 +1,22 @@
 """How much a patient counts who is still being watched. Cheung and Chappell, 2000."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from pydantic import Field
 
-from engine.common.arrays import Floats, Ints
+from engine.common.arrays import SLACK, Flags, Floats, Ints
 from engine.common.formulas import Formula
-from engine.common.problems import Problem
+from engine.common.problems import Problem, refusal
 from engine.common.wording import counted, listed, number, percent
 from engine.designs.core.details import Detail
 from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
 from engine.posterior.watching import Watching
 from engine.study.declared import Kind, Setting
+from engine.study.values import Number, Share
 
 _FAST_ACCRUAL = 1.5
 """Cohorts in a DLT window, past which the dose can run well ahead of the data."""
@@ -28,6 +31,27 @@ Weight = Annotated[
         choices={"linear": "By time watched", "adaptive": "By the DLT days seen"},
     ),
 ]
+MinFollowup = Annotated[
+    Number,
+    Field(ge=0),
+    Setting(
+        Kind.NUMBER,
+        "Days to watch a cohort before the next begins",
+        "Enrolment pauses until everyone has had a DLT or been watched this long. With 0 it "
+        "never pauses.",
+    ),
+]
+WeightPoints = Annotated[
+    Annotated[tuple[tuple[Number, Share], ...], Field(max_length=50)] | None,
+    Setting(
+        Kind.DAY_WEIGHTS,
+        "Weight at chosen days",
+        "If most DLTs come early. Give each day with its weight in per cent, such as 105: 60, "
+        "133: 80.",
+        advanced=True,
+        applies=lambda values: values["weight"] == "linear",
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -36,6 +60,46 @@ class PendingWeights:
     is_adaptive: bool
     points: tuple[tuple[float, float], ...] = ()
     """Days and weights through which the weight runs, on its way from 0 to 1."""
+    min_followup: float = 0
+    """The days for which every patient is watched before the next cohort begins."""
+
+    @classmethod
+    def of(cls, settings: Any, window: float) -> Self:
+        """Raises `InputError` if the settings do not fit the window."""
+        points, is_adaptive = settings.weight_points or (), settings.weight == "adaptive"
+        if settings.min_followup > window:
+            message = f"The DLT window has only {counted(window, 'day')}. Enter that or less."
+            raise refusal(message, "min_followup")
+        if points and is_adaptive:
+            message = "Adaptive weights come from the DLTs seen. Remove these, or weigh by time."
+            raise refusal(message, "weight_points")
+        for at, (earlier, (day, share)) in enumerate(pairwise([(0, 0), *points])):
+            if not earlier[0] < day < window:
+                message = f"Enter a day after {number(earlier[0])} and before {number(window)}."
+                raise refusal(message, "weight_points", at)
+            if share < earlier[1]:
+                raise refusal("A weight cannot fall with time. Raise it.", "weight_points", at)
+        return cls(window, is_adaptive, points, settings.min_followup)
+
+    def too_recent(self, trials: Trials) -> Flags:
+        """The patients whom the next cohort must wait for, as [trial, patient]."""
+        history = trials.history
+        if history.pending is None or history.followup is None:
+            return np.zeros(history.dose.shape, bool)
+        return history.watched() & (history.followup < self.min_followup - SLACK)
+
+    def wait_in_words(self, trial: Trials) -> str:
+        """A clause on the patients who are too recent, if there are any."""
+        recent, days = int(self.too_recent(trial).sum()), counted(self.min_followup, "day")
+        return f"{counted(recent, 'patient')} must first be watched for {days}." if recent else ""
+
+    def pause_in_words(self) -> str:
+        if not self.min_followup:
+            return "Enrolment does not pause for outcomes."
+        return (
+            "A cohort begins once every earlier patient has had a DLT or been watched for "
+            f"{counted(self.min_followup, 'day')}."
+        )
 
     def watching(self, trials: Trials, least: float = 0) -> Watching | None:
         history = trials.history
@@ -94,8 +158,10 @@ class PendingWeights:
 
 def partly_counted(trial: Trials) -> str:
     """A sentence on the pending patients who count in part, with a space before it."""
-    watched = f" It partly counts {counted(trial.pending[0], 'patient')} still being watched."
-    return watched if trial.pending[0] else ""
+    watched = int(trial.watched_by_dose().sum())
+    groups = {"still being watched": watched, "who left early": trial.pending[0] - watched}
+    named = [f"{counted(count, 'patient')} {who}" for who, count in groups.items() if count]
+    return f" It partly counts {listed(named)}." if named else ""
 
 
 def fast_accrual(plan: Plan, key: str, remedy: str) -> list[Problem]:

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from itertools import product
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 
@@ -87,6 +87,10 @@ class IntervalSettings(DesignSettings):
     ] = False
 
 
+class Closing(Protocol):
+    def closes(self, patients: Ints, dlts: Ints) -> Flags: ...
+
+
 IntervalSettingsT = TypeVar("IntervalSettingsT", bound=IntervalSettings)
 
 
@@ -96,7 +100,7 @@ class IntervalMethod(Method[IntervalSettingsT], AllowsBackfill, EndsSinglePatien
     def __init__(self, settings: IntervalSettingsT, plan: Plan) -> None:
         super().__init__(settings, plan)
         self.interval = self._checked_interval()
-        self._elimination = Elimination(plan.target, settings.eliminate_above)
+        self._elimination: Closing = Elimination(plan.target, settings.eliminate_above)
         self.lowest_cutoff = settings.eliminate_above
         if settings.extra_safe and self.lowest_cutoff is not None:
             self.lowest_cutoff -= settings.extra_safe_offset
@@ -176,6 +180,9 @@ class IntervalMethod(Method[IntervalSettingsT], AllowsBackfill, EndsSinglePatien
         top_open, wanted = highest(~closed), trials.current + self.move_in(trials)
         if conflict := self.conflict(trials):
             wanted = np.where(conflict.exists, conflict.next_dose, wanted)
+        if self.plan.optional:
+            above = self.plan.steps.above(trials, trials.current)
+            wanted = np.where(wanted > trials.current, above, wanted)
         return Decisions(
             np.minimum(np.maximum(wanted, 0), top_open),
             np.full(len(trials), self.plan.cohort_size),
@@ -187,9 +194,11 @@ class IntervalMethod(Method[IntervalSettingsT], AllowsBackfill, EndsSinglePatien
         example, place = distinct_rows(trials.patients, trials.dlts)
         patients, dlts = trials.patients[example], trials.dlts[example]
         closed = self.closed(patients, dlts)
-        patients, dlts = self.counts_for_selection(patients, dlts)
+        return self.conclusions_from(*self.counts_for_selection(patients, dlts), closed).take(place)
+
+    def conclusions_from(self, patients: Any, dlts: Any, closed: Flags) -> Conclusions:
         selected = self.select_along(patients, dlts, closed)
-        return Conclusions(selected, _pooled_rates(patients, dlts, patients > 0)).take(place)
+        return Conclusions(selected, _pooled_rates(patients, dlts, patients > 0))
 
     def counts_for_selection(self, patients: Ints, dlts: Ints) -> tuple[Any, Any]:
         return patients, dlts
@@ -286,15 +295,19 @@ class IntervalText(MethodText[IntervalSettingsT]):
             dose = (
                 toxic & self.plan.grid.lattice.at_or_below[trial.current_or(self.method.start)[0]]
             ).argmax()
-            chance = chance_above(self.plan.target, trial.patients[0, dose], trial.dlts[0, dose])
             return (
-                f"{self.outcomes_at(trial, dose)}. The chance that its DLT rate is above the "
-                f"target is {percent(chance, 1)}, so it is closed, with {self.spreads_to}."
+                f"{self.outcomes_at(trial, dose)}. {self.why_closed(trial, int(dose))} it is "
+                f"closed, with {self.spreads_to}."
             )
         seen = self.record_in_words(trial)
         if conflict := self.conflict_in_words(trial):
             return conflict
         return seen + self.call_in_words(trial, decision)
+
+    def why_closed(self, trial: Trials, dose: int) -> str:
+        """The words that lead up to "it is closed"."""
+        chance = chance_above(self.plan.target, trial.patients[0, dose], trial.dlts[0, dose])
+        return f"The chance that its DLT rate is above the target is {percent(chance, 1)}, so"
 
     def call_in_words(self, trial: Trials, decision: Decisions) -> str:
         """The move that the current dose calls for, as the end of a sentence on its record."""

@@ -10,11 +10,11 @@ from engine.common.problems import Problem, refusal
 from engine.common.tables import Cell, Table
 from engine.common.wording import number, percent
 from engine.designs.core.details import Values
-from engine.designs.rules.max_increase import Increase, increase_setting
+from engine.designs.rules.max_increase import increase_setting
 from engine.study.declared import Kind, Setting
 from engine.study.doses import DoseGrid
 from engine.study.model import Agent
-from engine.study.values import Number, Rate
+from engine.study.values import Increase, Number, Rate
 
 LogisticMean = Annotated[Number, Field(ge=-20, le=20)]
 LogisticSd = Annotated[Number, Field(ge=0.01, le=10)]

@@ -8,6 +8,7 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.common.problems import refusal
 from engine.common.wording import percent
+from engine.designs.core.abilities import HasPosterior
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.details import Detail, in_rows
 from engine.designs.core.draws import any_of, best, is_near_thing, only
@@ -68,7 +69,7 @@ SurfaceSettingsT = TypeVar("SurfaceSettingsT", bound=SurfaceSettings)
 SteppingSettingsT = TypeVar("SteppingSettingsT", bound=SteppingSettings)
 
 
-class SurfaceMethod(Method[SurfaceSettingsT]):
+class SurfaceMethod(Method[SurfaceSettingsT], HasPosterior):
     posterior: WeightedPoints
     needs = Needs(uniforms=True, barred=True)
 
@@ -97,6 +98,9 @@ class SurfaceMethod(Method[SurfaceSettingsT]):
     def summaries(self, trials: Trials, is_close: IsClose) -> Floats:
         found = self.posterior.summarise(trials.patients, trials.dlts, is_close)
         return evened(found, self.order, self.skeletons, trials.patients, trials.dlts)
+
+    def chances_above(self, trials: Trials, rate: float) -> Floats:
+        return self.posterior.chances_above(rate, (trials.dlts, trials.patients - trials.dlts))
 
     def nearest(self, rates: Floats, among: Flags) -> Flags:
         return best(-abs(rates - self.plan.target), among, ROUNDING)

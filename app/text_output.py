@@ -20,6 +20,7 @@ from engine.report.advice_words import (
     second_stage_tables,
     subgroup_table,
 )
+from engine.results.own_rules import OwnRuleEffects
 from engine.results.robustness import random_curves_table
 from engine.results.subgroup_tables import SubgroupTables
 from engine.results.summaries import RANGE_NOTE, summaries_table
@@ -47,6 +48,10 @@ def simulation(snapshot: Snapshot, seconds: float, warnings: list[str]) -> str:
         *_paragraphs(" ".join(verdict.details)),
     ]
     parts += [f"{caption}\n{table.as_text()}" for caption, table in whole.tables().values()]
+    effects = OwnRuleEffects(snapshot)
+    for design in effects.designs:
+        said = effects.sentences(design)
+        parts += _paragraphs(f"{snapshot.design_names[design]}: {effects.scope}", *said)
     if found := random_curves_table(comparison):
         parts.append(f"{_paragraphs(found[0])[0]}\n{found[1].as_text()}")
     for scenario, name in enumerate(snapshot.scenarios):

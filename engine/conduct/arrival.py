@@ -44,7 +44,7 @@ def staggered(data: TrialData, step: Step) -> Step:
     note = f"Treat only one today: the next follows {counted(gap, 'day')} later."
     if design.sentinel:
         note = f"The first is the sentinel: the others follow {counted(gap, 'day')} later."
-    return replace(step, reason=f"{step.reason} {note}")
+    return replace(step, reason=f"{step.reason} {note}", is_staggered=True)
 
 
 def _why_held(design: Design, last: Patient, gap: float, left: float) -> str:
@@ -56,13 +56,6 @@ def _why_held(design: Design, last: Patient, gap: float, left: float) -> str:
     if last.dlt and last.watched is None:
         cause += " That goes by the day of their DLT, so enter the date of their first dose."
     return cause
-
-
-def begins_with_sentinel(data: TrialData, step: Step) -> bool:
-    """Whether only the first of the patients that it calls for may be treated today."""
-    is_untried = step.dose >= 0 and not (data.trial.history.dose == step.dose).any()
-    has_others = step.decision.cohort_size[0] > 1 and not step.is_after_escalation
-    return bool(data.design.sentinel and is_untried and has_others)
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ def _why_filling(data: TrialData, plain: Decisions, cohort: Cohort, course: int)
 
 
 def with_range(data: TrialData, step: Step) -> Step:
-    """The step, with a sentence on how many more its cohort may have."""
+    """The step, with how many more its cohort may have than it must."""
     design, cohort = data.design, step.cohort
     if not design.settings.cohort_up_to or step.decision.stop[0]:
         return step
@@ -80,7 +80,8 @@ def with_range(data: TrialData, step: Step) -> Step:
     if most <= size:
         return step
     if not step.is_idle:
-        return replace(step, reason=f"{step.reason} The cohort may have up to {most} in all.")
+        reason = f"{step.reason} The cohort may have up to {most} in all."
+        return replace(step, reason=reason, may_join=most - size)
     if not data.must_wait or data.open_cohort(cohort.dose, 1).halts[0]:
         return step
     if staggered(data, replace(step, decision=giving(step.decision, cohort.dose, 1))).is_idle:

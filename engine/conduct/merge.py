@@ -9,6 +9,7 @@ Record = dict[str, Any]
 _FLAGS = {
     "backfill": "backfill",
     "second_stage": "second_stage",
+    "left": "left",
     "evaluable": "evaluable",
     "not_evaluable": "evaluable",
 }
@@ -57,19 +58,23 @@ def _counts_a_dlt(record: Record) -> bool:
 
 
 def _is_behind(old: Record, new: Record) -> bool:
-    return new.get("dlt") is None and new.get("evaluable", True) and old.get("dlt") is not None
+    is_pending = new.get("dlt") is None and new.get("evaluable", True) and not new.get("left")
+    return is_pending and old.get("dlt") is not None
 
 
 def _updated(old: Record, new: Record, columns: Collection[str]) -> Record:
     """What the list leaves blank, or has no column for, stays as it is in the table."""
     dropped = {field for column, field in _FLAGS.items() if column in columns}
     given = {key: value for key, value in new.items() if value is not None}
-    dropped |= set(_FLAGS.values()) if "standing" in columns else set()
+    dropped |= set(_FLAGS.values()) - {"left"} if "standing" in columns else set()
     # A list that said "NE" in place of an outcome may since have the DLT that makes it count.
     dropped |= {"evaluable"} if new.get("dlt") and not old.get("dlt") else set()
     # One word cannot say both, and a replaced patient has still used their allocation.
     dropped -= set() if new.get("evaluable", True) else {"second_stage"}
-    if _is_behind(old, new):
+    if old.get("left") and "left" not in columns and not new.get("dlt"):
+        # A list that cannot say who has left would go on counting their days.
+        given = {key: value for key, value in given.items() if key not in ("followup", "dlt")}
+    elif _is_behind(old, new):
         given.pop("followup", None)
     elif new.get("dlt") != old.get("dlt") or ("start_date" in new and not old.get("dlt")):
         # Typed days belong to the old outcome, and would hide the list's own dates.

@@ -84,13 +84,16 @@ def _recorded_step(
     barred = design.view.widen_table(barred, False)
     if not is_outdated:
         barred &= design.checks.closed(trial)
-    if agreed.is_lost[0]:
-        if members and trial.current[0] == dose:
-            left = step_after(data, agreed.verdict(plain), plain, cohort)
+    is_under_way = members and trial.current[0] == dose
+    if is_under_way and (agreed.is_lost[0] or barred[0, dose]):
+        left = step_after(data, agreed.verdict(plain), plain, cohort)
+        if not left.fills:
             return replace(left, set_aside=entry)
-        # Nobody is in it yet, so where to go is a matter for the real patients alone.
-        if own.is_idle or (own.dose >= 0 and design.order.below[dose, own.dose]):
-            return replace(own, set_aside=entry)
+    # Where nobody is in it yet, where to go is a matter for the real patients alone.
+    if agreed.is_lost[0] and (
+        own.is_idle or (own.dose >= 0 and design.order.below[dose, own.dose])
+    ):
+        return replace(own, set_aside=entry)
     if barred[0, dose]:
         return replace(own, set_aside=entry)
     decision = giving(plain, dose, seats)

@@ -33,7 +33,9 @@ class Step:
     held_days: float = 0
     """The days until staggered dosing lets the next patient be treated."""
     may_join: int = 0
-    """How many more may join the last cohort, where cohorts have a range of sizes."""
+    """How many more the cohort may have than it must, where cohorts have a range of sizes."""
+    is_staggered: bool = False
+    """Whether only the first of the patients whom it calls for may be treated today."""
     is_paused: bool = False
     """Whether a rule of the protocol has paused enrolment."""
     is_team_stop: bool = False

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from engine.common.arrays import NO_DOSE
-from engine.conduct.arrival import Backfilling, backfilling, begins_with_sentinel
+from engine.conduct.arrival import Backfilling, backfilling
 from engine.conduct.looks import Looks
 from engine.conduct.next_step import halted, next_steps
 from engine.conduct.pauses import Pauses, paused, pauses_in
@@ -44,9 +44,8 @@ class TrialStatus:
     def printed(self) -> dict[str, Any]:
         """The keys that `advise` adds for the rules and parts that a design has."""
         design, found = self.data.design, dict[str, Any]()
-        if design.sentinel:
-            found["sentinel"] = begins_with_sentinel(self.data, self.step)
         if design.stagger:
+            found["sentinel" if design.sentinel else "staggered"] = self.step.is_staggered
             is_waiting = self.step.is_idle and not self.step.held_days
             found["wait_days"] = None if is_waiting else self.step.held_days
         if most := design.settings.cohort_up_to:

@@ -11,7 +11,7 @@ from engine.designs.core.details import UNIFORM_POSTERIOR, Detail
 from engine.designs.core.plan import DoseOrder
 from engine.designs.core.rule import Phase, RuleText
 from engine.designs.design import Design
-from engine.designs.rules.own_rules.protocol import paragraphs_of
+from engine.designs.rules.own_rules.protocol import not_simulated, paragraphs_of
 from engine.study.gaps import gap_cautions, gaps_in_words
 
 _BLIND_TO_SCHEDULES = (
@@ -98,6 +98,14 @@ class Statement:
             clauses[Stop.MAX_PATIENTS] = [f"are there {size}{where if design.backfill else ''}"]
         return {stop: f"{capitalised(', or '.join(each))}?" for stop, each in clauses.items()}
 
+    def stops_without_own_rules(self) -> bool:
+        """Whether the design has a stop for toxicity, besides any that the protocol adds."""
+        others = [each for each in self._design.rules if each.phase is not Phase.OWN_LIMIT]
+        return not any(
+            each.is_never_stopping and not any(rule.meets(each) for rule in others)
+            for each in (*self._text.cautions(), *self._text.about.weaknesses)
+        )
+
     def cautions(self) -> list[Problem]:
         design, text = self._design, self._text
         cautions = [*design.view.describe().cautions]
@@ -113,6 +121,10 @@ class Statement:
             if not (each.fix and all(getattr(design.settings, key) for key in each.fix.changes))
         ]
         cautions += [each for own in self._rules.values() for each in own.cautions]
+        cautions += [
+            Problem(("own_rules", at), each, concerns_the_trial=False)
+            for at, each in not_simulated(design.method).items()
+        ]
         if text.models_amounts(text.settings) and any(
             len(set(map(each.schedule, each.steps))) > 1 for each in text.plan.grid.ladders
         ):

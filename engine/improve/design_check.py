@@ -16,6 +16,9 @@ from engine.designs.core.draws import uniforms_for_rows
 from engine.designs.core.trials import Trials
 from engine.designs.design import Design
 from engine.designs.reach import STUCK, is_stuck
+from engine.designs.rules.own_rules.checks import cautions_about
+from engine.designs.rules.own_rules.protocol import not_simulated
+from engine.designs.rules.own_rules.words import title_of
 from engine.improve.alert_rates import AlertCount
 from engine.improve.variants import escalation_alone, resized
 from engine.patients.real import Patient
@@ -94,6 +97,7 @@ def _findings(
     yield _stopping(design, runs[0])
     yield _giving_up(design, runs[2], simulator, cancelled)
     yield from alerts.findings()
+    yield from _own_rules(design, runs)
     if rash[0]:
         share = percent(rash[0] / rash[1], 1) if rash[0] * 1000 >= rash[1] else "under 0.1%"
         yield (
@@ -122,6 +126,21 @@ def _findings(
     else:
         yield False, "It can reach every dose."
     yield _prior(simulator.study, design)
+
+
+def _own_rules(design: Design, runs: list[Running]) -> Iterator[tuple[bool, str]]:
+    """Names each rule that can never hold, that always does, or that no trial here called on."""
+    rules, lacking = design.settings.own_rules, not_simulated(design.method)
+    acted = np.vstack([run.acted for run in runs if run.acted is not None] or [[False]])
+    for at, rule in enumerate(rules):
+        title = title_of(rule, at)
+        if cautions := cautions_about(rule, at, design.method):
+            yield True, f"{title}: {cautions[0].message}"
+        elif not acted[:, at].any():
+            never = f"{title} acted in none of {counted(len(acted), 'simulated trial')}. Check it."
+            yield at not in lacking, lacking.get(at, never)
+        elif acted[:, at].all():
+            yield True, f"{title} acted in every simulated trial, even with no toxicity. Check it."
 
 
 def _selects_nothing(design: Design, run: Running) -> float:

@@ -1,5 +1,6 @@
 """Advice in the words and tables that the window, the command and the summary share."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,8 +35,14 @@ def headline(grid: DoseGrid, advice: Advice) -> str:
         return "The team has stopped the trial."
     if advice.stop:
         return "Stop the trial: no go." if "go" in whole else "Stop the trial."
-    if whole.get("backfill_dose"):
+    if whole.get("backfill_dose") and not whole.get("may_join"):
         return f"Backfill today's patient at {label(whole['backfill_dose'])}."
+    if whole.get("pause"):
+        return "Pause enrolment, and review the trial."
+    if advice.wait and whole.get("may_join"):
+        return f"Wait. Up to {whole['may_join']} more may join this cohort."
+    if advice.wait and whole.get("wait_days") and "sentinel" not in whole:
+        return f"Wait {counted(math.ceil(whole['wait_days']), 'more day')}. Enrol nobody yet."
     if advice.wait:
         return (
             "The team has paused enrolment." if advice.team_decision else "Wait. Enrol nobody yet."
@@ -55,11 +62,15 @@ def headline(grid: DoseGrid, advice: Advice) -> str:
         return f"Second stage: treat {counted(advice.next_cohort_size, 'patient')} at {dose}."
     if whole.get("sentinel"):
         return f"Treat 1 sentinel at {dose}, and {advice.next_cohort_size - 1} more later."
+    if whole.get("staggered"):
+        return f"Treat 1 patient at {dose}, and {advice.next_cohort_size - 1} more later."
     if advice.team_decision:
         return f"The team decided on {dose}: {counted(advice.next_cohort_size, 'place')} left."
+    size, most = advice.next_cohort_size, advice.next_cohort_size + whole.get("may_join", 0)
+    fewest = f"{size} to " if most > size else ""
     if advice.empty_seats:
-        return f"Fill the cohort: {advice.next_cohort_size} more at {dose}."
-    return f"Treat {counted(advice.next_cohort_size, 'patient')} at {dose}."
+        return f"Fill the cohort: {fewest}{most} more at {dose}."
+    return f"Treat {fewest}{counted(most, 'patient')} at {dose}."
 
 
 def standing_in_words(consulted: Consultation) -> str:
@@ -70,7 +81,7 @@ def standing_in_words(consulted: Consultation) -> str:
     if (dose := trial.current[0]) == NO_DOSE:
         return ""
     patients, dlts, pending = (
-        each[0, dose] for each in (trial.patients, trial.dlts, trial.pending_by_dose())
+        each[0, dose] for each in (trial.patients, trial.dlts, trial.watched_by_dose())
     )
     seen = (
         f"{counted(dlts, 'DLT')} in {patients} ({percent(dlts / patients, 0)})"
@@ -223,6 +234,8 @@ def patient_table(consulted: Consultation) -> Table:
     def outcome(each: Patient) -> str:
         if each.dlt:
             return "Yes" + ("" if each.followup is None else f", on day {number(each.followup)}")
+        if each.left and each.followup is not None:
+            return f"Left on day {number(each.followup)}"
         if not each.evaluable:
             return "–"
         is_pending = each.followup is not None and each.followup < window

@@ -33,8 +33,11 @@ class Flow:
 def _treatment(design: Design, statement: Statement) -> str:
     timing, size = design.plan.timing, design.largest_cohort
     days = counted(max(timing.dlt_window, timing.response_window * design.needs.response), "day")
+    cohort = f"Treat a cohort of up to {size}." if size > 1 else "Treat the next patient."
+    if design.settings.cohort_up_to == size > design.plan.cohort_size:
+        cohort = f"Treat a cohort of {design.plan.cohort_size} to {size}."
     return sentences(
-        f"Treat a cohort of up to {size}." if size > 1 else "Treat the next patient.",
+        cohort,
         *statement.steps(Phase.ARRIVAL),
         f"Watch each for {days}, while enrolment goes on."
         if design.needs.pending
@@ -55,13 +58,17 @@ def _ending(design: Design, stop: Stop) -> str:
 
 def flow_of(design: Design) -> Flow:
     statement = Statement(design)
-    never_stops = any(each.is_never_stopping for each in statement.cautions())
-    questions = ({} if never_stops else {Stop.TOO_TOXIC: _TOO_TOXIC}) | statement.endings()
+    questions = {Stop.TOO_TOXIC: ""} | statement.endings()
+    # A rule of the protocol may be the design's only stop for toxicity.
+    has_usual_stop = statement.stops_without_own_rules()
+    questions[Stop.TOO_TOXIC] = sentences(has_usual_stop and _TOO_TOXIC, questions[Stop.TOO_TOXIC])
     opening = statement.steps(Phase.OPENING) or [design.text.opening_step()]
     return Flow(
         (f"Start at {design.label(design.start)}", *filter(None, opening)),
         _treatment(design, statement),
-        tuple(Exit(stop, each, _ending(design, stop)) for stop, each in questions.items()),
+        tuple(Exit(stop, each, _ending(design, stop)) for stop, each in questions.items() if each),
         tuple(design.text.choices()),
-        sentences(*statement.steps(Phase.LIMIT, Phase.SIZE, Phase.NET)),
+        sentences(
+            *statement.steps(Phase.LIMIT, Phase.SIZE, Phase.OWN_LIMIT, Phase.NET, Phase.OWN_END)
+        ),
     )

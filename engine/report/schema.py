@@ -49,8 +49,14 @@ def _escalation(design: Design, follows_singles: bool) -> Box:
     most = _most_in_cohorts(design)
     sizes = sorted(set(design.settings.cohort_sizes or [design.largest_cohort]))
     detail = "One at a time" if sizes == [1] else f"Cohorts of {listed(sizes, 'or')}"
+    if design.settings.sizes_vary:
+        stated = (each.size for each in design.settings.own_rules if each.size)
+        fewest = min((int(design.plan.sizes.min()), *stated))
+        detail = f"Cohorts of {listed(dict.fromkeys((fewest, design.largest_cohort)), 'to')}"
     if design.sentinel:
         detail += f", with a sentinel for {counted(design.sentinel.days, 'day')}"
+    elif design.stagger:
+        detail += ", staggered"
     patients = f"Up to {most} in all" if follows_singles else f"Up to {counted(most, 'patient')}"
     return Box(f"Escalation: {design.about.title}", patients, detail)
 

@@ -98,7 +98,8 @@ class Comparison:
             return ERROR_NOTE
         names = "every design" if len(exact) == len(self.designs) > 1 else some_of(exact, 4)
         but = ", except for months" if self.snapshot.study.simulation.exact is not True else ""
-        return f"{ERROR_NOTE} Results are exact for {names}{but}."
+        whole = " Exact results treat every cohort whole." * self.snapshot.study.simulation.as_run
+        return f"{ERROR_NOTE} Results are exact for {names}{but}.{whole}"
 
     def overall(self, design: int, measure: str) -> Estimate:
         """The snapshot must be complete."""

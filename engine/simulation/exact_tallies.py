@@ -75,7 +75,7 @@ def _borrowing_gains(simulator: Simulator, pair: Pair, cancelled: Cancelled) -> 
 
 
 def why_simulated(simulator: Simulator, tallies: Mapping[Pair, Tally]) -> list[Problem]:
-    """A warning on each exact result that a finished run was asked for and could not give."""
+    """A warning on each exact result that a finished run could not give as it was asked for."""
     if simulator.study.simulation.exact is not True:
         return []
     plain, found = _plain_scenarios(simulator), []
@@ -84,6 +84,16 @@ def why_simulated(simulator: Simulator, tallies: Mapping[Pair, Tally]) -> list[P
             found.append(Problem(("designs", position), f"{obstacle} {_SIMULATED}"))
         elif plain and not _is_exact(tallies.get((position, plain[0]))):
             found.append(Problem(("designs", position), _TOO_MANY))
+    exact = [
+        at
+        for at in range(len(simulator.designs))
+        if plain and _is_exact(tallies.get((at, plain[0])))
+    ]
+    if exact and simulator.study.simulation.as_run:
+        message = (
+            "Exact results treat every cohort whole, and so are not those of the trial as run."
+        )
+        found.append(Problem(("simulation", "exact"), message))
     if mixed := [quoted(each.name) for each in simulator.scenarios if each.subgroups]:
         message = f"Subgroups have no exact results, so these were simulated: {some_of(mixed, 3)}."
         found.append(Problem(("scenarios",), message))

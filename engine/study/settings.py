@@ -83,10 +83,10 @@ class DesignSettings(WholeTrialSettings):
 
     @classmethod
     def declared(cls) -> dict[str, Setting]:
-        """Each setting by its key: the path and the net, the method's own, then the shared."""
+        """Each setting by its key: the path, net and own rules, the method's, then the shared."""
 
         def rank(key: str) -> int:
-            if key in ("path", "safety_net"):
+            if key in ("path", "safety_net", "own_rules"):
                 return 0
             if key in cls.leading_keys:
                 return 1

@@ -109,6 +109,7 @@ class WholeTrialSettings(Frozen):
             Kind.RULES,
             "The protocol's own rules",
             "Rules that limit a rise, size a cohort, pause, end or stop when a condition holds.",
+            advanced=True,
         ),
     ] = ()
     backfill: Annotated[

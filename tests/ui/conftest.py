@@ -51,7 +51,7 @@ def asked(monkeypatch):
 @pytest.fixture
 def user(qtbot, home, asked, tmp_path, monkeypatch, request):
     # Whatever is open is being simulated, which would take the cores from the tests themselves.
-    few_trials = {"simulation": {"trials": 200}}
+    few_trials = {"simulation": new_draft()["simulation"] | {"trials": 200}}
     monkeypatch.setattr(study_files, "new_draft", lambda: new_draft() | few_trials)
     if request.node.get_closest_marker("workers") is None:
         monkeypatch.setattr(WorkerPool, "start", lambda pool: None)

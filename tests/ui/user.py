@@ -4,7 +4,7 @@ import json
 
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QAbstractButton, QApplication, QScrollArea
+from PySide6.QtWidgets import QAbstractButton, QApplication, QScrollArea, QWidget
 
 from ui.state.live import State
 from ui.widgets.late_view import LateView
@@ -126,6 +126,16 @@ class User:
                 return
             self.press(Qt.Key.Key_Down)
         raise AssertionError(f"{text} is not offered")
+
+    def choose_from(self, button, text):
+        """Opening the menu would block, so its entry is triggered as a click on it would."""
+        self.reach(button)
+        next(each for each in button.menu().actions() if text in each.text()).trigger()
+
+    def named(self, parent, name):
+        QApplication.processEvents()
+        widgets = parent.findChildren(QWidget)
+        return next(each for each in widgets if each.isVisible() and each.accessibleName() == name)
 
     def click_cell(self, table, row, column):
         self.reach(table)

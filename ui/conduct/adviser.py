@@ -87,7 +87,7 @@ class Adviser(QObject):
             is_given = step.dose >= 0 and not step.is_drawn
             dose = grid.as_recorded(step.dose if is_given else looks.doses[0])
             return dose | {"second_stage": True}, _NOT_DRAWN if step.is_drawn else ""
-        if backfill.dose >= 0:
+        if backfill.dose >= 0 and not step.may_join:
             return grid.as_recorded(backfill.dose) | {"backfill": True}, ""
         return grid.as_recorded(step.dose) if step.dose >= 0 else self._as_the_last(study), ""
 

@@ -154,7 +154,11 @@ class PatientTable(QWidget):
                 )
                 for each in sheet.columns
             ]
-            if typed.followup is None and (days := days_watched(typed, day)) is not None:
+            if (
+                typed.followup is None
+                and not typed.left
+                and (days := days_watched(typed, day)) is not None
+            ):
                 line[[each.key for each in sheet.columns].index("followup")] = Entry(
                     "", placeholder=number(days)
                 )

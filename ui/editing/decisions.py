@@ -50,6 +50,8 @@ class Choice:
         return cls("allocate") if looks.stage.is_randomised else cls("advance", step.dose, size)
 
     def in_words(self, consulted: Consultation) -> str:
+        if self.action == "resume" and consulted.step.is_paused:
+            return "End the pause"
         if self.dose == NO_DOSE:
             return _WORDS[self.action]
         label = consulted.data.design.label(self.dose)
@@ -72,6 +74,7 @@ def choices_in(consulted: Consultation) -> list[Choice]:
         )
         if has_begun or design.room_in(consulted.data.trial)[0] <= 0:
             doses = []
+    onward += [Choice("resume")] * step.is_paused
     return [*doses, *onward, Choice("wait"), Choice("stop")]
 
 
@@ -86,10 +89,18 @@ def usual_size(consulted: Consultation, dose: int) -> int:
 def overrules(consulted: Consultation, choice: Choice) -> bool:
     """Whether a choice departs from the design itself. The advice may be an earlier decision's."""
     own = consulted.own_step
-    is_waiting_anyway = choice.action == "wait" and own.decision.wait[0]
-    return not (
-        choice.action == "resume" or is_waiting_anyway or choice == Choice.of(consulted, own)
+    is_waiting_anyway = choice.action == "wait" and (
+        own.decision.wait[0] or consulted.step.is_paused
     )
+    advised, design = Choice.of(consulted, own), consulted.data.design
+    if design.settings.cohort_up_to and (choice.action, choice.dose) == (
+        advised.action,
+        advised.dose,
+    ):
+        members = own.cohort.members * own.fills
+        most = design.largest_size(members + advised.patients) - members
+        return not advised.patients <= choice.patients <= most
+    return not (choice.action == "resume" or is_waiting_anyway or choice == advised)
 
 
 def objections(consulted: Consultation, choice: Choice) -> list[Alert]:
@@ -103,7 +114,8 @@ def objections(consulted: Consultation, choice: Choice) -> list[Alert]:
     return consulted.opinion.against(choice.dose) + [
         each
         for each in consulted.advice.alerts
-        if each.code == "record_edited" or (each.code in _UNLESS_GOING_DOWN and not goes_down)
+        if each.code in ("record_edited", "pause")
+        or (each.code in _UNLESS_GOING_DOWN and not goes_down)
     ]
 
 
@@ -133,7 +145,11 @@ def with_decision(
         + "".join(f" Alert: {each.text}" for each in alerts),
     )
     details = {"action": choice.action, **_counts(consulted, choice.patients)}
+    if pauses := consulted.status.pauses:
+        details["pauses"] = pauses.holding
     verdict = ", as advised" if choice.action != "resume" else ""
+    if consulted.step.is_paused and choice.action in ("treat", "advance"):
+        verdict = ", after reviewing the pause"
     if overrules(consulted, choice):
         details["overrules"], verdict = True, ", against the advice"
     what, grid = choice.in_words(consulted), data.design.plan.grid

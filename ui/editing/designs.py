@@ -39,7 +39,7 @@ def new_draft() -> Draft:
         "cohort_size": 3,
         "timing": {"accrual_per_day": 2 / DAYS_A_MONTH},
         "generated_scenarios": "varied",
-        "simulation": {"exact": "where_quick"},
+        "simulation": {"as_run": True},
     }
     return draft | {"designs": _suggested_entries(draft)}
 

@@ -10,6 +10,7 @@ from engine.designs.catalogue import registry
 from engine.study.declared import Kind
 from engine.study.model import GRADE_CURVES
 from ui.editing.draft import ABSENT, Draft, is_number, with_value
+from ui.editing.own_rules import with_levels
 from ui.editing.typed import tidy_rate
 
 Changes = dict[str, Callable[[Any], Any]]
@@ -97,6 +98,8 @@ class Relevelling:
             Kind.RATE_BY_DOSE: lambda limits: self.curve(limits, nearest)[:-1],
             Kind.PART: lambda part: changed(part, dict.fromkeys(_LEVELS_OF_PARTS, self.level)),
             Kind.LEVELS: self.levels,
+            Kind.SOME_LEVELS: lambda old: self.levels([at for at in old if at - 1 in self.sources]),
+            Kind.RULES: partial(with_levels, follow=self.level),
             Kind.PAIRS: self.levels,
             Kind.ORDERINGS: lambda orderings: [self.ordering(each) for each in orderings],
             Kind.RATES: self.curve,
@@ -153,6 +156,7 @@ class Regridding:
             entry = Relevelling(steps).design(entry, spares_start=True)
         follow: dict[Kind, Callable[[Any], Any]] = {
             Kind.PATH: self.route,
+            Kind.RULES: partial(with_levels, follow=self.pair),
             Kind.PAIRS: lambda pairs: [self.pair(each) for each in pairs],
             Kind.ORDERINGS: lambda orderings: [self.ordering(each) for each in orderings],
             Kind.RATES: Relevelling(range(in_use)).curve,

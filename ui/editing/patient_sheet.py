@@ -58,6 +58,7 @@ class PatientSheet:
         has_stages = any(each.second_stage for each in study.designs) or any(
             each.second_stage for each in study.trial.patients
         )
+        self._weighs_pending = any(each.weighs_pending for each in needs.designs)
         standings = tuple(each for each in _STANDINGS if has_stages or each != "Second stage")
         self.columns = [
             Column("patient", "Patient", ("id",)),
@@ -90,6 +91,8 @@ class PatientSheet:
         if column.key == "standing":
             flags = (record.get(key, False) for key in ("backfill", "second_stage"))
             return counts_as(record.get("evaluable", True), *flags)
+        if column.key == "dlt" and not value and record.get("left"):
+            return _LEFT_EARLY
         if column.key == "dlt" and value is None and not record.get("evaluable", True):
             return _NO_OUTCOME
         if column.form is Form.OUTCOME:
@@ -114,7 +117,11 @@ class PatientSheet:
         if column.key == "dlt" and (text == _NO_OUTCOME or cells.standing_in(text) in _LEAVINGS):
             if record.get("dlt"):
                 raise refusal("This patient had a DLT, which counts even if they then left.")
+            if self._weighs_pending and cells.standing_in(text) is cells.Standing.DROPPED_OUT:
+                return record | {"dlt": None, "left": True}
             return record | {"dlt": None, "evaluable": False}
+        if column.key == "dlt":
+            record = with_value(record, ("left",), ABSENT)
         is_on_day_0 = record.get("followup") == 0 and record.get("dlt") is None
         if column.key == "dlt" and is_on_day_0 and read_value("dlt", text) is not None:
             # An import gives day 0 to an outcome that is awaited, which would keep it so.

@@ -28,6 +28,7 @@ from engine.study.model import GRADE_CURVES, Covariate
 from ui.editing.designs import built_alone
 from ui.editing.draft import ABSENT, Draft, is_number, unused_name, with_value
 from ui.editing.outline import Outline
+from ui.editing.own_rules import counts
 from ui.editing.pasting import Block, rates_of
 from ui.editing.typed import read_percent, tidy_rate
 from ui.editing.whole_trial import needs_response, weighing_response
@@ -113,7 +114,9 @@ def scenarios_of_earlier_data(draft: Draft) -> list[dict[str, Any]]:
 def has_grades(draft: Draft) -> bool:
     """Whether any design uses them."""
     return any(
-        each.get("grade2_patients") or GRADE in registry.method(each["method"]).needs.traits
+        each.get("grade2_patients")
+        or counts(each, "events")
+        or GRADE in registry.method(each["method"]).needs.traits
         for each in draft["designs"]
     )
 

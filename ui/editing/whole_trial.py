@@ -13,9 +13,17 @@ from engine.study.second_stage import (
     keys_of,
 )
 from ui.editing.draft import ABSENT, Draft, is_number, value_at, with_fewer_trials, with_value
+from ui.editing.own_rules import counts
 
 PARTS = ("backfill", "second_stage")
-SHARED = ("titration", "titration_up_to", "sentinel_days", "stop_at_patients", *PARTS)
+SHARED = (
+    "titration",
+    "titration_up_to",
+    "sentinel_days",
+    "stagger_days",
+    "stop_at_patients",
+    *PARTS,
+)
 """The keys of the Whole trial page."""
 _TRIALS = 4_000
 Entry = dict[str, Any]
@@ -89,6 +97,7 @@ def _with_entry_value(entry: Entry, path: KeyPath, value: Any) -> Entry:
         entry = {name: each for name, each in entry.items() if name != key}
         if key == "titration" and value is not True:
             entry.pop("titration_up_to", None)
+            entry.pop("grade2_patients", None)
         return entry if value is ABSENT else entry | {key: value}
     part = entry.get(key)
     if part is None or (key == "second_stage" and path[1] not in keys_of(part["kind"])):
@@ -158,8 +167,9 @@ def weighing_response(draft: Draft) -> list[int]:
 
 
 def needs_response(draft: Draft) -> bool:
-    """Whether backfill or a second stage does."""
+    """Whether backfill, a second stage or a rule of the protocol does."""
     return bool(weighing_response(draft)) or any(
-        each.get("backfill") is not None and each["backfill"].get("needs_response", True)
+        (each.get("backfill") is not None and each["backfill"].get("needs_response", True))
+        or counts(each, "responses")
         for each in draft["designs"]
     )

@@ -14,6 +14,7 @@ from ui.editing.designs import built_alone, names_in
 from ui.editing.typed_levels import levels_format
 from ui.forms.borrow_editor import BorrowEditor
 from ui.forms.curve_editor import CurveEditor, CurvesEditor
+from ui.forms.decision_table_editor import DecisionTableEditor
 from ui.forms.editors import (
     Binding,
     ChoiceEditor,
@@ -27,9 +28,10 @@ from ui.forms.editors import (
     TextEditor,
 )
 from ui.forms.field import Field
-from ui.forms.level_boxes import ClosedLevelsEditor
+from ui.forms.level_boxes import ClosedLevelsEditor, OptionalDosesEditor
 from ui.forms.prior_editors import GuessesEditor, OutcomeTableEditor, TradeOffEditor
 from ui.forms.route_editors import OrderingsEditor, PathEditor
+from ui.forms.rules_editor import RulesEditor
 from ui.forms.table_editors import EachDrugEditor, GridEditor
 from ui.state.document import Document
 from ui.widgets.basic import STRETCH, Fold, card, column, holder, label, set_width
@@ -73,6 +75,9 @@ EDITORS: dict[Kind, Callable[[Binding, Setting], Editor]] = {
     Kind.GUESSES: lambda binding, _: GuessesEditor(binding),
     Kind.TRADE_OFF: lambda binding, _: TradeOffEditor(binding),
     Kind.OUTCOME_TABLE: OutcomeTableEditor,
+    Kind.RULES: lambda binding, _: RulesEditor(binding),
+    Kind.SOME_LEVELS: lambda binding, _: OptionalDosesEditor(binding),
+    Kind.DECISION_TABLE: lambda binding, _: DecisionTableEditor(binding),
     Kind.PATH: lambda binding, _: PathEditor(binding),
     Kind.ORDERINGS: lambda binding, _: OrderingsEditor(binding),
     Kind.RATE_GRID: lambda binding, _: GridEditor(binding, typed.PERCENT),
@@ -101,6 +106,7 @@ class DesignForm(QWidget):
             if key not in unused and each.kind is not Kind.PART
         }
         self._defaults = self._method.Settings.defaults()
+        self._had_rules = False
         self.fields: dict[str, Field] = {}
         name = TextEditor(
             Binding(document, (*self._path, "name"), "Name"), typed.TEXT, is_wide=False
@@ -141,7 +147,11 @@ class DesignForm(QWidget):
     def refresh(self) -> None:
         document = self._document
         advanced = [key for key, each in self._settings.items() if each.advanced]
-        if any(document.problems_under((*self._path, key)) for key in advanced):
+        has_rules = bool(document.value((*self._path, "own_rules")))
+        if (has_rules and not self._had_rules) or any(
+            document.problems_under((*self._path, key)) for key in advanced
+        ):
+            self._had_rules = has_rules
             self.fold.unfold()
         if self.fold.toggle.isChecked():
             # These are made only when wanted, since most users never open them.

@@ -96,6 +96,10 @@ class Editor(QWidget):
     def place_of(self, problem: Problem) -> str:
         return ""
 
+    def shows(self, problem_path: KeyPath) -> bool:
+        """Whether it shows a problem itself, nearer to its place than the field could."""
+        return False
+
 
 def _is_for_the_window(event: QKeyEvent) -> bool:
     """The study has one undo history. Alt with a letter is a shortcut, except on a Mac."""
@@ -153,7 +157,7 @@ def _suffix(kind: Format) -> list[QWidget]:
     return [text]
 
 
-def _fraction_doubts(*values: Any) -> list[str]:
+def fraction_doubts(*values: Any) -> list[str]:
     return [
         f"This is {show_percent(value)}%, which is under 1 in 100. If you meant "
         f"{show_percent(100 * value)}%, type {show_percent(100 * value)}."
@@ -181,7 +185,7 @@ class TextEditor(Editor):
         self.line.show_value(given, self.binding.default if usual is None else usual)
 
     def doubts(self) -> list[str]:
-        return _fraction_doubts(self.binding.value) if self._kind is PERCENT else []
+        return fraction_doubts(self.binding.value) if self._kind is PERCENT else []
 
 
 class SwitchedEditor(Editor):
@@ -210,7 +214,7 @@ class SwitchedEditor(Editor):
         self.line.show_value(value, "Off" if value is None else None)
 
     def doubts(self) -> list[str]:
-        return _fraction_doubts(self.binding.value) if self._kind is PERCENT else []
+        return fraction_doubts(self.binding.value) if self._kind is PERCENT else []
 
 
 class PairEditor(Editor):
@@ -246,7 +250,7 @@ class PairEditor(Editor):
             line.show_value(None if is_left_empty else value, usual_value)
 
     def doubts(self) -> list[str]:
-        return _fraction_doubts(*(self.binding.value or ())) if self._kind is PERCENT else []
+        return fraction_doubts(*(self.binding.value or ())) if self._kind is PERCENT else []
 
 
 class GroupEditor(Editor):

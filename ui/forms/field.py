@@ -39,8 +39,9 @@ class Field(QWidget):
     def refresh(self, usual: Any = None) -> None:
         document, editor = self.editor.binding.document, self.editor
         editor.refresh(usual)
-        self.messages.say(
-            texts_of(document.problems_under(self.path), editor.place_of),
-            texts_of(document.cautions_under(self.path), editor.place_of) + editor.doubts(),
+        problems, cautions = (
+            texts_of([each for each in found if not editor.shows(each.path)], editor.place_of)
+            for found in (document.problems_under(self.path), document.cautions_under(self.path))
         )
+        self.messages.say(problems, cautions + editor.doubts())
         self.messages.offer_fixes(document, document.cautions_under(self.path))

@@ -1,4 +1,4 @@
-"""A tick box for every level of every characteristic."""
+"""Tick boxes for levels: those of every characteristic, or of the doses."""
 
 from typing import Any
 
@@ -73,3 +73,36 @@ class ClosedLevelsEditor(Editor):
             for name, levels in when.items():
                 closed.setdefault(name, []).extend(levels)
         self.levels.show_levels(self.binding.document.draft.get("covariates", []), closed)
+
+
+class OptionalDosesEditor(Editor):
+    """A tick box for each dose that lies between two others."""
+
+    is_wide = True
+
+    def __init__(self, binding: Binding) -> None:
+        super().__init__(binding)
+        self.boxes: dict[int, QCheckBox] = {}
+        self._made_for: object = None
+        self._grid = QGridLayout(self)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setHorizontalSpacing(WIDE)
+        self._grid.setColumnStretch(_ACROSS, 1)
+
+    def _tick(self) -> None:
+        ticked = [level for level, box in self.boxes.items() if box.isChecked()]
+        self.binding.choose(ticked or self.binding.default)
+
+    def refresh(self, usual: Any = None) -> None:
+        labels, ticked = self.binding.levels.labels, self.binding.value
+        # A dose that has become the first or the last keeps its box, so that it can be unticked.
+        levels = [at for at in range(1, len(labels) + 1) if 1 < at < len(labels) or at in ticked]
+        if self._made_for != (labels, levels):
+            self._made_for = labels, levels
+            empty_out(self._grid)
+            self.boxes = {at: QCheckBox(without_mnemonics(labels[at - 1][:24])) for at in levels}
+            for place, box in enumerate(self.boxes.values()):
+                box.clicked.connect(self._tick)
+                self._grid.addWidget(box, *divmod(place, _ACROSS))
+        for level, box in self.boxes.items():
+            box.setChecked(level in ticked)

@@ -16,6 +16,7 @@ _OUTCOMES = {
     "DLT": Role.DLT,
     "Pending": Role.PENDING,
     "Not evaluable": Role.LEFT_OUT,
+    "Left early": Role.LEFT_OUT,
 }
 _LANES = 4
 """Patients at one dose are staggered, so that overlapping windows can be told apart."""
@@ -53,6 +54,7 @@ class Stays:
         for at, (each, dose) in enumerate(zip(consulted.patients, doses, strict=True)):
             watched = min(window if each.followup is None else each.followup, window)
             outcome = "DLT" if each.dlt else "Pending" if watched < window else "No DLT"
+            is_counted = each.evaluable and not each.left
             start = (days[at] - min(days)).days if days else at + 1
             # A DLT with no date is marked at the first dose, so that none is made up for it.
             is_drawn_out = (
@@ -63,7 +65,7 @@ class Stays:
                     shown.index(dose),
                     start,
                     start + watched * is_drawn_out,
-                    outcome if each.evaluable else "Not evaluable",
+                    outcome if is_counted else "Left early" if each.evaluable else "Not evaluable",
                 )
             )
         return cls(

@@ -6,6 +6,7 @@ from ui.results.breakdowns import ByDose, ByScenario
 from ui.results.details import Details
 from ui.results.evidence import GradesAndExposure, WhatBorrowingChanges
 from ui.results.example import Example
+from ui.results.own_rules import WhatRulesChange
 from ui.results.rules import Rules
 from ui.results.subgroups import Subgroups
 from ui.results.summary import Summary
@@ -28,6 +29,7 @@ class ResultsPage(Page):
         self.subgroups = LateView(lambda: Subgroups(document, live))
         self.borrowing = LateView(lambda: WhatBorrowingChanges(document, live))
         self.grades = LateView(lambda: GradesAndExposure(document, live))
+        self.own_rules = LateView(lambda: WhatRulesChange(document, live))
         self.by_scenario = LateView(lambda: ByScenario(document, live))
         self.by_dose = LateView(lambda: ByDose(document, live))
         self.rules = LateView(lambda: Rules(document, live))
@@ -37,6 +39,7 @@ class ResultsPage(Page):
                 "Summary": self.summary,
                 "Details": self.details,
                 "By subgroup": self.subgroups,
+                "Own rules": self.own_rules,
                 "Borrowing": self.borrowing,
                 "Grades and exposure": self.grades,
                 "By scenario": self.by_scenario,
@@ -57,6 +60,7 @@ class ResultsPage(Page):
         designs = draft.get("designs", ())
         for view, applies in (
             (self.subgroups, draft.get("covariates")),
+            (self.own_rules, any(each.get("own_rules") for each in designs)),
             (self.borrowing, any(map(borrows, designs))),
             (
                 self.grades,

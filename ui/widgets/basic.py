@@ -1,7 +1,7 @@
 """Small widgets and layouts, made the same way everywhere."""
 
 import html
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 from PySide6.QtCore import QSize, Qt
@@ -14,6 +14,7 @@ from PySide6.QtWidgets import (
     QHeaderView,
     QLabel,
     QLayout,
+    QMenu,
     QPushButton,
     QScrollArea,
     QStyledItemDelegate,
@@ -103,6 +104,15 @@ def button(text: str, action: Callable[[], object] | None = None, role: str = ""
     widget.setFocusPolicy(Qt.FocusPolicy.TabFocus)
     if action is not None:
         widget.clicked.connect(lambda: action())
+    return widget
+
+
+def menu_button(text: str, actions: Mapping[str, Callable[[], object]]) -> QPushButton:
+    """A button that opens a list of things to do."""
+    widget = button(text)
+    widget.setMenu(menu := QMenu(widget))
+    for words, action in actions.items():
+        menu.addAction(without_mnemonics(words), action)
     return widget
 
 

@@ -9,10 +9,10 @@ from engine.common.problems import Problem
 from engine.study.model import SimulationSettings
 from ui.editing import scenarios as edits
 from ui.editing import typed
-from ui.editing.draft import ABSENT, Draft
+from ui.editing.draft import ABSENT, Draft, with_value
 from ui.editing.outline import Outline
 from ui.editing.pasting import cells_of
-from ui.forms.editors import Binding, ChoiceEditor, TextEditor
+from ui.forms.editors import Binding, ChoiceEditor, FlagEditor, TextEditor
 from ui.forms.field import Field
 from ui.plots.curves import Curve, CurvePlot, Curves, rates_of
 from ui.plots.marks import Role
@@ -24,6 +24,7 @@ from ui.widgets.messages import Messages, texts_of
 from ui.widgets.page import Page
 from ui.widgets.theme import SMALL, WIDE
 from ui.wizard.grid_subgroups import GridSubgroups
+from ui.wizard.late_onset import LateOnset
 from ui.wizard.scenario_curves import ScenarioCurves
 from ui.wizard.scenario_grid import ScenarioGrid
 from ui.wizard.whole_trial import replaced_field
@@ -31,6 +32,11 @@ from ui.wizard.whole_trial import replaced_field
 _MOST_IN_BACKGROUND = 20
 _REGENERATE = "Use the generated scenarios again"
 _EXACTNESS = {"where_quick": "Where they are quick", True: "Wherever possible", False: "Never"}
+_AS_RUN, _EXACT = ("simulation", "as_run"), ("simulation", "exact")
+_WHOLE_COHORTS = (
+    "This study simulates every cohort whole. In a real trial, the advice leaves a cohort early "
+    "once its dose is plainly too toxic. New studies simulate that, which changes the results."
+)
 
 
 class ScenariosPage(Page):
@@ -85,7 +91,10 @@ class ScenariosPage(Page):
         self.plot.dragged.connect(self._drag)
         self.plot.released.connect(document.end_gesture)
         self.fields = _simulation_fields(document)
-        self.fold = Fold("Advanced", card(*self.fields.values(), spacing=WIDE))
+        self.onset = LateOnset(document, live)
+        self.fold = Fold("Advanced", card(self.onset, *self.fields.values(), spacing=WIDE))
+        self.run_as_run = button("Simulate the trial as it is run", self._simulate_as_run)
+        self._offer = card(label(_WHOLE_COHORTS), row(self.run_as_run, STRETCH), spacing=SMALL)
         self.lay_out(
             "What might the truth be?",
             "Each scenario is a guess at the true rates, in per cent, with the right dose in "
@@ -96,6 +105,7 @@ class ScenariosPage(Page):
             row(self.add, self.remove, self.paste, STRETCH, self.regenerate),
             self.plot,
             self.curves,
+            self._offer,
             self.fold,
         )
         live.updated.connect(self._follow_choice)
@@ -165,6 +175,11 @@ class ScenariosPage(Page):
             field.refresh()
             if field.has_problem:
                 self.fold.unfold()
+        self._offer.setVisible(not document.value(_AS_RUN))
+        if any(
+            each.path[2:] == ("late_share",) for each in document.problems_under(("scenarios",))
+        ):
+            self.fold.unfold()
         exact = self.fields["exact"]
         exact.setVisible(not outline.has_two_drugs or exact.has_problem)
 
@@ -235,6 +250,7 @@ class ScenariosPage(Page):
             self.table.go_to(chosen, max(current.column(), 0))
             self.table.blockSignals(False)
         name = edits.scenario_names(self._shown)[chosen]
+        self.onset.show_scenario(chosen, self._shown, name)
         if self._is_detailed:
             self.curves.show_scenario(chosen, self._shown[chosen], name)
             return
@@ -286,6 +302,12 @@ class ScenariosPage(Page):
         draft, rows = self.document.draft, self.table.selected_rows() or [self._chosen]
         self.attempt(lambda: edits.without_scenarios(draft, rows), "Remove scenario", self.messages)
 
+    def _simulate_as_run(self) -> None:
+        """Exact results are those of whole cohorts, so they give way."""
+        draft = with_value(with_value(self.document.draft, _AS_RUN, True), _EXACT, ABSENT)
+        self.document.end_gesture()
+        self.document.edit(draft, "Simulate as run")
+
     def _regenerate(self) -> None:
         self.document.end_gesture()
         self.document.edit(edits.with_varied_scenarios(self.document.draft), "Generate scenarios")
@@ -317,7 +339,7 @@ def _simulation_fields(document: Document) -> dict[str, Field]:
     fineness = Binding(
         document, ("simulation", "fineness"), "Fineness of integration", usual.fineness
     )
-    exact = Binding(document, ("simulation", "exact"), "Exact results", usual.exact)
+    exact = Binding(document, _EXACT, "Exact results", usual.exact)
     within = Binding(document, ("correct_within",), "Also count as right any dose within")
     return {
         "trials": Field(
@@ -325,10 +347,14 @@ def _simulation_fields(document: Document) -> dict[str, Field]:
             "For each design in each scenario. With 10,000, a share's standard error is at most "
             "half a percentage point.",
         ),
+        "as_run": Field(
+            FlagEditor(Binding(document, _AS_RUN, "Simulate the trial as it is run", False)),
+            "A simulated trial then leaves a cohort early wherever the advice would.",
+        ),
         "exact": Field(
             ChoiceEditor(exact, _EXACTNESS),
-            "Works out every possible trial, so there is no Monte Carlo error. It is for 3+3, "
-            "accelerated titration, BOIN, iBOIN, keyboard, i3+3 and the CRM.",
+            "Works out every possible trial, so there is no Monte Carlo error, but every cohort "
+            "is treated whole. It is for the CRM and most designs that run from a table.",
         ),
         "non_evaluable": replaced_field(document),
         "fineness": Field(

@@ -95,10 +95,12 @@ def table_exceptions(design: Design) -> str:
     by_dose = " Each dose has its own rows. For any other number of patients, ask the program."
     backfill = " Backfill that conflicts with the table can change the move."
     net = " The safety net can also forbid a move, because of the patients at other doses."
+    own = " The numbered rules apply on top of this table."
     return (
         " Use it once a cohort is complete. If no dose is open in the direction called for, stay."
         + (by_dose if "decision_tables" in design.text.derived() else "")
         + (singles if _has_singles(design) else "")
         + (backfill if design.backfill else "")
         + (net if design.net else "")
+        + (own if design.settings.own_rules else "")
     )

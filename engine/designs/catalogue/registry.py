@@ -7,7 +7,7 @@ from functools import cache, cached_property, partial
 from typing import Any
 
 from engine.designs import methods, rules
-from engine.designs.core.abilities import DosesBySubgroup
+from engine.designs.core.abilities import DosesBySubgroup, FillsOwnCohorts
 from engine.designs.core.about import About
 from engine.designs.core.method import Method
 from engine.designs.core.needs import Needs
@@ -43,6 +43,10 @@ class MethodEntry:
     @property
     def doses_by_subgroup(self) -> bool:
         return issubclass(self.method, DosesBySubgroup)
+
+    @property
+    def sizes_own_cohorts(self) -> bool:
+        return issubclass(self.method, DosesBySubgroup | FillsOwnCohorts)
 
     @property
     def has_orderings(self) -> bool:

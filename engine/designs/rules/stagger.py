@@ -96,8 +96,8 @@ class Stagger(Rule[StaggerSettings]):
             until = f"{max(sizes)} patients" if len(sizes) == 1 else "a whole cohort"
             repeats = f" The last gap then repeats until the dose has had {until}."
         rule = (
-            f"Dosing is staggered. At each dose, {listed(steps)}.{repeats} A DLT does not shorten "
-            "a gap."
+            f"Dosing is staggered. At each dose, {', and '.join(steps)}.{repeats} A DLT does not "
+            "shorten a gap."
         )
         days = listed(map(number, gaps), "and then")
         return RuleText([rule], f"At a new dose, leave {days} days between patients.")

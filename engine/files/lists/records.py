@@ -375,7 +375,9 @@ class RowReader:
         ):
             entry.fields["evaluable"] = False
         entry.fields["dlt"] = outcome if isinstance(outcome, bool) else None
-        if outcome is True or not entry.counts:
+        if outcome is not True and ("left", True) in said:
+            entry.fields["left"] = True
+        if outcome is True or not entry.counts or "left" in entry.fields:
             return
         has_no_tick = outcome is Standing.PENDING and self._outcome.box
         if has_no_tick or self._is_unfinished(line):

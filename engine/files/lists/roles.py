@@ -25,6 +25,7 @@ _NEEDS_CONTENTS = ("combination", "no_dlt", "last_seen", "form_status")
 REPEATABLE = (
     "evaluable",
     "not_evaluable",
+    "left",
     "backfill",
     "second_stage",
     "standing",
@@ -144,6 +145,7 @@ def _roles(study: Study, traits: Sequence[Column]) -> list[Role]:
         * any(each.second_stage for each in study.designs),
         _role("evaluable", "Evaluable", "dlt evaluable,evaluable for dlt,is evaluable"),
         _role("not_evaluable", "Not evaluable", "non evaluable,unevaluable,inevaluable"),
+        _role("left", "Left early, after the days watched", ""),
         _role("standing", "Counts as (in words)", "counts as"),
         *(Role(each.key, each.heading, tuple(map(heading_key, each.synonyms))) for each in traits),
     ]

@@ -27,6 +27,7 @@ OWN_WORDS = {
     "no_dlt": "x",
     "evaluable": "x|evaluable|included?",
     "not_evaluable": "x|ne|not evaluable",
+    "left": "x|left",
     "backfill": "x|back.?fill",
     "second_stage": f"x|{cells.Standing.SECOND_STAGE.value}",
     "window_complete": "completed?|x",

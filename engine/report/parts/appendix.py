@@ -4,22 +4,44 @@ import math
 from collections.abc import Iterator
 
 from engine.common.tables import Cell, Table
-from engine.common.wording import DAYS_A_MONTH, counted, listed, number, percent, uncapitalised
+from engine.common.wording import (
+    DAYS_A_MONTH,
+    counted,
+    listed,
+    number,
+    percent,
+    some_of,
+    uncapitalised,
+)
 from engine.designs.core import literature, stand_ins
+from engine.designs.rules.own_rules.protocol import sentences_of
 from engine.designs.statement import Statement
-from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Paragraph, Subject
+from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Item, Paragraph, Subject
 from engine.report.parts import earlier, evidence, examples, results, rules, scenarios, software
 from engine.report.parts.settings import settings_table
 from engine.report.parts.writing import Writing
 from engine.report.schema import most_by_part
+from engine.results.own_rules import OWN_RULES, OwnRuleEffects
 from engine.simulation import trial_sample
 from engine.simulation.whole_trial import compared_trials
+from engine.study.model import EVEN_ONSET
 
 _ARRIVALS = {
     "poisson": "at random",
     "fixed": "evenly",
     "uniform": "with uniformly distributed gaps",
 }
+_AS_RUN = (
+    "Each trial was simulated as it would be run. Every patient got the dose that the design "
+    "advised on the day of their arrival. So a cohort was left early whenever the design would "
+    "have gone down or stopped even with no further DLT in it."
+)
+_NO_OWN_RULES = " It was run without the numbered rules."
+_WHOLE_COHORTS = (
+    "Every simulated cohort was filled at the dose that the design gave it. A real trial leaves a "
+    "cohort early if the design would go down or stop even with no further DLT in it. So it may "
+    "treat fewer patients at toxic doses than these figures show."
+)
 _TOPICS = {
     "The design, the reason for it, and its diagram": "Dose-finding design; Rules",
     "The dose levels, and the starting dose with its reason": "Doses",
@@ -55,6 +77,7 @@ def appendix(writing: Writing, *, stands_alone: bool) -> Iterator[Block]:
         yield Figure("True DLT rates in each scenario, over all patients.", Subject.SCENARIOS)
     yield from results.of_the_design(writing)
     yield from results.of_the_comparators(writing)
+    yield from _own_rules(writing)
     yield from earlier.what_borrowing_changes(writing)
     yield from results.on_random_curves(writing)
     yield Heading("An example trial", 2)
@@ -77,9 +100,11 @@ def _methods(writing: Writing) -> Iterator[str]:
     yield (
         f"Patients arrived {_ARRIVALS[timing.accrual]}, at "
         f"{timing.accrual_per_day * DAYS_A_MONTH:.3g} a month. Each one's outcome was drawn from "
-        "the true rate at their dose. A DLT was equally likely at any time in the "
-        f"{number(timing.dlt_window)}-day window. The design's advice was always followed."
+        f"the true rate at their dose. {_onset(writing)}"
     )
+    yield _AS_RUN if study.simulation.as_run else _WHOLE_COHORTS
+    if ranged := [each.name for each in snapshot.designs if each.settings.cohort_up_to]:
+        yield f"For {listed(ranged)}, each cohort size in the range was equally likely."
     yield (
         f"Each patient had a {percent(timing.non_evaluable)} chance of not being evaluable, "
         "whatever their dose and outcome. Such patients were replaced, and are not counted among "
@@ -88,7 +113,8 @@ def _methods(writing: Writing) -> Iterator[str]:
         else "Every patient was evaluable, so a real trial may take longer and enrol more."
     )
     if any(each.sentinel for each in snapshot.designs):
-        yield "A DLT in a sentinel ended the wait, and the cohort was completed with no review."
+        rest = "enrolment went on" if study.simulation.as_run else "the cohort was completed"
+        yield f"A DLT in a sentinel ended the wait, and {rest} with no review."
     if any(each.needs.grades for each in snapshot.designs):
         yield (
             "The draw that decided a patient's DLT also decided their worst grade. "
@@ -112,14 +138,41 @@ def _methods(writing: Writing) -> Iterator[str]:
             )
         yield (
             f"For {listed(exact)}, every possible trial was worked out instead, wherever the "
-            "scenario has no subgroups. Those results have no Monte Carlo error. The length of "
-            f"such a trial {months}."
+            "scenario has no subgroups. Those results have no Monte Carlo error, and they treat "
+            f"every cohort whole. The length of such a trial {months}."
         )
     if study.simulation.fineness > 1:
         yield (
             f"Sampled posteriors used {study.simulation.fineness} times their usual number of "
             "points."
         )
+
+
+def _onset(writing: Writing) -> str:
+    window, later = number(writing.study.timing.dlt_window), dict[float, list[str]]()
+    for each in (each for each in writing.study.scenarios if each.late_share != EVEN_ONSET):
+        name = writing.snapshot.scenarios[writing.study.scenarios.index(each)]
+        later.setdefault(each.late_share, []).append(f"“{name}”")
+    even = f"DLT was equally likely at any time in the {window}-day window."
+    if not later:
+        return f"A {even}"
+    shares = listed(f"{percent(share)} in {some_of(names, 5)}" for share, names in later.items())
+    is_all = sum(map(len, later.values())) == len(writing.study.scenarios)
+    if is_all and len(later) == 1:
+        shares = f"{percent(next(iter(later)))} in every scenario"
+    others = "" if is_all else f" Elsewhere a {even}"
+    return f"The share of DLTs in the second half of the {window}-day window was {shares}.{others}"
+
+
+def _own_rules(writing: Writing) -> Iterator[Block]:
+    found = OwnRuleEffects(writing.snapshot)
+    if not writing.design.settings.own_rules:
+        return
+    yield Heading(OWN_RULES, 2)
+    yield Paragraph(found.scope)
+    yield from map(Item, found.sentences(writing.position))
+    table = found.table([writing.position], range(min(len(writing.snapshot.scenarios), 20)))
+    yield CaptionedTable("Own rules", found.caption, table)
 
 
 def _the_design(writing: Writing, stands_alone: bool) -> Iterator[Block]:
@@ -149,12 +202,16 @@ def _comparators(writing: Writing) -> Iterator[Block]:
             part for part in most_by_part(writing.design) if part not in most_by_part(design)
         ]
         own = [row for row in settings_table(design).rows if row not in shared]
+        own = [row for row in own if row[1].text != "own_rules"]
+        stated = sentences_of(design.method)
         settings = "; ".join(f"{uncapitalised(name.text)}: {value.text}" for name, _, value in own)
         yield Paragraph(
             f"{design.name}: the design is "
             f"{design.about.in_full}{writing.cite(*design.text.references)}."
             + (f" It was run without {listed(lacking or [''], 'or')}." if lacking else "")
             + (f" Its own settings were these: {settings}." if own else "")
+            + (f" It had these rules of its own. {' '.join(stated)}" if stated else "")
+            + (_NO_OWN_RULES if writing.design.settings.own_rules and not stated else "")
         )
     yield Paragraph("Their rules in full are in the study that this document carries.")
 

@@ -17,7 +17,7 @@ def conduct(writing: Writing) -> Iterator[Block]:
         "if the design advised another.",
         "decisions",
     )
-    if not design.sentinel:
+    if not design.stagger:
         yield from writing.completed(
             "The design itself sets no interval between one patient's first dose and the next's.",
             "staggering",
@@ -29,9 +29,16 @@ def conduct(writing: Writing) -> Iterator[Block]:
         "them. The reason for each replacement is reviewed, in case it is an early side effect.",
         "evaluable",
     )
-    if not design.fills_own_cohorts and design.largest_cohort > 1:
+    if design.weighs_pending:
         yield Paragraph(
-            "A cohort that is only part filled is completed at the same dose. There is one "
+            "A patient who leaves with no DLT may instead be recorded as having left. They then "
+            "count for the days that they were watched, and nobody waits for them."
+        )
+    if not design.fills_own_cohorts and design.largest_cohort > 1:
+        any_day = any(each.do in ("stop", "pause") for each in design.settings.own_rules)
+        exception = "Apart from the rules that are judged on any day, there" if any_day else "There"
+        yield Paragraph(
+            f"A cohort that is only part filled is completed at the same dose. {exception} is one "
             "exception. If the design would go down or stop for toxicity even with no DLT in the "
             "missing patients, it does so without them."
         )
@@ -59,7 +66,7 @@ def _phase_two(design: Design) -> str:
         return f"The second stage recommends the phase II dose, by the rules above.{lower} {report}"
     read = {
         "responses": design.needs.response,
-        "grades": design.needs.grades,
+        "grades": design.method.needs.grades,
         "AUCs": design.needs.exposure,
     }
     basis = listed(["DLTs", *filter(read.get, read)])

@@ -10,6 +10,7 @@ from engine.designs.catalogue.decision_table import decision_table, table_except
 from engine.designs.core import literature
 from engine.designs.core.details import Values
 from engine.designs.design import Design
+from engine.designs.rules.own_rules.protocol import not_simulated
 from engine.designs.statement import Statement
 from engine.patients.traits import RESPONSE
 from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Paragraph, Subject
@@ -95,7 +96,11 @@ def dose_table(writing: Writing) -> Table:
         [
             Cell(", ".join(grid.level_labels(dose))),
             Cell(grid.regimen(dose)),
-            Cell("Starting dose" if dose == design.start else ""),
+            Cell(
+                "Starting dose"
+                if dose == design.start
+                else "Optional" * (dose in design.plan.optional)
+            ),
         ]
         for dose in np.flatnonzero(design.usable).tolist()
     ]
@@ -161,6 +166,8 @@ def rules(writing: Writing) -> Iterator[Block]:
     is_part = design.settings.has_parts
     yield Heading("Rules of escalation" if is_part else "Rules", 2)
     yield from map(Paragraph, Statement(design).escalation())
+    if lacking := not_simulated(design.method):
+        yield Paragraph(" ".join(lacking.values()))
     yield Figure(
         f"The flow of {'escalation' if is_part else 'the trial'} under {design.name}.", Subject.FLOW
     )
@@ -169,7 +176,9 @@ def rules(writing: Writing) -> Iterator[Block]:
         yield CaptionedTable("Decision table", caption, table)
     if design.backfill:
         yield Heading("Backfill", 2)
-        yield Paragraph(f"Backfill follows a published design{writing.cite(literature.BACKFILL)}.")
+        is_adapted = design.fills_own_cohorts or design.needs.pending or design.needs.response
+        verb = "is adapted from" if is_adapted else "follows"
+        yield Paragraph(f"Backfill {verb} a published design{writing.cite(literature.BACKFILL)}.")
         yield from map(Paragraph, Statement(design).backfill())
     yield from _second_stage(writing)
     if details := list(statistical_details(design, "Details")):

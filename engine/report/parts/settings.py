@@ -26,6 +26,7 @@ _STATED_ABOVE = {
     Kind.CURVE_OF_EACH_DRUG,
     Kind.CURVES,
     Kind.DAY_WEIGHTS,
+    Kind.DECISION_TABLE,
     Kind.GUESSES,
     Kind.LEVELS,
     Kind.NUMBER_GRID,
@@ -35,6 +36,8 @@ _STATED_ABOVE = {
     Kind.PAIRS,
     Kind.PATH,
     Kind.RATE_GRID,
+    Kind.RULES,
+    Kind.SOME_LEVELS,
     Kind.TRADE_OFF,
 }
 """Kinds of setting that read better as the rules and their details give them."""

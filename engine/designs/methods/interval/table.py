@@ -11,7 +11,7 @@ import numpy as np
 
 from engine.common.arrays import Flags, Floats, Ints
 from engine.common.problems import ADD_SAFETY_NET, NEVER_STOPS, Problem
-from engine.common.wording import counted, some_of
+from engine.common.wording import counted
 from engine.designs.core import literature
 from engine.designs.core.about import About, Purpose
 from engine.designs.core.plan import Plan
@@ -142,8 +142,8 @@ class OwnTableText(IntervalText[TableSettings]):
         rows = enumerate(zip(table["deescalate"], table["eliminate"], strict=True), start=1)
         if blank := [size for size, entries in rows if entries == (None, None) and size > 2]:
             message = (
-                f"With {some_of(blank, 5, 'or')} patients at a dose, this table never goes down, "
-                "however many DLTs there are. A real cohort can end at any size, so fill these in."
+                f"With {blank[0]} patients at a dose, this table never goes down, however many "
+                "DLTs there are. A real cohort can end at any size, so fill in every row."
             )
             cautions.append(Problem(key, message))
         return cautions

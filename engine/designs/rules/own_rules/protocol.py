@@ -81,7 +81,7 @@ def _how_they_count(method: Method[Any]) -> str:
     )
 
 
-def not_simulated(method: Method[Any]) -> dict[int, str]:
+def not_simulated(method: Method[Any], subject: str = "") -> dict[int, str]:
     """A sentence on each rule that counts what the scenarios cannot draw, by its position."""
     found, draws = {}, method.plan.draws_responses
     for at, rule in enumerate(method.settings.own_rules):
@@ -89,7 +89,7 @@ def not_simulated(method: Method[Any]) -> dict[int, str]:
             extent = f" for {kinds}" if checks.is_simulated_in_part(rule, draws) else ""
             cause = "them" if extent else kinds
             found[at] = (
-                f"{words.title_of(rule, at)} was not simulated{extent}, since the scenarios do "
-                f"not draw {cause}."
+                f"{subject or words.title_of(rule, at)} is not simulated{extent}, since the "
+                f"scenarios do not draw {cause}."
             )
     return found

@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.common.arrays import BY_PATIENT, NO_DOSE, Flags, Ints
 from engine.common.problems import Problem, refusal
-from engine.common.wording import percent, sentences
+from engine.common.wording import percent, sentences, uncapitalised
 from engine.designs.core.abilities import DosesBySubgroup, FillsOwnCohorts
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.draws import any_of, only
@@ -108,11 +108,14 @@ class OwnRules(Rule[DesignSettings]):
         return self.plan.grid.in_a_sentence(self.plan.dose_at(level))
 
     def flow_steps(self) -> str:
-        return sentences(*(words.sentence_of(each, self.label) for each in self.rules.values()))
+        stated = ((at + 1, words.sentence_of(each, self.label)) for at, each in self.rules.items())
+        return sentences(*(f"Rule {at}: {uncapitalised(sentence)}" for at, sentence in stated))
 
     def questions(self, stop: Stop) -> dict[Stop, str]:
-        clauses = (words.in_words(each.when, self.label) for each in self.rules.values())
-        return {stop: ", or ".join(f"is it so that {each}" for each in clauses)}
+        clauses = (
+            (at + 1, words.in_words(each.when, self.label)) for at, each in self.rules.items()
+        )
+        return {stop: "; or ".join(f"does rule {at} hold: {each}" for at, each in clauses)}
 
     def cautions(self) -> list[Problem]:
         rules = self.rules.items()

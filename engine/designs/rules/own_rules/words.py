@@ -71,15 +71,23 @@ def _test_in_words(test: Condition, label: Label, is_met: bool) -> str:
 
 
 def in_words(condition: Condition, label: Label, is_met: bool = True, depth: int = 0) -> str:
-    """A clause that says that it holds, or that it does not. Inner groups are in brackets."""
+    """A clause that says that it holds, or does not. Longer inner groups are in brackets."""
     if condition.negated:
         return in_words(condition.negated, label, not is_met, depth)
     if not condition.parts:
         return _test_in_words(condition, label, is_met)
     if len(condition.parts) == 1:
         return in_words(condition.parts[0], label, is_met, depth)
-    joint = ", and " if bool(condition.all_of) == is_met else ", or "
-    clause = joint.join(in_words(each, label, is_met, depth + 1) for each in condition.parts)
+    is_joint = bool(condition.all_of) == is_met
+    clauses = [in_words(each, label, is_met, depth + 1) for each in condition.parts]
+    if (
+        depth
+        and not is_joint
+        and len(clauses) == 2
+        and not any(each.parts for each in condition.parts)
+    ):
+        return f"either {clauses[0]} or {clauses[1]}"
+    clause = (", and " if is_joint else ", or ").join(clauses)
     return f"({clause})" if depth else clause
 
 
@@ -89,7 +97,7 @@ def effect_in_words(rule: OwnRule) -> str:
         "stop": "the trial stops and selects no dose",
         "stay": "the dose does not rise",
         "limit": f"the dose rises by at most {percent(rule.max_increase or 0)}",
-        "end": "escalation ends, and the dose is selected",
+        "end": "escalation ends and the final selection is made",
         "pause": "enrolment pauses until the team has reviewed the trial",
         "cohort": f"the next cohort has {counted(rule.size or 0, 'patient')}",
     }[rule.do]

@@ -4,6 +4,8 @@ import random
 
 from scipy.stats import beta
 
+from engine.designs.catalogue import registry
+
 EFFECTS = ("stop", "stay", "limit", "end", "pause", "cohort")
 MOVES = ("same", "higher", "lower", "highest", "lowest")
 
@@ -41,6 +43,25 @@ def random_rules(seed, levels=(1, 2, 3), effects=EFFECTS, count=3):
             rule["size"] = lots.choice([1, 2, 4, 5])
         rules.append(rule)
     return rules
+
+
+def cautious_rules(seed, levels=(1, 2, 3)):
+    """Rules that a further DLT can only bring into force, and that only hold a trial back."""
+    lots = random.Random(seed)
+
+    def test():
+        place = lots.choice(["trial", "trial", lots.choice(levels)])
+        what = lots.choice([{"count": "dlts"}, {"count": "events", "grade": lots.choice([2, 3])}])
+        return what | {"at": place, "at_least": lots.randint(1, 5)}
+
+    effects = [{"do": "stay"}, {"do": "limit", "max_increase": 0.4}, {"do": "stop"}]
+    return [each | {"when": {lots.choice(["all", "any"]): [test(), test()]}} for each in effects]
+
+
+def effects_for(method):
+    """Some methods size their own cohorts."""
+    sizes_own = "min_to_escalate" not in registry.method(method).supported_keys(1)
+    return [each for each in EFFECTS if not (each == "cohort" and sizes_own)]
 
 
 def holds_by_hand(condition, rows, dose, top, cohort=3):

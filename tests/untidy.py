@@ -12,6 +12,7 @@ import engine
 from engine.conduct import advice as advising
 from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import design_named
+from engine.study.validation import study_data
 from tests.support import ADULTS, study_data_for
 
 UNTIDY = ["advised"] * 7 + ["same", "same", "backfill", "backfill", "anywhere"]
@@ -48,6 +49,11 @@ def untidy_study(variant, net):
         data["earlier_trials"] = ADULTS
     data["designs"][0] |= own | {"safety_net": net}
     return engine.parse_study(data)
+
+
+def with_rules(study, rules):
+    data = study_data(study)
+    return engine.parse_study(data | {"designs": [data["designs"][0] | {"own_rules": rules}]})
 
 
 def grade_and_exposure(outcome, draw):
@@ -114,6 +120,7 @@ def check_advice(advice, rows, design, net):
     by_hand = alerts_by_hand(rows, dose, selected, design.plan.target, advice.stop)
     assert codes & NET_CODES == by_hand, advice
     assert not (net and codes & NET_CODES), advice
+    assert advice.stop_reason != "too_toxic" or not any(selected), advice
     assert dose not in advice.excluded
     assert advice.selected_dose not in advice.excluded
     assert (dose is None) == (advice.stop or advice.wait) == (advice.next_cohort_size == 0)
@@ -132,7 +139,8 @@ def check_advice(advice, rows, design, net):
         run = next(
             (at for at, each in enumerate(leading[::-1]) if each != leading[-1]), len(leading)
         )
-        assert run >= design.plan.cohort_size or is_cut_by_design(design), advice
+        sizes = [each.size for each in design.settings.own_rules if each.size]
+        assert run >= min([design.plan.cohort_size, *sizes]) or is_cut_by_design(design), advice
 
 
 def is_cut_by_design(design):
@@ -151,8 +159,8 @@ def rough_posteriors():
 
     def build(study, name, is_live=False):
         if id(study) not in built:
-            built[id(study)] = design_named(study, name)
-        return built[id(study)]
+            built[id(study)] = design_named(study, name), study
+        return built[id(study)][0]
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(advising, "design_named", build)

@@ -256,9 +256,14 @@ class Design:
     def estimate(self, trial: Trials, decision: Decisions | None = None) -> Estimates:
         """One trial's figures. Any that repeat a part of the decision are made to agree with it."""
         if isinstance(self.method, DosesBySubgroup):
-            return self.method.estimate_beside(
-                trial, decision or self.decide(trial), self.recommend
-            )
+            decision = decision or self.decide(trial)
+
+            def concluded(trials: Trials) -> Conclusions:
+                conclusions = self.recommend(trials)
+                conclusions.withdraw(decision.stop == Stop.TOO_TOXIC)
+                return conclusions
+
+            return self.method.estimate_beside(trial, decision, concluded)
         found, view = self.method.estimate(self.as_seen(trial)), self.view
         if decision and "allocation" in found.per_dose:
             found.per_dose["allocation"] = allocation_after(

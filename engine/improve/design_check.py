@@ -131,7 +131,9 @@ def _findings(
 def _own_rules(design: Design, runs: list[Running]) -> Iterator[tuple[bool, str]]:
     """Names each rule that can never hold, that always does, or that no trial here called on."""
     rules, lacking = design.settings.own_rules, not_simulated(design.method)
-    acted = np.vstack([run.acted for run in runs if run.acted is not None] or [[False]])
+    if not rules:
+        return
+    acted = np.vstack([run.acted for run in runs if run.acted is not None])
     for at, rule in enumerate(rules):
         title = title_of(rule, at)
         if cautions := cautions_about(rule, at, design.method):

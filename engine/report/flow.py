@@ -42,7 +42,7 @@ def _treatment(design: Design, statement: Statement) -> str:
         f"Watch each for {days}, while enrolment goes on."
         if design.needs.pending
         else f"Wait until no outcome is pending, at most {days}.",
-        *statement.steps(Phase.BACKFILL),
+        *statement.steps(Phase.BACKFILL, Phase.PAUSE),
     )
 
 

@@ -71,7 +71,8 @@ def _printed(case: Case, pool: WorkerPool, cancelled: Cancelled) -> dict[str, An
         return describe(study)
     if command == "advise":
         patients = _patients(case, study) if "patients" in case else recorded_patients(study)
-        return advise(study, patients).to_json()
+        closes = "--close-cohort" in case.get("flags", ())
+        return advise(study, patients, close_cohort=closes).to_json()
     if command == "retrace":
         study = prepare(study, _patients(case, study)).study
     return Simulation.of(Run(study, pool, cancelled).finish(), 0).results[0].to_json()

@@ -46,7 +46,7 @@ def test_the_command_prints_what_the_source_gives(case, tmp_path, capsys):
         patients.write_text(patient_csv(case), encoding="utf-8")
         files.append(patients)
 
-    assert main([case["command"], *map(str, files), "--json"]) == 0
+    assert main([case["command"], *map(str, files), *case.get("flags", ()), "--json"]) == 0
 
     said = capsys.readouterr().out
     assert [each for each in case.get("never_says", ()) if each.lower() in said.lower()] == []

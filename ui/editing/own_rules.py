@@ -8,7 +8,8 @@ from engine.common.problems import KeyPath
 from ui.editing.draft import value_at, with_value
 from ui.editing.typed import NUMBER, PERCENT, Format
 
-Rule = Condition = dict[str, Any]
+Rule = dict[str, Any]
+Condition = dict[str, Any]
 GROUPS = ("all", "any")
 KINDS = {
     "count": "A count",
@@ -25,7 +26,7 @@ EFFECTS = {
     "end": "End escalation, and select a dose",
     "stop": "Stop, and select no dose",
 }
-_VALUE_OF_EFFECT = {"limit": {"max_increase": 0.5}, "cohort": {"size": 3}}
+_VALUE_OF_EFFECT: dict[str, Rule] = {"limit": {"max_increase": 0.5}, "cohort": {"size": 3}}
 _FIGURES = ("at_least", "chance", "max_increase", "size", "name")
 A_DLT: Condition = {"count": "dlts", "at_least": 1}
 

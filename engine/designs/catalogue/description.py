@@ -49,5 +49,5 @@ def settings_in(description: dict[str, Any]) -> dict[str, Any]:
     method = registry.method(description["method"])
     keys, own = method.Settings.rule_keys, method.Settings.format_1_keys
     off = [key for key in keys if description[key] in (*_OFF, None) and key not in own]
-    off += method.needs.ignores
-    return {key: value for key, value in description.items() if key not in (*words, *drawn, *off)}
+    off += [*method.needs.ignores, *(key for key in drawn if key not in method.Settings.declared())]
+    return {key: value for key, value in description.items() if key not in (*words, *off)}

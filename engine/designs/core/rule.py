@@ -38,7 +38,9 @@ class Phase(IntEnum):
     """The protocol's own rules that stop the trial or hold back a rise."""
     NET = auto()
     OWN_END = auto()
-    """The protocol's own rules that end or pause the trial, or size its next cohort."""
+    """The protocol's own rules that end the trial, or size its next cohort."""
+    PAUSE = auto()
+    """The protocol's own rules that hold enrolment for a review."""
     ARRIVAL = auto()
     """Holds back a patient who comes for a seat in a cohort."""
     BACKFILL = auto()

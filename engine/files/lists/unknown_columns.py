@@ -23,7 +23,6 @@ _OF_FLAGS = {
     "evaluable": "Yes means evaluable",
     "not_evaluable": "Yes means not evaluable",
     "window_complete": "Yes means the DLT window is complete",
-    "left": "Yes means that the patient left after the days watched",
     "backfill": "Yes means backfill",
     "second_stage": "Yes means the second stage",
 }

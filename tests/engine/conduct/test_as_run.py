@@ -15,7 +15,7 @@ from engine.simulation.example import Part, example_trial
 from engine.simulation.loop import places_for, run_trials
 from engine.simulation.pending_patients import PendingPatients
 from engine.simulation.tasks import Simulator
-from tests.random_rules import EFFECTS, random_rules
+from tests.random_rules import effects_for, random_rules
 from tests.support import (
     COSTLY,
     WHOLE_TRIALS,
@@ -134,18 +134,14 @@ def test_cohorts_are_left_early_and_the_example_trial_says_why(monkeypatch):
     assert replay(data_of("boin", toxicity=STEEP, max_patients=18), 4, monkeypatch) >= 4
 
 
-def effects_for(method):
-    """A pause changes no simulated dose, and some methods size their own cohorts."""
-    sizes_own = "min_to_escalate" not in registry.method(method).supported_keys(1)
-    return [each for each in EFFECTS if each != "pause" and not (each == "cohort" and sizes_own)]
-
-
 @every_method_one_of_a_family_quick
 def test_so_they_do_with_random_rules_of_the_protocol(method, monkeypatch):
     data = study_data_for(method, timing={"accrual_per_day": 0.06})
     levels = (1, 2, 3) if len(data["agents"]) == 1 else ([1, 1], [1, 2], [2, 2])
     for seed in range(2 * MORE):
-        rules = random_rules(f"{method}{seed}", levels, effects_for(method))
+        # A simulated trial goes straight on after a pause.
+        effects = [each for each in effects_for(method) if each != "pause"]
+        rules = random_rules(f"{method}{seed}", levels, effects)
         data["designs"][0] |= {"own_rules": rules, "safety_net": bool(seed % 2)}
         # A list does not date responses, so it cannot say which of them a past decision saw.
         is_undated = "responses" in str(rules) and "cohort" in effects_for(method)

@@ -12,6 +12,8 @@ from scipy.stats import beta
 import engine
 from engine.conduct.trial_data import TrialData
 from engine.designs.catalogue.building import design_named
+from tests.random_rules import cautious_rules, effects_for, random_rules
+from tests.support import ONE_OF_EACH_FAMILY, partly_slow
 from tests.untidy import (
     UNTIDY,
     VARIANTS,
@@ -20,6 +22,7 @@ from tests.untidy import (
     check_advice,
     grade_and_exposure,
     untidy_study,
+    with_rules,
 )
 
 pytestmark = pytest.mark.usefixtures("rough_posteriors")
@@ -196,14 +199,15 @@ def faults_of_the_reason(design, rows, advice):
             yield f"{count} are not pending"
 
 
-def faults_in(variant, net, events):
-    study = untidy_study(variant, net)
+def faults_in(study, events, *, is_monotone=True):
+    net = study.designs[0].safety_net
     design, steps = design_named(study, None), list(histories(study, events))
     for rows, _, advice in steps:
         check_advice(advice, rows, design, net)
         yield from ((fault, rows, advice) for fault in faults_of_the_reason(design, rows, advice))
     # The net is what makes these two hold, and each asks for a second advice.
-    for (rows, traits, advice), (_, _, draw) in list(zip(steps, events, strict=False))[::-3] * net:
+    some = list(zip(steps, events, strict=False))[::-3] * (net and is_monotone)
+    for (rows, traits, advice), (_, _, draw) in some:
         for check in (faults_of_a_dlt, faults_of_pending):
             yield from ((fault, rows, advice) for fault in check(study, rows, traits, advice, draw))
 
@@ -212,14 +216,63 @@ def faults_in(variant, net, events):
 @settings(max_examples=settings().max_examples // 10)
 @given(events=events(UNTIDY, "NNNNNNEETTTPPX", 16), net=st.sampled_from([True, True, False]))
 def test_advice_is_cautious_and_truthful_in_an_untidy_trial(variant, events, net):
-    assert not list(faults_in(variant, net, events))
+    assert not list(faults_in(untidy_study(variant, net), events))
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
 @settings(max_examples=settings().max_examples // 15)
 @given(events=events(["obeys"], "NNNNNEETTTTPX", 24))
 def test_a_trial_that_obeys_every_advice_is_never_led_astray(variant, events):
-    assert not list(faults_in(variant, True, events))
+    assert not list(faults_in(untidy_study(variant, True), events))
+
+
+def levels_of(study):
+    design = design_named(study, None)
+    return [design.plan.grid.level(dose) for dose in np.flatnonzero(design.usable)]
+
+
+def answer_of(advice, rules):
+    """What an advice says, with the rules that acted in place of their positions."""
+    printed = advice.to_json()
+    acted = sorted(str(rules[at - 1]) for at in printed.pop("rules_acted"))
+    alerts = sorted(each["code"] for each in printed.pop("alerts"))
+    worded = ("reason", "warnings", "details")
+    return {key: each for key, each in printed.items() if key not in worded}, acted, alerts
+
+
+one_of_a_family_quick = pytest.mark.parametrize(
+    "variant", partly_slow(VARIANTS, lambda name: name in {*ONE_OF_EACH_FAMILY, "boin", "crm"})
+)
+
+
+@one_of_a_family_quick
+@settings(max_examples=settings().max_examples // 10)
+@given(
+    events=events(UNTIDY + ["obeys"] * 6, "NNNNNNEETTTPPX", 16),
+    net=st.sampled_from([True, True, False]),
+    seed=st.integers(0, 10**6),
+)
+def test_so_it_is_with_random_rules_in_any_order(variant, events, net, seed):
+    plain = untidy_study(variant, net)
+    rules = random_rules(seed, levels_of(plain), effects_for(VARIANTS[variant][0]), count=4)
+    study, turned = with_rules(plain, rules), with_rules(plain, rules[::-1])
+    # A rule such as "stay if there is no DLT" makes a DLT raise the dose, as its author asks.
+    assert not list(faults_in(study, events, is_monotone=False))
+    for rows, traits, advice in list(histories(study, events))[::-2]:
+        other = engine.advise(turned, rows, next_patient=traits)
+        assert answer_of(other, rules[::-1]) == answer_of(advice, rules)
+
+
+@one_of_a_family_quick
+@settings(max_examples=settings().max_examples // 15)
+@given(events=events(UNTIDY + ["obeys"] * 6, "NNNNNNEETTTPPX", 16), seed=st.integers(0, 10**6))
+def test_rules_that_hold_a_trial_back_never_make_it_bolder(variant, events, seed):
+    plain = untidy_study(variant, True)
+    study = with_rules(plain, cautious_rules(seed, levels_of(plain)))
+    # The selection is the method's own, whatever the rules.
+    assert not [each for each in faults_in(study, events) if "selected dose" not in each[0]]
+    for rows, traits, advice in list(histories(study, events))[::-2]:
+        assert not is_bolder(advice, engine.advise(plain, rows, next_patient=traits)), advice
 
 
 def test_the_rest_of_a_subgroup_cohort_is_no_bolder_for_an_outcome_that_is_pending():

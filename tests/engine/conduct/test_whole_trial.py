@@ -50,7 +50,8 @@ def test_a_sentinel_is_treated_alone_even_in_a_cohort_that_the_team_agreed():
     agreed = decision("treat", dose=[20], until=6, size=3)
     for log in ([], [agreed]):
         study = study_of({"method": "boin", "sentinel_days": 7}, trial={"log": log})
-        assert engine.advise(study, patients_of("1NNN")).whole_trial == {"sentinel": True}
+        first = engine.advise(study, patients_of("1NNN")).whole_trial
+        assert first == {"sentinel": True, "wait_days": 0}
         held = engine.advise(study, rows := patients_of("1NNN 2P"))
         assert (held.wait, held.rule_dose, "2 more days of 7" in held.reason) == (True, None, True)
         freed = engine.advise(study, [*rows[:3], replace(rows[3], followup=7)])

@@ -133,7 +133,7 @@ SUBGROUPS = {"method": "be_crm_bayes", "stage1_patients": 9}
     ("data", "said"),
     [
         (data_of({"method": "three_plus_three", "titration": True}), r"titration: 3\+3 does not"),
-        (data_of({"method": "tite_crm", "backfill": {}}), "backfill: .* use BOIN, "),
+        (data_of({"method": "rolling_six", "backfill": {}}), "backfill: .* BOIN, "),
         (data_of(SUBGROUPS | {"sentinel_days": 3}, covariates=COVARIATES), "sentinel_days: "),
         (
             data_of(SUBGROUPS, covariates=COVARIATES, timing={"accrual": "uniform"}),

@@ -210,7 +210,7 @@ def test_a_guess_that_the_model_cannot_follow_is_pointed_out():
         ({"method": "efftox", "efficacy_skeleton": [0.2]}, "efficacy_skeleton: Give one value"),
         ({"method": "boin12", "utilities": {"bothh": 5}}, 'Did you mean "both"'),
         ({"method": "tite_boin", "max_pending": 1}, "max_pending: Enter a number below 1"),
-        ({"method": "tite_boin", "backfill": {}}, "backfill: TITE-BOIN does not support"),
+        ({"method": "efftox", "backfill": {}}, "backfill: EffTox does not support"),
     ],
 )
 def test_bad_settings_are_named_with_a_remedy(design, words):

@@ -25,6 +25,7 @@ from engine.study.declared import Kind
 from tests.support import (
     ADULTS,
     COVARIATES,
+    TABLE,
     WHOLE_TRIALS,
     data_of,
     every_method_costly_ones_slow,
@@ -101,6 +102,16 @@ OTHER_VALUES = {
     "randomised_share": 0.2,
     "backfill": {},
     "second_stage": {"kind": "expansion"},
+    "own_rules": [
+        {"do": "stop", "when": {"count": "dlts", "at_least": 11}},
+        {"do": "end", "when": {"count": "patients", "at": "next", "at_least": 13}},
+        {"do": "pause", "when": {"count": "events", "grade": 4, "at_least": 2}},
+    ],
+    "optional_levels": [4],
+    "stagger_days": [21, 10],
+    "cohort_up_to": 5,
+    "grade2_patients": 2,
+    "decision_table": TABLE,
 }
 NEEDED_FIRST = [
     {},
@@ -243,7 +254,8 @@ def assert_the_table_is_the_advice(design, data):
         for dlts in range(patients + 1):
             outcomes = [(first, False)] * below + [(current, at < dlts) for at in range(patients)]
             history = [
-                engine.Patient(level=at if len(at) == 2 else at[0], dlt=dlt) for at, dlt in outcomes
+                engine.Patient(level=at if len(at) == 2 else at[0], dlt=dlt, grade=3 * dlt)
+                for at, dlt in outcomes
             ]
             cells = zip(columns[1:5], row[1:5], strict=True)
             (printed,) = (heading.text for heading, cell in cells if dlts in counts_in(cell.text))

@@ -159,10 +159,12 @@ def test_a_lead_from_size_alone_is_called_that_and_its_harm_is_counted_in_people
     )
     assert shares[1] < shares[0]
     assert f"and gives {people[1] - people[0]:.1f} more patients too high" in said(checked)[1]
-    assert said(checked)[1].endswith("are about level, so the lead comes from size alone.")
+    assert said(checked)[1].endswith("3+3 is ahead, so the lead comes from size alone.")
     (found,) = checked.equal_sizes
+    assert found.accuracy[1].value > found.accuracy[0].value + 0.03
     small = run(engine.parse_study(new_draft() | {"max_patients": 13}))
-    assert found.accuracy[0] == Comparison(small).overall(1, "correct_selection")
+    alone = Comparison(small).overall(1, "correct_selection")
+    assert found.accuracy[0].value == pytest.approx(alone.value, abs=3 * found.accuracy[0].error)
     assert found.patients[0] == pytest.approx(found.patients[1], abs=0.5)
     both = with_random_curves(checked, run)
     saved = both.study.model_copy(update={"results": saved_results(both)})

@@ -46,9 +46,9 @@ def numbers(data):
     return [np.nan if data is None else data]
 
 
-def test_exact_results_are_for_seven_methods():
+def test_exact_results_are_for_nine_methods():
     methods = {"three_plus_three", "accelerated_titration", "boin", "keyboard", "i3plus3", "crm"}
-    assert {each["method"] for each in DESIGNS.values()} == methods | {"iboin"}
+    assert {each["method"] for each in DESIGNS.values()} == methods | {"iboin", "mtpi", "table"}
 
 
 @pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)

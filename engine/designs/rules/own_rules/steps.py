@@ -251,8 +251,7 @@ class OwnPauses(OwnRules):
     """Changes no decision. A simulated trial counts the pause, and the advice carries it out."""
 
     effects = ("pause",)
-    phase = Phase.OWN_END
-    rank = 1
+    phase = Phase.PAUSE
 
     def apply(self, trials: Trials, decisions: Decisions) -> Flags:
         among = (trials.current != NO_DOSE) & (decisions.stop == Stop.NOT_YET)
@@ -264,7 +263,7 @@ class OwnPauses(OwnRules):
 class OwnSizes(OwnRules):
     effects = ("cohort",)
     phase = Phase.OWN_END
-    rank = 2
+    rank = 1
 
     def __init__(self, settings: DesignSettings, method: Method[Any]) -> None:
         super().__init__(settings, method)

@@ -12,7 +12,7 @@ from engine.conduct.team import RecordedCohort
 from engine.conduct.trial_data import TrialData
 from engine.designs.core.abilities import DosesBySubgroup, FillsOwnCohorts
 from engine.designs.core.decisions import Decisions, Stop
-from engine.designs.open_cohort import own_seats
+from engine.designs.open_cohort import own_seats, supposing
 from engine.designs.rules.own_rules.steps import OwnSizes
 
 
@@ -68,7 +68,7 @@ def last_cohort(data: TrialData, recorded: RecordedCohort | None = None) -> Coho
         return Cohort(dose, min(design.largest_cohort - seats, total - first), seats)
     mixed = None
     if isinstance(method, DosesBySubgroup) and ended != total:
-        mixed = method.mixed_cohort(data.at_best(), design.propose)
+        mixed = method.mixed_cohort(data.at_best(), partial(supposing, design))
     if mixed:
         members, seats = mixed[0], mixed[1] - mixed[0]
     else:
@@ -127,7 +127,7 @@ def _walked(data: TrialData, first: int, known: Cohort) -> tuple[int, int]:
     # simulated trial would, nobody is added just to fill seats. It never goes higher for this.
     is_whole = since_extra == design.size_at(data.trial, np.array([dose]))[0]
     if seats and is_whole:
-        wanted = design.propose(data.at_best()).next_dose[0]
+        wanted = supposing(design, data.at_best()).next_dose[0]
         if wanted >= 0 and not design.order.at_or_above[dose, wanted]:
             return since_extra, 0
     return members, seats

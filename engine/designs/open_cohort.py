@@ -5,7 +5,7 @@ The advice asks this of one trial, and a simulation of the trial as it is run as
 
 from dataclasses import dataclass, replace
 from enum import IntEnum, auto
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from engine.designs.core.lowering import highest_below
 from engine.designs.core.regimen import dose_by_lot
 from engine.designs.core.trials import Trials, at
 from engine.designs.design import Design
+from engine.designs.rules.own_rules.conditions import Moment
 from engine.designs.rules.own_rules.steps import OwnSizes, OwnStops, key_of
 from engine.patients.traits import RESPONSE
 
@@ -105,12 +106,19 @@ def at_best(design: Design, trials: Trials, dose: Ints, seats: Ints, *, responds
     )
 
 
+def supposing(design: Design, hoped: Trials) -> Decisions:
+    """The proposal on supposed outcomes. The protocol's own stops go by known ones alone."""
+    if stops := design.rule(OwnStops):
+        design = replace(design, rules=tuple(each for each in design.rules if each is not stops))
+    return design.propose(hoped)
+
+
 def own_seats(design: Design, hoped: Trials) -> Ints:
     """The empty seats of a method that fills its own cohorts, once no outcome is awaited.
 
     Its rule asks for less than a whole cohort just when one is part filled.
     """
-    wanted = design.propose(hoped)
+    wanted = supposing(design, hoped)
     stays = (wanted.stop == Stop.NOT_YET) & (wanted.next_dose == hoped.current)
     return wanted.cohort_size % design.largest_cohort * stays
 
@@ -150,24 +158,39 @@ class OpenCohort:
     @cached_property
     def _if_all_respond(self) -> tuple[Trials, Decisions]:
         hoped = self._hoped(responds=True)
-        return hoped, self.design.propose(hoped)
+        return hoped, supposing(self.design, hoped)
 
     @cached_property
     def then(self) -> Decisions:
         """What the design would do if nothing more went wrong in this cohort."""
-        then = self.design.propose(self.hoped)
-        if self.design.settings.counts_responses and (stops := then.stop == Stop.TOO_TOXIC).any():
-            # A stop for want of responses waits for those that could still come.
-            responding = self._if_all_respond[1]
-            rows = np.flatnonzero(stops & (responding.stop != Stop.TOO_TOXIC))
-            then.put(rows, responding.take(rows))
-        return then
+        return supposing(self.design, self.hoped)
 
     @cached_property
+    def _leaves(self) -> Flags:
+        design, then = self.design, self.then
+        leaves = (self.dose != NO_DOSE) & leaves_for_toxicity(design, self.hoped, then)
+        if design.needs.response and (in_doubt := leaves & ~at(then.too_toxic, self.dose)).any():
+            # If responses could keep it here, then toxicity alone is not the cause.
+            leaves &= ~in_doubt | leaves_for_toxicity(design, *self._if_all_respond)
+        return leaves
+
+    @cached_property
+    def today(self) -> Moment:
+        """The known outcomes. The next dose is the current one, unless that is left today."""
+        design, dose, seen = self.design, self._way_down(), self.design.as_seen(self.trials)
+        moves = self._leaves & (dose >= 0) & ~must_wait(design, self.trials)
+        lower = design.view.narrow_doses(np.where(moves, dose, NO_DOSE))
+        return Moment(design.method, seen, np.where(moves, lower, seen.current))
+
+    @cached_property
+    def own_stops(self) -> dict[int, Flags]:
+        """The trials that each of the protocol's own rules stops today, by its position."""
+        rule = self.design.rule(OwnStops)
+        return rule.holding(self.today) if rule else {}
+
+    @property
     def stops_today(self) -> Flags:
-        if (rule := self.design.rule(OwnStops)) is None:
-            return np.zeros(len(self.trials), bool)
-        return rule.holds_today(self.design.as_seen(self.trials))
+        return np.logical_or.reduce([np.zeros(len(self.trials), bool), *self.own_stops.values()])
 
     @property
     def stops(self) -> Flags:
@@ -176,12 +199,7 @@ class OpenCohort:
     @cached_property
     def is_lost(self) -> Flags:
         """Whether toxicity takes each trial from this dose, even at best."""
-        design, then = self.design, self.then
-        leaves = (self.dose != NO_DOSE) & leaves_for_toxicity(design, self.hoped, then)
-        if design.needs.response and (in_doubt := leaves & ~at(then.too_toxic, self.dose)).any():
-            # If responses could keep it here, then toxicity alone is not the cause.
-            leaves &= ~in_doubt | leaves_for_toxicity(design, *self._if_all_respond)
-        return leaves | self.stops
+        return self._leaves | self.stops
 
     @property
     def halts(self) -> Flags:
@@ -232,7 +250,7 @@ class OpenCohort:
     def _way_down(self) -> Ints:
         """No dose is raised on outcomes that nobody has seen."""
         design, dose = self.design, self.then.next_dose.copy()
-        if len(rows := np.flatnonzero(self.is_lost & ~self.goes_down_at_best)):
+        if len(rows := np.flatnonzero(self._leaves & ~self.goes_down_at_best)):
             here = self.dose[rows]
             among = design.order.below[here] & ~self.then.closed[rows] & design.usable
             dose[rows] = highest_below(design.order, here, among, self.trials.patients[rows])
@@ -254,7 +272,9 @@ class OpenCohort:
         assert made.regimens is not None
         assert made.candidates is not None
         so_far = at_best(design, self.trials.take(rows), rows * 0, rows * 0, responds=False)
-        regimen = design.method.rest_of_mixed_cohort(so_far, self.then.take(rows), design.propose)
+        regimen = design.method.rest_of_mixed_cohort(
+            so_far, self.then.take(rows), partial(supposing, design)
+        )
         if regimen is not None:
             common = regimen.common
             made.next_dose[row] = BY_PATIENT if common is None else dose_by_lot(common, 0)
@@ -280,12 +300,9 @@ class OpenCohort:
         waits = np.isin(course, (Course.WAIT, Course.WAIT_TO_LEAVE))
         waits &= ~any_of(design.usable & ~made.closed)
         made.closed[waits] = then.closed[waits]
-        if (rule := design.rule(OwnStops)) is not None:
-            today = rule.holding(rule.moment(design.as_seen(self.trials)))
+        if self.own_stops:
             made.stop_for_toxicity(course == Course.STOP_TODAY)
-            for position, holds in today.items():
-                key = key_of(position)
-                made.acted[key] = holds | then.acted_by(key) & (course == Course.STOP_AT_BEST)
+            made.acted.update({key_of(at): holds for at, holds in self.own_stops.items()})
 
     def _begin(self, made: Decisions, plain: Decisions, begins: Flags, dose: Ints) -> None:
         """Begin a cohort at a lower dose. Its size is the design's own, if that gives the dose."""

@@ -66,8 +66,7 @@ def why_leaving(verdict: Verdict) -> str:
         dose = design.view.narrow_doses(max(verdict.before_net.next_dose[0], NO_DOSE))
         return design.net.why_not(design.as_seen(trial), dose)
     if course == Course.STOP_TODAY and (rule := design.rule(OwnStops)):
-        moment = rule.moment(design.as_seen(trial))
-        return rule.why(moment, [at for at, holds in rule.holding(moment).items() if holds[0]])
+        return rule.why(cohort.today, [at for at, holds in cohort.own_stops.items() if holds[0]])
     if course == Course.AS_IF_COMPLETE:
         return why_stopping(design, verdict.before_net)
     unknown = int(cohort.hoped.patients.sum() - trial.patients.sum())

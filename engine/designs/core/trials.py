@@ -72,6 +72,8 @@ class History(Batch):
     grade: Ints | None = None
     left: Flags | None = None
     """The pending patients who have left the trial. They keep their weight, and nobody waits."""
+    score: Floats | None = None
+    """Each patient's share of a DLT, for a method that scores events."""
 
     def watched(self) -> Flags:
         """The pending patients whose outcome is still to come."""
@@ -348,7 +350,8 @@ class Trials(Batch):
         """Patients and DLTs in the final run of rows at the current dose, cut to `size`."""
         history, size = self.history, self._last_size(size)
         patients = np.zeros(len(self), np.intp)
-        dlts = patients.astype(np.result_type(patients, history.dlt))
+        events = history.dlt if history.score is None else history.score
+        dlts = patients.astype(np.result_type(patients, events))
         place = self.enrolled - 1
         walking = place >= 0
         while walking.any():
@@ -357,7 +360,7 @@ class Trials(Batch):
             if history.pending is not None:
                 counts &= ~at(history.pending, place)
             patients += counts
-            dlts += counts * at(history.dlt, place)
+            dlts += counts * at(events, place)
             if history.backfill is not None:
                 # A patient backfilled at another dose must not hide a DLT just before.
                 here |= at(history.backfill, place)

@@ -78,7 +78,7 @@ class QuasiCrm(Scored[QuasiCrmSettings], FollowsSequence):
         """Coherence reads the last cohort, so each patient's fraction is needed too."""
         history = trials.history
         places = np.arange(history.dlt.size).reshape(history.dlt.shape)
-        each = replace(history, dlt=self.fractions[history.categories(places)])  # type: ignore[arg-type]
+        each = replace(history, score=self.fractions[history.categories(places)])
         return replace(super().scored(trials), history=each)
 
 

@@ -62,22 +62,31 @@ def measure(launched, only_launch):
         return rows
 
     workspace, live = window.workspace, window.workspace.live
+
+    def key_presses(name):
+        wait_until(lambda: live.snapshot and live.snapshot.is_complete and live.pool.is_ready)
+        workspace.show_page(workspace.trial)
+        line, plot = workspace.trial.patients.editor.line, workspace.preview.plots.selection
+        bars, delays, designs = Painted(plot.viewport()), [], len(window.document.study.designs)
+        for patients in range(20, 40):
+            longest_stall(0.15)
+            line.setText(str(patients)[:-1])
+            began = time.perf_counter()
+            QTest.keyClicks(line, str(patients)[-1])
+            wait_until(lambda: not live.is_stale and len(plot.content.series) == designs)
+            bars.count = 0
+            wait_until(lambda: bars.count)
+            delays.append(time.perf_counter() - began)
+        rows.append(
+            [f"Key press to new bars, {name}, median of 20", statistics.median(delays), 0.2]
+        )
+        rows.append([f"Key press to new bars, {name}, slowest", max(delays), 0.2])
+
+    window.start.new.click()
+    key_presses("new study")
+    window.document.history.setClean()
     window.start.examples["selumetinib"].click()
-    wait_until(lambda: live.snapshot and live.snapshot.is_complete and live.pool.is_ready)
-    workspace.show_page(workspace.trial)
-    line, plot = workspace.trial.patients.editor.line, workspace.preview.plots.selection
-    bars, delays = Painted(plot.viewport()), []
-    for patients in range(20, 40):
-        longest_stall(0.15)
-        line.setText(str(patients)[:-1])
-        began = time.perf_counter()
-        QTest.keyClicks(line, str(patients)[-1])
-        wait_until(lambda: not live.is_stale and len(plot.content.series) == 4)
-        bars.count = 0
-        wait_until(lambda: bars.count)
-        delays.append(time.perf_counter() - began)
-    rows.append(["Key press to new bars, median of 20", statistics.median(delays), 0.2])
-    rows.append(["Key press to new bars, slowest", max(delays), 0.2])
+    key_presses("example")
 
     window.document.set(("simulation", "trials"), 1_000_000, "Trials")
     for page in (workspace.target, workspace.results):

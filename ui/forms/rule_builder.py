@@ -142,7 +142,7 @@ class RuleBuilder(QWidget):
         denial = QCheckBox("not")
         denial.setChecked(nots % 2 == 1)
         denial.setAccessibleName(f"{self._title}: {name}, not")
-        denial.clicked.connect(partial(self._deny, path))
+        denial.clicked.connect(lambda: self._deny(path, denial.isChecked()))
         may_nest = depth < MAX_CONDITION_DEPTH or kind in GROUPS
         kinds = {key: text for key, text in edits.KINDS.items() if may_nest or key not in GROUPS}
         picker = self._picker(f"{name}, kind", kinds, kind, partial(self._make, own))

@@ -11,6 +11,7 @@ from engine.designs.core.trials import Trials
 from engine.designs.design import Design
 from engine.designs.rules.own_rules.steps import OwnStops
 from engine.patients.virtual import Intake, Stream, VirtualPatients
+from engine.posterior.distinct import distinct_rows
 from engine.simulation.as_run import Cohorts
 from engine.simulation.running import Running
 from engine.simulation.screening import dose_by_regimen
@@ -30,23 +31,31 @@ class _Cohort:
     pace: Floats | float
     """The share of arrivals whom each trial can take."""
 
-    def first(self, seats: int, rows: Ints) -> "_Cohort":
-        """The first seats of some trials, as a cohort of their own."""
+    def first(self, seats: Ints, rows: Ints) -> "_Cohort":
+        """The first so many seats of some trials, as a cohort of their own."""
+        most = seats.max()
 
         def cut(table: Any) -> Any:
-            return table[:seats].take(rows, axis=1)
+            return table[:most].take(rows, axis=1)
 
-        dose = self.intake.dose
+        dose, seated = self.intake.dose, np.arange(most)[:, None] < seats
         intake = replace(
-            self.intake,
-            seated=cut(self.intake.seated),
-            dose=dose[rows] if dose.ndim == 1 else cut(dose),
+            self.intake, seated=seated, dose=dose[rows] if dose.ndim == 1 else cut(dose)
         )
         where = np.arange(len(rows)), cut(self.where[1])
         days = {key: cut(each) for key, each in self.event_days.items()}
-        return _Cohort(
-            intake, where, cut(self.dlt), cut(self.arrives), days, cut(self.days_to_outcome), 1
-        )
+        dlt = cut(self.dlt) & seated
+        return _Cohort(intake, where, dlt, cut(self.arrives), days, cut(self.days_to_outcome), 1)
+
+    def seen_at_each_seat(self, window: float) -> tuple[Ints, Ints]:
+        """The DLTs and the pending patients in the cohort, when each seat's patient arrives."""
+        dlts, pending = np.zeros((2, *self.dlt.shape), np.int16)
+        for seat in range(len(self.dlt) - 1):
+            watched = self.arrives[seat + 1 :] - self.arrives[seat]
+            has_dlt = self.dlt[seat] & (self.event_days["dlt"][seat] <= watched)
+            dlts[seat + 1 :] += has_dlt
+            pending[seat + 1 :] += ~has_dlt & (watched < window - SLACK)
+        return dlts, pending
 
     def enrol_in(self, running: Running) -> None:
         seated = self.intake.seated
@@ -89,23 +98,39 @@ class AfterOutcomes:
 
     def _cut_short(self, running: Running, cohort: _Cohort, size: Ints) -> Ints:
         """Unseat the patients whom the advice would not take. Gives the seats that stay empty."""
-        seated, empty = cohort.intake.seated, np.zeros(len(size), np.intp)
-        for seat in range(1, len(seated)):
-            if len(rows := np.flatnonzero(seated[seat] & self._has_news(cohort, seat))):
-                known = self._before(running, cohort, seat, rows)
-                rows = rows[self._cohorts.halts(known, running.number[rows], size[rows] - seat)]
-                seated[seat:, rows], empty[rows] = False, size[rows] - seat
-        return empty
+        seated = cohort.intake.seated
+        seat, rows, place = self._looks(running, cohort, size)
+        if not len(rows):
+            return np.zeros(len(size), np.intp)
+        known = self._before(running, cohort, seat, rows)
+        halts = self._cohorts.halts(known, running.number[rows], size[rows] - seat)
+        is_empty = np.logical_or.accumulate(np.append(halts, False)[place]) & seated
+        seated &= ~is_empty
+        return is_empty.sum(axis=0)
 
-    def _has_news(self, cohort: _Cohort, seat: int) -> Flags | bool:
-        """The trials whose best case can differ from what it was at the seat before."""
-        if seat == 1 or self._design.reads or self._design.settings.own_rules:
-            return True
-        days = cohort.arrives[:seat] + cohort.event_days["dlt"][:seat]
-        return (cohort.dlt[:seat] & (days <= cohort.arrives[seat])).any(axis=0)
+    def _looks(self, running: Running, cohort: _Cohort, size: Ints) -> tuple[Ints, Ints, Ints]:
+        """The seats and trials to ask about, and which answer is for each [seat, trial], or -1."""
+        design, trials, is_asked = self._design, running.trials, cohort.intake.seated.copy()
+        is_asked[0], place = False, np.full(is_asked.shape, -1)
+        dlts, pending = cohort.seen_at_each_seat(self._timing.dlt_window)
+        is_by_dlts = not (design.reads or design.needs.pending or design.settings.own_rules)
+        if is_by_dlts:
+            # Until a DLT comes, the best case is what it was at the second seat.
+            is_asked[2:] &= dlts[2:] > 0
+        seat, rows = asked = np.nonzero(is_asked)
+        if not (is_by_dlts and design.needs.only_counts):
+            place[asked] = np.arange(len(rows))
+            return seat, rows, place
+        # The rest of a cohort is judged with its first patients, whom the counts do not show.
+        apart = np.where(size < design.largest_cohort, np.arange(len(size)) + 1, 0)
+        state = np.column_stack([cohort.intake.dose + 1, apart])
+        alike = distinct_rows(trials.patients, trials.dlts, state)[1]
+        looks = np.column_stack([alike[rows], seat, dlts[asked], pending[asked]])
+        example, place[asked] = distinct_rows(looks)
+        return seat[example], rows[example], place
 
-    def _before(self, running: Running, cohort: _Cohort, seat: int, rows: Ints) -> Trials:
-        """Some trials as they are known when a seat's patient arrives."""
+    def _before(self, running: Running, cohort: _Cohort, seat: Ints, rows: Ints) -> Trials:
+        """Some trials, each as it is known when a seat's patient arrives."""
         known, part, timing = running.trials.take(rows), cohort.first(seat, rows), self._timing
         history, where, watched = (
             known.history,
@@ -113,7 +138,7 @@ class AfterOutcomes:
             cohort.arrives[seat, rows] - part.arrives,
         )
         dlt = part.dlt & (part.event_days["dlt"] <= watched)
-        unsettled = pending = ~dlt & (watched < timing.dlt_window - SLACK)
+        unsettled = pending = part.intake.seated & ~dlt & (watched < timing.dlt_window - SLACK)
         known.enrol(part.intake.dose, part.intake.seated, dlt)
         known.patients[where[0], known.current] -= pending.sum(axis=0, dtype=np.int16)
         history.pending = np.zeros(history.dose.shape, bool)
@@ -122,8 +147,9 @@ class AfterOutcomes:
             history.grade[where] *= ~pending
         if history.response is not None:
             responds = history.response[where] & (part.event_days["response"] <= watched)
+            is_early = part.intake.seated & (watched < timing.response_window - SLACK)
             history.response[where], history.awaited = responds, np.zeros_like(history.pending)
-            history.awaited[where] = ~responds & (watched < timing.response_window - SLACK)
+            history.awaited[where] = ~responds & is_early
             unsettled = pending | history.awaited[where]
         known.pending = unsettled.sum(axis=0)
         if known.cohort is not None:
@@ -149,10 +175,7 @@ class AtEachCohort(AfterOutcomes):
         dates_dlts = not self._design.needs.response
         return running.calendar.known(super().known(running), self._timing, dates_dlts)
 
-    def _has_news(self, cohort: _Cohort, seat: int) -> bool:
-        return True
-
-    def _before(self, running: Running, cohort: _Cohort, seat: int, rows: Ints) -> Trials:
+    def _before(self, running: Running, cohort: _Cohort, seat: Ints, rows: Ints) -> Trials:
         some = running.take(rows)
         cohort.first(seat, rows).enrol_in(some)
         some.calendar.now = cohort.arrives[seat, rows]

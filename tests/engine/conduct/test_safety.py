@@ -272,7 +272,9 @@ def test_rules_that_hold_a_trial_back_never_make_it_bolder(variant, events, seed
     # The selection is the method's own, whatever the rules.
     assert not [each for each in faults_in(study, events) if "selected dose" not in each[0]]
     for rows, traits, advice in list(histories(study, events))[::-2]:
-        assert not is_bolder(advice, engine.advise(plain, rows, next_patient=traits)), advice
+        # A cohort that a rule began is filled, though the design alone would never have begun it.
+        alone = engine.advise(plain, rows, next_patient=traits)
+        assert advice.empty_seats or not is_bolder(advice, alone), advice
 
 
 def test_the_rest_of_a_subgroup_cohort_is_no_bolder_for_an_outcome_that_is_pending():

@@ -144,6 +144,12 @@ def test_a_patient_who_left_keeps_their_weight_in_tite_crm_and_is_not_waited_for
     assert gone.toxicity == pytest.approx(staying.toxicity)
 
 
+def test_tite_boin_does_not_rise_on_patients_who_have_all_left():
+    advice = engine.advise(study_of("tite_boin"), [replace(LEAVER, level=1)] * 3)
+    assert step_of(advice) == (1, 3)
+    assert "but 3 of them had only a part of the DLT window, which calls for stay" in advice.reason
+
+
 def test_for_a_design_that_waits_they_count_only_if_watched_for_the_whole_window():
     rows = patients_of("1NNN 2NN")
     assert step_of(engine.advise(study_of(), [*rows, LEAVER])) == (2, 1)

@@ -191,8 +191,11 @@ class TiteBoinText(BoinText):
         return super().reason(trial.with_pending_as_clear(), decision)
 
     def record_in_words(self, trial: Trials) -> str:
-        if not (pending := _pending_here(trial)[0][0]) or np.isnan(self.method.rate(trial)[0]):
+        if not (pending := _pending_here(trial)[0][0]):
             return super().record_in_words(trial)
+        if np.isnan(self.method.rate(trial)[0]):
+            seen = super().record_in_words(trial)
+            return f"{seen}, but {pending} of them had only a part of the DLT window"
         rate = percent(self.method.rate(trial)[0], 1)
         who = "still being watched" if trial.history.left is None else "watched only in part"
         seen = super().record_in_words(trial)

@@ -175,6 +175,9 @@ class Simulator:
         """If a scenario is `shown` live it goes first, and tasks start small, to be drawn soon."""
         scenarios = sorted(range(len(self.scenarios)), key=lambda each: each != shown)
         designs = [*range(len(self.designs)), BENCHMARK]
+        if shown is not None:
+            # The first drawing waits for every design, so the costliest must not start last.
+            designs.sort(key=self.cost, reverse=True)
         ranges = {design: self._ranges(design, shown is not None) for design in designs}
         # A slow design would take seconds to come round again, so the shown scenario gets a lead.
         slow = [each for each in designs if shown is not None and self._largest(each) < _SLOW_BELOW]

@@ -1,7 +1,7 @@
 """The safety net: after any method has had its say, it keeps to doses that raise no alert."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,7 @@ class SafetyNet(Rule[DesignSettings]):
         return SafetyChecks(method.order, method.start, self.plan, method.needs.pending)
 
     def forbidden(self, trials: Trials) -> Flags:
-        return np.logical_or.reduce(list(self.checks.by_code(trials).values()))
+        return reduce(np.logical_or, self.checks.by_code(trials).values())
 
     def barred(self, trials: Trials) -> Flags:
         """The doses that a method should choose around.
@@ -60,14 +60,15 @@ class SafetyNet(Rule[DesignSettings]):
         return endings
 
     def apply(self, trials: Trials, decisions: Decisions) -> Flags:
-        closed, usable = self.checks.closed(trials), self.plan.grid.available
+        failing, usable = self.checks.by_code(trials), self.plan.grid.available
+        closed, forbidden = failing["toxic_dose"], reduce(np.logical_or, failing.values())
         has_acted = any_of(self.toxic_endings(trials, decisions))
         decisions.stop[has_acted] = Stop.NOT_YET
         has_acted |= any_of(closed & ~decisions.closed)
         decisions.closed = decisions.closed | closed
         if decisions.futile is not None:
             decisions.futile = decisions.futile & ~closed
-        has_acted |= lower(self.method, trials, decisions, self.forbidden(trials))
+        has_acted |= lower(self.method, trials, decisions, forbidden)
         has_none = ~any_of(usable & ~closed)
         if len(rows := np.flatnonzero(has_none & (decisions.stop != Stop.TOO_TOXIC))):
             decisions.closed[rows], decisions.next_dose[rows] = True, NO_DOSE

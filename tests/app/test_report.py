@@ -99,7 +99,7 @@ def test_every_example_exports_the_engines_numbers_in_every_format(tmp_path, exa
         caption, column = (
             (f"{title}, by scenario", named)
             if len(snapshot.design_names) > 1
-            else ("the whole trial. A", title)
+            else (f"{own}. A", title)
         )
         heading, *rows = next(rows for words, rows in tables.items() if caption in words)
         row = next(each for each in rows if each[0] == result.scenario)

@@ -42,7 +42,7 @@ def test_a_first_in_human_plan_goes_from_a_blank_study_to_its_protocol(user):
     user.click(fields["titration"].editor.box)
     user.pick(fields["titration_up_to"].editor.picker, "20 mg")
     user.type_in(fields["sentinel_days"], "7")
-    assert "3+3 cannot have single patients or backfill" in page.messages.text()
+    assert "3+3 cannot have single patients." in page.messages.text()
     assert [each.name for each in page.diagram.content.parts] == [
         "Single patients",
         "Escalation: BOIN",
@@ -148,18 +148,18 @@ def test_the_other_cohort_rules_are_advanced_settings_and_follow_the_doses(user)
 
 
 @pytest.mark.slow
-def test_a_new_study_has_exact_results_and_says_so(user):
+def test_a_new_study_can_have_exact_results_and_says_so(user):
     user.open(new_draft())
+    page = user.go_to("Scenarios")
+    user.click(page.fold.toggle)
+    assert page.fields["exact"].editor.picker.currentText() == "Never"
+    user.pick(page.fields["exact"].editor.picker, "Where they are quick")
     user.wait_for_results()
     assert "Exact results for 3+3, BOIN and CRM" in user.workspace.status.text.text()
     assert (
         "exact for every design, except for months"
         in user.results_tab("Details").tables["Selections"].caption.text()
     )
-    page = user.go_to("Scenarios")
-    user.click(page.fold.toggle)
-    user.pick(page.fields["exact"].editor.picker, "Never")
-    assert not user.wait_for_results().exact_designs
 
 
 def test_the_size_finder_varies_the_second_stage(user):

@@ -118,7 +118,15 @@ def check_advice(advice, rows, design, net):
     selected = advice.estimates.get("selected_doses", [advice.selected_dose])
     selected += [each["selected_dose"] for each in advice.estimates.get("subgroups", [])]
     by_hand = alerts_by_hand(rows, dose, selected, design.plan.target, advice.stop)
-    assert codes & NET_CODES == by_hand, advice
+    # An alert may also be about the dose that another kind of patient would get today.
+    others = {
+        code
+        for each in advice.estimates.get("subgroups", [])
+        for level, chance in enumerate(each["next_dose_chances"], start=1)
+        if chance and dose
+        for code in alerts_by_hand(rows, level, selected, design.plan.target)
+    }
+    assert by_hand <= codes & NET_CODES <= by_hand | others, advice
     assert not (net and codes & NET_CODES), advice
     assert advice.stop_reason != "too_toxic" or not any(selected), advice
     assert dose not in advice.excluded

@@ -96,6 +96,7 @@ def test_every_example_exports_the_engines_numbers_in_every_format(tmp_path, exa
         if measure not in in_documents:
             continue
         title = seen.worded(measure).heading
+        own = "the whole trial" if snapshot.designs[0].second_stage else result.design
         caption, column = (
             (f"{title}, by scenario", named)
             if len(snapshot.design_names) > 1

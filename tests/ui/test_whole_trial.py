@@ -60,7 +60,7 @@ def test_a_first_in_human_plan_goes_from_a_blank_study_to_its_protocol(user):
     whole, _, bought, *_ = (
         each.table for each in user.workspace.results.details.view.tables.values()
     )
-    assert (len(whole.rows), len(bought.rows)) == (3, 5)
+    assert (len(whole.rows), len(bought.rows)) == (3, 6)
     assert summary.plots.selection.content.categories[-1] == "No go"
     assert (
         user.results_tab("By dose")

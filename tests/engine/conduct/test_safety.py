@@ -13,7 +13,7 @@ import engine
 from engine.conduct.trial_data import TrialData
 from engine.designs.catalogue.building import design_named
 from tests.random_rules import cautious_rules, effects_for, random_rules
-from tests.support import ONE_OF_EACH_FAMILY, partly_slow
+from tests.support import partly_slow
 from tests.untidy import (
     UNTIDY,
     VARIANTS,
@@ -240,12 +240,13 @@ def answer_of(advice, rules):
     return {key: each for key, each in printed.items() if key not in worded}, acted, alerts
 
 
-one_of_a_family_quick = pytest.mark.parametrize(
-    "variant", partly_slow(VARIANTS, lambda name: name in {*ONE_OF_EACH_FAMILY, "boin", "crm"})
+QUICK = ("three_plus_three", "boin", "tite_crm", "boin_combination", "be_crm_frequentist")
+every_variant_a_few_quick = pytest.mark.parametrize(
+    "variant", partly_slow(VARIANTS, lambda name: name in QUICK)
 )
 
 
-@one_of_a_family_quick
+@every_variant_a_few_quick
 @settings(max_examples=settings().max_examples // 10)
 @given(
     events=events(UNTIDY + ["obeys"] * 6, "NNNNNNEETTTPPX", 16),
@@ -263,7 +264,7 @@ def test_so_it_is_with_random_rules_in_any_order(variant, events, net, seed):
         assert answer_of(other, rules[::-1]) == answer_of(advice, rules)
 
 
-@one_of_a_family_quick
+@every_variant_a_few_quick
 @settings(max_examples=settings().max_examples // 15)
 @given(events=events(UNTIDY + ["obeys"] * 6, "NNNNNNEETTTPPX", 16), seed=st.integers(0, 10**6))
 def test_rules_that_hold_a_trial_back_never_make_it_bolder(variant, events, seed):

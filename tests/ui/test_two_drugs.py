@@ -24,6 +24,7 @@ def click_dose(user, plot, dose):
     QTest.mouseClick(plot.viewport(), LEFT, pos=plot.position_of(dose).toPoint())
 
 
+@pytest.mark.slow
 def test_a_new_two_drug_study_leads_to_its_heatmaps(user):
     user.new_study()
     workspace = user.workspace

@@ -19,10 +19,10 @@ from tests.random_rules import effects_for, random_rules
 from tests.support import (
     COSTLY,
     WHOLE_TRIALS,
-    costly_ones_slow,
     data_of,
     every_method,
     every_method_one_of_a_family_quick,
+    partly_slow,
     study_data_for,
     whole_data,
     with_and_without_net,
@@ -184,10 +184,14 @@ def offered_by(advice):
     return [(part, level) for level in advice.candidates]
 
 
-@costly_ones_slow(WHOLE_TRIALS)
+QUICK = ("BOIN", "CRM", "3+3 with backfill", "TITE-CRM", "BOIN12 with backfill", "rolling six")
+
+
+@pytest.mark.parametrize("name", partly_slow(WHOLE_TRIALS, lambda name: name in QUICK))
 @with_and_without_net
-def test_each_arrival_of_a_whole_trial_goes_where_the_advice_sends_them(design, net, monkeypatch):
+def test_each_arrival_of_a_whole_trial_goes_where_the_advice_sends_them(name, net, monkeypatch):
     """Those who were turned away too, for as long as escalation enrols."""
+    design = WHOLE_TRIALS[name]
     data, days = as_run(whole_data(design | {"safety_net": net})), set()
     arrive = PendingPatients.await_arrival
 

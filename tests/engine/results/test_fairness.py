@@ -150,6 +150,7 @@ def test_a_lead_that_does_not_hold_on_random_curves_is_pointed_out():
     assert said(twins)[1].endswith("easier to run.")
 
 
+@pytest.mark.slow
 def test_a_lead_from_size_alone_is_called_that_and_its_harm_is_counted_in_people():
     snapshot = run(engine.parse_study(new_draft() | {"designs": new_draft()["designs"][:2]}))
     comparison, checked = Comparison(snapshot), with_equal_sizes(snapshot, run)

@@ -14,7 +14,6 @@ from tests.support import (
     ONE_OF_EACH_FAMILY,
     WHOLE_TRIALS,
     partly_slow,
-    quick_among,
     whole_data,
     with_and_without_net,
 )
@@ -97,7 +96,23 @@ def whole_study(variant, net):
 
 @with_and_without_net
 @pytest.mark.parametrize(
-    "variant", partly_slow(WHOLE_TRIALS, lambda name: name in quick_among(WHOLE_TRIALS))
+    "variant",
+    partly_slow(
+        WHOLE_TRIALS,
+        lambda name: (
+            name
+            in {
+                "BOIN",
+                "CRM",
+                "BLRM",
+                "3+3",
+                "3+3 with backfill",
+                "TITE-BOIN with backfill",
+                "TITE-CRM",
+                "BOIN12 with backfill",
+            }
+        ),
+    ),
 )
 @settings(max_examples=settings().max_examples // 6)
 @given(

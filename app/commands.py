@@ -7,6 +7,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -167,9 +168,13 @@ def _advise(options: Namespace) -> str:
         # A forgotten file must not pass for a trial that has not begun.
         raise refusal("The study has no patients of its own. Name a patient list after it.")
     patients = _patients(study, options)
-    consulted = consult(
-        study, patients, options.design, _next_patient(options), close_cohort=options.close_cohort
+    traits, supposed = _next_patient(options), dict(options.suppose)
+    ask = partial(
+        consult, study, patients, options.design, traits, close_cohort=options.close_cohort
     )
+    consulted = ask(suppose=supposed)
+    if options.annex and not options.output:
+        raise refusal("This adds to the pack that -o writes. Name one.", "--annex")
     if options.output:
         from app.report import write_dose_meeting
 
@@ -179,7 +184,11 @@ def _advise(options: Namespace) -> str:
             _next_patient(options),
             Path(options.output),
         )
-    return _json(consulted.advice.to_json()) if options.json else text_output.advice(consulted)
+    return (
+        _json(consulted.advice_in_force.to_json())
+        if options.json
+        else text_output.advice(consulted)
+    )
 
 
 def _pathways(options: Namespace) -> str:

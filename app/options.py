@@ -65,9 +65,9 @@ def _add_size(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_patients(command: argparse.ArgumentParser) -> None:
+def _add_patients(command: argparse.ArgumentParser, name: str = "patients") -> None:
     command.add_argument(
-        "patients",
+        name,
         nargs="?",
         metavar="PATIENTS",
         help="a CSV, Excel, OpenDocument, SAS, Stata or SPSS file (default: the study's own table)",
@@ -166,7 +166,21 @@ def _parser() -> argparse.ArgumentParser:
         "advise", "give the next dose for the patients so far", _add_patients, _add_next_patient
     )
     advise.add_argument(
-        "-o", "--output", metavar="FILE", help="also write a dose-meeting summary, as .docx or .pdf"
+        "-o", "--output", metavar="FILE", help="also write the committee's pack, as .docx or .pdf"
+    )
+    advise.add_argument(
+        "--annex", action="store_true", help="add the what-ifs and the forecast to the pack"
+    )
+    advise.add_argument(
+        "--suppose",
+        type=_pair("ID=OUTCOME, such as 013=dlt", splits_last=True),
+        action="append",
+        default=[],
+        metavar="ID=OUTCOME",
+        help="ask what if a patient has dlt or no-dlt, or is not-evaluable; repeat it for each",
+    )
+    forecast = add(
+        "forecast", "simulate the rest of a running trial from its data", _add_patients, _add_size
     )
     pathways = add(
         "pathways",
@@ -194,17 +208,21 @@ def _parser() -> argparse.ArgumentParser:
         help="DLTs/patients at each dose, in place of a file",
     )
     report = add(
-        "report", "write the protocol section as Word, PDF or Excel, or slides for a meeting"
+        "report", "write the protocol section or the final report, as a document or as slides"
     )
     report.add_argument(
         "-o", "--output", required=True, metavar="FILE", help="a .docx, .pdf, .xlsx or .pptx file"
     )
     report.add_argument(
         "--part",
-        choices=("both", "section", "appendix"),
+        choices=("both", "section", "appendix", "final"),
         default="both",
-        help="the short section for the protocol, its appendix, or both",
+        help="the short section for the protocol, its appendix, both, or the final report",
     )
+    report.add_argument(
+        "--protocol-version", metavar="NAME", help="an earlier version of an amended protocol"
+    )
+    _add_patients(report, "--patients")
     report.add_argument(
         "--design", metavar="NAME", help="the trial's design; the others are its comparators"
     )
@@ -222,7 +240,7 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--close-cohort", action="store_true", help="take the last cohort as complete as it is"
         )
-    for command in (advise, describe, pathways):
+    for command in (advise, describe, pathways, forecast):
         command.add_argument(
             "--design", metavar="NAME", help="default: the trial's, or else the study's first"
         )
@@ -233,7 +251,12 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     parser = _parser()
     options, rest = parser.parse_known_args(arguments)
     # argparse gives up on an optional file once an option has come between it and the study.
-    if getattr(options, "patients", "") is None and rest and not rest[0].startswith("-"):
+    if (
+        getattr(options, "patients", "") is None
+        and options.command != "report"
+        and rest
+        and not rest[0].startswith("-")
+    ):
         options.patients = rest.pop(0)
     if rest:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")

@@ -1,7 +1,9 @@
 """The next step in a real trial, from the function that the simulation also calls."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,8 +17,9 @@ from engine.conduct.alerts import (
     offered,
     one_of_each,
 )
+from engine.conduct.awaiting import Awaited, awaiting, supposed
 from engine.conduct.cohort import Cohort
-from engine.conduct.departures import departures
+from engine.conduct.past_cohorts import PastCohort, first_departure, past_cohorts
 from engine.conduct.patient_checks import dlts_left_out
 from engine.conduct.roster import Roster
 from engine.conduct.seal import outside_edits, record_data, unnoted
@@ -24,6 +27,7 @@ from engine.conduct.second_stage import misplaced_rows, second_stage_alerts
 from engine.conduct.step import Step, dose_patient
 from engine.conduct.surprise import Surprise, surprise_in
 from engine.conduct.team import action_of
+from engine.conduct.treated import in_force, treated
 from engine.conduct.trial_data import TrialData
 from engine.conduct.trial_status import TrialStatus, status_of
 from engine.designs.catalogue.building import design_named, design_names_of
@@ -35,11 +39,18 @@ from engine.designs.reach import STUCK, is_stuck
 from engine.designs.statement import Statement
 from engine.patients.reading import Reading
 from engine.patients.real import Patient, PatientList, place_of
-from engine.posterior.beta_priors import own_ranges
+from engine.posterior.beta_priors import exact_interval, own_ranges
 from engine.study.doses import DoseGrid, PrintedLevel, plain
 from engine.study.grades import MODERATE, SEVERE
 from engine.study.model import Study
 from engine.study.record import LogEntry
+from engine.study.versions import (
+    FIRST_VERSION,
+    protocol_in_force,
+    sources_between,
+    version_name,
+    versions_of,
+)
 
 
 @dataclass(frozen=True)
@@ -78,6 +89,13 @@ class Advice:
     """The keys that a design's rules, backfill or a second stage add."""
     reading: Reading | None = None
     """How the patient list was read, if it came from a file."""
+    seen_lower: list[Any] = field(default_factory=list)
+    seen_upper: list[Any] = field(default_factory=list)
+    """The exact 95% interval of the DLT rate seen at each dose."""
+    awaiting: list[Awaited] = field(default_factory=list)
+    protocol_version: str = FIRST_VERSION
+    removed_doses: list[dict[str, Any]] = field(default_factory=list)
+    """The known outcomes at each dose that an amendment has removed. They still count."""
 
     def to_json(self) -> dict[str, Any]:
         printed = asdict(self)
@@ -89,6 +107,7 @@ class Advice:
 @dataclass(frozen=True)
 class Consultation:
     advice: Advice
+    """Its levels and tables take in any removed dose that had patients, as the design's do."""
     belief: Belief
     design: int
     """The design's position in the study."""
@@ -97,6 +116,28 @@ class Consultation:
     opinion: SecondOpinion
     roster: Roster
     closes_cohort: bool
+
+    @property
+    def advice_in_force(self) -> Advice:
+        """The advice with the levels and tables of the protocol in force."""
+        study, advice, grid = self.data.study, self.advice, self.data.design.plan.grid
+        if not study.removed_doses:
+            return advice
+        by_dose = {*_BY_DOSE, *self.belief.figures}
+        converted = replace(advice, **in_force(study, vars(advice), by_dose))
+        today, level = DoseGrid.of(protocol_in_force(study)), converted.next_dose
+        labels = [] if level is None else today.level_labels(today.index(level))
+        patients, dlts = self.status.trial.patients[0], self.status.trial.dlts[0]
+        removed = [
+            grid.as_recorded(dose) | {"patients": int(patients[dose]), "dlts": int(dlts[dose])}
+            for dose in grid.removed
+            if patients[dose]
+        ]
+        return replace(converted, next_label=_one_or_each(labels), removed_doses=removed)
+
+    @cached_property
+    def past_cohorts(self) -> list[PastCohort]:
+        return past_cohorts(self.data)
 
     @property
     def patients(self) -> Sequence[Patient]:
@@ -125,6 +166,13 @@ class Consultation:
         return self.step.cohort
 
 
+_BY_DOSE = ("toxicity", "patients", "dlts", "pending", "seen_lower", "seen_upper")
+
+
+def _one_or_each(labels: list[str]) -> str | list[str] | None:
+    return labels[0] if len(labels) == 1 else labels or None
+
+
 def trial_design(study: Study, name: str | None) -> Design:
     return design_named(study, study.trial.design if name is None else name, is_live=True)
 
@@ -136,6 +184,7 @@ def advise(
     design: str | None = None,
     next_patient: Mapping[str, str] | None = None,
     close_cohort: bool = False,
+    suppose: Mapping[str, str] | None = None,
 ) -> Advice:
     """What the trial does next, given the patients so far in order of enrolment.
 
@@ -143,8 +192,11 @@ def advise(
     `design` is a design's name. Without it the trial's own is used, or else the study's first.
     `next_patient` gives that patient's level of each characteristic, for a design that uses them.
     `close_cohort` declares the last cohort complete as it is. Decisions in the study's log hold.
+    `suppose` asks "what if": it gives "dlt", "no-dlt" or "not-evaluable" for some patients' IDs.
     """
-    return consult(study, patients, design, next_patient or {}, close_cohort=close_cohort).advice
+    traits = next_patient or {}
+    consulted = consult(study, patients, design, traits, close_cohort=close_cohort, suppose=suppose)
+    return consulted.advice_in_force
 
 
 def consult(
@@ -154,9 +206,11 @@ def consult(
     next_patient: Mapping[str, str],
     *,
     close_cohort: bool = False,
+    suppose: Mapping[str, str] | None = None,
 ) -> Consultation:
+    study, patients = treated(study, patients)
     design = trial_design(study, name)
-    roster = Roster.of(study, patients, design)
+    roster = Roster.of(study, supposed(study, patients, suppose or {}), design)
     today = status_of(design, roster, next_patient, closes_cohort=close_cohort)
     warnings, reading = roster.warnings(), roster.listed.reading
     data, step, own, conclusion = today.data, today.step, today.own, today.conclusion
@@ -186,7 +240,12 @@ def consult(
         )
     if roster.listed.as_of and trial.pending[0]:
         warnings.append(f"Follow-up was counted from the dates, up to {roster.listed.as_of}.")
-    record_alerts, record_warnings = _about_the_record(study)
+    record_alerts, record_warnings = _about_the_record(protocol_in_force(study))
+    # Outcomes that are only supposed must not accuse the team of anything.
+    if not suppose and (departure := first_departure(data)):
+        warnings.append(f"{departure.in_words()} The advice uses the doses that were really given.")
+    warnings += _about_levels(study, reading)
+    seen_lower, seen_upper = exact_interval(trial.patients[0], trial.dlts[0])
     surprise = surprise_in(design.plan, trial)
     earlier_alerts, earlier_warnings = _about_earlier_trials(design, surprise)
     stop, next_dose = Stop(decision.stop[0]), grid.level(max(step.dose, NO_DOSE))
@@ -239,9 +298,13 @@ def consult(
         team_decision=_decision_data(step.decided) if step.decided else None,
         empty_seats=step.cohort.seats * step.fills,
         pending=grid.shaped(trial.watched_by_dose()[0]),
-        next_label=labels[0] if len(labels) == 1 else labels or None,
+        next_label=_one_or_each(labels),
         whole_trial=today.printed(),
         reading=reading,
+        seen_lower=grid.shaped(seen_lower),
+        seen_upper=grid.shaped(seen_upper),
+        awaiting=awaiting(design, roster),
+        protocol_version=version_name(study),
     )
     belief = Belief.of(conclusion.toxicity[0], estimates, closed, reason)
     seen: dict[str, Any] = {"patients": trial.patients[0], "dlts": trial.dlts[0]}
@@ -275,6 +338,21 @@ def _about_the_list(
             f"This {'selection' if selects else 'rise'} rests on how Dosecraft read the list: "
             f"{reading.doubt_in_words()}. Check that, and then confirm it with --confirm-columns.",
         )
+
+
+def _about_levels(study: Study, reading: Reading | None) -> list[str]:
+    """Levels that go by position name other doses once one has been put in below them."""
+    if not (reading and any(each.role.startswith("level") for each in reading.columns)):
+        return []
+    return [
+        f"Version {new.name} changed which dose each level's number means. The list's levels were "
+        "all read as they are today. Check them, or give amounts."
+        for old, new in pairwise(versions_of(study))
+        for agent, sources in zip(
+            new.study.agents, sources_between(old.study, new.study), strict=True
+        )
+        if not agent.labels and any(each not in (None, at) for at, each in enumerate(sources))
+    ][-1:]
 
 
 def _about_earlier_trials(
@@ -322,7 +400,6 @@ def _warnings(today: TrialStatus) -> list[str]:
             warnings.append(
                 f"{design.label(dose)} would be recommended, although nobody has had it."
             )
-    warnings += departures(data)
     if not design.needs.response:
         warnings += _late_dlts(data.study, [*data.rows, *(today.looks.rows if today.looks else ())])
     warnings += [*misplaced_rows(data), *_odd_grades(data.rows)]

@@ -201,7 +201,7 @@ def about_the_cohort(data: TrialData, step: Step) -> Iterator[Alert]:
     trial, entry = data.trial, step.decided
     if step.set_aside is not None:
         text = (
-            f"Do not fill the cohort that the team agreed on {step.set_aside.time[:10]}: the "
+            f"Do not fill the cohort that the team agreed on {step.set_aside.dated}: the "
             "DLTs so far rule out its dose, however its other patients fare. Decide again."
         )
         yield Alert("decision_unsafe", text)

@@ -72,7 +72,7 @@ def _check_needs(
     design: Design, study: Study, patients: Sequence[Patient], position: int, dose: int
 ) -> None:
     patient, plan = patients[position], design.plan
-    if not design.usable[dose]:
+    if not design.view.usable[dose]:
         raise refusal(
             f"{plan.grid.named(dose)} is off the path of {design.name}. Correct the row, or "
             "change the path."

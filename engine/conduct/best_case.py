@@ -82,7 +82,10 @@ def with_range(data: TrialData, step: Step) -> Step:
     if not step.is_idle:
         reason = f"{step.reason} The cohort may have up to {most} in all."
         return replace(step, reason=reason, may_join=most - size)
-    if not data.must_wait or data.open_cohort(cohort.dose, 1).halts[0]:
+    if (
+        not (data.must_wait and design.usable[cohort.dose])
+        or data.open_cohort(cohort.dose, 1).halts[0]
+    ):
         return step
     if staggered(data, replace(step, decision=giving(step.decision, cohort.dose, 1))).is_idle:
         return step

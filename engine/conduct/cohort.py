@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, Ints
-from engine.conduct.team import RecordedCohort
+from engine.conduct.team import RecordedCohort, Team, size_after_amendment
 from engine.conduct.trial_data import TrialData
 from engine.designs.core.abilities import DosesBySubgroup, FillsOwnCohorts
 from engine.designs.core.decisions import Decisions, Stop
@@ -52,6 +52,36 @@ def offers(decisions: Decisions, row: int, dose: int) -> bool:
 
 
 def last_cohort(data: TrialData, recorded: RecordedCohort | None = None) -> Cohort:
+    """Nobody may join a cohort at a dose that has been removed."""
+    return _if_still_given(data, _last_cohort(data, recorded))
+
+
+def _if_still_given(data: TrialData, cohort: Cohort) -> Cohort:
+    if cohort.dose == NO_DOSE or data.design.usable[cohort.dose]:
+        return cohort
+    return replace(cohort, seats=0, is_closed=True)
+
+
+def cohort_at_amendment(data: TrialData) -> tuple[int, Cohort]:
+    """The patients before the protocol in force, other than backfill, and their last cohort.
+
+    One that was full stays full, and one that was open takes the new size.
+    """
+    amended = data.last_amendment
+    if amended is None or not amended.count:
+        return 0, Cohort()
+    dose, before = data.cohort_doses[amended.count - 1], amended.before
+    if before is None:
+        so_far = data.rows[: data.cohort_rows[amended.count - 1] + 1]
+        return amended.count, last_cohort(replace(data, rows=so_far, last_amendment=None))
+    old = replace(last_cohort(before, Team.of(before).cohort), dose=dose)
+    if old.seats:
+        size = size_after_amendment(data, dose, old.members + old.seats)
+        old = replace(old, seats=max(size - old.members, 0))
+    return amended.count, _if_still_given(data, old)
+
+
+def _last_cohort(data: TrialData, recorded: RecordedCohort | None) -> Cohort:
     """Walks the last run of patients at one dose, since a change of dose begins a cohort."""
     design, doses = data.design, data.cohort_doses
     if not doses:
@@ -73,16 +103,17 @@ def last_cohort(data: TrialData, recorded: RecordedCohort | None = None) -> Coho
         members, seats = mixed[0], mixed[1] - mixed[0]
     else:
         known, sizes_vary = Cohort(), design.settings.sizes_vary
-        if recorded and first < ended <= total:
+        amended_at = data.last_amendment.count if data.last_amendment else 0
+        if recorded and max(first + 1, amended_at) <= ended <= total:
             members = min(recorded.entry.size or design.plan.cohort_size, ended - first)
             # More may join an agreed cohort, within a range of sizes, but not one that was closed.
             known, first = Cohort(dose, members, is_closed=recorded.entry.action == "close"), ended
-        elif design.rule(OwnSizes):
+        elif first < amended_at or design.rule(OwnSizes):
             # A rule may size a cohort by the one before it.
-            first = 0
+            first, known = cohort_at_amendment(data)
         usual = int(design.size_at(data.trial, np.array([dose]))[0])
         is_whole = recorded is None and not sizes_vary and (total - first) % usual == 0
-        if design.needs.pending and is_whole:
+        if design.needs.pending and is_whole and not known.seats and total > first:
             # What was pending at each enrolment is too uncertain to put a cohort's end elsewhere.
             return Cohort(dose, usual)
         members, seats = _walked(data, first, known)
@@ -117,9 +148,9 @@ def walk_cohorts(
 
 def _walked(data: TrialData, first: int, known: Cohort) -> tuple[int, int]:
     """The members and empty seats of the last cohort, from a run of patients at one dose."""
-    design, dose, seats, since_extra = data.design, data.cohort_doses[-1], 0, 0
+    design, dose, seats, since_extra = data.design, data.cohort_doses[-1], known.seats, 0
     members = known.members
-    for place in walk_cohorts(data, partial(_size_begun, data), first, known):
+    for place in walk_cohorts(data, partial(size_begun_at, data), first, known):
         since_extra *= place.before.dose == place.after.dose
         since_extra += bool(since_extra or place.is_extra)
         members, seats = place.after.members, place.after.seats
@@ -133,7 +164,7 @@ def _walked(data: TrialData, first: int, known: Cohort) -> tuple[int, int]:
     return members, seats
 
 
-def _size_begun(data: TrialData, row: int, dose: int, before: Cohort) -> int:
+def size_begun_at(data: TrialData, row: int, dose: int, before: Cohort) -> int:
     """The size of the cohort that a patient began, or 0 at a dose that was to be left."""
     design, then = data.design, data.before(row, before.members)
     decisions = design.propose(then)

@@ -51,7 +51,8 @@ def halted(data: TrialData, team: Team, own: Step) -> Step | None:
 
 
 def _why_stopped(data: TrialData, entry: LogEntry, own: Step) -> str:
-    reason = f"The team stopped the trial on {entry.time[:10]}."
+    verb = "closed" if entry.action == "finish" else "stopped"
+    reason = f"The team {verb} the trial on {entry.dated}."
     if own.decision.stop[0]:
         return f"{reason} The design agrees. {own.reason}"
     reason += f" The design alone would {in_words(data.design, own)}."
@@ -61,7 +62,7 @@ def _why_stopped(data: TrialData, entry: LogEntry, own: Step) -> str:
 
 
 def _why_paused(data: TrialData, entry: LogEntry, own: Step) -> str:
-    reason = f"The team paused enrolment on {entry.time[:10]}."
+    reason = f"The team paused enrolment on {entry.dated}."
     if own.is_idle and not own.decision.stop[0]:
         return reason
     return f"{reason} The design alone would {in_words(data.design, own)}."
@@ -100,7 +101,7 @@ def _recorded_step(
     decision.closed &= ~(design.order.at_or_below[dose] & plain.too_toxic)
     decision.acted = own.decision.acted if own.dose == dose else {}
     reason = (
-        f"On {entry.time[:10]} the team agreed a cohort at {design.label(dose)}, which has "
+        f"On {entry.dated} the team agreed a cohort at {design.label(dose)}, which has "
         f"{counted(seats, 'place')} left."
     )
     if own.dose != dose and not (own.decision.wait[0] and members):

@@ -23,6 +23,7 @@ from engine.conduct.pauses import paused, pauses_in
 from engine.conduct.roster import Roster
 from engine.conduct.step import Step, dose_patient
 from engine.conduct.team import Team
+from engine.conduct.treated import in_force, treated
 from engine.conduct.trial_data import TrialData
 from engine.conduct.trial_status import conclusion_after
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
@@ -89,9 +90,12 @@ class Pathways:
     design: str
     root: Branch
     warnings: list[str]
+    first_cohort: int = 1
+    """The number in the trial of the cohort that the first branches are about."""
 
     def to_json(self) -> dict[str, Any]:
-        return {"design": self.design, **self.root.to_json(), "warnings": self.warnings}
+        heading = {"design": self.design, "first_cohort": self.first_cohort}
+        return heading | self.root.to_json() | {"warnings": self.warnings}
 
     def table(self, *, repeats: bool = True, is_brief: bool = False) -> Table:
         """A row for each route. Without `repeats`, what it shares with the row above is blank.
@@ -113,7 +117,11 @@ class Pathways:
             ]
             rows.append([Cell(text) for text in (*texts, *[""] * (2 * depth - len(texts)))])
         return Table(
-            [Cell(text) for at in range(depth) for text in (f"If cohort {at + 1} has", "Then")],
+            [
+                Cell(text)
+                for at in range(depth)
+                for text in (f"If cohort {at + self.first_cohort} has", "Then")
+            ],
             rows,
         )
 
@@ -136,6 +144,7 @@ def pathways(
     """
     if not 1 <= cohorts <= MOST_COHORTS:
         raise refusal(f"Look from 1 to {MOST_COHORTS} cohorts ahead.", "cohorts")
+    study, patients = treated(study, patients)
     built = trial_design(study, design)
     roster = Roster.of(study, patients, built)
     if not roster.rows and study.trial.patients:
@@ -143,7 +152,17 @@ def pathways(
     traits = usual_traits(built, next_patient or {})
     today = consult(study, patients, built.name, traits, close_cohort=close_cohort)
     found = pathways_from(today, cohorts, traits, cancelled)
+    _renumber(study, found.root)
     return replace(found, warnings=roster.warnings() + found.warnings)
+
+
+def _renumber(study: Study, branch: Branch) -> None:
+    """Give each level as the protocol in force numbers it."""
+    if study.removed_doses:
+        levels = {key: getattr(branch, key) for key in ("next_dose", "selected_dose")}
+        vars(branch).update(in_force(study, levels, ()))
+        for each in branch.branches:
+            _renumber(study, each)
 
 
 def usual_traits(design: Design, next_patient: Mapping[str, str]) -> dict[str, str]:
@@ -222,7 +241,7 @@ def pathways_from(
         # Outcomes that were waited for can change where the last cohort began, and so its seats.
         are_whole = depth > 0 or today.closes_cohort or not (data.must_wait or advice.wait)
         _decide(today, tips, traits, cancelled, are_whole=are_whole)
-    return Pathways(design.name, root, warnings)
+    return Pathways(design.name, root, warnings, len(today.past_cohorts) + (not len(members)))
 
 
 Groups = dict[tuple[Any, Any, tuple[Result, ...]], list[int]]

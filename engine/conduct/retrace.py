@@ -12,6 +12,7 @@ from engine.common.tables import Cell, Table
 from engine.common.wording import counted, some_of
 from engine.conduct.as_trial import trial_of
 from engine.conduct.roster import Roster
+from engine.conduct.treated import treated
 from engine.designs.catalogue.building import build_designs
 from engine.designs.catalogue.building import prepare as prepare_designs
 from engine.designs.catalogue.parsing import with_simulation
@@ -150,6 +151,12 @@ def retrace(
 
 
 def prepare(study: Study, patients: PatientList | Sequence[Patient]) -> Retracing:
+    study, patients = treated(study, patients)
+    if study.removed_doses:
+        raise refusal(
+            "Some patients had a dose that an amendment has since removed. Retrace them in a study "
+            "that has all their doses."
+        )
     roster, grid = Roster.of(study, patients), DoseGrid.of(study)
     rows, warnings = roster.rows, roster.warnings()
     if not rows:

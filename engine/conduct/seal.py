@@ -75,6 +75,7 @@ def seal_of(data: Data) -> dict[str, str]:
     # Only where they are stated, so that a seal from before these keys still holds.
     rules += [each[key] for each in data["agents"] for key in _DOSE_NAMES if each.get(key)]
     rules += [data["unavailable"]] if data.get("unavailable") else []
+    rules += [trial["amendments"]] if trial.get("amendments") else []
     if "borrow" in design or design["method"] == "iboin":
         rules.append([_stated(each, EarlierRow) for each in data.get("earlier_trials", ())])
     return {

@@ -1,6 +1,7 @@
 """Turns the rows of a patient table, with their amounts and dates, into patients on one day."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 
 from engine.common.problems import Fix, InputError, KeyPath, Problem, refusal
@@ -10,6 +11,7 @@ from engine.patients.traits import TRAITS
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
 from engine.study.record import PatientRecord
+from engine.study.versions import versions_of
 
 OUT_OF_ORDER = (
     "This patient started after the one in the last row, and at another dose. Put the rows in "
@@ -80,6 +82,19 @@ def _dlt_day(record: PatientRecord, day: date) -> float | None:
     return record.followup if days is None else days
 
 
+def _level_of(
+    study: Study, grid: DoseGrid, record: PatientRecord
+) -> tuple[int | tuple[int, int], str | None]:
+    """The level in the protocol in force, or else in the last version that had the dose."""
+    try:
+        return grid.level_of(record, "dose"), None
+    except InputError:
+        for each in reversed(versions_of(study)[:-1]):
+            with suppress(InputError):
+                return DoseGrid.of(each.study).level_of(record, "dose"), each.name
+        raise
+
+
 def _patient(study: Study, grid: DoseGrid, record: PatientRecord, row: int, day: date) -> Patient:
     if (_days_to(day, record) or 0) < 0:
         raise refusal(
@@ -116,8 +131,12 @@ def _patient(study: Study, grid: DoseGrid, record: PatientRecord, row: int, day:
         for each in study.covariates
         if each.name in record.covariates
     }
+    level, version = _level_of(study, grid, record)
     return Patient(
-        level=grid.level_of(record, "dose"),
+        level=level,
+        protocol_version=version,
+        why=record.why,
+        first_dose=date.fromisoformat(record.start_date) if record.start_date else None,
         dlt=bool(record.dlt),
         followup=dlt_day if record.dlt else watched,
         watched=_days_to(day, record)

@@ -64,7 +64,7 @@ class Team:
         for entry in decisions:
             action = action_of(entry)
             has_advanced = action in ("advance", "allocate") or (has_advanced and action != "treat")
-            stop = entry if action == "stop" else stop if action == "close" else None
+            stop = entry if action in ("stop", "finish") else stop if action == "close" else None
             pause = entry if action == "wait" and entry.overrules else None
             if action in ("treat", "close"):
                 cohort = entry
@@ -75,9 +75,61 @@ class Team:
         return cls(stop, pause, _cohort_of(cohort, data), has_advanced)
 
 
+def size_after_amendment(data: TrialData, dose: int, size: int) -> int:
+    """The size of a cohort that the last amendment found open. A usual one takes the new size."""
+    amended = data.last_amendment
+    assert amended is not None
+    assert amended.before is not None
+    old = next(at for at, each in amended.doses.items() if each == dose)
+    was, now = (
+        each.largest_cohort if each.fills_own_cohorts else int(each.plan.sizes[at])
+        for each, at in ((amended.before.design, old), (data.design, dose))
+    )
+    return now if size == was else size
+
+
+def decided_since_amendment(study: Study) -> list[LogEntry]:
+    """The decisions that were taken under the protocol in force."""
+    last = study.trial.amendments[-1:]
+    return [
+        each
+        for at, each in enumerate(study.trial.log)
+        if each.kind == "decision" and not any(amendment.follows(at, each) for amendment in last)
+    ]
+
+
+def _cohort_from_before(data: TrialData) -> RecordedCohort | None:
+    """What the last amendment leaves of the cohort that the team had agreed.
+
+    One that nobody is in yet is decided afresh, unless the team had overruled the design for it.
+    """
+    amended, design = data.last_amendment, data.design
+    if amended is None or amended.before is None:
+        return None
+    old = Team.of(amended.before).cohort
+    if old is None or (dose := amended.doses.get(old.dose)) is None or not design.usable[dose]:
+        return None
+    size = old.entry.size or amended.before.design.plan.cohort_size
+    members = amended.count - (old.until - size)
+    if members <= 0:
+        passed = design.order.below[dose] & design.usable
+        if amended.count:
+            passed &= design.order.above[data.cohort_doses[amended.count - 1]]
+        passed[list(amended.doses.values())] = False
+        if not old.entry.overrules or passed.any():
+            return None
+    until = old.until
+    if members < size:
+        until += max(size_after_amendment(data, dose, size), members) - size
+    entry = old.entry.model_copy(update={"until": until, "size": size + until - old.until})
+    return RecordedCohort(entry, dose, until)
+
+
 def _cohort_of(entry: LogEntry | None, data: TrialData) -> RecordedCohort | None:
     if entry is None or entry.dose is None or entry.until is None:
         return None
+    if not any(each is entry for each in decided_since_amendment(data.study)):
+        return _cohort_from_before(data)
     try:
         dose = DoseGrid.of(data.study).index_of(entry)
     except InputError:

@@ -1,6 +1,6 @@
 """A real trial's patients under one design: as they stand, at best, and as they stood."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,7 @@ from engine.designs.design import Design
 from engine.designs.open_cohort import OpenCohort, must_wait
 from engine.patients.real import Patient
 from engine.study.model import Study
+from engine.study.record import Amendment
 
 
 def _columns(history: History, change: Any) -> History:
@@ -31,6 +32,7 @@ class TrialData:
     uncounted: History | None = None
     members: int = 0
     """The patients in the last cohort, once the rows have been walked."""
+    last_amendment: "LastAmendment | None" = None
 
     @cached_property
     def trial(self) -> Trials:
@@ -156,3 +158,16 @@ class TrialData:
             np.where(is_exact, least, np.maximum.accumulate(least[::-1])[::-1]),
             np.where(is_exact, most, np.maximum(np.minimum.accumulate(most), least)),
         )
+
+
+@dataclass(frozen=True)
+class LastAmendment:
+    """The trial as the amendment that began this version of the protocol found it."""
+
+    amendment: Amendment
+    count: int
+    """The patients, other than backfill, who had been enrolled."""
+    before: TrialData | None
+    """Those patients under the version before, unless its design cannot take them."""
+    doses: Mapping[int, int]
+    """Each of that version's doses, by its index in this one."""

@@ -14,11 +14,11 @@ from engine.conduct.second_stage import after_escalation, printed
 from engine.conduct.step import Step
 from engine.conduct.team import Team
 from engine.conduct.trial_data import TrialData
+from engine.conduct.under_version import escalation_data, stages_of
 from engine.designs.core.decisions import Conclusions, Stop
 from engine.designs.core.trials import Trials
 from engine.designs.design import Design
 from engine.designs.rules.own_rules.steps import acted_in
-from engine.patients.real import Patient
 from engine.study.own_rules import OwnRule
 
 
@@ -80,13 +80,8 @@ def conclusion_after(data: TrialData, own: Step) -> Conclusions:
 def status_of(
     design: Design, roster: Roster, next_patient: Mapping[str, str], *, closes_cohort: bool
 ) -> TrialStatus:
-    rows, everyone = roster.rows, roster.on_the_grid
-    later: Sequence[Patient] = ()
-    if design.second_stage:
-        rows = [replace(each, name=each.name or str(at + 1)) for at, each in enumerate(rows)]
-        later = [each for each in rows if each.second_stage]
-        rows = [each for each in rows if not each.second_stage]
-    data, looks = TrialData(roster.study, design, rows, roster.single_agent, roster.uncounted), None
+    data, looks, everyone = escalation_data(design, roster), None, roster.on_the_grid
+    rows, later = data.rows, stages_of(design, roster)[1]
     team = Team.of(data)
     going_on = replace(team, stop=None, pause=None) if design.second_stage else team
     step, own = next_steps(data, going_on, next_patient, closes_cohort=closes_cohort)

@@ -80,10 +80,10 @@ class Design:
     def start(self) -> int:
         return int(self.view.widen_doses(self.method.start))
 
-    @property
+    @cached_property
     def usable(self) -> Flags:
-        """The doses that the design can ever give."""
-        return self.view.usable
+        """The doses that the design can give."""
+        return self.view.usable & ~self.plan.grid.lattice.removed
 
     @cached_property
     def order(self) -> Lattice:
@@ -246,7 +246,7 @@ class Design:
         trials, view = self.as_seen(trials), self.view
         conclusions = self.method.select(trials)
         if self.method.plan.grid.gaps:
-            conclusions.toxicity = np.where(self.usable, conclusions.toxicity, np.nan)
+            conclusions.toxicity = np.where(view.usable, conclusions.toxicity, np.nan)
         for rule in self.rules:
             rule.restrict(trials, conclusions)
         conclusions.selected = view.widen_doses(conclusions.selected)

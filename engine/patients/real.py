@@ -39,6 +39,11 @@ class Patient:
     event: str = ""
     left: bool = False
     """Whether they left the trial after `followup` days, with no DLT."""
+    why: str = ""
+    """Why they left, or are not evaluable."""
+    first_dose: date | None = None
+    protocol_version: str | None = None
+    """For a dose that has since been removed: a version that had it, whose level `level` is."""
 
     @property
     def had_one_drug(self) -> bool:

@@ -1,6 +1,7 @@
 """Beta distributions: priors and ranges. Each function takes a value for each dose."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.special import betainc, betaincinv
@@ -51,3 +52,15 @@ def own_ranges(patients: Ints, dlts: Ints) -> Floats:
     """
     lower, upper = betaincinv(dlts + 0.5, patients - dlts + 0.5, [[0.05], [0.95]])
     return np.where(patients > 0, [lower * (dlts > 0), np.where(dlts < patients, upper, 1)], np.nan)
+
+
+def exact_interval(patients: Any, events: Any) -> tuple[Floats, Floats]:
+    """The 95% interval of Clopper and Pearson, Biometrika 1934;26:404. NaN with no patients.
+
+    >>> [round(float(each), 4) for each in exact_interval(9, 2)]
+    [0.0281, 0.6001]
+    """
+    events, spared = np.array(events, float), np.array(patients, float) - events
+    lower = np.where(events > 0, betaincinv(np.maximum(events, 1), spared + 1, 0.025), 0)
+    upper = np.where(spared > 0, betaincinv(events + 1, np.maximum(spared, 1), 0.975), 1)
+    return np.where(patients, lower, np.nan), np.where(patients, upper, np.nan)

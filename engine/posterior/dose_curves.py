@@ -125,7 +125,8 @@ class MtdModel(CurveModel):
         assert rate == self.target
         with np.errstate(divide="ignore"):
             return np.broadcast_to(
-                _STRETCH * np.arcsinh(logit(self.places) / _STRETCH)[:, None], labels.shape
+                _STRETCH * np.arcsinh(logit(self.places.clip(0, 1)) / _STRETCH)[:, None],
+                labels.shape,
             )
 
     def prior_log_odds(self, side: int) -> Floats:

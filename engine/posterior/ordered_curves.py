@@ -5,13 +5,14 @@ from functools import cache, partial
 
 import numpy as np
 
-from engine.common.arrays import SLACK, Flags, Floats, Ints
+from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.posterior.curves import PowerModel
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.exceedance import Exceedance
 from engine.posterior.likelihood import maximise
 from engine.posterior.quadrature import GridPosterior
 from engine.posterior.watching import Watching
+from engine.posterior.weighted_curves import Curves
 from engine.posterior.weighted_points import ROUNDING
 
 
@@ -33,8 +34,22 @@ class OrderedFit:
         return evidence / evidence.sum(axis=1, keepdims=True)
 
 
+def _merged(labels: Floats) -> tuple[Floats, Ints]:
+    """One row of labels, and the place along it of each [ordering, rank]."""
+    if (labels == labels[0]).all():
+        return labels[0], np.broadcast_to(np.arange(labels.shape[1]), labels.shape)
+    # Two doses of one ordering may have the same label, and each needs a place.
+    repeats = np.tril(labels[:, :, None] == labels[:, None], -1).sum(axis=2)
+    merged, places = np.unique(labels * (1 - 1e-12 * repeats), return_inverse=True)
+    return merged, places.reshape(labels.shape)
+
+
 class OrderedCurves:
-    """`orderings` is [ordering, rank], and may leave out some of the `doses`."""
+    """`orderings` is [ordering, rank], and may leave out some of the `doses`.
+
+    `labels` has one for each rank, or a row for each ordering. Rows that differ are merged into
+    one, along which each ordering has places that no dose takes.
+    """
 
     def __init__(
         self,
@@ -47,7 +62,11 @@ class OrderedCurves:
         averages: bool = False,
     ) -> None:
         """Without a `prior_sd` the fit is by likelihood. `averages` asks for posterior means."""
-        self._orderings, self._is_bayesian, self._averages = orderings, bool(prior_sd), averages
+        labels, places = _merged(np.broadcast_to(labels, orderings.shape))
+        self._orderings = np.full((len(orderings), len(labels)), NO_DOSE)
+        np.put_along_axis(self._orderings, places, orderings, axis=1)
+        self._is_taken = self._orderings != NO_DOSE
+        self._is_bayesian, self._averages = bool(prior_sd), averages
         with np.errstate(divide="ignore"):
             self._log_weights = np.log(weights)
         self._model = PowerModel.of_labels(labels[None], prior_sd or 1)
@@ -55,7 +74,7 @@ class OrderedCurves:
         self._exceedance = Exceedance(self._model)
         self._bound = 10 + abs(np.log(-labels)).max()
         self.ranks: Ints = np.full((len(orderings), doses), -1)
-        np.put_along_axis(self.ranks, orderings, np.arange(len(labels)), axis=1)
+        np.put_along_axis(self.ranks, orderings, places, axis=1)
 
     def fit(self, patients: Ints, events: Ints, watching: Watching | None = None) -> OrderedFit:
         """Orderings that rank the data alike are fitted once, so they tie exactly."""
@@ -69,7 +88,8 @@ class OrderedCurves:
             trial, ordering, curve = self._unlike(patients, watching)
             cells = trial[:, None], self._orderings[ordering]
             own = Watching(self.ranks[ordering, watching.dose[:, trial]], watching.weight[:, trial])
-            log_evidence, power, means = self._fitted(patients[cells], events[cells], own)
+            counts = (each[cells] * self._is_taken[ordering] for each in (patients, events))
+            log_evidence, power, means = self._fitted(next(counts), next(counts), own)
         log_evidence, power = log_evidence[curve] + self._log_weights, power[curve]
         # Pending patients can tie two orderings by sums that are rounded differently.
         tolerance = ROUNDING if watching is not None and self._is_bayesian else SLACK
@@ -94,12 +114,26 @@ class OrderedCurves:
         shares = self.fit(patients, events, watching).probabilities.T
         for doses, ranks, share in zip(self._orderings, self.ranks, shares, strict=True):
             own = watching and Watching(ranks[watching.dose], watching.weight)
-            above = self._exceedance.at_each_dose(rate, patients[:, doses], events[:, doses], own)
-            found[:, doses] += share[:, None] * above
+            taken = doses != NO_DOSE
+            counts = patients[:, doses] * taken, events[:, doses] * taken
+            above = self._exceedance.at_each_dose(rate, *counts, own)
+            found[:, doses[taken]] += share[:, None] * above[:, taken]
         return found
 
+    def curves(self, patients: Ints, events: Ints, watching: Watching | None = None) -> Curves:
+        """One trial's posterior, over all the orderings. It needs a prior."""
+        rates, weights = [], []
+        shares = self.fit(patients, events, watching).probabilities[0]
+        for doses, ranks, share in zip(self._orderings, self.ranks, shares, strict=True):
+            own = watching and Watching(ranks[watching.dose], watching.weight)
+            counts = (each[:, doses] * (doses != NO_DOSE) for each in (patients, events))
+            found = self._posterior(with_rates=True).curves(next(counts), next(counts), own)
+            rates.append(np.where(ranks[:, None] < 0, np.nan, found.rates[ranks]))
+            weights.append(share * found.weights)
+        return Curves(np.hstack(rates), np.concatenate(weights))
+
     def _ranked(self, counts: Ints) -> Ints:
-        return counts[:, self._orderings].reshape(-1, self._orderings.shape[1])
+        return (counts[:, self._orderings] * self._is_taken).reshape(-1, self._orderings.shape[1])
 
     def _unlike(self, patients: Ints, watching: Watching) -> tuple[Ints, Ints, Ints]:
         """The trials and orderings that need a fit, and the place of every pair among those."""

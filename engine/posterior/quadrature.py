@@ -284,6 +284,11 @@ class GridPosterior:
                 terms[:, trial], watching and watching[[trial]]
             )
 
+    def curves(self, patients: Ints, dlts: Ints, watching: Watching | None = None) -> Curves:
+        """One trial's posterior, on a grid that is fine enough to draw from."""
+        finer = 6 if self.points < 1_000 else 2
+        return next(self.points_of(patients, dlts, watching, finer)).rates(self.model)
+
     def prior_curves(self, doses: int) -> Curves:
         nobody = np.zeros((1, doses), np.int16)
         return next(self.points_of(nobody, nobody)).rates(self.model)

@@ -32,10 +32,13 @@ def _standard_points(count: int) -> tuple[Floats, Floats, Floats]:
     return points, np.ascontiguousarray(pairs), log_density.astype(np.float32)
 
 
-def standardised(amounts: Floats) -> Floats:
-    """Centred, and over twice their standard deviation. A single amount gives 0."""
-    centred = amounts - amounts.mean()
-    return centred / (2 * centred.std(ddof=1)) if len(amounts) > 1 else centred
+def standardised(amounts: Floats, first: Floats | None = None) -> Floats:
+    """Centred, and over twice the standard deviation, of `first` or else of themselves.
+
+    A single amount gives 0, and any other is then measured in units of it.
+    """
+    first = amounts if first is None else first
+    return (amounts - first.mean()) / (2 * first.std(ddof=1) if len(first) > 1 else first[0] or 1)
 
 
 class ResponseSurface:

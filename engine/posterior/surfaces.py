@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.special import erfcx, gammainccinv, gammaincinv, log_ndtr, ndtr, ndtri_exp
@@ -104,15 +105,17 @@ def added_hazards(skeletons: tuple[Floats, Floats], interacts: bool) -> SurfaceM
 
 
 def rising_logistic(
-    skeletons: tuple[Floats, Floats], variance: float, target: float
+    skeletons: tuple[Floats, Floats], variance: float, target: float, cut_to: Any = None
 ) -> SurfaceModel:
     """Riviere et al., Pharm Stat 2014;13:247, with its prior cut to where both drugs add risk.
 
     No point is wasted. Given the interaction, the cut only shifts each exponential slope, and the
     share that it keeps tilts each half of the interaction's normal prior. The data pin
     down the middle of the grid, so that is drawn near the target, and a weight restores its prior.
+    `cut_to` has other skeletons, if the cut is to be made over those.
     """
-    first, second = logits = [logit(each) for each in skeletons]
+    first, second = (logit(each) for each in skeletons)
+    logits = [logit(np.array(each)) for each in cut_to or skeletons]
     sd = np.sqrt(variance)
     # For a negative and a positive interaction: the least slope that each drug needs, per unit.
     needs = np.maximum(
@@ -124,7 +127,7 @@ def rising_logistic(
     terms = np.stack(
         np.broadcast_arrays(first[:, None], second, np.outer(first, second)), 2
     ).reshape(-1, 3)
-    middle = terms.mean(axis=0)
+    middle = np.array([*(means := [each.mean() for each in logits]), means[0] * means[1]])
 
     def log_rates(scores: Floats) -> tuple[Floats, ...]:
         side = (log_ndtr(scores[1]) > log_shares[0]).astype(np.intp)

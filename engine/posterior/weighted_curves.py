@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import betaincinv
 
 from engine.common.arrays import Floats, Ints
 
@@ -24,6 +25,13 @@ class Curves:
     """The DLT rates, as [dose, point]."""
     weights: Floats
     """The points' weights, which add up to 1."""
+
+    @classmethod
+    def of_betas(cls, a: Floats, b: Floats, count: int = 4_096) -> "Curves":
+        """Independent beta distributions, one for each dose, at even quantiles in a fixed order."""
+        levels = np.tile((np.arange(count) + 0.5) / count, (len(a), 1))
+        levels = np.random.default_rng(1).permuted(levels, axis=1)
+        return cls(betaincinv(a[:, None], b[:, None], levels), np.full(count, 1 / count))
 
     @property
     def mean(self) -> Floats:

@@ -14,10 +14,10 @@ from engine.common.wording import counted
 from engine.study.ladder import Ladder
 from engine.study.lattice import Lattice, lattice_of
 from engine.study.model import Agent, Study
-from engine.study.record import DoseTotal, LogEntry, PatientRecord
+from engine.study.record import DoseTotal, LogEntry, PatientRecord, RecordedDose
 
 PrintedLevel = int | list[int]
-Dosed = PatientRecord | LogEntry | DoseTotal
+Dosed = PatientRecord | LogEntry | DoseTotal | RecordedDose
 _DRUGS = ("the first drug", "the second")
 
 
@@ -28,12 +28,14 @@ class DoseGrid:
     agents: tuple[Agent, ...]
     gaps: tuple[int, ...] = field(default=(), kw_only=True)
     """The combinations that are left out. They keep their places in every array."""
+    removed: tuple[int, ...] = field(default=(), kw_only=True)
+    """The doses that an amendment has removed. Their patients count, but nobody more gets them."""
 
     @classmethod
     def of(cls, study: Study) -> Self:
         whole = cls(study.agents)
         gaps = (whole.index(each, "unavailable", at) for at, each in enumerate(study.unavailable))
-        return cls(study.agents, gaps=tuple(sorted(gaps)))
+        return cls(study.agents, gaps=tuple(sorted(gaps)), removed=study.removed_doses)
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -45,7 +47,7 @@ class DoseGrid:
 
     @property
     def lattice(self) -> Lattice:
-        return lattice_of(self.shape, self.gaps)
+        return lattice_of(self.shape, self.gaps, self.removed)
 
     @property
     def available(self) -> Flags:

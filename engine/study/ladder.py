@@ -43,6 +43,8 @@ class Ladder:
     labels: Sequence[str] | None = None
     schedules: Sequence[str] | None = None
     recorded_as: Sequence[Sequence[str]] | None = None
+    removed: int = 0
+    """How many of the last doses are no longer in the protocol, and so have no position."""
 
     @classmethod
     def of(cls, agent: Mapping[str, Any]) -> Self:
@@ -57,7 +59,9 @@ class Ladder:
         return bool(self.labels or any(map(self.schedule, self.steps)))
 
     def label(self, dose: int) -> str:
-        return self.labels[dose].strip() if self.labels else str(dose + 1)
+        if self.labels:
+            return self.labels[dose].strip()
+        return str(dose + 1) if dose < len(self.doses) - self.removed else "removed"
 
     def level(self, dose: int) -> str:
         """A label such as "DL2" needs no word before it."""
@@ -161,6 +165,22 @@ class Ladder:
                 *path,
             )
         raise refusal(f"{given} is not a dose of this study. Use {self.choices()}.", *path)
+
+    def sources_in(self, old: "Ladder") -> list[int | None]:
+        """Each dose's position on an earlier ladder of the drug, or `None` if it is new.
+
+        >>> Ladder([10, 15, 40]).sources_in(Ladder([10, 20, 40]))
+        [0, None, 2]
+        """
+        sources: list[int | None] = [None] * len(self.doses)
+        for dose in old.steps:
+            found = self.recorded(old.doses[dose], old.own_mark(dose))
+            if not found and not old.schedule(dose):
+                # A dose that is given a twin, or its schedule in words, is still itself.
+                found = [at for at in self.with_amount(old.doses[dose]) if not self.schedule(at)]
+            if len(found) == 1 and sources[found[0]] is None:
+                sources[found[0]] = dose
+        return sources
 
     def falls(self) -> Iterator[tuple[int, str]]:
         """Each dose whose amount is not above the one before, with that in words."""

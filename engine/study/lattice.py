@@ -10,14 +10,20 @@ from engine.common.arrays import Flags, Ints
 
 
 class Lattice:
-    """Each relation is a table [from dose, to dose]. A gap is related to no dose."""
+    """Each relation is a table [from dose, to dose]. A gap is related to no dose.
 
-    def __init__(self, shape: tuple[int, ...], gaps: tuple[int, ...] = ()) -> None:
+    A dose that an amendment has removed keeps its order, but is nobody's neighbour.
+    """
+
+    def __init__(
+        self, shape: tuple[int, ...], gaps: tuple[int, ...] = (), removed: tuple[int, ...] = ()
+    ) -> None:
         self.rows, self.columns = (*shape, 1)[:2]
         self.available: Flags = ~np.isin(np.arange(self.rows * self.columns), gaps)
+        self.removed: Flags = np.isin(np.arange(len(self.available)), removed)
         self._place(*np.divmod(np.arange(len(self.available)), self.columns))
         both = self.available & self.available[:, None]
-        self.sideways: Flags = both & (self.row_rise * self.column_rise == -1)
+        self.sideways: Flags = both & (self.row_rise * self.column_rise == -1) & ~self.removed
         self._relate(both & (self.row_rise >= 0) & (self.column_rise >= 0))
         # Beside a gap, a dose need not be its neighbour's neighbour.
         self.upper_neighbours, self.lower_neighbours = map(self._nearest, (self.above, self.below))
@@ -33,6 +39,7 @@ class Lattice:
         self.above, self.below = self.at_or_above & is_other, self.at_or_below & is_other
 
     def _nearest(self, related: Flags) -> Flags:
+        related = related & ~self.removed
         distance = np.where(related, self.distance, np.inf)
         return related & (distance == distance.min(axis=1, keepdims=True))
 
@@ -63,8 +70,10 @@ class Lattice:
         ordered._relate(
             (step[:, None] > step[..., None]).all(axis=0) | np.eye(len(self.row), dtype=bool)
         )
-        ordered.upper_neighbours = ordered.above & ~reached(ordered.above, ordered.above)
-        ordered.lower_neighbours = np.ascontiguousarray(ordered.upper_neighbours.T)
+        ordered.upper_neighbours, ordered.lower_neighbours = (
+            each & ~self.removed & ~reached(each & ~self.removed, each)
+            for each in (ordered.above, ordered.below)
+        )
         return ordered
 
     def in_tiers(self, orderings: Ints) -> "Lattice":
@@ -95,8 +104,10 @@ class Lattice:
 
 
 @lru_cache(maxsize=64)
-def lattice_of(shape: tuple[int, ...], gaps: tuple[int, ...] = ()) -> Lattice:
-    return Lattice(shape, gaps)
+def lattice_of(
+    shape: tuple[int, ...], gaps: tuple[int, ...] = (), removed: tuple[int, ...] = ()
+) -> Lattice:
+    return Lattice(shape, gaps, removed)
 
 
 def reached(chosen: Flags, relation: Flags) -> Flags:

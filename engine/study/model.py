@@ -44,7 +44,7 @@ from engine.study.values import (
 FORMAT = "dosecraft-study"
 VERSION = 1
 
-_RECORDS = {"pins", "results", "trial", "finished_trial"}
+RECORDS = {"pins", "results", "trial", "finished_trial"}
 
 GRADE_CURVES = "toxicity_grade2", "toxicity_grade4"
 _LATER_CURVES = *GRADE_CURVES, "auc"
@@ -255,7 +255,7 @@ class Study(Frozen):
             "protocol_design",
             "protocol_text",
         }
-        essence = self.model_dump(mode="json", exclude=aside | _RECORDS)
+        essence = self.model_dump(mode="json", exclude=aside | RECORDS)
         essence["agents"] = [
             each.model_dump(mode="json", exclude_none=True, exclude={"adult_dose"})
             for each in self.agents
@@ -282,9 +282,19 @@ class Study(Frozen):
             # Where a prior follows the doses, stating a key's usual value is not leaving it out.
             if entry.get("prior_follows_doses"):
                 entry["stated"] = sorted(settings.model_fields_set)
+        if self.trial.amendments:
+            # The prior comes from the first version.
+            essence["amendments"] = [each.before for each in self.trial.amendments]
         return essence
+
+    @property
+    def removed_doses(self) -> tuple[int, ...]:
+        """The doses that are here only for their patients. A study's own file has none."""
+        return ()
 
     def without_records(self) -> "Study":
         """The study with no patients or results, for a protocol, a pin or another process."""
-        kept = {key: getattr(self, key) for key in self.model_fields_set - _RECORDS}
-        return Study.model_construct(**kept)
+        kept = {key: getattr(self, key) for key in self.model_fields_set - RECORDS}
+        if self.trial.amendments:
+            kept["trial"] = TrialRecord(amendments=self.trial.amendments)
+        return type(self).model_construct(**kept)

@@ -4,7 +4,7 @@ Beside a `dose`, `regimen` has the mark of each drug that tells equal amounts ap
 """
 
 import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, Strict, model_validator
 
@@ -45,13 +45,16 @@ class PatientRecord(Frozen):
     evaluable: Flag = True
     left: Flag = False
     """Whether they left the trial after `followup` days, with no DLT."""
+    why: ShortText = ""
+    """Why they left, or are not evaluable. It is only for the record."""
     covariates: dict[ShortText, ShortText] = Field(default_factory=dict)
 
 
-Action = Literal["treat", "wait", "stop", "resume", "close", "advance", "allocate"]
+Action = Literal["treat", "wait", "stop", "resume", "close", "advance", "allocate", "finish"]
 """What a decision is. "close" declares a cohort complete, and "resume" withdraws a stop or wait.
 
 "advance" ends escalation or goes on with the second stage. "allocate" is a drawn arm.
+"finish" closes the trial, and its dose is the declared MTD.
 """
 
 
@@ -61,9 +64,14 @@ class Change(Frozen):
     new: ShortText
 
 
+class RecordedDose(Frozen):
+    dose: Amounts
+    regimen: Marks = ()
+
+
 class LogEntry(Frozen):
     time: ShortText
-    kind: Literal["entry", "correction", "advice", "decision", "design", "notice"]
+    kind: Literal["entry", "correction", "advice", "decision", "design", "notice", "amendment"]
     text: Text
     author: ShortText = ""
     reason: Text = ""
@@ -83,7 +91,18 @@ class LogEntry(Frozen):
     overrules: Flag = False
     traits: dict[ShortText, ShortText] = Field(default_factory=dict)
     """The characteristics of the patient for whom a dose was decided."""
+    day: Day | None = None
+    """A decision's As of date. Left out, it is the day of `time`."""
+    advised: Text = ""
+    chosen: Text = ""
+    """The advice and the team's choice, in a few words each. `reason` then has the team's note."""
+    phase_two: RecordedDose | None = None
+    """The recommended phase II dose, where the trial is closed with one other than its MTD."""
     hash: ShortText = ""
+
+    @property
+    def dated(self) -> str:
+        return self.day or self.time[:10]
 
 
 class Seal(Frozen):
@@ -109,12 +128,34 @@ class ListAnswers(Frozen):
     """The role, or "ignore", that someone has confirmed for each heading. It steers no reading."""
 
 
+class Amendment(Frozen):
+    """A change to a running trial's protocol. The study itself holds what is in force."""
+
+    version: Name
+    date: Day
+    reason: Text
+    after_patients: Tally
+    """The rows that had been enrolled when it took effect."""
+    before: dict[str, Any]
+    """The former value of each key of the study that changed. `None` if it was left out."""
+    after_entries: Annotated[Whole, Field(ge=0)] | None = None
+    """The entries that the log had by then. Left out, their dates tell."""
+
+    def follows(self, position: int, entry: LogEntry) -> bool:
+        """Whether it took effect after an entry at that position in the log."""
+        if self.after_entries is not None:
+            return position < self.after_entries
+        begun = (entry.until or 0) - (entry.size or 0) * (entry.action in ("treat", None))
+        return entry.dated <= self.date and begun <= self.after_patients
+
+
 class TrialRecord(Frozen):
     design: Name | None = None
     as_of: Day | None = None
     """Left out, it is today."""
     patients: Annotated[tuple[PatientRecord, ...], Field(max_length=limits.MAX_PATIENTS)] = ()
     log: tuple[LogEntry, ...] = ()
+    amendments: Annotated[tuple[Amendment, ...], Field(max_length=limits.MAX_AMENDMENTS)] = ()
     seal: Seal | None = None
     list_answers: ListAnswers = Field(default_factory=ListAnswers)
 

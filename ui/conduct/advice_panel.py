@@ -16,6 +16,7 @@ from engine.report.advice_words import (
     subgroup_table,
 )
 from engine.study.declared import Kind
+from engine.study.draft import with_value
 from engine.study.indicators import when_in_words
 from engine.study.model import Study
 from ui.conduct.adviser import Adviser
@@ -23,7 +24,6 @@ from ui.conduct.beliefs import Beliefs
 from ui.conduct.decision_card import DecisionCard
 from ui.conduct.state import design_in_use
 from ui.editing.decisions import with_cohort_closed
-from ui.editing.draft import with_value
 from ui.plots.result_table import ResultTable
 from ui.state.document import Document
 from ui.widgets import dialogs

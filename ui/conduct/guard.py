@@ -6,8 +6,8 @@ from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QWidget
 
 from engine.common.wording import counted
+from engine.study.draft import ABSENT, Draft, with_value
 from ui.editing.design_log import changes_between, conduct_of
-from ui.editing.draft import ABSENT, Draft, with_value
 from ui.editing.log import log_of, logged
 from ui.editing.patient_sheet import records_of
 from ui.state.document import Document

@@ -24,11 +24,11 @@ from engine.files.lists.formats import SUFFIXES, open_sheets
 from engine.files.lists.roles import ListNeeds
 from engine.files.lists.sheets import Sheet, sheet_of_text
 from engine.files.lists.table import has_headings
+from engine.study.draft import Draft, with_value
 from engine.study.model import Study
 from ui.conduct.adviser import Adviser, why_outdated
 from ui.conduct.reasons import explained
 from ui.conduct.state import design_in_use
-from ui.editing.draft import Draft, with_value
 from ui.editing.log import unexplained
 from ui.editing.pasting import cells_of
 from ui.editing.patient_sheet import PatientSheet, records_of, with_answers, with_as_of

@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QWidget
 
-from ui.editing.draft import Draft
+from engine.study.draft import Draft
 from ui.editing.log import unexplained, with_reason
 from ui.widgets import dialogs
 

@@ -6,7 +6,7 @@ from typing import Any
 from engine.common.problems import refusal
 from engine.common.wording import quoted
 from engine.study import limits
-from ui.editing.draft import ABSENT, Draft, is_number, unused_name, value_at, with_value
+from engine.study.draft import ABSENT, Draft, is_number, unused_name, value_at, with_value
 
 When = dict[str, list[str]]
 

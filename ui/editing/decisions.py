@@ -14,10 +14,10 @@ from engine.conduct.allocation import drawn_arm, entered_at
 from engine.conduct.patient_checks import deaths_among
 from engine.conduct.step import Step
 from engine.conduct.table import as_of_day
+from engine.study.draft import Draft, with_value
 from engine.study.indicators import when_in_words
 from engine.study.limits import MAX_PATIENTS
 from engine.study.record import Action
-from ui.editing.draft import Draft, with_value
 from ui.editing.log import logged
 
 _WORDS = {

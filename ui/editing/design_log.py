@@ -8,9 +8,9 @@ from engine.designs.catalogue import registry
 from engine.patients.traits import COVARIATES
 from engine.study.choice import chosen_among
 from engine.study.declared import Kind
+from engine.study.draft import ABSENT, Draft, is_number, value_at, with_value
 from engine.study.earlier import EarlierRow
 from ui.editing.designs import names_in
-from ui.editing.draft import ABSENT, Draft, is_number, value_at, with_value
 from ui.editing.earlier import borrows
 from ui.editing.outline import Outline
 

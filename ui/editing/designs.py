@@ -12,14 +12,21 @@ from engine.designs.catalogue.parsing import parse_study
 from engine.designs.core.about import Purpose
 from engine.designs.core.dose_view import usual_path
 from engine.designs.design import Design
+from engine.study.draft import (
+    ABSENT,
+    Draft,
+    tidy_rate,
+    unused_name,
+    value_at,
+    with_fewer_trials,
+    with_value,
+)
 from engine.study.ladder import Ladder
 from engine.study.model import Study
 from ui.editing import earlier
 from ui.editing.covariates import with_covariate_added, without_covariate
 from ui.editing.doses import with_usual_start
-from ui.editing.draft import ABSENT, Draft, unused_name, value_at, with_fewer_trials, with_value
 from ui.editing.outline import Outline
-from ui.editing.typed import tidy_rate
 from ui.editing.whole_trial import inherited
 
 ON_A_PATH = "One-drug designs, along a fixed path"

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from engine.common.problems import refusal
+from engine.study.draft import ABSENT, Draft, value_at
 from engine.study.ladder import Ladder, record_key
-from ui.editing.draft import ABSENT, Draft, value_at
 
 _RECORDS = ("trial", "patients"), ("trial", "log"), ("finished_trial",)
 

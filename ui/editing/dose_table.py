@@ -8,9 +8,9 @@ from typing import Any
 
 from engine.common.problems import refusal
 from engine.common.wording import folded
+from engine.study.draft import is_number
 from engine.study.ladder import LEVEL_WORD, label_key
 from engine.study.schedules import UNIT, Schedule, split_unit, unit_key
-from ui.editing.draft import is_number
 from ui.editing.pasting import Block
 from ui.editing.typed import read_number
 

@@ -8,12 +8,12 @@ from string import ascii_lowercase
 from typing import Any
 
 from engine.common.problems import refusal
+from engine.designs.catalogue.following import Regridding, Relevelling
 from engine.study import limits
+from engine.study.draft import Draft, is_number, unused_name, with_value
 from engine.study.ladder import Ladder, label_key
 from ui.editing.dose_marks import marks_kept
 from ui.editing.dose_table import Rung, rungs_of
-from ui.editing.draft import Draft, is_number, unused_name, with_value
-from ui.editing.following import Regridding, Relevelling
 from ui.editing.ladders import dose_below
 from ui.editing.outline import Outline
 from ui.editing.pasting import Block

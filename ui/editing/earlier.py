@@ -8,8 +8,8 @@ from engine.common.problems import refusal
 from engine.common.wording import counted, folded, quoted
 from engine.designs.catalogue import registry
 from engine.study import limits
+from engine.study.draft import ABSENT, Draft, is_number, value_at, with_value
 from ui.editing import typed
-from ui.editing.draft import ABSENT, Draft, is_number, value_at, with_value
 from ui.editing.pasting import Block
 
 Row = dict[str, Any]

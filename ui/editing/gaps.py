@@ -4,11 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from engine.common.problems import refusal
-from engine.study.declared import Kind
-from ui.editing.designs import following, usual_path_for
-from ui.editing.doses import with_path
-from ui.editing.draft import ABSENT, Draft, with_value
-from ui.editing.following import (
+from engine.designs.catalogue.following import (
     Fill,
     Relevelling,
     by_kind,
@@ -18,6 +14,10 @@ from ui.editing.following import (
     with_combinations,
     with_followers,
 )
+from engine.study.declared import Kind
+from engine.study.draft import ABSENT, Draft, with_value
+from ui.editing.designs import following, usual_path_for
+from ui.editing.doses import with_path
 from ui.editing.outline import Outline
 
 

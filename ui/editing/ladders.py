@@ -6,8 +6,8 @@ from itertools import chain, islice, repeat
 
 from engine.common.problems import refusal
 from engine.common.wording import number
+from engine.study.draft import is_number
 from engine.study.ladder import Ladder
-from ui.editing.draft import is_number
 
 _FIBONACCI = (1, 2 / 3, 1 / 2, 2 / 5)
 

@@ -5,7 +5,7 @@ from itertools import takewhile
 from typing import Any
 
 from engine.conduct.seal import head_of, link, outside_edits, seal_of, unnoted
-from ui.editing.draft import Draft, value_at, with_value
+from engine.study.draft import Draft, value_at, with_value
 
 Entry = dict[str, Any]
 _LONGEST_ENTRY = 4_000

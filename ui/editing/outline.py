@@ -9,9 +9,9 @@ from pydantic import ValidationError
 
 from engine.designs.core.orderings import as_levels, standard_orderings
 from engine.study.doses import DoseGrid
+from engine.study.draft import Draft, is_number
 from engine.study.ladder import Ladder
 from engine.study.model import Agent
-from ui.editing.draft import Draft, is_number
 
 
 @dataclass(frozen=True)

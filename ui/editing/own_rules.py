@@ -1,11 +1,11 @@
 """Edits to a design's own rules: the usual ones as sentences with blanks, and any other."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from engine.common.problems import KeyPath
-from ui.editing.draft import value_at, with_value
+from engine.study.draft import value_at, with_value
 from ui.editing.typed import NUMBER, PERCENT, Format
 
 Rule = dict[str, Any]
@@ -169,17 +169,6 @@ def plain_conditions(rule: Rule, path: KeyPath = ("when",)) -> Iterator[tuple[Ke
 def counts(design: dict[str, Any], what: str) -> bool:
     rules = design.get("own_rules", ())
     return any(test.get("count") == what for rule in rules for _, test in plain_conditions(rule))
-
-
-def with_levels(rules: list[Rule], follow: Callable[[Any], Any]) -> list[Rule]:
-    """The rules, with each dose that they name by its level at its new one."""
-    followed = []
-    for rule in rules:
-        for path, test in list(plain_conditions(rule)):
-            if not isinstance(test.get("at", ""), str):
-                rule = with_value(rule, (*path, "at"), follow(test["at"]))
-        followed.append(rule)
-    return followed
 
 
 def outline_of(stated: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 
 from engine.common.problems import refusal
 from engine.files.lists.quoting import rows_of
-from ui.editing.draft import is_number
+from engine.study.draft import is_number
 from ui.editing.typed import read_number, read_percent
 
 Block = list[list[str]]

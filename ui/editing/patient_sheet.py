@@ -15,10 +15,10 @@ from engine.files.lists.values import read_value, says_no_event
 from engine.patients import traits
 from engine.patients.traits import Form
 from engine.report.advice_words import counts_as
+from engine.study.draft import ABSENT, Draft, value_at, with_value
 from engine.study.ladder import record_key
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study
-from ui.editing.draft import ABSENT, Draft, value_at, with_value
 from ui.editing.log import Entry, entry, logged, with_entries
 
 Cells = Collection[tuple[int, int]]

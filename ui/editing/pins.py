@@ -6,7 +6,7 @@ from engine.designs.catalogue.parsing import parse_study
 from engine.results.pins import pin_of
 from engine.simulation.snapshot import Snapshot
 from engine.study import limits
-from ui.editing.draft import ABSENT, Draft, unused_name, with_value
+from engine.study.draft import ABSENT, Draft, unused_name, with_value
 from ui.editing.whole_trial import stage_size
 
 _NO_ROOM = "The study has no room for this pin. Remove another, or compare fewer designs."

@@ -3,8 +3,8 @@
 from datetime import datetime
 
 from engine.conduct.merge import merged
+from engine.study.draft import ABSENT, Draft, value_at, with_value
 from engine.study.model import Study
-from ui.editing.draft import ABSENT, Draft, value_at, with_value
 from ui.editing.log import Entry, log_of, logged, with_entries
 from ui.editing.patient_sheet import PatientSheet, records_of
 

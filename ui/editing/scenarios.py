@@ -20,17 +20,17 @@ from engine.designs.core.correct_doses import CorrectDoses
 from engine.patients.traits import GRADE, Exposure
 from engine.study import limits
 from engine.study.doses import DoseGrid
+from engine.study.draft import ABSENT, Draft, is_number, tidy_rate, unused_name, with_value
 from engine.study.earlier import EarlierRow, problems_in
 from engine.study.generated import EARLIER_ODDS_RATIOS, generated_scenarios
 from engine.study.grades import usual_curve
 from engine.study.indicators import when_in_words
 from engine.study.model import GRADE_CURVES, Covariate
 from ui.editing.designs import built_alone
-from ui.editing.draft import ABSENT, Draft, is_number, unused_name, with_value
 from ui.editing.outline import Outline
 from ui.editing.own_rules import counts
 from ui.editing.pasting import Block, rates_of
-from ui.editing.typed import read_percent, tidy_rate
+from ui.editing.typed import read_percent
 from ui.editing.whole_trial import needs_response, weighing_response
 
 Judge = Callable[[dict[str, Any]], list[int]]

@@ -1,6 +1,5 @@
 """Typed text to values and back. What cannot be read stays text, which validation then names."""
 
-import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from itertools import zip_longest
 from typing import Any
 
 from engine.common.wording import DAYS_A_MONTH, number
-from ui.editing.draft import is_number
+from engine.study.draft import is_number
 
 _PLAIN = re.compile(r"[-+]?(\d{1,20}\.?\d{0,20}|\.\d{1,20})(e[-+]?\d{1,2})?", re.ASCII | re.I)
 _SPACED_THOUSANDS = re.compile(r"\d{1,3}(\s\d{3})+([.,]\d+)?")
@@ -76,16 +75,6 @@ def _read_monthly(text: str) -> Any:
 
 def _show_monthly(value: Any) -> str:
     return f"{value * DAYS_A_MONTH:.3g}" if is_number(value) else show_number(value)
-
-
-def tidy_rate(rate: float) -> float:
-    """A computed rate cut to what fits a cell, without reaching 0 or 1.
-
-    >>> tidy_rate(0.156741), tidy_rate(0.00012345)
-    (0.157, 0.00012)
-    """
-    margin = min(rate, 1 - rate)
-    return round(rate, max(3, 1 - math.floor(math.log10(margin)))) if margin > 0 else rate
 
 
 def _words(text: str) -> list[str]:

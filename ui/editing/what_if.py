@@ -7,9 +7,9 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from engine.common.wording import DAYS_A_MONTH
+from engine.study.draft import Draft, with_value
 from engine.study.model import GRADE_CURVES, Covariate, Scenario
 from engine.study.truth import Truth
-from ui.editing.draft import Draft, with_value
 
 _NEAREST_TO_CERTAIN = 0.005
 """A rate of 0 has no odds to multiply."""

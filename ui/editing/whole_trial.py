@@ -5,6 +5,7 @@ from typing import Any
 
 from engine.common.problems import KeyPath
 from engine.designs.catalogue import registry
+from engine.study.draft import ABSENT, Draft, is_number, value_at, with_fewer_trials, with_value
 from engine.study.second_stage import (
     COMPARISONS,
     REQUIRED,
@@ -12,7 +13,6 @@ from engine.study.second_stage import (
     USUAL_SIZE,
     keys_of,
 )
-from ui.editing.draft import ABSENT, Draft, is_number, value_at, with_fewer_trials, with_value
 from ui.editing.own_rules import counts
 
 PARTS = ("backfill", "second_stage")

@@ -6,8 +6,8 @@ from typing import Any
 from PySide6.QtWidgets import QCheckBox
 
 from engine.common.problems import Problem
+from engine.study.draft import ABSENT, value_at, with_value
 from ui.editing import typed
-from ui.editing.draft import ABSENT, value_at, with_value
 from ui.forms.editors import Binding, Editor, Line
 from ui.widgets.basic import STRETCH, Fold, column, holder, label, row, set_width
 from ui.widgets.theme import SMALL

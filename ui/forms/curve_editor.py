@@ -3,8 +3,8 @@
 from typing import Any
 
 from engine.common.problems import KeyPath
-from ui.editing.draft import ABSENT, is_number, with_value
-from ui.editing.typed import PERCENT, tidy_rate
+from engine.study.draft import ABSENT, is_number, tidy_rate, with_value
+from ui.editing.typed import PERCENT
 from ui.forms.editors import Binding
 from ui.forms.table_editors import Rows, TableEditor
 from ui.plots.curves import Curve, CurvePlot, Curves, rates_of

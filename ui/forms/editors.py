@@ -18,8 +18,8 @@ from PySide6.QtWidgets import (
 )
 
 from engine.common.problems import KeyPath, Problem
+from engine.study.draft import ABSENT, is_number, value_at
 from engine.study.ladder import Ladder
-from ui.editing.draft import ABSENT, is_number, value_at
 from ui.editing.outline import DoseAxis, Outline
 from ui.editing.scenarios import with_responses
 from ui.editing.typed import PERCENT, Format, show_percent

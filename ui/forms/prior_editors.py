@@ -6,7 +6,7 @@ from typing import Any
 from engine.common.problems import InputError, KeyPath, Problem
 from engine.designs.priors.trade_off import TradeOff
 from engine.study.declared import Setting
-from ui.editing.draft import ABSENT, value_at, with_value
+from engine.study.draft import ABSENT, value_at, with_value
 from ui.editing.typed import NUMBER, PERCENT
 from ui.forms.editors import Binding
 from ui.forms.table_editors import Rows, TableEditor

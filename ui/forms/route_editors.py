@@ -8,9 +8,9 @@ from PySide6.QtWidgets import QMenu, QPushButton
 
 from engine.common.problems import Problem
 from engine.common.wording import counted
+from engine.study.draft import with_value
 from ui.editing.designs import usual_path_for
 from ui.editing.doses import with_path
-from ui.editing.draft import with_value
 from ui.editing.outline import Outline
 from ui.forms.editors import Binding, Editor, Line
 from ui.plots.heatmaps import HeatmapPlot, Heatmaps, Panel

@@ -10,10 +10,10 @@ from PySide6.QtWidgets import QCheckBox, QLayout, QWidget
 
 from engine.common.problems import KeyPath, Problem
 from engine.designs.rules.own_rules.words import MOVES, PLACES
+from engine.study.draft import ABSENT, value_at, with_value
 from engine.study.limits import MAX_CONDITION_DEPTH
 from ui.editing import own_rules as edits
 from ui.editing import typed
-from ui.editing.draft import ABSENT, value_at, with_value
 from ui.editing.outline import Outline
 from ui.editing.own_rules import GROUPS, Blank, Sentence
 from ui.editing.scenarios import with_responses

@@ -9,10 +9,10 @@ from PySide6.QtWidgets import QApplication, QFrame, QWidget
 
 from engine.designs.catalogue import registry
 from engine.designs.priors.ladder_priors import target_range
+from engine.study.draft import ABSENT, with_value
 from ui.editing import own_rules as edits
 from ui.editing import typed
 from ui.editing.designs import built_alone
-from ui.editing.draft import ABSENT, with_value
 from ui.editing.outline import Outline
 from ui.editing.scenarios import with_responses
 from ui.forms.editors import Binding, Editor, Line

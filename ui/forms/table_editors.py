@@ -4,10 +4,10 @@ from typing import Any
 
 from engine.common.problems import InputError, KeyPath, Problem, refusal
 from engine.common.wording import counted
-from ui.editing.draft import ABSENT, is_number, with_value
+from engine.study.draft import ABSENT, is_number, tidy_rate, with_value
 from ui.editing.outline import Outline
 from ui.editing.pasting import Block, cells_of, rates_of
-from ui.editing.typed import PERCENT, Format, tidy_rate
+from ui.editing.typed import PERCENT, Format
 from ui.forms.editors import Binding, Editor, Line
 from ui.plots.scales import toxicity_scale
 from ui.widgets import theme

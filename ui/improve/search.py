@@ -12,8 +12,8 @@ from engine.results.figures import BY_KEY
 from engine.simulation.pool import WorkerPool
 from engine.simulation.runner import Run
 from engine.simulation.snapshot import Simulate
+from engine.study.draft import is_number
 from engine.study.model import Study
-from ui.editing.draft import is_number
 from ui.editing.typed import read_percent
 from ui.plots.result_table import ResultTable
 from ui.state.document import Document

@@ -9,9 +9,9 @@ from engine.designs.catalogue import registry
 from engine.improve.tuning import Candidate, Tuning, tune
 from engine.results.figures import figure, plus_minus
 from engine.study.declared import Kind
+from engine.study.draft import with_value
 from engine.study.model import Study
 from ui.editing.designs import names_in
-from ui.editing.draft import with_value
 from ui.editing.outline import Outline
 from ui.improve.search import PercentBox, Search, Searcher, SearchView
 from ui.plots.marks import Role

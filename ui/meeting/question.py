@@ -16,8 +16,8 @@ from engine.results.summaries import Summary, summary_of
 from engine.results.whole_trial import Group, WholeTrial
 from engine.simulation.runner import Run
 from engine.simulation.snapshot import Snapshot
+from engine.study.draft import Draft
 from engine.study.model import Study
-from ui.editing.draft import Draft
 from ui.plots.plot import Plot
 from ui.plots.rows import Row, Rows
 from ui.state.document import Document

@@ -11,10 +11,10 @@ from engine.results import what_if
 from engine.results.summaries import Summary
 from engine.results.whole_trial import Group, WholeTrial
 from engine.simulation.snapshot import Snapshot
+from engine.study.draft import Draft
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study
 from ui.editing import what_if as edits
-from ui.editing.draft import Draft
 from ui.editing.outline import DoseAxis
 from ui.editing.scenarios import with_scenarios_added
 from ui.meeting.question import ZOOM, SliderQuestion

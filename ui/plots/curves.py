@@ -8,7 +8,7 @@ from PySide6.QtCore import QPointF, Qt, Signal
 from PySide6.QtGui import QColor
 
 from engine.common.wording import percent
-from ui.editing.draft import is_number
+from engine.study.draft import is_number
 from ui.editing.outline import DoseAxis
 from ui.plots.grips import GripPlot, whole_percent
 from ui.plots.marks import Mark, Role

@@ -9,7 +9,7 @@ from PySide6.QtGui import QColor
 
 from engine.common.wording import number
 from engine.patients.traits import Exposure
-from ui.editing.draft import is_number
+from engine.study.draft import is_number
 from ui.editing.outline import DoseAxis
 from ui.plots.marks import Mark, Role
 from ui.plots.plot import Legend, Plot

@@ -7,9 +7,9 @@ from engine.results.figures import BY_KEY
 from engine.results.pins import Contrast
 from engine.results.whole_trial import WholeTrial
 from engine.simulation.snapshot import Snapshot
+from engine.study.draft import Draft
 from engine.study.model import Pin
 from ui.editing import pins as edits
-from ui.editing.draft import Draft
 from ui.plots.result_table import ResultTable
 from ui.results.view import ResultsView
 from ui.state.document import Document

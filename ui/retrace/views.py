@@ -16,10 +16,10 @@ from engine.improve.variants import resized
 from engine.simulation.runner import Run
 from engine.simulation.snapshot import Snapshot
 from engine.study.doses import DoseGrid
+from engine.study.draft import ABSENT, with_value
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study
 from ui.conduct.state import question_about
-from ui.editing.draft import ABSENT, with_value
 from ui.editing.pasting import cells_of
 from ui.editing.typed import read_whole
 from ui.plots import contents, grid_contents

@@ -18,12 +18,12 @@ from engine.files.disk import fingerprint_at, fingerprint_of
 from engine.files.study_file import study_bytes, write_study
 from engine.results.saved import are_superseded, restored, saved_results
 from engine.simulation.snapshot import Snapshot
+from engine.study.draft import ABSENT, Draft, value_at, with_value
 from engine.study.limits import MAX_FILE_BYTES
 from engine.study.model import Study
 from ui.editing.covariates import with_traits_followed
 from ui.editing.design_log import with_names_followed
 from ui.editing.designs import safer_settings
-from ui.editing.draft import ABSENT, Draft, value_at, with_value
 from ui.editing.log import log_of, sealed, with_outside_edits_noted
 from ui.editing.patient_sheet import records_of
 from ui.state import preferences

@@ -15,8 +15,8 @@ from engine.results.robustness import needs_random_curves, with_random_curves
 from engine.simulation.pool import WorkerPool
 from engine.simulation.runner import Run
 from engine.simulation.snapshot import Snapshot
+from engine.study.draft import Draft
 from engine.study.model import Study
-from ui.editing.draft import Draft
 from ui.editing.scenarios import telling_scenario
 from ui.state.document import Document
 from ui.state.worker import Worker

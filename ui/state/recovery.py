@@ -12,8 +12,8 @@ from pathlib import Path
 from PySide6.QtCore import QLockFile, QObject, QTimer, Signal
 
 from engine.files.disk import HASTY, PRIVATE, remove_leftovers, write_atomically
+from engine.study.draft import Draft
 from resources.own_folder import data_folder
-from ui.editing.draft import Draft
 from ui.state.document import Document
 
 _VERSION = 1

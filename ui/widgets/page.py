@@ -8,7 +8,7 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QLineEdit, QScrollArea, QTabWidget, QToolButton, QWidget
 
 from engine.common.problems import InputError, Problem
-from ui.editing.draft import Draft
+from engine.study.draft import Draft
 from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.state.overrides import may_fail

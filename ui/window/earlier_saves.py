@@ -7,9 +7,9 @@ from engine.common.wording import counted
 from engine.files.disk import fingerprint_at
 from engine.files.earlier_saves import EarlierSave, earlier_saves
 from engine.files.study_file import load_study, read_json
+from engine.study.draft import value_at
 from engine.study.validation import study_data
 from ui.conduct.reasons import explained
-from ui.editing.draft import value_at
 from ui.editing.log import log_of
 from ui.editing.patient_sheet import records_of
 from ui.editing.restoring import with_design_of, with_record_of

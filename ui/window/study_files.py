@@ -12,9 +12,9 @@ from engine.files.disk import fingerprint_at, remove_leftovers
 from engine.files.earlier_saves import earlier_saves, folder_of, keep_copy
 from engine.files.save_lock import saving_alone
 from engine.files.study_file import SUFFIX, load_study
+from engine.study.draft import Draft
 from engine.study.validation import study_data
 from ui.editing.designs import new_draft
-from ui.editing.draft import Draft
 from ui.state import preferences
 from ui.state.document import Document
 from ui.state.recovery import Autosave, orphans

@@ -6,11 +6,11 @@ from PySide6.QtGui import QAction, QGuiApplication
 from PySide6.QtWidgets import QFrame, QHeaderView
 
 from engine.common.problems import Problem
+from engine.study.draft import Draft, is_number
 from engine.study.ladder import Ladder
 from ui.editing import doses as edits
 from ui.editing import typed
 from ui.editing.dose_table import are_levels, label_in, rung_of
-from ui.editing.draft import Draft, is_number
 from ui.editing.ladders import rise_in_words
 from ui.editing.pasting import cells_of
 from ui.forms.editors import Binding, TextEditor

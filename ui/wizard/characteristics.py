@@ -4,9 +4,9 @@ from functools import partial
 
 from PySide6.QtWidgets import QFrame
 
+from engine.study.draft import Draft
 from ui.editing import covariates as edits
 from ui.editing import typed
-from ui.editing.draft import Draft
 from ui.editing.scenarios import uses_response
 from ui.forms.editors import Binding, ChoiceEditor, Line
 from ui.state.document import Document

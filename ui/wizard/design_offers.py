@@ -7,8 +7,8 @@ from PySide6.QtWidgets import QPushButton, QWidget
 
 from engine.designs.catalogue import registry
 from engine.selfcheck.coverage import checks_in_words
+from engine.study.draft import Draft
 from ui.editing.designs import other_methods, suggested_methods
-from ui.editing.draft import Draft
 from ui.widgets.basic import Fold, button, column, empty_out, holder, label, row
 from ui.widgets.theme import GAP
 

@@ -5,8 +5,8 @@ from PySide6.QtWidgets import QScrollArea, QStackedWidget, QTabBar
 
 from engine.common.problems import Problem, refusal
 from engine.study import limits
+from engine.study.draft import ABSENT, Draft, with_value
 from ui.editing.designs import entry_for, names_in
-from ui.editing.draft import ABSENT, Draft, with_value
 from ui.editing.earlier import as_alike_as_the_rest
 from ui.editing.scenarios import with_responses
 from ui.forms.design_form import DesignForm

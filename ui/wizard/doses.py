@@ -4,7 +4,7 @@ from functools import partial
 
 from PySide6.QtCore import Qt
 
-from ui.editing.following import has_own_curves
+from engine.designs.catalogue.following import has_own_curves
 from ui.editing.gaps import with_gap_toggled
 from ui.editing.outline import Outline
 from ui.forms.editors import Binding, LevelEditor

@@ -15,10 +15,10 @@ from engine.designs.catalogue.building import build_designs
 from engine.designs.priors.earlier import worth_in_words
 from engine.results.prior import Prior, fitted_alone
 from engine.study.doses import DoseGrid
+from engine.study.draft import Draft, value_at
 from engine.study.model import Study
 from ui.editing import earlier, scenarios, typed
 from ui.editing.designs import names_in, with_borrowing, with_earlier_rows
-from ui.editing.draft import Draft, value_at
 from ui.editing.pasting import cells_of
 from ui.forms.editors import Binding, PickedAnswer
 from ui.forms.field import Field

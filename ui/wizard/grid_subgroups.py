@@ -6,10 +6,10 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 from engine.common.problems import KeyPath
+from engine.study.draft import ABSENT, with_value
 from engine.study.indicators import when_in_words
 from ui.editing import scenarios as edits
 from ui.editing.covariates import When
-from ui.editing.draft import ABSENT, with_value
 from ui.forms.level_boxes import LevelBoxes
 from ui.state.document import Document
 from ui.widgets.basic import STRETCH, Picker, button, column, label, row

@@ -7,11 +7,11 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QFormLayout, QLineEdit, QWidge
 
 from engine.common.problems import InputError, refusal
 from engine.common.tables import Cell, Table
+from engine.study.draft import Draft, is_number
 from engine.study.earlier import paediatric_ladder
 from engine.study.ladder import Ladder
 from ui.editing import typed
 from ui.editing.doses import with_fallback, with_ladder
-from ui.editing.draft import Draft, is_number
 from ui.editing.ladders import fibonacci_rises, in_tablets, ladder, rise_in_words
 from ui.plots.result_table import ResultTable
 from ui.state.document import Document

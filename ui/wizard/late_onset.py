@@ -5,9 +5,9 @@ from typing import Any
 
 from PySide6.QtWidgets import QWidget
 
+from engine.study.draft import ABSENT
 from engine.study.model import EVEN_ONSET
 from ui.editing import typed
-from ui.editing.draft import ABSENT
 from ui.editing.scenarios import with_scenario_value
 from ui.forms.editors import Binding, TextEditor
 from ui.forms.field import Field

@@ -7,11 +7,11 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QHeaderView, QWidget
 
 from engine.common.problems import InputError, KeyPath, refusal
+from engine.study.draft import ABSENT, with_value
 from engine.study.indicators import when_in_words
 from engine.study.model import GRADE_CURVES
 from ui.editing import scenarios as edits
 from ui.editing.covariates import When
-from ui.editing.draft import ABSENT, with_value
 from ui.editing.outline import Outline
 from ui.editing.pasting import cells_of
 from ui.editing.typed import NUMBER, PERCENT, Format

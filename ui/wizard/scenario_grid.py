@@ -5,8 +5,8 @@ from typing import Any
 from PySide6.QtCore import Signal
 
 from engine.common.problems import InputError, KeyPath
+from engine.study.draft import with_value
 from ui.editing import scenarios as edits
-from ui.editing.draft import with_value
 from ui.editing.outline import Outline
 from ui.editing.pasting import cells_of
 from ui.editing.typed import PERCENT

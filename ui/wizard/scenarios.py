@@ -6,10 +6,10 @@ from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QHeaderView
 
 from engine.common.problems import Problem
+from engine.study.draft import ABSENT, Draft, with_value
 from engine.study.model import SimulationSettings
 from ui.editing import scenarios as edits
 from ui.editing import typed
-from ui.editing.draft import ABSENT, Draft, with_value
 from ui.editing.outline import Outline
 from ui.editing.pasting import cells_of
 from ui.forms.editors import Binding, ChoiceEditor, FlagEditor, TextEditor

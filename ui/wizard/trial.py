@@ -7,10 +7,10 @@ from engine.common.problems import Problem
 from engine.common.wording import listed
 from engine.designs.catalogue import registry
 from engine.designs.core.about import About
+from engine.study.draft import Draft
 from engine.study.model import Timing
 from ui.editing import typed
 from ui.editing.designs import follows_suggestions, suggested_methods, with_drugs
-from ui.editing.draft import Draft
 from ui.editing.whole_trial import has_parts, stated
 from ui.forms.editors import AnswerEditor, Binding, NotesEditor, TextEditor
 from ui.forms.field import Field

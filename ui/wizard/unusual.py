@@ -9,9 +9,9 @@ from PySide6.QtCore import QSize
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
+from engine.study.draft import Draft, value_at
 from ui.editing import whole_trial
 from ui.editing.designs import is_plain, with_answer, with_subgroups
-from ui.editing.draft import Draft, value_at
 from ui.editing.earlier import was_given_before
 from ui.editing.scenarios import with_responses
 from ui.state.document import Document

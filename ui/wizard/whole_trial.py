@@ -14,13 +14,13 @@ from engine.designs.design import Design
 from engine.designs.statement import Statement
 from engine.report.schema import mean_backfill, schema_of
 from engine.study.declared import Setting, declared_in
+from engine.study.draft import Draft
 from engine.study.second_stage import COMPARISONS, KINDS, SEARCHED, SecondStage, keys_of
 from engine.study.values import Frozen
 from engine.study.whole_trial import Backfill
 from ui.editing import typed
 from ui.editing import whole_trial as edits
 from ui.editing.designs import built_alone, names_in
-from ui.editing.draft import Draft
 from ui.editing.scenarios import with_responses
 from ui.forms.editors import AnswerEditor, Binding, PickedAnswer, SharedBinding, TextEditor
 from ui.forms.field import Field

@@ -1,19 +1,23 @@
 """Builds a design from each entry of a study's `designs`."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from engine.common.cancelling import Cancelled, never
 from engine.common.problems import InputError, Problem, refusal
 from engine.common.wording import listed, quoted
-from engine.designs.catalogue import registry
+from engine.designs.catalogue import kept_prior, registry
 from engine.designs.core.dose_view import DoseView, Path
+from engine.designs.core.first_prior import FirstPrior
 from engine.designs.core.plan import DoseOrder, Plan
 from engine.designs.design import Design
 from engine.designs.rules.optional_levels import optional_doses
+from engine.designs.rules.parts.removed_doses import RemovedDoses, RemovedDosesAgain
 from engine.study.doses import DoseGrid
 from engine.study.earlier import Earlier
 from engine.study.model import GRADE_CURVES, Study
 from engine.study.settings import DesignSettings
+from engine.study.versions import Version, versions_of
 
 
 def design_names(entries: Sequence[tuple[str | None, str]]) -> list[str]:
@@ -39,17 +43,65 @@ def design_names_of(study: Study) -> list[str]:
 def build_designs(study: Study, *, is_live: bool = False) -> list[Design]:
     names = design_names_of(study)
     designs: list[Design] = []
+    versions = versions_of(study)
     problems: list[Problem] = []
-    for position, (settings, name) in enumerate(zip(study.designs, names, strict=True)):
+    for position, name in enumerate(names):
         try:
             if name in names[:position]:
                 raise refusal(f"{quoted(name)} is used twice. Give each its own name.", "name")
-            designs.append(_build(study, settings, name, is_live))
+            settings, prior = _with_first_prior(study, position, versions)
+            designs.append(_build(study, settings, name, is_live, prior))
         except InputError as error:
             problems.extend(problem.under("designs", position) for problem in error.problems)
     if problems:
         raise InputError(problems)
     return designs
+
+
+def followed_position(study: Study) -> int:
+    """The position of the design that a study's trial follows."""
+    names = design_names_of(study)
+    return names.index(study.trial.design) if study.trial.design in names else 0
+
+
+def followed_alone(study: Study) -> Study:
+    """The study with only the design that its trial follows, under the name that it has."""
+    at = followed_position(study)
+    name = design_names_of(study)[at]
+    own = study.designs[at].model_copy(update={"name": name})
+    trial = study.trial.model_copy(update={"design": name})
+    return study.model_copy(update={"designs": (own,), "trial": trial})
+
+
+def position_before(old: Study, new: Study, position: int) -> int | None:
+    """Where a design stood in the version before, if it was there. Its name may have changed."""
+    names, method = design_names_of(old), new.designs[position].method
+    name = design_names_of(new)[position]
+    if name in names:
+        return names.index(name)
+    at = followed_position(old) if position == followed_position(new) else position
+    return at if at < len(names) and old.designs[at].method == method else None
+
+
+def _with_first_prior(
+    study: Study, position: int, versions: Sequence[Version]
+) -> tuple[DesignSettings, FirstPrior | None]:
+    settings, at = study.designs[position], position
+    history = [(versions[-1].study, versions[-1].study.designs[position])]
+    for old, new in reversed(list(pairwise(each.study for each in versions))):
+        if (found := position_before(old, new, at)) is None:
+            break
+        history.insert(0, (old, old.designs[at := found]))
+    first = history[kept_prior.first_of_prior(history)]
+    if first is history[-1] and not study.removed_doses:
+        return settings, None
+    try:
+        built = _build(*first, "", False, None)
+    except InputError:
+        # A design that could not be built then had no prior to keep.
+        return settings, None
+    prior = kept_prior.first_prior(first, built, (study, settings))
+    return kept_prior.with_prior_kept(first[1], settings, prior), prior
 
 
 def prepare(designs: Sequence[Design], cancelled: Cancelled = never, first: int = 0) -> None:
@@ -116,6 +168,8 @@ def assembled(settings: DesignSettings, plan: Plan) -> Design:
     left = method.settings.model_copy(update=dict.fromkeys(entry.needs.own_keys))
     stated = (each for each in registry.all_rules() if any(map(left.turns_on, each.keys)))
     rules = [rule for each in stated for rule in each.made_from(left, method)]
+    if view.plan.grid.removed:
+        rules += [RemovedDoses(left, method), RemovedDosesAgain(left, method)]
     rules.sort(key=lambda rule: (rule.phase, rule.rank))
     return Design(method, entry.text(method), view, tuple(rules))
 
@@ -134,7 +188,9 @@ def _stated_curves(study: Study) -> frozenset[str]:
     return frozenset(filter(is_stated, (*GRADE_CURVES, "auc")))
 
 
-def _build(study: Study, settings: DesignSettings, name: str, is_live: bool) -> Design:
+def _build(
+    study: Study, settings: DesignSettings, name: str, is_live: bool, prior: FirstPrior | None
+) -> Design:
     grid = DoseGrid.of(study)
     method = registry.method(settings.method)
     title, is_along_path = method.about.title, method.about.drugs < len(grid.shape)
@@ -179,6 +235,8 @@ def _build(study: Study, settings: DesignSettings, name: str, is_live: bool) -> 
         optional=optional_doses(settings.optional_levels, grid),
         rises_from_highest=settings.rise_from == "highest",
         as_run=study.simulation.as_run,
+        is_amended=bool(study.trial.amendments),
+        first_prior=prior,
         draws_responses=all(each.efficacy is not None for each in study.scenarios),
     )
     return assembled(settings, plan)

@@ -5,7 +5,7 @@ from typing import Any
 from engine.common.problems import InputError, Problem
 from engine.common.wording import quoted, some_of
 from engine.designs.catalogue import registry
-from engine.designs.catalogue.building import build_designs
+from engine.designs.catalogue.building import build_designs, followed_alone
 from engine.designs.catalogue.scenarios import needs_response, scenarios_of
 from engine.designs.design import Design
 from engine.designs.statement import Statement
@@ -13,6 +13,7 @@ from engine.study import validation
 from engine.study.model import Study
 from engine.study.truth import Truth
 from engine.study.validation import study_data
+from engine.study.versions import place_of_version, versions_of
 
 
 def parse_study(data: Any) -> Study:
@@ -34,9 +35,18 @@ def parse_study(data: Any) -> Study:
         build_designs(study)
     except InputError as error:
         problems.extend(error.problems)
-    if problems:
+    if problems := problems or _problems_in_earlier_versions(study):
         raise InputError(problems)
     return study
+
+
+def _problems_in_earlier_versions(study: Study) -> list[Problem]:
+    for position, each in enumerate(versions_of(study)[:-1]):
+        try:
+            build_designs(followed_alone(each.study))
+        except InputError as error:
+            return [problem.under(*place_of_version(position)) for problem in error.problems]
+    return []
 
 
 def _timing_problems(study: Study) -> list[Problem]:

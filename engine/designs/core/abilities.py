@@ -47,6 +47,10 @@ class HasPosterior(ABC):
     def chances_above(self, trials: Trials, rate: float) -> Floats:
         """The chance that each DLT rate is above a rate, as [trial, dose]."""
 
+    @abstractmethod
+    def posterior_curves(self, trial: Trials) -> Curves:
+        """One trial's posterior of the DLT rates at all doses together."""
+
 
 class FillsOwnCohorts(ABC):
     """A method such as 3+3, which sizes its own cohorts and ends by its own rule."""

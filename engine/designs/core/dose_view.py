@@ -66,7 +66,7 @@ class _Steps(DoseGrid):
 
     @cached_property
     def lattice(self) -> Lattice:
-        lattice = Lattice(self.shape)
+        lattice = Lattice(self.shape, removed=self.removed)
         lattice.above_single_agents = self.whole.lattice.above_single_agents[:, self.path]
         return lattice
 
@@ -100,8 +100,12 @@ class Path(DoseView):
         self._dose_of = np.append(self._path, NO_DOSE)
         self._step_of = np.full(grid.size + 1, NO_DOSE)
         self._step_of[self._path] = np.arange(len(self._path))
-        agent = Agent(doses=tuple(range(1, len(self._path) + 1)))
-        steps, start = _Steps((agent,), grid, tuple(self._path)), int(self._step_of[plan.start])
+        # A step that an amendment has added must not renumber the others.
+        places = plan.first_prior.places[0] if plan.first_prior else np.arange(len(self._path))
+        agent = Agent(doses=tuple(np.where(places < 0, 2.0**places, places + 1).tolist()))
+        removed = tuple(np.flatnonzero(grid.lattice.removed[self._path]).tolist())
+        steps = _Steps((agent,), grid, tuple(self._path), removed=removed)
+        start = int(self._step_of[plan.start])
         self.plan = replace(plan, grid=steps, start=start, earlier=(), whole=plan, route=steps.path)
         self.usable = self._step_of[:-1] != NO_DOSE
 

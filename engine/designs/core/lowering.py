@@ -30,7 +30,7 @@ def lowered_regimen(regimen: Regimen, allowed: Flags) -> Regimen:
 def lower(method: Method[Any], trials: Trials, decisions: Decisions, barred: Flags) -> Flags:
     """Lower each barred dose, in place, with its cohort's size. Gives the trials that had one."""
     allowed = ~barred & ~decisions.closed
-    if method.plan.optional:
+    if method.plan.steps.has_skipped:
         allowed &= ~method.plan.steps.withheld(trials)
     if decisions.candidates is not None:
         decisions.candidates = decisions.candidates & ~barred

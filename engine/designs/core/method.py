@@ -1,7 +1,7 @@
 """A dose-finding method: its statistics, and nothing else."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
@@ -41,6 +41,13 @@ class Method(ABC, Generic[SettingsT]):
 
     def estimate(self, trials: Trials) -> Estimates:
         return Estimates({}, {}, {})
+
+    def prior_settings(self) -> dict[str, Any]:
+        """Settings that state in full whatever of its prior follows from the doses or the size.
+
+        An amended trial is given these, so that its prior stays as it was.
+        """
+        return {}
 
     def lowest_above(self, trials: Trials, rate: float) -> Floats:
         """The chance that the lowest dose's DLT rate is above a rate. A model gives its own."""

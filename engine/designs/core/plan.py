@@ -9,6 +9,7 @@ import numpy as np
 
 from engine.common.arrays import Ints
 from engine.common.problems import refusal
+from engine.designs.core.first_prior import FirstPrior
 from engine.designs.core.steps import Steps
 from engine.study.doses import DoseGrid
 from engine.study.earlier import Earlier
@@ -63,10 +64,18 @@ class Plan:
     """Whether every scenario has response rates."""
     route: tuple[int, ...] = ()
     """The study's index of each dose, if this plan is on a view of them."""
+    is_amended: bool = False
+    first_prior: FirstPrior | None = None
+    """The prior that an amended trial keeps, if the protocol in force has not stated a new one."""
+
+    @property
+    def first_grid(self) -> DoseGrid:
+        """The doses from which the prior is worked out."""
+        return self.first_prior.grid if self.first_prior else self.grid
 
     @cached_property
     def steps(self) -> Steps:
-        return Steps(self.grid.size, self.optional, self.rises_from_highest)
+        return Steps(self.grid.size, self.optional, self.rises_from_highest, self.grid.removed)
 
     @cached_property
     def sizes(self) -> Ints:

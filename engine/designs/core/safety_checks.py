@@ -123,6 +123,8 @@ class SafetyChecks:
     def one_step_on(self, trials: Trials, tried: Flags) -> Flags:
         """The doses just above a tried one, or above it with only optional doses between."""
         found = self.order.just_above(tried)
+        if self.order.removed.any():
+            found |= reached(tried & self.order.removed, self.order.upper_neighbours)
         if self._steps.has_optional:
             passed = self._steps.passes_over(trials)[:, None] & self._steps.optional
             for _ in range(self._steps.optional.sum()):

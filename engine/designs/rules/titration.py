@@ -152,7 +152,7 @@ class Titration(CohortRule[TitrationSettings]):
 
     def _steps_up(self, trials: Trials) -> Flags:
         current, steps = trials.current, self.method.order.upper_neighbours
-        if not self.plan.optional:
+        if not self.plan.steps.has_optional:
             return (steps & self._reach)[current]
         below_next = self.plan.steps.above(trials, current) - 1
         return steps[below_next] & self._reach[current]

@@ -40,7 +40,7 @@ def _read_level(text: str, ladder: Ladder) -> tuple[int, ...]:
     if ladder.labels:
         raise refusal(f"{fault}. Use {listed(map(ladder.label, ladder.steps), 'or')}.")
     naming = ", or name the study's levels as the protocol does" if is_level else ""
-    raise refusal(f"{fault}. Enter one from 1 to {len(ladder.doses)}{naming}.")
+    raise refusal(f"{fault}. Enter one from 1 to {len(ladder.doses) - ladder.removed}{naming}.")
 
 
 def _read_amount(text: str, ladder: Ladder, heading_unit: str) -> Meant:

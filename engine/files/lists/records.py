@@ -27,9 +27,9 @@ from engine.files.lists.values import (
     read_value,
     says_no_event,
 )
-from engine.study.doses import DoseGrid
 from engine.study.grades import FATAL
 from engine.study.record import ListAnswers, PatientRecord
+from engine.study.versions import listed_grid
 
 _FIELDS = {"patient": "id"} | {each: each for each in ("followup", "start_date", "dlt_date")}
 _DATE_ORDERS = [
@@ -83,7 +83,7 @@ class RowReader:
     def __init__(self, guess: Guess, lines: Sequence[Line]) -> None:
         self._guess, self._lines, self._sheet = guess, lines, guess.table.sheet
         self._study, self._findings = guess.needs.study, guess.findings
-        self._grid = DoseGrid.of(self._study)
+        self._grid = listed_grid(self._study)
         self._drugs = [DoseReader(guess, each) for each in guess.needs.ladders]
         self._traits = guess.needs.all_trait_columns
         self._outcomes, self._statuses = guess.outcome_columns, guess.holder("form_status")

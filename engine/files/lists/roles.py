@@ -13,6 +13,7 @@ from engine.patients.traits import GRADE, TRAITS, Column, Trait, covariate_key
 from engine.study.ladder import Ladder
 from engine.study.model import Agent, Study
 from engine.study.schedules import unit_key
+from engine.study.versions import listed_grid
 
 IGNORE = "ignore"
 BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
@@ -234,7 +235,7 @@ class ListNeeds:
     def ladders(self) -> dict[str, Ladder]:
         """Each drug's, by the ending of its roles' keys."""
         suffixes = [""] if len(self.study.agents) == 1 else ["_1", "_2"]
-        return {key: each.ladder for key, each in zip(suffixes, self.study.agents, strict=True)}
+        return dict(zip(suffixes, listed_grid(self.study).ladders, strict=True))
 
     @property
     def horizon(self) -> float:

@@ -21,7 +21,7 @@ from engine.designs.core.abilities import AllowsBackfill, Borrows, FollowsSequen
 from engine.designs.core.about import About
 from engine.designs.core.decisions import Conclusions, Decisions, Estimates, Stop, first_stop
 from engine.designs.core.details import Detail
-from engine.designs.core.draws import up_to, with_all_above
+from engine.designs.core.draws import first_of, up_to, with_all_above
 from engine.designs.core.method import Method
 from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
@@ -60,7 +60,8 @@ def nearest_open(toxicity: Floats, closed: Flags, target: float) -> Ints:
     Only the two doses around the target are compared, because estimates far from it can tie.
     """
     below = highest((toxicity < target) & ~closed)
-    above = np.minimum(below + 1, highest(~closed))
+    above = first_of(~closed & ~up_to(below, closed.shape[1]))
+    above = np.where(above == NO_DOSE, below, above)
     rises = at(toxicity, above) - target < target - at(toxicity, below) - SLACK
     return np.where(rises | (below == NO_DOSE), above, below)
 
@@ -77,10 +78,12 @@ class Crm(Method[CrmSettings], AllowsBackfill, FollowsSequence, Borrows, HasPost
             self.opening = OpeningSequence.given(settings.initial_sequence, plan)
             self.start = int(self.opening.doses[0])
         elif not self.model.is_bayesian:
-            route = np.setdiff1d(np.arange(plan.start, self.doses), plan.optional)
+            route = np.setdiff1d(
+                np.arange(plan.start, self.doses), plan.optional + plan.grid.removed
+            )
             self.opening = OpeningSequence.cohort_by_cohort(route, plan)
             if settings.cohort_sizes:
-                self.opening = OpeningSequence(np.repeat(route, plan.sizes[route]), plan)
+                self.opening = replace(self.opening, doses=np.repeat(route, plan.sizes[route]))
         if settings.titration and self.opening is not None:
             raise refusal(
                 "This design already follows a fixed sequence until the first DLT. Turn single "
@@ -91,6 +94,9 @@ class Crm(Method[CrmSettings], AllowsBackfill, FollowsSequence, Borrows, HasPost
     @property
     def effort(self) -> float:
         return 1 + self.model.points / 100 / self.plan.cohort_size
+
+    def prior_settings(self) -> dict[str, Any]:
+        return self.model.prior_settings()
 
     def watching(self, trials: Trials) -> Watching | None:
         """The pending patients who count."""
@@ -105,7 +111,7 @@ class Crm(Method[CrmSettings], AllowsBackfill, FollowsSequence, Borrows, HasPost
         patients, dlts = (each.take(example, axis=0) for each in (trials.patients, trials.dlts))
         toxicity, overdose = self.model.fit(patients, dlts, watching)
         closed = with_all_above(overdose > (self.settings.eliminate_above or np.inf))
-        model_dose = nearest_open(toxicity, closed, self.plan.target)
+        model_dose = nearest_open(toxicity, closed | self.order.removed, self.plan.target)
         model_dose[np.isnan(toxicity[:, 0])] = NO_DOSE
         return Fit(toxicity, closed, model_dose).take(place)
 
@@ -119,7 +125,7 @@ class Crm(Method[CrmSettings], AllowsBackfill, FollowsSequence, Borrows, HasPost
 
     def most_at_once(self, trials: Trials) -> Ints:
         usual = np.full(len(trials), MAX_PATIENTS)
-        if self.opening is None:
+        if self.opening is None or (self.plan.is_amended and self.opening.is_by_cohort):
             return usual
         left = self.opening.left_in_run(trials.in_cohorts())
         return np.where(trials.dlts.any(axis=1), usual, left)
@@ -132,6 +138,9 @@ class Crm(Method[CrmSettings], AllowsBackfill, FollowsSequence, Borrows, HasPost
     @property
     def has_posterior(self) -> bool:
         return self.model.is_bayesian
+
+    def posterior_curves(self, trial: Trials) -> Curves:
+        return self.model.posterior.curves(trial.patients, trial.dlts, self.watching(trial))
 
     def chances_above(self, trials: Trials, rate: float) -> Floats:
         watching = self.watching(trials)

@@ -121,6 +121,13 @@ class Iboin(Boin, Borrows):
             worth[expected_mtd:] = 0
         return worth
 
+    def prior_settings(self) -> dict[str, Any]:
+        return {
+            "skeleton": self.skeleton.tolist(),
+            "prior_patients": self.worth.tolist(),
+            "robust": False,
+        }
+
     @cached_property
     def _rates(self) -> Floats:
         return np.array([self.interval[1], self.interval[0], self.plan.target])

@@ -168,6 +168,9 @@ class Blrm(Method[BlrmSettings], AllowsBackfill, Borrows, HasPosterior):
     def _exceedance(self) -> Exceedance:
         return Exceedance(self.posterior.model)
 
+    def prior_settings(self) -> dict[str, Any]:
+        return self.prior | {"reference_dose": self.reference, "toxicity_guesses": None}
+
     @property
     def effort(self) -> float:
         return 1 + 9 / self.plan.cohort_size
@@ -206,6 +209,9 @@ class Blrm(Method[BlrmSettings], AllowsBackfill, Borrows, HasPosterior):
 
     def lowest_above(self, trials: Trials, rate: float) -> Floats:
         return self.chances_above(trials, rate)[:, 0]
+
+    def posterior_curves(self, trial: Trials) -> Curves:
+        return self.posterior.curves(trial.patients, trial.dlts)
 
     def chances_above(self, trials: Trials, rate: float) -> Floats:
         if rate not in self.cuts:

@@ -30,6 +30,7 @@ from engine.designs.methods.overdose.blrm import BANDS_UNCONFIRMED, Blrm, BlrmTe
 from engine.designs.methods.overdose.parts.blrm_settings import BlrmSettings
 from engine.patients.traits import GRADE
 from engine.posterior import outcome_models
+from engine.posterior.weighted_curves import Curves
 from engine.posterior.weighted_points import ROUNDING, Grade, WeightedPoints
 from engine.study.declared import Kind, Setting
 from engine.study.values import Number, Rate
@@ -108,6 +109,9 @@ class BlrmOrdinal(Blrm):
         )
         rates = dict(zip(("toxicity", "toxicity_grade2"), found[:-cuts], strict=False))
         return self.chances_from(found[-cuts:], rates)
+
+    def posterior_curves(self, trial: Trials) -> Curves:
+        return self.points.weighted(np.swapaxes(_outcomes(trial), 0, 1)[0]).curves[0]
 
     def chances_above(self, trials: Trials, rate: float) -> Floats:
         return self.points.chances_above(rate, _outcomes(trials))

@@ -46,7 +46,7 @@ from engine.posterior.distinct import distinct_rows
 from engine.posterior.dose_curves import MtdModel
 from engine.posterior.exceedance import PointExceedance
 from engine.posterior.quadrature import GridPosterior
-from engine.posterior.weighted_curves import weighted_quantiles
+from engine.posterior.weighted_curves import Curves, weighted_quantiles
 from engine.study.declared import Kind, Setting
 from engine.study.settings import DesignSettings
 from engine.study.values import Number, Rate
@@ -143,7 +143,7 @@ class Ewoc(Method[EwocSettings], AllowsBackfill, HasPosterior):
         amounts = self.amounts = np.array(plan.grid.agents[0].doses)
         self.usual_range = float(amounts[0]), float(2 * amounts[-1] - amounts[-2])
         low, high = self.range = settings.dose_range or self.usual_range
-        if low > amounts[0] or high < amounts[-1]:
+        if not plan.first_prior and (low > amounts[0] or high < amounts[-1]):
             raise refusal(
                 f"The doses run from {number(amounts[0])} to {number(amounts[-1])}. Make the "
                 "range take them all in, or leave it empty.",
@@ -168,6 +168,9 @@ class Ewoc(Method[EwocSettings], AllowsBackfill, HasPosterior):
     def posterior(self) -> GridPosterior:
         return GridPosterior(self.model, [self.plan.target])
 
+    def prior_settings(self) -> dict[str, Any]:
+        return self.prior | {"dose_range": self.range, "toxicity_guesses": None}
+
     @property
     def effort(self) -> float:
         return 1 + 9 / self.plan.cohort_size
@@ -186,6 +189,10 @@ class Ewoc(Method[EwocSettings], AllowsBackfill, HasPosterior):
     def _exceedance(self) -> PointExceedance:
         """The grid gives only the chance of being above the target."""
         return PointExceedance(self.model.prior_log_odds(600 if self.plan.is_live else 150))
+
+    def posterior_curves(self, trial: Trials) -> Curves:
+        found = self.posterior.curves(*self._counts(trial))
+        return Curves(found.rates[: self.doses], found.weights)
 
     def chances_above(self, trials: Trials, rate: float) -> Floats:
         return self._exceedance.at_each_dose(rate, *self._counts(trials))[:, : self.doses]

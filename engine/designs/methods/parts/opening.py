@@ -20,6 +20,8 @@ class OpeningSequence:
     doses: Ints
     """One for each patient. Those who come later get the last."""
     plan: Plan
+    is_by_cohort: bool = False
+    """Whether it only says that each cohort goes one dose higher."""
 
     @classmethod
     def given(cls, levels: tuple[Any, ...], plan: Plan) -> Self:
@@ -35,12 +37,15 @@ class OpeningSequence:
     @classmethod
     def cohort_by_cohort(cls, route: Ints, plan: Plan) -> Self:
         cohort = np.arange(plan.max_patients) // plan.cohort_size
-        return cls(route.take(cohort, mode="clip"), plan)
+        return cls(route.take(cohort, mode="clip"), plan, is_by_cohort=True)
 
     def next_cohort(self, trials: Trials, settings: DesignSettings) -> tuple[Ints, Ints]:
         """The next patient's dose, and how many get it before the cohort or the dose ends."""
         enrolled = trials.in_cohorts()
-        if settings.own_rules or settings.cohort_up_to:
+        if self.plan.is_amended and self.is_by_cohort:
+            # The patients so far may have come in other cohorts, or up another ladder.
+            enrolled = self.doses.searchsorted(trials.current, side="right")
+        elif settings.own_rules or settings.cohort_up_to or self.plan.is_amended:
             # Patients whom these add at a dose must not use up the places of the doses after it.
             after = np.full(self.plan.grid.size + 1, len(self.doses) + MAX_PATIENTS)
             after[self.doses] = np.arange(1, len(self.doses) + 1)

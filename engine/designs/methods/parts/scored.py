@@ -89,6 +89,9 @@ class Scored(Method[ScoreSettingsT], AllowsBackfill):
         self.inner = self.Inner(settings, replace(plan, target=self.aim))
         self.start = self.inner.start
 
+    def prior_settings(self) -> dict[str, Any]:
+        return self.inner.prior_settings()
+
     def scored(self, trials: Trials) -> Trials:
         cells, category = trials.events()
         sums = np.bincount(cells, self.fractions[category], trials.patients.size)

@@ -40,6 +40,7 @@ from engine.designs.methods.response.parts.skeletons import both_skeletons
 from engine.patients.traits import RESPONSE
 from engine.posterior import outcome_models
 from engine.posterior.curves import logit
+from engine.posterior.weighted_curves import Curves
 from engine.posterior.weighted_points import ROUNDING, Grade, WeightedPoints
 from engine.study.declared import Kind, Setting
 from engine.study.settings import DesignSettings
@@ -124,6 +125,9 @@ class BivariateCrm(Method[BivariateSettings], HasPosterior):
         grade = Grade.of(2**17, 2 * self.doses, plan.is_live, plan.fineness, fewest=2**11)
         return WeightedPoints(outcome_models.bivariate(self.labels), [plan.target], grade)
 
+    def prior_settings(self) -> dict[str, Any]:
+        return dict(self.skeletons)
+
     @property
     def effort(self) -> float:
         return 4 * self.doses * self.plan.fineness / self.plan.cohort_size
@@ -161,6 +165,9 @@ class BivariateCrm(Method[BivariateSettings], HasPosterior):
 
     def lowest_above(self, trials: Trials, rate: float) -> Floats:
         return self.chances_above(trials, rate)[:, 0]
+
+    def posterior_curves(self, trial: Trials) -> Curves:
+        return self.posterior.weighted(trial.outcomes()[:, 0]).curves[0]
 
     def chances_above(self, trials: Trials, rate: float) -> Floats:
         return self.posterior.chances_above(rate, trials.outcomes())

@@ -48,7 +48,7 @@ from engine.posterior import joint_model
 from engine.posterior.distinct import CountsMemo, distinct_rows
 from engine.posterior.dose_curves import normal_points
 from engine.posterior.joint_model import PARAMETERS, JointModel, Pilot, Sample
-from engine.posterior.weighted_curves import weighted_quantiles
+from engine.posterior.weighted_curves import Curves, weighted_quantiles
 
 _POINTS, _LIVE_POINTS, _BAND_POINTS = 2**11, 2**17, 2**14
 _CHANCE_ERRORS, _UTILITY_DOUBT = 2.5, 0.35
@@ -84,8 +84,7 @@ class EffTox(Method[EffToxSettings], HasPosterior):
             for key in _OUTCOMES
         }
         self.is_derived = any(self.guesses.values()) or settings.prior_patients is not None
-        log_doses = np.log(plan.grid.agents[0].doses)
-        z = log_doses - log_doses.mean()
+        z = np.log(plan.grid.agents[0].doses) - np.log(plan.first_grid.agents[0].doses).mean()
         self.model = JointModel(z, *self._prior(z), settings.increasing_toxicity)
         if settings.increasing_toxicity and self.model.means[1] < -10 * self.model.sds[1]:
             raise refusal(
@@ -125,6 +124,11 @@ class EffTox(Method[EffToxSettings], HasPosterior):
         guesses.refuse_other_priors(settings, prior)
         return prior["prior_mean"], prior["prior_sd"]
 
+    def prior_settings(self) -> dict[str, Any]:
+        prior = {"prior_mean": tuple(self.model.means), "prior_sd": tuple(self.model.sds)}
+        derived = ("toxicity_guesses", "efficacy_guesses", "prior_patients")
+        return self.skeletons | prior | dict.fromkeys(derived)
+
     @property
     def effort(self) -> float:
         return 45 * self.doses * self.plan.fineness / self.plan.cohort_size
@@ -152,6 +156,11 @@ class EffTox(Method[EffToxSettings], HasPosterior):
         samples = self._samples(counts, _LIVE_POINTS if self.plan.is_live else finer)
         limits = rate or self.plan.target, self.settings.min_efficacy
         return np.concatenate([each.summary(limits) for each in samples])
+
+    def posterior_curves(self, trial: Trials) -> Curves:
+        sample = next(self._samples(_counts(trial), 2**14))
+        weights = sample.weights[0].astype(float)
+        return Curves(sample.rates[0, : self.doses].astype(float), weights / weights.sum())
 
     def chances_above(self, trials: Trials, rate: float) -> Floats:
         if rate not in self._at_limit:

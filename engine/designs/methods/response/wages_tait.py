@@ -45,6 +45,7 @@ from engine.patients.traits import RESPONSE
 from engine.posterior.curves import PowerModel
 from engine.posterior.distinct import distinct_rows
 from engine.posterior.quadrature import GridPosterior
+from engine.posterior.weighted_curves import Curves
 from engine.posterior.weighted_points import ROUNDING
 
 _TAIL = 0.025
@@ -92,6 +93,13 @@ class WagesTait(Method[WagesTaitSettings], HasPosterior):
             for each in self.skeletons
         ]
 
+    def prior_settings(self) -> dict[str, Any]:
+        stated = {
+            "efficacy_skeletons": self.skeletons.tolist(),
+            "skeleton_weights": tuple(self.weights),
+        }
+        return self.model.prior_settings() | stated
+
     @property
     def effort(self) -> float:
         return 1 + 3 * len(self.skeletons) / self.plan.cohort_size
@@ -110,6 +118,9 @@ class WagesTait(Method[WagesTaitSettings], HasPosterior):
 
     def lowest_above(self, trials: Trials, rate: float) -> Floats:
         return self.chances_above(trials, rate)[:, 0]
+
+    def posterior_curves(self, trial: Trials) -> Curves:
+        return self.model.posterior.curves(trial.patients, trial.dlts)
 
     def chances_above(self, trials: Trials, rate: float) -> Floats:
         return self.model.exceedance.at_each_dose(rate, trials.patients, trials.dlts)

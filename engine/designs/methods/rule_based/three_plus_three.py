@@ -74,7 +74,7 @@ class ThreePlusThree(Method[ThreePlusThreeSettings], FillsOwnCohorts, AllowsBack
         current = trials.current_or(self.start)
         working = np.minimum(current, top_open)
         passed = at(self.passed(trials), working)
-        rises = passed & (working < top_open)
+        rises = passed & (working < highest(~closed & ~self.order.removed))
         finished = passed & ~rises
         if self.settings.deescalate:
             finished &= (top_open == self.doses - 1) | (at(trials.patients, working) >= 6)
@@ -96,7 +96,8 @@ class ThreePlusThree(Method[ThreePlusThreeSettings], FillsOwnCohorts, AllowsBack
 
     def select(self, trials: Trials) -> Conclusions:
         return Conclusions(
-            highest(self.passed(trials) & ~self.closed(trials)), trials.observed_rates()
+            highest(self.passed(trials) & ~self.closed(trials) & ~self.order.removed),
+            trials.observed_rates(),
         )
 
 

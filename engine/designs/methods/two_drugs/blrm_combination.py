@@ -249,6 +249,10 @@ class BlrmCombination(Method[BlrmCombinationSettings], Borrows, HasPosterior):
     def posterior(self) -> WeightedPoints:
         return self._posterior_from(self._samplers)
 
+    def prior_settings(self) -> dict[str, Any]:
+        stated = {key: getattr(self.settings, key) for key in ("prior_sd", "interaction_sd")}
+        return stated | {"reference_dose": self.reference, "prior_mean": self.means.tolist()}
+
     @property
     def effort(self) -> float:
         return 0.7 * self.doses * self.plan.fineness / self.plan.cohort_size
@@ -288,6 +292,9 @@ class BlrmCombination(Method[BlrmCombinationSettings], Borrows, HasPosterior):
             trials.patients, trials.dlts, is_close, with_rates=selects or self.plan.is_live
         )
         return [*rates[:selects], np.maximum(not_under - overdose, 0), overdose]
+
+    def posterior_curves(self, trial: Trials) -> Curves:
+        return self.posterior.weighted([trial.dlts[0], trial.patients[0] - trial.dlts[0]]).curves[0]
 
     def chances_above(self, trials: Trials, rate: float) -> Floats:
         return self.posterior.chances_above(rate, (trials.dlts, trials.patients - trials.dlts))

@@ -84,7 +84,8 @@ class Boin12Combination(GridBoin, Boin12):
         self._height = lattice.row + lattice.column
         if settings.efficacy_estimate == "model":
             self._amounts = [
-                standardised(np.array(each.doses)).round(12) for each in plan.grid.agents
+                standardised(np.array(each.doses), np.array(first.doses)).round(12)
+                for each, first in zip(plan.grid.agents, plan.first_grid.agents, strict=True)
             ]
             self._surface = ResponseSurface(
                 self._amounts[0][lattice.row], self._amounts[1][lattice.column]

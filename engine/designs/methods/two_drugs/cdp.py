@@ -86,6 +86,9 @@ class Cdp(WithOrderings[CdpSettings]):
             )
         self.safety = LowestDoseStop(plan, settings.eliminate_above)
 
+    def prior_settings(self) -> dict[str, Any]:
+        return super().prior_settings() | {"skeleton": self.mean, "prior_upper": self.upper}
+
     @property
     def effort(self) -> float:
         return 1 + len(self.orderings) * min(self.doses, 16) / 16 / self.plan.cohort_size

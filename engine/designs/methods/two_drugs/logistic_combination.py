@@ -97,8 +97,9 @@ class LogisticCombination(SteppingMethod[LogisticCombinationSettings]):
             message = f"Enter one rate below the target of {percent(target)}, and one above it."
             raise refusal(message, "interval")
         self.enough_to_stop = settings.stop_lowest_patients or 2 * plan.cohort_size
+        first = plan.first_prior.settings["skeleton"] if plan.first_prior else self.skeletons
         self.posterior = WeightedPoints(
-            surfaces.rising_logistic(self.skeletons, _PRIOR_VARIANCE, target),
+            surfaces.rising_logistic(self.skeletons, _PRIOR_VARIANCE, target, first),
             [target, *self.interval],
             Grade.of(2**20, self.doses, plan.is_live, plan.fineness),
         )

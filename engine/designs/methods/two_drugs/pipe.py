@@ -34,6 +34,7 @@ from engine.posterior import staircases
 from engine.posterior.beta_priors import with_median
 from engine.posterior.curves import expit, logit
 from engine.posterior.distinct import at_each_dose, distinct_rows
+from engine.posterior.weighted_curves import Curves
 from engine.study.declared import Kind, Setting
 from engine.study.settings import DesignSettings
 from engine.study.values import PatientCount, Rate, RateOrGrid, SizeOrGrid, Whole
@@ -158,6 +159,9 @@ class Pipe(Method[PipeSettings], HasPosterior):
         self.a, self.b = with_median(self.median, self.prior_size)
         self.lattice, self.limits = lattice, MoveLimits(lattice, settings.moves, settings.diagonal)
 
+    def prior_settings(self) -> dict[str, Any]:
+        return {"skeleton": self.median, "prior_patients": self.prior_size}
+
     @property
     def effort(self) -> float:
         return 1 + self.doses / 6 / self.plan.cohort_size
@@ -166,6 +170,10 @@ class Pipe(Method[PipeSettings], HasPosterior):
         a, b, target = self.a[dose] + dlts, self.b[dose] + (patients - dlts), self.plan.target
         above, below = np.maximum([betainc(b, a, 1 - target), betainc(a, b, target)], 1e-300)
         return np.log(above) - np.log(below)
+
+    def posterior_curves(self, trial: Trials) -> Curves:
+        """Its doses' rates are independent, so a curve need not rise."""
+        return Curves.of_betas(self.a + trial.dlts[0], self.b + trial.patients[0] - trial.dlts[0])
 
     def chances_above(self, trials: Trials, rate: float) -> Floats:
         return betainc(self.b + (trials.patients - trials.dlts), self.a + trials.dlts, 1 - rate)

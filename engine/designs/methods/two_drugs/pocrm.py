@@ -30,6 +30,7 @@ from engine.designs.methods.two_drugs.parts.ordered import OrderedMethod, Ordere
 from engine.designs.methods.two_drugs.parts.ordered_settings import CAUTIOUS_MOVES, PocrmSettings
 from engine.posterior.ordered_curves import OrderedFit
 from engine.posterior.watching import Watching
+from engine.posterior.weighted_curves import Curves
 
 
 class Pocrm(OrderedMethod[PocrmSettings], HasPosterior):
@@ -65,6 +66,9 @@ class Pocrm(OrderedMethod[PocrmSettings], HasPosterior):
     def has_posterior(self) -> bool:
         return self.settings.estimation == "bayes"
 
+    def posterior_curves(self, trial: Trials) -> Curves:
+        return self.model.curves(trial.patients, trial.dlts, self.watching(trial))
+
     def chances_above(self, trials: Trials, rate: float) -> Floats:
         return self.model.chances_above(rate, trials.patients, trials.dlts, self.watching(trials))
 
@@ -72,11 +76,12 @@ class Pocrm(OrderedMethod[PocrmSettings], HasPosterior):
         """Only the two ranks around the target are compared, since distant estimates can tie."""
         doses, target = self.orderings[ordering], self.plan.target
         allowed = np.take_along_axis(allowed, doses, axis=1)
-        is_low = power[:, None] * self.labels < np.log(target)
+        labels = self.labels[ordering]
+        is_low = power[:, None] * labels < np.log(target)
         below, above = highest(allowed & is_low), first_of(allowed & ~is_low)
         rises = (
-            np.exp(self.labels[above] * power) - target
-            < target - np.exp(self.labels[below] * power) - SLACK
+            np.exp(at(labels, above) * power) - target
+            < target - np.exp(at(labels, below) * power) - SLACK
         )
         return at(doses, np.where((above != NO_DOSE) & (rises | (below == NO_DOSE)), above, below))
 
@@ -236,7 +241,7 @@ class PocrmText(OrderedText[PocrmSettings]):
             f"its likelihood over the {noun}s are:",
             Formula("p = s^a"),
             Formula("L = ∏ p^y (1 − p)^{n − y}"),
-            *self.ordering_details(fitting, {"s": self.method.skeleton}),
+            *self.ordering_details(fitting, {"s": self.method.labels}),
             f"Of two {noun}s equally near the target, the lower in rank is taken. "
             f"{self.beyond_reach()}"
             + (

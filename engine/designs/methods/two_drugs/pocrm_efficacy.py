@@ -37,6 +37,7 @@ from engine.designs.methods.two_drugs.parts.ordered import OrderedMethod, Ordere
 from engine.designs.methods.two_drugs.parts.ordered_settings import CAUTIOUS_MOVES, OrderedSettings
 from engine.patients.traits import RESPONSE
 from engine.posterior.ordered_curves import OrderedFit
+from engine.posterior.weighted_curves import Curves
 from engine.study.declared import Kind, Setting
 from engine.study.values import Rate, Skeleton, Whole
 
@@ -98,15 +99,21 @@ class PocrmEfficacy(OrderedMethod[PocrmEfficacySettings], HasPosterior):
         if self.randomised > plan.max_patients:
             message = f"The trial has {counted(plan.max_patients, 'patient')}. Enter that or fewer."
             raise refusal(message, "randomised_patients")
-        self.efficacy_skeleton = self.by_rank(
-            settings.efficacy_skeleton or tuple(np.linspace(0.2, 0.7, self.ranks)),
-            "efficacy_skeleton",
+        rates = settings.efficacy_skeleton or tuple(np.linspace(0.2, 0.7, self.ranks))
+        self.efficacy_labels = self.kept_labels(
+            "ranked_efficacy", lambda: np.log(self.by_rank(rates, "efficacy_skeleton"))
+        )
+        self.efficacy_skeleton = (
+            np.exp(self.efficacy_labels[0]) if plan.first_prior else np.array(rates)
         )
         self.toxicity, self.efficacy = (
             self.curves(labels, averages=settings.estimate == "posterior_mean")
-            for labels in (self.labels, np.log(self.efficacy_skeleton))
+            for labels in (self.labels, self.efficacy_labels)
         )
         self._tail = (1 - (settings.stop_confidence or 1)) / 2
+
+    def prior_settings(self) -> dict[str, Any]:
+        return super().prior_settings() | {"ranked_efficacy": self.efficacy_skeleton}
 
     @property
     def effort(self) -> float:
@@ -202,6 +209,9 @@ class PocrmEfficacy(OrderedMethod[PocrmEfficacySettings], HasPosterior):
             unsafe[:, None] & self.order.available,
         )
         return Decisions(dose, size, stop, closed, self._candidates(fits, allowed, draws))
+
+    def posterior_curves(self, trial: Trials) -> Curves:
+        return self.toxicity.curves(trial.patients, trial.dlts)
 
     def chances_above(self, trials: Trials, rate: float) -> Floats:
         return self.toxicity.chances_above(rate, trials.patients, trials.dlts)
@@ -381,7 +391,7 @@ class PocrmEfficacyText(OrderedText[PocrmEfficacySettings]):
             Formula("p = s^a"),
             Formula("q = r^b"),
             *self.ordering_details(
-                fitting, {"s": self.method.skeleton, "r": self.method.efficacy_skeleton}
+                fitting, {"s": self.method.labels, "r": self.method.efficacy_labels}
             ),
             f"The exact intervals are those of Clopper and Pearson. {self.beyond_reach()}"
             + (

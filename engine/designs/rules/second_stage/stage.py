@@ -82,7 +82,8 @@ class StageRule(ABC):
         """The arms that open from the dose that escalation hands on."""
         level = np.arange(self.plan.grid.size)
         top = np.minimum(highest[:, None], (self.settings.highest_level or len(level)) - 1)
-        doses = (level <= top) & (level > top - self.arms)
+        doses = (level <= top) & ~self.plan.grid.lattice.removed
+        doses &= doses[:, ::-1].cumsum(axis=1)[:, ::-1] <= self.arms
         counted = earlier.among(doses & self.settings.use_stage_one)
         places = np.maximum(self.size * doses - counted.patients * self.is_randomised, 0)
         return Arms(

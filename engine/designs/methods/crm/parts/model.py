@@ -10,6 +10,7 @@ from engine.common.formulas import Formula
 from engine.common.problems import refusal
 from engine.common.wording import counted, number, percent, precisely
 from engine.designs.core.details import Detail, by_dose
+from engine.designs.core.first_prior import rates_at
 from engine.designs.core.plan import Plan
 from engine.designs.methods.crm.parts.settings import CrmSettings
 from engine.designs.priors import earlier
@@ -22,15 +23,6 @@ from engine.posterior.watching import Watching
 from engine.posterior.weighted_curves import Curves
 
 _WIDEST_SLOPE_SD = 5
-
-
-def _skeletons_at(amounts: Floats, doses: Any, skeletons: Floats) -> Floats:
-    """Straight lines of log odds against log dose, with the end ones carried on."""
-    known, wanted, log_odds = np.log(doses), np.log(amounts), curves.logit(skeletons)
-    below = np.clip(known.searchsorted(wanted) - 1, 0, len(known) - 2)
-    share = (wanted - known[below]) / np.diff(known)[below]
-    found = log_odds[:, below] + share * np.diff(log_odds)[:, below]
-    return curves.expit(np.clip(found, -300, 30))
 
 
 class CrmModel:
@@ -111,7 +103,10 @@ class CrmModel:
                 "borrow",
             )
         amounts, patients, dlts = np.array(self.plan.earlier[0].pooled).T
-        skeletons = _skeletons_at(amounts, self.plan.grid.agents[0].doses, self.skeletons)
+        own, first = self.skeletons, self.plan.first_prior
+        if first:
+            own = np.array(first.settings.get("skeletons") or [first.settings["skeleton"]])
+        skeletons = rates_at(amounts, self.plan.first_grid.agents[0].doses, own)
         if self.settings.model == "logistic" and (curves.logit(skeletons) >= self.intercept).any():
             raise refusal(
                 f"At the earlier dose {number(amounts[-1])} the skeleton would pass "
@@ -124,6 +119,14 @@ class CrmModel:
         )
         self.curve.borrow(self._curve(skeletons), discount * patients, discount * dlts)
         return float(discount)
+
+    def prior_settings(self) -> dict[str, Any]:
+        borrow, found = self.settings.borrow, dict[str, Any](prior_mtd=None)
+        if borrow:
+            found["borrow"] = borrow.model_copy(update={"discount": self.discount})
+        if self.averages:
+            return found | {"skeletons": self.skeletons.tolist()}
+        return found | {"skeleton": self.skeletons[0].tolist()}
 
     def _curve(self, skeletons: Floats) -> curves.CurveModel:
         settings = self.settings

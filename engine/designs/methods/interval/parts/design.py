@@ -180,7 +180,7 @@ class IntervalMethod(Method[IntervalSettingsT], AllowsBackfill, EndsSinglePatien
         top_open, wanted = highest(~closed), trials.current + self.move_in(trials)
         if conflict := self.conflict(trials):
             wanted = np.where(conflict.exists, conflict.next_dose, wanted)
-        if self.plan.optional:
+        if self.plan.steps.has_skipped:
             above = self.plan.steps.above(trials, trials.current)
             wanted = np.where(wanted > trials.current, above, wanted)
         return Decisions(
@@ -197,18 +197,19 @@ class IntervalMethod(Method[IntervalSettingsT], AllowsBackfill, EndsSinglePatien
         return self.conclusions_from(*self.counts_for_selection(patients, dlts), closed).take(place)
 
     def conclusions_from(self, patients: Any, dlts: Any, closed: Flags) -> Conclusions:
-        selected = self.select_along(patients, dlts, closed)
+        selected = self.select_along(patients, dlts, closed, self.order.removed)
         return Conclusions(selected, _pooled_rates(patients, dlts, patients > 0))
 
     def counts_for_selection(self, patients: Ints, dlts: Ints) -> tuple[Any, Any]:
         return patients, dlts
 
-    def select_along(self, patients: Ints, dlts: Ints, closed: Flags) -> Ints:
+    def select_along(self, patients: Ints, dlts: Ints, closed: Flags, removed: Any = False) -> Ints:
         """Isotonic selection among doses that rise in toxicity."""
         eligible = (patients > 0) & ~closed
         rates = _pooled_rates(patients, dlts, eligible)
         # Equal rates below the target give way to the highest dose, and those above to the lowest.
         gap = abs(rates + eligible.cumsum(axis=1) * 1e-10 - self.plan.target)
+        eligible &= ~np.asarray(removed)
         if self.settings.bound_mtd:
             eligible &= rates <= self.selection_bound + SLACK
         nearest = np.where(eligible, gap, np.inf).argmin(axis=1)

@@ -77,6 +77,9 @@ class SubgroupMethod(Method[SubgroupSettingsT], DosesBySubgroup):
         self.indicators = Indicators(plan.covariates)
         self.safety = LowestDoseStop(plan, settings.eliminate_above)
 
+    def prior_settings(self) -> dict[str, Any]:
+        return self.crm.prior_settings()
+
     @property
     @abstractmethod
     def stage2_cohort_size(self) -> int: ...

@@ -1,5 +1,6 @@
 """What the designs that weigh several orderings share. They take two drugs, or one."""
 
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -40,9 +41,16 @@ class WithOrderings(Method[SettingsT]):
 
     def __init__(self, settings: SettingsT, plan: Plan) -> None:
         super().__init__(settings, plan)
-        self.orderings = orderings_of(dict(settings)["orderings"], plan.grid)
+        self.orderings = (
+            plan.first_prior.orderings(plan.grid)
+            if plan.first_prior
+            else orderings_of(dict(settings)["orderings"], plan.grid)
+        )
         self.order = order_of(self.orderings, plan.grid)
         self.enough = EnoughPatients(dict(settings)["stop_at_patients"])
+
+    def prior_settings(self) -> dict[str, Any]:
+        return {"orderings": self.orderings}
 
 
 class OrderedMethod(WithOrderings[OrderedSettingsT]):
@@ -62,10 +70,26 @@ class OrderedMethod(WithOrderings[OrderedSettingsT]):
             )
         self.weights = weights / weights.sum()
         self.labels = self._labels()
-        self.skeleton = np.array(settings.skeleton or np.exp(self.labels))
+        """The logarithm of the skeleton, as [ordering, rank]."""
+        self.skeleton = np.exp(self.labels[0])
+        if settings.skeleton and not plan.first_prior:
+            self.skeleton = np.array(settings.skeleton)
         self.limits = MoveLimits(self.order, settings.moves, settings.diagonal)
 
+    def prior_settings(self) -> dict[str, Any]:
+        return super().prior_settings() | {"ranked": np.exp(self.labels[0]).clip(1e-300)}
+
     def _labels(self) -> Floats:
+        return self.kept_labels("ranked", self._stated_labels)
+
+    def kept_labels(self, key: str, stated: Callable[[], Floats]) -> Floats:
+        """In an amended trial each dose keeps the value that it had in each ordering."""
+        if (first := self.plan.first_prior) is None:
+            return np.tile(stated(), (len(self.orderings), 1))
+        rates = np.take_along_axis(first.by_ordering(first.settings[key]), self.orderings, axis=1)
+        return np.log(rates.clip(max=1 - 1e-9))
+
+    def _stated_labels(self) -> Floats:
         settings = self.settings
         if settings.skeleton is not None:
             return np.log(self.by_rank(settings.skeleton, "skeleton"))
@@ -144,6 +168,11 @@ class OrderedText(MethodText[OrderedSettingsT]):
 
     def ordering_details(self, fitting: str, skeletons: dict[str, Floats]) -> list[Detail]:
         ranks = map(str, range(1, self.method.ranks + 1))
+        skeletons = {
+            name if (labels == labels[0]).all() else f"{name}, ordering {at}": np.exp(row)
+            for name, labels in skeletons.items()
+            for at, row in enumerate(labels, start=1)
+        }
         return [
             f"{fitting} The evidence is multiplied by the ordering's prior weight. These weights "
             f"are {listed(map(precisely, self.method.weights))}.",

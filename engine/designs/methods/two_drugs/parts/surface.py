@@ -19,6 +19,7 @@ from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials, at
 from engine.designs.methods.two_drugs.parts.symmetry import evened
 from engine.designs.rules.titration import TitrationSettings
+from engine.posterior.weighted_curves import Curves
 from engine.posterior.weighted_points import ROUNDING, IsClose, WeightedPoints
 from engine.study.declared import Kind, Setting
 from engine.study.settings import DesignSettings
@@ -87,6 +88,9 @@ class SurfaceMethod(Method[SurfaceSettingsT], HasPosterior):
             )
         return np.array(self.settings.skeleton[drug])
 
+    def prior_settings(self) -> dict[str, Any]:
+        return {"skeleton": [each.tolist() for each in self.skeletons]}
+
     @property
     def effort(self) -> float:
         return self.doses / 2 * self.plan.fineness / self.plan.cohort_size
@@ -98,6 +102,9 @@ class SurfaceMethod(Method[SurfaceSettingsT], HasPosterior):
     def summaries(self, trials: Trials, is_close: IsClose) -> Floats:
         found = self.posterior.summarise(trials.patients, trials.dlts, is_close)
         return evened(found, self.order, self.skeletons, trials.patients, trials.dlts)
+
+    def posterior_curves(self, trial: Trials) -> Curves:
+        return self.posterior.weighted([trial.dlts[0], trial.patients[0] - trial.dlts[0]]).curves[0]
 
     def chances_above(self, trials: Trials, rate: float) -> Floats:
         return self.posterior.chances_above(rate, (trials.dlts, trials.patients - trials.dlts))

@@ -8,10 +8,8 @@ from typing import Any
 
 from engine.designs.catalogue import registry
 from engine.study.declared import Kind
+from engine.study.draft import ABSENT, Draft, is_number, tidy_rate, with_value
 from engine.study.model import GRADE_CURVES
-from ui.editing.draft import ABSENT, Draft, is_number, with_value
-from ui.editing.own_rules import with_levels
-from ui.editing.typed import tidy_rate
 
 Changes = dict[str, Callable[[Any], Any]]
 Fill = Callable[[Any, Any], Any]
@@ -27,6 +25,20 @@ def changed(data: dict[str, Any], changes: Changes) -> dict[str, Any]:
 def by_kind(design: dict[str, Any], follow: dict[Kind, Callable[[Any], Any]]) -> Changes:
     declared = registry.method(design["method"]).Settings.declared()
     return {key: follow[each.kind] for key, each in declared.items() if each.kind in follow}
+
+
+def with_levels(part: Any, follow: Callable[[Any], Any]) -> Any:
+    """A design's own rules, with each dose that they name by its level at its new one."""
+    if isinstance(part, list):
+        return [with_levels(each, follow) for each in part]
+    if not isinstance(part, dict):
+        return part
+    return {
+        key: follow(each)
+        if key == "at" and not isinstance(each, str)
+        else with_levels(each, follow)
+        for key, each in part.items()
+    }
 
 
 def rate_between(lower: Any, upper: Any) -> Any:
@@ -175,6 +187,19 @@ class Regridding:
         )
         in_use = self.shape[0] * self.shape[1] - len(draft.get("unavailable", ()))
         return with_followers(draft, self.pair, self.surface, partial(self.design, in_use=in_use))
+
+
+def followed(draft: Draft, sources: Sequence[Sequence[int | None]]) -> Draft:
+    """A study whose drugs have their new doses already, with all else brought into line.
+
+    `sources` has, for each drug, each dose's position before, or `None` if it is new.
+    """
+    if len(sources) == 1:
+        return Relevelling(sources[0]).study(draft)
+    shape = tuple(map(len, sources))
+    for drug, own in enumerate(sources):
+        draft = Regridding(drug, Relevelling(own), shape).study(draft)
+    return draft
 
 
 def with_combinations(ordering: list[Any], added: list[list[int]]) -> list[Any]:

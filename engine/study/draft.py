@@ -1,5 +1,6 @@
 """A draft is a study's JSON data as the user has left it, valid or not. It is never mutated."""
 
+import math
 from typing import Any
 
 from engine.common.problems import KeyPath
@@ -55,3 +56,13 @@ def unused_name(wanted: str, taken: list[Any]) -> str:
 def with_fewer_trials(draft: Draft, trials: int = 1000) -> Draft:
     """The draft with fewer trials, for slow designs, unless the user has chosen a number."""
     return draft | {"simulation": {"trials": trials} | draft.get("simulation", {})}
+
+
+def tidy_rate(rate: float) -> float:
+    """A computed rate cut to what fits a cell, without reaching 0 or 1.
+
+    >>> tidy_rate(0.156741), tidy_rate(0.00012345)
+    (0.157, 0.00012)
+    """
+    margin = min(rate, 1 - rate)
+    return round(rate, max(3, 1 - math.floor(math.log10(margin)))) if margin > 0 else rate

@@ -7,6 +7,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,10 +19,12 @@ from engine.common.cores import at_most, available_cores
 from engine.common.problems import refusal
 from engine.common.wording import counted
 from engine.conduct.advice import consult
+from engine.conduct.forecast import timed_forecast
 from engine.conduct.retrace import patients_from_totals, prepare, totals_in
 from engine.conduct.seal import with_list_answers
 from engine.conduct.table import as_of_day
 from engine.conduct.team import decisions_in
+from engine.conduct.what_if import WhatIf
 from engine.designs.catalogue.building import design_named, design_names_of
 from engine.designs.catalogue.description import description_of
 from engine.designs.catalogue.parsing import cautions_about, with_simulation
@@ -34,6 +37,7 @@ from engine.simulation.runner import timed_run
 from engine.study.choice import chosen_design
 from engine.study.doses import DoseGrid
 from engine.study.validation import study_data
+from engine.study.versions import version_named
 
 DIFFERS, BAD_INPUT = 1, 2
 _INTERRUPTED = 130
@@ -162,12 +166,28 @@ def _simulate(options: Namespace) -> str:
     return text_output.simulation(checked, seconds, warnings)
 
 
-def _advise(options: Namespace) -> str:
+def _running_trial(options: Namespace) -> tuple[engine.Study, engine.PatientList]:
     study = engine.load_study(options.study)
     if options.patients is None and not (study.trial.patients or decisions_in(study)):
         # A forgotten file must not pass for a trial that has not begun.
-        raise refusal("The study has no patients of its own. Name a patient list after it.")
-    patients = _patients(study, options)
+        where = "with --patients" if options.command == "report" else "after it"
+        raise refusal(f"The study has no patients of its own. Name a patient list {where}.")
+    return study, _patients(study, options)
+
+
+def _day_of(study: engine.Study, patients: engine.PatientList, options: Namespace) -> date:
+    return patients.as_of or options.as_of or as_of_day(study)
+
+
+def _forecast(options: Namespace) -> str:
+    consulted = consult(*_running_trial(options), options.design, {})
+    jobs = options.jobs or available_cores()
+    found = timed_forecast(consulted, jobs, options.trials, options.seed)
+    return _json(found.to_json()) if options.json else text_output.forecast(consulted, found)
+
+
+def _advise(options: Namespace) -> str:
+    study, patients = _running_trial(options)
     traits, supposed = _next_patient(options), dict(options.suppose)
     ask = partial(
         consult, study, patients, options.design, traits, close_cohort=options.close_cohort
@@ -176,14 +196,11 @@ def _advise(options: Namespace) -> str:
     if options.annex and not options.output:
         raise refusal("This adds to the pack that -o writes. Name one.", "--annex")
     if options.output:
-        from app.report import write_dose_meeting
+        from app.report import write_pack
 
-        write_dose_meeting(
-            consulted,
-            patients.as_of or options.as_of or as_of_day(study),
-            _next_patient(options),
-            Path(options.output),
-        )
+        what_if = WhatIf(study, patients, ask() if supposed else consulted, traits)
+        day, path = _day_of(study, patients, options), Path(options.output)
+        write_pack(what_if, day, path, supposed, has_annex=options.annex)
     return (
         _json(consulted.advice_in_force.to_json())
         if options.json
@@ -231,12 +248,24 @@ def _describe(options: Namespace) -> str:
 
 
 def _report(options: Namespace) -> str:
-    from app.report import write_report
+    from app.report import write_final_report, write_report
     from engine.report.protocol import Part
 
     study, path = engine.load_study(options.study), Path(options.output)
     if path.resolve() == Path(options.study).resolve():
         raise refusal("That is the file that the study comes from. Choose another name.", "-o")
+    if options.part == "final":
+        if options.protocol_version:
+            raise refusal(
+                "The final report covers every version. Leave this out.", "--protocol-version"
+            )
+        study, patients = _running_trial(options)
+        write_final_report(study, patients, options.design, _day_of(study, patients, options), path)
+        return _written(options)
+    if options.patients:
+        raise refusal("Only the final report has patients. Add --part final.", "--patients")
+    if options.protocol_version:
+        study = version_named(study, options.protocol_version).study
     design = write_report(study, path, options.design, available_cores(), Part(options.part))
     names = design_names_of(study)
     if not (options.design or chosen_design(study, names)):
@@ -281,6 +310,7 @@ _COMMANDS: dict[str, Callable[[Namespace], str]] = {
     "simulate": _simulate,
     "describe": _describe,
     "advise": _advise,
+    "forecast": _forecast,
     "pathways": _pathways,
     "retrace": _retrace,
     "report": _report,

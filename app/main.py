@@ -6,7 +6,17 @@ import os
 import sys
 from pathlib import Path
 
-COMMANDS = ("simulate", "advise", "describe", "pathways", "retrace", "report", "sheet", "validate")
+COMMANDS = (
+    "simulate",
+    "advise",
+    "describe",
+    "pathways",
+    "forecast",
+    "retrace",
+    "report",
+    "sheet",
+    "validate",
+)
 _USE_THE_CONSOLE = (
     "This program opens the window, and takes only the name of a study. Give commands and options "
     "to dosecraft-cli.exe, in the same folder, which shows their answers."

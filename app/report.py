@@ -8,11 +8,14 @@ from datetime import date
 from functools import cache
 from pathlib import Path
 
+from engine.common.cores import available_cores
 from engine.common.problems import InputError, Problem
 from engine.common.wording import listed
-from engine.conduct.advice import Consultation
+from engine.conduct.forecast import timed_forecast
+from engine.conduct.what_if import WhatIf
 from engine.designs.catalogue.building import build_designs
 from engine.files.disk import NOT_PUBLIC, can_write_in, write_atomically
+from engine.patients.real import PatientList
 from engine.report.blocks import Report
 from engine.report.markup import web_page
 from engine.report.protocol import Part, protocol, protocol_design
@@ -112,15 +115,34 @@ def write_report(study: Study, path: Path, design_name: str | None, jobs: int, p
     return snapshot.design_names[design]
 
 
-def write_dose_meeting(
-    consulted: Consultation, day: date, next_patient: Mapping[str, str], path: Path
+def write_pack(
+    what_if: WhatIf, day: date, path: Path, supposed: Mapping[str, str], *, has_annex: bool
 ) -> None:
+    """Outcomes that are only supposed go in the annex, and never in place of the advice."""
     check_output(path, (".docx", ".pdf"))
     start_qt()
-    from ui.protocol.files import document_file, dose_meeting_pages
+    from engine.report.dose_meeting import annex_of, dose_meeting
+    from ui.protocol.files import document_file, trial_pictures
 
-    pages = dose_meeting_pages(consulted, day, next_patient)
-    write_output(path, document_file(*pages, path.suffix.lower()), NOT_PUBLIC)
+    consulted, annex = what_if.today, []
+    if has_annex or supposed:
+        ahead = timed_forecast(consulted, available_cores()) if has_annex else None
+        annex = annex_of(what_if, supposed, ahead)
+    pack = dose_meeting(consulted, day, what_if.next_patient, annex)
+    content = document_file(pack, trial_pictures(pack, consulted, day), path.suffix.lower())
+    write_output(path, content, NOT_PUBLIC)
+
+
+def write_final_report(
+    study: Study, patients: PatientList, design: str | None, day: date, path: Path
+) -> None:
+    check_output(path, (".docx", ".pdf", ".pptx"))
+    start_qt()
+    from engine.report.final_report import FinalReport
+    from ui.protocol.files import final_report_file
+
+    final = FinalReport.of(study, patients, design, day)
+    write_output(path, final_report_file(final, final.report(), path.suffix.lower()), NOT_PUBLIC)
 
 
 def write_selfcheck(report: Report, path: Path) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from engine import Alert
 from engine.common.wording import counted
 from engine.conduct.advice import Consultation
+from engine.conduct.forecast import Forecast
 from engine.conduct.pathways import Branch, Pathways
 from engine.conduct.retrace import Retracing
 from engine.designs.catalogue.decision_table import decision_table
@@ -16,10 +17,11 @@ from engine.designs.statement import Statement
 from engine.report.advice_words import (
     decision_in_words,
     dose_table,
-    headline,
     second_stage_tables,
     subgroup_table,
 )
+from engine.report.forecast_words import forecast_by_dose, forecast_in_words, forecast_table
+from engine.report.standing import todays_headline
 from engine.results.own_rules import OwnRuleEffects
 from engine.results.robustness import random_curves_table
 from engine.results.subgroup_tables import SubgroupTables
@@ -80,7 +82,11 @@ def _alerts(alerts: Iterable[Alert]) -> list[str]:
 def advice(consulted: Consultation) -> str:
     given, grid = consulted.advice, consulted.data.design.plan.grid
     tables = filter(None, (dose_table(grid, given, has_levels=True), subgroup_table(grid, given)))
-    texts = headline(grid, given), decision_in_words(consulted), f"{given.design}: {given.reason}"
+    texts = (
+        todays_headline(consulted),
+        decision_in_words(consulted),
+        f"{given.design}: {given.reason}",
+    )
     return _page(
         [
             *_alerts(given.alerts),
@@ -93,6 +99,18 @@ def advice(consulted: Consultation) -> str:
             *(_paragraphs(" ".join(given.reading.sentences())) if given.reading else ()),
         ],
         given.warnings,
+    )
+
+
+def forecast(consulted: Consultation, found: Forecast) -> str:
+    tables = forecast_by_dose(consulted, found), forecast_table(consulted, found)
+    return _page(
+        [
+            *_paragraphs(forecast_in_words(consulted, found)),
+            *(f"{_paragraphs(caption)[0]}\n{table.as_text()}" for caption, table in tables),
+            *_paragraphs(" ".join(found.notes)),
+        ],
+        found.warnings,
     )
 
 

@@ -10,6 +10,7 @@
 from engine.common.problems import InputError
 from engine.conduct.advice import Advice, advise
 from engine.conduct.alerts import Alert
+from engine.conduct.forecast import Forecast, forecast
 from engine.conduct.pathways import Pathways, pathways
 from engine.conduct.retrace import Retrace, retrace
 from engine.conduct.table import recorded_patients
@@ -23,10 +24,12 @@ from engine.simulation.measures import Measures, Result
 from engine.study.model import Study
 
 advise, pathways, retrace = taking_frames(advise), taking_frames(pathways), taking_frames(retrace)
+forecast = taking_frames(forecast)
 
 __all__ = [
     "Advice",
     "Alert",
+    "Forecast",
     "InputError",
     "Measures",
     "Pathways",
@@ -38,6 +41,7 @@ __all__ = [
     "Study",
     "advise",
     "describe",
+    "forecast",
     "load_patients",
     "load_study",
     "parse_study",

@@ -2,9 +2,14 @@
 
 import unicodedata
 from collections.abc import Iterable
+from datetime import date
 from decimal import Decimal
 
 DAYS_A_MONTH = 365.25 / 12
+_MONTHS = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
+)
 
 
 def number(value: float) -> str:
@@ -141,3 +146,13 @@ def precisely(value: float) -> str:
     ('1.1576', '−2', '0.00000015')
     """
     return f"{Decimal(f'{value + 0:.5g}'):f}".replace("-", "−")
+
+
+def day_in_words(day: date | str, *, with_year: bool = True) -> str:
+    """
+    >>> day_in_words("2026-11-04"), day_in_words(date(2026, 11, 24), with_year=False)
+    ('4 November 2026', '24 November')
+    """
+    day = date.fromisoformat(day) if isinstance(day, str) else day
+    # The machine's own names for the months would be in its language.
+    return f"{day.day} {_MONTHS[day.month - 1]}" + f" {day.year}" * with_year

@@ -342,7 +342,7 @@ def _about_the_list(
 
 def _about_levels(study: Study, reading: Reading | None) -> list[str]:
     """Levels that go by position name other doses once one has been put in below them."""
-    if not (reading and any(each.role.startswith("level") for each in reading.columns)):
+    if not (reading and any((each.role or "").startswith("level") for each in reading.columns)):
         return []
     return [
         f"Version {new.name} changed which dose each level's number means. The list's levels were "

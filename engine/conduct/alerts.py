@@ -117,8 +117,10 @@ class SecondOpinion:
         texts["death"] = self._patients.death(dose)
         return [Alert(code, text) for code, text in texts.items() if text]
 
-    def on(self, next_doses: Flags, selected: Flags, *, has_ended: bool) -> list[Alert]:
-        """One alert of each kind."""
+    def on(
+        self, next_doses: Flags, selected: Flags, *, has_ended: bool, lead: str = ""
+    ) -> list[Alert]:
+        """One alert of each kind. `lead` says who selected, if it was not the design."""
         alerts = [
             each for dose in np.flatnonzero(next_doses).tolist() for each in self.against(dose)
         ]
@@ -130,8 +132,8 @@ class SecondOpinion:
         for dose in np.flatnonzero(selected).tolist():
             texts = {code: self._text(code, dose) for code, each in faults.items() if each[0, dose]}
             texts["death"] = self._patients.death(dose)
-            lead = f"{selects} {design.label(dose)}."
-            alerts += [Alert(code, f"{lead} {text}") for code, text in texts.items() if text]
+            first = f"{lead or selects} {design.label(dose)}."
+            alerts += [Alert(code, f"{first} {text}") for code, text in texts.items() if text]
         return one_of_each(alerts)
 
     def _toxic_alone(self, dose: int) -> str:

@@ -36,7 +36,7 @@ def awaiting(design: Design, roster: Roster) -> list[Awaited]:
         left = max((window - days for window, days in windows), default=0)
         if left > 0 and each.evaluable and not each.left:
             end = timedelta(math.ceil(max(window for window, days in windows if days < window)))
-            until = each.first_dose and str(each.first_dose + end)
+            until = str(each.first_dose + end) if each.first_dose else None
             found.append(Awaited(row, each.name, float(left), until))
     return found
 

@@ -40,8 +40,8 @@ class PastCohort:
     version: str
     is_judged: bool
     """Whether the record allows the design's advice for it to be worked out again."""
-    decisions: tuple[LogEntry, ...] = ()
-    """The team's decisions to treat its patients."""
+    opening: LogEntry | None = None
+    """The team's decision to treat it."""
     departures: tuple[Departure, ...] = ()
 
 
@@ -121,19 +121,19 @@ class _Walk:
             return decision.until - (decision.size or 0)
         return decision.until
 
-    def _to_treat(self, begun: range, dose: int) -> tuple[LogEntry, ...]:
-        """The decisions for a cohort at a dose, whose first patient was one of those counted."""
-        recorded, usual = self._design.plan.grid.as_recorded(dose), self._design.plan.cohort_size
-        return tuple(
+    def _agreed(self, row: int, dose: int) -> list[LogEntry]:
+        """The decisions for a cohort at a dose that would begin with this patient, oldest first."""
+        count, plan = int(self._data.cohort_rows.searchsorted(row)), self._design.plan
+        return [
             each
             for each in self._decisions
-            if action_of(each) == "treat" and list(each.dose or ()) == recorded["dose"]
-            if (each.until or 0) - (each.size or usual) in begun
-        )
+            if action_of(each) == "treat"
+            and list(each.dose or ()) == plan.grid.as_recorded(dose)["dose"]
+            if (each.until or 0) - (each.size or plan.cohort_size) == count
+        ]
 
     def _agreed_size(self, row: int, dose: int) -> int:
-        count = int(self._data.cohort_rows.searchsorted(row))
-        return next((e.size or 0 for e in self._to_treat(range(count, count + 1), dose)[::-1]), 0)
+        return next((each.size or 0 for each in reversed(self._agreed(row, dose))), 0)
 
     def _usual_size(self, row: int, dose: int, before: Cohort) -> int:
         usual = self._design.size_at(self._moment(row, before), np.array([dose]))
@@ -201,18 +201,16 @@ class _Walk:
         for count, (row, begins, departure) in enumerate(self.places(), self._first):
             dose = data.cohort_doses[count]
             if begins or not cohorts:
-                cohorts.append(PastCohort(dose, (), version, row in self.judged_rows))
+                # A decision that only fills the cohort's empty seats did not begin it.
+                agreed = [
+                    each for each in self._agreed(row, dose) if each.enrolled in (None, count)
+                ]
+                is_judged, opening = row in self.judged_rows, agreed[-1] if agreed else None
+                cohorts.append(PastCohort(dose, (), version, is_judged, opening))
             last = cohorts[-1]
             # Several patients in a row beyond a cohort's end are one departure.
-            is_new = departure and not any(
-                e.row == row - 1 for e in (self._found.values() if last.rows else ())
-            )
-            cohorts[-1] = replace(
-                last,
-                rows=(*last.rows, row),
-                decisions=last.decisions + self._to_treat(range(count, count + 1), dose),
-                departures=last.departures + ((departure,) if departure and is_new else ()),
-            )
+            found = (departure,) if departure and (begins or row - 1 not in self._found) else ()
+            cohorts[-1] = replace(last, rows=(*last.rows, row), departures=last.departures + found)
         return cohorts
 
 

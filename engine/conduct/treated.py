@@ -108,13 +108,13 @@ def _restored(study: Study, given: Sequence[Dosed], once_on_path: Sequence[bool]
     grid = DoseGrid.of(whole)
     kept = {new for old, new in doses_followed(in_force, grid).items() if old not in in_force.gaps}
     kept -= {grid.index(each) for each in added}
-    parts = {key: getattr(whole, key) for key in whole.model_fields_set} | {
+    fields = {key: getattr(whole, key) for key in whole.model_fields_set} | {
         "trial": study.trial,
         "in_force": study.without_records(),
         "removed": tuple(dose for dose in grid.in_use if dose not in kept),
         "scenarios": tuple(map(_without_blanks, whole.scenarios)),
     }
-    return TreatedStudy.model_construct(**parts)
+    return TreatedStudy.model_construct(**fields)
 
 
 def _without_blanks(owner: Any) -> Any:
@@ -160,13 +160,14 @@ def on_doses_given(
         if (key := (each.protocol_version, *_levels(each))) in given:
             continue
         try:
-            own = version_named(counted_along, key[0]).study if key[0] else counted_along
+            name = each.protocol_version
+            own = version_named(counted_along, name).study if name else counted_along
             grid = DoseGrid.of(own)
             (grid.single_agent_place if each.had_one_drug else grid.index)(_levels(each))
         except InputError as error:
             place = place_of(patients, position)
             raise InputError(problem.under(place) for problem in error.problems) from None
-        given[key] = own, key[1:]
+        given[key] = own, _levels(each)
     doses = list(given.values())
     whole = _restored(study, doses, list(_once_on_path(study, doses)))
     moved = {key: _moved(DoseGrid(whole.agents).ladders, each) for key, each in given.items()}

@@ -48,7 +48,7 @@ class VirtualPatients:
 
     def of_second_stage(self, places: int) -> "VirtualPatients":
         """Other people, who are the same however long escalation took."""
-        later = VirtualPatients(self.truth, self._seed, self.scenario, self.trials, places)
+        later = type(self)(self.truth, self._seed, self.scenario, self.trials, places)
         later._stage = (Stream.SECOND_STAGE,)
         return later
 
@@ -56,6 +56,11 @@ class VirtualPatients:
         """One for each trial. Arrivals have no limit, so theirs are hashed and not drawn."""
         halves = (self._drawn((Stream.ARRIVAL_KEY,), 2) * 2**24).astype(np.uint64)
         return halves[0] << np.uint64(24) | halves[1]
+
+    def given(self, stream: Stream, low: Floats, high: Floats) -> None:
+        """Confine the first patients' uniforms to a range each, as [place, trial]."""
+        own = self.uniforms(stream)[: len(low)]
+        own[:] = np.minimum(low + own * (high - low), np.nextafter(np.float32(1), np.float32(0)))
 
     def uniforms(self, *stream: int) -> Floats:
         if stream not in self._uniforms:
@@ -118,6 +123,14 @@ class VirtualPatients:
     def _at(self, curves: Floats, curve: Any, dose: Ints) -> Floats:
         return curves.take(dose + np.intp(curves.shape[1]) * curve if np.ndim(curve) else dose)
 
+    def dlt_rates(self, curve: Any, dose: Ints) -> Floats:
+        return self._at(self._curves, curve, dose)
+
+    def response_rates(self, curve: Any, dose: Ints) -> Floats:
+        if self.truth.response_curves is None:
+            return np.zeros(dose.shape)
+        return self._at(self.truth.response_curves, curve, dose)
+
     def has_dlt(self, patient: Ints, curve: Any, dose: Ints, treated: Any = None) -> Flags:
         """`treated` is how many each trial has had at each dose, for outcomes that queue."""
         return self.tolerance.take(patient) < self._at(self._curves, curve, dose)
@@ -137,9 +150,14 @@ class VirtualPatients:
 
     def event_day(self, stream: Stream, patient: Ints, window: float) -> Floats:
         share = (1 - self.uniforms(stream).take(patient)).astype(float)
-        if stream is Stream.DLT_DAY and (late := self.truth.scenario.late_share) != EVEN_ONSET:
-            share **= np.log(0.5) / np.log1p(-late)
+        if stream is Stream.DLT_DAY and self.truth.scenario.late_share != EVEN_ONSET:
+            share **= self.onset_power
         return share * window
+
+    @property
+    def onset_power(self) -> float:
+        """A DLT's day, as a share of the window, is a uniform to this power."""
+        return float(np.log(0.5) / np.log1p(-self.truth.scenario.late_share))
 
     def category(self, patient: Ints, curve: Any, dose: Ints) -> Ints:
         """The category of each patient's worst event, from the draw that decides their DLT."""

@@ -93,7 +93,8 @@ def standing_in_words(consulted: Consultation) -> str:
 
 def entry_in_words(entry: LogEntry) -> str:
     author = f" by {entry.author}" if entry.author else ""
-    return f"Recorded on {entry.time[:10]}{author}: {entry.text[:400]}"
+    as_of = f", as of {entry.day}" if entry.dated != entry.time[:10] else ""
+    return f"Recorded on {entry.time[:10]}{author}{as_of}: {entry.text[:400]}"
 
 
 def decision_in_words(consulted: Consultation) -> str:
@@ -114,7 +115,7 @@ def dose_table(
     patients, dlts, pending, toxicity = map(
         np.ravel, (advice.patients, advice.dlts, advice.pending, advice.toxicity)
     )
-    has_levels, rows = has_levels and not grid.has_labels, []
+    has_levels, rows = has_levels and not (grid.has_labels or grid.removed), []
     whole, selected = advice.whole_trial, "selected" if advice.stop else "best so far"
     if "second_stage" in whole:
         selected = "escalation's choice"
@@ -127,13 +128,16 @@ def dose_table(
         else "Estimate"
     )
     for dose, label in grid.labels_in_use().items():
+        if dose in grid.removed and not (patients[dose] or pending[dose]):
+            continue
         level, rate, seen = grid.level(dose), toxicity[dose], int(patients[dose])
         notes = {
             "next": level == advice.next_dose and not is_to_be_drawn(advice),
             "backfill": level in whole.get("backfill_doses", ()),
             selected: level == advice.selected_dose and patients.any(),
             "phase II dose": level == whole.get("final_dose"),
-            "closed": level in advice.excluded,
+            "removed": dose in grid.removed,
+            "closed": level in advice.excluded and dose not in grid.removed,
             f"{pending[dose]} pending": pending[dose],
         }
         status = ", ".join(note for note, holds in notes.items() if holds)
@@ -222,14 +226,19 @@ def counts_as(is_evaluable: bool, is_backfill: bool, is_in_second_stage: bool) -
     return "Second stage" if is_in_second_stage else "Backfill" if is_backfill else "Cohort"
 
 
+def dose_of(consulted: Consultation, patient: Patient) -> str:
+    grid, group = consulted.data.design.plan.grid, consulted.roster.group_of(patient)
+    return grid.group_in_a_sentence(group) if patient.had_one_drug else grid.label(group)
+
+
 def patient_table(consulted: Consultation) -> Table:
     design, window = consulted.data.design, consulted.data.study.timing.dlt_window
-    grid, traits = (
-        design.plan.grid,
-        [each.name for each in design.plan.covariates if design.needs.covariates],
-    )
-
+    traits = [each.name for each in design.plan.covariates if design.needs.covariates]
     has_grades = any(each.grade is not None or each.event for each in consulted.roster.named)
+
+    has_responses = RESPONSE in design.reads or any(
+        each.response is not None for each in consulted.roster.named
+    )
 
     def outcome(each: Patient) -> str:
         if each.dlt:
@@ -241,19 +250,17 @@ def patient_table(consulted: Consultation) -> Table:
         is_pending = each.followup is not None and each.followup < window
         return f"Pending, day {number(each.followup or 0)}" if is_pending else "No"
 
-    def dose(each: Patient) -> str:
-        group = consulted.roster.group_of(each)
-        return grid.group_in_a_sentence(group) if each.had_one_drug else grid.label(group)
-
     def cells(each: Patient) -> Sequence[str]:
-        response = {None: "Pending", False: "No", True: "Yes"}[each.response]
+        response = {None: "Pending" if RESPONSE in design.reads else "", False: "No", True: "Yes"}[
+            each.response
+        ]
         return (
             each.name,
-            dose(each),
+            dose_of(consulted, each),
             outcome(each),
             *[f"{'' if each.grade is None else each.grade} {each.event}".strip()] * has_grades,
             *[number(each.auc) if each.auc else ""] * bool(design.needs.exposure),
-            *[response] * (RESPONSE in design.reads),
+            *[response] * has_responses,
             *(each.covariates.get(name, "") for name in traits),
             counts_as(each.evaluable, each.backfill, each.second_stage),
         )
@@ -264,7 +271,7 @@ def patient_table(consulted: Consultation) -> Table:
         "DLT",
         *["Worst grade"] * has_grades,
         *["AUC"] * bool(design.needs.exposure),
-        *["Response"] * (RESPONSE in design.reads),
+        *["Response"] * has_responses,
         *traits,
         "Counts as",
     )

@@ -64,6 +64,8 @@ class Subject(Enum):
     BALANCE = auto()
     BELIEF = auto()
     PRIOR = auto()
+    TIMELINE = auto()
+    PATIENT_FLOW = auto()
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from engine.common.wording import counted, listed, some_of
 from engine.designs.catalogue.decision_table import decision_table
 from engine.designs.statement import Statement
 from engine.report import columns
-from engine.report.blocks import Figure, Paragraph, Subject
+from engine.report.blocks import CaptionedTable, Figure, Heading, Paragraph, Report, Subject
 from engine.report.parts import earlier, evidence, rules, sample_size, scenarios
 from engine.report.parts.writing import Writing
 from engine.report.protocol import Part, protocol
@@ -43,7 +43,7 @@ class Deck:
     subtitle: str
     design: int
     slides: list[Slide]
-    study: Study
+    study: Study | None
 
     @property
     def figures(self) -> list[Figure]:
@@ -207,6 +207,26 @@ def _to_settle(writing: Writing) -> Iterator[Slide]:
     points = [*cautions, *(f"{each[0].upper()}{each[1:]}." for each in blanks)]
     if points:
         yield from _of_points("For this meeting to settle", points)
+
+
+def deck_of(report: Report, subtitle: str) -> Deck:
+    """A report's text, tables and figures as slides. Its lists and small print are left out."""
+    slides: list[Slide] = []
+    title, points = "", list[str]()
+    for block in [*report.blocks, Heading("")]:
+        if isinstance(block, Paragraph) and not block.is_small:
+            points.append(f"{block.text} {block.marked_blank}".strip())
+        elif title and points and isinstance(block, Heading | CaptionedTable | Figure):
+            slides, points = [*slides, *_of_points(title, points)], []
+        if isinstance(block, Heading):
+            title = block.text
+        elif isinstance(block, CaptionedTable):
+            longest = max(len(cell.text) for row in block.table.rows for cell in row)
+            most = _MOST_ROWS if longest < 40 else 4
+            slides += _of_table(block.name, block.table, block.caption, most)
+        elif isinstance(block, Figure):
+            slides.append(Slide(block.caption.rstrip("."), figure=block))
+    return Deck(report.title, subtitle, report.design, slides, report.study)
 
 
 def deck(snapshot: Snapshot, design: int) -> Deck:

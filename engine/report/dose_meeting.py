@@ -1,38 +1,50 @@
-"""The summary of a dose meeting: alerts, the decision or advice, the data, and what lies ahead."""
+"""The committee's pack: alerts, the advice, the evidence, earlier decisions and what lies ahead."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
 from engine.common.tables import Cell, Table
-from engine.common.wording import counted
+from engine.common.wording import capitalised, counted, percent, sentences
 from engine.conduct.advice import Consultation
+from engine.conduct.forecast import Forecast
 from engine.conduct.pathways import pathways_from
 from engine.conduct.team import decisions_in
+from engine.conduct.what_if import WhatIf
 from engine.report.advice_words import (
     decision_in_words,
-    dose_table,
     entry_in_words,
-    headline,
     patient_table,
     second_stage_tables,
     standing_in_words,
     subgroup_table,
 )
 from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Paragraph, Report, Subject
+from engine.report.forecast_words import forecast_by_dose, forecast_in_words, forecast_table
+from engine.report.standing import COMPLETE, progress_in_words, todays_headline
+from engine.report.trial_history import events_of, history_table
+from engine.report.trial_tables import answers_table, dlt_listing, evidence, responses, unsettled
 from resources import __version__
 
-_MOST_DOSES, _MOST_PATHWAYS = 10, 16
+_MOST_PATHWAYS = 16
 _SIGNERS = ("Principal investigator", "Statistician", "Medical monitor")
 
 
-def dose_meeting(consulted: Consultation, day: date, next_patient: Mapping[str, str]) -> Report:
+def dose_meeting(
+    consulted: Consultation, day: date, next_patient: Mapping[str, str], annex: Sequence[Block] = ()
+) -> Report:
     study, name = consulted.data.study, consulted.advice.design
     blocks: list[Block] = [
-        Paragraph(f"Data as of {day}. Design: {name}. Prepared with Dosecraft {__version__}."),
+        Paragraph(
+            f"Data as of {day}. Design: {name}, with a target DLT rate of "
+            f"{percent(consulted.target)}. {capitalised(progress_in_words(consulted))}. Prepared "
+            f"with Dosecraft {__version__}."
+        ),
         *_advice(consulted),
         *_data(consulted),
+        *_history(consulted),
         *_ahead(consulted, next_patient),
         *_signatures(consulted),
+        *annex,
     ]
     title = study.title.strip()[:90]
     return Report(f"Dose meeting: {title}" if title else "Dose meeting", 0, blocks)
@@ -43,8 +55,10 @@ def _advice(consulted: Consultation) -> Iterator[Block]:
     if advice.alerts:
         yield Heading("Alerts")
         yield from (Paragraph(each.text, is_alert=True) for each in advice.alerts)
-    words = headline(consulted.data.design.plan.grid, advice)
-    yield Heading(words if advice.team_decision else f"Advice: {words}")
+    words = todays_headline(consulted)
+    yield Heading(
+        words if advice.team_decision or words.startswith(COMPLETE) else f"Advice: {words}"
+    )
     texts = decision_in_words(consulted), standing_in_words(consulted), advice.reason
     yield from map(Paragraph, filter(None, texts))
     yield from (Paragraph(f"Note: {each}") for each in advice.warnings)
@@ -52,24 +66,52 @@ def _advice(consulted: Consultation) -> Iterator[Block]:
 
 def _data(consulted: Consultation) -> Iterator[Block]:
     advice, grid = consulted.advice, consulted.data.design.plan.grid
-    table = dose_table(grid, advice, _MOST_DOSES)
-    caption = (
-        "Known outcomes at each dose. The design's estimate draws on other doses too. “Best so "
-        "far” is what it would select if the trial ended now."
-    )
-    yield CaptionedTable(
-        "Doses",
-        caption + (" Untried doses are left out." if len(table.rows) < len(grid.in_use) else ""),
-        table,
-    )
+    yield from evidence(consulted)
     for at, (words, each) in enumerate(second_stage_tables(consulted).items()):
         yield CaptionedTable(f"Second stage {at + 1}", words, each)
     if subgroups := subgroup_table(grid, advice):
         yield CaptionedTable("Subgroups", "The advice for each subgroup.", subgroups)
     if everyone := consulted.roster.named:
         yield Figure("The DLT rate at each dose.", Subject.BELIEF)
+        yield from dlt_listing(consulted)
+        yield from unsettled(consulted)
+        yield from responses(consulted)
         caption = f"The {counted(len(everyone), 'patient')}, in order of enrolment."
         yield CaptionedTable("Patients", caption, patient_table(consulted))
+
+
+def _history(consulted: Consultation) -> Iterator[Block]:
+    if events := events_of(consulted):
+        yield CaptionedTable("Decisions", *history_table(events))
+
+
+def annex_of(
+    what_if: WhatIf, supposed: Mapping[str, str], forecast: Forecast | None
+) -> list[Block]:
+    """`supposed` has any outcomes that were asked about besides the usual ones."""
+    blocks: list[Block] = [
+        Heading("Annex: what if", starts_page=True),
+        Paragraph("None of this is the trial's advice, and none of it has changed the trial."),
+    ]
+    asked = [what_if.supposing(supposed)] if supposed else []
+    parts = (
+        ("Other outcomes", "If", [*asked, *what_if.other_outcomes()]),
+        ("Other priors", "If", list(what_if.other_priors())),
+        ("Other designs", "Design", list(what_if.other_designs())),
+    )
+    for name, heading, answers in parts:
+        if answers:
+            blocks.append(
+                CaptionedTable(name, f"{name}, on today's data.", answers_table(heading, answers))
+            )
+    if forecast:
+        blocks += [
+            Heading("Annex: the forecast"),
+            Paragraph(sentences(forecast_in_words(what_if.today, forecast), *forecast.notes)),
+            CaptionedTable("Forecast by dose", *forecast_by_dose(what_if.today, forecast)),
+            CaptionedTable("Forecast", *forecast_table(what_if.today, forecast)),
+        ]
+    return blocks
 
 
 def _ahead(consulted: Consultation, next_patient: Mapping[str, str]) -> Iterator[Block]:

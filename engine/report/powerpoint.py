@@ -33,11 +33,12 @@ def powerpoint_file(deck: Deck, pictures: Mapping[Figure, bytes]) -> bytes:
     _widen(show)
     office.describe(show.core_properties, deck.title)
     package = show.part.package
-    office.carry(
-        deck.study,
-        show.part,
-        lambda name, kind, content: Part(PackURI(name), kind, package, content),
-    )
+    if deck.study:
+        office.carry(
+            deck.study,
+            show.part,
+            lambda name, kind, content: Part(PackURI(name), kind, package, content),
+        )
     opening = show.slides.add_slide(show.slide_layouts[_OPENING])
     _write(opening.shapes.title, [deck.title], 40 if len(deck.title) < 90 else 26, _ACCENT)
     _write(opening.placeholders[1], deck.subtitle.split("\n"), 20, _MUTED)

@@ -6,7 +6,7 @@ from engine.common.problems import refusal
 from engine.common.wording import listed, quoted
 from engine.designs.design import Design
 from engine.report.blocks import Block, Report
-from engine.report.parts import appendix, conduct, rules, sample_size, software
+from engine.report.parts import amendments, appendix, conduct, rules, sample_size, software
 from engine.report.parts.writing import Writing
 from engine.simulation.snapshot import Snapshot
 from engine.study.choice import chosen_design
@@ -37,6 +37,7 @@ def protocol(snapshot: Snapshot, design: int, part: Part = Part.BOTH) -> Report:
     blocks: list[Block] = []
     if part is not Part.APPENDIX:
         blocks += [
+            *amendments.amendments(writing),
             *rules.design(writing),
             *rules.rules(writing),
             *conduct.conduct(writing),

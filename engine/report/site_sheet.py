@@ -48,7 +48,8 @@ def _fields(needs: ListNeeds) -> Iterator[_Field]:
     if "second_stage" in needs.roles:
         yield _Field("Second stage", "Yes for a patient enrolled after escalation.", ("No", "Yes"))
     for each in needs.optional_columns.values():
-        yield _Field(each.heading, f"Optional. {each.prompt}", each.choices)
+        choices = ("Pending", "No", "Yes") if each.form is Form.OUTCOME else each.choices
+        yield _Field(each.heading, f"Optional. {each.prompt}", choices)
 
 
 def site_sheet(study: Study) -> bytes:

@@ -13,18 +13,24 @@ from engine.designs.rules.own_rules.steps import acted_in
 from engine.patients.virtual import VirtualPatients
 from engine.simulation.arrivals import AtEachArrival, reads_responses_early
 from engine.simulation.calendar import Calendar
-from engine.simulation.clocks import AtEachCohort, cohort_clock
+from engine.simulation.clocks import AfterOutcomes, AtEachCohort, BetweenOutcomes, cohort_clock
 from engine.simulation.pending_patients import OnEnrolment, open_notes
 from engine.simulation.running import Clock, Running
 from engine.simulation.second_stage import AtEachLook
+from engine.simulation.so_far import SecondStageSoFar, SoFar, resume
 
 OnDecision = Callable[[Trials, Decisions, Calendar], None]
 """Is shown every decision, with what was known when it was taken."""
 
 
-def places_for(design: Design) -> int:
+def places_for(design: Design, so_far: SoFar | None = None) -> int:
     """Patients to make ready. A cohort that is cut short leaves its last seats empty."""
-    return design.most_patients + design.largest_cohort
+    most = design.most_patients
+    if so_far is not None:
+        # A real trial may have more patients than its design would ever have given it.
+        real = so_far.patients.count + int(so_far.step.cohort_size[0])
+        most = most + real if design.fills_own_cohorts or design.backfill else max(most, real)
+    return most + design.largest_cohort
 
 
 def run_trials(
@@ -34,9 +40,13 @@ def run_trials(
     on_decision: OnDecision | None = None,
     on_enrolment: OnEnrolment | None = None,
     count: int | None = None,
+    so_far: SoFar | None = None,
 ) -> Running:
-    """Escalation, in all the trials or the first `count`. They come in the order of their ends."""
-    number, places = np.arange(count or len(patients.trials)), places_for(design)
+    """Escalation, in all the trials or the first `count`. They come in the order of their ends.
+
+    With `so_far`, each goes on from a real trial's today.
+    """
+    number, places = np.arange(count or len(patients.trials)), places_for(design, so_far)
     clock: Clock
     if design.acts_on_arrivals:
         running = Running.opening(design, patients, number, places)
@@ -49,10 +59,15 @@ def run_trials(
         )
         clock = AtEachArrival(design, patients, on_enrolment)
     else:
-        clock = cohort_clock(design)(design, patients)
+        kind = cohort_clock(design)
+        if kind is AfterOutcomes and design.plan.as_run and so_far and so_far.seats > 1:
+            # The open cohort's later seats must not see what is still to come of its first.
+            kind = BetweenOutcomes if so_far.patients.trial.pending[0] else kind
+        clock = kind(design, patients)
         keeps_event_days = isinstance(clock, AtEachCohort) or on_decision is not None
         running = Running.opening(design, patients, number, places, keeps_event_days)
-    return _run(design, running, clock, cancelled, on_decision)
+    today = resume(design, running, patients, so_far) if so_far else None
+    return _run(design, running, clock, cancelled, on_decision, today)
 
 
 def conclusions_of(design: Design, ended: Running) -> Conclusions:
@@ -70,12 +85,14 @@ def run_second_stage(
     selected: Ints,
     cancelled: Cancelled = never,
     on_enrolment: OnEnrolment | None = None,
+    so_far: SecondStageSoFar | None = None,
 ) -> Running | None:
     """Run the second stage in the trials whose escalation has selected a dose, if any has."""
     if not len(rows := np.flatnonzero(selected != NO_DOSE)):
         return None
     clock = AtEachLook(design, patients, on_enrolment)
-    return _run(design, clock.opening(first.take(rows), selected[rows]), clock, cancelled, None)
+    running = clock.opening(first.take(rows), selected[rows], so_far)
+    return _run(design, running, clock, cancelled, None)
 
 
 def _run(
@@ -84,11 +101,12 @@ def _run(
     clock: Clock,
     cancelled: Cancelled,
     on_decision: OnDecision | None,
+    first: Decisions | None = None,
 ) -> Running:
     ended = []
     while not cancelled():
         known = clock.known(running)
-        decisions = clock.decide(running, known)
+        decisions, first = first or clock.decide(running, known), None
         if on_decision is not None:
             on_decision(known, decisions, running.calendar)
         running.stop = decisions.stop

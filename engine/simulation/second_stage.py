@@ -12,6 +12,7 @@ from engine.designs.rules.second_stage.stage import Counts
 from engine.patients.virtual import VirtualPatients
 from engine.simulation.pending_patients import OnEnrolment, PendingPatients, open_notes
 from engine.simulation.running import Running
+from engine.simulation.so_far import SecondStageSoFar, enrol_real
 
 
 class AtEachLook:
@@ -26,7 +27,7 @@ class AtEachLook:
         # The ward needs an empty place after the last patient.
         self._patients = patients.of_second_stage(self._stage.most_patients + 1)
 
-    def opening(self, first: Running, selected: Ints) -> Running:
+    def opening(self, first: Running, selected: Ints, so_far: SecondStageSoFar | None) -> Running:
         """The second stage's start, in trials whose escalation has ended with a dose."""
         assert first.notes is not None
         stage, patients = self._stage, self._patients
@@ -42,6 +43,11 @@ class AtEachLook:
             assert first.notes.assessed is not None
             notes.awaited_until = (first.notes.assessed * running.arms.doses).max(axis=1)
             np.maximum(calendar.resolved, notes.awaited_until, out=calendar.resolved)
+        if so_far is not None:
+            running.arms = so_far.arms.take(np.zeros(len(selected), np.intp))
+            calendar.now[:] = 0
+            awaits = stage.uses_response
+            enrol_real(self._design, running, patients, so_far.patients, awaits_response=awaits)
         return running
 
     def _pending_patients(self, running: Running) -> PendingPatients:

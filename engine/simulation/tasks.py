@@ -20,6 +20,7 @@ from engine.designs.design import Design
 from engine.patients.recorded import SHUFFLED_TOGETHER, RecordedPatients, RecordedScenario
 from engine.patients.virtual import BLOCK, VirtualPatients
 from engine.simulation import borrowing, own_rules, whole_trial
+from engine.simulation.ahead import Forecaster, ScenarioAhead
 from engine.simulation.benchmark import select_with_full_knowledge
 from engine.simulation.loop import conclusions_of, places_for, run_trials
 from engine.simulation.measures import in_interval, tally_selections, tally_share, tally_trials
@@ -73,6 +74,7 @@ class Simulator:
         self._correct_doses: dict[tuple[int, int], list[Judgement]] = {}
         self._final_doses: dict[tuple[int, int], tuple[CorrectDoses, CorrectDoses]] = {}
         self._twins: dict[tuple[Any, ...], Design] = {}
+        self._forecasters: dict[tuple[int, int], Forecaster] = {}
         self._last_patients: VirtualPatients | None = None
 
     @property
@@ -229,6 +231,13 @@ class Simulator:
 
     def run(self, task: Task, cancelled: Cancelled = never) -> Tally:
         correct_doses = self.correct_doses(task.design, task.scenario)
+        if isinstance(ahead := self.scenarios[task.scenario], ScenarioAhead):
+            if task.design == BENCHMARK:
+                return Tally(len(task.trials), {})
+            if task.pair not in self._forecasters:
+                design = self.designs[task.design]
+                self._forecasters[task.pair] = Forecaster(self.study, design, ahead, task.scenario)
+            return self._forecasters[task.pair].run(task.trials, cancelled)
         if task.design == BENCHMARK:
             patients = self.patients(task.scenario, task.trials, self.study.max_patients)
             selected = select_with_full_knowledge(
@@ -288,9 +297,9 @@ class Simulator:
         figures = whole_trial.escalation_figures(design, ended)
         if design.second_stage:
             (best, sought), judged = self.final_doses(*task.pair), self.correct_doses(*task.pair)
-            figures |= whole_trial.second_stage_figures(
-                design, patients, ended, conclusions.selected, best, sought, judged, cancelled
-            )
+            selected = conclusions.selected
+            ends = whole_trial.second_stage_ends(design, patients, ended, selected, cancelled)
+            figures |= whole_trial.second_stage_figures(ended, ends, selected, best, sought, judged)
         return ended, conclusions, figures
 
     def _without_backfill(

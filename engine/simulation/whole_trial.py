@@ -1,5 +1,6 @@
 """What is tallied of backfill, replaced patients and a second stage."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,14 @@ from engine.common.arrays import NO_DOSE, Floats, Ints
 from engine.common.cancelling import Cancelled
 from engine.designs.core.correct_doses import CorrectDoses, Judgement
 from engine.designs.core.decisions import Stop
+from engine.designs.core.trials import Batch
 from engine.designs.design import Design
 from engine.designs.rules.second_stage.stage import Counts
 from engine.patients.virtual import VirtualPatients
 from engine.simulation.histogram import Histogram
 from engine.simulation.loop import run_second_stage
 from engine.simulation.running import Running
+from engine.simulation.so_far import SecondStageSoFar
 from engine.simulation.tally import Sums
 
 NO_GO = ("not_started", "too_toxic", "futile")
@@ -49,27 +52,46 @@ def escalation_figures(design: Design, ended: Running) -> Figures:
     return figures
 
 
-def second_stage_figures(
+@dataclass
+class SecondStageEnds(Batch):
+    final: Ints
+    stop: Ints
+    treated: Ints
+    dlts: Ints
+    days: Floats
+
+
+def second_stage_ends(
     design: Design,
     patients: VirtualPatients,
     first: Running,
     selected: Ints,
-    best: CorrectDoses,
-    sought: CorrectDoses,
-    judged: Judgement,
     cancelled: Cancelled,
-) -> Figures:
+    so_far: SecondStageSoFar | None = None,
+) -> SecondStageEnds:
     """Runs the second stage. The trials stay in the order of `first`."""
     assert design.second_stage is not None
     final, stop = np.full(len(selected), NO_DOSE), np.full(len(selected), Stop.NOT_YET)
     treated, dlts = np.zeros((2, *first.trials.patients.shape), np.int16)
     days = first.calendar.resolved.copy()
-    if ended := run_second_stage(design, patients, first, selected, cancelled):
+    if ended := run_second_stage(design, patients, first, selected, cancelled, so_far=so_far):
         assert ended.arms is not None
         rows = first.number.argsort()[ended.number]
         final[rows] = design.second_stage.final_dose(ended.arms, Counts.of(ended.trials))
         stop[rows], days[rows] = ended.stop, ended.calendar.resolved
         treated[rows], dlts[rows] = ended.trials.patients, ended.trials.dlts
+    return SecondStageEnds(final, stop, treated, dlts, days)
+
+
+def second_stage_figures(
+    first: Running,
+    ends: SecondStageEnds,
+    selected: Ints,
+    best: CorrectDoses,
+    sought: CorrectDoses,
+    judged: Judgement,
+) -> Figures:
+    final, stop, treated, dlts, days = vars(ends).values()
     everyone = first.trials.enrolled + treated.sum(axis=1)
     figures: Figures = {}
     for key, doses in zip(WHOLE_SHARES, (judged.too_high, judged.excessive), strict=True):
@@ -77,7 +99,7 @@ def second_stage_figures(
         figures |= {key: some, f"{key}_by_total": some * everyone}
     return figures | {
         "go": final != NO_DOSE,
-        "final_selection": final[:, None] == np.arange(design.doses),
+        "final_selection": final[:, None] == np.arange(treated.shape[1]),
         "no_go": stop[:, None] == [Stop.NOT_YET, Stop.TOO_TOXIC, Stop.FUTILE],
         "best_selection": is_right(final, best),
         "best_without_second_stage": is_right(selected, best),

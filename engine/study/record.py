@@ -93,6 +93,8 @@ class LogEntry(Frozen):
     """The characteristics of the patient for whom a dose was decided."""
     day: Day | None = None
     """A decision's As of date. Left out, it is the day of `time`."""
+    enrolled: Tally | None = None
+    """The patients, other than backfill, whom the trial had at a decision."""
     advised: Text = ""
     chosen: Text = ""
     """The advice and the team's choice, in a few words each. `reason` then has the team's note."""

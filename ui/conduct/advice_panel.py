@@ -10,11 +10,11 @@ from engine.designs.catalogue.building import build_designs
 from engine.report.advice_words import (
     decision_in_words,
     dose_table,
-    headline,
     second_stage_tables,
     standing_in_words,
     subgroup_table,
 )
+from engine.report.standing import todays_headline
 from engine.study.declared import Kind
 from engine.study.draft import with_value
 from engine.study.indicators import when_in_words
@@ -22,6 +22,7 @@ from engine.study.model import Study
 from ui.conduct.adviser import Adviser
 from ui.conduct.beliefs import Beliefs
 from ui.conduct.decision_card import DecisionCard
+from ui.conduct.ending import Ending
 from ui.conduct.state import design_in_use
 from ui.editing.decisions import with_cohort_closed
 from ui.plots.result_table import ResultTable
@@ -59,6 +60,7 @@ class AdvicePanel(QWidget):
         self.reason.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.close_group = button("", self._close_group)
         self.close_cohort = button("Close the cohort as it is…", self._close_cohort, "link")
+        self.ending = Ending(document, adviser)
         self.traits: dict[str, Picker] = {}
         self._listed: object = None
         self._trait_grid = QGridLayout()
@@ -78,6 +80,7 @@ class AdvicePanel(QWidget):
         advice = column(
             self.alerts,
             self.headline,
+            self.ending,
             self.standing,
             self.decided,
             self.reason,
@@ -98,6 +101,7 @@ class AdvicePanel(QWidget):
         consulted, was = self._adviser.ask(), self.consulted
         self.consulted = consulted
         self.decision.offer(consulted)
+        self.ending.offer(consulted)
         self._details.setVisible(consulted is not None)
         if consulted is None:
             self._say_why_none()
@@ -125,8 +129,8 @@ class AdvicePanel(QWidget):
         advice, design, cohort = consulted.advice, consulted.data.design, consulted.cohort
         grid, closure = design.plan.grid, advice.estimates.get("proposed_closure")
         self.alerts.say([each.text for each in advice.alerts])
-        self.headline.setText(headline(grid, advice))
-        self.standing.setText(standing_in_words(consulted))
+        self.headline.setText(todays_headline(consulted))
+        self.standing.setText("" if advice.stop else standing_in_words(consulted))
         self.decided.setText(decision_in_words(consulted))
         self.reason.setText(advice.reason)
         self.messages.say(cautions=advice.warnings)

@@ -3,14 +3,21 @@
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtWidgets import QFrame, QLineEdit
+from PySide6.QtGui import QImage
+from PySide6.QtWidgets import QCheckBox, QFrame, QLineEdit
 
 from engine.common.wording import counted, listed
 from engine.conduct.advice import Consultation
 from engine.conduct.alerts import ALERT_NAMES
-from engine.conduct.table import as_of_day
+from engine.conduct.forecast import Forecasting, affordable_trials
+from engine.conduct.table import as_of_day, recorded_patients
+from engine.conduct.what_if import WhatIf
+from engine.designs.catalogue.scenarios import scenarios_of
 from engine.files.disk import NOT_PUBLIC, write_atomically
+from engine.report.blocks import Figure, Report
+from engine.report.dose_meeting import annex_of, dose_meeting
 from ui.conduct.adviser import Adviser
+from ui.conduct.ending import write_final_report
 from ui.editing.decisions import (
     Choice,
     choices_in,
@@ -19,17 +26,20 @@ from ui.editing.decisions import (
     usual_size,
     with_decision,
 )
-from ui.protocol.files import document_file, dose_meeting_pages
+from ui.protocol.files import document_file, trial_pictures
 from ui.protocol.printing import print_report
 from ui.state.document import Document
 from ui.widgets import dialogs
 from ui.widgets.basic import STRETCH, Picker, button, column, label, row
 from ui.widgets.messages import Messages
 from ui.widgets.theme import GAP, SMALL
+from ui.widgets.waiting import waiting_for
 
 _MOST_PATIENTS = 12
 _FITS_THE_LIST = 29
 _SAVE_FIRST = "Save the study first. Each allocation is written to its file as it is drawn."
+_ENDED = "The trial has ended. To start it again, choose that in the list and give the reason."
+_ANNEX_WORK = 10_000_000
 _ENTER_FIRST = "Add the patient who has been allocated, before the next arm is drawn."
 
 
@@ -50,9 +60,15 @@ class DecisionCard(QFrame):
         self.note.setPlaceholderText("Reason, needed against the advice or an alert")
         self.record = button("Record", self._record, "primary")
         self.summary, self.printout = (
-            button("Save the summary…", self._save_summary, "link"),
+            button("Save the pack…", self._save_summary, "link"),
             button("Print it…", self._print_summary, "link"),
         )
+        self.summary.setToolTip("What a safety committee needs for its decision, as PDF or Word")
+        self.annex = QCheckBox("With what-ifs")
+        self.annex.setToolTip(
+            "Adds an annex with other outcomes, priors and designs, and the forecast"
+        )
+        self.interim = button("Interim report…", self._write_interim, "link")
         self.messages, self.in_full = Messages(), label(role="strong")
         self.setLayout(
             column(
@@ -66,7 +82,7 @@ class DecisionCard(QFrame):
                 ),
                 self.in_full,
                 row(self.note, self.record),
-                row(STRETCH, self.summary, self.printout, spacing=0),
+                row(self.summary, self.printout, self.annex, STRETCH, self.interim, spacing=0),
                 spacing=SMALL + 2,
                 margin=GAP + 2,
             )
@@ -82,7 +98,8 @@ class DecisionCard(QFrame):
             return
         self._choices, advised = choices_in(consulted), Choice.of(consulted, consulted.step)
         if consulted.step.is_team_stop:
-            advised = Choice("resume")
+            # To start a trial again must take more than one click.
+            advised = Choice("stop")
         elif consulted.step.decided and consulted.step.is_after_escalation:
             advised = Choice("allocate")
         kinds, wanted = (
@@ -93,6 +110,7 @@ class DecisionCard(QFrame):
             [each.in_words(consulted) for each in self._choices],
             kinds.index(wanted) if wanted in kinds else -1,
         )
+        self.interim.setVisible(bool(consulted.patients) and not consulted.advice.stop)
         self._offer_sizes()
 
     def _offer_sizes(self) -> None:
@@ -120,7 +138,8 @@ class DecisionCard(QFrame):
             return
         if (at := self.choice.currentIndex()) < 0:
             is_allocated = consulted.step.is_after_escalation
-            self.messages.say([_ENTER_FIRST if is_allocated else "Choose a dose."])
+            said = _ENTER_FIRST if is_allocated else "Choose a dose."
+            self.messages.say([_ENDED if consulted.step.is_team_stop else said])
             return
         choice, note = self._choices[at], self.note.text().strip()
         if choice.action == "treat":
@@ -154,28 +173,54 @@ class DecisionCard(QFrame):
             safest=1,
         )
 
+    def _pack(self, consulted: Consultation) -> tuple[Report, dict[Figure, QImage]]:
+        study, traits, has_annex = (
+            self._document.study,
+            self._adviser.next_patient,
+            self.annex.isChecked(),
+        )
+        assert study is not None
+        day = as_of_day(study)
+
+        def written() -> Report:
+            annex = []
+            if has_annex:
+                trials = affordable_trials(consulted, len(scenarios_of(study)) + 1, _ANNEX_WORK)
+                what_if = WhatIf(study, recorded_patients(study), consulted, traits)
+                annex = annex_of(what_if, {}, Forecasting.of(consulted, trials).run())
+            return dose_meeting(consulted, day, traits, annex)
+
+        pack = waiting_for(self, "Writing the pack…", written)
+        return pack, trial_pictures(pack, consulted, day)
+
     def _save_summary(self) -> None:
         if (consulted := self._current()) is None:
             return
-        day, traits = as_of_day(consulted.data.study), self._adviser.next_patient
 
         def write(path: Path) -> None:
-            content = document_file(
-                *dose_meeting_pages(consulted, day, traits), path.suffix.lower()
-            )
+            content = document_file(*self._pack(consulted), path.suffix.lower())
             write_atomically(path, content, mode=NOT_PUBLIC)
             self.messages.say(note=f"Saved as {path}")
 
-        kinds = {".pdf": "PDF", ".docx": "Word"}
-        choose = partial(
-            dialogs.file_to_write, self, "Save the summary", f"Dose meeting {day}", kinds
+        name, kinds = (
+            f"Dose meeting {as_of_day(consulted.data.study)}",
+            {".pdf": "PDF", ".docx": "Word"},
         )
+        choose = partial(dialogs.file_to_write, self, "Save the pack", name, kinds)
         dialogs.write_somewhere(self, write, choose)
 
     def _print_summary(self) -> None:
         if (consulted := self._current()) is not None:
-            day, traits = as_of_day(consulted.data.study), self._adviser.next_patient
-            print_report(self, *dose_meeting_pages(consulted, day, traits))
+            print_report(self, *self._pack(consulted))
+
+    def _write_interim(self) -> None:
+        study = self._document.study
+        if (
+            self._current()
+            and study
+            and (path := write_final_report(self, study, "Interim report"))
+        ):
+            self.messages.say(note=f"Saved as {path}")
 
 
 def _need_of_a_note(consulted: Consultation, choice: Choice) -> str:

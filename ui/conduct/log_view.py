@@ -1,11 +1,8 @@
 """The Log tab of the Run the trial page."""
 
-from PySide6.QtCore import QRect, QSize, Qt
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
     QHeaderView,
-    QStyledItemDelegate,
-    QStyleOptionViewItem,
-    QTreeWidget,
     QTreeWidgetItem,
 )
 
@@ -16,9 +13,8 @@ from ui.editing.log import log_of
 from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.widgets.basic import column, label, row, tooltip
-from ui.widgets.entry_table import Index
 from ui.widgets.messages import Messages
-from ui.widgets.theme import GAP
+from ui.widgets.wrapping import Wrapping
 
 _KINDS = {
     "entry": "Entry",
@@ -26,22 +22,9 @@ _KINDS = {
     "advice": "Advice",
     "decision": "Decision",
     "design": "Design changed",
+    "amendment": "Amendment",
     "notice": "Notice",
 }
-
-
-class _Wrapping(QStyledItemDelegate):
-    """Gives a row the height that its text needs, which a tree does not do by itself."""
-
-    def __init__(self, tree: QTreeWidget) -> None:
-        super().__init__(tree)
-        self._tree = tree
-        tree.header().sectionResized.connect(tree.scheduleDelayedItemsLayout)
-
-    def sizeHint(self, option: QStyleOptionViewItem, index: Index) -> QSize:
-        room = QRect(0, 0, max(self._tree.columnWidth(index.column()) - 2 * GAP, 100), 0)
-        needed = self._tree.fontMetrics().boundingRect(room, Qt.TextFlag.TextWordWrap, index.data())
-        return QSize(room.width(), needed.height() + GAP)
 
 
 class LogView(TreeView):
@@ -50,7 +33,7 @@ class LogView(TreeView):
         self.tree.setRootIsDecorated(False)
         self.tree.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.tree.header().setSectionResizeMode(3, QHeaderView.ResizeMode.Stretch)
-        self.tree.setItemDelegateForColumn(3, _Wrapping(self.tree))
+        self.tree.setItemDelegateForColumn(3, Wrapping(self.tree))
         self.hint, self.messages = label(role="muted"), Messages()
         top = row(self.hint, self.copy, self.save)
         top.setStretch(0, 1)
@@ -85,7 +68,7 @@ class LogView(TreeView):
         )
         self.tree.clear()
         for time, author, kind, details, reason, _ in reversed(self.table().rows):
-            text = details.text + (f" Reason: {reason}" if reason.text else "")
+            text = details.text + f" Reason: {reason}" * (reason.text not in details.text)
             when = time.text[:16].replace("T", "  ")
             item = QTreeWidgetItem(
                 self.tree, [f"{when}   ", f"{author.text[:30]}   ", f"{kind}   ", text]

@@ -7,11 +7,10 @@ from PySide6.QtWidgets import QCheckBox, QHeaderView, QTreeWidget, QTreeWidgetIt
 
 from engine.common.problems import InputError
 from engine.common.wording import counted, listed
-from engine.conduct.advice import advise
+from engine.conduct.advice import consult
 from engine.conduct.merge import Merge, Record, has_names, merged
 from engine.conduct.table import recorded_patients
-from engine.report.advice_words import headline
-from engine.study.doses import DoseGrid
+from engine.report.standing import todays_headline
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study
 from engine.study.record import PatientRecord
@@ -34,11 +33,11 @@ def _advice_on(study: Study, records: list[Record], design: str) -> tuple[str, l
     )
     study = study.model_copy(update={"trial": trial})
     try:
-        advice = advise(study, recorded_patients(study), design=design)
+        consulted = consult(study, recorded_patients(study), design, {})
     except InputError as error:
         return "None, until the table is fixed.", [str(error.problems[0])]
-    alerts = [each.text for each in advice.alerts if each.code != "record_edited"]
-    return headline(DoseGrid.of(study), advice), alerts
+    alerts = [each.text for each in consulted.advice.alerts if each.code != "record_edited"]
+    return todays_headline(consulted), alerts
 
 
 class MergePreview(QWidget):

@@ -3,15 +3,18 @@
 import textwrap
 
 from ui.conduct.adviser import Adviser
+from ui.conduct.forecast_view import ForecastView
 from ui.conduct.log_view import LogView
 from ui.conduct.state import design_in_use
 from ui.conduct.views import PathwaysView, Today
-from ui.editing.design_log import chosen_in, with_design_chosen
+from ui.conduct.what_if_view import WhatIfView
+from ui.editing.chosen_design import chosen_in, with_design_chosen
 from ui.editing.designs import names_in
 from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.widgets import dialogs
 from ui.widgets.basic import button, holder, label, row
+from ui.widgets.late_view import LateView
 from ui.widgets.page import Page
 
 
@@ -28,9 +31,11 @@ class ConductPage(Page):
             PathwaysView(document, live, self.adviser),
             LogView(document, live),
         )
-        self.tabs = self.lay_out_tabs(
-            {"Patients and advice": self.today, "Pathways": self.pathways, "Log": self.log}
-        )
+        self.what_if = LateView(lambda: WhatIfView(document, live, self.adviser))
+        self.forecast = LateView(lambda: ForecastView(document, live, self.adviser))
+        ahead = {"Pathways": self.pathways, "What if": self.what_if, "Forecast": self.forecast}
+        self.tabs = self.lay_out_tabs({"Patients and advice": self.today, **ahead, "Log": self.log})
+        self.today.what_if.clicked.connect(lambda: self.tabs.setCurrentWidget(self.what_if))
         self.following = label(role="strong", wraps=False)
         self.change_design = button("Change…", self._change_design, "link")
         self.change_design.setToolTip("Make the trial follow another of the study's designs")
@@ -60,7 +65,7 @@ class ConductPage(Page):
             self,
             "Change the trial's design",
             "The advice and the protocol will then follow this one. To look at another design "
-            "without changing anything, use the Pathways tab.",
+            "without changing anything, use the What if tab.",
             others,
             "Follow this design",
         )

@@ -27,18 +27,32 @@ from engine.files.lists.table import has_headings
 from engine.study.draft import Draft, with_value
 from engine.study.model import Study
 from ui.conduct.adviser import Adviser, why_outdated
+from ui.conduct.cohort_view import CohortView
+from ui.conduct.patient_form import PatientForm
 from ui.conduct.reasons import explained
 from ui.conduct.state import design_in_use
 from ui.editing.log import unexplained
 from ui.editing.pasting import cells_of
+from ui.editing.patient_entry import Outcome
 from ui.editing.patient_sheet import PatientSheet, records_of, with_answers, with_as_of
 from ui.editing.typed import Format, show_number
 from ui.forms.editors import Binding, Line
+from ui.plots.enrolment import Stays, StaysPlot
 from ui.state import preferences
 from ui.state.document import Document
 from ui.state.worker import Answerer
 from ui.widgets import dialogs
-from ui.widgets.basic import STRETCH, button, column, label, row, set_column_width, set_width
+from ui.widgets.basic import (
+    STRETCH,
+    Picker,
+    button,
+    column,
+    label,
+    row,
+    set_column_width,
+    set_height,
+    set_width,
+)
 from ui.widgets.entry_table import Entry, EntryTable
 from ui.widgets.messages import Messages
 from ui.widgets.theme import text_size
@@ -59,6 +73,7 @@ _WIDTHS = {
     "standing": 96,
     "event": 116,
     "grade": 56,
+    "why": 130,
 }
 
 
@@ -66,8 +81,7 @@ class PatientTable(QWidget):
     def __init__(self, document: Document, adviser: Adviser) -> None:
         super().__init__()
         self._document, self._adviser, self._forecaster = document, adviser, Answerer(self)
-        self._prefilled: set[tuple[int, int]] = set()
-        """The cells that Add filled in, and that nobody has typed over since."""
+        self.form: PatientForm | None = None
         self._unasked: Callable[[], object] | None = None
         self._is_asking = False
         self._laid_out_for: object = None
@@ -87,7 +101,15 @@ class PatientTable(QWidget):
         self.as_of.textEdited.connect(self._hold_date)
         self.as_of.editingFinished.connect(self._set_date)
         self._typed_date: str | None = None
-        self.add = button("Add a patient", self._add)
+        self.add = button("Add a patient…", lambda: self.open_form(None), "primary")
+        self.edit = button("Outcome…", self._open_selected)
+        self.edit.setToolTip("Enter the selected patient's outcome, or correct their record")
+        self.cohorts, self.timeline = CohortView(), StaysPlot("The patients so far")
+        self.cohorts.chosen.connect(self.open_form)
+        set_height(self.timeline, 200)
+        self.view = Picker("How the patients are shown", 8)
+        self.view.offer(["By cohort", "As a table"], int(preferences.shows_patient_table()))
+        self.view.activated.connect(self._switch_view)
         self.remove = button("Remove", self._remove)
         self.paste = button(
             "Paste",
@@ -106,7 +128,7 @@ class PatientTable(QWidget):
         self.author.textEdited.connect(preferences.set_author)
         self.author.setMaximumWidth(200)
         self.messages, self.hint = Messages(), label(role="help")
-        buttons = row(self.add, self.remove, self.paste, self.load, STRETCH)
+        buttons = row(self.add, self.edit, self.remove, self.paste, self.load, STRETCH, self.view)
         words = [label(text, "strong", wraps=False) for text in ("Entered by", "As of")]
         foot = row(words[0], self.author, STRETCH, words[1], self.as_of)
         # Messages go below, since a table that moved would take a click meant for another row.
@@ -114,6 +136,8 @@ class PatientTable(QWidget):
             column(
                 buttons,
                 self.table,
+                self.timeline,
+                self.cohorts,
                 self.messages,
                 row(self.sort, STRETCH, self.blank),
                 self.hint,
@@ -122,7 +146,42 @@ class PatientTable(QWidget):
         )
         document.about_to_save.connect(self._set_date)
         document.about_to_save.connect(self._ask_now)
-        document.opened.connect(self._prefilled.clear)
+        document.opened.connect(self._close_form)
+        self._show_view()
+
+    @property
+    def _is_table(self) -> bool:
+        return bool(self.view.currentIndex())
+
+    def _switch_view(self) -> None:
+        self._document.about_to_save.emit()
+        preferences.set_shows_patient_table(self._is_table)
+        self._show_view()
+        if self._document.study is not None:
+            self.show_study(self._document.study)
+
+    def _show_view(self) -> None:
+        for part in (self.table, self.paste):
+            part.setVisible(self._is_table)
+        for other in (self.cohorts, self.edit, self.timeline):
+            other.setVisible(not self._is_table)
+
+    def show_cohorts(self) -> None:
+        """While the advice is being worked out, the last cohorts stay, but take no click."""
+        study = self._document.study
+        if self._is_table or study is None:
+            return
+        consulted = self._adviser.ask()
+        is_refused = bool(self._adviser.refusal) or self._document.is_outdated
+        self.cohorts.setEnabled(consulted is not None or is_refused)
+        if consulted is not None:
+            self.cohorts.show_trial(consulted)
+            self.timeline.draw(Stays.of(consulted) if consulted.patients else None)
+        elif is_refused:
+            sheet, records = PatientSheet(study), records_of(self._document.draft)
+            self.cohorts.show_rows([(e.get("id", ""), sheet.in_words(e)) for e in records])
+        is_roomy = self.window().height() > 640
+        self.timeline.setVisible(bool(study.trial.patients) and is_roomy and not is_refused)
 
     def say_why_no_undo(self) -> None:
         self.messages.say(
@@ -150,7 +209,7 @@ class PatientTable(QWidget):
                     choices=each.choices,
                     problem=faults.get((f"row {at + 1}", each.key), ""),
                     is_usual=not typed.evaluable,
-                    is_name=each.key == "dose" and study.agents[int(each.path[1])].ladder.is_named,
+                    is_name=each.key == "dose" and sheet.grid.ladders[int(each.path[1])].is_named,
                 )
                 for each in sheet.columns
             ]
@@ -187,12 +246,16 @@ class PatientTable(QWidget):
             [f"The advice is as of {day}, and not today."] * (day != date.today()),
         )
         self.hint.setText(
-            f"{counted(len(records), 'patient')}, in order of enrolment. Days are counted from "
-            "the first dose unless you type them. With neither, the window is taken to be "
+            "No patients yet. Add them one by one, or import the hospital's own spreadsheet."
+            if not records
+            else f"{counted(len(records), 'patient')}, in order of enrolment. Days are counted "
+            "from the first dose unless you type them. With neither, the window is taken to be "
             "complete."
-            if records
-            else "No patients yet. Add them one by one, or import the hospital's own spreadsheet."
+            if self._is_table
+            else "Double-click a patient to enter their outcome."
         )
+        self.edit.setEnabled(bool(records))
+        self.show_cohorts()
 
     def _changed(self, change: Change) -> Draft | None:
         if self._document.study is None:
@@ -223,15 +286,15 @@ class PatientTable(QWidget):
             return
 
         def typed(sheet: PatientSheet, draft: Draft) -> Draft:
-            return sheet.with_cells(draft, [(at, place, text)], self._prefilled)
+            return sheet.with_cells(draft, [(at, place, text)])
 
         draft = self._changed(typed)
         if draft is not None and unexplained(self._document.draft, draft):
             # A question must wait until the cell's editor has closed.
             self._unasked = partial(self._edit, typed)
             QTimer.singleShot(0, self, self._ask_now)
-        elif draft is not None and self._edit(typed):
-            self._prefilled.discard((at, place))
+        elif draft is not None:
+            self._edit(typed)
 
     def _ask_now(self) -> None:
         ask, self._unasked = self._unasked, None
@@ -257,43 +320,45 @@ class PatientTable(QWidget):
             self.messages.say([why_outdated(self._document)])
         return is_outdated
 
-    def _add(self) -> None:
+    def _close_form(self) -> None:
+        if self.form is not None:
+            self.form.reject()
+            self.form.deleteLater()
+        self.form = None
+
+    def open_form(self, place: int | None) -> None:
+        """For the patient in that row, or else for a new one."""
         self._document.about_to_save.emit()
         if (study := self._document.study) is None or self._is_outdated():
             return
-        (dose, caution), day = self._adviser.new_row(study), date.today()
-        is_behind = as_of_day(study) < day
+        self._close_form()
+        records, consulted = records_of(self._document.draft), self._adviser.at_once()
+        self.form = PatientForm(self, PatientSheet(study), records, place, consulted, self._edit)
+        self.form.open()
 
-        def added(sheet: PatientSheet, draft: Draft) -> Draft:
-            return sheet.with_added(with_as_of(draft, None) if is_behind else draft, dose, day)
-
-        if self._edit(added):
-            at = self.table.model().rowCount() - 1
-            self._prefilled.update((at, place) for place in range(self.table.model().columnCount()))
-            self.table.go_to(at, 0)
-            self.table.setFocus()
-            note = "The new patient is dated today, so As of is now today too." if is_behind else ""
-            if note or caution:
-                self.messages.say(cautions=[caution] * bool(caution), note=note)
-
-    def _rearrange(self, change: Change) -> None:
-        if self._edit(change):
-            self._prefilled.clear()
+    def _open_selected(self) -> None:
+        """With nobody selected, it is for the first patient whose outcome is still to come."""
+        records = records_of(self._document.draft)
+        pending = [at for at, each in enumerate(records) if Outcome.of(each) is Outcome.PENDING]
+        if rows := self.cohorts.selected_rows() or pending:
+            self.open_form(rows[0])
+        else:
+            self.messages.say(note="Nobody is pending. Click the patient whose record you want.")
 
     def _remove(self) -> None:
         self._document.about_to_save.emit()
-        if rows := self.table.selected_rows():
-            self._rearrange(lambda sheet, draft: sheet.without(draft, rows))
+        if rows := (self.table if self._is_table else self.cohorts).selected_rows():
+            self._edit(lambda sheet, draft: sheet.without(draft, rows))
         else:
             self.messages.say(note="Click the patient to remove first.")
 
     def _sort(self) -> None:
         self._document.about_to_save.emit()
-        self._rearrange(lambda sheet, draft: sheet.in_date_order(draft))
+        self._edit(lambda sheet, draft: sheet.in_date_order(draft))
 
     def _clear(self) -> None:
         chosen = [(index.row(), index.column(), "") for index in self.table.selectedIndexes()]
-        self._edit(lambda sheet, draft: sheet.with_cells(draft, chosen, self._prefilled))
+        self._edit(lambda sheet, draft: sheet.with_cells(draft, chosen))
 
     def _paste(self, first: int, left: int, text: str) -> None:
         """Paste cells from the selected one on, or import them if they have headings."""
@@ -309,7 +374,7 @@ class PatientTable(QWidget):
                 for at, line in enumerate(block, first)
                 for place, cell in enumerate([*line, *[""] * width][:width], left)
             )
-            return sheet.with_cells(draft, edits, self._prefilled)
+            return sheet.with_cells(draft, edits)
 
         self._edit(pasted)
 
@@ -357,5 +422,5 @@ class PatientTable(QWidget):
             draft = with_answers(draft, dialog.review.attempt.lasting_answers(confirms=True))
             return sheet.with_merge(draft, dialog.merge, source, dialog.review.patients().warnings)
 
-        dialog.accepted.connect(lambda: self._rearrange(imported))
+        dialog.accepted.connect(lambda: self._edit(imported))
         dialog.open()

@@ -16,6 +16,7 @@ from engine.common.wording import counted
 from engine.conduct.pathways import MOST_COHORTS, Branch, Pathways, pathways
 from engine.conduct.table import recorded_patients
 from engine.files.disk import NOT_PUBLIC
+from engine.report.standing import progress_in_words
 from ui.conduct.advice_panel import AdvicePanel
 from ui.conduct.adviser import Adviser, why_outdated
 from ui.conduct.patient_table import PatientTable
@@ -45,18 +46,36 @@ class Today(View):
             halves.addWidget(part)
             halves.setStretchFactor(halves.count() - 1, share)
         halves.setSizes([5700, 4300])
-        self.setLayout(column(halves))
+        self.progress = label(role="strong")
+        self.meeting, self.what_if = button("Hold a dose meeting…"), button("What if…")
+        self.amend = button("Amend…", lambda: document.amendment_wanted.emit(document.draft))
+        top = row(self.progress, self.meeting, self.what_if, self.amend)
+        top.setStretch(0, 1)
+        whole = column(top, halves)
+        whole.setStretch(1, 1)
+        self.setLayout(whole)
         adviser.changed.connect(self._show_advice)
         document.changed.connect(self.refresh_if_visible)
 
     def _show_advice(self) -> None:
         if self.isVisible():
-            self.advice.refresh()
+            self.patients.show_cohorts()
+            self._show_progress()
+
+    def _show_progress(self) -> None:
+        self.advice.refresh()
+        consulted, has_patients = (
+            self.advice.consulted,
+            bool(self.document.value(("trial", "patients"))),
+        )
+        self.progress.setText(progress_in_words(consulted) if consulted else "")
+        for part in (self.amend, self.what_if, self.meeting):
+            part.setVisible(has_patients)
 
     def refresh(self) -> None:
         if (study := self.document.study) is not None:
             self.patients.show_study(study)
-            self.advice.refresh()
+            self._show_progress()
 
 
 class TreeView(View):

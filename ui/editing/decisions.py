@@ -7,13 +7,15 @@ from typing import Any, Self
 import numpy as np
 
 from engine.common.arrays import NO_DOSE
-from engine.common.wording import counted
+from engine.common.wording import capitalised, counted
 from engine.conduct.advice import Consultation
 from engine.conduct.alerts import Alert
 from engine.conduct.allocation import drawn_arm, entered_at
 from engine.conduct.patient_checks import deaths_among
-from engine.conduct.step import Step
+from engine.conduct.step import Step, in_words
 from engine.conduct.table import as_of_day
+from engine.report.standing import Closure, sought
+from engine.report.trial_tables import selection_in_words
 from engine.study.draft import Draft, with_value
 from engine.study.indicators import when_in_words
 from engine.study.limits import MAX_PATIENTS
@@ -52,6 +54,8 @@ class Choice:
     def in_words(self, consulted: Consultation) -> str:
         if self.action == "resume" and consulted.step.is_paused:
             return "End the pause"
+        if self.action == "resume" and Closure.of(consulted):
+            return "Reopen the trial"
         if self.dose == NO_DOSE:
             return _WORDS[self.action]
         label = consulted.data.design.label(self.dose)
@@ -122,6 +126,8 @@ def objections(consulted: Consultation, choice: Choice) -> list[Alert]:
 def _counts(consulted: Consultation, seats: int) -> dict[str, Any]:
     data = consulted.data
     return {
+        "day": as_of_day(data.study).isoformat(),
+        "enrolled": len(data.cohort_doses),
         "until": min(len(data.cohort_doses) + seats, MAX_PATIENTS),
         "dlts": int(data.trial.dlts.sum()),
         "deaths": len(deaths_among(consulted.roster.named)),
@@ -165,17 +171,62 @@ def with_decision(
         details |= grid.as_recorded(choice.dose)
         details |= {"traits": dict(traits)} if traits else {}
         what = f"{counted(choice.patients, 'patient')} at {grid.label(choice.dose)}"
+    details |= {"advised": _advised(consulted), "chosen": f"{what}{verdict}."}
+    details |= {"reason": note} if note else {}
     return logged(draft, "decision", f"{what}{verdict}. {note}".strip(), **details)
+
+
+def _advised(consulted: Consultation) -> str:
+    """What the design itself called for, in a few words."""
+    if consulted.step.is_paused:
+        return "Pause for a review."
+    own, design = consulted.own_step, consulted.data.design
+    if (
+        own.decision.stop[0]
+        and consulted.status.conclusion.doses.any()
+        and not own.is_after_escalation
+    ):
+        return f"Stop, and select {selection_in_words(consulted)}."
+    return f"{capitalised(in_words(design, own))}."
+
+
+def with_trial_closed(
+    draft: Draft, consulted: Consultation, mtd: int, phase_two: int, reason: str
+) -> Draft:
+    """Either dose may be `NO_DOSE`. A phase II dose is kept only if it is not the MTD."""
+    design, details = consulted.data.design, _counts(consulted, 0)
+    grid, name = design.plan.grid, sought(design)
+    chosen = f"No dose is declared the {name}."
+    if mtd != NO_DOSE:
+        chosen, details = f"The {name} is {design.label(mtd)}.", details | grid.as_recorded(mtd)
+    if phase_two not in (mtd, NO_DOSE):
+        chosen += f" The recommended phase II dose is {design.label(phase_two)}."
+        details["phase_two"] = grid.as_recorded(phase_two)
+    return logged(
+        with_value(draft, ("trial", "design"), consulted.advice.design),
+        "decision",
+        f"The trial is closed. {chosen} {reason}",
+        action="finish",
+        advised=_advised(consulted),
+        chosen=chosen,
+        reason=reason,
+        **details,
+        **({} if consulted.own_step.decision.stop[0] else {"overrules": True}),
+    )
 
 
 def with_cohort_closed(draft: Draft, consulted: Consultation, reason: str) -> Draft:
     cohort, grid = consulted.cohort, consulted.data.design.plan.grid
+    members = counted(cohort.members, "patient")
+    chosen = f"The cohort at {grid.label(cohort.dose)} is complete with {members}."
     return logged(
         with_value(draft, ("trial", "design"), consulted.advice.design),
         "decision",
-        f"The cohort at {grid.label(cohort.dose)} is complete with "
-        f"{counted(cohort.members, 'patient')}. {reason}",
+        f"{chosen} {reason}",
         action="close",
+        advised=_advised(consulted),
+        chosen=chosen,
+        reason=reason,
         **grid.as_recorded(cohort.dose),
         size=cohort.members,
         **_counts(consulted, 0),

@@ -62,6 +62,32 @@ def with_dose_inserted(draft: Draft, agent: int, at: int) -> Draft:
     return _with_rungs(draft, agent, [*rungs[:at], new, *rungs[at:]], sources)
 
 
+def _named(draft: Draft, agent: int) -> list[Rung]:
+    ladder = Ladder.of(draft["agents"][agent])
+    return [replace(each, label=ladder.label(at)) for at, each in enumerate(_rungs(draft, agent))]
+
+
+def with_dose_placed(draft: Draft, agent: int, amount: float, schedule: str) -> Draft:
+    """A dose in order of amount. The other levels keep their names, so it may be called 3a."""
+    ladder, rungs = Ladder.of(draft["agents"][agent]), _rungs(draft, agent)
+    if any(ladder.schedule(each) == schedule for each in ladder.with_amount(amount)):
+        raise refusal("The study has that dose already.")
+    at = max((at + 1 for at, each in enumerate(ladder.doses) if each <= amount), default=0)
+    rungs = _named(draft, agent) if at < len(rungs) else rungs
+    label = _label_after(rungs[:at], rungs) if at else fallback_label(ladder)
+    rungs.insert(at, Rung(amount, "", schedule, label))
+    sources = [*ladder.steps[:at], None, *ladder.steps[at:]]
+    return with_usual_start(_with_rungs(draft, agent, rungs, sources))
+
+
+def with_dose_withdrawn(draft: Draft, agent: int, dose: int) -> Draft:
+    """The draft without a dose. The other levels keep their names."""
+    rungs = _rungs(draft, agent)
+    rungs = _named(draft, agent) if dose < len(rungs) - 1 else rungs
+    kept = [at for at in range(len(rungs)) if at != dose]
+    return _with_rungs(draft, agent, [rungs[at] for at in kept], kept)
+
+
 def fallback_label(ladder: Ladder) -> str:
     lowest = re.match(r"-(\d+)", label_key(ladder.label(0)))
     return f"-{int(lowest[1]) + 1 if lowest else 1}"
@@ -73,7 +99,7 @@ def with_fallback(draft: Draft, agent: int, tablet: float | None = None) -> Draf
     if not is_number(rungs[0].amount):
         raise refusal("Enter the lowest dose first.")
     new = Rung(dose_below(rungs[0].amount, tablet), "", rungs[0].schedule, fallback_label(ladder))
-    named = [replace(each, label=ladder.label(at)) for at, each in enumerate(rungs)]
+    named = _named(draft, agent)
     return with_usual_start(_with_rungs(draft, agent, [new, *named], [None, *ladder.steps]))
 
 

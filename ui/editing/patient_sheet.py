@@ -1,6 +1,6 @@
 """The trial's patient table: its columns, and edits to it, each of which is logged."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -19,10 +19,9 @@ from engine.study.draft import ABSENT, Draft, value_at, with_value
 from engine.study.ladder import record_key
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study
+from engine.study.versions import listed_grid
 from ui.editing.log import Entry, entry, logged, with_entries
 
-Cells = Collection[tuple[int, int]]
-"""Each is a row and a column's place."""
 _MOVING = ("followup", "standing")
 """Columns that change in the ordinary course of things while an outcome is pending."""
 _OUTCOMES = {None: "Pending", False: "No", True: "Yes"}
@@ -58,6 +57,8 @@ class PatientSheet:
         has_stages = any(each.second_stage for each in study.designs) or any(
             each.second_stage for each in study.trial.patients
         )
+        self.grid = listed_grid(study)
+        """The study's doses, and after them any that an amendment has removed."""
         self._weighs_pending = any(each.weighs_pending for each in needs.designs)
         standings = tuple(each for each in _STANDINGS if has_stages or each != "Second stage")
         self.columns = [
@@ -69,7 +70,7 @@ class PatientSheet:
                     ("dose", at),
                     tuple(map(each.ladder.in_a_cell, each.ladder.steps)),
                 )
-                for at, each in enumerate(study.agents)
+                for at, each in enumerate(self.grid.agents)
             ),
             Column("dlt", "DLT", ("dlt",), (*_OUTCOMES.values(), _LEFT_EARLY), Form.OUTCOME),
             *map(_of_trait, needs.trait_columns.values()),
@@ -78,12 +79,19 @@ class PatientSheet:
             Column("dlt_date", "DLT date", ("dlt_date",)),
             Column("standing", "Counts as", (), standings),
             *map(_of_trait, needs.optional_columns.values()),
+            Column("why", "Why not evaluable", ("why",)),
         ]
-        # Where no design uses grades, they matter only as the way to record a death.
-        is_graded = (
-            each.dlt or each.grade is not None or each.event for each in study.trial.patients
-        )
-        self.unneeded = set() if any(is_graded) else set(needs.optional_columns)
+        patients = study.trial.patients
+        # Where no design uses them, these only describe what has happened.
+        is_graded = any(each.dlt or each.grade is not None or each.event for each in patients)
+        has_use = {
+            "grade": is_graded,
+            "event": is_graded,
+            "response": any(each.response is not None for each in patients),
+            "why": any(each.left or each.why or not each.evaluable for each in patients),
+        }
+        self.optional = {*needs.optional_columns, "why"}
+        self.unneeded = {key for key in self.optional if not has_use[key]}
         """The keys of the columns that need not be shown yet."""
 
     def text(self, record: Record, column: Column) -> str:
@@ -96,9 +104,9 @@ class PatientSheet:
         if column.key == "dlt" and value is None and not record.get("evaluable", True):
             return _NO_OUTCOME
         if column.form is Form.OUTCOME:
-            return _OUTCOMES[value]
+            return "" if value is None and column.key in self.optional else _OUTCOMES[value]
         if column.key == "dose" and value is not None:
-            agent = self.study.agents[at := int(column.path[1])]
+            agent = self.grid.agents[at := int(column.path[1])]
             mark = value_at(record, ("regimen", at), "")
             if len(found := agent.ladder.recorded(value, mark)) == 1:
                 return column.choices[found[0]]
@@ -135,7 +143,7 @@ class PatientSheet:
 
     def _with_dose(self, record: Record, drug: int, text: str) -> Record:
         """The record with a typed dose. With labels, a number that is no amount is a level."""
-        agents, ladder = self.study.agents, self.study.agents[drug].ladder
+        agents, ladder = self.grid.agents, self.grid.ladders[drug]
         is_level = (
             bool(ladder.labels)
             and not is_dose(text, ladder)
@@ -158,13 +166,8 @@ class PatientSheet:
             f"{heading} {text}" for heading, text in texts if text and text != "Cohort"
         )
 
-    def with_cells(
-        self, draft: Draft, edits: Iterable[tuple[int, int, str]], prefilled: Cells = ()
-    ) -> Draft:
-        """All are made, or none. Rows past the end are added, and need a dose and an outcome.
-
-        To type over a cell in `prefilled` is a first entry, and not a correction.
-        """
+    def with_cells(self, draft: Draft, edits: Iterable[tuple[int, int, str]]) -> Draft:
+        """All are made, or none. Rows past the end are added, and need a dose and an outcome."""
         old = records_of(draft)
         new = list(old)
         for row, place, text in edits:
@@ -182,12 +185,21 @@ class PatientSheet:
                 ) from None
         if not all({"dose", "dlt"} <= each.keys() for each in new):
             raise refusal("A new row needs its dose and its DLT outcome. Copy those too.")
-        return self.with_records(draft, new, list(zip(old, new, strict=False)), prefilled)
+        return self.with_records(draft, new, list(zip(old, new, strict=False)))
 
-    def with_added(self, draft: Draft, dose: Record, day: date) -> Draft:
+    def with_patient(self, draft: Draft, record: Record, row: int | None) -> Draft:
+        """The draft with one row replaced, or else with a new one in order of first dose."""
         old = records_of(draft)
-        record = {"id": _next_id(old), **dose, "dlt": None, "start_date": day.isoformat()}
-        return self.with_records(draft, [*old, record], [(each, each) for each in old])
+        new, pairs = list(old), [(each, each) for each in old]
+        if row is None:
+            day = record.get("start_date") or "9"
+            earlier = (
+                at + 1 for at, each in enumerate(old) if (each.get("start_date") or "") <= day
+            )
+            new.insert(max(earlier, default=0), record)
+        else:
+            new[row], pairs[row] = record, (old[row], record)
+        return self.with_records(draft, new, pairs)
 
     def without(self, draft: Draft, rows: Sequence[int]) -> Draft:
         kept = [each for row, each in enumerate(records_of(draft)) if row not in rows]
@@ -228,7 +240,6 @@ class PatientSheet:
         draft: Draft,
         new: list[Record],
         pairs: list[tuple[Record, Record]],
-        prefilled: Cells = (),
     ) -> Draft:
         """`pairs` has each patient who stays, before and after."""
         if len(new) > MAX_PATIENTS:
@@ -246,8 +257,9 @@ class PatientSheet:
             if (before := earlier.get(id(each))) is None:
                 entries.append(_about(each, row, "entry", f" added: {self.in_words(each)}."))
             elif changes := self.changes(before, each):
-                entries.append(self._change_entry(before, each, row, changes, prefilled))
-        return with_value(with_entries(draft, entries), ("trial", "patients"), new or ABSENT)
+                entries.append(self._change_entry(before, each, row, changes))
+        draft = _with_amendments_in_place(with_entries(draft, entries), new, earlier)
+        return with_value(draft, ("trial", "patients"), new or ABSENT)
 
     def _change_entry(
         self,
@@ -255,16 +267,13 @@ class PatientSheet:
         after: Record,
         row: int,
         changes: list[tuple[int, str, str]],
-        prefilled: Cells,
     ) -> Entry:
         is_settled = before.get("dlt") is not None
         corrected = [
             self.columns[place].key
             for place, was, _ in changes
             if was not in ("blank", "Pending", _NO_OUTCOME)
-            and (
-                is_settled or not ((row, place) in prefilled or self.columns[place].key in _MOVING)
-            )
+            and (is_settled or self.columns[place].key not in _MOVING)
         ]
         needs_reason = any(
             key in ("dlt", "response")
@@ -282,6 +291,23 @@ class PatientSheet:
             ],
             **({"reason": ""} if needs_reason else {}),
         )
+
+
+def _with_amendments_in_place(draft: Draft, new: list[Record], earlier: dict[int, Record]) -> Draft:
+    """Each amendment stays between the same patients, when rows before it come or go."""
+    old_rows = {id(each): row for row, each in enumerate(records_of(draft))}
+    for at, amendment in enumerate(value_at(draft, ("trial", "amendments"), ())):
+        count = amendment["after_patients"]
+
+        def is_before(record: Record, amendment: Record = amendment) -> bool:
+            if id(record) in earlier:
+                return old_rows[id(earlier[id(record)])] < amendment["after_patients"]
+            return (record.get("start_date") or "9") < amendment["date"]
+
+        if count <= len(old_rows):
+            count = max((row + 1 for row, each in enumerate(new) if is_before(each)), default=0)
+        draft = with_value(draft, ("trial", "amendments", at, "after_patients"), count)
+    return draft
 
 
 def _about(record: Record, row: int, kind: str, text: str, **more: Any) -> Entry:
@@ -308,9 +334,9 @@ def name_of(record: Record, row: int) -> str:
     return f"Patient {record['id']}" if record.get("id") else f"Row {row + 1}"
 
 
-def _next_id(records: list[Record]) -> str:
+def next_id(records: list[Record]) -> str:
     """
-    >>> _next_id([{"id": "S-09"}]), _next_id([])
+    >>> next_id([{"id": "S-09"}]), next_id([])
     ('S-10', '1')
     """
     taken = [each.get("id", "") for each in records]

@@ -7,10 +7,10 @@ from engine.conduct.table import as_of_day
 from engine.report.advice_words import (
     decision_in_words,
     dose_table,
-    headline,
     second_stage_tables,
     standing_in_words,
 )
+from engine.report.standing import todays_headline
 from ui.conduct.adviser import Adviser
 from ui.conduct.beliefs import draw_estimates
 from ui.meeting.question import ZOOM
@@ -84,7 +84,7 @@ class TrialMeeting(View):
             self.reason.clear()
             return
         advice, grid = consulted.advice, consulted.data.design.plan.grid
-        self.headline.setText(headline(grid, advice))
+        self.headline.setText(todays_headline(consulted))
         self.standing.setText(
             f"{standing_in_words(consulted)} {decision_in_words(consulted)}".strip()
         )

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QTabWidget
 
 from engine.results.ranking import Ranking
 from engine.results.whole_trial import WholeTrial
-from ui.editing.design_log import chosen_in
+from ui.editing.chosen_design import chosen_in
 from ui.editing.designs import names_in
 from ui.meeting.first_cohorts import FirstCohorts
 from ui.meeting.question import Question

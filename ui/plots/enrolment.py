@@ -37,12 +37,13 @@ class Stays:
     closed: tuple[int, ...]
     first_day: date | None
     last: float
+    has_ended: bool = False
 
     @classmethod
-    def of(cls, consulted: Consultation) -> Self:
+    def of(cls, consulted: Consultation, today: date | None = None) -> Self:
         study, grid = consulted.data.study, consulted.data.design.plan.grid
-        dates = [each.start_date for each in study.trial.patients]
-        days = [date.fromisoformat(each) for each in dates if each] * all(dates)
+        dates = [each.first_dose for each in consulted.patients]
+        days = [each for each in dates if each] * all(dates)
         doses = [grid.index(each.level) for each in consulted.patients]
         # A grid has too many combinations for a row each.
         shown = (
@@ -68,12 +69,15 @@ class Stays:
                     outcome if is_counted else "Left early" if each.evaluable else "Not evaluable",
                 )
             )
+        last = ((today or as_of_day(study)) - min(days)).days if days else len(stays)
+        has_ended = consulted.advice.stop and not consulted.advice.awaiting
         return cls(
             tuple(map(grid.label, shown)),
             tuple(stays),
             tuple(shown.index(each) for each in closed_at(consulted.belief) if each in shown),
             min(days, default=None),
-            (as_of_day(study) - min(days)).days if days else len(stays),
+            max(each.end for each in stays) if days and has_ended else last,
+            has_ended,
         )
 
 
@@ -102,11 +106,11 @@ class StaysPlot(Plot[Stays]):
         for name, role in _OUTCOMES.items():
             if any(each.outcome == name for each in content.stays):
                 legend.append((name, Mark.of(role, self.theme)))
-        if first:
+        if first and not content.has_ended:
             legend.append(("Today", mark := Mark.of(Role.TARGET, self.theme)))
             canvas.line([(content.last, -0.5), (content.last, len(content.labels) - 0.5)], mark.pen)
         if content.closed:
             legend.append(("Closed", mark := Mark.of(Role.CLOSED, self.theme)))
             for row in content.closed:
                 canvas.box((left, right), (row - 0.5, row + 0.5), mark.colour, -20)
-        return "The patients so far", legend
+        return "The patients" + " so far" * (not content.has_ended), legend

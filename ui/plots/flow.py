@@ -34,7 +34,7 @@ class Diagram(Plot[ContentT]):
         self.canvas.arrow_head(points[-2], points[-1], self.theme.muted)
 
 
-def _height_of(text: str, width: float) -> float:
+def height_of(text: str, width: float) -> float:
     metrics, room = QFontMetrics(theme.font(12)), QRect(0, 0, int(width) - 16, 0)
     return max(metrics.boundingRect(room, Qt.TextFlag.TextWordWrap, text).height() + 14, _LEAST)
 
@@ -50,16 +50,16 @@ class _Places:
     def of(cls, flow: Flow, width: float) -> "_Places":
         steps, top, wide = [], 4.0, 0.56 * width
         for text in _steps_in(flow):
-            steps.append(QRectF(_LEFT, top, wide, _height_of(text, wide)))
+            steps.append(QRectF(_LEFT, top, wide, height_of(text, wide)))
             top = steps[-1].bottom() + _GAP
         room = (width - _LEFT + 8) / len(flow.choices)
         narrow = wide if len(flow.choices) == 1 else room - 12
-        height = max(_height_of("\n".join(each).strip(), narrow) for each in flow.choices)
+        height = max(height_of("\n".join(each).strip(), narrow) for each in flow.choices)
         choices = [
             QRectF(_LEFT + at * room, top + 14, narrow, height) for at in range(len(flow.choices))
         ]
         across = choices[-1].right() - _LEFT
-        limits = QRectF(_LEFT, choices[0].bottom() + _GAP, across, _height_of(flow.limits, across))
+        limits = QRectF(_LEFT, choices[0].bottom() + _GAP, across, height_of(flow.limits, across))
         return cls(steps, choices, limits if flow.limits else None)
 
     @property
@@ -87,7 +87,7 @@ class FlowPlot(Diagram[Flow]):
                 self.arrow((middle, box.top() - _GAP), (middle, box.top()))
         for box, way_out in zip(places.steps[first_question:], content.exits, strict=True):
             side = QRectF(box.right() + 44, 0, width - box.right() - 48, 0)
-            side.setHeight(_height_of(way_out.ending, side.width()))
+            side.setHeight(height_of(way_out.ending, side.width()))
             side.moveTop(box.center().y() - side.height() / 2)
             self.box(side, way_out.ending, self.theme.grid)
             self.arrow((box.right(), box.center().y()), (side.left(), box.center().y()))

@@ -1,5 +1,6 @@
 """The report's figures, drawn by the window's own plots."""
 
+from datetime import date
 from typing import Any
 
 from PySide6.QtGui import QImage
@@ -7,6 +8,7 @@ from PySide6.QtGui import QImage
 from engine.conduct.advice import Consultation
 from engine.report.blocks import Figure, Subject
 from engine.report.flow import flow_of
+from engine.report.patient_flow import PatientFlow
 from engine.report.schema import mean_backfill, schema_of
 from engine.results.prior import Prior
 from engine.results.whole_trial import WholeTrial
@@ -17,9 +19,11 @@ from ui.plots.balance import BalancePlot, balance_of
 from ui.plots.bars import BarPlot
 from ui.plots.curves import Curve, CurvePlot, Curves, rates_of
 from ui.plots.earlier import EarlierData, EarlierPlot
+from ui.plots.enrolment import Stays, StaysPlot
 from ui.plots.flow import FlowPlot
 from ui.plots.heatmaps import HeatmapPlot
 from ui.plots.marks import Role
+from ui.plots.patient_flow import PatientFlowPlot
 from ui.plots.plot import Plot
 from ui.plots.schema import SchemaPlot
 from ui.widgets import theme
@@ -69,7 +73,11 @@ def picture(
     return _drawn(figure, *_plot_of(figure, snapshot, design), dots)
 
 
-def belief_picture(figure: Figure, consulted: Consultation) -> QImage:
+def trial_picture(figure: Figure, consulted: Consultation, day: date) -> QImage:
+    if figure.subject is Subject.PATIENT_FLOW:
+        return _drawn(figure, PatientFlowPlot, PatientFlow.of(consulted))
+    if figure.subject is Subject.TIMELINE:
+        return _drawn(figure, StaysPlot, Stays.of(consulted, day))
     grid, rest = (
         consulted.data.design.plan.grid,
         (consulted.estimator, consulted.target, consulted.belief),
@@ -83,7 +91,8 @@ def _drawn(
     figure: Figure, kind: type[Plot[Any]], content: Any, dots: float = export.DOTS_A_PIXEL
 ) -> QImage:
     plot = kind(figure.caption, theme.LIGHT)
-    plot.content, plot.print_height = content, _HEIGHT * (figure.subject is not Subject.SCHEMA)
+    has_own_height = figure.subject in (Subject.SCHEMA, Subject.PATIENT_FLOW)
+    plot.content, plot.print_height = content, 0 if has_own_height else _HEIGHT
     drawn = export.picture_of(plot, dots)
     plot.close()
     plot.deleteLater()

@@ -5,17 +5,19 @@ from datetime import date
 
 from PySide6.QtGui import QImage
 
+from engine.common.wording import day_in_words
 from engine.conduct.advice import Consultation
 from engine.report.blocks import Figure, Report
-from engine.report.deck import deck
-from engine.report.dose_meeting import dose_meeting
+from engine.report.deck import deck, deck_of
+from engine.report.final_report import FinalReport
 from engine.report.markup import web_page
 from engine.simulation.snapshot import Snapshot
 from ui.plots.export import png_of
-from ui.protocol.figures import belief_picture, picture
+from ui.protocol.figures import picture, trial_picture
 from ui.protocol.rich_text import pdf_file
 
 KINDS = {".docx": "Word", ".pdf": "PDF", ".xlsx": "Excel", ".pptx": "PowerPoint"}
+FINAL_KINDS = {key: KINDS[key] for key in (".docx", ".pdf", ".pptx")}
 
 
 def report_file(report: Report, snapshot: Snapshot, suffix: str) -> bytes:
@@ -40,11 +42,19 @@ def deck_file(snapshot: Snapshot, design: int) -> bytes:
     )
 
 
-def dose_meeting_pages(
-    consulted: Consultation, day: date, next_patient: Mapping[str, str]
-) -> tuple[Report, dict[Figure, QImage]]:
-    report = dose_meeting(consulted, day, next_patient)
-    return report, {figure: belief_picture(figure, consulted) for figure in report.figures}
+def trial_pictures(report: Report, consulted: Consultation, day: date) -> dict[Figure, QImage]:
+    return {figure: trial_picture(figure, consulted, day) for figure in report.figures}
+
+
+def final_report_file(final: FinalReport, report: Report, suffix: str) -> bytes:
+    """`report` is the one that `final` has written."""
+    pictures = trial_pictures(report, final.consulted, final.day)
+    if suffix != ".pptx":
+        return document_file(report, pictures, suffix)
+    from engine.report.powerpoint import powerpoint_file
+
+    slides = deck_of(report, f"{final.design.name}\nData as of {day_in_words(final.day)}")
+    return powerpoint_file(slides, {figure: png_of(each) for figure, each in pictures.items()})
 
 
 def document_file(report: Report, pictures: Mapping[Figure, QImage], suffix: str) -> bytes:

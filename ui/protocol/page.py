@@ -13,8 +13,9 @@ from engine.report.protocol import Part, protocol, protocol_design
 from engine.simulation.snapshot import Snapshot
 from engine.study.choice import chosen_design
 from engine.study.model import Study
-from ui.editing.design_log import with_design_chosen
+from ui.editing.chosen_design import with_design_chosen
 from ui.protocol.blanks import Blanks
+from ui.protocol.earlier_version import save_earlier_version
 from ui.protocol.figures import picture
 from ui.protocol.files import KINDS, deck_file, report_file
 from ui.protocol.rich_text import for_screen, text_document
@@ -72,6 +73,7 @@ class ProtocolPage(Page):
             suffix: button(f"{name}…", partial(self._save, suffix))
             for suffix, name in KINDS.items()
         }
+        self.earlier = button("Save an earlier version…", self._save_earlier, "link")
         self.messages = Messages()
         self.paper = QTextBrowser(openLinks=False)
         self.paper.setAccessibleName("Preview of the protocol section")
@@ -101,6 +103,7 @@ class ProtocolPage(Page):
                 label("Save as", "strong", wraps=False),
                 *self.save_buttons.values(),
             ),
+            row(self.earlier, STRETCH),
             self._looking,
             self.messages,
             paper,
@@ -114,6 +117,7 @@ class ProtocolPage(Page):
         is_ready = self.live.is_final and study is not None and snapshot is not None
         for control in (self.design, self.part, *self.save_buttons.values()):
             control.setEnabled(is_ready)
+        self.earlier.setVisible(study is not None and bool(study.trial.amendments))
         self.blanks.show_blanks()
         if not is_ready or study is None or snapshot is None:
             self.report = self._snapshot = None
@@ -214,6 +218,12 @@ class ProtocolPage(Page):
         if self._shown is not None:
             self._shown.deleteLater()
         self._shown = text
+
+    def _save_earlier(self) -> None:
+        if (study := self.document.study) and (
+            path := save_earlier_version(self, study, self._part)
+        ):
+            self.messages.say(note=f"Saved as {path}")
 
     def _save(self, suffix: str) -> None:
         report, snapshot = self.report, self._snapshot

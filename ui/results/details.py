@@ -6,7 +6,7 @@ from engine.results.summaries import RANGE_NOTE, summaries_table
 from engine.results.verdict import verdict_of
 from engine.results.whole_trial import TABLES, WholeTrial
 from engine.simulation.snapshot import Snapshot
-from ui.editing.design_log import chosen_in
+from ui.editing.chosen_design import chosen_in
 from ui.editing.designs import names_in
 from ui.plots import balance
 from ui.plots.balance import BalancePlot

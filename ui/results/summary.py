@@ -6,7 +6,7 @@ from engine.results.summaries import RANGE_NOTE
 from engine.results.verdict import Verdict, headlines_of
 from engine.results.whole_trial import WholeTrial
 from engine.simulation.snapshot import Snapshot
-from ui.editing.design_log import chosen_in, with_design_chosen
+from ui.editing.chosen_design import chosen_in, with_design_chosen
 from ui.editing.designs import SAFER_SETTINGS, names_in
 from ui.results.cards import MOST_CARDS, Cards
 from ui.results.pictograms import EndingsKey

@@ -21,8 +21,8 @@ from engine.simulation.snapshot import Snapshot
 from engine.study.draft import ABSENT, Draft, value_at, with_value
 from engine.study.limits import MAX_FILE_BYTES
 from engine.study.model import Study
+from ui.editing.chosen_design import with_names_followed
 from ui.editing.covariates import with_traits_followed
-from ui.editing.design_log import with_names_followed
 from ui.editing.designs import safer_settings
 from ui.editing.log import log_of, sealed, with_outside_edits_noted
 from ui.editing.patient_sheet import records_of
@@ -44,8 +44,8 @@ class Document(QObject):
     saved = Signal()
     file_changed = Signal()
     """The study's file has changed, or whether it has unsaved changes."""
-    recorded = Signal()
-    """Something has gone into the trial's record. `changed` follows."""
+    amendment_wanted = Signal(object)
+    """The user wants to amend the protocol, beginning from this draft."""
     outdated = Signal()
     """`is_outdated` has changed."""
 
@@ -68,9 +68,8 @@ class Document(QObject):
         self.is_missing = False
         self.outside_edits: list[str] = []
         """What the record's hashes showed when the study was opened."""
-        self.permits: Callable[[Draft, Draft, Hashable], bool] = lambda before, after, place: True
-        """Sees each edit with its place, and each undo and redo, and may turn it down."""
-        self.with_log_entry: Callable[[Draft, Draft, bool], Draft] = lambda before, after, _: after
+        self.permits: Callable[[Draft, Draft], bool] = lambda before, after: True
+        """Sees each edit, undo and redo, and may turn it down."""
         self.opened_with: Snapshot | None = None
         """The results that the file held, if they are still its own."""
         self.superseded: Snapshot | None = None
@@ -174,19 +173,17 @@ class Document(QObject):
     def set(self, path: KeyPath, value: Any, label: str) -> None:
         self.edit(with_value(self.draft, path, value), label, path)
 
-    def edit(
-        self, draft: Draft, label: str, place: Hashable | None = None, *, is_permitted: bool = False
-    ) -> None:
+    def edit(self, draft: Draft, label: str, place: Hashable | None = None) -> None:
         """Edits at one `place` undo together, until `end_gesture`."""
         if draft == self.draft:
             return
         draft = with_names_followed(self.draft, draft)
-        if not (is_permitted or self.permits(self.draft, draft, place)):
+        if not self.permits(self.draft, draft):
             # The field that was changed must show the old value again.
             self.changed.emit()
             return
         merges_with = None if place is None else (place, self.gesture)
-        self.history.push(_Edit(self, self._logged(draft, is_undo=False), label, merges_with))
+        self.history.push(_Edit(self, self._sealed(draft), label, merges_with))
 
     def record(self, draft: Draft) -> None:
         """Change the trial's patients, or add to its log. Nothing can undo it."""
@@ -194,24 +191,28 @@ class Document(QObject):
             return
         assert log_of(draft)[: len(log_of(self.draft))] == log_of(self.draft)
         self.end_gesture()
-        self.recorded.emit()
         self.restore(sealed(self.draft, draft, preferences.author()))
 
-    def _logged(self, draft: Draft, *, is_undo: bool) -> Draft:
-        draft = self.with_log_entry(self.draft, draft, is_undo)
+    def amend(self, draft: Draft) -> None:
+        """Record a new version of the protocol. No undo may lead back to an earlier one."""
+        self.history.clear()
+        self.history.resetClean()
+        self.record(draft)
+
+    def _sealed(self, draft: Draft) -> Draft:
         return sealed(self.draft, draft, preferences.author()) if "trial" in draft else draft
 
     def undo(self) -> None:
         edit = self.history.command(self.history.index() - 1)
         if isinstance(edit, _Edit) and self.permits(
-            self.draft, self._revisited(edit.after, edit.before), None
+            self.draft, self._revisited(edit.after, edit.before)
         ):
             self.history.undo()
 
     def redo(self) -> None:
         edit = self.history.command(self.history.index())
         if isinstance(edit, _Edit) and self.permits(
-            self.draft, self._revisited(edit.before, edit.after), None
+            self.draft, self._revisited(edit.before, edit.after)
         ):
             self.history.redo()
 
@@ -225,7 +226,7 @@ class Document(QObject):
         return with_traits_followed(self.draft, with_names_followed(self.draft, draft))
 
     def revisit(self, left: Draft, reached: Draft) -> None:
-        self.restore(self._logged(self._revisited(left, reached), is_undo=True))
+        self.restore(self._sealed(self._revisited(left, reached)))
 
     def end_gesture(self) -> None:
         self.gesture += 1

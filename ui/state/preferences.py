@@ -51,6 +51,15 @@ def set_text_size(size: float) -> None:
     _settings().setValue("text_size", str(size))
 
 
+def shows_patient_table() -> bool:
+    """Whether a running trial's patients are shown as a table, and not by cohort."""
+    return str(_settings().value("patients", "cohorts")) == "table"
+
+
+def set_shows_patient_table(is_table: bool) -> None:
+    _settings().setValue("patients", "table" if is_table else "cohorts")
+
+
 def author() -> str:
     """Who is entering data. Until they give a name, it is the one that they logged in with."""
     if name := str(_settings().value("author", "")).strip():

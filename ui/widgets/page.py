@@ -47,6 +47,8 @@ class Page(View):
     is_step = True
     """Whether it is one of the numbered steps of designing a trial."""
     has_undo = True
+    holds_design = False
+    """Whether it is read-only while the trial runs."""
 
     def __init__(self, document: Document, live: LiveResults) -> None:
         super().__init__(document, live)
@@ -56,6 +58,11 @@ class Page(View):
     def _scroll_to_top(self) -> None:
         for area in self.findChildren(QScrollArea):
             area.verticalScrollBar().setValue(0)
+
+    def set_read_only(self, is_read_only: bool) -> None:
+        """It can still be scrolled."""
+        if area := self.findChild(QScrollArea):
+            area.widget().setEnabled(not is_read_only)  # type: ignore[union-attr]
 
     def focus_first(self) -> None:
         """A plot's export button is no place to begin."""

@@ -10,6 +10,7 @@ from engine.files.study_file import load_study, read_json
 from engine.study.draft import value_at
 from engine.study.validation import study_data
 from ui.conduct.reasons import explained
+from ui.editing.amending import amendments_in
 from ui.editing.log import log_of
 from ui.editing.patient_sheet import records_of
 from ui.editing.restoring import with_design_of, with_record_of
@@ -62,10 +63,16 @@ def restore_earlier_save(window: QWidget, document: Document) -> None:
     restored = explained(
         window, before, with_record_of(earlier, study, before, _when(saves[chosen]))
     )
-    design = with_design_of(earlier, before)
-    if restored is not None and document.permits(before, design, None):
-        document.edit(design, "Restore design", is_permitted=True)
-        log = [*log_of(document.draft), *log_of(restored)[len(log_of(before)) :]]
-        record = {"patients": records_of(restored), "log": log}
-        if len(log) > len(log_of(document.draft)):
-            document.record(document.draft | {"trial": document.draft.get("trial", {}) | record})
+    if restored is None:
+        return
+    had_patients = bool(records_of(before))
+    if not had_patients:
+        document.edit(with_design_of(earlier, before), "Restore design")
+    record = {"patients": records_of(restored), "log": log_of(restored)}
+    if amendments := amendments_in(restored if had_patients else earlier):
+        record["amendments"] = amendments
+    if len(log_of(restored)) > len(log_of(document.draft)):
+        document.record(document.draft | {"trial": document.draft.get("trial", {}) | record})
+    if had_patients:
+        # Where its design differs, this only proposes an amendment.
+        document.edit(with_design_of(earlier, document.draft), "Restore design")

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QApplication, QMainWindow, QMenu, QStackedWidget
 from engine.designs.catalogue import registry
 from resources import __version__
 from resources.own_folder import data_folder
-from ui.conduct.guard import DesignGuard
+from ui.conduct.guard import guard_design
 from ui.state import preferences
 from ui.state.document import Document
 from ui.state.recovery import Autosave
@@ -55,7 +55,8 @@ class MainWindow(QMainWindow):
         self.files = StudyFiles(self, self.document, self.autosave)
         self.files.about_to_open.connect(self._prepare_for_study)
         self.files.mistake_wanted.connect(lambda: self.workspace.show_first_problem())
-        DesignGuard(self, self.document)
+        guard_design(self.document)
+        self.document.amendment_wanted.connect(lambda draft: self.workspace.amend(draft))
         self.start = StartScreen()
         self.start.gallery_wanted.connect(self._show_gallery)
         self.start.new_wanted.connect(self.files.new)
@@ -86,6 +87,7 @@ class MainWindow(QMainWindow):
         self._screens.addWidget(workspace)
         workspace.reopen_button.clicked.connect(self.files.reopen)
         workspace.meeting_button.clicked.connect(self.toggle_meeting)
+        workspace.meeting_wanted.connect(self.toggle_meeting)
         return workspace
 
     @cached_property

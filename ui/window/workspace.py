@@ -1,15 +1,20 @@
 """The open study: the steps, the page, the live preview and the state of the run."""
 
 from collections.abc import Iterator
-from typing import Generic, TypeVar, cast
+from functools import cached_property
+from typing import TYPE_CHECKING, Generic, TypeVar, cast
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QListWidget, QSizePolicy, QStackedWidget, QWidget
 
 from engine.common.problems import Problem
+from engine.study.draft import Draft
+from ui.conduct.adviser import why_outdated
+from ui.conduct.guard import is_design_fixed
 from ui.conduct.page import ConductPage
-from ui.editing.design_log import chosen_in
+from ui.editing.amending import version_in
+from ui.editing.chosen_design import chosen_in
 from ui.improve.page import ImprovePage
 from ui.protocol.page import ProtocolPage
 from ui.results.page import ResultsPage
@@ -18,6 +23,7 @@ from ui.retrace.page import RetracePage
 from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.state.worker import MainThreadCollector
+from ui.widgets import dialogs
 from ui.widgets.basic import button, column, holder, label, row, set_width
 from ui.widgets.page import Page, View
 from ui.widgets.theme import GAP, WIDE
@@ -30,6 +36,9 @@ from ui.wizard.scenarios import ScenariosPage
 from ui.wizard.target import TargetPage
 from ui.wizard.trial import TrialPage
 from ui.wizard.whole_trial import WholeTrialPage
+
+if TYPE_CHECKING:
+    from ui.conduct.amendment_sheet import AmendmentSheet
 
 _CHANGED = (
     "⚠ Changed on disk",
@@ -59,6 +68,8 @@ class _Late(Generic[PageT]):
 
 
 class Workspace(QWidget):
+    meeting_wanted = Signal()
+
     trial = _Late(TrialPage)
     doses = _Late(DosesPage)
     earlier = _Late(EarlierPage)
@@ -84,6 +95,10 @@ class Workspace(QWidget):
         self.file_warning = label(role="error")
         self._outdated = holder(row(self.file_warning, self.reopen_button, margin=GAP), "strip")
         self._outdated.layout().setStretch(0, 1)  # type: ignore[union-attr]
+        self.amend_button = button("Amend…", lambda: self.amend(document.draft), "primary")
+        self.running_note = label()
+        self._running = holder(row(self.running_note, self.amend_button, margin=GAP), "note")
+        self._running.layout().setStretch(0, 1)  # type: ignore[union-attr]
         self.preview = Preview(document, live)
         self.status = RunStatus(document, live)
         self.status.mistake_wanted.connect(self.show_first_problem)
@@ -107,6 +122,7 @@ class Workspace(QWidget):
         self.steps.currentRowChanged.connect(self._show_step)
         self._lay_out()
         document.changed.connect(self._label_steps)
+        document.changed.connect(self._fix_design)
         document.changed.connect(self.status.refresh)
         document.file_changed.connect(self._label_steps)
         document.outdated.connect(self._label_steps)
@@ -127,15 +143,43 @@ class Workspace(QWidget):
         strip.setStretch(0, 1)
         strip.setContentsMargins(WIDE, GAP, WIDE, GAP)
         self._strip = holder(strip, "strip")
-        right = column(middle, self._outdated, self._strip, spacing=0)
-        right.setStretch(0, 1)
+        right = column(self._running, middle, self._outdated, self._strip, spacing=0)
+        right.setStretch(1, 1)
         self.setLayout(row(rail, right, spacing=0))
 
     def page_of(self, kind: type[Page]) -> Page:
         if kind not in self._made:
             self._made[kind] = kind(self.document, self.live)
-            self._stack.addWidget(self._made[kind])
+            self._stack.addWidget(page := self._made[kind])
+            if isinstance(page, ConductPage):
+                page.today.meeting.clicked.connect(self.meeting_wanted)
         return self._made[kind]
+
+    @cached_property
+    def amendment(self) -> "AmendmentSheet":
+        from ui.conduct.amendment_sheet import AmendmentSheet
+
+        return AmendmentSheet(self, self.document, [e for e in self._kinds if e.holds_design])
+
+    def amend(self, proposal: Draft) -> None:
+        self.document.about_to_save.emit()
+        if self.document.check_file():
+            dialogs.tell(self, "The protocol cannot be amended now.", why_outdated(self.document))
+        elif self.document.study is None:
+            dialogs.tell(
+                self, "The protocol cannot be amended now.", "Fix the study's mistakes first."
+            )
+        else:
+            self.amendment.propose(proposal, type(self.page))
+
+    def _fix_design(self) -> None:
+        is_fixed, version = is_design_fixed(self.document), version_in(self.document.draft)
+        self._running.setVisible(is_fixed and self.page.holds_design)
+        self.running_note.setText(
+            f"Protocol version {version}. The trial has patients, so this page is read-only."
+        )
+        if self.page.holds_design:
+            self.page.set_read_only(is_fixed)
 
     @property
     def page(self) -> Page:
@@ -188,6 +232,7 @@ class Workspace(QWidget):
     def _show_step(self, step: int) -> None:
         self.preview.setVisible(self.page.has_preview)
         self._stack.setCurrentWidget(self.page)
+        self._fix_design()
         # Qt would give it to whatever had it last, even in another study.
         if self.page.isAncestorOf(self.window().focusWidget() or self):
             self.page.focus_first()

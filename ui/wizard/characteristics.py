@@ -109,6 +109,7 @@ class CovariateCard(QFrame):
 
 class PatientsPage(Page):
     title = "Patients"
+    holds_design = True
     keys = ("covariates",)
 
     def __init__(self, document: Document, live: LiveResults) -> None:

@@ -31,6 +31,7 @@ _LONGEST_TAB = 24
 
 class DesignsPage(Page):
     title = "Designs"
+    holds_design = True
     keys = ("designs",)
 
     def __init__(self, document: Document, live: LiveResults) -> None:
@@ -44,7 +45,7 @@ class DesignsPage(Page):
         self.messages = Messages()
         self.offers = DesignOffers(self._add)
         self._forms: dict[tuple[int, str, int], tuple[DesignForm, QScrollArea]] = {}
-        self._stack = QStackedWidget()
+        self._stack, self._is_read_only = QStackedWidget(), False
         self._stack.addWidget(scrolling(column(self.offers, STRETCH)))
         top = row(self.tabs, self.remove)
         top.setStretch(0, 1)
@@ -59,6 +60,13 @@ class DesignsPage(Page):
         )
         document.opened.connect(self._forget)
 
+    def set_read_only(self, is_read_only: bool) -> None:
+        """Each design can still be looked at."""
+        self._is_read_only = is_read_only
+        self.remove.setVisible(not is_read_only)
+        for part in (self.offers, *(form for form, _ in self._forms.values())):
+            part.setEnabled(not is_read_only)
+
     @property
     def form(self) -> DesignForm:
         """The form of the design whose tab is open."""
@@ -67,6 +75,7 @@ class DesignsPage(Page):
         key = position, draft["designs"][position]["method"], len(draft["agents"])
         if key not in self._forms:
             form = DesignForm(self.document, *key)
+            form.setEnabled(not self._is_read_only)
             self._forms[key] = form, scrolling(column(form))
             self._stack.addWidget(self._forms[key][1])
         self._stack.setCurrentWidget(self._forms[key][1])

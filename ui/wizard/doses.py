@@ -21,6 +21,7 @@ from ui.wizard.agent_card import AgentCard
 
 class DosesPage(Page):
     title = "Doses"
+    holds_design = True
     keys = ("agents", "start", "unavailable")
 
     def __init__(self, document: Document, live: LiveResults) -> None:

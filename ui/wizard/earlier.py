@@ -67,6 +67,7 @@ class _Drawing:
 
 class EarlierPage(Page):
     title = "Earlier trials"
+    holds_design = True
     keys = (_KEY,)
     manual_place = "earlier-trials.md"
     has_preview = False

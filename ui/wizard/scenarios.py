@@ -180,6 +180,8 @@ class ScenariosPage(Page):
             each.path[2:] == ("late_share",) for each in document.problems_under(("scenarios",))
         ):
             self.fold.unfold()
+        # The seed also draws the lots of a running trial's advice.
+        self.fields["seed"].setEnabled(not self.document.value(("trial", "patients")))
         exact = self.fields["exact"]
         exact.setVisible(not outline.has_two_drugs or exact.has_problem)
 

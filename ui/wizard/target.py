@@ -14,6 +14,7 @@ from ui.widgets.page import Page
 
 class TargetPage(Page):
     title = "Target"
+    holds_design = True
     keys = ("target", "cohort_size", "timing")
 
     def __init__(self, document: Document, live: LiveResults) -> None:

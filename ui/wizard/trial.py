@@ -43,6 +43,7 @@ def _accrual_help(draft: Draft) -> str:
 
 class TrialPage(Page):
     title = "Trial"
+    holds_design = True
     keys = ("title", "notes", "questions", "max_patients")
 
     def __init__(self, document: Document, live: LiveResults) -> None:

@@ -154,6 +154,7 @@ class _Parts(QWidget):
 
 class WholeTrialPage(Page):
     title = "Whole trial"
+    holds_design = True
     manual_place = "whole-trial.md"
 
     def __init__(self, document: Document, live: LiveResults) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 from engine.common.cancelling import Cancelled, never
 from engine.common.problems import InputError, Problem, refusal
@@ -16,8 +17,9 @@ from engine.designs.rules.parts.removed_doses import RemovedDoses, RemovedDosesA
 from engine.study.doses import DoseGrid
 from engine.study.earlier import Earlier
 from engine.study.model import GRADE_CURVES, Study
+from engine.study.record import Amendment
 from engine.study.settings import DesignSettings
-from engine.study.versions import Version, versions_of
+from engine.study.versions import TreatedStudy, Version, protocol_in_force, versions_of
 
 
 def design_names(entries: Sequence[tuple[str | None, str]]) -> list[str]:
@@ -64,13 +66,37 @@ def followed_position(study: Study) -> int:
     return names.index(study.trial.design) if study.trial.design in names else 0
 
 
-def followed_alone(study: Study) -> Study:
-    """The study with only the design that its trial follows, under the name that it has."""
-    at = followed_position(study)
-    name = design_names_of(study)[at]
-    own = study.designs[at].model_copy(update={"name": name})
-    trial = study.trial.model_copy(update={"design": name})
-    return study.model_copy(update={"designs": (own,), "trial": trial})
+def with_design_alone(study: Study, position: int) -> Study:
+    """The study with one of its designs, which keeps its name and its place in the past."""
+    name = design_names_of(study)[position]
+    changes: dict[str, Any] = {
+        "designs": (study.designs[position].model_copy(update={"name": name}),),
+        "trial": study.trial.model_copy(
+            update={"design": name, "amendments": _amendments_of(study, position)}
+        ),
+    }
+    if isinstance(study, TreatedStudy):
+        changes["in_force"] = with_design_alone(
+            protocol_in_force(study), position
+        ).without_records()
+    return study.model_copy(update=changes)
+
+
+def _amendments_of(study: Study, position: int) -> tuple[Amendment, ...]:
+    """The amendments, each with only one design among its former values."""
+    versions, name = [each.study for each in versions_of(study)], design_names_of(study)[position]
+    found: list[Amendment] = []
+    for amendment, (old, new) in reversed(
+        list(zip(study.trial.amendments, pairwise(versions), strict=True))
+    ):
+        at = position_before(old, new, position)
+        position = followed_position(old) if at is None else at
+        entry = old.designs[position].model_dump(mode="json", exclude_unset=True)
+        # A design that was not there yet has no earlier prior, so it must not be matched by name.
+        name = name if at is not None else f"{name} before"
+        before = amendment.before | {"designs": [entry | {"name": name}], "protocol_design": None}
+        found.insert(0, amendment.model_copy(update={"before": before}))
+    return tuple(found)
 
 
 def position_before(old: Study, new: Study, position: int) -> int | None:

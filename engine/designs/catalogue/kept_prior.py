@@ -1,6 +1,7 @@
 """Keeps a design's prior as it was at the first patient, whatever is amended later."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ _PARTS = {
     *("skeleton_weights", "intercept_sd", "gap_prior", "borrow"),
 }
 """A change to one of these leaves the rest of the prior as it was."""
+PRIOR_KEYS = _FOUNDATIONS | _PARTS
 _RATES = (Kind.CURVE, Kind.CURVES, Kind.RATE_GRID, Kind.CURVE_OF_EACH_DRUG)
 BY_DOSE = (*_RATES, Kind.NUMBER_GRID, Kind.ONE_OR_EACH)
 
@@ -52,7 +54,8 @@ def _at_levels(kind: Kind, value: Any, levels: Sequence[Sequence[int]]) -> Any:
     try:
         if kind is Kind.CURVE_OF_EACH_DRUG:
             return [[each[at] for at in own] for each, own in zip(value, levels, strict=True)]
-        return np.array(value, object)[(..., *np.ix_(*levels))].tolist()
+        cells: Any = (..., *np.ix_(*levels))
+        return np.array(value, object)[cells].tolist()
     except (IndexError, TypeError, ValueError):
         return None
 
@@ -61,7 +64,7 @@ def retyped_keys(old: Stated, new: Stated) -> list[str]:
     """The settings of the prior that differ by more than following the doses."""
     before, after = (settings.model_dump(mode="json") for _, settings in (old, new))
     declared = new[1].declared()
-    keys = [key for key in declared if key in _FOUNDATIONS | _PARTS and before[key] != after[key]]
+    keys = [key for key in declared if key in PRIOR_KEYS and before[key] != after[key]]
     if not keys:
         return []
     draft = {"designs": [before], "unavailable": [list(each) for each in old[0].unavailable]}
@@ -79,7 +82,7 @@ def retyped_keys(old: Stated, new: Stated) -> list[str]:
     return [key for key in keys if not is_kept(key)]
 
 
-def _states_a_new_prior(old: Stated, new: Stated) -> bool:
+def states_a_new_prior(old: Stated, new: Stated) -> bool:
     if old[1].method != new[1].method:
         return True
     return any(
@@ -91,7 +94,7 @@ def _states_a_new_prior(old: Stated, new: Stated) -> bool:
 def first_of_prior(history: Sequence[Stated]) -> int:
     """The last of a design's versions that stated a prior of its own."""
     later = reversed(range(1, len(history)))
-    return next((at for at in later if _states_a_new_prior(*history[at - 1 : at + 1])), 0)
+    return next((at for at in later if states_a_new_prior(*history[at - 1 : at + 1])), 0)
 
 
 def first_prior(first: Stated, built: Design, today: Stated) -> FirstPrior:
@@ -111,6 +114,27 @@ def carried(prior: FirstPrior, kind: Kind, value: Any) -> Any:
     if kind is Kind.CURVES:
         return prior.along(0, value).tolist()
     return (prior.rates if kind in _RATES else prior.nearest)(value).tolist()
+
+
+def on_the_first_line(design: Design, old: Stated, new: Stated) -> dict[str, Any]:
+    """The rates that `new` states by dose, with the first prior's own at each dose that is new."""
+    prior, declared, found = design.method.plan.first_prior, new[1].declared(), {}
+    are_new = [np.array([each is None for each in own]) for own in _own_sources(old, new)]
+    for key, first in prior.settings.items() if prior else ():
+        typed = getattr(new[1], key, None)
+        if prior is None or not isinstance(typed, tuple) or declared[key].kind not in _RATES:
+            continue
+        line = carried(prior, kind := declared[key].kind, first)
+        if kind is Kind.CURVE_OF_EACH_DRUG:
+            found[key] = [_where(*each) for each in zip(are_new, line, typed, strict=True)]
+        else:
+            found[key] = _where(reduce(np.logical_or.outer, are_new), line, typed)
+    return found
+
+
+def _where(is_new: Any, line: Any, typed: Any) -> Any:
+    tidy = np.vectorize(lambda rate: float(f"{rate:.6g}"), otypes=[object])(line)
+    return np.where(is_new, tidy, np.array(typed, object)).tolist()
 
 
 def _overlaid(line: Any, typed: Any) -> Any:

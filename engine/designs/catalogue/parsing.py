@@ -5,7 +5,7 @@ from typing import Any
 from engine.common.problems import InputError, Problem
 from engine.common.wording import quoted, some_of
 from engine.designs.catalogue import registry
-from engine.designs.catalogue.building import build_designs, followed_alone
+from engine.designs.catalogue.building import build_designs, followed_position, with_design_alone
 from engine.designs.catalogue.scenarios import needs_response, scenarios_of
 from engine.designs.design import Design
 from engine.designs.statement import Statement
@@ -43,7 +43,7 @@ def parse_study(data: Any) -> Study:
 def _problems_in_earlier_versions(study: Study) -> list[Problem]:
     for position, each in enumerate(versions_of(study)[:-1]):
         try:
-            build_designs(followed_alone(each.study))
+            build_designs(with_design_alone(each.study, followed_position(each.study)))
         except InputError as error:
             return [problem.under(*place_of_version(position)) for problem in error.problems]
     return []

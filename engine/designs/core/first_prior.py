@@ -27,7 +27,7 @@ def places_on(first: Sequence[float], amounts: Sequence[float], sources: Sequenc
     kept = [(at, each) for at, each in enumerate(sources) if each is not None] or [(0, 0)]
     is_rising = all((np.diff(each, prepend=0) > 0).all() for each in (first, amounts))
     if is_rising and len(first) > 1:
-        found = _on_the_line(np.log(amounts), np.log(first), np.arange(len(first)))
+        found = _on_the_line(np.log(amounts), np.log(first), np.arange(len(first), dtype=float))
     else:
         (positions, places), steps = np.array(kept).T, np.arange(len(sources))
         found = np.interp(steps, positions, places) + steps - steps.clip(*positions[[0, -1]])

@@ -54,6 +54,12 @@ class Method(ABC, Generic[SettingsT]):
         patients, dlts = trials.patients[:, 0], trials.dlts[:, 0]
         return chance_above(rate, patients, dlts) * (patients >= FEWEST_TO_CLOSE)
 
+    def pending_weights(self, trial: Trials) -> Floats:
+        """How much each of one trial's pending patients counts, if the method weighs them."""
+        history = trial.history
+        assert history.followup is not None
+        return history.followup[history.pending] / self.plan.timing.dlt_window
+
     def size_at(self, trials: Trials, dose: Ints) -> Ints:
         """The size of a cohort at a dose that the method did not choose."""
         return self.plan.sizes[dose]

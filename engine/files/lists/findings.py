@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from engine.common.problems import Problem
 from engine.files.lists.questions import Doubt, rows_in_words
 
+HAD_NO_DRUG = "a patient on placebo or a dose of 0"
 WHY_LEFT_OUT = {
     "note": "a note or a heading",
     "total": "a total",
     "untreated": "a spare row or a patient who has not been treated",
-    "placebo": "a patient on placebo or a dose of 0",
+    "placebo": HAD_NO_DRUG,
     "struck": "struck through",
     "hidden": "hidden",
     "unnamed": "a row with no patient ID",

@@ -49,13 +49,14 @@ _NOTES = {
     "unflagged": "A blank outcome was read as no DLT, as you have said it should be, in {}.",
     "unfinished": "The form for DLTs is not complete, so the outcome was read as pending in {}.",
     "grade": "A grade that could not be read was passed over in {}.",
+    "response": "A response that could not be read as yes or no was passed over in {}.",
     "errors": "An error or a formula with no saved value was read as blank in {}.",
     "idle": "An error or a formula with no saved value makes no difference in {}.",
     "dates": "Dates that could be day first or month first make no difference, and were not read "
     "in {}.",
 }
 _OF_STANDING = ("standing", "window_end", "last_seen", "window_share")
-_ONLY_NOTED = ("idle", "unfinished", "grade")
+_ONLY_NOTED = ("idle", "unfinished", "grade", "response")
 _FAILED: Any = object()
 
 
@@ -166,6 +167,11 @@ class RowReader:
         if role == "grade":
             # Each adverse event has its own grade, and the worst is the patient's.
             return max(said.values(), key=lambda text: read_optional_grade(text) or 0)
+        if role == "event":
+            return self._worst_event(line, column)
+        if role == "response" and role in self._guess.needs.optional_columns:
+            # A patient may be assessed several times, and one response is enough.
+            return max(said.values(), key=lambda text: bool(cells.flag_in(column.decoded(text))))
         flags = {row: cells.flag_in(column.decoded(text), "dlt") for row, text in said.items()}
         is_by_event = None not in flags.values() and flags.get(line.number) is not False
         if role == "dlt" and (is_by_event or column.box):
@@ -175,6 +181,21 @@ class RowReader:
             rows = rows_in_words(list(said))
             raise refusal(f"This patient's rows disagree: {rows}. Keep one value.", column.name)
         return line[column]
+
+    def _worst_event(self, line: Line, column: Column) -> str:
+        """Of a patient's adverse events, those that are DLTs, or else those of the worst grade."""
+
+        def rank(row: Line) -> tuple[bool, int]:
+            flags = (cells.flag_in(each.decoded(row.own(each)), "dlt") for each in self._outcomes)
+            grades = (
+                read_optional_grade(row.own(each)) or 0 for each in self._guess.holder("grade")
+            )
+            is_dlt = any(flags)
+            return is_dlt, 0 if is_dlt else max(grades, default=0)
+
+        named = [each for each in line.rows if each.own(column)]
+        worst = max(map(rank, named))
+        return "; ".join(dict.fromkeys(each.own(column) for each in named if rank(each) == worst))
 
     def _entry(self, line: Line) -> Entry | None:
         """`None` for a patient who had no drug at all."""
@@ -212,6 +233,10 @@ class RowReader:
             outcome = attempt((self._outcome.name,), self._outcome_of, line, said)
             said = [(role, each) for role, each in said if each is not None and role != "dlt"]
             self._fill_in(entry, dict(said), outcome)
+            for each in self._guess.holder("not_evaluable"):
+                text = each.decoded(texts[each.at]).strip()
+                if not (entry.counts or cells.is_blank(text)) and cells.flag_in(text) is None:
+                    entry.fields["why"] = read_value("event", text)
             if any(
                 cells.tells_of_a_death(texts[each.at]) for each in self._outcomes if outcome is True
             ):
@@ -233,6 +258,8 @@ class RowReader:
             if (grade := read_optional_grade(text)) is None and not cells.is_blank(text):
                 self._meet("grade", line, column)
             return grade
+        if role in self._guess.needs.optional_columns:
+            return self._only_for_the_record(line, column, code)
         if cells.is_error(code):
             if role in OUTCOME_ROLES:
                 raise refusal(cells.error_in_words(code))
@@ -264,6 +291,19 @@ class RowReader:
         if role in OWN_WORDS:
             return read_coded_flag(column, code, role)
         return read_value(role, text, column.time_unit, self._sheet.delimiter == ";")
+
+    def _only_for_the_record(self, line: Line, column: Column, code: str) -> Any:
+        """No advice rests on such a cell, so one that cannot be read is noted and left blank."""
+        role, text = self._guess.roles[column.at], column.decoded(code)
+        if cells.is_blank(text) or cells.is_error(code):
+            return None
+        if role == "event":
+            return read_value(role, text)
+        try:
+            return read_coded_flag(column, code, role)
+        except InputError:
+            self._meet("response", line, column)
+            return None
 
     def _outcome_of(self, line: Line, said: list[tuple[str, Any]]) -> bool | Standing | None:
         """A DLT in any column counts. `None` if the columns leave it unanswered."""

@@ -9,7 +9,7 @@ from functools import cached_property
 from engine.common.wording import folded
 from engine.designs.catalogue.building import build_designs
 from engine.designs.design import Design
-from engine.patients.traits import GRADE, TRAITS, Column, Trait, covariate_key
+from engine.patients.traits import GRADE, RESPONSE, TRAITS, Column, Trait, covariate_key
 from engine.study.ladder import Ladder
 from engine.study.model import Agent, Study
 from engine.study.schedules import unit_key
@@ -203,11 +203,9 @@ class ListNeeds:
 
     @cached_property
     def optional_columns(self) -> dict[str, Column]:
-        """The grade, where no design uses it: a death must be seen whatever the design."""
-        if GRADE in self.traits:
-            return {}
-        has_events = any(each.event for each in self.study.trial.patients)
-        return {each.key: each for each in GRADE.columns(()) if each.key == "grade" or has_events}
+        """What no design uses, but the record keeps. A death must be seen whatever the design."""
+        unused = (each for each in (GRADE, RESPONSE) if each not in self.traits)
+        return {each.key: each for trait in unused for each in trait.columns(())}
 
     @cached_property
     def all_trait_columns(self) -> dict[str, Column]:

@@ -39,7 +39,7 @@ def read_value(role: str, text: str, unit: str = "", has_decimal_commas: bool = 
     """One cell that is not blank, other than a dose or a characteristic."""
     if role == "grade":
         return _read_grade(text)
-    if role in ("patient", "event"):
+    if role in ("patient", "event", "why"):
         return text.strip()[:_LONGEST_NAME]
     if role == "dlt" or role in OUTCOMES:
         return cells.read_outcome(text, OWN_WORDS[role])

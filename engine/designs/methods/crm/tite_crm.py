@@ -9,7 +9,9 @@ Cheung and Chappell, Biometrics 2000;56:1177.
 from dataclasses import replace
 from typing import ClassVar
 
-from engine.common.arrays import NO_DOSE
+import numpy as np
+
+from engine.common.arrays import NO_DOSE, Floats
 from engine.common.problems import Problem
 from engine.designs.core import literature
 from engine.designs.core.about import About, Purpose
@@ -54,6 +56,10 @@ class TiteCrm(Crm):
     @property
     def effort(self) -> float:
         return 1 + 2 * (super().effort - 1)
+
+    def pending_weights(self, trial: Trials) -> Floats:
+        watching = self.watching(trial)
+        return watching.weight[:, 0] if watching else np.zeros(0)
 
     def watching(self, trials: Trials) -> Watching | None:
         return self.weights.watching(trials)

@@ -11,7 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from engine.common.arrays import NO_DOSE
+from engine.common.arrays import NO_DOSE, Floats
 from engine.common.problems import Problem
 from engine.designs.core import literature
 from engine.designs.core.about import About, Purpose
@@ -63,6 +63,10 @@ class TitePocrm(Pocrm):
     @property
     def effort(self) -> float:
         return 2.2 * super().effort
+
+    def pending_weights(self, trial: Trials) -> Floats:
+        watching = self.watching(trial)
+        return watching.weight[:, 0] if watching else np.zeros(0)
 
     def watching(self, trials: Trials) -> Watching | None:
         return self.pending.watching(trials, _PRESENT)

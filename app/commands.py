@@ -265,7 +265,8 @@ def _report(options: Namespace) -> str:
     if options.patients:
         raise refusal("Only the final report has patients. Add --part final.", "--patients")
     if options.protocol_version:
-        study = version_named(study, options.protocol_version).study
+        version = version_named(study, options.protocol_version).study
+        study = engine.parse_study(study_data(version.without_records()))
     design = write_report(study, path, options.design, available_cores(), Part(options.part))
     names = design_names_of(study)
     if not (options.design or chosen_design(study, names)):

@@ -291,7 +291,8 @@ def consult(
                 *opinion.on(given | today.backfill.is_open, chosen, has_ended=bool(stop)),
                 *_about_the_list(roster, today, given, chosen),
                 *earlier_alerts,
-                *[Alert("stuck", STUCK)] * is_stuck(design_named(study, design.name)),
+                *[Alert("stuck", STUCK)]
+                * is_stuck(design_named(protocol_in_force(study), design.name)),
             ]
         ),
         rule_dose=None if step.is_paused else grid.level(max(own.dose, NO_DOSE)),

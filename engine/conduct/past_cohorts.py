@@ -173,7 +173,14 @@ class _Walk:
             if design.settings.sizes_vary and not offers(decision, 0, dose):
                 return self._usual_size(row, dose, before)
             return int(decision.cohort_size[0] or design.plan.cohort_size)
-        return 0
+        return self._size_after_leaving(row, dose, before) if before.seats else 0
+
+    def _size_after_leaving(self, row: int, dose: int, before: Cohort) -> int:
+        """The known outcomes may call for filling a cohort that even its best case would leave."""
+        then = replace(self._data, rows=self._data.rows[:row]).after_cohort_of(before.members)
+        cohort = then.open_cohort(before.dose, before.seats)
+        decision = cohort.verdict(self._design.decide(then.trial)).decisions
+        return int(decision.cohort_size[0]) if offers(decision, 0, dose) else 0
 
     def _departure(self, row: int, dose: int, before: Cohort) -> Departure:
         design = self._design

@@ -296,5 +296,5 @@ class Study(Frozen):
         """The study with no patients or results, for a protocol, a pin or another process."""
         kept = {key: getattr(self, key) for key in self.model_fields_set - RECORDS}
         if self.trial.amendments:
-            kept["trial"] = TrialRecord(amendments=self.trial.amendments)
+            kept["trial"] = TrialRecord(design=self.trial.design, amendments=self.trial.amendments)
         return type(self).model_construct(**kept)

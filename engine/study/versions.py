@@ -61,7 +61,9 @@ def versions_of(study: Study) -> list[Version]:
     if not amendments:
         return [Version(FIRST_VERSION, study, None)]
     _check_order(amendments)
-    stated = study.model_dump(mode="json", exclude_unset=True, exclude=RECORDS)
+    stated = study.model_dump(
+        mode="json", exclude_unset=True, exclude={*RECORDS, "simulation", "scenarios"}
+    )
     earlier = _earlier_studies(json.dumps([stated, [each.before for each in amendments]]))
     found, design = [Version(version_name(study), study, amendments[-1])], trial.design
     for at in reversed(range(len(amendments))):
@@ -69,9 +71,19 @@ def versions_of(study: Study) -> list[Version]:
         design = ending.before.get("protocol_design") or design
         log = tuple(each for place, each in enumerate(trial.log) if ending.follows(place, each))
         then = {"design": design, "amendments": amendments[:at], "log": log, "seal": None}
-        own = earlier[at].model_copy(update={"trial": trial.model_copy(update=then)})
+        own = earlier[at].model_copy(
+            update={"trial": trial.model_copy(update=then), **_inherited(found[0].study, ending)}
+        )
         found.insert(0, Version(began.version if began else FIRST_VERSION, own, began))
     return found
+
+
+def _inherited(later: Study, ending: Amendment) -> dict[str, Any]:
+    """The settings for simulating a version, where its amendment does not state them."""
+    keys = {"simulation"} | (
+        {"scenarios"} if not {"agents", "unavailable"} & {*ending.before} else set()
+    )
+    return {key: getattr(later, key) for key in (keys - {*ending.before}) & later.model_fields_set}
 
 
 def version_named(study: Study, name: str) -> Version:

@@ -1,6 +1,10 @@
 """Short ways to put a running trial in the window."""
 
+from datetime import date
+
 from tests.support import data_of, patients_of
+from ui.editing.patient_entry import Outcome
+from ui.widgets.basic import Picker
 
 
 def with_patients(outcomes="NNN", **changes):
@@ -31,3 +35,61 @@ def decide(user, choice, note=""):
     user.type_in(card.note, note)
     user.click(card.record)
     return advice_on(user)
+
+
+def fill_in(user, form, outcome=None, when="", **fields):
+    """The other fields go by their names, such as `Dose_given`."""
+    if outcome:
+        user.click(form.outcomes[Outcome(outcome)])
+    if when:
+        user.type_in(form.when.line, str(when))
+    for name, text in fields.items():
+        editor = user.named(form, name.replace("_", " "))
+        (user.pick if isinstance(editor, Picker) else user.type_in)(editor, str(text))
+    user.click(form.save)
+    return form
+
+
+def opened(user, dialog):
+    """Offscreen, no window manager hands a dialog the keys."""
+    user.qtbot.waitUntil(dialog.isVisible)
+    dialog.activateWindow()
+    user.qtbot.waitUntil(dialog.isActiveWindow)
+    return dialog
+
+
+def back_in_the_window(user):
+    return opened(user, user.window)
+
+
+def patient_form(user):
+    patients = user.go_to("Run the trial").today.patients
+    user.click(patients.add)
+    return opened(user, patients.form)
+
+
+def add_patient(user, dose, day=None, outcome=None, **more):
+    """They begin today, unless a day is given."""
+    fields = {"Dose_given": dose, "Date_of_the_first_dose": day or date.today()}
+    form = fill_in(user, patient_form(user), outcome, **fields, **more)
+    assert not form.isVisible(), form.messages.text()
+    back_in_the_window(user)
+
+
+def set_as_of(user, day):
+    user.type_in(user.go_to("Run the trial").today.patients.as_of, f"{day}\r")
+
+
+def amendment_sheet(user):
+    user.click(user.go_to("Run the trial").today.amend)
+    return opened(user, user.workspace.amendment)
+
+
+def apply_amendment(user, reason):
+    sheet = opened(user, user.workspace.amendment)
+    user.qtbot.waitUntil(sheet.apply.isEnabled, timeout=60_000)
+    if reason:
+        user.type_in(sheet.reason, reason)
+    user.click(sheet.apply)
+    assert not sheet.isVisible(), sheet.messages.text()
+    back_in_the_window(user)

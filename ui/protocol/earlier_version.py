@@ -8,12 +8,14 @@ from PySide6.QtWidgets import QWidget
 from engine.common.problems import InputError
 from engine.common.wording import day_in_words
 from engine.designs.catalogue.building import followed_position
+from engine.designs.catalogue.parsing import parse_study
 from engine.files.disk import write_atomically
 from engine.report.protocol import Part, protocol
 from engine.results.robustness import with_checks
 from engine.simulation.runner import Run
 from engine.simulation.snapshot import Snapshot
 from engine.study.model import Study
+from engine.study.validation import study_data
 from engine.study.versions import versions_of
 from ui.protocol.files import KINDS, report_file
 from ui.widgets import dialogs
@@ -21,6 +23,7 @@ from ui.widgets.waiting import waiting_for
 
 
 def _simulated(study: Study) -> Snapshot:
+    study = parse_study(study_data(study.without_records()))
     return with_checks(Run(study).finish(), lambda each: Run(each).finish())
 
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from engine.common.arrays import Floats
+from engine.common.arrays import Floats, Ints
 from engine.posterior.curves import expit, logit
 from engine.study.doses import DoseGrid
 from engine.study.lattice import lattice_of
@@ -77,6 +77,18 @@ class FirstPrior:
         pairs = zip(self.places, self.grid.shape, strict=True)
         steps = (np.floor(each).clip(0, count - 1).astype(int) for each, count in pairs)
         return np.array(values, float).reshape(self.grid.shape)[np.ix_(*steps)]
+
+    def both_grids(self) -> tuple[tuple[int, ...], Ints, Ints]:
+        """The shape of a grid with the first doses and today's, and the cells of each."""
+        first = [np.arange(count, dtype=float) for count in self.grid.shape]
+        axes = [np.union1d(*each) for each in zip(first, self.places, strict=True)]
+        shape = tuple(map(len, axes))
+
+        def cells(places: Sequence[Floats]) -> Ints:
+            steps = (axis.searchsorted(each) for axis, each in zip(axes, places, strict=True))
+            return np.ravel_multi_index(np.ix_(*steps), shape).ravel()
+
+        return shape, cells(first), cells(self.places)
 
     def _without_gaps(self, rates: Floats) -> Floats:
         """A combination that was left out lies midway between those below and above it."""

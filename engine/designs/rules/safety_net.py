@@ -83,6 +83,7 @@ class SafetyNet(Rule[DesignSettings]):
     def restrict(self, trials: Trials, conclusions: Conclusions) -> None:
         """Lower each selection until it is open and somebody has had as much."""
         allowed = self.checks.matched(trials) & ~self.checks.closed(trials)
+        allowed &= ~self.method.order.removed
         selected, method = conclusions.selected, self.method
         rows = np.flatnonzero((selected >= 0) & ~at(allowed, selected))
         if conclusions.regimens is not None:

@@ -120,7 +120,7 @@ class Boin12Combination(GridBoin, Boin12):
     def _toxicity(self, trials: Trials) -> Floats:
         example, place = distinct_rows(trials.patients, trials.dlts)
         patients = trials.patients[example]
-        rates = smoothed_rates(self.order, patients, trials.dlts[example])
+        rates = smoothed_rates(self.plan, patients, trials.dlts[example])
         return np.where(patients > 0, rates, np.nan)[place]
 
     def _eligible(self, trials: Trials, toxicity: Floats) -> Flags:

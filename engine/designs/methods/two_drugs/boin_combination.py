@@ -6,6 +6,7 @@ Pr(λe < p < λd) + 0.0005 n. The selection is by isotonic regression of (y + 0.
 Lin and Yin, Stat Methods Med Res 2017;26:2155.
 """
 
+import math
 from dataclasses import replace
 from typing import Annotated, ClassVar
 
@@ -38,7 +39,7 @@ from engine.designs.rules.titration import (
 from engine.posterior.distinct import at_each_dose, distinct_rows
 from engine.posterior.staircases import isotonic_grids
 from engine.study.declared import Kind, Setting
-from engine.study.lattice import Lattice, reached
+from engine.study.lattice import reached
 from engine.study.values import Flag
 
 
@@ -67,16 +68,28 @@ SMOOTHING: list[Detail] = [
 
 
 def smoothed_rates(
-    lattice: Lattice, patients: Ints, dlts: Ints, set_aside: Flags | bool = False
+    plan: Plan, patients: Ints, dlts: Ints, set_aside: Flags | bool = False
 ) -> Floats:
-    """The isotonic fit over the whole grid, as [trial, dose]."""
+    """The isotonic fit over the whole grid, as [trial, dose].
+
+    Each combination counts a tenth of a patient more. That is a prior, so in an amended trial it
+    stays with the first combinations, and a new one has it only once it has been tried.
+    """
     weights = patients + 0.1
     values = np.where(set_aside, 1.1, (dlts + 0.05) / weights)
-    grids = (
-        np.ascontiguousarray(np.moveaxis(lattice.on_grid(each), 0, 2))
-        for each in (values, weights * lattice.available)
-    )
-    return isotonic_grids(*grids).reshape(-1, len(patients)).T
+    if plan.first_prior is None:
+        return _isotonic(values, weights * plan.grid.available, plan.grid.shape)
+    shape, first, today = plan.first_prior.both_grids()
+    whole = np.zeros((2, len(patients), math.prod(shape)))
+    whole[0], whole[1][:, first] = 0.5, 0.1 * plan.first_grid.available
+    unused = np.maximum(whole[1][:, today], 1e-6 * plan.grid.available)
+    whole[0][:, today], whole[1][:, today] = values, np.where(patients > 0, weights, unused)
+    return _isotonic(whole[0], whole[1], shape)[:, today]
+
+
+def _isotonic(values: Floats, weights: Floats, shape: tuple[int, ...]) -> Floats:
+    grids = (np.ascontiguousarray(each.T).reshape(*shape, -1) for each in (values, weights))
+    return isotonic_grids(*grids).reshape(-1, len(values)).T
 
 
 class GridBoin(Boin):
@@ -151,7 +164,7 @@ class BoinCombination(GridBoin):
     def select(self, trials: Trials) -> Conclusions:
         example, place = distinct_rows(trials.patients, trials.dlts)
         patients, dlts, lattice = trials.patients[example], trials.dlts[example], self.lattice
-        rates = smoothed_rates(lattice, patients, dlts)
+        rates = smoothed_rates(self.plan, patients, dlts)
         eligible = (patients > 0) & ~self.closed(patients, dlts)
         if self.settings.bound_mtd:
             eligible &= rates <= self.selection_bound + SLACK

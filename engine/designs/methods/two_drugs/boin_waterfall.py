@@ -180,7 +180,7 @@ class Waterfall(Boin):
         closed, tried = self.closed(patients, dlts), patients > 0
         aside = self._set_aside(patients, dlts, closed)
         nudge = 1e-5 * (lattice.row + lattice.column + 2)
-        gap = abs(smoothed_rates(lattice, patients, dlts, aside) + nudge - self.plan.target)
+        gap = abs(smoothed_rates(self.plan, patients, dlts, aside) + nudge - self.plan.target)
         recommended, above = np.zeros_like(tried), np.full(len(patients), NO_DOSE)
         for doses in self.cells[::-1]:
             column = first_of(
@@ -189,7 +189,7 @@ class Waterfall(Boin):
             moves = (column != NO_DOSE) & (column < above) & ~at(closed[:, doses], above)
             above = np.where(moves, above, column)
             recommended[:, doses] = only(above, self.columns)
-        rates = smoothed_rates(lattice, patients, dlts)
+        rates = smoothed_rates(self.plan, patients, dlts)
         selected = first_of(best(-abs(rates + nudge - self.plan.target), recommended & tried))
         return Conclusions(selected, np.where(tried, rates, np.nan), recommended).take(place)
 

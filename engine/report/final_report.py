@@ -161,14 +161,12 @@ class FinalReport:
         consulted, everyone, patients = self.consulted, self.flow.everyone, self.patients.patients
         days = sorted(each.first_dose for each in patients if each.first_dose)
         span = " to ".join(map(day_in_words, days[:1] + days[-1:]))
-        ending, lost = (
-            Stop(consulted.own_step.decision.stop[0]),
-            counted(everyone.left_out, "patient"),
-        )
+        ending = Stop(consulted.own_step.decision.stop[0])
         return sentences(
             len(days) == everyone.treated > 1 and f"First doses were given from {span}.",
             self._counts(),
-            everyone.left_out and f"{lost} could not be evaluated: {everyone.reasons}.",
+            everyone.left_out
+            and f"Another {everyone.left_out} could not be evaluated: {everyone.reasons}.",
             ending
             and not consulted.status.looks
             and f"The trial ended because {_ENDINGS[ending]}.",

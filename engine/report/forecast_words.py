@@ -54,9 +54,9 @@ def forecast_in_brief(consulted: Consultation, found: Forecast) -> str:
     dose, share = _likeliest(consulted, result)
     patients, dlts, months = _to_come(consulted, result)
     return (
-        f"Selects {dose} in {in_100(share)} of 100 trials, and too high a dose in "
-        f"{in_100(result.measures.too_high_selection)}. It takes {patients:.1f} more patients, "
-        f"{dlts:.1f} more DLTs and {months:.1f} months."
+        f"It most often selects {dose}: in {in_100(share)} of 100 trials. The dose that it selects "
+        f"is too high in {in_100(result.measures.too_high_selection)} of 100. On average it takes "
+        f"{patients:.1f} more patients, {dlts:.1f} more DLTs and {months:.1f} months."
     )
 
 

@@ -1,11 +1,13 @@
 """Where a real trial stands today, in a headline: whom it waits for, or what it has found."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from engine.common.arrays import NO_DOSE
+from engine.common.problems import InputError
 from engine.common.wording import counted, day_in_words, listed, percent, some_of
 from engine.conduct.advice import Consultation
 from engine.designs.core.decisions import Stop
@@ -58,10 +60,11 @@ class Closure:
         entry, grid = consulted.step.decided, consulted.data.design.plan.grid
         if entry is None or entry.action != "finish":
             return None
-        mtd = grid.index_of(entry, "trial", "log") if entry.dose else NO_DOSE
-        return cls(
-            entry, mtd, grid.index_of(entry.phase_two, "trial", "log") if entry.phase_two else mtd
-        )
+        # A file may have lost the dose since, and then the entry is only a stop.
+        with suppress(InputError):
+            mtd = grid.index_of(entry) if entry.dose else NO_DOSE
+            return cls(entry, mtd, grid.index_of(entry.phase_two) if entry.phase_two else mtd)
+        return None
 
     def in_words(self, consulted: Consultation) -> str:
         name, design = sought(consulted.data.design), consulted.data.design

@@ -55,7 +55,7 @@ def _ranges(consulted: Consultation) -> tuple[Floats, Floats, str]:
     return (
         figures["own_lower"],
         figures["own_upper"],
-        "that of the dose's own patients, under a flat prior",
+        "that of the dose's own patients, under Jeffreys' prior",
     )
 
 

@@ -6,10 +6,12 @@ import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 from typing import Any
 
 from engine.common.cancelling import Cancelled, CancelledError, never
 from engine.conduct.advice import advise
+from engine.conduct.forecast import forecast
 from engine.conduct.retrace import prepare
 from engine.conduct.table import recorded_patients
 from engine.designs.catalogue.description import describe
@@ -71,8 +73,13 @@ def _printed(case: Case, pool: WorkerPool, cancelled: Cancelled) -> dict[str, An
         return describe(study)
     if command == "advise":
         patients = _patients(case, study) if "patients" in case else recorded_patients(study)
-        closes = "--close-cohort" in case.get("flags", ())
-        return advise(study, patients, close_cohort=closes).to_json()
+        flags = case.get("flags", ())
+        supposed = dict(each.split("=") for flag, each in pairwise(flags) if flag == "--suppose")
+        closes = "--close-cohort" in flags
+        return advise(study, patients, close_cohort=closes, suppose=supposed).to_json()
+    if command == "forecast":
+        first: dict[str, Any] = forecast(study, _patients(case, study)).to_json()["results"][0]
+        return first
     if command == "retrace":
         study = prepare(study, _patients(case, study)).study
     return Simulation.of(Run(study, pool, cancelled).finish(), 0).results[0].to_json()

@@ -304,3 +304,59 @@ def test_references_can_be_found_from_what_they_give():
     assert re.search(r"University, \d{4}", literature.BROADENED_ELIGIBILITY)
     for each in (literature.BARD, literature.MERIT, literature.BOIN12_COMBINATION):
         assert re.search(r":\d+–\d+\.$", each)
+
+
+AMENDED = FOLDER / "samples" / "version-1-amended.dosecraft"
+
+
+def words_in(path):
+    if path.suffix == ".pdf":
+        texts = [page.extract_text() for page in pypdf.PdfReader(path).pages]
+    elif path.suffix == ".docx":
+        texts = list(docx.Document(path).element.xpath("//w:t/text()"))
+    else:
+        slides = pptx.Presentation(path).slides
+        texts = [text for each in slides for text in each.element.xpath("//a:t/text()")]
+    return " ".join(" ".join(texts).split())
+
+
+@pytest.mark.parametrize("suffix", [".docx", ".pdf", ".pptx"])
+def test_the_final_report_has_its_parts_and_its_mtd_in_each_form(tmp_path, suffix):
+    path = tmp_path / f"final{suffix}"
+    assert main(["report", str(AMENDED), "--part", "final", "-o", str(path)]) == 0
+    text = words_in(path)
+    assert "The MTD is 60 mg (level 3a): 2 of 12 had a DLT (17%; 95% interval 2 to 48%)." in text
+    for words in ("Methods", "Patient flow", "Neutropenia", "Decisions", "Sensitivity"):
+        assert words in text
+    assert "Data manager" not in text
+
+
+def test_the_protocol_is_written_for_any_version_with_the_changes_up_to_it(tmp_path, capsys):
+    data = json.loads(AMENDED.read_bytes()) | {"simulation": {"trials": 20}}
+
+    def text(*options):
+        return words_in(written(tmp_path, data, ".docx", "--part", "section", *options))
+
+    first, second, last = text("--protocol-version", "1"), text("--protocol-version", "2"), text()
+    assert ["Dose added" in each for each in (first, second, last)] == [False, True, True]
+    assert ["Doses removed" in each for each in (first, second, last)] == [False, False, True]
+    assert ["cohorts of 2" in each for each in (first, second, last)] == [False, False, True]
+    assert "Neutropenia" not in last
+    assert main(["report", str(AMENDED), "--protocol-version", "9", "-o", str(tmp_path / "x.pdf")])
+    assert "9" in capsys.readouterr().err
+
+
+def test_a_lists_events_and_responses_reach_the_pack_and_a_supposed_outcome_only_its_annex(
+    tmp_path,
+):
+    (study := tmp_path / "study.dosecraft").write_text(json.dumps(data_of(max_patients=6)))
+    (ward := tmp_path / "ward.csv").write_text(
+        "id,dose,dlt,followup,grade,event,response\n"
+        "a,10,1,5,3,=Colitis,yes\nb,10,0,28,,,no\nc,10,,9,,,not yet seen\n"
+    )
+    flags = "--suppose", "c=dlt", "--annex", "-o", str(path := tmp_path / "pack.docx")
+    assert main(["advise", str(study), str(ward), *flags]) == 0
+    advice, _, annex = words_in(path).partition("Annex: what if")
+    for words in ("Wait for patient c", "a 10 mg 5 =Colitis 3", "10 mg 2 1 50% (1 to 99%)"):
+        assert words in advice
+    assert "As the data suggest" in annex

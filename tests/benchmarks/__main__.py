@@ -32,7 +32,7 @@ SAMPLED_STUDIES = (
     "latent-table",
 )
 PARTICLE_STUDIES = ("be-crm-bayes", "dose-optimization")
-PARTS = ("examples", "million", "fineness", "particles", "grid", "advice", "window")
+PARTS = ("examples", "million", "fineness", "particles", "grid", "advice", "running", "window")
 MILLION = 1_000_000
 MILLION_STUDIES = ("boin", "crm", "crm-single-patients")
 
@@ -252,6 +252,8 @@ def main():
             time_a_large_grid(Path(name))
         if "advice" in wanted:
             show_against_goals("Advice, slowest of 6", run("tests.benchmarks.advice")[0])
+        if "running" in wanted:
+            show_against_goals("A running trial", run("tests.benchmarks.running_trial")[0])
         if "window" in wanted:
             time_the_window(Path(name))
 

@@ -3,6 +3,7 @@ import pytest
 from engine.simulation.pool import WorkerPool
 from tests.ui.user import User
 from ui.editing.designs import new_draft
+from ui.state import preferences
 from ui.widgets import dialogs
 from ui.window import study_files
 from ui.window.main_window import MainWindow
@@ -55,6 +56,7 @@ def user(qtbot, home, asked, tmp_path, monkeypatch, request):
     monkeypatch.setattr(study_files, "new_draft", lambda: new_draft() | few_trials)
     if request.node.get_closest_marker("workers") is None:
         monkeypatch.setattr(WorkerPool, "start", lambda pool: None)
+    preferences.set_shows_patient_table(request.node.get_closest_marker("by_cohort") is None)
     window = MainWindow()
     with qtbot.waitActive(window):
         window.show()

@@ -13,7 +13,15 @@ from PySide6.QtWidgets import QApplication, QPushButton
 
 import engine
 from tests.support import COVARIATES, FOLDER, data_of
-from tests.ui.trials import advice_on, kinds_in, with_patients
+from tests.ui.trials import (
+    add_patient,
+    advice_on,
+    apply_amendment,
+    kinds_in,
+    page_to_amend,
+    proposed,
+    with_patients,
+)
 
 LIST = "Ward 7;;;\nWho;Amount;DLT;Start\n" + "".join(
     f"P{at};{10 + 10 * (at > 3)};{'ja' if at == 5 else 'nein'};0{at}.01.2025\n"
@@ -27,10 +35,10 @@ def test_a_cohort_is_decided_typed_in_corrected_and_saved(user, asked):
     card = panel.decision
     assert panel.headline.text() == "Treat 3 patients at 10 mg."
     user.click(card.record)
-    user.click(patients.add)
+    add_patient(user, "10 mg")
     assert advice_on(user).headline.text() == "The team decided on 10 mg: 2 places left."
-    user.click(patients.add)
-    user.click(patients.add)
+    add_patient(user, "10 mg")
+    add_patient(user, "10 mg")
     assert advice_on(user).headline.text().startswith("Wait")
 
     user.type_in(patients.as_of, "2099-01-31\r")
@@ -108,34 +116,21 @@ def test_pasted_cells_go_in_together_or_not_at_all(user, asked):
     assert "not evaluable: patient 5" in advice_on(user).messages.text()
 
 
-def test_changing_the_design_once_patients_are_in_asks_once_a_change_and_is_logged(user, asked):
-    user.open(with_patients())
-    field = user.go_to("Target").target
-    asked.answers = ["Leave it as it is"]
-    user.type_in(field, "3")
-    assert (field.editor.line.text(), user.document.is_modified) == ("25", False)
-    asked.answers = ["Change the design"] * 2
-    user.type_in(field, "30")
-    user.type_in(user.design_form("BOIN").fields["eliminate_above"], "90")
-    user.type_in(user.workspace.designs.form.name, "Ours")
-    assert len(asked.shown) == 3
-    assert [each.text for each in user.document.study.trial.log] == [
-        "Target: 25% → 30%.",
-        "Close a dose when this sure it is too toxic: the default → 90%.",
-    ]
-
-
 def test_the_trial_keeps_to_its_design_when_others_come_and_go_or_it_is_renamed(user):
     data = with_patients(designs=[{"method": "crm"}, {"method": "boin"}])
     data["trial"]["design"] = "BOIN"
     user.open(data)
-    user.type_in(user.design_form("BOIN").name, "Ours")
-    user.design_form("CRM")
-    user.click(user.workspace.designs.remove)
+    page = page_to_amend(user, "Designs")
+    user.open_tab(page.tabs, "BOIN")
+    user.type_in(page.form.name, "Ours")
+    user.open_tab(page.tabs, "CRM")
+    user.click(page.remove)
+    assert "needs no new version" in proposed(user)
+    apply_amendment(user, "")
     assert (advice_on(user).consulted.advice.design, kinds_in(user)) == ("Ours", [])
 
 
-def test_a_subgroup_design_asks_about_the_next_patient_and_proposes_a_closure(user, asked):
+def test_a_subgroup_design_asks_about_the_next_patient_and_proposes_a_closure(user):
     design = {"method": "dose_optimization", "stage1_patients": 24}
     rows = [
         {
@@ -156,13 +151,13 @@ def test_a_subgroup_design_asks_about_the_next_patient_and_proposes_a_closure(us
         )
     )
     panel = advice_on(user)
-    asked.answers = ["Change the design"]
     user.click(panel.close_group)
+    apply_amendment(user, "No dose suits them")
     user.pick(advice_on(user).traits["Renal"], "Yes")
     assert "Do not enrol this patient" in advice_on(user).reason.text()
     user.pick(panel.traits["Renal"], "No")
     assert advice_on(user).headline.text().startswith("Treat 1 patient")
-    assert kinds_in(user) == ["design"]
+    assert kinds_in(user) == ["amendment"]
 
 
 def test_the_summary_is_written_and_no_patient_reaches_the_protocol(user, asked, tmp_path):
@@ -175,9 +170,8 @@ def test_the_summary_is_written_and_no_patient_reaches_the_protocol(user, asked,
         user.click(panel.decision.summary)
     page = pypdf.PdfReader(tmp_path / "meeting.pdf").pages[0]
     assert "Advice: Treat 3 patients at 10 mg." in " ".join(page.extract_text().split())
-    assert (
-        docx.Document(tmp_path / "meeting.docx").tables[0].rows[1].cells[1].text == "1 of 3 (33%)"
-    )
+    first = docx.Document(tmp_path / "meeting.docx").tables[0].rows[1]
+    assert [each.text for each in first.cells[:4]] == ["10 mg", "3", "1", "33% (1 to 91%)"]
     user.wait_for_verdict()
     page = user.go_to("Protocol")
     user.qtbot.waitUntil(lambda: page.report is not None)
@@ -230,7 +224,7 @@ def test_a_study_that_someone_else_changed_is_not_overwritten_without_asking(
     user, asked, tmp_path, answer
 ):
     path = user.open(with_patients())
-    user.click(user.go_to("Run the trial").today.patients.add)
+    add_patient(user, "20 mg")
     assert user.window.files.save()
     assert not asked.shown
     path.write_text(theirs := json.dumps(with_patients("NNNTT")))
@@ -269,8 +263,10 @@ def test_a_kill_among_edits_and_saves_loses_no_saved_patient_and_leaves_no_copy(
     assert not list(tmp_path.glob(".*.tmp"))
 
 
-def test_no_button_is_squeezed_on_a_small_screen(user):
+@pytest.mark.parametrize("view", ["By cohort", "As a table"])
+def test_no_button_is_squeezed_on_a_small_screen(user, view):
     user.open(with_patients())
+    user.pick(user.go_to("Run the trial").today.patients.view, view)
     user.window.resize(960, 540)
     user.reach(advice_on(user).decision.record)
     assert user.window.width() == 960

@@ -9,7 +9,7 @@ from PySide6.QtCore import QPoint, Qt
 import engine
 from app.main import main
 from tests.support import grid_data
-from tests.ui.trials import advice_on, decide, kinds_in, with_patients
+from tests.ui.trials import add_patient, advice_on, decide, kinds_in, with_patients
 from ui.plots.marks import Role
 from ui.protocol import printing
 
@@ -39,7 +39,7 @@ def test_a_recorded_stop_holds_everywhere_until_it_is_withdrawn(user, asked, cap
     assert (printed["stop_reason"], printed["next_dose"], printed["rule_dose"]) == ("team", None, 2)
     summary = summary_of(user, asked)
     assert "The team has stopped the trial. Recorded on" in summary
-    assert "Treat 3" not in summary
+    assert "Advice: Treat" not in summary
 
     assert decide(user, "Withdraw the stop").headline.text() == "The team has stopped the trial."
     assert "Give the reason" in panel.decision.messages.text()
@@ -61,7 +61,7 @@ def test_an_overrule_leads_the_page_and_the_summary_under_its_alert(user, asked)
     assert "40 mg skips a dose" in panel.alerts.text()
     assert panel.alerts.y() < panel.headline.y()
     summary = summary_of(user, asked)
-    order = ["40 mg skips a dose", "The team decided on 40 mg", "Low exposure", "0 of 3 (0%)"]
+    order = ["40 mg skips a dose", "The team decided on 40 mg", "Low exposure", "0% (0 to 71%)"]
     order += ["in order of enrolment", "The pathways ahead", "Signature", "Statistician"]
     assert sorted(order, key=summary.index) == order
     assert "To be completed" not in summary
@@ -81,7 +81,7 @@ def test_following_the_advice_needs_a_note_if_an_alert_speaks_against_it(user):
 def test_the_screen_and_the_summary_agree_on_a_cohort_with_a_pending_patient(user, asked):
     user.open(with_patients())
     decide(user, "20 mg")
-    user.click(user.workspace.conduct.today.patients.add)
+    add_patient(user, "20 mg")
     headline = advice_on(user).headline.text()
     assert headline == "The team decided on 20 mg: 2 places left."
     assert headline in summary_of(user, asked)

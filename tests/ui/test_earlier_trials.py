@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QApplication
 import engine
 from engine.common.problems import InputError
 from tests.support import ADULTS, data_of, grid_data
-from tests.ui.trials import advice_on, kinds_in, with_patients
+from tests.ui.trials import advice_on, apply_amendment, kinds_in, page_to_amend, with_patients
 from ui.editing import earlier
 from ui.editing.pasting import cells_of
 
@@ -140,13 +140,12 @@ def test_each_of_two_drugs_has_its_own_rows_and_plot(user):
     assert [(each.amount, each.patients) for each in (*first, *second)] == [(20, 6), (100, 3)]
 
 
-def test_a_conflict_with_the_earlier_trials_is_an_alert_and_an_edit_to_them_is_logged(user, asked):
+def test_a_conflict_with_the_earlier_trials_is_an_alert_and_an_edit_to_them_is_logged(user):
     user.open(with_patients("1NTT", design={"method": "crm", "borrow": {}}))
     assert "conflict with the earlier trials" in advice_on(user).alerts.text()
-    page = user.go_to("Earlier trials")
-    asked.answers = ["Change the design"]
-    user.type_in_cell(page.table, 0, 3, "2")
-    assert "design" in kinds_in(user)
+    user.type_in_cell(page_to_amend(user, "Earlier trials").table, 0, 3, "2")
+    apply_amendment(user, "The paper was corrected")
+    assert kinds_in(user) == ["amendment"]
     assert "conflict with the earlier trials" not in advice_on(user).alerts.text()
 
 

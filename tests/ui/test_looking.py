@@ -1,11 +1,19 @@
-"""Looking at a design never chooses it, and each change to a running trial is asked about."""
+"""Looking at a design never chooses it, and each change to a running trial is an amendment."""
 
 import threading
 
 from PySide6.QtCore import Qt, QTimer
 
 from engine.files.lists import reader
-from tests.ui.trials import advice_on, kinds_in, with_patients
+from tests.ui.trials import (
+    advice_on,
+    apply_amendment,
+    cancel_amendment,
+    kinds_in,
+    page_to_amend,
+    proposed,
+    with_patients,
+)
 from ui.conduct import import_dialog
 from ui.conduct.state import design_in_use
 
@@ -34,10 +42,15 @@ def test_the_protocol_of_another_design_is_only_looked_at_until_it_is_chosen(use
     assert user.go_to("Protocol").design.currentText() == "BOIN"
 
     user.pick(page.design, "CRM")
-    asked.answers = ["Change the design"]
     user.click(page.choose)
+    assert proposed(user).startswith("Design: from BOIN to CRM.")
+    apply_amendment(user, "A model is wanted")
     study = user.document.study
-    assert (study.trial.design, study.protocol_design, kinds_in(user)) == ("CRM", "CRM", ["design"])
+    assert (study.trial.design, study.protocol_design, kinds_in(user)) == (
+        "CRM",
+        "CRM",
+        ["amendment"],
+    )
 
 
 def test_the_pathways_of_another_design_change_neither_the_trial_nor_the_protocol(user, asked):
@@ -51,32 +64,29 @@ def test_the_pathways_of_another_design_change_neither_the_trial_nor_the_protoco
     )
     assert (user.document.draft, page.following.text()) == (before, "The trial follows BOIN")
 
-    asked.answers = [0, "Change the design"]
+    asked.answers = [0]
     user.click(page.change_design)
+    apply_amendment(user, "The sites asked for it")
     assert design_in_use(user.document.study) == user.document.study.protocol_design == "3+3"
 
 
-def test_an_answer_covers_one_change_and_no_later_one(user, asked):
+def test_removing_the_trials_design_is_an_amendment_that_can_be_called_off(user):
     running(user)
-    asked.answers = ["Change the design", "Leave it as it is"]
-    user.type_in(user.go_to("Target").target, "30")
-    assert len(asked.shown) == 1
-    user.design_form("BOIN")
-    user.click_text(user.workspace.page, "Remove")
-    assert "Design: BOIN → 3+3." in asked.shown[1]
-    study = user.document.study
-    assert (study.target, design_in_use(study)) == (0.3, "BOIN")
-    assert [each.text for each in study.trial.log] == ["Target: 25% → 30%."]
+    before, page = user.document.draft, page_to_amend(user, "Designs")
+    user.open_tab(page.tabs, "BOIN")
+    user.click(page.remove)
+    assert proposed(user).startswith("Design: from BOIN to 3+3.")
+    cancel_amendment(user)
+    assert user.document.draft == before
 
 
-def test_going_back_from_two_drugs_is_a_change_of_its_own(user, asked):
+def test_no_amendment_adds_a_drug(user):
     running(user)
-    page = user.go_to("Trial")
-    asked.answers = ["Change the design", "Leave it as it is"]
-    user.click_text(page, "Two, in combination")
-    user.click_text(page, "One")
-    assert (len(asked.shown), len(user.document.draft["agents"])) == (2, 2)
-    assert "Design: BOIN → 3+3." in asked.shown[1]
+    user.click_text(page_to_amend(user, "Trial"), "Two, in combination")
+    assert proposed(user) == "Fix the mistake below first."
+    assert not user.workspace.amendment.apply.isEnabled()
+    assert "cannot add or remove a drug" in user.workspace.amendment.messages.text()
+    cancel_amendment(user)
 
 
 def test_a_patient_who_is_overdue_can_have_left_early_and_is_replaced(user):

@@ -15,9 +15,8 @@ import engine
 from engine.conduct.seal import outside_edits
 from tests.lists import NAMED_DOSES, workbook
 from tests.support import FOLDER, data_of
-from tests.ui.trials import advice_on, decide, with_patients
+from tests.ui.trials import advice_on, apply_amendment, decide, page_to_amend
 from tests.ui.user import LEFT
-from ui.widgets import dialogs
 from ui.wizard.agent_card import DOSE, LEVEL, SCHEDULE
 
 HEADINGS = ["Study no.", "Dose level", "DLT in cycle 1?", "Began", "Site", "Zählt"]
@@ -110,16 +109,16 @@ def test_patients_and_a_recorded_cohort_keep_their_dose_when_it_is_renamed(user,
     patients = [{"dose": [200], "regimen": ["twice daily"], "dlt": False}] * 3
     user.open(data_of(agents=[NAMED_DOSES], start=2, trial={"patients": patients}))
     decide(user, "200 mg, 21 of 28 days (level 2a)", "Low-grade rash")
-    asked.answers = ["Change the design"] * 4
-    card = user.go_to("Doses").agent
+    card = page_to_amend(user, "Doses").agent
     user.type_in_cell(card.table, 2, SCHEDULE, "days 1-21")
     user.type_in_cell(card.table, 3, SCHEDULE, "BID")
     user.type_in_cell(card.table, 2, LEVEL, "2")
     user.click(card.fallback)
+    apply_amendment(user, "The protocol's own names")
     panel = advice_on(user)
     assert panel.headline.text().startswith("The team decided on 200 mg days 1-21 (level 2)")
     assert panel.consulted.advice.patients == [0, 0, 0, 0, 3]
-    assert "Schedules:" in user.document.study.trial.log[-1].text
+    assert "from twice daily to BID" in user.document.study.trial.log[-1].text
     assert not outside_edits(user.document.draft)
     table = user.workspace.conduct.today.patients.table
     asked.answers = ["Wrong arm"]
@@ -177,22 +176,6 @@ def test_a_double_click_answers_only_one_question(user, asked):
             QApplication.sendEvent(target, event)
     assert (dialog.answers.rows, dialog.answers.columns) == ({"struck": "skip"}, {})
     dialog.reject()
-
-
-def test_a_change_to_a_running_trials_doses_is_asked_about_once(user, asked, monkeypatch):
-    def ask(*arguments, **options):
-        user.workspace.doses.agent.table.finish_typing()
-        return asked.ask(*arguments, **options)
-
-    user.open(with_patients())
-    monkeypatch.setattr(dialogs, "ask", ask)
-    asked.answers = ["Leave it as it is"]
-    user.click_cell(user.go_to("Doses").agent.table, 1, SCHEDULE)
-    user.write("d")
-    assert (len(asked.shown), user.document.study.agents[0].schedules) == (1, None)
-    asked.answers = ["Change the design"]
-    user.type_in_cell(user.workspace.doses.agent.table, 4, DOSE, "150 mg BID")
-    assert user.document.study.agents[0].ladder.regimen(4) == "150 mg BID"
 
 
 def test_a_second_sheet_is_asked_about_and_a_fault_on_it_is_brought_into_view(user, asked):

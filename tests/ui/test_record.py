@@ -14,7 +14,15 @@ import engine
 from engine.conduct.seal import outside_edits
 from engine.files.earlier_saves import earlier_saves
 from tests.support import COVARIATES, data_of
-from tests.ui.trials import advice_on, decide, kinds_in, with_patients
+from tests.ui.trials import (
+    add_patient,
+    advice_on,
+    apply_amendment,
+    decide,
+    kinds_in,
+    proposed,
+    with_patients,
+)
 from ui.editing.covariates import with_covariate_renamed
 from ui.widgets import dialogs
 from ui.widgets.dialogs import ask_reason
@@ -90,19 +98,16 @@ def test_undo_on_a_design_page_leaves_the_record_alone(user, asked):
     assert (engine.load_study(path).scenarios, engine.load_study(path).trial) == ((), saved.trial)
 
 
-def test_undoing_a_design_change_in_a_running_trial_asks_and_adds_to_the_log(user, asked):
+def test_undoing_a_design_change_in_a_running_trial_only_proposes_an_amendment(user):
     user.open(data_of())
     user.type_in(user.go_to("Target").target, "30")
-    user.click(table_of(user).add)
+    add_patient(user, "10 mg")
     user.go_to("Target")
-    asked.answers = ["Leave it as it is"]
     user.shortcut("z")
+    assert proposed(user) == "Target DLT rate: from 30% to 25%."
     assert user.document.study.target == 0.3
-    asked.answers = ["Change the design"] * 2
-    user.shortcut("z")
-    user.shortcut("y")
-    log = user.document.study.trial.log
-    assert [each.text for each in log[1:]] == ["Target: 30% → 25%.", "Target: 25% → 30%."]
+    apply_amendment(user, "Mistyped")
+    assert (user.document.study.target, kinds_in(user)) == (0.25, ["entry", "amendment"])
     assert not outside_edits(user.document.draft)
 
 
@@ -246,13 +251,11 @@ def test_entries_have_an_author_and_only_real_corrections_are_called_so(user):
     patients = table_of(user)
     assert "as of 2020-03-01, and not today" in patients.messages.text()
     user.type_in(patients.author, "Study nurse")
-    user.click(patients.add)
-    trial = user.document.study.trial
-    assert (trial.patients[-1].start_date, trial.as_of) == (str(date.today()), None)
-    assert trial.log[0].text == "As of: 2020-03-01 → today."
-    for name in ("S-04", "S-05"):
-        user.type_in_cell(patients.table, 3, 0, name)
-    assert kinds_in(user) == ["entry", "entry", "entry", "correction"]
+    add_patient(user, "20 mg", "2020-02-28")
+    assert user.document.study.trial.as_of == "2020-03-01"
+    user.type_in_cell(patients.table, 3, DLT, "y")
+    user.type_in_cell(patients.table, 3, 0, "S-04")
+    assert kinds_in(user) == ["entry", "entry", "correction"]
     assert {each.author for each in user.document.study.trial.log} == {"Study nurse"}
 
 

@@ -11,7 +11,7 @@ from engine.report.protocol import protocol
 from engine.study.second_stage import KINDS
 from resources import EXAMPLES
 from tests.support import SECOND_STAGES, data_of, whole_data
-from tests.ui.trials import advice_on, decide, with_patients
+from tests.ui.trials import add_patient, advice_on, decide, patient_form, with_patients
 from ui.editing.designs import new_draft
 from ui.editing.doses import without_doses
 from ui.protocol.files import report_file
@@ -181,10 +181,9 @@ def test_todays_patient_is_sent_to_backfill_and_entered_as_such(user):
     design = {"method": "boin", "sentinel_days": 7, "backfill": {"needs_response": False}}
     user.open(with_patients("1NNN", design=design))
     assert advice_on(user).headline.text() == "Treat 1 sentinel at 20 mg, and 2 more later."
-    table = user.workspace.conduct.today.patients
-    user.click(table.add)
+    add_patient(user, "20 mg")
     assert advice_on(user).headline.text() == "Backfill today's patient at 10 mg."
-    user.click(table.add)
+    add_patient(user, "10 mg")
     assert (last_row(user).dose, last_row(user).backfill) == ((10,), True)
 
 
@@ -202,14 +201,14 @@ def test_an_allocation_is_drawn_once_saved_and_taken_up_by_the_next_row(user):
         assert advice_on(user).headline.text() == f"The next patient is allocated to {amount:g} mg."
         user.click(panel.decision.record)
         assert "Add the patient" in panel.decision.messages.text()
-        user.click(user.workspace.conduct.today.patients.add)
+        add_patient(user, f"{amount:g} mg")
         assert (last_row(user).dose, last_row(user).second_stage) == ((amount,), True)
         arms.append(amount)
     assert sorted(arms) == [20, 20, 30, 30]
     trial = user.document.study.trial
     last_advice = [each.text for each in trial.log if each.kind == "advice"][-1]
     assert f"on {len(trial.patients) - 1} patients" in last_advice
-    assert advice_on(user).headline.text() == "Wait. Enrol nobody yet."
+    assert advice_on(user).headline.text().startswith("Wait for patients 19, 20, 21 and 22, until")
     assert [row[-2].text for row in panel.arms.table.rows] == ["2", "2"]
 
 
@@ -218,7 +217,7 @@ def test_a_patient_who_is_added_to_a_long_list_comes_into_view(user):
     user.open(whole_data({"method": "boin", "backfill": {}}) | {"trial": {"patients": patients}})
     advice_on(user)
     page = user.workspace.conduct.today.patients
-    user.click(page.add)
+    add_patient(user, "10 mg")
     user.qtbot.waitUntil(lambda: page.table.model().rowCount() == 41)
     user.qtbot.wait(50)
     assert page.table.viewport().rect().contains(page.table.visualRect(page.table.currentIndex()))
@@ -230,9 +229,10 @@ def test_nothing_is_drawn_for_a_study_that_has_no_file(user):
     card = advice_on(user).decision
     user.click(card.record)
     assert "Save the study first" in card.messages.text()
-    table = user.workspace.conduct.today.patients
-    user.click(table.add)
-    assert "No arm was drawn" in table.messages.text()
+    form = patient_form(user)
+    user.pick(user.named(form, "Dose given"), "20 mg")
+    assert "No arm was drawn" in form.cautions.text()
+    form.reject()
 
 
 def test_ending_escalation_early_needs_a_note(user):

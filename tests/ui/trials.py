@@ -93,3 +93,22 @@ def apply_amendment(user, reason):
     user.click(sheet.apply)
     assert not sheet.isVisible(), sheet.messages.text()
     back_in_the_window(user)
+
+
+def proposed(user):
+    """What the sheet says would change, once it is open and has worked that out."""
+    sheet = opened(user, user.workspace.amendment)
+    user.qtbot.waitUntil(lambda: "Working" not in sheet.changes.text(), timeout=60_000)
+    return sheet.changes.text()
+
+
+def page_to_amend(user, title):
+    """From a design page, its bar opens the sheet at that page's copy."""
+    user.go_to(title)
+    user.click(user.workspace.amend_button)
+    return opened(user, user.workspace.amendment).tabs.currentWidget().view
+
+
+def cancel_amendment(user):
+    user.click_text(user.workspace.amendment, "Cancel")
+    back_in_the_window(user)

@@ -67,6 +67,7 @@ class AmendmentSheet(QDialog):
     def _lay_out(self) -> None:
         effects = QGridLayout()
         effects.setSpacing(GAP)
+        effects.setContentsMargins(0, GAP, 0, 0)
         parts = ("The next advice", self.advice), ("The forecast", self.forecasts)
         for at, (heading, pair) in enumerate(parts):
             effects.addWidget(label(heading, "lead"), 3 * at, 0, 1, 2)

@@ -64,7 +64,7 @@ class DecisionCard(QFrame):
             button("Print it…", self._print_summary, "link"),
         )
         self.summary.setToolTip("What a safety committee needs for its decision, as PDF or Word")
-        self.annex = QCheckBox("With what-ifs")
+        self.annex = QCheckBox("Add what-ifs to it")
         self.annex.setToolTip(
             "Adds an annex with other outcomes, priors and designs, and the forecast"
         )
@@ -82,7 +82,8 @@ class DecisionCard(QFrame):
                 ),
                 self.in_full,
                 row(self.note, self.record),
-                row(self.summary, self.printout, self.annex, STRETCH, self.interim, spacing=0),
+                row(self.summary, self.printout, STRETCH, spacing=0),
+                row(self.annex, STRETCH, self.interim, spacing=0),
                 spacing=SMALL + 2,
                 margin=GAP + 2,
             )

@@ -135,7 +135,7 @@ class PatientForm(QDialog):
                 spacing=GAP + 4,
             )
         )
-        self.setMinimumSize(660, 440)
+        self.setMinimumWidth(660)
 
     @property
     def _outcome(self) -> Outcome | None:
@@ -184,6 +184,15 @@ class PatientForm(QDialog):
         self.moves_day.setText(f"Move the As of date from {as_of_day(self._sheet.study)} to {day}")
         self.cautions.say(cautions=self._about_the_dose())
         self.messages.say()
+        self._make_room()
+
+    def _make_room(self) -> None:
+        """Qt does not grow a dialog for text that wraps, and would squeeze the fields."""
+        if layout := self.layout():
+            layout.activate()
+            self.setMinimumHeight(
+                layout.totalHeightForWidth(max(self.width(), self.minimumWidth()))
+            )
 
     def _about_the_dose(self) -> list[str]:
         """What speaks against the dose, if this patient would be the trial's latest."""
@@ -239,4 +248,5 @@ class PatientForm(QDialog):
         }
         editors |= {"patient": self.name, "start_date": self.first_dose, "dlt_date": self.when}
         self.messages.say([problem.message])
+        self._make_room()
         editors.get(problem.path[-1] if problem.path else "", self).setFocus()

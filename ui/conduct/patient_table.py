@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QHeaderView, QLineEdit, QWidget
 
 from engine.common.problems import InputError, Problem
 from engine.common.wording import counted, folded, number
+from engine.conduct.merge import Record
 from engine.conduct.table import (
     SORT_BY_DATE,
     as_of_day,
@@ -128,7 +129,7 @@ class PatientTable(QWidget):
         self.author.textEdited.connect(preferences.set_author)
         self.author.setMaximumWidth(200)
         self.messages, self.hint = Messages(), label(role="help")
-        buttons = row(self.add, self.edit, self.remove, self.paste, self.load, STRETCH, self.view)
+        buttons = row(self.add, self.edit, self.remove, self.paste, self.load, STRETCH)
         words = [label(text, "strong", wraps=False) for text in ("Entered by", "As of")]
         foot = row(words[0], self.author, STRETCH, words[1], self.as_of)
         # Messages go below, since a table that moved would take a click meant for another row.
@@ -139,7 +140,8 @@ class PatientTable(QWidget):
                 self.timeline,
                 self.cohorts,
                 self.messages,
-                row(self.sort, STRETCH, self.blank),
+                row(self.sort, STRETCH),
+                row(self.view, STRETCH, self.blank),
                 self.hint,
                 foot,
             )
@@ -334,7 +336,15 @@ class PatientTable(QWidget):
         self._close_form()
         records, consulted = records_of(self._document.draft), self._adviser.at_once()
         self.form = PatientForm(self, PatientSheet(study), records, place, consulted, self._edit)
+        if place is None:
+            self.form.accepted.connect(partial(self._show_added, records))
         self.form.open()
+
+    def _show_added(self, before: list[Record]) -> None:
+        records = records_of(self._document.draft)
+        added = (at for at, each in enumerate(before) if each != records[at])
+        if self._is_table:
+            self.table.go_to(next(added, len(before)), 0)
 
     def _open_selected(self) -> None:
         """With nobody selected, it is for the first patient whose outcome is still to come."""

@@ -82,6 +82,8 @@ def _named(seen: Contents, needs: ListNeeds) -> Claim | None:
             return None
         if role == "grade" and column.says(_OTHER_GRADES):
             return None
+        if role == "event" and role in needs.optional_columns and _may_give_outcomes(seen):
+            return None
         if role.startswith(("dose", "level")) and BRACKETS.search(heading):
             rank = LIKELY + 1 if column.says(r"plan\w*|intend\w*") else rank
         # The upper of two rows of headings may stand over several kinds of column.
@@ -90,6 +92,12 @@ def _named(seen: Contents, needs: ListNeeds) -> Claim | None:
             is_amount = ladder and column.dose_unit(ladder)
             return Claim(role.replace("level", "dose") if is_amount else role, rank)
     return None
+
+
+def _may_give_outcomes(seen: Contents) -> bool:
+    """A column headed "Event" may say who had a DLT or who left, and not what the event was."""
+    are_flags = seen.are_outcomes and any(map(cells.flag_in, seen.texts))
+    return bool(are_flags or seen.are_dates or any(map(cells.standing_in, seen.texts)))
 
 
 def _suits(role: str, seen: Contents, needs: ListNeeds) -> bool:

@@ -80,7 +80,8 @@ class UnknownColumns:
     def _is_free(self, role: str) -> bool:
         guess = self.guess
         held = guess.outcome_columns if role == "dlt" else guess.holder(role)
-        return role in guess.needs.roles and (role in guess.loose or not held)
+        is_needed = role in guess.needs.roles and role not in guess.needs.optional_columns
+        return is_needed and (role in guess.loose or not held)
 
     def _doubt(
         self, column: Column, what: str, rivals: Sequence[str], others: Sequence[str] = ()

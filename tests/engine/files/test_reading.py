@@ -313,3 +313,8 @@ def test_a_patient_on_one_drug_alone_is_kept_and_one_on_neither_is_not(load):
     study = grid_study("boin_combination")
     listed = load(text("dose_1,dose_2,dlt | 10,0,1 | placebo,200,0 | 0,0,0 | 10,100,0"), study)
     assert [each.level for each in listed.patients] == [(1, 0), (0, 2), (1, 1)]
+
+
+def test_an_event_column_that_tells_who_left_is_still_asked_about(refusal_of):
+    lines = "Pt,Dose,DLT,Event | a,40,N, | b,40,N,withdrew consent | c,40,N,"
+    assert '"Event" says "withdrew consent"' in refusal_of(text(lines))

@@ -181,6 +181,8 @@ def main(arguments: list[str]) -> int:
     )
     # `run` stays in the caller's folder, so that relative file names work.
     folder = None if task == "run" else ROOT
+    # The packages are installed uncompiled, so every process would compile them afresh.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     statuses = [subprocess.run(line, cwd=folder, check=False).returncode for line in commands]
     return next((status for status in statuses if status), 0)
 

@@ -15,7 +15,7 @@ from engine.patients.virtual import VirtualPatients
 from engine.posterior.distinct import distinct_rows
 from engine.simulation import whole_trial
 from engine.simulation.loop import places_for, run_trials
-from engine.simulation.measures import tally_trials
+from engine.simulation.measures import tally_by_own_truths, tally_trials
 from engine.simulation.running import Running
 from engine.simulation.so_far import SoFar
 from engine.simulation.subgroups import Judge
@@ -131,6 +131,12 @@ class Forecaster:
         ]
         if len(firsts) == 1:
             return self._tally(ended, conclusions, ends, standards[0])
+        if not (ends or standards[0].judge) and conclusions.recommended is None:
+            # One tally for each truth would take longer than the trials did.
+            tally, own = self._tally(ended, conclusions, None, standards[0]), conclusions.selected
+            judgements = [each.judged for each in standards]
+            tally.sums.update(tally_by_own_truths(ended.trials, own, judgements, place))
+            return tally
         parts = ((at, np.flatnonzero(group == at)) for at in firsts.values())
         tallies = (
             self._tally(

@@ -10,6 +10,7 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, SLACK, Floats, Ints
 from engine.designs.core.correct_doses import Judgement
 from engine.designs.core.decisions import STOP_LABELS, Conclusions
+from engine.designs.core.trials import Trials
 from engine.simulation import trial_sample
 from engine.simulation.borrowing import BORROWING_GAINS
 from engine.simulation.exact import Ends
@@ -260,6 +261,27 @@ def tally_trials(
         "duration_range": Histogram.of_days(ended.calendar.resolved),
     }
     return Tally(len(trials), sums, sample, histograms=histograms)
+
+
+def tally_by_own_truths(
+    trials: Trials, selected: Ints, judgements: Sequence[Judgement], which: Ints
+) -> dict[str, Sums]:
+    """The sums that depend on the truth, where each trial has the judgement that `which` names.
+
+    It is for a design that recommends one dose.
+    """
+    doses, sums = trials.patients.shape[1], {}
+    selections = [_selections(np.append(np.arange(doses), NO_DOSE), each) for each in judgements]
+    for name in ("correct", "too_high", "too_low", "excess"):
+        table = np.array([each[f"{name}_selection"] for each in selections])
+        sums[f"{name}_selection"] = Sums.of(table[which, selected])
+    for name in ("correct", "too_high", "excess"):
+        sums[f"any_{name}_selection"] = sums[f"{name}_selection"]
+    treated = [_treated(np.eye(doses, dtype=np.intp), each) for each in judgements]
+    for name in treated[0]:
+        counts = np.array([each[name] for each in treated])[which] * trials.patients
+        sums |= tally_share(name, counts.sum(axis=1), trials.enrolled)
+    return sums
 
 
 def in_interval(selected: Ints, truth: Truth, interval: tuple[float, float]) -> Sums:

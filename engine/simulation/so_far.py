@@ -95,6 +95,10 @@ def _outcomes(
     design: Design, running: Running, patients: VirtualPatients, real: RealPatients
 ) -> _Outcomes:
     timing, days = design.plan.timing, real.days[:, None]
+    if not (real.column("pending").any() or design.reads) and running.curve is None:
+        # Nothing is left to chance, so one row serves every trial.
+        due = np.minimum(real.dlt_days - real.days, 0)[None]
+        return _Outcomes(real.column("dlt").T, real.dlt_days[None], due, {}, 0 * due, -days.T, 0)
     # Every trial's uniforms are confined, since the trials may be in any order, or only some.
     patient = patients.index(np.arange(real.count)[:, None], np.arange(len(patients.trials)))
     dose, pending = (

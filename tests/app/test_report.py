@@ -352,7 +352,7 @@ def test_a_lists_events_and_responses_reach_the_pack_and_a_supposed_outcome_only
     (study := tmp_path / "study.dosecraft").write_text(json.dumps(data_of(max_patients=6)))
     (ward := tmp_path / "ward.csv").write_text(
         "id,dose,dlt,followup,grade,event,response\n"
-        "a,10,1,5,3,=Colitis,yes\nb,10,0,28,,,no\nc,10,,9,,,not yet seen\n"
+        "a,10,1,5,3,=Colitis,yes\nb,10,0,28,,,no\nc,10,pending,9,,,not yet seen\n"
     )
     flags = "--suppose", "c=dlt", "--annex", "-o", str(path := tmp_path / "pack.docx")
     assert main(["advise", str(study), str(ward), *flags]) == 0

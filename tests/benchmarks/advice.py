@@ -19,7 +19,9 @@ def measure():
     from engine.designs.catalogue import registry
     from tests.support import decisions_of
 
-    studies, rows = {case["study"]["designs"][0]["method"]: case["study"] for case in STUDIES}, []
+    # The first study of each method is its plain one.
+    studies = {case["study"]["designs"][0]["method"]: case["study"] for case in reversed(STUDIES)}
+    rows = []
     for key, method in registry.all_methods().items():
         like = (
             "be_crm_bayes"

@@ -19,13 +19,16 @@ FORECASTS = ("boin", "crm", "blrm", "tite-crm", "boin-as-run", "blrm-own-rules",
 AMENDED = FOLDER.parent / "samples" / "version-1-amended.dosecraft"
 
 
-def median_seconds(work):
-    seconds = []
-    for _ in range(5):
+def median_seconds(*works, repeats):
+    """The works take turns, so that a busy spell of the machine falls on all alike."""
+
+    def timed(work):
         began = time.perf_counter()
         work()
-        seconds.append(time.perf_counter() - began)
-    return statistics.median(seconds)
+        return time.perf_counter() - began
+
+    rounds = [list(map(timed, works)) for _ in range(repeats)]
+    return list(map(statistics.median, zip(*rounds, strict=True)))
 
 
 def forecasts(name):
@@ -35,8 +38,11 @@ def forecasts(name):
     study = engine.parse_study(STUDIES[name])
     stands = [each[0] for each in decisions_of(study, 0) if not each[1].stop[0]]
     patients = stands[len(stands) // 2]
-    whole = median_seconds(lambda: engine.simulate(study, trials=10_000, jobs=1))
-    ahead = median_seconds(lambda: engine.forecast(study, patients, trials=10_000, jobs=1))
+    whole, ahead = median_seconds(
+        lambda: engine.simulate(study, trials=10_000, jobs=1),
+        lambda: engine.forecast(study, patients, trials=10_000, jobs=1),
+        repeats=11,
+    )
     # A forecast has one scenario more than the study.
     scenarios = len(study.scenarios)
     label = f"{name} forecast, for each scenario"
@@ -48,7 +54,9 @@ def pack(design, suffix):
     with tempfile.TemporaryDirectory() as folder:
         words = "advise", AMENDED, "--design", design, "-o", Path(folder) / f"pack{suffix}"
         command = [sys.executable, "-m", "app", *words]
-        seconds = median_seconds(lambda: subprocess.run(command, check=True, capture_output=True))
+        (seconds,) = median_seconds(
+            lambda: subprocess.run(command, check=True, capture_output=True), repeats=5
+        )
     return [f"{design} pack as {suffix}", seconds, 3]
 
 

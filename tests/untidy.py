@@ -13,7 +13,7 @@ from engine.conduct import advice as advising
 from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import design_named
 from engine.study.validation import study_data
-from tests.support import ADULTS, study_data_for
+from tests.support import ADULTS, COSTLY, partly_slow, study_data_for
 
 UNTIDY = ["advised"] * 7 + ["same", "same", "backfill", "backfill", "anywhere"]
 """Where the next patient is put, in the proportions in which it is drawn."""
@@ -173,3 +173,8 @@ def rough_posteriors():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(advising, "design_named", build)
         yield
+
+
+every_variant_costly_ones_slow = pytest.mark.parametrize(
+    "variant", partly_slow(VARIANTS, lambda name: name == "blrm" or VARIANTS[name][0] not in COSTLY)
+)

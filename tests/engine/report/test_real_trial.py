@@ -17,7 +17,7 @@ from engine.report.final_report import FinalReport
 from tests.support import (
     FOLDER,
     SKELETON,
-    every_method_costly_ones_slow,
+    every_method_one_of_a_family_quick,
     grid_patients,
     patients_of,
     study_data_for,
@@ -269,7 +269,7 @@ def test_a_what_if_is_the_advice_on_a_list_with_that_outcome():
     assert "None of this is the trial's advice" in repr(annex)
 
 
-@every_method_costly_ones_slow
+@every_method_one_of_a_family_quick
 def test_every_design_has_a_pack_and_a_report_that_count_its_patients(method):
     study = engine.parse_study(study_data_for(method))
     rows = grid_patients("11NNN 12NTN") if len(study.agents) == 2 else patients_of("1NNN 2NTN")

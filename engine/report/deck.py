@@ -1,5 +1,6 @@
 """Slides for the protocol meeting: the question, the designs, the verdict, plots and rules."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -23,6 +24,7 @@ from resources import __version__
 _MOST_LETTERS, _LETTERS_A_POINT = 1450, 70
 """The room on a slide of text, where each point costs a gap."""
 _LETTERS_A_LINE = 140
+_WRAPPED_LETTERS, _MOST_TABLE_LINES = 100, 14
 """The letters that fit a line in a table."""
 _MOST_ROWS, _MOST_DESIGNS, _MOST_DOSES_LISTED = 10, 5, 10
 
@@ -66,14 +68,25 @@ def _of_points(title: str, points: Sequence[str], lead: str = "") -> Iterator[Sl
         yield Slide(_continued(title, at), "" if at else lead, tuple(page))
 
 
-def _of_table(
-    title: str, table: Table, footnote: str = "", most: int = _MOST_ROWS
-) -> Iterator[Slide]:
-    parts = (
-        Table(strip.headings, strip.rows[first : first + most])
-        for strip in columns.strips_of(table, _LETTERS_A_LINE)
-        for first in range(0, len(strip.rows), most)
-    )
+def _pages_of(table: Table) -> Iterator[Table]:
+    """As many rows as a slide has room for, once their text has wrapped."""
+    widths = [
+        max(int(each * _WRAPPED_LETTERS) - 2, 1)
+        for each in columns.shares_of(table, _WRAPPED_LETTERS)
+    ]
+    rows, lines = list[list[Cell]](), 0
+    for row in table.rows:
+        own = max(len(textwrap.wrap(e.text, width)) for e, width in zip(row, widths, strict=True))
+        if rows and (len(rows) == _MOST_ROWS or lines + own > _MOST_TABLE_LINES):
+            yield Table(table.headings, rows)
+            rows, lines = [], 0
+        rows, lines = [*rows, row], lines + own
+    if rows:
+        yield Table(table.headings, rows)
+
+
+def _of_table(title: str, table: Table, footnote: str = "") -> Iterator[Slide]:
+    parts = (page for each in columns.strips_of(table, _LETTERS_A_LINE) for page in _pages_of(each))
     yield from (
         Slide(_continued(title, at), table=each, footnote=footnote) for at, each in enumerate(parts)
     )
@@ -132,9 +145,7 @@ def _designs(writing: Writing) -> Iterator[Slide]:
         for each in writing.snapshot.designs
     ]
     table = Table([Cell("Design"), Cell("What it does"), Cell("What it rests on")], rows)
-    yield from _of_table(
-        "The designs" if len(rows) > 1 else "The design", table, most=_MOST_DESIGNS
-    )
+    yield from _of_table("The designs" if len(rows) > 1 else "The design", table)
     if len(writing.snapshot.grid.shape) == 1:
         figure = Figure("True DLT rates in each scenario.", Subject.SCENARIOS)
         yield Slide("What might the truth be?", figure=figure, footnote=scenarios.coverage(writing))
@@ -221,9 +232,7 @@ def deck_of(report: Report, subtitle: str) -> Deck:
         if isinstance(block, Heading):
             title = block.text
         elif isinstance(block, CaptionedTable):
-            longest = max(len(cell.text) for row in block.table.rows for cell in row)
-            most = _MOST_ROWS if longest < 40 else 4
-            slides += _of_table(block.name, block.table, block.caption, most)
+            slides += _of_table(block.name, block.table, block.caption)
         elif isinstance(block, Figure):
             slides.append(Slide(block.caption.rstrip("."), figure=block))
     return Deck(report.title, subtitle, report.design, slides, report.study)

@@ -150,7 +150,7 @@ def dlt_listing(consulted: Consultation) -> Iterator[CaptionedTable]:
         if each.dlt
     ]
     if rows:
-        caption = f"The {counted(len(rows), 'DLT')}. The day counts from the first dose, on day 0."
+        caption = "Each DLT. The day counts from the first dose, on day 0."
         yield CaptionedTable(
             "DLTs", caption, table_of(("Patient", "Dose", "Day", "Event", "Grade"), rows)
         )

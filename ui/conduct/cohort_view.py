@@ -123,7 +123,7 @@ class CohortView(QTreeWidget):
         self.setItemDelegateForColumn(_BAR, _Bars(self))
         self.header().setStretchLastSection(False)
         self.header().setSectionResizeMode(2, QHeaderView.ResizeMode.Stretch)
-        for place, width in ((0, 96), (_BAR, 130), (3, 132)):
+        for place, width in ((0, 96), (_BAR, 114), (3, 148)):
             set_column_width(self.header(), place, width)
         self.itemActivated.connect(self._choose)
         self._shown: Consultation | None = None

@@ -1,7 +1,7 @@
 """The one sheet on which a running trial's protocol is amended."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent, QKeySequence
@@ -132,11 +132,11 @@ class AmendmentSheet(QDialog):
         now, amended = self._document.study, self.copy.study
         if now is None or amended is None:
             return None
-        found: list[Preview] = []
+        first = cache(partial(Preview.of, now, amended))
         self._answerer.ask(
             (amended.essence(), amended.trial, now.trial),
-            lambda cancelled: found[0].with_forecasts(cancelled),
-            lambda _: found.append(Preview.of(now, amended)) or found[0],  # type: ignore[func-returns-value]
+            lambda cancelled: first().with_forecasts(cancelled),
+            lambda _: first(),
         )
         return self._answerer.answer
 
@@ -145,9 +145,8 @@ class AmendmentSheet(QDialog):
             return
         found, refusal = self.preview, self._answerer.refusal
         is_amendment = bool(found and found.changes)
-        is_edited = amending.without_amendment(self._document.draft, self.copy.draft) | {
-            "trial": 0
-        } != self._document.draft | {"trial": 0}
+        no_record = {"trial": None}
+        is_edited = self.copy.draft | no_record != self._document.draft | no_record
         said = (
             "Nothing that the trial goes by, so this needs no new version."
             if is_edited

@@ -135,6 +135,11 @@ class Consultation:
         ]
         return replace(converted, next_label=_one_or_each(labels), removed_doses=removed)
 
+    @property
+    def selected(self) -> Flags:
+        """The doses that the design would select now. With no patients, there are none."""
+        return self.status.conclusion.doses[0] & bool(self.data.rows)
+
     @cached_property
     def past_cohorts(self) -> list[PastCohort]:
         return past_cohorts(self.data)

@@ -101,7 +101,7 @@ class FinalReport:
         consulted, name = self.consulted, sought(self.design)
         if self.closure:
             return self.closure.in_words(consulted)
-        doses = np.flatnonzero(consulted.status.conclusion.doses[0] & bool(consulted.data.rows))
+        doses = np.flatnonzero(consulted.selected)
         lead = "If the trial ended now, the design would select"
         found = "; and ".join([seen_at(consulted, dose) for dose in doses.tolist()] or ["no dose"])
         lead = "The design selects" if consulted.advice.stop else lead
@@ -144,7 +144,7 @@ class FinalReport:
     def _alerts(self) -> list[Alert]:
         """Those about a next dose have no place here, but those about the selection do."""
         consulted, lead = self.consulted, "The team declared" * bool(self.closure)
-        chosen = consulted.status.conclusion.doses[0] & bool(consulted.data.rows)
+        chosen = consulted.selected
         if self.closure:
             chosen = np.isin(np.arange(len(chosen)), (self.closure.mtd, self.closure.phase_two))
         found = consulted.opinion.on(
@@ -205,7 +205,7 @@ class FinalReport:
             return ""
         own, reason = self.consulted.status.conclusion.doses[0], closure.entry.reason.strip()
         agrees = own[closure.mtd] if closure.mtd >= 0 else not own.any()
-        selected = selection_in_words(self.consulted).replace("No dose", "no dose")
+        selected = selection_in_words(self.consulted, "no dose")
         return sentences(
             f"The design{', too,' if agrees else ' itself'} selects {selected}.",
             reason and f"The team's reason was: “{reason.rstrip('.')}”.",

@@ -217,9 +217,9 @@ def responses(consulted: Consultation) -> Iterator[CaptionedTable]:
         yield CaptionedTable("Responses", caption, table_of(headings, rows))
 
 
-def selection_in_words(consulted: Consultation) -> str:
-    doses = np.flatnonzero(consulted.status.conclusion.doses[0] & bool(consulted.data.rows))
-    return "; ".join(map(consulted.data.design.label, doses)) or "No dose"
+def selection_in_words(consulted: Consultation, none: str = "No dose") -> str:
+    doses = np.flatnonzero(consulted.selected)
+    return "; ".join(map(consulted.data.design.label, doses)) or none
 
 
 def answers_table(heading: str, answers: Sequence[Answer]) -> Table:

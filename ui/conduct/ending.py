@@ -56,7 +56,7 @@ class ClosingForm(QDialog):
         }
         for words, editor in rows.items():
             form.addRow(label(words, "strong", wraps=False), editor)
-        own = selection_in_words(consulted).replace("No dose", "no dose")
+        own = selection_in_words(consulted, "no dose")
         self.setLayout(
             column(
                 label("What has the trial found?", "lead"),

@@ -171,9 +171,17 @@ def with_decision(
         details |= grid.as_recorded(choice.dose)
         details |= {"traits": dict(traits)} if traits else {}
         what = f"{counted(choice.patients, 'patient')} at {grid.label(choice.dose)}"
-    details |= {"advised": _advised(consulted), "chosen": f"{what}{verdict}."}
-    details |= {"reason": note} if note else {}
-    return logged(draft, "decision", f"{what}{verdict}. {note}".strip(), **details)
+    return _decided(draft, consulted, f"{what}{verdict}.", note, **details)
+
+
+def _decided(
+    draft: Draft, consulted: Consultation, chosen: str, reason: str, lead: str = "", **details: Any
+) -> Draft:
+    """Log a decision with what was advised, and keep the trial to the design that advised it."""
+    details |= {"advised": _advised(consulted), "chosen": chosen}
+    details |= {"reason": reason} if reason else {}
+    draft = with_value(draft, ("trial", "design"), consulted.advice.design)
+    return logged(draft, "decision", f"{lead} {chosen} {reason}".strip(), **details)
 
 
 def _advised(consulted: Consultation) -> str:
@@ -202,32 +210,14 @@ def with_trial_closed(
     if phase_two not in (mtd, NO_DOSE):
         chosen += f" The recommended phase II dose is {design.label(phase_two)}."
         details["phase_two"] = grid.as_recorded(phase_two)
-    return logged(
-        with_value(draft, ("trial", "design"), consulted.advice.design),
-        "decision",
-        f"The trial is closed. {chosen} {reason}",
-        action="finish",
-        advised=_advised(consulted),
-        chosen=chosen,
-        reason=reason,
-        **details,
-        **({} if consulted.own_step.decision.stop[0] else {"overrules": True}),
-    )
+    details |= {} if consulted.own_step.decision.stop[0] else {"overrules": True}
+    lead = "The trial is closed."
+    return _decided(draft, consulted, chosen, reason, lead, action="finish", **details)
 
 
 def with_cohort_closed(draft: Draft, consulted: Consultation, reason: str) -> Draft:
     cohort, grid = consulted.cohort, consulted.data.design.plan.grid
     members = counted(cohort.members, "patient")
     chosen = f"The cohort at {grid.label(cohort.dose)} is complete with {members}."
-    return logged(
-        with_value(draft, ("trial", "design"), consulted.advice.design),
-        "decision",
-        f"{chosen} {reason}",
-        action="close",
-        advised=_advised(consulted),
-        chosen=chosen,
-        reason=reason,
-        **grid.as_recorded(cohort.dose),
-        size=cohort.members,
-        **_counts(consulted, 0),
-    )
+    details = grid.as_recorded(cohort.dose) | {"size": cohort.members} | _counts(consulted, 0)
+    return _decided(draft, consulted, chosen, reason, action="close", **details)

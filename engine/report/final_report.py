@@ -214,7 +214,8 @@ class FinalReport:
     def _decisions(self) -> Iterator[Block]:
         events, cohorts = events_of(self.consulted), self.consulted.past_cohorts
         departures = [each for cohort in cohorts for each in cohort.departures]
-        overruled = sum(each.overrules for each in self.study.trial.log if each.kind == "decision")
+        # An early closing follows a recorded stop, which has been counted.
+        overruled = sum(each.overrules for each in self.study.trial.log if each.action != "finish")
         against = counted(overruled, "decision") if overruled else "no decision"
         unjudged = sum(not (each.is_judged or each.opening) for each in cohorts)
         is_faithful = all(each.is_judged for each in cohorts) and not departures

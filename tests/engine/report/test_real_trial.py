@@ -17,12 +17,14 @@ from engine.report.final_report import FinalReport
 from tests.support import (
     FOLDER,
     SKELETON,
+    data_of,
     every_method_one_of_a_family_quick,
     grid_patients,
     patients_of,
     study_data_for,
     study_of,
 )
+from ui.editing.decisions import Choice, with_decision, with_trial_closed
 
 SAMPLE = FOLDER / "samples" / "version-1-amended.dosecraft"
 RECORD = json.loads(SAMPLE.read_text("utf-8"))["trial"]
@@ -282,3 +284,16 @@ def test_every_design_has_a_pack_and_a_report_that_count_its_patients(method):
     for report in (final.report(), dose_meeting(final.consulted, DAY, {}, [])):
         tried = [row[1:4] for row in tables_in(report.blocks)["Doses"] if row[1] != "0"]
         assert tried == [["3", "0", rate(0, 3)], ["3", "1", rate(1, 3)]]
+
+
+def test_an_early_stop_and_the_closing_that_follows_it_are_one_decision_against_the_advice():
+    def consulted(draft):
+        study = engine.parse_study(draft)
+        return consult(study, engine.recorded_patients(study), None, {})
+
+    draft = data_of(trial={"patients": [{"dose": [10], "dlt": False}] * 3})
+    draft = with_decision(draft, consulted(draft), Choice("stop"), "No funds", {})
+    study = engine.parse_study(with_trial_closed(draft, consulted(draft), 0, 0, "No funds"))
+    text = text_of(FinalReport.of(study, engine.recorded_patients(study), None, DAY).report())
+    assert "The team ended the trial early." in text
+    assert "The team recorded 1 decision against" in text

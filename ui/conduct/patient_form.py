@@ -190,9 +190,9 @@ class PatientForm(QDialog):
         """Qt does not grow a dialog for text that wraps, and would squeeze the fields."""
         if layout := self.layout():
             layout.activate()
-            self.setMinimumHeight(
-                layout.totalHeightForWidth(max(self.width(), self.minimumWidth()))
-            )
+            # This is -1 while no text that wraps is shown.
+            wrapped = layout.totalHeightForWidth(max(self.width(), self.minimumWidth()))
+            self.setMinimumHeight(max(wrapped, layout.totalMinimumSize().height()))
 
     def _about_the_dose(self) -> list[str]:
         """What speaks against the dose, if this patient would be the trial's latest."""

@@ -19,12 +19,14 @@ from engine.common.cores import at_most, available_cores
 from engine.common.problems import refusal
 from engine.common.wording import counted
 from engine.conduct.advice import consult
+from engine.conduct.arms import consult_arms
 from engine.conduct.forecast import timed_forecast
 from engine.conduct.retrace import patients_from_totals, prepare, totals_in
 from engine.conduct.seal import with_list_answers
 from engine.conduct.table import as_of_day
 from engine.conduct.team import decisions_in
 from engine.conduct.what_if import WhatIf
+from engine.designs.catalogue.arm_studies import arm_studies
 from engine.designs.catalogue.building import design_named, design_names_of
 from engine.designs.catalogue.description import description_of
 from engine.designs.catalogue.parsing import cautions_about, with_simulation
@@ -33,7 +35,7 @@ from engine.files.disk import can_write_in
 from engine.files.save_lock import saving_alone
 from engine.files.study_file import write_study
 from engine.results.robustness import with_checks
-from engine.simulation.runner import timed_run
+from engine.simulation.runner import timed_arms_run, timed_run
 from engine.study.choice import chosen_design
 from engine.study.doses import DoseGrid
 from engine.study.validation import study_data
@@ -154,6 +156,8 @@ def _simulate(options: Namespace) -> str:
     elif options.by_dose:
         raise refusal("This shapes the file that -o writes. Name one.", "--by-dose")
     jobs = options.jobs or available_cores()
+    if study.arms:
+        return _simulate_arms(study, options, jobs)
     snapshot, seconds = timed_run(study, jobs, options.scheduler)
     if options.output:
         write_results(
@@ -164,6 +168,21 @@ def _simulate(options: Namespace) -> str:
         return _json(engine.Simulation.of(snapshot, seconds).to_json() | {"warnings": warnings})
     checked = with_checks(snapshot, lambda each: timed_run(each, jobs, options.scheduler)[0])
     return text_output.simulation(checked, seconds, warnings)
+
+
+def _simulate_arms(study: engine.Study, options: Namespace, jobs: int) -> str:
+    snapshot, seconds = timed_arms_run(study, jobs, options.scheduler)
+    found = engine.ArmsSimulation.of(snapshot, seconds)
+    if options.output:
+        from app.report import write_results
+
+        write_results(found, Path(options.output), options.by_dose)
+    warnings = list(map(str, cautions_about(study)))
+    if study.simulation.exact is True:
+        warnings.insert(0, "A study with arms has no exact results, so it was simulated.")
+    if options.json:
+        return _json(found.to_json() | {"warnings": warnings})
+    return text_output.arms_simulation(snapshot, seconds, warnings)
 
 
 def _running_trial(options: Namespace) -> tuple[engine.Study, engine.PatientList]:
@@ -186,8 +205,22 @@ def _forecast(options: Namespace) -> str:
     return _json(found.to_json()) if options.json else text_output.forecast(consulted, found)
 
 
+def _advise_arms(study: engine.Study, patients: engine.PatientList, options: Namespace) -> str:
+    ask = partial(consult_arms, study, patients, options.design, close_cohort=options.close_cohort)
+    consulted = ask(suppose=dict(options.suppose))
+    if options.annex or (options.output and options.suppose):
+        raise refusal("The pack of a study with arms has no annex. Leave out what would go in it.")
+    if options.output:
+        from app.report import write_arms_pack
+
+        write_arms_pack(consulted, _day_of(study, patients, options), Path(options.output))
+    return _json(consulted.advice.to_json()) if options.json else text_output.arms_advice(consulted)
+
+
 def _advise(options: Namespace) -> str:
     study, patients = _running_trial(options)
+    if study.arms:
+        return _advise_arms(study, patients, options)
     traits, supposed = _next_patient(options), dict(options.suppose)
     ask = partial(
         consult, study, patients, options.design, traits, close_cohort=options.close_cohort
@@ -217,6 +250,7 @@ def _pathways(options: Namespace) -> str:
         cohorts=options.cohorts,
         next_patient=_next_patient(options),
         close_cohort=options.close_cohort,
+        arm=options.arm,
     )
     return _json(found.to_json()) if options.json else text_output.pathways(found)
 
@@ -243,7 +277,12 @@ def _retrace(options: Namespace) -> str:
 
 def _describe(options: Namespace) -> str:
     study = engine.load_study(options.study)
-    design = design_named(study, options.design or study.trial.design)
+    name = options.design or study.trial.design
+    if study.arms and options.json:
+        return _json(engine.describe(study, design=name))
+    if study.arms:
+        return text_output.arms_description([design_named(e, name) for e in arm_studies(study)])
+    design = design_named(study, name)
     return _json(description_of(design)) if options.json else text_output.description(design)
 
 

@@ -188,6 +188,7 @@ def _parser() -> argparse.ArgumentParser:
         _add_patients,
         _add_next_patient,
     )
+    pathways.add_argument("--arm", metavar="NAME", help="which arm, in a study that has arms")
     pathways.add_argument(
         "--cohorts",
         type=_whole_number(1, MOST_COHORTS),

@@ -11,17 +11,18 @@ from pathlib import Path
 from engine.common.cores import available_cores
 from engine.common.problems import InputError, Problem
 from engine.common.wording import listed
+from engine.conduct.arms import ArmsConsultation
 from engine.conduct.forecast import timed_forecast
 from engine.conduct.what_if import WhatIf
+from engine.designs.catalogue.arm_studies import arm_studies
 from engine.designs.catalogue.building import build_designs
 from engine.files.disk import NOT_PUBLIC, can_write_in, write_atomically
 from engine.patients.real import PatientList
 from engine.report.blocks import Report
 from engine.report.markup import web_page
 from engine.report.protocol import Part, protocol, protocol_design
-from engine.results.finished import Simulation
-from engine.results.robustness import with_checks
-from engine.simulation.runner import timed_run
+from engine.results.finished import ArmsSimulation, Simulation
+from engine.results.robustness import checked_run
 from engine.study.model import Study
 
 
@@ -81,7 +82,7 @@ def write_output(path: Path, content: bytes, mode: int = 0o666) -> None:
         write_atomically(path, content, mode=mode)
 
 
-def write_results(simulation: Simulation, path: Path, by_dose: bool) -> None:
+def write_results(simulation: Simulation | ArmsSimulation, path: Path, by_dose: bool) -> None:
     from engine.report.result_files import results_csv, results_workbook
 
     is_text = path.suffix.lower() == ".csv"
@@ -103,8 +104,8 @@ def write_site_sheet(study: Study, path: Path) -> None:
 def write_report(study: Study, path: Path, design_name: str | None, jobs: int, part: Part) -> str:
     """Gives the name of the design that it is written for."""
     check_output(path, (".docx", ".pdf", ".pptx", ".xlsx"))
-    design = protocol_design(study, build_designs(study), design_name)
-    snapshot = with_checks(timed_run(study, jobs)[0], lambda each: timed_run(each, jobs)[0])
+    design = protocol_design(study, build_designs((arm_studies(study) or [study])[0]), design_name)
+    snapshot = checked_run(study, jobs)
     start_qt()
     from ui.protocol.files import deck_file, report_file
 
@@ -133,15 +134,26 @@ def write_pack(
     write_output(path, content, NOT_PUBLIC)
 
 
+def write_arms_pack(consulted: ArmsConsultation, day: date, path: Path) -> None:
+    check_output(path, (".docx", ".pdf"))
+    start_qt()
+    from engine.report.dose_meeting import arms_meeting
+    from ui.protocol.files import document_file, trial_pictures
+
+    pack = arms_meeting(consulted, day)
+    content = document_file(pack, trial_pictures(pack, consulted, day), path.suffix.lower())
+    write_output(path, content, NOT_PUBLIC)
+
+
 def write_final_report(
     study: Study, patients: PatientList, design: str | None, day: date, path: Path
 ) -> None:
     check_output(path, (".docx", ".pdf", ".pptx"))
     start_qt()
-    from engine.report.final_report import FinalReport
+    from engine.report.final_arms import final_report_of
     from ui.protocol.files import final_report_file
 
-    final = FinalReport.of(study, patients, design, day)
+    final = final_report_of(study, patients, design, day)
     write_output(path, final_report_file(final, final.report(), path.suffix.lower()), NOT_PUBLIC)
 
 

@@ -2,11 +2,15 @@
 
 import json
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import starmap
 
 from engine import Alert
+from engine.common.tables import Table
 from engine.common.wording import counted
 from engine.conduct.advice import Consultation
+from engine.conduct.arms import ArmsConsultation
 from engine.conduct.forecast import Forecast
 from engine.conduct.pathways import Branch, Pathways
 from engine.conduct.retrace import Retracing
@@ -21,13 +25,18 @@ from engine.report.advice_words import (
     subgroup_table,
 )
 from engine.report.forecast_words import forecast_by_dose, forecast_in_words, forecast_table
+from engine.report.ladders import standing_table
 from engine.report.standing import todays_headline
+from engine.results.arms import Sharing, WholeStudy
+from engine.results.cohorts import cohorts_by_design
+from engine.results.comparison import Comparison
 from engine.results.own_rules import OwnRuleEffects
 from engine.results.robustness import random_curves_table
 from engine.results.subgroup_tables import SubgroupTables
 from engine.results.summaries import RANGE_NOTE, summaries_table
 from engine.results.verdict import verdict_of
 from engine.results.whole_trial import WholeTrial
+from engine.simulation.arms import ArmsSnapshot
 from engine.simulation.snapshot import Snapshot
 
 _WIDTH = 100
@@ -41,8 +50,8 @@ def _page(parts: Iterable[str], warnings: Iterable[str]) -> str:
     return "\n\n".join([*parts, *_paragraphs(*(f"Warning: {warning}" for warning in warnings))])
 
 
-def simulation(snapshot: Snapshot, seconds: float, warnings: list[str]) -> str:
-    whole, settings = WholeTrial(snapshot), snapshot.study.simulation
+def _results(snapshot: Snapshot) -> list[str]:
+    whole = WholeTrial(snapshot)
     comparison, verdict = whole.escalation, verdict_of(whole)
     parts = [
         *_paragraphs(*verdict.headlines),
@@ -55,7 +64,7 @@ def simulation(snapshot: Snapshot, seconds: float, warnings: list[str]) -> str:
         said = effects.sentences(design)
         parts += _paragraphs(f"{snapshot.design_names[design]}: {effects.scope}", *said)
     if found := random_curves_table(comparison):
-        parts.append(f"{_paragraphs(found[0])[0]}\n{found[1].as_text()}")
+        parts.append(_captioned(*found))
     for scenario, name in enumerate(snapshot.scenarios):
         for measure, caption in whole.dose_measures().items():
             parts.append(f"{name}: {caption}\n{whole.by_dose(scenario, measure).as_text()}")
@@ -68,11 +77,41 @@ def simulation(snapshot: Snapshot, seconds: float, warnings: list[str]) -> str:
             tables = SubgroupTables(snapshot, scenario)
             parts.append(f"{name}: right dose by subgroup\n{tables.accuracy().as_text()}")
             parts += [tables.learning().as_text()] * bool(tables.learners)
-    parts += _paragraphs(
+        if cohorts := cohorts_by_design(snapshot, scenario):
+            parts.append(f"{name}: each expansion cohort\n{cohorts.as_text()}")
+    return parts
+
+
+def _size(snapshot: Snapshot, seconds: float) -> list[str]:
+    settings = snapshot.study.simulation
+    return _paragraphs(
         f"{counted(settings.trials, 'trial')} of each design in each scenario, seed "
-        f"{settings.seed}, in {seconds:.2f} s. {comparison.error_note()}"
+        f"{settings.seed}, in {seconds:.2f} s. {Comparison(snapshot).error_note()}"
     )
-    return _page(parts, warnings)
+
+
+def simulation(snapshot: Snapshot, seconds: float, warnings: list[str]) -> str:
+    return _page([*_results(snapshot), *_size(snapshot, seconds)], warnings)
+
+
+def _captioned(caption: str, table: Table) -> str:
+    return f"{_paragraphs(caption)[0]}\n{table.as_text()}"
+
+
+def _arm_heading(name: str) -> str:
+    return f"== The arm “{name}” =="
+
+
+def arms_simulation(snapshot: ArmsSnapshot, seconds: float, warnings: list[str]) -> str:
+    whole, sharing = WholeStudy(snapshot), Sharing(snapshot)
+    parts = _paragraphs(f"{whole.scope}:", *map(whole.in_words, range(len(snapshot.design_names))))
+    parts.append(_captioned(*whole.table()))
+    if sharing.designs:
+        parts += _paragraphs(*(" ".join(sharing.in_words(each)) for each in sharing.designs))
+        parts.append(_captioned(*sharing.table(range(len(snapshot.scenarios)))))
+    for name, arm in zip(snapshot.arm_names, snapshot.arms, strict=True):
+        parts += [_arm_heading(name), *_results(arm)]
+    return _page([*parts, *_size(snapshot.arms[0], seconds)], warnings)
 
 
 def _alerts(alerts: Iterable[Alert]) -> list[str]:
@@ -102,12 +141,29 @@ def advice(consulted: Consultation) -> str:
     )
 
 
+def arms_advice(consulted: ArmsConsultation) -> str:
+    parts = [*_alerts(consulted.advice.alerts), standing_table(consulted).as_text()]
+    for name, each in zip(consulted.names, consulted.arms, strict=True):
+        alone = replace(each.advice, reading=None)
+        parts += [_arm_heading(name), advice(replace(each, advice=alone))]
+    reading = consulted.advice.reading
+    return _page([*parts, *(_paragraphs(" ".join(reading.sentences())) if reading else ())], ())
+
+
+def arms_description(designs: Sequence[Design]) -> str:
+    return "\n\n".join(
+        f"{_arm_heading(each.plan.arm.arm.name)}\n\n{description(each)}"
+        for each in designs
+        if each.plan.arm
+    )
+
+
 def forecast(consulted: Consultation, found: Forecast) -> str:
     tables = forecast_by_dose(consulted, found), forecast_table(consulted, found)
     return _page(
         [
             *_paragraphs(forecast_in_words(consulted, found)),
-            *(f"{_paragraphs(caption)[0]}\n{table.as_text()}" for caption, table in tables),
+            *starmap(_captioned, tables),
             *_paragraphs(" ".join(found.notes)),
         ],
         found.warnings,

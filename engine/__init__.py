@@ -8,8 +8,9 @@
 """
 
 from engine.common.problems import InputError
-from engine.conduct.advice import Advice, advise
+from engine.conduct.advice import Advice
 from engine.conduct.alerts import Alert
+from engine.conduct.arms import ArmsAdvice, advise
 from engine.conduct.forecast import Forecast, forecast
 from engine.conduct.pathways import Pathways, pathways
 from engine.conduct.retrace import Retrace, retrace
@@ -19,7 +20,7 @@ from engine.designs.catalogue.parsing import parse_study
 from engine.files.patient_list import load_patients, taking_frames
 from engine.files.study_file import load_study, save_study
 from engine.patients.real import Patient, PatientList
-from engine.results.finished import Simulation, simulate
+from engine.results.finished import ArmsResult, ArmsSimulation, Simulation, simulate
 from engine.simulation.measures import Measures, Result
 from engine.study.model import Study
 
@@ -29,6 +30,9 @@ forecast = taking_frames(forecast)
 __all__ = [
     "Advice",
     "Alert",
+    "ArmsAdvice",
+    "ArmsResult",
+    "ArmsSimulation",
     "Forecast",
     "InputError",
     "Measures",

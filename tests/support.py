@@ -301,7 +301,9 @@ def some_files(paths, *quick):
 with_and_without_net = pytest.mark.parametrize(
     "net", partly_slow([False, True], bool, lambda net: "net" if net else "bare")
 )
-every_method = pytest.mark.parametrize("method", registry.method_names())
+METHODS = [name for name, each in registry.all_methods().items() if not each.models_all_arms]
+"""All but those that need a study with arms, which have tests of their own."""
+every_method = pytest.mark.parametrize("method", METHODS)
 
 # These methods' posteriors are slow to work out. The quick tests keep them in the safety
 # properties, one replay, the reference cases and the test of a new rule.
@@ -320,14 +322,14 @@ COSTLY = {
     "wages_tait",
 }
 every_method_costly_ones_slow = pytest.mark.parametrize(
-    "method", partly_slow(registry.method_names(), lambda name: name not in COSTLY)
+    "method", partly_slow(METHODS, lambda name: name not in COSTLY)
 )
 ONE_OF_EACH_FAMILY = {
     each.method.__module__.split(".")[-2]: name
     for name, each in reversed(registry.all_methods().items())
 }.values()
 every_method_one_of_a_family_quick = pytest.mark.parametrize(
-    "method", partly_slow(registry.method_names(), lambda name: name in ONE_OF_EACH_FAMILY)
+    "method", partly_slow(METHODS, lambda name: name in ONE_OF_EACH_FAMILY)
 )
 
 

@@ -10,12 +10,12 @@ from engine.designs.catalogue import registry
 from engine.report.advice_words import headline
 from engine.study.doses import DoseGrid
 from resources import MANUAL
-from tests.support import PK, data_of, grid_data
+from tests.support import METHODS, PK, data_of, grid_data
 
 
 @pytest.mark.parametrize(
     "method",
-    [each for each in registry.method_names() if not registry.method(each).doses_by_subgroup],
+    [each for each in METHODS if not registry.method(each).doses_by_subgroup],
 )
 def test_a_pages_example_is_the_programs_advice(method):
     kind, page = registry.method(method), (MANUAL / "designs" / f"{method}.md").read_text("utf-8")

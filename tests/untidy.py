@@ -10,17 +10,16 @@ from scipy.stats import beta
 
 import engine
 from engine.conduct import advice as advising
-from engine.designs.catalogue import registry
 from engine.designs.catalogue.building import design_named
 from engine.study.validation import study_data
-from tests.support import ADULTS, COSTLY, partly_slow, study_data_for
+from tests.support import ADULTS, COSTLY, METHODS, partly_slow, study_data_for
 
 UNTIDY = ["advised"] * 7 + ["same", "same", "backfill", "backfill", "anywhere"]
 """Where the next patient is put, in the proportions in which it is drawn."""
 NET_CODES = {"toxic_dose", "up_after_dlts", "skips", "thin_evidence", "selects_untried"}
 OWN_RULES = ("three_plus_three", "accelerated_titration", "rolling_six", "pk_guided")
 PATH = [[1, 1], [1, 2], [2, 2], [2, 3]]
-VARIANTS = {name: (name, {}) for name in registry.method_names()} | {
+VARIANTS = {name: (name, {}) for name in METHODS} | {
     "two-stage CRM": ("crm", {"estimation": "mle"}),
     "bold CRM": ("crm", {"no_skip": False, "coherent": False}),
     "titrating BOIN": ("boin", {"titration": True, "eliminate_above": None, "stop_at_patients": 6}),

@@ -23,7 +23,7 @@ from engine.conduct.past_cohorts import PastCohort, first_departure, past_cohort
 from engine.conduct.patient_checks import dlts_left_out
 from engine.conduct.roster import Roster
 from engine.conduct.seal import outside_edits, record_data, unnoted
-from engine.conduct.second_stage import misplaced_rows, second_stage_alerts
+from engine.conduct.second_stage import at_other_doses, misplaced_rows, second_stage_alerts
 from engine.conduct.step import Step, dose_patient
 from engine.conduct.surprise import Surprise, surprise_in
 from engine.conduct.team import action_of
@@ -182,28 +182,6 @@ def trial_design(study: Study, name: str | None) -> Design:
     return design_named(study, study.trial.design if name is None else name, is_live=True)
 
 
-def advise(
-    study: Study,
-    patients: PatientList | Sequence[Patient],
-    *,
-    design: str | None = None,
-    next_patient: Mapping[str, str] | None = None,
-    close_cohort: bool = False,
-    suppose: Mapping[str, str] | None = None,
-) -> Advice:
-    """What the trial does next, given the patients so far in order of enrolment.
-
-    `patients` may be a pandas DataFrame, which is read as a file would be.
-    `design` is a design's name. Without it the trial's own is used, or else the study's first.
-    `next_patient` gives that patient's level of each characteristic, for a design that uses them.
-    `close_cohort` declares the last cohort complete as it is. Decisions in the study's log hold.
-    `suppose` asks "what if": it gives "dlt", "no-dlt" or "not-evaluable" for some patients' IDs.
-    """
-    traits = next_patient or {}
-    consulted = consult(study, patients, design, traits, close_cohort=close_cohort, suppose=suppose)
-    return consulted.advice_in_force
-
-
 def consult(
     study: Study,
     patients: PatientList | Sequence[Patient],
@@ -213,6 +191,7 @@ def consult(
     close_cohort: bool = False,
     suppose: Mapping[str, str] | None = None,
 ) -> Consultation:
+    assert not study.within or study.within.standing, "An arm is never advised without the others"
     study, patients = treated(study, patients)
     design = trial_design(study, name)
     roster = Roster.of(study, supposed(study, patients, suppose or {}), design)
@@ -245,7 +224,7 @@ def consult(
         )
     if roster.listed.as_of and trial.pending[0]:
         warnings.append(f"Follow-up was counted from the dates, up to {roster.listed.as_of}.")
-    record_alerts, record_warnings = _about_the_record(protocol_in_force(study))
+    record_alerts, record_warnings = about_the_record(protocol_in_force(study))
     # Outcomes that are only supposed must not accuse the team of anything.
     if not suppose and (departure := first_departure(data)):
         warnings.append(f"{departure.in_words()} The advice uses the doses that were really given.")
@@ -293,6 +272,7 @@ def consult(
                 *([Alert("pause", today.pauses.why)] if step.is_paused and today.pauses else ()),
                 *about_the_cohort(data, step),
                 *(second_stage_alerts(data, looks) if looks and not step.is_idle else ()),
+                *(at_other_doses(data, looks) if looks else ()),
                 *opinion.on(given | today.backfill.is_open, chosen, has_ended=bool(stop)),
                 *_about_the_list(roster, today, given, chosen),
                 *earlier_alerts,
@@ -333,7 +313,7 @@ def _about_the_list(
     roster: Roster, today: TrialStatus, given: Flags, chosen: Flags
 ) -> Iterator[Alert]:
     looks, step, reading = today.looks, today.step, roster.listed.reading
-    if text := dlts_left_out(roster, [*looks.off_the_arms, *looks.after_the_end] if looks else []):
+    if text := dlts_left_out(roster, [*looks.left_out, *looks.after_the_end] if looks else []):
         yield Alert("dlt_left_out", text)
     rises = (today.data.design.checks.rises(today.data.trial)[0] & given).any()
     # A second stage treats at the dose that escalation selected.
@@ -376,7 +356,7 @@ def _about_earlier_trials(
     return [], [surprise.in_words()]
 
 
-def _about_the_record(study: Study) -> tuple[list[Alert], list[str]]:
+def about_the_record(study: Study) -> tuple[list[Alert], list[str]]:
     if study.trial.seal is None and not study.trial.log:
         return [], []
     data = record_data(study)

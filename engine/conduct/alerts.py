@@ -10,6 +10,7 @@ from engine.common.wording import counted, percent
 from engine.conduct.patient_checks import PatientChecks
 from engine.conduct.roster import Roster
 from engine.conduct.step import Step
+from engine.conduct.team import Team
 from engine.conduct.trial_data import TrialData
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.draws import only
@@ -17,13 +18,15 @@ from engine.designs.core.phrases import outcomes_at
 from engine.designs.core.trials import Trials
 from engine.designs.design import Design
 from engine.designs.open_cohort import leaves_for_toxicity
-from engine.designs.rules.parts.net_words import chance_of_excess
+from engine.designs.rules.parts.net_words import chance_of_excess, in_another_arm
 
 HIGH_ESTIMATE = 0.15
 """How far above the target a design's own estimate may be before it is remarked on."""
 
 ALERT_NAMES = {
     "toxic_dose": "a dose that looks too toxic",
+    "other_arm": "a dose that looks too toxic in another arm",
+    "gate": "a dose that the arm's gate does not permit",
     "up_after_dlts": "a rise after DLTs",
     "skips": "a skipped dose",
     "thin_evidence": "a rise on little follow-up",
@@ -37,6 +40,7 @@ ALERT_NAMES = {
     "above_closed": "a dose above a closed one",
     "overexposed": "a dose with too much exposure",
     "earlier_conflict": "more DLTs than in the earlier trials",
+    "mixed_doses": "a second stage at several doses",
     "review": "a cohort to review",
     "pause": "a rule that pauses enrolment",
     "stuck": "a design that cannot rise",
@@ -77,6 +81,7 @@ def faults_of_selections(
     checks, is_high = design.checks, _is_high_either_way(design, trials, toxicity)
     return {
         "toxic_dose": checks.closed(trials),
+        **({"other_arm": checks.warned(trials.others)} if trials.others else {}),
         "estimate_high": is_high | checks.above(checks.two_of_two(trials)),
         "selects_untried": ~checks.matched(trials) & has_ended[:, None],
     }
@@ -112,6 +117,8 @@ class SecondOpinion:
             )
         if not texts.keys() & {"toxic_dose", "up_after_dlts"}:
             texts["toxic_alone"] = self._toxic_alone(dose)
+        if design.gate and design.gate.forbidden(self._trial)[0, dose]:
+            texts["gate"] = design.gate.why_not(self._trial, dose)
         texts["overexposed"] = design.text.objection_to(self._trial, dose)
         texts["toxic_subgroup"] = self._patients.toxic_subgroup(dose)
         texts["death"] = self._patients.death(dose)
@@ -155,6 +162,8 @@ class SecondOpinion:
                 "chance that its rate is above the target is "
                 f"{'at least ' if toxic != dose else ''}{chance_of_excess(checks, trial, toxic)}."
             )
+        if code == "other_arm":
+            return in_another_arm(checks, design.plan.grid, trial, dose)
         if code == "up_after_dlts":
             seen = outcomes_at(
                 design.plan.grid, trial, checks.first_below(checks.looks_toxic(trial), dose)
@@ -206,6 +215,10 @@ def about_the_cohort(data: TrialData, step: Step) -> Iterator[Alert]:
             f"Do not fill the cohort that the team agreed on {step.set_aside.dated}: the "
             "DLTs so far rule out its dose, however its other patients fare. Decide again."
         )
+        gate, agreed = data.design.gate, Team.of(data).cohort
+        if gate and agreed and gate.forbidden(trial)[0, agreed.dose]:
+            lead = f"Do not fill the cohort that the team agreed on {step.set_aside.dated}."
+            text = f"{lead} {gate.why_not(trial, agreed.dose)} Decide again."
         yield Alert("decision_unsafe", text)
     if entry is not None and step.fills and entry.dlts is not None:
         own = step.cohort.rows_in(data)

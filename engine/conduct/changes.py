@@ -2,16 +2,18 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 from engine.common.wording import counted, listed, number, percent
+from engine.designs.catalogue.arm_studies import arm_studies
 from engine.designs.catalogue.building import build_designs, followed_position, with_design_alone
 from engine.designs.catalogue.following import followed
 from engine.designs.catalogue.kept_prior import PRIOR_KEYS, retyped_keys, states_a_new_prior
 from engine.designs.design import Design
 from engine.designs.rules.own_rules.protocol import paragraphs_of
+from engine.study.arms import Arm, gate_in_words
 from engine.study.declared import Kind, Setting
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
@@ -99,9 +101,12 @@ def _dose_changes(old: Study, new: Study) -> Iterator[Change]:
             yield Change(f"Combinations {what}", "", "; ".join(map(grid.label, sorted(doses))))
 
 
+def _earlier_in_words(study: Study) -> str:
+    return _plain([e.model_dump(mode="json", exclude_defaults=True) for e in study.earlier_trials])
+
+
 def _plan_of(study: Study, design: Design) -> dict[str, str]:
     plan, timing = design.plan, study.timing
-    earlier = [each.model_dump(mode="json", exclude_defaults=True) for each in study.earlier_trials]
     traits = [each.model_dump(mode="json", exclude={"prevalence"}) for each in study.covariates]
     return {
         "Design": design.about.title,
@@ -114,7 +119,7 @@ def _plan_of(study: Study, design: Design) -> dict[str, str]:
         "Characteristics": _plain(
             traits if design.needs.covariates else [each.name for each in study.covariates]
         ),
-        "Earlier trials": _plain(earlier) if design.borrower else NOTHING,
+        "Earlier trials": _earlier_in_words(study) if design.borrower else NOTHING,
     }
 
 
@@ -160,8 +165,53 @@ def _design_changes(old: Study, new: Study, designs: list[Design]) -> Iterator[C
         yield Change("New prior", "", "the settings above take the place of the first prior's")
 
 
+def _added_arm(arm: Arm, study: Study) -> Change:
+    ladder, patients = study.agents[0].ladder, counted(study.max_patients, "patient")
+    doses = listed(ladder.in_words(each, with_name=True) for each in ladder.steps)
+    design = build_designs(with_design_alone(study, followed_position(study)))[0]
+    said = (
+        f"“{arm.name}”, with {doses}. It follows {design.about.title} for up to {patients} in "
+        f"escalation, and {gate_in_words(arm)}"
+    )
+    return Change("Arm added", "", said)
+
+
+def _arm_changes(old: Study, new: Study) -> list[Change]:
+    """A study that had no arms has become the first. What changed in every arm is said once."""
+    arms = old.arms or [new.arms[0].model_copy(update=dict.fromkeys(("behind", "after", "share")))]
+    before = {e.name: (e, own) for e, own in zip(arms, arm_studies(old) or [old], strict=True)}
+    added, changed = [], {}
+    for arm, study in zip(new.arms, arm_studies(new), strict=True):
+        if arm.name not in before:
+            added.append(_added_arm(arm, study))
+            continue
+        was, then = before[arm.name]
+        own = (
+            Change("Gate", gate_in_words(was), gate_in_words(arm)),
+            Change("Schedule", was.schedule or NOTHING, arm.schedule or NOTHING),
+        )
+        changed[arm.name] = [*changes_between(then, study), *(e for e in own if e.old != e.new)]
+    first, *_ = changed.values()
+    shared = [each for each in first if all(each in own for own in changed.values())]
+    shared *= len(changed) == len(new.arms)
+    earlier = Change("Earlier trials", *map(_earlier_in_words, (old, new)))
+    return [
+        *added,
+        *shared,
+        *(
+            replace(each, what=f"{each.what} in “{name}”")
+            for name, own in changed.items()
+            for each in own
+            if each not in shared
+        ),
+        *[earlier] * (earlier.old != earlier.new and earlier not in shared),
+    ]
+
+
 def changes_between(old: Study, new: Study) -> list[Change]:
     """Whatever bears on the trial's advice. Settings that only follow the doses are left out."""
+    if new.arms:
+        return _arm_changes(old, new)
     designs = [
         build_designs(with_design_alone(each, followed_position(each)))[0] for each in (old, new)
     ]

@@ -10,7 +10,7 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Ints
 from engine.conduct.team import RecordedCohort, Team, size_after_amendment
 from engine.conduct.trial_data import TrialData
-from engine.designs.core.abilities import DosesBySubgroup, FillsOwnCohorts
+from engine.designs.core.abilities import DosesBySubgroup, FillsOwnCohorts, ModelsAllArms
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.open_cohort import own_seats, supposing
 from engine.designs.rules.own_rules.steps import OwnSizes
@@ -174,6 +174,11 @@ def size_begun_at(data: TrialData, row: int, dose: int, before: Cohort) -> int:
     wanted = decisions.next_dose
     # Where the dates leave it in doubt, a new cohort is the reading that raises no dose.
     is_in_doubt = len(then) > 1 and (decisions.wait.any() or wanted.min() < dose < wanted.max())
+    # Another arm may have held this one at its dose.
+    is_in_doubt |= design.heeds_other_arms and (
+        isinstance(design.method, ModelsAllArms)
+        or bool((design.order.above[dose, wanted] & (wanted >= 0)).any())
+    )
     if dose != before.dose or is_in_doubt:
         return int(design.size_at(then, np.full(len(then), dose))[0])
     return 0

@@ -9,8 +9,9 @@ from engine.common.arrays import NO_DOSE, Flags, Ints
 from engine.common.wording import some_of
 from engine.conduct.as_trial import trial_of
 from engine.conduct.trial_data import TrialData
-from engine.designs.arrivals import closed_by_net, second_stage_arms
+from engine.designs.arrivals import closed_in_second_stage, second_stage_arms
 from engine.designs.core.decisions import Stop
+from engine.designs.rules.second_stage.one_dose import Expansion
 from engine.designs.rules.second_stage.stage import Counts
 from engine.patients.real import Patient, place_of
 
@@ -25,17 +26,23 @@ class Looks:
         self._first, self._later, self._grid = first, later, first.design.plan.grid
         self.stage, study = first.design.second_stage, first.study
         self.arms = second_stage_arms(first.design, np.array([selected]), first.trial)
-        self.rows = self._at_arms(later)
-        self.trial = trial_of(study, self.rows)
+        self.rows = self._at_arms(later) if self.stage.is_randomised else list(later)
+        level = self._grid.patient_level(self.doses[-1])
+        # A stage of one dose counts all its patients there, so that none escapes its looks.
+        pooled = [
+            each if self.stage.is_randomised else replace(each, level=level) for each in self.rows
+        ]
+        self.trial = trial_of(study, pooled)
         everyone = first.ready(trial_of(study, [*first.rows, *later]))
         self.everyone = replace(everyone, current=np.array([self.doses[-1]]))
         """Both stages, whatever their doses. The highest arm is its current dose."""
-        self.closed = closed_by_net(first.design, everyone.patients, everyone.dlts)
+        self.closed = self._closed_by(everyone.patients, everyone.dlts)
         self.stop, self.used, self.seats = Stop.NOT_YET, 0, 0
         self.awaited: list[Patient] = []
         self.findings: list[str] = []
         """Why each arm that has gone was dropped."""
         self._walk()
+        self._watch_toxicity()
 
     @property
     def doses(self) -> list[int]:
@@ -90,30 +97,67 @@ class Looks:
         return [*earlier, *self.rows[:rows]]
 
     def _closed_then(self) -> Flags:
-        first, own = self._first, self.counts
-        return closed_by_net(
-            first.design, first.trial.patients + own.patients, first.trial.dlts + own.dlts
-        )
+        so_far = trial_of(self._first.study, [*self._first.rows, *self.rows[: self.used]])
+        return self._closed_by(so_far.patients, so_far.dlts)
+
+    def _closed_by(self, patients: Ints, dlts: Ints) -> Flags:
+        return closed_in_second_stage(self._first.design, patients, dlts, self._first.others)
+
+    def why_closed(self, dose: int, verb: str) -> str:
+        design, trial = self._first.design, self.everyone
+        if design.net and design.checks.closed_by(trial.patients, trial.dlts)[0, dose]:
+            return f"The safety net {verb} {self._grid.label(dose)}, on the DLTs of both stages."
+        against = (each for each in design.guards if each.closed(design.as_seen(trial))[0, dose])
+        if design.plan.arm and (guard := next(against, None)):
+            return guard.why_not(trial, dose)
+        return f"The safety net closed {self._grid.label(dose)}, on the DLTs of both stages."
+
+    def _watch_toxicity(self) -> None:
+        """Take the looks at toxicity alone, and see that no lower dose's patients hide any DLTs."""
+        stage, order, top = self.stage, self._first.design.order, self.doses[-1]
+        if not isinstance(stage, Expansion) or self.stop == Stop.TOO_TOXIC:
+            return
+        given = np.array([self._grid.index(each.level) for each in self.rows], np.intp)
+        groups = [(top, np.arange(len(given)), list(stage.toxicity_looks))]
+        for dose in np.unique(given).tolist() if len(set(given.tolist())) > 1 else ():
+            if order.at_or_below[top, dose]:
+                groups.append((dose, np.flatnonzero(given == dose), stage.all_looks))
+        for dose, rows, looks in groups:
+            dlt = np.append(self.trial.history.dlt[0, rows], False)
+            count = int(stage.first_crossed(looks, self.arms, dlt[None], np.array([len(rows)]))[0])
+            if count and (not self.stop or rows[count - 1] < self.used):
+                self.findings = [self._why_too_toxic(stage, count, int(dlt[:count].sum()), dose)]
+                self.stop, self.used, self.seats = Stop.TOO_TOXIC, int(rows[count - 1]) + 1, 0
+                self.arms.drop_for_toxicity(np.ones(1, bool))
+                return
+
+    def _why_too_toxic(self, stage: Expansion, patients: int, dlts: int, dose: int) -> str:
+        earlier = self.arms.earlier
+        counts = patients + int(earlier.patients.sum()), dlts + int(earlier.dlts.sum())
+        return stage.why_too_toxic(*counts, dose)
 
     def _look(self, closed: Flags) -> None:
         before, own = self.arms.take(_ONLY), self.counts
         self.stop = Stop(self.stage.look(self.arms, own, closed)[0])
         for dose in np.flatnonzero(before.live & ~self.arms.live).tolist():
             if closed[0, dose]:
-                why = f"The safety net closed {self._grid.label(dose)}, on the DLTs of both stages."
+                why = self.why_closed(dose, "closed")
             else:
                 why = self.stage.why_dropped(before, own, dose, is_toxic=self.arms.toxic[0, dose])
             self.findings.append(why)
 
     def _is_awaited(self, patient: Patient) -> bool:
-        timing = self._first.study.timing
-        if not patient.dlt and patient.days(uses_response=False) < timing.dlt_window:
-            return True
+        window = self._first.study.timing.dlt_window
+        is_pending = not patient.dlt and patient.days(uses_response=False) < window
+        return is_pending or not self._is_assessed(patient)
+
+    def _is_assessed(self, patient: Patient) -> bool:
         if not self.stage.uses_response or patient.response:
-            return False
+            return True
         # After a DLT the follow-up is the DLT's day, which says nothing of the response.
         days = patient.watched if patient.dlt else patient.followup
-        return patient.response is None or (days is not None and days < timing.response_window)
+        window = self._first.study.timing.response_window
+        return patient.response is not None and (days is None or days >= window)
 
     def doomed(self) -> Flags:
         """The arms that will fail on toxicity at the next look, even with no more DLTs."""
@@ -126,6 +170,10 @@ class Looks:
         """The stage's patients whose dose is not among its arms."""
         doses = self.arms.doses[0]
         return [each for each in self._later if not doses[self._grid.index(each.level)]]
+
+    @property
+    def left_out(self) -> list[Patient]:
+        return self.off_the_arms if self.stage.is_randomised else []
 
     @property
     def after_the_end(self) -> list[Patient]:
@@ -141,7 +189,7 @@ class Looks:
         ]
         kinds = {
             "Left out of the second stage, for a dose that is not among its arms: {}.": (
-                self.off_the_arms
+                self.left_out
             ),
             "Enrolled after the look that ended the trial, and left out of it: {}.": (
                 self.after_the_end
@@ -151,8 +199,7 @@ class Looks:
             ),
             "The response window has ended with no response entered: {}. Enter yes or no.": lacking,
         }
-        return [
-            text.format(some_of(place_of([each], 0) for each in rows))
-            for text, rows in kinds.items()
-            if rows
-        ]
+        return [each for text, rows in kinds.items() for each in self._named(text, rows)]
+
+    def _named(self, text: str, rows: Sequence[Patient]) -> list[str]:
+        return [text.format(some_of(place_of([each], 0) for each in rows))] if rows else []

@@ -80,11 +80,14 @@ def _recorded_step(
     )
     # The team may overrule the net on a rise, but not on DLTs that came in after it had met.
     is_outdated = entry.dlts is not None and trial.dlts.sum() > entry.dlts
-    seen = design.as_seen(trial)
-    barred = seen.is_barred() | (design.net.forbidden(seen) if design.net else False)
-    barred = design.view.widen_table(barred, False)
+    barred = design.view.widen_table(design.as_seen(trial).is_barred(), False)
+    barred = barred | design.forbidden(trial)
     if not is_outdated:
         barred &= design.checks.closed(trial)
+    barred |= design.forbidden(trial, even_if_agreed=True)
+    if design.heeds_other_arms and not (entry.overrules or members):
+        # The dose was open when the team met, so it is other arms' DLTs that have closed it.
+        barred |= plain.too_toxic
     is_under_way = members and trial.current[0] == dose
     if is_under_way and (agreed.is_lost[0] or barred[0, dose]):
         left = step_after(data, agreed.verdict(plain), plain, cohort)

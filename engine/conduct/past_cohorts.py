@@ -84,7 +84,8 @@ class _Walk:
         """What each decision knew is on record only for these."""
         data, design, doses = self._data, self._design, self._data.cohort_doses
         has_single_agents = data.single_agent and design.net
-        if has_single_agents or design.needs.pending or design.doses_by_subgroup:
+        knew_more = has_single_agents or design.heeds_other_arms
+        if knew_more or design.needs.pending or design.doses_by_subgroup:
             return range(0)
         first, last = _rows_before_a_change(data), len(data.rows)
         if first:
@@ -105,7 +106,7 @@ class _Walk:
 
     @cached_property
     def _moments(self) -> Trials:
-        return self._data.ready(self._data.at_best().each_moment())
+        return replace(self._data.ready(self._data.at_best().each_moment()), others=None)
 
     @cached_property
     def _quick(self) -> Decisions:

@@ -16,6 +16,7 @@ from engine.common.tables import Cell, Table
 from engine.common.wording import counted, listed, uncapitalised
 from engine.conduct.advice import Consultation, consult, trial_design
 from engine.conduct.alerts import ALERT_NAMES, Alert, SecondOpinion, offered
+from engine.conduct.arms import consult_arms
 from engine.conduct.as_trial import trial_of
 from engine.conduct.cohort import Cohort
 from engine.conduct.next_step import next_steps
@@ -33,6 +34,7 @@ from engine.designs.design import Design
 from engine.designs.reasons import selected_in_words, stop_in_words
 from engine.designs.rules.titration import Titration
 from engine.patients.real import Patient, PatientList
+from engine.study.arms import no_such_arm, position_of
 from engine.study.doses import PrintedLevel
 from engine.study.grades import FATAL, MODERATE, SEVERE
 from engine.study.model import Study
@@ -135,15 +137,22 @@ def pathways(
     next_patient: Mapping[str, str] | None = None,
     cancelled: Cancelled = never,
     close_cohort: bool = False,
+    arm: str | None = None,
 ) -> Pathways:
     """Each branch is what `advise` gives on that history, with every outcome complete.
 
     The first cohort is the open one, with its pending patients and its empty seats. With no
     patients the tree begins at the start, whatever the team has decided since. Future patients
     are all taken to be like `next_patient`, or else to have each characteristic's first level.
+    In a study with arms, `arm` names the one to follow. The others stay as they are today.
     """
     if not 1 <= cohorts <= MOST_COHORTS:
         raise refusal(f"Look from 1 to {MOST_COHORTS} cohorts ahead.", "cohorts")
+    if study.arms or arm:
+        names = [each.name for each in study.arms]
+        if (position := position_of(arm or "", names)) is None:
+            raise refusal(no_such_arm(arm or "", names) if names else "The study has none.", "arm")
+        study, patients = consult_arms(study, patients, design).trials[position]
     study, patients = treated(study, patients)
     built = trial_design(study, design)
     roster = Roster.of(study, patients, built)
@@ -195,6 +204,8 @@ def pathways_from(
         warnings.append("The branches suppose that no further patient dies.")
     if design.settings.counts_responses and not design.needs.response:
         warnings.append("The branches suppose that no further patient responds.")
+    if design.heeds_other_arms:
+        warnings.append("The branches suppose that the other arms stay as they are today.")
     if design.settings.cohort_up_to:
         warnings.append("Each future cohort is taken to have the fewest patients that it may.")
     root = Branch("Today" if rows else "The start", tuple(rows))
@@ -444,7 +455,7 @@ def _fill_in(
     tip.stop, tip.wait = bool(decision.stop[0] != Stop.NOT_YET), bool(decision.wait[0])
     if tip.stop:
         tip.selected_dose = grid.level(conclusion.selected[0])
-        is_unsafe = decision.stop[0] == Stop.TOO_TOXIC
+        is_unsafe = decision.stop[0] in (Stop.TOO_TOXIC, Stop.NOT_OPENED)
         selected = "no dose" if is_unsafe else selected_in_words(design, trial)
         tip.step = f"{stop_in_words(design, decision.stop[0])}, and select {selected}"
     elif dose == NO_DOSE:

@@ -28,6 +28,11 @@ class Roster:
         """A patient who left early is not evaluable, unless the design can weigh them."""
         if not isinstance(patients, PatientList):
             patients = PatientList(tuple(patients))
+        if any(each.expansion and not each.second_stage for each in patients.patients):
+            staged = (
+                replace(e, second_stage=True) if e.expansion else e for e in patients.patients
+            )
+            patients = replace(patients, patients=tuple(staged))
         if any(each.left for each in patients.patients):
             weighs = design is not None and design.weighs_pending
             listed = patients.patients

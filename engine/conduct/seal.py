@@ -76,7 +76,8 @@ def seal_of(data: Data) -> dict[str, str]:
     rules += [each[key] for each in data["agents"] for key in _DOSE_NAMES if each.get(key)]
     rules += [data["unavailable"]] if data.get("unavailable") else []
     rules += [trial["amendments"]] if trial.get("amendments") else []
-    if "borrow" in design or design["method"] == "iboin":
+    rules += [data["arms"]] if data.get("arms") else []
+    if "borrow" in design or design["method"] == "iboin" or data.get("arms"):
         rules.append([_stated(each, EarlierRow) for each in data.get("earlier_trials", ())])
     return {
         "log": head_of(trial.get("log", ())),

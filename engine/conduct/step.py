@@ -48,6 +48,12 @@ class Step:
         return int(self.decision.next_dose[0])
 
     @property
+    def is_gated(self) -> bool:
+        """Whether an arm waits at its gate."""
+        decision = self.decision
+        return bool(decision.wait[0] and decision.acted_by("gate")[0] and not self.decided)
+
+    @property
     def is_idle(self) -> bool:
         return self.dose == NO_DOSE
 

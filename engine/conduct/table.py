@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 
 from engine.common.problems import Fix, InputError, KeyPath, Problem, refusal
 from engine.common.wording import number, quoted
+from engine.designs.catalogue.arm_studies import arm_of, arm_studies, names_in, rows_of
 from engine.patients.real import Patient, PatientList
 from engine.patients.traits import TRAITS
+from engine.study.arms import no_such_arm
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
 from engine.study.record import PatientRecord
+from engine.study.validation import study_data
 from engine.study.versions import versions_of
 
 OUT_OF_ORDER = (
@@ -26,9 +30,45 @@ def as_of_day(study: Study) -> date:
 
 def recorded_patients(study: Study, as_of: date | None = None) -> PatientList:
     """The patients in the study's own table. Raises `InputError`, which names the row and cause."""
+    if study.arms:
+        return _of_all_arms(study, as_of)
     records = study.trial.patients
     places = [(row, (f"row {row}",)) for row in range(1, len(records) + 1)]
     return patients_on(study, records, places, as_of or as_of_day(study))
+
+
+def _of_all_arms(study: Study, as_of: date | None) -> PatientList:
+    data, found = study_data(study), dict[int, Patient]()
+    records, day = study.trial.patients, None
+    for row, record in enumerate(data.get("trial", {}).get("patients", ()), start=1):
+        if arm_of(record, data) is None:
+            raise refusal(no_such_arm(record.get("arm", ""), names_in(data)), f"row {row}", "arm")
+    for position, (arm, own) in enumerate(zip(study.arms, arm_studies(study), strict=True)):
+        rows = rows_of(data, position)
+        places = [(row + 1, (f"row {row + 1}",)) for row in rows]
+        listed = patients_on(own, own.trial.patients, places, as_of or as_of_day(study))
+        found |= {
+            row: replace(each, arm=arm.name)
+            for row, each in zip(rows, listed.patients, strict=True)
+        }
+        day = day or listed.as_of
+    return checked_across_arms(
+        PatientList(tuple(map(found.__getitem__, range(len(records)))), as_of=day)
+    )
+
+
+def checked_across_arms(listed: PatientList) -> PatientList:
+    """Refuses an ID that two arms have."""
+    firsts: dict[str, Patient] = {}
+    for each in listed.patients:
+        if (name := each.name.strip().casefold()) and firsts.setdefault(name, each) is not each:
+            raise refusal(
+                f"{quoted(each.name)} is also in the arm {quoted(firsts[name].arm)}. Give each "
+                "patient their own ID.",
+                f"row {each.row}",
+                "patient",
+            )
+    return listed
 
 
 def patients_on(
@@ -145,7 +185,8 @@ def _patient(study: Study, grid: DoseGrid, record: PatientRecord, row: int, day:
         if record.dlt and record.start_date
         else None,
         backfill=record.backfill,
-        second_stage=record.second_stage,
+        second_stage=record.second_stage or bool(record.expansion),
+        expansion=record.expansion,
         evaluable=record.evaluable,
         left=has_left,
         name=record.id,

@@ -55,15 +55,20 @@ class Team:
     cohort: RecordedCohort | None = None
     has_advanced: bool = False
     """Whether it has ended escalation, for the second stage."""
+    second_stage: LogEntry | None = None
+    """The last decision that named that stage's dose."""
 
     @classmethod
     def of(cls, data: TrialData) -> Self:
         decisions = decisions_in(data.study)
-        stop = pause = cohort = None
+        stop = pause = cohort = chosen = None
         has_advanced = False
         for entry in decisions:
             action = action_of(entry)
             has_advanced = action in ("advance", "allocate") or (has_advanced and action != "treat")
+            chosen = (
+                entry if action == "advance" and entry.dose else chosen if has_advanced else None
+            )
             stop = entry if action in ("stop", "finish") else stop if action == "close" else None
             pause = entry if action == "wait" and entry.overrules else None
             if action in ("treat", "close"):
@@ -72,7 +77,7 @@ class Team:
                 cohort = cohort if cohort and (cohort.until or 0) <= (entry.until or 0) else None
         if pause and len(data.cohort_doses) > (pause.until or 0):
             pause = None
-        return cls(stop, pause, _cohort_of(cohort, data), has_advanced)
+        return cls(stop, pause, _cohort_of(cohort, data), has_advanced, chosen)
 
 
 def size_after_amendment(data: TrialData, dose: int, size: int) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from engine.common.arrays import NO_DOSE, Floats, Ints
 from engine.conduct.as_trial import trial_of
 from engine.designs.core.draws import uniforms_for_rows
-from engine.designs.core.trials import History, SingleAgentCounts, Trials
+from engine.designs.core.trials import History, OtherArms, SingleAgentCounts, Trials
 from engine.designs.design import Design
 from engine.designs.open_cohort import OpenCohort, must_wait
 from engine.patients.real import Patient
@@ -67,10 +67,18 @@ class TrialData:
         has_backfill = self.design.backfill and len(self.cohort_rows) < len(self.rows)
         return self.design.needs.pending or bool(has_backfill)
 
+    @cached_property
+    def others(self) -> OtherArms | None:
+        """Today's standing of all arms, if this is one of several."""
+        standing = self.study.within and self.study.within.standing
+        return OtherArms(*(np.array([each]) for _, each in standing)) if standing else None
+
     def ready(self, trials: Trials) -> Trials:
         trials.uniforms = uniforms_for_rows(self.study.simulation.seed, trials.enrolled)
         if self.single_agent:
             trials.single_agent = self.single_agent.take(np.zeros(len(trials), np.intp))
+        if self.others:
+            trials.others = self.others.take(np.zeros(len(trials), np.intp))
         if self.uncounted:
             trials.uncounted = self.uncounted.take(np.zeros(len(trials), np.intp))
         if self.design.settings.sizes_vary:
@@ -108,7 +116,8 @@ class TrialData:
 
     def before(self, row: int, members: int = 0) -> Trials:
         """The trial as it stood when a patient enrolled, after a cohort of `members`."""
-        then = self._before(row)
+        # The record does not show what was known of the other arms then.
+        then = replace(self._before(row), others=None)
         return then if then.cohort is None else replace(then, cohort=np.full(len(then), members))
 
     def _before(self, row: int) -> Trials:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from engine.common.arrays import NO_DOSE
 from engine.conduct.arrival import Backfilling, backfilling
 from engine.conduct.looks import Looks
@@ -73,7 +75,7 @@ class TrialStatus:
 def conclusion_after(data: TrialData, own: Step) -> Conclusions:
     """A stop for toxicity selects nothing, even where it comes before the cohort's end."""
     conclusion = data.design.recommend(data.trial)
-    conclusion.withdraw(own.decision.stop == Stop.TOO_TOXIC)
+    conclusion.withdraw(np.isin(own.decision.stop, (Stop.TOO_TOXIC, Stop.NOT_OPENED)))
     return conclusion
 
 
@@ -90,7 +92,7 @@ def status_of(
         has_begun = team.has_advanced or any(each.second_stage for each in everyone)
         if step.decision.stop[0] or has_begun:
             selected = int(conclusion.selected[0]) if rows else NO_DOSE
-            own, looks = after_escalation(data, own, selected, later, everyone)
+            own, looks = after_escalation(data, own, selected, later, everyone, team.second_stage)
             step = own
         step = halted(data, team, own) or step
     trial = looks.everyone if looks else data.after_cohort_of(own.cohort.members).trial

@@ -6,7 +6,7 @@ from engine.common.arrays import NO_DOSE, Flags, Ints
 from engine.designs.core.abilities import AllowsBackfill
 from engine.designs.core.draws import any_of, only
 from engine.designs.core.lowering import highest_below
-from engine.designs.core.trials import Trials
+from engine.designs.core.trials import OtherArms, Trials
 from engine.designs.design import Design
 from engine.designs.rules.second_stage.stage import Arms, Counts
 
@@ -39,6 +39,13 @@ def second_stage_arms(design: Design, selected: Ints, trials: Trials) -> Arms:
         allowed &= ~(only(top, design.doses) & is_refused[:, None])
 
 
-def closed_by_net(design: Design, patients: Ints, dlts: Ints) -> Flags:
-    """The doses that the net closes in a second stage, on the known outcomes of both stages."""
-    return design.checks.closed_by(patients, dlts) if design.net else np.zeros(dlts.shape, bool)
+def closed_in_second_stage(
+    design: Design, patients: Ints, dlts: Ints, others: OtherArms | None
+) -> Flags:
+    """The doses that the net or an arm's gate closes, on the known outcomes of both stages."""
+    checks, closed = design.checks, np.zeros(dlts.shape, bool)
+    if design.net:
+        closed |= checks.closed_by(patients, dlts) | checks.warned(others)
+    if design.gate and others and (beyond := design.gate.not_permitted(others)) is not None:
+        closed |= beyond
+    return closed

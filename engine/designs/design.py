@@ -16,13 +16,14 @@ from engine.designs.core.dose_view import DoseView
 from engine.designs.core.method import Method
 from engine.designs.core.needs import Needs
 from engine.designs.core.plan import Plan
-from engine.designs.core.rule import Change, Grounds, Phase, Rule
+from engine.designs.core.rule import Change, Grounds, Guard, Phase, Rule
 from engine.designs.core.safety_checks import SafetyChecks
 from engine.designs.core.sizes import largest_cohort, most_patients
 from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials
 from engine.designs.rules.backfill import BackfillRule
 from engine.designs.rules.own_rules.steps import OwnSizes
+from engine.designs.rules.parts.gate import Gate
 from engine.designs.rules.safety_net import SafetyNet
 from engine.designs.rules.second_stage.kinds import SecondStageRule
 from engine.designs.rules.second_stage.stage import StageRule
@@ -102,6 +103,29 @@ class Design:
     @cached_property
     def net(self) -> SafetyNet | None:
         return self.rule(SafetyNet)
+
+    @cached_property
+    def gate(self) -> Gate | None:
+        return self.rule(Gate)
+
+    @cached_property
+    def guards(self) -> list[Guard]:
+        """The safety net and an arm's gate, of those that it has."""
+        return [each for each in self.rules if isinstance(each, Guard)]
+
+    def forbidden(self, trials: Trials, *, even_if_agreed: bool = False) -> Flags:
+        """The doses that the guards would not let the next patient have."""
+        seen = self.as_seen(trials)
+        found = np.zeros(seen.patients.shape, bool)
+        for guard in self.guards:
+            found |= guard.closed(seen) if even_if_agreed else guard.forbidden(seen)
+        return self.view.widen_table(found, False)
+
+    @property
+    def heeds_other_arms(self) -> bool:
+        """Whether another arm's patients can change its decisions."""
+        arm = self.plan.arm
+        return bool(self.gate or (self.net and arm and arm.warned.any()))
 
     @cached_property
     def stagger(self) -> Stagger | None:

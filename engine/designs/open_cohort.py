@@ -107,9 +107,9 @@ def at_best(design: Design, trials: Trials, dose: Ints, seats: Ints, *, responds
 
 
 def supposing(design: Design, hoped: Trials) -> Decisions:
-    """The proposal on supposed outcomes. The protocol's own stops go by known ones alone."""
-    if stops := design.rule(OwnStops):
-        design = replace(design, rules=tuple(each for each in design.rules if each is not stops))
+    """The proposal on supposed outcomes. The protocol's own stops and a gate go by known ones."""
+    if left_out := [each for each in (design.rule(OwnStops), design.gate) if each]:
+        design = replace(design, rules=tuple(each for each in design.rules if each not in left_out))
     return design.propose(hoped)
 
 
@@ -205,9 +205,8 @@ class OpenCohort:
     def halts(self) -> Flags:
         """The trials whose next seat may not simply be filled as the cohort began."""
         design, found = self.design, self.is_lost
-        if design.net:
-            forbidden = design.net.forbidden(design.as_seen(self.trials))
-            found = found | at(forbidden, design.view.narrow_doses(self.dose))
+        if design.guards:
+            found = found | at(design.forbidden(self.trials), self.dose)
         if design.doses_by_subgroup:
             # A DLT can lower the dose of some kinds of patient, and not of others.
             history, first = self.trials.history, self.hoped.enrolled - design.largest_cohort
@@ -330,12 +329,14 @@ class OpenCohort:
             ]
 
     def _within_net(self, made: Decisions, plain: Decisions) -> Decisions:
-        """The safety net goes by the known outcomes, and hopes for nothing."""
+        """The safety net and an arm's gate go by the known outcomes, and hope for nothing."""
         design, view = self.design, self.design.view
-        if design.net is None or not len(rows := np.flatnonzero(made.next_dose != NO_DOSE)):
+        if not design.guards or not len(rows := np.flatnonzero(made.next_dose != NO_DOSE)):
             return made
         these, held = view.narrow_decisions(made.take(rows)), made.take(np.arange(len(made.stop)))
-        design.net.apply(design.as_seen(self.trials.take(rows)), these)
+        seen = design.as_seen(self.trials.take(rows))
+        for guard in design.guards:
+            guard.apply(seen, these)
         held.put(rows, view.widen(these))
         is_by_patient = (made.next_dose == BY_PATIENT) & (held.next_dose != NO_DOSE)
         has_changed = (held.next_dose != made.next_dose) & ~is_by_patient

@@ -22,6 +22,9 @@ def explain(design: Design, trial: Trials, decision: Decisions) -> str:
         return _why_waiting(design, trial, decision)
     if dose == BY_PATIENT:
         return f"{grounds_for(design, decision)} The dose depends on who the next patient is."
+    if stop == Stop.NOT_OPENED:
+        ending = "ends, and selects no dose" if trial.enrolled[0] else "will not open"
+        return f"{grounds_for(design, decision)} This arm {ending}."
     if stop != Stop.NOT_YET:
         selected = "no dose" if stop == Stop.TOO_TOXIC else selected_in_words(design, trial)
         ending = f"{stop_in_words(design, stop)}, and select {selected}."
@@ -62,9 +65,11 @@ def why_leaving(verdict: Verdict) -> str:
     """Why one trial does not fill its open cohort."""
     cohort, course = verdict.cohort, verdict.course[0]
     design, trial = cohort.design, cohort.trials
-    if design.net and verdict.is_held_by_net[0]:
+    if design.guards and verdict.is_held_by_net[0]:
         dose = design.view.narrow_doses(max(verdict.before_net.next_dose[0], NO_DOSE))
-        return design.net.why_not(design.as_seen(trial), dose)
+        seen = design.as_seen(trial)
+        against = [each for each in design.guards if dose >= 0 and each.forbidden(seen)[0, dose]]
+        return (against or design.guards)[0].why_not(seen, dose)
     if course == Course.STOP_TODAY and (rule := design.rule(OwnStops)):
         return rule.why(cohort.today, [at for at, holds in cohort.own_stops.items() if holds[0]])
     if course == Course.AS_IF_COMPLETE:
@@ -100,10 +105,13 @@ def why_left(verdict: Verdict) -> str:
 
 
 def _why_waiting(design: Design, trial: Trials, decision: Decisions) -> str:
-    for change in _grounds(decision).changes if design.needs.pending else ():
+    is_free = design.needs.pending or not design.awaited(trial)[0]
+    for change in _grounds(decision).changes if is_free else ():
         if change.rule.phase is Phase.OPENING:
             if change.after.wait[0]:
                 return f"Enrol nobody yet: {outcomes_awaited(trial, has_backfill=False)}"
+        elif change.after.wait[0] and change.rule is design.gate:
+            return f"{grounds_for(design, decision)} Enrol nobody in this arm yet."
         elif change.after.wait[0] and change.before.next_dose[0] != NO_DOSE:
             return f"{grounds_for(design, decision)} Enrol nobody until more outcomes are in."
     return f"Enrol nobody yet: {wait_in_words(design, trial)}"
@@ -115,11 +123,18 @@ def wait_in_words(design: Design, trial: Trials) -> str:
 
 def what_fills(design: Design) -> str:
     """The subject of a sentence on `max_patients`."""
-    return "Escalation" if design.settings.has_parts else "The trial"
+    return (
+        "Escalation"
+        if design.settings.has_parts
+        else "This arm"
+        if design.plan.arm
+        else "The trial"
+    )
 
 
 def stop_in_words(design: Design, stop: int) -> str:
-    return "End escalation" if design.second_stage and stop != Stop.TOO_TOXIC else "Stop"
+    goes_on = design.second_stage and stop not in (Stop.TOO_TOXIC, Stop.NOT_OPENED)
+    return "End escalation" if goes_on else "Stop"
 
 
 def selected_in_words(design: Design, trial: Trials) -> str:

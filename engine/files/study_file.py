@@ -63,7 +63,10 @@ def study_text(study: Study) -> str:
 def read_json(path: Path) -> Any:
     text = decode(carried_text(path) if is_document(path) else read_bytes(path))
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
+        data = json.loads(text, object_pairs_hook=_without_repeats)
+        if isinstance(data, dict) and "within" in data:
+            raise refusal("This key is not known. Remove it.", "within")
+        return data
     except InputError:
         raise
     except json.JSONDecodeError as error:

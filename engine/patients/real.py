@@ -44,6 +44,10 @@ class Patient:
     first_dose: date | None = None
     protocol_version: str | None = None
     """For a dose that has since been removed: a version that had it, whose level `level` is."""
+    arm: str = ""
+    """The name of their arm, in a study that has arms. `level` then counts along that arm."""
+    expansion: str = ""
+    """The name of their cohort, in a second stage that has several."""
 
     @property
     def had_one_drug(self) -> bool:

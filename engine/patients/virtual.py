@@ -31,6 +31,7 @@ class Stream(IntEnum):
     ARRIVAL_KEY = 9
     SECOND_STAGE = 10
     COHORT_SIZE = 11
+    ARM = 12
 
 
 class VirtualPatients:
@@ -45,12 +46,20 @@ class VirtualPatients:
         self._curves = truth.curves.astype(np.float32)
         self._uniforms: dict[tuple[int, ...], Floats] = {}
         self._stage: tuple[int, ...] = ()
+        self.cohort: Ints | None = None
+        """Each patient's expansion cohort, which the clock fills in as they come."""
 
     def of_second_stage(self, places: int) -> "VirtualPatients":
         """Other people, who are the same however long escalation took."""
         later = type(self)(self.truth, self._seed, self.scenario, self.trials, places)
-        later._stage = (Stream.SECOND_STAGE,)
+        later._stage = (*self._stage, Stream.SECOND_STAGE)
         return later
+
+    def of_arm(self, position: int) -> "VirtualPatients":
+        """Each arm has people of its own."""
+        own = type(self)(self.truth, self._seed, self.scenario, self.trials, self.places)
+        own._stage = (Stream.ARM, position)
+        return own
 
     def arrival_keys(self) -> Ints:
         """One for each trial. Arrivals have no limit, so theirs are hashed and not drawn."""
@@ -146,6 +155,8 @@ class VirtualPatients:
                 for each in (resistance, self.tolerance.take(patient))
             )
             resistance = ndtr(correlation * shared + np.sqrt(1 - correlation**2) * own)
+        if self.cohort is not None and (by_cohort := self.truth.cohort_curves) is not None:
+            return resistance < by_cohort[self.cohort.take(patient), dose]
         return resistance < self._at(self.truth.response_curves, curve, dose)
 
     def event_day(self, stream: Stream, patient: Ints, window: float) -> Floats:

@@ -10,6 +10,7 @@ from engine.common.arrays import NO_DOSE
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, listed, number, percent
 from engine.conduct.advice import Advice, Consultation
+from engine.conduct.cohort_looks import CohortLooks
 from engine.designs.rules.second_stage.stage import Counts
 from engine.patients.real import Patient
 from engine.patients.traits import RESPONSE
@@ -23,7 +24,7 @@ def is_to_be_drawn(advice: Advice) -> bool:
     return "second_stage" in advice.whole_trial and len(advice.candidates) > 1
 
 
-def headline(grid: DoseGrid, advice: Advice) -> str:
+def headline(grid: DoseGrid, advice: Advice, noun: str = "trial") -> str:
     whole = advice.whole_trial
 
     def label(level: Any) -> str:
@@ -32,9 +33,9 @@ def headline(grid: DoseGrid, advice: Advice) -> str:
     if whole.get("go"):
         return f"Go. The phase II dose is {label(whole['final_dose'])}."
     if advice.stop and advice.team_decision:
-        return "The team has stopped the trial."
+        return f"The team has stopped the {noun}."
     if advice.stop:
-        return "Stop the trial: no go." if "go" in whole else "Stop the trial."
+        return f"Stop the {noun}{': no go' * ('go' in whole)}."
     if whole.get("backfill_dose") and not whole.get("may_join"):
         return f"Backfill today's patient at {label(whole['backfill_dose'])}."
     if whole.get("pause"):
@@ -169,6 +170,25 @@ def dose_table(
     return Table([Cell(text, help=words) for text, words in headings.items()], rows)
 
 
+def _cohorts_table(cohorts: list[dict[str, Any]]) -> Table:
+    def status(each: dict[str, Any]) -> str:
+        if each["stop_reason"] == "futile":
+            return "no go: too few responses"
+        if each["go"] is not None:
+            return "go" if each["go"] else "no go"
+        if each["stop"]:
+            return "passed, awaits the others"
+        seats = each["next_cohort_size"]
+        return f"{counted(seats, 'place')} open" if seats else "waiting"
+
+    counts = "patients", "dlts", "responses"
+    rows = [
+        [Cell(each["name"]), *(Cell(str(each[key])) for key in counts), Cell(status(each))]
+        for each in cohorts
+    ]
+    return Table(list(map(Cell, ("Cohort", "Patients", "DLTs", "Responses", "Status"))), rows)
+
+
 def second_stage_tables(consulted: Consultation) -> dict[str, Table]:
     """The arms as they stand and the boundaries, by their captions. Empty during escalation."""
     design, looks = consulted.data.design, consulted.status.looks
@@ -196,7 +216,9 @@ def second_stage_tables(consulted: Consultation) -> dict[str, Table]:
     caption = "The second stage so far" + (
         ", with escalation's patients" if earlier.patients.any() else ""
     )
+    cohorts = looks.printed() if isinstance(looks, CohortLooks) else []
     return {
+        **({"Each expansion cohort.": _cohorts_table(cohorts)} if cohorts else {}),
         f"{caption}.": Table(list(map(Cell, columns)), rows),
         looks.stage.boundaries_caption: looks.stage.boundaries(looks.arms),
     }
@@ -262,7 +284,8 @@ def patient_table(consulted: Consultation) -> Table:
             *[number(each.auc) if each.auc else ""] * bool(design.needs.exposure),
             *[response] * has_responses,
             *(each.covariates.get(name, "") for name in traits),
-            counts_as(each.evaluable, each.backfill, each.second_stage),
+            (each.evaluable and each.expansion)
+            or counts_as(each.evaluable, each.backfill, each.second_stage),
         )
 
     headings = (

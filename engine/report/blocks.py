@@ -1,8 +1,8 @@
 """What a report is made of. Each format writes the same blocks in its own way."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
 from engine.common.formulas import Formula
@@ -66,6 +66,7 @@ class Subject(Enum):
     PRIOR = auto()
     TIMELINE = auto()
     PATIENT_FLOW = auto()
+    ARMS = auto()
 
 
 @dataclass(frozen=True)
@@ -74,9 +75,23 @@ class Figure:
     subject: Subject
     scenario: int = 0
     subgroup: int | None = None
+    arm: int = 0
 
 
 Block = Heading | Paragraph | Item | Formula | CaptionedTable | Figure
+
+
+def of_arm(blocks: Iterable[Block], position: int, name: str) -> Iterator[Block]:
+    """One arm's blocks, to stand under a heading of the arm. Each caption names it."""
+    for each in blocks:
+        if isinstance(each, Heading):
+            yield Heading(each.text, 2)
+        elif isinstance(each, Figure):
+            yield replace(each, caption=f"{name}. {each.caption}", arm=position)
+        elif isinstance(each, CaptionedTable):
+            yield replace(each, name=f"{name[:12]}, {each.name}", caption=f"{name}. {each.caption}")
+        else:
+            yield each
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from engine.common.tables import Cell, Table
 from engine.common.wording import counted, listed, some_of
@@ -11,12 +11,15 @@ from engine.designs.statement import Statement
 from engine.report import columns
 from engine.report.blocks import CaptionedTable, Figure, Heading, Paragraph, Report, Subject
 from engine.report.parts import earlier, evidence, rules, sample_size, scenarios
+from engine.report.parts.arms import ARMS_FIGURE, ArmsWriting
 from engine.report.parts.writing import Writing
 from engine.report.protocol import Part, protocol
+from engine.results.arms import SHARING, Sharing
 from engine.results.prior import earlier_table
 from engine.results.robustness import random_curves_table
 from engine.results.summaries import RANGE_NOTE, summaries_table
 from engine.results.verdict import verdict_of
+from engine.simulation.arms import ArmsSnapshot
 from engine.simulation.snapshot import Snapshot
 from engine.study.model import Study
 from resources import __version__
@@ -209,12 +212,11 @@ def _rules(writing: Writing) -> Iterator[Slide]:
         yield from _of_points(f"Second stage: {stage.name}", Statement(design).second_stage())
 
 
-def _to_settle(writing: Writing) -> Iterator[Slide]:
-    blocks = protocol(writing.snapshot, writing.position, Part.SECTION).blocks
+def _to_settle(snapshot: Snapshot | ArmsSnapshot, *writings: Writing) -> Iterator[Slide]:
+    blocks = protocol(snapshot, writings[0].position, Part.SECTION).blocks
     blanks = [each.blank for each in blocks if isinstance(each, Paragraph) and each.blank]
-    cautions = [
-        each.message for each in Statement(writing.design).warnings() if each.concerns_the_trial
-    ]
+    warnings = (each for own in writings for each in Statement(own.design).warnings())
+    cautions = dict.fromkeys(each.message for each in warnings if each.concerns_the_trial)
     points = [*cautions, *(f"{each[0].upper()}{each[1:]}." for each in blanks)]
     if points:
         yield from _of_points("For this meeting to settle", points)
@@ -238,18 +240,34 @@ def deck_of(report: Report, subtitle: str) -> Deck:
     return Deck(report.title, subtitle, report.design, slides, report.study)
 
 
-def deck(snapshot: Snapshot, design: int) -> Deck:
-    writing, settings = Writing(snapshot, design), snapshot.study.simulation
+def _of_arms(writing: ArmsWriting) -> Iterator[Slide]:
+    snapshot, whole = writing.snapshot, writing.whole
+    yield Slide("The arms", figure=ARMS_FIGURE, footnote=writing.size_in_words())
+    yield from _of_table("The arms and their gates", writing.arms_table())
+    said = list(map(whole.in_words, range(len(snapshot.design_names))))
+    yield from _of_points("The whole study", said, f"{whole.scope}.")
+    yield from _of_table("The whole study, arm by arm", *whole.table()[::-1])
+    for design in (sharing := Sharing(snapshot)).designs:
+        yield from _of_points(SHARING, sharing.in_words(design))
+    for at, (name, own) in enumerate(zip(snapshot.arm_names, writing.arms, strict=True)):
+        for each in (*_plots(own), *_rules(own)):
+            figure = each.figure and replace(each.figure, arm=at)
+            yield replace(each, title=f"{name}. {each.title}", figure=figure)
+    yield from _to_settle(snapshot, *writing.arms)
+
+
+def deck(snapshot: Snapshot | ArmsSnapshot, design: int) -> Deck:
+    if isinstance(snapshot, ArmsSnapshot):
+        arms = ArmsWriting(snapshot, design)
+        slides, study = list(_of_arms(arms)), arms.study
+    else:
+        writing = Writing(snapshot, design)
+        parts = _question, _earlier_trials, _designs, _verdict, _plots, _rules
+        slides = [slide for part in parts for slide in part(writing)]
+        slides, study = [*slides, *_to_settle(snapshot, writing)], writing.study
+    settings = study.simulation
     subtitle = (
-        f"Proposed design: {writing.design.name}\nDosecraft {__version__}, "
+        f"Proposed design: {snapshot.design_names[design]}\nDosecraft {__version__}, "
         f"{counted(settings.trials, 'trial')} in each scenario, seed {settings.seed}"
     )
-    parts = _question, _earlier_trials, _designs, _verdict, _plots, _rules, _to_settle
-    slides = [slide for part in parts for slide in part(writing)]
-    return Deck(
-        snapshot.study.title.strip() or "Dose-finding design",
-        subtitle,
-        design,
-        slides,
-        writing.study,
-    )
+    return Deck(study.title.strip() or "Dose-finding design", subtitle, design, slides, study)

@@ -1,11 +1,14 @@
 """The committee's pack: alerts, the advice, the evidence, earlier decisions and what lies ahead."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 
 from engine.common.tables import Cell, Table
 from engine.common.wording import capitalised, counted, percent, sentences
 from engine.conduct.advice import Consultation
+from engine.conduct.alerts import Alert
+from engine.conduct.arms import ArmsConsultation
 from engine.conduct.forecast import Forecast
 from engine.conduct.pathways import pathways_from
 from engine.conduct.team import decisions_in
@@ -18,11 +21,23 @@ from engine.report.advice_words import (
     standing_in_words,
     subgroup_table,
 )
-from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Paragraph, Report, Subject
+from engine.report.blocks import (
+    Block,
+    CaptionedTable,
+    Figure,
+    Heading,
+    Paragraph,
+    Report,
+    Subject,
+    of_arm,
+)
 from engine.report.forecast_words import forecast_by_dose, forecast_in_words, forecast_table
-from engine.report.standing import COMPLETE, progress_in_words, todays_headline
+from engine.report.ladders import standing_table
+from engine.report.standing import progress_in_words, todays_headline
 from engine.report.trial_history import events_of, history_table
 from engine.report.trial_tables import answers_table, dlt_listing, evidence, responses, unsettled
+from engine.study.model import Study
+from engine.study.versions import version_name
 from resources import __version__
 
 _MOST_PATHWAYS = 16
@@ -43,22 +58,50 @@ def dose_meeting(
         *_data(consulted),
         *_history(consulted),
         *_ahead(consulted, next_patient),
-        *_signatures(consulted),
+        *_signatures(study, _decision(consulted)),
         *annex,
     ]
+    return _titled(study, blocks)
+
+
+def _titled(study: Study, blocks: list[Block]) -> Report:
     title = study.title.strip()[:90]
     return Report(f"Dose meeting: {title}" if title else "Dose meeting", 0, blocks)
 
 
+def arms_meeting(consulted: ArmsConsultation, day: date) -> Report:
+    """One pack for all arms: how they stand together, and then each as a trial of its own."""
+    study, advice = consulted.study, consulted.advice
+    blocks: list[Block] = [
+        Paragraph(
+            f"Data as of {day}. Design: {advice.design}. Protocol version {version_name(study)}. "
+            f"Prepared with Dosecraft {__version__}."
+        ),
+        *_alerts(advice.alerts),
+        Heading("All arms"),
+        CaptionedTable("Arms", "The advice in each arm.", standing_table(consulted)),
+        Figure("The DLTs so far in each arm, and the gates.", Subject.ARMS),
+    ]
+    decisions: list[Paragraph] = []
+    for at, (name, each) in enumerate(zip(consulted.names, consulted.arms, strict=True)):
+        own = *_advice(each), *_data(each), *_history(each), *_ahead(each, {})
+        blocks += [Heading(f"The arm “{name}”"), *of_arm(own, at, name)]
+        decisions += [replace(own, text=f"{name}. {own.text}") for own in _decision(each)]
+    return _titled(study, [*blocks, *_signatures(study, decisions)])
+
+
+def _alerts(alerts: Sequence[Alert]) -> Iterator[Block]:
+    if alerts:
+        yield Heading("Alerts")
+        yield from (Paragraph(each.text, is_alert=True) for each in alerts)
+
+
 def _advice(consulted: Consultation) -> Iterator[Block]:
     advice = consulted.advice
-    if advice.alerts:
-        yield Heading("Alerts")
-        yield from (Paragraph(each.text, is_alert=True) for each in advice.alerts)
+    yield from _alerts(advice.alerts)
     words = todays_headline(consulted)
-    yield Heading(
-        words if advice.team_decision or words.startswith(COMPLETE) else f"Advice: {words}"
-    )
+    is_complete = words.startswith(f"{consulted.data.study.noun.title()} complete.")
+    yield Heading(words if advice.team_decision or is_complete else f"Advice: {words}")
     texts = decision_in_words(consulted), standing_in_words(consulted), advice.reason
     yield from map(Paragraph, filter(None, texts))
     yield from (Paragraph(f"Note: {each}") for each in advice.warnings)
@@ -128,15 +171,18 @@ def _ahead(consulted: Consultation, next_patient: Mapping[str, str]) -> Iterator
         yield CaptionedTable("Pathways", caption, found.table(repeats=False))
 
 
-def _signatures(consulted: Consultation) -> Iterator[Block]:
-    study = consulted.data.study
-    yield Heading("Sign-off")
+def _decision(consulted: Consultation) -> Iterator[Paragraph]:
     if (decided := decision_in_words(consulted)) and not consulted.step.set_aside:
         yield Paragraph(f"The team's decision. {decided}")
     else:
-        for each in decisions_in(study)[-1:]:
+        for each in decisions_in(consulted.data.study)[-1:]:
             yield Paragraph(f"The decision before this one. {entry_in_words(each)}")
         yield Paragraph("The team's decision:", "the dose chosen, and the reason if it differs")
+
+
+def _signatures(study: Study, decisions: Iterable[Paragraph]) -> Iterator[Block]:
+    yield Heading("Sign-off")
+    yield from decisions
     if seal := study.trial.seal:
         yield Paragraph(
             f"Entries in the log: {len(study.trial.log)}. The last has the hash {seal.log[:16]}."

@@ -13,16 +13,26 @@ from openpyxl.utils import get_column_letter
 from engine.common.formulas import Formula
 from engine.common.tables import Cell, Table
 from engine.files.study_file import study_text
-from engine.report.blocks import CaptionedTable, Heading, Item, Paragraph, Report, printable
+from engine.report.blocks import (
+    Block,
+    CaptionedTable,
+    Heading,
+    Item,
+    Paragraph,
+    Report,
+    of_arm,
+    printable,
+)
 from engine.report.parts import results
 from engine.report.parts.writing import Writing
 from engine.results.finished import Simulation
+from engine.simulation.arms import ArmsSnapshot
 from engine.simulation.snapshot import Snapshot
 
 _LONGEST_CELL = 32_000
 
 
-def excel_file(report: Report, snapshot: Snapshot) -> bytes:
+def excel_file(report: Report, snapshot: Snapshot | ArmsSnapshot) -> bytes:
     workbook = blank_workbook()
     text = workbook.worksheets[0]
     text.title, text.column_dimensions["A"].width = "Protocol", 130
@@ -58,14 +68,22 @@ def excel_file(report: Report, snapshot: Snapshot) -> bytes:
             case CaptionedTable():
                 sheet = _add_table(workbook, block.name, block.caption, block.table)
                 write_cell(text, row, 1, f"See the sheet “{sheet.title}”.").font = Font(italic=True)
-    for each in results.in_full(Writing(snapshot, report.design)):
-        if each.name[:31] not in workbook.sheetnames:
+    for each in _in_full(snapshot, report.design):
+        if isinstance(each, CaptionedTable) and each.name[:31] not in workbook.sheetnames:
             _add_table(workbook, each.name, each.caption, each.table)
     if report.study:
         write_cell(text, text.max_row + 2, 1, "The study").font = Font(bold=True, size=13)
         for row, line in enumerate(study_text(report.study).splitlines(), text.max_row + 1):
             write_cell(text, row, 1, line).font = Font(name="Consolas", size=9)
     return bytes_of(workbook)
+
+
+def _in_full(snapshot: Snapshot | ArmsSnapshot, design: int) -> Iterator[Block]:
+    if isinstance(snapshot, Snapshot):
+        yield from results.in_full(Writing(snapshot, design))
+        return
+    for at, (name, arm) in enumerate(zip(snapshot.arm_names, snapshot.arms, strict=True)):
+        yield from of_arm(_in_full(arm, design), at, name)
 
 
 def blank_workbook() -> Any:
@@ -136,7 +154,11 @@ def _flattened(name: str, value: Any, error: Any) -> Iterator[tuple[str, float, 
         yield name, value, error
 
 
-def _all_results(snapshot: Snapshot) -> Table:
+def _all_results(snapshot: Snapshot | ArmsSnapshot) -> Table:
+    if isinstance(snapshot, ArmsSnapshot):
+        tables = dict(zip(snapshot.arm_names, map(_all_results, snapshot.arms), strict=True))
+        named = [[Cell(name), *row] for name, each in tables.items() for row in each.rows]
+        return Table([Cell("Arm"), *tables[snapshot.arm_names[0]].headings], named)
     rows = [
         [Cell(result.design), Cell(result.scenario), Cell(name), Cell("", value=value, error=error)]
         for result in Simulation.of(snapshot, 0).results

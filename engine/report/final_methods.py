@@ -45,13 +45,15 @@ def _size(design: Design) -> str:
 
 
 class Methods:
-    def __init__(self, study: Study, position: int) -> None:
+    def __init__(self, study: Study, position: int, cited: list[str] | None = None) -> None:
+        """`cited` has the works of the arms before this one, and gains this one's."""
         self._study, first = study, versions_of(study)[0].study
         then = followed_position(first) if study.trial.amendments else position
         self._first = design_named(with_design_alone(first, then), None)
         self._last = design_named(with_design_alone(study, position), None)
         works = (*self._first.text.references, *self._last.text.references, _EXACT)
-        self._works = list(dict.fromkeys(works))
+        self._works = [] if cited is None else cited
+        self._works += [each for each in dict.fromkeys(works) if each not in self._works]
 
     def _cite(self, *works: str) -> str:
         numbers = (str(self._works.index(each) + 1) for each in works)
@@ -63,9 +65,12 @@ class Methods:
         drugs = [each.name.strip() for each in grid.agents]
         lead = "As first planned, its" if self._study.trial.amendments else "Its"
         ladder = "; ".join(doses) if len(grid.shape) == 2 else listed(doses)
+        subject = (
+            "This arm" if self._study.within else f"This trial{f' of {listed(drugs)}' * all(drugs)}"
+        )
         yield Paragraph(
             sentences(
-                f"This trial{f' of {listed(drugs)}' * all(drugs)} sought {_aim(design)}.",
+                f"{subject} sought {_aim(design)}.",
                 f"{lead} design was {design.about.in_full}{self._cite(*design.text.references)}.",
                 f"The {grid.noun}s were {ladder}, and it started at {design.label(design.start)}.",
                 _size(design),

@@ -48,6 +48,7 @@ _ENDINGS = {
     Stop.SETTLED: "the design had settled on a dose",
     Stop.RULE_COMPLETE: "the design's own rule ended it",
     Stop.FUTILE: "the design had no acceptable dose left",
+    Stop.NOT_OPENED: "its gate permitted no dose",
 }
 
 
@@ -60,6 +61,24 @@ def by_trial_number(patients: PatientList) -> PatientList:
         for at, each in enumerate(rows, start=1)
     )
     return replace(patients, patients=tuple(numbered))
+
+
+def title_of(study: Study, *, is_final: bool) -> str:
+    kind, title = "Final report" if is_final else "Interim report", study.title.strip()
+    return f"{kind}: {title[:90]}" if title else kind
+
+
+def opening(day: date, closed_on: str) -> Iterator[Block]:
+    """`closed_on` is empty while the trial is open."""
+    dated = f"Data as of {day_in_words(day)}."
+    if closed_on:
+        dated = f"The trial was closed on {day_in_words(closed_on)}."
+    else:
+        text = "Interim: the team has not closed the trial, so these results may still change."
+        yield Paragraph(text, is_alert=True)
+    draft = "The text is a draft, for the investigators to check and complete."
+    yield Paragraph(f"{dated} Prepared with Dosecraft {__version__}. {draft}", is_small=True)
+    yield Heading("Summary")
 
 
 @dataclass(frozen=True)
@@ -89,43 +108,42 @@ class FinalReport:
         return PatientFlow.of(self.consulted)
 
     def report(self) -> Report:
-        kind, title = "Final report" if self.closure else "Interim report", self.study.title.strip()
-        methods = Methods(self.study, self.consulted.design)
-        parts = (self._summary, methods.blocks, self._flow, self._results, self._decisions)
+        methods, closed = Methods(self.study, self.consulted.design), self.closure
         blocks = [
-            block for part in (*parts, self._sensitivity, methods.references) for block in part()
+            *opening(self.day, closed.entry.dated if closed else ""),
+            *self._summary(),
+            *methods.blocks(),
+            *self.findings(),
+            *(CaptionedTable("Amendments", *each) for each in changes_table(self.study)),
+            *self.sensitivity(),
+            *methods.references(),
         ]
-        return Report(f"{kind}: {title[:90]}" if title else kind, self.consulted.design, blocks)
+        return Report(title_of(self.study, is_final=bool(closed)), self.consulted.design, blocks)
 
-    def _conclusion(self) -> str:
+    def findings(self) -> Iterator[Block]:
+        for part in (self._flow, self._results, self._decisions):
+            yield from part()
+
+    def conclusion(self) -> str:
         consulted, name = self.consulted, sought(self.design)
         if self.closure:
             return self.closure.in_words(consulted)
         doses = np.flatnonzero(consulted.selected)
-        lead = "If the trial ended now, the design would select"
+        lead = f"If the {self.study.noun} ended now, the design would select"
         found = "; and ".join([seen_at(consulted, dose) for dose in doses.tolist()] or ["no dose"])
         lead = "The design selects" if consulted.advice.stop else lead
         return f"{lead} {found}. No {name} has been declared."
 
-    def _counts(self) -> str:
+    def counts(self) -> str:
         everyone = self.flow.everyone
         doses = counted(len(self.flow.doses), self.design.plan.grid.noun)
         return sentences(
-            f"The trial treated {counted(everyone.treated, 'patient')} at {doses}.",
+            f"The {self.study.noun} treated {counted(everyone.treated, 'patient')} at {doses}.",
             f"Of the {everyone.evaluable} evaluable for a DLT, {everyone.dlts} had one.",
             everyone.pending and f"An outcome is still pending for {everyone.pending}.",
         )
 
     def _summary(self) -> Iterator[Block]:
-        dated = f"Data as of {day_in_words(self.day)}."
-        if self.closure:
-            dated = f"The trial was closed on {day_in_words(self.closure.entry.dated)}."
-        else:
-            text = "Interim: the team has not closed the trial, so these results may still change."
-            yield Paragraph(text, is_alert=True)
-        draft = "The text is a draft, for the investigators to check and complete."
-        yield Paragraph(f"{dated} Prepared with Dosecraft {__version__}. {draft}", is_small=True)
-        yield Heading("Summary")
         by_dose = [
             f"{e.dlts} of {e.evaluable} at {e.label}" for e in self.flow.doses if e.evaluable
         ]
@@ -134,14 +152,14 @@ class FinalReport:
             sentences(
                 f"The design was {self.design.about.in_full}.",
                 amendments and f"The protocol had {counted(amendments, 'amendment')}.",
-                self._counts(),
+                self.counts(),
                 by_dose and f"The DLTs by dose were {listed(by_dose)}.",
             )
         )
-        yield Paragraph(self._conclusion())
-        yield from (Paragraph(each.text, is_alert=True) for each in self._alerts())
+        yield Paragraph(self.conclusion())
+        yield from (Paragraph(each.text, is_alert=True) for each in self.alerts())
 
-    def _alerts(self) -> list[Alert]:
+    def alerts(self) -> list[Alert]:
         """Those about a next dose have no place here, but those about the selection do."""
         consulted, lead = self.consulted, "The team declared" * bool(self.closure)
         chosen = consulted.selected
@@ -164,13 +182,13 @@ class FinalReport:
         ending = Stop(consulted.own_step.decision.stop[0])
         return sentences(
             len(days) == everyone.treated > 1 and f"First doses were given from {span}.",
-            self._counts(),
+            self.counts(),
             everyone.left_out
             and f"Another {everyone.left_out} could not be evaluated: {everyone.reasons}.",
             ending
             and not consulted.status.looks
-            and f"The trial ended because {_ENDINGS[ending]}.",
-            consulted.advice.stop and not ending and "The team ended the trial early.",
+            and f"The {self.study.noun} ended because {_ENDINGS[ending]}.",
+            consulted.advice.stop and not ending and f"The team ended the {self.study.noun} early.",
         )
 
     def _response(self) -> str:
@@ -184,7 +202,7 @@ class FinalReport:
         consulted = self.consulted
         yield Heading("Results")
         yield Paragraph(self._course())
-        yield Paragraph(sentences(self._conclusion(), self._against_the_design(), self._response()))
+        yield Paragraph(sentences(self.conclusion(), self._against_the_design(), self._response()))
         yield from evidence(consulted, is_final=True)
         if subgroups := subgroup_table(self.design.plan.grid, consulted.advice):
             table = table_of(("Subgroup", "Dose"), [[row[0], row[2]] for row in subgroups.rows])
@@ -231,9 +249,8 @@ class FinalReport:
         yield from (Paragraph(each.in_words()) for each in departures)
         if events:
             yield CaptionedTable("Decisions", *history_table(events))
-        yield from (CaptionedTable("Amendments", *each) for each in changes_table(self.study))
 
-    def _sensitivity(self) -> Iterator[Block]:
+    def sensitivity(self) -> Iterator[Block]:
         own = selection_in_words(self.consulted)
         answers = WhatIf(self.study, self.patients, self.consulted, {}).other_designs()
         rows = [

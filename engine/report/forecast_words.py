@@ -18,7 +18,7 @@ def _whole(measures: Measures, key: str, otherwise: str) -> float:
 def _to_come(consulted: Consultation, result: Result) -> tuple[float, float, float]:
     """The further patients, the further DLTs and the months, on average."""
     measures, trial = result.measures, consulted.status.trial
-    off_the_arms = consulted.status.looks.off_the_arms if consulted.status.looks else []
+    off_the_arms = consulted.status.looks.left_out if consulted.status.looks else []
     enrolled = trial.enrolled[0] - len(off_the_arms)
     dlts = trial.dlts.sum() - sum(each.dlt for each in off_the_arms)
     return (

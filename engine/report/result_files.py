@@ -7,10 +7,10 @@ from openpyxl.styles import Font
 
 from engine.common.tables import inert
 from engine.report.excel import blank_workbook, bytes_of, write_cell
-from engine.results.finished import Simulation
+from engine.results.finished import ArmsSimulation, Simulation
 
 
-def results_csv(simulation: Simulation, *, by_dose: bool) -> bytes:
+def results_csv(simulation: Simulation | ArmsSimulation, *, by_dose: bool) -> bytes:
     rows, text = simulation.rows(by_dose=by_dose), io.StringIO()
     writer = csv.writer(text)
     writer.writerow(rows[0])
@@ -20,7 +20,7 @@ def results_csv(simulation: Simulation, *, by_dose: bool) -> bytes:
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 
-def results_workbook(simulation: Simulation) -> bytes:
+def results_workbook(simulation: Simulation | ArmsSimulation) -> bytes:
     workbook = blank_workbook()
     workbook.remove(workbook.active)
     for title, by_dose in (("Results", False), ("By dose", True)):

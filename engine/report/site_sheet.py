@@ -9,9 +9,11 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 
 from engine.common.wording import counted
-from engine.files.lists.roles import ListNeeds
+from engine.designs.catalogue.arm_studies import arm_studies
+from engine.files.lists.roles import ListNeeds, cohort_names
 from engine.patients.traits import Form
 from engine.report.excel import blank_workbook, bytes_of, write_cell
+from engine.study.ladder import Ladder
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study
 
@@ -27,12 +29,24 @@ class _Field:
     format: str = "@"
 
 
+def _dose_fields(needs: ListNeeds) -> Iterator[_Field]:
+    ladders, prompt = list(needs.ladders.values()), "The dose that was assigned."
+    if within := needs.study.within:
+        yield _Field("Arm", "The arm that the patient is in.", tuple(within.names))
+        doses = [dose for arm in within.arms for dose in arm.doses]
+        ladders = [
+            Ladder(sorted({dose[at] for dose in doses} - {0}), each.name, each.unit)
+            for at, each in enumerate(within.drugs)
+        ]
+        prompt += " Leave it empty for a drug that the arm does not give." * (len(ladders) > 1)
+    for heading, ladder in zip(needs.dose_headings.values(), ladders, strict=True):
+        yield _Field(heading, prompt, tuple(map(ladder.in_words, ladder.steps)))
+
+
 def _fields(needs: ListNeeds) -> Iterator[_Field]:
     study = needs.study
     yield _Field("Patient", "The trial's own code for the patient. Never a name.")
-    for heading, ladder in zip(needs.dose_headings.values(), needs.ladders.values(), strict=True):
-        doses = tuple(map(ladder.in_words, ladder.steps))
-        yield _Field(heading, "The dose that was assigned.", doses)
+    yield from _dose_fields(needs)
     yield _Field("First dose", "The date of the first dose.", format=_DATE)
     yield _Field(
         "DLT",
@@ -47,13 +61,17 @@ def _fields(needs: ListNeeds) -> Iterator[_Field]:
     yield _Field("Backfill", "Yes for an extra patient at a lower dose.", ("No", "Yes"))
     if "second_stage" in needs.roles:
         yield _Field("Second stage", "Yes for a patient enrolled after escalation.", ("No", "Yes"))
+    if cohorts := tuple(cohort_names(study)):
+        yield _Field("Expansion cohort", "Only for a patient of the second stage.", cohorts)
     for each in needs.optional_columns.values():
         choices = ("Pending", "No", "Yes") if each.form is Form.OUTCOME else each.choices
         yield _Field(each.heading, f"Optional. {each.prompt}", choices)
 
 
 def site_sheet(study: Study) -> bytes:
-    needs, workbook = ListNeeds(study, date.today()), blank_workbook()
+    arms = [ListNeeds(each, date.today()) for each in arm_studies(study) or [study]]
+    fields = {each.heading: each for needs in arms for each in _fields(needs)}
+    workbook = blank_workbook()
     sheet, lists = workbook.worksheets[0], workbook.create_sheet("Choices")
     sheet.title, lists.sheet_state = "Patients", "hidden"
     write_cell(sheet, 1, 1, study.title.strip() or "Patient list").font = Font(bold=True, size=14)
@@ -61,7 +79,7 @@ def site_sheet(study: Study) -> bytes:
         italic=True
     )
     write_cell(lists, 1, 1, "Choices")
-    for column, field in enumerate(_fields(needs), start=1):
+    for column, field in enumerate(fields.values(), start=1):
         heading, letter = (
             write_cell(sheet, _HEADING_ROW, column, field.heading),
             get_column_letter(column),

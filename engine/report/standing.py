@@ -16,7 +16,6 @@ from engine.posterior.beta_priors import exact_interval
 from engine.report.advice_words import headline
 from engine.study.record import LogEntry
 
-COMPLETE = "Trial complete."
 _PLAIN_WAIT = "Wait. Enrol nobody yet."
 
 
@@ -108,11 +107,19 @@ def _waiting_for(consulted: Consultation) -> str:
 
 def todays_headline(consulted: Consultation) -> str:
     advice, step = consulted.advice, consulted.step
-    plain = headline(consulted.data.design.plan.grid, advice)
+    noun = consulted.data.study.noun
+    plain = headline(consulted.data.design.plan.grid, advice, noun)
     if closure := Closure.of(consulted):
         has_dose = max(closure.mtd, closure.phase_two) != NO_DOSE
-        return f"{COMPLETE if has_dose else 'Trial closed.'} {closure.in_words(consulted)}"
+        return (
+            f"{noun.title()} {'complete' if has_dose else 'closed'}. {closure.in_words(consulted)}"
+        )
     ending = consulted.own_step.decision.stop[0]
+    if step.is_gated:
+        has_opened = bool(consulted.patients)
+        return "Wait for the leading arm." if has_opened else "This arm is not open yet."
+    if advice.stop and ending == Stop.NOT_OPENED and not consulted.patients:
+        return "This arm will not open."
     if (
         advice.stop
         and ending not in (Stop.NOT_YET, Stop.TOO_TOXIC)
@@ -120,7 +127,7 @@ def todays_headline(consulted: Consultation) -> str:
     ):
         if wait := _waiting_for(consulted):
             return f"Enrolment is complete. {wait}"
-        return f"{COMPLETE} {found}"
+        return f"{noun.title()} complete. {found}"
     if plain == _PLAIN_WAIT and not step.held_days:
         return _waiting_for(consulted) or plain
     return plain

@@ -10,6 +10,7 @@ from engine.common.wording import counted, listed, number
 from engine.designs.catalogue.scenarios import earlier_curve
 from engine.results.figures import plus_minus, signed
 from engine.simulation.borrowing import BORROWING_GAINS
+from engine.simulation.measures import Estimate
 from engine.simulation.snapshot import Snapshot
 from engine.simulation.whole_trial import compared_trials
 from engine.study.generated import EARLIER_ODDS_RATIOS, around_earlier
@@ -17,13 +18,15 @@ from engine.study.generated import EARLIER_ODDS_RATIOS, around_earlier
 NAME = "What borrowing changes"
 _ALIKE = 0.03
 """A scenario stands for a curve if it is this near to it at every dose."""
-_ACCURACY, _TOO_HIGH, _OVERDOSED, _DLTS = BORROWING_GAINS
-_COLUMNS = {
-    _ACCURACY: ("Right dose, in points", "The change in the share of trials that select it.", 100),
-    _TOO_HIGH: ("Too high a dose, in points", "The change in the share that select one.", 100),
-    _OVERDOSED: ("Patients given too high a dose", "The change in the mean number.", 1),
-    _DLTS: ("DLTs", "The change in the mean number.", 1),
-}
+_ACCURACY, _TOO_HIGH, _OVERDOSED, _ = BORROWING_GAINS
+CHANGES = (
+    ("Right dose, in points", "The change in the share of trials that select it.", 100),
+    ("Too high a dose, in points", "The change in the share that select one.", 100),
+    ("Patients given too high a dose", "The change in the mean number.", 1),
+    ("DLTs", "The change in the mean number.", 1),
+)
+"""The heading, the help and the scale of each paired difference."""
+_COLUMNS = dict(zip(BORROWING_GAINS, CHANGES, strict=True))
 LACKING = (
     "The scenarios do not show both what borrowing buys if the earlier data are right, and what it "
     "costs if they are wrong."
@@ -35,10 +38,19 @@ SCENARIOS_IN_WORDS = (
 )
 
 
+def change_cell(found: Estimate | None, scale: int) -> Cell:
+    if found is None:
+        return Cell("…")
+    value, error = scale * found.value, scale * found.error
+    return Cell(signed(value), plus_minus(error, 1), value, error)
+
+
 class Borrowing:
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
-        self.designs = [at for at, design in enumerate(snapshot.designs) if design.borrower]
+        # The arms of a study are not run again without borrowing.
+        own = () if snapshot.study.within else snapshot.designs
+        self.designs = [at for at, design in enumerate(own) if design.borrower]
 
     @cached_property
     def telling(self) -> list[int | None]:
@@ -51,11 +63,7 @@ class Borrowing:
         return [int(each.argmin()) if each.min() <= _ALIKE else None for each in gaps]
 
     def _cell(self, design: int, scenario: int, key: str) -> Cell:
-        scale = _COLUMNS[key][2]
-        if (found := self.snapshot.average(design, key, [scenario])) is None:
-            return Cell("…")
-        value, error = scale * found.value, scale * found.error
-        return Cell(signed(value), plus_minus(error, 1), value, error)
+        return change_cell(self.snapshot.average(design, key, [scenario]), _COLUMNS[key][2])
 
     def _changes(self, scenario: int, key: str, unit: str = "") -> str:
         names = self.snapshot.design_names

@@ -12,7 +12,7 @@ from engine.results.figures import IN_INTERVAL, MEASURES, OF_SEVERAL, Measure, f
 from engine.results.goals import Goal, goals_of, names_by_goal, tag_of
 from engine.simulation.measures import Estimate, Result
 from engine.simulation.snapshot import Snapshot
-from engine.simulation.tasks import BENCHMARK
+from engine.simulation.workload import BENCHMARK
 
 ERROR_NOTE = "± is the Monte Carlo standard error."
 BENCHMARK_NAME = "Benchmark"

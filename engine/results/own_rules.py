@@ -28,7 +28,9 @@ _COLUMNS = {
 class OwnRuleEffects:
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
-        self.designs = [at for at, each in enumerate(snapshot.designs) if each.settings.own_rules]
+        # The arms of a study are not run again without their rules.
+        own = () if snapshot.study.within else snapshot.designs
+        self.designs = [at for at, each in enumerate(own) if each.settings.own_rules]
 
     def estimate(
         self, design: int, rule: int, key: str, scenarios: Iterable[int]

@@ -73,10 +73,14 @@ def fitted_alone(study: Study) -> list[Floats | None]:
 
 def earlier_table(study: Study) -> Table:
     def dose(amounts: tuple[float, ...]) -> str:
-        drug = int(not amounts[0])
-        agent, which = study.agents[drug], ("First drug", "Second drug")[drug]
-        name = (agent.name.strip() or which) * (len(amounts) == 2)
-        return f"{name} {Ladder([amounts[drug]], unit=agent.unit).amount_in_words(0)}".strip()
+        places = ("First drug", "Second drug", "Third drug", "Fourth drug")
+        return " + ".join(
+            Ladder([amount], agent.name.strip() or which, agent.unit).in_words(
+                0, with_name=len(amounts) > 1
+            )
+            for amount, agent, which in zip(amounts, study.agents, places, strict=False)
+            if amount
+        )
 
     rows = [
         [

@@ -10,7 +10,9 @@ from engine.results.comparison import Comparison
 from engine.results.equal_size import with_equal_sizes
 from engine.results.figures import BY_KEY
 from engine.results.goals import final_goals_of, goals_of
+from engine.simulation.arms import ArmsSnapshot
 from engine.simulation.random_curves import RandomCurves, random_scenarios
+from engine.simulation.runner import timed_arms_run, timed_run
 from engine.simulation.snapshot import Simulate, Snapshot
 from engine.study.limits import MANY_RESULTS
 from engine.study.model import Study
@@ -66,6 +68,13 @@ def with_random_curves(snapshot: Snapshot, simulate: Simulate) -> Snapshot:
         for measure in (*_OF_ESCALATION, *_OF_BOTH_STAGES)
     }
     return replace(snapshot, random_curves=RandomCurves(tried.study.simulation.trials, values))
+
+
+def checked_run(study: Study, jobs: int = 1) -> Snapshot | ArmsSnapshot:
+    """A run with all that its documents need."""
+    if study.arms:
+        return timed_arms_run(study, jobs)[0]
+    return with_checks(timed_run(study, jobs)[0], lambda each: timed_run(each, jobs)[0])
 
 
 def with_checks(snapshot: Snapshot, simulate: Simulate) -> Snapshot:

@@ -10,19 +10,19 @@ from itertools import pairwise
 from typing import Any
 
 from engine.common.cancelling import Cancelled, CancelledError, never
-from engine.conduct.advice import advise
+from engine.conduct.arms import advise
 from engine.conduct.forecast import forecast
 from engine.conduct.retrace import prepare
 from engine.conduct.table import recorded_patients
 from engine.designs.catalogue.description import describe
 from engine.designs.catalogue.parsing import parse_study
-from engine.files.lists.reader import read_sheets
-from engine.files.lists.roles import ListNeeds
+from engine.files.lists.reader import read_whole
 from engine.files.lists.sheets import sheet_of_text
 from engine.patients.real import PatientList
-from engine.results.finished import Simulation
+from engine.results.finished import ArmsSimulation, Simulation
 from engine.simulation.pool import WorkerPool
-from engine.simulation.runner import Run
+from engine.simulation.runner import ArmsRun, Run
+from engine.study.draft import value_at
 from engine.study.model import Study
 from resources import REFERENCE
 
@@ -64,7 +64,7 @@ def patient_csv(case: Case) -> str:
 
 def _patients(case: Case, study: Study) -> PatientList:
     sheets = [sheet_of_text(patient_csv(case))]
-    return read_sheets(sheets, ListNeeds(study, date.today())).patients()
+    return read_whole(sheets, study, date.today())[0]
 
 
 def _printed(case: Case, pool: WorkerPool, cancelled: Cancelled) -> dict[str, Any]:
@@ -82,6 +82,8 @@ def _printed(case: Case, pool: WorkerPool, cancelled: Cancelled) -> dict[str, An
         return first
     if command == "retrace":
         study = prepare(study, _patients(case, study)).study
+    if study.arms:
+        return ArmsSimulation.of(ArmsRun(study, pool, cancelled).finish(), 0).results[0].to_json()
     return Simulation.of(Run(study, pool, cancelled).finish(), 0).results[0].to_json()
 
 
@@ -107,6 +109,17 @@ def alert_codes(alerts: list[dict[str, str]], expected: list[str]) -> list[str]:
     return [each["code"] for each in alerts if not expected or each["code"] in expected]
 
 
+def _compared(expect: Case, printed: Case) -> Iterator[tuple[str, str, Any, Case]]:
+    """Each expected value with its place and key, and the object that should have it."""
+    for key, expected in expect.items():
+        if key != "arms":
+            yield "", key, expected, printed
+            continue
+        for at, own in enumerate(expected):
+            found = value_at(printed, ("arms", at), {})
+            yield from ((f"arm {at + 1}, ", *each, found) for each in own.items())
+
+
 def _checks(case: Case, pool: WorkerPool, cancelled: Cancelled) -> Iterator[Check]:
     try:
         printed, failure = json.loads(json.dumps(_printed(case, pool, cancelled))), "not printed"
@@ -115,8 +128,8 @@ def _checks(case: Case, pool: WorkerPool, cancelled: Cancelled) -> Iterator[Chec
     # A broken installation can fail in any way, and the report must still be written.
     except Exception as error:
         printed, failure = {}, f"{type(error).__name__}: {error}"
-    for key, expected in case["expect"].items():
-        observed, tolerance = printed.get(key, failure), case.get("tolerance", {}).get(key, 0)
+    for place, key, expected, found in _compared(case["expect"], printed):
+        observed, tolerance = found.get(key, failure), case.get("tolerance", {}).get(key, 0)
         if key == "alerts" and isinstance(observed, list):
             observed = alert_codes(observed, expected)
         if key in _SETS and isinstance(observed, list):
@@ -126,7 +139,7 @@ def _checks(case: Case, pool: WorkerPool, cancelled: Cancelled) -> Iterator[Chec
             case["id"],
             kind,
             case["source"],
-            key,
+            place + key,
             expected,
             observed,
             tolerance,

@@ -19,6 +19,7 @@ from engine.simulation.pending_patients import (
     PendingPatients,
     TrueOutcome,
     dated,
+    open_notes,
     with_responses_seen,
 )
 from engine.simulation.running import Notes, Running
@@ -30,6 +31,11 @@ def reads_responses_early(design: Design) -> bool:
     return design.settings.counts_responses or bool(design.needs.response and is_asked_early)
 
 
+def _notes_of(running: Running) -> Notes:
+    assert running.notes is not None
+    return running.notes
+
+
 class AtEachArrival:
     def __init__(
         self,
@@ -37,14 +43,22 @@ class AtEachArrival:
         patients: VirtualPatients,
         on_enrolment: OnEnrolment | None = None,
     ) -> None:
-        self._design, self._patients, self._on_enrolment = design, patients, on_enrolment
+        self._design, self.patients, self._on_enrolment = design, patients, on_enrolment
         self._cohorts = Cohorts(design, patients)
 
-    def _pending_patients(self, running: Running) -> PendingPatients:
+    def opening(self, number: Ints, places: int) -> Running:
+        design, patients = self._design, self.patients
+        running = Running.opening(design, patients, number, places)
+        needs_days = design.needs.pending or bool(design.stagger) or self._on_enrolment is not None
+        reads_early = reads_responses_early(design)
+        open_notes(running, patients, dates_patients=needs_days, dates_responses=reads_early)
+        return running
+
+    def pending_patients(self, running: Running) -> PendingPatients:
         design = self._design
         return PendingPatients(
             running,
-            self._patients,
+            self.patients,
             design.plan.timing,
             design.needs.response,
             self._on_enrolment,
@@ -54,7 +68,7 @@ class AtEachArrival:
     def known(self, running: Running, rows: Ints | None = None) -> Trials:
         design = self._design
         if design.needs.uniforms:
-            running.draw_uniforms(self._patients)
+            running.draw_uniforms(self.patients)
         if running.trials.cohort is not None and running.notes is not None:
             running.trials.cohort = running.notes.members.copy()
         if design.needs.pending:
@@ -66,53 +80,76 @@ class AtEachArrival:
             running, trials, slice(None) if rows is None else rows, awaits=awaits
         )
 
-    def decide(self, running: Running, known: Trials) -> Decisions:
-        design, notes = self._design, running.notes
+    def decide(self, running: Running, known: Trials, rows: Any = slice(None)) -> Decisions:
+        """`known` is the trials in `rows`."""
+        design, notes = self._design, _notes_of(running)
         if design.plan.as_run:
-            decisions = self._cohorts.decide(known, running.number, running.seats)
+            decisions = self._cohorts.decide(known, running.number[rows], running.seats[rows])
         else:
             decisions = design.decide(known)
-        if design.fills_own_cohorts and design.needs.pending and notes is not None:
+        if design.fills_own_cohorts and design.needs.pending:
             # Its rule needs six evaluable patients, so it goes on if one of them is replaced.
-            will_reopen = (known.history.pending & (notes.outcome == TrueOutcome.REPLACED)).any(
-                axis=1
-            )
+            is_replaced = notes.outcome[rows] == TrueOutcome.REPLACED
+            will_reopen = (known.history.pending & is_replaced).any(axis=1)
             decisions.stop[will_reopen & (decisions.stop == Stop.RULE_COMPLETE)] = Stop.NOT_YET
         return decisions
 
-    def _open_seats(self, running: Running, notes: Notes, decisions: Decisions) -> None:
-        size = self._cohorts.sizes(running.trials, running.number, decisions).astype(np.intp)
-        begins = size > 0 if decisions.fills is None else (size > 0) & ~decisions.fills
-        notes.earlier_cohort[begins] = np.column_stack([notes.members, running.seats])[begins]
-        notes.cohort_dose[size > 0] = decisions.next_dose[size > 0]
-        notes.cohort_from[begins], notes.members[begins] = running.trials.enrolled[begins], 0
+    def open_seats(self, running: Running, decisions: Decisions, rows: Ints) -> None:
+        """`decisions` is for the trials in `rows`."""
+        notes, trials, seats = _notes_of(running), running.trials, running.seats
+        size = decisions.cohort_size
+        if self._design.settings.cohort_up_to:
+            size = self._cohorts.sizes(trials.take(rows), running.number[rows], decisions)
+        begun = rows[size > 0 if decisions.fills is None else (size > 0) & ~decisions.fills]
+        notes.earlier_cohort[begun] = np.column_stack([notes.members[begun], seats[begun]])
+        notes.cohort_dose[rows[size > 0]] = decisions.next_dose[size > 0]
+        notes.cohort_from[begun], notes.members[begun] = trials.enrolled[begun], 0
         # In a trial as it is run, a cohort keeps its empty seats while it waits.
-        running.seats = np.where(size > 0, size, running.seats * self._design.plan.as_run)
+        seats[rows] = np.where(size > 0, size, seats[rows] * self._design.plan.as_run)
+
+    def has_seat(self, running: Running, rows: Ints, is_barred: Flags) -> Flags:
+        """`is_barred` has the trials whose last decision was to wait."""
+        found = (running.seats[rows] > 0) & ~is_barred[rows]
+        found[found] = ~self._is_held(running, _notes_of(running), rows[found])
+        return found
+
+    def seat(self, running: Running, pending: PendingPatients, rows: Ints) -> None:
+        pending.enrol(rows, _notes_of(running).cohort_dose[rows])
+        running.seats[rows] -= 1
+
+    def is_asked(
+        self, running: Running, pending: PendingPatients, rows: Ints, is_barred: Flags
+    ) -> Flags:
+        """Whether the design must decide before today's arrival is seated."""
+        notes = _notes_of(running)
+        is_due = (running.seats[rows] == 0) & self._is_due(running, notes, pending, rows)
+        if self._design.plan.as_run:
+            is_due |= is_barred[rows] & (running.seats[rows] > 0)
+            is_due |= self.is_undone(running, rows)
+            is_due[~is_due] = self._would_halt(running, rows[~is_due])
+        return is_due
 
     def treat(self, running: Running, decisions: Decisions) -> None:
-        design, notes, pending = self._design, running.notes, self._pending_patients(running)
-        assert notes is not None
-        self._open_seats(running, notes, decisions)
+        design, pending = self._design, self.pending_patients(running)
         rows = np.arange(len(running.trials))
+        self.open_seats(running, decisions, rows)
         is_barred = (decisions.cohort_size == 0) & design.plan.as_run
         while len(rows):
-            enters = (running.seats[rows] > 0) & ~is_barred[rows]
-            enters[enters] = ~self._is_held(running, notes, rows[enters])
-            seated, spare = rows[enters], rows[~enters]
-            pending.enrol(seated, notes.cohort_dose[seated])
-            running.seats[seated] -= 1
+            enters = self.has_seat(running, rows, is_barred)
+            self.seat(running, pending, rows[enters])
             if design.backfill:
-                enters[~enters] = self._backfill(running, notes, pending, spare)
+                enters[~enters] = self.backfill(running, pending, rows[~enters])
             pending.await_arrival(rows, was_turned_away=~enters)
-            is_due = (running.seats[rows] == 0) & self._is_due(running, notes, pending, rows)
-            if design.plan.as_run:
-                is_due |= is_barred[rows] & (running.seats[rows] > 0)
-                is_due |= self._is_undone(running, notes, rows)
-                is_due[~is_due] = self._would_halt(running, rows[~is_due])
-            rows = rows[~is_due]
+            rows = rows[~self.is_asked(running, pending, rows, is_barred)]
 
-    def _is_undone(self, running: Running, notes: Notes, rows: Ints) -> Flags:
+    def halts(self, running: Running, rows: Ints) -> Flags:
+        """Whether the advice would not fill the next of each trial's empty seats."""
+        known = self.known(running, rows)
+        return self._cohorts.halts(known, running.number[rows], running.seats[rows])
+
+    def is_undone(self, running: Running, rows: Ints) -> Flags:
         """Withdraws each cohort that nobody is in, since the advice would decide afresh."""
+        notes = _notes_of(running)
         is_empty = (notes.members[rows] == 0) & (running.seats[rows] > 0)
         if len(rows := rows[is_empty]):
             notes.members[rows], running.seats[rows] = notes.earlier_cohort[rows].T
@@ -125,8 +162,7 @@ class AtEachArrival:
         """Whether the advice would not fill an empty seat, or would stop a trial that waits."""
         design, seats, found = self._design, running.seats[rows], np.zeros(len(rows), bool)
         if len(some := rows[seats > 0]):
-            known = self.known(running, some)
-            found[seats > 0] = self._cohorts.halts(known, running.number[some], running.seats[some])
+            found[seats > 0] = self.halts(running, some)
         may_stop = bool(design.rule(OwnStops)) | (
             any_of(running.trials.dlts[rows] > 0) & bool(design.backfill)
         )
@@ -166,10 +202,9 @@ class AtEachArrival:
             is_held[has_gap] = left > 0
         return is_held
 
-    def _backfill(
-        self, running: Running, notes: Notes, pending: PendingPatients, rows: Ints
-    ) -> Flags:
+    def backfill(self, running: Running, pending: PendingPatients, rows: Ints) -> Flags:
         """Says who was given a dose."""
+        notes = _notes_of(running)
         backfill, trials, dose = self._design.backfill, running.trials, np.full(len(rows), NO_DOSE)
         assert backfill is not None
         has_response: Any = True
@@ -192,4 +227,4 @@ class AtEachArrival:
         return enters
 
     def finish(self, ended: Running) -> None:
-        self._pending_patients(ended).await_outcomes()
+        self.pending_patients(ended).await_outcomes()

@@ -16,9 +16,11 @@ from engine.simulation.whole_trial import Figures, is_right
 
 _COMPARED = "correct_selection", "too_high_selection", "patients_above_mtd", "total_dlts"
 BORROWING_GAINS = tuple(f"borrowing_gain_{key}" for key in _COMPARED)
+SHARING_GAINS = tuple(f"sharing_gain_{key}" for key in _COMPARED)
+"""The same for a model of all arms, against separate arms."""
 
 
-def _outline(ended: Running, selected: Ints, correct_doses: Judgement, count: int) -> Any:
+def outline(ended: Running, selected: Ints, correct_doses: Judgement, count: int) -> Any:
     found = [
         is_right(selected, correct_doses),
         np.append(correct_doses.too_high, False)[selected],
@@ -39,7 +41,7 @@ def gains(
 ) -> Figures:
     """Paired differences in escalation, by the standard of the population as a whole."""
     plain = run_trials(twin, patients, cancelled, count=count)
-    changes = _outline(ended, conclusions.selected, correct_doses, count) - _outline(
+    changes = outline(ended, conclusions.selected, correct_doses, count) - outline(
         plain, conclusions_of(twin, plain).selected, correct_doses, count
     )
     return dict(zip(BORROWING_GAINS, changes, strict=True))

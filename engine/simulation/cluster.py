@@ -8,8 +8,9 @@ from typing import Any, Self
 
 from engine.common.problems import refusal
 from engine.common.wording import quoted
+from engine.simulation.arms import workload_of
 from engine.simulation.tally import Tally
-from engine.simulation.tasks import Simulator, Task
+from engine.simulation.workload import Task
 from engine.study.model import Study
 from resources import __version__
 
@@ -110,5 +111,5 @@ def _work(version: str, run: str, study: bytes, task: Task) -> Tally:
     if version != __version__:
         raise RuntimeError(f"a worker has Dosecraft {__version__}")
     if getattr(_own, "run", None) != run:
-        _own.simulator, _own.run = Simulator(pickle.loads(study)), run
+        _own.simulator, _own.run = workload_of(pickle.loads(study)), run
     return _own.simulator.run(task)

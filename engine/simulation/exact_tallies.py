@@ -12,8 +12,9 @@ from engine.simulation.histogram import Histogram
 from engine.simulation.loop import places_for, run_trials
 from engine.simulation.measures import tally_ends
 from engine.simulation.tally import Sums, Tally
-from engine.simulation.tasks import Simulator, Task
+from engine.simulation.tasks import Simulator
 from engine.simulation.whole_trial import compared_trials
+from engine.simulation.workload import Task
 
 Pair = tuple[int, int]
 _SIMULATED = "This one was simulated instead."

@@ -11,12 +11,12 @@ from engine.designs.core.trials import Trials
 from engine.designs.design import Design
 from engine.designs.rules.own_rules.steps import acted_in
 from engine.patients.virtual import VirtualPatients
-from engine.simulation.arrivals import AtEachArrival, reads_responses_early
+from engine.simulation.arrivals import AtEachArrival
 from engine.simulation.calendar import Calendar
 from engine.simulation.clocks import AfterOutcomes, AtEachCohort, BetweenOutcomes, cohort_clock
-from engine.simulation.pending_patients import OnEnrolment, open_notes
+from engine.simulation.pending_patients import OnEnrolment
 from engine.simulation.running import Clock, Running
-from engine.simulation.second_stage import AtEachLook
+from engine.simulation.second_stage import second_stage_clock
 from engine.simulation.so_far import SecondStageSoFar, SoFar, resume
 
 OnDecision = Callable[[Trials, Decisions, Calendar], None]
@@ -49,15 +49,8 @@ def run_trials(
     number, places = np.arange(count or len(patients.trials)), places_for(design, so_far)
     clock: Clock
     if design.acts_on_arrivals:
-        running = Running.opening(design, patients, number, places)
-        needs_days = design.needs.pending or bool(design.stagger) or on_enrolment is not None
-        open_notes(
-            running,
-            patients,
-            dates_patients=needs_days,
-            dates_responses=reads_responses_early(design),
-        )
         clock = AtEachArrival(design, patients, on_enrolment)
+        running = clock.opening(number, places)
     else:
         kind = cohort_clock(design)
         if kind is AfterOutcomes and design.plan.as_run and so_far and so_far.seats > 1:
@@ -90,7 +83,7 @@ def run_second_stage(
     """Run the second stage in the trials whose escalation has selected a dose, if any has."""
     if not len(rows := np.flatnonzero(selected != NO_DOSE)):
         return None
-    clock = AtEachLook(design, patients, on_enrolment)
+    clock = second_stage_clock(design, patients, on_enrolment)
     running = clock.opening(first.take(rows), selected[rows], so_far)
     return _run(design, running, clock, cancelled, None)
 

@@ -12,7 +12,7 @@ from engine.designs.core.correct_doses import Judgement
 from engine.designs.core.decisions import STOP_LABELS, Conclusions
 from engine.designs.core.trials import Trials
 from engine.simulation import trial_sample
-from engine.simulation.borrowing import BORROWING_GAINS
+from engine.simulation.borrowing import BORROWING_GAINS, SHARING_GAINS
 from engine.simulation.exact import Ends
 from engine.simulation.histogram import Histogram
 from engine.simulation.own_rules import BY_RULE
@@ -21,6 +21,7 @@ from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Sums, Tally
 from engine.simulation.trial_sample import TrialSample
 from engine.simulation.whole_trial import (
+    BY_COHORT,
     GAINS,
     NO_GO,
     WHOLE_ABOVE,
@@ -153,6 +154,8 @@ SINGLE = (
     *WHOLE_SHARES,
     *BACKFILL_GAINS,
     *BORROWING_GAINS,
+    *SHARING_GAINS,
+    "not_opened",
     *_FURTHER_SELECTIONS,
     *_PEOPLE,
 )
@@ -350,7 +353,10 @@ def has_every_measure(tally: Tally) -> bool:
     return bool(tally.histograms)
 
 
-def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result:
+def result_of(
+    tally: Tally, design: str, truth: Truth, grid: DoseGrid, cohorts: Sequence[str] = ()
+) -> Result:
+    """`cohorts` has the names of any expansion cohorts."""
     shares, has_excess = _shares(tally), "at_excess" in tally.sums
 
     def measures(statistic: str, part: str) -> Measures:
@@ -366,6 +372,7 @@ def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result
                 *_LEARNING,
                 *_OF_A_WHOLE_TRIAL,
                 *BORROWING_GAINS,
+                *SHARING_GAINS,
                 *BY_RULE,
                 "categories",
             )
@@ -381,7 +388,14 @@ def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result
         further |= {key: grid.shaped(of(key)) for key in BY_DOSE_OF_SOME if key in tally.sums}
         if "no_go" in tally.sums:
             further["no_go"] = dict(zip(NO_GO, of("no_go").tolist(), strict=True))
+        if cohorts and BY_COHORT[0] in tally.sums:
+            figures = {key.removeprefix("cohort_"): of(key).tolist() for key in BY_COHORT}
+            further["cohorts"] = [
+                {"name": name} | {key: each[at] for key, each in figures.items()}
+                for at, name in enumerate(cohorts)
+            ]
         reasons = (reason.name.lower() for reason in STOP_LABELS)
+        of_an_arm = {key: float(of(key)) for key in ("not_opened",) if key in tally.sums}
         return Measures(
             selection=grid.shaped(of("selection")),
             no_selection=float(of("no_selection")),
@@ -395,7 +409,7 @@ def result_of(tally: Tally, design: str, truth: Truth, grid: DoseGrid) -> Result
             any_excess_selection=float(of("any_excess_selection")) if has_excess else np.nan,
             total_patients=float(of("total_patients")),
             total_dlts=float(of("total_dlts")),
-            stop_reasons=dict(zip(reasons, of("stop_reasons").tolist(), strict=True)),
+            stop_reasons=dict(zip(reasons, of("stop_reasons").tolist(), strict=True)) | of_an_arm,
             estimated_toxicity=grid.shaped(of("estimated_toxicity")),
             doses_recommended=float(of("doses_recommended")),
             any_correct_selection=float(of("any_correct_selection")),
@@ -451,6 +465,9 @@ def _share(tally: Tally, name: str) -> Estimate:
     """A ratio of two means, with its error by the delta method."""
     above = tally.sums[name]
     total = tally.sums["whole_patients" if name in WHOLE_SHARES else "total_patients"]
+    if not total.mean:
+        # An arm may never open.
+        return Estimate(0, 0)
     share = above.mean / total.mean
     product = tally.sums[f"{name}_by_total"].mean
     spread = above.mean_square - 2 * share * product + share**2 * total.mean_square

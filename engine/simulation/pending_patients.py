@@ -143,6 +143,10 @@ class PendingPatients:
     def dose_uniforms(self, rows: Ints) -> Floats:
         return self._uniforms(rows, _Draw.LOT)
 
+    def sorting_uniforms(self, rows: Ints, draw: int) -> Floats:
+        """Further lots for each arrival, which send them to an arm or an expansion cohort."""
+        return hashed(~self._notes.key[rows], self._notes.arrivals[rows] * 2 + draw)
+
     def is_settled(self, rows: Ints) -> Flags:
         """Whether every outcome that is waited for is in."""
         return self._notes.awaited_until[rows] <= self._running.calendar.now[rows] + SLACK
@@ -243,9 +247,15 @@ class PendingPatients:
             uniforms = self._uniforms(rows, _Draw.GAP)
             gaps = 2 * uniforms if timing.accrual == "uniform" else -np.log(uniforms)
         now[rows] += gaps / timing.accrual_per_day + self._skipped * was_turned_away
+        self.take_in_outcomes()
+
+    def take_in_outcomes(self) -> None:
+        """Make known whatever is due by now."""
+        now = self._running.calendar.now
         is_due = self._notes.due.take(self._pending) <= now[self._pending // self._places] + SLACK
         cells, self._pending = self._pending[is_due], self._pending[~is_due]
-        self._take_in(cells)
+        if len(cells):
+            self._take_in(cells)
 
     def await_outcomes(self) -> None:
         """Go on to the first arrival at which nobody is pending."""

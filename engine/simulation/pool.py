@@ -15,8 +15,9 @@ from typing import Any, Self
 
 from engine.common.cores import at_most
 from engine.designs.catalogue import registry
+from engine.simulation.arms import workload_of
 from engine.simulation.tally import Tally
-from engine.simulation.tasks import Simulator, Task
+from engine.simulation.workload import Task, Workload
 from engine.study.model import Study
 
 _MOST_ON_WINDOWS = 61
@@ -134,7 +135,7 @@ def _interrupts_held() -> Iterator[None]:
 
 
 _current_run: Any = None
-_last_simulator: tuple[bytes, Simulator] | None = None
+_last_simulator: tuple[bytes, Workload] | None = None
 
 
 def _enlist(run: Any) -> None:
@@ -172,13 +173,13 @@ def _prepare(study: bytes) -> None:
         registry.all_methods()
 
 
-def _simulator(study: bytes) -> Simulator:
+def _simulator(study: bytes) -> Workload:
     """Designs that an edit has left alone keep their tables."""
     global _last_simulator
     if _last_simulator is None or _last_simulator[0] != study:
         _last_simulator = (
             study,
-            Simulator(pickle.loads(study), _last_simulator and _last_simulator[1]),
+            workload_of(pickle.loads(study), _last_simulator and _last_simulator[1]),
         )
     return _last_simulator[1]
 

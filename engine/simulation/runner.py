@@ -2,18 +2,22 @@
 
 import threading
 import time
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
 from itertools import islice
+from typing import Generic, TypeVar
 
 from engine.common.cancelling import Cancelled, CancelledError, cancelled_by_ctrl_c, never
 from engine.common.cores import at_most
+from engine.simulation.arms import ArmsSimulator, ArmsSnapshot
 from engine.simulation.cluster import ClusterPool
 from engine.simulation.exact_tallies import exact_tallies
 from engine.simulation.pool import WorkerPool
 from engine.simulation.snapshot import Snapshot
 from engine.simulation.tally import Tally
-from engine.simulation.tasks import Simulator, Task
+from engine.simulation.tasks import Simulator
+from engine.simulation.workload import Task, Workload
 from engine.study.model import Study
 
 Pool = WorkerPool | ClusterPool
@@ -28,34 +32,51 @@ _SECONDS_TO_START_WORKERS = 1.0
 """A run with less than this left is over sooner without them."""
 
 
-def timed_run(study: Study, jobs: int, scheduler: str | None = None) -> tuple[Snapshot, float]:
+SnapshotT = TypeVar("SnapshotT", Snapshot, ArmsSnapshot)
+Exact = Iterator[tuple[tuple[int, int], Tally]]
+
+
+def _timed(
+    kind: Callable[[Study, Pool | None, Cancelled], "_Run[SnapshotT]"],
+    study: Study,
+    jobs: int,
+    scheduler: str | None = None,
+) -> tuple[SnapshotT, float]:
     started = time.perf_counter()
     pool = WorkerPool.beside_caller(jobs) if scheduler is None else ClusterPool(scheduler)
     with pool, at_most(jobs), cancelled_by_ctrl_c() as cancelled:
-        snapshot = Run(study, pool if pool.size else None, cancelled).finish()
+        snapshot = kind(study, pool if pool.size else None, cancelled).finish()
         return snapshot, time.perf_counter() - started
 
 
-class Run:
+def timed_run(study: Study, jobs: int, scheduler: str | None = None) -> tuple[Snapshot, float]:
+    return _timed(Run, study, jobs, scheduler)
+
+
+def timed_arms_run(
+    study: Study, jobs: int, scheduler: str | None = None
+) -> tuple[ArmsSnapshot, float]:
+    return _timed(ArmsRun, study, jobs, scheduler)
+
+
+class _Run(ABC, Generic[SnapshotT]):
     """One simulation. The calling thread does the tasks itself until the pool is ready."""
 
     def __init__(
         self,
-        study: Study,
-        pool: Pool | None = None,
-        cancelled: Cancelled = never,
-        publish: Callable[[Snapshot], None] | None = None,
-        shown_scenario: int | None = None,
-        earlier: Snapshot | None = None,
+        simulator: Workload,
+        pool: Pool | None,
+        cancelled: Cancelled,
+        publish: Callable[[SnapshotT], None] | None,
+        shown_scenario: int | None,
+        finished: dict[tuple[int, int], Tally],
+        exact: Exact | None = None,
     ) -> None:
-        """What `earlier` has finished is kept, for each design and scenario that is unchanged."""
-        self._simulator = Simulator(study, cancelled=cancelled)
-        self._pool, self._cancelled, self._publish = pool, cancelled, publish
-        self._tallies = earlier.tallies_for(self._simulator) if earlier else {}
-        self._last: Snapshot | None = None
-        self._carried = set(self._tallies)
-        self._exact = exact_tallies(self._simulator, dict(self._tallies), cancelled)
-        self._is_enumerating = bool(study.simulation.exact)
+        self._simulator, self._pool, self._cancelled = simulator, pool, cancelled
+        self._publish: Callable[[SnapshotT], None] | None = publish
+        self._tallies, self._carried = finished, set(finished)
+        self._last: SnapshotT | None = None
+        self._exact, self._is_enumerating = exact or iter(()), exact is not None
         self._work, self._done = self._simulator.work_besides(self._carried), 0.0
         self._waiting = (
             task for task in self._simulator.tasks(shown_scenario) if task.pair not in self._carried
@@ -66,14 +87,12 @@ class Run:
         self._interval = _SECONDS_BETWEEN_SNAPSHOTS
         self._shown, self._has_shown = shown_scenario or 0, False
 
-    def finish(self) -> Snapshot:
+    def finish(self) -> SnapshotT:
         """Run to the end, or raise `CancelledError`."""
         if self._pool is not None:
             self._pool.begin_run(self._simulator.study)
-            if (
-                self._work > _WORK_FOR_WORKERS
-                and self._simulator.study.simulation.exact is not True
-            ):
+            is_exact = self._is_enumerating and self._simulator.study.simulation.exact is True
+            if self._work > _WORK_FOR_WORKERS and not is_exact:
                 self._pool.start()
         try:
             while self._advance():
@@ -193,7 +212,7 @@ class Run:
             return
         now = time.perf_counter()
         # The first goes out as soon as every design has a tally in the scenario that is shown.
-        designs = range(len(self._simulator.designs))
+        designs = range(len(self._simulator.study.designs))
         is_first = not self._has_shown and all(
             (each, self._shown) in self._tallies for each in designs
         )
@@ -204,6 +223,46 @@ class Run:
             self._published = time.perf_counter()
             self._interval = max(_SECONDS_BETWEEN_SNAPSHOTS, len(self._tallies) / _PAIRS_A_SECOND)
 
+    @property
+    def _progress(self) -> float:
+        return self._done / max(self._work, 1)
+
+    @abstractmethod
+    def _snapshot(self) -> SnapshotT: ...
+
+
+class Run(_Run[Snapshot]):
+    def __init__(
+        self,
+        study: Study,
+        pool: Pool | None = None,
+        cancelled: Cancelled = never,
+        publish: Callable[[Snapshot], None] | None = None,
+        shown_scenario: int | None = None,
+        earlier: Snapshot | None = None,
+    ) -> None:
+        """What `earlier` has finished is kept, for each design and scenario that is unchanged."""
+        own = self._own = Simulator(study, cancelled=cancelled)
+        finished = earlier.tallies_for(own) if earlier else {}
+        exact = exact_tallies(own, dict(finished), cancelled) if study.simulation.exact else None
+        super().__init__(own, pool, cancelled, publish, shown_scenario, finished, exact)
+
     def _snapshot(self) -> Snapshot:
-        progress, tallies = self._done / max(self._work, 1), dict(self._tallies)
-        return Snapshot.of(self._simulator, tallies, progress, self._last, self._is_enumerating)
+        tallies = dict(self._tallies)
+        return Snapshot.of(self._own, tallies, self._progress, self._last, self._is_enumerating)
+
+
+class ArmsRun(_Run[ArmsSnapshot]):
+    def __init__(
+        self,
+        study: Study,
+        pool: Pool | None = None,
+        cancelled: Cancelled = never,
+        publish: Callable[[ArmsSnapshot], None] | None = None,
+        shown_scenario: int | None = None,
+    ) -> None:
+        self._own = ArmsSimulator(study, cancelled)
+        super().__init__(self._own, pool, cancelled, publish, shown_scenario, {})
+
+    def _snapshot(self) -> ArmsSnapshot:
+        return ArmsSnapshot.of(self._own, dict(self._tallies), self._progress, self._last)

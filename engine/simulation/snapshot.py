@@ -25,8 +25,9 @@ from engine.simulation.measures import (
 from engine.simulation.random_curves import RandomCurves
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Tally
-from engine.simulation.tasks import BENCHMARK, Simulator
+from engine.simulation.tasks import Simulator
 from engine.simulation.trial_sample import TrialSample
+from engine.simulation.workload import BENCHMARK
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
 from engine.study.truth import Truth
@@ -163,8 +164,9 @@ class Snapshot:
     def result(self, design: int, scenario: int) -> Result | None:
         key = design, scenario
         if key in self.tallies and key not in self._results:
-            name = self._simulator.designs[design].name
-            self._results[key] = result_of(self.tallies[key], name, self.truth(scenario), self.grid)
+            own, truth = self._simulator.designs[design], self.truth(scenario)
+            cohorts = own.second_stage.cohort_names if own.second_stage else ()
+            self._results[key] = result_of(self.tallies[key], own.name, truth, self.grid, cohorts)
         return self._results.get(key)
 
     def sample(self, design: int, scenario: int) -> TrialSample | None:

@@ -82,6 +82,8 @@ class Tally:
     """Given if the trials were enumerated. It then stands for as many trials as were asked for."""
     histograms: dict[str, Histogram] = field(default_factory=dict)
     """The histograms, by the printed key of the range that each gives."""
+    arms: tuple["Tally", ...] = ()
+    """Each arm's own, in a study that has arms."""
 
     def __add__(self, other: "Tally") -> "Tally":
         # Some measures are taken only in a run's first trials.
@@ -93,4 +95,5 @@ class Tally:
             else self.sample or other.sample
         )
         histograms = {key: each + other.histograms[key] for key, each in self.histograms.items()}
-        return Tally(self.trials + other.trials, merged, sample, histograms=histograms)
+        arms = tuple(map(Tally.__add__, self.arms, other.arms))
+        return Tally(self.trials + other.trials, merged, sample, histograms=histograms, arms=arms)

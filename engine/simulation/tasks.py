@@ -1,11 +1,7 @@
-"""A simulation cut into tasks. Any process can do any task, in any order, with the same result."""
+"""A study made ready to simulate, which does any of its tasks."""
 
 import json
-from collections import Counter
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -18,7 +14,7 @@ from engine.designs.core.correct_doses import CorrectDoses, Judgement
 from engine.designs.core.decisions import Conclusions
 from engine.designs.design import Design
 from engine.patients.recorded import SHUFFLED_TOGETHER, RecordedPatients, RecordedScenario
-from engine.patients.virtual import BLOCK, VirtualPatients
+from engine.patients.virtual import VirtualPatients
 from engine.simulation import borrowing, own_rules, whole_trial
 from engine.simulation.ahead import Forecaster, ScenarioAhead
 from engine.simulation.benchmark import select_with_full_knowledge
@@ -27,32 +23,14 @@ from engine.simulation.measures import in_interval, tally_selections, tally_shar
 from engine.simulation.running import Running
 from engine.simulation.subgroups import Judge
 from engine.simulation.tally import Tally
+from engine.simulation.workload import BENCHMARK, Task, Workload
 from engine.study.doses import DoseGrid
 from engine.study.limits import MANY_RESULTS
 from engine.study.model import Study
 from engine.study.truth import Truth
 
-BENCHMARK = -1
-"""Stands in place of a design's position for the optimal benchmark."""
 
-_MOST_TRIALS = 10_000
-_PATIENTS_A_TASK = 1_000_000
-_GROWTH = 10
-_SLOW_BELOW, _LEAD = 500, 4
-
-
-@dataclass(frozen=True)
-class Task:
-    design: int
-    scenario: int
-    trials: range
-
-    @property
-    def pair(self) -> tuple[int, int]:
-        return self.design, self.scenario
-
-
-class Simulator:
+class Simulator(Workload):
     """A study made ready to simulate. It keeps the designs' tables, so use it from one thread."""
 
     def __init__(
@@ -154,7 +132,9 @@ class Simulator:
         if (design, scenario) not in self._final_doses:
             stage, truth = self.designs[design].second_stage, self.truths[scenario]
             assert stage is not None
-            rates = truth.toxicity, truth.efficacy, self.study.correct_within
+            by_cohort = truth.cohort_curves if stage.cohort_names else None
+            efficacy = truth.efficacy if by_cohort is None else by_cohort.max(axis=0)
+            rates = truth.toxicity, efficacy, self.study.correct_within
             sought = stage.sought(self.correct_doses(design, scenario), *rates)
             self._final_doses[design, scenario] = stage.correct_doses(*rates), sought
         return self._final_doses[design, scenario]
@@ -170,64 +150,16 @@ class Simulator:
         ):
             seed = self.study.simulation.seed
             last = kind(self.truths[scenario], seed, scenario, trials, places)
+            last = last.of_arm(self.study.within.position) if self.study.within else last
         self._last_patients = last
         return last
 
-    def tasks(self, shown: int | None = None) -> Iterator[Task]:
-        """If a scenario is `shown` live it goes first, and tasks start small, to be drawn soon."""
-        scenarios = sorted(range(len(self.scenarios)), key=lambda each: each != shown)
-        designs = [*range(len(self.designs)), BENCHMARK]
-        if shown is not None:
-            # The first drawing waits for every design, so the costliest must not start last.
-            designs.sort(key=self.cost, reverse=True)
-        ranges = {design: self._ranges(design, shown is not None) for design in designs}
-        # A slow design would take seconds to come round again, so the shown scenario gets a lead.
-        slow = [each for each in designs if shown is not None and self._largest(each) < _SLOW_BELOW]
-        ahead = {design: list(islice(self._ranges(design, True), _LEAD)) for design in slow}
-        for step in range(_LEAD if slow else 0):
-            for design in designs:
-                if not step and design not in ahead:
-                    ahead[design] = [next(self._ranges(design, True))]
-                yield from (
-                    Task(design, scenarios[0], part) for part in ahead[design][step : step + 1]
-                )
-        while ranges:
-            turn = {design: next(remaining, None) for design, remaining in ranges.items()}
-            ranges = {design: ranges[design] for design in ranges if turn[design]}
-            for scenario, (design, part) in product(scenarios, turn.items()):
-                if part and not (scenario == shown and part in ahead.get(design, ())):
-                    yield Task(design, scenario, part)
-
     def cost(self, position: int) -> float:
-        """The cost of one trial, in patients of a design that only looks up a table."""
         if position == BENCHMARK:
             return self.study.max_patients
         design = self.designs[position]
         later = design.second_stage.most_patients if design.second_stage else 0
         return design.most_patients * design.method.effort + later
-
-    def work_besides(self, done: Collection[tuple[int, int]]) -> float:
-        """The cost of every design in every scenario, but for some such pairs."""
-        left = Counter(dict.fromkeys(range(BENCHMARK, len(self.designs)), len(self.scenarios)))
-        left.subtract(design for design, _ in done)
-        costs = sum(self.cost(design) * count for design, count in left.items())
-        return costs * self.study.simulation.trials
-
-    def _largest(self, design: int) -> int:
-        largest = max(1, min(_MOST_TRIALS, int(_PATIENTS_A_TASK / self.cost(design))))
-        return largest - largest % BLOCK if largest > BLOCK else largest
-
-    def _ranges(self, design: int, starts_small: bool) -> Iterator[range]:
-        largest = self._largest(design)
-        growth = 2 if largest < _SLOW_BELOW else _GROWTH
-        size = -(-largest // _GROWTH) if starts_small else largest
-        first, total = 0, self.study.simulation.trials
-        if not starts_small and size < BLOCK:
-            # Equal tasks end together.
-            size = largest = -(-total // -(-total // size))
-        while first < total:
-            yield range(first, min(first + size, total))
-            first, size = first + size, min(size * growth, largest)
 
     def run(self, task: Task, cancelled: Cancelled = never) -> Tally:
         correct_doses = self.correct_doses(task.design, task.scenario)
@@ -247,16 +179,6 @@ class Simulator:
         design = self.designs[task.design]
         patients = self.patients(task.scenario, task.trials, places_for(design))
         ended, conclusions, figures = self._whole_trials(design, task, patients, cancelled)
-        judge = None
-        if patients.truth.scenario.subgroups or conclusions.regimens is not None:
-            judge = Judge(design, patients.truth, self.correct_by_curve(task.design, task.scenario))
-        # Samples serve pins, which could not hold so many, and they would fill the memory.
-        whole = None if self.is_large else self.study.simulation.trials
-        tally = tally_trials(ended, conclusions, correct_doses, judge, task.trials, whole)
-        if design.needs.grades:
-            figures["categories"] = ended.trials.categories().sum(axis=2).T
-        if ended.acted is not None:
-            figures["rules_acted"] = ended.acted
         compared = whole_trial.compared_trials(self.study.simulation.trials)
         if (count := min(task.trials.stop, compared) - task.trials.start) > 0:
             if design.backfill:
@@ -274,14 +196,31 @@ class Simulator:
                 figures |= borrowing.gains(
                     ended, conclusions, twin, patients, correct_doses, count, cancelled
                 )
-        tally.sums.update(whole_trial.summed(figures))
-        tally.histograms.update(whole_trial.histograms(figures))
-        if interval := design.text.sought_interval:
-            selected = conclusions.selected
-            tally.sums["interval_selection"] = in_interval(selected, patients.truth, interval)
+        tally = self.tally_of(task, ended, conclusions, figures)
         if isinstance(scenario := patients.truth.scenario, RecordedScenario):
             drawn = np.maximum(ended.trials.patients - scenario.counts, 0).sum(axis=1)
             tally.sums.update(tally_share("generated", drawn, ended.trials.enrolled))
+        return tally
+
+    def tally_of(
+        self, task: Task, ended: Running, conclusions: Conclusions, figures: whole_trial.Figures
+    ) -> Tally:
+        """`figures` has any measures besides the usual ones."""
+        design, truth, judge = self.designs[task.design], self.truths[task.scenario], None
+        if truth.scenario.subgroups or conclusions.regimens is not None:
+            judge = Judge(design, truth, self.correct_by_curve(*task.pair))
+        # Samples serve pins, which could not hold so many, and they would fill the memory.
+        whole = None if self.is_large else self.study.simulation.trials
+        correct_doses = self.correct_doses(*task.pair)
+        tally = tally_trials(ended, conclusions, correct_doses, judge, task.trials, whole)
+        if design.needs.grades:
+            figures["categories"] = ended.trials.categories().sum(axis=2).T
+        if ended.acted is not None:
+            figures["rules_acted"] = ended.acted
+        tally.sums.update(whole_trial.summed(figures))
+        tally.histograms.update(whole_trial.histograms(figures))
+        if interval := design.text.sought_interval:
+            tally.sums["interval_selection"] = in_interval(conclusions.selected, truth, interval)
         return tally
 
     def _whole_trials(

@@ -1,7 +1,7 @@
 """What is tallied of backfill, replaced patients and a second stage."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,11 +11,13 @@ from engine.designs.core.correct_doses import CorrectDoses, Judgement
 from engine.designs.core.decisions import Stop
 from engine.designs.core.trials import Batch
 from engine.designs.design import Design
-from engine.designs.rules.second_stage.stage import Counts
+from engine.designs.rules.second_stage.cohorts import CohortStates, SeveralCohorts
+from engine.designs.rules.second_stage.stage import Counts, StageRule
 from engine.patients.virtual import VirtualPatients
 from engine.simulation.histogram import Histogram
 from engine.simulation.loop import run_second_stage
 from engine.simulation.running import Running
+from engine.simulation.second_stage import cohort_states
 from engine.simulation.so_far import SecondStageSoFar
 from engine.simulation.tally import Sums
 
@@ -29,6 +31,7 @@ GAINS = (
     "whole_duration",
 )
 """The measures by which backfill is compared with the same design without it."""
+BY_COHORT = ("cohort_patients", "cohort_go", "cohort_futile")
 Figures = dict[str, Any]
 """Each measure's value in each trial, by its key."""
 
@@ -59,6 +62,28 @@ class SecondStageEnds(Batch):
     treated: Ints
     dlts: Ints
     days: Floats
+    cohorts: CohortStates | None = None
+
+    @classmethod
+    def of(cls, stage: StageRule, first: Running, ended: Running | None) -> Self:
+        """`ended` has the trials that had a second stage. All keep the order of `first`."""
+        count, days = len(first.number), first.calendar.resolved.copy()
+        final, stop = np.full(count, NO_DOSE), np.full(count, Stop.NOT_YET)
+        treated, dlts = np.zeros((2, *first.trials.patients.shape), np.int16)
+        found = cls(final, stop, treated, dlts, days)
+        if isinstance(stage, SeveralCohorts):
+            counts, flags = (np.zeros((3, count, len(stage.parts)), each) for each in (int, bool))
+            found.cohorts = CohortStates(*counts, *flags[:2])
+        if ended is None:
+            return found
+        assert ended.arms is not None
+        rows = first.number.argsort()[ended.number]
+        final[rows] = stage.final_dose(ended.arms, Counts.of(ended.trials))
+        stop[rows], days[rows] = ended.stop, ended.calendar.resolved
+        treated[rows], dlts[rows] = ended.trials.patients, ended.trials.dlts
+        if found.cohorts and isinstance(stage, SeveralCohorts):
+            found.cohorts.put(rows, cohort_states(stage, ended, np.arange(len(rows))))
+        return found
 
 
 def second_stage_ends(
@@ -71,16 +96,8 @@ def second_stage_ends(
 ) -> SecondStageEnds:
     """Runs the second stage. The trials stay in the order of `first`."""
     assert design.second_stage is not None
-    final, stop = np.full(len(selected), NO_DOSE), np.full(len(selected), Stop.NOT_YET)
-    treated, dlts = np.zeros((2, *first.trials.patients.shape), np.int16)
-    days = first.calendar.resolved.copy()
-    if ended := run_second_stage(design, patients, first, selected, cancelled, so_far=so_far):
-        assert ended.arms is not None
-        rows = first.number.argsort()[ended.number]
-        final[rows] = design.second_stage.final_dose(ended.arms, Counts.of(ended.trials))
-        stop[rows], days[rows] = ended.stop, ended.calendar.resolved
-        treated[rows], dlts[rows] = ended.trials.patients, ended.trials.dlts
-    return SecondStageEnds(final, stop, treated, dlts, days)
+    ended = run_second_stage(design, patients, first, selected, cancelled, so_far=so_far)
+    return SecondStageEnds.of(design.second_stage, first, ended)
 
 
 def second_stage_figures(
@@ -91,9 +108,12 @@ def second_stage_figures(
     sought: CorrectDoses,
     judged: Judgement,
 ) -> Figures:
-    final, stop, treated, dlts, days = vars(ends).values()
+    final, stop, treated, dlts, days, cohorts = vars(ends).values()
     everyone = first.trials.enrolled + treated.sum(axis=1)
     figures: Figures = {}
+    if cohorts is not None:
+        each_go = cohorts.has_passed & (final != NO_DOSE)[:, None]
+        figures |= dict(zip(BY_COHORT, (cohorts.patients, each_go, cohorts.is_futile), strict=True))
     for key, doses in zip(WHOLE_SHARES, (judged.too_high, judged.excessive), strict=True):
         some = (first.trials.patients + treated) @ doses.astype(np.intp)
         figures |= {key: some, f"{key}_by_total": some * everyone}

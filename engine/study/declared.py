@@ -15,6 +15,8 @@ class Kind(Enum):
     CHOICE = auto()
     NUMBER = auto()
     NUMBERS = auto()
+    COUNTS_OR_EACH = auto()
+    BOUNDARIES = auto()
     ONE_OR_EACH = auto()
     RATE = auto()
     RATE_RANGE = auto()

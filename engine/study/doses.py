@@ -30,12 +30,21 @@ class DoseGrid:
     """The combinations that are left out. They keep their places in every array."""
     removed: tuple[int, ...] = field(default=(), kw_only=True)
     """The doses that an amendment has removed. Their patients count, but nobody more gets them."""
+    names_its_drug: bool = field(default=False, kw_only=True)
+    """Whether one drug's doses go by its name, as they must in an arm beside other drugs."""
 
     @classmethod
     def of(cls, study: Study) -> Self:
+        if study.arms:
+            raise refusal("This cannot be done for a study with several arms.", "arms")
         whole = cls(study.agents)
         gaps = (whole.index(each, "unavailable", at) for at, each in enumerate(study.unavailable))
-        return cls(study.agents, gaps=tuple(sorted(gaps)), removed=study.removed_doses)
+        return cls(
+            study.agents,
+            gaps=tuple(sorted(gaps)),
+            removed=study.removed_doses,
+            names_its_drug=study.within is not None and len(study.within.drugs) > 1,
+        )
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -136,10 +145,13 @@ class DoseGrid:
         """The levels at which a per-dose mask is true."""
         return [self.level(int(index)) for index in np.flatnonzero(chosen & self.available)]
 
+    @property
+    def _names_drugs(self) -> bool:
+        return len(self.agents) == 2 or self.names_its_drug
+
     def label(self, index: Any) -> str:
-        has_two = len(self.agents) == 2
         return " + ".join(
-            each.in_words(step, with_name=has_two) for each, step in self._steps(index)
+            each.in_words(step, with_name=self._names_drugs) for each, step in self._steps(index)
         )
 
     def short_label(self, index: Any) -> str:
@@ -147,7 +159,7 @@ class DoseGrid:
         return " + ".join(each.in_words(step, with_name=False) for each, step in self._steps(index))
 
     def in_a_sentence(self, index: Any) -> str:
-        drugs = _DRUGS if len(self.agents) == 2 else ("",)
+        drugs = _DRUGS[: len(self.agents)] if self._names_drugs else ("",)
         steps = zip(self._steps(index), drugs, strict=True)
         return " + ".join(each.in_a_sentence(step, drug) for (each, step), drug in steps)
 
@@ -176,9 +188,9 @@ class DoseGrid:
 
     def regimen(self, index: Any) -> str:
         """The label without its levels, for a table that has a column of those."""
-        has_two = len(self.agents) == 2
+        is_named = self._names_drugs
         return " + ".join(
-            f"{each.name.strip() if has_two else ''} {each.regimen_in_words(step)}".strip()
+            f"{each.name.strip() if is_named else ''} {each.regimen_in_words(step)}".strip()
             for each, step in self._steps(index)
         )
 

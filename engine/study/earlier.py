@@ -34,14 +34,17 @@ def _amounts(value: Any, validate: Any) -> Any:
         raise ValueError("Enter the dose as an amount above 0, in the study's unit.") from None
 
 
-_Amount = Annotated[Number, Field(ge=0)]
+_Amounts = Annotated[
+    tuple[Annotated[Number, Field(ge=0)], ...],
+    Field(min_length=1, max_length=limits.MAX_DRUGS_IN_ARMS),
+]
 
 
 class EarlierRow(Frozen):
     """One dose of one earlier trial."""
 
     trial: ShortText = ""
-    dose: Annotated[Positive | tuple[_Amount, _Amount], WrapValidator(_amounts)]
+    dose: Annotated[Positive | _Amounts, WrapValidator(_amounts)]
     patients: PatientCount
     dlts: Annotated[Whole, Field(ge=0)]
 
@@ -98,9 +101,11 @@ def _by_amount(rows: Sequence[tuple[float, int, int]]) -> Totals:
     return tuple((amount, *totals[amount]) for amount in sorted(totals))
 
 
-def problems_in(rows: Sequence[EarlierRow], drugs: int) -> Iterator[Problem]:
+def problems_in(
+    rows: Sequence[EarlierRow], drugs: int, *, may_combine: bool = False
+) -> Iterator[Problem]:
     for position, row in enumerate(rows):
-        if fault := _fault_in(row.amounts, drugs):
+        if fault := _fault_in(row.amounts, drugs, may_combine):
             yield Problem(("earlier_trials", position, "dose"), fault)
     if len({row.trial.strip() for row in rows}) > limits.MAX_EARLIER_TRIALS:
         yield Problem(
@@ -113,12 +118,14 @@ def problems_in(rows: Sequence[EarlierRow], drugs: int) -> Iterator[Problem]:
         yield Problem(("earlier_trials",), f"The limit is {most} in all. Remove some rows.")
 
 
-def _fault_in(amounts: tuple[float, ...], drugs: int) -> str:
+def _fault_in(amounts: tuple[float, ...], drugs: int, may_combine: bool) -> str:
     if len(amounts) != drugs:
         if drugs == 1:
             return "This study has one drug. Give one amount."
+        if may_combine:
+            return f"Give {drugs} amounts: one for each drug, with 0 for one that was not given."
         return "This study has two drugs. Give an amount of one and 0 of the other, as in [80, 0]."
-    if drugs == 2 and all(amounts):
+    if drugs == 2 and all(amounts) and not may_combine:
         return (
             "Only results of each drug alone can be borrowed. Remove this row, or enter 0 for the "
             "drug that was not given."

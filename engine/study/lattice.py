@@ -66,10 +66,12 @@ class Lattice:
         step = np.full((len(routes), len(self.row)), np.nan)
         for own, route in zip(step, routes, strict=True):
             own[route] = np.arange(len(route))
+        return self.ordered_by(np.asarray((step[:, None] > step[..., None]).all(axis=0)))
+
+    def ordered_by(self, above: Flags) -> "Lattice":
+        """The same doses in another order, given as [from dose, to dose]."""
         ordered = copy.copy(self)
-        ordered._relate(
-            (step[:, None] > step[..., None]).all(axis=0) | np.eye(len(self.row), dtype=bool)
-        )
+        ordered._relate(above | np.eye(len(self.row), dtype=bool))
         ordered.upper_neighbours, ordered.lower_neighbours = (
             each & ~self.removed & ~reached(each & ~self.removed, each)
             for each in (ordered.above, ordered.below)

@@ -1,6 +1,7 @@
 """pydantic's errors, reworded to name the remedy."""
 
 import difflib
+from collections.abc import Iterator
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -34,7 +35,7 @@ _SENTENCES = {
 
 
 def problems_of(error: ValidationError, data: dict[str, Any]) -> list[Problem]:
-    found = [(_path(details), details) for details in error.errors()]
+    found = [(_path(details), details) for details in _unnested(error.errors())]
     # pydantic leaves a bad entry out of its list, and then calls the list too short as well.
     parents = {path[:depth] for path, _ in found for depth in range(len(path))}
     return [
@@ -42,6 +43,15 @@ def problems_of(error: ValidationError, data: dict[str, Any]) -> list[Problem]:
         for path, details in found
         if not (details["type"] == "too_short" and path in parents)
     ]
+
+
+def _unnested(errors: list[ErrorDetails]) -> Iterator[ErrorDetails]:
+    for details in errors:
+        if details["type"] != "nested":
+            yield details
+            continue
+        for each in details["ctx"]["errors"]:
+            yield each | {"loc": (*_path(details), *each["loc"])}
 
 
 def _path(details: ErrorDetails) -> KeyPath:
@@ -53,6 +63,8 @@ def _problem(path: KeyPath, details: ErrorDetails, data: dict[str, Any]) -> Prob
     kind, value, context = details["type"], details["input"], details.get("ctx", {})
     if kind == RATE_ERROR:
         return Problem(path, details["msg"], "In a file, write 25% as 0.25.")
+    if kind == "extra_forbidden" and "cohorts" in path:
+        return Problem(path, "This key is not known. Remove it.")
     if kind == "extra_forbidden":
         return Problem((*path[:-1], quoted(path[-1])[1:-1]), _unknown_key(path, data))
     if kind == "too_short":
@@ -82,7 +94,7 @@ def _not_a_number(path: KeyPath, value: Any, noun: str) -> Problem:
 
 
 def _unknown_key(path: KeyPath, data: dict[str, Any]) -> str:
-    known = list(_fields_of(_model_at(path[:-1], data)))
+    known = [key for key in _fields_of(_model_at(path[:-1], data)) if key != "within"]
     if near := difflib.get_close_matches(str(path[-1])[:100], known, n=1):
         return f'This key is not known. Did you mean "{near[0]}"?'
     keys = counted(len(known), "key")

@@ -15,6 +15,7 @@ from pydantic import (
 
 from engine.common.wording import listed, quoted
 from engine.study import limits
+from engine.study.arms import Arm, Within
 from engine.study.blanks import ProtocolText
 from engine.study.earlier import EarlierRow, paediatric_ladder
 from engine.study.ladder import Ladder
@@ -49,6 +50,7 @@ RECORDS = {"pins", "results", "trial", "finished_trial"}
 GRADE_CURVES = "toxicity_grade2", "toxicity_grade4"
 _LATER_CURVES = *GRADE_CURVES, "auc"
 CURVES = "toxicity", "efficacy", *_LATER_CURVES
+_LATER_KEYS = *_LATER_CURVES, "cohort_efficacy", "arms"
 
 EVEN_ONSET = 0.5
 
@@ -142,6 +144,15 @@ class Scenario(Frozen):
     late_share: Rate = EVEN_ONSET
     """The share of DLTs that come in the second half of the window."""
     subgroups: Annotated[tuple[Subgroup, ...], Field(max_length=limits.MAX_SUBGROUPS)] = ()
+    cohort_efficacy: tuple[TrueRates, ...] | None = None
+    """The response rates in each of a second stage's cohorts."""
+    arms: "tuple[Scenario, ...] | None" = None
+    """Each arm's curves, in a study that has arms. It then has none of its own."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _of_arms(cls, data: Any) -> Any:
+        return {"toxicity": ()} | data if isinstance(data, dict) and data.get("arms") else data
 
 
 def _exactness(value: Any, validate: Any) -> Any:
@@ -213,7 +224,10 @@ class Study(Frozen):
     title: ShortText = ""
     notes: Text = ""
     questions: Questions = Field(default_factory=Questions)
-    agents: Annotated[tuple[Agent, ...], Field(min_length=1, max_length=2)]
+    agents: Annotated[tuple[Agent, ...], Field(min_length=1, max_length=limits.MAX_DRUGS_IN_ARMS)]
+    arms: Annotated[tuple[Arm, ...], Field(max_length=limits.MAX_ARMS)] = ()
+    within: Within | None = None
+    """Set only on the one-drug study that stands for one arm of another."""
     unavailable: Annotated[tuple[Pair, ...], Field(max_length=limits.MAX_DOSES_EACH_OF_TWO**2)] = ()
     """The combinations that are not to be used."""
     target: Rate
@@ -260,11 +274,11 @@ class Study(Frozen):
             each.model_dump(mode="json", exclude_none=True, exclude={"adult_dose"})
             for each in self.agents
         ]
-        for key in ("earlier_trials", "unavailable"):
+        for key in ("earlier_trials", "unavailable", "arms", "within"):
             if not essence[key]:
                 del essence[key]
         for scenario in essence["scenarios"]:
-            for curves, key in product((scenario, *scenario["subgroups"]), _LATER_CURVES):
+            for curves, key in product((scenario, *scenario["subgroups"]), _LATER_KEYS):
                 if curves.get(key) is None:
                     curves.pop(key, None)
             if scenario["late_share"] == EVEN_ONSET:
@@ -279,6 +293,8 @@ class Study(Frozen):
             # Results saved before these keys existed still belong to a study with them off.
             for key in settings.unused_later_keys():
                 entry.pop(key, None)
+            for key in settings.second_stage.unused_later_keys() if settings.second_stage else ():
+                del entry["second_stage"][key]
             # Where a prior follows the doses, stating a key's usual value is not leaving it out.
             if entry.get("prior_follows_doses"):
                 entry["stated"] = sorted(settings.model_fields_set)
@@ -291,6 +307,11 @@ class Study(Frozen):
     def removed_doses(self) -> tuple[int, ...]:
         """The doses that are here only for their patients. A study's own file has none."""
         return ()
+
+    @property
+    def noun(self) -> str:
+        """What it is called in a sentence about its course."""
+        return "arm" if self.within else "trial"
 
     def without_records(self) -> "Study":
         """The study with no patients or results, for a protocol, a pin or another process."""

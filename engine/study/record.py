@@ -20,13 +20,17 @@ def _day(text: str) -> str:
 
 
 Day = Annotated[str, Strict(), AfterValidator(_day)]
-Amounts = Annotated[tuple[Annotated[Number, Field(ge=0)], ...], Field(min_length=1, max_length=2)]
+Amounts = Annotated[
+    tuple[Annotated[Number, Field(ge=0)], ...],
+    Field(min_length=1, max_length=limits.MAX_DRUGS_IN_ARMS),
+]
 Marks = Annotated[tuple[Text, ...], Field(max_length=2)]
 Tally = Annotated[Whole, Field(ge=0, le=limits.MAX_PATIENTS)]
 
 
 class PatientRecord(Frozen):
     id: ShortText = ""
+    arm: ShortText = ""
     dose: Amounts
     regimen: Marks = ()
     dlt: Flag | None
@@ -42,6 +46,8 @@ class PatientRecord(Frozen):
     """The name of that event. It is only for the record."""
     backfill: Flag = False
     second_stage: Flag = False
+    expansion: ShortText = ""
+    """The name of their cohort, in a second stage that has several."""
     evaluable: Flag = True
     left: Flag = False
     """Whether they left the trial after `followup` days, with no DLT."""
@@ -76,6 +82,7 @@ class LogEntry(Frozen):
     author: ShortText = ""
     reason: Text = ""
     patient: ShortText = ""
+    arm: ShortText = ""
     changes: tuple[Change, ...] = ()
     action: Action | None = None
     dose: Amounts | None = None

@@ -1,26 +1,29 @@
 """The settings of what follows escalation."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, WrapValidator, model_validator
 
-from engine.common.wording import counted, listed, percent, quoted
+from engine.common.wording import counted, folded, listed, percent, quoted
 from engine.study.declared import Kind, Setting
-from engine.study.limits import MAX_PATIENTS, MAX_SEARCHED
+from engine.study.limits import MAX_EXPANSION_COHORTS, MAX_PATIENTS, MAX_SEARCHED
 from engine.study.utilities import Utilities, utilities_setting
 from engine.study.values import (
     Correlation,
     Count,
     Flag,
     Frozen,
+    Name,
     Number,
     PatientCount,
+    Positive,
     Rate,
     Share,
     Whole,
     fault_at,
+    faults_below,
 )
 
 KINDS = {
@@ -31,11 +34,19 @@ KINDS = {
     "merit": "A randomised comparison, sized for its error rates: MERIT",
 }
 _TESTS, COMPARISONS = ("simon", "bop2", "merit"), ("randomised", "merit")
+ONE_DOSE = ("expansion", "simon", "bop2")
+_OF_TOXICITY_LOOKS = ("toxicity_looks", "toxicity_rule", "toxicity_alpha")
+POOLED = (
+    *("toxicity_limit", "eliminate_above", "prior", "use_stage_one", "highest_level", "cohorts"),
+    *_OF_TOXICITY_LOOKS,
+)
+"""The keys that hold for all of a stage's cohorts together."""
 _ONLY_FOR = {
     "eliminate_above": ("expansion", "simon", "bop2", "randomised"),
     "looks": ("expansion", "bop2", "randomised"),
     "use_stage_one": ("expansion", "randomised"),
-    "prior": ("expansion", "simon", "bop2"),
+    **dict.fromkeys(("prior", *_OF_TOXICITY_LOOKS, "cohorts"), ONE_DOSE),
+    "boundaries": ("simon", "bop2"),
     **dict.fromkeys(("null_efficacy", "good_efficacy", "alpha"), _TESTS),
     "power": ("simon", "merit"),
     "criterion": ("simon",),
@@ -67,6 +78,46 @@ def with_size(stage: Mapping[str, Any], patients: int) -> dict[str, Any]:
 
 def _chosen_by(rule: str) -> Callable[[Mapping[str, Any]], bool]:
     return lambda values: values["choose"] == rule
+
+
+def _check_rising(looks: Sequence[int], *path: str) -> None:
+    if any(later <= look for look, later in pairwise(looks)):
+        raise fault_at("Make these numbers rise: each counts all the patients so far.", *path)
+
+
+def _each_or_counts(value: Any, validate: Any) -> Any:
+    try:
+        return validate(value)
+    except ValueError:
+        raise ValueError('Enter rising numbers of patients, or the word "each".') from None
+
+
+def _by_rule(rule: str) -> Callable[[Mapping[str, Any]], bool]:
+    return lambda values: values.get("toxicity_rule", "posterior") == rule
+
+
+Looks = Annotated[tuple[PatientCount, ...], Field(max_length=MAX_PATIENTS)]
+
+
+class Boundaries(Frozen):
+    """A test of response as a protocol states it."""
+
+    looks: Annotated[Looks, Field(min_length=1)]
+    futility: tuple[Annotated[Whole, Field(ge=0)] | None, ...]
+    """The most responses that stop it at each look."""
+
+    @model_validator(mode="after")
+    def _can_be_passed(self) -> "Boundaries":
+        _check_rising(self.looks, "looks")
+        if len(self.futility) != len(self.looks):
+            raise fault_at(f"Give one number for each of the {len(self.looks)} looks.", "futility")
+        if all(each is None for each in self.futility):
+            raise fault_at("Enter the most responses that stop it, at some look.", "futility")
+        for look, floor in zip(self.looks, self.futility, strict=True):
+            if floor is not None and floor >= look:
+                message = f"No trial could pass the look at {look}. Enter a number below {look}."
+                raise fault_at(message, "futility")
+        return self
 
 
 class SecondStage(Frozen):
@@ -178,12 +229,43 @@ class SecondStage(Frozen):
         ),
     ] = False
     looks: Annotated[
-        Annotated[tuple[PatientCount, ...], Field(max_length=MAX_PATIENTS)] | None,
+        Looks | None,
         Setting(
             Kind.NUMBERS,
             "Look at the outcomes after this many patients",
             "Rising numbers, over all doses, such as 10 20. Enrolment pauses at each look.",
             advanced=True,
+        ),
+    ] = None
+    toxicity_rule: Annotated[
+        Literal["posterior", "pocock"],
+        Setting(
+            Kind.CHOICE,
+            "Stop for toxicity by",
+            "Pocock's boundary looks after every patient, and limits the chance of a false stop.",
+            advanced=True,
+            choices={"posterior": "The chance that it is too toxic", "pocock": "Pocock's boundary"},
+        ),
+    ] = "posterior"
+    toxicity_alpha: Annotated[
+        Rate,
+        Setting(
+            Kind.RATE,
+            "Chance of a false stop that you can accept",
+            "How often a dose with the highest acceptable DLT rate may be stopped.",
+            advanced=True,
+            applies=_by_rule("pocock"),
+        ),
+    ] = 0.05
+    toxicity_looks: Annotated[
+        Looks | Literal["each"] | None,
+        WrapValidator(_each_or_counts),
+        Setting(
+            Kind.COUNTS_OR_EACH,
+            "Also look at toxicity alone after this many patients",
+            "Rising numbers, or “each” for every patient. Enrolment does not pause for these.",
+            advanced=True,
+            applies=_by_rule("posterior"),
         ),
     ] = None
     eliminate_above: Annotated[
@@ -194,6 +276,7 @@ class SecondStage(Frozen):
             "The chance that its DLT rate is above the highest that you can accept.",
             advanced=True,
             when_on=0.95,
+            applies=_by_rule("posterior"),
         ),
     ] = 0.95
     futility_above: Annotated[
@@ -247,23 +330,81 @@ class SecondStage(Frozen):
             advanced=True,
         ),
     ] = 0.5
+    boundaries: Annotated[
+        Boundaries | None,
+        Setting(
+            Kind.BOUNDARIES,
+            "The protocol's own boundaries",
+            "Each look's patients, and the most responses that stop it, as in “10: 1, 29: 5”. "
+            "Leave empty to have them worked out.",
+            advanced=True,
+        ),
+    ] = None
+    cohorts: Annotated[tuple[dict[str, Any], ...], Field(max_length=MAX_EXPANSION_COHORTS)] = ()
+    """Each has a name, perhaps a share of the arrivals, and any keys of its own."""
+
+    def unused_later_keys(self) -> list[str]:
+        """The keys that the first release with a second stage lacked, where they are left out."""
+        later = (*_OF_TOXICITY_LOOKS, "boundaries", "cohorts")
+        return [key for key in later if getattr(self, key) == type(self).model_fields[key].default]
+
+    def cohort(self, position: int) -> "ExpansionCohort":
+        """One cohort's settings: its own, and otherwise the stage's."""
+        own = self.cohorts[position]
+        keys = keys_of(str(own.get("kind", self.kind)))
+        gone = {*POOLED, *(("patients", "looks") * ("boundaries" in own))}
+        shared = self.model_dump(exclude_unset=True, include={*keys} - gone)
+        return ExpansionCohort.model_validate(shared | own)
 
     @property
     def size(self) -> int:
+        if self.boundaries:
+            return self.boundaries.looks[-1]
         return self.patients or (100 if self.kind in SEARCHED else USUAL_SIZE)
 
     @property
     def uses_response(self) -> bool:
-        return self.kind != "expansion"
+        return any(each.get("kind", self.kind) != "expansion" for each in self.cohorts or [{}])
+
+    def _check_cohorts(self) -> None:
+        names: list[str] = []
+        for at, own in enumerate(self.cohorts):
+            for key in own.keys() & {*POOLED}:
+                message = "This holds for all the cohorts together. State it for the whole stage."
+                raise fault_at(message, "cohorts", at, key)
+            if own.get("kind", self.kind) not in ONE_DOSE:
+                kinds = listed(map(quoted, ONE_DOSE), "or")
+                raise fault_at(f"A cohort has one dose. Use {kinds}.", "cohorts", at, "kind")
+            try:
+                name = self.cohort(at).name
+            except ValidationError as error:
+                raise faults_below(error, "cohorts", at) from None
+            if folded(name) in names:
+                message = f"{quoted(name)} is used twice. Give each cohort its own name."
+                raise fault_at(message, "cohorts", at, "name")
+            names.append(folded(name))
+
+    def _check_toxicity_looks(self) -> None:
+        if self.toxicity_looks != "each":
+            _check_rising(self.toxicity_looks or (), "toxicity_looks")
+        if self.toxicity_rule == "pocock" and self.use_stage_one:
+            message = "Pocock's boundary counts only this stage's patients. Turn one of them off."
+            raise fault_at(message, "use_stage_one")
 
     @model_validator(mode="after")
     def _suits_its_kind(self) -> "SecondStage":
         keys = keys_of(self.kind)
-        for key in sorted(self.model_fields_set - {*keys}):
+        for key in sorted(self.model_fields_set & _ONLY_FOR.keys() - {*keys}):
             kinds = listed(map(quoted, _ONLY_FOR[key]), "or")
             raise fault_at(
                 f"This is only for the kind {kinds}. Remove it, or change the kind.", key
             )
+        self._check_toxicity_looks()
+        if self.cohorts:
+            self._check_cohorts()
+            return self
+        if self.boundaries and self.looks:
+            raise fault_at("The boundaries have their own looks. Remove these.", "looks")
         for key in (each for each in REQUIRED if each in keys and getattr(self, each) is None):
             raise fault_at("This kind of second stage needs it. Enter a rate.", key)
         if self.null_efficacy and self.good_efficacy and self.good_efficacy <= self.null_efficacy:
@@ -275,9 +416,7 @@ class SecondStage(Frozen):
         if places > MAX_PATIENTS or (self.kind in _TESTS and self.size > MAX_SEARCHED):
             most = MAX_SEARCHED if self.kind in _TESTS else MAX_PATIENTS // self.arms
             raise fault_at(f"The limit is {most}. Enter that or less.", "patients")
-        looks = self.looks or ()
-        if any(later <= look for look, later in pairwise(looks)):
-            raise fault_at("Make these numbers rise: each counts all the patients so far.", "looks")
+        _check_rising(looks := self.looks or (), "looks")
         if looks and looks[-1] > places:
             raise fault_at(
                 f"This stage has only {counted(places, 'patient')}. Remove the later looks, or "
@@ -285,3 +424,8 @@ class SecondStage(Frozen):
                 "looks",
             )
         return self
+
+
+class ExpansionCohort(SecondStage):
+    name: Name
+    share: Positive | None = None

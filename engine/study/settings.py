@@ -3,9 +3,19 @@
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Self
 
+from pydantic import WrapValidator
+
 from engine.study.declared import Kind, Setting, declared_in
 from engine.study.values import Flag, Level, Name, PatientCount, Rate, Route
 from engine.study.whole_trial import WholeTrialSettings
+
+
+def _by_arm(value: Any, validate: Any) -> Any:
+    try:
+        return validate(value)
+    except ValueError:
+        message = 'Give settings by the name of each arm, as in {"With B": {"method": "crm"}}.'
+        raise ValueError(message) from None
 
 
 class DesignSettings(WholeTrialSettings):
@@ -25,6 +35,11 @@ class DesignSettings(WholeTrialSettings):
 
     name: Name | None = None
     method: str
+    by_arm: Annotated[
+        dict[str, dict[str, Any]] | tuple[dict[str, Any] | None, ...] | None,
+        WrapValidator(_by_arm),
+    ] = None
+    """Another method or other settings for some arms: by their names, or else in their order."""
     path: Annotated[
         Route | None,
         Setting(
@@ -105,7 +120,7 @@ class DesignSettings(WholeTrialSettings):
     def unused_later_keys(self) -> list[str]:
         """The keys that format 1 lacked, and that are left as they were then."""
         later = {*self.later_switches, *self.later_keys, *self.rule_keys} - {*self.format_1_keys}
-        return [key for key in later if not self.turns_on(key)]
+        return [key for key in (*later, "by_arm") if not self.turns_on(key)]
 
     def filled_in(self, **values: Any) -> Self:
         """The settings with these values for the keys that the study leaves out."""

@@ -41,6 +41,12 @@ class Truth:
         return np.array([*curves, own], float).reshape(len(curves) + 1, -1)
 
     @cached_property
+    def cohort_curves(self) -> Floats | None:
+        """The response rates as [expansion cohort, dose], if the scenario tells them apart."""
+        curves = self.scenario.cohort_efficacy
+        return np.array(curves, float).reshape(len(curves), -1) if curves else None
+
+    @cached_property
     def grade_curves(self) -> tuple[Floats, Floats]:
         """The chances of category 1 or worse, and of category 3, each as [curve, dose]."""
         scenario = self.scenario

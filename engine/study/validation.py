@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from engine.common.arrays import SLACK
 from engine.common.problems import InputError, KeyPath, Problem, refusal
 from engine.common.wording import counted, listed, percent, quoted
-from engine.study import earlier, limits
+from engine.study import arms, earlier, limits
 from engine.study.doses import DoseGrid
 from engine.study.gaps import check_gaps, gap_cautions
 from engine.study.messages import problems_of
@@ -23,7 +23,7 @@ def well_formed(data: Any) -> Study:
         study = Study.model_validate(data)
     except ValidationError as error:
         raise InputError(problems_of(error, data)) from None
-    _check_doses(study)
+    (_check_arms if study.arms else _check_doses)(study)
     return study
 
 
@@ -89,7 +89,50 @@ def _check_format(data: Any) -> None:
         )
 
 
+def _check_arms(study: Study) -> None:
+    """What is wrong within one arm is found when that arm is made a study of its own."""
+    count = len(study.arms)
+    if count < 2:
+        raise refusal("Give at least 2 arms, or none.", "arms")
+    remedies = {
+        "unavailable": "Each arm lists its own doses. Remove this.",
+        "finished_trial": "A study with arms cannot be retraced. Remove this.",
+        "start": "Each arm has its own starting level. State it there.",
+    }
+    for key in (each for each in remedies if getattr(study, each) not in (None, (), 1)):
+        raise refusal(remedies[key], key)
+    drugs = len(study.agents)
+    problems = arms.problems_in(study.arms, drugs)
+    problems += earlier.problems_in(study.earlier_trials, drugs, may_combine=True)
+    for at, scenario in enumerate(study.scenarios):
+        if len(scenario.arms or ()) != count or scenario.toxicity:
+            message = f'Give the rates under "arms", with one entry for each of the {count} arms.'
+            problems.append(Problem(("scenarios", at, "arms"), message))
+    names = [each.name for each in study.arms]
+    for at, design in enumerate(study.designs):
+        path, own = ("designs", at, "by_arm"), design.by_arm or {}
+        if isinstance(own, dict):
+            unknown = (each for each in own if each not in names)
+            problems += [Problem(path, arms.no_such_arm(each, names)) for each in unknown]
+        elif len(own) != count:
+            problems.append(Problem(path, f"Give one entry for each of the {count} arms."))
+    if problems:
+        raise InputError(problems)
+
+
+def _check_has_no_arms(study: Study) -> None:
+    if len(study.agents) > 2:
+        raise refusal("The limit is 2 drugs, unless the study has arms. Remove some.", "agents")
+    for key, own, owners in (
+        ("scenarios", "arms", study.scenarios),
+        ("designs", "by_arm", study.designs),
+    ):
+        for at in (at for at, each in enumerate(owners) if getattr(each, own)):
+            raise refusal("This is for a study with arms. Remove it.", key, at, own)
+
+
 def _check_doses(study: Study) -> None:
+    _check_has_no_arms(study)
     grid = DoseGrid(study.agents)
     for position, count in enumerate(grid.shape):
         if len(grid.shape) == 2 and count > limits.MAX_DOSES_EACH_OF_TWO:
@@ -144,7 +187,8 @@ def _scenario_problems(study: Study, needs_response: bool) -> Iterator[Problem]:
         yield Problem(("scenarios", position, "name"), message)
     for position, scenario in enumerate(study.scenarios):
         yield from _curve_problems(grid, scenario, scenario, ("scenarios", position))
-        if scenario.efficacy is None and needs_response:
+        yield from (each.under("scenarios", position) for each in _cohort_problems(study, scenario))
+        if scenario.efficacy is None and needs_response and not scenario.cohort_efficacy:
             message = "A design uses response. Give the true response rate at each dose."
             yield Problem(("scenarios", position, "efficacy"), message)
         for rank, subgroup in enumerate(scenario.subgroups):
@@ -160,6 +204,19 @@ def _scenario_problems(study: Study, needs_response: bool) -> Iterator[Problem]:
                         f"{quoted(unknown[0])} is not a level of {quoted(name)}. Use {choices}."
                     )
                     yield Problem((*path, "when", name), message)
+
+
+def _cohort_problems(study: Study, scenario: Scenario) -> Iterator[Problem]:
+    curves, stages = scenario.cohort_efficacy, (each.second_stage for each in study.designs)
+    counts = {len(each.cohorts) for each in stages if each and each.cohorts}
+    if curves is not None and counts - {len(curves)}:
+        message = f"Give one curve for each of the {max(counts - {len(curves)})} expansion cohorts."
+        yield Problem(("cohort_efficacy",), message)
+    for at, curve in enumerate(curves or ()):
+        try:
+            DoseGrid.of(study).check_shape(curve, "cohort_efficacy", at)
+        except InputError as error:
+            yield from error.problems
 
 
 def _curve_problems(

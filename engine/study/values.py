@@ -13,6 +13,7 @@ from pydantic import (
     Field,
     Strict,
     Tag,
+    ValidationError,
     WrapValidator,
 )
 from pydantic_core import PydanticCustomError
@@ -73,6 +74,11 @@ def one_or_several(value: Any) -> str:
 def fault_at(message: str, *path: str | int) -> PydanticCustomError:
     """An error for a validator that finds a fault below the value that it checks."""
     return PydanticCustomError("below", "{message}", {"message": message, "below": path})
+
+
+def faults_below(error: ValidationError, *path: str | int) -> PydanticCustomError:
+    """An error that passes on those of a model which a validator has checked by itself."""
+    return PydanticCustomError("nested", "", {"errors": error.errors(), "below": path})
 
 
 def _rising_rates(rates: tuple[float, ...]) -> tuple[float, ...]:

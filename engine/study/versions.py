@@ -81,7 +81,7 @@ def versions_of(study: Study) -> list[Version]:
 def _inherited(later: Study, ending: Amendment) -> dict[str, Any]:
     """The settings for simulating a version, where its amendment does not state them."""
     keys = {"simulation"} | (
-        {"scenarios"} if not {"agents", "unavailable"} & {*ending.before} else set()
+        {"scenarios"} if not {"agents", "unavailable", "arms"} & {*ending.before} else set()
     )
     return {key: getattr(later, key) for key in (keys - {*ending.before}) & later.model_fields_set}
 
@@ -117,20 +117,34 @@ def _check_order(amendments: Sequence[Amendment]) -> None:
 def _earlier_studies(text: str) -> list[Study]:
     data, befores = json.loads(text)
     studies: list[Study] = []
-    drugs = len(data["agents"])
+    drugs, arms = len(data["agents"]), [each["name"] for each in data.get("arms", ())]
     for at, before in reversed(list(enumerate(befores))):
         data = {key: each for key, each in (data | before).items() if each is not None}
         try:
             study = well_formed(data)
-            if len(study.agents) != drugs:
-                raise refusal("An amendment cannot add or remove a drug.", "agents")
+            _check_amendable(study, drugs, arms)
         except InputError as error:
             raise InputError(each.under(*place_of_version(at)) for each in error.problems) from None
         # Scenarios are no part of the protocol, so they may have been made for a later ladder.
-        if any(each.path[0] == "scenarios" for each in problems_in(study, needs_response=False)):
+        problems = [] if study.arms else problems_in(study, needs_response=False)
+        if any(each.path[0] == "scenarios" for each in problems):
             study = study.model_copy(update={"scenarios": ()})
         studies.insert(0, study)
     return studies
+
+
+def _check_amendable(old: Study, drugs: int, arms: Sequence[str]) -> None:
+    """Refuse an earlier version that cannot have led to so many drugs, and to these arms."""
+    if len(old.agents) > drugs or (len(old.agents) < drugs and not arms):
+        raise refusal("An amendment cannot remove a drug, or add one without an arm.", "agents")
+    if arms and not old.arms and len(old.agents) > 1:
+        raise refusal("A trial of two drugs' combinations cannot be given arms.", "agents")
+    for name in (each.name for each in old.arms if each.name not in arms):
+        raise refusal(
+            f"An amendment cannot remove or rename the arm {quoted(name)}. To end it, record a "
+            "stop.",
+            "arms",
+        )
 
 
 def sources_between(old: Study, new: Study) -> list[list[int | None]]:

@@ -85,7 +85,7 @@ def test_no_amendment_adds_a_drug(user):
     user.click_text(page_to_amend(user, "Trial"), "Two, in combination")
     assert proposed(user) == "Fix the mistake below first."
     assert not user.workspace.amendment.apply.isEnabled()
-    assert "cannot add or remove a drug" in user.workspace.amendment.messages.text()
+    assert "add one without an arm" in user.workspace.amendment.messages.text()
     cancel_amendment(user)
 
 

@@ -83,6 +83,9 @@ class User:
             # It lies behind the scroll buttons.
             bar.setCurrentIndex(position)
 
+    def show_arm(self, name):
+        self.open_tab(self.workspace.arm_bar.tabs, name)
+
     def design_form(self, name):
         page = self.go_to("Designs")
         self.open_tab(page.tabs, name)

@@ -72,10 +72,11 @@ class AdvicePanel(QWidget):
             ResultTable("The doses", most_rows=64, narrowest=56),
         )
         self.beliefs, self.decision = Beliefs(), DecisionCard(document, adviser)
-        self.arms, self.boundaries = (
-            ResultTable(name, most_rows=64, narrowest=56) for name in ("The arms", "Boundaries")
+        self.cohorts, self.arms, self.boundaries = (
+            ResultTable(name, most_rows=64, narrowest=56)
+            for name in ("Expansion cohorts", "The second stage", "Boundaries")
         )
-        tables = self.arms, self.boundaries, self.subgroups, self.doses
+        tables = self.cohorts, self.arms, self.boundaries, self.subgroups, self.doses
         self._details = holder(column(*tables, self.beliefs))
         advice = column(
             self.alerts,
@@ -149,10 +150,10 @@ class AdvicePanel(QWidget):
         if subgroups:
             self.subgroups.show_table(subgroups, "Advice by subgroup")
         later = list(second_stage_tables(consulted).items())
-        for at, view in enumerate((self.arms, self.boundaries)):
+        for view in (self.boundaries, self.arms, self.cohorts):
             view.setVisible(bool(later))
             if later:
-                view.show_table(later[at][1], later[at][0])
+                view.show_table(*later.pop()[::-1])
         self.beliefs.draw(consulted)
 
     def _offer_traits(self, study: Study) -> None:

@@ -1,15 +1,16 @@
 """Today's advice, worked out once for the page, its pathways, its summary and the projector."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 from PySide6.QtCore import QObject, Signal
 
 from engine.common.problems import InputError
-from engine.conduct.advice import Consultation, consult
+from engine.conduct.advice import Consultation
+from engine.conduct.arms import ArmsConsultation
 from engine.conduct.table import recorded_patients
+from engine.patients.real import PatientList
 from engine.study.model import Study
-from ui.conduct.state import design_in_use, question_about
+from ui.conduct.state import consulted_on, design_in_use, each_arm, question_about
 from ui.state.document import Document
 from ui.state.worker import Answerer
 
@@ -21,10 +22,13 @@ def why_outdated(document: Document) -> str:
     return _MISSING if document.is_missing else _OUTDATED
 
 
-def _consulted(study: Study, design: str, traits: dict[str, str]) -> Consultation:
-    consulted = consult(study, replace(recorded_patients(study), as_of=None), design, traits)
-    # Walked now, off the window's thread.
-    assert consulted.past_cohorts is not None
+def _consulted(
+    study: Study, design: str, traits: dict[str, str]
+) -> Consultation | ArmsConsultation:
+    consulted = consulted_on(study, design, traits)
+    for each in each_arm(consulted):
+        # Walked now, off the window's thread.
+        assert each.past_cohorts is not None
     return consulted
 
 
@@ -39,8 +43,26 @@ class Adviser(QObject):
         document.outdated.connect(self.changed)
 
     def ask(self) -> Consultation | None:
-        """`None` until it is ready, and whenever the file on disk is newer than this window."""
-        if (study := self._document.study) is None or self._document.check_file():
+        """`None` until it is ready, and whenever the file on disk is newer than this window.
+
+        In a study with arms, it is that of the arm that is shown.
+        """
+        consulted = self.of_the_whole()
+        return each_arm(consulted)[self._document.arm] if consulted else None
+
+    def of_all_arms(self) -> ArmsConsultation | None:
+        consulted = self.of_the_whole()
+        return consulted if isinstance(consulted, ArmsConsultation) else None
+
+    def trial(self) -> tuple[Study, PatientList] | None:
+        """The study and the patients that the advice is on. An arm's study knows of the others."""
+        if consulted := self.of_all_arms():
+            return consulted.trials[self._document.arm]
+        study = self._document.study
+        return (study, recorded_patients(study)) if study and self.ask() else None
+
+    def of_the_whole(self) -> Consultation | ArmsConsultation | None:
+        if (study := self._document.whole_study) is None or self._document.check_file():
             return None
         traits, name = dict(self.next_patient), design_in_use(study)
         self._answerer.ask(
@@ -67,8 +89,9 @@ class Adviser(QObject):
 
     def at_once(self) -> Consultation | None:
         """Patients may be added faster than the advice comes, so this waits for it."""
-        study, consulted = self._document.study, self.ask()
+        study, consulted = self._document.whole_study, self.ask()
         if consulted is None and study is not None and not self.refusal:
             with suppress(InputError):
-                return _consulted(study, design_in_use(study), self.next_patient)
+                found = _consulted(study, design_in_use(study), self.next_patient)
+                return each_arm(found)[self._document.arm]
         return consulted

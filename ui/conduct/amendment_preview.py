@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 from engine.common.cancelling import Cancelled
 from engine.common.problems import InputError
 from engine.common.wording import counted, percent, sentences
-from engine.conduct.advice import Consultation, consult
+from engine.conduct.advice import Consultation
+from engine.conduct.arms import ArmsConsultation
 from engine.conduct.changes import changes_between
 from engine.conduct.forecast import Forecasting, affordable_trials
-from engine.conduct.table import recorded_patients
 from engine.report.forecast_words import forecast_in_brief
+from engine.report.ladders import standing_table
 from engine.report.standing import todays_headline
 from engine.study.model import Study
 from engine.study.versions import doses_followed, versions_of
+from ui.conduct.state import consulted_on, each_arm
 
 _WORK = 1_500_000
 _NOTICED = 0.005
@@ -23,7 +25,7 @@ class Preview:
     """Each pair is before the amendment, and after it."""
 
     changes: list[str]
-    consulted: tuple[Consultation, Consultation] | None = None
+    consulted: tuple[Consultation | ArmsConsultation, ...] = ()
     refusal: str = ""
     forecasts: tuple[str, str] | None = None
     trials: int = 0
@@ -35,29 +37,37 @@ class Preview:
         if not changes:
             return cls([])
         try:
-            before, after = (
-                consult(each, recorded_patients(each), each.trial.design, {})
-                for each in (now, amended)
-            )
+            before, after = (consulted_on(each, each.trial.design, {}) for each in (now, amended))
         except InputError as error:
             return cls(changes, refusal=f"There would be no advice yet. {error.problems[0]}")
         return cls(changes, (before, after))
 
+    @property
+    def has_arms(self) -> bool:
+        """If so, there is no forecast."""
+        return any(isinstance(each, ArmsConsultation) for each in self.consulted)
+
     def with_forecasts(self, cancelled: Cancelled) -> "Preview":
-        if self.consulted is None:
+        if not self.consulted or self.has_arms:
             return self
-        trials = min(affordable_trials(each, 1, _WORK) for each in self.consulted)
+        pair = [each_arm(each)[0] for each in self.consulted]
+        trials = min(affordable_trials(each, 1, _WORK) for each in pair)
         before, after = (
             forecast_in_brief(
                 each, Forecasting.of(each, trials, only_from_data=True).run(cancelled)
             )
-            for each in self.consulted
+            for each in pair
         )
         return replace(self, forecasts=(before, after), trials=trials)
 
     @property
     def advice(self) -> list[str]:
-        return list(map(todays_headline, self.consulted or ()))
+        return [
+            "\n".join(f"{name.text}: {said.text}" for name, said, _ in standing_table(each).rows)
+            if isinstance(each, ArmsConsultation)
+            else todays_headline(each)
+            for each in self.consulted
+        ]
 
     @property
     def alerts(self) -> list[str]:
@@ -68,11 +78,13 @@ class Preview:
     @property
     def note(self) -> str:
         """How far the estimates move, and what the forecast rests on."""
-        if self.consulted is None:
+        if not self.consulted:
             return ""
-        was, now = (each.belief.toxicity for each in self.consulted)
-        kept = doses_followed(*(each.data.design.plan.grid for each in self.consulted))
-        moves = [abs(now[new] - was[old]) for old, new in kept.items()]
+        moves = [
+            abs(now.belief.toxicity[new] - was.belief.toxicity[old])
+            for was, now in zip(*map(each_arm, self.consulted), strict=False)
+            for old, new in doses_followed(*(e.data.design.plan.grid for e in (was, now))).items()
+        ]
         most = max((each for each in moves if each >= _NOTICED), default=0)
         return sentences(
             f"The estimated DLT rates move by up to {percent(most, 0)[:-1]} in 100."

@@ -15,9 +15,11 @@ from ui.conduct.adviser import why_outdated
 from ui.conduct.amendment_preview import Preview
 from ui.conduct.usual_changes import UsualChanges
 from ui.editing import amending
+from ui.editing.arm_view import shown_draft
 from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.state.worker import Answerer
+from ui.widgets.arm_bar import ArmBar
 from ui.widgets.basic import STRETCH, button, column, holder, label, row, scrolling, set_width
 from ui.widgets.date_field import DateField
 from ui.widgets.late_view import LateView
@@ -36,13 +38,14 @@ class AmendmentSheet(QDialog):
         super().__init__(parent)
         self.setWindowTitle("Amend the protocol")
         self._document, self._pages, self.copy = document, pages, Document(self)
-        self._answerer, self._ladders = Answerer(self), object()
+        self._answerer, self._ladders = Answerer(self), dict[int, object]()
         live = _NoResults(self.copy, self)
         self.tabs, self.usual = QTabWidget(), UsualChanges(self.copy, live)
         self.tabs.tabBar().setAccessibleName("Parts of the protocol")
         self.tabs.addTab(self.usual, "Usual changes")
         for kind in pages:
             self.tabs.addTab(LateView(partial(kind, self.copy, live)), kind.title)
+        self.arm_bar = ArmBar(self.copy)
         self.changes, self.note = label(), label(role="help")
         self.advice, self.forecasts = (
             [label(role="strong"), label(role="strong")],
@@ -98,38 +101,52 @@ class AmendmentSheet(QDialog):
             column(holder(column(scrolling(said)), "card"), self.messages, self._stamp, ending)
         )
         set_width(side, 440)
-        self.setLayout(row(self.tabs, side, margin=WIDE, spacing=WIDE))
+        self.setLayout(
+            row(column(self.arm_bar, self.tabs, spacing=0), side, margin=WIDE, spacing=WIDE)
+        )
 
     def propose(self, proposal: Draft, page: type[Page]) -> None:
         """Opens on the tab of the page that the user came from, if there is nothing to show yet."""
-        draft, study = self._document.draft, self._document.study
+        draft, study = self._document.whole, self._document.whole_study
         assert study is not None
-        self._ladders = draft["agents"]
+        arms = range(len(draft.get("arms", ())) or 1)
+        self._ladders = {at: shown_draft(draft, at)["agents"] for at in arms}
         self.version.setText(amending.next_version(draft))
         self.date.line.setText(as_of_day(study).isoformat())
         self.reason.clear()
         self.copy.open(amending.opened_for_amendment(draft, proposal))
+        self.copy.show_arm(self._document.arm)
         is_own = page in self._pages and proposal is draft
-        self.tabs.setCurrentIndex(self._pages.index(page) + 1 if is_own else 0)
+        self.tabs.setCurrentIndex(self._pages.index(page) + 1 if is_own else self._first_tab)
         window = self.parentWidget().window()  # type: ignore[union-attr]
         self.resize(min(window.width() - 40, 1240), min(window.height() - 40, 760))
         self.open()
 
+    @property
+    def _first_tab(self) -> int:
+        """A study with arms has its usual changes on the Arms page."""
+        titles = [each.title for each in self._pages]
+        return titles.index("Arms") + 1 if self.copy.has_arms else 0
+
     def _follow_copy(self) -> None:
-        copy = self.copy
-        if copy.study is not None and copy.draft["agents"] != self._ladders:
-            self._ladders = copy.draft["agents"]
+        copy, ladder = self.copy, self.copy.draft["agents"]
+        if copy.study is not None and ladder != self._ladders.get(copy.arm, ladder):
+            self._ladders[copy.arm] = ladder
             copy.restore(amending.with_prior_carried(copy.draft, copy.study))
             return
+        is_on_usual = self.tabs.currentWidget() is self.usual
+        self.tabs.setTabVisible(0, not copy.has_arms)
         for at, kind in enumerate(self._pages, start=1):
             self.tabs.setTabVisible(at, kind.applies_to(copy.draft))
+        if is_on_usual:
+            self.tabs.setCurrentIndex(self._first_tab)
         self.messages.say([str(each) for each in copy.problems])
         self._refresh()
 
     @property
     def preview(self) -> Preview | None:
         """`None` until it is known what changes, and while the copy has a mistake."""
-        now, amended = self._document.study, self.copy.study
+        now, amended = self._document.whole_study, self.copy.whole_study
         if now is None or amended is None:
             return None
         first = cache(partial(Preview.of, now, amended))
@@ -146,7 +163,7 @@ class AmendmentSheet(QDialog):
         found, refusal = self.preview, self._answerer.refusal
         is_amendment = bool(found and found.changes)
         no_record = {"trial": None}
-        is_edited = self.copy.draft | no_record != self._document.draft | no_record
+        is_edited = self.copy.whole | no_record != self._document.whole | no_record
         said = (
             "Nothing that the trial goes by, so this needs no new version."
             if is_edited
@@ -163,7 +180,8 @@ class AmendmentSheet(QDialog):
         self.note.setText(found.note if found else "")
         self.alerts.say([*found.alerts, found.refusal] if found else [str(refusal or "")])
         if found and found.consulted:
-            texts = (*found.advice, *(found.forecasts or ["Working it out…"] * 2))
+            pending = "None for a study with arms." if found.has_arms else "Working it out…"
+            texts = (*found.advice, *(found.forecasts or [pending] * 2))
             for part, text in zip((*self.advice, *self.forecasts), texts, strict=True):
                 part.setText(text)
         if found:
@@ -175,7 +193,7 @@ class AmendmentSheet(QDialog):
         if document.check_file():
             self.messages.say([why_outdated(document)])
         elif found and not found.changes:
-            document.amend(amending.without_amendment(document.draft, self.copy.draft))
+            document.amend(amending.without_amendment(document.whole, self.copy.whole))
             self.accept()
         elif not self.reason.text().strip():
             self.messages.say(["Give the reason for the amendment."])
@@ -183,7 +201,7 @@ class AmendmentSheet(QDialog):
         elif found:
             try:
                 stamp = self.version.text(), read_date(self.date.line.text()), self.reason.text()
-                document.amend(amending.with_amendment(document.draft, self.copy.draft, *stamp))
+                document.amend(amending.with_amendment(document.whole, self.copy.whole, *stamp))
             except InputError as error:
                 self.messages.say([_in_the_sheet(each) for each in error.problems])
             else:

@@ -15,7 +15,7 @@ from engine.conduct.what_if import WhatIf
 from engine.designs.catalogue.scenarios import scenarios_of
 from engine.files.disk import NOT_PUBLIC, write_atomically
 from engine.report.blocks import Figure, Report
-from engine.report.dose_meeting import annex_of, dose_meeting
+from engine.report.dose_meeting import annex_of, arms_meeting, dose_meeting
 from ui.conduct.adviser import Adviser
 from ui.conduct.ending import write_final_report
 from ui.editing.decisions import (
@@ -112,6 +112,7 @@ class DecisionCard(QFrame):
             kinds.index(wanted) if wanted in kinds else -1,
         )
         self.interim.setVisible(bool(consulted.patients) and not consulted.advice.stop)
+        self.annex.setVisible(not self._document.has_arms)
         self._offer_sizes()
 
     def _offer_sizes(self) -> None:
@@ -182,6 +183,9 @@ class DecisionCard(QFrame):
         )
         assert study is not None
         day = as_of_day(study)
+        if arms := self._adviser.of_all_arms():
+            pack = waiting_for(self, "Writing the pack…", partial(arms_meeting, arms, day))
+            return pack, trial_pictures(pack, arms, day)
 
         def written() -> Report:
             annex = []
@@ -215,7 +219,7 @@ class DecisionCard(QFrame):
             print_report(self, *self._pack(consulted))
 
     def _write_interim(self) -> None:
-        study = self._document.study
+        study = self._document.whole_study
         if (
             self._current()
             and study
@@ -226,7 +230,7 @@ class DecisionCard(QFrame):
 
 def _need_of_a_note(consulted: Consultation, choice: Choice) -> str:
     if choice.action == "resume":
-        return "This would start the trial again."
+        return f"This would start the {consulted.data.study.noun} again."
     if alerts := objections(consulted, choice):
         return f"An alert speaks against that: {listed(ALERT_NAMES[each.code] for each in alerts)}."
     return "That differs from the design's advice." if overrules(consulted, choice) else ""

@@ -12,12 +12,13 @@ from engine.conduct.advice import Consultation
 from engine.conduct.table import as_of_day, recorded_patients
 from engine.files.disk import NOT_PUBLIC, write_atomically
 from engine.report.blocks import Report
+from engine.report.final_arms import ArmsFinalReport, final_report_of
 from engine.report.final_report import FinalReport
 from engine.report.standing import Closure, seen_at, sought
 from engine.report.trial_tables import selection_in_words
 from engine.study.model import Study
 from ui.conduct.adviser import Adviser
-from ui.conduct.state import design_in_use
+from ui.conduct.state import design_in_use, each_arm
 from ui.editing.decisions import with_trial_closed
 from ui.protocol.files import FINAL_KINDS, final_report_file
 from ui.state.document import Document
@@ -31,7 +32,8 @@ from ui.widgets.waiting import waiting_for
 class ClosingForm(QDialog):
     def __init__(self, parent: QWidget, consulted: Consultation) -> None:
         super().__init__(parent)
-        self.setWindowTitle("Close the trial")
+        noun = consulted.data.study.noun
+        self.setWindowTitle(f"Close the {noun}")
         self._consulted, design, looks = consulted, consulted.data.design, consulted.status.looks
         self._doses = [NO_DOSE, *np.flatnonzero(design.usable).tolist()]
         name, labels = sought(design), list(map(design.label, self._doses[1:]))
@@ -45,7 +47,7 @@ class ClosingForm(QDialog):
         )
         self.reason.setAccessibleName("Why the trial ends with these doses")
         self.seen, self.messages = label(role="muted"), Messages(9)
-        self.close_trial = button("Close the trial", self.accept, "primary")
+        self.close_trial = button(f"Close the {noun}", self.accept, "primary")
         self.close_trial.setDefault(True)
         form = QFormLayout(horizontalSpacing=WIDE, verticalSpacing=GAP)
         rows = {
@@ -59,7 +61,7 @@ class ClosingForm(QDialog):
         own = selection_in_words(consulted, "no dose")
         self.setLayout(
             column(
-                label("What has the trial found?", "lead"),
+                label(f"What has the {noun} found?", "lead"),
                 label(f"On these data {design.name} selects {own}."),
                 form,
                 self.messages,
@@ -97,8 +99,8 @@ def write_final_report(parent: QWidget, study: Study, name: str) -> Path | None:
     """Asks where, and gives the file if it was written."""
     written: list[Path] = []
 
-    def prepared() -> tuple[FinalReport, Report]:
-        final = FinalReport.of(
+    def prepared() -> tuple[FinalReport | ArmsFinalReport, Report]:
+        final = final_report_of(
             study, recorded_patients(study), design_in_use(study), as_of_day(study)
         )
         return final, final.report()
@@ -135,6 +137,7 @@ class Ending(QWidget):
             return
         is_closed = Closure.of(consulted) is not None
         self.close_trial.setVisible(not is_closed)
+        self.close_trial.setText(f"Close the {consulted.data.study.noun}…")
         set_role(self.report, "primary" * is_closed)
 
     def _open_form(self) -> None:
@@ -153,9 +156,10 @@ class Ending(QWidget):
         form.open()
 
     def _write(self) -> None:
-        study, consulted = self._document.study, self._adviser.ask()
+        study, consulted = self._document.whole_study, self._adviser.of_the_whole()
         if study and consulted and (path := write_final_report(self, study, "Final report")):
-            marked = " It is marked as interim until you close the trial." * (
-                not Closure.of(consulted)
-            )
+            arms = [each for each in each_arm(consulted) if each.patients or not each.advice.stop]
+            what = "every arm" if study.arms else "the trial"
+            marked = f" It is marked as interim until you close {what}."
+            marked *= not all(map(Closure.of, arms))
             self.messages.say(note=f"Saved as {path}.{marked}")

@@ -2,6 +2,7 @@
 
 from engine.study.draft import Draft
 from ui.editing.amending import needs_amendment
+from ui.editing.patient_sheet import records_of
 from ui.state.document import Document
 
 _NO_PART_OF_THE_DESIGN = ("scenarios", "simulation", "correct_within", "protocol_text")
@@ -12,7 +13,7 @@ def is_design_fixed(document: Document) -> bool:
     is_sound = all(
         each.path and each.path[0] in _NO_PART_OF_THE_DESIGN for each in document.problems
     )
-    return is_sound and bool(document.value(("trial", "patients")))
+    return is_sound and bool(records_of(document.whole))
 
 
 def guard_design(document: Document) -> None:

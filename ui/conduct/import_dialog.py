@@ -79,9 +79,11 @@ class ImportDialog(QDialog):
         self.to_today.setAutoDefault(False)
         ending = row(self.summary, self.to_today, cancel, self.accept_button)
         ending.setStretch(0, 1)
+        within = document.study.within
+        of_arm = f" of the arm “{within.arm.name}”" if within else ""
         self.setLayout(
             column(
-                label(f"Patients from {source}", "heading"),
+                label(f"Patients{of_arm} from {source}", "heading"),
                 label("Check what each column holds. Nothing changes until you import.", "muted"),
                 row(
                     *(
@@ -107,6 +109,12 @@ class ImportDialog(QDialog):
     @property
     def pickers(self) -> list[Picker]:
         return self.table.pickers
+
+    @property
+    def has_nobody(self) -> bool:
+        """Whether the list is sound, but has no patient for this arm."""
+        attempt = self.review.attempt
+        return not (attempt.records or attempt.problems or self.review.questions)
 
     def accept(self) -> None:
         if merge := self.changes.confirmed():

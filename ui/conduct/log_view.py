@@ -8,6 +8,7 @@ from PySide6.QtWidgets import (
 
 from engine.common.tables import Cell, Table
 from engine.conduct.seal import outside_edits
+from engine.study.draft import value_at
 from ui.conduct.views import TreeView
 from ui.editing.log import log_of
 from ui.state.document import Document
@@ -45,23 +46,23 @@ class LogView(TreeView):
                 each["time"],
                 each.get("author", ""),
                 _KINDS[each["kind"]],
-                each["text"],
+                f"{each['arm']}. {each['text']}" if each.get("arm") else each["text"],
                 each.get("reason", ""),
                 each.get("hash", ""),
             ]
-            for each in log_of(self.document.draft)
+            for each in log_of(self.document.whole)
         ]
         headings = "When", "Who", "What", "Details", "Reason", "Hash"
         return Table(list(map(Cell, headings)), [list(map(Cell, each)) for each in rows])
 
     def refresh(self) -> None:
-        draft = self.document.draft
+        draft = self.document.whole
         edits = [
             *outside_edits(draft),
             *(each["text"] for each in log_of(draft) if each["kind"] == "notice"),
         ]
         self.messages.say(edits[-1:])
-        seal = self.document.value(("trial", "seal", "log"))
+        seal = value_at(draft, ("trial", "seal", "log"))
         self.hint.setText(
             "Newest first. Nothing is ever taken out: a correction is a new entry."
             + (f" The last has the hash {seal[:16]}." if seal else "")

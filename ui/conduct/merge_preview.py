@@ -7,15 +7,17 @@ from PySide6.QtWidgets import QCheckBox, QHeaderView, QTreeWidget, QTreeWidgetIt
 
 from engine.common.problems import InputError
 from engine.common.wording import counted, listed
-from engine.conduct.advice import consult
 from engine.conduct.merge import Merge, Record, has_names, merged
-from engine.conduct.table import recorded_patients
+from engine.designs.catalogue.arm_studies import arm_data
+from engine.designs.catalogue.parsing import parse_study
 from engine.report.standing import todays_headline
+from engine.study.draft import Draft, with_value
 from engine.study.limits import MAX_PATIENTS
 from engine.study.model import Study
 from engine.study.record import PatientRecord
-from ui.conduct.state import design_in_use, question_about
-from ui.editing.patient_sheet import PatientSheet, name_of, records_of
+from ui.conduct.state import consulted_on, design_in_use, each_arm, question_about
+from ui.editing.arm_view import with_arm_edited
+from ui.editing.patient_sheet import PatientSheet, name_of, records_of, with_as_of
 from ui.state.document import Document
 from ui.state.worker import Answerer
 from ui.widgets import dialogs
@@ -26,14 +28,22 @@ from ui.widgets.theme import SMALL
 _KEEP, _TAKE = "Keep the table's DLTs", "Go by the file"
 
 
-def _advice_on(study: Study, records: list[Record], design: str) -> tuple[str, list[str]]:
-    """A headline, and any alerts."""
+def _advice_on(
+    study: Study, whole: Draft, records: list[Record], design: str
+) -> tuple[str, list[str]]:
+    """A headline, and any alerts. An arm's depend on the `whole` study's other patients."""
     trial = study.trial.model_copy(
         update={"patients": tuple(map(PatientRecord.model_validate, records))}
     )
-    study = study.model_copy(update={"trial": trial})
+    position = study.within.position if study.within else 0
     try:
-        consulted = consult(study, recorded_patients(study), design, {})
+        if study.within:
+            draft = arm_data(whole := with_as_of(whole, study.trial.as_of), position)
+            edited = with_value(draft, ("trial", "patients"), records)
+            study = parse_study(with_arm_edited(whole, position, draft, edited))
+        else:
+            study = study.model_copy(update={"trial": trial})
+        consulted = each_arm(consulted_on(study, design, {}))[position]
     except InputError as error:
         return "None, until the table is fixed.", [str(error.problems[0])]
     alerts = [each.text for each in consulted.advice.alerts if each.code != "record_edited"]
@@ -52,6 +62,7 @@ class MergePreview(QWidget):
             records_of(document.draft),
             forecaster,
         )
+        self._whole = document.whole
         self._listed: list[Record] = []
         self._columns: Collection[str] = ()
         self.counts, self.advice, self.messages = (
@@ -141,8 +152,8 @@ class MergePreview(QWidget):
         self.drop_missing.setVisible(bool(merge.missing))
         name, tables = design_in_use(study), (self._table, merge.records)
         self._forecaster.ask(
-            question_about(study, merge.records),
-            lambda _: [_advice_on(study, each, name) for each in tables],
+            question_about(study, merge.records, self._whole),
+            lambda _: [_advice_on(study, self._whole, each, name) for each in tables],
         )
         (old, _), (new, alerts) = self._forecaster.answer or (("", []), ("", []))
         self.advice.setText(

@@ -3,6 +3,7 @@
 import textwrap
 
 from ui.conduct.adviser import Adviser
+from ui.conduct.all_arms import AllArmsToday
 from ui.conduct.forecast_view import ForecastView
 from ui.conduct.log_view import LogView
 from ui.conduct.state import design_in_use
@@ -33,7 +34,13 @@ class ConductPage(Page):
         )
         self.what_if = LateView(lambda: WhatIfView(document, live, self.adviser))
         self.forecast = LateView(lambda: ForecastView(document, live, self.adviser))
-        ahead = {"Pathways": self.pathways, "What if": self.what_if, "Forecast": self.forecast}
+        self.all_arms = LateView(lambda: AllArmsToday(document, live, self.adviser))
+        ahead = {
+            "All arms": self.all_arms,
+            "Pathways": self.pathways,
+            "What if": self.what_if,
+            "Forecast": self.forecast,
+        }
         self.tabs = self.lay_out_tabs({"Patients and advice": self.today, **ahead, "Log": self.log})
         self.today.what_if.clicked.connect(lambda: self.tabs.setCurrentWidget(self.what_if))
         self.following = label(role="strong", wraps=False)
@@ -43,7 +50,10 @@ class ConductPage(Page):
         document.opened.connect(lambda: self.tabs.setCurrentIndex(0))
 
     def refresh(self) -> None:
-        study = self.document.study
+        study, has_arms = self.document.whole_study, self.document.has_arms
+        for tab, applies in ((self.all_arms, has_arms), (self.forecast, not has_arms)):
+            if self.tabs.isTabVisible(at := self.tabs.indexOf(tab)) != applies:
+                self.tabs.setTabVisible(at, applies)
         # Advice about an earlier state of the study must not stay in view.
         for view in (self.today, self.pathways):
             view.setEnabled(study is not None)
@@ -54,13 +64,13 @@ class ConductPage(Page):
             self.following.setText("⚠  Fix the study's mistakes to get advice")
             return
         name = textwrap.shorten(design_in_use(study), 40, placeholder="…")
-        opening = "The" if chosen_in(self.document.draft) else "Unless you choose another, the"
+        opening = "The" if chosen_in(self.document.whole) else "Unless you choose another, the"
         self.following.setText(f"{opening} trial follows {name}")
 
     def _change_design(self) -> None:
-        document, names = self.document, names_in(self.document.draft)
-        assert document.study is not None
-        others = [each for each in names if each != design_in_use(document.study)]
+        document, names = self.document, names_in(self.document.whole)
+        assert document.whole_study is not None
+        others = [each for each in names if each != design_in_use(document.whole_study)]
         chosen = dialogs.choose(
             self,
             "Change the trial's design",
@@ -70,4 +80,4 @@ class ConductPage(Page):
             "Follow this design",
         )
         if chosen is not None:
-            document.edit(with_design_chosen(document.draft, others[chosen]), "The trial's design")
+            document.edit(with_design_chosen(document.whole, others[chosen]), "The trial's design")

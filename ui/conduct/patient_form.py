@@ -42,7 +42,8 @@ class PatientForm(QDialog):
         self._sheet, self._place, self._consulted, self._save = sheet, place, consulted, save
         old = self._old = None if place is None else records[place]
         self.setWindowTitle("Add a patient" if old is None else "A patient's record")
-        self.name = QLineEdit(next_id(records) if old is None else old.get("id", ""), maxLength=80)
+        name = next_id([*sheet.everyone] or records) if old is None else old.get("id", "")
+        self.name = QLineEdit(name, maxLength=80)
         self.name.setAccessibleName("Patient ID")
         set_width(self.name, 130)
         self.first_dose, self.when = (
@@ -80,7 +81,7 @@ class PatientForm(QDialog):
             line = QLineEdit(text, maxLength=200)
             line.setAccessibleName(self._label(each))
             return line
-        is_needed = each.key == "dose" or each.form is Form.CHOICE
+        is_needed = each.key in ("dose", "expansion") or each.form is Form.CHOICE
         choices = [choice for choice in each.choices if choice != "Not evaluable"]
         if each.key not in ("standing", "response"):
             choices.insert(0, _UNCHOSEN if is_needed else "Not known")
@@ -115,7 +116,9 @@ class PatientForm(QDialog):
             ("Outcome", choices),
             ("When", self.when),
         ]
-        for name, editor in (("Patient ID", self.name), *rows):
+        within = self._sheet.study.within
+        arm = [("Arm", label(within.arm.name, "strong"))] if within else []
+        for name, editor in (*arm, ("Patient ID", self.name), *rows):
             form.addRow(label(name, "strong", wraps=False), editor)
         advice = label(role="note")
         if self._old is None and self._consulted:
@@ -146,6 +149,9 @@ class PatientForm(QDialog):
             self._outcome,
             bool(self._old and self._old.get(each.key) not in (None, "")),
         )
+        if each.key == "expansion":
+            standing = next(own for key, own in self.cells.items() if key.key == "standing")
+            return isinstance(standing, Picker) and standing.currentText() == "Second stage"
         if each.key == "why":
             return outcome in (Outcome.LEFT, Outcome.NOT_EVALUABLE)
         if each.key in ("event", "grade") and each.key in self._sheet.optional:

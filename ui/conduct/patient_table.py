@@ -149,6 +149,7 @@ class PatientTable(QWidget):
         document.about_to_save.connect(self._set_date)
         document.about_to_save.connect(self._ask_now)
         document.opened.connect(self._close_form)
+        document.arm_shown.connect(self._close_form)
         self._show_view()
 
     @property
@@ -259,11 +260,14 @@ class PatientTable(QWidget):
         self.edit.setEnabled(bool(records))
         self.show_cohorts()
 
+    def _sheet(self, study: Study) -> PatientSheet:
+        return PatientSheet(study, records_of(self._document.whole) if study.within else ())
+
     def _changed(self, change: Change) -> Draft | None:
         if self._document.study is None:
             return None
         try:
-            return change(PatientSheet(self._document.study), self._document.draft)
+            return change(self._sheet(self._document.study), self._document.draft)
         except InputError as error:
             self.messages.say([str(error)])
             return None
@@ -272,7 +276,7 @@ class PatientTable(QWidget):
         document = self._document
         if (draft := self._changed(change)) is None or draft == document.draft:
             return draft is not None
-        assert document.study is not None
+        assert document.whole_study is not None
         self._is_asking = True
         try:
             draft = explained(self, document.draft, draft)
@@ -280,7 +284,9 @@ class PatientTable(QWidget):
             self._is_asking = False
         if draft is not None:
             # From the first patient on, the design stays put whatever the protocol page says.
-            document.record(with_value(draft, ("trial", "design"), design_in_use(document.study)))
+            document.record(
+                with_value(draft, ("trial", "design"), design_in_use(document.whole_study))
+            )
         return draft is not None
 
     def _type(self, at: int, place: int, text: str) -> None:
@@ -335,7 +341,7 @@ class PatientTable(QWidget):
             return
         self._close_form()
         records, consulted = records_of(self._document.draft), self._adviser.at_once()
-        self.form = PatientForm(self, PatientSheet(study), records, place, consulted, self._edit)
+        self.form = PatientForm(self, self._sheet(study), records, place, consulted, self._edit)
         if place is None:
             self.form.accepted.connect(partial(self._show_added, records))
         self.form.open()
@@ -391,7 +397,7 @@ class PatientTable(QWidget):
     def _write_blank(self) -> None:
         from engine.report.site_sheet import site_sheet
 
-        if (study := self._document.study) is None:
+        if (study := self._document.whole_study) is None:
             return
         name, kinds = f"{self._document.name} patients", {".xlsx": "Excel workbook"}
         if dialogs.write_somewhere(
@@ -415,7 +421,8 @@ class PatientTable(QWidget):
         except InputError as error:
             dialogs.tell(self, f"{path.name} cannot be imported.", str(error))
 
-    def _preview(self, sheets: list[Sheet], source: str) -> None:
+    def _preview(self, sheets: list[Sheet], source: str, done: int = 0) -> None:
+        """A list is imported one arm at a time. `done` counts the arms that have had their turn."""
         # Late, since the reader would slow the window's start.
         from ui.conduct.import_dialog import ImportDialog
 
@@ -432,5 +439,13 @@ class PatientTable(QWidget):
             draft = with_answers(draft, dialog.review.attempt.lasting_answers(confirms=True))
             return sheet.with_merge(draft, dialog.merge, source, dialog.review.patients().warnings)
 
-        dialog.accepted.connect(lambda: self._edit(imported))
-        dialog.open()
+        def go_on() -> None:
+            if done + 1 < (count := len(self._document.whole.get("arms", ()))):
+                self._document.show_arm((self._document.arm + 1) % count)
+                self._preview(sheets, source, done + 1)
+
+        dialog.accepted.connect(lambda: self._edit(imported) and QTimer.singleShot(0, self, go_on))
+        if self._document.has_arms and dialog.has_nobody:
+            go_on()
+        else:
+            dialog.open()

@@ -9,7 +9,7 @@ from engine.common.wording import listed
 from engine.study.draft import Draft, is_number
 from engine.study.ladder import Ladder
 from engine.study.model import Study
-from ui.editing import doses, typed
+from ui.editing import arms, doses, typed
 from ui.editing.chosen_design import followed_name, with_design_chosen
 from ui.editing.designs import names_in
 from ui.forms.editors import Binding, TextEditor
@@ -54,6 +54,8 @@ class UsualChanges(View):
             set_width(line, width)
         self.schedule.setPlaceholderText("Schedule")
         self.add, self.remove = button("Add", self._add), button("Remove", self._remove)
+        self.add_arm = button("Add an arm", lambda: self._change(arms.with_arms, "Add an arm"))
+        self.add_arm.setToolTip("Such as a combination. The trial so far becomes the first arm")
         self.unwanted, self.design = Picker("The dose to remove"), Picker("The design to follow")
         self.drug.activated.connect(self.refresh)
         self.design.activated.connect(self._follow)
@@ -70,6 +72,7 @@ class UsualChanges(View):
             row(adding, self.amount, self.unit, self.schedule, self.add, STRETCH),
             row(removing, self.unwanted, self.remove, STRETCH),
             label("A removed dose keeps its patients, and their outcomes still count.", "help"),
+            row(self.add_arm, STRETCH),
             self.messages,
             spacing=GAP,
         )
@@ -92,6 +95,7 @@ class UsualChanges(View):
         self.drug.offer(
             [each.name or f"Drug {at}" for at, each in enumerate(ladders, 1)], self._agent
         )
+        self.add_arm.setVisible(arms.may_have_arms(draft))
         self.drug.setVisible(len(ladders) == 2)
         ladder = ladders[self._agent]
         steps = list(map(ladder.in_words, ladder.steps))

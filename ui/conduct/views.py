@@ -16,12 +16,13 @@ from engine.common.wording import counted
 from engine.conduct.pathways import MOST_COHORTS, Branch, Pathways, pathways
 from engine.conduct.table import recorded_patients
 from engine.files.disk import NOT_PUBLIC
-from engine.report.standing import progress_in_words
+from engine.report.standing import progress_in_words, todays_headline
 from ui.conduct.advice_panel import AdvicePanel
 from ui.conduct.adviser import Adviser, why_outdated
 from ui.conduct.patient_table import PatientTable
 from ui.conduct.state import design_in_use, question_about
 from ui.editing.designs import names_in
+from ui.editing.patient_sheet import records_of
 from ui.plots.result_table import save_csv
 from ui.state.document import Document
 from ui.state.live import LiveResults
@@ -48,11 +49,12 @@ class Today(View):
         halves.setSizes([5700, 4300])
         self.progress = label(role="strong")
         self.meeting, self.what_if = button("Hold a dose meeting…"), button("What if…")
-        self.amend = button("Amend…", lambda: document.amendment_wanted.emit(document.draft))
+        self.amend = button("Amend…", lambda: document.amendment_wanted.emit(document.whole))
+        self._adviser, self.other_arms = adviser, Messages(9)
         top = row(self.progress, self.meeting, self.what_if, self.amend)
         top.setStretch(0, 1)
-        whole = column(top, halves)
-        whole.setStretch(1, 1)
+        whole = column(top, self.other_arms, halves)
+        whole.setStretch(2, 1)
         self.setLayout(whole)
         adviser.changed.connect(self._show_advice)
         document.changed.connect(self.refresh_if_visible)
@@ -66,11 +68,22 @@ class Today(View):
         self.advice.refresh()
         consulted, has_patients = (
             self.advice.consulted,
-            bool(self.document.value(("trial", "patients"))),
+            bool(records_of(self.document.whole)),
         )
         self.progress.setText(progress_in_words(consulted) if consulted else "")
+        self._show_other_arms()
         for part in (self.amend, self.what_if, self.meeting):
             part.setVisible(has_patients)
+
+    def _show_other_arms(self) -> None:
+        """An alert in an arm that is not shown must not go unseen."""
+        consulted, flagged, notes = self._adviser.of_all_arms(), [], []
+        for at, arm in enumerate(consulted.arms if consulted else ()):
+            if consulted and at != self.document.arm:
+                name, count = consulted.names[at], len(arm.advice.alerts)
+                flagged += [f"The arm “{name}” has {counted(count, 'alert')}."] * bool(count)
+                notes.append(f"{name}: {todays_headline(arm)}")
+        self.other_arms.say([" ".join(flagged)], note="     ".join(notes))
 
     def refresh(self) -> None:
         if (study := self.document.study) is not None:
@@ -132,14 +145,15 @@ class PathwaysView(TreeView):
         return self._shown.table() if self._shown else Table([], [])
 
     def refresh(self) -> None:
-        if (study := self.document.study) is None:
+        if (study := self.document.whole_study) is None:
             return
         from_start, cohorts = self.origin.currentIndex(), self.cohorts.currentIndex() + 1
+        arm = study.arms[self.document.arm].name if study.arms else None
         own, traits = design_in_use(study), self._adviser.next_patient
         name = self.design.show_designs(names_in(self.document.draft), own)
         aside = f"These are the pathways of {name}, only to look at. The trial follows {own}."
         self._answerer.ask(
-            question_about(study, from_start, cohorts, traits, name),
+            question_about(study, from_start, cohorts, traits, name, arm),
             lambda cancelled: pathways(
                 study.without_records() if from_start else study,
                 () if from_start else recorded_patients(study),
@@ -147,6 +161,7 @@ class PathwaysView(TreeView):
                 cohorts=cohorts,
                 next_patient=traits,
                 cancelled=cancelled,
+                arm=arm,
             ),
         )
         found, refusal = self._answerer.answer, str(self._answerer.refusal or "")

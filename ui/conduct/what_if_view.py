@@ -8,7 +8,6 @@ from PySide6.QtWidgets import QGridLayout, QHeaderView, QTreeWidgetItem
 
 from engine.common.cancelling import Cancelled
 from engine.common.tables import Cell, Table
-from engine.conduct.table import recorded_patients
 from engine.conduct.what_if import Answer, WhatIf
 from engine.report.trial_tables import answers_table
 from ui.conduct.adviser import Adviser
@@ -89,11 +88,9 @@ class WhatIfView(TreeView):
             self._grid.addWidget(picker, line, 2 * place + 1)
 
     def refresh(self) -> None:
-        study, consulted, found = self.document.study, self._adviser.ask(), None
-        if study is not None and consulted is not None:
-            asked = WhatIf(
-                study, recorded_patients(study), consulted, dict(self._adviser.next_patient)
-            )
+        trial, consulted, found = self._adviser.trial(), self._adviser.ask(), None
+        if trial is not None and consulted is not None:
+            asked = WhatIf(*trial, consulted, dict(self._adviser.next_patient))
             self._offer(asked.pending[:_MOST_PICKERS])
             chosen = {name: _CHOICES[each.currentText()] for name, each in self.pickers.items()}
             supposed = {name: each for name, each in chosen.items() if each}
@@ -102,7 +99,7 @@ class WhatIfView(TreeView):
                 return _sections(replace(asked, cancelled=cancelled), supposed, are_all=are_all)
 
             self._answerer.ask(
-                question_about(study, asked.next_patient, supposed),
+                question_about(asked.study, asked.next_patient, supposed),
                 answered,
                 partial(answered, are_all=False),
             )

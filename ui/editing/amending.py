@@ -18,7 +18,9 @@ from ui.editing.log import log_of, logged
 from ui.editing.patient_sheet import records_of
 
 _AMENDMENTS = "trial", "amendments"
-_VERSIONED = [key for key in Study.model_fields if key not in {*FIXED_KEYS, "title", "notes"}]
+_VERSIONED = [
+    key for key in Study.model_fields if key not in {*FIXED_KEYS, "title", "notes", "within"}
+]
 _WITH_THE_DOSES = ("designs", "start", "unavailable")
 """These name levels, so each version keeps its own even where the numbers stay the same."""
 

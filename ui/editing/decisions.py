@@ -1,7 +1,7 @@
 """The team's decisions, as entries of the log."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from engine.conduct.advice import Consultation
 from engine.conduct.alerts import Alert
 from engine.conduct.allocation import drawn_arm, entered_at
 from engine.conduct.patient_checks import deaths_among
+from engine.conduct.second_stage import doses_to_expand_at
 from engine.conduct.step import Step, in_words
 from engine.conduct.table import as_of_day
 from engine.report.standing import Closure, sought
@@ -24,7 +25,7 @@ from ui.editing.log import logged
 
 _WORDS = {
     "wait": "Wait",
-    "stop": "Stop the trial",
+    "stop": "Stop the {}",
     "resume": "Withdraw the stop",
     "advance": "End escalation",
     "allocate": "Draw the next patient's arm",
@@ -55,9 +56,9 @@ class Choice:
         if self.action == "resume" and consulted.step.is_paused:
             return "End the pause"
         if self.action == "resume" and Closure.of(consulted):
-            return "Reopen the trial"
+            return f"Reopen the {consulted.data.study.noun}"
         if self.dose == NO_DOSE:
-            return _WORDS[self.action]
+            return _WORDS[self.action].format(consulted.data.study.noun)
         label = consulted.data.design.label(self.dose)
         if self.action == "advance":
             return f"Second stage at {label}"
@@ -76,6 +77,10 @@ def choices_in(consulted: Consultation) -> list[Choice]:
         has_begun = any(each.second_stage for each in consulted.patients) or any(
             each.action == "allocate" for each in consulted.data.study.trial.log
         )
+        if advised.action == "advance" and advised.patients and not has_begun:
+            is_open = doses_to_expand_at(consulted.data, consulted.status.escalation.decision)
+            is_open[advised.dose] = True
+            onward = [replace(advised, dose=each) for each in np.flatnonzero(is_open).tolist()]
         if has_begun or design.room_in(consulted.data.trial)[0] <= 0:
             doses = []
     onward += [Choice("resume")] * step.is_paused
@@ -110,7 +115,9 @@ def overrules(consulted: Consultation, choice: Choice) -> bool:
 def objections(consulted: Consultation, choice: Choice) -> list[Alert]:
     """The alerts that speak against a choice."""
     if choice.action == "allocate" or (choice.action == "advance" and choice.patients):
-        return [each for each in consulted.advice.alerts if each.code != "stuck"]
+        standing = [each for each in consulted.advice.alerts if each.code != "stuck"]
+        is_other = choice.action == "advance" and choice.dose != consulted.own_step.dose
+        return [*dict.fromkeys((*standing, *(consulted.opinion.against(choice.dose) * is_other)))]
     if choice.action != "treat":
         return []
     held, order = consulted.cohort.dose, consulted.data.design.order
@@ -164,6 +171,8 @@ def with_decision(
         size = min(entered_at(grid, consulted.patients, dose) + 1, MAX_PATIENTS)
         details |= {**grid.as_recorded(dose), "size": size}
         what, verdict = f"The next patient is allocated to {grid.label(dose)}", ""
+    if choice.action == "advance" and choice.dose != NO_DOSE:
+        details |= grid.as_recorded(choice.dose)
     if choice.action == "treat":
         open_cohort = consulted.step if consulted.step.fills else own
         joins = open_cohort.fills and open_cohort.cohort.dose == choice.dose
@@ -211,7 +220,7 @@ def with_trial_closed(
         chosen += f" The recommended phase II dose is {design.label(phase_two)}."
         details["phase_two"] = grid.as_recorded(phase_two)
     details |= {} if consulted.own_step.decision.stop[0] else {"overrules": True}
-    lead = "The trial is closed."
+    lead = f"The {consulted.data.study.noun} is closed."
     return _decided(draft, consulted, chosen, reason, lead, action="finish", **details)
 
 

@@ -77,8 +77,12 @@ def methods_for(drugs: int) -> list[str]:
     return [key for key, method in registry.all_methods().items() if method.about.drugs == drugs]
 
 
-def _suits_gaps(draft: Draft, method: str) -> bool:
-    return registry.method(method).about.allows_gaps or not draft.get("unavailable")
+def _suits(draft: Draft, key: str) -> bool:
+    """Whether a method can work with the study's gaps, and with its arms or without."""
+    method = registry.method(key)
+    if "within" in draft:
+        return method.about.drugs == 1 and not method.doses_by_subgroup
+    return not method.models_all_arms and (method.about.allows_gaps or not draft.get("unavailable"))
 
 
 def _kinds_of_trial(draft: Draft) -> set[str]:
@@ -98,6 +102,8 @@ def _kinds_of_trial(draft: Draft) -> set[str]:
     }
     special = [kind for kind, holds in kinds.items() if holds]
     further = {kind for kind, holds in evidence.items() if holds}
+    if "within" in draft:
+        return set(special[:1]) or further - {"earlier"} or {"arms"}
     return set(special[:1]) or further or {answers.get("dose_decisions", "undecided")}
 
 
@@ -113,7 +119,7 @@ def suggested_methods(draft: Draft) -> list[str]:
         # It cannot borrow. It is there to show what that costs, and not to be the protocol's.
         found.sort(key=lambda key: key == "boin_combination")
     # Where each answer brings its own designs, the plain one to compare them with gives way.
-    return [key for key in found if (len(kinds) == 1 or key != "boin") and _suits_gaps(draft, key)]
+    return [key for key in found if (len(kinds) == 1 or key != "boin") and _suits(draft, key)]
 
 
 def other_methods(draft: Draft) -> dict[str, list[str]]:
@@ -130,7 +136,7 @@ def other_methods(draft: Draft) -> dict[str, list[str]]:
             heading = ON_A_PATH if method.runs_along_a_path else ""
         elif about.drugs > drugs:
             heading = PARTLY_ORDERED if method.has_orderings else ""
-        if key in suggested or not heading or not _suits_gaps(draft, key):
+        if key in suggested or not heading or not _suits(draft, key):
             continue
         groups[APART if about.is_historical or about.is_doubtful else heading].append(key)
     return {heading: keys for heading, keys in groups.items() if keys}
@@ -212,6 +218,8 @@ def following(before: Draft, answered: Draft) -> Draft:
 
 def with_answer(draft: Draft, key: str, value: Any) -> Draft:
     answered = with_value(draft, ("questions", key), value)
+    if draft.get("arms"):
+        return answered if value else with_value(answered, ("earlier_trials",), ABSENT)
     if key == "response_matters" and value:
         answered = with_fewer_trials(answered)
     if key == "given_before" and not value:

@@ -55,7 +55,8 @@ class PatientEntry:
         """Raises `InputError`, whose path is the key of the part to correct."""
         if not (name := self.name.strip()):
             raise refusal("Enter the patient's ID.", "patient")
-        others = [each.id.strip().casefold() for each in sheet.study.trial.patients]
+        names = [each.get("id", "") for each in sheet.everyone]
+        others = [e.strip().casefold() for e in names or (e.id for e in sheet.study.trial.patients)]
         if others.count(name.casefold()) > (
             (old or {}).get("id", "").casefold() == name.casefold()
         ):
@@ -70,6 +71,9 @@ class PatientEntry:
                 record = sheet.typed(record, column, text)
             except InputError as error:
                 raise refusal(error.problems[0].message, column.key) from None
+        has_cohorts = any(each.key == "expansion" for each in sheet.columns)
+        if has_cohorts and record.get("second_stage") and not record.get("expansion"):
+            raise refusal("Choose the patient's expansion cohort.", "expansion")
         start = _day(self.first_dose, "start_date", today)
         if start is None and (old is None or old.get("start_date")):
             raise refusal("Enter the date of the first dose.", "start_date")

@@ -6,11 +6,11 @@ from datetime import date
 from typing import Any
 
 from engine.common.problems import InputError, refusal
-from engine.common.wording import number
+from engine.common.wording import number, quoted
 from engine.conduct.merge import Merge, Record
 from engine.files.lists import cells
 from engine.files.lists.doses import is_dose, one_dose, read_dose
-from engine.files.lists.roles import ListNeeds
+from engine.files.lists.roles import ListNeeds, cohort_names
 from engine.files.lists.values import read_value, says_no_event
 from engine.patients import traits
 from engine.patients.traits import Form
@@ -51,8 +51,9 @@ def _of_trait(trait: traits.Column) -> Column:
 
 
 class PatientSheet:
-    def __init__(self, study: Study) -> None:
-        self.study = study
+    def __init__(self, study: Study, everyone: Sequence[Record] = ()) -> None:
+        """`everyone` has the patients of all arms, if the study is one arm's."""
+        self.study, self.everyone = study, everyone
         needs, has_two = ListNeeds(study, date.today()), len(study.agents) == 2
         has_stages = any(each.second_stage for each in study.designs) or any(
             each.second_stage for each in study.trial.patients
@@ -61,6 +62,7 @@ class PatientSheet:
         """The study's doses, and after them any that an amendment has removed."""
         self._weighs_pending = any(each.weighs_pending for each in needs.designs)
         standings = tuple(each for each in _STANDINGS if has_stages or each != "Second stage")
+        cohorts = tuple(cohort_names(study))
         self.columns = [
             Column("patient", "Patient", ("id",)),
             *(
@@ -78,6 +80,7 @@ class PatientSheet:
             Column("followup", "Days", ("followup",)),
             Column("dlt_date", "DLT date", ("dlt_date",)),
             Column("standing", "Counts as", (), standings),
+            *[Column("expansion", "Expansion cohort", ("expansion",), cohorts)] * bool(cohorts),
             *map(_of_trait, needs.optional_columns.values()),
             Column("why", "Why not evaluable", ("why",)),
         ]
@@ -119,7 +122,11 @@ class PatientSheet:
             standing = _STANDINGS[cells.read_choice(text or "Cohort", column.choices)]
             # A patient who is replaced has still used their allocation.
             gone = ("backfill", "evaluable", *["second_stage"] * ("evaluable" not in standing))
+            gone += ("expansion",) * ("second_stage" in gone and "second_stage" not in standing)
             return {key: each for key, each in record.items() if key not in gone} | standing
+        if column.key == "expansion" and not cells.is_blank(text):
+            name = cells.read_choice(text, column.choices)
+            return record | {"expansion": name, "second_stage": True}
         if column.key == "dose":
             return self._with_dose(record, int(column.path[1]), text)
         if column.key == "dlt" and (text == _NO_OUTCOME or cells.standing_in(text) in _LEAVINGS):
@@ -244,6 +251,7 @@ class PatientSheet:
         """`pairs` has each patient who stays, before and after."""
         if len(new) > MAX_PATIENTS:
             raise refusal(f"The limit is {MAX_PATIENTS:,} patients.")
+        self._check_other_arms(records_of(draft), new)
         earlier, staying = (
             {id(after): before for before, after in pairs},
             {id(before) for before, _ in pairs},
@@ -261,6 +269,14 @@ class PatientSheet:
         draft = _with_amendments_in_place(with_entries(draft, entries), new, earlier)
         return with_value(draft, ("trial", "patients"), new or ABSENT)
 
+    def _check_other_arms(self, old: list[Record], new: list[Record]) -> None:
+        def names(records: Sequence[Record]) -> set[str]:
+            return {each.get("id", "").strip().casefold() for each in records} - {""}
+
+        if taken := (names(self.everyone) - names(old)) & names(new):
+            name = next(each["id"] for each in new if names([each]) & taken)
+            raise refusal(f"Another arm has a patient {quoted(name)} already. Check the ID.")
+
     def _change_entry(
         self,
         before: Record,
@@ -277,7 +293,7 @@ class PatientSheet:
         ]
         needs_reason = any(
             key in ("dlt", "response")
-            or (is_settled and key in ("dose", "standing", "grade", "auc"))
+            or (is_settled and key in ("dose", "standing", "expansion", "grade", "auc"))
             for key in corrected
         )
         return _about(

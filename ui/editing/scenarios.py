@@ -55,6 +55,8 @@ def with_varied_scenarios(draft: Draft) -> Draft:
 
 def telling_scenario(draft: Draft) -> int:
     """The one to show first: of those generated, a middling MTD or a clear subgroup."""
+    if "within" in draft:
+        return min(2, len(draft["scenarios"]) - 1)
     if draft.get("scenarios"):
         return 0
     first = {"generated_scenarios": "even", "covariates": draft.get("covariates", [])[:1]}

@@ -103,6 +103,22 @@ def _show_day_weights(points: Any) -> str:
     return ", ".join(f"{show_number(day)}: {show_percent(share)}" for day, share in points or ())
 
 
+def _read_boundaries(text: str) -> dict[str, list[Any]]:
+    """
+    >>> _read_boundaries("10: 1, 20: -, 29: 5")
+    {'looks': [10, 20, 29], 'futility': [1, None, 5]}
+    """
+    numbers = [
+        None if each == "-" else read_number(each) for each in _words(text.replace(":", " "))
+    ]
+    return {"looks": numbers[::2], "futility": numbers[1::2]}
+
+
+def _show_boundaries(stated: Any) -> str:
+    pairs = zip_longest(stated["looks"], stated["futility"], fillvalue="") if stated else ()
+    return ", ".join(f"{look}: {'-' if most is None else most}" for look, most in pairs)
+
+
 def _show_numbers(values: Any) -> str:
     return " ".join(map(show_number, values or ()))
 
@@ -125,6 +141,12 @@ NUMBERS = Format(_read_numbers, _show_numbers, is_long=True)
 ONE_OR_EACH = Format(
     lambda text: values if len(values := _read_numbers(text)) > 1 else read_number(text),
     lambda values: _show_numbers(values) if isinstance(values, list) else show_number(values),
+    is_long=True,
+)
+BOUNDARIES = Format(_read_boundaries, _show_boundaries, is_long=True)
+COUNTS_OR_EACH = Format(
+    lambda text: "each" if text.strip().casefold() == "each" else _read_numbers(text),
+    lambda value: value if isinstance(value, str) else _show_numbers(value),
     is_long=True,
 )
 RATES = Format(_read_rates, lambda rates: " ".join(map(show_percent, rates or ())), is_long=True)

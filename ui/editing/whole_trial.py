@@ -137,7 +137,11 @@ def with_second_stage(draft: Draft, kind: str | None, among: Sequence[int] | Non
     old = old or stated(draft, "second_stage") or {"kind": kind}
     if old["kind"] != kind:
         # These count other things under another kind.
-        unlike = ("looks", *["patients"] * (old["kind"] in SEARCHED or kind in SEARCHED))
+        unlike = (
+            "looks",
+            "boundaries",
+            *["patients"] * (old["kind"] in SEARCHED or kind in SEARCHED),
+        )
         old = {key: each for key, each in old.items() if key not in unlike}
     limit: Any = old.get("toxicity_limit", draft.get("target"))
     too_toxic = round(min(limit + 0.25, (1 + limit) / 2), 2) if is_number(limit) else 0.5
@@ -145,6 +149,9 @@ def with_second_stage(draft: Draft, kind: str | None, among: Sequence[int] | Non
     # With a file's default of 90%, half of all trials of an inactive drug would say go.
     usual["futility_above"] = 0.5
     stage = {key: each for key, each in (usual | old).items() if key in keys_of(kind)}
+    if "cohorts" in stage:
+        kept = "name", "share", *{*keys_of(kind)} - {"kind"}
+        stage["cohorts"] = [{k: e[k] for k in e if k in kept} for e in stage["cohorts"]]
     draft = with_fewer_trials(draft, _TRIALS)
     return with_shared(draft, ("second_stage",), stage | {"kind": kind}, among)
 
@@ -164,6 +171,12 @@ def weighing_response(draft: Draft) -> list[int]:
     """The positions of the designs whose second stage uses response."""
     kinds = (value_at(each, ("second_stage", "kind"), "expansion") for each in draft["designs"])
     return [at for at, kind in enumerate(kinds) if kind != "expansion"]
+
+
+def cohort_names(draft: Draft) -> list[str]:
+    """Those of the first design that has expansion cohorts."""
+    found = (value_at(each, ("second_stage", "cohorts")) for each in draft["designs"])
+    return [each.get("name", "") for each in next(filter(None, found), ())]
 
 
 def needs_response(draft: Draft) -> bool:

@@ -52,6 +52,8 @@ EDITORS: dict[Kind, Callable[[Binding, Setting], Editor]] = {
     Kind.CHOICE: lambda binding, setting: ChoiceEditor(binding, setting.choices),
     Kind.NUMBER: _number(typed.NUMBER),
     Kind.NUMBERS: _number(typed.NUMBERS),
+    Kind.COUNTS_OR_EACH: _number(typed.COUNTS_OR_EACH),
+    Kind.BOUNDARIES: _number(typed.BOUNDARIES),
     Kind.RATE: _number(typed.PERCENT),
     Kind.RATE_RANGE: lambda binding, _: PairEditor(binding, typed.PERCENT, "to"),
     Kind.RATE_PAIR: lambda binding, _: PairEditor(binding, typed.PERCENT, "and"),

@@ -4,6 +4,7 @@ from typing import Any
 
 from engine.common.problems import InputError, KeyPath, Problem, refusal
 from engine.common.wording import counted
+from engine.designs.catalogue.arm_studies import drugs_in
 from engine.study.draft import ABSENT, is_number, tidy_rate, with_value
 from ui.editing.outline import Outline
 from ui.editing.pasting import Block, cells_of, rates_of
@@ -234,11 +235,18 @@ class EachDrugEditor(TableEditor):
             " or ".join(dict.fromkeys(each.ladder.heading(at) for each in axes if at < each.size))
             for at in range(max(axis.size for axis in axes))
         )
-        return list(self._columns or levels), [axis.name for axis in axes]
+        return list(self._columns or levels), self._drugs
+
+    @property
+    def _drugs(self) -> list[str]:
+        """A model of all arms has the whole study's."""
+        if self.binding.document.has_arms:
+            return [name or "The drug" for name, _ in drugs_in(self.binding.document.whole)]
+        return [axis.name for axis in self.outline.axes]
 
     def rows(self) -> Rows:
         blank = [[""] * (len(self._columns) or axis.size) for axis in self.outline.axes]
-        return self.given or self.usual or blank
+        return self.given or self.usual or (blank * len(self._drugs))[: len(self._drugs)]
 
     def fill_of(self, value: Any) -> str:
         return toxicity_fill(value, self.outline.target) if self.kind is PERCENT else ""

@@ -4,6 +4,7 @@ from PySide6.QtWidgets import QTabWidget
 
 from engine.common.cores import available_cores
 from engine.simulation.pool import WorkerPool
+from engine.study.draft import Draft
 from ui.improve.search import Searcher
 from ui.improve.sizes import SizesView
 from ui.improve.stress import ChecksView, StressView
@@ -37,3 +38,7 @@ class ImprovePage(Page):
 
     def refresh(self) -> None:
         """Each tab looks after itself."""
+
+    @classmethod
+    def applies_to(cls, draft: Draft) -> bool:
+        return "within" not in draft

@@ -20,6 +20,7 @@ from ui.plots.heatmaps import HeatmapPlot
 from ui.plots.result_table import ResultTable
 from ui.state.document import Document
 from ui.state.live import LiveResults
+from ui.widgets.arm_bar import ArmBar
 from ui.widgets.basic import button, column, holder, label, row, scrolling
 from ui.widgets.messages import Messages
 from ui.widgets.page import View
@@ -69,7 +70,9 @@ class TrialMeeting(View):
             self.alerts, top, self.standing, self.reason, self._details, margin=WIDE, spacing=GAP
         )
         body.setStretch(4, 1)
-        self.setLayout(column(scrolling(body)))
+        self.arm_bar = ArmBar(document)
+        self.arm_bar.refresh()
+        self.setLayout(column(self.arm_bar, scrolling(body), spacing=0))
         for signal in (adviser.changed, document.changed):
             signal.connect(self.refresh_if_visible)
 
@@ -84,7 +87,9 @@ class TrialMeeting(View):
             self.reason.clear()
             return
         advice, grid = consulted.advice, consulted.data.design.plan.grid
-        self.headline.setText(todays_headline(consulted))
+        within = consulted.data.study.within
+        lead = f"{within.arm.name}: " if within else ""
+        self.headline.setText(lead + todays_headline(consulted))
         self.standing.setText(
             f"{standing_in_words(consulted)} {decision_in_words(consulted)}".strip()
         )

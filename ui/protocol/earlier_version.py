@@ -11,8 +11,8 @@ from engine.designs.catalogue.building import followed_position
 from engine.designs.catalogue.parsing import parse_study
 from engine.files.disk import write_atomically
 from engine.report.protocol import Part, protocol
-from engine.results.robustness import with_checks
-from engine.simulation.runner import Run
+from engine.results.robustness import checked_run
+from engine.simulation.arms import ArmsSnapshot
 from engine.simulation.snapshot import Snapshot
 from engine.study.model import Study
 from engine.study.validation import study_data
@@ -22,9 +22,8 @@ from ui.widgets import dialogs
 from ui.widgets.waiting import waiting_for
 
 
-def _simulated(study: Study) -> Snapshot:
-    study = parse_study(study_data(study.without_records()))
-    return with_checks(Run(study).finish(), lambda each: Run(each).finish())
+def _simulated(study: Study) -> Snapshot | ArmsSnapshot:
+    return checked_run(parse_study(study_data(study.without_records())))
 
 
 def save_earlier_version(parent: QWidget, study: Study, part: Part) -> Path | None:

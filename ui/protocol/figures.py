@@ -6,13 +6,17 @@ from typing import Any
 from PySide6.QtGui import QImage
 
 from engine.conduct.advice import Consultation
+from engine.conduct.arms import ArmsConsultation
 from engine.report.blocks import Figure, Subject
 from engine.report.flow import flow_of
+from engine.report.ladders import ladders_of, ladders_today
 from engine.report.patient_flow import PatientFlow
 from engine.report.schema import mean_backfill, schema_of
 from engine.results.prior import Prior
 from engine.results.whole_trial import WholeTrial
+from engine.simulation.arms import ArmsSnapshot
 from engine.simulation.snapshot import Snapshot
+from engine.study.validation import study_data
 from ui.editing.outline import DoseAxis
 from ui.plots import belief_contents, contents, export, grid_contents
 from ui.plots.balance import BalancePlot, balance_of
@@ -22,6 +26,7 @@ from ui.plots.earlier import EarlierData, EarlierPlot
 from ui.plots.enrolment import Stays, StaysPlot
 from ui.plots.flow import FlowPlot
 from ui.plots.heatmaps import HeatmapPlot
+from ui.plots.ladders import LaddersPlot
 from ui.plots.marks import Role
 from ui.plots.patient_flow import PatientFlowPlot
 from ui.plots.plot import Plot
@@ -68,12 +73,23 @@ def _plot_of(figure: Figure, snapshot: Snapshot, design: int) -> tuple[type[Plot
 
 
 def picture(
-    figure: Figure, design: int, snapshot: Snapshot, dots: float = export.DOTS_A_PIXEL
+    figure: Figure,
+    design: int,
+    snapshot: Snapshot | ArmsSnapshot,
+    dots: float = export.DOTS_A_PIXEL,
 ) -> QImage:
+    if figure.subject is Subject.ARMS:
+        return _drawn(figure, LaddersPlot, ladders_of(study_data(snapshot.study)), dots)
+    if isinstance(snapshot, ArmsSnapshot):
+        snapshot = snapshot.arms[figure.arm]
     return _drawn(figure, *_plot_of(figure, snapshot, design), dots)
 
 
-def trial_picture(figure: Figure, consulted: Consultation, day: date) -> QImage:
+def trial_picture(figure: Figure, consulted: Consultation | ArmsConsultation, day: date) -> QImage:
+    if isinstance(consulted, ArmsConsultation):
+        if figure.subject is Subject.ARMS:
+            return _drawn(figure, LaddersPlot, ladders_today(consulted))
+        consulted = consulted.arms[figure.arm]
     if figure.subject is Subject.PATIENT_FLOW:
         return _drawn(figure, PatientFlowPlot, PatientFlow.of(consulted))
     if figure.subject is Subject.TIMELINE:
@@ -91,7 +107,7 @@ def _drawn(
     figure: Figure, kind: type[Plot[Any]], content: Any, dots: float = export.DOTS_A_PIXEL
 ) -> QImage:
     plot = kind(figure.caption, theme.LIGHT)
-    has_own_height = figure.subject in (Subject.SCHEMA, Subject.PATIENT_FLOW)
+    has_own_height = figure.subject in (Subject.SCHEMA, Subject.PATIENT_FLOW, Subject.ARMS)
     plot.content, plot.print_height = content, 0 if has_own_height else _HEIGHT
     drawn = export.picture_of(plot, dots)
     plot.close()

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QTextBrowser
 from engine.files.disk import write_atomically
 from engine.report.blocks import Figure, Report
 from engine.report.protocol import Part, protocol, protocol_design
+from engine.simulation.arms import ArmsSnapshot
 from engine.simulation.snapshot import Snapshot
 from engine.study.choice import chosen_design
 from engine.study.model import Study
@@ -54,7 +55,7 @@ class ProtocolPage(Page):
     def __init__(self, document: Document, live: LiveResults) -> None:
         super().__init__(document, live)
         self.report: Report | None = None
-        self._snapshot: Snapshot | None = None
+        self._snapshot: Snapshot | ArmsSnapshot | None = None
         self._pictures: dict[Figure, QImage] = {}
         self._shown: QTextDocument | None = None
         self.design = DesignViewer(document, "The design whose protocol is shown")
@@ -113,7 +114,7 @@ class ProtocolPage(Page):
         document.opened.connect(lambda: self.blanks.show_blanks({}))
 
     def refresh(self) -> None:
-        study, snapshot = self.document.study, self.live.snapshot
+        study, snapshot = self.document.whole_study, self.live.whole or self.live.snapshot
         is_ready = self.live.is_final and study is not None and snapshot is not None
         for control in (self.design, self.part, *self.save_buttons.values()):
             control.setEnabled(is_ready)
@@ -142,7 +143,7 @@ class ProtocolPage(Page):
             self._write(snapshot, design)
         self._enable_saving()
 
-    def _write(self, snapshot: Snapshot, design: int) -> None:
+    def _write(self, snapshot: Snapshot | ArmsSnapshot, design: int) -> None:
         """While only a blank is typed in, the old text and its figures stay in view."""
         study, part, written = snapshot.study, self._part, self._written
         is_typing = (
@@ -169,7 +170,7 @@ class ProtocolPage(Page):
             self._writer.submit(lambda *_: protocol(snapshot, design, part))
 
     def _choose(self) -> None:
-        chosen = with_design_chosen(self.document.draft, self.design.currentText())
+        chosen = with_design_chosen(self.document.whole, self.design.currentText())
         self.document.edit(chosen, "The trial's design")
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
@@ -220,7 +221,7 @@ class ProtocolPage(Page):
         self._shown = text
 
     def _save_earlier(self) -> None:
-        if (study := self.document.study) and (
+        if (study := self.document.whole_study) and (
             path := save_earlier_version(self, study, self._part)
         ):
             self.messages.say(note=f"Saved as {path}")

@@ -1,5 +1,6 @@
 """The results in full: dose by dose in one scenario, and one measure across all scenarios."""
 
+from engine.results.cohorts import cohorts_by_design
 from engine.results.figures import MEASURES
 from engine.results.whole_trial import BY_DOSE, WholeTrial
 from engine.simulation.snapshot import Snapshot
@@ -31,7 +32,8 @@ class ByDose(ResultsView):
         }
         self.endings = ResultTable("Reasons for stopping")
         final, *patients = self.whole.values()
-        everything = [final, *self.tables.values(), *patients, self.endings]
+        self.cohorts = ResultTable("Expansion cohorts", most_rows=66)
+        everything = [final, self.cohorts, *self.tables.values(), *patients, self.endings]
         self.marked += everything
         tables = scrolling(column(*everything, STRETCH, spacing=GAP + 4))
         self.setLayout(column(self.scenario_row(STRETCH), tables))
@@ -48,6 +50,9 @@ class ByDose(ResultsView):
             table.setVisible(key in captions)
             if key in captions:
                 table.show_table(whole.by_dose(scenario, key), f"{_as_a_title(captions[key])}.")
+        self.cohorts.setVisible(bool(cohorts := cohorts_by_design(snapshot, scenario)))
+        if cohorts:
+            self.cohorts.show_table(cohorts, "Each expansion cohort, as a share of all trials.")
         self.endings.show_table(comparison.endings(scenario), f"Reasons for stopping{stage}")
 
 

@@ -54,6 +54,7 @@ class Details(ResultsView):
             verdict_of(whole, names.index(chosen) if chosen in names else None).details
         )
         self.balance.setVisible(len(whole.staged or names) > 1)
+        self.pins.setVisible(not self.document.has_arms)
         self.balance.draw(balance.balance_of(whole))
         self.random.setVisible(bool(random := random_curves_table(whole.escalation)))
         if random:

@@ -2,6 +2,7 @@
 
 from ui.editing.earlier import borrows
 from ui.editing.scenarios import has_grades
+from ui.results.arms import AllArms
 from ui.results.breakdowns import ByDose, ByScenario
 from ui.results.details import Details
 from ui.results.evidence import GradesAndExposure, WhatBorrowingChanges
@@ -24,6 +25,7 @@ class ResultsPage(Page):
 
     def __init__(self, document: Document, live: LiveResults) -> None:
         super().__init__(document, live)
+        self.all_arms = LateView(lambda: AllArms(document, live))
         self.summary = Summary(document, live)
         self.details = LateView(lambda: Details(document, live))
         self.subgroups = LateView(lambda: Subgroups(document, live))
@@ -36,6 +38,7 @@ class ResultsPage(Page):
         self.example = LateView(lambda: Example(document, live))
         self.tabs = self.lay_out_tabs(
             {
+                "All arms": self.all_arms,
                 "Summary": self.summary,
                 "Details": self.details,
                 "By subgroup": self.subgroups,
@@ -53,15 +56,27 @@ class ResultsPage(Page):
         self.caveat.setMinimumWidth(110)
         self.tabs.setCornerWidget(self.caveat)
         live.state_changed.connect(self.refresh)
-        document.opened.connect(lambda: self.tabs.setCurrentIndex(0))
+        document.opened.connect(self._show_first_tab)
+        document.arm_shown.connect(self._leave_the_whole)
+        self._show_first_tab()
+
+    def _show_first_tab(self) -> None:
+        self.refresh()
+        self.tabs.setCurrentWidget(self.all_arms if self.document.has_arms else self.summary)
+
+    def _leave_the_whole(self) -> None:
+        if self.isVisible() and self.tabs.currentWidget() is self.all_arms:
+            self.tabs.setCurrentWidget(self.summary)
 
     def refresh(self) -> None:
         draft = self.document.draft
-        designs = draft.get("designs", ())
+        designs, has_arms = draft.get("designs", ()), self.document.has_arms
         for view, applies in (
+            (self.all_arms, has_arms),
+            (self.example, not has_arms),
             (self.subgroups, draft.get("covariates")),
-            (self.own_rules, any(each.get("own_rules") for each in designs)),
-            (self.borrowing, any(map(borrows, designs))),
+            (self.own_rules, not has_arms and any(each.get("own_rules") for each in designs)),
+            (self.borrowing, not has_arms and any(map(borrows, designs))),
             (
                 self.grades,
                 designs and (has_grades(draft) or any(each.get("pk") for each in designs)),

@@ -81,7 +81,7 @@ class Summary(ResultsView):
     def _choose(self, design: int) -> None:
         name = self.cards.shown[design].name.text()
         if name in names_in(draft := self.document.draft) and name != chosen_in(draft):
-            self.document.edit(with_design_chosen(draft, name), "The trial's design")
+            self.document.edit(with_design_chosen(self.document.whole, name), "The trial's design")
 
     def mark(self) -> None:
         super().mark()
@@ -89,7 +89,7 @@ class Summary(ResultsView):
             return
         for part in (self.answer, self.price, self.cards):
             part.setEnabled(not self.is_dimmed)
-        chosen = chosen_in(self.document.draft)
+        chosen = chosen_in(self.document.whole)
         for design, card in enumerate(self.cards.shown):
             is_chosen = card.name.text() == chosen
             # That a default is not today's is true of whole studies, and tells no design apart.

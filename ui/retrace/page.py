@@ -1,5 +1,6 @@
 """The Retrace page."""
 
+from engine.study.draft import Draft
 from ui.retrace.views import Gallery, OwnTrial
 from ui.state.document import Document
 from ui.state.live import LiveResults
@@ -20,3 +21,7 @@ class RetracePage(Page):
 
     def refresh(self) -> None:
         """Each tab looks after itself."""
+
+    @classmethod
+    def applies_to(cls, draft: Draft) -> bool:
+        return "within" not in draft

@@ -1,4 +1,8 @@
-"""The open study: its draft, what is wrong with it, its undo history and its file."""
+"""The open study: its draft, what is wrong with it, its undo history and its file.
+
+A study with arms is shown one arm at a time. `draft`, `study` and the problems are then that
+arm's, as a one-drug study, and an edit to its draft is carried to the whole.
+"""
 
 from collections.abc import Callable, Hashable
 from contextlib import suppress
@@ -11,6 +15,7 @@ from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from engine.common.cancelling import Cancelled
 from engine.common.problems import InputError, KeyPath, Problem
+from engine.designs.catalogue.arm_studies import arm_studies
 from engine.designs.catalogue.building import build_designs, prepare
 from engine.designs.catalogue.parsing import cautions_about, parse_study
 from engine.designs.design import Design
@@ -21,6 +26,8 @@ from engine.simulation.snapshot import Snapshot
 from engine.study.draft import ABSENT, Draft, value_at, with_value
 from engine.study.limits import MAX_FILE_BYTES
 from engine.study.model import Study
+from engine.study.validation import well_formed
+from ui.editing.arm_view import arm_with, in_arm, shown_draft, with_arm_edited
 from ui.editing.chosen_design import with_names_followed
 from ui.editing.covariates import with_traits_followed
 from ui.editing.designs import safer_settings
@@ -32,6 +39,8 @@ from ui.state.worker import Worker
 
 _WATCH_MS = 2000
 _FOLLOWED = ("trial", "design")
+WHOLE = "whole"
+"""Begins a path that is in the whole study's draft, whichever arm is shown."""
 
 
 class Document(QObject):
@@ -46,6 +55,8 @@ class Document(QObject):
     """The study's file has changed, or whether it has unsaved changes."""
     amendment_wanted = Signal(object)
     """The user wants to amend the protocol, beginning from this draft."""
+    arm_shown = Signal()
+    """Another arm has taken the place of the last. `changed` follows."""
     outdated = Signal()
     """`is_outdated` has changed."""
 
@@ -54,6 +65,11 @@ class Document(QObject):
         self.draft: Draft = {}
         self.study: Study | None = None
         """`None` while the draft has problems."""
+        self.whole: Draft = {}
+        self.whole_study: Study | None = None
+        self.arm = 0
+        self._faults: tuple[list[Problem], list[Problem]] = [], []
+        """The whole study's problems and cautions."""
         self.problems: list[Problem] = []
         self.cautions: list[Problem] = []
         self.is_preparing = False
@@ -92,11 +108,35 @@ class Document(QObject):
 
     @property
     def has_unsaved_record(self) -> bool:
-        return self.draft.get("trial") != self._saved_record
+        return self.whole.get("trial") != self._saved_record
 
     @property
     def name(self) -> str:
-        return self.draft.get("title", "").strip() or (self.path.stem if self.path else "New study")
+        return self.whole.get("title", "").strip() or (self.path.stem if self.path else "New study")
+
+    @property
+    def has_arms(self) -> bool:
+        return bool(self.whole.get("arms"))
+
+    def show_arm(self, position: int) -> None:
+        if position != self.arm and 0 <= position < len(self.whole.get("arms", ())):
+            self.about_to_save.emit()
+            self.end_gesture()
+            self.arm = position
+            self._show()
+            self.arm_shown.emit()
+            self.changed.emit()
+
+    def show_arm_of_first_problem(self) -> None:
+        for problem in self._faults[0][:1]:
+            if (position := arm_with(problem, self.whole)) is not None:
+                self.show_arm(position)
+
+    def as_whole(self, draft: Draft) -> Draft:
+        """The whole study's draft, after an edit to it or to the arm that is shown."""
+        if "within" not in draft:
+            return draft
+        return with_arm_edited(self.whole, self.arm, self.draft, draft)
 
     def open(
         self,
@@ -106,11 +146,12 @@ class Document(QObject):
         is_saved: bool = True,
         fingerprint: str = "",
     ) -> None:
-        self._saved_record = draft.get("trial")
+        self._saved_record, self.arm = draft.get("trial"), 0
         draft, self.outside_edits = with_outside_edits_noted(draft)
         self._validate(draft)
-        self.opened_with = restored(self.study) if self.study else None
-        is_superseded = self.study is not None and are_superseded(self.study)
+        study = None if self.has_arms else self.study
+        self.opened_with = restored(study) if study else None
+        is_superseded = study is not None and are_superseded(study)
         self.superseded, self.finished = (
             (self.opened_with, None) if is_superseded else (None, self.opened_with)
         )
@@ -126,8 +167,8 @@ class Document(QObject):
 
     def save(self, path: Path) -> None:
         """The draft must be valid, and other saves held off. After an `OSError` nothing changed."""
-        assert self.study is not None
-        study, finished = self.study, self.finished
+        assert self.whole_study is not None
+        study, finished = self.whole_study, self.finished
         if (
             finished
             and finished.study.essence() == study.essence()
@@ -136,7 +177,7 @@ class Document(QObject):
             whole = study.model_copy(update={"results": saved})
             study = whole if len(study_bytes(whole)) <= MAX_FILE_BYTES else study
         write_study(study, path)
-        self._saved_record = self.draft.get("trial")
+        self._saved_record = self.whole.get("trial")
         self._belong_to(path.resolve(), fingerprint_of(study_bytes(study)))
         self.history.setClean()
         self.saved.emit()
@@ -168,17 +209,20 @@ class Document(QObject):
             self.check_file()
 
     def value(self, path: KeyPath, default: Any = None) -> Any:
-        return value_at(self.draft, path, default)
+        return value_at(*self._place(path), default)
+
+    def _place(self, path: KeyPath) -> tuple[Draft, KeyPath]:
+        return (self.whole, path[1:]) if path[:1] == (WHOLE,) else (self.draft, path)
 
     def set(self, path: KeyPath, value: Any, label: str) -> None:
-        self.edit(with_value(self.draft, path, value), label, path)
+        self.edit(with_value(*self._place(path), value), label, path)
 
     def edit(self, draft: Draft, label: str, place: Hashable | None = None) -> None:
         """Edits at one `place` undo together, until `end_gesture`."""
-        if draft == self.draft:
+        if (draft := self.as_whole(draft)) == self.whole:
             return
-        draft = with_names_followed(self.draft, draft)
-        if not self.permits(self.draft, draft):
+        draft = with_names_followed(self.whole, draft)
+        if not self.permits(self.whole, draft):
             # The field that was changed must show the old value again.
             self.changed.emit()
             return
@@ -187,11 +231,11 @@ class Document(QObject):
 
     def record(self, draft: Draft) -> None:
         """Change the trial's patients, or add to its log. Nothing can undo it."""
-        if draft == self.draft:
+        if (draft := self.as_whole(draft)) == self.whole:
             return
-        assert log_of(draft)[: len(log_of(self.draft))] == log_of(self.draft)
+        assert log_of(draft)[: len(log_of(self.whole))] == log_of(self.whole)
         self.end_gesture()
-        self.restore(sealed(self.draft, draft, preferences.author()))
+        self.restore(sealed(self.whole, draft, preferences.author()))
 
     def amend(self, draft: Draft) -> None:
         """Record a new version of the protocol. No undo may lead back to an earlier one."""
@@ -200,30 +244,30 @@ class Document(QObject):
         self.record(draft)
 
     def _sealed(self, draft: Draft) -> Draft:
-        return sealed(self.draft, draft, preferences.author()) if "trial" in draft else draft
+        return sealed(self.whole, draft, preferences.author()) if "trial" in draft else draft
 
     def undo(self) -> None:
         edit = self.history.command(self.history.index() - 1)
         if isinstance(edit, _Edit) and self.permits(
-            self.draft, self._revisited(edit.after, edit.before)
+            self.whole, self._revisited(edit.after, edit.before)
         ):
             self.history.undo()
 
     def redo(self) -> None:
         edit = self.history.command(self.history.index())
         if isinstance(edit, _Edit) and self.permits(
-            self.draft, self._revisited(edit.before, edit.after)
+            self.whole, self._revisited(edit.before, edit.after)
         ):
             self.history.redo()
 
     def _revisited(self, left: Draft, reached: Draft) -> Draft:
         """The design of another draft, with the trial's record as it is now."""
-        draft = with_value(reached, ("trial",), self.draft.get("trial", ABSENT))
+        draft = with_value(reached, ("trial",), self.whole.get("trial", ABSENT))
         if (name := value_at(reached, _FOLLOWED, ABSENT)) != value_at(
             left, _FOLLOWED, ABSENT
         ) and not (name is ABSENT and records_of(draft)):
             draft = with_value(draft, _FOLLOWED, name)
-        return with_traits_followed(self.draft, with_names_followed(self.draft, draft))
+        return with_traits_followed(self.whole, with_names_followed(self.whole, draft))
 
     def revisit(self, left: Draft, reached: Draft) -> None:
         self.restore(self._sealed(self._revisited(left, reached)))
@@ -232,38 +276,55 @@ class Document(QObject):
         self.gesture += 1
 
     def problems_under(self, path: KeyPath) -> list[Problem]:
-        return [each for each in self.problems if each.path[: len(path)] == path]
+        return _under(path, self.problems, self._faults[0])
 
     def cautions_under(self, path: KeyPath) -> list[Problem]:
-        return [each for each in self.cautions if each.path[: len(path)] == path]
+        return _under(path, self.cautions, self._faults[1])
 
     def restore(self, draft: Draft) -> None:
         was_modified = self.is_modified
-        self._validate(draft)
+        self._validate(self.as_whole(draft))
         self.changed.emit()
         if self.is_modified != was_modified:
             self.file_changed.emit()
 
     def _validate(self, draft: Draft) -> None:
         # The draft is kept first, so that it is autosaved even if checking it should fail.
-        self.draft, self.study, self.problems, self.cautions = draft, None, [], []
+        self.whole, self.whole_study, self._faults = draft, None, ([], [])
+        self.arm = min(self.arm, max(len(draft.get("arms", ())) - 1, 0))
         self.is_preparing = False
+        self._show()
         try:
             study = parse_study(draft)
-            designs = build_designs(study) if study.earlier_trials else []
+            arms = arm_studies(study) or [study]
+            designs = [own for each in arms if each.earlier_trials for own in build_designs(each)]
             if all(each.is_ready for each in designs):
                 prepare(designs)
             else:
                 self.is_preparing = True
         except InputError as error:
-            self.problems = list(error.problems)
+            self._faults = list(error.problems), []
         else:
-            self.study = study
-            self.cautions = cautions_about(study, in_haste=True) + safer_settings(study)
+            self.whole_study = study
+            self._faults = [], cautions_about(study, in_haste=True)
+        self._show()
         self._groundwork.submit(partial(_prepare, designs) if self.is_preparing else None)
 
+    def _show(self) -> None:
+        whole, position = self.whole, self.arm
+        self.draft, self.study = shown_draft(whole, position), self.whole_study
+        if self.study and self.has_arms:
+            self.study = well_formed(self.draft)
+        self.problems, self.cautions = (in_arm(each, whole, position) for each in self._faults)
+        self.cautions += safer_settings(self.study) if self.study else []
+
     def _validate_again(self) -> None:
-        self.restore(self.draft)
+        self.restore(self.whole)
+
+
+def _under(path: KeyPath, shown: list[Problem], of_whole: list[Problem]) -> list[Problem]:
+    found, path = (of_whole, path[1:]) if path[:1] == (WHOLE,) else (shown, path)
+    return [each for each in found if each.path[: len(path)] == path]
 
 
 def _prepare(designs: list[Design], cancelled: Cancelled, _: object) -> None:
@@ -276,7 +337,7 @@ def _prepare(designs: list[Design], cancelled: Cancelled, _: object) -> None:
 class _Edit(QUndoCommand):
     def __init__(self, document: Document, draft: Draft, label: str, place: Hashable) -> None:
         super().__init__(label)
-        self._document, self.before, self.after = document, document.draft, draft
+        self._document, self.before, self.after = document, document.whole, draft
         self._place, self._is_new = place, True
 
     def id(self) -> int:

@@ -12,8 +12,9 @@ from engine.common.cancelling import Cancelled
 from engine.common.cores import available_cores
 from engine.results.equal_size import needs_equal_sizes, with_equal_sizes
 from engine.results.robustness import needs_random_curves, with_random_curves
+from engine.simulation.arms import ArmsSnapshot
 from engine.simulation.pool import WorkerPool
-from engine.simulation.runner import Run
+from engine.simulation.runner import ArmsRun, Run
 from engine.simulation.snapshot import Snapshot
 from engine.study.draft import Draft
 from engine.study.model import Study
@@ -45,6 +46,8 @@ class LiveResults(QObject):
         super().__init__(parent)
         self._document = document
         self.snapshot: Snapshot | None = None
+        self.whole: ArmsSnapshot | None = None
+        """The results of a study with arms. `snapshot` is then that of the arm that is shown."""
         self.state = State.BLOCKED
         self._chosen_scenario: int | None = None
         self._telling: tuple[Draft | None, int] = None, 0
@@ -59,6 +62,7 @@ class LiveResults(QObject):
         self._worker.failed.connect(self.stop)
         document.opened.connect(self._forget)
         document.changed.connect(self._follow_study)
+        document.arm_shown.connect(self._show_arm)
 
     @property
     def is_stale(self) -> bool:
@@ -107,12 +111,15 @@ class LiveResults(QObject):
             self.updated.emit()
 
     def start(self) -> None:
-        study, shown = self._document.study, self.scenario
-        earlier = None if self.snapshot is self._document.superseded else self.snapshot
+        study, shown = self._document.whole_study, self.scenario
+        is_unlike = self.whole or self.snapshot is self._document.superseded
+        earlier = None if is_unlike else self.snapshot
         if study is None:
             return
 
-        def job(cancelled: Cancelled, publish: Callable[[Snapshot], None]) -> Snapshot:
+        def job(cancelled: Cancelled, publish: Callable[[Any], None]) -> Snapshot | ArmsSnapshot:
+            if study.arms:
+                return ArmsRun(study, self.pool, cancelled, publish, shown).finish()
             finished = Run(study, self.pool, cancelled, publish, shown, earlier).finish()
             if earlier and earlier.has_designs_of(finished):
                 return replace(finished, random_curves=earlier.random_curves)
@@ -126,7 +133,7 @@ class LiveResults(QObject):
     def _round_off(self) -> None:
         """Adds what the verdict needs. The results stand meanwhile."""
         snapshot = self.snapshot
-        self._is_checking = snapshot is not None and _is_wanting(snapshot)
+        self._is_checking = snapshot is not None and not self.whole and _is_wanting(snapshot)
         if snapshot is None or not self._is_checking:
             return
 
@@ -154,14 +161,14 @@ class LiveResults(QObject):
         self.pool.close()
 
     def _forget(self) -> None:
-        self.snapshot = self._chosen_scenario = self._wanted = self._drawn = None
+        self.snapshot = self.whole = self._chosen_scenario = self._wanted = self._drawn = None
         if saved := self._document.opened_with:
             self.snapshot = saved
             self._drawn = {} if saved is self._document.superseded else saved.study.essence()
         self.updated.emit()
 
     def _follow_study(self) -> None:
-        study = self._document.study
+        study = self._document.whole_study
         wanted = None if study is None else study.essence()
         if wanted is not None and wanted == self._wanted and not self._awaits_prior:
             return
@@ -176,9 +183,22 @@ class LiveResults(QObject):
         else:
             self.start()
 
-    def _receive(self, snapshot: Snapshot) -> None:
-        self.snapshot, self._drawn = snapshot, self._wanted
-        if snapshot.is_complete:
+    def _arm_in(self, whole: ArmsSnapshot) -> Snapshot | None:
+        """An arm that has just been added has no results yet."""
+        return next(iter(whole.arms[self._document.arm :]), None)
+
+    def _show_arm(self) -> None:
+        if self.whole:
+            self.snapshot = self._arm_in(self.whole)
+            self.updated.emit()
+
+    def _receive(self, snapshot: Snapshot | ArmsSnapshot) -> None:
+        self._drawn, self._is_checking = self._wanted, False
+        if isinstance(snapshot, ArmsSnapshot):
+            self.whole, self.snapshot = snapshot, self._arm_in(snapshot)
+        else:
+            self.whole, self.snapshot = None, snapshot
+        if isinstance(snapshot, Snapshot) and snapshot.is_complete:
             self._document.finished = snapshot
             self._round_off()
         self.updated.emit()

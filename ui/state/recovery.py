@@ -71,7 +71,7 @@ class Autosave(QObject):
                     "version": _VERSION,
                     "path": path,
                     "fingerprint": document.fingerprint,
-                    "draft": document.draft,
+                    "draft": document.whole,
                 }
                 content = json.dumps(record).encode()
                 # Nobody asked for this save, so it must not hold up their typing.

@@ -59,7 +59,7 @@ def restore_earlier_save(window: QWidget, document: Document) -> None:
     except InputError as error:
         dialogs.tell(window, "That save cannot be opened.", str(InputError(error.problems)))
         return
-    earlier, before = study_data(study), document.draft
+    earlier, before = study_data(study), document.whole
     restored = explained(
         window, before, with_record_of(earlier, study, before, _when(saves[chosen]))
     )
@@ -71,8 +71,8 @@ def restore_earlier_save(window: QWidget, document: Document) -> None:
     record = {"patients": records_of(restored), "log": log_of(restored)}
     if amendments := amendments_in(restored if had_patients else earlier):
         record["amendments"] = amendments
-    if len(log_of(restored)) > len(log_of(document.draft)):
-        document.record(document.draft | {"trial": document.draft.get("trial", {}) | record})
+    if len(log_of(restored)) > len(log_of(document.whole)):
+        document.record(document.whole | {"trial": document.whole.get("trial", {}) | record})
     if had_patients:
         # Where its design differs, this only proposes an amendment.
-        document.edit(with_design_of(earlier, document.draft), "Restore design")
+        document.edit(with_design_of(earlier, document.whole), "Restore design")

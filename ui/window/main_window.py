@@ -14,7 +14,7 @@ from resources import __version__
 from resources.own_folder import data_folder
 from ui.conduct.guard import guard_design
 from ui.state import preferences
-from ui.state.document import Document
+from ui.state.document import WHOLE, Document
 from ui.state.recovery import Autosave
 from ui.state.worker import Worker
 from ui.widgets import dialogs, theme
@@ -139,6 +139,10 @@ class MainWindow(QMainWindow):
     def toggle_meeting(self) -> None:
         if self._is_in_sandbox:
             self.meeting.offer_to_keep()
+        elif self._state_before_meeting is None and not self.workspace.has_meeting:
+            remedy = "Show the Results page, with larger text from the View menu."
+            dialogs.tell(self, "A design with arms has no meeting view.", remedy)
+            return
         self._switch_meeting()
 
     def _switch_meeting(self) -> None:
@@ -294,7 +298,7 @@ class MainWindow(QMainWindow):
             self._switch_meeting()
         page = workspace.results if self._opens_at_results else workspace.trial
         workspace.show_page(
-            workspace.conduct if self.document.value(("trial", "patients")) else page
+            workspace.conduct if self.document.value((WHOLE, "trial", "patients")) else page
         )
         self._screens.setCurrentWidget(workspace)
         if workspace.page is workspace.trial:

@@ -161,7 +161,7 @@ class StudyFiles(QObject):
                 raise fault
             check_lock()
             document.save(path)
-            if "trial" in document.draft:
+            if "trial" in document.whole:
                 # Whatever next changes the file may keep no copy of it.
                 fault = _failure_to_keep(path) or fault
         if fault and path not in self._without_copies:

@@ -24,10 +24,12 @@ from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.state.worker import MainThreadCollector
 from ui.widgets import dialogs
+from ui.widgets.arm_bar import ArmBar
 from ui.widgets.basic import button, column, holder, label, row, set_width
 from ui.widgets.page import Page, View
 from ui.widgets.theme import GAP, WIDE
 from ui.window.run_status import RunStatus
+from ui.wizard.arms import ArmsPage
 from ui.wizard.characteristics import PatientsPage
 from ui.wizard.designs import DesignsPage
 from ui.wizard.doses import DosesPage
@@ -72,6 +74,7 @@ class Workspace(QWidget):
 
     trial = _Late(TrialPage)
     doses = _Late(DosesPage)
+    arms = _Late(ArmsPage)
     earlier = _Late(EarlierPage)
     target = _Late(TargetPage)
     patients = _Late(PatientsPage)
@@ -95,10 +98,11 @@ class Workspace(QWidget):
         self.file_warning = label(role="error")
         self._outdated = holder(row(self.file_warning, self.reopen_button, margin=GAP), "strip")
         self._outdated.layout().setStretch(0, 1)  # type: ignore[union-attr]
-        self.amend_button = button("Amend…", lambda: self.amend(document.draft), "primary")
+        self.amend_button = button("Amend…", lambda: self.amend(document.whole), "primary")
         self.running_note = label()
         self._running = holder(row(self.running_note, self.amend_button, margin=GAP), "note")
         self._running.layout().setStretch(0, 1)  # type: ignore[union-attr]
+        self.arm_bar = ArmBar(document)
         self.preview = Preview(document, live)
         self.status = RunStatus(document, live)
         self.status.mistake_wanted.connect(self.show_first_problem)
@@ -143,8 +147,8 @@ class Workspace(QWidget):
         strip.setStretch(0, 1)
         strip.setContentsMargins(WIDE, GAP, WIDE, GAP)
         self._strip = holder(strip, "strip")
-        right = column(self._running, middle, self._outdated, self._strip, spacing=0)
-        right.setStretch(1, 1)
+        right = column(self._running, self.arm_bar, middle, self._outdated, self._strip, spacing=0)
+        right.setStretch(2, 1)
         self.setLayout(row(rail, right, spacing=0))
 
     def page_of(self, kind: type[Page]) -> Page:
@@ -170,10 +174,10 @@ class Workspace(QWidget):
                 self, "The protocol cannot be amended now.", "Fix the study's mistakes first."
             )
         else:
-            self.amendment.propose(proposal, type(self.page))
+            self.amendment.propose(self.document.as_whole(proposal), type(self.page))
 
     def _fix_design(self) -> None:
-        is_fixed, version = is_design_fixed(self.document), version_in(self.document.draft)
+        is_fixed, version = is_design_fixed(self.document), version_in(self.document.whole)
         self._running.setVisible(is_fixed and self.page.holds_design)
         self.running_note.setText(
             f"Protocol version {version}. The trial has patients, so this page is read-only."
@@ -210,9 +214,12 @@ class Workspace(QWidget):
 
     def _mender_of(self, problem: Problem) -> type[Page]:
         """The page that mends a problem. Of two that could, the later is the more particular."""
-        return next((each for each in reversed(self._kinds) if each.mends(problem)), TrialPage)
+        kinds = [each for each in reversed(self._kinds) if each.mends(problem)]
+        shown = (each for each in kinds if each.applies_to(self.document.draft))
+        return next(shown, kinds[0] if kinds else TrialPage)
 
     def show_first_problem(self) -> None:
+        self.document.show_arm_of_first_problem()
         for problem in self.document.problems[:1]:
             page = self.page_of(self._mender_of(problem))
             self.show_page(page)
@@ -232,6 +239,8 @@ class Workspace(QWidget):
     def _show_step(self, step: int) -> None:
         self.preview.setVisible(self.page.has_preview)
         self._stack.setCurrentWidget(self.page)
+        self.arm_bar.set_applies(not isinstance(self.page, ProtocolPage))
+        self._offer_meeting()
         self._fix_design()
         # Qt would give it to whatever had it last, even in another study.
         if self.page.isAncestorOf(self.window().focusWidget() or self):
@@ -240,8 +249,17 @@ class Workspace(QWidget):
         self.next.setEnabled(not isinstance(self.page, ProtocolPage))
         self._strip.setVisible(self.page.is_step)
 
+    def _offer_meeting(self) -> None:
+        self.meeting_button.setVisible(self.has_meeting)
+
+    @property
+    def has_meeting(self) -> bool:
+        """The meeting view of a design has no place for arms, but a running trial's has."""
+        return not (self.document.has_arms and self.page.has_undo)
+
     def _label_steps(self) -> None:
         document = self.document
+        self._offer_meeting()
         faulty = {self._mender_of(problem) for problem in document.problems if problem.path}
         number = 0
         for step, page in enumerate(self._kinds):
@@ -255,7 +273,7 @@ class Workspace(QWidget):
             self.turn(-1)
         name = document.name
         self._name.setText(name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…")
-        chosen = chosen_in(document.draft)
+        chosen = chosen_in(document.whole)
         self.chosen.setText(
             f"Design: {chosen[:_LONGEST_NAME]}" if chosen else "No design chosen yet"
         )

@@ -1,12 +1,17 @@
 """The Designs page: a tab for each design, and one that adds another."""
 
+from itertools import chain
+
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QScrollArea, QStackedWidget, QTabBar
 
 from engine.common.problems import Problem, refusal
+from engine.designs.catalogue import registry
 from engine.study import limits
 from engine.study.draft import ABSENT, Draft, with_value
-from ui.editing.designs import entry_for, names_in
+from ui.editing.arm_view import own_settings
+from ui.editing.arms import with_method_in_arm
+from ui.editing.designs import entry_for, names_in, other_methods, suggested_methods
 from ui.editing.earlier import as_alike_as_the_rest
 from ui.editing.scenarios import with_responses
 from ui.forms.design_form import DesignForm
@@ -16,8 +21,11 @@ from ui.state.live import LiveResults
 from ui.widgets import theme
 from ui.widgets.basic import (
     STRETCH,
+    Picker,
     button,
     column,
+    holder,
+    label,
     row,
     scrolling,
     without_mnemonics,
@@ -44,6 +52,11 @@ class DesignsPage(Page):
         self.remove.setToolTip("Remove this design from the study")
         self.messages = Messages()
         self.offers = DesignOffers(self._add)
+        self.in_arm, self._methods = Picker("What this arm uses", 24), list[str | None]()
+        self.in_arm.activated.connect(self._use_in_arm)
+        self._arm_row = holder(
+            row(label("This arm uses", "strong", wraps=False), self.in_arm, STRETCH)
+        )
         self._forms: dict[tuple[int, str, int], tuple[DesignForm, QScrollArea]] = {}
         self._stack, self._is_read_only = QStackedWidget(), False
         self._stack.addWidget(scrolling(column(self.offers, STRETCH)))
@@ -54,6 +67,7 @@ class DesignsPage(Page):
             "Each is tried on the same simulated patients. A new one starts with the safety net "
             "on. Add one twice to compare its settings.",
             top,
+            self._arm_row,
             self.messages,
             self._stack,
             scrolls=False,
@@ -64,7 +78,7 @@ class DesignsPage(Page):
         """Each design can still be looked at."""
         self._is_read_only = is_read_only
         self.remove.setVisible(not is_read_only)
-        for part in (self.offers, *(form for form, _ in self._forms.values())):
+        for part in (self.offers, self.in_arm, *(form for form, _ in self._forms.values())):
             part.setEnabled(not is_read_only)
 
     @property
@@ -105,11 +119,37 @@ class DesignsPage(Page):
         self.remove.setVisible(not is_adding)
         self.remove.setEnabled(count > 1)
         self.messages.say()
+        self._arm_row.setVisible(self.document.has_arms and not is_adding)
+        if self.document.has_arms and not is_adding:
+            self._offer_methods()
         if is_adding:
             self.offers.show_for(self.document.draft)
             self._stack.setCurrentIndex(0)
         else:
             self.form.refresh()
+
+    def _offer_methods(self) -> None:
+        whole, draft = self.document.whole, self.document.draft
+        entry, name = (
+            whole["designs"][self.tabs.currentIndex()],
+            whole["arms"][self.document.arm]["name"],
+        )
+        others = chain(suggested_methods(draft), *other_methods(draft).values())
+        self._methods = [None, *dict.fromkeys((entry["method"], *others))]
+        titles = (registry.method(each).about.title for each in self._methods if each)
+        own = own_settings(whole, entry).get(name, {}).get("method")
+        self.in_arm.offer(
+            [
+                "The settings that the arms share",
+                *(f"{each}, with its own settings" for each in titles),
+            ],
+            self._methods.index(own) if own in self._methods else -1,
+        )
+
+    def _use_in_arm(self, choice: int) -> None:
+        document = self.document
+        places = self.tabs.currentIndex(), document.arm
+        document.edit(with_method_in_arm(document.whole, *places, self._methods[choice]), "Design")
 
     def _name_tabs(self, shown: int) -> None:
         names, tabs = names_in(self.document.draft), self.tabs

@@ -5,6 +5,7 @@ from functools import partial
 from PySide6.QtCore import Qt
 
 from engine.designs.catalogue.following import has_own_curves
+from engine.study.draft import Draft
 from ui.editing.gaps import with_gap_toggled
 from ui.editing.outline import Outline
 from ui.forms.editors import Binding, LevelEditor
@@ -57,6 +58,10 @@ class DosesPage(Page):
             card(self.start, self._combinations),
             self.own_curves,
         )
+
+    @classmethod
+    def applies_to(cls, draft: Draft) -> bool:
+        return "within" not in draft
 
     def _toggle(self, dose: int) -> None:
         self.document.end_gesture()

@@ -139,7 +139,7 @@ class EarlierPage(Page):
 
     @classmethod
     def applies_to(cls, draft: Draft) -> bool:
-        return earlier.was_given_before(draft)
+        return earlier.was_given_before(draft) and "within" not in draft
 
     def _headings(self) -> list[str]:
         agents = self.document.draft["agents"]

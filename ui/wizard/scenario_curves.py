@@ -7,7 +7,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QHeaderView, QWidget
 
 from engine.common.problems import InputError, KeyPath, refusal
-from engine.study.draft import ABSENT, with_value
+from engine.study.draft import ABSENT, value_at, with_value
 from engine.study.indicators import when_in_words
 from engine.study.model import GRADE_CURVES
 from ui.editing import scenarios as edits
@@ -15,6 +15,7 @@ from ui.editing.covariates import When
 from ui.editing.outline import Outline
 from ui.editing.pasting import cells_of
 from ui.editing.typed import NUMBER, PERCENT, Format
+from ui.editing.whole_trial import cohort_names
 from ui.forms.level_boxes import LevelBoxes
 from ui.forms.table_editors import pasted_into
 from ui.plots.curves import Curve, CurvePlot, Curves, rates_of
@@ -64,6 +65,8 @@ class _Line:
     name: str
     rates: list[Any]
     is_own: bool
+    cohort: int | None = None
+    """If it has the response rates of one expansion cohort."""
 
     @property
     def format(self) -> Format:
@@ -160,10 +163,18 @@ class ScenarioCurves(QWidget):
             for key, rates in curves.items():
                 self._lines.append(_Line(path, key, who, rates, bool(owner.get(key))))
                 entries.append(self._entries(self._lines[-1], marked.get(key, []), key == keys[0]))
+        cohorts = cohort_names(document.draft) * ("efficacy" in keys)
+        for at, who in enumerate(cohorts):
+            own = value_at(scenario, ("cohort_efficacy", at))
+            rates = own or self._curve(scenario, "efficacy", len(labels))
+            self._lines.append(_Line((), "efficacy", who, rates, bool(own), at))
+            entries.append(self._entries(self._lines[-1], [], True))
         self.title.setText(name)
         self.table.show_entries(["Who", "Rate", *labels], (), entries)
         has_assumed = any(key in _ASSUMED for key in keys)
-        self.table.setColumnHidden(0, has_assumed and not document.draft.get("covariates"))
+        self.table.setColumnHidden(
+            0, has_assumed and not (document.draft.get("covariates") or cohorts)
+        )
         self._hint.setVisible(has_assumed)
         for place, width in enumerate((150, 136 if has_assumed else 76)):
             self.table.horizontalHeader().setSectionResizeMode(place, QHeaderView.ResizeMode.Fixed)
@@ -195,7 +206,8 @@ class ScenarioCurves(QWidget):
         self._store(("correlation",), list(self._correlations())[position] or ABSENT)
 
     def _entries(self, line: _Line, correct: list[int], is_first: bool) -> list[Entry]:
-        path = ("scenarios", self._position, *line.owner, line.key)
+        own = (line.key,) if line.cohort is None else ("cohort_efficacy", line.cohort)
+        path = ("scenarios", self._position, *line.owner, *own)
         return [
             Entry(
                 line.name if is_first else "",
@@ -247,7 +259,21 @@ class ScenarioCurves(QWidget):
         self._document.edit(draft, "Scenario", place and (self._position, path, place))
 
     def _store_rate(self, line: _Line, dose: int, rate: Any) -> None:
-        self._store((*line.owner, line.key), with_value(line.rates, (dose,), rate), place=dose + 1)
+        changed = self._with_rates(self._scenario, line, with_value(line.rates, (dose,), rate))
+        self._store((), changed, place=(line.owner, line.key, line.cohort, dose))
+
+    def _with_rates(
+        self, scenario: dict[str, Any], line: _Line, rates: list[Any]
+    ) -> dict[str, Any]:
+        """Once one cohort has rates of its own, all have."""
+        if line.cohort is None:
+            return with_value(scenario, (*line.owner, line.key), rates)
+        curves = [
+            value_at(scenario, ("cohort_efficacy", each.cohort), each.rates)
+            for each in self._lines
+            if each.cohort is not None
+        ]
+        return scenario | {"cohort_efficacy": with_value(curves, (line.cohort,), rates)}
 
     def _type(self, at: int, place: int, text: str) -> None:
         line = self._lines[at]
@@ -265,6 +291,8 @@ class ScenarioCurves(QWidget):
     def _assume_again(self) -> None:
         if (line := self._line).key in _ASSUMED and line.is_own:
             self._store((*line.owner, line.key), ABSENT)
+        elif line.cohort is not None:
+            self._store(("cohort_efficacy",), ABSENT)
 
     def _paste(self, at: int, place: int, text: str) -> None:
         old = [line.rates for line in self._lines]
@@ -277,11 +305,7 @@ class ScenarioCurves(QWidget):
             return
         scenario = self._scenario
         for line, rates in zip(self._lines, new, strict=True):
-            scenario = (
-                scenario
-                if rates is line.rates
-                else with_value(scenario, (*line.owner, line.key), rates)
-            )
+            scenario = scenario if rates is line.rates else self._with_rates(scenario, line, rates)
         self._store((), scenario)
         self.messages.say(note=notice)
 

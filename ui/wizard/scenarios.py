@@ -12,6 +12,7 @@ from ui.editing import scenarios as edits
 from ui.editing import typed
 from ui.editing.outline import Outline
 from ui.editing.pasting import cells_of
+from ui.editing.patient_sheet import records_of
 from ui.forms.editors import Binding, ChoiceEditor, FlagEditor, TextEditor
 from ui.forms.field import Field
 from ui.plots.curves import Curve, CurvePlot, Curves, rates_of
@@ -166,8 +167,10 @@ class ScenariosPage(Page):
         self._grid_part.setVisible(outline.has_two_drugs and bool(self._shown))
         for part in (self.add, self.remove, self.paste, self.plot):
             part.setEnabled(bool(self._shown))
-        is_own = bool(document.draft.get("scenarios"))
-        self.regenerate.setVisible(is_own or not edits.is_varied(document.draft))
+        is_own = bool(document.whole.get("scenarios"))
+        self.regenerate.setVisible(
+            is_own or not (edits.is_varied(document.draft) or document.has_arms)
+        )
         self.regenerate.setText(_REGENERATE if is_own else "Add steep, flat and cliff-like curves")
         self._say()
         self._show_choice()
@@ -181,9 +184,9 @@ class ScenariosPage(Page):
         ):
             self.fold.unfold()
         # The seed also draws the lots of a running trial's advice.
-        self.fields["seed"].setEnabled(not self.document.value(("trial", "patients")))
+        self.fields["seed"].setEnabled(not records_of(document.whole))
         exact = self.fields["exact"]
-        exact.setVisible(not outline.has_two_drugs or exact.has_problem)
+        exact.setVisible(not (outline.has_two_drugs or document.has_arms) or exact.has_problem)
 
     def _entries(self, at: int, outline: Outline, judge: edits.Judge) -> list[Entry]:
         scenario = self._shown[at]

@@ -26,8 +26,12 @@ _SIZE, _ACCRUAL = "Maximum patients", ("timing", "accrual_per_day")
 
 
 def _size_in_words(draft: Draft) -> tuple[str, str]:
-    if has_parts(draft):
-        return f"{_SIZE} in escalation", "Any backfill and second stage come on top."
+    extra = "Any backfill and second stage come on top." * has_parts(draft)
+    if within := draft.get("within"):
+        is_own = "max_patients" in within["arms"][within["position"]]
+        return f"{_SIZE} in {'this' if is_own else 'each'} arm", extra or "An arm may stop sooner."
+    if extra:
+        return f"{_SIZE} in escalation", extra
     methods = (registry.method(each["method"]) for each in draft["designs"])
     own = dict.fromkeys(
         each.about.title for each in methods if "max_patients" in each.needs.ignores
@@ -112,6 +116,7 @@ class TrialPage(Page):
             part.refresh()
         self._name_problems.say([each.message for each in self.document.problems_under(("title",))])
         self.drugs.refresh(len(draft["agents"]))
+        self.drugs.setVisible(not self.document.has_arms)
         self.patients.reword(*_size_in_words(draft))
         self.accrual.reword(self.accrual.name.text(), _accrual_help(draft))
         suggested = [registry.method(key).about for key in suggested_methods(draft)]

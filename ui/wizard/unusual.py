@@ -9,13 +9,15 @@ from PySide6.QtCore import QSize
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
+from engine.common.problems import InputError
 from engine.study.draft import Draft, value_at
-from ui.editing import whole_trial
+from ui.editing import arms, whole_trial
 from ui.editing.designs import is_plain, with_answer, with_subgroups
 from ui.editing.earlier import was_given_before
 from ui.editing.scenarios import with_responses
 from ui.state.document import Document
 from ui.state.overrides import may_fail
+from ui.widgets import dialogs
 from ui.widgets.basic import column, label, tooltip
 from ui.widgets.theme import SMALL, WIDE
 from ui.wizard.whole_trial import second_stage_question
@@ -28,6 +30,7 @@ class Tick:
     is_on: Callable[[Draft], bool]
     edited: Callable[[Draft, bool], Draft]
     applies: Callable[[Draft], bool] = lambda _: True
+    edits_all_arms: bool = False
 
 
 def _answer(key: str, on: Any = True, off: Any = False) -> dict[str, Any]:
@@ -48,18 +51,31 @@ def _may_be_late(draft: Draft) -> bool:
 
 
 _TICKS = {
+    "arms": Tick(
+        "More than one arm or schedule",
+        "Such as monotherapy with a combination behind it. The Doses page becomes the Arms page.",
+        lambda draft: "within" in draft,
+        lambda whole, is_on: arms.with_arms(whole) if is_on else arms.without_arms(whole),
+        arms.may_have_arms,
+        edits_all_arms=True,
+    ),
     "given_before": Tick(
         "Results of earlier trials should count",
         "Adds a page for their results, such as those in adults.",
-        was_given_before,
+        lambda draft: bool(
+            was_given_before(draft) or value_at(draft, ("within", "earlier_trials"))
+        ),
         _answer("given_before")["edited"],
+        edits_all_arms=True,
     ),
     "subgroups": Tick(
         "The right dose may differ between groups",
         "Adds the Patients page, for characteristics such as renal function.",
         lambda draft: bool(draft.get("covariates")),
         with_subgroups,
-        lambda draft: _has_one_drug(draft) or bool(draft.get("covariates")),
+        lambda draft: (
+            (_has_one_drug(draft) and "within" not in draft) or bool(draft.get("covariates"))
+        ),
     ),
     "response": Tick(
         "Response should guide the dose too",
@@ -133,8 +149,14 @@ class Unusual(QWidget):
         self.setLayout(column(column(*words, spacing=2), self._grid, self.second_stage))
 
     def _tick(self, key: str, *_: object) -> None:
-        edited = _TICKS[key].edited(self._document.draft, self.ticks[key].isChecked())
-        self._document.edit(with_responses(edited), "Answer")
+        document, tick = self._document, _TICKS[key]
+        draft = document.whole if tick.edits_all_arms else document.draft
+        try:
+            edited = tick.edited(draft, self.ticks[key].isChecked())
+        except InputError as error:
+            dialogs.tell(self, "That cannot be changed yet.", str(error))
+        else:
+            document.edit(edited if edited.get("arms") else with_responses(edited), "Answer")
         self.refresh()
 
     def refresh(self) -> None:

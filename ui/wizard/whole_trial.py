@@ -22,6 +22,7 @@ from ui.editing import typed
 from ui.editing import whole_trial as edits
 from ui.editing.designs import built_alone, names_in
 from ui.editing.scenarios import with_responses
+from ui.forms.cohorts_editor import CohortsEditor
 from ui.forms.editors import AnswerEditor, Binding, PickedAnswer, SharedBinding, TextEditor
 from ui.forms.field import Field
 from ui.forms.part_form import PartForm
@@ -37,11 +38,12 @@ from ui.widgets.theme import GAP
 _OF_COHORTS = [key for key in edits.SHARED if key not in edits.PARTS]
 
 
-def _size_question(kind: str) -> tuple[str, str]:
-    where = " at each dose" if kind in COMPARISONS else ""
+def _size_question(stage: dict[str, Any]) -> tuple[str, str]:
+    kind = stage["kind"]
+    where = " at each dose" if kind in COMPARISONS else " in each cohort" * ("cohorts" in stage)
     if kind in SEARCHED:
         return f"Maximum patients{where}", "The size is worked out, up to this."
-    return f"Patients{where}", "The size of the second stage, unless a look ends it early."
+    return f"Patients{where}", "A look may end it early."
 
 
 def backfill_question(document: Document, among: Sequence[int] | None = None) -> Field:
@@ -120,7 +122,13 @@ class _Parts(QWidget):
             self.boundaries,
             spacing=GAP,
         )
-        self._stage_card = card(self.kind, self.stage)
+        path = (*self._path, "second_stage", "cohorts")
+        self.expansions = Field(
+            CohortsEditor(SharedBinding(document, path, "Several expansion cohorts", None, among)),
+            "Such as tumour types. Response is judged in each, and toxicity in all together. "
+            "Grey values are those above.",
+        )
+        self._stage_card = card(self.kind, self.stage, self.expansions)
         parts = card(self.cohorts, self.replaced), self._backfill_card, self._stage_card
         self.setLayout(column(*parts, self._rules_card, spacing=GAP + 4))
 
@@ -143,9 +151,14 @@ class _Parts(QWidget):
         keys = set(keys_of(stage["kind"]) if stage else ())
         if edits.is_partly_ordered(entry["method"], len(document.draft["agents"])):
             keys.discard("highest_level")
+        if stage and stage.get("boundaries"):
+            keys -= {"patients", "power", "criterion"}
         self.stage.refresh(keys, usual.get("second_stage") or {})
+        self.expansions.setVisible("cohorts" in keys)
+        if "cohorts" in keys:
+            self.expansions.refresh()
         if stage:
-            self.stage.fields["patients"].reword(*_size_question(stage["kind"]))
+            self.stage.fields["patients"].reword(*_size_question(stage))
         self._rules_card.setVisible(bool(design and design.second_stage))
         if design and (second_stage := design.second_stage):
             self.rules.setText("\n\n".join(Statement(design).second_stage()))

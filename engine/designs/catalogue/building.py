@@ -4,15 +4,19 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from engine.common.cancelling import Cancelled, never
 from engine.common.problems import InputError, Problem, refusal
 from engine.common.wording import listed, quoted
 from engine.designs.catalogue import kept_prior, registry
+from engine.designs.core.arm_place import ArmPlace
 from engine.designs.core.dose_view import DoseView, Path
 from engine.designs.core.first_prior import FirstPrior
 from engine.designs.core.plan import DoseOrder, Plan
 from engine.designs.design import Design
 from engine.designs.rules.optional_levels import optional_doses
+from engine.designs.rules.parts.gate import Gate
 from engine.designs.rules.parts.removed_doses import RemovedDoses, RemovedDosesAgain
 from engine.study.doses import DoseGrid
 from engine.study.earlier import Earlier
@@ -196,6 +200,8 @@ def assembled(settings: DesignSettings, plan: Plan) -> Design:
     rules = [rule for each in stated for rule in each.made_from(left, method)]
     if view.plan.grid.removed:
         rules += [RemovedDoses(left, method), RemovedDosesAgain(left, method)]
+    if Gate.is_needed(method):
+        rules.append(Gate(left, method))
     rules.sort(key=lambda rule: (rule.phase, rule.rank))
     return Design(method, entry.text(method), view, tuple(rules))
 
@@ -214,6 +220,38 @@ def _stated_curves(study: Study) -> frozenset[str]:
     return frozenset(filter(is_stated, (*GRADE_CURVES, "auc")))
 
 
+def _order_in_arm(arm: ArmPlace | None, settings: DesignSettings, name: str) -> DoseOrder | None:
+    """The order of an arm's doses, if it is not the method's usual. Refuses an unsuitable one."""
+    entry = registry.method(settings.method)
+    if arm is None:
+        if entry.models_all_arms:
+            raise refusal(f"{name} is for a study with several arms. Use the BLRM.", "method")
+        return None
+    if entry.doses_by_subgroup or (entry.about.drugs > 1 and not entry.has_orderings):
+        message = f"{name} cannot run in an arm. Choose a design for one drug, or the joint BLRM."
+        raise refusal(message, "method")
+    if entry.models_all_arms and not arm.is_a_ladder:
+        supported = entry.keys_in(DoseOrder.PARTIAL)
+        for key in (each for each in settings.rule_keys if settings.turns_on(each)):
+            if key not in supported:
+                raise refusal("This needs each of the arm's doses to be above the last.", key)
+        return DoseOrder.PARTIAL
+    for later, earlier in np.argwhere(np.tril(arm.at_or_above, -1)).tolist():
+        raise refusal(
+            f"{name} takes the doses in the order listed, but {arm.label(arm.columns[later])} is "
+            f"below {arm.label(arm.columns[earlier])}, which comes before it. List them from the "
+            "lowest up, or use the joint BLRM.",
+            "method",
+        )
+    if len(arm.varying) > 1 and entry.text.models_amounts(settings):
+        raise refusal(
+            f"{name} models the amount of one drug, but several vary in this arm. Use the joint "
+            "BLRM, or a design that needs only the order of the doses.",
+            "method",
+        )
+    return None
+
+
 def _build(
     study: Study, settings: DesignSettings, name: str, is_live: bool, prior: FirstPrior | None
 ) -> Design:
@@ -226,6 +264,8 @@ def _build(
         )
     if settings.path is not None and not is_along_path:
         raise refusal("Only a one-drug design in a two-drug study has a path. Remove it.", "path")
+    arm = ArmPlace(study.within, grid.ladders[0], settings.target) if study.within else None
+    order = _order_in_arm(arm, settings, name) or method.dose_order(len(grid.shape))
     for ladder in (
         grid.ladders if method.text.models_amounts(settings) and not is_along_path else ()
     ):
@@ -248,7 +288,7 @@ def _build(
         start=0 if start is None else grid.index(start, "start"),
         start_is_stated=start is not None,
         timing=study.timing,
-        dose_order=method.dose_order(len(grid.shape)),
+        dose_order=order,
         cohort_sizes=settings.cohort_sizes,
         covariates=study.covariates,
         fineness=study.simulation.fineness,
@@ -264,5 +304,6 @@ def _build(
         is_amended=bool(study.trial.amendments),
         first_prior=prior,
         draws_responses=all(each.efficacy is not None for each in study.scenarios),
+        arm=arm,
     )
     return assembled(settings, plan)

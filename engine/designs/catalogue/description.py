@@ -3,6 +3,7 @@
 from typing import Any
 
 from engine.designs.catalogue import registry
+from engine.designs.catalogue.arm_studies import arm_studies
 from engine.designs.catalogue.building import design_named
 from engine.designs.design import Design
 from engine.designs.statement import Statement
@@ -13,13 +14,22 @@ _OFF: tuple[Any, ...] = (False, [], "current")
 
 def describe(study: Study, *, design: str | None = None) -> dict[str, Any]:
     """The object that `dosecraft describe --json` prints, for a named design or the first."""
-    return description_of(design_named(study, design))
+    if not study.arms:
+        return description_of(design_named(study, design))
+    arms = [describe(each, design=design) for each in arm_studies(study)]
+    named = zip(study.arms, arms, strict=True)
+    return {
+        "name": arms[0]["name"],
+        "arms": [
+            own | {"name": arm.name, "arm": arm.model_dump(mode="json")} for arm, own in named
+        ],
+    }
 
 
 def description_of(design: Design) -> dict[str, Any]:
     plan, statement = design.plan, Statement(design)
     return {
-        **design.settings.model_dump(mode="json"),
+        **design.settings.model_dump(mode="json", exclude={"by_arm"}),
         "name": plan.name,
         "start": plan.grid.level(design.start),
         "target": plan.target,

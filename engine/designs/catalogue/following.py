@@ -228,6 +228,7 @@ def with_followers(
     def scenarios(entries: list[Any]) -> list[Any]:
         changes: Changes = dict.fromkeys(("toxicity", "efficacy", *GRADE_CURVES), rates)
         changes |= {"auc": lambda medians: rates(medians, nearest), "subgroups": scenarios}
+        changes |= {"cohort_efficacy": lambda curves: list(map(rates, curves))}
         return [changed(entry, changes) for entry in entries]
 
     designs = [design(entry) for entry in draft["designs"]]

@@ -1,12 +1,15 @@
 """Turns a study's JSON data into a `Study` whose designs can be built, with cautions."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from engine.common.problems import InputError, Problem
 from engine.common.wording import quoted, some_of
 from engine.designs.catalogue import registry
+from engine.designs.catalogue.arm_studies import arm_studies, in_whole
 from engine.designs.catalogue.building import build_designs, followed_position, with_design_alone
 from engine.designs.catalogue.scenarios import needs_response, scenarios_of
+from engine.designs.core.abilities import ModelsAllArms
 from engine.designs.design import Design
 from engine.designs.statement import Statement
 from engine.study import validation
@@ -27,6 +30,22 @@ def parse_study(data: Any) -> Study:
     3
     """
     study = validation.well_formed(data)
+    if not study.arms:
+        return _checked(study)
+    versions_of(study)
+    found: list[Sequence[Problem]] = []
+    for arm in arm_studies(study):
+        try:
+            _checked(arm)
+            found.append(())
+        except InputError as error:
+            found.append(error.problems)
+    if any(found):
+        raise InputError(in_whole(found, study_data(study)))
+    return study
+
+
+def _checked(study: Study) -> Study:
     problems = validation.problems_in(study, needs_response=needs_response(study))
     problems += _timing_problems(study)
     if any(each.path[0] == "earlier_trials" for each in problems):
@@ -77,6 +96,9 @@ def cautions_about(study: Study, *, in_haste: bool = False) -> list[Problem]:
 
     `in_haste`, it passes over any design whose slow set-up has not been done.
     """
+    if study.arms:
+        found = [cautions_about(each, in_haste=in_haste) for each in arm_studies(study)]
+        return in_whole(found, study_data(study)) + _about_arms(study)
     designs = build_designs(study)
     return [
         caution.under("designs", position)
@@ -86,10 +108,24 @@ def cautions_about(study: Study, *, in_haste: bool = False) -> list[Problem]:
     ] + [*validation.cautions_in(study), *_unused_earlier_trials(study, designs)]
 
 
+def _about_arms(study: Study) -> list[Problem]:
+    message = "This amount is not among the drug's doses. Check it."
+    cautions = [
+        Problem(("arms", position, "doses", at), message)
+        for position, arm in enumerate(study.arms)
+        for at, dose in enumerate(arm.doses)
+        if any(own and own not in each.doses for own, each in zip(dose, study.agents, strict=True))
+    ]
+    designs = [design for each in arm_studies(study) for design in build_designs(each)]
+    is_used = any(each.borrower or isinstance(each.method, ModelsAllArms) for each in designs)
+    unused = Problem(("earlier_trials",), "No design uses the earlier trials. Add the joint BLRM.")
+    return cautions + [unused] * (bool(study.earlier_trials) and not is_used)
+
+
 def _unused_earlier_trials(study: Study, designs: list[Design]) -> list[Problem]:
     message = "No design borrows from the earlier trials. Turn borrowing on in a BLRM or a CRM."
     is_unused = bool(study.earlier_trials) and not any(each.borrower for each in designs)
-    return [Problem(("earlier_trials",), message)] * is_unused
+    return [Problem(("earlier_trials",), message)] * (is_unused and not study.within)
 
 
 def _right_doses_out_of_reach(study: Study, design: Design) -> list[Problem]:

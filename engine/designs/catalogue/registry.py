@@ -7,7 +7,7 @@ from functools import cache, cached_property, partial
 from typing import Any
 
 from engine.designs import methods, rules
-from engine.designs.core.abilities import DosesBySubgroup, FillsOwnCohorts
+from engine.designs.core.abilities import DosesBySubgroup, FillsOwnCohorts, ModelsAllArms
 from engine.designs.core.about import About
 from engine.designs.core.method import Method
 from engine.designs.core.needs import Needs
@@ -45,6 +45,10 @@ class MethodEntry:
         return issubclass(self.method, DosesBySubgroup)
 
     @property
+    def models_all_arms(self) -> bool:
+        return issubclass(self.method, ModelsAllArms)
+
+    @property
     def sizes_own_cohorts(self) -> bool:
         return issubclass(self.method, DosesBySubgroup | FillsOwnCohorts)
 
@@ -56,7 +60,8 @@ class MethodEntry:
     @property
     def runs_along_a_path(self) -> bool:
         """Whether a method for one drug can treat a path through combinations as its doses."""
-        return not self.doses_by_subgroup and "pk" not in self.method.Settings.model_fields
+        has_own_doses = self.doses_by_subgroup or self.models_all_arms
+        return not has_own_doses and "pk" not in self.method.Settings.model_fields
 
     def dose_order(self, drugs: int) -> DoseOrder:
         if self.about.drugs == 2:
@@ -65,7 +70,10 @@ class MethodEntry:
 
     def supported_keys(self, drugs: int) -> tuple[str, ...]:
         """The keys of rules that the method supports, in a study of so many drugs."""
-        order, needs = self.dose_order(drugs), self.needs
+        return self.keys_in(self.dose_order(drugs))
+
+    def keys_in(self, order: DoseOrder) -> tuple[str, ...]:
+        needs = self.needs
         found = {key for each in all_rules() for key in each.supported_keys(self.method, order)}
         found = found.union(needs.own_keys).difference(needs.conflicting_keys)
         return tuple(key for key in rule_keys() if key in found)

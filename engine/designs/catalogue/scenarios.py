@@ -1,6 +1,7 @@
 """The scenarios of a study: the user's own, or else generated ones."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -69,6 +70,14 @@ def in_proportion(
     return tuple(each.model_copy(update={"auc": medians(each)}) for each in made)
 
 
+def _over_cohorts(scenario: Scenario) -> dict[str, Any]:
+    """Escalation's patients take the mean of the cohorts' response rates, if they have none."""
+    if scenario.efficacy is not None or not scenario.cohort_efficacy:
+        return {}
+    mean = np.array(scenario.cohort_efficacy, float).mean(axis=0).tolist()
+    return {"efficacy": tuple(tuple(each) if isinstance(each, list) else each for each in mean)}
+
+
 def scenarios_of(study: Study) -> tuple[Scenario, ...]:
     """The scenarios to simulate, each with a name."""
     grid = DoseGrid.of(study)
@@ -88,7 +97,7 @@ def scenarios_of(study: Study) -> tuple[Scenario, ...]:
         return tuple(blank_at_gaps(each, grid) for each in with_exposures(generated, study))
     return tuple(
         blank_at_gaps(scenario, grid).model_copy(
-            update={"name": scenario.name or f"Scenario {position}"}
+            update={"name": scenario.name or f"Scenario {position}"} | _over_cohorts(scenario)
         )
         for position, scenario in enumerate(study.scenarios, start=1)
     )

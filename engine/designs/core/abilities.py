@@ -52,6 +52,19 @@ class HasPosterior(ABC):
         """One trial's posterior of the DLT rates at all doses together."""
 
 
+class ModelsAllArms(ABC):
+    """A method that is fitted to `Trials.others` too, and orders its doses by their amounts."""
+
+    @abstractmethod
+    def overdoses(self, trials: Trials) -> Flags:
+        """The doses that it closes, even where the arm has no patients yet."""
+
+    @property
+    @abstractmethod
+    def with_separate_arms(self) -> dict[str, Any]:
+        """The changes to the settings that would leave the other arms out, if it uses them."""
+
+
 class FillsOwnCohorts(ABC):
     """A method such as 3+3, which sizes its own cohorts and ends by its own rule."""
 

@@ -20,6 +20,8 @@ class Stop(IntEnum):
     SETTLED = 3
     RULE_COMPLETE = 4
     FUTILE = 5
+    NOT_OPENED = 6
+    """Only an arm ends so."""
 
 
 STOP_LABELS = {

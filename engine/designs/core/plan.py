@@ -9,6 +9,7 @@ import numpy as np
 
 from engine.common.arrays import Ints
 from engine.common.problems import refusal
+from engine.designs.core.arm_place import ArmPlace
 from engine.designs.core.first_prior import FirstPrior
 from engine.designs.core.steps import Steps
 from engine.study.doses import DoseGrid
@@ -67,6 +68,8 @@ class Plan:
     is_amended: bool = False
     first_prior: FirstPrior | None = None
     """The prior that an amended trial keeps, if the protocol in force has not stated a new one."""
+    arm: ArmPlace | None = None
+    """Set if the doses are those of one arm of a study."""
 
     @property
     def first_grid(self) -> DoseGrid:

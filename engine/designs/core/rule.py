@@ -17,6 +17,7 @@ from engine.designs.core.plan import DoseOrder
 from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials
 from engine.patients.traits import Trait
+from engine.study.settings import DesignSettings
 from engine.study.values import Frozen
 
 RuleSettingsT = TypeVar("RuleSettingsT", bound=Frozen)
@@ -134,6 +135,23 @@ class Rule(ABC, Generic[RuleSettingsT]):
     def explain(self, trial: Trials, before: Decisions, after: Decisions) -> Reason:
         """Why the rule stepped in, for a batch of one."""
         return Reason("")
+
+
+class Guard(Rule[DesignSettings]):
+    """A rule with the last word. It goes by the known outcomes, even in the middle of a cohort."""
+
+    phase = Phase.NET
+
+    @abstractmethod
+    def forbidden(self, trials: Trials) -> Flags:
+        """The doses that it would not let the next patient have."""
+
+    @abstractmethod
+    def closed(self, trials: Trials) -> Flags:
+        """Those of them that stay forbidden even if the team has agreed on one."""
+
+    @abstractmethod
+    def why_not(self, trial: Trials, dose: int) -> str: ...
 
 
 @dataclass(frozen=True)

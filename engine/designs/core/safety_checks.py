@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from engine.common.arrays import NO_DOSE, SLACK, Flags, Ints
 from engine.designs.core.draws import any_of, only
 from engine.designs.core.elimination import FEWEST_TO_CLOSE, Elimination
 from engine.designs.core.plan import Plan
-from engine.designs.core.trials import Trials
+from engine.designs.core.trials import OtherArms, Trials
 from engine.study.lattice import Lattice, reached
 
 TOXIC_CUTOFF = 0.95
@@ -40,7 +41,7 @@ class SafetyChecks:
     def __init__(self, order: Lattice, start: int, plan: Plan, uses_pending: bool) -> None:
         self.order, self.start, self.uses_pending = order, start, uses_pending
         self.target, self.window = plan.target, plan.timing.dlt_window
-        self._steps = plan.steps
+        self._steps, self.arm = plan.steps, plan.arm
         self.elimination = Elimination(plan.target, TOXIC_CUTOFF)
         self.high_rate = boundary(plan.target, usual_upper_rate(plan.target))
         self._at_or_above = np.vstack([order.at_or_above, order.above_single_agents])
@@ -83,6 +84,32 @@ class SafetyChecks:
 
     def closed_by(self, patients: Ints, dlts: Ints) -> Flags:
         return self.at_or_above(self.elimination.closes(patients, dlts))
+
+    @cached_property
+    def _by_target(self) -> list[tuple[Elimination, Flags]]:
+        """The test for each of the arms' targets, with the columns that it is for."""
+        assert self.arm is not None
+        targets = np.array(self.arm.targets)[self.arm.arm_of]
+        return [(Elimination(each, TOXIC_CUTOFF), targets == each) for each in {*self.arm.targets}]
+
+    def toxic_elsewhere(self, others: OtherArms) -> Flags:
+        """The doses of all arms that are very likely to be above their target."""
+        least = np.minimum(others.patients + others.pending, FEWEST_TO_CLOSE)
+        patients = np.maximum(others.patients, least)
+        return reduce(
+            np.logical_or,
+            (test.closes(patients, others.dlts) & own for test, own in self._by_target),
+        )
+
+    def warned(self, others: OtherArms | None) -> Flags:
+        """The doses with at least as much as one of those. With no arms, one row serves for all."""
+        if others is None or self.arm is None:
+            return np.zeros((1, len(self.order.row)), bool)
+        return reached(self.toxic_elsewhere(others), self.arm.warned)
+
+    def closed_in_any_arm(self, trials: Trials) -> Flags:
+        closed = self.closed(trials)
+        return closed if trials.others is None else closed | self.warned(trials.others)
 
     def rises(self, trials: Trials) -> Flags:
         has_begun = trials.current != NO_DOSE
@@ -147,6 +174,7 @@ class SafetyChecks:
         unproven = self.unproven(trials, tried)
         return {
             "toxic_dose": self.closed(trials),
+            **({"other_arm": self.warned(trials.others)} if trials.others else {}),
             "up_after_dlts": (rises | unproven) & self.above(self.looks_toxic(trials)),
             "skips": unproven & ~self.one_step_on(trials, tried),
             "thin_evidence": rises & self.is_thin(trials)[:, None],

@@ -74,6 +74,8 @@ class History(Batch):
     """The pending patients who have left the trial. They keep their weight, and nobody waits."""
     score: Floats | None = None
     """Each patient's share of a DLT, for a method that scores events."""
+    expansion: Ints | None = None
+    """Each patient's cohort, in a second stage that has several."""
 
     def watched(self) -> Flags:
         """The pending patients whose outcome is still to come."""
@@ -106,6 +108,19 @@ class SingleAgentCounts(Batch):
 
 
 @dataclass
+class OtherArms(Batch):
+    """What is known of all a study's arms. Tables are [trial, column], or else [trial, arm]."""
+
+    patients: Ints
+    dlts: Ints
+    pending: Ints
+    closed: Flags
+    has_ended: Flags
+    """Whether each arm's escalation is over."""
+    has_selected: Flags
+
+
+@dataclass
 class Trials(Batch):
     history: History
     patients: Ints
@@ -127,6 +142,8 @@ class Trials(Batch):
     """The patients in the last cohort, for a design whose cohorts vary in size. 0 if not known."""
     uncounted: History | None = None
     """A real trial's other patients, such as those not evaluable. Only their grades are read."""
+    others: OtherArms | None = None
+    """The study's arms. Without it, an arm decides as if it stood alone."""
 
     def is_barred(self) -> Flags:
         return np.zeros(self.patients.shape, bool) if self.barred is None else self.barred

@@ -62,15 +62,33 @@ def logistic(doses: Sequence[float], target: float, reference: float | None) -> 
 def two_logistics(
     ladders: Sequence[Sequence[float]], target: float, references: Sequence[float] | None
 ) -> dict[str, Any]:
-    """The interaction is scaled so that its spread is the same at the top of any grid."""
     pairs = list(zip(ladders, references or [each[0] for each in ladders], strict=True))
-    reach = math.prod(doses[-1] / reference for doses, reference in pairs)
     return {
         "reference_dose": tuple(reference for _, reference in pairs),
         "prior_mean": tuple(_means(*pair, float(logit(target)) - 2.3) for pair in pairs),
         "prior_sd": ((1.2, 0.6), (1.2, 0.6)),
-        "interaction_sd": min(float(f"{0.7 / reach:.3g}"), 10),
+        "interaction_sd": min(linear_interaction(ladders, [each for _, each in pairs]), 10),
     }
+
+
+def across_arms(
+    ladders: Sequence[Sequence[float]], target: float, references: Sequence[float] | None
+) -> dict[str, Any]:
+    """The first drug's prior is nearly that of one drug. The others are added, so are lower."""
+    pairs = list(zip(ladders, references or [each[0] for each in ladders], strict=True))
+    lowest = [float(logit(target)) - (2.3 if at else 1.6) for at in range(len(pairs))]
+    return {
+        "reference_dose": tuple(reference for _, reference in pairs),
+        "prior_mean": tuple(_means(*pair, each) for pair, each in zip(pairs, lowest, strict=True)),
+        "prior_sd": ((0.9, 0.6),) * len(pairs),
+        "interaction_sd": 0.35,
+    }
+
+
+def linear_interaction(ladders: Sequence[Sequence[float]], references: Sequence[float]) -> float:
+    """The interaction's deviation that gives the same spread at the top of any two ladders."""
+    reaches = sorted(doses[-1] / each for doses, each in zip(ladders, references, strict=True))
+    return float(f"{0.7 / math.prod(reaches[-2:]):.3g}")
 
 
 def mtd_range(doses: Sequence[float]) -> tuple[float, float]:

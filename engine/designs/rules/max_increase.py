@@ -13,13 +13,12 @@ from engine.designs.core.decisions import Decisions
 from engine.designs.core.draws import any_of
 from engine.designs.core.method import Method
 from engine.designs.core.phrases import by_run
-from engine.designs.core.plan import DoseOrder
+from engine.designs.core.plan import DoseOrder, Plan
 from engine.designs.core.rule import Phase, Reason, RuleText
 from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials, at
 from engine.designs.rules.parts.cohort_rule import CohortRule
 from engine.study.declared import Kind, Setting
-from engine.study.doses import DoseGrid
 from engine.study.lattice import within_reach
 from engine.study.limits import MAX_DOSES
 from engine.study.values import Frozen, Increase
@@ -56,15 +55,18 @@ def increases_of(settings: IncreaseSettings, doses: int) -> Floats:
     return increases
 
 
-def amounts_of(grid: DoseGrid) -> Floats:
-    """The amounts, as [drug, dose]."""
+def amounts_of(plan: Plan) -> Floats:
+    """The amounts, as [drug, dose]. A drug that an arm adds at some dose is not limited there."""
+    if plan.arm and len(plan.arm.varying) > 1:
+        return np.where(plan.arm.amounts > 0, plan.arm.amounts, np.nan).T
+    grid = plan.grid
     levels = zip(grid.agents, (grid.lattice.row, grid.lattice.column), strict=False)
     return np.array([np.array(agent.doses)[level] for agent, level in levels])
 
 
 def reach_of(increases: Any, method: Method[Any], amounts: Floats | None = None) -> Flags:
     """Which moves keep every drug within the increases, as [current dose, next dose]."""
-    amounts = amounts_of(method.plan.grid) if amounts is None else amounts
+    amounts = amounts_of(method.plan) if amounts is None else amounts
     with np.errstate(invalid="ignore"):
         too_far = amounts[:, None] > (amounts * (1 + increases + SLACK))[..., None]
     return ~too_far.any(axis=0) | method.order.at_or_below

@@ -13,17 +13,15 @@ from engine.designs.core.draws import any_of, best, first_of, only
 from engine.designs.core.lowering import highest_below, lower, lowered_regimen
 from engine.designs.core.plan import DoseOrder
 from engine.designs.core.regimen import dose_by_lot
-from engine.designs.core.rule import Phase, Reason, Rule, RuleText
+from engine.designs.core.rule import Guard, Reason, RuleText
 from engine.designs.core.safety_checks import SafetyChecks
 from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials, at
 from engine.designs.rules.parts import net_words
-from engine.study.settings import DesignSettings
 
 
-class SafetyNet(Rule[DesignSettings]):
+class SafetyNet(Guard):
     keys = ("safety_net",)
-    phase = Phase.NET
 
     @cached_property
     def checks(self) -> SafetyChecks:
@@ -43,11 +41,14 @@ class SafetyNet(Rule[DesignSettings]):
         steps_down = order.lower_neighbours[trials.current] & (trials.current != NO_DOSE)[:, None]
         rows = np.flatnonzero(any_of(steps_down & barred) & ~any_of(steps_down & ~barred))
         if len(rows):
-            barred[rows] &= ~steps_down[rows] | self.checks.closed(trials.take(rows))
+            barred[rows] &= ~steps_down[rows] | self.closed(trials.take(rows))
         return barred
 
+    def closed(self, trials: Trials) -> Flags:
+        return self.checks.closed_in_any_arm(trials)
+
     def closed_to_backfill(self, trials: Trials) -> Flags:
-        return self.checks.closed(trials)
+        return self.closed(trials)
 
     def toxic_endings(self, trials: Trials, decisions: Decisions) -> Flags:
         """The doses that look toxic, of those on which each trial would settle."""
@@ -62,6 +63,7 @@ class SafetyNet(Rule[DesignSettings]):
     def apply(self, trials: Trials, decisions: Decisions) -> Flags:
         failing, usable = self.checks.by_code(trials), self.plan.grid.available
         closed, forbidden = failing["toxic_dose"], reduce(np.logical_or, failing.values())
+        closed = closed | failing.get("other_arm", False)
         has_acted = any_of(self.toxic_endings(trials, decisions))
         decisions.stop[has_acted] = Stop.NOT_YET
         has_acted |= any_of(closed & ~decisions.closed)
@@ -74,15 +76,17 @@ class SafetyNet(Rule[DesignSettings]):
             decisions.closed[rows], decisions.next_dose[rows] = True, NO_DOSE
             # Patients who are still being watched could yet open a dose again.
             these = trials.take(rows)
-            at_best = self.checks.closed(
-                replace(these, patients=these.patients + these.watched_by_dose())
+            others = these.others
+            others = others and replace(others, patients=others.patients + others.pending)
+            at_best = self.closed(
+                replace(these, patients=these.patients + these.watched_by_dose(), others=others)
             )
             decisions.stop[rows] = np.where(any_of(usable & ~at_best), Stop.NOT_YET, Stop.TOO_TOXIC)
         return has_acted | has_none
 
     def restrict(self, trials: Trials, conclusions: Conclusions) -> None:
         """Lower each selection until it is open and somebody has had as much."""
-        allowed = self.checks.matched(trials) & ~self.checks.closed(trials)
+        allowed = self.checks.matched(trials) & ~self.closed(trials)
         allowed &= ~self.method.order.removed
         selected, method = conclusions.selected, self.method
         rows = np.flatnonzero((selected >= 0) & ~at(allowed, selected))
@@ -122,7 +126,7 @@ class SafetyNet(Rule[DesignSettings]):
 
     def explain(self, trial: Trials, before: Decisions, after: Decisions) -> Reason:
         wanted, stop, usable = before.next_dose[0], before.stop[0], self.plan.grid.available
-        if (closed := self.checks.closed(trial)[0])[usable].all():
+        if (closed := self.closed(trial)[0])[usable].all():
             return Reason(self.why_not(trial, NO_DOSE), stands_alone=True)
         if stop == Stop.TOO_TOXIC:
             return Reason("")

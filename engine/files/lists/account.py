@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from engine.common.wording import counted, listed, quoted
 from engine.files.lists.contents import Contents
-from engine.files.lists.findings import ABOUT_PATIENTS, WHY_LEFT_OUT
+from engine.files.lists.findings import ABOUT_PATIENTS, IN_ANOTHER_ARM, WHY_LEFT_OUT
 from engine.files.lists.guesses import Guess
 from engine.files.lists.questions import EVERY_OTHER
 from engine.files.lists.records import Entry
@@ -35,7 +35,8 @@ def _is_known(guess: Guess, column: Column, role: str) -> bool:
     needs, key = guess.needs, heading_key(column.name)
     sheet = needs.dose_headings | _ON_THE_BLANK_SHEET
     names = role, short_name(role), needs.roles[role].label, sheet.get(role, role)
-    if key in map(heading_key, names):
+    is_of_a_drug = needs.study.within and re.fullmatch(r"dose\d", key)
+    if key in map(heading_key, names) or is_of_a_drug:
         return True
     has_rival = role in guess.contested and role != "patient"
     return role in _CDISC and bool(re.fullmatch(_CDISC[role], key)) and not has_rival
@@ -80,7 +81,9 @@ def _lines_left_out(guess: Guess, patients: set[int], sheet: str) -> Iterator[Li
     for row in range(1, max(filled) + 1):
         if row in patients:
             continue
-        if row not in lines:
+        if row in table.of_other_arms:
+            yield LineLeftOut(row, IN_ANOTHER_ARM, sheet=sheet)
+        elif row not in lines:
             is_above = row < table.sheet.rows[table.heading_row][0]
             why = "above the headings" if is_above else "the headings" if row in filled else "empty"
             yield LineLeftOut(row, why, sheet=sheet)

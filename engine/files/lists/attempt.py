@@ -9,6 +9,7 @@ from engine.common.problems import InputError, KeyPath, Problem, refusal
 from engine.common.wording import listed, quoted, some_of
 from engine.conduct.table import patients_on
 from engine.files.lists.account import reading_of
+from engine.files.lists.arms import for_one_arm
 from engine.files.lists.contents import Contents
 from engine.files.lists.guesses import Guess
 from engine.files.lists.lines import Sifter
@@ -37,7 +38,8 @@ class Attempt:
     ) -> None:
         """A rival is made only to be compared, so it passes over the columns that are not read."""
         self.tables, self.needs, self.answers = tables, needs, answers
-        self._choice = SheetChoice([Guess(each, needs, answers) for each in tables], answers)
+        own = (for_one_arm(each, needs, answers) for each in tables)
+        self._choice = SheetChoice([Guess(each, needs, answers) for each in own], answers)
         self.guesses = self._choice.chosen
         """One for each table that is read."""
         self.records: list[PatientRecord] = []
@@ -104,6 +106,7 @@ class Attempt:
                 each.dlt,
                 each.backfill,
                 each.second_stage,
+                each.expansion,
                 each.grade == FATAL,
                 {key: getattr(each, key) for key in used},
                 (needs.times_dlts or not each.dlt)
@@ -177,5 +180,7 @@ def _check_columns(guess: Guess) -> None:
                 "No column gives the dose. In the row of headings, head a column "
                 f'"level{suffix}" or "dose{suffix}".'
             )
+    if needs.study.within and not guess.holder("arm"):
+        raise refusal('No column gives the arm. In the row of headings, head a column "arm".')
     if not guess.outcome_columns:
         raise refusal('No column gives the outcome. In the row of headings, head a column "dlt".')

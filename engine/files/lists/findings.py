@@ -7,6 +7,7 @@ from engine.common.problems import Problem
 from engine.files.lists.questions import Doubt, rows_in_words
 
 HAD_NO_DRUG = "a patient on placebo or a dose of 0"
+IN_ANOTHER_ARM = "in another arm"
 WHY_LEFT_OUT = {
     "note": "a note or a heading",
     "total": "a total",

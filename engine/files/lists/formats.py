@@ -35,6 +35,7 @@ def _sheets(content: bytes, path: Path, study: Study | None) -> list[Sheet]:
         if study is None:
             return [sheet_of_bytes(content)]
         words = [word for each in study.covariates for word in (each.name, *each.levels)]
+        words += [each.name for each in study.arms or (study.within.arms if study.within else ())]
         words += [word for each in study.agents for word in (each.name, each.unit)]
         return [sheet_of_bytes(content, words)]
     try:

@@ -5,7 +5,7 @@ it goes on, with a note. Either way it gives an account of what it read.
 """
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 from engine.common.problems import InputError, refusal
 from engine.common.wording import listed, quoted, some_of
+from engine.designs.catalogue.arm_studies import arm_studies
+from engine.files.lists.arms import of_all_arms
 from engine.files.lists.attempt import Attempt
 from engine.files.lists.datasets import sheet_of_frame
 from engine.files.lists.formats import open_sheets
@@ -135,21 +137,37 @@ def load_with_answers(
 ) -> tuple[PatientList, Attempt]:
     """A list's patients, with the reading that gave them."""
     path = Path(source) if isinstance(source, str | os.PathLike) else None
-    needs = ListNeeds(study, as_of or date.today())
     try:
         sheets = open_sheets(path, study) if path else [sheet_of_frame(source)]
         # An answer that is not about this list is refused, since a slip would leave it unheeded.
         check_row_answers(rows)
-        given = ListAnswers(
-            sheets=_sheet_answers(sheets, [sheet] if isinstance(sheet, str) else sheet or ()),
-            columns=_column_answers(sheets, needs, columns),
-            dates=None if day_first is None else "day-first" if day_first else "month-first",
-            rows=dict(rows),
-        )
-        found = read_sheets(sheets, needs, given)
-        patients = found.patients(is_for_frame=not path)
+
+        def given(needs: ListNeeds) -> ListAnswers:
+            return ListAnswers(
+                sheets=_sheet_answers(sheets, [sheet] if isinstance(sheet, str) else sheet or ()),
+                columns=_column_answers(sheets, needs, columns),
+                dates=None if day_first is None else "day-first" if day_first else "month-first",
+                rows=dict(rows),
+            )
+
+        patients, attempt = read_whole(sheets, study, as_of or date.today(), given, not path)
         if confirm_columns and patients.reading:
             patients = replace(patients, reading=patients.reading.as_confirmed())
-        return patients, found.attempt
+        return patients, attempt
     except InputError as error:
         raise InputError(error.problems, source=path.name if path else "The DataFrame") from None
+
+
+def read_whole(
+    sheets: Sequence[Sheet],
+    study: Study,
+    as_of: date,
+    answers: Callable[[ListNeeds], ListAnswers | None] = lambda _: None,
+    is_for_frame: bool = False,
+) -> tuple[PatientList, Attempt]:
+    """The patients of all of a study's arms, if it has any, with the first arm's reading."""
+    needs = [ListNeeds(each, as_of) for each in (arm_studies(study) if study.arms else [study])]
+    found = [read_sheets(sheets, each, answers(each)) for each in needs]
+    lists = [each.patients(is_for_frame=is_for_frame) for each in found]
+    whole = of_all_arms([each.name for each in study.arms], lists) if study.arms else lists[0]
+    return whole, found[0].attempt

@@ -7,15 +7,16 @@ from functools import cached_property
 from typing import Any
 
 from engine.common.problems import InputError, Problem, refusal
-from engine.common.wording import quoted
+from engine.common.wording import listed, quoted
 from engine.conduct.table import days_watched
 from engine.files.lists import cells, dates, hints
+from engine.files.lists.arms import arm_named
 from engine.files.lists.cells import Standing
 from engine.files.lists.contents import Contents
 from engine.files.lists.dlt_columns import is_finished
 from engine.files.lists.guesses import Guess
 from engine.files.lists.questions import Doubt, Option, about_rows, rows_in_words
-from engine.files.lists.roles import DATES, OUTCOME_ROLES
+from engine.files.lists.roles import DATES, OUTCOME_ROLES, cohort_names
 from engine.files.lists.row_doses import DoseReader
 from engine.files.lists.table import Column, Line
 from engine.files.lists.values import (
@@ -27,11 +28,14 @@ from engine.files.lists.values import (
     read_value,
     says_no_event,
 )
+from engine.study.arms import no_such_arm, position_of
 from engine.study.grades import FATAL
 from engine.study.record import ListAnswers, PatientRecord
 from engine.study.versions import listed_grid
 
-_FIELDS = {"patient": "id"} | {each: each for each in ("followup", "start_date", "dlt_date")}
+_FIELDS = {"patient": "id"} | {
+    each: each for each in ("followup", "start_date", "dlt_date", "expansion")
+}
 _DATE_ORDERS = [
     Option("The day comes first", ListAnswers(dates="day-first")),
     Option("The month comes first", ListAnswers(dates="month-first")),
@@ -197,6 +201,25 @@ class RowReader:
         worst = max(map(rank, named))
         return "; ".join(dict.fromkeys(each.own(column) for each in named if rank(each) == worst))
 
+    def _check_arm(self, texts: dict[int, str]) -> None:
+        within = self._study.within
+        for column in self._guess.holder("arm") if within else ():
+            assert within is not None
+            if arm_named(text := column.decoded(texts[column.at]), within.names) != within.position:
+                raise refusal(no_such_arm(text, within.names), column.name)
+
+    def _cohort(self, text: str) -> str | None:
+        """An expansion cohort's name, or `None` for a patient of escalation."""
+        names = cohort_names(self._study)
+        if (at := position_of(text, names)) is not None:
+            return names[at]
+        if cells.flag_in(text) is False or "escalation" in text.casefold():
+            return None
+        raise refusal(
+            f"{quoted(text)} is not an expansion cohort. Use {listed(map(quoted, names), 'or')}, "
+            "or leave it blank for a patient of escalation."
+        )
+
     def _entry(self, line: Line) -> Entry | None:
         """`None` for a patient who had no drug at all."""
         entry, problems = Entry(line.number), list[Problem]()
@@ -210,6 +233,7 @@ class RowReader:
 
         self._check_width(line)
         texts = {at: self._text(line, self._guess.table.columns[at]) for at in self._guess.roles}
+        self._check_arm(texts)
         for drug in self._drugs:
             if drug.borrows(texts):
                 self._meet("undosed", line, drug.columns[0])
@@ -284,6 +308,8 @@ class RowReader:
             self._meet("dates", line, column)
             entry.has_unread_date |= role != "dlt_date"
             return None
+        if role == "expansion":
+            return self._cohort(text)
         if role == "window_share":
             return read_share(code, column)
         if role == "standing":
@@ -405,7 +431,7 @@ class RowReader:
         if ("backfill", True) in said or Standing.BACKFILL in words:
             entry.fields["backfill"] = True
         is_later = ("second_stage", True) in said or Standing.SECOND_STAGE in words
-        if is_later and "second_stage" in self._guess.needs.roles:
+        if (is_later or "expansion" in entry.fields) and "second_stage" in self._guess.needs.roles:
             entry.fields["second_stage"] = True
         if (
             ("evaluable", False) in said

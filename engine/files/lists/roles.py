@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
@@ -10,12 +10,15 @@ from engine.common.wording import folded
 from engine.designs.catalogue.building import build_designs
 from engine.designs.design import Design
 from engine.patients.traits import GRADE, RESPONSE, TRAITS, Column, Trait, covariate_key
+from engine.study.arms import Within
 from engine.study.ladder import Ladder
 from engine.study.model import Agent, Study
 from engine.study.schedules import unit_key
 from engine.study.versions import listed_grid
 
 IGNORE = "ignore"
+PARTNER = "amount_"
+"""Begins the role of each drug in an arm but the one by which its doses are named."""
 BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 DATES = ("start_date", "dlt_date", "window_end", "last_seen")
 OUTCOME_ROLES = ("dlt", "no_dlt")
@@ -65,7 +68,7 @@ def _dose_roles(agent: Agent, position: int, drugs: int) -> list[Role]:
     marks = (
         [""]
         if drugs == 1
-        else [str(position), f"drug {position}", f"agent {position}", "AB"[position - 1]]
+        else [str(position), f"drug {position}", f"agent {position}", "ABCD"[position - 1]]
     )
     marks += [name] * bool(name)
     suffix, owner = (
@@ -101,19 +104,40 @@ def _dose_roles(agent: Agent, position: int, drugs: int) -> list[Role]:
     ]
 
 
+def _arm_roles(within: Within, own: list[Role]) -> list[Role]:
+    """The arm, its first drug's dose under that drug's headings too, and each other drug's dose."""
+    roles = [_role("arm", "Arm", "treatment arm,study arm,armcd,actarm,arm name")]
+    for at, drug in enumerate(within.drugs):
+        agent = Agent(name=drug.name, unit=drug.unit, doses=(1,))
+        amounts = _dose_roles(agent, at + 1, drugs=2)[1]
+        spellings = heading_key(amounts.key), *amounts.synonyms
+        if at == within.lead:
+            own[1] = replace(own[1], synonyms=own[1].synonyms + spellings)
+        else:
+            roles.append(Role(f"{PARTNER}{at + 1}", amounts.label, spellings))
+    return [*own, *roles]
+
+
+def cohort_names(study: Study) -> list[str]:
+    """The names of the expansion cohorts of any of a study's designs."""
+    stages = (each.second_stage for each in study.designs)
+    return list(dict.fromkeys(own["name"] for each in stages if each for own in each.cohorts))
+
+
 def _roles(study: Study, traits: Sequence[Column]) -> list[Role]:
     drugs = len(study.agents)
     people = ("patient", "subject", "participant", "pt", "pat", "subj", "record", "study")
     names = ",".join(
         f"{who} {what}" for who in people for what in ("id", "number", "no", "num", "code")
     )
+    doses = [
+        role
+        for at, agent in enumerate(study.agents, start=1)
+        for role in _dose_roles(agent, at, drugs)
+    ]
     return [
         _role("patient", "Patient", f"{names},id,subject,participant,pt,usubjid,subjid,pid"),
-        *(
-            role
-            for at, agent in enumerate(study.agents, start=1)
-            for role in _dose_roles(agent, at, drugs)
-        ),
+        *(_arm_roles(study.within, doses) if study.within else doses),
         *[_role("combination", "Both doses", "")] * (drugs == 2),
         _role(
             "dlt",
@@ -144,6 +168,8 @@ def _roles(study: Study, traits: Sequence[Column]) -> list[Role]:
         _role("backfill", "Backfill", "backfilled,is backfill"),
         *[_role("second_stage", "Second stage", "expansion,expansion cohort,dose expansion")]
         * any(each.second_stage for each in study.designs),
+        *[_role("expansion", "Expansion cohort", "expansion cohort,dose expansion")]
+        * bool(cohort_names(study)),
         _role("evaluable", "Evaluable", "dlt evaluable,evaluable for dlt,is evaluable"),
         _role("not_evaluable", "Not evaluable", "non evaluable,unevaluable,inevaluable"),
         _role("left", "Left early, after the days watched", ""),
@@ -214,7 +240,12 @@ class ListNeeds:
     @cached_property
     def dose_headings(self) -> dict[str, str]:
         """The blank sheet's heading for each drug's dose, by its role."""
-        ladders = self.ladders
+        ladders, within = self.ladders, self.study.within
+        if within and len(within.drugs) > 1:
+            return {
+                "dose" if at == within.lead else f"{PARTNER}{at + 1}": f"{each.name} dose"
+                for at, each in enumerate(within.drugs)
+            }
         if len(ladders) == 1:
             return {"dose": "Dose"}
         are_named = len({heading_key(each.name) for each in ladders.values()} - {""}) == 2
@@ -253,6 +284,8 @@ class ListNeeds:
             for key, role in self.roles.items()
             if heading_key(name) in (heading_key(key), heading_key(role.label))
         )
+        if self.study.within and re.fullmatch(r"dose_\d", name):
+            return self.role_headed(name)[0]
         return name if name in self.roles else IGNORE if folded(name) == IGNORE else next(keys, "")
 
     @cached_property

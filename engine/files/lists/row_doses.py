@@ -1,14 +1,16 @@
 """A patient's dose of one drug, from all the columns that tell of it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from engine.common.problems import InputError, refusal
 from engine.common.wording import quoted
 from engine.files.lists import cells
 from engine.files.lists.doses import DISAGREE, Meant, is_dose, one_dose, parts_of, read_dose
 from engine.files.lists.guesses import Guess
-from engine.files.lists.roles import heading_key
+from engine.files.lists.roles import PARTNER, heading_key
 from engine.files.lists.table import Column
+from engine.study.ladder import Ladder
 from engine.study.schedules import Schedule
 
 _DITTO = ("", '"', "''", "”", "ditto", "same")
@@ -23,6 +25,12 @@ class DoseReader:
         self._roles, self._ladders = guess.roles, list(guess.needs.ladders.values())
         self._ladder = guess.needs.ladders[suffix]
         self.columns, self._schedule = guess.dose_columns(suffix), guess.holder(f"schedule{suffix}")
+        self._within = guess.needs.study.within
+        self._partners = {
+            int(role.removeprefix(PARTNER)) - 1: guess.table.columns[at]
+            for at, role in guess.roles.items()
+            if role.startswith(PARTNER)
+        }
         self._above: Texts = {}
         self._schedules: dict[int, str] = {}
         self._code = ""
@@ -45,7 +53,10 @@ class DoseReader:
             for column in given or self.columns[:1]:
                 found.append(self._meant(column, texts[column.at]))
             if not all(each.doses for each in found):
+                self._check_had_no_partner(texts)
                 return None
+            for drug, column in self._partners.items():
+                found[0] = self._with_partner(found[0], drug, column.decoded(texts[column.at]))
             words = [each.decoded(texts[each.at]) for each in self._schedule]
             return self._agreed(found, [each for each in words if not cells.is_blank(each)])
         except InputError as error:
@@ -68,6 +79,25 @@ class DoseReader:
         if meant.drug:
             self._check_code(meant.drug)
         return meant
+
+    def _check_had_no_partner(self, texts: Texts) -> None:
+        """Or else a patient who had only the arm's other drug would be left out as on placebo."""
+        if any(any(cells.numbers_in(texts[each.at])[0]) for each in self._partners.values()):
+            raise refusal(f"This is not a dose of the arm. Use {self._ladder.choices()}.")
+
+    def _with_partner(self, meant: Meant, drug: int, text: str) -> Meant:
+        """Those of an arm's doses that have this amount of another drug. A blank says nothing."""
+        if cells.is_blank(text) or (within := self._within) is None:
+            return meant
+        amounts, own = within.amounts_on(self._ladder), within.drugs[drug]
+        ladder = Ladder(tuple(sorted({0, *(each[drug] for each in amounts)})), own.name, own.unit)
+        given = [ladder.doses[at] for at in read_dose(text, ladder).doses] or [0]
+        if not (doses := tuple(at for at in meant.doses if amounts[at][drug] in given)):
+            raise refusal(
+                f"The arm {quoted(within.arm.name)} has no dose with these amounts. Use "
+                f"{self._ladder.choices()}."
+            )
+        return replace(meant, doses=doses)
 
     def _check_code(self, code: str) -> None:
         """A code stands for the drug only if it is the one name that the column uses."""

@@ -181,6 +181,8 @@ class Table:
     columns: list[Column]
     lines: list[Line]
     is_headed: bool
+    of_other_arms: frozenset[int] = frozenset()
+    """The rows that are not among the lines, since one arm is read at a time."""
 
     @classmethod
     def on(

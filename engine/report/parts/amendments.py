@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from engine.common.wording import day_in_words, sentences
+from engine.designs.design import Design
 from engine.report.blocks import Block, CaptionedTable, Heading, Paragraph
-from engine.report.parts.writing import Writing
 from engine.report.trial_history import changes_table
+from engine.study.model import Study
 
 
-def amendments(writing: Writing) -> Iterator[Block]:
-    study, design = writing.snapshot.study, writing.design
+def amendments(study: Study, design: Design) -> Iterator[Block]:
     for caption, table in changes_table(study):
         last = study.trial.amendments[-1]
         yield Heading(f"Protocol version {last.version}")

@@ -68,7 +68,7 @@ def appendix(writing: Writing, *, stands_alone: bool) -> Iterator[Block]:
     yield from evidence.summary(writing)
     yield from evidence.cautions(writing)
     yield Heading("How the trials were simulated", 2)
-    yield from map(Paragraph, _methods(writing))
+    yield from map(Paragraph, methods(writing))
     yield Heading("The scenarios", 2)
     yield from scenarios.rationale(writing)
     yield Paragraph(scenarios.standards(writing))
@@ -83,12 +83,12 @@ def appendix(writing: Writing, *, stands_alone: bool) -> Iterator[Block]:
     yield Heading("An example trial", 2)
     yield from examples.example(writing)
     yield from examples.opening_pathways(writing.study, writing.design)
-    yield from _the_design(writing, stands_alone)
-    yield from _comparators(writing)
+    yield from the_design(writing, stands_alone)
+    yield from comparators(writing)
     yield from software.software(writing) if stands_alone else _index(writing)
 
 
-def _methods(writing: Writing) -> Iterator[str]:
+def methods(writing: Writing) -> Iterator[str]:
     study, snapshot = writing.study, writing.snapshot
     trials, timing = study.simulation.trials, study.timing
     yield (
@@ -125,7 +125,7 @@ def _methods(writing: Writing) -> Iterator[str]:
             "A patient's AUC was log-normal, and the draw that decided their DLT also decided how "
             f"far it lay from the median. {stand_ins.of_exposure(plans[0])}"
         )
-    if any(each.backfill for each in snapshot.designs):
+    if any(each.backfill for each in snapshot.designs) and not study.within:
         yield (
             f"To show what backfill buys, the first {counted(compared_trials(trials), 'trial')} in "
             "each scenario were run again without it."
@@ -175,7 +175,7 @@ def _own_rules(writing: Writing) -> Iterator[Block]:
     yield CaptionedTable("Own rules", found.caption, table)
 
 
-def _the_design(writing: Writing, stands_alone: bool) -> Iterator[Block]:
+def the_design(writing: Writing, stands_alone: bool) -> Iterator[Block]:
     design = writing.design
     yield Heading(f"The trial’s design: {design.name}", 2)
     if stands_alone:
@@ -191,7 +191,7 @@ def _the_design(writing: Writing, stands_alone: bool) -> Iterator[Block]:
     yield CaptionedTable("Settings", caption, settings_table(design))
 
 
-def _comparators(writing: Writing) -> Iterator[Block]:
+def comparators(writing: Writing) -> Iterator[Block]:
     """Each is given by the settings in which it differs from the trial's design."""
     if not (others := [each for each in writing.snapshot.designs if each is not writing.design]):
         return

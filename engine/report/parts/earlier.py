@@ -8,6 +8,7 @@ from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Paragra
 from engine.report.parts.writing import Writing
 from engine.results import borrowing
 from engine.results.prior import Prior, earlier_table
+from engine.study.model import Study
 
 PRIOR_FIGURE = Figure("The earlier trials, and the prior that follows from them.", Subject.PRIOR)
 _MOST_SCENARIOS = 20
@@ -43,6 +44,15 @@ def earlier_trials(writing: Writing) -> Iterator[Block]:
         "is alerted and reviews the dose. If so few had, it is told. Neither changes the "
         "design's advice."
     )
+
+
+def of_all_arms(writing: Writing, study: Study) -> Iterator[Block]:
+    yield Heading("Earlier trials", 2)
+    yield from writing.completed(
+        "The joint model takes in the results in the table, with each trial as a group of its own.",
+        "earlier_trials",
+    )
+    yield CaptionedTable("Earlier trials", "Results of earlier trials.", earlier_table(study))
 
 
 def what_borrowing_changes(writing: Writing) -> Iterator[Block]:

@@ -11,6 +11,7 @@ from engine.designs.catalogue.scenarios import needs_response
 from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Paragraph, Subject
 from engine.report.parts.scenarios import MOST_SCENARIOS, dose_headings, rows_by_first_drug
 from engine.report.parts.writing import Writing
+from engine.results.cohorts import cohorts_table
 from engine.results.figures import BY_KEY, IN_INTERVAL, Measure
 from engine.results.grades import categories_table
 from engine.results.robustness import random_curves_table
@@ -104,6 +105,8 @@ def of_the_design(writing: Writing) -> Iterator[Block]:
             note = comparison.selection_note(0) if key == "selection" else ""
             caption = f"{name}: {words} (* the dose that it seeks).{note}"
             yield CaptionedTable(f"By dose, {key.replace('_', ' ')}", caption, by_dose)
+    if cohorts := cohorts_table(writing.snapshot, writing.position, MOST_SCENARIOS):
+        yield CaptionedTable("Expansion cohorts", *cohorts)
     yield from _in_one_scenario(writing)
     yield from _by_subgroup(writing)
 

@@ -24,7 +24,10 @@ DECISION_TABLE = "The numbers of patients with a DLT at the current dose that ca
 
 
 def objective(writing: Writing) -> str:
-    design = writing.design
+    return f"This trial of {writing.drugs} seeks {aim_of(writing.design)}"
+
+
+def aim_of(design: Design) -> str:
     target = percent(design.plan.target)
     aim = (
         "the maximum tolerated dose (MTD). That is the dose whose chance of a dose-limiting "
@@ -40,7 +43,7 @@ def objective(writing: Writing) -> str:
             f"the dose whose mean toxicity score is nearest {score}. Each patient is scored by "
             "the grade of their worst event, and by whether it is a dose-limiting toxicity (DLT)."
         )
-    return f"This trial of {writing.drugs} seeks {aim}"
+    return aim
 
 
 def _drafted_reason(writing: Writing) -> str:
@@ -65,19 +68,33 @@ def _drafted_reason(writing: Writing) -> str:
     )
 
 
-def design(writing: Writing) -> Iterator[Block]:
-    design, about, others = writing.design, writing.design.about, writing.snapshot.designs
+def design_in_words(writing: Writing) -> str:
+    design, about = writing.design, writing.design.about
     unaimed = " Its rules do not use the target, which serves only to judge it."
-    yield Heading("Dose-finding design")
-    yield Paragraph(
-        f"{objective(writing)} The design is "
-        f"{about.in_full}{writing.cite(*design.text.references)}. "
+    return (
+        f"The design is {about.in_full}{writing.cite(*design.text.references)}. "
         f"{about.rationale}{unaimed if 'target' in design.needs.ignores else ''}"
     )
-    if len(others) > 1:
-        names = listed(each.name for each in others if each is not design)
-        compared = f"It was chosen after a comparison with {names} by simulation."
+
+
+def compared_with(writing: Writing) -> str:
+    names = listed(each.name for each in writing.snapshot.designs if each is not writing.design)
+    return f"chosen after a comparison with {names} by simulation."
+
+
+def design(writing: Writing) -> Iterator[Block]:
+    yield Heading("Dose-finding design")
+    yield Paragraph(f"{objective(writing)} {design_in_words(writing)}")
+    if len(writing.snapshot.designs) > 1:
+        compared = f"It was {compared_with(writing)}"
         yield from writing.completed(compared, "design_reason", _drafted_reason(writing))
+    yield from parts(writing.design)
+    yield from _doses(writing)
+    yield from outcomes(writing)
+    yield from earlier.earlier_trials(writing)
+
+
+def parts(design: Design) -> Iterator[Block]:
     if design.second_stage:
         yield Paragraph(
             "Escalation is followed by a second stage, which ends in a go with a recommended "
@@ -85,9 +102,6 @@ def design(writing: Writing) -> Iterator[Block]:
         )
     if design.settings.has_parts:
         yield Figure("The parts of the trial.", Subject.SCHEMA)
-    yield from _doses(writing)
-    yield from _outcomes(writing)
-    yield from earlier.earlier_trials(writing)
 
 
 def dose_table(writing: Writing) -> Table:
@@ -135,7 +149,7 @@ def _characteristic(covariate: Covariate, design: Design) -> str:
     )
 
 
-def _outcomes(writing: Writing) -> Iterator[Block]:
+def outcomes(writing: Writing) -> Iterator[Block]:
     design, timing = writing.design, writing.study.timing
     yield Heading("Outcomes", 2)
     yield from writing.completed(

@@ -36,8 +36,10 @@ def size_in_words(design: Design) -> str:
     )
 
 
-def _enrolment(design: Design) -> str:
-    most, share = sum(most_by_part(design).values()), design.plan.timing.non_evaluable
+def enrolment(*designs: Design) -> str:
+    """A study with arms has a design in each."""
+    most = sum(sum(most_by_part(each).values()) for each in designs)
+    share = designs[0].plan.timing.non_evaluable
     spare = replacements_for(most, share := share or _USUAL_NON_EVALUABLE)
     return (
         f"Patients who are not evaluable are replaced, and {counted(spare, 'further place')} "
@@ -71,5 +73,5 @@ def _achieved(writing: Writing) -> str:
 
 def sample_size(writing: Writing) -> Iterator[Block]:
     yield Heading("Sample size")
-    yield Paragraph(f"{size_in_words(writing.design)} {_enrolment(writing.design)}")
+    yield Paragraph(f"{size_in_words(writing.design)} {enrolment(writing.design)}")
     yield from writing.completed(_achieved(writing), "sample_size")

@@ -22,6 +22,7 @@ _RATES = {
     Kind.RATE_GROUP,
 }
 _STATED_ABOVE = {
+    Kind.BOUNDARIES,
     Kind.CLOSED_LEVELS,
     Kind.CURVE_OF_EACH_DRUG,
     Kind.CURVES,

@@ -11,7 +11,8 @@ from engine.study.blanks import BLANKS
 
 
 class Writing:
-    def __init__(self, snapshot: Snapshot, position: int) -> None:
+    def __init__(self, snapshot: Snapshot, position: int, beside: "Writing | None" = None) -> None:
+        """`beside` is that of another arm, in the same document."""
         self.snapshot, self.position, self.design = snapshot, position, snapshot.designs[position]
         self.whole = WholeTrial(snapshot)
         self.title = snapshot.study.title.strip() or "Protocol section"
@@ -19,13 +20,14 @@ class Writing:
             update={"protocol_design": self.design.name} if len(snapshot.designs) > 1 else {}
         )
         self.group = self.whole.group_of(position)
-        self.blanks: dict[str, str] = {}
-        self._cited: dict[str, int] = {}
+        self.blanks: dict[str, str] = beside.blanks if beside else {}
+        self._cited: dict[str, int] = beside._cited if beside else {}
 
     @property
     def drugs(self) -> str:
         """A name such as "Dose level" stands for the doses, and is no drug."""
-        names = [each.name.strip() for each in self.study.agents]
+        within = self.study.within
+        names = [each.name.strip() for each in (within.drugs if within else self.study.agents)]
         if all(name and not name.lower().endswith(("level", "study drug")) for name in names):
             return listed(names)
         return "the study drug" if len(names) == 1 else "two drugs in combination"
@@ -43,6 +45,10 @@ class Writing:
 
     def completed(self, text: str, key: str, draft: str = "") -> Iterator[Paragraph]:
         """A paragraph that goes on with what the user has typed, a draft, or else a blank."""
+        if key in self.blanks:
+            # The user's text stands once, however many arms there are.
+            yield from [Paragraph(text)] * bool(text)
+            return
         self.blanks[key] = draft
         typed = [each.strip() for each in self.study.protocol_text.get(key, "").splitlines()]
         first, *rest = [*filter(None, typed)] or [draft]

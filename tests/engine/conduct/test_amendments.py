@@ -236,7 +236,10 @@ def test_a_change_that_an_earlier_release_logged_hides_the_departures_before_it(
         ({"before": {"trial": {}}}, "No amendment changes this"),
         ({"before": {"colour": 1}}, "amendments #1 > before > colour"),
         ({"before": {"target": 2}}, "amendments #1 > before > target"),
-        ({"before": {"agents": agents(LADDER) * 2}}, "cannot add or remove a drug"),
+        (
+            {"before": {"agents": agents(LADDER) * 2}},
+            "cannot remove a drug, or add one without an arm",
+        ),
         ({"before": {"designs": [{"method": "crm", "skeleton": [0.1]}]}}, "before > designs"),
         ({"date": "June"}, "year-month-day"),
     ],

@@ -182,5 +182,8 @@ def check_whole_trial(advice, rows, design, net):
         assert whole["stage"] == 2 or not given, advice
     if whole["stage"] == 2:
         top = min(advice.selected_dose, max(each.level for each in first))
-        assert {*given} <= {*whole["second_stage"]["doses"]} <= {*range(1, top + 1)}
+        # A stage whose every patient had one dose is at that dose, if escalation gave it too.
+        taken = {each.level for each in counted if each.second_stage}
+        taken = taken & {each.level for each in first} if len(taken) == 1 else set()
+        assert {*given} <= {*whole["second_stage"]["doses"]} <= {*range(1, top + 1), *taken}
         assert all(each.followup is None for each in first)

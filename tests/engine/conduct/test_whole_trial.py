@@ -158,11 +158,10 @@ def test_a_lack_of_response_is_known_only_at_the_end_of_its_window():
     assert "no response entered: patient 24. Enter yes or no" in advice["warnings"][0]
 
 
-def test_a_row_at_another_dose_is_left_out_but_its_dlts_raise_an_alert():
+def test_a_row_at_another_dose_does_not_escape_the_monitoring():
     advice = advice_on(EXPANSION, "3N 2TTTTT")
-    assert advice["next_cohort_size"] == 4
-    assert "not among its arms: patient 20" in advice["warnings"][0]
-    assert [each["code"] for each in advice["alerts"]] == ["toxic_dose", "dlt_left_out"]
+    assert (advice["stop"], advice["go"]) == (True, False)
+    assert "mixed_doses" in [each["code"] for each in advice["alerts"]]
 
 
 def test_a_look_that_cannot_be_passed_is_flagged_before_it_is_full():

@@ -12,6 +12,7 @@ from engine.designs.catalogue import registry
 from engine.designs.methods.response import efftox
 from tests.support import (
     GRID_VARIANTS,
+    METHODS,
     SUBGROUP_VARIANTS,
     VARIANTS,
     advice_for,
@@ -30,7 +31,7 @@ def test_every_registered_method_is_under_test():
     assert {
         design["method"]
         for design in (*VARIANTS.values(), *GRID_VARIANTS.values(), *SUBGROUP_VARIANTS.values())
-    } == set(registry.method_names())
+    } == set(METHODS)
 
 
 @pytest.mark.parametrize("name", registry.method_names())
@@ -42,6 +43,7 @@ def test_every_setting_has_a_label_and_help(name):
     assert set(declared) == set(settings_class.model_fields) - {
         "name",
         "method",
+        "by_arm",
         *idle.get(name, ()),
     }
     assert all(setting.label and setting.help for setting in declared.values())
@@ -139,7 +141,7 @@ def test_advice_repeats_every_decision_of_a_simulated_trial(design, monkeypatch)
 def test_a_description_can_be_used_as_the_design(design):
     described = engine.describe(study_of(design))
     keys = registry.method(design["method"]).Settings.model_fields
-    explicit = {key: described[key] for key in keys}
+    explicit = {key: described[key] for key in keys if key != "by_arm"}
     found, usual = (result_for(each, TOXICITY, 100).measures for each in (explicit, design))
     # With its skeleton stated, iBOIN no longer reads the earlier trials, so it has no twin.
     assert replace(found, further={}) == replace(usual, further={})

@@ -142,7 +142,9 @@ def test_exchanging_the_drugs_exchanges_the_advice(method, case):
 def test_a_description_can_be_used_as_the_design(design):
     described = engine.describe(grid_study(design))
     explicit = {
-        key: described[key] for key in registry.method(design["method"]).Settings.model_fields
+        key: described[key]
+        for key in registry.method(design["method"]).Settings.model_fields
+        if key != "by_arm"
     }
     first, second = (
         engine.simulate(grid_study(each, (2, 3), rising((2, 3))), trials=60).results

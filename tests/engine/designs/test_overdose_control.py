@@ -164,7 +164,7 @@ def test_guesses_taken_from_a_prior_give_that_prior_back(method, prior):
         assert described["toxicity_prior"][key] == pytest.approx(known[key], abs=0.015)
     assert not [each for each in described["warnings"] if "cannot follow" in each]
     assert "fitted to these expected DLT rates" in " ".join(described["specification"])
-    keys = type(study_of(method).designs[0]).model_fields
+    keys = type(study_of(method).designs[0]).model_fields.keys() - {"by_arm"}
     assert engine.describe(study_of({key: described[key] for key in keys})) == described
 
 

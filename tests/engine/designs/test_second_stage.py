@@ -106,7 +106,7 @@ def test_a_described_stage_can_be_used_as_the_stage_and_has_its_words(stage):
         == described["second_stage_plan"]
     )
     design = design_named(staged(**stage), None).second_stage
-    assert described["rules"][-len(design.in_words()) :] == design.in_words()
+    assert [each for each in described["rules"] if each in design.in_words()] == design.in_words()
     assert design.boundaries().rows
     assert described["second_stage"]["toxicity_limit"] == 0.3
 

@@ -13,7 +13,8 @@ from engine.designs.catalogue.scenarios import scenarios_of
 from engine.designs.methods.subgroups import be_crm_frequentist
 from engine.posterior.regressions import chance_of_overexposure, logistic_fit
 from engine.simulation.example import example_trial
-from engine.simulation.tasks import Simulator, Task
+from engine.simulation.tasks import Simulator
+from engine.simulation.workload import Task
 from tests.support import COVARIATES, SUBGROUP_VARIANTS, data_of, decisions_of, study_of
 
 every_variant = pytest.mark.parametrize("design", SUBGROUP_VARIANTS.values(), ids=SUBGROUP_VARIANTS)

@@ -17,7 +17,8 @@ from engine.common.cancelling import CancelledError
 from engine.results.finished import Simulation
 from engine.simulation.pool import WorkerPool
 from engine.simulation.runner import Run
-from engine.simulation.tasks import Simulator, Task
+from engine.simulation.tasks import Simulator
+from engine.simulation.workload import Task
 from resources import EXAMPLES
 from tests.support import every_variant, study_of
 

@@ -90,7 +90,7 @@ class BoinText(IntervalText[IntervalSettings]):
             "assumes only that toxicity rises with dose."
         ),
         references=(literature.BOIN, literature.BOIN_IN_PRACTICE),
-        suggested_for=("undecided", "table", "response", "grades", "exposure"),
+        suggested_for=("undecided", "table", "response", "grades", "exposure", "arms"),
     )
 
     def move_in_words(self) -> str:

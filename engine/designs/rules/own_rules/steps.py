@@ -170,7 +170,7 @@ class OwnLimits(OwnRules):
 
     def __init__(self, settings: DesignSettings, method: Method[Any]) -> None:
         super().__init__(settings, method)
-        amounts = amounts_of((self.plan.whole or self.plan).grid)
+        amounts = amounts_of(self.plan.whole or self.plan)
         amounts = amounts[:, self.plan.route] if self.plan.route else amounts
         self.reach = {
             at: method.order.at_or_below

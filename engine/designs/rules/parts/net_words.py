@@ -20,8 +20,23 @@ def chance_of_excess(checks: SafetyChecks, trial: Trials, group: int) -> str:
     return short_of_certain(chance_above(checks.target, patients, dlts))
 
 
+def in_another_arm(checks: SafetyChecks, grid: DoseGrid, trial: Trials, dose: int) -> str:
+    """A sentence on the DLTs of another arm that speak against a dose."""
+    arm, others = checks.arm, trial.others
+    assert arm is not None
+    assert others is not None
+    column = int((checks.toxic_elsewhere(others)[0] & arm.warned[:, dose]).argmax())
+    return (
+        f"In the arm “{arm.name_of(column)}”, {others.dlts[0, column]} of "
+        f"{counted(others.patients[0, column], 'patient')} had a DLT at {arm.label(column)}, and "
+        f"{grid.in_a_sentence(dose)} has at least as much of every drug."
+    )
+
+
 def closure(checks: SafetyChecks, grid: DoseGrid, trial: Trials, dose: int) -> str:
     """A sentence on why a dose is closed, for a batch of one."""
+    if not checks.closed(trial)[0, dose]:
+        return f"{in_another_arm(checks, grid, trial, dose)} So the safety net closes it."
     group = checks.first_at_or_below(checks.toxic(trial), dose)
     patients, dlts = (each[0, group] for each in trial.known_counts())
     name, chance = grid.group_in_a_sentence(group), chance_of_excess(checks, trial, group)
@@ -40,9 +55,9 @@ def closure(checks: SafetyChecks, grid: DoseGrid, trial: Trials, dose: int) -> s
 def reason(checks: SafetyChecks, grid: DoseGrid, trial: Trials, wanted: int) -> str:
     """A sentence on why a dose is forbidden, or else why the lowest closed one is closed."""
     if wanted < 0:
-        return closure(checks, grid, trial, int(checks.closed(trial)[0].argmax()))
+        return closure(checks, grid, trial, int(checks.closed_in_any_arm(trial)[0].argmax()))
     failed = {code: each[0, wanted] for code, each in checks.by_code(trial).items()}
-    if failed["toxic_dose"]:
+    if failed["toxic_dose"] or failed.get("other_arm"):
         return closure(checks, grid, trial, wanted)
     if failed["up_after_dlts"]:
         cause = outcomes_at(grid, trial, checks.first_below(checks.looks_toxic(trial), wanted))
@@ -75,6 +90,11 @@ def rules(checks: SafetyChecks, grid: DoseGrid, chooses: bool, may_settle: bool)
         f"If none is left, the trial stops{pauses if checks.uses_pending else ''}. A selected "
         "dose is lowered until it is open and some patient has had at least as much."
     )
+    if checks.arm and checks.arm.warned.any():
+        closing += (
+            " A dose is also closed while it has at least as much of every drug as a dose of "
+            "another arm, on the same schedule, that meets this test."
+        )
     limit = percent(checks.high_rate, 2)
     two_dlts = ", or has 2 DLTs in 2" if checks.high_rate <= 2 / FEWEST_TO_CLOSE else ""
     sentences = [

@@ -1,5 +1,6 @@
 """Each kind of second stage, by its key."""
 
+from functools import partial
 from typing import Any
 
 from engine.common.problems import InputError, refusal
@@ -9,6 +10,7 @@ from engine.designs.core.plan import DoseOrder
 from engine.designs.core.rule import Phase, Rule, RuleText
 from engine.designs.core.text import MethodText
 from engine.designs.rules.parts.net_words import IN_SECOND_STAGE
+from engine.designs.rules.second_stage.cohorts import SeveralCohorts
 from engine.designs.rules.second_stage.comparison import MeritComparison, Randomised
 from engine.designs.rules.second_stage.one_dose import Bop2, Expansion, Simon
 from engine.designs.rules.second_stage.stage import StageRule
@@ -22,6 +24,12 @@ _KINDS: dict[str, type[StageRule]] = {
     "randomised": Randomised,
     "merit": MeritComparison,
 }
+
+
+_TEAMS_CHOICE = (
+    "The team may choose another open dose for this stage, among those that have been given. Every "
+    "patient of the stage counts at its looks."
+)
 
 
 def _check_needs_no_order(settings: SecondStage) -> None:
@@ -48,7 +56,8 @@ class SecondStageRule(Rule[DesignSettings]):
         try:
             if not is_on_ladder:
                 _check_needs_no_order(stated)
-            self.stage = _KINDS[stated.kind](stated, self.plan.whole or self.plan)
+            kind = partial(SeveralCohorts, kinds=_KINDS) if stated.cohorts else _KINDS[stated.kind]
+            self.stage: StageRule = kind(stated, self.plan.whole or self.plan)
         except InputError as error:
             raise InputError(each.under("second_stage") for each in error.problems) from None
         self.stage.is_partly_ordered = not is_on_ladder
@@ -60,7 +69,11 @@ class SecondStageRule(Rule[DesignSettings]):
     def describe(self, text: MethodText[Any]) -> RuleText:
         stage = self.stage
         return RuleText(
-            [*stage.in_words(), *([IN_SECOND_STAGE] if self.settings.safety_net else [])],
+            [
+                *stage.in_words(),
+                *[_TEAMS_CHOICE] * (not stage.is_randomised),
+                *([IN_SECOND_STAGE] if self.settings.safety_net else []),
+            ],
             cautions=[each.under("second_stage") for each in stage.cautions()],
             derived={"second_stage": stage.filled_in(), "second_stage_plan": stage.derived()},
         )

@@ -1,20 +1,22 @@
 """A second stage at one dose: an expansion cohort, Simon's two stages, or BOP2."""
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
-from scipy.special import betaincc
 
-from engine.common.arrays import SLACK, Flags, Floats
+from engine.common.arrays import SLACK, Flags, Floats, Ints
 from engine.common.problems import Problem, refusal
 from engine.common.tables import Cell, Table
-from engine.common.wording import counted, listed, number, percent, short_of_certain
+from engine.common.wording import counted, listed, number, percent, sentences, short_of_certain
 from engine.designs.core import literature
 from engine.designs.core.correct_doses import CorrectDoses
 from engine.designs.core.elimination import FEWEST_TO_CLOSE
 from engine.designs.core.plan import Plan
-from engine.designs.rules.second_stage.binomial import ROUNDING, passing
+from engine.designs.core.trials import Trials
+from engine.designs.rules.second_stage import monitoring
 from engine.designs.rules.second_stage.futility import Futility, bop2, simon
 from engine.designs.rules.second_stage.stage import Arms, Counts, StageRule
 from engine.study.second_stage import SecondStage
@@ -29,24 +31,66 @@ def _looks(settings: SecondStage, first: int) -> tuple[int, ...]:
     return tuple(dict.fromkeys((*earlier, settings.size)))
 
 
+def _in_runs(rows: Sequence[tuple[str, ...]]) -> Iterator[tuple[str, ...]]:
+    """Looks in a row that have the same boundaries make one line."""
+    for boundaries, run in groupby(rows, lambda each: each[1:]):
+        first, *rest = (each[0] for each in run)
+        yield (f"{first} to {rest[-1]}" if rest else first, *boundaries)
+
+
 class Expansion(StageRule):
     name = "Expansion cohort"
 
     def __init__(self, settings: SecondStage, plan: Plan) -> None:
         super().__init__(settings, plan)
-        self.size, self.looks = settings.size, _looks(settings, 5)
+        self.size = settings.size
+        self.looks = _looks(settings, self.size if self._is_pocock else 5)
+
+    @property
+    def _is_pocock(self) -> bool:
+        return self.settings.toxicity_rule == "pocock"
+
+    @property
+    def toxicity_looks(self) -> tuple[int, ...]:
+        stated = "each" if self._is_pocock else self.settings.toxicity_looks or ()
+        counts = range(1, self.size + 1) if stated == "each" else stated
+        return tuple(each for each in counts if each <= self.size)
+
+    @property
+    def all_looks(self) -> list[int]:
+        return sorted({*self.looks, *self.toxicity_looks})
 
     def _overdose(self, patients: Any, dlts: Any) -> Floats:
-        with_dlt, without = self.settings.prior
-        return betaincc(with_dlt + dlts, without + patients - dlts, self.limit)
+        return monitoring.chance_too_toxic(self.settings.prior, self.limit, patients, dlts)
 
-    def _is_toxic(self, patients: Any, dlts: Any) -> Flags:
-        cutoff = self.settings.eliminate_above or np.inf
-        return (patients >= FEWEST_TO_CLOSE) & (self._overdose(patients, dlts) > cutoff + ROUNDING)
+    def _fewest(self, most: int) -> Ints:
+        """The fewest DLTs that stop the stage, for each number of patients up to `most`."""
+        settings = self.settings
+        if self._is_pocock:
+            found = monitoring.by_pocock(self.limit, settings.toxicity_alpha, self.size)
+            return np.pad(found, (0, max(most - self.size, 0)), "edge")
+        length = 64 << (most // 64).bit_length()
+        return monitoring.by_posterior(settings.prior, self.limit, settings.eliminate_above, length)
+
+    def is_toxic(self, patients: Any, dlts: Any) -> Flags:
+        return dlts >= self._fewest(int(np.max(patients, initial=0))).take(patients)
+
+    def crossing(self, arms: Arms, trials: Trials) -> Ints:
+        return self.first_crossed(self.toxicity_looks, arms, trials.history.dlt, trials.enrolled)
+
+    def first_crossed(self, looks: Sequence[int], arms: Arms, dlt: Flags, enrolled: Ints) -> Ints:
+        """`dlt` has each trial's patients in order. One who is pending can only add to the DLTs."""
+        if not looks:
+            return np.zeros(len(dlt), np.intp)
+        counts, earlier = np.array(looks), arms.earlier.among(arms.doses)
+        seen = dlt.cumsum(axis=1).take(counts - 1, axis=1, mode="clip")
+        patients, dlts = (each.sum(axis=1)[:, None] for each in (earlier.patients, earlier.dlts))
+        is_met = self.is_toxic(counts + patients, seen + dlts) & (counts <= enrolled[:, None])
+        return counts[is_met.argmax(axis=1)] * is_met.any(axis=1)
 
     def failures(self, arms: Arms, own: Counts) -> tuple[Flags, Flags]:
         counts = (own + arms.earlier).among(arms.doses)
-        is_toxic = self._is_toxic(counts.patients.sum(axis=1), counts.dlts.sum(axis=1))
+        is_toxic = self.is_toxic(counts.patients.sum(axis=1), counts.dlts.sum(axis=1))
         return arms.doses & is_toxic[:, None], arms.doses & False
 
     def correct_doses(
@@ -65,64 +109,76 @@ class Expansion(StageRule):
 
     def dlt_stops(self, earlier_patients: int = 0, earlier_dlts: int = 0) -> list[int | None]:
         """The fewest DLTs among this stage's patients that stop the trial at each look."""
-        stops = (
-            np.flatnonzero(
-                self._is_toxic(look + earlier_patients, np.arange(look + 1) + earlier_dlts)
-            )
-            for look in self.looks
-        )
-        return [int(each[0]) if len(each) else None for each in stops]
+        looks = self.all_looks
+        fewest = self._fewest(looks[-1] + earlier_patients)[np.add(looks, earlier_patients)]
+        stops = zip(looks, np.maximum(fewest - earlier_dlts, 0).tolist(), strict=True)
+        return [each if each <= look else None for look, each in stops]
+
+    def _stop_chance(self, rate: float) -> float:
+        return monitoring.stop_chance(self._fewest(self.size), self.all_looks, rate)
 
     @cached_property
     def _stop_chances(self) -> list[float]:
-        # To have so many DLTs or more is to have so many patients without one, or fewer.
-        floors = [
-            -1 if dlts is None else look - dlts
-            for look, dlts in zip(self.looks, self.dlt_stops(), strict=True)
-        ]
-        passed = (passing(self.looks, np.array([floors]), 1 - rate)[0, -1] for rate in TRUE_RATES)
-        return [max(float(1 - each), 0.0) for each in passed]
+        return list(map(self._stop_chance, TRUE_RATES))
 
     def derived(self) -> dict[str, Any]:
         return {
             "patients": self.size,
-            "looks": list(self.looks),
+            "looks": self.all_looks,
             "dlt_stop": self.dlt_stops(),
             "stop_chance": self._stop_chances,
         }
 
     def _columns(self, earlier: tuple[int, int]) -> dict[str, list[str]]:
         stops = ["–" if each is None else f"{each} or more" for each in self.dlt_stops(*earlier)]
-        return {"After this many patients": list(map(str, self.looks)), "Stop with DLTs": stops}
+        return {"After this many patients": list(map(str, self.all_looks)), "Stop with DLTs": stops}
 
     def boundaries(self, arms: Arms | None = None) -> Table:
         earlier = 0, 0
         if arms is not None:
             earlier = int(arms.earlier.patients.sum()), int(arms.earlier.dlts.sum())
         columns = self._columns(earlier)
-        rows = zip(*columns.values(), strict=True)
+        rows = list(zip(*columns.values(), strict=True))
+        if len(self.toxicity_looks) == self.size:
+            rows = list(_in_runs(rows))
         return Table(list(map(Cell, columns)), [list(map(Cell, row)) for row in rows])
 
+    def _rule_in_words(self) -> str:
+        settings, limit = self.settings, percent(self.limit)
+        if self._is_pocock:
+            return (
+                "The trial stops for toxicity at Pocock's boundary, which is in the table. At a "
+                f"true DLT rate of {limit}, the chance of ever meeting it is "
+                f"{percent(self._stop_chance(self.limit), 1)}, within the limit of "
+                f"{percent(settings.toxicity_alpha)}."
+            )
+        return (
+            f"At a look, with {FEWEST_TO_CLOSE} or more patients, the trial stops for toxicity if "
+            f"the chance that the DLT rate exceeds {limit} is over "
+            f"{percent(settings.eliminate_above or 1)}, under a "
+            f"Beta({number(settings.prior[0])}, {number(settings.prior[1])}) prior."
+        )
+
     def _monitoring_in_words(self) -> str:
-        settings = self.settings
-        if settings.eliminate_above is None:
+        settings, further = self.settings, self.toxicity_looks
+        if settings.eliminate_above is None and not self._is_pocock:
             return "The looks do not monitor toxicity."
         chances = listed(
             f"{percent(chance, 1)} at {percent(rate)}"
             for rate, chance in zip(TRUE_RATES, self._stop_chances, strict=True)
         )
-        return (
-            f"At a look, with {FEWEST_TO_CLOSE} or more patients, the trial stops for toxicity if "
-            f"the chance that the DLT rate exceeds {percent(self.limit)} is over "
-            f"{percent(settings.eliminate_above)}, under a "
-            f"Beta({number(settings.prior[0])}, {number(settings.prior[1])}) prior."
-            + (
-                " Escalation's patients at this dose count too, which moves the boundary."
-                if settings.use_stage_one
-                else ""
-            )
-            + " On this stage's patients alone, and with no other stop, the chance of meeting "
-            f"that boundary depends on the true DLT rate as follows: {chances}."
+        when = (
+            "every patient" if len(further) == self.size else f"{listed(further or [0])} patients"
+        )
+        return sentences(
+            further
+            and f"There is a look at toxicity alone after {when}. Enrolment does not pause for "
+            "it, and it acts on the day that enough DLTs are known.",
+            self._rule_in_words(),
+            settings.use_stage_one
+            and "Escalation's patients at this dose count too, which moves the boundary.",
+            "On this stage's patients alone, and with no other stop, the chance of meeting that "
+            f"boundary depends on the true DLT rate as follows: {chances}.",
         )
 
     def in_words(self) -> list[str]:
@@ -140,10 +196,15 @@ class Expansion(StageRule):
 
     def why_dropped(self, arms: Arms, own: Counts, dose: int, *, is_toxic: bool) -> str:
         counts = own + arms.earlier
-        patients, dlts = counts.patients[0, dose], counts.dlts[0, dose]
+        return self.why_too_toxic(int(counts.patients[0, dose]), int(counts.dlts[0, dose]), dose)
+
+    def why_too_toxic(self, patients: int, dlts: int, dose: int) -> str:
+        label = self.plan.grid.in_a_sentence(dose)
+        if self._is_pocock:
+            return f"With {counted(dlts, 'DLT')} in {patients}, {label} has met Pocock's boundary."
         return (
-            f"With {counted(dlts, 'DLT')} in {patients}, the chance that the DLT rate of "
-            f"{self.plan.grid.in_a_sentence(dose)} is above {percent(self.limit)} is "
+            f"With {counted(dlts, 'DLT')} in {patients}, the chance that the DLT rate of {label} "
+            f"is above {percent(self.limit)} is "
             f"{short_of_certain(float(self._overdose(patients, dlts)))}."
         )
 
@@ -155,7 +216,12 @@ class ResponseTest(Expansion):
         super().__init__(settings, plan)
         assert settings.null_efficacy
         assert settings.good_efficacy
-        self.futility = self._searched(settings.null_efficacy, settings.good_efficacy)
+        rates = settings.null_efficacy, settings.good_efficacy
+        if own := settings.boundaries:
+            floors = tuple(-1 if each is None else each for each in own.futility)
+            self.futility = Futility(own.looks, floors, rates)
+        else:
+            self.futility = self._searched(*rates)
         self.looks, self.size = self.futility.looks, self.futility.looks[-1]
         self._figures = self.futility.figures()
 
@@ -188,14 +254,19 @@ class ResponseTest(Expansion):
         works = escalation.correct & (efficacy > self.futility.rates[0] + SLACK)
         return CorrectDoses(works, escalation.too_high, not works.any())
 
+    @property
+    def _floor_at_each_look(self) -> list[int]:
+        floors = dict(zip(self.looks, self.futility.floors, strict=True))
+        return [floors.get(each, -1) for each in self.all_looks]
+
     def derived(self) -> dict[str, Any]:
-        floors = [None if each < 0 else each for each in self.futility.floors]
+        floors = [None if each < 0 else each for each in self._floor_at_each_look]
         return super().derived() | {"futility": floors} | self._figures
 
     def _columns(self, earlier: tuple[int, int]) -> dict[str, list[str]]:
         floors = [
             "–" if each < 0 else f"{each} or fewer" if each else "0"
-            for each in self.futility.floors
+            for each in self._floor_at_each_look
         ]
         return super()._columns(earlier) | {"Stop with responses": floors}
 
@@ -205,30 +276,39 @@ class ResponseTest(Expansion):
             f"A drug with the response rate that you hope for gets a go in only "
             f"{percent(power, 0)} of trials. Enrol more patients."
         )
-        is_weak = self.settings.kind == "bop2" and power < _LOW_POWER
-        return super().cautions() + [Problem(("patients",), message)] * is_weak
+        own, error = self.settings.boundaries, self._figures["type_one_error"]
+        is_weak = bool(own or self.settings.kind == "bop2") and power < _LOW_POWER
+        loose = (
+            f"These boundaries give a drug that is not worth having a go in {percent(error, 1)} "
+            f"of trials, which is above the {percent(self.settings.alpha)} that you can accept."
+        )
+        return [
+            *super().cautions(),
+            *[Problem(("boundaries" if own else "patients",), message)] * is_weak,
+            *[Problem(("boundaries",), loose)] * (error > self.settings.alpha + SLACK),
+        ]
 
     def in_words(self) -> list[str]:
         *opening, ending = super().in_words()
+        return [*opening, *self.test_in_words("The trial"), ending]
+
+    def test_in_words(self, subject: str) -> list[str]:
         figures, (null, good) = self._figures, map(percent, self.futility.rates)
-        stops = listed(
-            (
-                f"{floor} or fewer of the first {look}" if floor else f"none of the first {look}"
-                for look, floor in zip(self.looks, self.futility.floors, strict=True)
-                if floor >= 0
-            ),
-            "or",
-        )
+        stops = [
+            f"{floor} or fewer of the first {look}" if floor else f"none of the first {look}"
+            for look, floor in zip(self.looks, self.futility.floors, strict=True)
+            if floor >= 0
+        ]
+        is_own = self.settings.boundaries is not None
+        source = "These boundaries are the protocol's own." if is_own else self._method_in_words()
         return [
-            *opening,
-            f"The trial stops for futility if {stops} respond. {self._method_in_words()}",
+            f"{subject} stops for futility if {listed(stops, 'or')} respond. {source}",
             f"The type I error, which is the chance of a go at a true response rate of {null}, is "
             f"{percent(figures['type_one_error'], 1)}. The power at {good} is "
             f"{percent(figures['power'], 1)}. At {null}, the chance of stopping before the last "
             f"look is {percent(figures['early_stop'], 1)}, and the mean size is "
             f"{figures['expected_patients']:.1f}. These figures are exact for the futility rule "
             "alone. A stop for toxicity can only lower the chance of a go.",
-            ending,
         ]
 
     def best_in_words(self) -> str:

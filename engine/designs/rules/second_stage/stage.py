@@ -56,6 +56,10 @@ class Arms(Batch):
     """The arms that were dropped for toxicity."""
     looks_taken: Ints
 
+    def drop_for_toxicity(self, trials: Flags) -> None:
+        self.toxic |= self.doses & trials[:, None]
+        self.live &= ~trials[:, None]
+
 
 class StageRule(ABC):
     name: str
@@ -64,6 +68,7 @@ class StageRule(ABC):
     is_partly_ordered = False
     arms = 1
     looks: tuple[int, ...] = ()
+    cohort_names: tuple[str, ...] = ()
     size: int
     """The patients at each dose."""
 
@@ -118,6 +123,15 @@ class StageRule(ABC):
             Stop.NOT_YET,
         )
 
+    @property
+    def toxicity_looks(self) -> tuple[int, ...]:
+        """The looks at toxicity alone, for which enrolment does not pause."""
+        return ()
+
+    def crossing(self, arms: Arms, trials: Trials) -> Ints:
+        """The patients at the first look at toxicity alone that each trial has failed, or 0."""
+        return np.zeros(len(trials), np.intp)
+
     def final_dose(self, arms: Arms, own: Counts) -> Ints:
         return np.where(any_of(arms.live), arms.live.argmax(axis=1), NO_DOSE)
 
@@ -134,7 +148,10 @@ class StageRule(ABC):
             "toxicity_limit": self.limit,
             "looks": list(self.looks),
         }
-        return {key: data[key] for key in keys_of(self.settings.kind)}
+        unused = self.settings.unused_later_keys()
+        if "toxicity_rule" not in unused:
+            unused = [key for key in unused if key != "toxicity_alpha"]
+        return {key: data[key] for key in keys_of(self.settings.kind) if key not in unused}
 
     def sought(
         self,

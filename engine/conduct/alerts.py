@@ -240,7 +240,7 @@ def _review(data: TrialData, step: Step) -> str:
         return ""
     proposed, ending = design.propose(known), " Review this before anyone else is treated."
     if proposed.stop[0] == Stop.TOO_TOXIC:
-        return f"The known outcomes alone would stop the trial for toxicity.{ending}"
+        return f"The known outcomes alone would stop the {data.study.noun} for toxicity.{ending}"
     dose = step.dose if step.dose >= 0 else step.cohort.dose
     if proposed.too_toxic[0, dose]:
         return f"The known outcomes alone would close {design.label(dose)}.{ending}"

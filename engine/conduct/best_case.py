@@ -37,7 +37,9 @@ def step_after(data: TrialData, verdict: Verdict, plain: Decisions, cohort: Coho
     if verdict.is_held_by_net[0]:
         more = f" {why_leaving(verdict)}"
     elif course == Course.WAIT_TO_LEAVE:
-        more = f" Whatever happens, the trial will leave {data.design.label(cohort.dose)}."
+        more = (
+            f" Whatever happens, the {data.study.noun} will leave {data.design.label(cohort.dose)}."
+        )
     return _waiting(data, decision, cohort, more)
 
 

@@ -52,7 +52,7 @@ def halted(data: TrialData, team: Team, own: Step) -> Step | None:
 
 def _why_stopped(data: TrialData, entry: LogEntry, own: Step) -> str:
     verb = "closed" if entry.action == "finish" else "stopped"
-    reason = f"The team {verb} the trial on {entry.dated}."
+    reason = f"The team {verb} the {data.study.noun} on {entry.dated}."
     if own.decision.stop[0]:
         return f"{reason} The design agrees. {own.reason}"
     reason += f" The design alone would {in_words(data.design, own)}."

@@ -68,7 +68,9 @@ def giving(plain: Decisions, dose: int, size: int, stop: Stop = Stop.NOT_YET) ->
 def in_words(design: Design, step: Step) -> str:
     """Ends the sentence "The design would ..."."""
     if step.is_idle:
-        return "stop the trial" if step.decision.stop[0] else "wait"
+        return (
+            f"stop the {'arm' if design.plan.arm else 'trial'}" if step.decision.stop[0] else "wait"
+        )
     if step.is_drawn:
         return "randomise the next patient"
     if step.dose == BY_PATIENT:

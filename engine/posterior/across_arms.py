@@ -6,7 +6,7 @@ of the pool. The errors of different states then cancel, where one fixed set of 
 every trial the same way.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import Any
@@ -21,10 +21,11 @@ from engine.posterior.hamiltonian import posterior_draws
 from engine.posterior.related_curves import Cell, Hierarchy, RelatedCurves
 from engine.posterior.sobol import sobol
 
-_LIVE_DRAWS, _ROUGH_DRAWS, _POOL, _PART = 2**17, 2**14, 2**17, 2**12
-_MOST_BYTES = 400_000_000
+_LIVE_DRAWS, _ROUGH_DRAWS, _POOL, _PART = 2**17, 2**14, 2**18, 2**12
+_MOST_BYTES = 300_000_000
+"""For a pool at the usual fineness. A finer one may have twice this."""
 _BLOCK, _EVEN = 2**13, 6
-_FEWEST_IN_EFFECT, _IN_EFFECT_AT_FIRST, _FALL_A_PATIENT = 400, 60_000, 0.8
+_FEWEST_IN_EFFECT, _IN_EFFECT_AT_FIRST, _FALL_A_PATIENT = 600, 150_000, 0.8
 """The draws that a simulated state must have in effect. The first states are few, and many trials
 pass through each, so they get more."""
 _LEAST_SHARE_LEFT = 0.15
@@ -83,15 +84,14 @@ class _Draws:
     def _with_ones(self, rows: Sequence[Floats]) -> Floats:
         return np.vstack([*rows, np.ones((1, rows[0].shape[1]), "f")], dtype=np.float32)
 
-    def beyond(self, part: Floats, cuts: Sequence[float]) -> Floats:
-        return self._with_ones([part[: self._doses] > logit(each) for each in cuts])
-
     @cached_property
     def chances(self) -> list[Floats]:
-        return [self.beyond(each, self._cuts) for each in self.parts]
+        cuts = list(map(logit, self._cuts))
+        return [self._with_ones([e[: self._doses] > cut for cut in cuts]) for e in self.parts]
 
-    def rates(self, part: int) -> Floats:
-        return self._with_ones([-np.expm1(self.parts[part][self._doses :])])
+    @cached_property
+    def rates(self) -> list[Floats]:
+        return [self._with_ones([-np.expm1(each[self._doses :])]) for each in self.parts]
 
 
 def _weights(counts: Any, part: Floats, top: Floats | None) -> tuple[Floats, Floats]:
@@ -125,7 +125,7 @@ def live_summary(model: JointModel, fineness: int, state: Counts, today: Counts)
     if weights.sum() ** 2 < _LEAST_SHARE_LEFT * count * (weights @ weights):
         count = 2 * _ROUGH_DRAWS
         draws, weights = _draws_given.__wrapped__(model, count, state), np.ones(count, "f")
-    sums = np.append(draws.chances[0][:-1] @ weights, draws.rates(0)[:-1] @ weights)
+    sums = np.append(draws.chances[0][:-1] @ weights, draws.rates[0][:-1] @ weights)
     return np.clip(sums.astype(float).reshape(-1, len(dlts)) / weights.sum(dtype=float), 0, 1)
 
 
@@ -135,31 +135,30 @@ class Pooled:
     def __init__(self, model: JointModel, fineness: int) -> None:
         doses, factor = len(model.cells), 1 << max(fineness.bit_length() - 1, 0)
         count = _POOL * factor if fineness else _ROUGH_DRAWS
-        while count > 2 * _ROUGH_DRAWS and count * 16 * doses > _MOST_BYTES:
+        while count > 2 * _ROUGH_DRAWS and count * 20 * doses > _MOST_BYTES * min(factor, 2):
             count //= 2
         draws = model.log_odds([0] * doses, [0] * doses, count)
         self._draws, self._factor = _Draws(draws, model.cuts, min(_PART * factor, count)), fineness
         self._keys = np.random.default_rng(1).integers(2**40, size=2 * doses)
-        self._remembered = CountsMemo(partial(self._means, self._draws.chances.__getitem__))
+        self._remembered = CountsMemo(partial(self._means, self._draws.chances))
 
-    def _means(self, table_of: Callable[[int], Floats], patients: Ints, dlts: Ints) -> Floats:
+    def _means(self, tables: list[Floats], patients: Ints, dlts: Ints) -> Floats:
         parts, counts = self._draws.parts, np.hstack([dlts, patients])
         first = (counts @ self._keys >> 20) % len(parts)
         counts, size = counts.astype(np.float32), max(2**18 // parts[0].shape[1], 16)
         tops, squares = np.zeros((len(counts), 1), "f"), np.zeros(len(counts))
-        sums = np.zeros((len(counts), len(table_of(0))))
+        sums = np.zeros((len(counts), len(tables[0])))
 
         def add(part: int, chosen: Ints, *, is_first: bool) -> None:
-            table = table_of(part) if len(chosen) else None
             for rows in (chosen[at : at + size] for at in range(0, len(chosen), size)):
                 weights, tops[rows] = _weights(
                     counts[rows], parts[part], None if is_first else tops[rows]
                 )
-                sums[rows] += weights @ table.T  # type: ignore[union-attr]
+                sums[rows] += weights @ tables[part].T
                 if is_first:
                     squares[rows] = np.einsum("ij,ij->i", weights, weights)
 
-        for part in range(len(parts)):
+        for part in np.unique(first).tolist():
             add(part, np.flatnonzero(first == part), is_first=True)
         wanted = _IN_EFFECT_AT_FIRST * _FALL_A_PATIENT ** patients.sum(axis=1, dtype=float)
         needed = (
@@ -168,9 +167,10 @@ class Pooled:
             * squares
             / sums[:, -1] ** 2
         )
-        for part in range(len(parts)):
-            later = (part - first) % len(parts)
-            add(part, np.flatnonzero((later > 0) & (later < needed)), is_first=False)
+        later = (np.arange(len(parts))[:, None] - first) % len(parts)
+        is_needed = (later > 0) & (later < needed)
+        for part in np.flatnonzero(is_needed.any(axis=1)).tolist():
+            add(part, np.flatnonzero(is_needed[part]), is_first=False)
         return (sums[:, :-1] / sums[:, -1:]).astype(np.float32)
 
     def chances(self, patients: Ints, dlts: Ints) -> Floats:

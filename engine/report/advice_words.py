@@ -170,7 +170,7 @@ def dose_table(
     return Table([Cell(text, help=words) for text, words in headings.items()], rows)
 
 
-def _cohorts_table(cohorts: list[dict[str, Any]]) -> Table:
+def _cohorts_table(cohorts: list[dict[str, Any]], uses_response: bool) -> Table:
     def status(each: dict[str, Any]) -> str:
         if each["stop_reason"] == "futile":
             return "no go: too few responses"
@@ -181,12 +181,14 @@ def _cohorts_table(cohorts: list[dict[str, Any]]) -> Table:
         seats = each["next_cohort_size"]
         return f"{counted(seats, 'place')} open" if seats else "waiting"
 
-    counts = "patients", "dlts", "responses"
+    counts = {"patients": "Patients", "dlts": "DLTs"}
+    if uses_response or any(each["responses"] for each in cohorts):
+        counts["responses"] = "Responses"
     rows = [
         [Cell(each["name"]), *(Cell(str(each[key])) for key in counts), Cell(status(each))]
         for each in cohorts
     ]
-    return Table(list(map(Cell, ("Cohort", "Patients", "DLTs", "Responses", "Status"))), rows)
+    return Table(list(map(Cell, ("Cohort", *counts.values(), "Status"))), rows)
 
 
 def second_stage_tables(consulted: Consultation) -> dict[str, Table]:
@@ -217,8 +219,9 @@ def second_stage_tables(consulted: Consultation) -> dict[str, Table]:
         ", with escalation's patients" if earlier.patients.any() else ""
     )
     cohorts = looks.printed() if isinstance(looks, CohortLooks) else []
+    each_cohort = {"Each expansion cohort.": _cohorts_table(cohorts, looks.stage.uses_response)}
     return {
-        **({"Each expansion cohort.": _cohorts_table(cohorts)} if cohorts else {}),
+        **(each_cohort if cohorts else {}),
         f"{caption}.": Table(list(map(Cell, columns)), rows),
         looks.stage.boundaries_caption: looks.stage.boundaries(looks.arms),
     }

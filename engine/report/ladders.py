@@ -69,13 +69,16 @@ def ladders_today(consulted: ArmsConsultation) -> Ladders:
     for ladder, arm in zip(ladders_of(study_data(consulted.study)), consulted.arms, strict=True):
         advice, rungs = arm.advice_in_force, []
         patients, dlts, pending = map(np.ravel, (advice.patients, advice.dlts, advice.pending))
-        marked = advice.selected_dose if advice.stop else advice.next_dose
+        final = advice.whole_trial.get("final_dose")
+        marked = advice.next_dose or (
+            advice.stop and advice.whole_trial.get("final_dose", advice.selected_dose)
+        )
         for at, rung in enumerate(ladder.rungs):
             is_marked, is_closed = marked == at + 1, at + 1 in advice.excluded
             notes = {
                 f"{counted(dlts[at], 'DLT')} in {patients[at]}": patients[at],
                 f"{pending[at]} pending": pending[at],
-                "selected" if advice.stop else "next": is_marked,
+                "phase II dose" if final else "selected" if advice.stop else "next": is_marked,
                 "closed": is_closed,
             }
             note = ", ".join(text for text, holds in notes.items() if holds)

@@ -26,6 +26,9 @@ _COST_OF_ARRIVALS = 2
 
 
 class ArmsSimulator(Workload):
+    patients_a_task = 3_000_000
+    """Each arrival has a fixed cost in every arm, which larger tasks spread."""
+
     def __init__(self, study: Study, cancelled: Cancelled = never) -> None:
         self.study = study
         self.arms = [Simulator(each, cancelled=cancelled) for each in arm_studies(study)]

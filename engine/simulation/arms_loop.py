@@ -83,8 +83,10 @@ class SimulatedArm:
         self.first_day = np.full(count, np.inf)
         self.is_barred, self.is_gated, self.is_concluded = np.zeros((3, count), bool)
         """Whether it was told to wait, whether by its gate, and whether it has its selection."""
-        self.has_news, self.has_new_dlts, self.closed_is_stale = np.zeros((3, count), bool)
-        """Whether anything has become known since it was last asked, and any DLT of another arm."""
+        self.has_news, self.closed_is_stale = np.zeros((2, count), bool)
+        """Whether anything has become known since it was last asked."""
+        self.is_in_doubt = np.zeros(count, bool)
+        """Whether its dose must be checked against the other arms before a seat is filled."""
         self.leader: SimulatedArm | None = None
         self.is_awaited = any(each.after == self.place.arm.name for each in self.place.within.arms)
 
@@ -142,7 +144,7 @@ class SimulatedArm:
         """Withdraw an empty cohort on any news, and cut one short that others' DLTs rule out."""
         running, design = self.running, self.design
         self.clock.is_undone(running, rows[self.has_news[rows]])
-        if len(rows := rows[self.has_new_dlts[rows] & (running.seats[rows] > 0)]):
+        if len(rows := rows[self.is_in_doubt[rows] & (running.seats[rows] > 0)]):
             self._refresh_leader(rows)
             known = self.clock.known(running, rows)
             forbidden = design.gate.forbidden(known) if design.gate else False
@@ -150,7 +152,7 @@ class SimulatedArm:
             is_cut = at(forbidden, known.current)
             if isinstance(design.method, ModelsAllArms):
                 is_cut |= self.clock.halts(running, rows)
-            running.seats[rows[is_cut]] = 0
+            running.seats[rows[is_cut]], self.is_in_doubt[rows] = 0, is_cut
 
     def decide(self, rows: Ints) -> Ints:
         """Ask the design wherever a decision is due. Gives the trials that have just ended."""
@@ -160,7 +162,7 @@ class SimulatedArm:
             self._refresh_leader(rows)
         elif design.heeds_other_arms:
             self._heed_other_arms(rows)
-        self.has_news[rows] = self.has_new_dlts[rows] = False
+        self.has_news[rows] = False
         rows = rows[clock.is_asked(running, self.pending, rows, self.is_barred)]
         if not len(rows):
             return rows
@@ -171,7 +173,9 @@ class SimulatedArm:
         if running.acted is not None:
             running.acted[rows] |= acted_in(decisions, design.settings.own_rules)
         clock.open_seats(running, decisions, rows)
-        self.is_barred[rows] = decisions.cohort_size == 0
+        # A patient who is replaced can open a seat while the arm waits.
+        self.is_in_doubt[rows] = decisions.cohort_size == 0
+        self.is_barred[rows] = self.is_in_doubt[rows] & design.plan.as_run
         # With nobody of its own to watch, only another arm can end the wait.
         self.is_gated[rows] = decisions.wait & (known.pending == 0)
         return rows[decisions.stop != Stop.NOT_YET]
@@ -258,7 +262,7 @@ def _decide(arms: Sequence[SimulatedArm], in_order: Sequence[SimulatedArm], rows
         has_news, has_dlts = arm.publish(rows)
         _tell(arms, rows[has_news])
         for other in (each for each in arms if each is not arm):
-            other.has_new_dlts[rows[has_dlts]] = True
+            other.is_in_doubt[rows[has_dlts]] = True
     for arm in in_order:
         ended = arm.decide(rows)
         _tell(arms, np.concatenate([ended, arm.conclude(rows), arm.look(rows)]))

@@ -15,7 +15,6 @@ BENCHMARK = -1
 """Stands in place of a design's position for the optimal benchmark."""
 
 _MOST_TRIALS = 10_000
-_PATIENTS_A_TASK = 1_000_000
 _GROWTH = 10
 _SLOW_BELOW, _LEAD = 500, 4
 
@@ -34,6 +33,7 @@ class Task:
 class Workload(ABC):
     study: Study
     scenarios: tuple[Scenario, ...]
+    patients_a_task = 1_000_000
 
     @abstractmethod
     def cost(self, position: int) -> float:
@@ -77,7 +77,7 @@ class Workload(ABC):
         return costs * self.study.simulation.trials
 
     def _largest(self, design: int) -> int:
-        largest = max(1, min(_MOST_TRIALS, int(_PATIENTS_A_TASK / self.cost(design))))
+        largest = max(1, min(_MOST_TRIALS, int(self.patients_a_task / self.cost(design))))
         return largest - largest % BLOCK if largest > BLOCK else largest
 
     def _ranges(self, design: int, starts_small: bool) -> Iterator[range]:

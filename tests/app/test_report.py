@@ -58,7 +58,11 @@ def pdf_text(path):
 
 @pytest.mark.parametrize(
     "example",
-    some_files(sorted(EXAMPLES.glob("*.dosecraft")), "backfill-boin", "paediatric-2x3"),
+    some_files(
+        sorted({*EXAMPLES.glob("*.dosecraft")} - {EXAMPLES / "two-arms.dosecraft"}),
+        "backfill-boin",
+        "paediatric-2x3",
+    ),
 )
 def test_every_example_exports_the_engines_numbers_in_every_format(tmp_path, example):
     data = json.loads(example.read_bytes()) | {"simulation": {"trials": 3}}

@@ -32,7 +32,17 @@ SAMPLED_STUDIES = (
     "latent-table",
 )
 PARTICLE_STUDIES = ("be-crm-bayes", "dose-optimization")
-PARTS = ("examples", "million", "fineness", "particles", "grid", "advice", "running", "window")
+PARTS = (
+    "examples",
+    "million",
+    "fineness",
+    "particles",
+    "arms",
+    "grid",
+    "advice",
+    "running",
+    "window",
+)
 MILLION = 1_000_000
 MILLION_STUDIES = ("boin", "crm", "crm-single-patients")
 
@@ -162,6 +172,23 @@ def check_particles(cases, folder):
     )
 
 
+def check_arms(folder):
+    """Another fineness gives a state other draws, so two runs differ partly as if by chance."""
+    case = next(each for each in STUDIES if each["id"] == "joint-blrm")
+    usual, fine = (at_fineness(case, fineness, folder)["arms"] for fineness in (1, 8))
+    keys = "selection", "no_selection", "correct_selection", "treated_above_mtd"
+    rows = []
+    for first, second in zip(usual, fine, strict=True):
+        *shares, errors = (
+            np.hstack([e[key] for key in keys]) for e in (first, second, second["errors"])
+        )
+        moves = abs(np.subtract(*shares))
+        in_errors = moves / np.maximum(errors, 1 / second["trials"])
+        rows.append([first["name"], f"{100 * moves.max():.2f}", f"{in_errors.max():.2f}"])
+    show(["Eight times finer", "Largest move, points", "In standard errors (goal 2)"], rows)
+    show_against_goals("Advice for six arms", run("tests.benchmarks.six_arms")[0])
+
+
 def shares_in(result):
     keys = (
         "selection",
@@ -248,6 +275,8 @@ def main():
             check_fineness(STUDIES, Path(name))
         if "particles" in wanted:
             check_particles(STUDIES, Path(name))
+        if "arms" in wanted:
+            check_arms(Path(name))
         if "grid" in wanted:
             time_a_large_grid(Path(name))
         if "advice" in wanted:

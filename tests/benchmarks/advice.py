@@ -17,12 +17,13 @@ def measure():
     limit_math_threads()
     import engine
     from engine.designs.catalogue import registry
-    from tests.support import decisions_of
+    from tests.support import METHODS, decisions_of
 
     # The first study of each method is its plain one.
-    studies = {case["study"]["designs"][0]["method"]: case["study"] for case in reversed(STUDIES)}
+    plain = (case["study"] for case in reversed(STUDIES) if "arms" not in case["study"])
+    studies = {each["designs"][0]["method"]: each for each in plain}
     rows = []
-    for key, method in registry.all_methods().items():
+    for key, method in zip(METHODS, map(registry.method, METHODS), strict=True):
         like = (
             "be_crm_bayes"
             if method.doses_by_subgroup

@@ -32,7 +32,7 @@ def test_the_table_of_support_says_what_a_study_file_may_hold(method):
                 engine.describe(engine.parse_study(data))
 
 
-@every_method
+@pytest.mark.parametrize("method", registry.method_names())
 def test_the_page_of_keys_has_every_setting(method):
     page = (MANUAL / "reference" / "keys.md").read_text("utf-8")
     for key, setting in registry.method(method).Settings.declared().items():

@@ -35,7 +35,7 @@ FIRST_OF_EACH_METHOD = {method_of(each): each["id"] for each in reversed(SIMULAT
 
 def is_quick(case):
     is_first = case["id"] == FIRST_OF_EACH_METHOD.get(method_of(case))
-    return case["command"] != "simulate" or (is_first and not case.get("slow"))
+    return (case["command"] != "simulate" or is_first) and not case.get("slow")
 
 
 @pytest.mark.parametrize("case", partly_slow(CASES, is_quick, lambda case: case["id"]))

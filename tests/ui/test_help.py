@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QAbstractButton, QApplication, QScrollArea, QTabBa
 from engine.designs.catalogue import registry
 from engine.selfcheck import report
 from resources import EXAMPLES, MANUAL
-from tests.support import data_of, every_method, partly_slow
+from tests.support import data_of, partly_slow
 from ui.help import manual
 from ui.widgets.basic import Fold
 from ui.widgets.tab_order import tab_stops
@@ -39,7 +39,7 @@ def test_the_contents_list_every_page_and_every_link_leads_somewhere():
                 assert anchor in anchors_of(target), (page, link)
 
 
-@every_method
+@pytest.mark.parametrize("method", registry.method_names())
 def test_each_method_has_a_page_with_its_rule_its_limits_and_its_keys(method):
     assert {"the-rule", "limits"} <= anchors_of(f"designs/{method}.md")
     own = manual.text_of(f"designs/{method}.md")
@@ -118,7 +118,10 @@ def each_view(user):
 
 @pytest.mark.parametrize(
     "example",
-    partly_slow(["ewoc", "efftox", "paediatric-2x3", "entrectinib"], lambda name: name == "efftox"),
+    partly_slow(
+        ["ewoc", "efftox", "paediatric-2x3", "entrectinib", "two-arms"],
+        lambda name: name == "efftox",
+    ),
 )
 def test_every_control_has_a_name_and_tab_reaches_each_in_reading_order(user, example):
     user.open(

@@ -103,7 +103,7 @@ def _groups(consulted: Consultation) -> Iterator[tuple[str, list[Patient]]]:
         kind = (
             "Second stage" if each.second_stage else "Backfill" if each.backfill else "In no cohort"
         )
-        others.setdefault(f"{kind} · {dose_of(consulted, each)}", []).append(each)
+        others.setdefault(f"{each.expansion or kind} · {dose_of(consulted, each)}", []).append(each)
     found = [(name, [each for each in named if each.row in own]) for name, own, _ in groups]
     yield from sorted([*found, *others.items()], key=lambda group: group[1][0].row or 0)
 

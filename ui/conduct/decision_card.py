@@ -38,7 +38,7 @@ from ui.widgets.waiting import waiting_for
 _MOST_PATIENTS = 12
 _FITS_THE_LIST = 29
 _SAVE_FIRST = "Save the study first. Each allocation is written to its file as it is drawn."
-_ENDED = "The trial has ended. To start it again, choose that in the list and give the reason."
+_ENDED = "The {} has ended. To start it again, choose that in the list and give the reason."
 _ANNEX_WORK = 10_000_000
 _ENTER_FIRST = "Add the patient who has been allocated, before the next arm is drawn."
 
@@ -140,8 +140,9 @@ class DecisionCard(QFrame):
             return
         if (at := self.choice.currentIndex()) < 0:
             is_allocated = consulted.step.is_after_escalation
+            ended = _ENDED.format(consulted.data.study.noun)
             said = _ENTER_FIRST if is_allocated else "Choose a dose."
-            self.messages.say([_ENDED if consulted.step.is_team_stop else said])
+            self.messages.say([ended if consulted.step.is_team_stop else said])
             return
         choice, note = self._choices[at], self.note.text().strip()
         if choice.action == "treat":

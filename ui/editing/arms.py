@@ -126,6 +126,8 @@ def without_arms(whole: Draft) -> Draft:
     gone = "within", "trial", *["scenarios"] * (not whole.get("scenarios"))
     draft = {key: each for key, each in first.items() if key not in gone}
     draft |= {key: whole[key] for key in ("trial",) if key in whole}
+    name = whole["agents"][lead_of(whole["arms"][0]["doses"])].get("name", "")
+    draft = with_value(draft, ("agents", 0, "name"), name)
     kept = [
         each for each in first["designs"] if not registry.method(each["method"]).models_all_arms
     ]

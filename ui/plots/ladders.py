@@ -52,7 +52,7 @@ class LaddersPlot(Diagram[Ladders]):
     @may_fail
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
-        if event and (ladders := getattr(self, "content", None)) and self.isVisible():
+        if event and (ladders := getattr(self, "content", None)) and not self.isWindow():
             self.setFixedHeight(self.height_for(ladders, self.width()))
 
     def compose(self, content: Ladders) -> tuple[str, Legend]:

@@ -35,7 +35,7 @@ _LEAST_TEXT_WIDTH = 150
 _EXAMPLES = {
     "First": ("selumetinib", "first-in-human", "paediatric-2x3"),
     "Safety and speed with one drug": ("ewoc", "backfill-boin", "rolling-enrolment"),
-    "A protocol's own rules": ("blrm-own-rules", "cell-therapy"),
+    "A protocol's own rules, and several arms": ("blrm-own-rules", "cell-therapy", "two-arms"),
     "Two drugs": ("paediatric-2x4", "blrm-and-pipe", "radiotherapy"),
     "Response and earlier trials": ("efftox", "combination-response", "paediatric-borrowing"),
     "Groups of patients": ("selumetinib-subgroups", "entrectinib"),

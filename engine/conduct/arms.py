@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from engine.common.problems import refusal
+from engine.common.problems import InputError, refusal
+from engine.common.wording import quoted
 from engine.conduct.advice import Advice, Consultation, about_the_record, consult, trial_design
 from engine.conduct.alerts import Alert
 from engine.conduct.as_trial import trial_of
 from engine.conduct.awaiting import supposed
 from engine.conduct.roster import Roster
+from engine.conduct.table import recorded_patients
 from engine.conduct.treated import treated
 from engine.conduct.trial_status import TrialStatus, status_of
 from engine.designs.catalogue.arm_studies import arm_studies
@@ -107,13 +109,37 @@ def by_arm(study: Study, listed: PatientList) -> list[PatientList]:
     return [replace(listed, patients=tuple(each)) for each in found]
 
 
+def _design_of(arm: Study, name: str | None) -> Design:
+    """`arm` has any removed doses that patients had put back among its own."""
+    try:
+        return trial_design(arm, name)
+    except InputError as error:
+        if not (arm.within and arm.removed_doses and error.problems[0].path[-1] == "method"):
+            raise
+        raise refusal(
+            f"Patients of the arm {quoted(arm.within.arm.name)} had doses that do not lie on one "
+            "ladder with its new ones. Keep that arm's doses, record a stop in it, and add an arm "
+            "with the new doses."
+        ) from None
+
+
+def check_against_patients(study: Study) -> None:
+    """Refuses an amendment after which an arm could get no advice, whatever its outcomes."""
+    try:
+        lists = by_arm(study, recorded_patients(study)) if study.arms else []
+    except InputError:
+        return
+    for each in zip(arm_studies(study), lists, strict=True):
+        _design_of(treated(*each)[0], None)
+
+
 class _Today:
     """Works out how the arms stand: first their counts, and then what follows in each."""
 
     def __init__(self, study: Study, lists: Sequence[PatientList], name: str | None) -> None:
         self._studies, self._arms = arm_studies(study), study.arms
         self._treated = [treated(*each) for each in zip(self._studies, lists, strict=True)]
-        self._designs = [trial_design(own, name) for own, _ in self._treated]
+        self._designs = [_design_of(own, name) for own, _ in self._treated]
         columns = len(self._place(0).arm_of)
         self._counts, self._closed = np.zeros((3, columns), int), np.zeros(columns, bool)
         self._has_ended, self._has_selected = np.zeros((2, len(lists)), bool)

@@ -26,7 +26,7 @@ _COST_OF_ARRIVALS = 2
 
 
 class ArmsSimulator(Workload):
-    patients_a_task = 3_000_000
+    patients_a_task, fewest_at_first = 3_000_000, 200
     """Each arrival has a fixed cost in every arm, which larger tasks spread."""
 
     def __init__(self, study: Study, cancelled: Cancelled = never) -> None:

@@ -33,7 +33,7 @@ class Task:
 class Workload(ABC):
     study: Study
     scenarios: tuple[Scenario, ...]
-    patients_a_task = 1_000_000
+    patients_a_task, fewest_at_first = 1_000_000, 1
 
     @abstractmethod
     def cost(self, position: int) -> float:
@@ -83,7 +83,8 @@ class Workload(ABC):
     def _ranges(self, design: int, starts_small: bool) -> Iterator[range]:
         largest = self._largest(design)
         growth = 2 if largest < _SLOW_BELOW else _GROWTH
-        size = -(-largest // _GROWTH) if starts_small else largest
+        first_size = min(max(-(-largest // _GROWTH), self.fewest_at_first), largest)
+        size = first_size if starts_small else largest
         first, total = 0, self.study.simulation.trials
         if not starts_small and size < BLOCK:
             # Equal tasks end together.

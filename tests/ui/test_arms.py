@@ -1,5 +1,7 @@
 """Studies with arms, through the window."""
 
+from datetime import date
+
 import docx
 import pytest
 from hypothesis import given, settings
@@ -23,6 +25,7 @@ from tests.ui.trials import (
     with_patients,
 )
 from ui.editing import arms
+from ui.editing.amending import opened_for_amendment, with_amendment
 from ui.editing.arm_view import with_arm_edited
 from ui.editing.designs import new_draft
 
@@ -147,6 +150,19 @@ def test_an_amendment_adds_a_combination_to_a_running_trial(user):
     assert study.trial.amendments[0].after_patients == 6
     advice = engine.advise(study, engine.recorded_patients(study))
     assert [each.next_dose for each in advice.arms.values()] == [3, 1]
+
+
+def test_an_amendment_keeps_an_arms_start_and_refuses_doses_off_its_ladder():
+    patients = [{"arm": WITH_B, "dose": [10, 200], "dlt": False}]
+    whole = arms_data(gate={}, trial={"patients": patients})
+
+    def amended(*typed):
+        copy = arms.with_typed_doses(opened_for_amendment(whole, whole), 1, typed)
+        return with_amendment(whole, copy, "2", date.today(), "Why")
+
+    assert amended([5, 10, 20], [200])["arms"][1]["start"] == 2
+    with pytest.raises(engine.InputError, match="record a stop in it, and add an arm"):
+        amended([10, 20, 40], [100])
 
 
 @pytest.mark.slow

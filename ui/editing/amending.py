@@ -5,6 +5,7 @@ from typing import Any
 
 from engine.common.problems import refusal
 from engine.common.wording import sentences
+from engine.conduct.arms import check_against_patients
 from engine.conduct.changes import changes_between
 from engine.conduct.seal import seal_of
 from engine.designs.catalogue.building import build_designs, position_before
@@ -113,7 +114,8 @@ def with_amendment(draft: Draft, copy: Draft, version: str, day: date, reason: s
     }
     trial = draft["trial"] | {key: copy["trial"][key] for key in ("design", "patients")}
     amended = copy | {"trial": trial | {"amendments": [*amendments_in(draft), amendment]}}
-    *_, old, new = versions_of(parse_study(amended))
+    check_against_patients(study := parse_study(amended))
+    *_, old, new = versions_of(study)
     changes = changes_between(old.study, new.study)
     text = sentences(f"Version {version.strip()}, from {day}.", *(e.in_words() for e in changes))
     return logged(amended, "amendment", text, reason=reason.strip())

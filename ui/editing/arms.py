@@ -299,7 +299,10 @@ def with_doses(whole: Draft, position: int, doses: list[list[float]]) -> Draft:
     if len(old) == len(doses) and not _has_begun(whole):
         sources = list(range(len(doses)))
     before = arm_data(whole, position)
-    after = followed(before, [sources])
+    # A dose that is added below a running arm must not become its start.
+    after = followed(({"start": 1} if _has_begun(whole) else {}) | before, [sources])
+    if after.get("start") == 1 and "start" not in before:
+        del after["start"]
     if not whole.get("scenarios"):
         after["scenarios"] = before["scenarios"]
     whole = with_arm_edited(whole, position, before, after, is_own=True)

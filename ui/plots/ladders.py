@@ -50,7 +50,7 @@ class LaddersPlot(Diagram[Ladders]):
         self.draw(ladders)
 
     @may_fail
-    def resizeEvent(self, event: QResizeEvent) -> None:
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
         if event and (ladders := getattr(self, "content", None)) and not self.isWindow():
             self.setFixedHeight(self.height_for(ladders, self.width()))

@@ -145,6 +145,7 @@ class ArmCard(QWidget):
         if not any(each.is_unfinished for each in (self.name, *self.doses)):
             found = document.problems_under(self._path), document.cautions_under(self._path)
             shown = {*self.fields} - {"start"}
-            self.messages.say(
-                *([e.message for e in own if not shown & {*e.path[2:3]}] for own in found)
+            problems, cautions = (
+                [e.message for e in own if not shown & {*e.path[2:3]}] for own in found
             )
+            self.messages.say(problems, cautions)

@@ -5,7 +5,7 @@ from typing import Any
 
 from PySide6.QtWidgets import QWidget
 
-from engine.common.problems import refusal
+from engine.common.problems import Problem, refusal
 from engine.designs.catalogue.arm_studies import drugs_in, padded
 from engine.study.draft import ABSENT, Draft, is_number, with_value
 from ui.editing import typed
@@ -33,6 +33,10 @@ def _with_cell(whole: Draft, at: int, place: int, text: str) -> Draft:
     if place and not is_number(value):
         raise refusal(f"Row {at + 1}: “{text}” is not a number. Nothing was changed.")
     return whole | {_ROWS[0]: with_value(_rows_in(whole), (at, *path), value)}
+
+
+def _row_of(problem: Problem) -> str:
+    return "".join(f"Row {int(at) + 1}" for at in problem.path[1:2])
 
 
 class EarlierResults(QWidget):
@@ -87,9 +91,5 @@ class EarlierResults(QWidget):
         self.table.setVisible(bool(rows))
         self.remove.setEnabled(bool(rows))
         found = document.problems_under(path), document.cautions_under(path)
-        self.messages.say(
-            *(
-                texts_of(each, lambda e: "".join(f"Row {int(at) + 1}" for at in e.path[1:2]))
-                for each in found
-            )
-        )
+        problems, cautions = (texts_of(each, _row_of) for each in found)
+        self.messages.say(problems, cautions)

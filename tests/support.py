@@ -306,7 +306,7 @@ METHODS = [name for name, each in registry.all_methods().items() if not each.mod
 every_method = pytest.mark.parametrize("method", METHODS)
 
 # These methods' posteriors are slow to work out. The quick tests keep them in the safety
-# properties, one replay, the reference cases and the test of a new rule.
+# properties, one replay, the reference cases of advice and the test of a new rule.
 COSTLY = {
     "bivariate_crm",
     "blrm",

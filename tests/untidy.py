@@ -12,7 +12,7 @@ import engine
 from engine.conduct import advice as advising
 from engine.designs.catalogue.building import design_named
 from engine.study.validation import study_data
-from tests.support import ADULTS, COSTLY, METHODS, partly_slow, study_data_for
+from tests.support import ADULTS, METHODS, ONE_OF_EACH_FAMILY, partly_slow, study_data_for
 
 UNTIDY = ["advised"] * 7 + ["same", "same", "backfill", "backfill", "anywhere"]
 """Where the next patient is put, in the proportions in which it is drawn."""
@@ -174,6 +174,7 @@ def rough_posteriors():
         yield
 
 
-every_variant_costly_ones_slow = pytest.mark.parametrize(
-    "variant", partly_slow(VARIANTS, lambda name: name == "blrm" or VARIANTS[name][0] not in COSTLY)
+EVERYDAY = {*ONE_OF_EACH_FAMILY, "boin", "crm", "blrm", "three_plus_three", "tite_crm", "tite_boin"}
+every_variant_everyday_ones_quick = pytest.mark.parametrize(
+    "variant", partly_slow(VARIANTS, lambda name: name in EVERYDAY or name == "boin_combination")
 )

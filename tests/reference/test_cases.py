@@ -6,7 +6,7 @@ import pytest
 
 from app.main import main
 from engine.selfcheck.cases import alert_codes, patient_csv, reference_cases
-from tests.support import partly_slow
+from tests.support import COSTLY, partly_slow
 
 CASES = reference_cases(is_full=True)
 SETS = ("candidates", "excluded", "selected_doses", "alerts")
@@ -25,6 +25,18 @@ def assert_close(found, expected, tolerance, place):
         assert found == expected, place
 
 
+def assert_printed(printed, expect, tolerances):
+    if "alerts" in expect:
+        printed["alerts"] = alert_codes(printed["alerts"], expect["alerts"])
+    for key, expected in expect.items():
+        if key == "arms":
+            for each in zip(printed[key], expected, strict=True):
+                assert_printed(*each, tolerances)
+            continue
+        order = sorted if key in SETS else lambda value: value
+        assert_close(order(printed[key]), order(expected), tolerances.get(key, 0), key)
+
+
 def method_of(case):
     return case["study"]["designs"][0]["method"]
 
@@ -35,6 +47,7 @@ FIRST_OF_EACH_METHOD = {method_of(each): each["id"] for each in reversed(SIMULAT
 
 def is_quick(case):
     is_first = case["id"] == FIRST_OF_EACH_METHOD.get(method_of(case))
+    is_first &= method_of(case) not in COSTLY - {"blrm"}
     return (case["command"] != "simulate" or is_first) and not case.get("slow")
 
 
@@ -53,9 +66,4 @@ def test_the_command_prints_what_the_source_gives(case, tmp_path, capsys):
     assert [each for each in case.get("never_says", ()) if each.lower() in said.lower()] == []
     printed = json.loads(said)
     printed = printed["results"][0] if "results" in printed else printed
-    if "alerts" in case["expect"]:
-        printed["alerts"] = alert_codes(printed["alerts"], case["expect"]["alerts"])
-    for key, expected in case["expect"].items():
-        order = sorted if key in SETS else lambda value: value
-        tolerance = case.get("tolerance", {}).get(key, 0)
-        assert_close(order(printed[key]), order(expected), tolerance, key)
+    assert_printed(printed, case["expect"], case.get("tolerance", {}))

@@ -1,5 +1,6 @@
 """A seeded user who clicks and types at random must raise no error, and lose nothing."""
 
+import json
 import os
 import random
 from collections import Counter
@@ -13,7 +14,7 @@ import engine
 from engine.conduct.seal import outside_edits
 from engine.study.validation import study_data
 from resources import EXAMPLES
-from tests.support import partly_slow
+from tests.support import FOLDER, partly_slow
 from tests.ui.trials import with_patients
 from tests.ui.user import LEFT
 from ui.editing.log import log_of
@@ -49,7 +50,15 @@ TEXTS = [
     "1,1 1,2",
 ]
 PASTES = ["5\t10\t20", "10\n20\n40\n80", "dose\tdlt\n10\t0", "a\t20\tno", "", "\t\n"]
-STARTS = [None, "efftox", "paediatric-2x3", "selumetinib-subgroups", "trial"]
+STARTS = [
+    None,
+    "efftox",
+    "paediatric-2x3",
+    "selumetinib-subgroups",
+    "trial",
+    "two-arms",
+    "arms trial",
+]
 
 
 class Walker:
@@ -193,7 +202,7 @@ class Walker:
             QTest.keyClick(editor, pick([Qt.Key.Key_Return, Qt.Key.Key_Return, Qt.Key.Key_Escape]))
 
 
-@pytest.mark.parametrize("steps", [STEPS // 5, pytest.param(STEPS, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("steps", [STEPS // 10, pytest.param(STEPS, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "seed",
     partly_slow(range(FIRST_SEED, FIRST_SEED + len(STARTS)), lambda seed: seed == FIRST_SEED + 4),
@@ -217,21 +226,24 @@ def test_a_random_walk_raises_no_error_and_leaves_a_study_that_reopens_equal(
     if (example := STARTS[seed % len(STARTS)]) == "trial":
         user.open(with_patients("1NNN 2NTP"))
         walker.home = user.workspace.conduct
+    elif example == "arms trial":
+        user.open(json.loads((FOLDER / "samples" / "version-1-arms.dosecraft").read_bytes()))
+        walker.home = user.workspace.conduct
     elif example:
         user.window.files.open_example(EXAMPLES / f"{example}.dosecraft")
     else:
         user.new_study()
     document.set(("simulation", "trials"), 6, "Trials")
-    first, edits = document.draft, []
+    first, edits = document.whole, []
     document.history.clear()
     document.changed.connect(lambda: edits.append(document.study is not None))
     for taken in range(5 * steps):
         # It goes on until it has done enough, which must not be left to the luck of a seed.
         if taken >= steps and len(walker.done) == 8 and sum(edits) > steps / 10:
             break
-        log = log_of(document.draft)
+        log = log_of(document.whole)
         walker.step()
-        assert log_of(document.draft)[: len(log)] == log
+        assert log_of(document.whole)[: len(log)] == log
     assert len(walker.done) == 8
     assert sum(edits) > steps / 10
 
@@ -241,10 +253,10 @@ def test_a_random_walk_raises_no_error_and_leaves_a_study_that_reopens_equal(
     document.save(path := tmp_path / "walked.dosecraft")
     reopened = study_data(engine.load_study(path))
     reopened.pop("results", None)
-    assert reopened == study_data(document.study)
+    assert reopened == study_data(document.whole_study)
     assert not outside_edits(reopened)
-    record = document.draft.get("trial", {}).get("patients")
+    record = document.whole.get("trial", {}).get("patients")
     document.history.setIndex(0)
-    if not document.draft.get("trial", {}).get("patients"):
-        assert document.draft | {"trial": None} == first | {"trial": None}
-    assert len(document.draft.get("trial", {}).get("patients") or ()) == len(record or ())
+    if not document.whole.get("trial", {}).get("patients"):
+        assert document.whole | {"trial": None} == first | {"trial": None}
+    assert len(document.whole.get("trial", {}).get("patients") or ()) == len(record or ())

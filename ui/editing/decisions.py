@@ -116,8 +116,9 @@ def objections(consulted: Consultation, choice: Choice) -> list[Alert]:
     """The alerts that speak against a choice."""
     if choice.action == "allocate" or (choice.action == "advance" and choice.patients):
         standing = [each for each in consulted.advice.alerts if each.code != "stuck"]
-        is_other = choice.action == "advance" and choice.dose != consulted.own_step.dose
-        return [*dict.fromkeys((*standing, *(consulted.opinion.against(choice.dose) * is_other)))]
+        if choice.action == "advance" and choice.dose != consulted.own_step.dose:
+            standing += consulted.opinion.against(choice.dose)
+        return list(dict.fromkeys(standing))
     if choice.action != "treat":
         return []
     held, order = consulted.cohort.dose, consulted.data.design.order

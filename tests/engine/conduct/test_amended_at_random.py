@@ -13,7 +13,7 @@ from engine.study.draft import with_value
 from engine.study.validation import study_data
 from engine.study.versions import doses_followed
 from tests.support import COSTLY
-from tests.untidy import NET_CODES, VARIANTS, every_variant_costly_ones_slow, untidy_study
+from tests.untidy import NET_CODES, VARIANTS, every_variant_everyday_ones_quick, untidy_study
 from ui.editing import amending, doses
 from ui.editing.patient_sheet import records_of
 
@@ -109,7 +109,7 @@ def run_a_trial(variant, net, seed, patients):
     return made
 
 
-@every_variant_costly_ones_slow
+@every_variant_everyday_ones_quick
 def test_no_departure_is_invented_and_an_unused_dose_moves_no_estimate(variant):
     is_costly = VARIANTS[variant][0] in COSTLY
     # A trial may stop for toxicity before its first amendment.

@@ -94,7 +94,10 @@ def changed(path, value):
         (changed((1, "behind"), {"arm": "Mono"}), 'no arm "Mono". Use "Alone"'),
         (changed((1, "name"), "alone"), "is used twice"),
         (changed((1, "doses"), [[10], [20]]), "Give 2 amounts"),
-        (changed((0, "doses"), [[10, 0], [40, 0], [20, 0]]), "List them from the lowest up"),
+        (
+            changed((0, "doses"), [[10, 0], [40, 0], [20, 0]]),
+            "arms #1 > doses #3: Level 3 (20) is not above",
+        ),
         (data_of("joint_blrm"), "for a study with several arms"),
         (arms_data(rates=[[0.1] * 4, [0.1] * 2]), "scenarios #1 > arms #2 > toxicity"),
     ],

@@ -20,7 +20,7 @@ from tests.support import (
     COSTLY,
     WHOLE_TRIALS,
     data_of,
-    every_method,
+    every_method_costly_ones_slow,
     every_method_one_of_a_family_quick,
     partly_slow,
     study_data_for,
@@ -120,7 +120,7 @@ def replay(data, trials, monkeypatch, *, records=False):
     return left_early
 
 
-@every_method
+@every_method_costly_ones_slow
 @with_and_without_net
 def test_each_patient_gets_the_dose_that_the_advice_gives_on_the_day(method, net, monkeypatch):
     data = study_data_for(method, timing={"accrual_per_day": 0.05})

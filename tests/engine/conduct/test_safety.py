@@ -20,7 +20,7 @@ from tests.untidy import (
     at_or_below,
     cell,
     check_advice,
-    every_variant_costly_ones_slow,
+    every_variant_everyday_ones_quick,
     grade_and_exposure,
     untidy_study,
     with_rules,
@@ -220,7 +220,7 @@ def test_advice_is_cautious_and_truthful_in_an_untidy_trial(variant, events, net
     assert not list(faults_in(untidy_study(variant, net), events))
 
 
-@every_variant_costly_ones_slow
+@every_variant_everyday_ones_quick
 @settings(max_examples=settings().max_examples // 15)
 @given(events=events(["obeys"], "NNNNNEETTTTPX", 24))
 def test_a_trial_that_obeys_every_advice_is_never_led_astray(variant, events):

@@ -9,7 +9,15 @@ import engine
 from engine.designs.catalogue import registry
 from engine.results.saved import restored
 from engine.study.generated import stepped
-from tests.support import FOLDER, advice_for, data_of, every_method, grid_advice, grid_study
+from tests.support import (
+    FOLDER,
+    METHODS,
+    advice_for,
+    data_of,
+    every_method,
+    grid_advice,
+    grid_study,
+)
 from ui.editing.designs import entry_for, methods_for, safer_settings, with_fix
 
 STEPS = {
@@ -28,6 +36,9 @@ MATCHPOINT = {
     "eliminate_above": 0.95,
     "futility_above": 0.97,
 }
+
+
+FOR_ONE_DRUG = [each for each in methods_for(1) if each in METHODS]
 
 
 def added(method, drugs=None, doses=(1, 2, 3, 4, 5)):
@@ -71,7 +82,7 @@ def is_slow(method):
 
 
 @pytest.mark.parametrize(("kind", "count"), [("narrow", 3), ("even", 10), ("doubling", 10)])
-@pytest.mark.parametrize("method", [each for each in methods_for(1) if not is_slow(each)])
+@pytest.mark.parametrize("method", [each for each in FOR_ONE_DRUG if not is_slow(each)])
 def test_a_design_works_on_the_hardest_ladders(method, kind, count):
     trials = 2000 if method in ("accelerated_titration", "pk_guided") else 200
     check_ladder(method, list(map(STEPS[kind], range(count))), trials, [2])
@@ -80,7 +91,7 @@ def test_a_design_works_on_the_hardest_ladders(method, kind, count):
 @pytest.mark.slow
 @pytest.mark.parametrize("count", range(3, 11))
 @pytest.mark.parametrize("kind", STEPS)
-@pytest.mark.parametrize("method", methods_for(1))
+@pytest.mark.parametrize("method", FOR_ONE_DRUG)
 def test_a_design_works_on_every_ladder(method, kind, count):
     trials, levels = (60, [2, count]) if is_slow(method) else (2000, range(2, count + 1))
     check_ladder(method, list(map(STEPS[kind], range(count))), trials, levels)

@@ -6,13 +6,18 @@ import engine
 import resources
 from engine.results.saved import restored
 from engine.study.validation import study_data
-from tests.support import FOLDER, data_of, study_of
+from tests.support import FOLDER, data_of, partly_slow, study_of
 
 SAMPLES = sorted((FOLDER / "samples").glob("*.dosecraft"))
 
 
 @pytest.mark.parametrize(
-    "path", [*SAMPLES, *resources.EXAMPLES.iterdir()], ids=lambda path: path.stem
+    "path",
+    partly_slow(
+        [*SAMPLES, *resources.EXAMPLES.iterdir()],
+        lambda path: path.stem != "two-arms",
+        lambda path: path.stem,
+    ),
 )
 def test_frozen_samples_and_examples_open_whole_and_save_unchanged(path, tmp_path):
     study = engine.load_study(path)

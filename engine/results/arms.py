@@ -1,5 +1,6 @@
 """What is said of a study with arms as a whole, and of what one model for all arms changes."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -109,9 +110,12 @@ class _Change:
         return abs(self.found.value) > 2 * self.found.error
 
 
-def _by(amount: float, what: str, unit: str = "") -> str:
-    if abs(amount) < 0.05:
-        return f"hardly changes {what}"
+def _by(changes: list[_Change], scale: float, what: str, unit: str = "") -> str:
+    """The sum of some changes, on a scale, unless it could be luck."""
+    amount = scale * sum(each.found.value for each in changes)
+    error = scale * math.hypot(*(each.found.error for each in changes))
+    if abs(amount) < max(2 * error, 0.05):
+        return f"does not clearly change {what}"
     return f"{'raises' if amount > 0 else 'lowers'} {what} by {abs(amount):.1f}{unit}"
 
 
@@ -143,8 +147,8 @@ class Sharing:
     def in_words(self, design: int) -> list[str]:
         accuracy, harm = (self._changes(design, key) for key in (_ACCURACY, _OVERDOSED))
         count = len(self.snapshot.scenarios)
-        mean = 100 * sum(each.found.value for each in accuracy) / len(accuracy)
-        people = sum(each.found.value for each in harm) / count
+        right = _by(accuracy, 100 / len(accuracy), "an arm's chance of the right dose", " points")
+        people = _by(harm, 1 / count, "the number of patients given too high a dose")
         worst, *_, best = sorted(accuracy, key=lambda each: each.found.value)
         riskiest = max(harm, key=lambda each: each.found.value)
         costs = sentences(
@@ -159,10 +163,8 @@ class Sharing:
         )
         return [
             sentences(
-                f"Against separate arms, {self.snapshot.design_names[design]} "
-                f"{_by(mean, 'an arm’s chance of the right dose', ' points')}, on average over "
-                f"{counted(count, 'scenario')}. It "
-                f"{_by(people, 'the study’s number of patients given too high a dose')}.",
+                f"Against separate arms, on average over {counted(count, 'scenario')}, "
+                f"{self.snapshot.design_names[design]} {right}. It {people}.",
                 best.found.value > 0
                 and best.is_clear
                 and f"It gains most in {self._where(best)}: {100 * best.found.value:.1f} points.",

@@ -28,6 +28,7 @@ from ui.editing import arms
 from ui.editing.amending import opened_for_amendment, with_amendment
 from ui.editing.arm_view import with_arm_edited
 from ui.editing.designs import new_draft
+from ui.editing.restoring import with_record_of
 
 RATES = [0.05, 0.12, 0.25, 0.45], [0.15, 0.3, 0.5]
 FEW = {"simulation": {"trials": 5}}
@@ -163,6 +164,20 @@ def test_an_amendment_keeps_an_arms_start_and_refuses_doses_off_its_ladder():
     assert amended([5, 10, 20], [200])["arms"][1]["start"] == 2
     with pytest.raises(engine.InputError, match="record a stop in it, and add an arm"):
         amended([10, 20, 40], [100])
+
+
+def test_an_earlier_save_of_two_arms_is_restored_as_corrections():
+    first = {"id": "1", "arm": WITH_B, "dose": [10, 200], "dlt": False}
+    earlier, now = (
+        arms_data(trial={"patients": each})
+        for each in ([first], [first | {"dlt": True}, first | {"id": "2"}])
+    )
+    restored = with_record_of(earlier, engine.parse_study(earlier), now, "Monday")["trial"]
+    assert restored["patients"] == [first]
+    assert [each["text"] for each in restored["log"][1:]] == [
+        "Patient 2 removed: Arm With B, Dose A 10 mg + B 200 mg, DLT No.",
+        "Patient 1, DLT: Yes → No.",
+    ]
 
 
 @pytest.mark.slow

@@ -2,11 +2,28 @@
 
 from datetime import datetime
 
-from engine.conduct.merge import merged
+from engine.common.wording import number
+from engine.conduct.merge import Record, merged
+from engine.designs.catalogue.arm_studies import arm_studies, drugs_in
 from engine.study.draft import ABSENT, Draft, value_at, with_value
 from engine.study.model import Study
 from ui.editing.log import Entry, log_of, logged, with_entries
-from ui.editing.patient_sheet import PatientSheet, records_of
+from ui.editing.patient_sheet import Column, PatientSheet, records_of
+
+
+class _AllArms(PatientSheet):
+    """Words the records of any arm, each with the amount of every drug."""
+
+    def __init__(self, study: Study, design: Draft) -> None:
+        super().__init__(next(iter(arm_studies(study)), study))
+        self._drugs = drugs_in(design)
+        self.columns.insert(1, Column("arm", "Arm", ("arm",)))
+
+    def text(self, record: Record, column: Column) -> str:
+        if column.key != "dose":
+            return super().text(record, column)
+        given = zip(self._drugs, record["dose"], strict=False)
+        return " + ".join(f"{name} {number(e)} {unit}".strip() for (name, unit), e in given if e)
 
 
 def with_design_of(earlier: Draft, draft: Draft) -> Draft:
@@ -46,4 +63,6 @@ def with_record_of(earlier: Draft, study: Study, draft: Draft, when: str) -> Dra
     marked = [{"id": each.get("id", ""), "row": row} for row, each in enumerate(wanted)]
     matched = merged(table, marked, (), drops_missing=True).pairs
     pairs = [(old, wanted[new["row"]]) for old, new in matched]
-    return PatientSheet(study).with_records(draft, wanted, pairs)
+    design = earlier if study.arms else draft
+    sheet = _AllArms(study, design) if design.get("arms") else PatientSheet(study)
+    return sheet.with_records(draft, wanted, pairs)

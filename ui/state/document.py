@@ -136,6 +136,7 @@ class Document(QObject):
         """The whole study's draft, after an edit to it or to the arm that is shown."""
         if "within" not in draft:
             return draft
+        assert draft["within"]["position"] == self.arm, "The edit is of another arm"
         return with_arm_edited(self.whole, self.arm, self.draft, draft)
 
     def open(

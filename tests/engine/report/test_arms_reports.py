@@ -54,7 +54,7 @@ def test_the_joint_models_gain_comes_with_its_cost_where_the_arms_differ(snapsho
     found = [e.measures.further for each in results for e in each.arms.values()]
     mean = 100 * np.mean([each["sharing_gain_correct_selection"] for each in found])
     assert (
-        f"{'raises' if mean > 0 else 'lowers'} an arm’s chance of the right dose by {abs(mean):.1f}"
+        f"{'raises' if mean > 0 else 'lowers'} an arm's chance of the right dose by {abs(mean):.1f}"
         in gain
     )
     loss = -100 * found[2]["sharing_gain_correct_selection"]

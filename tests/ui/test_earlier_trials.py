@@ -31,7 +31,7 @@ def prior_on(user):
 def test_from_a_blank_study_to_a_protocol_with_pasted_adult_data(user, asked):
     user.new_study()
     workspace = user.workspace
-    assert workspace.steps.item(2).isHidden()
+    assert workspace.steps.item(3).isHidden()
     user.click(workspace.trial.unusual.ticks["given_before"])
     user.click(workspace.next)
     user.click(workspace.doses.agent.build)

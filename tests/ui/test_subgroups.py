@@ -20,7 +20,7 @@ def study_data(design="crm", **changes):
 def test_a_new_study_with_two_characteristics_leads_to_results_by_subgroup(user):
     user.new_study()
     workspace = user.workspace
-    assert workspace.steps.item(4).isHidden()
+    assert workspace.steps.item(5).isHidden()
     user.click(workspace.trial.unusual.ticks["subgroups"])
     for _ in range(3):
         user.click(workspace.next)

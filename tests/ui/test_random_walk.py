@@ -202,7 +202,7 @@ class Walker:
             QTest.keyClick(editor, pick([Qt.Key.Key_Return, Qt.Key.Key_Return, Qt.Key.Key_Escape]))
 
 
-@pytest.mark.parametrize("steps", [STEPS // 10, pytest.param(STEPS, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("steps", [STEPS // 5, pytest.param(STEPS, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "seed",
     partly_slow(range(FIRST_SEED, FIRST_SEED + len(STARTS)), lambda seed: seed == FIRST_SEED + 4),

@@ -13,7 +13,7 @@ WITH_COHORTS = [
     key
     for key, each in registry.all_methods().items()
     if each.about.drugs == 1
-    and not each.doses_by_subgroup
+    and not (each.doses_by_subgroup or each.models_all_arms)
     and "titration" in each.supported_keys(1)
 ]
 

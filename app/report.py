@@ -14,7 +14,7 @@ from engine.common.wording import listed
 from engine.conduct.arms import ArmsConsultation
 from engine.conduct.forecast import timed_forecast
 from engine.conduct.what_if import WhatIf
-from engine.designs.catalogue.arm_studies import arm_studies
+from engine.designs.catalogue.arm_studies import arms_or_itself
 from engine.designs.catalogue.building import build_designs
 from engine.files.disk import NOT_PUBLIC, can_write_in, write_atomically
 from engine.patients.real import PatientList
@@ -104,7 +104,7 @@ def write_site_sheet(study: Study, path: Path) -> None:
 def write_report(study: Study, path: Path, design_name: str | None, jobs: int, part: Part) -> str:
     """Gives the name of the design that it is written for."""
     check_output(path, (".docx", ".pdf", ".pptx", ".xlsx"))
-    design = protocol_design(study, build_designs((arm_studies(study) or [study])[0]), design_name)
+    design = protocol_design(study, build_designs(arms_or_itself(study)[0]), design_name)
     snapshot = checked_run(study, jobs)
     start_qt()
     from ui.protocol.files import deck_file, report_file

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from engine.common.wording import counted, listed, number, percent
-from engine.designs.catalogue.arm_studies import arm_studies
+from engine.designs.catalogue.arm_studies import arm_studies, arms_or_itself
 from engine.designs.catalogue.building import build_designs, followed_position, with_design_alone
 from engine.designs.catalogue.following import followed
 from engine.designs.catalogue.kept_prior import PRIOR_KEYS, retyped_keys, states_a_new_prior
@@ -179,7 +179,7 @@ def _added_arm(arm: Arm, study: Study) -> Change:
 def _arm_changes(old: Study, new: Study) -> list[Change]:
     """A study that had no arms has become the first. What changed in every arm is said once."""
     arms = old.arms or [new.arms[0].model_copy(update=dict.fromkeys(("behind", "after", "share")))]
-    before = {e.name: (e, own) for e, own in zip(arms, arm_studies(old) or [old], strict=True)}
+    before = {e.name: (e, own) for e, own in zip(arms, arms_or_itself(old), strict=True)}
     added, changed = [], {}
     for arm, study in zip(new.arms, arm_studies(new), strict=True):
         if arm.name not in before:

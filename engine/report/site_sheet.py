@@ -9,7 +9,7 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 
 from engine.common.wording import counted
-from engine.designs.catalogue.arm_studies import arm_studies
+from engine.designs.catalogue.arm_studies import arms_or_itself
 from engine.files.lists.roles import ListNeeds, cohort_names
 from engine.patients.traits import Form
 from engine.report.excel import blank_workbook, bytes_of, write_cell
@@ -69,7 +69,7 @@ def _fields(needs: ListNeeds) -> Iterator[_Field]:
 
 
 def site_sheet(study: Study) -> bytes:
-    arms = [ListNeeds(each, date.today()) for each in arm_studies(study) or [study]]
+    arms = [ListNeeds(each, date.today()) for each in arms_or_itself(study)]
     fields = {each.heading: each for needs in arms for each in _fields(needs)}
     workbook = blank_workbook()
     sheet, lists = workbook.worksheets[0], workbook.create_sheet("Choices")

@@ -5,17 +5,17 @@ from dataclasses import replace
 from engine.conduct.advice import Consultation, consult
 from engine.conduct.arms import ArmsConsultation, consult_arms
 from engine.conduct.table import as_of_day, recorded_patients
-from engine.designs.catalogue.arm_studies import arm_studies
+from engine.designs.catalogue.arm_studies import arms_or_itself
 from engine.designs.catalogue.building import build_designs
 from engine.report.protocol import protocol_design
 from engine.study.model import Study
 
 
 def design_in_use(study: Study) -> str:
-    designs = build_designs(next(iter(arm_studies(study)), study))
-    if study.trial.design or study.trial.patients:
-        return study.trial.design or designs[0].name
-    return designs[protocol_design(study, designs)].name
+    if study.trial.design:
+        return study.trial.design
+    designs = build_designs(arms_or_itself(study)[0])
+    return designs[0 if study.trial.patients else protocol_design(study, designs)].name
 
 
 def consulted_on(

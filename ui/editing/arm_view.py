@@ -8,8 +8,11 @@ from engine.common.problems import Problem
 from engine.designs.catalogue import arm_studies, registry
 from engine.designs.catalogue.arm_studies import OWN_KEYS, Data, DoseNames, arm_data
 from engine.study.declared import Kind
-from engine.study.draft import ABSENT, Draft, value_at, with_value
+from engine.study.draft import ABSENT, Draft, with_value
+from ui.editing.amending import amendments_in
 from ui.editing.designs import entry_for
+from ui.editing.log import with_entries
+from ui.editing.patient_sheet import records_of
 from ui.editing.scenarios import with_responses
 
 _DERIVED = ("within", "agents", "earlier_trials")
@@ -121,23 +124,19 @@ def _scenarios(whole: Draft, position: int, old: list[Data], new: list[Data]) ->
     return found
 
 
-def _amendments(draft: Draft) -> list[Data]:
-    return value_at(draft, ("trial", "amendments"), [])
-
-
 def _with_patients(whole: Draft, position: int, before: Draft, after: Draft) -> Draft:
     """Every patient stays between the same two amendments, and in the arm's own order."""
-    records, rows = value_at(whole, ("trial", "patients"), []), arm_studies.rows_of(whole, position)
-    old, new = (value_at(each, ("trial", "patients"), []) for each in (before, after))
-    names, amendments = DoseNames(whole, position), _amendments(whole)
-    unseen = len(amendments) - len(_amendments(after))
+    records, rows = records_of(whole), arm_studies.rows_of(whole, position)
+    old, new = records_of(before), records_of(after)
+    names, amendments = DoseNames(whole, position), amendments_in(whole)
+    unseen = len(amendments) - len(amendments_in(after))
 
     def version(row: int, among: list[Data]) -> int:
         return sum(each["after_patients"] <= row for each in among)
 
     own = [
         (
-            unseen + version(at, _amendments(after)),
+            unseen + version(at, amendments_in(after)),
             records[rows[old.index(each)]]
             if each in old
             else names.in_whole(each) | {"arm": names.name},
@@ -169,8 +168,7 @@ def _with_trial(whole: Draft, position: int, before: Draft, after: Draft) -> Dra
                 else each
                 for each in new["log"][len(old.get("log", ())) :]
             ]
-            log = value_at(whole, ("trial", "log"), [])
-            whole = with_value(whole, ("trial", "log"), [*log, *entries])
+            whole = with_entries(whole, entries)
         elif key != "amendments":
             whole = with_value(whole, ("trial", key), new.get(key, ABSENT))
     return whole

@@ -27,6 +27,7 @@ from engine.study.draft import (
     with_fewer_trials,
     with_value,
 )
+from ui.editing.amending import amendments_in
 from ui.editing.arm_view import (
     curves_of,
     for_every_arm,
@@ -36,6 +37,7 @@ from ui.editing.arm_view import (
     with_responses_in_all,
 )
 from ui.editing.designs import entry_for, follows_suggestions, suggested_methods
+from ui.editing.patient_sheet import records_of
 
 _PARTNER = 200
 Change = Callable[[Draft], Draft]
@@ -69,11 +71,7 @@ def may_have_arms(draft: Draft) -> bool:
 
 def may_change_shape(whole: Draft) -> bool:
     """An arm that an earlier version of the protocol had must stay."""
-    return not any(e["before"].get("arms") for e in value_at(whole, ("trial", "amendments"), ()))
-
-
-def _has_begun(whole: Draft) -> bool:
-    return bool(value_at(whole, ("trial", "patients")))
+    return not any(e["before"].get("arms") for e in amendments_in(whole))
 
 
 def _with_suggestions(whole: Draft) -> Draft:
@@ -115,7 +113,7 @@ def _as_one_arm(draft: Draft) -> Draft:
 def with_arms(draft: Draft) -> Draft:
     """A one-drug study as the first arm of the first shape."""
     whole = with_shape(_as_one_arm(draft), SHAPES[0])
-    if follows_suggestions(draft) and not _has_begun(draft):
+    if follows_suggestions(draft) and not records_of(draft):
         whole = with_responses_in_all(_with_suggestions(whole))
     return with_fewer_trials(whole)
 
@@ -153,7 +151,7 @@ def with_shape(whole: Draft, shape: Shape) -> Draft:
     whole = with_doses(whole, 1, [[*e[:-1], _PARTNER] if shape.has_partner else e for e in doses])
     # Patients who are in were treated on the schedule that the first arm has.
     schedules = shape.schedules
-    if _has_begun(whole) or first.get("schedule") not in (None, *SHAPES[1].schedules):
+    if records_of(whole) or first.get("schedule") not in (None, *SHAPES[1].schedules):
         schedules = first.get("schedule", ""), shape.schedules[1] or first.get("schedule", "")
     for at, schedule in enumerate(schedules):
         whole = with_value(whole, ("arms", at, "schedule"), schedule or ABSENT)
@@ -296,11 +294,11 @@ def with_doses(whole: Draft, position: int, doses: list[list[float]]) -> Draft:
     amounts = [each[lead] for each in old]
     sources = [amounts.index(e[lead]) if amounts.count(e[lead]) == 1 else None for e in doses]
     sources = [old.index(e) if e in old else at for e, at in zip(doses, sources, strict=True)]
-    if len(old) == len(doses) and not _has_begun(whole):
+    if len(old) == len(doses) and not records_of(whole):
         sources = list(range(len(doses)))
     before = arm_data(whole, position)
     # A dose that is added below a running arm must not become its start.
-    after = followed(({"start": 1} if _has_begun(whole) else {}) | before, [sources])
+    after = followed(({"start": 1} if records_of(whole) else {}) | before, [sources])
     if after.get("start") == 1 and "start" not in before:
         del after["start"]
     if not whole.get("scenarios"):

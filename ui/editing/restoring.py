@@ -4,7 +4,7 @@ from datetime import datetime
 
 from engine.common.wording import number
 from engine.conduct.merge import Record, merged
-from engine.designs.catalogue.arm_studies import arm_studies, drugs_in
+from engine.designs.catalogue.arm_studies import arms_or_itself, drugs_in
 from engine.study.draft import ABSENT, Draft, value_at, with_value
 from engine.study.model import Study
 from ui.editing.log import Entry, log_of, logged, with_entries
@@ -15,7 +15,7 @@ class _AllArms(PatientSheet):
     """Words the records of any arm, each with the amount of every drug."""
 
     def __init__(self, study: Study, design: Draft) -> None:
-        super().__init__(next(iter(arm_studies(study)), study))
+        super().__init__(arms_or_itself(study)[0])
         self._drugs = drugs_in(design)
         self.columns.insert(1, Column("arm", "Arm", ("arm",)))
 

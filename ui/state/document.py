@@ -15,7 +15,7 @@ from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from engine.common.cancelling import Cancelled
 from engine.common.problems import InputError, KeyPath, Problem
-from engine.designs.catalogue.arm_studies import arm_studies
+from engine.designs.catalogue.arm_studies import arms_or_itself
 from engine.designs.catalogue.building import build_designs, prepare
 from engine.designs.catalogue.parsing import cautions_about, parse_study
 from engine.designs.design import Design
@@ -297,7 +297,7 @@ class Document(QObject):
         self._show()
         try:
             study = parse_study(draft)
-            arms = arm_studies(study) or [study]
+            arms = arms_or_itself(study) if study.earlier_trials else []
             designs = [own for each in arms if each.earlier_trials for own in build_designs(each)]
             if all(each.is_ready for each in designs):
                 prepare(designs)

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QFormLayout, QWidget
 from engine.designs.catalogue.arm_studies import drugs_in, names_in
 from engine.study import limits
 from engine.study.draft import ABSENT, with_value
+from engine.study.model import Study
 from ui.editing import arms, typed
 from ui.forms.editors import Binding, LevelEditor, PickedAnswer, TextEditor
 from ui.forms.field import Field
@@ -23,7 +24,6 @@ _SIZES = {
     "cohort_size": ("Cohort size in this arm", typed.WHOLE),
     "target": ("Target DLT rate in this arm", typed.PERCENT),
 }
-_USUAL_COHORT = 3
 
 
 class ArmCard(QWidget):
@@ -132,7 +132,7 @@ class ArmCard(QWidget):
         self._hint.setText(
             f"Type the amounts from the lowest level up, with spaces between.{fixed}"
         )
-        usual = {"cohort_size": _USUAL_COHORT} | whole
+        usual = {"cohort_size": Study.model_fields["cohort_size"].default} | whole
         usual |= {
             "behind": document.value((*self._path, "behind", "arm")),
             "after": arm.get("after"),

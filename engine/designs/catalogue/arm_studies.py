@@ -325,6 +325,11 @@ def in_whole(found: Sequence[Sequence[Problem]], data: Draft) -> list[Problem]:
     return problems
 
 
+def arms_or_itself(study: Study) -> list[Study]:
+    """The studies whose designs can be built: each arm's, or else the study as it is."""
+    return arm_studies(study) if study.arms else [study]
+
+
 def arm_studies(study: Study) -> list[Study]:
     """Raises `InputError`, which names places in the whole study."""
     data, studies, problems = study_data(study), [], []

@@ -199,6 +199,8 @@ GRID_VARIANTS = {
     "logistic": {"method": "logistic_combination", "stop_at_patients": 9},
     "2D CRM": {"method": "crm_2d", "eliminate_above": 0.9, "min_to_escalate": 4},
     "up-and-down": {"method": "up_and_down"},
+    "generalised CRM": {"method": "gcrm"},
+    "hierarchical": {"method": "hierarchical"},
 }
 every_grid_variant = pytest.mark.parametrize("design", GRID_VARIANTS.values(), ids=GRID_VARIANTS)
 
@@ -317,6 +319,8 @@ COSTLY = {
     "crm_2d",
     "efftox",
     "ewoc",
+    "gcrm",
+    "hierarchical",
     "logistic_combination",
     "pocrm_efficacy",
     "wages_tait",

@@ -12,6 +12,9 @@ _POLYNOMIALS = (
     (0b1011, (1, 3, 1)),
     (0b1101, (1, 1, 1)),
     (0b10011, (1, 1, 3, 3)),
+    (0b11001, (1, 3, 5, 13)),
+    (0b100101, (1, 1, 5, 5, 17)),
+    (0b101001, (1, 1, 5, 5, 5)),
 )
 """The polynomial and initial numbers of each later dimension, from Joe and Kuo (2008)."""
 

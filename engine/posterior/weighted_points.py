@@ -22,11 +22,11 @@ from engine.posterior.weighted_curves import Curves
 ROUNDING = 2e-6
 """Results this close are tied: they are summed in single precision."""
 
-_SLAB = 2_048
-_AT_ONCE = 32
+SLAB = 2_048
+AT_ONCE = 32
 """Posteriors in one call. Each has products of its own, so it rounds alike in any company."""
 _KEPT_BYTES = 110_000_000
-_LOG_FLOOR = -43.0
+LOG_FLOOR = -43.0
 """Squares of smaller weights would be subnormal, which is slow."""
 _LEAST_MEAN_WEIGHT = np.exp(-30)
 _MOST_MOVED_POINTS = 2**21
@@ -166,12 +166,12 @@ class WeightedPoints:
     def chances_above(self, rate: float, outcomes: Any) -> Floats:
         """The chance that the first watched rate is above any rate, as [trial, dose]."""
         if rate not in self._cut_at:
-            self._cut_at[rate] = WeightedPoints(self._model, [rate], self._grade)
+            self._cut_at[rate] = type(self)(self._model, [rate], self._grade)
         return self._cut_at[rate].summarise_outcomes(outcomes, with_rates=False)[0]
 
     def prior_chances(self, dose: int) -> Floats:
         """Roughly, and at once, the prior's chance that one dose is above each cut."""
-        scores = np.random.default_rng(1).standard_normal((len(self._model.mirror), 2 * _SLAB))
+        scores = np.random.default_rng(1).standard_normal((len(self._model.mirror), 2 * SLAB))
         watched = self._watched(self._log_table(np.hstack([scores, -scores])))
         cuts = zip(self._cut_rates, self._log_cuts, strict=True)
         return np.array([(watched[rate][dose] > cut).mean() for rate, cut in cuts])
@@ -209,7 +209,7 @@ class WeightedPoints:
         summed[0], aboves = 1, list(summed[1:].reshape(-1, *watched[0].shape))
         for logs in watched if with_rates else ():
             rates = aboves.pop(0)
-            np.exp(np.clip(logs, _LOG_FLOOR, 0, out=rates), out=rates)
+            np.exp(np.clip(logs, LOG_FLOOR, 0, out=rates), out=rates)
         for above, rate, cut in zip(aboves, self._cut_rates, self._log_cuts, strict=True):
             above[:] = (watched[rate] > cut).view(np.int8)
         return summed
@@ -218,11 +218,9 @@ class WeightedPoints:
         if position < len(self._kept):
             return self._kept[position]
         mirror = list(self._model.mirror)
-        size = _SLAB if mirror == sorted(mirror) else _SLAB // 2
+        size = SLAB if mirror == sorted(mirror) else SLAB // 2
         scores = ndtri(sobol(len(mirror), position * size, size))
-        log_table = self._log_table(
-            scores if size == _SLAB else np.hstack([scores, scores[mirror]])
-        )
+        log_table = self._log_table(scores if size == SLAB else np.hstack([scores, scores[mirror]]))
         if position == len(self._kept) and (position + 1) * log_table.nbytes <= _KEPT_BYTES:
             self._kept.append(log_table)
         return log_table
@@ -233,12 +231,12 @@ class WeightedPoints:
         outcomes, rates = self._shape
         columns = 1 + (with_rates * rates + len(self._log_cuts)) * counts.shape[1] // outcomes
         sums = np.zeros((len(terms), columns + 1))
-        weights, floor = np.empty((2, _AT_ONCE, 1, _SLAB), np.float32)
-        floor[:] = _LOG_FLOOR
-        for log_table in map(self._slab, range(first // _SLAB, last // _SLAB)):
+        weights, floor = np.empty((2, AT_ONCE, 1, SLAB), np.float32)
+        floor[:] = LOG_FLOOR
+        for log_table in map(self._slab, range(first // SLAB, last // SLAB)):
             summed = self._summed(log_table, with_rates)
-            for at in range(0, len(terms), _AT_ONCE):
-                these, count = slice(at, at + _AT_ONCE), min(len(terms) - at, _AT_ONCE)
+            for at in range(0, len(terms), AT_ONCE):
+                these, count = slice(at, at + AT_ONCE), min(len(terms) - at, AT_ONCE)
                 own = np.matmul(terms[these], log_table, out=weights[:count])
                 np.exp(np.maximum(own, floor[:count], out=own), out=own)
                 sums[these, :-1] += np.vecdot(own, summed)
@@ -252,7 +250,7 @@ class WeightedPoints:
         """Adaptive importance sampling for one posterior, from a normal mixed with the prior."""
         dimensions = len(self._model.mirror)
         centre, spread = np.zeros(dimensions), np.eye(dimensions)
-        count, tries = 4 * _SLAB, 0
+        count, tries = 4 * SLAB, 0
         while True:
             scores, log_weights, means = self._sample(terms, centre, spread, count)
             effective = _effective(log_weights)
@@ -279,7 +277,7 @@ class WeightedPoints:
         ).sum()
         log_weights = -np.logaddexp(0, np.log(_PRIOR_SHARE - 1) + log_ratio)
         peaks, sums = [], []
-        for part in (slice(first, first + _SLAB) for first in range(0, count, _SLAB)):
+        for part in (slice(first, first + SLAB) for first in range(0, count, SLAB)):
             log_table = self._log_table(scores[:, part])
             log_weights[part] += terms @ log_table
             peaks.append(log_weights[part].max())

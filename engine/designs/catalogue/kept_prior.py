@@ -25,7 +25,7 @@ _FOUNDATIONS = {
 _PARTS = {
     *("prior_mean", "prior_sd", "prior_correlation", "mtd_prior", "lowest_toxicity_prior"),
     *("interaction_mean", "interaction_sd", "interaction_prior", "power_prior", "power_range"),
-    *("skeleton_weights", "intercept_sd", "gap_prior", "borrow"),
+    *("skeleton_weights", "intercept_sd", "gap_prior", "borrow", "prior_variance", "trend_sd"),
 }
 """A change to one of these leaves the rest of the prior as it was."""
 PRIOR_KEYS = _FOUNDATIONS | _PARTS

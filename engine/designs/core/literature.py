@@ -208,6 +208,14 @@ TWO_DIMENSIONAL_CRM = (
     "Wang K, Ivanova A. Two-dimensional dose finding in discrete dose space. Biometrics "
     "2005;61:217–22."
 )
+GENERALISED_CRM = (
+    "Braun TM, Jia N. A generalized continual reassessment method for two-agent phase I trials. "
+    "Stat Biopharm Res 2013."
+)
+HIERARCHICAL = (
+    "Braun TM, Wang S. A hierarchical Bayesian design for phase I trials of novel combinations of "
+    "cancer therapeutic agents. Biometrics 2010;66:805."
+)
 T_STATISTIC = (
     "Ivanova A, Kim SH. Dose finding for continuous and ordinal outcomes with a monotone objective "
     "function: a unified approach. Biometrics 2009;65:307–15."

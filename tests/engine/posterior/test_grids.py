@@ -106,8 +106,8 @@ def test_beta_priors_have_the_stated_points():
 
 
 def test_sobol_points_are_scipys():
-    ours = np.hstack([sobol(6, first, 256, seed=None) for first in range(0, 1024, 256)]).T
-    theirs = stats.qmc.Sobol(6, scramble=False).random(1024)
+    ours = np.hstack([sobol(9, first, 256, seed=None) for first in range(0, 1024, 256)]).T
+    theirs = stats.qmc.Sobol(9, scramble=False).random(1024)
     assert np.unique(ours.round(6), axis=0) == pytest.approx(np.unique(theirs, axis=0), abs=1e-6)
 
 

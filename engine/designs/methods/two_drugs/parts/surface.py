@@ -73,6 +73,8 @@ SteppingSettingsT = TypeVar("SteppingSettingsT", bound=SteppingSettings)
 class SurfaceMethod(Method[SurfaceSettingsT], HasPosterior):
     posterior: WeightedPoints
     needs = Needs(uniforms=True, barred=True)
+    is_symmetric = True
+    """Whether the model is the same with the two drugs exchanged."""
 
     def __init__(self, settings: SurfaceSettingsT, plan: Plan) -> None:
         super().__init__(settings, plan)
@@ -101,6 +103,8 @@ class SurfaceMethod(Method[SurfaceSettingsT], HasPosterior):
 
     def summaries(self, trials: Trials, is_close: IsClose) -> Floats:
         found = self.posterior.summarise(trials.patients, trials.dlts, is_close)
+        if not self.is_symmetric:
+            return found
         return evened(found, self.order, self.skeletons, trials.patients, trials.dlts)
 
     def posterior_curves(self, trial: Trials) -> Curves:

@@ -19,6 +19,7 @@ from engine.conduct.alerts import (
 )
 from engine.conduct.awaiting import Awaited, awaiting, supposed
 from engine.conduct.cohort import Cohort
+from engine.conduct.later_cycles import LaterAdvice
 from engine.conduct.past_cohorts import PastCohort, first_departure, past_cohorts
 from engine.conduct.patient_checks import dlts_left_out
 from engine.conduct.roster import Roster
@@ -86,7 +87,7 @@ class Advice:
     next_label: str | list[str] | None = None
     """The protocol's name for the level of `next_dose`, or for that of each drug."""
     whole_trial: dict[str, Any] = field(default_factory=dict)
-    """The keys that a design's rules, backfill or a second stage add."""
+    """The keys that a design's rules, backfill, a second stage or later cycles add."""
     reading: Reading | None = None
     """How the patient list was read, if it came from a file."""
     seen_lower: list[Any] = field(default_factory=list)
@@ -116,6 +117,7 @@ class Consultation:
     opinion: SecondOpinion
     roster: Roster
     closes_cohort: bool
+    later: LaterAdvice
 
     @property
     def advice_in_force(self) -> Advice:
@@ -171,7 +173,10 @@ class Consultation:
         return self.step.cohort
 
 
-_BY_DOSE = ("toxicity", "patients", "dlts", "pending", "seen_lower", "seen_upper")
+_BY_DOSE = (
+    *("toxicity", "patients", "dlts", "pending", "seen_lower", "seen_upper"),
+    *("late_dlts", "step_up_dlts"),
+)
 
 
 def _one_or_each(labels: list[str]) -> str | list[str] | None:
@@ -228,7 +233,8 @@ def consult(
     # Outcomes that are only supposed must not accuse the team of anything.
     if not suppose and (departure := first_departure(data)):
         warnings.append(f"{departure.in_words()} The advice uses the doses that were really given.")
-    warnings += _about_levels(study, reading)
+    later = LaterAdvice(today, roster)
+    warnings += [*_about_levels(study, reading), *later.warnings()]
     seen_lower, seen_upper = exact_interval(trial.patients[0], trial.dlts[0])
     surprise = surprise_in(design.plan, trial)
     earlier_alerts, earlier_warnings = _about_earlier_trials(design, surprise)
@@ -274,6 +280,7 @@ def consult(
                 *(second_stage_alerts(data, looks) if looks and not step.is_idle else ()),
                 *(at_other_doses(data, looks) if looks else ()),
                 *opinion.on(given | today.backfill.is_open, chosen, has_ended=bool(stop)),
+                *later.alerts(),
                 *_about_the_list(roster, today, given, chosen),
                 *earlier_alerts,
                 *[Alert("stuck", STUCK)]
@@ -285,7 +292,7 @@ def consult(
         empty_seats=step.cohort.seats * step.fills,
         pending=grid.shaped(trial.watched_by_dose()[0]),
         next_label=_one_or_each(labels),
-        whole_trial=today.printed(),
+        whole_trial=today.printed() | later.printed(),
         reading=reading,
         seen_lower=grid.shaped(seen_lower),
         seen_upper=grid.shaped(seen_upper),
@@ -301,7 +308,7 @@ def consult(
         )
     position = design_names_of(study).index(design.name)
     return Consultation(
-        advice, belief, position, design.plan.target, today, opinion, roster, close_cohort
+        advice, belief, position, design.plan.target, today, opinion, roster, close_cohort, later
     )
 
 
@@ -313,7 +320,8 @@ def _about_the_list(
     roster: Roster, today: TrialStatus, given: Flags, chosen: Flags
 ) -> Iterator[Alert]:
     looks, step, reading = today.looks, today.step, roster.listed.reading
-    if text := dlts_left_out(roster, [*looks.left_out, *looks.after_the_end] if looks else []):
+    by_stage = [*looks.left_out, *looks.after_the_end] if looks else []
+    if text := dlts_left_out(today.data.design, roster, by_stage):
         yield Alert("dlt_left_out", text)
     rises = (today.data.design.checks.rises(today.data.trial)[0] & given).any()
     # A second stage treats at the dose that escalation selected.
@@ -387,7 +395,9 @@ def _warnings(today: TrialStatus) -> list[str]:
                 f"{design.label(dose)} would be recommended, although nobody has had it."
             )
     if not design.needs.response:
-        warnings += _late_dlts(data.study, [*data.rows, *(today.looks.rows if today.looks else ())])
+        warnings += _dlts_past_the_window(
+            data.study, [*data.rows, *(today.looks.rows if today.looks else ())]
+        )
     warnings += [*misplaced_rows(data), *_odd_grades(data.rows)]
     return warnings + [
         each.message for each in Statement(design).warnings() if each.concerns_the_trial
@@ -404,7 +414,7 @@ def _levels(grid: DoseGrid, doses: Any) -> Any:
     return grid.level(doses)
 
 
-def _late_dlts(study: Study, patients: Sequence[Patient]) -> list[str]:
+def _dlts_past_the_window(study: Study, patients: Sequence[Patient]) -> list[str]:
     window = study.timing.dlt_window
     return [
         f"The DLT of {place_of(patients, position)} is dated after the {window:g}-day window. It "
@@ -422,5 +432,6 @@ def _odd_grades(patients: Sequence[Patient]) -> list[str]:
         f"{'the' if patient.dlt else 'no'} DLT."
         for position, patient in enumerate(patients)
         if patient.grade is not None
+        and not patient.late_dlt
         and (patient.grade < MODERATE if patient.dlt else patient.grade >= SEVERE)
     ]

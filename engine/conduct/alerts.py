@@ -32,6 +32,9 @@ ALERT_NAMES = {
     "thin_evidence": "a rise on little follow-up",
     "estimate_high": "an estimate well above the target",
     "selects_untried": "a selected dose that nobody has had",
+    "late_dlts": "a dose that looks too toxic in later cycles",
+    "step_up_dlt": "a DLT during the step-up doses",
+    "rise_in_doubt": "a patient's rise to a dose that looks toxic",
     "death": "a death",
     "dlt_left_out": "a DLT that is not counted",
     "toxic_subgroup": "a dose that looks too toxic for a subgroup",
@@ -68,10 +71,16 @@ def _is_high_either_way(design: Design, trials: Trials, toxicity: Floats) -> Fla
     return _is_high(design, toxicity) | _is_seen_high(design, trials)
 
 
+def _late_faults(design: Design, trials: Trials) -> dict[str, Flags]:
+    if trials.later is None:
+        return {}
+    return {"late_dlts": design.checks.at_or_above(design.checks.toxic_with_late_dlts(trials))}
+
+
 def faults_of_doses(design: Design, trials: Trials, toxicity: Floats) -> dict[str, Flags]:
     """The doses that would raise each alert if they came next, as [trial, dose]."""
     is_high = _is_high_either_way(design, trials, toxicity)
-    return design.checks.by_code(trials) | {"estimate_high": is_high}
+    return design.checks.by_code(trials) | _late_faults(design, trials) | {"estimate_high": is_high}
 
 
 def faults_of_selections(
@@ -82,6 +91,7 @@ def faults_of_selections(
     return {
         "toxic_dose": checks.closed(trials),
         **({"other_arm": checks.warned(trials.others)} if trials.others else {}),
+        **_late_faults(design, trials),
         "estimate_high": is_high | checks.above(checks.two_of_two(trials)),
         "selects_untried": ~checks.matched(trials) & has_ended[:, None],
     }
@@ -162,6 +172,17 @@ class SecondOpinion:
                 "chance that its rate is above the target is "
                 f"{'at least ' if toxic != dose else ''}{chance_of_excess(checks, trial, toxic)}."
             )
+        if code == "late_dlts":
+            toxic = checks.first_at_or_below(checks.toxic_with_late_dlts(trial), dose)
+            whole, late = trial.over_all_cycles(), trial.over_all_cycles().dlts - trial.dlts
+            unheeded = f" {design.name} counts only first cycles." * (not design.needs.later_cycles)
+            return (
+                f"{name} looks too toxic once late DLTs count: "
+                f"{outcomes_at(design.plan.grid, whole, toxic)}, {late[0, toxic]} of them after "
+                "the first cycle. So the chance that its rate over the cycles is above the target "
+                f"is {'at least ' * (toxic != dose)}{chance_of_excess(checks, whole, toxic)}."
+                + unheeded
+            )
         if code == "other_arm":
             return in_another_arm(checks, design.plan.grid, trial, dose)
         if code == "up_after_dlts":
@@ -191,7 +212,7 @@ class SecondOpinion:
             claim = (
                 f"The DLT rate seen at {name} is"
                 if design.text.sought_score
-                else f"The design itself puts the DLT rate of {name} at"
+                else f"The design itself puts the DLT rate of {name}{design.text.over_cycles} at"
             )
             return f"{claim} {percent(self._toxicity[dose], 0)}, {excess}."
         if _is_seen_high(design, trial)[0, dose]:

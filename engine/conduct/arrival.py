@@ -18,7 +18,7 @@ from engine.patients.real import Patient
 
 def _days_since_dose(patient: Patient) -> float:
     """Without a date, the day of a DLT is the least that it can be."""
-    if (patient.dlt or patient.left) and patient.watched is not None:
+    if (patient.had_any_dlt or patient.left) and patient.watched is not None:
         return patient.watched
     return np.inf if patient.left else patient.days(uses_response=False)
 

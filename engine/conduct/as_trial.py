@@ -6,8 +6,9 @@ import numpy as np
 
 from engine.common.arrays import NO_DOSE
 from engine.common.problems import InputError, Problem, refusal
-from engine.designs.core.trials import History, Trials
+from engine.designs.core.trials import History, LaterCycles, Trials
 from engine.designs.design import Design
+from engine.patients.course import PatientCycles
 from engine.patients.real import Patient, place_of
 from engine.patients.traits import TRAITS
 from engine.study.doses import DoseGrid
@@ -56,9 +57,25 @@ def trial_of(
         history.awaited = np.zeros(shape, bool)
         history.awaited[0, : len(patients)] = [each.response is None for each in patients]
     trial = Trials.of(history, grid.size)
+    if study.timing.cycles > 1:
+        trial.later = _later_cycles(study, patients)
     if design is not None and design.doses_by_subgroup:
         trial.memories()
     return trial
+
+
+def _later_cycles(study: Study, patients: Sequence[Patient]) -> LaterCycles:
+    grid, timing = DoseGrid.of(study), study.timing
+    ended, dlts = np.zeros((2, 1, timing.cycles - 1, grid.size), np.int16)
+    began_at = np.zeros((1, grid.size), np.int16)
+    for each in patients:
+        course = PatientCycles(each, timing)
+        for cycle in range(2, (course.dlt_cycle or course.finished) + 1):
+            cell = 0, cycle - 2, course.level_in(cycle) - 1
+            ended[cell] += 1
+            dlts[cell] += cycle == course.dlt_cycle
+        began_at[0, course.level_in(1) - 1] += each.late_dlt
+    return LaterCycles(ended, dlts, began_at)
 
 
 def _check(patient: Patient) -> None:

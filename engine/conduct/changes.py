@@ -84,6 +84,11 @@ def _dose_changes(old: Study, new: Study) -> Iterator[Change]:
                 before.schedule(then) or NOTHING,
                 after.schedule(at) or NOTHING,
             )
+            yield Change(
+                f"Step-up doses before {amount}",
+                _plain(before.step_up(then)),
+                _plain(after.step_up(at)),
+            )
             if was.labels or now.labels:
                 yield Change(f"Level of {amount}", before.label(then), after.label(at))
         if [then for then, _ in kept] != sorted(then for then, _ in kept):
@@ -114,6 +119,12 @@ def _plan_of(study: Study, design: Design) -> dict[str, str]:
         "Maximum patients": str(plan.max_patients),
         "Cohort size": str(plan.cohort_size),
         "DLT window": counted(timing.dlt_window, "day"),
+        "Cycles watched": str(timing.cycles),
+        "Step-up days": (
+            f"{steps.days_in_words}, with the full dose on day {steps.full_day}"
+            if (steps := study.step_up)
+            else NOTHING
+        ),
         "Response window": counted(timing.response_window, "day"),
         "Random seed": str(study.simulation.seed),
         "Characteristics": _plain(
@@ -124,7 +135,7 @@ def _plan_of(study: Study, design: Design) -> dict[str, str]:
 
 
 def _setting_in_words(design: Design, key: str, setting: Setting, value: Any) -> str:
-    if setting.kind in (Kind.RULES, Kind.PART, Kind.PATH):
+    if setting.kind in (Kind.RULES, Kind.PART, Kind.PATH, Kind.SETTINGS):
         texts = [each.describe(design.text) for each in design.rules if key in each.keys]
         said = [line for each in texts for line in each.paragraphs]
         if setting.kind is Kind.RULES:

@@ -179,6 +179,8 @@ def size_begun_at(data: TrialData, row: int, dose: int, before: Cohort) -> int:
         isinstance(design.method, ModelsAllArms)
         or bool((design.order.above[dose, wanted] & (wanted >= 0)).any())
     )
+    # The record does not show which later cycles had ended by then.
+    is_in_doubt |= design.reads_later_cycles
     if dose != before.dose or is_in_doubt:
         return int(design.size_at(then, np.full(len(then), dose))[0])
     return 0

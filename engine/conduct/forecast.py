@@ -9,6 +9,7 @@ import numpy as np
 
 from engine.common.arrays import Floats
 from engine.common.cancelling import Cancelled, never
+from engine.common.problems import refusal
 from engine.common.wording import counted
 from engine.conduct.advice import Consultation, consult
 from engine.conduct.posterior import posterior_of
@@ -19,6 +20,7 @@ from engine.designs.catalogue.parsing import with_simulation
 from engine.designs.catalogue.scenarios import scenarios_of
 from engine.designs.core.decisions import Stop
 from engine.designs.core.trials import Trials
+from engine.designs.design import Design
 from engine.patients.real import Patient, PatientList
 from engine.patients.traits import RESPONSE
 from engine.posterior.weighted_curves import Curves
@@ -64,7 +66,7 @@ def _real(consulted: Consultation, rows: Sequence[Patient], trial: Trials) -> Re
     design = consulted.data.design
     timing = design.plan.timing
     long_ago = max(timing.dlt_window, timing.response_window) + 1
-    watched = [each.watched if each.dlt else each.followup for each in rows]
+    watched = [each.watched if each.had_any_dlt else each.followup for each in rows]
     days = np.array([long_ago if each is None else each for each in watched], float)
     dlt_days = np.array([(each.followup or 0) * each.dlt for each in rows], float)
     may_respond = [
@@ -131,6 +133,10 @@ def _notes(consulted: Consultation, is_own: bool) -> list[str]:
     notes = [f"In “{AS_THE_DATA_SUGGEST}”, each trial draws its true DLT rates from {source}."]
     if RESPONSE in design.reads:
         notes.append("Its response rates are drawn dose by dose, from those seen and a flat prior.")
+    if design.plan.timing.cycles > 1:
+        notes.append("It covers first cycles alone, and so has no late DLTs.")
+    if design.step_up_apart:
+        notes.append(f"“{AS_THE_DATA_SUGGEST}” supposes that there are no more step-up DLTs.")
     if step.decision.stop[0]:
         notes.append("The trial has ended, so it enrols nobody more.")
     elif step.is_paused or (step.decided and step.decision.wait[0]):
@@ -138,6 +144,15 @@ def _notes(consulted: Consultation, is_own: bool) -> list[str]:
     if left := sum(each.left for each in consulted.data.rows):
         notes.append(f"It takes the {counted(left, 'patient')} who left early as still watched.")
     return notes
+
+
+def obstacle_to_forecast(design: Design) -> str:
+    if not design.reads_later_cycles:
+        return ""
+    return (
+        f"A forecast covers first cycles alone, so there is none for {design.name}. Look ahead "
+        "with its pathways instead."
+    )
 
 
 @dataclass(frozen=True)
@@ -159,6 +174,8 @@ class Forecasting:
         only_from_data: bool = False,
     ) -> "Forecasting":
         study, design, so_far = consulted.data.study, consulted.data.design, _so_far(consulted)
+        if obstacle := obstacle_to_forecast(design):
+            raise refusal(obstacle)
         posterior, grid = posterior_of(consulted), design.plan.grid
         curves = _evenly(posterior.curves)
         responses = _response_curves(consulted) if RESPONSE in design.reads else None

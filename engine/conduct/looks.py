@@ -11,6 +11,7 @@ from engine.conduct.as_trial import trial_of
 from engine.conduct.trial_data import TrialData
 from engine.designs.arrivals import closed_in_second_stage, second_stage_arms
 from engine.designs.core.decisions import Stop
+from engine.designs.core.trials import Trials
 from engine.designs.rules.second_stage.one_dose import Expansion
 from engine.designs.rules.second_stage.stage import Counts
 from engine.patients.real import Patient, place_of
@@ -36,7 +37,7 @@ class Looks:
         everyone = first.ready(trial_of(study, [*first.rows, *later]))
         self.everyone = replace(everyone, current=np.array([self.doses[-1]]))
         """Both stages, whatever their doses. The highest arm is its current dose."""
-        self.closed = self._closed_by(everyone.patients, everyone.dlts)
+        self.closed = self._closed_by(everyone)
         self.stop, self.used, self.seats = Stop.NOT_YET, 0, 0
         self.awaited: list[Patient] = []
         self.findings: list[str] = []
@@ -98,18 +99,23 @@ class Looks:
 
     def _closed_then(self) -> Flags:
         so_far = trial_of(self._first.study, [*self._first.rows, *self.rows[: self.used]])
-        return self._closed_by(so_far.patients, so_far.dlts)
+        return self._closed_by(self._first.ready(so_far))
 
-    def _closed_by(self, patients: Ints, dlts: Ints) -> Flags:
-        return closed_in_second_stage(self._first.design, patients, dlts, self._first.others)
+    def _closed_by(self, trial: Trials) -> Flags:
+        known = trial.patients, trial.dlts, trial.others, trial.step_up
+        return closed_in_second_stage(self._first.design, *known)
 
     def why_closed(self, dose: int, verb: str) -> str:
         design, trial = self._first.design, self.everyone
         if design.net and design.checks.closed_by(trial.patients, trial.dlts)[0, dose]:
             return f"The safety net {verb} {self._grid.label(dose)}, on the DLTs of both stages."
-        against = (each for each in design.guards if each.closed(design.as_seen(trial))[0, dose])
-        if design.plan.arm and (guard := next(against, None)):
-            return guard.why_not(trial, dose)
+        # The step-up doses are judged here on known outcomes alone.
+        seen = replace(trial, pending=0 * trial.pending) if design.step_up_apart else trial
+        against = (each for each in design.guards if each.closed(design.as_seen(seen))[0, dose])
+        if (guard := next(against, None)) and (design.plan.arm or guard is design.step_up_apart):
+            return guard.why_not(seen, dose)
+        if design.step_up_apart and not design.net:
+            return f"Step-up DLTs closed {self._grid.label(dose)}."
         return f"The safety net closed {self._grid.label(dose)}, on the DLTs of both stages."
 
     def _watch_toxicity(self) -> None:
@@ -155,7 +161,7 @@ class Looks:
         if not self.stage.uses_response or patient.response:
             return True
         # After a DLT the follow-up is the DLT's day, which says nothing of the response.
-        days = patient.watched if patient.dlt else patient.followup
+        days = patient.watched if patient.had_any_dlt else patient.followup
         window = self._first.study.timing.response_window
         return patient.response is not None and (days is None or days >= window)
 

@@ -79,6 +79,8 @@ def _updated(old: Record, new: Record, columns: Collection[str]) -> Record:
     elif new.get("dlt") != old.get("dlt") or ("start_date" in new and not old.get("dlt")):
         # Typed days belong to the old outcome, and would hide the list's own dates.
         dropped.add("followup")
+    if {"later_levels", "later_doses", "cycle"} & {*columns}:
+        dropped.add("later_doses")
     if "dose" in given:
         dropped.add("regimen")
     if given.get("dlt") is False:

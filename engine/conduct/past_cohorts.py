@@ -84,7 +84,7 @@ class _Walk:
         """What each decision knew is on record only for these."""
         data, design, doses = self._data, self._design, self._data.cohort_doses
         has_single_agents = data.single_agent and design.net
-        knew_more = has_single_agents or design.heeds_other_arms
+        knew_more = has_single_agents or design.heeds_other_arms or design.reads_later_cycles
         if knew_more or design.needs.pending or design.doses_by_subgroup:
             return range(0)
         first, last = _rows_before_a_change(data), len(data.rows)

@@ -19,12 +19,13 @@ def deaths_among(patients: Sequence[Patient]) -> list[Patient]:
     return [each for each in patients if each.grade == FATAL]
 
 
-def dlts_left_out(roster: Roster, by_second_stage: Sequence[Patient]) -> str:
+def dlts_left_out(design: Design, roster: Roster, by_second_stage: Sequence[Patient]) -> str:
     """Names each patient with a DLT whom the advice does not count, if there is any."""
     found = [
         f"{name_of(each)}, as not evaluable"
         for each in roster.named
-        if each.dlt and not each.evaluable
+        if each.had_any_dlt and not each.evaluable
+        if not (each.step_up_dlt and design.step_up_apart)
     ]
     found += [f"{name_of(each)}, in the second stage" for each in by_second_stage if each.dlt]
     if reading := roster.listed.reading:

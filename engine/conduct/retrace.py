@@ -167,7 +167,7 @@ def prepare(study: Study, patients: PatientList | Sequence[Patient]) -> Retracin
             f"The DLT window had not ended for {counted(unfinished, 'patient')}. They count as "
             "free of DLT."
         )
-    rows = [replace(each, followup=None, watched=None) for each in rows]
+    rows = [replace(each, followup=None, watched=None, late_dlt=False) for each in rows]
     queues = [
         [each for each in rows if grid.index(each.level) == dose] for dose in range(grid.size)
     ]
@@ -210,8 +210,12 @@ def _on_dlts_and_response(study: Study, warnings: list[str]) -> Study:
     kept, designs = [], build_designs(study)
     prepare_designs(designs)
     for settings, design in zip(study.designs, designs, strict=True):
-        if design.needs.grades or (design.needs.exposure and not design.doses_by_subgroup):
-            need = "grades" if design.needs.grades else "exposure"
+        needs = {
+            "grades": design.needs.grades,
+            "exposure": design.needs.exposure and not design.doses_by_subgroup,
+            "later cycles": design.reads_later_cycles,
+        }
+        if need := next(filter(needs.get, needs), None):
             warnings.append(
                 f"{design.name} is left out, because it needs {need}, which retracing lacks."
             )
@@ -219,21 +223,27 @@ def _on_dlts_and_response(study: Study, warnings: list[str]) -> Study:
             kept.append(settings.model_copy(update={"name": design.name}))
     if not kept:
         raise refusal(
-            "Retracing cannot invent grades or exposure, which every design here needs. Add a "
-            "design that does without them."
+            "Retracing cannot invent the grades, exposure or later cycles that the designs here "
+            "need. Add a design that does without them."
         )
     return study if len(kept) == len(designs) else study.model_copy(update={"designs": tuple(kept)})
 
 
 def _escalation_alone(study: Study, warnings: list[str]) -> Study:
     """A finished trial's outcomes do not say who else was waiting, nor who had to be replaced."""
-    parts = dict.fromkeys(("backfill", "second_stage"))
+    parts = dict.fromkeys(("backfill", "second_stage", "within_patient")) | {
+        "step_up_dlts": "count"
+    }
+    if study.timing.cycles > 1:
+        warnings.append("Retracing covers first cycles alone.")
+    if any(each.turns_on("step_up_dlts") for each in study.designs):
+        warnings.append("Retracing counts a step-up DLT as any other.")
     if any(each.has_parts for each in study.designs):
         warnings.append("Retracing covers escalation alone, with no backfill or second stage.")
     return study.model_copy(
         update={
             "designs": tuple(each.model_copy(update=parts) for each in study.designs),
-            "timing": study.timing.model_copy(update={"non_evaluable": 0}),
+            "timing": study.timing.model_copy(update={"non_evaluable": 0, "cycles": 1}),
             "simulation": study.simulation.model_copy(update={"exact": False}),
         }
     )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,9 +11,19 @@ from engine.common.arrays import NO_DOSE, Ints
 from engine.common.problems import InputError, refusal
 from engine.designs.core.trials import History, SingleAgentCounts
 from engine.designs.design import Design
+from engine.patients.course import check_course, in_the_first_cycle
 from engine.patients.real import Patient, PatientList, place_of
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
+
+
+class Apart(NamedTuple):
+    """A patient who is not evaluable, but tells of the step-up doses."""
+
+    after: int
+    """The evaluable patients before them."""
+    dose: int
+    is_dlt: bool
 
 
 @dataclass(frozen=True)
@@ -25,7 +35,10 @@ class Roster:
     def of(
         cls, study: Study, patients: PatientList | Sequence[Patient], design: Design | None = None
     ) -> Self:
-        """A patient who left early is not evaluable, unless the design can weigh them."""
+        """A patient who left early is not evaluable, unless the design can weigh them.
+
+        From here on, `dlt` is of the first cycle alone.
+        """
         if not isinstance(patients, PatientList):
             patients = PatientList(tuple(patients))
         if any(each.expansion and not each.second_stage for each in patients.patients):
@@ -33,6 +46,10 @@ class Roster:
                 replace(e, second_stage=True) if e.expansion else e for e in patients.patients
             )
             patients = replace(patients, patients=tuple(staged))
+        if study.timing.cycles > 1 or study.step_up:
+            listed = patients.patients
+            sorted_out = (_by_course(study, listed, at, design) for at in range(len(listed)))
+            patients = replace(patients, patients=tuple(sorted_out))
         if any(each.left for each in patients.patients):
             weighs = design is not None and design.weighs_pending
             listed = patients.patients
@@ -103,10 +120,19 @@ class Roster:
         dlt, grade = ([[getattr(each, key) for each in others]] for key in ("dlt", "grade"))
         return History(np.array(doses), np.array(dlt, bool), grade=np.array(grade))
 
+    def apart(self, design: Design) -> list[Apart]:
+        found, after = [], 0
+        for each in self.named if (rule := design.step_up_apart) else ():
+            assert rule is not None
+            after += each.evaluable
+            if not each.evaluable and (each.step_up_dlt or (each.followup or 0) >= rule.full_day):
+                found.append(Apart(after, self.group_of(each), each.step_up_dlt))
+        return found
+
     def warnings(self) -> list[str]:
         warnings = list(self.listed.warnings)
         if left_out := [each for each in self.named if not each.evaluable]:
-            named = (name_of(each) + (", who had a DLT" if each.dlt else "") for each in left_out)
+            named = (name_of(each) + _dlt_in_words(each) for each in left_out)
             warnings.append(f"Left out as not evaluable: {'; '.join(named)}.")
         if gone := [name_of(each) for each in self.named if each.left and each.evaluable]:
             warnings.append(f"Left early, and counted for the days watched: {'; '.join(gone)}.")
@@ -117,6 +143,22 @@ class Roster:
                 "own rule."
             )
         return warnings
+
+
+def _dlt_in_words(patient: Patient) -> str:
+    return f", who had a {'step-up ' * patient.step_up_dlt}DLT" * patient.had_any_dlt
+
+
+def _by_course(
+    study: Study, patients: Sequence[Patient], at: int, design: Design | None
+) -> Patient:
+    try:
+        check_course(study, patients[at])
+    except InputError as error:
+        raise InputError(each.under(place_of(patients, at)) for each in error.problems) from None
+    patient = in_the_first_cycle(study, patients[at])
+    is_apart = patient.step_up_dlt and design is not None and design.step_up_apart
+    return replace(patient, evaluable=False) if is_apart else patient
 
 
 def _after_leaving(study: Study, patients: Sequence[Patient], at: int, weighs: bool) -> Patient:

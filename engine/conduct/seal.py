@@ -74,6 +74,8 @@ def seal_of(data: Data) -> dict[str, str]:
     ]
     # Only where they are stated, so that a seal from before these keys still holds.
     rules += [each[key] for each in data["agents"] for key in _DOSE_NAMES if each.get(key)]
+    rules += [each["step_up"] for each in data["agents"] if each.get("step_up")]
+    rules += [cycles] if (cycles := data.get("timing", {}).get("cycles", 1)) != 1 else []
     rules += [data["unavailable"]] if data.get("unavailable") else []
     rules += [trial["amendments"]] if trial.get("amendments") else []
     rules += [data["arms"]] if data.get("arms") else []

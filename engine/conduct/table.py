@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from typing import cast
 
 from engine.common.problems import Fix, InputError, KeyPath, Problem, refusal
 from engine.common.wording import number, quoted
 from engine.designs.catalogue.arm_studies import arm_of, arm_studies, names_in, rows_of
+from engine.patients.course import check_course
 from engine.patients.real import Patient, PatientList
 from engine.patients.traits import TRAITS
 from engine.study.arms import no_such_arm
@@ -123,15 +125,15 @@ def _dlt_day(record: PatientRecord, day: date) -> float | None:
 
 
 def _level_of(
-    study: Study, grid: DoseGrid, record: PatientRecord
+    study: Study, grid: DoseGrid, record: PatientRecord, key: str = "dose"
 ) -> tuple[int | tuple[int, int], str | None]:
     """The level in the protocol in force, or else in the last version that had the dose."""
     try:
-        return grid.level_of(record, "dose"), None
+        return grid.level_of(record, key), None
     except InputError:
         for each in reversed(versions_of(study)[:-1]):
             with suppress(InputError):
-                return DoseGrid.of(each.study).level_of(record, "dose"), each.name
+                return DoseGrid.of(each.study).level_of(record, key), each.name
         raise
 
 
@@ -172,8 +174,15 @@ def _patient(study: Study, grid: DoseGrid, record: PatientRecord, row: int, day:
         if each.name in record.covariates
     }
     level, version = _level_of(study, grid, record)
-    return Patient(
+    later = [
+        _level_of(study, grid, PatientRecord(**vars(each), dlt=None), "later_levels")
+        for each in record.later_doses
+    ]
+    patient = Patient(
         level=level,
+        later_levels=tuple(cast(int, each) for each, _ in later),
+        later_versions=tuple(each for _, each in later) * any(each for _, each in later),
+        dlt_date=date.fromisoformat(record.dlt_date) if record.dlt_date else None,
         protocol_version=version,
         why=record.why,
         first_dose=date.fromisoformat(record.start_date) if record.start_date else None,
@@ -194,6 +203,8 @@ def _patient(study: Study, grid: DoseGrid, record: PatientRecord, row: int, day:
         row=row,
         **traits,
     )
+    check_course(study, patient)
+    return patient
 
 
 def _out_of_order(records: Sequence[PatientRecord], patients: Sequence[Patient]) -> int | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from engine.designs.catalogue.following import Relevelling, followed, with_combi
 from engine.patients.real import Patient, PatientList, place_of
 from engine.study.doses import DoseGrid
 from engine.study.ladder import Ladder
-from engine.study.model import RECORDS, Study
+from engine.study.model import RECORDS, Agent, Study
 from engine.study.versions import (
     TreatedStudy,
     doses_followed,
@@ -29,9 +30,17 @@ def _levels(patient: Patient) -> list[int]:
     return np.atleast_1d(patient.level).tolist()
 
 
-def _ladder_data(ladder: Ladder) -> dict[str, Any]:
+def _dosings(patient: Patient) -> list[Patient]:
+    """The patient, and then one who stands for each of their later cycles."""
+    later = zip_longest(patient.later_levels, patient.later_versions)
+    return [patient, *(replace(patient, level=at, protocol_version=name) for at, name in later)]
+
+
+def _ladder_data(ladder: Ladder, agent: Agent) -> dict[str, Any]:
     stated = {key: getattr(ladder, key) for key in ("labels", "schedules", "recorded_as")}
-    listed = {key: list(each) for key, each in stated.items() if each}
+    listed: dict[str, Any] = {key: list(each) for key, each in stated.items() if each}
+    if agent.step_up:
+        listed["step_up"] = vars(agent.step_up) | {"doses": ladder.step_ups}
     return {"name": ladder.name, "unit": ladder.unit, "doses": list(ladder.doses)} | listed
 
 
@@ -52,8 +61,13 @@ def _with_dose(ladder: Ladder, other: Ladder, dose: int) -> Ladder:
     label, schedule = other.label(dose), other.schedule(dose)
     while label in (ladder.labels or ()):
         label = f"former {label}"
+    steps = other.step_ups[dose] if other.step_ups else ()
+    if ladder.step_ups and len(steps) != len(ladder.step_ups[0]):
+        # Its steps were on other days, so it is pooled with its neighbour.
+        steps = ladder.step_ups[max(at - 1, 0)]
     return replace(
         ladder,
+        step_ups=inserted(ladder.step_ups, steps),
         doses=inserted(ladder.doses, amount),
         labels=inserted(ladder.labels, label),
         schedules=inserted(ladder.schedules or ("",) * len(sources) * bool(schedule), schedule),
@@ -87,7 +101,7 @@ def _restored(study: Study, given: Sequence[Dosed], once_on_path: Sequence[bool]
         ]
     places = [_moved(ladders, each) for each in given]
     data = study.model_dump(mode="json", exclude_unset=True, exclude=RECORDS)
-    data["agents"] = list(map(_ladder_data, ladders))
+    data["agents"] = list(map(_ladder_data, ladders, study.agents))
     data = followed(data, [new.sources_in(old) for new, old in zip(ladders, own, strict=True)])
     gaps = data.pop("unavailable", [])
     data["unavailable"] = [each for each in gaps if each not in places]
@@ -156,7 +170,8 @@ def on_doses_given(
     Their levels count along the ladders of `counted_along`, or of the version that each names.
     """
     given: dict[tuple[Any, ...], Dosed] = {}
-    for position, each in enumerate(patients):
+    dosings = ((at, each) for at, patient in enumerate(patients) for each in _dosings(patient))
+    for position, each in dosings:
         if (key := (each.protocol_version, *_levels(each))) in given:
             continue
         try:
@@ -175,7 +190,14 @@ def on_doses_given(
     def relevelled(patient: Patient) -> Patient:
         first, *second = moved[patient.protocol_version, *_levels(patient)]
         level = (first, second[0]) if second else first
-        return replace(patient, level=level, protocol_version=None)
+        later = (moved[each.protocol_version, each.level][0] for each in _dosings(patient)[1:])
+        return replace(
+            patient,
+            level=level,
+            protocol_version=None,
+            later_levels=tuple(later),
+            later_versions=(),
+        )
 
     return whole, list(map(relevelled, patients))
 
@@ -212,7 +234,7 @@ def in_force(study: Study, printed: Any, by_dose: Collection[str]) -> Any:
             return {name: converted(name, each) for name, each in value.items()}
         if key in by_dose and np.shape(value) == whole.shape:
             return np.array(value, object).ravel()[list(now)].reshape(grid.shape).tolist()
-        if key.endswith("_dose"):
+        if key.endswith("_dose") or key == "to":
             return level(value)
         if isinstance(value, list) and (key.endswith("_doses") or key in _LISTS_OF_LEVELS):
             return [each for each in map(level, value) if each is not None]

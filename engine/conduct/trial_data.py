@@ -9,8 +9,9 @@ import numpy as np
 
 from engine.common.arrays import NO_DOSE, Floats, Ints
 from engine.conduct.as_trial import trial_of
+from engine.conduct.roster import Apart
 from engine.designs.core.draws import uniforms_for_rows
-from engine.designs.core.trials import History, OtherArms, SingleAgentCounts, Trials
+from engine.designs.core.trials import History, OtherArms, SingleAgentCounts, StepUpCounts, Trials
 from engine.designs.design import Design
 from engine.designs.open_cohort import OpenCohort, must_wait
 from engine.patients.real import Patient
@@ -33,6 +34,7 @@ class TrialData:
     members: int = 0
     """The patients in the last cohort, once the rows have been walked."""
     last_amendment: "LastAmendment | None" = None
+    step_up: Sequence[Apart] = ()
 
     @cached_property
     def trial(self) -> Trials:
@@ -81,6 +83,11 @@ class TrialData:
             trials.others = self.others.take(np.zeros(len(trials), np.intp))
         if self.uncounted:
             trials.uncounted = self.uncounted.take(np.zeros(len(trials), np.intp))
+        if self.design.step_up_apart:
+            trials.step_up = StepUpCounts(*np.zeros((2, *trials.patients.shape), np.int16))
+            for after, dose, is_dlt in self.step_up:
+                trials.step_up.patients[:, dose] += trials.enrolled >= after
+                trials.step_up.dlts[:, dose] += (trials.enrolled >= after) & is_dlt
         if self.design.settings.sizes_vary:
             trials.cohort = np.full(len(trials), self.members)
         return trials
@@ -153,14 +160,15 @@ class TrialData:
     @cached_property
     def _days_enrolled(self) -> tuple[Floats, Floats]:
         """The least and the most that it can be, for each row, since the first dose."""
-        window, spans = self.study.timing.dlt_window, []
+        window, course, spans = self.study.timing.dlt_window, self.study.timing.course, []
         for each in self.rows:
-            days = each.watched if each.dlt or each.left else each.followup
+            has_ended = each.had_any_dlt or each.left or each.left_later
+            days = each.watched if has_ended else each.followup
             if days is None and each.followup is not None:
                 spans.append((each.followup, np.inf))
             else:
                 # Lists often stop counting at the end of the window.
-                spans.append((np.inf if days in (None, window) else days,) * 2)
+                spans.append((np.inf if days in (None, window, course) else days,) * 2)
         least, most = np.array([*spans, (0, 0)], float).T
         is_exact = least == most
         return (

@@ -30,7 +30,8 @@ def stages_of(design: Design, roster: Roster) -> tuple[list[Patient], list[Patie
 
 def escalation_data(design: Design, roster: Roster) -> TrialData:
     rows, amended = stages_of(design, roster)[0], _last_amendment(design, roster)
-    return TrialData(roster.study, design, rows, roster.single_agent, roster.uncounted, 0, amended)
+    others = roster.single_agent, roster.uncounted
+    return TrialData(roster.study, design, rows, *others, 0, amended, roster.apart(design))
 
 
 def _last_amendment(design: Design, roster: Roster) -> LastAmendment | None:

@@ -28,6 +28,8 @@ from engine.designs.rules.safety_net import SafetyNet
 from engine.designs.rules.second_stage.kinds import SecondStageRule
 from engine.designs.rules.second_stage.stage import StageRule
 from engine.designs.rules.stagger import Sentinel, Stagger
+from engine.designs.rules.step_up_dlts import StepUpApart
+from engine.designs.rules.within_patient import WithinPatient
 from engine.patients.traits import RESPONSE, Trait
 from engine.study.lattice import Lattice
 from engine.study.settings import DesignSettings
@@ -110,7 +112,7 @@ class Design:
 
     @cached_property
     def guards(self) -> list[Guard]:
-        """The safety net and an arm's gate, of those that it has."""
+        """The safety net, an arm's gate and the test of step-up doses, of those that it has."""
         return [each for each in self.rules if isinstance(each, Guard)]
 
     def forbidden(self, trials: Trials, *, even_if_agreed: bool = False) -> Flags:
@@ -139,6 +141,14 @@ class Design:
     @cached_property
     def backfill(self) -> BackfillRule | None:
         return self.rule(BackfillRule)
+
+    @cached_property
+    def within_patient(self) -> WithinPatient | None:
+        return self.rule(WithinPatient)
+
+    @cached_property
+    def step_up_apart(self) -> StepUpApart | None:
+        return self.rule(StepUpApart)
 
     @cached_property
     def second_stage(self) -> StageRule | None:
@@ -182,8 +192,19 @@ class Design:
     @property
     def acts_on_arrivals(self) -> bool:
         """Whether it matters when each patient comes, and not only when each cohort does."""
-        timing, has_own = self.plan.timing, any(each.phase >= Phase.ARRIVAL for each in self.rules)
-        return bool(has_own or timing.non_evaluable or timing.accrual == "uniform")
+        timing = self.plan.timing
+        has_own = any(Phase.ARRIVAL <= each.phase <= Phase.AFTERWARDS for each in self.rules)
+        replaces = timing.non_evaluable or self.step_up_apart
+        return bool(has_own or replaces or timing.accrual == "uniform")
+
+    @property
+    def dates_cycles(self) -> bool:
+        """Whether it matters on which days each patient's later cycles fall."""
+        return self.reads_later_cycles or self.within_patient is not None
+
+    @property
+    def reads_later_cycles(self) -> bool:
+        return self.needs.later_cycles and self.plan.timing.cycles > 1
 
     @property
     def most_patients(self) -> int:

@@ -63,8 +63,11 @@ class Statement:
     def second_stage(self) -> list[str]:
         return self._paragraphs(Phase.AFTERWARDS)
 
+    def within_patient(self) -> list[str]:
+        return self._paragraphs(Phase.LATER_CYCLES)
+
     def all_rules(self) -> list[str]:
-        return [*self.escalation(), *self.backfill(), *self.second_stage()]
+        return [*self.escalation(), *self.within_patient(), *self.backfill(), *self.second_stage()]
 
     def specification(self) -> list[Detail]:
         """What a statistician needs, besides the rules in words, to build the design again."""
@@ -113,7 +116,9 @@ class Statement:
             each for each in text.cautions() if not any(rule.meets(each) for rule in design.rules)
         ]
         cautions += stand_ins.cautions(
-            design.plan, design.needs.grades, bool(design.needs.exposure)
+            design.plan,
+            design.needs.grades or bool(design.within_patient),
+            bool(design.needs.exposure),
         )
         cautions += [
             each

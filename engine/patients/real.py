@@ -35,7 +35,7 @@ class Patient:
     second_stage: bool = False
     """Read only by a design that has a second stage."""
     grade: int | None = None
-    """The worst treatment-related grade in the DLT window, from 0 to 5."""
+    """The worst treatment-related grade in the cycles that are watched, from 0 to 5."""
     event: str = ""
     left: bool = False
     """Whether they left the trial after `followup` days, with no DLT."""
@@ -48,6 +48,22 @@ class Patient:
     """The name of their arm, in a study that has arms. `level` then counts along that arm."""
     expansion: str = ""
     """The name of their cohort, in a second stage that has several."""
+    later_levels: tuple[int, ...] = ()
+    """The levels of cycles 2, 3 and so on. The last goes on."""
+    later_versions: tuple[str | None, ...] = ()
+    """The `protocol_version` of each of those, if any has one."""
+    dlt_date: date | None = None
+    late_dlt: bool = False
+    """Set, in place of `dlt`, once a DLT is found to have come after the first cycle."""
+    step_up_dlt: bool = False
+    """Set once their DLT is found to have come before the first full dose."""
+    left_later: bool = False
+    """Set, in place of `left`, once they are found to have left after the first cycle."""
+
+    @property
+    def had_any_dlt(self) -> bool:
+        """In any cycle. `followup` is then its day."""
+        return self.dlt or self.late_dlt
 
     @property
     def had_one_drug(self) -> bool:

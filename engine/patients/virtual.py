@@ -32,6 +32,7 @@ class Stream(IntEnum):
     SECOND_STAGE = 10
     COHORT_SIZE = 11
     ARM = 12
+    LATER_CYCLES = 13
 
 
 class VirtualPatients:
@@ -61,9 +62,9 @@ class VirtualPatients:
         own._stage = (Stream.ARM, position)
         return own
 
-    def arrival_keys(self) -> Ints:
-        """One for each trial. Arrivals have no limit, so theirs are hashed and not drawn."""
-        halves = (self._drawn((Stream.ARRIVAL_KEY,), 2) * 2**24).astype(np.uint64)
+    def keys(self, stream: Stream) -> Ints:
+        """One for each trial. Arrivals and cycles are many, so theirs are hashed and not drawn."""
+        halves = (self._drawn((stream,), 2) * 2**24).astype(np.uint64)
         return halves[0] << np.uint64(24) | halves[1]
 
     def given(self, stream: Stream, low: Floats, high: Floats) -> None:

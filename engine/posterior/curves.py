@@ -52,6 +52,13 @@ class CurveModel(ABC):
     earlier_patients: float = 0
     """About what `log_tilt` is worth, so that the first grid is fine enough."""
 
+    has_own_terms = False
+    """Whether the counts are of something other than patients at each dose. See `log_terms`."""
+
+    def log_terms(self, skeleton: Ints, labels: Floats, x: Floats) -> tuple[Floats, Floats]:
+        """What each count's DLTs and its others add to the log likelihood, as [count, row, x]."""
+        return self.log_rates(labels.T[..., None], x)
+
     def log_tilt(self, skeleton: Ints, scale: Floats, x: Floats) -> Any:
         """What earlier trials add to the log prior of the nodes, as [row, x]."""
         return 0.0 if self._earlier is None else self._earlier(skeleton, scale, x)

@@ -71,6 +71,8 @@ class Points:
     x: Floats
     weights: Floats
     step: float
+    scales: Floats
+    """The second parameter."""
 
     def rates(self, model: CurveModel) -> Curves:
         return Curves(np.exp(model.log_rates(self.labels, self.x)[0]), self.weights)
@@ -160,7 +162,9 @@ class _Grid:
 
     def _log_table(self, rows: slice) -> Floats:
         """Log probabilities as [term, point], for the terms of `_terms`."""
-        log_dlt, log_none = self.model.log_rates(self.labels[rows].T[..., None], self.axis.values)
+        log_dlt, log_none = self.model.log_terms(
+            self.skeleton[rows], self.labels[rows], self.axis.values
+        )
         log_prior = self.row_log_prior[rows, None] + self.axis.log_prior
         log_prior += self.model.log_tilt(
             self.skeleton[rows], self.row_scales[rows], self.axis.values
@@ -177,9 +181,12 @@ class _Grid:
             edge = edge | (scale == 0) | (scale == self.scales - 1)
         waves += [wave(_RIPPLE_FREQUENCY * scale) * (self.scales > 1) for wave in (np.cos, np.sin)]
         parameter, log_table = self.model.parameter(x), self._log_table(rows)
+        log_rates = log_table[: len(labels)]
+        if self.model.has_own_terms:
+            log_rates = self.model.log_rates(labels[..., None], x)[0]
         columns = [
             *(1.0, edge, *waves, parameter, parameter**2),
-            *np.exp(log_table[: len(labels) * self.with_rates]).reshape(-1, *shape),
+            *np.exp(log_rates[: len(labels) * self.with_rates]).reshape(-1, *shape),
             *(
                 share
                 for cut in self.cuts
@@ -217,8 +224,9 @@ class _Grid:
         (points,) = np.nonzero(log_weights > log_weights.max() - 16)
         weights = np.exp(log_weights[points] - log_weights.max())
         row, node = np.divmod(points, len(self.axis.values))
+        weights /= weights.sum()
         return Points(
-            self.labels[row].T, self.axis.values[node], weights / weights.sum(), self.step
+            self.labels[row].T, self.axis.values[node], weights, self.step, self.row_scales[row, 0]
         )
 
 
@@ -249,7 +257,7 @@ class GridPosterior:
         return means.take(np.argsort(order), axis=0)
 
     def summarise(self, patients: Ints, dlts: Ints, watching: Watching | None = None) -> Summary:
-        means, doses = self._means(patients, dlts, watching), patients.shape[1]
+        means, doses = self._means(patients, dlts, watching), self.model.labels.shape[1]
         shares, last = (
             np.clip(means[:, _FIXED:-2], 0, 1),
             (self.with_rates + len(self.cuts)) * doses,
@@ -308,7 +316,7 @@ class GridPosterior:
         seen = terms[:-1].sum(axis=0) + self.model.earlier_patients
         size = np.maximum(seen, _COARSEST_PATIENTS) / _COARSEST_PATIENTS
         fineness, width = np.ceil(np.log2(size)).astype(int), np.zeros(len(size), int)
-        per_dose = (self.with_rates + len(self.cuts)) * patients.shape[1]
+        per_dose = (self.with_rates + len(self.cuts)) * self.model.labels.shape[1]
         means = np.empty((_FIXED + per_dose + len(self.log_weights) + 2, len(size)))
         unsettled = np.ones(len(size), bool)
         ripple = _RIPPLE_FOR_MEAN if self.needs_only_mean else _RIPPLE

@@ -8,7 +8,7 @@ from engine.common.arrays import NO_DOSE, SLACK, Flags, Ints
 from engine.designs.arrivals import open_for_backfill
 from engine.designs.core.decisions import Decisions, Stop
 from engine.designs.core.draws import any_of, with_all_above
-from engine.designs.core.trials import Trials
+from engine.designs.core.trials import Trials, at
 from engine.designs.design import Design
 from engine.designs.rules.backfill import Census
 from engine.designs.rules.own_rules.steps import OwnStops
@@ -50,6 +50,7 @@ class AtEachArrival:
         design, patients = self._design, self.patients
         running = Running.opening(design, patients, number, places)
         needs_days = design.needs.pending or bool(design.stagger) or self._on_enrolment is not None
+        needs_days |= design.dates_cycles or design.step_up_apart is not None
         reads_early = reads_responses_early(design)
         open_notes(running, patients, dates_patients=needs_days, dates_responses=reads_early)
         return running
@@ -59,7 +60,7 @@ class AtEachArrival:
         return PendingPatients(
             running,
             self.patients,
-            design.plan.timing,
+            design.plan,
             design.needs.response,
             self._on_enrolment,
             design.needs.traits,
@@ -71,7 +72,7 @@ class AtEachArrival:
             running.draw_uniforms(self.patients)
         if running.trials.cohort is not None and running.notes is not None:
             running.trials.cohort = running.notes.members.copy()
-        if design.needs.pending:
+        if design.needs.pending or design.step_up_apart:
             trials = dated(running, rows)
         else:
             trials = running.trials if rows is None else running.trials.take(rows)
@@ -89,7 +90,7 @@ class AtEachArrival:
             decisions = design.decide(known)
         if design.fills_own_cohorts and design.needs.pending:
             # Its rule needs six evaluable patients, so it goes on if one of them is replaced.
-            is_replaced = notes.outcome[rows] == TrueOutcome.REPLACED
+            is_replaced = notes.outcome[rows] >= TrueOutcome.REPLACED
             will_reopen = (known.history.pending & is_replaced).any(axis=1)
             decisions.stop[will_reopen & (decisions.stop == Stop.RULE_COMPLETE)] = Stop.NOT_YET
         return decisions
@@ -121,7 +122,10 @@ class AtEachArrival:
         self, running: Running, pending: PendingPatients, rows: Ints, is_barred: Flags
     ) -> Flags:
         """Whether the design must decide before today's arrival is seated."""
-        notes = _notes_of(running)
+        notes, rule = _notes_of(running), self._design.step_up_apart
+        if rule and not self._design.plan.as_run:
+            # Even a cohort that is otherwise treated whole replaces nobody at a closed level.
+            running.seats[rows] *= ~at(rule.closed(dated(running, rows)), notes.cohort_dose[rows])
         is_due = (running.seats[rows] == 0) & self._is_due(running, notes, pending, rows)
         if self._design.plan.as_run:
             is_due |= is_barred[rows] & (running.seats[rows] > 0)

@@ -73,6 +73,10 @@ def obstacle_to(design: Design) -> str:
         return "A protocol's own rules and a range of cohort sizes have no exact results."
     if design.settings.has_parts:
         return "Backfill and a second stage have no exact results."
+    if design.within_patient or design.step_up_apart:
+        return (
+            "Rises within a patient, and step-up DLTs that are kept apart, have no exact results."
+        )
     return ""
 
 

@@ -9,6 +9,7 @@ from engine.simulation import trial_sample
 from engine.simulation.borrowing import BORROWING_GAINS
 from engine.simulation.exact import MOST_STATES, QUICK_STATES, Enumeration, enumerated, obstacle_to
 from engine.simulation.histogram import Histogram
+from engine.simulation.later_cycles import course_excess, late_dlt_chances
 from engine.simulation.loop import places_for, run_trials
 from engine.simulation.measures import tally_ends
 from engine.simulation.tally import Sums, Tally
@@ -51,6 +52,12 @@ def _tally(simulator: Simulator, found: Enumeration, pair: Pair, cancelled: Canc
     chances = found.ends.chances(simulator.truths[scenario].toxicity)
     sums = tally_ends(found.ends, chances, simulator.correct_doses(*pair))
     histograms = {"patients_range": Histogram.of_patients(found.ends.patients.sum(axis=1), chances)}
+    if study.timing.cycles > 1:
+        ends, truth = found.ends, simulator.truths[scenario]
+        late = (ends.patients - ends.dlts) @ late_dlt_chances(truth, study.timing.leave_per_cycle)
+        excess = course_excess(truth, simulator.designs[position].plan.target)
+        sums["late_dlts"] = Sums.weighted(late, chances)
+        sums["course_excess_selection"] = Sums.weighted(excess[ends.conclusions.selected], chances)
     if share := study.timing.non_evaluable:
         total = sums["total_patients"]
         sums["non_evaluable"] = Sums(total.count, total.total, total.squares, share / (1 - share))

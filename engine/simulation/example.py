@@ -27,6 +27,7 @@ from engine.study.model import Study, Timing
 from engine.study.truth import Truth
 
 MID_COHORT = "The next decision waits for the rest of this cohort."
+_DLTS = TrueOutcome.DLT, TrueOutcome.STEP_UP_DLT
 
 
 class Part(Enum):
@@ -146,7 +147,7 @@ def _by_cohorts(
             raise CancelledError
         if size in decided:
             beliefs.append(decided[size])
-        elif design.needs.pending or design.doses_by_subgroup:
+        elif design.needs.pending or design.doses_by_subgroup or design.reads_later_cycles:
             beliefs.append(replace(beliefs[-1], day=patients[size].enrolled_on, account=MID_COHORT))
         else:
             so_far = replace(ended.trials.first(size), uniforms=ended.trials.uniforms)
@@ -267,11 +268,11 @@ class _OneByOne:
             ExamplePatient(
                 dose=patient.dose,
                 enrolled_on=patient.day,
-                dlt_on=patient.due if patient.outcome is TrueOutcome.DLT else None,
+                dlt_on=patient.due if patient.outcome in _DLTS else None,
                 response_on=patient.response_on,
                 characteristics={each.name: each.levels[level] for each, level in covariates},
                 part=part,
-                replaced_on=patient.due if patient.outcome is TrueOutcome.REPLACED else None,
+                replaced_on=patient.due if patient.outcome >= TrueOutcome.REPLACED else None,
                 **_grade_and_auc(patient.traits),
             )
         )

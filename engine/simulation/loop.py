@@ -14,8 +14,9 @@ from engine.patients.virtual import VirtualPatients
 from engine.simulation.arrivals import AtEachArrival
 from engine.simulation.calendar import Calendar
 from engine.simulation.clocks import AfterOutcomes, AtEachCohort, BetweenOutcomes, cohort_clock
+from engine.simulation.later_cycles import CycleClock
 from engine.simulation.pending_patients import OnEnrolment
-from engine.simulation.running import Clock, Running
+from engine.simulation.running import Clock, Running, SimulatedCycles
 from engine.simulation.second_stage import second_stage_clock
 from engine.simulation.so_far import SecondStageSoFar, SoFar, resume
 
@@ -58,14 +59,21 @@ def run_trials(
             kind = BetweenOutcomes if so_far.patients.trial.pending[0] else kind
         clock = kind(design, patients)
         keeps_event_days = isinstance(clock, AtEachCohort) or on_decision is not None
+        keeps_event_days |= design.dates_cycles
         running = Running.opening(design, patients, number, places, keeps_event_days)
     today = resume(design, running, patients, so_far) if so_far else None
-    return _run(design, running, clock, cancelled, on_decision, today)
+    cycles = CycleClock(design, patients) if design.reads_later_cycles else None
+    if cycles:
+        running.courses = SimulatedCycles.opening(
+            running.trials.history.dose.shape, design.plan.timing.cycles
+        )
+    return _run(design, running, clock, cancelled, on_decision, today, cycles)
 
 
 def conclusions_of(design: Design, ended: Running) -> Conclusions:
     conclusions = design.recommend(ended.trials)
-    if design.needs.pending or design.backfill or design.plan.as_run or design.settings.own_rules:
+    stops_early = design.plan.as_run or design.settings.own_rules or design.step_up_apart
+    if design.needs.pending or design.backfill or stops_early:
         # Outcomes that come in after a stop for toxicity do not undo it.
         conclusions.withdraw(ended.stop == Stop.TOO_TOXIC)
     return conclusions
@@ -95,9 +103,12 @@ def _run(
     cancelled: Cancelled,
     on_decision: OnDecision | None,
     first: Decisions | None = None,
+    cycles: CycleClock | None = None,
 ) -> Running:
     ended = []
     while not cancelled():
+        if cycles:
+            cycles.catch_up(running)
         known = clock.known(running)
         decisions, first = first or clock.decide(running, known), None
         if on_decision is not None:

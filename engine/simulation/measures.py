@@ -74,6 +74,14 @@ _PEOPLE = {
 }
 """The same patients as a mean number in a trial, likewise."""
 _FURTHER_SELECTIONS = "too_low_selection", "interval_selection"
+_OF_THE_COURSE = (
+    "late_dlts",
+    "course_excess_selection",
+    "rises",
+    *("rise_gain_reach_mtd", "rise_gain_above_mtd", "rise_gain_late_dlts"),
+    "total_step_up_dlts",
+)
+"""The single numbers of later cycles and step-up doses."""
 _OF_A_WHOLE_TRIAL = (
     "non_evaluable",
     *BACKFILL_GAINS,
@@ -85,6 +93,8 @@ BY_DOSE_OF_SOME = (
     "final_selection",
     "second_stage_patients",
     "second_stage_dlts",
+    "patients_by_highest_dose",
+    "step_up_dlts",
 )
 
 
@@ -158,6 +168,7 @@ SINGLE = (
     "not_opened",
     *_FURTHER_SELECTIONS,
     *_PEOPLE,
+    *_OF_THE_COURSE,
 )
 """The measures that are one number."""
 
@@ -287,10 +298,12 @@ def tally_by_own_truths(
     return sums
 
 
-def in_interval(selected: Ints, truth: Truth, interval: tuple[float, float]) -> Sums:
+def in_interval(
+    selected: Ints, shares: Floats, curves: Floats, interval: tuple[float, float]
+) -> Sums:
     """Selections whose true DLT rate is in a design's own interval, subgroup by subgroup."""
     low, high = interval
-    inside = truth.shares @ ((truth.curves >= low - SLACK) & (truth.curves <= high + SLACK))
+    inside = shares @ ((curves >= low - SLACK) & (curves <= high + SLACK))
     return Sums.of_fractions(np.append(inside, 0)[selected])
 
 
@@ -371,6 +384,7 @@ def result_of(
                 *_FURTHER_SELECTIONS,
                 *_LEARNING,
                 *_OF_A_WHOLE_TRIAL,
+                *_OF_THE_COURSE,
                 *BORROWING_GAINS,
                 *SHARING_GAINS,
                 *BY_RULE,
@@ -386,6 +400,9 @@ def result_of(
         if tally.histograms:
             further.setdefault("duration_range", None)
         further |= {key: grid.shaped(of(key)) for key in BY_DOSE_OF_SOME if key in tally.sums}
+        if "late_dlts" in tally.sums:
+            rates = truth.cumulative_toxicity * (part == "value")
+            further["cumulative_toxicity"] = grid.shaped(rates)
         if "no_go" in tally.sums:
             further["no_go"] = dict(zip(NO_GO, of("no_go").tolist(), strict=True))
         if cohorts and BY_COHORT[0] in tally.sums:

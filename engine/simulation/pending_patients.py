@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
+from engine.designs.core.plan import Plan
 from engine.designs.core.trials import Trials
 from engine.patients.traits import RESPONSE, Trait
 from engine.patients.virtual import Intake, Stream, VirtualPatients, hashed
 from engine.simulation.calendar import days_skipped
 from engine.simulation.running import Notes, Running
-from engine.study.model import Timing
 
 
 class TrueOutcome(IntEnum):
     CLEAR = 0
     DLT = 1
     REPLACED = 2
+    STEP_UP_DLT = 3
+    """The patient is replaced for this too."""
 
 
 class _Draw(IntEnum):
@@ -64,7 +66,7 @@ def open_notes(
         return np.zeros(len(trials), np.intp)
 
     running.notes = Notes(
-        key=patients.arrival_keys()[running.number],
+        key=patients.keys(Stream.ARRIVAL_KEY)[running.number],
         arrivals=counter(),
         outcome=np.zeros(history.dose.shape, np.int8),
         due=np.zeros(history.dose.shape),
@@ -120,13 +122,16 @@ class PendingPatients:
         self,
         running: Running,
         patients: VirtualPatients,
-        timing: Timing,
+        plan: Plan,
         awaits_response: bool,
         on_enrolment: OnEnrolment | None = None,
         traits: Sequence[Trait] = (),
     ) -> None:
         assert running.notes is not None
+        timing, steps = plan.timing, plan.grid.agents[0].step_up
         self._running, self._patients, self._timing = running, patients, timing
+        self._full_day = steps.full_day if steps and running.trials.step_up else 0
+        """Given if step-up DLTs are kept apart."""
         self._notes, self._history = running.notes, running.trials.history
         self._awaits_response, self._on_enrolment = awaits_response, on_enrolment
         self._untimed = [each for each in traits if each != RESPONSE]
@@ -160,7 +165,7 @@ class PendingPatients:
         curve, treated = self._patients.curve(patient), notes.given.take(rows, axis=0)
         intake = Intake(self._patients, patient, np.ones(patient.shape, bool), dose, curve, treated)
         outcome, days = self._true_outcomes(rows, intake)
-        stays, due = outcome != TrueOutcome.REPLACED, now + days
+        stays, due = outcome < TrueOutcome.REPLACED, now + days
         responds, assessed = self._responses(intake, stays, now)
         cells = rows * self._places + trials.enrolled[rows]
         traits = {each.in_history: each.drawn(intake)[0] for each in self._untimed}
@@ -215,11 +220,20 @@ class PendingPatients:
         patients, timing = self._patients, self._timing
         dlt = patients.has_dlt(intake.patient, intake.curve, intake.dose, intake.treated)[0]
         dlt_day = patients.event_day(Stream.DLT_DAY, intake.patient[0], timing.dlt_window)
+        if self._full_day:
+            dlt_day = self._full_day + dlt_day * (1 - self._full_day / timing.dlt_window)
         outcome, days = dlt.astype(np.int8), np.where(dlt, dlt_day, timing.dlt_window)
         if timing.non_evaluable:
             share = self._uniforms(rows, _Draw.EVALUABLE) / timing.non_evaluable
             outcome[share < 1] = TrueOutcome.REPLACED
             days = np.where(share < 1, share * timing.dlt_window, days)
+        if self._full_day and (rates := patients.truth.scenario.step_up_toxicity):
+            lots = hashed(self._notes.key[rows] << np.uint64(1), self._notes.arrivals[rows])
+            share = lots / np.maximum(np.array(rates, float)[intake.dose], 1e-300)
+            day = np.minimum(share, 1) * self._full_day
+            # Someone who has left by then has no such DLT.
+            is_first = (share < 1) & (day < days)
+            outcome[is_first], days = TrueOutcome.STEP_UP_DLT, np.where(is_first, day, days)
         return outcome, days
 
     def _responses(self, intake: Intake, stays: Flags, now: Floats) -> tuple[Flags, Floats]:
@@ -268,7 +282,7 @@ class PendingPatients:
         trial, outcome = cells // self._places, self._notes.outcome.take(cells)
         at_dose, is_replaced = (
             trial * self._doses + history.dose.take(cells),
-            outcome == TrueOutcome.REPLACED,
+            outcome >= TrueOutcome.REPLACED,
         )
         history.pending.reshape(-1)[cells] = False
         history.dlt.reshape(-1)[cells] = outcome == TrueOutcome.DLT
@@ -277,6 +291,11 @@ class PendingPatients:
         np.subtract.at(trials.pending, trial, 1)
         np.add.at(trials.patients.reshape(-1), at_dose, (~is_replaced).astype(np.int16))
         np.add.at(trials.dlts.reshape(-1), at_dose, (outcome == TrueOutcome.DLT).astype(np.int16))
+        if (apart := trials.step_up) is not None and (began := self._notes.enrolled_on) is not None:
+            is_dlt = outcome == TrueOutcome.STEP_UP_DLT
+            had_full_dose = self._notes.due.take(cells) - began.take(cells) >= self._full_day
+            np.add.at(apart.dlts.reshape(-1), at_dose[is_dlt], 1)
+            np.add.at(apart.patients.reshape(-1), at_dose[is_dlt | is_replaced & had_full_dose], 1)
         if is_replaced.any():
             np.subtract.at(self._notes.given.reshape(-1), at_dose[is_replaced], 1)
             struck = np.sort(cells[is_replaced])

@@ -5,10 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from engine.common.arrays import Flags, Floats, Ints
+from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.designs.core.decisions import Decisions
 from engine.designs.core.draws import UNIFORMS
-from engine.designs.core.trials import Batch, Trials
+from engine.designs.core.trials import Batch, StepUpCounts, Trials
 from engine.designs.design import Design
 from engine.designs.rules.second_stage.stage import Arms
 from engine.patients.virtual import VirtualPatients
@@ -48,6 +48,28 @@ class Notes(Batch):
 
 
 @dataclass
+class SimulatedCycles(Batch):
+    """The patients' later cycles, as [trial, patient] or [trial, patient, later cycle]."""
+
+    dose: Ints
+    ends_on: Floats
+    """The day on which each cycle's outcome is known."""
+    begun: Ints
+    rises: Ints
+    dlt: Flags
+    """Whether the last cycle that has begun ends in one."""
+    had_event: Flags
+    """Of grade 2 or more."""
+    has_ended: Flags
+
+    @classmethod
+    def opening(cls, shape: tuple[int, ...], cycles: int) -> "SimulatedCycles":
+        later, flags = (*shape, cycles - 1), np.zeros((3, *shape), bool)
+        counts = np.zeros((2, *shape), np.int8)
+        return cls(np.full(later, NO_DOSE, np.int8), np.full(later, np.inf), *counts, *flags)
+
+
+@dataclass
 class Running(Batch):
     """Trials, and what no design may see of them. Once they have ended, every outcome is in."""
 
@@ -67,6 +89,8 @@ class Running(Batch):
     arms: Arms | None = None
     """The arms of a second stage. `before` then has escalation's patients and DLTs."""
     before: Ints | None = None
+    courses: SimulatedCycles | None = None
+    """For a design that reads later cycles. For any other they are drawn once it has ended."""
 
     @classmethod
     def opening(
@@ -81,6 +105,8 @@ class Running(Batch):
         trials = Trials.empty(count, design.doses, places)
         for trait in design.reads:
             setattr(trials.history, trait.in_history, trait.blank(shape, design.plan.covariates))
+        if design.step_up_apart:
+            trials.step_up = StepUpCounts(*np.zeros((2, *trials.patients.shape), np.int16))
         if design.doses_by_subgroup:
             trials.memories()
         calendar = Calendar.opening(count, places, keeps_event_days)

@@ -44,8 +44,9 @@ class AtEachLook:
         running = Running.opening(self._design, patients, first.number, patients.places)
         if not stage.uses_response:
             running.trials.history.response = None
+        running.trials.step_up = apart = first.trials.step_up
         notes = open_notes(
-            running, patients, dates_patients=False, dates_responses=self._dates_responses
+            running, patients, dates_patients=bool(apart), dates_responses=self._dates_responses
         )
         notes.arrivals, calendar = first.notes.arrivals.copy(), running.calendar
         calendar.now, calendar.resolved = first.calendar.now.copy(), first.calendar.resolved.copy()
@@ -63,16 +64,17 @@ class AtEachLook:
         return running
 
     def pending_patients(self, running: Running) -> PendingPatients:
-        timing, awaits_response = self._design.plan.timing, self._stage.uses_response
-        return PendingPatients(running, self._patients, timing, awaits_response, self._on_enrolment)
+        plan, awaits_response = self._design.plan, self._stage.uses_response
+        return PendingPatients(running, self._patients, plan, awaits_response, self._on_enrolment)
 
     def _closed(self, running: Running, rows: Ints) -> Flags:
         assert running.before is not None
         trials, before = running.trials, running.before.take(rows, axis=0)
         patients, dlts = (each.take(rows, axis=0) for each in (trials.patients, trials.dlts))
         others = trials.others and trials.others.take(rows)
+        apart = trials.step_up and trials.step_up.take(rows)
         counts = before[:, 0] + patients, before[:, 1] + dlts
-        return closed_in_second_stage(self._design, *counts, others)
+        return closed_in_second_stage(self._design, *counts, others, apart)
 
     def places(self, running: Running, pending: PendingPatients, rows: Ints) -> Ints:
         """The places that the next arrival may take, as [trial, dose]."""

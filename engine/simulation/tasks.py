@@ -18,16 +18,20 @@ from engine.patients.virtual import VirtualPatients
 from engine.simulation import borrowing, own_rules, whole_trial
 from engine.simulation.ahead import Forecaster, ScenarioAhead
 from engine.simulation.benchmark import select_with_full_knowledge
+from engine.simulation.later_cycles import course_excess, later_figures
 from engine.simulation.loop import conclusions_of, places_for, run_trials
 from engine.simulation.measures import in_interval, tally_selections, tally_share, tally_trials
 from engine.simulation.running import Running
 from engine.simulation.subgroups import Judge
-from engine.simulation.tally import Tally
+from engine.simulation.tally import Sums, Tally
 from engine.simulation.workload import BENCHMARK, Task, Workload
 from engine.study.doses import DoseGrid
 from engine.study.limits import MANY_RESULTS
 from engine.study.model import Study
 from engine.study.truth import Truth
+
+_COST_OF_A_RISE = 4
+"""Of asking whether a patient may go up, against that of enrolling one."""
 
 
 class Simulator(Workload):
@@ -159,7 +163,8 @@ class Simulator(Workload):
             return self.study.max_patients
         design = self.designs[position]
         later = design.second_stage.most_patients if design.second_stage else 0
-        return design.most_patients * design.method.effort + later
+        cycles = (self.study.timing.cycles - 1) * (_COST_OF_A_RISE if design.within_patient else 1)
+        return design.most_patients * (design.method.effort + cycles) + later
 
     def run(self, task: Task, cancelled: Cancelled = never) -> Tally:
         correct_doses = self.correct_doses(task.design, task.scenario)
@@ -196,6 +201,8 @@ class Simulator(Workload):
                 figures |= borrowing.gains(
                     ended, conclusions, twin, patients, correct_doses, count, cancelled
                 )
+        if self.study.timing.cycles > 1:
+            figures |= later_figures(design, patients, ended, correct_doses)
         tally = self.tally_of(task, ended, conclusions, figures)
         if isinstance(scenario := patients.truth.scenario, RecordedScenario):
             drawn = np.maximum(ended.trials.patients - scenario.counts, 0).sum(axis=1)
@@ -220,7 +227,12 @@ class Simulator(Workload):
         tally.sums.update(whole_trial.summed(figures))
         tally.histograms.update(whole_trial.histograms(figures))
         if interval := design.text.sought_interval:
-            tally.sums["interval_selection"] = in_interval(conclusions.selected, truth, interval)
+            curves = truth.cumulative_curves if design.reads_later_cycles else truth.curves
+            inside = in_interval(conclusions.selected, truth.shares, curves, interval)
+            tally.sums["interval_selection"] = inside
+        if self.study.timing.cycles > 1:
+            excess = course_excess(truth, design.plan.target)[conclusions.selected]
+            tally.sums["course_excess_selection"] = Sums.of_fractions(excess)
         return tally
 
     def _whole_trials(

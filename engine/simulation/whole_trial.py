@@ -50,8 +50,12 @@ def escalation_figures(design: Design, ended: Running) -> Figures:
     history, figures = ended.trials.history, {}
     if design.backfill and history.backfill is not None:
         figures["backfill_patients"] = history.by_dose(history.backfill, design.doses)
+    apart: Any = 0
+    if ended.trials.step_up is not None:
+        figures["step_up_dlts"] = ended.trials.step_up.dlts
+        apart = figures["total_step_up_dlts"] = ended.trials.step_up.dlts.sum(axis=1)
     if design.plan.timing.non_evaluable and ended.notes is not None:
-        figures["non_evaluable"] = ended.notes.replaced
+        figures["non_evaluable"] = ended.notes.replaced - apart
     return figures
 
 

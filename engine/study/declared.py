@@ -47,6 +47,8 @@ class Kind(Enum):
     SOME_LEVELS = auto()
     DECISION_TABLE = auto()
     RULES = auto()
+    SETTINGS = auto()
+    """Settings of its own, or `None` while it is switched off."""
     PART = auto()
     """A part of the trial, with settings of its own. The Whole trial page edits it."""
 

@@ -1,12 +1,16 @@
 """Scenarios made from a study's doses, target and characteristics, for when it has none."""
 
+from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from engine.common.arrays import Floats
+from engine.study.cycles import SHAPES, factors_of, with_hazard_times
 from engine.study.doses import DoseGrid
 from engine.study.model import Covariate, Scenario
+from engine.study.step_up import StepUp
 
 NEIGHBOUR_ODDS_RATIO = 2.0
 """Between neighbouring doses. Phase I sample sizes are usually planned to detect this step."""
@@ -29,6 +33,9 @@ EARLIER_ODDS_RATIOS = {
 """Each scenario's odds of a DLT, against those that the earlier trials point to."""
 _BEST_RESPONSE, _RESPONSE_STEP, _NO_RESPONSE = 0.7, 0.2, 0.05
 _PLATEAU, _PLATEAU_STEP, _OTHER_DRUG_STEP = 0.45, 0.15, 0.02
+
+_RARE_STEP_UP_DLTS = 0.2
+"""As a share of the target."""
 
 Data = dict[str, Any]
 _PLACES_MTD = "places_mtd"
@@ -97,6 +104,51 @@ def generated_scenarios(
     return tuple(
         Scenario.model_validate({"name": name} | shaped(data)) for name, data in scenarios.items()
     )
+
+
+def with_later_cycles(
+    scenarios: Sequence[Scenario], cycles: int, *, for_first_cycle: bool, for_all_cycles: bool
+) -> tuple[Scenario, ...]:
+    """By turns, toxicity stays steady, mounts and fades after the first cycle.
+
+    For a design that seeks the MTD over all cycles, the rates are spread over them.
+    """
+    first, spread = [], []
+    for scenario, shape in zip(scenarios, cycle(SHAPES), strict=False):
+        factors, name = tuple(factors_of(shape, cycles)), str(scenario.name)[:250]
+        first.append(
+            scenario.model_copy(update={"name": f"{name}, {shape}", "later_cycles": factors})
+        )
+        own = {"name": f"{name} over all cycles, {shape}", "later_cycles": factors}
+        spread.append(_spread(scenario, 1 + sum(factors)).model_copy(update=own))
+    return (*first * for_first_cycle, *spread * for_all_cycles)
+
+
+def _spread(owner: Any, hazards: float) -> Any:
+    """A scenario or a subgroup whose DLT rates are reached only after all cycles."""
+    changes: Data = {}
+    if owner.toxicity is not None:
+        changes["toxicity"] = tuple(
+            with_hazard_times(owner.toxicity, 1 / hazards).round(4).tolist()
+        )
+    if getattr(owner, "subgroups", ()):
+        changes["subgroups"] = tuple(_spread(each, hazards) for each in owner.subgroups)
+    return owner.model_copy(update=changes)
+
+
+def with_step_up_dlts(
+    scenarios: Sequence[Scenario], step_up: StepUp, target: float
+) -> tuple[Scenario, ...]:
+    """Step-up DLTs are rare, but for one more scenario in which the largest steps are too toxic."""
+    totals = np.sum(step_up.doses, axis=1)
+    rare = np.round(target * _RARE_STEP_UP_DLTS * (totals > 0), 4)
+    common = np.where(totals == totals.max(), target + min(CLIFF_EXCESS, (1 - target) / 2), rare)
+    usual = [
+        each.model_copy(update={"step_up_toxicity": tuple(rare.tolist())}) for each in scenarios
+    ]
+    safest = min(usual, key=lambda each: np.array(each.toxicity, float).max())
+    own = {"name": "Step-up doses too toxic", "step_up_toxicity": tuple(common.round(4).tolist())}
+    return *usual, safest.model_copy(update=own)
 
 
 def _with_mtd(toxicity: Floats) -> Data:

@@ -10,6 +10,7 @@ from typing import Any, Self
 from engine.common.problems import Problem, refusal
 from engine.common.wording import amount_in_words, folded, listed, number, quoted
 from engine.study.limits import MAX_ORDERINGS
+from engine.study.step_up import ARROW
 
 LEVEL_WORD = r"(?:dose[ _]?level|level|dl|l|niveau|palier|stufe|nivel|livello)(?![a-z])[ _.:#]*"
 
@@ -45,10 +46,13 @@ class Ladder:
     recorded_as: Sequence[Sequence[str]] | None = None
     removed: int = 0
     """How many of the last doses are no longer in the protocol, and so have no position."""
+    step_ups: Sequence[Sequence[Any]] = ()
+    """The amounts that lead up to each dose, if the drug is started in steps."""
 
     @classmethod
     def of(cls, agent: Mapping[str, Any]) -> Self:
-        return cls(**{each.name: agent[each.name] for each in fields(cls) if each.name in agent})
+        stated = {each.name: agent[each.name] for each in fields(cls) if each.name in agent}
+        return cls(**stated, step_ups=dict(agent.get("step_up") or ()).get("doses", ()))
 
     @property
     def steps(self) -> range:
@@ -87,8 +91,18 @@ class Ladder:
         words = amount_in_words(value) if isinstance(value, int | float) else self.amount(dose)
         return f"{words} {unit}".strip()
 
+    def step_up(self, dose: int) -> list[Any]:
+        """The amounts that are given before the first full dose."""
+        return [each for each in self.step_ups[dose] if each] if self.step_ups[dose:] else []
+
     def _with_schedule(self, amount: str, dose: int) -> str:
-        schedule = self.schedule(dose)
+        """The whole regimen around a full dose.
+
+        >>> Ladder([30], unit="mg", step_ups=[[1, 2]]).regimen(0)
+        '1 → 2 → 30 mg'
+        """
+        schedule, steps = self.schedule(dose), Ladder(self.step_up(dose))
+        amount = ARROW.join([*map(steps.amount, steps.steps), amount])
         return f"{amount}{',' if schedule[:1].isdigit() else ''} {schedule}".strip()
 
     def regimen(self, dose: int) -> str:
@@ -197,15 +211,21 @@ class Ladder:
             if (given := getattr(self, key)) is not None and len(given) != len(self.doses):
                 yield Problem((key,), f"Give one for each of the {len(self.doses)} doses.")
                 return
+        if self.step_ups and len(self.step_ups) != len(self.doses):
+            yield Problem(
+                ("step_up", "doses"), f"Give them for each of the {len(self.doses)} doses."
+            )
+            return
         keys = [label_key(each) for each in self.labels or ()]
         for dose, key in enumerate(keys):
             if key in keys[:dose]:
                 message = f"{quoted(self.label(dose))} is used twice. Give each level its own name."
                 yield Problem(("labels", dose), message)
         for dose, fault in () if self.is_named else self.falls():
+            remedy = "name the levels" if self.step_ups else "give each its schedule"
             yield Problem(
                 ("doses", dose),
-                f"{fault} List the doses from lowest up, or give each its schedule.",
+                f"{fault} List the doses from lowest up, or {remedy}.",
                 names_its_place=True,
             )
         regimens = [folded(self.regimen(dose)) for dose in self.steps]
@@ -216,7 +236,8 @@ class Ladder:
 
     def cautions(self) -> Iterator[Problem]:
         for dose, fault in self.falls():
-            if self.schedule(dose) == self.schedule(dose - 1):
+            is_alike = self.step_up(dose) == self.step_up(dose - 1)
+            if is_alike and self.schedule(dose) == self.schedule(dose - 1):
                 message = f"{fault} Check that the list runs from least to most toxic."
                 yield Problem(("doses", dose), message, names_its_place=True)
 

@@ -21,6 +21,7 @@ from engine.study.earlier import EarlierRow, paediatric_ladder
 from engine.study.ladder import Ladder
 from engine.study.record import DoseTotal, TrialRecord
 from engine.study.settings import SETTINGS_OF, DesignSettings
+from engine.study.step_up import StepUp
 from engine.study.values import (
     Correlation,
     Count,
@@ -48,9 +49,9 @@ VERSION = 1
 RECORDS = {"pins", "results", "trial", "finished_trial"}
 
 GRADE_CURVES = "toxicity_grade2", "toxicity_grade4"
-_LATER_CURVES = *GRADE_CURVES, "auc"
+_LATER_CURVES = *GRADE_CURVES, "auc", "step_up_toxicity"
 CURVES = "toxicity", "efficacy", *_LATER_CURVES
-_LATER_KEYS = *_LATER_CURVES, "cohort_efficacy", "arms"
+_LATER_KEYS = *_LATER_CURVES, "cohort_efficacy", "arms", "later_cycles"
 
 EVEN_ONSET = 0.5
 
@@ -70,6 +71,7 @@ class Agent(Frozen):
     schedules: tuple[ShortText, ...] | None = None
     recorded_as: tuple[tuple[Text, ...], ...] | None = None
     """The window writes it when an edit would part a running trial's record from its doses."""
+    step_up: StepUp | None = None
 
     @property
     def ladder(self) -> Ladder:
@@ -106,6 +108,15 @@ class Timing(Frozen):
     accrual: Literal["poisson", "fixed", "uniform"] = "poisson"
     non_evaluable: Annotated[Share, AfterValidator(_at_most_half)] = 0
     """The chance that a patient must be replaced."""
+    cycles: Annotated[Whole, Field(ge=1, le=limits.MAX_CYCLES)] = 1
+    """The cycles for which a patient is watched. Each is as long as the DLT window."""
+    leave_per_cycle: Share = 0
+    """The chance of leaving at the end of each cycle."""
+
+    @property
+    def course(self) -> float:
+        """The days of all cycles."""
+        return self.cycles * self.dlt_window
 
 
 class Covariate(Frozen):
@@ -143,6 +154,10 @@ class Scenario(Frozen):
     """Between the normal scores that decide a patient's DLT and their response."""
     late_share: Rate = EVEN_ONSET
     """The share of DLTs that come in the second half of the window."""
+    later_cycles: tuple[Annotated[Number, Field(ge=0, le=100)], ...] | None = None
+    """For each cycle after the first, its hazard of a DLT as a multiple of the first's."""
+    step_up_toxicity: TrueRates | None = None
+    """The chance of a DLT before the full dose, for a design that keeps such DLTs apart."""
     subgroups: Annotated[tuple[Subgroup, ...], Field(max_length=limits.MAX_SUBGROUPS)] = ()
     cohort_efficacy: tuple[TrueRates, ...] | None = None
     """The response rates in each of a second stage's cohorts."""
@@ -285,6 +300,8 @@ class Study(Frozen):
                 del scenario["late_share"]
         if self.scenarios or self.generated_scenarios == "even":
             del essence["generated_scenarios"]
+        if self.timing.cycles == 1:
+            del essence["timing"]["cycles"], essence["timing"]["leave_per_cycle"]
         later = ("timing", "non_evaluable"), ("simulation", "exact"), ("simulation", "as_run")
         for group, key in later:
             if not essence[group][key]:
@@ -307,6 +324,11 @@ class Study(Frozen):
     def removed_doses(self) -> tuple[int, ...]:
         """The doses that are here only for their patients. A study's own file has none."""
         return ()
+
+    @property
+    def step_up(self) -> StepUp | None:
+        """Only a study of one drug has it."""
+        return self.agents[0].step_up
 
     @property
     def noun(self) -> str:

@@ -28,11 +28,18 @@ Marks = Annotated[tuple[Text, ...], Field(max_length=2)]
 Tally = Annotated[Whole, Field(ge=0, le=limits.MAX_PATIENTS)]
 
 
+class RecordedDose(Frozen):
+    dose: Amounts
+    regimen: Marks = ()
+
+
 class PatientRecord(Frozen):
     id: ShortText = ""
     arm: ShortText = ""
     dose: Amounts
     regimen: Marks = ()
+    later_doses: Annotated[tuple[RecordedDose, ...], Field(max_length=limits.MAX_CYCLES)] = ()
+    """The doses of cycles 2, 3 and so on. The last goes on."""
     dlt: Flag | None
     """`None` while it is pending."""
     response: Flag | None = None
@@ -41,7 +48,7 @@ class PatientRecord(Frozen):
     followup: Annotated[Number, Field(ge=0)] | None = None
     auc: Positive | None = None
     grade: Annotated[Whole, Field(ge=0, le=5)] | None = None
-    """The worst treatment-related grade in the DLT window."""
+    """The worst treatment-related grade in the DLT window, or in any cycle that is watched."""
     event: ShortText = ""
     """The name of that event. It is only for the record."""
     backfill: Flag = False
@@ -68,11 +75,6 @@ class Change(Frozen):
     field: ShortText
     old: ShortText
     new: ShortText
-
-
-class RecordedDose(Frozen):
-    dose: Amounts
-    regimen: Marks = ()
 
 
 class LogEntry(Frozen):

@@ -115,7 +115,9 @@ class DesignSettings(WholeTrialSettings):
     def turns_on(self, key: str) -> bool:
         """Whether a rule's key has a value that makes any difference."""
         value = getattr(self, key)
-        return value != "current" if key == "rise_from" else bool(value)
+        return (
+            value != type(self).model_fields[key].default if isinstance(value, str) else bool(value)
+        )
 
     def unused_later_keys(self) -> list[str]:
         """The keys that format 1 lacked, and that are left as they were then."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from engine.common.arrays import Floats, Ints
+from engine.study.cycles import with_hazard_times
 from engine.study.grades import category_chances, usual_curve
 from engine.study.indicators import when_in_words
 from engine.study.model import GRADE_CURVES, Covariate, Scenario, Subgroup
@@ -120,6 +121,20 @@ class Truth:
     def toxicity(self) -> Floats:
         """The DLT rate of each dose over the whole population."""
         return self.shares @ self.curves
+
+    @cached_property
+    def cycle_factors(self) -> Floats:
+        """Each cycle's hazard as a multiple of the first's, from the first."""
+        return np.array([1, *(self.scenario.later_cycles or ())], float)
+
+    @cached_property
+    def cumulative_curves(self) -> Floats:
+        """The chance of a DLT in any cycle at one dose, as [curve, dose]."""
+        return with_hazard_times(self.curves, self.cycle_factors.sum())
+
+    @cached_property
+    def cumulative_toxicity(self) -> Floats:
+        return self.shares @ self.cumulative_curves
 
     @cached_property
     def efficacy(self) -> Floats | None:

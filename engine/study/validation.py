@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from engine.common.arrays import SLACK
 from engine.common.problems import InputError, KeyPath, Problem, refusal
-from engine.common.wording import counted, listed, percent, quoted
+from engine.common.wording import counted, listed, number, percent, quoted
 from engine.study import arms, earlier, limits
 from engine.study.doses import DoseGrid
 from engine.study.gaps import check_gaps, gap_cautions
@@ -24,6 +24,7 @@ def well_formed(data: Any) -> Study:
     except ValidationError as error:
         raise InputError(problems_of(error, data)) from None
     (_check_arms if study.arms else _check_doses)(study)
+    _check_course(study)
     return study
 
 
@@ -67,6 +68,8 @@ def _dose_cautions(study: Study) -> Iterator[Problem]:
     for position, agent in enumerate(study.agents):
         ladder = agent.ladder
         yield from (each.under("agents", position) for each in ladder.cautions())
+        for each in agent.step_up.cautions(agent.doses) if agent.step_up else ():
+            yield each.under("agents", position)
         if study.start is None and ladder.first_above_fallback:
             message = (
                 f"The trial starts at the lowest dose, which is {ladder.level(0)}. If that is "
@@ -146,6 +149,36 @@ def _check_doses(study: Study) -> None:
         DoseGrid.of(study).index(study.start, "start")
 
 
+def _check_course(study: Study) -> None:
+    is_one_drug, window = len(study.agents) == 1 and not study.arms, study.timing.dlt_window
+    if study.timing.cycles > 1 and not is_one_drug:
+        message = "Later cycles are for a study of one drug, with no arms. Make it 1."
+        raise refusal(message, "timing", "cycles")
+    for position, step_up in enumerate(each.step_up for each in study.agents):
+        if step_up and not is_one_drug:
+            message = (
+                "Step-up dosing is for a study of one drug, with no arms. Remove it, and state the "
+                "steps in each dose's schedule."
+            )
+            raise refusal(message, "agents", position, "step_up")
+        if step_up and step_up.full_day >= window:
+            message = (
+                f"The DLT window ends on day {number(window)}, and must end after the first full "
+                "dose. Lengthen the window, or give the full dose sooner."
+            )
+            raise refusal(message, "agents", position, "step_up", "full_day")
+
+
+def _course_problems(study: Study, scenario: Scenario) -> Iterator[Problem]:
+    later = study.timing.cycles - 1
+    if scenario.later_cycles is not None and len(scenario.later_cycles) != later:
+        message = f"Give {counted(later, 'factor')}, one for each cycle after the first."
+        lone = "The study has one cycle. Remove this, or state its cycles under timing."
+        yield Problem(("later_cycles",), message if later else lone)
+    if scenario.step_up_toxicity is not None and not study.step_up:
+        yield Problem(("step_up_toxicity",), "The drug has no step-up doses. Remove this.")
+
+
 def _repeats(names: Iterable[str | None]) -> Iterator[tuple[int, str]]:
     seen = set()
     for position, name in enumerate(names):
@@ -188,6 +221,7 @@ def _scenario_problems(study: Study, needs_response: bool) -> Iterator[Problem]:
     for position, scenario in enumerate(study.scenarios):
         yield from _curve_problems(grid, scenario, scenario, ("scenarios", position))
         yield from (each.under("scenarios", position) for each in _cohort_problems(study, scenario))
+        yield from (each.under("scenarios", position) for each in _course_problems(study, scenario))
         if scenario.efficacy is None and needs_response and not scenario.cohort_efficacy:
             message = "A design uses response. Give the true response rate at each dose."
             yield Problem(("scenarios", position, "efficacy"), message)

@@ -14,6 +14,7 @@ from engine.designs.core.arm_place import ArmPlace
 from engine.designs.core.dose_view import DoseView, Path
 from engine.designs.core.first_prior import FirstPrior
 from engine.designs.core.plan import DoseOrder, Plan
+from engine.designs.core.rule import Rule
 from engine.designs.design import Design
 from engine.designs.rules.optional_levels import optional_doses
 from engine.designs.rules.parts.gate import Gate
@@ -197,7 +198,11 @@ def assembled(settings: DesignSettings, plan: Plan) -> Design:
     method = entry.method(settings, view.plan)
     left = method.settings.model_copy(update=dict.fromkeys(entry.needs.own_keys))
     stated = (each for each in registry.all_rules() if any(map(left.turns_on, each.keys)))
-    rules = [rule for each in stated for rule in each.made_from(left, method)]
+    rules: list[Rule[Any]] = []
+    for each in stated:
+        if obstacle := each.obstacle_in(plan.timing, plan.grid):
+            raise refusal(obstacle, each.keys[0])
+        rules += each.made_from(left, method)
     if view.plan.grid.removed:
         rules += [RemovedDoses(left, method), RemovedDosesAgain(left, method)]
     if Gate.is_needed(method):
@@ -262,6 +267,8 @@ def _build(
         raise refusal(
             f"This {title} is for two drugs. Add the second, or choose another.", "method"
         )
+    if method.needs.later_cycles and (is_along_path or study.within):
+        raise refusal(f"{title} is for a study of one drug, with no arms. Use the BLRM.", "method")
     if settings.path is not None and not is_along_path:
         raise refusal("Only a one-drug design in a two-drug study has a path. Remove it.", "path")
     arm = ArmPlace(study.within, grid.ladders[0], settings.target) if study.within else None
@@ -304,6 +311,7 @@ def _build(
         is_amended=bool(study.trial.amendments),
         first_prior=prior,
         draws_responses=all(each.efficacy is not None for each in study.scenarios),
+        draws_step_up_dlts=all(each.step_up_toxicity for each in study.scenarios),
         arm=arm,
     )
     return assembled(settings, plan)

@@ -227,7 +227,8 @@ def with_followers(
 ) -> Draft:
     def scenarios(entries: list[Any]) -> list[Any]:
         changes: Changes = dict.fromkeys(("toxicity", "efficacy", *GRADE_CURVES), rates)
-        changes |= {"auc": lambda medians: rates(medians, nearest), "subgroups": scenarios}
+        changes |= dict.fromkeys(("auc", "step_up_toxicity"), lambda each: rates(each, nearest))
+        changes |= {"subgroups": scenarios}
         changes |= {"cohort_efficacy": lambda curves: list(map(rates, curves))}
         return [changed(entry, changes) for entry in entries]
 

@@ -60,7 +60,7 @@ class MethodEntry:
     @property
     def runs_along_a_path(self) -> bool:
         """Whether a method for one drug can treat a path through combinations as its doses."""
-        has_own_doses = self.doses_by_subgroup or self.models_all_arms
+        has_own_doses = self.doses_by_subgroup or self.models_all_arms or self.needs.later_cycles
         return not has_own_doses and "pk" not in self.method.Settings.model_fields
 
     def dose_order(self, drugs: int) -> DoseOrder:

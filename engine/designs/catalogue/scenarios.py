@@ -12,7 +12,7 @@ from engine.patients.traits import RESPONSE, Exposure
 from engine.study.doses import DoseGrid
 from engine.study.earlier import Earlier, EarlierRow
 from engine.study.gaps import blank_at_gaps
-from engine.study.generated import generated_scenarios
+from engine.study.generated import generated_scenarios, with_later_cycles, with_step_up_dlts
 from engine.study.model import Scenario, Study
 
 
@@ -70,6 +70,18 @@ def in_proportion(
     return tuple(each.model_copy(update={"auc": medians(each)}) for each in made)
 
 
+def _over_the_course(made: tuple[Scenario, ...], study: Study) -> tuple[Scenario, ...]:
+    """Generated scenarios with later cycles and step-up DLTs, if the study has a use for them."""
+    if study.timing.cycles > 1:
+        use_all = [registry.method(each.method).needs.later_cycles for each in study.designs]
+        made = with_later_cycles(
+            made, study.timing.cycles, for_first_cycle=not all(use_all), for_all_cycles=any(use_all)
+        )
+    if study.step_up and any(each.turns_on("step_up_dlts") for each in study.designs):
+        made = with_step_up_dlts(made, study.step_up, study.target)
+    return made
+
+
 def _over_cohorts(scenario: Scenario) -> dict[str, Any]:
     """Escalation's patients take the mean of the cohorts' response rates, if they have none."""
     if scenario.efficacy is not None or not scenario.cohort_efficacy:
@@ -94,10 +106,16 @@ def scenarios_of(study: Study) -> tuple[Scenario, ...]:
             earlier=earlier_curve(study.earlier_trials, grid, study.target),
             is_partly_ordered=is_partly_ordered((each.method for each in study.designs), grid),
         )
-        return tuple(blank_at_gaps(each, grid) for each in with_exposures(generated, study))
+        made = _over_the_course(with_exposures(generated, study), study)
+        return tuple(blank_at_gaps(each, grid) for each in made)
+    steady = (1.0,) * (study.timing.cycles - 1) or None
     return tuple(
         blank_at_gaps(scenario, grid).model_copy(
-            update={"name": scenario.name or f"Scenario {position}"} | _over_cohorts(scenario)
+            update={
+                "name": scenario.name or f"Scenario {position}",
+                "later_cycles": scenario.later_cycles or steady,
+                **_over_cohorts(scenario),
+            }
         )
         for position, scenario in enumerate(study.scenarios, start=1)
     )

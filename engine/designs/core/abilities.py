@@ -123,6 +123,10 @@ class DosesBySubgroup(ABC):
     def largest_cohort(self) -> int: ...
 
     @abstractmethod
+    def closed_for_all(self, trials: Trials) -> Flags:
+        """The doses that `propose` closes, which take no model to find."""
+
+    @abstractmethod
     def mixed_cohort(self, trial: Trials, propose: Propose) -> tuple[int, int] | None:
         """The patients and the size of the last cohort, if its doses may differ."""
 

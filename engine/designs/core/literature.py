@@ -57,6 +57,10 @@ BLRM = (
     "Neuenschwander B, Branson M, Gsponer T. Critical aspects of the Bayesian approach to phase I"
     " cancer trials. Stat Med 2008;27:2420–39."
 )
+CYCLE_BLRM = (
+    "Widmer LA, Weber S. Time-to-event modelling in oncology dose escalation. In: Applied "
+    "Modelling in Drug Development. Novartis, online."
+)
 EWOC = (
     "Babb J, Rogatko A, Zacks S. Cancer phase I clinical trials: efficient dose escalation with "
     "overdose control. Stat Med 1998;17:1103–20."

@@ -14,6 +14,8 @@ class Needs:
     pending_as_clear: bool = False
     """Whether a pending patient counts towards a dose's patients, as free of DLT."""
     dlt_days: bool = False
+    later_cycles: bool = False
+    """Whether it reads `Trials.later`. It is then judged by the DLT rate over all cycles."""
     uniforms: bool = False
     """Whether it draws by lot, from `Trials.uniforms`."""
     barred: bool = False

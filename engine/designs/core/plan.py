@@ -63,6 +63,7 @@ class Plan:
     """Whether simulated trials leave a cohort early where the advice would."""
     draws_responses: bool = True
     """Whether every scenario has response rates."""
+    draws_step_up_dlts: bool = True
     route: tuple[int, ...] = ()
     """The study's index of each dose, if this plan is on a view of them."""
     is_amended: bool = False

@@ -17,6 +17,8 @@ from engine.designs.core.plan import DoseOrder
 from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials
 from engine.patients.traits import Trait
+from engine.study.doses import DoseGrid
+from engine.study.model import Timing
 from engine.study.settings import DesignSettings
 from engine.study.values import Frozen
 
@@ -48,6 +50,8 @@ class Phase(IntEnum):
     """Gives a dose to a patient who finds no seat."""
     AFTERWARDS = auto()
     """Begins when escalation has ended."""
+    LATER_CYCLES = auto()
+    """Changes a patient's dose after their first cycle."""
 
 
 @dataclass(frozen=True)
@@ -108,6 +112,11 @@ class Rule(ABC, Generic[RuleSettingsT]):
     @classmethod
     def supported_keys(cls, method: type[Method[Any]], order: DoseOrder) -> tuple[str, ...]:
         return cls.keys
+
+    @classmethod
+    def obstacle_in(cls, timing: Timing, grid: DoseGrid) -> str:
+        """Why a study has no use for the rule, with the remedy. The window then hides it."""
+        return ""
 
     def barred(self, trials: Trials) -> Flags | None:
         """The doses that the next cohort may not have, as [trial, dose], if the rule bars any."""

@@ -82,6 +82,10 @@ class SafetyChecks:
     def closed(self, trials: Trials) -> Flags:
         return self.at_or_above(self.toxic(trials))
 
+    def toxic_with_late_dlts(self, trials: Trials) -> Flags:
+        """The doses that pass that test only if late DLTs count."""
+        return self.toxic(trials.over_all_cycles()) & ~self.toxic(trials)
+
     def closed_by(self, patients: Ints, dlts: Ints) -> Flags:
         return self.at_or_above(self.elimination.closes(patients, dlts))
 

@@ -71,8 +71,14 @@ class MethodText(ABC, Generic[SettingsT]):
             f"{self.label(self.method.start)}.{extra} {self.target_in_words()}"
         )
 
+    @property
+    def over_cycles(self) -> str:
+        """Words to follow "DLT rate", if the method's rates are those of several cycles."""
+        cycles = self.plan.timing.cycles
+        return f" over {cycles} cycles" if self.method.needs.later_cycles and cycles > 1 else ""
+
     def target_in_words(self) -> str:
-        return f"The target DLT rate is {percent(self.plan.target)}."
+        return f"The target DLT rate is {percent(self.plan.target)}{self.over_cycles}."
 
     def wait_in_words(self, trial: Trials) -> str:
         """A clause on what the method is waiting for."""

@@ -108,6 +108,25 @@ class SingleAgentCounts(Batch):
 
 
 @dataclass
+class LaterCycles(Batch):
+    """The cycles after the first that have ended, as [trial, cycle, dose given in it]."""
+
+    patients: Ints
+    dlts: Ints
+    began_at: Ints
+    """The patients with one of those DLTs, as [trial, dose of their first cycle]."""
+
+
+@dataclass
+class StepUpCounts(Batch):
+    """Patients who are in no history, but tell of the step-up doses, as [trial, dose]."""
+
+    patients: Ints
+    """Those with a step-up DLT, and those who reached the full dose but are not evaluable."""
+    dlts: Ints
+
+
+@dataclass
 class OtherArms(Batch):
     """What is known of all a study's arms. Tables are [trial, column], or else [trial, arm]."""
 
@@ -144,6 +163,17 @@ class Trials(Batch):
     """A real trial's other patients, such as those not evaluable. Only their grades are read."""
     others: OtherArms | None = None
     """The study's arms. Without it, an arm decides as if it stood alone."""
+    later: LaterCycles | None = None
+    step_up: StepUpCounts | None = None
+    """For a design that keeps step-up DLTs apart."""
+
+    def over_all_cycles(self) -> "Trials":
+        """The trials with each late DLT counted, and its patient at the dose at which it came."""
+        if self.later is None:
+            return self
+        late = self.later.dlts.sum(axis=1, dtype=np.int16)
+        patients = self.patients - self.later.began_at + late
+        return replace(self, patients=patients, dlts=self.dlts + late)
 
     def is_barred(self) -> Flags:
         return np.zeros(self.patients.shape, bool) if self.barred is None else self.barred

@@ -22,7 +22,7 @@ from engine.files.lists.table import Line, Table
 from engine.files.lists.timing import settle_times
 from engine.files.lists.unknown_columns import UnknownColumns
 from engine.patients.real import PatientList
-from engine.study.grades import FATAL
+from engine.study.grades import FATAL, MODERATE
 from engine.study.limits import MAX_PATIENTS
 from engine.study.record import ListAnswers, PatientRecord
 
@@ -100,6 +100,7 @@ class Attempt:
         """All that any design of the study could make of the patients."""
         needs = self.needs
         used = {trait.field for each in needs.designs for trait in each.reads if trait.is_needed}
+        may_rise = any(each.within_patient for each in needs.designs)
         return [
             (
                 each.level,
@@ -108,6 +109,8 @@ class Attempt:
                 each.second_stage,
                 each.expansion,
                 each.grade == FATAL,
+                each.later_levels,
+                may_rise and (each.left, (each.grade or 0) < MODERATE),
                 {key: getattr(each, key) for key in used},
                 (needs.times_dlts or not each.dlt)
                 and min(each.days(needs.uses_response), needs.horizon),

@@ -88,6 +88,24 @@ def _without_name(text: str, ladder: Ladder) -> str:
     return re.sub(rf"(?<!\S){name}(?![^\s:,])[:,]?", "", text, flags=re.I).strip() if name else text
 
 
+def _after_steps(parts: list[str], ladder: Ladder, unit: str) -> Meant:
+    """A whole regimen, such as 1 → 2 → 30 mg. Its steps tell equal full doses apart."""
+    meant, steps = (
+        _read_amount(parts[-1], ladder, unit),
+        [cells.numbers_in(e)[0] for e in parts[:-1]],
+    )
+
+    def has_steps(dose: int) -> bool:
+        own = ladder.step_up(dose)
+        return len(own) == len(steps) and all(map(list.__contains__, map(list, steps), own))
+
+    if not (doses := tuple(filter(has_steps, meant.doses))):
+        raise refusal(
+            f"These are not the study's step-up doses. Use {ladder.choices(meant.doses)}."
+        )
+    return replace(meant, doses=doses)
+
+
 @lru_cache(maxsize=1024)
 def read_dose(text: str, ladder: Ladder, *, is_level: bool = False, unit: str = "") -> Meant:
     """A bare number is a level or an amount, as `is_level` says. `unit` is the heading's.
@@ -105,6 +123,8 @@ def read_dose(text: str, ladder: Ladder, *, is_level: bool = False, unit: str = 
         at for at in ladder.steps if text in (ladder.in_words(at), ladder.in_a_cell(at))
     ):
         return Meant(found)
+    if ladder.step_ups and len(parts := re.split(r"\s*(?:→|->|>)\s*", text)) > 1:
+        return _after_steps(parts, ladder, unit)
     # Not so "100 mg or placebo", nor a drug that is given with another's placebo.
     if re.search(r"\b(placebo|pbo)\b", text, re.I) and not re.search(
         r"[+/]|\b(or|and|plus)\b", text, re.I

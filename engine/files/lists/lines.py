@@ -92,10 +92,11 @@ class Sifter:
         return lines
 
     def _folded(self, lines: list[Line]) -> list[Line]:
-        """One line a patient, where REDCap or merged cells give them several."""
+        """One line a patient, where REDCap, merged cells or their cycles give them several."""
         if not self._names:
             return lines
         has_repeats = any(each.says(hints.REPEAT_MARKS) for each in self._table.columns)
+        has_repeats |= bool(self._guess.holder("cycle"))
         firsts, kept, further = dict[str, Line](), [], []
         for line in lines:
             name = line[self._names[0]]

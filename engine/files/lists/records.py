@@ -13,6 +13,7 @@ from engine.files.lists import cells, dates, hints
 from engine.files.lists.arms import arm_named
 from engine.files.lists.cells import Standing
 from engine.files.lists.contents import Contents
+from engine.files.lists.cycles import CycleRows, read_later
 from engine.files.lists.dlt_columns import is_finished
 from engine.files.lists.guesses import Guess
 from engine.files.lists.questions import Doubt, Option, about_rows, rows_in_words
@@ -60,6 +61,7 @@ _NOTES = {
     "in {}.",
 }
 _OF_STANDING = ("standing", "window_end", "last_seen", "window_share")
+_LATER = ("later_levels", "later_doses")
 _ONLY_NOTED = ("idle", "unfinished", "grade", "response")
 _FAILED: Any = object()
 
@@ -93,15 +95,15 @@ class RowReader:
         self._traits = guess.needs.all_trait_columns
         self._outcomes, self._statuses = guess.outcome_columns, guess.holder("form_status")
         self._outcome = self._outcomes[0]
-        self._others = guess.holder(*_FIELDS, *OWN_WORDS, *self._traits, *_OF_STANDING)
+        self._others = guess.holder(*_FIELDS, *OWN_WORDS, *self._traits, *_OF_STANDING, *_LATER)
         self._met: dict[str, list[tuple[Line, Column]]] = {}
         """The doubtful cells of each kind."""
 
     def entries(self) -> list[Entry]:
-        found = []
+        found, is_by_cycle = [], bool(self._guess.holder("cycle"))
         for line in self._lines:
             try:
-                if entry := self._entry(line):
+                if entry := self._entry_of_cycles(line) if is_by_cycle else self._entry(line):
                     found.append(entry)
                 else:
                     self._findings.left_out["placebo"].append(line.number)
@@ -220,6 +222,30 @@ class RowReader:
             "or leave it blank for a patient of escalation."
         )
 
+    def _entry_of_cycles(self, line: Line) -> Entry | None:
+        guess, rows = self._guess, CycleRows(self._guess, line)
+        worst = {each.at: self._text(line, each) for each in guess.holder("grade", "event")}
+        if (entry := self._entry(rows.as_one_row(worst))) is None:
+            return None
+        entry.row, last = line.number, rows.by_cycle[-1]
+        # A reader remembers the row above, so each patient's cycles have one of their own.
+        drug = DoseReader(guess, "")
+        drug.read({each.at: rows.by_cycle[0].own(each) for each in guess.table.columns})
+        self._set_later(entry, rows.later_doses(drug))
+        texts, said = {at: last.own(guess.table.columns[at]) for at in guess.roles}, {}
+        for each in guess.holder("start_date", "followup"):
+            try:
+                said[guess.roles[each.at]] = self._value(entry, last, each, texts)
+            except InputError as error:
+                raise InputError(own.under(each.name) for own in error.problems) from None
+        began = date.fromisoformat(said["start_date"]) if said.get("start_date") else None
+        rows.settle_days(entry.fields, began, said.get("followup"))
+        return entry
+
+    def _set_later(self, entry: Entry, doses: Sequence[int]) -> None:
+        if doses:
+            entry.fields["later_doses"] = [self._grid.steps_as_recorded([each]) for each in doses]
+
     def _entry(self, line: Line) -> Entry | None:
         """`None` for a patient who had no drug at all."""
         entry, problems = Entry(line.number), list[Problem]()
@@ -308,6 +334,10 @@ class RowReader:
             self._meet("dates", line, column)
             entry.has_unread_date |= role != "dlt_date"
             return None
+        if role in _LATER:
+            ladder = self._guess.needs.ladders[""]
+            unit = column.dose_unit(ladder)
+            return read_later(code, ladder, are_levels=role == "later_levels", unit=unit)
         if role == "expansion":
             return self._cohort(text)
         if role == "window_share":
@@ -397,6 +427,7 @@ class RowReader:
             *groups, name = self._traits[key].path
             owner = entry.fields.setdefault(groups[0], {}) if groups else entry.fields
             owner[name] = values[key]
+        self._set_later(entry, values.get("later_levels") or values.get("later_doses") or ())
         days = None if outcome is True else self._days_watched(entry, values)
         if days is not None:
             entry.fields.setdefault("followup", days)

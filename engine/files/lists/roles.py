@@ -63,6 +63,13 @@ def _role(key: str, label: str, synonyms: str) -> Role:
     )
 
 
+_CYCLE_ROLES = [
+    _role("later_levels", "Later levels", "later level,later dose levels,levels in later cycles"),
+    _role("later_doses", "Later doses", "later dose,doses in later cycles"),
+    _role("cycle", "Cycle of the row", "cycle number,cycle no,cycle nr,treatment cycle,acycle"),
+]
+
+
 def _dose_roles(agent: Agent, position: int, drugs: int) -> list[Role]:
     name, unit = agent.name.strip(), unit_key(agent.unit)
     marks = (
@@ -158,6 +165,7 @@ def _roles(study: Study, traits: Sequence[Column]) -> list[Role]:
             "date,treatment start,treatment start date,dose date,dosing "
             "date,trtsdt,trtsdtm,rfxstdtc",
         ),
+        *_CYCLE_ROLES * (study.timing.cycles > 1),
         _role("dlt_date", "Date of DLT", "date of dlt,dlt onset,dlt onset date"),
         _role("no_dlt", "Free of DLT", ""),
         _role("form_status", "Status of the DLT form", ""),
@@ -209,14 +217,15 @@ class ListNeeds:
     @cached_property
     def times_dlts(self) -> bool:
         """Whether the days of a patient with a DLT matter."""
-        return self.uses_response or any(each.needs.dlt_days for each in self.designs)
+        has_course = self.study.timing.cycles > 1 or self.study.step_up is not None
+        return has_course or self.uses_response or any(e.needs.dlt_days for e in self.designs)
 
     @cached_property
     def traits(self) -> list[Trait]:
         """The traits that a design uses, or that the user asked for."""
         used = {trait.field for design in self.designs for trait in design.reads}
         answers = self.study.questions
-        if answers.grades_matter:
+        if answers.grades_matter or any(each.within_patient for each in self.designs):
             used.add("grade")
         if answers.exposure_matters:
             used.add("auc")
@@ -270,7 +279,7 @@ class ListNeeds:
     def horizon(self) -> float:
         """The days after which more follow-up changes nothing."""
         timing = self.study.timing
-        return max(timing.dlt_window, timing.response_window * self.uses_response)
+        return max(timing.course, timing.response_window * self.uses_response)
 
     def start_of(self, suffix: str) -> int:
         """The place of the starting dose on one drug's ladder."""

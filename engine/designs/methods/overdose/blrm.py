@@ -6,6 +6,7 @@ of being an overdose is within the limit, the next is the likeliest to be on tar
 Neuenschwander, Branson and Gsponer, Stat Med 2008;27:2420.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, ClassVar
@@ -45,7 +46,7 @@ from engine.posterior.distinct import distinct_rows
 from engine.posterior.dose_curves import LogDoseModel
 from engine.posterior.exceedance import Exceedance
 from engine.posterior.meta_analysis import BorrowingModel, Table
-from engine.posterior.quadrature import GridPosterior
+from engine.posterior.quadrature import GridPosterior, Summary
 from engine.posterior.weighted_curves import Curves
 
 _NEGLIGIBLE = 1e-4
@@ -53,15 +54,20 @@ _NEGLIGIBLE = 1e-4
 _WIDEST_SLOPE_SD = 5
 
 
+ModelOf = Callable[[Floats, Any, Any, float], LogDoseModel]
+"""Makes a model from the doses' log ratios, and the prior's means, deviations and correlation."""
+
+
 @lru_cache(maxsize=32)
-def _prior_from(stated: Guesses, log_ratios: tuple[float, ...], target: float) -> dict[str, Any]:
+def _prior_from(
+    model_of: ModelOf, stated: Guesses, log_ratios: tuple[float, ...], level: float
+) -> dict[str, Any]:
     def family(values: Floats) -> Floats:
-        return LogDoseModel(
-            np.array(log_ratios), values[:2], np.exp(values[2:4]), np.tanh(values[4])
-        ).prior_log_odds(2**13)
+        model = model_of(np.array(log_ratios), values[:2], np.exp(values[2:4]), np.tanh(values[4]))
+        return model.prior_log_odds(2**13)
 
     usual, bounds = (
-        np.array([logit(target), 0, np.log(2), 0, 0]),
+        np.array([level, 0, np.log(2), 0, 0]),
         ([-15, -4, -3, -3, -1.4], [15, 4, 2, 0.8, 1.4]),
     )
     found = guesses.fitted(family, stated, usual, bounds)
@@ -95,6 +101,19 @@ class Chances:
 
 class Blrm(Method[BlrmSettings], AllowsBackfill, Borrows, HasPosterior):
     Settings: ClassVar[type[BlrmSettings]] = BlrmSettings
+    usual_sds = 2.0, 1.0
+
+    def model_of(self) -> ModelOf:
+        return LogDoseModel
+
+    @staticmethod
+    def intercept_for(log_odds: float, plan: Plan) -> float:
+        """The α that gives the reference dose those odds of a DLT."""
+        return log_odds
+
+    def counts(self, trials: Trials) -> tuple[Ints, Ints]:
+        """What the likelihood counts, and the DLTs among them."""
+        return trials.patients, trials.dlts
 
     def __init__(self, settings: BlrmSettings, plan: Plan) -> None:
         check_logistic_doses(plan.grid.agents)
@@ -102,26 +121,28 @@ class Blrm(Method[BlrmSettings], AllowsBackfill, Borrows, HasPosterior):
             settings = settings.filled_in(interval=ladder_priors.target_range(plan.target))
             if not any(settings.toxicity_guesses or ()):
                 doses, reference = plan.grid.agents[0].doses, settings.reference_dose
-                settings = settings.filled_in(
-                    **ladder_priors.logistic(doses, plan.target, reference)
-                )
+                suited = ladder_priors.logistic(doses, plan.target, reference)
+                level, slope = suited["prior_mean"]
+                suited["prior_mean"] = round(self.intercept_for(level, plan), 3), slope
+                settings = settings.filled_in(**suited)
         super().__init__(settings, plan)
         checked_interval(settings.interval)
         self.amounts = np.array(plan.grid.agents[0].doses)
         self.reference = settings.reference_dose or float(self.amounts[(self.doses - 1) // 2])
         log_ratios = np.log(self.amounts) - np.log(self.reference)
         self.guesses = guesses.checked(settings.toxicity_guesses, plan.grid, "toxicity_guesses")
+        level = self.intercept_for(float(logit(plan.target)), plan)
         self.prior: dict[str, Any] = {
-            "prior_mean": list(settings.prior_mean or (float(logit(plan.target)), 0.0)),
-            "prior_sd": list(settings.prior_sd or (2.0, 1.0)),
+            "prior_mean": list(settings.prior_mean or (level, 0.0)),
+            "prior_sd": list(settings.prior_sd or self.usual_sds),
             "prior_correlation": settings.prior_correlation or 0.0,
         }
         if self.guesses:
-            self.prior = _prior_from(self.guesses, tuple(log_ratios), plan.target)
+            self.prior = _prior_from(self.model_of(), self.guesses, tuple(log_ratios), level)
             guesses.refuse_other_priors(settings, self.prior)
         if self.prior["prior_sd"][1] > _WIDEST_SLOPE_SD:
             raise refusal(f"For the log slope, enter {_WIDEST_SLOPE_SD} or less.", "prior_sd")
-        self.model = LogDoseModel(log_ratios, *self.prior.values())
+        self.model = self.model_of()(log_ratios, *self.prior.values())
         self._increases = increases_of(settings, self.doses)
         self._reach = reach_of(self._increases, self)
         self.risk_limits = {"overdose": settings.overdose_limit}
@@ -166,7 +187,7 @@ class Blrm(Method[BlrmSettings], AllowsBackfill, Borrows, HasPosterior):
 
     @cached_property
     def _exceedance(self) -> Exceedance:
-        return Exceedance(self.posterior.model)
+        return Exceedance(self.posterior.model, np.exp(self.posterior.log_weights))
 
     def prior_settings(self) -> dict[str, Any]:
         return self.prior | {"reference_dose": self.reference, "toxicity_guesses": None}
@@ -175,9 +196,14 @@ class Blrm(Method[BlrmSettings], AllowsBackfill, Borrows, HasPosterior):
     def effort(self) -> float:
         return 1 + 9 / self.plan.cohort_size
 
+    def _summary(self, trials: Trials) -> tuple[Summary, Ints]:
+        """The distinct posteriors, and each trial's place among them."""
+        patients, dlts = self.counts(trials)
+        example, place = distinct_rows(patients, dlts)
+        return self.posterior.summarise(patients[example], dlts[example]), place
+
     def chances(self, trials: Trials, *, selects: bool = False) -> Chances:
-        example, place = distinct_rows(trials.patients, trials.dlts)
-        summary = self.posterior.summarise(trials.patients[example], trials.dlts[example])
+        summary, place = self._summary(trials)
         return self.chances_from(summary.above[:, place], {"toxicity": summary.toxicity[place]})
 
     def chances_from(self, above: Floats, rates: dict[str, Floats]) -> Chances:
@@ -211,13 +237,12 @@ class Blrm(Method[BlrmSettings], AllowsBackfill, Borrows, HasPosterior):
         return self.chances_above(trials, rate)[:, 0]
 
     def posterior_curves(self, trial: Trials) -> Curves:
-        return self.posterior.curves(trial.patients, trial.dlts)
+        return self.posterior.curves(*self.counts(trial))
 
     def chances_above(self, trials: Trials, rate: float) -> Floats:
         if rate not in self.cuts:
-            return self._exceedance.at_each_dose(rate, trials.patients, trials.dlts)
-        example, place = distinct_rows(trials.patients, trials.dlts)
-        summary = self.posterior.summarise(trials.patients[example], trials.dlts[example])
+            return self._exceedance.at_each_dose(rate, *self.counts(trials))
+        summary, place = self._summary(trials)
         return summary.above[self.cuts.index(rate), place]
 
     def clears_for_backfill(self, trials: Trials) -> Flags:
@@ -253,7 +278,7 @@ class Blrm(Method[BlrmSettings], AllowsBackfill, Borrows, HasPosterior):
 
     def ranges(self, trials: Trials) -> Floats:
         """The 5% and 95% points of each DLT rate, as [trial, end, dose]."""
-        return self.posterior.quantiles(trials.patients, trials.dlts, [0.05, 0.95])
+        return self.posterior.quantiles(*self.counts(trials), [0.05, 0.95])
 
     def _borrowed(self, trials: Trials) -> Floats:
         """The posterior chance of the part of the prior that comes from the earlier trials."""
@@ -425,6 +450,18 @@ class BlrmText(MethodText[BlrmSettings]):
             else {"prior_sd": [[sd, slope] for sd in (1.0, 1.5, 2.0) for slope in (0.5, 1.0)]}
         )
 
+    def fit_in_words(self) -> str:
+        return (
+            "Before each decision, a Bayesian logistic curve of DLT rate against log dose is "
+            "fitted to all patients."
+        )
+
+    def curve_details(self) -> list[Detail]:
+        return [
+            "The DLT rate at the amount x follows this model, with a binomial likelihood:",
+            Formula(f"logit p = α + exp(β) ln({{x}}/{{{precisely(self.method.reference)}}})"),
+        ]
+
     def model_in_words(self) -> list[str]:
         if self.method.borrowing is None:
             return []
@@ -441,8 +478,7 @@ class BlrmText(MethodText[BlrmSettings]):
         )
         return [
             self.opening_in_words(),
-            "Before each decision, a Bayesian logistic curve of DLT rate against log dose is "
-            "fitted to all patients.",
+            self.fit_in_words(),
             *self.model_in_words(),
             control_in_words(settings.interval, settings.overdose_limit, None)
             + "".join(
@@ -463,8 +499,7 @@ class BlrmText(MethodText[BlrmSettings]):
             f"be given has a chance of {number(_NEGLIGIBLE)} or more, the highest is taken."
         )
         return [
-            "The DLT rate at the amount x follows this model, with a binomial likelihood:",
-            Formula(f"logit p = α + exp(β) ln({{x}}/{{{precisely(self.method.reference)}}})"),
+            *self.curve_details(),
             "The prior of α and β is bivariate normal, with a correlation of "
             f"{precisely(correlation)}."
             + guesses.in_words(self.method.guesses, self.plan.grid, "DLT"),

@@ -91,10 +91,7 @@ class AcceleratedTitrationText(ThreePlusThreeText):
         purpose=Purpose.TABLE,
         unconfirmed=(TWO_PATIENTS,),
     )
-    left_out = (
-        "Only DLTs count. Grade 2 events and escalation within a patient, which the published "
-        "design also uses, are not modelled."
-    )
+    left_out = "Only DLTs end the climb. The published design also ends it on grade 2 events."
     settings: AcceleratedSettings
 
     @property
@@ -151,7 +148,7 @@ class AcceleratedTitrationText(ThreePlusThreeText):
         graded = (
             f"The climb also ends, in the same way, once {counted(enough, 'patient')} at any doses "
             "had a treatment-related event of grade 2 or more that was not a DLT. After the climb, "
-            "only DLTs count. No patient's own dose is raised."
+            "only DLTs count."
         )
         return [*rules, graded, *cohorts]
 

@@ -99,6 +99,9 @@ class SubgroupMethod(Method[SubgroupSettingsT], DosesBySubgroup):
         left = self.settings.stage1_patients - trials.in_cohorts()
         return np.where(left > 0, np.minimum(self.plan.cohort_size, left), self.stage2_cohort_size)
 
+    def closed_for_all(self, trials: Trials) -> Flags:
+        return self.safety.closed(trials)
+
     def mixed_cohort(self, trial: Trials, propose: Propose) -> tuple[int, int] | None:
         past, size = (
             int(trial.in_cohorts()[0]) - self.settings.stage1_patients,

@@ -1,0 +1,172 @@
+"""What the advice adds for later cycles and step-up doses: who may go up, counts and alerts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from engine.common.arrays import NO_DOSE
+from engine.common.wording import capitalised, counted, listed, number, some_of
+from engine.conduct.alerts import Alert
+from engine.conduct.roster import Roster, name_of
+from engine.conduct.team import action_of
+from engine.conduct.trial_status import TrialStatus
+from engine.designs.arrivals import rise_within_patient
+from engine.designs.core.decisions import Stop
+from engine.designs.core.phrases import outcomes_at
+from engine.designs.design import Design
+from engine.patients.course import PatientCycles, study_day_of_dlt
+from engine.patients.real import Patient, place_of
+from engine.study.grades import MODERATE
+
+
+@dataclass(frozen=True)
+class Rise:
+    row: int
+    """The patient's place in the list, from 1."""
+    course: PatientCycles
+    dose: int
+    to: int
+
+    def in_words(self, design: Design) -> str:
+        """Nobody rises twice without a cycle between."""
+        course = self.course
+        when = "at the start of a cycle"
+        if course.began_last_level > course.finished:
+            when = f"once cycle {course.began_last_level} has ended with no DLT"
+        return (
+            f"{capitalised(place_of([replace(course.patient, row=None)], 0))} may go up from "
+            f"{design.label(self.dose)} to {design.label(self.to)}, {when}."
+        )
+
+
+def _is_halted(today: TrialStatus) -> bool:
+    step = today.step
+    is_by_team = step.decided is not None and action_of(step.decided) in ("stop", "wait")
+    is_toxic = Stop.TOO_TOXIC in (step.decision.stop[0], today.own.decision.stop[0])
+    return step.is_paused or is_by_team or is_toxic
+
+
+def rises_in(today: TrialStatus, roster: Roster) -> list[Rise]:
+    """The patients who may go up one level."""
+    data, rule = today.data, today.data.design.within_patient
+    if rule is None or _is_halted(today):
+        return []
+    design, found = data.design, []
+    # A second stage's patients count against a dose, and escalation's dose stays the current one.
+    trial = replace(today.trial, current=data.trial.current)
+    closed = today.step.decision.closed[0] | today.own.decision.closed[0]
+    closed |= today.escalation.decision.closed[0] | (
+        today.looks.closed[0] if today.looks else False
+    )
+
+    @cache
+    def above(dose: int) -> int:
+        own = np.array([dose])
+        to = int(rise_within_patient(design, data.trial, own)[0])
+        if today.looks and to != NO_DOSE:
+            is_out = today.looks.arms.toxic[0, : to + 1].any() or rule.one_up(trial, own)[0] != to
+            is_out |= bool(design.net) and rule.in_doubt(trial)[0, to]
+            to = NO_DOSE if is_out else to
+        return NO_DOSE if closed[to] else to
+
+    for row, patient in enumerate(roster.named, start=1):
+        course = PatientCycles(patient, design.plan.timing)
+        is_well = course.goes_on and course.finished and (patient.grade or 0) < MODERATE
+        if is_well and course.rises < rule.most and not (patient.second_stage and today.looks):
+            dose = course.levels[-1] - 1
+            found += [Rise(row, course, dose, above(dose))] * (above(dose) != NO_DOSE)
+    return found
+
+
+@dataclass(frozen=True)
+class LaterAdvice:
+    today: TrialStatus
+    roster: Roster
+
+    @cached_property
+    def rises(self) -> list[Rise]:
+        return rises_in(self.today, self.roster)
+
+    @property
+    def _design(self) -> Design:
+        return self.today.data.design
+
+    def printed(self) -> dict[str, Any]:
+        """The keys that `advise` adds."""
+        design, found, trial = self._design, dict[str, Any](), self.today.trial
+        if trial.later is not None:
+            found["late_dlts"] = trial.later.dlts[0].sum(axis=0).tolist()
+        if design.within_patient:
+            found["may_rise"] = [{"row": each.row, "to": each.to + 1} for each in self.rises]
+            found["may_rise_in_words"] = self.rises_in_words()
+        if self.roster.study.step_up:
+            doses = [self.roster.group_of(each) for each in self.roster.named if each.step_up_dlt]
+            found["step_up_dlts"] = [doses.count(dose) for dose in range(design.doses)]
+        return found
+
+    def rises_in_words(self) -> list[str]:
+        return [each.in_words(self._design) for each in self.rises]
+
+    def alerts(self) -> Iterator[Alert]:
+        design, trial = self._design, self.today.trial
+        if recent := self._recent_step_up_dlts():
+            named = listed(
+                f"{name_of(each)} at {design.label(self.roster.group_of(each))}, on day "
+                f"{number(study_day_of_dlt(each) or 0)}"
+                for each in recent
+            )
+            counts = "is judged apart" if design.step_up_apart else "counts as any other"
+            text = (
+                f"The last cohort had a DLT before the first full dose: {named}. Such a DLT "
+                f"{counts}. Review the step-up doses."
+            )
+            yield Alert("step_up_dlt", text)
+        rule = design.within_patient
+        if rule and (doubted := [e for e in self.rises if rule.in_doubt(trial)[0, e.to]]):
+            to, checks, whole = min(e.to for e in doubted), design.checks, trial.over_all_cycles()
+            groups, seen, lead = checks.looks_toxic(trial), trial, ""
+            if not checks.at_or_above(groups)[0, to]:
+                groups, seen, lead = checks.toxic(whole), whole, "with late DLTs counted, "
+            shown = outcomes_at(design.plan.grid, seen, checks.first_at_or_below(groups, to))
+            text = (
+                f"The protocol would let {some_of(name_of(e.course.patient) for e in doubted)} go "
+                f"up, although {lead}{shown}. Review each rise before it is made."
+            )
+            yield Alert("rise_in_doubt", text)
+
+    def _recent_step_up_dlts(self) -> list[Patient]:
+        """Those of the last cohort, with anyone who was listed since the cohort before."""
+        today, found = self.today, list[Patient]()
+        left = today.own.cohort.members or today.step.cohort.members
+        if today.looks and today.looks.rows:
+            left = min(len(today.looks.rows), self._design.plan.cohort_size)
+        for each in reversed(self.roster.named):
+            left -= each.evaluable and not each.backfill
+            if left < 0:
+                break
+            found[:0] = [each] * each.step_up_dlt
+        return found
+
+    def warnings(self) -> list[str]:
+        study, named, found = self.roster.study, self.roster.named, []
+        late = [f"{name_of(e)}, day {number(e.followup or 0)}" for e in named if e.late_dlt]
+        if late and not self._design.needs.later_cycles:
+            found.append(
+                f"These DLTs came after the first cycle, so {self._design.name} does not count "
+                f"them: {'; '.join(late)}. Check that each day is that of the DLT."
+            )
+        undated = [name_of(each) for each in named if each.dlt and each.followup is None]
+        if undated and (study.timing.cycles > 1 or self._design.step_up_apart):
+            when = "in the first cycle" if study.timing.cycles > 1 else "after the first full dose"
+            found.append(f"A DLT with no day is taken to have come {when}: {'; '.join(undated)}.")
+        if (
+            self.today.step.decision.stop[0] == Stop.MAX_PATIENTS
+            and self._design.reads_later_cycles
+        ):
+            treated = sum(PatientCycles(each, study.timing).goes_on for each in named)
+            more = f"Later cycles are still to come for {counted(treated, 'patient')}"
+            found += [f"{more}, so the selection may change."] * bool(treated)
+        return found

@@ -12,7 +12,7 @@ from engine.common.cores import available_cores
 from engine.common.problems import InputError, Problem
 from engine.common.wording import listed
 from engine.conduct.arms import ArmsConsultation
-from engine.conduct.forecast import timed_forecast
+from engine.conduct.forecast import obstacle_to_forecast, timed_forecast
 from engine.conduct.what_if import WhatIf
 from engine.designs.catalogue.arm_studies import arms_or_itself
 from engine.designs.catalogue.building import build_designs
@@ -127,7 +127,8 @@ def write_pack(
 
     consulted, annex = what_if.today, []
     if has_annex or supposed:
-        ahead = timed_forecast(consulted, available_cores()) if has_annex else None
+        has_forecast = has_annex and not obstacle_to_forecast(consulted.data.design)
+        ahead = timed_forecast(consulted, available_cores()) if has_forecast else None
         annex = annex_of(what_if, supposed, ahead)
     pack = dose_meeting(consulted, day, what_if.next_patient, annex)
     content = document_file(pack, trial_pictures(pack, consulted, day), path.suffix.lower())

@@ -30,6 +30,7 @@ from engine.report.standing import todays_headline
 from engine.results.arms import Sharing, WholeStudy
 from engine.results.cohorts import cohorts_by_design
 from engine.results.comparison import Comparison
+from engine.results.course import CourseResults
 from engine.results.own_rules import OwnRuleEffects
 from engine.results.robustness import random_curves_table
 from engine.results.subgroup_tables import SubgroupTables
@@ -63,6 +64,11 @@ def _results(snapshot: Snapshot) -> list[str]:
     for design in effects.designs:
         said = effects.sentences(design)
         parts += _paragraphs(f"{snapshot.design_names[design]}: {effects.scope}", *said)
+    if (course := CourseResults(whole)).name:
+        everyone = range(len(snapshot.design_names))
+        said = (each for design in everyone for each in course.sentences(design))
+        parts += _paragraphs(f"{course.name}. {course.scope}", *said)
+        parts.append(_captioned(*course.by_scenario(everyone, len(snapshot.scenarios))))
     if found := random_curves_table(comparison):
         parts.append(_captioned(*found))
     for scenario, name in enumerate(snapshot.scenarios):
@@ -125,6 +131,7 @@ def advice(consulted: Consultation) -> str:
         todays_headline(consulted),
         decision_in_words(consulted),
         f"{given.design}: {given.reason}",
+        *consulted.later.rises_in_words(),
     )
     return _page(
         [

@@ -1,5 +1,6 @@
 """What the advice adds for later cycles and step-up doses: who may go up, counts and alerts."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from engine.common.arrays import NO_DOSE
-from engine.common.wording import capitalised, counted, listed, number, some_of
+from engine.common.wording import counted, listed, number, some_of
 from engine.conduct.alerts import Alert
 from engine.conduct.roster import Roster, name_of
 from engine.conduct.team import action_of
@@ -17,8 +18,8 @@ from engine.designs.arrivals import rise_within_patient
 from engine.designs.core.decisions import Stop
 from engine.designs.core.phrases import outcomes_at
 from engine.designs.design import Design
-from engine.patients.course import PatientCycles, study_day_of_dlt
-from engine.patients.real import Patient, place_of
+from engine.patients.course import PatientCycles, day_of_dlt
+from engine.patients.real import Patient
 from engine.study.grades import MODERATE
 
 
@@ -30,16 +31,12 @@ class Rise:
     dose: int
     to: int
 
-    def in_words(self, design: Design) -> str:
+    @property
+    def when(self) -> str:
         """Nobody rises twice without a cycle between."""
-        course = self.course
-        when = "at the start of a cycle"
-        if course.began_last_level > course.finished:
-            when = f"once cycle {course.began_last_level} has ended with no DLT"
-        return (
-            f"{capitalised(place_of([replace(course.patient, row=None)], 0))} may go up from "
-            f"{design.label(self.dose)} to {design.label(self.to)}, {when}."
-        )
+        if (cycle := self.course.began_last_level) > self.course.finished:
+            return f"once cycle {cycle} has ended with no DLT"
+        return "at the start of a cycle"
 
 
 def _is_halted(today: TrialStatus) -> bool:
@@ -101,26 +98,38 @@ class LaterAdvice:
             found["late_dlts"] = trial.later.dlts[0].sum(axis=0).tolist()
         if design.within_patient:
             found["may_rise"] = [{"row": each.row, "to": each.to + 1} for each in self.rises]
-            found["may_rise_in_words"] = self.rises_in_words()
         if self.roster.study.step_up:
             doses = [self.roster.group_of(each) for each in self.roster.named if each.step_up_dlt]
             found["step_up_dlts"] = [doses.count(dose) for dose in range(design.doses)]
         return found
 
     def rises_in_words(self) -> list[str]:
-        return [each.in_words(self._design) for each in self.rises]
+        """A sentence for each kind of rise, or one to say that there is none."""
+        design, alike = self._design, defaultdict(list)
+        # A patient who goes up does not begin again with step-up doses.
+        ladder = replace(design.plan.grid.ladders[0], step_ups=())
+        for each in self.rises:
+            alike[each.dose, each.to, each.when].append(each.course.patient.name)
+        said = [
+            f"Patient{'s' * (len(names) > 1)} {listed(names)} may go up from "
+            f"{ladder.in_a_sentence(dose)} to {ladder.in_a_sentence(to)}, {when}."
+            for (dose, to, when), names in alike.items()
+        ]
+        is_asked = bool(design.within_patient and self.roster.named)
+        return said or ["No patient's own dose may rise today."] * is_asked
 
     def alerts(self) -> Iterator[Alert]:
         design, trial = self._design, self.today.trial
         if recent := self._recent_step_up_dlts():
-            named = listed(
+            named = "; ".join(
                 f"{name_of(each)} at {design.label(self.roster.group_of(each))}, on day "
-                f"{number(study_day_of_dlt(each) or 0)}"
+                f"{number(day_of_dlt(self.roster.study, each) or 0)}"
                 for each in recent
             )
+            some = "a DLT" if len(recent) == 1 else f"{len(recent)} DLTs"
             counts = "is judged apart" if design.step_up_apart else "counts as any other"
             text = (
-                f"The last cohort had a DLT before the first full dose: {named}. Such a DLT "
+                f"The last cohort had {some} before the first full dose: {named}. Such a DLT "
                 f"{counts}. Review the step-up doses."
             )
             yield Alert("step_up_dlt", text)
@@ -152,7 +161,9 @@ class LaterAdvice:
 
     def warnings(self) -> list[str]:
         study, named, found = self.roster.study, self.roster.named, []
-        late = [f"{name_of(e)}, day {number(e.followup or 0)}" for e in named if e.late_dlt]
+        late = [
+            f"{name_of(e)}, day {number(day_of_dlt(study, e) or 0)}" for e in named if e.late_dlt
+        ]
         if late and not self._design.needs.later_cycles:
             found.append(
                 f"These DLTs came after the first cycle, so {self._design.name} does not count "

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, final
 
 import numpy as np
 
-from engine.common.arrays import NO_DOSE, Flags, Ints
+from engine.common.arrays import NO_DOSE, Flags, Floats, Ints
 from engine.common.cancelling import Cancelled, never
 from engine.designs.core.abilities import Borrows, DosesBySubgroup, FillsOwnCohorts
 from engine.designs.core.about import About
@@ -232,9 +232,17 @@ class Design:
     def awaited(self, trials: Trials) -> Ints:
         return trials.awaited(self.backfill is not None)
 
+    def ruling_out_step_ups(self, rates: Floats, truth: Truth) -> Floats:
+        """True rates to judge by, so that no level with too toxic step-up doses is right."""
+        steps = truth.scenario.step_up_toxicity
+        return self.step_up_apart.judged(rates, steps) if self.step_up_apart and steps else rates
+
+    def judged_curves(self, truth: Truth) -> Floats:
+        return self.ruling_out_step_ups(self.method.judged_curves(truth), truth)
+
     def correct_by_curve(self, truth: Truth, within: float | None) -> list[CorrectDoses]:
         """Which selections are right for the patients of each of a scenario's curves."""
-        curves, efficacy = self.method.judged_curves(truth), truth.response_curves
+        curves, efficacy = self.judged_curves(truth), truth.response_curves
         pairs = zip(curves, [None] * len(curves) if efficacy is None else efficacy, strict=True)
         return [self.method.correct_doses(*pair, within) for pair in pairs]
 

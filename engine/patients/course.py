@@ -40,9 +40,9 @@ def check_course(study: Study, patient: Patient) -> None:
         )
 
 
-def study_day_of_dlt(patient: Patient) -> float | None:
-    """Step-up days count the first dose as day 1, and the days between two dates do not."""
-    is_dated = bool(patient.dlt_date and patient.first_dose)
+def day_of_dlt(study: Study, patient: Patient) -> float | None:
+    """With step-up doses the first dose is on day 1, though no days lie between its dates."""
+    is_dated = bool(study.step_up and patient.dlt_date and patient.first_dose)
     return None if patient.followup is None else patient.followup + is_dated
 
 
@@ -55,7 +55,7 @@ def in_the_first_cycle(study: Study, patient: Patient) -> Patient:
         return replace(patient, dlt=False, late_dlt=True, left=False)
     if timing.cycles > 1 and patient.left and not patient.dlt and day >= timing.dlt_window:
         return replace(patient, left=False, left_later=True)
-    if study.step_up and patient.dlt and (study_day_of_dlt(patient) or 0) < study.step_up.full_day:
+    if study.step_up and patient.dlt and (day_of_dlt(study, patient) or 0) < study.step_up.full_day:
         return replace(patient, step_up_dlt=True)
     return patient
 

@@ -19,7 +19,7 @@ def trend_nodes(sd: float, dlts: float, fineness: float) -> Nodes:
     if not sd:
         return Nodes(np.zeros(1), np.zeros(1))
     step = 1.3 / math.sqrt((sd**-2 + dlts / 6) * fineness)
-    return Nodes.normal(0, sd, step, 3 + fineness)
+    return Nodes.normal(0, sd, step, 3 * fineness**0.7)
 
 
 class CycleModel(LogDoseModel):

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from engine.common.wording import counted, listed, number, percent
 from engine.conduct.advice import Advice, Consultation
 from engine.conduct.cohort_looks import CohortLooks
 from engine.designs.rules.second_stage.stage import Counts
+from engine.patients.course import PatientCycles, day_of_dlt
 from engine.patients.real import Patient
 from engine.patients.traits import RESPONSE
 from engine.study.doses import DoseGrid
@@ -126,6 +129,8 @@ def dose_table(
         if scores
         else "Escalation's estimate"
         if "second_stage" in whole
+        else "Estimate, all cycles"
+        if "first_cycle_toxicity" in advice.estimates and "late_dlts" in whole
         else "Estimate"
     )
     for dose, label in grid.labels_in_use().items():
@@ -141,6 +146,9 @@ def dose_table(
             "closed": level in advice.excluded and dose not in grid.removed,
             f"{pending[dose]} pending": pending[dose],
         }
+        for key, name in (("late_dlts", "late DLT"), ("step_up_dlts", "step-up DLT")):
+            if key in whole:
+                notes[counted(whole[key][dose], name)] = whole[key][dose]
         status = ", ".join(note for note, holds in notes.items() if holds)
         if len(grid.in_use) <= most_rows or seen or status not in ("", "closed"):
             observed = f"{dlts[dose]} of {seen} ({percent(dlts[dose] / seen, 0)})" if seen else ""
@@ -163,7 +171,9 @@ def dose_table(
     headings = {
         "Dose": "",
         **({"Level": ""} if has_levels else {}),
-        "DLTs seen": "Among the patients whose outcome is known.",
+        "DLTs in cycle 1" if "late_dlts" in whole else "DLTs seen": (
+            "Among the patients whose outcome is known."
+        ),
         own: ("The design's own. It draws on other doses, so it may not match those seen."),
         "Status": "“Best so far” is what the design would select if the trial ended now.",
     }
@@ -256,18 +266,46 @@ def dose_of(consulted: Consultation, patient: Patient) -> str:
     return grid.group_in_a_sentence(group) if patient.had_one_drug else grid.label(group)
 
 
+def full_dose(consulted: Consultation, level: int) -> str:
+    """A later cycle has no step-up doses."""
+    ladder = replace(consulted.data.design.plan.grid.ladders[0], step_ups=())
+    return ladder.in_words(level - 1)
+
+
+def changes_in_words(consulted: Consultation, patient: Patient) -> str:
+    """Such as "40 mg from cycle 2", for each change of a patient's dose."""
+    levels = PatientCycles(patient, consulted.data.study.timing).levels
+    return ", ".join(
+        f"{full_dose(consulted, new)} from cycle {cycle}"
+        for cycle, (old, new) in enumerate(pairwise(levels), start=2)
+        if old != new
+    )
+
+
+def cycles_in_words(consulted: Consultation, patient: Patient) -> str:
+    cycles = PatientCycles(patient, consulted.data.study.timing)
+    state = f"{cycles.finished} of {cycles.timing.cycles} done" * patient.evaluable
+    state = f"DLT in cycle {cycles.dlt_cycle}" if cycles.dlt_cycle else state
+    return "; ".join(filter(None, (state, changes_in_words(consulted, patient))))
+
+
 def patient_table(consulted: Consultation) -> Table:
     design, window = consulted.data.design, consulted.data.study.timing.dlt_window
     traits = [each.name for each in design.plan.covariates if design.needs.covariates]
     has_grades = any(each.grade is not None or each.event for each in consulted.roster.named)
 
+    has_cycles = design.plan.timing.cycles > 1
     has_responses = RESPONSE in design.reads or any(
         each.response is not None for each in consulted.roster.named
     )
 
     def outcome(each: Patient) -> str:
-        if each.dlt:
-            return "Yes" + ("" if each.followup is None else f", on day {number(each.followup)}")
+        if each.left_later:
+            return f"No. Left on day {number(each.followup or 0)}"
+        if each.had_any_dlt:
+            kind = "Late" if each.late_dlt else "Step-up" if each.step_up_dlt else "Yes"
+            day = day_of_dlt(consulted.data.study, each)
+            return kind + ("" if day is None else f", on day {number(day)}")
         if each.left and each.followup is not None:
             return f"Left on day {number(each.followup)}"
         if not each.evaluable:
@@ -283,6 +321,7 @@ def patient_table(consulted: Consultation) -> Table:
             each.name,
             dose_of(consulted, each),
             outcome(each),
+            *[cycles_in_words(consulted, each)] * has_cycles,
             *[f"{'' if each.grade is None else each.grade} {each.event}".strip()] * has_grades,
             *[number(each.auc) if each.auc else ""] * bool(design.needs.exposure),
             *[response] * has_responses,
@@ -295,6 +334,7 @@ def patient_table(consulted: Consultation) -> Table:
         "Patient",
         "Dose",
         "DLT",
+        *["Cycles"] * has_cycles,
         *["Worst grade"] * has_grades,
         *["AUC"] * bool(design.needs.exposure),
         *["Response"] * has_responses,

@@ -51,7 +51,8 @@ def dose_meeting(
     blocks: list[Block] = [
         Paragraph(
             f"Data as of {day}. Design: {name}, with a target DLT rate of "
-            f"{percent(consulted.target)}. {capitalised(progress_in_words(consulted))}. Prepared "
+            f"{percent(consulted.target)}{consulted.data.design.text.over_cycles}. "
+            f"{capitalised(progress_in_words(consulted))}. Prepared "
             f"with Dosecraft {__version__}."
         ),
         *_advice(consulted),
@@ -104,6 +105,7 @@ def _advice(consulted: Consultation) -> Iterator[Block]:
     yield Heading(words if advice.team_decision or is_complete else f"Advice: {words}")
     texts = decision_in_words(consulted), standing_in_words(consulted), advice.reason
     yield from map(Paragraph, filter(None, texts))
+    yield from map(Paragraph, consulted.later.rises_in_words())
     yield from (Paragraph(f"Note: {each}") for each in advice.warnings)
 
 

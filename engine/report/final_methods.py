@@ -30,7 +30,8 @@ def _aim(design: Design) -> str:
     aim = "the maximum tolerated dose (MTD)"
     if "target" in design.needs.ignores:
         return aim
-    return f"{aim}, with a target rate of dose-limiting toxicity of {percent(design.plan.target)}"
+    target = f"{percent(design.plan.target)}{design.text.over_cycles}"
+    return f"{aim}, with a target rate of dose-limiting toxicity of {target}"
 
 
 def _size(design: Design) -> str:
@@ -78,7 +79,14 @@ class Methods:
         )
         typed = " ".join(self._study.protocol_text.get("dlt", "").split())
         days = counted(design.plan.timing.dlt_window, "day")
+        if (cycles := design.plan.timing.cycles) > 1:
+            days = f"up to {cycles} cycles of {days}"
         watched = f"Each patient was watched for {days} for a dose-limiting toxicity (DLT)."
+        if steps := grid.agents[0].step_up:
+            watched += (
+                f" Step-up doses were given on {steps.days_in_words}, and the first full dose on "
+                f"day {steps.full_day}."
+            )
         yield Paragraph(sentences(watched, typed), "" if typed else BLANKS["dlt"].prompt)
 
     def blocks(self) -> Iterator[Block]:

@@ -14,6 +14,7 @@ from engine.conduct.alerts import Alert
 from engine.conduct.what_if import WhatIf
 from engine.designs.core.decisions import Stop
 from engine.designs.design import Design
+from engine.patients.course import PatientCycles
 from engine.patients.real import PatientList
 from engine.report.advice_words import second_stage_tables, subgroup_table
 from engine.report.blocks import (
@@ -136,24 +137,38 @@ class FinalReport:
 
     def counts(self) -> str:
         everyone = self.flow.everyone
+        in_first = " in the first cycle" * (self.study.timing.cycles > 1)
         doses = counted(len(self.flow.doses), self.design.plan.grid.noun)
         return sentences(
             f"The {self.study.noun} treated {counted(everyone.treated, 'patient')} at {doses}.",
-            f"Of the {everyone.evaluable} evaluable for a DLT, {everyone.dlts} had one.",
+            f"Of the {everyone.evaluable} evaluable for a DLT, {everyone.dlts} had one{in_first}.",
+            self._later_dlts(),
             everyone.pending and f"An outcome is still pending for {everyone.pending}.",
+        )
+
+    def _later_dlts(self) -> str:
+        named, timing = self.consulted.roster.named, self.study.timing
+        late, early = (sum(getattr(e, key) for e in named) for key in ("late_dlt", "step_up_dlt"))
+        risen = sum(PatientCycles(each, timing).rises > 0 for each in named)
+        return sentences(
+            timing.cycles > 1 and f"In later cycles, {counted(late, 'patient')} had a DLT.",
+            risen and f"The dose was raised for {counted(risen, 'patient')}.",
+            self.study.step_up
+            and f"Before the first full dose, {counted(early, 'patient')} had a DLT.",
         )
 
     def _summary(self) -> Iterator[Block]:
         by_dose = [
             f"{e.dlts} of {e.evaluable} at {e.label}" for e in self.flow.doses if e.evaluable
         ]
+        first = "first-cycle " * (self.study.timing.cycles > 1)
         amendments = len(self.study.trial.amendments)
         yield Paragraph(
             sentences(
                 f"The design was {self.design.about.in_full}.",
                 amendments and f"The protocol had {counted(amendments, 'amendment')}.",
                 self.counts(),
-                by_dose and f"The DLTs by dose were {listed(by_dose)}.",
+                by_dose and f"The {first}DLTs by dose were {listed(by_dose)}.",
             )
         )
         yield Paragraph(self.conclusion())

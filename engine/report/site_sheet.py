@@ -51,10 +51,15 @@ def _fields(needs: ListNeeds) -> Iterator[_Field]:
     yield _Field(
         "DLT",
         f"Pending until a DLT, or until {counted(study.timing.dlt_window, 'day')} after the first "
-        "dose.",
+        "dose." + " Change No to Yes after a DLT in a later cycle." * (study.timing.cycles > 1),
         ("Pending", "No", "Yes", "Left early", "Not evaluable"),
     )
     yield _Field("DLT date", "Only for a patient with a DLT.", format=_DATE)
+    if study.timing.cycles > 1:
+        yield _Field(
+            "Later doses", "Only if the dose changed: that of cycle 2; cycle 3; and so on."
+        )
+        yield _Field("Days watched", "Only for a patient who left early.", format="General")
     for each in needs.trait_columns.values():
         choices = ("Pending", "No", "Yes") if each.form is Form.OUTCOME else each.choices
         yield _Field(each.heading, each.prompt, choices, "@" if choices else "General")

@@ -38,7 +38,13 @@ def seen_at(consulted: Consultation, dose: int) -> str:
     patients, dlts = int(trial.patients[0, dose]), int(trial.dlts[0, dose])
     if not patients:
         return f"{label}, at which no outcome is known"
-    return f"{label}: {dlts} of {patients} had a DLT ({rate_in_words(patients, dlts)})"
+    if trial.later is None:
+        return f"{label}: {dlts} of {patients} had a DLT ({rate_in_words(patients, dlts)})"
+    late = counted(int(trial.later.dlts[0, :, dose].sum()), "late DLT")
+    return (
+        f"{label}: {dlts} of {patients} had a DLT in cycle 1 ({rate_in_words(patients, dlts)}), "
+        f"and it had {late}"
+    )
 
 
 def sought(design: Design) -> str:

@@ -12,9 +12,10 @@ from engine.conduct.alerts import ALERT_NAMES
 from engine.conduct.posterior import model_of, own_curves
 from engine.conduct.what_if import Answer
 from engine.designs.priors.ladder_priors import target_range
+from engine.patients.course import PatientCycles, day_of_dlt
 from engine.patients.real import Patient
 from engine.posterior.weighted_curves import Curves
-from engine.report.advice_words import dose_of, dose_table
+from engine.report.advice_words import dose_of, dose_table, full_dose
 from engine.report.blocks import CaptionedTable
 from engine.report.standing import interval_in_words, todays_headline
 
@@ -88,7 +89,8 @@ def evidence(consulted: Consultation, *, is_final: bool = False) -> Iterator[Cap
     estimated = brief.headings[2].text + " (90% interval)" * bool(source)
     headings = "Dose", "Evaluable", "DLTs", "Rate seen (95% interval)", estimated, "Status"
     caption = [
-        "Known outcomes at each dose. The interval of the rate seen is exact.",
+        f"Known {'first-cycle ' * (trial.later is not None)}outcomes at each dose.",
+        "The interval of the rate seen is exact.",
         "The design's estimate may draw on other doses too.",
         *[f"Its interval is {source}."] * bool(source),
         *["“Best so far” is what the design would select if the trial ended now."]
@@ -125,7 +127,9 @@ def _chances(consulted: Consultation, doses: Sequence[int]) -> Iterator[Captione
         for dose in doses
         if not np.isnan(over[dose])
     ]
-    caption = "The model's chances of where each dose's true DLT rate lies."
+    caption = (
+        f"The model's chances of where each dose's true DLT rate{design.text.over_cycles} lies."
+    )
     if "underdose" in figures and (limit := consulted.belief.others.get("overdose_limit")):
         caption += (
             f" A dose is closed if its chance of being over target is above {percent(limit)}."
@@ -133,24 +137,35 @@ def _chances(consulted: Consultation, doses: Sequence[int]) -> Iterator[Captione
     yield CaptionedTable("Chances", caption, table_of(["Dose", *columns], rows))
 
 
+def _dose_at_dlt(consulted: Consultation, patient: Patient) -> str:
+    dose, cycles = dose_of(consulted, patient), PatientCycles(patient, consulted.data.study.timing)
+    notes = ["step-up"] * patient.step_up_dlt + ["not evaluable"] * (not patient.evaluable)
+    if patient.late_dlt and (cycle := cycles.dlt_cycle):
+        dose = full_dose(consulted, cycles.level_in(cycle))
+        notes.insert(0, f"late, in cycle {cycle}")
+    return dose + f" ({', '.join(notes)})" * bool(notes)
+
+
 def dlt_listing(consulted: Consultation) -> Iterator[CaptionedTable]:
-    uses_response = consulted.data.design.needs.response
+    study, uses_response = consulted.data.study, consulted.data.design.needs.response
     rows = [
         [
             each.name,
-            dose_of(consulted, each) + ("" if each.evaluable else " (not evaluable)"),
+            _dose_at_dlt(consulted, each),
             # In such a design an undated list's follow-up is the days watched for a response.
             NOT_RECORDED
             if each.followup is None or (uses_response and each.watched is None)
-            else number(each.followup),
+            else number(day_of_dlt(study, each) or 0),
             each.event or NOT_RECORDED,
             NOT_RECORDED if each.grade is None else str(each.grade),
         ]
         for each in consulted.roster.named
-        if each.dlt
+        if each.had_any_dlt
     ]
     if rows:
-        caption = "Each DLT. The day counts from the first dose, on day 0."
+        caption = (
+            f"Each DLT. The day counts from the first dose, on day {1 if study.step_up else 0}."
+        )
         yield CaptionedTable(
             "DLTs", caption, table_of(("Patient", "Dose", "Day", "Event", "Grade"), rows)
         )
@@ -159,6 +174,8 @@ def dlt_listing(consulted: Consultation) -> Iterator[CaptionedTable]:
 def why_not_evaluable(patient: Patient) -> str:
     if patient.why.strip():
         return patient.why.strip()
+    if patient.step_up_dlt:
+        return "step-up DLT"
     return "left early" if patient.left else f"reason {NOT_RECORDED}"
 
 

@@ -34,7 +34,7 @@ def _grouped(standards: Mapping[int, Hashable]) -> list[tuple[int, ...]]:
 def _standard(design: Design) -> Hashable:
     """Equal for two designs whose escalation seeks the same dose."""
     own = (getattr(design.settings, key) for key in design.text.judged_by)
-    return design.plan.target, design.about.best_dose, *own
+    return design.plan.target, design.about.best_dose, design.reads_later_cycles, *own
 
 
 def goals_of(designs: Sequence[Design], study_target: float) -> list[Goal]:
@@ -58,6 +58,10 @@ def goals_of(designs: Sequence[Design], study_target: float) -> list[Goal]:
                 best_for=positions[0],
             )
         target = percent(design.plan.target)
+        if (cycles := design.plan.timing.cycles) > 1:
+            span = f"over {cycles} cycles" if design.reads_later_cycles else "in the first cycle"
+            span = f"for {target} {span}" if len({e.plan.target for e in designs}) > 1 else span
+            return Goal(f"the MTD {span}", f"MTD {span}", positions)
         return Goal(f"the MTD for a {target} target", f"MTD for {target}", positions)
 
     return list(map(goal, groups))

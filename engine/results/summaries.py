@@ -4,9 +4,11 @@ The window's cards, the command, the documents and the slides all show these fig
 """
 
 from dataclasses import dataclass
+from itertools import starmap
 
 from engine.common.tables import Cell, Table
 from engine.common.wording import DAYS_A_MONTH, counted, percent
+from engine.results.course import CourseResults
 from engine.results.figures import IN_INTERVAL, OF_ESCALATION
 from engine.results.whole_trial import Group, WholeTrial
 
@@ -103,7 +105,7 @@ def remarks_on(whole: WholeTrial, design: int) -> list[Remark]:
         wrong = in_100(1 - summary.right)
         text = f"If no safe dose works, it {ending} in {wrong}% of trials"
         found.append(Remark(text, summary.right < 0.5))
-    return found
+    return [*found, *starmap(Remark, CourseResults(whole).remarks(design))]
 
 
 def summaries_table(whole: WholeTrial) -> Table:

@@ -56,7 +56,7 @@ class _Standard:
 
     def __init__(self, study: Study, design: Design, truth: Truth) -> None:
         within, self.judge = study.correct_within, None
-        rates = truth.shares @ design.method.judged_curves(truth)
+        rates = truth.shares @ design.judged_curves(truth)
         own = design.method.correct_doses(rates, truth.efficacy, within)
         self.judged = Judgement.beside(own, truth.toxicity, study.target)
         self.final: tuple[CorrectDoses, ...] = ()

@@ -112,7 +112,7 @@ class Simulator(Workload):
         elif truth.scenario.subgroups:
             design = self.designs[position]
             own = design.method.correct_doses(
-                truth.shares @ design.method.judged_curves(truth), truth.efficacy, within
+                truth.shares @ design.judged_curves(truth), truth.efficacy, within
             )
         else:
             return self.correct_by_curve(position, scenario)[0]
@@ -138,7 +138,8 @@ class Simulator(Workload):
             assert stage is not None
             by_cohort = truth.cohort_curves if stage.cohort_names else None
             efficacy = truth.efficacy if by_cohort is None else by_cohort.max(axis=0)
-            rates = truth.toxicity, efficacy, self.study.correct_within
+            toxicity = self.designs[design].ruling_out_step_ups(truth.toxicity, truth)
+            rates = toxicity, efficacy, self.study.correct_within
             sought = stage.sought(self.correct_doses(design, scenario), *rates)
             self._final_doses[design, scenario] = stage.correct_doses(*rates), sought
         return self._final_doses[design, scenario]

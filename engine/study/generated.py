@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.common.arrays import Floats
+from engine.common.arrays import SLACK, Floats
 from engine.study.cycles import SHAPES, factors_of, with_hazard_times
 from engine.study.doses import DoseGrid
 from engine.study.model import Covariate, Scenario
@@ -121,7 +121,9 @@ def with_later_cycles(
         )
         own = {"name": f"{name} over all cycles, {shape}", "later_cycles": factors}
         spread.append(_spread(scenario, 1 + sum(factors)).model_copy(update=own))
-    return (*first * for_first_cycle, *spread * for_all_cycles)
+    if for_first_cycle:
+        return (*first, *spread[: len(scenarios[0].toxicity) * for_all_cycles])
+    return tuple(spread)
 
 
 def _spread(owner: Any, hazards: float) -> Any:
@@ -139,16 +141,21 @@ def _spread(owner: Any, hazards: float) -> Any:
 def with_step_up_dlts(
     scenarios: Sequence[Scenario], step_up: StepUp, target: float
 ) -> tuple[Scenario, ...]:
-    """Step-up DLTs are rare, but for one more scenario in which the largest steps are too toxic."""
+    """Step-up DLTs are rare, but for one more scenario in which the largest steps are too toxic.
+
+    Its full doses are too toxic from the same level, so one dose is right for every design.
+    """
     totals = np.sum(step_up.doses, axis=1)
     rare = np.round(target * _RARE_STEP_UP_DLTS * (totals > 0), 4)
     common = np.where(totals == totals.max(), target + min(CLIFF_EXCESS, (1 - target) / 2), rare)
     usual = [
         each.model_copy(update={"step_up_toxicity": tuple(rare.tolist())}) for each in scenarios
     ]
-    safest = min(usual, key=lambda each: np.array(each.toxicity, float).max())
+    first = int(totals.argmax())
+    toxic = (each for each in usual if np.array(each.toxicity)[first] > target + SLACK)
+    model = min(toxic, key=lambda each: np.array(each.toxicity)[first - bool(first)], default=None)
     own = {"name": "Step-up doses too toxic", "step_up_toxicity": tuple(common.round(4).tolist())}
-    return *usual, safest.model_copy(update=own)
+    return *usual, (model or usual[0]).model_copy(update=own)
 
 
 def _with_mtd(toxicity: Floats) -> Data:

@@ -84,7 +84,8 @@ def test_the_list_shows_a_few_designs_and_folds_the_rest_with_their_checks(user)
     assert {*buttons} == {
         key
         for key, each in registry.all_methods().items()
-        if (each.about.drugs == 1 or each.has_orderings) and not each.models_all_arms
+        if (each.about.drugs == 1 or each.has_orderings)
+        and not (each.models_all_arms or each.needs.later_cycles)
     }
     assert sum(each.isVisible() for each in buttons.values()) == 3
     *_, doubtful = page.offers.groups.values()

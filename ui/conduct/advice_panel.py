@@ -58,6 +58,7 @@ class AdvicePanel(QWidget):
         self.headline, self.decided = label(role="heading"), label(role="note")
         self.standing, self.reason = label(role="strong"), label()
         self.reason.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.rises = label(role="strong")
         self.close_group = button("", self._close_group)
         self.close_cohort = button("Close the cohort as it is…", self._close_cohort, "link")
         self.ending = Ending(document, adviser)
@@ -85,6 +86,7 @@ class AdvicePanel(QWidget):
             self.standing,
             self.decided,
             self.reason,
+            self.rises,
             row(self.close_cohort, STRETCH),
             self.close_group,
             self._next_patient,
@@ -108,7 +110,8 @@ class AdvicePanel(QWidget):
             self._say_why_none()
         else:
             self._show(consulted)
-        for text in (self.standing, self.decided, self.reason):
+        self.rises.setText("\n".join(consulted.later.rises_in_words() if consulted else ()))
+        for text in (self.standing, self.decided, self.reason, self.rises):
             text.setVisible(bool(text.text()))
         if consulted is not was:
             # New alerts must not arrive out of sight.

@@ -8,7 +8,7 @@ from engine.common.wording import counted, percent, sentences
 from engine.conduct.advice import Consultation
 from engine.conduct.arms import ArmsConsultation
 from engine.conduct.changes import changes_between
-from engine.conduct.forecast import Forecasting, affordable_trials
+from engine.conduct.forecast import Forecasting, affordable_trials, obstacle_to_forecast
 from engine.report.forecast_words import forecast_in_brief
 from engine.report.ladders import standing_table
 from engine.report.standing import todays_headline
@@ -43,12 +43,16 @@ class Preview:
         return cls(changes, (before, after))
 
     @property
-    def has_arms(self) -> bool:
-        """If so, there is no forecast."""
-        return any(isinstance(each, ArmsConsultation) for each in self.consulted)
+    def why_no_forecast(self) -> str:
+        for each in self.consulted:
+            if isinstance(each, ArmsConsultation):
+                return "None for a study with arms."
+            if obstacle_to_forecast(each.data.design):
+                return "None for a model of every cycle."
+        return ""
 
     def with_forecasts(self, cancelled: Cancelled) -> "Preview":
-        if not self.consulted or self.has_arms:
+        if not self.consulted or self.why_no_forecast:
             return self
         pair = [each_arm(each)[0] for each in self.consulted]
         trials = min(affordable_trials(each, 1, _WORK) for each in pair)

@@ -180,7 +180,7 @@ class AmendmentSheet(QDialog):
         self.note.setText(found.note if found else "")
         self.alerts.say([*found.alerts, found.refusal] if found else [str(refusal or "")])
         if found and found.consulted:
-            pending = "None for a study with arms." if found.has_arms else "Working it out…"
+            pending = found.why_no_forecast or "Working it out…"
             texts = (*found.advice, *(found.forecasts or [pending] * 2))
             for part, text in zip((*self.advice, *self.forecasts), texts, strict=True):
                 part.setText(text)

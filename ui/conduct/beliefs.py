@@ -45,7 +45,7 @@ def _grades_seen(consulted: Consultation) -> Grades | None:
     grid = consulted.data.design.plan.grid
     counts = np.zeros((len(CATEGORIES), grid.size))
     for dose, each in _at_each_dose(consulted):
-        if each.grade is not None:
+        if each.grade is not None and not each.late_dlt:
             counts[category_of(each.dlt, each.grade), dose] += 1
     title = "Patients with a grade, by their worst event"
     return (

@@ -1,36 +1,26 @@
 """The trial's patients by cohort, each with a bar for the days that they have been watched."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
-from PySide6.QtCore import QLineF, QRectF, Qt, Signal
-from PySide6.QtGui import QColor, QPainter, QPen
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import (
     QHeaderView,
-    QStyledItemDelegate,
-    QStyleOptionViewItem,
     QTreeWidget,
     QTreeWidgetItem,
 )
 
 from engine.common.wording import counted, day_in_words, number
 from engine.conduct.advice import Consultation
+from engine.patients.course import day_of_dlt
 from engine.patients.real import Patient
-from engine.report.advice_words import dose_of
+from engine.report.advice_words import cycles_in_words, dose_of
 from engine.report.trial_tables import why_not_evaluable
-from ui.state.overrides import may_fail
+from ui.conduct.cycle_bars import BAR, Bar, Bars
 from ui.widgets import theme
 from ui.widgets.basic import set_column_width, tooltip
-from ui.widgets.entry_table import Index
 
 _ROW, _BAR = Qt.ItemDataRole.UserRole, 1
-
-
-@dataclass(frozen=True)
-class _Bar:
-    share: float
-    """The share of the DLT window that has been watched."""
-    kind: str
 
 
 def outcome_in_words(patient: Patient, window: float) -> str:
@@ -39,41 +29,17 @@ def outcome_in_words(patient: Patient, window: float) -> str:
     'DLT, day 9: grade 3 ALT'
     """
     day = "" if patient.followup is None else f"day {number(patient.followup)}"
-    if patient.dlt:
+    if patient.had_any_dlt:
+        kind = "late DLT" if patient.late_dlt else "step-up DLT" if patient.step_up_dlt else "DLT"
         what = (
             f"{'' if patient.grade is None else f'grade {patient.grade}'} {patient.event}".strip()
         )
-        return ": ".join(filter(None, (", ".join(filter(None, ("DLT", day))), what)))
-    if patient.left:
+        return ": ".join(filter(None, (", ".join(filter(None, (kind, day))), what)))
+    if patient.left or patient.left_later:
         return f"left on {day}{f': {patient.why}' * bool(patient.why)}" if day else "left early"
     if not patient.evaluable:
         return why_not_evaluable(patient)
     return "no DLT" if patient.days(False) >= window else f"{day} of {number(window)}"
-
-
-class _Bars(QStyledItemDelegate):
-    @may_fail
-    def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: Index) -> None:
-        super().paint(painter, option, index)
-        if not isinstance(bar := index.data(_ROW), _Bar):
-            return
-        colours, middle = theme.current(), option.rect.center().y() + 1
-        whole = QRectF(option.rect.left() + 4, middle - 4, option.rect.width() - 18, 8)
-        watched = QRectF(whole.topLeft(), whole.size())
-        watched.setWidth(whole.width() * bar.share)
-        ink = {"dlt": colours.error, "out": colours.outline}.get(bar.kind, colours.accent)
-        painter.save()
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        painter.setPen(Qt.PenStyle.NoPen)
-        for box, colour in ((whole, colours.border), (watched, ink)):
-            painter.setBrush(QColor(colour))
-            painter.drawRoundedRect(box, 3, 3)
-        if bar.kind == "dlt":
-            painter.setPen(QPen(QColor(ink), 2.5))
-            x = watched.right() + 3
-            for rise in (-6, 6):
-                painter.drawLine(QLineF(x - 6, middle - rise, x + 6, middle + rise))
-        painter.restore()
 
 
 def _groups(consulted: Consultation) -> Iterator[tuple[str, list[Patient]]]:
@@ -103,6 +69,7 @@ def _groups(consulted: Consultation) -> Iterator[tuple[str, list[Patient]]]:
         kind = (
             "Second stage" if each.second_stage else "Backfill" if each.backfill else "In no cohort"
         )
+        kind = "Kept apart" if each.step_up_dlt and not each.evaluable else kind
         others.setdefault(f"{each.expansion or kind} · {dose_of(consulted, each)}", []).append(each)
     found = [(name, [each for each in named if each.row in own]) for name, own, _ in groups]
     yield from sorted([*found, *others.items()], key=lambda group: group[1][0].row or 0)
@@ -120,7 +87,7 @@ class CohortView(QTreeWidget):
         self.setItemsExpandable(False)
         self.setIndentation(12)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setItemDelegateForColumn(_BAR, _Bars(self))
+        self.setItemDelegateForColumn(_BAR, Bars(self))
         self.header().setStretchLastSection(False)
         self.header().setSectionResizeMode(2, QHeaderView.ResizeMode.Stretch)
         for place, width in ((0, 96), (_BAR, 114), (3, 148)):
@@ -141,12 +108,17 @@ class CohortView(QTreeWidget):
             return
         self._shown = consulted
         self.clear()
+        cycles = consulted.data.study.timing.cycles
+        self.headerItem().setText(_BAR, "Level in each cycle" if cycles > 1 else "DLT window")
+        set_column_width(
+            self.header(), _BAR, 114 if cycles == 1 else min(max(32 * cycles, 140), 230)
+        )
         groups, cohort = list(_groups(consulted)), consulted.cohort
         for name, patients in reversed(groups):
             is_last = name.startswith(f"Cohort {len(consulted.past_cohorts)} ")
             is_open = is_last and consulted.step.fills and cohort.members
             seats = f" · {counted(cohort.seats, 'place')} left" if is_open and cohort.seats else ""
-            self._add(name + seats, patients, consulted.data.study.timing.dlt_window)
+            self._add(name + seats, patients, consulted)
         self.expandAll()
 
     def show_rows(self, rows: Sequence[tuple[str, str]]) -> None:
@@ -158,18 +130,21 @@ class CohortView(QTreeWidget):
             item.setData(0, _ROW, row)
             item.setToolTip(2, tooltip(words))
 
-    def _add(self, name: str, patients: Sequence[Patient], window: float) -> None:
+    def _add(self, name: str, patients: Sequence[Patient], consulted: Consultation) -> None:
+        study, rising = consulted.data.study, {e.course.patient.row for e in consulted.later.rises}
         heading = QTreeWidgetItem(self, [name])
         heading.setFirstColumnSpanned(True)
         heading.setFont(0, theme.font(theme.scaled(13), is_bold=True))
         for each in patients:
-            words = ("" if each.evaluable else "Not evaluable: ") + outcome_in_words(each, window)
+            shown = replace(each, followup=day_of_dlt(study, each)) if each.had_any_dlt else each
+            words = outcome_in_words(shown, study.timing.dlt_window)
+            words = ("" if each.evaluable or each.step_up_dlt else "Not evaluable: ") + words
             words = words[0].upper() + words[1:] + ", responded" * bool(each.response)
+            words += ", may go up" * (each.row in rising)
             day = day_in_words(each.first_dose) if each.first_dose else ""
             item = QTreeWidgetItem(heading, [each.name, "", words, day])
-            is_out = each.left or not each.evaluable
-            days = each.days(False) if each.left or not is_out else 0
-            kind = "dlt" if each.dlt else "out" if is_out else "watched"
             item.setData(0, _ROW, (each.row or 1) - 1)
-            item.setData(_BAR, _ROW, _Bar(min(days / window, 1), kind))
+            item.setData(_BAR, BAR, Bar.of(each, study))
+            if study.timing.cycles > 1:
+                item.setToolTip(_BAR, tooltip(cycles_in_words(consulted, each)))
             item.setToolTip(2, tooltip(words))

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QCheckBox, QFrame, QLineEdit
 from engine.common.wording import counted, listed
 from engine.conduct.advice import Consultation
 from engine.conduct.alerts import ALERT_NAMES
-from engine.conduct.forecast import Forecasting, affordable_trials
+from engine.conduct.forecast import Forecasting, affordable_trials, obstacle_to_forecast
 from engine.conduct.table import as_of_day, recorded_patients
 from engine.conduct.what_if import WhatIf
 from engine.designs.catalogue.scenarios import scenarios_of
@@ -193,7 +193,9 @@ class DecisionCard(QFrame):
             if has_annex:
                 trials = affordable_trials(consulted, len(scenarios_of(study)) + 1, _ANNEX_WORK)
                 what_if = WhatIf(study, recorded_patients(study), consulted, traits)
-                annex = annex_of(what_if, {}, Forecasting.of(consulted, trials).run())
+                has_none = obstacle_to_forecast(consulted.data.design)
+                ahead = None if has_none else Forecasting.of(consulted, trials).run()
+                annex = annex_of(what_if, {}, ahead)
             return dose_meeting(consulted, day, traits, annex)
 
         pack = waiting_for(self, "Writing the pack…", written)

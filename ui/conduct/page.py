@@ -10,6 +10,7 @@ from ui.conduct.state import design_in_use
 from ui.conduct.views import PathwaysView, Today
 from ui.conduct.what_if_view import WhatIfView
 from ui.editing.chosen_design import chosen_in, with_design_chosen
+from ui.editing.course import follows_every_cycle
 from ui.editing.designs import names_in
 from ui.state.document import Document
 from ui.state.live import LiveResults
@@ -51,7 +52,8 @@ class ConductPage(Page):
 
     def refresh(self) -> None:
         study, has_arms = self.document.whole_study, self.document.has_arms
-        for tab, applies in ((self.all_arms, has_arms), (self.forecast, not has_arms)):
+        has_forecast = not has_arms and not (study and follows_every_cycle(study))
+        for tab, applies in ((self.all_arms, has_arms), (self.forecast, has_forecast)):
             if self.tabs.isTabVisible(at := self.tabs.indexOf(tab)) != applies:
                 self.tabs.setTabVisible(at, applies)
         # Advice about an earlier state of the study must not stay in view.

@@ -1,6 +1,8 @@
 """The form for one patient. Nothing in it is assumed, and it is logged once, on Save."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 
 from PySide6.QtWidgets import QCheckBox, QDialog, QFormLayout, QLineEdit, QRadioButton, QWidget
@@ -10,10 +12,12 @@ from engine.common.problems import InputError, Problem
 from engine.conduct.advice import Consultation
 from engine.conduct.merge import Record
 from engine.conduct.table import as_of_day
+from engine.files.lists.dates import read_date
 from engine.patients.traits import Form
 from engine.report.standing import todays_headline
 from engine.study.draft import Draft
 from engine.study.record import PatientRecord
+from ui.conduct.later_doses import LaterDoses
 from ui.editing.patient_entry import Outcome, PatientEntry, outcome_date
 from ui.editing.patient_sheet import Column, PatientSheet, next_id, with_as_of
 from ui.widgets.basic import STRETCH, Picker, button, column, holder, label, row, set_width
@@ -22,6 +26,7 @@ from ui.widgets.messages import Messages
 from ui.widgets.theme import GAP, WIDE
 
 Save = Callable[[Callable[[PatientSheet, Draft], Draft]], bool]
+CellEditor = QLineEdit | Picker | LaterDoses
 _OWN_FIELDS = ("patient", "dlt", "start_date", "followup", "dlt_date")
 _UNCHOSEN = "Choose…"
 _NAMES = {"dose": "Dose given", "event": "What it was", "why": "Why"}
@@ -73,10 +78,14 @@ class PatientForm(QDialog):
         has_parts = any(design.has_parts for design in self._sheet.study.designs)
         return has_parts or bool(self._old and self._old.get("backfill"))
 
-    def _editor(self, each: Column) -> QLineEdit | Picker:
+    def _editor(self, each: Column) -> CellEditor:
         text = self._sheet.text(
             self._old | {"evaluable": True} if self._old else self._advised_part(), each
         )
+        if each.key == "later_doses":
+            later = LaterDoses(self._sheet.full_doses, self._sheet.study.timing.cycles, text)
+            later.changed.connect(self._refresh)
+            return later
         if not each.choices:
             line = QLineEdit(text, maxLength=200)
             line.setAccessibleName(self._label(each))
@@ -104,7 +113,7 @@ class PatientForm(QDialog):
 
     def _lay_out(self) -> None:
         self._form = form = QFormLayout(horizontalSpacing=WIDE, verticalSpacing=GAP)
-        rank = {"dose": 0, "why": 2, "event": 3, "grade": 4}
+        rank = {"dose": 0, "why": 2, "event": 3, "grade": 4, "later_doses": 1}
         ordered = sorted(self.cells, key=lambda each: rank.get(each.key, 5))
         rows: list[tuple[str, QWidget]] = [
             (self._label(each), self.cells[each]) for each in ordered
@@ -152,6 +161,8 @@ class PatientForm(QDialog):
         if each.key == "expansion":
             standing = next(own for key, own in self.cells.items() if key.key == "standing")
             return isinstance(standing, Picker) and standing.currentText() == "Second stage"
+        if isinstance(later := self.cells[each], LaterDoses):
+            return later.offer(self._full_dose(), self._cycles_begun())
         if each.key == "why":
             return outcome in (Outcome.LEFT, Outcome.NOT_EVALUABLE)
         if each.key in ("event", "grade") and each.key in self._sheet.optional:
@@ -159,9 +170,43 @@ class PatientForm(QDialog):
             return is_kept or outcome not in (Outcome.PENDING, Outcome.CLEAR)
         return True
 
+    def _full_dose(self) -> str:
+        picker = next(editor for each, editor in self.cells.items() if each.key == "dose")
+        assert isinstance(picker, Picker)
+        return self._sheet.full_doses[max(picker.currentIndex() - 1, 0)]
+
+    def _cycles_begun(self) -> int:
+        timing = self._sheet.study.timing
+        days = (self._old or {}).get("followup", timing.dlt_window * bool(self._old))
+        with suppress(InputError):
+            first = read_date(self.first_dose.line.text())
+            days = (as_of_day(self._sheet.study) - first).days
+            if self._outcome in (Outcome.DLT, Outcome.LEFT):
+                days = (read_date(self.when.line.text()) - first).days
+        return min(int(days // timing.dlt_window) + 1, timing.cycles)
+
+    def _about_a_rise(self) -> list[str]:
+        """A rise that is entered for the first time is held against today's advice."""
+        consulted, old = self._consulted, self._old
+        later = next((e for e in self.cells.values() if isinstance(e, LaterDoses)), None)
+        if not (consulted and old and later and self._place is not None):
+            return []
+        doses, had = self._sheet.full_doses, len(old.get("later_doses", ()))
+        given = [self._full_dose(), *filter(None, later.text().split("; "))]
+        places = [doses.index(each) if each in doses else -1 for each in given]
+        rises = [given[at] for at in range(had + 1, len(given)) if places[at] > places[at - 1]]
+        ladder = replace(consulted.data.design.plan.grid.ladders[0], step_ups=())
+        advised = [
+            ladder.in_a_cell(e.to) for e in consulted.later.rises if e.row == self._place + 1
+        ]
+        message = (
+            "Today's advice does not allow this rise. Save it only if it is what the patient had."
+        )
+        return [message] * (bool(rises) and rises != advised)
+
     def _entry(self) -> PatientEntry:
-        def text(each: Column, editor: QLineEdit | Picker) -> str:
-            said = editor.text() if isinstance(editor, QLineEdit) else editor.currentText()
+        def text(each: Column, editor: CellEditor) -> str:
+            said = editor.currentText() if isinstance(editor, Picker) else editor.text()
             return "" if said in (_UNCHOSEN, "Not known") or not self._is_shown(each) else said
 
         cells = {each: text(each, editor) for each, editor in self.cells.items()}
@@ -188,7 +233,7 @@ class PatientForm(QDialog):
         day = self._later_day()
         self.moves_day.setVisible(day is not None)
         self.moves_day.setText(f"Move the As of date from {as_of_day(self._sheet.study)} to {day}")
-        self.cautions.say(cautions=self._about_the_dose())
+        self.cautions.say(cautions=[*self._about_the_dose(), *self._about_a_rise()])
         self.messages.say()
         self._make_room()
 
@@ -252,6 +297,7 @@ class PatientForm(QDialog):
         editors: dict[object, QWidget] = {
             each.key: editor for each, editor in reversed(self.cells.items())
         }
+        editors |= {"later_levels": editors.get("later_doses", self)}
         editors |= {"patient": self.name, "start_date": self.first_dose, "dlt_date": self.when}
         self.messages.say([problem.message])
         self._make_room()

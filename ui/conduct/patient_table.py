@@ -66,6 +66,7 @@ Change = Callable[[PatientSheet, Draft], Draft]
 _KINDS = f"Patient lists ({' '.join(f'*.{each}' for each in SUFFIXES)})"
 _WIDTHS = {
     "patient": 62,
+    "later_doses": 110,
     "dlt": 84,
     "response": 84,
     "followup": 58,
@@ -239,7 +240,7 @@ class PatientTable(QWidget):
             self.as_of.show_value(study.trial.as_of, "Today")
         self.remove.setEnabled(bool(records))
         self.sort.setVisible(any(each.fix is SORT_BY_DATE for each in problems))
-        names = {each.key: each.heading for each in sheet.columns}
+        names = {each.key: each.heading for each in sheet.columns} | {"later_levels": "Later doses"}
         self.messages.say(
             [
                 f"{str(each.path[0]).capitalize()}, {names.get(str(each.path[1]), '')}: "

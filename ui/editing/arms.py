@@ -36,6 +36,7 @@ from ui.editing.arm_view import (
     with_own_settings,
     with_responses_in_all,
 )
+from ui.editing.course import has_course
 from ui.editing.designs import entry_for, follows_suggestions, suggested_methods
 from ui.editing.patient_sheet import records_of
 
@@ -63,10 +64,12 @@ SHAPES = (
 
 
 def may_have_arms(draft: Draft) -> bool:
-    """An arm has one schedule, and its patients are one group."""
+    """An arm has one schedule, one cycle and no step-up doses, and its patients are one group."""
     agents = draft["agents"]
     has_one_ladder = len(agents) == 1 and len({*agents[0].get("schedules", ())}) < 2
-    return "within" in draft or (has_one_ladder and not draft.get("covariates"))
+    return "within" in draft or (
+        has_one_ladder and not (draft.get("covariates") or has_course(draft))
+    )
 
 
 def may_change_shape(whole: Draft) -> bool:

@@ -23,7 +23,7 @@ from engine.study.draft import (
 )
 from engine.study.ladder import Ladder
 from engine.study.model import Study
-from ui.editing import earlier
+from ui.editing import course, earlier
 from ui.editing.covariates import with_covariate_added, without_covariate
 from ui.editing.doses import with_usual_start
 from ui.editing.outline import Outline
@@ -53,9 +53,10 @@ def new_draft() -> Draft:
 
 def with_drugs(draft: Draft, count: int) -> Draft:
     """The first drug stays. The start, designs and scenarios cannot, so they begin afresh."""
-    first = draft["agents"][0]
     if count == len(draft["agents"]):
         return draft
+    draft = course.without_course(draft)
+    first = draft["agents"][0]
     old, new = (_NEW_DRUG, _NEW_PAIR[0]) if count == 2 else (_NEW_PAIR[0], _NEW_DRUG)
     if (first["doses"] == old["doses"] and not Ladder.of(first).is_named) or len(
         first["doses"]
@@ -80,13 +81,15 @@ def methods_for(drugs: int) -> list[str]:
 def _suits(draft: Draft, key: str) -> bool:
     """Whether a method can work with the study's gaps, and with its arms or without."""
     method = registry.method(key)
+    if method.needs.later_cycles and course.cycles_in(draft) == 1:
+        return False
     if "within" in draft:
         return method.about.drugs == 1 and not method.doses_by_subgroup
     return not method.models_all_arms and (method.about.allows_gaps or not draft.get("unavailable"))
 
 
 def _kinds_of_trial(draft: Draft) -> set[str]:
-    """One, but for earlier trials, grades and exposure, which can come together."""
+    """One, but for earlier trials, grades, exposure and cycles, which can come together."""
     answers, has_one_drug = draft.get("questions", {}), len(draft["agents"]) == 1
     has_subgroups = has_one_drug and bool(draft.get("covariates"))
     kinds = {
@@ -99,6 +102,7 @@ def _kinds_of_trial(draft: Draft) -> set[str]:
         "earlier": draft.get("earlier_trials"),
         "grades": has_one_drug and answers.get("grades_matter"),
         "exposure": has_one_drug and answers.get("exposure_matters"),
+        "rises" if course.rises_in(draft) is not None else "cycles": course.cycles_in(draft) > 1,
     }
     special = [kind for kind, holds in kinds.items() if holds]
     further = {kind for kind, holds in evidence.items() if holds}
@@ -154,6 +158,7 @@ def entry_for(draft: Draft, method: str) -> dict[str, Any]:
     doses = len(usual_path_for(draft) if is_on_a_path else draft["agents"][0]["doses"])
     entry = {"method": method, **dict.fromkeys(kind.Settings.later_switches, True)}
     entry |= kind.text.suggested_settings(doses) | inherited(draft, method)
+    entry |= course.of_the_course(draft, method)
     if is_on_a_path:
         name = unused_name(f"{about.title} on a path", names_in(draft))
         entry |= {"name": name, "path": usual_path_for(draft)}
@@ -225,6 +230,12 @@ def with_answer(draft: Draft, key: str, value: Any) -> Draft:
     if key == "given_before" and not value:
         answered = earlier.with_rows(answered, [])
     return following(draft, answered)
+
+
+def with_later_cycles(draft: Draft, are_wanted: bool) -> Draft:
+    """A model of every cycle is slow to simulate, so it brings fewer trials."""
+    answered = course.with_cycles(draft, course.USUAL_CYCLES if are_wanted else 1)
+    return following(draft, with_fewer_trials(answered) if are_wanted else answered)
 
 
 def with_earlier_rows(draft: Draft, rows: list[dict[str, Any]]) -> Draft:

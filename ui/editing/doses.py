@@ -8,7 +8,7 @@ from string import ascii_lowercase
 from typing import Any
 
 from engine.common.problems import refusal
-from engine.designs.catalogue.following import Regridding, Relevelling
+from engine.designs.catalogue.following import Regridding, Relevelling, nearest
 from engine.study import limits
 from engine.study.draft import Draft, is_number, unused_name, with_value
 from engine.study.ladder import Ladder, label_key
@@ -215,5 +215,7 @@ def _with_agent(draft: Draft, agent: int, rungs: Sequence[Rung], sources: Source
     new["doses"] = [each.amount for each in rungs]
     new |= {"labels": labels} if any(labels) and not is_by_position else {}
     new |= {"schedules": schedules} if any(schedules) else {}
+    if steps := old.get("step_up"):
+        new["step_up"] = steps | {"doses": Relevelling(sources).curve(steps["doses"], nearest)}
     marks = marks_kept(draft, agent, Ladder.of(new), sources)
     return with_value(draft, ("agents", agent), with_value(new, ("recorded_as",), marks))

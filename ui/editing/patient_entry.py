@@ -118,13 +118,16 @@ class PatientEntry:
         if day is None or day < start:
             raise refusal("Enter the day on which it happened, from the first dose on.", "dlt_date")
         days = (day - start).days
-        if outcome is Outcome.LEFT and days >= window:
-            message = (
-                f"That is after {counted(days, 'day')}, so the window was complete. Choose No DLT."
-            )
+        if outcome is Outcome.LEFT and days >= sheet.study.timing.course:
+            whole = "the window was" if sheet.study.timing.cycles == 1 else "every cycle was"
+            message = f"That is after {counted(days, 'day')}, so {whole} complete. Choose No DLT."
             raise refusal(message, "dlt_date")
         if outcome is Outcome.LEFT:
-            return record | {"left": True, "followup": days}
+            return record | {
+                "left": True,
+                "followup": days,
+                "dlt": None if days < window else False,
+            }
         if not record.get("event"):
             raise refusal("Say what the DLT was.", "event")
         if not record.get("grade"):

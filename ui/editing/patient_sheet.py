@@ -1,7 +1,7 @@
 """The trial's patient table: its columns, and edits to it, each of which is logged."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -9,6 +9,7 @@ from engine.common.problems import InputError, refusal
 from engine.common.wording import number, quoted
 from engine.conduct.merge import Merge, Record
 from engine.files.lists import cells
+from engine.files.lists.cycles import read_later
 from engine.files.lists.doses import is_dose, one_dose, read_dose
 from engine.files.lists.roles import ListNeeds, cohort_names
 from engine.files.lists.values import read_value, says_no_event
@@ -60,7 +61,9 @@ class PatientSheet:
         )
         self.grid = listed_grid(study)
         """The study's doses, and after them any that an amendment has removed."""
-        self._weighs_pending = any(each.weighs_pending for each in needs.designs)
+        self._counts_leavers = study.timing.cycles > 1 or any(
+            e.weighs_pending for e in needs.designs
+        )
         standings = tuple(each for each in _STANDINGS if has_stages or each != "Second stage")
         cohorts = tuple(cohort_names(study))
         self.columns = [
@@ -74,6 +77,7 @@ class PatientSheet:
                 )
                 for at, each in enumerate(self.grid.agents)
             ),
+            *[Column("later_doses", "Later doses", ("later_doses",))] * (study.timing.cycles > 1),
             Column("dlt", "DLT", ("dlt",), (*_OUTCOMES.values(), _LEFT_EARLY), Form.OUTCOME),
             *map(_of_trait, needs.trait_columns.values()),
             Column("start_date", "First dose", ("start_date",)),
@@ -108,6 +112,8 @@ class PatientSheet:
             return _NO_OUTCOME
         if column.form is Form.OUTCOME:
             return "" if value is None and column.key in self.optional else _OUTCOMES[value]
+        if column.key == "later_doses":
+            return "; ".join(map(self._later_dose, value or ()))
         if column.key == "dose" and value is not None:
             agent = self.grid.agents[at := int(column.path[1])]
             mark = value_at(record, ("regimen", at), "")
@@ -115,6 +121,27 @@ class PatientSheet:
                 return column.choices[found[0]]
             return record_key(value, f"{agent.unit} {mark}")
         return "" if value is None else value if isinstance(value, str) else number(value)
+
+    @property
+    def full_doses(self) -> list[str]:
+        """Each dose as a later cycle has it, with no step-up doses."""
+        ladder = replace(self.grid.ladders[0], step_ups=())
+        return list(map(ladder.in_a_cell, ladder.steps))
+
+    def _later_dose(self, dose: Record) -> str:
+        amount, mark = dose["dose"][0], value_at(dose, ("regimen", 0), "")
+        found = self.grid.ladders[0].recorded(amount, mark)
+        return self.full_doses[found[0]] if len(found) == 1 else record_key(amount, mark)
+
+    def _with_later_doses(self, record: Record, text: str) -> Record:
+        parts = [] if cells.is_blank(text) else [each.strip() for each in text.split(";")]
+        doses = [self.full_doses.index(each) for each in parts if each in self.full_doses]
+        if len(doses) < len(parts):
+            doses = read_later(text, self.grid.ladders[0], are_levels=False)
+        if len(doses) >= (cycles := self.study.timing.cycles):
+            raise refusal(f"The study has {cycles} cycles, so give at most {cycles - 1}.")
+        stated = [self.grid.steps_as_recorded([each]) for each in doses]
+        return with_value(record, ("later_doses",), stated or ABSENT)
 
     def typed(self, record: Record, column: Column, text: str) -> Record:
         """Raises `InputError` if the text cannot be read."""
@@ -127,12 +154,14 @@ class PatientSheet:
         if column.key == "expansion" and not cells.is_blank(text):
             name = cells.read_choice(text, column.choices)
             return record | {"expansion": name, "second_stage": True}
+        if column.key == "later_doses":
+            return self._with_later_doses(record, text)
         if column.key == "dose":
             return self._with_dose(record, int(column.path[1]), text)
         if column.key == "dlt" and (text == _NO_OUTCOME or cells.standing_in(text) in _LEAVINGS):
             if record.get("dlt"):
                 raise refusal("This patient had a DLT, which counts even if they then left.")
-            if self._weighs_pending and cells.standing_in(text) is cells.Standing.DROPPED_OUT:
+            if self._counts_leavers and cells.standing_in(text) is cells.Standing.DROPPED_OUT:
                 return record | {"dlt": None, "left": True}
             return record | {"dlt": None, "evaluable": False}
         if column.key == "dlt":
@@ -277,6 +306,22 @@ class PatientSheet:
             name = next(each["id"] for each in new if names([each]) & taken)
             raise refusal(f"Another arm has a patient {quoted(name)} already. Check the ID.")
 
+    def _news(self, before: Record, after: Record) -> set[str]:
+        """The columns whose change tells of a later cycle, and so corrects nothing."""
+        timing, found = self.study.timing, set[str]()
+        if timing.cycles == 1 or before.get("dlt") or before.get("left"):
+            return found
+        was, now = (each.get("later_doses", []) for each in (before, after))
+        found |= {"later_doses"} if now[: len(was)] == was else set()
+        found |= {"grade", "event"} if after.get("grade", 0) > before.get("grade", 0) else set()
+        days = after.get("followup") or 0
+        found |= {"followup"} if days > (before.get("followup") or 0) else set()
+        if after.get("dlt_date") and after.get("start_date"):
+            first, last = (date.fromisoformat(after[key]) for key in ("start_date", "dlt_date"))
+            days = (last - first).days
+        has_ended = after.get("dlt") or after.get("left")
+        return found | {"dlt", "followup"} if has_ended and days > timing.dlt_window else found
+
     def _change_entry(
         self,
         before: Record,
@@ -291,8 +336,9 @@ class PatientSheet:
             if was not in ("blank", "Pending", _NO_OUTCOME)
             and (is_settled or self.columns[place].key not in _MOVING)
         ]
+        corrected = [each for each in corrected if each not in self._news(before, after)]
         needs_reason = any(
-            key in ("dlt", "response")
+            key in ("dlt", "response", "later_doses")
             or (is_settled and key in ("dose", "standing", "expansion", "grade", "auc"))
             for key in corrected
         )

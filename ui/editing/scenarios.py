@@ -15,10 +15,12 @@ from engine.designs.catalogue.scenarios import (
     earlier_curve,
     in_proportion,
     is_partly_ordered,
+    over_the_course,
 )
 from engine.designs.core.correct_doses import CorrectDoses
 from engine.patients.traits import GRADE, Exposure
 from engine.study import limits
+from engine.study.cycles import with_hazard_times
 from engine.study.doses import DoseGrid
 from engine.study.draft import ABSENT, Draft, is_number, tidy_rate, unused_name, with_value
 from engine.study.earlier import EarlierRow, problems_in
@@ -26,6 +28,7 @@ from engine.study.generated import EARLIER_ODDS_RATIOS, generated_scenarios
 from engine.study.grades import usual_curve
 from engine.study.indicators import when_in_words
 from engine.study.model import GRADE_CURVES, Covariate
+from ui.editing import course
 from ui.editing.designs import built_alone
 from ui.editing.outline import Outline
 from ui.editing.own_rules import counts
@@ -62,9 +65,11 @@ def telling_scenario(draft: Draft) -> int:
     first = {"generated_scenarios": "even", "covariates": draft.get("covariates", [])[:1]}
     if draft.get("earlier_trials"):
         names = scenario_names(shown_scenarios(draft))
-        if (right := next(iter(EARLIER_ODDS_RATIOS))) in names:
-            return names.index(right)
-    count = len(shown_scenarios(draft | first))
+        for at in (
+            at for at, e in enumerate(names) if e.startswith(next(iter(EARLIER_ODDS_RATIOS)))
+        ):
+            return at
+    count = len(shown_scenarios(course.without_course(draft) | first))
     return max(0, count - 2 if first["covariates"] else (count - 3) // 2)
 
 
@@ -91,6 +96,13 @@ def shown_scenarios(draft: Draft) -> list[dict[str, Any]]:
     )
     if is_varied(draft) and (exposure := exposure_of(draft, steers_escalation=True)):
         generated = in_proportion(generated, exposure, grid, outline.target)
+    generated = over_the_course(
+        generated,
+        (each["method"] for each in draft["designs"]),
+        course.cycles_in(draft),
+        grid.agents[0].step_up if course.keeps_step_ups_apart(draft) else None,
+        outline.target,
+    )
     return [each.model_dump(mode="json", exclude_unset=True) for each in generated]
 
 
@@ -109,7 +121,7 @@ def scenarios_of_earlier_data(draft: Draft) -> list[dict[str, Any]]:
     return [
         each
         for each in generated
-        if each["name"] in EARLIER_ODDS_RATIOS and each["toxicity"] not in own
+        if each["name"].startswith(tuple(EARLIER_ODDS_RATIOS)) and each["toxicity"] not in own
     ]
 
 
@@ -127,7 +139,8 @@ def curves_in(draft: Draft) -> list[str]:
     """The keys of those that a scenario needs for the study's designs."""
     return [
         "toxicity",
-        *GRADE_CURVES * has_grades(draft),
+        *["step_up_toxicity"] * course.keeps_step_ups_apart(draft),
+        *GRADE_CURVES * (has_grades(draft) or course.rises_in(draft) is not None),
         *["efficacy"] * has_responses(draft),
         *["auc"] * any(each.get("pk") for each in draft["designs"]),
     ]
@@ -139,6 +152,8 @@ def assumed_curve(draft: Draft, key: str, toxicity: list[Any]) -> list[Any]:
         _rates_in({"toxicity": toxicity}, False),
         exposure_of(draft) if key == "auc" else None,
     )
+    if key == "step_up_toxicity":
+        return [0] * len(toxicity)
     if rates and key in GRADE_CURVES:
         return [tidy_rate(each) for each in usual_curve(key, rates[0]).tolist()]
     if rates and exposure:
@@ -178,17 +193,37 @@ def _rates_in(
     return first, last
 
 
+def factors_in(draft: Draft, scenario: dict[str, Any]) -> list[Any]:
+    return scenario.get("later_cycles") or [1] * (course.cycles_in(draft) - 1)
+
+
+def cumulative_rates(draft: Draft, scenario: dict[str, Any], rates: Floats) -> Floats:
+    """Over all cycles. A factor that is a mistake counts as 1."""
+    factors = (e if is_number(e) and e >= 0 else 1 for e in factors_in(draft, scenario))
+    return with_hazard_times(rates, 1 + sum(factors))
+
+
 def judge_of(draft: Draft) -> Judge:
     """Gives the right doses for some curves, or none while they or the study have mistakes."""
     target, gaps = (outline := Outline(draft)).target, outline.gaps
     within = draft["correct_within"] if is_number(draft.get("correct_within")) else None
     aiming = [at for at, each in enumerate(draft["designs"]) if any_uses_response([each["method"]])]
     design = built_alone(draft, aiming[0]) if aiming else None
+    is_by_all_cycles = all(
+        registry.method(e["method"]).needs.later_cycles for e in draft["designs"]
+    )
+
+    first = built_alone(draft, 0) if course.keeps_step_ups_apart(draft) else None
 
     def judge(curves: dict[str, Any]) -> list[int]:
         rates = _rates_in(curves, bool(aiming), gaps)
         if target is None or (aiming and not design) or rates is None:
             return []
+        if is_by_all_cycles:
+            rates = cumulative_rates(draft, curves, rates[0]), rates[1]
+        steps = _rates_in({"toxicity": curves.get("step_up_toxicity")}, False, gaps)
+        if first and first.step_up_apart and steps and steps[0].shape == rates[0].shape:
+            rates = first.step_up_apart.judged(rates[0], steps[0].tolist()), rates[1]
         correct_doses = (
             design.method.correct_doses(*rates, within)
             if design

@@ -9,7 +9,9 @@ from engine.designs.catalogue import registry
 from engine.designs.catalogue.description import description_of
 from engine.selfcheck.coverage import checks_in_words
 from engine.study.declared import Kind, Setting
+from engine.study.model import Timing
 from ui.editing import typed
+from ui.editing.course import STEP_UP, cycles_in
 from ui.editing.designs import built_alone, names_in
 from ui.editing.typed_levels import levels_format
 from ui.forms.borrow_editor import BorrowEditor
@@ -32,6 +34,7 @@ from ui.forms.level_boxes import ClosedLevelsEditor, OptionalDosesEditor
 from ui.forms.prior_editors import GuessesEditor, OutcomeTableEditor, TradeOffEditor
 from ui.forms.route_editors import OrderingsEditor, PathEditor
 from ui.forms.rules_editor import RulesEditor
+from ui.forms.settings_editor import SettingsEditor
 from ui.forms.table_editors import EachDrugEditor, GridEditor
 from ui.state.document import Document
 from ui.widgets.basic import STRETCH, Fold, card, column, holder, label, set_width
@@ -80,6 +83,9 @@ EDITORS: dict[Kind, Callable[[Binding, Setting], Editor]] = {
     Kind.RULES: lambda binding, _: RulesEditor(binding),
     Kind.SOME_LEVELS: lambda binding, _: OptionalDosesEditor(binding),
     Kind.DECISION_TABLE: lambda binding, _: DecisionTableEditor(binding),
+    Kind.SETTINGS: lambda binding, _: SettingsEditor(
+        binding, lambda own, setting: EDITORS[setting.kind](own, setting)
+    ),
     Kind.PATH: lambda binding, _: PathEditor(binding),
     Kind.ORDERINGS: lambda binding, _: OrderingsEditor(binding),
     Kind.RATE_GRID: lambda binding, _: GridEditor(binding, typed.PERCENT),
@@ -162,8 +168,14 @@ class DesignForm(QWidget):
         design = built_alone(document.draft, self._position)
         described: dict[str, Any] = description_of(design) if design else {}
         values = self._defaults | document.value(self._path)
+        timing = Timing(cycles=cycles_in(document.draft))
+        has_steps = bool(document.value(STEP_UP))
+        rules = registry.all_rules()
+        idle = {key for each in rules if each.obstacle_in(timing, has_steps) for key in each.keys}
         for key, field in self.fields.items():
-            is_shown = field.has_problem or self._settings[key].applies(values)
+            is_shown = field.has_problem or (
+                key not in idle and self._settings[key].applies(values)
+            )
             if key == "borrow" and values[key] is None:
                 is_shown = bool(document.draft.get("earlier_trials")) and not values["path"]
             field.setVisible(bool(is_shown))

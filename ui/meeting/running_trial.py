@@ -93,7 +93,7 @@ class TrialMeeting(View):
         self.standing.setText(
             f"{standing_in_words(consulted)} {decision_in_words(consulted)}".strip()
         )
-        self.reason.setText(advice.reason)
+        self.reason.setText(" ".join([advice.reason, *consulted.later.rises_in_words()]))
         self.patients.draw(Stays.of(consulted))
         draw_estimates(self.curves, self.surface, consulted)
         if later := second_stage_tables(consulted):

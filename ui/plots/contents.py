@@ -56,12 +56,13 @@ def toxicity_curves(snapshot: Snapshot, scenario: int) -> Curves:
         Curve(result.design, position, rates_of(result.measures.estimated_toxicity))
         for position, result in results_in(snapshot, scenario)
     )
-    return Curves(
-        "DLT rate: true and mean estimate",
-        axis,
-        target,
-        (*true_curves(truth, "toxicity"), *estimates),
+    true = true_curves(
+        truth, "toxicity", word="True" + ", cycle 1" * (len(truth.cycle_factors) > 1)
     )
+    if len(truth.cycle_factors) > 1:
+        rates = rates_of(truth.cumulative_toxicity)
+        true.append(Curve("True, all cycles", Role.TRUTH, rates, variant=len(true)))
+    return Curves("DLT rate: true and mean estimate", axis, target, (*true, *estimates))
 
 
 def _right_doses(

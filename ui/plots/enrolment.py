@@ -7,6 +7,7 @@ from typing import Self
 
 from engine.conduct.advice import Consultation
 from engine.conduct.table import as_of_day
+from engine.patients.course import PatientCycles
 from ui.plots.belief_contents import closed_at
 from ui.plots.marks import Mark, Role
 from ui.plots.plot import Legend, Plot
@@ -14,6 +15,7 @@ from ui.plots.plot import Legend, Plot
 _OUTCOMES = {
     "No DLT": Role.NO_DLT,
     "DLT": Role.DLT,
+    "Late DLT": Role.DLT,
     "Pending": Role.PENDING,
     "Not evaluable": Role.LEFT_OUT,
     "Left early": Role.LEFT_OUT,
@@ -51,15 +53,17 @@ class Stays:
             if len(grid.shape) == 2
             else range(grid.size)
         )
-        window, stays = study.timing.dlt_window, []
+        window, stays, late = study.timing.dlt_window, [], []
         for at, (each, dose) in enumerate(zip(consulted.patients, doses, strict=True)):
             watched = min(window if each.followup is None else each.followup, window)
             outcome = "DLT" if each.dlt else "Pending" if watched < window else "No DLT"
-            is_counted = each.evaluable and not each.left
+            is_counted = each.step_up_dlt or (each.evaluable and not each.left)
             start = (days[at] - min(days)).days if days else at + 1
             # A DLT with no date is marked at the first dose, so that none is made up for it.
             is_drawn_out = (
-                bool(days) and each.evaluable and not (each.dlt and each.followup is None)
+                bool(days)
+                and (each.evaluable or is_counted)
+                and not (each.dlt and each.followup is None)
             )
             stays.append(
                 Stay(
@@ -69,14 +73,21 @@ class Stays:
                     outcome if is_counted else "Left early" if each.evaluable else "Not evaluable",
                 )
             )
+            if each.late_dlt:
+                # It is marked at the dose of its own cycle, from that cycle's start.
+                cycles = PatientCycles(each, study.timing)
+                began, end = (
+                    start + bool(days) * e for e in (cycles.finished * window, cycles.days)
+                )
+                late.append(Stay(cycles.level_in(cycles.finished + 1) - 1, began, end, "Late DLT"))
         last = ((today or as_of_day(study)) - min(days)).days if days else len(stays)
         has_ended = consulted.advice.stop and not consulted.advice.awaiting
         return cls(
             tuple(map(grid.label, shown)),
-            tuple(stays),
+            (*stays, *late),
             tuple(shown.index(each) for each in closed_at(consulted.belief) if each in shown),
             min(days, default=None),
-            max(each.end for each in stays) if days and has_ended else last,
+            max(each.end for each in (*stays, *late)) if days and has_ended else last,
             has_ended,
         )
 

@@ -1,9 +1,12 @@
 """The Results page."""
 
+from engine.results.course import LATER_CYCLES, STEP_UP
+from ui.editing.course import cycles_in, keeps_step_ups_apart
 from ui.editing.earlier import borrows
 from ui.editing.scenarios import has_grades
 from ui.results.arms import AllArms
 from ui.results.breakdowns import ByDose, ByScenario
+from ui.results.course import WholeCourse
 from ui.results.details import Details
 from ui.results.evidence import GradesAndExposure, WhatBorrowingChanges
 from ui.results.example import Example
@@ -32,6 +35,7 @@ class ResultsPage(Page):
         self.borrowing = LateView(lambda: WhatBorrowingChanges(document, live))
         self.grades = LateView(lambda: GradesAndExposure(document, live))
         self.own_rules = LateView(lambda: WhatRulesChange(document, live))
+        self.course = LateView(lambda: WholeCourse(document, live))
         self.by_scenario = LateView(lambda: ByScenario(document, live))
         self.by_dose = LateView(lambda: ByDose(document, live))
         self.rules = LateView(lambda: Rules(document, live))
@@ -41,6 +45,7 @@ class ResultsPage(Page):
                 "All arms": self.all_arms,
                 "Summary": self.summary,
                 "Details": self.details,
+                LATER_CYCLES: self.course,
                 "By subgroup": self.subgroups,
                 "Own rules": self.own_rules,
                 "Borrowing": self.borrowing,
@@ -71,9 +76,14 @@ class ResultsPage(Page):
     def refresh(self) -> None:
         draft = self.document.draft
         designs, has_arms = draft.get("designs", ()), self.document.has_arms
+        has_cycles = cycles_in(draft) > 1
+        name, at = LATER_CYCLES if has_cycles else STEP_UP, self.tabs.indexOf(self.course)
+        if self.tabs.tabText(at) != name and (has_cycles or keeps_step_ups_apart(draft)):
+            self.tabs.setTabText(at, name)
         for view, applies in (
             (self.all_arms, has_arms),
             (self.example, not has_arms),
+            (self.course, has_cycles or keeps_step_ups_apart(draft)),
             (self.subgroups, draft.get("covariates")),
             (self.own_rules, not has_arms and any(each.get("own_rules") for each in designs)),
             (self.borrowing, not has_arms and any(map(borrows, designs))),

@@ -110,7 +110,7 @@ class AgentCard(QFrame):
         else:
             self._spare_row = None
         unit, is_new = ladder.unit.strip(), not self.table.model().rowCount()
-        headings = ["Level", f"Dose ({unit})" if unit else "Dose", "Schedule", "Step up"]
+        headings = ["Level", f"Dose ({unit})" if unit else "Dose", "Schedule", "Increase"]
         self.table.show_entries(headings, (), entries)
         self.table.setColumnHidden(STEP, is_narrow and bool(ladder.schedules))
         for place in (LEVEL, DOSE, STEP):
@@ -125,7 +125,7 @@ class AgentCard(QFrame):
             self.table.clearSelection()
         self.fallback.setText(f"Add level {edits.fallback_label(ladder)}")
         problems, cautions = (
-            [each for each in found if each.path[2:3] not in (("name",), ("unit",))]
+            [each for each in found if each.path[2:3] not in (("name",), ("unit",), ("step_up",))]
             for found in (document.problems_under(path), document.cautions_under(path))
         )
         self.messages.say(texts_of(problems, self._place), texts_of(cautions, self._place))

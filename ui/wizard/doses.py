@@ -6,6 +6,7 @@ from PySide6.QtCore import Qt
 
 from engine.designs.catalogue.following import has_own_curves
 from engine.study.draft import Draft
+from ui.editing.course import STEP_UP
 from ui.editing.gaps import with_gap_toggled
 from ui.editing.outline import Outline
 from ui.forms.editors import Binding, LevelEditor
@@ -18,6 +19,7 @@ from ui.widgets.basic import STRETCH, card, column, holder, label, row, set_widt
 from ui.widgets.page import Page
 from ui.widgets.theme import WIDE
 from ui.wizard.agent_card import AgentCard
+from ui.wizard.step_up import StepUpCard
 
 
 class DosesPage(Page):
@@ -28,6 +30,7 @@ class DosesPage(Page):
     def __init__(self, document: Document, live: LiveResults) -> None:
         super().__init__(document, live)
         self.agent, self.second_agent = AgentCard(self, 0), AgentCard(self, 1)
+        self.step_up = StepUpCard(self)
         self.grid = HeatmapPlot("Combinations")
         self.grid.least_height = 170
         self.grid.clicked.connect(self._toggle)
@@ -55,6 +58,7 @@ class DosesPage(Page):
             "Which doses will you test?",
             "The trial looks among these for the maximum tolerated dose (MTD).",
             row(self.agent, self.second_agent),
+            self.step_up,
             card(self.start, self._combinations),
             self.own_curves,
         )
@@ -71,6 +75,9 @@ class DosesPage(Page):
     def refresh(self) -> None:
         outline = Outline(self.document.draft)
         self.agent.refresh()
+        self.step_up.setVisible(has_steps := bool(self.document.value(STEP_UP)))
+        if has_steps:
+            self.step_up.refresh()
         self.start.refresh(outline.levels[0])
         for part in (self.second_agent, self._combinations):
             part.setVisible(outline.has_two_drugs)

@@ -40,12 +40,14 @@ from ui.widgets.theme import SMALL
 
 _OUTCOMES = {
     "toxicity": "DLT",
+    "step_up_toxicity": "Step-up DLT",
     "toxicity_grade2": "Grade 2+, or DLT",
     "toxicity_grade4": "DLT of grade 4+",
     "efficacy": "Response",
     "auc": "Median AUC",
 }
-_ASSUMED = *GRADE_CURVES, "auc"
+_FOR_EVERYONE = "auc", "step_up_toxicity"
+_ASSUMED = *GRADE_CURVES, *_FOR_EVERYONE
 _TOGETHER = {
     -0.6: "respond much less often",
     -0.3: "respond less often",
@@ -157,9 +159,9 @@ class ScenarioCurves(QWidget):
             curves = {
                 key: self._curve(owner, key, len(labels))
                 for key in keys
-                if key != "auc" or not path
+                if key not in _FOR_EVERYONE or not path
             }
-            marked = {"efficacy": best(curves) if best else [], judged_by: judge(curves)}
+            marked = {"efficacy": best(curves) if best else [], judged_by: judge(scenario | curves)}
             for key, rates in curves.items():
                 self._lines.append(_Line(path, key, who, rates, bool(owner.get(key))))
                 entries.append(self._entries(self._lines[-1], marked.get(key, []), key == keys[0]))

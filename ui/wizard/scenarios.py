@@ -10,6 +10,7 @@ from engine.study.draft import ABSENT, Draft, with_value
 from engine.study.model import SimulationSettings
 from ui.editing import scenarios as edits
 from ui.editing import typed
+from ui.editing.course import cycles_in
 from ui.editing.outline import Outline
 from ui.editing.pasting import cells_of
 from ui.editing.patient_sheet import records_of
@@ -26,6 +27,7 @@ from ui.widgets.page import Page
 from ui.widgets.theme import SMALL, WIDE
 from ui.wizard.grid_subgroups import GridSubgroups
 from ui.wizard.late_onset import LateOnset
+from ui.wizard.later_cycles import LaterCyclesCard
 from ui.wizard.scenario_curves import ScenarioCurves
 from ui.wizard.scenario_grid import ScenarioGrid
 from ui.wizard.whole_trial import replaced_field
@@ -34,6 +36,7 @@ _MOST_IN_BACKGROUND = 20
 _REGENERATE = "Use the generated scenarios again"
 _EXACTNESS = {"where_quick": "Where they are quick", True: "Wherever possible", False: "Never"}
 _AS_RUN, _EXACT = ("simulation", "as_run"), ("simulation", "exact")
+_LEAVING = "timing", "leave_per_cycle"
 _WHOLE_COHORTS = (
     "This study simulates every cohort whole. In a real trial, the advice leaves a cohort early "
     "once its dose is plainly too toxic. New studies simulate that, which changes the results."
@@ -93,6 +96,7 @@ class ScenariosPage(Page):
         self.plot.released.connect(document.end_gesture)
         self.fields = _simulation_fields(document)
         self.onset = LateOnset(document, live)
+        self.later = LaterCyclesCard(document, live)
         self.fold = Fold("Advanced", card(self.onset, *self.fields.values(), spacing=WIDE))
         self.run_as_run = button("Simulate the trial as it is run", self._simulate_as_run)
         self._offer = card(label(_WHOLE_COHORTS), row(self.run_as_run, STRETCH), spacing=SMALL)
@@ -104,6 +108,7 @@ class ScenariosPage(Page):
             self._grid_part,
             self.messages,
             row(self.add, self.remove, self.paste, STRETCH, self.regenerate),
+            self.later,
             self.plot,
             self.curves,
             self._offer,
@@ -113,7 +118,7 @@ class ScenariosPage(Page):
 
     @classmethod
     def mends(cls, problem: Problem) -> bool:
-        return super().mends(problem) or problem.path == ("timing", "non_evaluable")
+        return super().mends(problem) or problem.path in (("timing", "non_evaluable"), _LEAVING)
 
     @property
     def _chosen(self) -> int:
@@ -172,6 +177,9 @@ class ScenariosPage(Page):
             is_own or not (edits.is_varied(document.draft) or document.has_arms)
         )
         self.regenerate.setText(_REGENERATE if is_own else "Add steep, flat and cliff-like curves")
+        has_cycles, leaving = cycles_in(document.draft) > 1, self.fields["leave_per_cycle"]
+        self.later.setVisible(has_cycles and bool(self._shown))
+        leaving.setVisible(has_cycles or leaving.has_problem)
         self._say()
         self._show_choice()
         for field in self.fields.values():
@@ -256,6 +264,8 @@ class ScenariosPage(Page):
             self.table.blockSignals(False)
         name = edits.scenario_names(self._shown)[chosen]
         self.onset.show_scenario(chosen, self._shown, name)
+        if cycles_in(self.document.draft) > 1:
+            self.later.show_scenario(chosen, self._shown[chosen])
         if self._is_detailed:
             self.curves.show_scenario(chosen, self._shown[chosen], name)
             return
@@ -362,6 +372,12 @@ def _simulation_fields(document: Document) -> dict[str, Field]:
             "is treated whole. It is for the CRM and most designs that run from a table.",
         ),
         "non_evaluable": replaced_field(document),
+        "leave_per_cycle": Field(
+            TextEditor(
+                Binding(document, _LEAVING, "Patients who leave after each cycle", 0), typed.PERCENT
+            ),
+            "Such as for progression. It bears on the late DLTs that are seen.",
+        ),
         "fineness": Field(
             TextEditor(fineness, typed.WHOLE),
             "For designs whose posterior is sampled. Try 8 to check that the results hold.",

@@ -1,8 +1,12 @@
 """The Target page: the acceptable DLT rate, the cohorts and their windows."""
 
+from dataclasses import dataclass
+from typing import Any
+
 from engine.common.problems import Problem
+from engine.study.limits import MAX_CYCLES
 from engine.study.model import Study, Timing
-from ui.editing import typed
+from ui.editing import course, typed
 from ui.editing.scenarios import has_responses
 from ui.forms.editors import Binding, ChoiceEditor, TextEditor
 from ui.forms.field import Field
@@ -10,6 +14,14 @@ from ui.state.document import Document
 from ui.state.live import LiveResults
 from ui.widgets.basic import Fold, card
 from ui.widgets.page import Page
+
+_ELSEWHERE = ("accrual_per_day",), ("leave_per_cycle",)
+
+
+@dataclass(frozen=True)
+class _Cycles(Binding):
+    def set(self, value: Any) -> None:
+        self.document.edit(course.with_cycles(self.document.draft, value), self.label)
 
 
 class TargetPage(Page):
@@ -32,6 +44,13 @@ class TargetPage(Page):
             Binding(document, ("timing", "dlt_window"), "DLT window", Timing().dlt_window),
             typed.DAYS,
             "How long each patient is watched for a DLT. Most designs pause enrolment meanwhile.",
+        )
+        self.cycles = Field(
+            ChoiceEditor(
+                _Cycles(document, course.CYCLES, "Cycles watched", 1),
+                {each: f"{each} cycles" for each in range(2, MAX_CYCLES + 1)},
+            ),
+            "Each is as long as the DLT window. A DLT after the first is a late DLT.",
         )
         self.cohort = field(
             Binding(
@@ -59,19 +78,20 @@ class TargetPage(Page):
         self.lay_out(
             "How much toxicity can you accept?",
             "The target defines the right dose.",
-            card(self.target, self.cohort, self.window_days, self.response_days),
+            card(self.target, self.cohort, self.window_days, self.cycles, self.response_days),
             self.advanced,
         )
 
     @classmethod
     def mends(cls, problem: Problem) -> bool:
-        return super().mends(problem) and problem.path != ("timing", "accrual_per_day")
+        return super().mends(problem) and problem.path[1:] not in _ELSEWHERE
 
     def refresh(self) -> None:
         for field in self.findChildren(Field):
             field.refresh()
         if self.arrivals.has_problem:
             self.advanced.unfold()
+        self.cycles.setVisible(course.cycles_in(self.document.draft) > 1 or self.cycles.has_problem)
         self.response_days.setVisible(
             has_responses(self.document.draft) or self.response_days.has_problem
         )

@@ -11,15 +11,15 @@ from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
 from engine.common.problems import InputError
 from engine.study.draft import Draft, value_at
-from ui.editing import arms, whole_trial
-from ui.editing.designs import is_plain, with_answer, with_subgroups
+from ui.editing import arms, course, whole_trial
+from ui.editing.designs import following, is_plain, with_answer, with_later_cycles, with_subgroups
 from ui.editing.earlier import was_given_before
 from ui.editing.scenarios import with_responses
 from ui.state.document import Document
 from ui.state.overrides import may_fail
 from ui.widgets import dialogs
-from ui.widgets.basic import column, label, tooltip
-from ui.widgets.theme import SMALL, WIDE
+from ui.widgets.basic import column, label, row, tooltip
+from ui.widgets.theme import WIDE
 from ui.wizard.whole_trial import second_stage_question
 
 
@@ -100,6 +100,27 @@ _TICKS = {
         applies=_has_one_drug,
         **_answer("exposure_matters"),
     ),
+    "cycles": Tick(
+        "Cycles after the first matter",
+        "Late DLTs are then simulated and recorded. The Target page sets the number of cycles.",
+        lambda draft: course.cycles_in(draft) > 1,
+        with_later_cycles,
+        course.may_have_course,
+    ),
+    "rises": Tick(
+        "A patient's own dose may rise",
+        "This is escalation within a patient, at the end of a cycle.",
+        lambda draft: course.rises_in(draft) is not None,
+        lambda draft, is_on: following(draft, course.with_rises(draft, is_on)),
+        lambda draft: course.cycles_in(draft) > 1,
+    ),
+    "step_up": Tick(
+        "The drug is started in steps",
+        "Smaller step-up doses come before the first full dose. The Doses page sets them.",
+        lambda draft: bool(value_at(draft, course.STEP_UP)),
+        course.with_step_up,
+        course.may_have_course,
+    ),
     "backfill": Tick(
         "Spare patients may go to lower doses",
         "This is backfill, for those who come while a cohort is watched.",
@@ -134,7 +155,7 @@ class Unusual(QWidget):
         super().__init__()
         self._document, self._grid = document, QGridLayout()
         self._grid.setHorizontalSpacing(WIDE)
-        self._grid.setVerticalSpacing(SMALL)
+        self._grid.setVerticalSpacing(2)
         self._arranged: object = None
         self.ticks = {key: QCheckBox(each.text, self) for key, each in _TICKS.items()}
         for key, box in self.ticks.items():
@@ -142,11 +163,12 @@ class Unusual(QWidget):
             box.setAccessibleDescription(_TICKS[key].help)
             box.clicked.connect(partial(self._tick, key))
         self.second_stage = second_stage_question(document, offers_none=False)
-        words = (
-            label("Is anything unusual?", "strong"),
+        words = row(
+            label("Is anything unusual?", "strong", wraps=False),
             label("Most trials need none of these.", "help"),
         )
-        self.setLayout(column(column(*words, spacing=2), self._grid, self.second_stage))
+        words.setStretch(1, 1)
+        self.setLayout(column(words, self._grid, self.second_stage))
 
     def _tick(self, key: str, *_: object) -> None:
         document, tick = self._document, _TICKS[key]

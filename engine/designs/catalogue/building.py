@@ -200,7 +200,7 @@ def assembled(settings: DesignSettings, plan: Plan) -> Design:
     stated = (each for each in registry.all_rules() if any(map(left.turns_on, each.keys)))
     rules: list[Rule[Any]] = []
     for each in stated:
-        if obstacle := each.obstacle_in(plan.timing, plan.grid):
+        if obstacle := each.obstacle_in(plan.timing, plan.grid.agents[0].step_up is not None):
             raise refusal(obstacle, each.keys[0])
         rules += each.made_from(left, method)
     if view.plan.grid.removed:

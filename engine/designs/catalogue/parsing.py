@@ -132,7 +132,7 @@ def _right_doses_out_of_reach(study: Study, design: Design) -> list[Problem]:
     missed = []
     for scenario in () if design.settings.path is None else scenarios_of(study):
         truth = Truth(scenario, study.covariates)
-        toxicity = truth.shares @ design.method.judged_curves(truth)
+        toxicity = truth.shares @ design.judged_curves(truth)
         correct = design.method.correct_doses(
             toxicity, truth.efficacy, study.correct_within
         ).correct

@@ -14,6 +14,7 @@ from engine.study.earlier import Earlier, EarlierRow
 from engine.study.gaps import blank_at_gaps
 from engine.study.generated import generated_scenarios, with_later_cycles, with_step_up_dlts
 from engine.study.model import Scenario, Study
+from engine.study.step_up import StepUp
 
 
 def any_uses_response(methods: Iterable[str]) -> bool:
@@ -70,16 +71,20 @@ def in_proportion(
     return tuple(each.model_copy(update={"auc": medians(each)}) for each in made)
 
 
-def _over_the_course(made: tuple[Scenario, ...], study: Study) -> tuple[Scenario, ...]:
-    """Generated scenarios with later cycles and step-up DLTs, if the study has a use for them."""
-    if study.timing.cycles > 1:
-        use_all = [registry.method(each.method).needs.later_cycles for each in study.designs]
+def over_the_course(
+    made: tuple[Scenario, ...],
+    methods: Iterable[str],
+    cycles: int,
+    apart: StepUp | None,
+    target: float,
+) -> tuple[Scenario, ...]:
+    """Generated scenarios with later cycles, and with DLTs at any step-up doses kept `apart`."""
+    if cycles > 1:
+        use_all = [registry.method(each).needs.later_cycles for each in methods]
         made = with_later_cycles(
-            made, study.timing.cycles, for_first_cycle=not all(use_all), for_all_cycles=any(use_all)
+            made, cycles, for_first_cycle=not all(use_all), for_all_cycles=any(use_all)
         )
-    if study.step_up and any(each.turns_on("step_up_dlts") for each in study.designs):
-        made = with_step_up_dlts(made, study.step_up, study.target)
-    return made
+    return with_step_up_dlts(made, apart, target) if apart else made
 
 
 def _over_cohorts(scenario: Scenario) -> dict[str, Any]:
@@ -106,7 +111,14 @@ def scenarios_of(study: Study) -> tuple[Scenario, ...]:
             earlier=earlier_curve(study.earlier_trials, grid, study.target),
             is_partly_ordered=is_partly_ordered((each.method for each in study.designs), grid),
         )
-        made = _over_the_course(with_exposures(generated, study), study)
+        is_apart = any(each.turns_on("step_up_dlts") for each in study.designs)
+        made = over_the_course(
+            with_exposures(generated, study),
+            (each.method for each in study.designs),
+            study.timing.cycles,
+            study.step_up if is_apart else None,
+            study.target,
+        )
         return tuple(blank_at_gaps(each, grid) for each in made)
     steady = (1.0,) * (study.timing.cycles - 1) or None
     return tuple(

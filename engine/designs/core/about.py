@@ -45,8 +45,8 @@ class About:
     allows_gaps: bool = True
     suggested_for: tuple[str, ...] = ()
     """The kinds of trial that call for it: an answer to `questions.dose_decisions`, or "late",
-    "response", "subgroups", "subgroups and response", "earlier", "grades", "exposure" or
-    "cycles"."""
+    "response", "subgroups", "subgroups and response", "earlier", "grades", "exposure",
+    "cycles" or "rises"."""
     suggested_settings: Mapping[str, Any] = field(default_factory=dict)
     """Settings that the window starts it with, where the published default is less safe."""
     weaknesses: tuple[Problem, ...] = ()

@@ -17,7 +17,6 @@ from engine.designs.core.plan import DoseOrder
 from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials
 from engine.patients.traits import Trait
-from engine.study.doses import DoseGrid
 from engine.study.model import Timing
 from engine.study.settings import DesignSettings
 from engine.study.values import Frozen
@@ -114,7 +113,7 @@ class Rule(ABC, Generic[RuleSettingsT]):
         return cls.keys
 
     @classmethod
-    def obstacle_in(cls, timing: Timing, grid: DoseGrid) -> str:
+    def obstacle_in(cls, timing: Timing, has_step_up: bool) -> str:
         """Why a study has no use for the rule, with the remedy. The window then hides it."""
         return ""
 

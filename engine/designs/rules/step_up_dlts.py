@@ -1,13 +1,15 @@
 """Step-up DLTs kept apart: they judge the step-up doses, and not the full dose."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from engine.common.arrays import NO_DOSE, SLACK, Flags, Ints
+from engine.common.arrays import NO_DOSE, SLACK, Flags, Floats, Ints
 from engine.common.problems import Problem
 from engine.common.wording import counted, percent, short_of_certain
 from engine.designs.core.abilities import DosesBySubgroup, ModelsAllArms
+from engine.designs.core.correct_doses import EXCESS_MARGIN
 from engine.designs.core.decisions import Conclusions, Decisions, Stop
 from engine.designs.core.draws import any_of, with_all_above
 from engine.designs.core.elimination import FEWEST_TO_CLOSE, Elimination, chance_above
@@ -19,7 +21,6 @@ from engine.designs.core.safety_checks import TOXIC_CUTOFF
 from engine.designs.core.text import MethodText
 from engine.designs.core.trials import StepUpCounts, Trials, at
 from engine.study.declared import Kind, Setting
-from engine.study.doses import DoseGrid
 from engine.study.lattice import reached
 from engine.study.model import Timing
 from engine.study.settings import DesignSettings
@@ -60,8 +61,8 @@ class StepUpApart(Guard):
         return cls.keys if replaces and order is DoseOrder.LADDER else ()
 
     @classmethod
-    def obstacle_in(cls, timing: Timing, grid: DoseGrid) -> str:
-        return "" if grid.agents[0].step_up else "The drug has no step-up doses. Remove this."
+    def obstacle_in(cls, timing: Timing, has_step_up: bool) -> str:
+        return "" if has_step_up else "The drug has no step-up doses. Remove this."
 
     def _reached(self, trials: Trials) -> Ints:
         """The patients in the history who have had the full dose."""
@@ -108,6 +109,11 @@ class StepUpApart(Guard):
             among &= these.patients > 0
             selected[rows] = highest_below(method.order, selected[rows], among, these.patients)
 
+    def judged(self, rates: Floats, step_up_rates: Sequence[float]) -> Floats:
+        """True DLT rates, with 1 at the levels that their true step-up DLT rates rule out."""
+        is_toxic = np.array([step_up_rates], float) > self.plan.target + EXCESS_MARGIN + SLACK
+        return np.where(reached(is_toxic, self._closes)[0], 1.0, rates)
+
     def describe(self, text: MethodText[Any]) -> RuleText:
         rule = (
             f"A patient with a DLT before the full dose on day {self.full_day} is not evaluable "
@@ -128,6 +134,7 @@ class StepUpApart(Guard):
         return RuleText(
             [rule],
             "Give no level whose step-up doses are too toxic.",
+            endings={Stop.TOO_TOXIC: "do the step-up DLTs close every level"},
             cautions=[unstated] * (not self.plan.draws_step_up_dlts),
             names_uniform_prior=True,
         )

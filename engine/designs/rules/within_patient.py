@@ -20,7 +20,6 @@ from engine.designs.core.text import MethodText
 from engine.designs.core.trials import Trials
 from engine.study import limits
 from engine.study.declared import Kind, Setting
-from engine.study.doses import DoseGrid
 from engine.study.model import Timing
 from engine.study.values import Frozen, Whole
 
@@ -74,7 +73,7 @@ class WithinPatient(Rule[WithinPatientSettings]):
         )
 
     @classmethod
-    def obstacle_in(cls, timing: Timing, grid: DoseGrid) -> str:
+    def obstacle_in(cls, timing: Timing, has_step_up: bool) -> str:
         return "This needs 2 or more cycles. Add them, or turn it off." * (timing.cycles == 1)
 
     def one_up(self, trials: Trials, dose: Ints) -> Ints:

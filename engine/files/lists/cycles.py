@@ -38,7 +38,9 @@ def read_later(text: str, ladder: Ladder, *, are_levels: bool, unit: str = "") -
         parts = whole or re.split(rf"{_BETWEEN}|[\s,]+", text.strip())
     else:
         is_bare = re.fullmatch(r"[\d.,\s]+", text)
-        between = r",?\s+" if is_bare else r"\s*;\s*" if ladder.step_ups else _BETWEEN
+        between = (
+            r",?\s+" if is_bare else r"\s*;\s*" if ladder.step_ups or ladder.schedules else _BETWEEN
+        )
         parts = re.split(between, text.strip())
     found = []
     for part in filter(None, parts):

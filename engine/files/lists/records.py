@@ -464,6 +464,12 @@ class RowReader:
         is_later = ("second_stage", True) in said or Standing.SECOND_STAGE in words
         if (is_later or "expansion" in entry.fields) and "second_stage" in self._guess.needs.roles:
             entry.fields["second_stage"] = True
+        timing = self._study.timing
+        is_past_first = timing.cycles > 1 and entry.fields.get("followup", 0) >= timing.dlt_window
+        if is_past_first and outcome is not True and Standing.DROPPED_OUT in words:
+            # Someone who leaves in a later cycle has still completed their first.
+            words = [each for each in words if each is not Standing.DROPPED_OUT]
+            outcome, said = False, [*said, ("left", True)]
         if (
             ("evaluable", False) in said
             or ("not_evaluable", True) in said

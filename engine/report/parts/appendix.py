@@ -17,7 +17,16 @@ from engine.designs.core import literature, stand_ins
 from engine.designs.rules.own_rules.protocol import sentences_of
 from engine.designs.statement import Statement
 from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Item, Paragraph, Subject
-from engine.report.parts import earlier, evidence, examples, results, rules, scenarios, software
+from engine.report.parts import (
+    course,
+    earlier,
+    evidence,
+    examples,
+    results,
+    rules,
+    scenarios,
+    software,
+)
 from engine.report.parts.settings import settings_table
 from engine.report.parts.writing import Writing
 from engine.report.schema import most_by_part
@@ -78,6 +87,7 @@ def appendix(writing: Writing, *, stands_alone: bool) -> Iterator[Block]:
     yield from results.of_the_design(writing)
     yield from results.of_the_comparators(writing)
     yield from _own_rules(writing)
+    yield from course.results(writing)
     yield from earlier.what_borrowing_changes(writing)
     yield from results.on_random_curves(writing)
     yield Heading("An example trial", 2)
@@ -112,10 +122,11 @@ def methods(writing: Writing) -> Iterator[str]:
         if timing.non_evaluable
         else "Every patient was evaluable, so a real trial may take longer and enrol more."
     )
+    yield from course.how_simulated(writing)
     if any(each.sentinel for each in snapshot.designs):
         rest = "enrolment went on" if study.simulation.as_run else "the cohort was completed"
         yield f"A DLT in a sentinel ended the wait, and {rest} with no review."
-    if any(each.needs.grades for each in snapshot.designs):
+    if any(each.needs.grades or each.within_patient for each in snapshot.designs):
         yield (
             "The draw that decided a patient's DLT also decided their worst grade. "
             f"{stand_ins.GRADES}"

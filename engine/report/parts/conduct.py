@@ -10,10 +10,12 @@ from engine.report.parts.writing import Writing
 
 def conduct(writing: Writing) -> Iterator[Block]:
     design = writing.design
+    is_by_first = design.plan.timing.cycles > 1 and not design.reads_later_cycles
+    given = "were first given" if is_by_first else "were given"
     yield Heading("Conduct and analysis")
     yield Heading("Dose decisions and staggered dosing", 2)
     yield from writing.completed(
-        f"{_timing(design)} Every evaluable patient counts at the dose that they were given, even "
+        f"{_timing(design)} Every evaluable patient counts at the dose that they {given}, even "
         "if the design advised another.",
         "decisions",
     )
@@ -52,7 +54,8 @@ def _timing(design: Design) -> str:
             "The design advises each dose on what is known that day, without waiting for every "
             "outcome."
         )
-    return "The design advises the next dose once the last cohort's outcomes are known."
+    outcomes = "first-cycle outcomes" if design.plan.timing.cycles > 1 else "outcomes"
+    return f"The design advises the next dose once the last cohort's {outcomes} are known."
 
 
 def _phase_two(design: Design) -> str:
@@ -71,6 +74,11 @@ def _phase_two(design: Design) -> str:
     }
     basis = listed(["DLTs", *filter(read.get, read)])
     rest = ", and on the earlier trials" if design.borrower else " alone"
+    if design.reads_later_cycles:
+        return (
+            "The design's selection rests on the DLTs of the cycles that have ended. The phase II "
+            f"dose need not be the same, since exposure and activity also bear on it. {report}"
+        )
     return (
         f"The design's selection rests on {basis} within the window{rest}. The phase II dose need "
         f"not be the same, since later toxicity, exposure and activity also bear on it. {report}"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from engine.common.tables import Cell, Table
-from engine.common.wording import counted, listed, percent
+from engine.common.wording import counted, listed, percent, sentences
 from engine.designs.catalogue.decision_table import decision_table, table_exceptions
 from engine.designs.core import literature
 from engine.designs.core.details import Values
@@ -14,7 +14,7 @@ from engine.designs.rules.own_rules.protocol import not_simulated
 from engine.designs.statement import Statement
 from engine.patients.traits import RESPONSE
 from engine.report.blocks import Block, CaptionedTable, Figure, Heading, Paragraph, Subject
-from engine.report.parts import earlier
+from engine.report.parts import course, earlier
 from engine.report.parts.writing import Writing
 from engine.results.ranking import Ranking, by_design
 from engine.results.summaries import Summary, in_100
@@ -28,10 +28,13 @@ def objective(writing: Writing) -> str:
 
 
 def aim_of(design: Design) -> str:
-    target = percent(design.plan.target)
+    target, in_first = (
+        percent(design.plan.target),
+        " in the first cycle" * (design.plan.timing.cycles > 1),
+    )
     aim = (
         "the maximum tolerated dose (MTD). That is the dose whose chance of a dose-limiting "
-        f"toxicity (DLT) is nearest the target of {target}."
+        f"toxicity (DLT){design.text.over_cycles or in_first} is nearest the target of {target}."
     )
     if design.needs.response:
         aim = (
@@ -110,6 +113,7 @@ def dose_table(writing: Writing) -> Table:
         [
             Cell(", ".join(grid.level_labels(dose))),
             Cell(grid.regimen(dose)),
+            *map(Cell, course.step_up_columns(design, dose).values()),
             Cell(
                 "Starting dose"
                 if dose == design.start
@@ -118,7 +122,8 @@ def dose_table(writing: Writing) -> Table:
         ]
         for dose in np.flatnonzero(design.usable).tolist()
     ]
-    return Table([Cell("Level"), Cell("Dose"), Cell("Note")], rows)
+    headings = "Level", "Dose", *course.step_up_columns(design, design.start), "Note"
+    return Table(list(map(Cell, headings)), rows)
 
 
 def _doses(writing: Writing) -> Iterator[Block]:
@@ -128,6 +133,7 @@ def _doses(writing: Writing) -> Iterator[Block]:
         "the doses in the table.",
         "starting_dose",
     )
+    yield from map(Paragraph, filter(None, [course.step_up_in_words(writing.design)]))
     yield CaptionedTable("Doses", "Dose levels.", dose_table(writing))
 
 
@@ -153,12 +159,18 @@ def outcomes(writing: Writing) -> Iterator[Block]:
     design, timing = writing.design, writing.study.timing
     yield Heading("Outcomes", 2)
     yield from writing.completed(
-        f"Each patient is watched for DLTs for {counted(timing.dlt_window, 'day')}.",
+        sentences(
+            f"The DLT window is {counted(timing.dlt_window, 'day')}."
+            if timing.cycles > 1
+            else f"Each patient is watched for DLTs for {counted(timing.dlt_window, 'day')}.",
+            course.later_cycles_in_words(design),
+        ),
         "dlt",
     )
-    if design.needs.grades:
+    if design.needs.grades or design.within_patient:
+        span = "so far" if timing.cycles > 1 else "in that window"
         yield from writing.completed(
-            "Each patient's worst treatment-related grade in that window is recorded, from 0 to 5.",
+            f"Each patient's worst treatment-related grade {span} is recorded, from 0 to 5.",
             "grading",
         )
     if design.needs.exposure:
@@ -188,6 +200,7 @@ def rules(writing: Writing) -> Iterator[Block]:
     if table := decision_table(design):
         caption = f"Decision table. {DECISION_TABLE}{table_exceptions(design)}"
         yield CaptionedTable("Decision table", caption, table)
+    yield from course.within_patient(writing)
     if design.backfill:
         yield Heading("Backfill", 2)
         is_adapted = design.fills_own_cohorts or design.needs.pending or design.needs.response

@@ -46,6 +46,8 @@ def enrolment(*designs: Design) -> str:
         f"{'is' if spare == 1 else 'are'} allowed for that. If {percent(share)} of patients are "
         f"not evaluable, this is enough for {percent(_SURELY_ENOUGH)} of trials of the largest "
         f"size. The largest planned enrolment is therefore {counted(most + spare, 'patient')}."
+        + " A patient with a step-up DLT takes one of those further places."
+        * any(each.step_up_apart for each in designs)
     )
 
 

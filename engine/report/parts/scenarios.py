@@ -1,12 +1,13 @@
 """The scenarios: why these, their true rates, and who is in their subgroups."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from engine.common.tables import Cell, Table
-from engine.common.wording import counted, listed, number, percent, uncapitalised
-from engine.designs.core.correct_doses import TOO_TOXIC_MARGIN
+from engine.common.wording import counted, listed, number, percent, some_of, uncapitalised
+from engine.designs.core.correct_doses import EXCESS_MARGIN, TOO_TOXIC_MARGIN
 from engine.patients.traits import RESPONSE
 from engine.report.blocks import Block, CaptionedTable, Paragraph
 from engine.report.parts.writing import Writing
@@ -15,6 +16,7 @@ from engine.results.grades import exposure_in, true_medians
 from engine.results.verdict import excess_in_words
 from engine.results.whole_trial import WholeTrial
 from engine.simulation.snapshot import Snapshot
+from engine.study.cycles import shape_of
 from engine.study.doses import DoseGrid
 from engine.study.generated import FLAT_ODDS_RATIO, NEIGHBOUR_ODDS_RATIO, STEEP_ODDS_RATIO
 from engine.study.indicators import when_in_words
@@ -38,6 +40,17 @@ def standards(writing: Writing) -> str:
     said = [
         *[mtd] * (not all(each.about.best_dose for each in designs)),
         *(each.about.best_dose for each in designs),
+        *(
+            f"{each.name} is judged by the DLT rate{each.text.over_cycles}."
+            for each in designs
+            if each.reads_later_cycles
+        ),
+        *(
+            f"For {each.name}, a level is too high if its step-up doses, or lower ones, have a "
+            f"true DLT rate over {percent(min(each.plan.target + EXCESS_MARGIN, 1))}."
+            for each in designs
+            if each.step_up_apart
+        ),
         *stages,
         *["If a second stage has no dose to end on, no go is right."] * bool(stages),
         "A dose is too high if it is more toxic than the MTD, or than a design's own limit.",
@@ -116,14 +129,20 @@ def _rates_table(whole: WholeTrial, scenarios: range) -> Table:
     snapshot, signs = whole.snapshot, _signs(whole)
     rows: list[list[Cell]] = []
     reads_response = any(RESPONSE in each.reads for each in snapshot.designs)
+    cycles = snapshot.study.timing.cycles
+    over_all = f"DLT over {cycles} cycles"
     for scenario in scenarios:
         truth, best = snapshot.truth(scenario), whole.best_tags(scenario)
         for curve in np.flatnonzero(truth.shares).tolist():
-            sought = {
-                each.tag: whole.escalation.sought(each, scenario, curve)
-                for each in whole.escalation.goals
-            }
+            goals = whole.escalation.goals
+            sought = {each.tag: whole.escalation.sought(each, scenario, curve) for each in goals}
+            by_all = {e.tag for e in goals if snapshot.designs[e.designs[0]].reads_later_cycles}
             curves = {"DLT": truth.curves[curve]}
+            if cycles > 1:
+                curves = {"DLT in cycle 1": truth.curves[curve].round(3)}
+                curves[over_all] = truth.cumulative_curves[curve].round(2)
+            if steps := truth.scenario.step_up_toxicity:
+                curves["step-up DLT"] = np.array(steps, float)
             if truth.response_curves is not None and reads_response:
                 curves["response"] = truth.response_curves[curve]
             if any(each.needs.grades for each in snapshot.designs):
@@ -140,9 +159,9 @@ def _rates_table(whole: WholeTrial, scenarios: range) -> Table:
                 ]
                 cells = []
                 for dose, rate in enumerate(rates.tolist()):
-                    tags = [tag for tag, doses in sought.items() if dose in doses] + best.get(
-                        dose, []
-                    )
+                    tags = [tag for tag, doses in sought.items() if dose in doses]
+                    tags += best.get(dose, [])
+                    tags = [tag for tag in tags if (tag in by_all) == (outcome == over_all)]
                     text = number(rate) if outcome == _MEDIAN else percent(rate)
                     cells.append(Cell(text, "".join(map(signs.__getitem__, tags)), rate))
                 rows += rows_by_first_drug(snapshot.grid, words, cells)
@@ -176,7 +195,17 @@ def tables(writing: Writing) -> Iterator[Block]:
             "Characteristics are drawn independently of each other."
         )
         yield CaptionedTable(f"{name}, subgroups", caption, subgroups)
-    stated = (snapshot.truth(each).scenario for each in scenarios)
+    stated = [snapshot.truth(each).scenario for each in scenarios]
+    by_factors = defaultdict(list)
+    for each in (each for each in stated if each.later_cycles):
+        by_factors[each.later_cycles or ()].append(f"“{each.name}”")
+    for factors, names in by_factors.items():
+        shape = shape_of(factors)
+        is_named = shape and all(name.endswith(f", {shape}”") for name in names)
+        where = f"the {shape} scenarios" if is_named else some_of(names, MOST_SCENARIOS)
+        yield Paragraph(
+            f"In {where}, the later cycles have factors of {listed(map(number, factors))}."
+        )
     if correlated := [
         f"{number(each.correlation)} in “{each.name}”" for each in stated if each.correlation
     ]:

@@ -66,7 +66,7 @@ def test_every_design_can_be_retraced(method):
     patients = decisions_of(study, 1)[-1][0]
     is_skipped = method in ("blrm_ordinal", "gboin", "quasi_crm", "pk_crm", "pk_guided")
     if is_skipped:
-        with pytest.raises(engine.InputError, match="cannot invent grades or exposure"):
+        with pytest.raises(engine.InputError, match="cannot invent the grades, exposure"):
             engine.retrace(study, patients)
         study = engine.parse_study(data | {"designs": [*data["designs"], {"method": "boin"}]})
     found = engine.retrace(study, patients, trials=4)

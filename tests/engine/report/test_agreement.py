@@ -22,6 +22,7 @@ from engine.report.parts.settings import settings_table
 from engine.report.protocol import Part, protocol
 from engine.simulation.runner import Run
 from engine.study.declared import Kind
+from tests.cycles import STEP_UP
 from tests.support import (
     ADULTS,
     COVARIATES,
@@ -110,6 +111,7 @@ OTHER_VALUES = {
     "optional_levels": [4],
     "stagger_days": [21, 10],
     "cohort_up_to": 5,
+    "within_patient": {},
     "grade2_patients": 2,
     "decision_table": TABLE,
 }
@@ -152,13 +154,17 @@ def other_values(key, setting, default):
     )
 
 
+def data_for_every_option(method):
+    data = study_data_for(method)
+    if registry.method(method).about.drugs == 2:
+        return data | {"earlier_trials": [each | {"dose": [each["dose"], 0]} for each in ADULTS]}
+    data["agents"][0]["step_up"] = STEP_UP
+    return data | {"earlier_trials": ADULTS, "timing": {"cycles": 4}}
+
+
 def options_of(method):
     """For each setting, the design without and with each other value that it accepts."""
-    kind, data = registry.method(method), study_data_for(method)
-    alone = (
-        ADULTS if kind.about.drugs == 1 else [each | {"dose": [each["dose"], 0]} for each in ADULTS]
-    )
-    data["earlier_trials"] = alone
+    kind, data = registry.method(method), data_for_every_option(method)
     unused = {*registry.rule_keys()} - {
         *registry.method(method).supported_keys(kind.about.drugs)
     } | {
@@ -247,7 +253,7 @@ def assert_the_table_is_the_advice(design, data):
     first, current = ((1, 1), (2, 1)) if len(data["agents"]) == 2 else ((1,), (2,))
     columns, rows = table.headings, table.rows
     if columns[0].text == "Dose":
-        columns, rows = columns[1:], [row[1:] for row in rows if row[0].text == "20 mg"]
+        columns, rows = columns[1:], [row[1:] for row in rows if row[0].text.endswith("20 mg")]
     for row in (each for each in rows if each[0].value in (1, 2, 3, 6)):
         patients = row[0].value
         below = 1 if settings.titration else 3
@@ -277,7 +283,7 @@ def test_every_option_is_in_the_text_and_the_settings_and_the_chart_and_table_fo
         # These change where a move can lead, which the table's caption allows for.
         limits = ("start", "max_increase", "max_increase_by_dose", "subtrial_patients")
         if key not in limits and decision_table(changed):
-            assert_the_table_is_the_advice(changed, study_data_for(method))
+            assert_the_table_is_the_advice(changed, data_for_every_option(method))
 
 
 def test_the_table_holds_under_a_safety_net_that_is_stricter_than_the_design():

@@ -33,7 +33,7 @@ def test_equal_amounts_change_no_decision_or_are_refused_by_name(design):
             named_study(design)
         design = design | {"skeleton": [0.05, 0.1, 0.2, 0.3]}
     if (
-        design["method"] in (*MODELS_AMOUNTS, "blrm_ordinal", "pk_guided", "pk_crm")
+        design["method"] in (*MODELS_AMOUNTS, "blrm_ordinal", "cycle_blrm", "pk_guided", "pk_crm")
         or "borrow" in design
     ):
         with pytest.raises(engine.InputError, match=r"Level 2b \(200\) is not above level 2a"):

@@ -90,7 +90,16 @@ class BoinText(IntervalText[IntervalSettings]):
             "assumes only that toxicity rises with dose."
         ),
         references=(literature.BOIN, literature.BOIN_IN_PRACTICE),
-        suggested_for=("undecided", "table", "response", "grades", "exposure", "arms"),
+        suggested_for=(
+            "undecided",
+            "table",
+            "response",
+            "grades",
+            "exposure",
+            "arms",
+            "cycles",
+            "rises",
+        ),
     )
 
     def move_in_words(self) -> str:

@@ -137,7 +137,7 @@ class CycleBlrmText(BlrmText):
         ),
         references=(literature.CYCLE_BLRM, literature.BLRM),
         next_dose=BlrmText.about.next_dose,
-        suggested_for=("cycles",),
+        suggested_for=("cycles", "rises"),
         suggested_settings={"trend_sd": 0.5},
         purpose=Purpose.LATE,
         unconfirmed=(BANDS_UNCONFIRMED,),

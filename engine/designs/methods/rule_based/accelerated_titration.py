@@ -88,6 +88,7 @@ class AcceleratedTitrationText(ThreePlusThreeText):
             "traditional 3+3 rule."
         ),
         references=(literature.ACCELERATED_TITRATION,),
+        suggested_for=("rises",),
         purpose=Purpose.TABLE,
         unconfirmed=(TWO_PATIENTS,),
     )

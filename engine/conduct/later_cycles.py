@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.common.arrays import NO_DOSE
+from engine.common.arrays import NO_DOSE, Flags
 from engine.common.wording import counted, listed, number, some_of
 from engine.conduct.alerts import Alert
 from engine.conduct.roster import Roster, name_of
@@ -46,6 +46,12 @@ def _is_halted(today: TrialStatus) -> bool:
     return step.is_paused or is_by_team or is_toxic
 
 
+def _closed(today: TrialStatus) -> Flags:
+    steps = today.step, today.own, today.escalation
+    found = np.any([each.decision.closed[0] for each in steps], axis=0)
+    return found | today.looks.closed[0] if today.looks else found
+
+
 def rises_in(today: TrialStatus, roster: Roster) -> list[Rise]:
     """The patients who may go up one level."""
     data, rule = today.data, today.data.design.within_patient
@@ -54,10 +60,7 @@ def rises_in(today: TrialStatus, roster: Roster) -> list[Rise]:
     design, found = data.design, []
     # A second stage's patients count against a dose, and escalation's dose stays the current one.
     trial = replace(today.trial, current=data.trial.current)
-    closed = today.step.decision.closed[0] | today.own.decision.closed[0]
-    closed |= today.escalation.decision.closed[0] | (
-        today.looks.closed[0] if today.looks else False
-    )
+    closed = _closed(today)
 
     @cache
     def above(dose: int) -> int:
@@ -159,6 +162,16 @@ class LaterAdvice:
             found[:0] = [each] * each.step_up_dlt
         return found
 
+    def _still_on_a_closed_dose(self) -> list[str]:
+        decision, timing = self.today.step.decision, self.roster.study.timing
+        if timing.cycles == 1:
+            return []
+        closed = decision.closed[0] & ~self._design.plan.steps.removed
+        if decision.futile is not None:
+            closed &= ~decision.futile[0]
+        courses = (PatientCycles(each, timing) for each in self.roster.named)
+        return [name_of(e.patient) for e in courses if e.goes_on and closed[e.levels[-1] - 1]]
+
     def warnings(self) -> list[str]:
         study, named, found = self.roster.study, self.roster.named, []
         late = [
@@ -168,6 +181,11 @@ class LaterAdvice:
             found.append(
                 f"These DLTs came after the first cycle, so {self._design.name} does not count "
                 f"them: {'; '.join(late)}. Check that each day is that of the DLT."
+            )
+        if on_closed := self._still_on_a_closed_dose():
+            found.append(
+                f"These patients have cycles to come at a dose that is now closed: "
+                f"{'; '.join(on_closed)}. Review whether each should go on at it."
             )
         undated = [name_of(each) for each in named if each.dlt and each.followup is None]
         if undated and (study.timing.cycles > 1 or self._design.step_up_apart):

@@ -24,7 +24,7 @@ from engine.study.indicators import when_in_words
 MOST_SCENARIOS = 20
 """The most scenarios for which a document gives results dose by dose."""
 _SIGNS = "*†‡§¶#"
-_MEDIAN = "median AUC"
+_MEDIAN, _STEP_UP = "median AUC", "step-up DLT"
 
 
 def standards(writing: Writing) -> str:
@@ -142,7 +142,7 @@ def _rates_table(whole: WholeTrial, scenarios: range) -> Table:
                 curves = {"DLT in cycle 1": truth.curves[curve].round(3)}
                 curves[over_all] = truth.cumulative_curves[curve].round(2)
             if steps := truth.scenario.step_up_toxicity:
-                curves["step-up DLT"] = np.array(steps, float)
+                curves[_STEP_UP] = np.array(steps, float)
             if truth.response_curves is not None and reads_response:
                 curves["response"] = truth.response_curves[curve]
             if any(each.needs.grades for each in snapshot.designs):
@@ -162,6 +162,7 @@ def _rates_table(whole: WholeTrial, scenarios: range) -> Table:
                     tags = [tag for tag, doses in sought.items() if dose in doses]
                     tags += best.get(dose, [])
                     tags = [tag for tag in tags if (tag in by_all) == (outcome == over_all)]
+                    tags *= outcome != _STEP_UP
                     text = number(rate) if outcome == _MEDIAN else percent(rate)
                     cells.append(Cell(text, "".join(map(signs.__getitem__, tags)), rate))
                 rows += rows_by_first_drug(snapshot.grid, words, cells)

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from scipy.special import expit, logit
+from scipy.stats import binomtest
 
 import engine
 from engine.designs.catalogue.parsing import cautions_about
@@ -175,3 +177,21 @@ def test_generated_surfaces_rise_with_each_drug_and_have_an_mtd_on_target(shape,
     assert all(target in surface for surface in with_mtd)
     assert CorrectDoses.of(toxic.ravel(), target, None).none_is_correct
     assert safe.max() < 0.6 * target
+
+
+@pytest.mark.parametrize(("patients", "dlts"), [(3, 3), (6, 4), (6, 5), (9, 6), (9, 7)])
+def test_the_hierarchical_model_stops_once_the_exact_interval_is_above_the_target(patients, dlts):
+    lower = binomtest(dlts, patients).proportion_ci().low
+    outcomes = "11" + "N" * (patients - dlts) + "T" * dlts
+    assert grid_advice("hierarchical", outcomes).stop == (lower > 0.3)
+
+
+@pytest.mark.parametrize(("patients", "dlts"), [(3, 1), (3, 3), (6, 3), (6, 5)])
+def test_the_generalised_crm_stops_by_the_chance_that_the_lowest_is_too_toxic(patients, dlts):
+    design = {"method": "gcrm", "skeleton": [[0.1, 0.2], [0.1, 0.2, 0.3]]}
+    alpha, slope = np.ix_(np.linspace(-14, -2, 601), np.linspace(0.001, 8, 2000))
+    rate = expit(alpha + slope * (logit(1 - 0.9 * 0.9) + 8))
+    weight = np.exp(-((alpha + 8) ** 2) / 2 - slope) * rate**dlts * (1 - rate) ** (patients - dlts)
+    advice = grid_advice(design, "11" + "N" * (patients - dlts) + "T" * dlts)
+    assert advice.stop == (weight[rate > 0.3].sum() / weight.sum() > 0.95)
+    assert advice.toxicity[0][0] == pytest.approx((weight * rate).sum() / weight.sum(), abs=0.005)

@@ -147,8 +147,10 @@ class CycleBlrmText(BlrmText):
         return (
             "Before each decision, a Bayesian model of the risk of a first DLT in each cycle is "
             "fitted to every cycle that has ended, at the dose that was given in it. A decision "
-            "waits only for each patient's first cycle. Below, a dose's DLT rate is the chance of "
-            f"a DLT{self.over_cycles or ' in the cycle'} at that dose."
+            "waits only for each patient's first cycle. For the model, a dose's DLT rate is the "
+            f"chance of a DLT{self.over_cycles or ' in the cycle'} at that dose."
+            + " A rule that counts patients and DLTs goes by their first cycles."
+            * bool(self.over_cycles)
         )
 
     def reason(self, trial: Trials, decision: Decisions) -> str:

@@ -13,6 +13,15 @@ from resources import MANUAL
 from tests.support import METHODS, PK, data_of, grid_data
 
 
+def one_cycle_on(patients, size, late_dlts):
+    """Each cohort began a cycle before the next, and the late DLTs are in the last of them."""
+    return [
+        replace(each, dlt=0 <= at - len(patients) + size < late_dlts, followup=28 * (1 + cohorts))
+        for at, each in enumerate(patients)
+        for cohorts in [len(patients) // size - at // size]
+    ]
+
+
 @pytest.mark.parametrize(
     "method",
     [each for each in METHODS if not registry.method(each).doses_by_subgroup],
@@ -27,6 +36,8 @@ def test_a_pages_example_is_the_programs_advice(method):
     needed = {"prior_follows_doses": True, "pk": PK}
     design = {"method": method} | {key: each for key, each in needed.items() if key in fields}
     study = engine.parse_study(grid_data(design) if kind.about.drugs == 2 else data_of(design))
+    if kind.needs.later_cycles:
+        study = engine.parse_study(data_of(design, timing={"cycles": 3}))
     grid, patients = DoseGrid.of(study), []
     for row in (dict(zip(headings, each, strict=True)) for each in rows):
         size, dlts, responses, watched = (
@@ -36,7 +47,10 @@ def test_a_pages_example_is_the_programs_advice(method):
             [read(each) for each in row[key].split(", ")] if key in row else [None] * size
             for key, read in (("Grades", int), ("AUC", float))
         )
-        patients = [replace(each, followup=None) for each in patients] + [
+        patients = [replace(each, followup=None) for each in patients]
+        if "Late DLTs" in row:
+            patients = one_cycle_on(patients, size, int(row["Late DLTs"]))
+        patients += [
             engine.Patient(
                 level=grid.patient_level(grid.labels().index(row["Dose"])),
                 dlt=at < dlts,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from engine.simulation.exact import QUICK_STATES, enumerated, obstacle_to
 from engine.simulation.loop import places_for, run_trials
 from engine.simulation.running import Running
 from engine.simulation.tasks import Simulator
+from engine.study.cycles import with_hazard_times
 from engine.study.doses import DoseGrid
 from engine.study.generated import stepped
 from engine.study.model import Scenario, Study
@@ -48,24 +50,30 @@ class Finding:
 
 
 def check_designs(study: Study, cancelled: Cancelled = never) -> list[Finding]:
+    probing, found = cache(partial(_probing, study)), []
+    for position, design in enumerate(probing(1).designs):
+        simulator = probing(study.timing.cycles if design.reads_later_cycles else 1)
+        own = _findings(simulator, simulator.designs[position], cancelled)
+        found += [Finding(position, *each) for each in own]
+    return found
+
+
+def _probing(study: Study, cycles: int) -> Simulator:
+    """The study with the check's own scenarios first, whose rates are over that many cycles."""
     grid = DoseGrid.of(study)
     steps = grid.lattice.steps
     rising = grid.shaped(0.2 + 0.7 * steps / steps.max())
-    toxic = grid.shaped(np.minimum(study.target + _TOXIC_EXCESS + 0.05 * steps, 0.99))
-    mtd_second = grid.shaped(stepped(study.target, steps - 1))
+    toxic = np.minimum(study.target + _TOXIC_EXCESS + 0.05 * steps, 0.99)
+    curves = toxic, 0.0 * steps, stepped(study.target, steps - 1)
+    first = curves if cycles == 1 else (with_hazard_times(each, 1 / cycles) for each in curves)
     probes = (
-        Scenario.model_validate({"toxicity": each, "efficacy": rising})
-        for each in (toxic, grid.shaped(0.0 * steps), mtd_second)
+        Scenario.model_validate({"toxicity": grid.shaped(each), "efficacy": rising})
+        for each in first
     )
     probed = study.model_copy(
         update={"scenarios": (*probes, *scenarios_of(study)[:_MOST_SCENARIOS])}
     )
-    simulator = Simulator(resized(escalation_alone(probed), _TRIALS, _TRIALS_IF_SLOW))
-    return [
-        Finding(position, *finding)
-        for position, design in enumerate(simulator.designs)
-        for finding in _findings(simulator, design, cancelled)
-    ]
+    return Simulator(resized(escalation_alone(probed), _TRIALS, _TRIALS_IF_SLOW))
 
 
 def _findings(

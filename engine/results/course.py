@@ -49,6 +49,8 @@ _MEASURES = (
 )
 _EXCESS, _LATE, _RISES, _REACH, _ABOVE, _COST, _STEP_UPS = (each.key for each in _MEASURES)
 _OFTEN = 0.25
+_FEW_RISES = 0.5
+"""With a mean under this, most trials have none."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,12 @@ class CourseResults:
             found.append((text, share >= _OFTEN))
         if rises := self._rises(design):
             text = f"With rises, {rises[1]:.1f} more reach the MTD, for {_more(rises[3])} late DLTs"
-            found.append((text if rises[0] else "Hardly any patient's dose rises", False))
+            found.append(
+                (
+                    text if rises[0] >= _FEW_RISES else "Most trials raise no patient's own dose",
+                    False,
+                )
+            )
         if (dlts := self._mean(design, _STEP_UPS)) is not None:
             found.append((f"{dlts:.1f} more patients have a step-up DLT", False))
         return found
@@ -104,8 +111,7 @@ class CourseResults:
             yield (
                 f"In {round(100 * share)} of 100 trials, {name} selects a dose that is too "
                 f"toxic over all {cycles} cycles, with a DLT rate above {self._limit(design)}. On "
-                "average, "
-                f"{late:.1f} patients have a DLT after their first cycle."
+                f"average, {late:.1f} patients have a DLT after their first cycle."
             )
         if rises := self._rises(design):
             count, reach, above, cost = rises

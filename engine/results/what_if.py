@@ -59,13 +59,14 @@ def with_toxicity(group: Group, dose: int, now: Summary, before: Summary | None)
     """The group's snapshot has one design and one scenario."""
     snapshot = group.comparison.snapshot
     rate, right = percent(snapshot.toxicity(0)[dose], 0), _right_dose(snapshot)
-    opening = f"If the DLT rate at {snapshot.grid.in_a_sentence(dose)} is {rate}, "
+    first = "first-cycle " * (snapshot.study.timing.cycles > 1)
+    opening = f"If the {first}DLT rate at {snapshot.grid.in_a_sentence(dose)} is {rate}, "
     # Fewer may get too high a dose, as the right one falls too, so the DLTs show the harm.
     dlts = f"{now.dlts:.1f}"
     was = _instead_of(dlts, f"{before.dlts:.1f}" if before else None)
     return (
         f"{opening}{f'{right}. ' if right else ''}{_accuracy(group, now, before)}. "
-        f"On average {dlts} patients have a DLT{was}."
+        f"On average {dlts} patients have a {first}DLT{was}."
     )
 
 

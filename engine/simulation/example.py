@@ -74,6 +74,7 @@ class ExampleTrial:
     too_high: Flags
     overlaps: bool
     """Whether decisions are taken while patients are still being watched."""
+    reads_later_cycles: bool
     uses_response: bool
     awaits_response: bool
     """Whether escalation does."""
@@ -120,6 +121,7 @@ def example_trial(
         truth=simulator.truths[scenario],
         too_high=simulator.correct_doses(position, scenario).too_high,
         overlaps=design.needs.pending or design.acts_on_arrivals,
+        reads_later_cycles=design.reads_later_cycles,
         uses_response=RESPONSE in design.reads,
         awaits_response=design.needs.response,
         patients=patients,

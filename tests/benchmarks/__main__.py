@@ -30,6 +30,8 @@ SAMPLED_STUDIES = (
     "logistic-combination",
     "crm-2d",
     "latent-table",
+    "gcrm",
+    "hierarchical",
 )
 PARTICLE_STUDIES = ("be-crm-bayes", "dose-optimization")
 PARTS = (

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import zip_longest
 from typing import Any
@@ -138,6 +138,7 @@ WHOLE = Format(read_whole, show_number)
 DAYS = Format(read_number, show_number, "days")
 PERCENT = Format(read_percent, show_percent, "%")
 NUMBERS = Format(_read_numbers, _show_numbers, is_long=True)
+DECIMALS = replace(NUMBERS, show=lambda values: ", ".join(map(show_number, values or ())))
 ONE_OR_EACH = Format(
     lambda text: values if len(values := _read_numbers(text)) > 1 else read_number(text),
     lambda values: _show_numbers(values) if isinstance(values, list) else show_number(values),

@@ -29,7 +29,8 @@ def results_in(snapshot: Snapshot, scenario: int) -> list[tuple[int, Result]]:
 
 def true_curves(truth: Truth, key: str, role: Role = Role.TRUTH, word: str = "True") -> list[Curve]:
     """One for each subgroup, if they differ."""
-    rates = truth.curves if key == "toxicity" else truth.response_curves
+    by_key = {"toxicity": truth.curves, "cumulative": truth.cumulative_curves}
+    rates = by_key.get(key, truth.response_curves)
     if rates is None:
         return []
     present = np.flatnonzero(truth.shares)[::-1][:_MOST_TRUE_CURVES].tolist()

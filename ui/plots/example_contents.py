@@ -46,6 +46,8 @@ def estimates(trial: ExampleTrial, size: int) -> Curves:
     belief, truth = trial.beliefs[size], trial.truth
     drawn = belief_contents.estimates(trial.grid, trial.design, trial.name, trial.target, belief)
     truths = true_curves(truth, "efficacy" if drawn.target is None else "toxicity")
+    if trial.reads_later_cycles:
+        truths = true_curves(truth, "cumulative", word="True, all cycles")
     if "efficacy" in belief.figures:
         truths = true_curves(truth, "toxicity", word="True DLT") + true_curves(
             truth, "efficacy", Role.RESPONSE, "True response"

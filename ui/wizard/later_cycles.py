@@ -54,7 +54,7 @@ class LaterCyclesCard(QFrame):
             self._position = position
             empty_out(self._holder)
             binding = _OfScenario(self._document, ("scenarios", position, _KEY), "Factors")
-            editor = TextEditor(binding, typed.NUMBERS, is_wide=False)
+            editor = TextEditor(binding, typed.DECIMALS, is_wide=False)
             set_width(editor, 200)
             self.field = Field(editor, "Each later cycle's risk, as a multiple of the first's.")
             editor.line.textEdited.connect(lambda: self._live.show_scenario(position))

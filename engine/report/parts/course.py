@@ -75,7 +75,8 @@ def how_simulated(writing: Writing) -> Iterator[str]:
             "A scenario's DLT rates are those of the first cycle. Each later cycle had a factor m, "
             "so that a dose with the rate p had the chance 1 − (1 − p) to the power m in it.",
             leaving if timing.leave_per_cycle else "Nobody left between cycles.",
-            "A trial's length runs to its last first-cycle outcome.",
+            "A trial's length runs to its last first-cycle outcome. Counts of DLTs are of first "
+            "cycles, unless they are called late.",
             any(each.reads_later_cycles for each in designs)
             and "A model of every cycle took in the cycles that had ended at each dose decision, "
             "and made its selection at the last.",

@@ -1,6 +1,7 @@
 """The model of every cycle, against a plain grid over its parameters."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import engine
 from engine.conduct import advice as advising
 from engine.designs.catalogue.building import design_named
+from engine.improve.design_check import check_designs
 from tests.cycles import DOSES, clear, cycles_study, dlt
 
 CYCLES, REFERENCE = 4, 40
@@ -68,3 +70,10 @@ def test_it_waits_for_first_cycles_only_and_a_cycle_under_way_counts_for_nothing
     assert (waiting.wait, ended.next_dose) == (True, 2)
     assert later.toxicity == ended.toxicity
     assert engine.advise(study, clear(1, None, count=3)).toxicity == ended.toxicity
+
+
+def test_the_design_check_puts_its_mtd_over_all_cycles():
+    scenarios = [{"toxicity": [0.1] * 5}]
+    study = cycles_study("cycle_blrm", scenarios=scenarios, simulation={"trials": 40})
+    (said,) = (each.text for each in check_designs(study) if "second level" in each.text)
+    assert int(re.search(r"(\d+)%", said)[1]) < 50

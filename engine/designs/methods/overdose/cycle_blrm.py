@@ -154,7 +154,11 @@ class CycleBlrmText(BlrmText):
         )
 
     def reason(self, trial: Trials, decision: Decisions) -> str:
-        lead = f"The model goes by the DLT rate{self.over_cycles}. " * bool(self.over_cycles)
+        late = 0 if trial.later is None else int(trial.later.dlts.sum())
+        counts = f", and counts {counted(late, 'late DLT')}" * bool(late)
+        lead = f"The model goes by the DLT rate{self.over_cycles}{counts}. " * bool(
+            self.over_cycles
+        )
         return lead + super().reason(trial, decision)
 
     def curve_details(self) -> list[Detail]:

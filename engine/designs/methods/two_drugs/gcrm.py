@@ -79,6 +79,10 @@ class Gcrm(NearestMethod[GcrmSettings]):
         )
         self.posterior = WeightedPoints(model, [plan.target], grade)
 
+    def is_nearly_tied(self, rates: Floats, among: Flags, doubt: Floats) -> Flags:
+        # The data pin the slope to a thin slice of its prior, where Sobol points gain little.
+        return super().is_nearly_tied(rates, among, 8 * doubt)
+
     def is_unsafe(self, trials: Trials, summaries: Floats) -> Flags:
         return any_of(trials.dlts > 0) & (summaries[1, :, 0] > self.settings.eliminate_above)
 

@@ -84,7 +84,8 @@ class BlrmSettings(DesignSettings, IncreaseSettings):
         _by_hand(
             Kind.NUMBER_PAIR,
             "Prior means",
-            "Of the log odds at the reference dose, and of the log slope.",
+            "Of the log odds at the reference dose, and of the log slope. In a model of every "
+            "cycle, the first is of one cycle's log hazard.",
         ),
     ] = None
     prior_sd: Annotated[

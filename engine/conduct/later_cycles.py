@@ -118,6 +118,13 @@ class LaterAdvice:
             f"{ladder.in_a_sentence(dose)} to {ladder.in_a_sentence(to)}, {when}."
             for (dose, to, when), names in alike.items()
         ]
+        if ungraded := [
+            e.course.patient.name for e in self.rises if e.course.patient.grade is None
+        ]:
+            said.append(
+                f"No grade is recorded for patient{'s' * (len(ungraded) > 1)} {listed(ungraded)}. "
+                "First check that there was no event of grade 2 or more."
+            )
         is_asked = bool(design.within_patient and self.roster.named)
         return said or ["No patient's own dose may rise today."] * is_asked
 

@@ -56,10 +56,10 @@ _NO_DRUG = "A cycle with no drug cannot be counted. Mark the patient as having l
 
 def _cycle_in(row: Line, column: Column) -> int:
     text = column.decoded(row.own(column))
-    found = re.fullmatch(r"(?:c(?:ycle)?)?[ _.]*0*([1-9]\d{0,2})(?:[.,]0+)?", folded(text).strip())
-    if not found:
+    digits = r"0*([1-9]\d{0,2})(?:[.,]0+)?(?:e\+?0+)?"
+    if not (found := re.fullmatch(rf"(?:c(?:ycle)?)?[ _.]*{digits}", folded(text).strip())):
         raise refusal(
-            f"{cells.fault_in(text)} as a cycle{_on(row)}. Enter a whole number from 1.",
+            f"{cells.fault_in(text)}{_on(row)}. Enter the cycle, as a whole number from 1.",
             column.name,
         )
     return int(found[1])

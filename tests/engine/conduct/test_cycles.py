@@ -91,10 +91,13 @@ def test_a_rise_to_a_dose_that_looks_toxic_is_withheld_by_the_net_or_else_has_an
 
 
 def test_the_words_say_when_each_patient_may_go_up():
-    found = consult(cycles_study(BOIN | NEXT), clear(1, 30, [2]) + clear(1, 30), None, {})
+    rows = clear(1, 30, [2]) + clear(1, 30, grade=None)
+    found = consult(cycles_study(BOIN | NEXT), rows, None, {})
     assert found.later.rises_in_words() == [
         "Patient 1 may go up from 20 mg to 40 mg, once cycle 2 has ended with no DLT.",
         "Patient 2 may go up from 10 mg to 20 mg, at the start of a cycle.",
+        "No grade is recorded for patient 2. First check that there was no event of grade 2 or "
+        "more.",
     ]
 
 

@@ -40,7 +40,7 @@ def test_one_cell_lists_the_later_cycles(load, heading, cell):
     [
         ("a,1,10,0 | a,2,20,0 | b,1,20,0", [(1, 2, False, 56), (2, False, None)]),
         ("a,2,20,No | b,1,20,Yes | a,1,10,No", [(1, 2, False, 56), (2, True, None)]),
-        ("a,C1,10,0 | a,C2,10,0 | a,C3,20,1", [(1, 1, 2, True, 84)]),
+        ("a,1E+00,10,0 | a,C2,10,0 | a,C3,20,1", [(1, 1, 2, True, 84)]),
         ("a,1,10,0 | a,2,20,pending", [(1, 2, False, 28)]),
     ],
 )

@@ -11,7 +11,7 @@ from engine.common.arrays import NO_DOSE, Ints
 from engine.common.problems import InputError, refusal
 from engine.designs.core.trials import History, SingleAgentCounts
 from engine.designs.design import Design
-from engine.patients.course import check_course, in_the_first_cycle
+from engine.patients.course import check_course, day_of_dlt, in_the_first_cycle
 from engine.patients.real import Patient, PatientList, place_of
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
@@ -125,7 +125,10 @@ class Roster:
         for each in self.named if (rule := design.step_up_apart) else ():
             assert rule is not None
             after += each.evaluable
-            if not each.evaluable and (each.step_up_dlt or (each.followup or 0) >= rule.full_day):
+            # The days since a first dose do not show that such a patient went on to the full one.
+            is_stated = each.had_any_dlt or each.left or each.first_dose is None
+            has_reached = is_stated and (day_of_dlt(self.study, each) or 0) >= rule.full_day
+            if not each.evaluable and (each.step_up_dlt or has_reached):
                 found.append(Apart(after, self.group_of(each), each.step_up_dlt))
         return found
 

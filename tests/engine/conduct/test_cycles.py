@@ -126,6 +126,22 @@ def test_those_who_reached_the_full_dose_at_another_level_are_in_the_pool():
     assert step_up(BOIN | APART, rows).excluded == []
 
 
+@pytest.mark.parametrize(
+    ("more", "is_pooled"),
+    [
+        ({"evaluable": False}, False),
+        ({"left": True, "followup": 14}, False),
+        ({"left": True, "followup": 15}, True),
+    ],
+)
+def test_one_who_is_not_evaluable_is_pooled_only_if_seen_to_reach_the_full_dose(more, is_pooled):
+    first = {"dose": [10], "start_date": "2026-01-01"}
+    patients = [*[first | {"dlt": False} | more] * 4, *[first | {"dlt": True, "followup": 8}] * 3]
+    trial = {"as_of": "2026-06-01", "patients": patients}
+    study = cycles_study(BOIN | APART, 1, STEP_UP, trial=trial)
+    assert engine.advise(study, engine.recorded_patients(study)).stop != is_pooled
+
+
 def test_the_frozen_sample_gives_its_advice():
     study = engine.load_study(FOLDER / "samples" / "version-1-cycles.dosecraft")
     advice = engine.advise(study, engine.recorded_patients(study))

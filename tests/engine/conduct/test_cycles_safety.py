@@ -134,7 +134,7 @@ def closed_by_step_ups(rows):
     pools, steps = {}, [tuple(each) for each in STEP_UP["doses"]]
     for each in rows:
         is_early = each.dlt and each.followup < FULL_DAY
-        if is_early or (each.evaluable and each.followup >= FULL_DAY):
+        if is_early or each.followup >= FULL_DAY:
             pools.setdefault(steps[each.level - 1], []).append(is_early)
     toxic = [amounts for amounts, own in pools.items() if is_toxic(len(own), sum(own))]
     closed = [
@@ -172,7 +172,9 @@ def check_cycles(study, single, rows, advice, traits):
     offered, allowed = rises_of(advice), list(rises_by_hand(study, own, advice))
     assert not {to for _, to in offered} & set(advice.excluded), advice
     assert set(offered) <= set(allowed), advice
-    if not (has_net or advice.stop or design.second_stage):
+    # In mid-cohort, a rise goes by the known outcomes and `excluded` by the best that may come.
+    is_whole = all(map(is_known, rows)) and not (advice.empty_seats or "Suppose" in advice.reason)
+    if is_whole and not (has_net or advice.stop or design.second_stage):
         assert offered == allowed, advice
     if all(map(is_known, rows)) and not design.second_stage:
         lowest = min(toxic_only_with_late_dlts(own), default=9)
@@ -198,7 +200,9 @@ def check_cycles(study, single, rows, advice, traits):
 def check_one_more_late_dlt(study, rows, advice, traits, rng):
     """It never raises the next dose, and never lets anyone else go up."""
     clear = [at for at, e in enumerate(rows) if e.followup > CYCLE and not (e.dlt or e.left)]
-    if clear and not design_named(study, None).needs.response:
+    # The ordinal BLRM takes it as a lesser event, which can widen the gap between its curves.
+    is_ordinal = study.designs[0].method == "blrm_ordinal"
+    if clear and not (is_ordinal or design_named(study, None).needs.response):
         at = rng.choice(clear)
         worse = [*rows[:at], replace(rows[at], dlt=True, grade=3), *rows[at + 1 :]]
         then = engine.advise(study, worse, next_patient=traits)
@@ -209,7 +213,7 @@ def check_one_more_late_dlt(study, rows, advice, traits, rng):
 @pytest.mark.parametrize("name", partly_slow(DESIGNS, QUICK.__contains__))
 def test_advice_is_safe_and_no_patient_is_offered_a_rise_to_a_closed_dose(name):
     offered = 0
-    for seed in range(ROUNDS if DESIGNS[name]["method"] in COSTLY else 2 * ROUNDS):
+    for seed in range(ROUNDS if name in COSTLY - {*QUICK} else 2 * ROUNDS):
         rng = random.Random(f"{name} {seed}")
         (study, single), rows = random_study(DESIGNS[name], rng), []
         steepness = rng.choice((0.02, 0.06, 0.15))

@@ -52,7 +52,8 @@ def test_a_method_keeps_the_contract(method):
 def test_a_method_has_its_form_its_example_trial_and_its_protocol(user, method):  # noqa: F811
     entry = registry.method(method)
     about = entry.about
-    user.open(data := study_data_for(method))
+    cycles = {"timing": {"cycles": 3}} if entry.needs.later_cycles else {}
+    user.open(data := study_data_for(method, **cycles))
     snapshot, study = user.wait_for_results(), engine.parse_study(data)
     (design,), described = snapshot.designs, engine.describe(study)
     assert engine.simulate(study).results == (snapshot.result(0, 0),)

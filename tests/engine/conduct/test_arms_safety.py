@@ -12,7 +12,7 @@ from tests.arms import ALONE, BEHIND, LADDER, arms_data, check_arms
 from tests.support import COSTLY, METHODS, partly_slow
 
 STAGE = {"kind": "expansion", "patients": 4, "cohorts": [{"name": "Lung"}, {"name": "Bowel"}]}
-NEEDS_MORE = ("iboin", "pk_guided", "pk_crm")
+NEEDS_MORE = ("iboin", "pk_guided", "pk_crm", "cycle_blrm")
 DESIGNS = {
     name: {"method": name}
     for name in METHODS

@@ -100,6 +100,12 @@ class CycleBlrm(Blrm):
     def prior_curves(self) -> Curves:
         return self.posterior.prior_curves(self.counts(Trials.empty(1, self.doses, 1))[0].shape[1])
 
+    def posterior_curves(self, trial: Trials) -> Curves:
+        if self.model.has_trend:
+            return super().posterior_curves(trial)
+        # With no trend to smooth them, the rates at the reference dose take few values.
+        return next(self.posterior.points_of(*self.counts(trial), None, 16)).rates(self.model)
+
     @property
     def effort(self) -> float:
         return self.plan.timing.cycles + 20 * len(self.model.weights) / self.plan.cohort_size

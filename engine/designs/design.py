@@ -234,8 +234,8 @@ class Design:
 
     def ruling_out_step_ups(self, rates: Floats, truth: Truth) -> Floats:
         """True rates to judge by, so that no level with too toxic step-up doses is right."""
-        steps = truth.scenario.step_up_toxicity
-        return self.step_up_apart.judged(rates, steps) if self.step_up_apart and steps else rates
+        rule, steps = self.step_up_apart, truth.step_up_toxicity
+        return rule.judged(rates, steps) if rule and steps is not None else rates
 
     def judged_curves(self, truth: Truth) -> Floats:
         return self.ruling_out_step_ups(self.method.judged_curves(truth), truth)

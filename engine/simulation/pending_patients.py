@@ -227,9 +227,9 @@ class PendingPatients:
             share = self._uniforms(rows, _Draw.EVALUABLE) / timing.non_evaluable
             outcome[share < 1] = TrueOutcome.REPLACED
             days = np.where(share < 1, share * timing.dlt_window, days)
-        if self._full_day and (rates := patients.truth.scenario.step_up_toxicity):
+        if self._full_day and (rates := patients.truth.step_up_toxicity) is not None:
             lots = hashed(self._notes.key[rows] << np.uint64(1), self._notes.arrivals[rows])
-            share = lots / np.maximum(np.array(rates, float)[intake.dose], 1e-300)
+            share = lots / np.maximum(rates[intake.dose], 1e-300)
             day = np.minimum(share, 1) * self._full_day
             # Someone who has left by then has no such DLT.
             is_first = (share < 1) & (day < days)

@@ -137,5 +137,11 @@ class Truth:
         return self.shares @ self.cumulative_curves
 
     @cached_property
+    def step_up_toxicity(self) -> Floats | None:
+        """The chance of a DLT before the full dose at each level, if the scenario states it."""
+        rates = self.scenario.step_up_toxicity
+        return None if rates is None else np.array(rates, float)
+
+    @cached_property
     def efficacy(self) -> Floats | None:
         return None if self.response_curves is None else self.shares @ self.response_curves

@@ -223,7 +223,7 @@ def judge_of(draft: Draft) -> Judge:
             rates = cumulative_rates(draft, curves, rates[0]), rates[1]
         steps = _rates_in({"toxicity": curves.get("step_up_toxicity")}, False, gaps)
         if first and first.step_up_apart and steps and steps[0].shape == rates[0].shape:
-            rates = first.step_up_apart.judged(rates[0], steps[0].tolist()), rates[1]
+            rates = first.step_up_apart.judged(rates[0], steps[0]), rates[1]
         correct_doses = (
             design.method.correct_doses(*rates, within)
             if design

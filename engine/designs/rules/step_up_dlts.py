@@ -1,6 +1,5 @@
 """Step-up DLTs kept apart: they judge the step-up doses, and not the full dose."""
 
-from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -109,9 +108,9 @@ class StepUpApart(Guard):
             among &= these.patients > 0
             selected[rows] = highest_below(method.order, selected[rows], among, these.patients)
 
-    def judged(self, rates: Floats, step_up_rates: Sequence[float]) -> Floats:
+    def judged(self, rates: Floats, step_up_rates: Floats) -> Floats:
         """True DLT rates, with 1 at the levels that their true step-up DLT rates rule out."""
-        is_toxic = np.array([step_up_rates], float) > self.plan.target + EXCESS_MARGIN + SLACK
+        is_toxic = step_up_rates[None] > self.plan.target + EXCESS_MARGIN + SLACK
         return np.where(reached(is_toxic, self._closes)[0], 1.0, rates)
 
     def describe(self, text: MethodText[Any]) -> RuleText:

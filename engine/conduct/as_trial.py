@@ -53,6 +53,9 @@ def trial_of(
         history.left = np.zeros(shape, bool)
         history.left[0, : len(patients)] = [each.left for each in patients]
         history.left &= pending
+    if any(each.former_steps for each in patients):
+        history.had_former_steps = np.zeros(shape, bool)
+        history.had_former_steps[0, : len(patients)] = [bool(e.former_steps) for e in patients]
     if design is not None and design.needs.response and not design.needs.pending:
         history.awaited = np.zeros(shape, bool)
         history.awaited[0, : len(patients)] = [each.response is None for each in patients]

@@ -179,6 +179,17 @@ class LaterAdvice:
         courses = (PatientCycles(each, timing) for each in self.roster.named)
         return [name_of(e.patient) for e in courses if e.goes_on and closed[e.levels[-1] - 1]]
 
+    def _began_with_former_steps(self) -> list[str]:
+        ladder, alike = self._design.plan.grid.ladders[0], defaultdict(list)
+        for each in self.roster.named:
+            if steps := each.former_steps:
+                given = f"{ladder.steps_in_words(steps.amounts)}, with the full dose on day"
+                alike[f"{given} {steps.full_day}" if steps.amounts else "none"].append(each.name)
+        return [
+            f"patient{'s' * (len(names) > 1)} {listed(names)} ({given})"
+            for given, names in alike.items()
+        ]
+
     def warnings(self) -> list[str]:
         study, named, found = self.roster.study, self.roster.named, []
         late = [
@@ -193,6 +204,11 @@ class LaterAdvice:
             found.append(
                 f"These patients have cycles to come at a dose that is now closed: "
                 f"{'; '.join(on_closed)}. Review whether each should go on at it."
+            )
+        if former := self._began_with_former_steps():
+            found.append(
+                "These patients began with other step-up doses than their level now shows: "
+                f"{'; '.join(former)}. Each still counts at the level of their full dose."
             )
         undated = [name_of(each) for each in named if each.dlt and each.followup is None]
         if undated and (study.timing.cycles > 1 or self._design.step_up_apart):

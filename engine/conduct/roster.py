@@ -11,19 +11,21 @@ from engine.common.arrays import NO_DOSE, Ints
 from engine.common.problems import InputError, refusal
 from engine.designs.core.trials import History, SingleAgentCounts
 from engine.designs.design import Design
-from engine.patients.course import check_course, day_of_dlt, in_the_first_cycle
+from engine.patients.course import check_course, day_of_dlt, day_of_full_dose, in_the_first_cycle
 from engine.patients.real import Patient, PatientList, place_of
 from engine.study.doses import DoseGrid
 from engine.study.model import Study
+from engine.study.step_up import StepsGiven
 
 
 class Apart(NamedTuple):
-    """A patient who is not evaluable, but tells of the step-up doses."""
+    """A patient who tells of step-up doses, but is not evaluable or had former ones."""
 
     after: int
     """The evaluable patients before them."""
     dose: int
     is_dlt: bool
+    former: StepsGiven | None
 
 
 @dataclass(frozen=True)
@@ -122,14 +124,19 @@ class Roster:
 
     def apart(self, design: Design) -> list[Apart]:
         found, after = [], 0
-        for each in self.named if (rule := design.step_up_apart) else ():
-            assert rule is not None
+        for each in self.named if design.step_up_apart else ():
             after += each.evaluable
-            # The days since a first dose do not show that such a patient went on to the full one.
-            is_stated = each.had_any_dlt or each.left or each.first_dose is None
-            has_reached = is_stated and (day_of_dlt(self.study, each) or 0) >= rule.full_day
-            if not each.evaluable and (each.step_up_dlt or has_reached):
-                found.append(Apart(after, self.group_of(each), each.step_up_dlt))
+            full_day = day_of_full_dose(self.study, each)
+            if each.evaluable:
+                has_reached = each.dlt or each.days(uses_response=False) >= full_day
+                is_apart = has_reached and each.former_steps is not None
+            else:
+                # The days since a first dose do not show that they went on to the full one.
+                is_stated = each.had_any_dlt or each.left or each.first_dose is None
+                has_reached = is_stated and (day_of_dlt(self.study, each) or 0) >= full_day
+                is_apart = has_reached or each.step_up_dlt
+            if is_apart and full_day:
+                found.append(Apart(after, self.group_of(each), each.step_up_dlt, each.former_steps))
         return found
 
     def warnings(self) -> list[str]:

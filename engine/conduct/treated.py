@@ -14,6 +14,7 @@ from engine.patients.real import Patient, PatientList, place_of
 from engine.study.doses import DoseGrid
 from engine.study.ladder import Ladder
 from engine.study.model import RECORDS, Agent, Study
+from engine.study.step_up import StepsGiven
 from engine.study.versions import (
     TreatedStudy,
     doses_followed,
@@ -63,7 +64,7 @@ def _with_dose(ladder: Ladder, other: Ladder, dose: int) -> Ladder:
         label = f"former {label}"
     steps = other.step_ups[dose] if other.step_ups else ()
     if ladder.step_ups and len(steps) != len(ladder.step_ups[0]):
-        # Its steps were on other days, so it is pooled with its neighbour.
+        # Its steps were on other days, so its neighbour's stand in. Its patients keep their own.
         steps = ladder.step_ups[max(at - 1, 0)]
     return replace(
         ladder,
@@ -162,6 +163,27 @@ def _once_on_path(study: Study, given: Sequence[Dosed]) -> Iterator[bool]:
         yield on_path
 
 
+def _with_former_steps(study: Study, patients: Sequence[Patient]) -> Iterator[Patient]:
+    """The patients, with any step-up doses that they had in place of their level's."""
+    if (now := study.step_up) is None:
+        yield from patients
+        return
+    begun = 0
+    for version, ending in zip(versions_of(study), study.trial.amendments, strict=False):
+        then = version.study.step_up
+        sources = study.agents[0].ladder.sources_in(version.study.agents[0].ladder)
+        for each in patients[begun : ending.after_patients]:
+            dose = _levels(each)[0] - 1
+            given = now.given_at(dose)
+            if then is None:
+                given = StepsGiven()
+            elif (source := sources[dose]) is not None:
+                given = then.given_at(source)
+            yield each if given == now.given_at(dose) else replace(each, former_steps=given)
+        begun = ending.after_patients
+    yield from patients[begun:]
+
+
 def on_doses_given(
     study: Study, patients: Sequence[Patient], counted_along: Study
 ) -> tuple[Study, list[Patient]]:
@@ -199,7 +221,7 @@ def on_doses_given(
             later_versions=(),
         )
 
-    return whole, list(map(relevelled, patients))
+    return whole, list(_with_former_steps(whole, list(map(relevelled, patients))))
 
 
 def treated(study: Study, patients: PatientList | Sequence[Patient]) -> tuple[Study, PatientList]:

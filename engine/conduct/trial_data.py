@@ -84,13 +84,27 @@ class TrialData:
         if self.uncounted:
             trials.uncounted = self.uncounted.take(np.zeros(len(trials), np.intp))
         if self.design.step_up_apart:
-            trials.step_up = StepUpCounts(*np.zeros((2, *trials.patients.shape), np.int16))
-            for after, dose, is_dlt in self.step_up:
-                trials.step_up.patients[:, dose] += trials.enrolled >= after
-                trials.step_up.dlts[:, dose] += (trials.enrolled >= after) & is_dlt
+            trials.step_up = self._step_up_counts(trials)
         if self.design.settings.sizes_vary:
             trials.cohort = np.full(len(trials), self.members)
         return trials
+
+    def _step_up_counts(self, trials: Trials) -> StepUpCounts:
+        history = trials.history
+        counts = StepUpCounts(*np.zeros((2, *trials.patients.shape), np.int16))
+        if (had_former := history.had_former_steps) is not None:
+            counts.patients -= history.by_dose(had_former & trials.known(), self.design.doses)
+        for after, dose, is_dlt, former in self.step_up:
+            is_in = trials.enrolled >= after
+            if former:
+                pool = counts.former.setdefault(
+                    former.amounts, np.zeros((len(trials), 2), np.int16)
+                )
+                pool += np.outer(is_in, (True, is_dlt))
+            else:
+                counts.patients[:, dose] += is_in
+                counts.dlts[:, dose] += is_in & is_dlt
+        return counts
 
     def after_cohort_of(self, members: int) -> "TrialData":
         return replace(self, members=members) if self.design.settings.sizes_vary else self

@@ -46,6 +46,12 @@ def day_of_dlt(study: Study, patient: Patient) -> float | None:
     return None if patient.followup is None else patient.followup + is_dated
 
 
+def day_of_full_dose(study: Study, patient: Patient) -> int:
+    """By the protocol under which they began. It is 0 with no step-up doses."""
+    steps = patient.former_steps or study.step_up
+    return steps.full_day if steps else 0
+
+
 def in_the_first_cycle(study: Study, patient: Patient) -> Patient:
     """The patient with `dlt` and `left` for the first cycle alone, and the rest noted apart."""
     timing, day = study.timing, patient.followup
@@ -55,7 +61,7 @@ def in_the_first_cycle(study: Study, patient: Patient) -> Patient:
         return replace(patient, dlt=False, late_dlt=True, left=False)
     if timing.cycles > 1 and patient.left and not patient.dlt and day >= timing.dlt_window:
         return replace(patient, left=False, left_later=True)
-    if study.step_up and patient.dlt and (day_of_dlt(study, patient) or 0) < study.step_up.full_day:
+    if patient.dlt and (day_of_dlt(study, patient) or 0) < day_of_full_dose(study, patient):
         return replace(patient, step_up_dlt=True)
     return patient
 

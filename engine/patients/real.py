@@ -10,6 +10,7 @@ from engine.common.problems import refusal
 from engine.common.wording import listed, quoted
 from engine.patients.reading import Reading
 from engine.study.model import Study
+from engine.study.step_up import StepsGiven
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +58,8 @@ class Patient:
     """Set, in place of `dlt`, once a DLT is found to have come after the first cycle."""
     step_up_dlt: bool = False
     """Set once their DLT is found to have come before the first full dose."""
+    former_steps: StepsGiven | None = None
+    """Set once they are found to have begun before an amendment to their level's step-up doses."""
     left_later: bool = False
     """Set, in place of `left`, once they are found to have left after the first cycle."""
 

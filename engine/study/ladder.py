@@ -95,6 +95,13 @@ class Ladder:
         """The amounts that are given before the first full dose."""
         return [each for each in self.step_ups[dose] if each] if self.step_ups[dose:] else []
 
+    def steps_in_words(self, amounts: Sequence[float]) -> str:
+        """
+        >>> Ladder([30], unit="mg").steps_in_words([1, 0, 2.5])
+        '1 → 2.5 mg'
+        """
+        return f"{ARROW.join(map(number, filter(None, amounts))) or 0} {self.unit.strip()}".strip()
+
     def _with_schedule(self, amount: str, dose: int) -> str:
         """The whole regimen around a full dose.
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic import Field, model_validator
 
@@ -12,6 +12,25 @@ from engine.study import limits
 from engine.study.values import Count, Frozen, Number, fault_at
 
 ARROW = " → "
+Amounts = tuple[float, ...]
+
+
+class StepsGiven(NamedTuple):
+    """One patient's step-up doses. With none, no DLT comes before the full dose."""
+
+    amounts: Amounts = ()
+    full_day: int = 0
+
+
+def paired(first: Amounts, second: Amounts) -> tuple[Amounts, Amounts]:
+    """Two lists of steps, to compare in turn. If their days differ, days with no dose go.
+
+    >>> paired((0, 2), (1, 2)), paired((1, 2), (1, 0, 2))
+    (((0, 2), (1, 2)), ((1, 2), (1, 2)))
+    """
+    if len(first) == len(second):
+        return first, second
+    return tuple(filter(None, first)), tuple(filter(None, second))
 
 
 class StepUp(Frozen):
@@ -36,6 +55,9 @@ class StepUp(Frozen):
                 message = f"Give {counted(len(self.days), 'amount')}, one for each step-up day."
                 raise fault_at(message, "doses", level)
         return self
+
+    def given_at(self, dose: int) -> StepsGiven:
+        return StepsGiven(self.doses[dose], self.full_day)
 
     @property
     def days_in_words(self) -> str:

@@ -7,7 +7,7 @@ from PySide6.QtCore import QLineF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 from PySide6.QtWidgets import QStyledItemDelegate, QStyleOptionViewItem
 
-from engine.patients.course import PatientCycles
+from engine.patients.course import PatientCycles, day_of_full_dose
 from engine.patients.real import Patient
 from engine.study.model import Study
 from ui.state.overrides import may_fail
@@ -35,7 +35,7 @@ class Bar:
         is_dated = patient.evaluable or patient.left or patient.step_up_dlt
         watched = cycles.days / timing.dlt_window * is_dated
         kind = "dlt" if patient.had_any_dlt else "out" if is_out else "watched"
-        full_dose = (study.step_up.full_day - 1) / timing.dlt_window if study.step_up else 0
+        full_dose = max(day_of_full_dose(study, patient) - 1, 0) / timing.dlt_window
         if timing.cycles == 1:
             return cls(watched, kind, full_dose=full_dose)
         begun = cycles.dlt_cycle or max(math.ceil(watched), len(cycles.levels))

@@ -1,13 +1,14 @@
 """The state of a batch of trials: everything that a design may know when it decides."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from engine.common.arrays import NO_DOSE, Flags, Floats, Ints, Objects
 from engine.study.grades import CATEGORIES, MODERATE, category_of
+from engine.study.step_up import Amounts
 
 
 class Batch:
@@ -76,6 +77,8 @@ class History(Batch):
     """Each patient's share of a DLT, for a method that scores events."""
     expansion: Ints | None = None
     """Each patient's cohort, in a second stage that has several."""
+    had_former_steps: Flags | None = None
+    """The real patients who began before an amendment to their level's step-up doses."""
 
     def watched(self) -> Flags:
         """The pending patients whose outcome is still to come."""
@@ -119,11 +122,16 @@ class LaterCycles(Batch):
 
 @dataclass
 class StepUpCounts(Batch):
-    """Patients who are in no history, but tell of the step-up doses, as [trial, dose]."""
+    """What the known outcomes at a dose do not tell of its step-up doses, as [trial, dose]."""
 
     patients: Ints
-    """Those with a step-up DLT, and those who reached the full dose but are not evaluable."""
+    """Those with a step-up DLT, and those who reached the full dose but are not evaluable.
+
+    The known outcomes of patients who had former step-up doses are taken off.
+    """
     dlts: Ints
+    former: dict[Amounts, Ints] = field(default_factory=dict)
+    """For the step-up doses that an amendment has replaced, [trial, patients and DLTs]."""
 
 
 @dataclass

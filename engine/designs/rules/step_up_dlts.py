@@ -1,5 +1,7 @@
 """Step-up DLTs kept apart: they judge the step-up doses, and not the full dose."""
 
+from functools import lru_cache
+from operator import le
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -23,6 +25,7 @@ from engine.study.declared import Kind, Setting
 from engine.study.lattice import reached
 from engine.study.model import Timing
 from engine.study.settings import DesignSettings
+from engine.study.step_up import Amounts, paired
 from engine.study.values import Frozen
 
 
@@ -39,6 +42,18 @@ class StepUpSettings(Frozen):
     ] = "count"
 
 
+@lru_cache(maxsize=64)
+def _compared(levels: tuple[Amounts, ...], former: tuple[Amounts, ...]) -> tuple[Ints, Flags]:
+    """A pool is a level's step-up doses, or former ones.
+
+    Gives which pools are the same, and the levels that each closes if it is too toxic.
+    """
+    pairs = [[paired(own, other) for other in levels + former] for own in levels + former]
+    alike = np.array([[own == other for own, other in row] for row in pairs], np.int16)
+    as_high = [[all(map(le, *pair)) for pair in row[: len(levels)]] for row in pairs]
+    return alike, with_all_above(np.array(as_high))
+
+
 class StepUpApart(Guard):
     Settings = StepUpSettings
     keys = ("step_up_dlts",)
@@ -48,10 +63,7 @@ class StepUpApart(Guard):
         super().__init__(settings, method)
         step_up = self.plan.grid.agents[0].step_up
         assert step_up is not None
-        self.full_day, amounts = step_up.full_day, np.array(step_up.doses)
-        self._alike = (amounts[:, None] == amounts).all(axis=2).astype(np.int16)
-        self._closes = with_all_above(np.asarray((amounts >= amounts[:, None]).all(axis=2)))
-        """The levels that each level's step-up doses close, if they are too toxic."""
+        self.full_day, self._amounts = step_up.full_day, step_up.doses
         self._test = Elimination(self.plan.target, TOXIC_CUTOFF)
 
     @classmethod
@@ -64,21 +76,30 @@ class StepUpApart(Guard):
         return "" if has_step_up else "The drug has no step-up doses. Remove this."
 
     def _reached(self, trials: Trials) -> Ints:
-        """The patients in the history who have had the full dose."""
+        """The known outcomes, and the pending patients who are through their level's steps."""
         history = trials.history
         if history.pending is None or history.followup is None or not trials.pending.any():
             return trials.patients
         has_reached = history.pending & (history.followup >= self.full_day - SLACK)
+        if history.had_former_steps is not None:
+            has_reached &= ~history.had_former_steps
         return trials.patients + history.by_dose(has_reached, self.method.doses)
 
-    def _pooled(self, reached: Ints, apart: StepUpCounts) -> tuple[Ints, Ints]:
-        return (reached + apart.patients) @ self._alike, apart.dlts @ self._alike
+    def _pooled(self, reached: Ints, apart: StepUpCounts) -> tuple[Ints, Ints, Flags]:
+        """The patients and DLTs as [trial, pool], and the levels that each pool would close."""
+        alike, closes = _compared(self._amounts, tuple(apart.former))
+        patients, dlts = (
+            np.column_stack([own, *(each[:, at] for each in apart.former.values())]) @ alike
+            for at, own in enumerate((reached + apart.patients, apart.dlts))
+        )
+        return patients, dlts, closes
 
     def closed_by(self, patients: Ints, apart: StepUpCounts | None) -> Flags:
         """From the evaluable `patients` who have had the full dose, and those kept apart."""
         if apart is None:
             return np.zeros(patients.shape, bool)
-        return reached(self._test.closes(*self._pooled(patients, apart)), self._closes)
+        patients, dlts, closes = self._pooled(patients, apart)
+        return reached(self._test.closes(patients, dlts), closes)
 
     def closed(self, trials: Trials) -> Flags:
         return self.closed_by(self._reached(trials), trials.step_up)
@@ -111,7 +132,7 @@ class StepUpApart(Guard):
     def judged(self, rates: Floats, step_up_rates: Floats) -> Floats:
         """True DLT rates, with 1 at the levels that their true step-up DLT rates rule out."""
         is_toxic = step_up_rates[None] > self.plan.target + EXCESS_MARGIN + SLACK
-        return np.where(reached(is_toxic, self._closes)[0], 1.0, rates)
+        return np.where(reached(is_toxic, _compared(self._amounts, ())[1])[0], 1.0, rates)
 
     def describe(self, text: MethodText[Any]) -> RuleText:
         rule = (
@@ -141,14 +162,18 @@ class StepUpApart(Guard):
     def why_not(self, trial: Trials, dose: int) -> str:
         assert trial.step_up is not None
         dose = int(self.closed(trial)[0].argmax()) if dose < 0 else dose
-        patients, dlts = (each[0] for each in self._pooled(self._reached(trial), trial.step_up))
-        pool = int((self._test.closes(patients, dlts) & self._closes[:, dose]).argmax())
-        grid, lowest = self.plan.grid, int(self._closes[pool].argmax())
+        (patients,), (dlts,), closes = self._pooled(self._reached(trial), trial.step_up)
+        pool = int((self._test.closes(patients, dlts) & closes[:, dose]).argmax())
+        grid, lowest = self.plan.grid, int(closes[pool].argmax())
         chance = short_of_certain(chance_above(self.plan.target, patients[pool], dlts[pool]))
+        if pool < grid.size:
+            steps = f"step-up doses of {grid.in_a_sentence(pool)}"
+        else:
+            amounts = list(trial.step_up.former)[pool - grid.size]
+            steps = f"former step-up doses of {grid.ladders[0].steps_in_words(amounts)}"
         return (
-            f"Of {counted(patients[pool], 'patient')} with the step-up doses of "
-            f"{grid.in_a_sentence(pool)}, {dlts[pool]} had a step-up DLT. The chance that this "
-            f"rate is above the target is {chance}, so "
+            f"Of {counted(patients[pool], 'patient')} with the {steps}, {dlts[pool]} had a "
+            f"step-up DLT. The chance that this rate is above the target is {chance}, so "
             + (
                 f"{grid.in_a_sentence(lowest)} is closed, with all above it."
                 if lowest

@@ -86,8 +86,8 @@ def _dose_changes(old: Study, new: Study) -> Iterator[Change]:
             )
             yield Change(
                 f"Step-up doses before {amount}",
-                _plain(before.step_up(then)),
-                _plain(after.step_up(at)),
+                before.steps_in_words(before.step_up(then)),
+                after.steps_in_words(after.step_up(at)),
             )
             if was.labels or now.labels:
                 yield Change(f"Level of {amount}", before.label(then), after.label(at))

@@ -18,7 +18,7 @@ from engine.designs.arrivals import rise_within_patient
 from engine.designs.core.decisions import Stop
 from engine.designs.core.phrases import outcomes_at
 from engine.designs.design import Design
-from engine.patients.course import PatientCycles, day_of_dlt
+from engine.patients.course import PatientCycles, day_of_dlt, ladder_of
 from engine.patients.real import Patient
 from engine.study.grades import MODERATE
 
@@ -132,7 +132,7 @@ class LaterAdvice:
         design, trial = self._design, self.today.trial
         if recent := self._recent_step_up_dlts():
             named = "; ".join(
-                f"{name_of(each)} at {design.label(self.roster.group_of(each))}, on day "
+                f"{name_of(each)} at {self._regimen_of(each)}, on day "
                 f"{number(day_of_dlt(self.roster.study, each) or 0)}"
                 for each in recent
             )
@@ -155,6 +155,9 @@ class LaterAdvice:
                 f"up, although {lead}{shown}. Review each rise before it is made."
             )
             yield Alert("rise_in_doubt", text)
+
+    def _regimen_of(self, patient: Patient) -> str:
+        return ladder_of(self.roster.study, patient).in_a_sentence(self.roster.group_of(patient))
 
     def _recent_step_up_dlts(self) -> list[Patient]:
         """Those of the last cohort, with anyone who was listed since the cohort before."""
@@ -208,7 +211,7 @@ class LaterAdvice:
         if former := self._began_with_former_steps():
             found.append(
                 "These patients began with other step-up doses than their level now shows: "
-                f"{'; '.join(former)}. Each still counts at the level of their full dose."
+                f"{'; '.join(former)}. Plots and tables by dose put them at that level."
             )
         undated = [name_of(each) for each in named if each.dlt and each.followup is None]
         if undated and (study.timing.cycles > 1 or self._design.step_up_apart):

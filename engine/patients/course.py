@@ -12,6 +12,7 @@ from engine.common.wording import counted, number
 from engine.patients.real import Patient
 from engine.study.cycles import cycle_of
 from engine.study.doses import DoseGrid
+from engine.study.ladder import Ladder
 from engine.study.model import Study, Timing
 
 
@@ -50,6 +51,12 @@ def day_of_full_dose(study: Study, patient: Patient) -> int:
     """By the protocol under which they began. It is 0 with no step-up doses."""
     steps = patient.former_steps or study.step_up
     return steps.full_day if steps else 0
+
+
+def ladder_of(study: Study, patient: Patient) -> Ladder:
+    """The drug's doses, to name a patient's first regimen with the steps that they really had."""
+    ladder, steps = study.agents[0].ladder, patient.former_steps
+    return replace(ladder, step_ups=[steps.amounts] * len(ladder.doses)) if steps else ladder
 
 
 def in_the_first_cycle(study: Study, patient: Patient) -> Patient:

@@ -14,7 +14,7 @@ from engine.common.wording import counted, listed, number, percent
 from engine.conduct.advice import Advice, Consultation
 from engine.conduct.cohort_looks import CohortLooks
 from engine.designs.rules.second_stage.stage import Counts
-from engine.patients.course import PatientCycles, day_of_dlt
+from engine.patients.course import PatientCycles, day_of_dlt, ladder_of
 from engine.patients.real import Patient
 from engine.patients.traits import RESPONSE
 from engine.study.doses import DoseGrid
@@ -263,6 +263,8 @@ def counts_as(is_evaluable: bool, is_backfill: bool, is_in_second_stage: bool) -
 
 def dose_of(consulted: Consultation, patient: Patient) -> str:
     grid, group = consulted.data.design.plan.grid, consulted.roster.group_of(patient)
+    if patient.former_steps:
+        return ladder_of(consulted.data.study, patient).in_words(group)
     return grid.group_in_a_sentence(group) if patient.had_one_drug else grid.label(group)
 
 

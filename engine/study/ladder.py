@@ -100,7 +100,8 @@ class Ladder:
         >>> Ladder([30], unit="mg").steps_in_words([1, 0, 2.5])
         '1 → 2.5 mg'
         """
-        return f"{ARROW.join(map(number, filter(None, amounts))) or 0} {self.unit.strip()}".strip()
+        given = ARROW.join(map(number, filter(None, amounts)))
+        return f"{given} {self.unit.strip()}".strip() if given else "none"
 
     def _with_schedule(self, amount: str, dose: int) -> str:
         """The whole regimen around a full dose.

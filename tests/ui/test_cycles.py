@@ -7,7 +7,7 @@ import pytest
 from tests.support import FOLDER
 from tests.ui import courses
 from tests.ui.courses import lines_of, tick
-from tests.ui.trials import advice_on, kinds_in
+from tests.ui.trials import advice_on, apply_amendment, kinds_in, page_to_amend, proposed
 from ui.conduct.cycle_bars import BAR, Bar
 
 pytestmark = pytest.mark.by_cohort
@@ -71,3 +71,11 @@ def test_a_trial_with_two_step_up_doses_is_designed_and_run(user):
         *["Treat 3 patients at 1 → 4 → 40 mg."] * 2,
         "Treat 3 patients at 1 → 2 → 20 mg.",
     ]
+    card = page_to_amend(user, "Doses").step_up
+    user.type_in_cell(card.table, 3, 2, "3")
+    assert proposed(user) == "Step-up doses before 40 mg: from 1 → 4 mg to 1 → 3 mg."
+    apply_amendment(user, "Three cases of CRS")
+    advice = advice_on(user).consulted.advice
+    assert advice.excluded[0] == 4
+    assert "patients 7, 8 and 9 (1 → 4 mg, with the full dose on day 15)" in str(advice.warnings)
+    assert lines_of(user)["7"].parent().text(0) == "Kept apart · 1 → 4 → 40 mg"

@@ -42,12 +42,19 @@ def outcome_in_words(patient: Patient, window: float) -> str:
     return "no DLT" if patient.days(False) >= window else f"{day} of {number(window)}"
 
 
+def _regimens(consulted: Consultation, members: list[Patient], dose: int) -> str:
+    """An amendment may have changed the step-up doses, even in the middle of a cohort."""
+    if not any(each.former_steps for each in members):
+        return consulted.data.design.label(dose)
+    return ", then ".join(dict.fromkeys(dose_of(consulted, each) for each in members))
+
+
 def _groups(consulted: Consultation) -> Iterator[tuple[str, list[Patient]]]:
     """Oldest first. Whoever is not evaluable stands with the cohort in which they were enrolled."""
     named, rows = consulted.roster.named, consulted.data.rows
     groups = [
         (
-            f"Cohort {at} · {consulted.data.design.label(each.dose)}",
+            f"Cohort {at} · {_regimens(consulted, [rows[r] for r in each.rows], each.dose)}",
             {rows[r].row for r in each.rows},
             each.dose,
         )

@@ -3,6 +3,8 @@
 import pytest
 
 import engine
+from engine.conduct.advice import consult
+from engine.report.advice_words import dose_of
 from tests.cycles import APART, STEP_UP, clear, cycles_data, dlt
 
 BOIN = {"method": "boin"} | APART
@@ -92,6 +94,14 @@ def test_the_advice_names_those_who_began_with_other_steps():
     assert sum(said in each for each in advice.warnings) == 1
     unchanged = advice_after((STEP_UP, clear(1, count=3)), (STEP_UP, clear(2)))
     assert not any("other step-up doses" in each for each in unchanged.warnings)
+
+
+def test_a_patient_is_named_with_the_regimen_that_they_had():
+    versions = (None, clear(1)), (steps([1, 2]), dlt(1, 8)), (steps([0.5, 1]), clear(1))
+    consulted = consult(*amended(*versions), None, {})
+    named = [dose_of(consulted, each) for each in consulted.roster.named]
+    assert named == ["10 mg", "1 → 2 → 10 mg", "0.5 → 1 → 10 mg"]
+    assert any("patient 2 at 1 → 2 → 10 mg" in each.text for each in consulted.advice.alerts)
 
 
 def test_pathways_and_the_forecast_keep_the_pools_apart():

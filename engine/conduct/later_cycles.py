@@ -110,7 +110,7 @@ class LaterAdvice:
         """A sentence for each kind of rise, or one to say that there is none."""
         design, alike = self._design, defaultdict(list)
         # A patient who goes up does not begin again with step-up doses.
-        ladder = replace(design.plan.grid.ladders[0], step_ups=())
+        ladder = design.plan.grid.ladders[0].with_steps(())
         for each in self.rises:
             alike[each.dose, each.to, each.when].append(each.course.patient.name)
         said = [

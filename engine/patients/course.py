@@ -56,7 +56,7 @@ def day_of_full_dose(study: Study, patient: Patient) -> int:
 def ladder_of(study: Study, patient: Patient) -> Ladder:
     """The drug's doses, to name a patient's first regimen with the steps that they really had."""
     ladder, steps = study.agents[0].ladder, patient.former_steps
-    return replace(ladder, step_ups=[steps.amounts] * len(ladder.doses)) if steps else ladder
+    return ladder.with_steps(steps.amounts) if steps else ladder
 
 
 def in_the_first_cycle(study: Study, patient: Patient) -> Patient:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -270,7 +269,7 @@ def dose_of(consulted: Consultation, patient: Patient) -> str:
 
 def full_dose(consulted: Consultation, level: int) -> str:
     """A later cycle has no step-up doses."""
-    ladder = replace(consulted.data.design.plan.grid.ladders[0], step_ups=())
+    ladder = consulted.data.design.plan.grid.ladders[0].with_steps(())
     return ladder.in_words(level - 1)
 
 

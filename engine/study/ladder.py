@@ -3,14 +3,14 @@
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import chain, groupby, islice, permutations, product
 from typing import Any, Self
 
 from engine.common.problems import Problem, refusal
 from engine.common.wording import amount_in_words, folded, listed, number, quoted
 from engine.study.limits import MAX_ORDERINGS
-from engine.study.step_up import ARROW
+from engine.study.step_up import ARROW, Amounts
 
 LEVEL_WORD = r"(?:dose[ _]?level|level|dl|l|niveau|palier|stufe|nivel|livello)(?![a-z])[ _.:#]*"
 
@@ -94,6 +94,10 @@ class Ladder:
     def step_up(self, dose: int) -> list[Any]:
         """The amounts that are given before the first full dose."""
         return [each for each in self.step_ups[dose] if each] if self.step_ups[dose:] else []
+
+    def with_steps(self, amounts: Amounts) -> Self:
+        """The same full doses, each after these step-up doses, or after none."""
+        return replace(self, step_ups=(amounts,) * len(self.doses) if amounts else ())
 
     def steps_in_words(self, amounts: Sequence[float]) -> str:
         """

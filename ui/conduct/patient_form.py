@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from datetime import date
 
 from PySide6.QtWidgets import QCheckBox, QDialog, QFormLayout, QLineEdit, QRadioButton, QWidget
@@ -195,7 +194,7 @@ class PatientForm(QDialog):
         given = [self._full_dose(), *filter(None, later.text().split("; "))]
         places = [doses.index(each) if each in doses else -1 for each in given]
         rises = [given[at] for at in range(had + 1, len(given)) if places[at] > places[at - 1]]
-        ladder = replace(consulted.data.design.plan.grid.ladders[0], step_ups=())
+        ladder = consulted.data.design.plan.grid.ladders[0].with_steps(())
         advised = [
             ladder.in_a_cell(e.to) for e in consulted.later.rises if e.row == self._place + 1
         ]

@@ -1,7 +1,7 @@
 """The trial's patient table: its columns, and edits to it, each of which is logged."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
@@ -125,7 +125,7 @@ class PatientSheet:
     @property
     def full_doses(self) -> list[str]:
         """Each dose as a later cycle has it, with no step-up doses."""
-        ladder = replace(self.grid.ladders[0], step_ups=())
+        ladder = self.grid.ladders[0].with_steps(())
         return list(map(ladder.in_a_cell, ladder.steps))
 
     def _later_dose(self, dose: Record) -> str:
